@@ -1,0 +1,101 @@
+"""The recipe: how to forecast."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from windcast.config.quantities import Duration
+from windcast.config.search import Search, Tuning
+from windcast.config.strict import Strict, parse, with_values
+
+BUILT_IN = Path(__file__).parent / "recipes"
+Budget = Literal["quick", "standard", "paper"]
+
+
+class Cleaning(Strict):
+    outliers: Literal["physical", "boxplot"] = "physical"
+    fill: Literal["carry", "linear"] = "carry"
+    stops: Literal["flag", "drop", "keep"] = "flag"
+    max_gap: Duration = timedelta(hours=3)
+    frozen_after: Duration = timedelta(hours=3)
+
+
+class Features(Strict):
+    lookback: int = Field(default=24, ge=1, le=4096)
+    scaling: Literal["zscore", "minmax", "none"] = "zscore"
+    covariates: list[str] | None = None
+    weather: bool = True
+    selection: Literal["none", "stepwise-p", "stepwise-aic"] = "none"
+    extras: list[str] = Field(default_factory=list)
+    stride: Duration | None = None
+    max_windows: int = Field(default=20_000, ge=50)
+
+
+class WithSettings(Strict):
+    """A section whose further keys belong to a plug-in, which checks them itself."""
+
+    model_config = ConfigDict(extra="allow")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class Decomposition(WithSettings):
+    method: str = "none"
+    window: int = Field(default=256, ge=8, le=16_384)
+    use: Literal["inputs", "sum"] = "inputs"
+    search: Search = Search(optimizer="ngo")
+
+    @property
+    def enabled(self) -> bool:
+        return self.method != "none"
+
+
+class ModelChoice(WithSettings):
+    name: str
+
+
+class Calibration(Strict):
+    enabled: bool = True
+    adapt: Duration = timedelta(0)
+
+
+class Split(Strict):
+    """Shares of the history, taken from its end."""
+
+    test: float = Field(default=0.15, gt=0, le=0.5)
+    calibration: float = Field(default=0.1, gt=0, le=0.4)
+    validation: float = Field(default=0.1, gt=0, le=0.4)
+
+
+class Recipe(Strict):
+    version: Literal[1] = 1
+    name: str
+    description: str = ""
+    scope: Literal["station", "farm"] = "station"
+    cleaning: Cleaning = Cleaning()
+    features: Features = Features()
+    decomposition: Decomposition = Decomposition()
+    model: ModelChoice
+    tuning: Tuning = Tuning()
+    calibration: Calibration = Calibration()
+    split: Split = Split()
+    refit: bool = False
+    budget: Budget = "standard"
+    seed: int = Field(default=0, ge=0, lt=2**31)
+
+    @model_validator(mode="after")
+    def _parts_fit(self) -> Self:
+        if self.decomposition.enabled and self.features.lookback > self.decomposition.window:
+            raise ValueError("features.lookback must not exceed decomposition.window.")
+        if self.scope == "farm" and self.features.selection != "none":
+            raise ValueError("features.selection picks inputs for one station; use it with 'scope: station'.")
+        return self
+
+    def with_values(self, changes: Mapping[str, Any]) -> "Recipe":
+        """This recipe with dotted keys such as `model.hidden` set."""
+        return parse(Recipe, with_values(self.model_dump(mode="json"), changes), f"recipe {self.name}")

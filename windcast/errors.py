@@ -1,0 +1,32 @@
+"""Errors whose message is meant for the user, shown without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class WindcastError(Exception):
+    """A failure with a known cause, such as an unreachable server. Commands exit 1."""
+
+
+class InputError(WindcastError, ValueError):
+    """Bad input. The message names the file, row or key, and the mend. Commands exit 2."""
+
+
+class ConfigError(InputError):
+    """A farm file, recipe or option is wrong."""
+
+
+class DataError(InputError):
+    """A data file is missing, unreadable or implausible."""
+
+
+class TooLittleDataError(DataError):
+    """There is not enough history for what was asked."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the closest choice, or else lists them."""
+    known = [str(choice) for choice in choices]
+    if close := get_close_matches(word, known, n=1):
+        return f"Did you mean {close[0]!r}?"
+    return f"Choose from: {', '.join(known[:30])}{', ...' if len(known) > 30 else ''}."

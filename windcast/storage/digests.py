@@ -1,0 +1,31 @@
+"""Content digests, from which cache keys and fingerprints are made."""
+
+import hashlib
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+PACKAGE = Path(__file__).resolve().parents[1]
+
+
+def digest_value(value: Any) -> str:
+    """Digest of a JSON-like value, whatever the order of its keys."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:32]
+
+
+def digest_file(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:32]
+
+
+@cache
+def code_version(*packages: str) -> str:
+    """Digest of the source of the named subpackages, so that an edit to any called function shows."""
+    files = sorted(
+        file
+        for package in packages
+        for file in (PACKAGE / package).rglob("*")
+        if file.suffix in (".py", ".html", ".css", ".js")
+    )
+    return digest_value({file.relative_to(PACKAGE).as_posix(): digest_file(file) for file in files})
