@@ -1,0 +1,66 @@
+"""Simulated farms and backtest tables whose true distribution is known."""
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+from scipy.stats import norm
+
+from windcast.config.farm import Farm
+
+MEMORY, SPREAD, CENTRE = 0.9, 0.4, 0.35
+
+
+def make_farm(capacity="2000 kW", stamps="start", timezone="Europe/Paris", hemisphere="north", **forecast):
+    return Farm.model_validate(
+        {
+            "name": "Simulated farm",
+            "timezone": timezone,
+            "hemisphere": hemisphere,
+            "capacity": capacity,
+            "measurements": {"path": "x.csv", "time": "t", "power": "p", "unit": "kW", "stamps": stamps},
+            "forecast": {"step": "1h", "horizon": "6h", "every": "3h"} | forecast,
+        }
+    )
+
+
+def make_table(farm, origins=200, stations=("A",), recipes=("best",), start="2020-01-01", seed=0):
+    """Power is a clipped AR(1) series. The first recipe is its ideal forecast, later ones are noisier."""
+    rng = np.random.default_rng(seed)
+    spec = farm.forecast
+    stride, leads = spec.every // spec.step, np.arange(1, spec.leads + 1)
+    last_known = np.repeat(np.arange(origins) * stride, len(leads))
+    lead = np.tile(leads, origins)
+    clock = pd.date_range(
+        start, periods=origins * stride + len(leads), freq=spec.step, tz=farm.timezone, unit="us"
+    )
+    first_stamp = 0 if farm.measurements.stamps == "end" else -1
+    keys = {"origin": clock[last_known], "time": clock[last_known + lead + first_stamp], "lead": lead}
+    deviation = SPREAD * np.sqrt(1 - MEMORY ** (2 * lead))
+    parts = []
+    for station in stations:
+        shocks = rng.normal(0, SPREAD * np.sqrt(1 - MEMORY**2), len(clock))
+        state = lfilter([1], [1, -MEMORY], shocks)
+        capacity = farm.capacity_of(station)
+        centres = {
+            recipe: state[last_known] * MEMORY**lead + rank * rng.normal(0, 0.1, origins).repeat(len(leads))
+            for rank, recipe in enumerate(recipes)
+        } | {"persistence": state[last_known]}
+        for recipe, centre in centres.items():
+            quantiles = (CENTRE + centre[:, None] + deviation[:, None] * norm.ppf(spec.quantiles)).clip(0, 1)
+            parts.append(
+                pd.DataFrame(
+                    {"station": station}
+                    | keys
+                    | {"power": (CENTRE + centre).clip(0, 1) * capacity}
+                    | dict(zip(spec.quantile_columns, quantiles.T * capacity, strict=True))
+                    | {"source": "model", "recipe": recipe}
+                    | {"actual": (CENTRE + state[last_known + lead]).clip(0, 1) * capacity}
+                )
+            )
+    table = pd.concat(parts, ignore_index=True)
+    if spec.total:
+        sums = table.groupby(["recipe", *keys], as_index=False)[
+            ["power", "actual", *spec.quantile_columns]
+        ].sum()
+        table = pd.concat([table, sums.assign(station="total", source="model")], ignore_index=True)
+    return table

@@ -1,0 +1,32 @@
+"""What a run can tell its report, beyond the backtest table."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import pandas as pd
+
+# An audit names its recipes with these endings.
+WHOLE_SERIES = " (whole series)"
+FED_LIVE = " (whole series, fed live)"
+
+
+@dataclass
+class RunDetails:
+    """Each part is optional; the report leaves out what it is not given."""
+
+    title: str | None = None
+    kind: Literal["train", "backtest", "audit"] = "backtest"
+    # Warnings, shown under the verdict.
+    notes: list[str] = field(default_factory=list)
+    # The weather was a reanalysis, which no live forecast has.
+    optimistic: bool = False
+    # station, time, power, flag (ok, missing, out_of_range, frozen, stopped, filled), optionally wind_speed.
+    readings: pd.DataFrame | None = None
+    # Indexed by time, a column a component, in shares of capacity.
+    components: pd.DataFrame | None = None
+    # Each with number, values, value, state, seconds and phase.
+    trials: list[dict[str, Any]] = field(default_factory=list)
+    # Losses by epoch, such as train_loss and validation_loss.
+    curves: dict[str, list[float]] = field(default_factory=dict)
+    # Columns name and weight become bars, "attention" (lead x position) a heat map, the rest tables.
+    explanations: dict[str, pd.DataFrame] = field(default_factory=dict)
