@@ -1,0 +1,135 @@
+"""Runs batches of trials on this machine's cores, starting processes only where that pays."""
+
+import multiprocessing
+import os
+import pickle
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import contextmanager
+
+import psutil
+from joblib.externals.loky import ProcessPoolExecutor
+from joblib.externals.loky.backend.reduction import dumps
+from threadpoolctl import ThreadpoolController
+
+from windcast.errors import WindcastError
+from windcast.optimizers.trials import Outcome
+
+START_SECONDS = 4.0  # about what a new process needs to import torch and pandas
+HANDOVER_SECONDS = 0.1  # a shorter trial gains too little from being sent to another process
+THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "NUMBA")
+
+
+class LocalCores:
+    """This process takes a batch's first job, and `workers - 1` others take the rest."""
+
+    def __init__(self, workers: int, expected_jobs: float) -> None:
+        self._workers = workers
+        self._remaining = expected_jobs
+        self._job_seconds: float | None = None
+        self._pool: ProcessPoolExecutor | None = None
+        self._libraries = ThreadpoolController()
+        self._modules_seen = len(sys.modules)
+
+    def __call__(self, jobs: Sequence[Callable[[], Outcome]]) -> Iterator[Outcome]:
+        futures: list[Future[Outcome]] = []
+        if len(jobs) > 1 and (delay := self._delay()) is not None:
+            parcels = [bytes(dumps(job)) for job in jobs[1:]]  # now, before the first job changes anything
+            with _unless_done_within(delay, lambda: futures.extend(self._send(parcels))):
+                first = self._run_here(jobs[0])
+        else:
+            first = self._run_here(jobs[0])
+        self._job_seconds = first.seconds
+        self._remaining -= len(jobs)
+        yield first
+        yield from map(_result, futures) if futures else map(self._run_here, jobs[1:])
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(wait=True, kill_workers=True)
+            self._pool = None
+
+    def _delay(self) -> float | None:
+        """How long the first job may run before the others are sent away; None to keep them here."""
+        if multiprocessing.current_process().daemon:  # may not have children
+            return None
+        if self._pool is not None:
+            return 0.0
+        if self._job_seconds is None:
+            return START_SECONDS
+        if self._job_seconds < HANDOVER_SECONDS:
+            return None
+        return 0.0 if self._job_seconds * self._remaining > 3 * START_SECONDS else START_SECONDS
+
+    def _send(self, parcels: list[bytes]) -> list[Future[Outcome]]:
+        if self._pool is None:
+            self._pool = ProcessPoolExecutor(
+                self._workers - 1,
+                initializer=_die_with_parent,
+                initargs=(os.getpid(),),
+                env={f"{library}_NUM_THREADS": "1" for library in THREAD_VARIABLES},
+            )
+        return [self._pool.submit(_run_parcel, parcel) for parcel in parcels]
+
+    def _run_here(self, job: Callable[[], Outcome]) -> Outcome:
+        """With one thread, as in a worker: the order of a sum, and so its last digits, depend on it."""
+        if self._workers == 1:
+            return job()
+        if len(sys.modules) != self._modules_seen:  # finding the libraries takes longer than a cheap job
+            self._libraries, self._modules_seen = ThreadpoolController(), len(sys.modules)
+        with _one_torch_thread(), self._libraries.limit(limits=1):
+            return job()
+
+
+@contextmanager
+def _unless_done_within(seconds: float, action: Callable[[], None]) -> Iterator[None]:
+    """Do `action` once the block has run for `seconds`."""
+    if seconds == 0:
+        action()
+        yield
+        return
+    timer = threading.Timer(seconds, action)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
+
+
+@contextmanager
+def _one_torch_thread() -> Iterator[None]:
+    if (torch := sys.modules.get("torch")) is None:
+        yield
+        return
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def _result(future: Future[Outcome]) -> Outcome:
+    try:
+        return future.result()
+    except BrokenExecutor as error:
+        raise WindcastError(
+            "A process that ran a trial died, perhaps for lack of memory. Search over smaller models."
+        ) from error
+
+
+def _run_parcel(parcel: bytes) -> Outcome:
+    return pickle.loads(parcel)()
+
+
+def _die_with_parent(parent: int) -> None:
+    def watch() -> None:
+        while (current := psutil.Process().parent()) is not None and current.pid == parent:
+            time.sleep(0.25)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,29 @@
+"""Northern goshawk optimization: a strike at random prey, then a short chase."""
+
+import numpy as np
+from pydantic import Field
+
+from windcast.optimizers.samplers._members import Population
+from windcast.optimizers.samplers._population import Move, PopulationOptions, PopulationSampler
+
+
+class Options(PopulationOptions):
+    radius: float = Field(default=0.02, gt=0)
+
+
+class Sampler(PopulationSampler):
+    stages = 2
+
+    def __init__(self, seed: int, n_trials: int, options: Options) -> None:
+        super().__init__(seed, n_trials, options.size(n_trials // self.stages, largest=10))
+        self.options = options
+
+    def propose(self, population: Population, move: Move, rng: np.random.Generator) -> np.ndarray:
+        position = population.positions[move.member]
+        r = rng.random(position.shape)
+        if move.stage == 1:
+            return position + self.options.radius * (1 - move.progress) * (2 * r - 1) * position
+        prey = (move.member + rng.integers(1, self.size)) % self.size
+        if population.losses[prey] < population.losses[move.member]:
+            return position + r * (population.positions[prey] - rng.integers(1, 3) * position)
+        return position + r * (position - population.positions[prey])

@@ -1,0 +1,27 @@
+"""Random search, the yardstick for the others."""
+
+from typing import Any
+
+from optuna import Study
+from optuna.distributions import BaseDistribution
+from optuna.samplers import RandomSampler
+from optuna.trial import FrozenTrial
+
+from windcast.config.strict import Strict
+from windcast.optimizers.seeds import generator
+from windcast.optimizers.space import from_unit
+
+
+class Options(Strict):
+    pass
+
+
+class Sampler(RandomSampler):
+    def __init__(self, seed: int, n_trials: int, options: Options) -> None:
+        super().__init__(seed)
+        self.seed = seed
+
+    def sample_independent(
+        self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
+    ) -> Any:
+        return from_unit(param_distribution, generator(self.seed, trial.number, param_name).random())

@@ -1,0 +1,93 @@
+"""The single candidate optimizer, on a plain vector such as all the weights of a network."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from windcast.config.strict import Strict, parse
+from windcast.errors import ConfigError
+
+Bound = float | np.ndarray
+
+
+class Constants(Strict):
+    b: float = Field(default=2.4, gt=0, le=100)  # how fast steps shrink
+    m: int = Field(default=5, ge=1)  # failures in a row before a jump
+    phase_one: float = Field(default=1 / 3, ge=0, le=1)  # share of the iterations
+
+
+@dataclass(frozen=True)
+class Result:
+    best: np.ndarray
+    value: float
+    history: list[float]  # the best value at the start and after each iteration
+
+
+def minimize(
+    objective: Callable[[np.ndarray], float],
+    start: ArrayLike,
+    lower: Bound,
+    upper: Bound,
+    iterations: int = 100,
+    seed: int = 0,
+    **constants: float,
+) -> Result:
+    """Improve on `start` with `iterations` further evaluations. A NaN counts as the worst value.
+
+    Bounds are numbers, or arrays shaped like `start`. A float32 start gives float32 candidates.
+    """
+    settings = parse(Constants, constants, "SCO")
+    best = np.array(start)
+    if best.dtype != np.float32:
+        best = best.astype(np.float64)
+    lower, upper = _checked_bounds(best, lower, upper)
+    if iterations < 0:
+        raise ConfigError(f"SCO: iterations must be zero or more (got {iterations}).")
+
+    def loss(vector: np.ndarray) -> float:
+        value = float(objective(vector.copy()))  # a copy, as a network may keep and change its weights
+        return math.inf if math.isnan(value) else value
+
+    rng = np.random.default_rng(seed)
+    history, failures = [loss(best)], 0
+    for iteration in range(1, iterations + 1):
+        trial = candidate(best, lower, upper, iteration, iterations, failures, settings, rng)
+        value = loss(trial)
+        best, failures = (trial, 0) if value < history[-1] else (best, failures + 1)
+        history.append(min(value, history[-1]))
+    return Result(best, history[-1], history)
+
+
+def candidate(
+    best: np.ndarray,
+    lower: Bound,
+    upper: Bound,
+    iteration: int,
+    iterations: int,
+    failures: int,
+    constants: Constants,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """The point to try at `iteration`, from 1, after `failures` tries in a row without gain."""
+    weight = math.exp(-((constants.b * iteration / iterations) ** constants.b))
+    into_phase_two = iteration - 1 - round(constants.phase_one * iterations)
+    if into_phase_two < 0:
+        step = weight * np.abs(best)
+    else:
+        stuck = min(failures, into_phase_two) % (constants.m + 1) == constants.m
+        step = (1.0 if stuck else weight) * rng.random(best.shape) * (upper - lower)
+    moved = (best + np.where(rng.random(best.shape) < 0.5, step, -step)).astype(best.dtype)
+    return np.where((lower <= moved) & (moved <= upper), moved, best)
+
+
+def _checked_bounds(start: np.ndarray, lower: Bound, upper: Bound) -> tuple[np.ndarray, np.ndarray]:
+    low, high = np.asarray(lower, start.dtype), np.asarray(upper, start.dtype)
+    if any(bound.shape not in ((), start.shape) or not np.isfinite(bound).all() for bound in (low, high)):
+        raise ConfigError(f"SCO: each bound must be a finite number, or an array of shape {start.shape}.")
+    if outside := np.count_nonzero(~((low <= start) & (start <= high))):
+        raise ConfigError(f"SCO: {outside} values of the start are not within the bounds. Widen them.")
+    return low, high
