@@ -39,7 +39,9 @@ class Farm(Strict):
         try:
             ZoneInfo(zone)
         except (KeyError, ValueError, OSError):
-            raise ValueError(f"unknown zone {zone!r}. {suggest(zone, sorted(available_timezones()))}") from None
+            raise ValueError(
+                f"unknown zone {zone!r}. {suggest(zone, sorted(available_timezones()))}"
+            ) from None
         return zone
 
     @model_validator(mode="after")

@@ -1,0 +1,1 @@
+"""From files to a view of the data as of an origin."""

@@ -1,0 +1,1 @@
+"""Models, their inputs, calibration and the fitted forecaster."""

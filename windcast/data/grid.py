@@ -1,0 +1,90 @@
+"""The regular time grid.
+
+Step `i` is the interval that starts at `instant(i)`. An origin is the number of the first step that has
+not ended yet, so origin `o` knows steps below `o`, and its lead `h` is step `o + h - 1`.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from windcast.config import Farm
+
+MICROSECOND = timedelta(microseconds=1)
+DAY = timedelta(days=1) // MICROSECOND
+HOUR = DAY // 24
+
+
+def microseconds(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
+    return pd.DatetimeIndex(times).as_unit("us").asi8
+
+
+@dataclass(frozen=True)
+class Grid:
+    step: int  # microseconds, like `offset` and `every`
+    offset: int
+    every: int
+    leads: int
+    timezone: str
+    stamps_at_end: bool
+
+    @classmethod
+    def of(cls, farm: Farm) -> "Grid":
+        step = farm.forecast.step // MICROSECOND
+        # Steps line up with midnight of the zone's standard time, which is not a whole hour everywhere.
+        local = datetime(2020, 1, 15, tzinfo=ZoneInfo(farm.timezone))
+        standard = (local.utcoffset() or timedelta(0)) - (local.dst() or timedelta(0))
+        return cls(
+            step=step,
+            offset=-(standard // MICROSECOND) % step,
+            every=farm.forecast.every // MICROSECOND,
+            leads=farm.forecast.leads,
+            timezone=farm.timezone,
+            stamps_at_end=farm.measurements.stamps == "end",
+        )
+
+    @property
+    def steps_per_day(self) -> int:
+        return DAY // self.step
+
+    def steps_in(self, span: timedelta) -> int:
+        return (span // MICROSECOND) // self.step
+
+    def micros(self, steps: np.ndarray) -> np.ndarray:
+        return np.asarray(steps, dtype=np.int64) * self.step + self.offset
+
+    def instants(self, steps: np.ndarray) -> pd.DatetimeIndex:
+        utc = pd.DatetimeIndex(self.micros(steps).ravel().astype("datetime64[us]"), tz="UTC")
+        return utc.tz_convert(self.timezone)
+
+    def instant(self, step: int) -> pd.Timestamp:
+        return self.instants(np.array([step]))[0]
+
+    def stamps(self, steps: np.ndarray) -> pd.DatetimeIndex:
+        """The steps as the farm's files label them."""
+        return self.instants(np.asarray(steps) + self.stamps_at_end)
+
+    def floor(self, instant: pd.Timestamp) -> int:
+        """The last origin at or before an instant."""
+        return int((microseconds(pd.DatetimeIndex([instant]))[0] - self.offset) // self.step)
+
+    def ceil(self, instant: pd.Timestamp) -> int:
+        return self.floor(instant - MICROSECOND) + 1
+
+    def wall_clock(self, steps: np.ndarray) -> np.ndarray:
+        """Microseconds since 1970 on the local clock."""
+        return self.instants(steps).tz_localize(None).asi8.reshape(np.shape(steps))
+
+    def scheduled(self, start: int, stop: int) -> np.ndarray:
+        """The origins in [start, stop) that fall on multiples of `every` from local midnight."""
+        steps = np.arange(start, max(start, stop))
+        wall = self.wall_clock(steps)
+        return steps[(wall if self.every > DAY else wall % DAY) % self.every < self.step]
+
+    def last_scheduled(self, origin: int) -> int:
+        """The newest scheduled origin at or before `origin`."""
+        reach = 2 * max(self.every, DAY) // self.step
+        return int(self.scheduled(origin - reach, origin + 1)[-1])

@@ -1,0 +1,61 @@
+"""One station's cleaned measurements on the grid."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from windcast.data.cleaning import last_valid
+
+FLAGS = ("ok", "missing", "filled", "out_of_range", "frozen", "stopped")
+
+
+@dataclass(frozen=True)
+class Series:
+    start: int  # the step of position 0
+    max_gap: int  # more empty steps in a row than this are an outage
+    values: dict[str, np.ndarray]  # cleaned, NaN where unknown; `power` is a share of capacity
+    actual: np.ndarray  # power as measured, in the farm's unit: what forecasts are scored on
+    flags: np.ndarray  # positions in FLAGS, for reports only
+    _last_valid: dict[str, np.ndarray] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.actual)
+
+    @property
+    def measured_steps(self) -> np.ndarray:
+        return self.start + np.flatnonzero(~np.isnan(self.values["power"]))
+
+    def last_valid(self, column: str) -> np.ndarray:
+        if column not in self._last_valid:
+            self._last_valid[column] = last_valid(self.values[column])
+        return self._last_valid[column]
+
+    @cached_property
+    def stretch_start(self) -> np.ndarray:
+        """For each position, that of the first reading since the last outage that ended by then."""
+        known = np.flatnonzero(~np.isnan(self.values["power"]))
+        firsts = known[np.diff(known, prepend=-self.max_gap - 2) > self.max_gap + 1]
+        starts = np.zeros(len(self.actual), dtype=np.int32)
+        starts[firsts] = firsts
+        return np.maximum.accumulate(starts)
+
+    def at(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """One of this series' arrays at `steps`; NaN outside it."""
+        position = steps - self.start
+        inside = (position >= 0) & (position < len(values))
+        return np.where(inside, values[np.where(inside, position, 0)], np.nan)
+
+    def until(self, origin: int) -> "Series":
+        if origin <= self.start:
+            return Series.empty(list(self.values), origin - 1, self.max_gap)
+        known = slice(0, origin - self.start)
+        values = {column: array[known] for column, array in self.values.items()}
+        return replace(self, values=values, actual=self.actual[known], flags=self.flags[known])
+
+    @classmethod
+    def empty(cls, columns: list[str], start: int, max_gap: int) -> "Series":
+        """A series of one unknown step, so that lookups need no special case."""
+        unknown = np.full(1, np.nan)
+        return cls(start, max_gap, dict.fromkeys(columns, unknown), unknown, np.ones(1, dtype=np.int8))

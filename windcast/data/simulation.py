@@ -1,0 +1,151 @@
+"""A simulated wind farm with enough physics to exercise every stage."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+from scipy.signal import lfilter
+from scipy.special import ndtr
+
+from windcast.data.writing import write_table
+from windcast.storage.atomic import write_text
+
+RATED_KW, CUT_IN, RATED_SPEED, CUT_OUT = 2000.0, 3.0, 12.0, 25.0
+WEIBULL_SHAPE, WEIBULL_SCALE = 2.1, 8.2
+RUN_EVERY_HOURS, RUN_LEADS_HOURS = 12, 48
+
+
+@dataclass(frozen=True)
+class SimulatedFarm:
+    measurements: pd.DataFrame
+    weather: pd.DataFrame
+    step: str
+
+    def write(self, folder: Path, ending: str = "parquet", **farm_keys: object) -> Path:
+        """Write the tables and a farm file, whose path is returned. `farm_keys` replace its sections."""
+        write_table(self.measurements, folder / f"measurements.{ending}")
+        write_table(self.weather, folder / f"weather.{ending}")
+        farm = {
+            "name": "simulated",
+            "timezone": "UTC",
+            "capacity": f"{RATED_KW:g} kW",
+            "measurements": {
+                "path": f"measurements.{ending}",
+                "time": "time",
+                "station": "station",
+                "power": "power",
+                "unit": "kW",
+                "columns": {name: name for name in self.measurements.columns[3:]},
+            },
+            "weather": {
+                "path": f"weather.{ending}",
+                "issue_time": "issue_time",
+                "time": "time",
+                "columns": {name: name for name in self.weather.columns[2:]},
+            },
+            "forecast": {"step": self.step, "horizon": "24h", "every": "12h"},
+        }
+        text = yaml.safe_dump(farm | farm_keys, sort_keys=False, allow_unicode=True)
+        write_text(folder / "farm.yaml", f"# A simulated farm.\n{text}")
+        return folder / "farm.yaml"
+
+
+def simulate_farm(
+    stations: int = 2, days: int = 240, step: str = "1h", start: str = "2024-01-01", seed: int = 0
+) -> SimulatedFarm:
+    """Turbines that share one regional wind, and twice-daily weather runs for it."""
+    random = np.random.default_rng(seed)
+    hours = pd.Timedelta(step) / pd.Timedelta("1h")
+    steps = round(days * 24 / hours)
+    times = pd.date_range(start, periods=steps + round(RUN_LEADS_HOURS / hours) + 1, freq=step, tz="UTC")
+    regional = _persistent_noise(random, len(times), hours / 20)
+    direction = (240 + 70 * _persistent_noise(random, len(times), hours / 40)) % 360
+    turbines = [
+        _turbine(random, f"T{number + 1}", times[:steps], regional[:steps], direction[:steps], hours)
+        for number in range(stations)
+    ]
+    weather = _weather_runs(random, times, regional, direction, steps, hours)
+    return SimulatedFarm(pd.concat(turbines, ignore_index=True), weather, step)
+
+
+def power_curve(speed: np.ndarray) -> np.ndarray:
+    """Share of rated power: cubic from cut-in to rated speed, zero past cut-out."""
+    share = (speed**3 - CUT_IN**3) / (RATED_SPEED**3 - CUT_IN**3)
+    return np.where(speed < CUT_OUT, share.clip(0, 1), 0.0)
+
+
+def _persistent_noise(random: np.random.Generator, shape: int | tuple[int, int], decay: float) -> np.ndarray:
+    """Standard normal AR(1) noise along the last axis, correlated exp(-decay) from step to step."""
+    memory = np.exp(-decay)
+    shocks = random.standard_normal(shape)
+    shocks[..., 1:] *= np.sqrt(1 - memory**2)
+    return lfilter([1.0], [1.0, -memory], shocks)
+
+
+def _wind_speed(score: np.ndarray, times: pd.DatetimeIndex) -> np.ndarray:
+    """Weibull speeds from normal scores, stronger in the afternoon and in winter."""
+    daily = 0.10 * np.cos(2 * np.pi * (np.asarray(times.hour + times.minute / 60) - 15) / 24)
+    seasonal = 0.15 * np.cos(2 * np.pi * (np.asarray(times.dayofyear) - 15) / 365.25)
+    return WEIBULL_SCALE * (1 + daily + seasonal) * (-np.log(ndtr(-score))) ** (1 / WEIBULL_SHAPE)
+
+
+def _spells(random: np.random.Generator, steps: int, hours: float, every_days: float) -> np.ndarray:
+    """Spells of about 8 hours, one every `every_days` on average."""
+    inside = np.zeros(steps, dtype=bool)
+    for begin in np.flatnonzero(random.random(steps) < hours / 24 / every_days):
+        inside[begin : begin + 1 + int(random.exponential(8) / hours)] = True
+    return inside
+
+
+def _turbine(
+    random: np.random.Generator,
+    name: str,
+    times: pd.DatetimeIndex,
+    regional: np.ndarray,
+    direction: np.ndarray,
+    hours: float,
+) -> pd.DataFrame:
+    steps = len(times)
+    score = 0.97 * regional + np.sqrt(1 - 0.97**2) * _persistent_noise(random, steps, hours / 2)
+    wake = 1 - 0.12 * np.exp(4 * (np.cos(np.radians(direction - random.uniform(0, 360))) - 1))
+    speed = _wind_speed(score, times) * wake
+    running = ~_spells(random, steps, hours, every_days=45) & (speed < CUT_OUT)
+    share = (power_curve(speed) * random.normal(1, 0.02, steps)).clip(0, 1) * running
+    frame = pd.DataFrame(
+        {
+            "station": name,
+            "time": times,
+            "power": RATED_KW * share,
+            "wind_speed": np.abs(speed + random.normal(0, 0.15, steps)),
+            "wind_direction": (direction + random.normal(0, 4, steps)) % 360,
+            "pitch": np.where(running, 6.5 * np.sqrt((speed - RATED_SPEED).clip(min=0)), 90.0),
+            "rotor_speed": np.where(running & (speed > CUT_IN), (1.45 * speed).clip(6, 16), 0.0),
+        }
+    )
+    logged = ~_spells(random, steps, hours, every_days=60) & (random.random(steps) > 0.002)
+    logged[-round(24 / hours) :] = True  # the newest day is whole, so that a forecast has fresh data
+    return frame[logged].round(dict.fromkeys(frame.columns[2:], 2))
+
+
+def _weather_runs(
+    random: np.random.Generator,
+    times: pd.DatetimeIndex,
+    regional: np.ndarray,
+    direction: np.ndarray,
+    steps: int,
+    hours: float,
+) -> pd.DataFrame:
+    leads = np.arange(RUN_LEADS_HOURS + 1)
+    issues = np.arange(0, steps + 1, round(RUN_EVERY_HOURS / hours))
+    valid = (issues[:, None] + np.round(leads / hours).astype(int)).ravel()
+    error = np.tile(0.18 + 0.008 * leads, len(issues))  # in standard deviations, growing with lead
+    noise, veer = (_persistent_noise(random, (len(issues), len(leads)), 1 / 8).ravel() for _ in range(2))
+    speed = _wind_speed(np.sqrt(1 - error**2) * regional[valid] + error * noise, times[valid])
+    angle = np.radians(direction[valid] + 50 * error * veer)
+    wind = {"u100": -speed * np.sin(angle), "v100": -speed * np.cos(angle)}
+    return pd.DataFrame(
+        {"issue_time": times[issues].repeat(len(leads)), "time": times[valid]}
+        | {name: values.round(2) for name, values in wind.items()}
+    )

@@ -1,0 +1,28 @@
+"""What happened after each origin. Kept apart from the as-of view, and never filled in."""
+
+import numpy as np
+
+from windcast.data.dataset import FarmData
+
+
+def actuals(data: FarmData, station: str, origins: np.ndarray) -> np.ndarray:
+    """(n, leads) Power as measured, in the farm's unit."""
+    series = data.series_of(station)
+    return series.at(series.actual, origins[:, None] + np.arange(data.grid.leads))
+
+
+def actual_shares(data: FarmData, station: str, origins: np.ndarray, stop: int | None = None) -> np.ndarray:
+    """(n, leads) Measured shares of capacity within [0, 1], for calibration; NaN from step `stop` on."""
+    shares = (actuals(data, station, origins) / data.farm.capacity_of(station)).clip(0, 1)
+    if stop is not None:
+        shares[origins[:, None] + np.arange(data.grid.leads) >= stop] = np.nan
+    return shares
+
+
+def targets(data: FarmData, station: str, origins: np.ndarray, stop: int) -> np.ndarray:
+    """(n, leads) Cleaned shares of capacity to fit on; NaN from step `stop` on and beyond an outage."""
+    series = data.series_of(station)
+    steps = origins[:, None] + np.arange(data.grid.leads)
+    stretch = series.at(series.stretch_start, steps) + series.start
+    usable = (steps < stop) & (stretch <= origins[:, None])
+    return np.where(usable, series.at(series.values["power"], steps), np.nan)

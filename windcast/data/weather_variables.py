@@ -1,0 +1,54 @@
+"""Turns a weather model's raw variables into those that matter to a turbine."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from windcast.data.cleaning import out_of_range
+
+HUB_HEIGHT = 100  # metres; the wind nearest to it is the main one
+GAS_CONSTANT = 287.05  # J / (kg K), dry air
+
+
+def derive_variables(raw: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Speed and direction at each height, shear and air density; other variables stay as they are.
+
+    The main wind comes first, as `speed`, `direction_sin` and `direction_cos`.
+    """
+    rest = {name: np.where(out_of_range(name, values), np.nan, values) for name, values in raw.items()}
+    speeds, directions = _take_winds(rest)
+    heights = sorted(speeds, key=lambda height: abs(height - HUB_HEIGHT))
+    derived = {}
+    for height in [*heights, *(height for height in directions if height not in speeds)]:
+        suffix = f"_{height}" if derived else ""
+        if height in speeds:
+            derived[f"speed{suffix}"] = speeds[height]
+        if height in directions:
+            derived[f"direction_sin{suffix}"] = np.sin(directions[height])
+            derived[f"direction_cos{suffix}"] = np.cos(directions[height])
+    if len(heights) > 1 and min(heights) > 0:
+        low, high = min(heights), max(heights)
+        derived["shear"] = np.log((speeds[high] + 0.1) / (speeds[low] + 0.1)) / np.log(high / low)
+    if "air_density" not in rest and {"temperature", "pressure"} <= rest.keys():
+        kelvin = rest["temperature"] + np.where(rest["temperature"] < 150, 273.15, 0.0)
+        pascal = rest["pressure"] * np.where(rest["pressure"] < 2000, 100.0, 1.0)
+        derived["air_density"] = pascal / (GAS_CONSTANT * kelvin)
+    return derived | {f"{name}_given" if name in derived else name: values for name, values in rest.items()}
+
+
+def _take_winds(variables: dict[str, np.ndarray]) -> tuple[dict[int, np.ndarray], dict[int, np.ndarray]]:
+    """Remove the wind variables; give speeds, and the angles that the wind comes from, by height."""
+    speeds, directions = {}, {}
+    for name in list(variables):
+        if (component := re.fullmatch(r"u(\d+)", name)) and f"v{component[1]}" in variables:
+            east, north = variables.pop(name), variables.pop(f"v{component[1]}")
+            speeds[int(component[1])] = np.hypot(east, north)
+            directions[int(component[1])] = np.arctan2(-east, -north)
+        elif polar := re.fullmatch(r"wind_(speed|direction)(?:_(\d+))?", name):
+            height = int(polar[2] or HUB_HEIGHT)
+            if polar[1] == "speed":
+                speeds[height] = variables.pop(name)
+            else:
+                directions[height] = np.radians(variables.pop(name))
+    return speeds, directions

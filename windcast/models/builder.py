@@ -1,0 +1,133 @@
+"""Builds a model's inputs from the as-of view: one path for training, backtests and live forecasts."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from windcast.config import Recipe
+from windcast.data.asof import AsOf
+from windcast.data.dataset import FarmData
+from windcast.data.grid import Grid
+from windcast.data.truth import targets
+from windcast.models.components import Components
+from windcast.models.features._base import Channels, Feature
+from windcast.models.features.history import History
+from windcast.models.inputs import Inputs, Samples
+from windcast.models.scaling import Scale, apply_scale, fit_scale
+from windcast.plugins import load_plugin
+
+STANDARD_FEATURES = ("history", "weather", "power-curve", "time-of-day")
+STATIC_NAMES = ("mean_power", "power_spread")
+FITTING_ORIGINS = 4000  # enough to fix scales and curves
+
+
+def feature_class(name: str) -> type[Feature]:
+    return load_plugin("windcast.models.features", name, "feature").FEATURE
+
+
+class InputBuilder:
+    def __init__(
+        self, recipe: Recipe, grid: Grid, station: str, uses_weather: bool, cache: Path | None = None
+    ) -> None:
+        self.recipe, self.station, self.uses_weather = recipe, station, uses_weather
+        classes = {name: feature_class(name) for name in (*STANDARD_FEATURES, *recipe.features.extras)}
+        self.features = {
+            name: feature(recipe)
+            for name, feature in classes.items()
+            if uses_weather or not feature.needs_weather
+        }
+        self.components = Components(recipe, grid, cache) if recipe.decomposition.enabled else None
+        self.scales: dict[str, dict[str, Scale]] = {"past": {}, "future": {}}
+        self.static = [0.0] * len(STATIC_NAMES)
+        self.place = (0, 1)  # this station's number among those that share the model, and their count
+
+    @property
+    def history(self) -> History:
+        feature = self.features["history"]
+        assert isinstance(feature, History)
+        return feature
+
+    def view(self, data: FarmData, origins: np.ndarray) -> AsOf:
+        return AsOf(data, self.station, origins, self.recipe.cleaning.fill)
+
+    def fit(self, data: FarmData, origins: np.ndarray, stop: int) -> None:
+        """Learn limits, curves and scales from training origins, with targets before step `stop`."""
+        view = self.view(data, origins[:: -(-len(origins) // FITTING_ORIGINS)])
+        target = self._target(data, view, stop)
+        self.static = [float(np.nanmean(target)), float(np.nanstd(target))]
+        for feature in self.features.values():
+            feature.fit(view, target)
+            method = self.recipe.features.scaling if feature.scaled else "none"
+            for side, channels in (("past", feature.past(view)), ("future", feature.future(view))):
+                self.scales[side] |= {name: fit_scale(values, method) for name, values in channels.items()}
+        for name, values in self._component_channels(view).items():
+            self.scales["past"][name] = fit_scale(values, self.recipe.features.scaling)
+
+    def inputs(self, data: FarmData, origins: np.ndarray) -> Inputs:
+        view = self.view(data, origins)
+        components = self._component_channels(view)
+        past: Channels = {}
+        future: Channels = {}
+        for feature in self.features.values():
+            past |= self._scaled("past", feature.past(view))
+            future |= self._scaled("future", feature.future(view))
+        past |= self._scaled("past", components)
+        return Inputs(
+            origins=view.origins,
+            past=np.stack(list(past.values()), axis=-1),
+            future=np.stack(list(future.values()), axis=-1),
+            static=np.tile(np.float32(self.static), (len(view), 1)),
+            station=np.full(len(view), self.place[0]),
+            last=np.nan_to_num(view.past("power", 1)[:, 0], nan=self.static[0]),
+            past_names=tuple(past),
+            future_names=tuple(future),
+            static_names=STATIC_NAMES,
+            stations=self.place[1],
+            component_last=np.stack([c[:, -1] for c in components.values()], 1) if components else None,
+        )
+
+    def samples(self, data: FarmData, origins: np.ndarray, stop: int) -> Samples:
+        """Inputs with their targets before step `stop`."""
+        target = self._target(data, self.view(data, origins), stop)
+        if self.components is None or self.recipe.decomposition.use != "sum":
+            return Samples(self.inputs(data, origins), target)
+        # A component's target is its value in the window that ends with the target step, so it is causal.
+        known = ~np.isnan(target)
+        ends, place = np.unique(
+            (origins[:, None] + np.arange(1, data.grid.leads + 1))[known], return_inverse=True
+        )
+        parts = np.full((*target.shape, len(self.components.names)), np.nan)
+        parts[known] = self.components.tails(self.view(data, ends), 1, self._power)[place, 0]
+        parts[..., -1] += target - parts.sum(-1)  # the residual takes what outlier limits removed
+        return Samples(self.inputs(data, origins), target, parts)
+
+    def state(self) -> dict[str, Any]:
+        features = {name: feature.state for name, feature in self.features.items()}
+        return {"features": features, "scales": self.scales, "static": self.static, "place": self.place}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.features = {
+            name: feature_class(name)(self.recipe, kept) for name, kept in state["features"].items()
+        }
+        self.scales, self.static, self.place = state["scales"], state["static"], tuple(state["place"])
+
+    def _target(self, data: FarmData, view: AsOf, stop: int) -> np.ndarray:
+        target = targets(data, self.station, view.origins, stop)
+        return np.where(view.has_weather, target, np.nan) if self.uses_weather else target
+
+    def _power(self, view: AsOf, length: int) -> np.ndarray:
+        return self.history.window(view, "power", length)
+
+    def _component_channels(self, view: AsOf) -> Channels:
+        if self.components is None:
+            return {}
+        tails = self.components.tails(view, self.recipe.features.lookback, self._power)
+        return {name: tails[..., number] for number, name in enumerate(self.components.names)}
+
+    def _scaled(self, side: str, channels: Channels) -> Channels:
+        """The channels that have a scale; selection drops a channel by removing its scale."""
+        scales = self.scales[side]
+        return {
+            name: apply_scale(values, scales[name]) for name, values in channels.items() if name in scales
+        }

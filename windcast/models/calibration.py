@@ -1,0 +1,71 @@
+"""Recalibration by lead: finds which raw level really has a tenth, a fifth... of the actuals below it.
+
+Moving levels rather than adding offsets leaves the masses at zero and at rated power where they are.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from windcast.models.quantiles import Levels, level_range, quantiles_at_scores, share_of_range
+
+SCORES = np.linspace(-3.5, 3.5, 29)
+NOMINAL = ndtr(SCORES)
+PRIOR_ORIGINS = 25.0  # the raw quantiles count as this many origins' worth of perfect calibration
+
+
+@dataclass(frozen=True)
+class Tally:
+    """How many actuals fell below each nominal level, in independent origins' worth."""
+
+    below: np.ndarray  # (..., leads, levels)
+    count: np.ndarray  # (..., leads)
+
+    @classmethod
+    def of_rows(cls, quantiles: np.ndarray, levels: Levels, actual: np.ndarray, weight: float) -> "Tally":
+        """One tally for each origin of `quantiles` (n, leads, Q) and `actual` (n, leads)."""
+        count = weight * ~np.isnan(actual)
+        lowest, highest = level_range(quantiles, levels, np.nan_to_num(actual))
+        return cls(share_of_range(lowest[..., None], highest[..., None], NOMINAL) * count[..., None], count)
+
+    def total(self) -> "Tally":
+        return Tally(self.below.sum(axis=0), self.count.sum(axis=0))
+
+    def known_at(self, own_origins: np.ndarray, origins: np.ndarray, reach: int) -> "Tally":
+        """For each of `origins`, the sum of the rows from the last `reach` steps whose target had ended."""
+        lead = np.arange(self.count.shape[1])
+        begin = np.searchsorted(own_origins, origins - reach)[:, None]
+        end = np.maximum(begin, np.searchsorted(own_origins, origins[:, None] - lead))
+        sums = (
+            np.concatenate([np.zeros((1, *a.shape[1:])), a.cumsum(axis=0)]) for a in (self.below, self.count)
+        )
+        return Tally(*(running[end, lead] - running[begin, lead] for running in sums))
+
+    def plus(self, other: "Tally", weight: np.ndarray) -> "Tally":
+        """This tally (n, ...) and, for each origin, `weight` (n,) times a single other."""
+        return Tally(
+            self.below + weight[:, None, None] * other.below, self.count + weight[:, None] * other.count
+        )
+
+
+def origin_weight(spacing: float, leads: int) -> float:
+    """Origins whose horizons overlap share their errors, and count for less."""
+    return min(1.0, spacing / leads)
+
+
+def recalibrate(quantiles: np.ndarray, levels: Levels, tally: Tally, wanted: Levels) -> np.ndarray:
+    """(n, leads, wanted) from raw quantiles (n, leads, Q)."""
+    leads = quantiles.shape[1]
+    lead = np.arange(leads)
+    # Far leads behave alike and pool widely; the first few differ, and pool little.
+    kernel = np.exp(-0.5 * (np.log((lead[:, None] + 2) / (lead + 2)) / 0.35) ** 2)
+    kernel *= np.sqrt(kernel.sum(1, keepdims=True)).clip(max=2.0) / kernel.sum(1, keepdims=True)
+    observed = (kernel @ tally.below + PRIOR_ORIGINS * NOMINAL) / (
+        kernel @ tally.count[..., None] + PRIOR_ORIGINS
+    )
+    reached, goal = ndtri(observed.clip(1e-12, 1 - 1e-12)), ndtri(np.asarray(wanted))
+    left = sum((reached[..., [knot]] < goal).astype(int) for knot in range(1, len(SCORES) - 1))
+    low, high = np.take_along_axis(reached, left, -1), np.take_along_axis(reached, left + 1, -1)
+    share = ((goal - low) / np.maximum(high - low, 1e-12)).clip(0.0, 1.0)
+    return quantiles_at_scores(quantiles, levels, SCORES[left] + share * (SCORES[1] - SCORES[0]))

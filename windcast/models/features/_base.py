@@ -1,0 +1,35 @@
+"""The interface of a group of inputs."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from windcast.config import Recipe
+from windcast.data.asof import AsOf
+
+Channels = dict[str, np.ndarray]
+
+
+class Feature:
+    """Turns the as-of view into named channels. NaN stands for unknown, and becomes the training mean.
+
+    Stations that share a model must get the same channels in the same order.
+    """
+
+    needs_weather: ClassVar[bool] = False
+    scaled: ClassVar[bool] = True
+
+    def __init__(self, recipe: Recipe, state: dict[str, Any] | None = None) -> None:
+        self.recipe, self.lookback = recipe, recipe.features.lookback
+        self.state = state or {}  # what `fit` learned; stored as JSON
+
+    def fit(self, view: AsOf, target: np.ndarray) -> None:
+        """Learn from the training origins and their targets (n, leads)."""
+
+    def past(self, view: AsOf) -> Channels:
+        """Channels (n, lookback) over the steps before the origin."""
+        return {}
+
+    def future(self, view: AsOf) -> Channels:
+        """Channels (n, leads) over the horizon."""
+        return {}

@@ -1,0 +1,52 @@
+"""Measured power and covariates over the look-back."""
+
+import numpy as np
+
+from windcast.data.asof import AsOf
+from windcast.data.columns import is_direction
+from windcast.errors import ConfigError, suggest
+from windcast.models.features._base import Channels, Feature
+
+
+class History(Feature):
+    def fit(self, view: AsOf, target: np.ndarray) -> None:
+        available = [column for column in view.columns if column != "power"]
+        wanted = self.recipe.features.covariates
+        for column in wanted or []:
+            if column not in available:
+                hint = suggest(column, available) if available else "The farm file names no columns."
+                raise ConfigError(f"features.covariates: no measured column {column!r}. {hint}")
+        self.state = {"columns": ["power", *(available if wanted is None else wanted)], "limits": {}}
+        if self.recipe.cleaning.outliers == "boxplot":
+            for column in self.state["columns"]:
+                if not is_direction(column) and (limits := _box_plot_limits(view.past(column, 1))):
+                    self.state["limits"][column] = limits
+
+    def window(self, view: AsOf, column: str, length: int) -> np.ndarray:
+        """(n, length) A column's past, with box-plot outliers replaced by the value before them."""
+        values = view.past(column, length)
+        if column not in self.state["limits"]:
+            return values
+        low, high = self.state["limits"][column]
+        newest_inside = np.where((values >= low) & (values <= high), np.arange(length), 0)
+        return np.take_along_axis(values, np.maximum.accumulate(newest_inside, axis=1), 1).clip(low, high)
+
+    def past(self, view: AsOf) -> Channels:
+        channels = {}
+        for column in self.state["columns"]:
+            values = self.window(view, column, self.lookback)
+            if is_direction(column):
+                angle = np.radians(values)
+                channels |= {f"{column}_sin": np.sin(angle), f"{column}_cos": np.cos(angle)}
+            else:
+                channels[column] = values
+        return channels
+
+
+def _box_plot_limits(values: np.ndarray) -> list[float] | None:
+    known = values[~np.isnan(values)]
+    low, high = np.quantile(known, [0.25, 0.75]) if len(known) else (0, 0)
+    return [low - 1.5 * (high - low), high + 1.5 * (high - low)] if high > low else None
+
+
+FEATURE = History

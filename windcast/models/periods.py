@@ -1,0 +1,100 @@
+"""Splits history in time, and picks the origins that each part is fitted or checked on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from windcast.config import Recipe
+from windcast.data.asof import AsOf
+from windcast.data.dataset import FarmData
+from windcast.data.truth import targets
+from windcast.errors import TooLittleDataError
+
+MIN_STEPS = 100
+HORIZONS_NEEDED = 8
+ENOUGH_SCHEDULED = 200  # with fewer scheduled origins than this, those between them are used too
+STATIONS_AT_FULL_SIZE = 10  # more stations than this share one allowance of windows
+
+
+@dataclass(frozen=True)
+class Periods:
+    """Steps at which training, validation and calibration begin. All targets lie before `stop`."""
+
+    train: int
+    validation: int
+    calibration: int
+    stop: int
+
+
+def _measured_steps(data: FarmData, stations: Sequence[str], stop: int) -> np.ndarray:
+    steps = np.unique(np.concatenate([data.series_of(station).measured_steps for station in stations]))
+    return steps[steps < stop]
+
+
+def end_of_data(data: FarmData, stations: Sequence[str]) -> int:
+    """The origin just after the newest usable reading."""
+    return max(int(data.series_of(station).measured_steps.max(initial=-(10**12))) for station in stations) + 1
+
+
+def require_history(data: FarmData, stations: Sequence[str], recipe: Recipe) -> None:
+    needed = max(MIN_STEPS, recipe.features.lookback + HORIZONS_NEEDED * data.grid.leads)
+    for station in stations:
+        if (count := len(data.series_of(station).measured_steps)) < needed:
+            raise TooLittleDataError(
+                f"Too little data: station {station!r} has {count} usable steps of power to fit on, and needs"
+                f" at least {needed}. Give more history, a later cut-off, or a shorter forecast.horizon."
+            )
+
+
+def scoring_start(data: FarmData, stations: Sequence[str], recipe: Recipe) -> int:
+    """Where the rows begin that a training run is scored on, and that tuning never sees."""
+    steps = _measured_steps(data, stations, end_of_data(data, stations))
+    return int(steps[int(len(steps) * (1 - recipe.split.test))])
+
+
+def split_periods(data: FarmData, stations: Sequence[str], recipe: Recipe, stop: int) -> Periods:
+    """Split by count of readings rather than by the clock, so that an outage leaves no part empty."""
+    steps = _measured_steps(data, stations, stop)
+    calibration = 1 - recipe.split.calibration
+    starts = (
+        steps[int(len(steps) * share)] for share in (0, calibration - recipe.split.validation, calibration)
+    )
+    return Periods(*map(int, starts), stop=int(steps[-1]) + 1)
+
+
+def origin_stride(
+    data: FarmData, recipe: Recipe, periods: Periods, uses_weather: bool, stations: int
+) -> int | None:
+    """Steps between fitting origins; None for the scheduled origins alone."""
+    if recipe.features.stride:
+        return max(1, data.grid.steps_in(recipe.features.stride))
+    allowed = recipe.features.max_windows * min(1, STATIONS_AT_FULL_SIZE / stations)
+    span = periods.validation - periods.train
+    # Between runs, an origin adds no weather that the scheduled one before it lacked.
+    if uses_weather and ENOUGH_SCHEDULED <= span * data.grid.step / data.grid.every <= allowed:
+        return None
+    stride = max(1, int(np.ceil(span / (min(allowed, 4 * ENOUGH_SCHEDULED) if uses_weather else allowed))))
+    while stride > 1 and np.gcd(stride, data.grid.steps_per_day) > 1:  # so that all times of day occur
+        stride += 1
+    return stride
+
+
+def candidate_origins(data: FarmData, start: int, stop: int, stride: int | None) -> np.ndarray:
+    """Strided origins count from 1970, so that they stay the same when data is appended."""
+    return (
+        data.grid.scheduled(start, stop)
+        if stride is None
+        else np.arange(-(-start // stride) * stride, stop, stride)
+    )
+
+
+def usable_origins(
+    data: FarmData, station: str, origins: np.ndarray, stop: int, unbroken: int, uses_weather: bool
+) -> np.ndarray:
+    """The origins with `unbroken` steps of history since the last outage, and something to forecast."""
+    view = AsOf(data, station, origins)
+    scorable = ~np.isnan(targets(data, station, origins, stop))
+    if uses_weather:
+        scorable &= view.has_weather
+    return origins[(view.unbroken_steps >= unbroken) & scorable.any(axis=1)]

@@ -1,0 +1,87 @@
+"""A station's input builder with a fitted model: data in, raw quantiles out."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from windcast.config import Farm, Recipe
+from windcast.config.forecast import DECILES
+from windcast.data.dataset import FarmData
+from windcast.data.grid import Grid
+from windcast.models.base import Model
+from windcast.models.builder import InputBuilder
+from windcast.models.component_sum import ComponentSum
+from windcast.models.error_spread import ErrorSpread
+from windcast.models.quantiles import tidy
+from windcast.models.registry import make_model
+from windcast.storage.atomic import read_json, write_json
+
+CELLS_AT_ONCE = 50_000  # origins times leads that a model is asked for together
+
+
+def model_levels(farm: Farm) -> tuple[float, ...]:
+    """The levels that models are fitted for: the farm's, and always the deciles."""
+    return tuple(sorted({*DECILES, *farm.forecast.quantiles}))
+
+
+def model_for(builder: InputBuilder, levels: tuple[float, ...]) -> Model:
+    """The unfitted model of the builder's recipe."""
+    recipe = builder.recipe
+    if builder.components is not None and recipe.decomposition.use == "sum":
+        return ComponentSum(lambda: make_model(recipe, levels), len(builder.components.names))
+    return make_model(recipe, levels)
+
+
+@dataclass
+class Predictor:
+    builder: InputBuilder
+    model: Model
+    spread: ErrorSpread | None = None  # for a model without quantiles of its own
+
+    @property
+    def uses_weather(self) -> bool:
+        return self.builder.uses_weather
+
+    def output(self, data: FarmData, origins: np.ndarray) -> np.ndarray:
+        """What the model gives, within [0, 1]: (n, leads, levels) or (n, leads)."""
+        size = max(1, CELLS_AT_ONCE // data.grid.leads)
+        parts = [
+            self.model.predict(self.builder.inputs(data, origins[begin : begin + size]))
+            for begin in range(0, len(origins), size)
+        ]
+        shape = (0, data.grid.leads, len(self.model.levels))[: 3 if self.model.gives_quantiles else 2]
+        return np.concatenate([np.empty(shape), *parts]).clip(0.0, 1.0)
+
+    def predict(self, data: FarmData, origins: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+        """The model's point forecast (n, leads), if it gives one, and quantiles (n, leads, levels)."""
+        output = self.output(data, origins)
+        if self.spread is None:
+            return None, tidy(output)
+        return output, tidy(self.spread.quantiles(output))
+
+    def save(self, folder: Path) -> None:
+        (folder / "model").mkdir(parents=True)
+        self.model.save(folder / "model")
+        # With the model's defaults spelled out, a later change of them cannot alter a stored model.
+        settings = self.model.settings.model_dump(mode="json")
+        recipe = self.builder.recipe.with_values({f"model.{key}": value for key, value in settings.items()})
+        about = {"recipe": recipe.model_dump(mode="json"), "uses_weather": self.uses_weather}
+        write_json(
+            folder / "predictor.json", about | {"levels": self.model.levels, "inputs": self.builder.state()}
+        )
+        if self.spread is not None:
+            np.save(folder / "errors.npy", self.spread.errors)
+
+    @classmethod
+    def load(cls, folder: Path, grid: Grid, station: str, cache: Path | None = None) -> "Predictor":
+        about = read_json(folder / "predictor.json")
+        builder = InputBuilder(
+            Recipe.model_validate(about["recipe"]), grid, station, about["uses_weather"], cache
+        )
+        builder.restore(about["inputs"])
+        model = model_for(builder, tuple(about["levels"]))
+        model.load(folder / "model")
+        return cls(
+            builder, model, None if model.gives_quantiles else ErrorSpread(np.load(folder / "errors.npy"))
+        )

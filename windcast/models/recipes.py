@@ -1,0 +1,79 @@
+"""Finds a recipe by name or path, applies its budget and checks it against the plug-ins it names."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from windcast.config import Recipe
+from windcast.config.forecast import DECILES
+from windcast.config.recipe import BUILT_IN
+from windcast.config.strict import parse, with_values
+from windcast.config.yaml_files import read_yaml
+from windcast.errors import ConfigError, suggest
+from windcast.models.builder import feature_class
+from windcast.models.registry import make_model, model_names
+
+BUDGETS = ("quick", "standard", "paper")
+
+
+def recipe_names() -> list[str]:
+    """The built-in recipes and every model, which is a recipe by its bare name."""
+    return sorted({path.stem for path in BUILT_IN.glob("*.yaml")} | set(model_names()))
+
+
+def load_recipe(
+    name: str,
+    budget: str | None = None,
+    seed: int | None = None,
+    changes: Mapping[str, Any] | None = None,
+    folder: Path = Path(),
+) -> Recipe:
+    """A built-in recipe, a bare model or a YAML file (relative to `folder`), with `changes` set last."""
+    values, source = _read(name, folder)
+    budgets = values.pop("budgets", None) or {}
+    budget = budget or values.get("budget", "standard")
+    if not isinstance(budgets, dict) or not all(isinstance(entry, dict) for entry in budgets.values()):
+        raise ConfigError(f"{source}: budgets must map each budget to dotted keys and their values.")
+    for key in (budget, *budgets):
+        if key not in BUDGETS:
+            raise ConfigError(f"{source}: unknown budget {key!r}. {suggest(str(key), BUDGETS)}")
+    values = with_values(values, budgets.get(budget, {}))
+    chosen = {"budget": budget} | ({} if seed is None else {"seed": seed})
+    return parse(Recipe, with_values(values, chosen | dict(changes or {})), source)
+
+
+def check_recipe(recipe: Recipe, steps_per_day: int) -> None:
+    """Refuse unknown plug-ins and settings, also at the ends of the search spaces, before any work."""
+    spaces = {f"decomposition.{key}": space for key, space in recipe.decomposition.search.space.items()}
+    variants = [recipe] + [
+        recipe.with_values({key: value})
+        for key, space in (spaces | recipe.tuning.space).items()
+        for value in space.choices or (space.low, space.high)
+    ]
+    for variant in variants:
+        make_model(variant, tuple(DECILES))
+        for name in variant.features.extras:
+            feature_class(name)
+        if variant.decomposition.enabled:
+            from windcast.decomposition import make_decomposer
+
+            make_decomposer(variant.decomposition.method, variant.decomposition.settings, steps_per_day)
+    for search in (recipe.tuning, recipe.decomposition.search):
+        if search.enabled:
+            from windcast.optimizers import make_sampler
+
+            make_sampler(search.optimizer, n_trials=search.trials or 1, **search.options)
+    if recipe.tuning.trials and not recipe.tuning.space:
+        raise ConfigError(f"recipe {recipe.name}: tuning.trials needs a tuning.space to search.")
+
+
+def _read(name: str, folder: Path) -> tuple[dict[str, Any], str]:
+    if name.lower().endswith((".yaml", ".yml")):
+        path = folder / Path(name).expanduser()
+        return {"name": path.stem} | read_yaml(path), str(path)
+    if name not in recipe_names():
+        raise ConfigError(f"Unknown recipe {name!r}. {suggest(name, recipe_names())}")
+    path = BUILT_IN / f"{name}.yaml"
+    return {"name": name} | (
+        read_yaml(path) if path.exists() else {"model": {"name": name}}
+    ), f"recipe {name}"

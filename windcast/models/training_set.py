@@ -1,0 +1,104 @@
+"""The samples of one station, or of several that share a model, in each period."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from windcast.config import Recipe
+from windcast.data.dataset import FarmData
+from windcast.errors import DataError, TooLittleDataError
+from windcast.models.builder import InputBuilder
+from windcast.models.inputs import Samples
+from windcast.models.periods import Periods, candidate_origins, origin_stride, usable_origins
+from windcast.models.registry import model_class
+
+MIN_WINDOWS = 20
+
+
+def uses_weather(data: FarmData, recipe: Recipe) -> bool:
+    return (
+        bool(data.farm.weather) and recipe.features.weather and not model_class(recipe.model.name).is_baseline
+    )
+
+
+class TrainingSet:
+    """Fits each station's input builder on the training period, and hands out samples."""
+
+    def __init__(
+        self,
+        data: FarmData,
+        stations: Sequence[str],
+        recipe: Recipe,
+        periods: Periods,
+        cache: Path | None = None,
+    ) -> None:
+        self.data, self.recipe, self.periods = data.until(periods.stop), recipe, periods
+        self.uses_weather = uses_weather(data, recipe)
+        self.stride = origin_stride(data, recipe, periods, self.uses_weather, len(stations))
+        self.builders = {}
+        for number, station in enumerate(stations):
+            builder = InputBuilder(recipe, data.grid, station, self.uses_weather, cache)
+            builder.place = (number, len(stations))
+            builder.fit(self.data, *self._fitting_origins(station))
+            self.builders[station] = builder
+
+    @property
+    def spacing(self) -> float:
+        """Steps from one origin to the next."""
+        return self.stride or self.data.grid.every / self.data.grid.step
+
+    def origins(self, station: str, start: int, stop: int, unbroken: int = 1) -> np.ndarray:
+        """Usable origins in [start, stop); every step, if the usual spacing finds none."""
+        for stride in (self.stride, 1):
+            candidates = candidate_origins(self.data, start, stop, stride)
+            if len(
+                found := usable_origins(self.data, station, candidates, stop, unbroken, self.uses_weather)
+            ):
+                break
+        return found
+
+    def samples(self, start: int, stop: int, unbroken: int = 1) -> Samples:
+        """All stations' samples with origins in [start, stop) and targets before `stop`."""
+        parts = [
+            builder.samples(self.data, origins, stop)
+            for station, builder in self.builders.items()
+            if len(origins := self.origins(station, start, stop, unbroken))
+        ]
+        if not parts:
+            period = " to ".join(f"{self.data.grid.instant(step):%Y-%m-%d %H:%M}" for step in (start, stop))
+            lacking = "power and weather" if self.uses_weather else "unbroken power"
+            raise TooLittleDataError(
+                f"Too little data: no window from {period} has {lacking}. Fill that period."
+            )
+        return Samples.join(parts)
+
+    def train(self, stop: int | None = None) -> Samples:
+        """The training period, or all history up to `stop`. No window's look-back touches an outage."""
+        return self.samples(
+            self.periods.train, stop or self.periods.validation, self.recipe.features.lookback
+        )
+
+    def validation(self) -> Samples:
+        return self.samples(self.periods.validation, self.periods.calibration)
+
+    def _fitting_origins(self, station: str) -> tuple[np.ndarray, int]:
+        lookback, stop = self.recipe.features.lookback, self.periods.validation
+        origins = self.origins(station, self.periods.train, stop, lookback)
+        if len(origins) >= MIN_WINDOWS:
+            return origins, stop
+        if self.uses_weather:
+            every = np.arange(self.periods.train, stop)
+            if (
+                len(usable_origins(self.data, station, every, stop, lookback, False))
+                > MIN_WINDOWS
+                > 2 * len(origins)
+            ):
+                raise DataError(
+                    f"Station {station!r} has no weather run issued in time for its training period."
+                    " Check the weather section, or pass --set features.weather=false."
+                )
+        raise TooLittleDataError(
+            f"Too little data: station {station!r} has {len(origins)} training windows with {lookback}"
+            f" unbroken steps of history, and needs {MIN_WINDOWS}. Give more, or lower features.lookback."
+        )

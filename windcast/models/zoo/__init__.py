@@ -1,0 +1,1 @@
+"""One file a model. Each names its class `MODEL`; the file's name is the model's."""

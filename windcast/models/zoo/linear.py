@@ -1,0 +1,49 @@
+"""Ridge regression, one for each lead, on the past window and that lead's weather."""
+
+import numpy as np
+from pydantic import Field
+
+from windcast.config.strict import Strict
+from windcast.models.base import ArrayModel, FitContext
+from windcast.models.inputs import Inputs, Samples
+
+
+class Linear(ArrayModel):
+    class Settings(Strict):
+        l2: float = Field(default=10.0, gt=0)
+        history: bool = True
+
+    gives_quantiles = False
+
+    def fit(self, train: Samples, validation: Samples, context: FitContext) -> None:
+        past = self._past(train.inputs)
+        past_gram = past.T @ past
+        weights = []
+        for lead in range(train.inputs.leads):
+            known = ~np.isnan(train.target[:, lead])
+            future = train.inputs.future[:, lead].astype(float) * known[:, None]
+            change = np.where(known, train.target[:, lead] - self._base(train.inputs), 0.0)
+            # The past block is the same for all leads, less the rows without a target.
+            unknown, mixed = past[~known], past.T @ future
+            gram = np.block([[past_gram - unknown.T @ unknown, mixed], [mixed.T, future.T @ future]])
+            penalty = np.full(len(gram), self.settings.l2)
+            penalty[0] = 1e-6  # the intercept
+            moments = np.concatenate([past.T @ change, future.T @ change])
+            weights.append(np.linalg.solve(gram + np.diag(penalty), moments))
+        self.arrays = {"weights": np.array(weights)}
+
+    def predict(self, inputs: Inputs) -> np.ndarray:
+        past = self._past(inputs)
+        of_past, of_future = np.split(self.arrays["weights"], [past.shape[1]], axis=1)
+        return self._base(inputs)[:, None] + past @ of_past.T + (inputs.future * of_future).sum(-1)
+
+    def _past(self, inputs: Inputs) -> np.ndarray:
+        window = [inputs.past.reshape(len(inputs), -1)] if self.settings.history else []
+        return np.hstack([np.ones((len(inputs), 1)), *window])
+
+    def _base(self, inputs: Inputs) -> np.ndarray:
+        """The penalty shrinks the forecast toward this: persistence, where history is used."""
+        return inputs.last if self.settings.history else np.zeros(len(inputs))
+
+
+MODEL = Linear

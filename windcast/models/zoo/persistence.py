@@ -1,0 +1,20 @@
+"""The last reading, for every lead."""
+
+import numpy as np
+
+from windcast.models.base import ArrayModel, FitContext
+from windcast.models.inputs import Inputs, Samples
+
+
+class Persistence(ArrayModel):
+    gives_quantiles = False
+    is_baseline = True
+
+    def fit(self, train: Samples, validation: Samples, context: FitContext) -> None:
+        self.arrays = {}
+
+    def predict(self, inputs: Inputs) -> np.ndarray:
+        return np.repeat(inputs.last[:, None], inputs.leads, axis=1)
+
+
+MODEL = Persistence
