@@ -1,0 +1,61 @@
+"""What all decompositions share: input checks, blocks, threads and the residual."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from windcast.decomposition.windows import as_windows, blocks, check_count, run_blocks
+
+
+class Decomposer(ABC):
+    """A method with its settings. It holds no state, so threads can share one."""
+
+    # Input points a thread takes at a time; this bounds its scratch memory.
+    block_points = 1 << 14
+
+    def __init__(self, method: str, settings: dict[str, Any], components: list[str]) -> None:
+        self.method = method
+        self.settings = settings  # all that decides the result, as JSON-like values
+        self.names = [*components, "residual"]
+
+    @abstractmethod
+    def extract(self, windows: np.ndarray) -> np.ndarray:
+        """(n, length) contiguous float64 -> (n, components, length), without the residual.
+
+        No bit of a window's result may depend on the other windows.
+        """
+
+    def check_length(self, length: int) -> None:  # noqa: B027 (most methods take any length)
+        """Raise an InputError if windows of this length cannot be decomposed."""
+
+    def __call__(self, windows: ArrayLike, threads: int | None = None) -> np.ndarray:
+        """(n, length) -> (n, components, length) float64, the residual last."""
+        array = as_windows(windows)
+        return self._decompose(array, array.shape[1], np.float64, threads)
+
+    def tails(
+        self, windows: ArrayLike, keep: int, threads: int | None = None, dtype: DTypeLike = np.float32
+    ) -> np.ndarray:
+        """(n, length) -> (n, components, keep): only the last points, so that long series fit in memory."""
+        array = as_windows(windows)
+        check_count("keep", keep, most=array.shape[1])
+        return self._decompose(array, keep, dtype, threads)
+
+    def _decompose(self, windows: np.ndarray, keep: int, dtype: DTypeLike, threads: int | None) -> np.ndarray:
+        count, length = windows.shape
+        self.check_length(length)
+        result = np.empty((count, len(self.names), keep), dtype)
+
+        def fill(rows: slice) -> None:
+            block = np.array(windows[rows], dtype=np.float64, order="C")
+            components = self.extract(block)[:, :, -keep:]
+            result[rows, :-1] = components
+            residual = block[:, -keep:]
+            for index in range(components.shape[1]):  # np.sum would choose its order by the shape
+                residual -= components[:, index]
+            result[rows, -1] = residual
+
+        run_blocks(fill, blocks(count, self.block_points // length), threads)
+        return result

@@ -1,0 +1,96 @@
+"""A folder of immutable chunk files, each holding rows of numbers under their keys."""
+
+import io
+import uuid
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from windcast.storage.atomic import atomic_path
+
+CHUNK_BYTES = 1 << 23
+MOST_SMALL_CHUNKS = 16
+
+
+class ChunkFolder:
+    """Needs no lock: a file never changes, and rows are deleted only after a copy of them is in place.
+
+    Files are `<points a row>-<random>.npz`. The zip format's checksums reveal damage.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def find(self, wanted: np.ndarray, points: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For sorted distinct keys, yield (positions in `wanted`, rows of at least `points` points)."""
+        missing = np.ones(len(wanted), bool)
+        seen: set[Path] = set()
+        # List again until nothing is new, as another process may have merged files meanwhile.
+        while missing.any() and (files := sorted(set(self._files(points)) - seen)):
+            seen.update(files)
+            for file in files:
+                if not missing.any() or (keys := _read(file, "keys")) is None:
+                    continue
+                positions = np.minimum(np.searchsorted(wanted, keys), len(wanted) - 1)
+                hits = (wanted[positions] == keys) & missing[positions]
+                if hits.any() and (rows := _read(file, "rows")) is not None:
+                    missing[positions[hits]] = False
+                    yield positions[hits], rows[hits]
+
+    def add(self, keys: np.ndarray, rows: np.ndarray) -> None:
+        self._write(keys, rows)
+        small = [file for file in self.path.glob(f"{rows.shape[-1]}-*.npz") if _is_small(file)]
+        if len(small) > MOST_SMALL_CHUNKS:
+            self._merge(small)
+
+    def _files(self, points: int) -> Iterator[Path]:
+        for file in self.path.glob("*-*.npz"):
+            stored = file.name.partition("-")[0]
+            if stored.isdecimal() and int(stored) >= points:
+                yield file
+
+    def _write(self, keys: np.ndarray, rows: np.ndarray) -> None:
+        with atomic_path(self.path / f"{rows.shape[-1]}-{uuid.uuid4().hex}.npz") as draft:
+            np.savez(draft, keys=keys, rows=rows)
+
+    def _merge(self, files: list[Path]) -> None:
+        """Replace small files, about a chunk's worth of them, by one."""
+        taken: dict[Path, tuple[np.ndarray, np.ndarray]] = {}
+        for file in files:
+            keys, rows = _read(file, "keys"), _read(file, "rows")
+            if keys is not None and rows is not None:
+                taken[file] = keys, rows
+            if sum(rows.nbytes for _, rows in taken.values()) >= CHUNK_BYTES:
+                break
+        if len(taken) > 1:
+            distinct, first = np.unique(
+                np.concatenate([keys for keys, _ in taken.values()]), return_index=True
+            )
+            self._write(distinct, np.concatenate([rows for _, rows in taken.values()])[first])
+            for file in taken:
+                file.unlink(missing_ok=True)
+
+
+def _is_small(file: Path) -> bool:
+    try:
+        return file.stat().st_size < CHUNK_BYTES // 2
+    except FileNotFoundError:
+        return False
+
+
+def _read(file: Path, member: str) -> np.ndarray | None:
+    """One array of a chunk, or None if the file is gone or damaged. A damaged file is removed."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            # Reading the member whole checks its checksum before any of it is believed.
+            return np.load(io.BytesIO(archive.read(f"{member}.npy")), allow_pickle=False)
+    except (FileNotFoundError, PermissionError):
+        return None
+    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, KeyError, ValueError, RuntimeError):
+        with suppress(OSError):
+            file.unlink()
+        return None

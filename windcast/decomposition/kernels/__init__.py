@@ -1,0 +1,1 @@
+"""Compiled loops. Methods import them on first use, because numba is slow to import."""

@@ -1,0 +1,90 @@
+"""Variational mode decomposition (Dragomiretskiy and Zosso, 2014), without the dual ascent.
+
+The spectrum of a mirrored window is its cosine transform up to a phase that no update changes,
+so the whole iteration runs on real numbers.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from windcast.config.strict import Strict, parse
+from windcast.decomposition.base import Decomposer
+from windcast.decomposition.windows import unit_scales
+
+# The FFT takes rows in SIMD groups, and leftover rows through other code that may round differently.
+FFT_GROUP = 16
+# Relative changes of the spectrum below this are float32's rounding, not progress.
+RESOLUTION = 1e-7
+
+
+class Settings(Strict):
+    modes: int = Field(default=8, ge=1, le=64)
+    alpha: float = Field(default=2000.0, gt=0, le=1e12)
+    tolerance: float = Field(default=1e-7, ge=0)
+
+
+class VariationalModes(Decomposer):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__("vmd", settings.model_dump(), [f"mode_{k + 1}" for k in range(settings.modes)])
+        self._settings = settings
+
+    def extract(self, windows: np.ndarray) -> np.ndarray:
+        from scipy.fft import dct, idct
+
+        count, length = windows.shape
+        scales = unit_scales(windows)
+        spectra = _transform_rows(dct, windows / scales)
+        with np.errstate(over="ignore"):  # a vanishing window meets any tolerance at once
+            tolerances = self._settings.tolerance * 2 * length / scales[:, 0] / scales[:, 0]
+        limits = np.maximum(tolerances, RESOLUTION**2 * np.square(spectra).sum(axis=1))
+        mode_spectra = self._fit(spectra, limits)
+        modes = _transform_rows(idct, mode_spectra.reshape(-1, length)).reshape(count, -1, length)
+        modes += mode_spectra[:, :, -1:] * _nyquist_wave(length)
+        return modes * scales[:, :, None]
+
+    def _fit(self, spectra: np.ndarray, limits: np.ndarray) -> np.ndarray:
+        from windcast.decomposition.kernels.wiener import fit_modes
+
+        count, length = spectra.shape
+        modes, highest = self._settings.modes, 0.5 * np.sqrt(self._settings.alpha)
+        frequencies = np.linspace(0, highest, length, endpoint=False, dtype=np.float32)
+        centres = np.tile(np.linspace(0, highest, modes, endpoint=False, dtype=np.float32), (count, 1))
+        mode_spectra = np.zeros((count, modes, length), np.float32)
+        fit_modes(spectra.astype(np.float32), frequencies, centres, limits, mode_spectra)
+        return mode_spectra
+
+
+def _transform_rows(transform: Callable[..., np.ndarray], rows: np.ndarray) -> np.ndarray:
+    spare = -len(rows) % FFT_GROUP
+    padded = np.pad(rows, ((0, spare), (0, 0))) if spare else rows
+    return transform(padded, workers=1)[: len(rows)]
+
+
+def _nyquist_wave(length: int) -> np.ndarray:
+    """The reference code copies a mode's highest bin into the Nyquist bin; this is what that adds."""
+    if length == 1:
+        return np.zeros(1, np.float32)
+    mirrored = length // 2
+    phase = np.pi * (length - 1) * (0.5 - mirrored) / length
+    signs = 1 - 2 * ((np.arange(length) + mirrored) % 2)
+    return (signs * np.cos(phase) / (2 * length)).astype(np.float32)
+
+
+def build(settings: Settings, steps_per_day: int) -> Decomposer:
+    return VariationalModes(settings)
+
+
+def vmd(
+    windows: ArrayLike,
+    modes: int = 8,
+    alpha: float = 2000.0,
+    tolerance: float = 1e-7,
+    *,
+    threads: int | None = None,
+) -> np.ndarray:
+    """(n, length) -> (n, modes + 1, length): narrow-band modes, the slowest first, then the residual."""
+    settings = parse(Settings, {"modes": modes, "alpha": alpha, "tolerance": tolerance}, "vmd")
+    return VariationalModes(settings)(windows, threads)
