@@ -6,6 +6,7 @@ from scipy.signal import lfilter
 from scipy.stats import norm
 
 from windcast.config.farm import Farm
+from windcast.evaluation.details import RunDetails
 
 MEMORY, SPREAD, CENTRE = 0.9, 0.4, 0.35
 
@@ -64,3 +65,44 @@ def make_table(farm, origins=200, stations=("A",), recipes=("best",), start="202
         ].sum()
         table = pd.concat([table, sums.assign(station="total", source="model")], ignore_index=True)
     return table
+
+
+def make_details(farm, stations=("A",), name="wind_speed", **more):
+    """Details with every part filled in. `name` is used wherever a user's own text can appear."""
+    rng = np.random.default_rng(0)
+    time = pd.date_range("2019-01-01", periods=4000, freq="2h", tz=farm.timezone, unit="us")
+    parts = []
+    for station in stations:
+        wind = 8 * rng.weibull(2, len(time))
+        power = (((wind - 3).clip(0) / 9) ** 2 + rng.normal(0, 0.02, len(time))).clip(0, 1)
+        flag = np.full(len(time), "ok", dtype=object)
+        start = rng.integers(3000)
+        flag[start : start + 200], power[start : start + 200] = "missing", np.nan
+        flag[3500:3580], power[3500:3580] = "stopped", 0
+        flag[3700], power[3700] = "out_of_range", 1e6
+        columns = {"time": time, "power": power * farm.capacity_of(station), "wind_speed": wind, "flag": flag}
+        parts.append(pd.DataFrame(columns).assign(station=station))
+    waves = {f"mode {n}": np.sin(np.arange(700) * n**2 / 40) / (4 * n) for n in (1, 2, 3)}
+    trials = [
+        {
+            "number": number,
+            "values": {name: rng.random(), "layers": 2},
+            "value": None if number == 3 else 0.05 + rng.random() / (number + 10),
+            "state": "failed" if number == 3 else "complete",
+            "seconds": 1.5,
+            "phase": "model" if number < 14 else name,
+        }
+        for number in range(24)
+    ]
+    return RunDetails(
+        readings=pd.concat(parts),
+        components=pd.DataFrame(waves | {name: rng.normal(0, 0.01, 700)}, index=time[-700:]),
+        trials=trials,
+        curves={"train_loss": list(0.04 + 0.1 / np.arange(1, 40)), name: list(0.05 + 0.1 / np.arange(1, 40))},
+        explanations={
+            name: pd.DataFrame({"name": [name, "power", "pitch"], "weight": [0.3, 0.6, 0.1]}),
+            "attention": pd.DataFrame(rng.dirichlet(np.arange(1, 49), 24), columns=range(-48, 0)),
+            "stepwise": pd.DataFrame({"input": [name, "pitch"], name: [1e-9, np.nan], "kept": [True, False]}),
+        },
+        **more,
+    )

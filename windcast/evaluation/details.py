@@ -30,3 +30,9 @@ class RunDetails:
     curves: dict[str, list[float]] = field(default_factory=dict)
     # Columns name and weight become bars, "attention" (lead x position) a heat map, the rest tables.
     explanations: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+
+def with_labels(explanation: pd.DataFrame) -> pd.DataFrame:
+    """The table with its index as a column, unless that index only numbers the rows."""
+    numbered = explanation.index.name is None and pd.api.types.is_integer_dtype(explanation.index)
+    return explanation.reset_index(drop=numbered, allow_duplicates=True).rename(columns=str)

@@ -1,0 +1,72 @@
+"""Every table of one evaluation, computed once for the files, the page and the plots."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from windcast.config.farm import Farm
+from windcast.evaluation.comparison import BASELINE, Comparison, compare
+from windcast.evaluation.details import WHOLE_SERIES, RunDetails
+from windcast.evaluation.reliability import quantile_reliability, ramp_reliability
+from windcast.evaluation.scores import ranking, sliced_scores
+from windcast.evaluation.significance import lead_tests, pair_tests
+from windcast.evaluation.slices import SLICES
+
+
+@dataclass(frozen=True)
+class Results:
+    comparison: Comparison
+    details: RunDetails
+    tables: dict[str, pd.DataFrame]  # by the stem of their file
+    total: "Results | None" = None
+
+    @property
+    def farm(self) -> Farm:
+        return self.comparison.farm
+
+    @property
+    def ranked(self) -> list[str]:
+        return list(self.tables["leaderboard"]["recipe"])
+
+    def leaks(self, recipe: str) -> bool:
+        return self.details.kind == "audit" and recipe.endswith(WHOLE_SERIES)
+
+    @property
+    def featured(self) -> str:
+        """The recipe that the report is about: the best that could run live, other than the baseline."""
+        recipes = [recipe for recipe in self.ranked if recipe != BASELINE]
+        if self.details.kind == "audit":
+            recipes = [recipe for recipe in recipes if recipe + WHOLE_SERIES in self.ranked]
+        return recipes[0] if recipes else BASELINE
+
+    def rows_of(self, name: str, recipe: str) -> pd.DataFrame:
+        return self.tables[name][self.tables[name]["recipe"] == recipe]
+
+    def standing(self, recipe: str) -> pd.Series:
+        """A recipe's row of the leaderboard."""
+        return self.rows_of("leaderboard", recipe).iloc[0]
+
+
+def evaluate(table: pd.DataFrame, farm: Farm, details: RunDetails) -> Results:
+    total = None
+    if farm.forecast.total and len(summed := compare(table, farm, total=True)):
+        total = Results(summed, details, _tables(summed))
+    stations = compare(table, farm)
+    return Results(stations, details, _tables(stations), total)
+
+
+def _tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
+    overall, by_lead, by_season = quantile_reliability(comparison, [None, "lead", "season"])
+    tables = {
+        "leaderboard": ranking(comparison),
+        **{f"by_{by}": sliced_scores(comparison, by) for by in SLICES},
+        "diebold_mariano": pair_tests(comparison),
+        "reliability": overall,
+        "reliability_by_lead": by_lead,
+        "reliability_by_season": by_season,
+    }
+    if BASELINE in comparison.recipes:
+        tables["diebold_mariano_by_lead"] = lead_tests(comparison)
+    if len(ramps := ramp_reliability(comparison)):
+        tables["reliability_of_ramps"] = ramps
+    return tables
