@@ -3,19 +3,18 @@
 import multiprocessing
 import os
 import pickle
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import psutil
 from joblib.externals.loky import ProcessPoolExecutor
 from joblib.externals.loky.backend.reduction import dumps
-from threadpoolctl import ThreadpoolController
 
 from windcast.errors import WindcastError
+from windcast.optimizers.threads import one_thread
 from windcast.optimizers.trials import Outcome
 
 START_SECONDS = 4.0  # about what a new process needs to import torch and pandas
@@ -31,8 +30,6 @@ class LocalCores:
         self._remaining = expected_jobs
         self._job_seconds: float | None = None
         self._pool: ProcessPoolExecutor | None = None
-        self._libraries = ThreadpoolController()
-        self._modules_seen = len(sys.modules)
 
     def __call__(self, jobs: Sequence[Callable[[], Outcome]]) -> Iterator[Outcome]:
         futures: list[Future[Outcome]] = []
@@ -75,12 +72,7 @@ class LocalCores:
         return [self._pool.submit(_run_parcel, parcel) for parcel in parcels]
 
     def _run_here(self, job: Callable[[], Outcome]) -> Outcome:
-        """With one thread, as in a worker: the order of a sum, and so its last digits, depend on it."""
-        if self._workers == 1:
-            return job()
-        if len(sys.modules) != self._modules_seen:  # finding the libraries takes longer than a cheap job
-            self._libraries, self._modules_seen = ThreadpoolController(), len(sys.modules)
-        with _one_torch_thread(), self._libraries.limit(limits=1):
+        with one_thread() if self._workers > 1 else nullcontext():
             return job()
 
 
@@ -98,19 +90,6 @@ def _unless_done_within(seconds: float, action: Callable[[], None]) -> Iterator[
     finally:
         timer.cancel()
         timer.join()
-
-
-@contextmanager
-def _one_torch_thread() -> Iterator[None]:
-    if (torch := sys.modules.get("torch")) is None:
-        yield
-        return
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
 
 
 def _result(future: Future[Outcome]) -> Outcome:

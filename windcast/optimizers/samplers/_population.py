@@ -22,6 +22,7 @@ from windcast.optimizers.samplers._members import Members, Population
 from windcast.optimizers.seeds import generator
 from windcast.optimizers.space import Space, from_unit
 
+CENTRE = 0.5  # stands for the origin, toward which several equations shrink a position
 NUDGES = 0.01 * 2.0 ** np.arange(8)
 _READING_LOCK = threading.Lock()  # not on the sampler, which would then no longer pickle
 
@@ -47,10 +48,10 @@ class Move:
 
 class PopulationSampler(BaseSampler):
     stages: ClassVar[int] = 1  # evaluations of a member in a generation
-    greedy: ClassVar[bool] = True  # whether a member moves only to a better position
 
-    def __init__(self, seed: int, n_trials: int, size: int) -> None:
+    def __init__(self, seed: int, n_trials: int, size: int, greedy: bool = True) -> None:
         self.seed = seed
+        self.greedy = greedy  # whether a member moves only to a better position
         self.size = size
         self.generations = max(1, math.ceil((n_trials - size) / (size * self.stages)))
         self._members = Members(seed, size, self.greedy)

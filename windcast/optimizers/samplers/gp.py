@@ -35,7 +35,9 @@ class Sampler(GPSampler):
         sampler = GPSampler(seed=derived_seed(self.seed, trial.number), n_startup_trials=1)
         model = quiet_study(sampler=sampler, direction=study.direction)
         model.add_trials(evidence)
-        return model.ask(search_space).params
+        params = model.ask(search_space).params
+        # A point tried before, often a corner, would teach nothing; an empty answer draws at random.
+        return {} if any(other.params == params for other in evidence) else params
 
 
 def _evidence(study: Study, asking: FrozenTrial, space: Space) -> list[FrozenTrial]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from windcast.optimizers.samplers import aoa
 from windcast.optimizers.samplers._members import Population
-from windcast.optimizers.samplers._population import Move
+from windcast.optimizers.samplers._population import CENTRE, Move
 
 
 class Options(aoa.Options):
@@ -22,7 +22,8 @@ class Sampler(aoa.Sampler):
         if move.stage == 0:
             sine = math.sin(self.options.eta * move.progress * math.pi + self.options.phi)
             weight = 1 - math.expm1(move.progress) / (math.e - 1)
-            return self.arithmetic_step(weight * population.best, max(sine, 0.0), rng)
+            base = CENTRE + weight * (population.best - CENTRE)
+            return self.arithmetic_step(base, max(sine, 0.0), rng)
         position = population.positions[move.member]
         other = population.positions[(move.member + rng.integers(1, self.size)) % self.size]
         return position + rng.random() * (population.best - position) + rng.random() * (other - position)

@@ -11,6 +11,7 @@ from windcast.optimizers.samplers._population import Move
 
 
 class Options(sao.Options):
+    greedy: bool = True  # a flight is as likely to lead away as toward the elite
     mu: float = Field(default=2.3, gt=0, le=2.3)
     beta: float = Field(default=1.5, ge=0.3, lt=2)
     levy_scale: float = Field(default=1.0, gt=0)

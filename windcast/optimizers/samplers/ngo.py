@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from windcast.optimizers.samplers._members import Population
-from windcast.optimizers.samplers._population import Move, PopulationOptions, PopulationSampler
+from windcast.optimizers.samplers._population import CENTRE, Move, PopulationOptions, PopulationSampler
 
 
 class Options(PopulationOptions):
@@ -22,8 +22,9 @@ class Sampler(PopulationSampler):
         position = population.positions[move.member]
         r = rng.random(position.shape)
         if move.stage == 1:
-            return position + self.options.radius * (1 - move.progress) * (2 * r - 1) * position
+            return position + self.options.radius * (1 - move.progress) * (2 * r - 1) * (position - CENTRE)
         prey = (move.member + rng.integers(1, self.size)) % self.size
         if population.losses[prey] < population.losses[move.member]:
-            return position + r * (population.positions[prey] - rng.integers(1, 3) * position)
+            intensity = rng.integers(1, 3)
+            return position + r * (population.positions[prey] - CENTRE - intensity * (position - CENTRE))
         return position + r * (position - population.positions[prey])

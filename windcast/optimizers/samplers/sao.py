@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from windcast.optimizers.samplers._members import Population
-from windcast.optimizers.samplers._population import Move, PopulationOptions, PopulationSampler
+from windcast.optimizers.samplers._population import CENTRE, Move, PopulationOptions, PopulationSampler
 from windcast.optimizers.seeds import generator
 
 
 class Options(PopulationOptions):
-    pass
+    greedy: bool = False
 
 
 def melt_rate(progress: float) -> float:
@@ -25,16 +25,14 @@ def elite_pool(population: Population) -> np.ndarray:
 
 
 class Sampler(PopulationSampler):
-    greedy = False
-
     def __init__(self, seed: int, n_trials: int, options: Options) -> None:
-        super().__init__(seed, n_trials, options.size(n_trials, largest=10))
+        super().__init__(seed, n_trials, options.size(n_trials, largest=10), options.greedy)
 
     def propose(self, population: Population, move: Move, rng: np.random.Generator) -> np.ndarray:
         if self.explores(move):
             return self.explore(population, move, rng)
         drift = _brownian_drift(population, move, rng.uniform(-1, 1), rng)
-        return melt_rate(move.progress) * population.best + drift
+        return CENTRE + melt_rate(move.progress) * (population.best - CENTRE) + drift
 
     def explores(self, move: Move) -> bool:
         """Half the members at first and one more each generation, drawn anew for each."""

@@ -21,7 +21,8 @@ class Options(StartupOptions):
 class Sampler(TPESampler):
     def __init__(self, seed: int, n_trials: int, options: Options) -> None:
         self.seed = seed
-        self.settings = options.model_dump() | {"n_startup_trials": options.startup_trials(n_trials)}
+        self.settings = options.model_dump()
+        self.settings["n_startup_trials"] = options.startup_trials(n_trials)
         super().__init__(seed=seed, **self.settings)
 
     def sample_relative(self, study: Study, trial: FrozenTrial, search_space: Space) -> dict[str, Any]:
