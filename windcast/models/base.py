@@ -35,7 +35,7 @@ class Model(ABC):
 
     Settings: ClassVar[type[Strict]] = Strict
     budgets: ClassVar[dict[str, dict[str, Any]]] = {}  # defaults of settings under `--budget`
-    gives_quantiles: ClassVar[bool] = True  # if not, quantiles come from held-out errors
+    gives_quantiles: bool = True  # if not, quantiles come from held-out errors; may depend on settings
     is_network: ClassVar[bool] = False  # its fits go to workers tagged gpu
     is_baseline: ClassVar[bool] = False  # ignores weather, and needs no standby
 

@@ -1,0 +1,68 @@
+"""A first guess for each lead, which models correct instead of forecasting the raw level.
+
+It is a regression on the last value and on the power that the forecast wind promises, so it is near
+persistence at first and fades to the power curve, or to the mean.
+"""
+
+import numpy as np
+
+from windcast.models.inputs import Inputs, Samples
+
+EXPECTED = "expected_power"
+POOLING = 0.15  # leads within about this share of each other are fitted together
+LEAST_SPREAD = 1e-4
+FITTING_CELLS = 1_000_000
+
+
+def fit_anchor(train: Samples, enabled: bool = True) -> np.ndarray:
+    """(leads, terms + 1) The weight of each term, then the spread of what is left. Disabled, it is the mean."""
+    train = thinned(train, FITTING_CELLS // train.inputs.leads)
+    known, target = ~np.isnan(train.target), np.nan_to_num(train.target)
+    terms = _terms(train.inputs) * known[..., None]
+    if not enabled:
+        terms[..., 1:] = 0.0
+    lead = np.log(np.arange(1, train.inputs.leads + 1))
+    # The floor lets a lead without any target borrow from all the others.
+    pool = np.exp(-0.5 * ((lead[:, None] - lead) / POOLING) ** 2) + 1e-9
+    pool /= np.maximum(pool @ known.sum(axis=0), 1e-300)[:, None]
+    gram = np.tensordot(pool, np.einsum("nli,nlj->lij", terms, terms), 1)
+    moments = pool @ np.einsum("nli,nl->li", terms, target)
+    weights = (np.linalg.pinv(gram, rcond=1e-8, hermitian=True) @ moments[..., None])[..., 0]
+    squares = ((target - (terms * weights).sum(-1)) ** 2).sum(axis=0)
+    return np.column_stack([weights, np.sqrt(pool @ squares).clip(min=LEAST_SPREAD)])
+
+
+def first_guess(anchor: np.ndarray, inputs: Inputs) -> np.ndarray:
+    """(n, leads)"""
+    return (_terms(inputs) * anchor[:, :-1]).sum(-1)
+
+
+def spread(anchor: np.ndarray) -> np.ndarray:
+    """(leads,) The root mean squared error of the first guess."""
+    return anchor[:, -1]
+
+
+def correction(anchor: np.ndarray, samples: Samples) -> np.ndarray:
+    """(n, leads) What the first guess misses, in spreads."""
+    return (samples.target - first_guess(anchor, samples.inputs)) / spread(anchor)
+
+
+def corrected(anchor: np.ndarray, inputs: Inputs, corrections: np.ndarray) -> np.ndarray:
+    """The forecast from corrections (n, leads) or (n, leads, levels)."""
+    return (first_guess(anchor, inputs).T + (corrections.T * spread(anchor)[:, None])).T
+
+
+def thinned(samples: Samples, most: int) -> Samples:
+    """At most `most` windows, in their order. They are drawn, as a fixed stride could miss times of day."""
+    if len(samples) <= most:
+        return samples
+    return samples.take(np.sort(np.random.default_rng(0).choice(len(samples), max(1, most), replace=False)))
+
+
+def _terms(inputs: Inputs) -> np.ndarray:
+    terms = [np.ones((len(inputs), inputs.leads)), inputs.last[:, None]]
+    if EXPECTED in inputs.future_names:
+        terms.append(inputs.future[..., inputs.future_names.index(EXPECTED)])
+        if EXPECTED in inputs.past_names:
+            terms.append(inputs.past[:, -1:, inputs.past_names.index(EXPECTED)])
+    return np.stack(np.broadcast_arrays(*terms), axis=-1)

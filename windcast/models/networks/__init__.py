@@ -1,0 +1,1 @@
+"""What all neural networks share: the trainer, its checkpoints, layers and the base class."""

@@ -1,0 +1,164 @@
+"""The training loop of every network: Adam, a running average of the weights, and early stopping."""
+
+import copy
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal
+
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+
+from windcast.config.strict import Strict
+from windcast.errors import ConfigError
+from windcast.models.base import FitContext
+from windcast.models.networks.checkpoints import Checkpoint, Tensors, digest
+from windcast.models.networks.losses import Loss
+from windcast.models.networks.runtime import CPU, choose_device, reseed, seeded
+
+SCORED_AT_ONCE = 256
+LONGEST_GRADIENT = 1.0
+CURVES = ("train_loss", "validation_loss")
+
+
+class TrainerSettings(Strict):
+    learning_rate: float = Field(default=3e-3, gt=0, le=1)
+    l2: float = Field(default=0.0, ge=0)
+    epochs: int = Field(default=60, ge=1)
+    batch_size: int = Field(default=32, ge=1)
+    patience: int = Field(default=10, ge=1)
+    averaging: float = Field(default=0.99, ge=0, lt=1)  # decay of the running average; 0 turns it off
+    device: Literal["auto", "cpu", "cuda"] = "auto"
+    threads: int = Field(default=1, ge=1)
+
+
+@dataclass
+class Trainer:
+    """Trains a network that maps a batch (named tensors, one row a window) to what `loss` takes.
+
+    Build the network inside `seeded`, so that its first weights repeat too.
+    """
+
+    network: nn.Module
+    loss: Loss
+    settings: TrainerSettings
+    seed: int
+    epoch_rows: int | None = None  # an epoch draws at most this many rows
+    curves: dict[str, list[float]] = field(default_factory=lambda: {name: [] for name in CURVES})
+
+    @property
+    def best_epochs(self) -> int:
+        """The length at which validation was best; without validation, the whole length."""
+        losses = self.curves["validation_loss"]
+        return losses.index(min(losses)) + 1 if losses else len(self.curves["train_loss"])
+
+    def fit(self, train: Tensors, validation: Tensors | None, context: FitContext) -> None:
+        """Leave the best weights in the network, on the CPU. Rows hold their `target`.
+
+        Without `validation`, it runs all epochs and keeps the last weights.
+        """
+        self._device = choose_device(self.settings.device)
+        with seeded(self.seed, self.settings.threads, self._device):
+            checkpoint = self._checkpoint(train, validation, context)
+            self._prepare()
+            if checkpoint and (state := checkpoint.read()):
+                self._restore(state)
+            for epoch, loss in enumerate(self.curves["validation_loss"]):
+                if context.report:
+                    context.report(epoch, loss)
+            while not self._finished:
+                self._run_epoch(train, validation, context)
+                if checkpoint and (checkpoint.due or self._finished):
+                    checkpoint.write(self._state())
+            self.network.load_state_dict(self._best.state_dict())
+            self.network.to(CPU).eval().zero_grad()
+
+    @property
+    def _finished(self) -> bool:
+        done = len(self.curves["train_loss"])
+        return done >= self.settings.epochs or done - self.best_epochs >= self.settings.patience
+
+    def _prepare(self) -> None:
+        self._average, self._best = (copy.deepcopy(self.network).to(self._device).eval() for _ in range(2))
+        self.network.to(self._device).train()
+        self._optimizer = torch.optim.Adam(
+            self.network.parameters(), self.settings.learning_rate, weight_decay=self.settings.l2, fused=True
+        )
+
+    def _run_epoch(self, train: Tensors, validation: Tensors | None, context: FitContext) -> None:
+        epoch = len(self.curves["train_loss"])
+        self.curves["train_loss"].append(self._descend(train, epoch))
+        if validation is not None:
+            self.curves["validation_loss"].append(self._score(validation))
+        if not all(math.isfinite(curve[-1]) for curve in self.curves.values() if curve):
+            raise ConfigError(f"Training diverged in epoch {epoch + 1}. Lower model.learning_rate.")
+        if self.best_epochs == epoch + 1:
+            self._best.load_state_dict(self._average.state_dict())
+        if validation is not None and context.report:
+            context.report(epoch, self.curves["validation_loss"][-1])
+
+    def _descend(self, train: Tensors, epoch: int) -> float:
+        reseed(self.seed, epoch + 1)  # so that a checkpoint needs no random state
+        batches = torch.randperm(len(train["target"]))[: self.epoch_rows].split(self.settings.batch_size)
+        weights, averages = list(self.network.parameters()), list(self._average.parameters())
+        total = torch.zeros((), device=self._device)
+        for step, batch in enumerate(self._batches(train, batches), start=epoch * len(batches)):
+            loss = self.loss(self.network(batch), batch["target"])
+            self._optimizer.zero_grad()
+            loss.backward()
+            nn.utils.clip_grad_norm_(weights, LONGEST_GRADIENT, foreach=True)
+            self._optimizer.step()
+            with torch.no_grad():
+                # The average forgets quickly at first, when the weights are still far off.
+                torch._foreach_lerp_(averages, weights, 1 - min(self.settings.averaging, step / (step + 5)))
+                total += loss
+        for average, buffer in zip(self._average.buffers(), self.network.buffers(), strict=True):
+            average.copy_(buffer)
+        return float(total) / len(batches)
+
+    @torch.no_grad()
+    def _score(self, rows: Tensors) -> float:
+        batches = self._batches(rows, torch.arange(len(rows["target"])).split(SCORED_AT_ONCE))
+        output = torch.cat([self._average(batch) for batch in batches])
+        return float(self.loss(output, rows["target"].to(self._device)))
+
+    def _batches(self, rows: Tensors, batches: tuple[Tensor, ...]) -> Iterator[Tensors]:
+        for batch in batches:
+            yield {name: values.index_select(0, batch).to(self._device) for name, values in rows.items()}
+
+    def _checkpoint(
+        self, train: Tensors, validation: Tensors | None, context: FitContext
+    ) -> Checkpoint | None:
+        if context.checkpoints is None:
+            return None
+        given = {"train": train, "validation": validation or {}, "start": self.network.state_dict()}
+        about = f"{self.settings!r} {self.seed} {self.epoch_rows} {self.network}"
+        return Checkpoint(context.checkpoints, digest(_joined(given), about))
+
+    @property
+    def _copies(self) -> dict[str, nn.Module]:
+        return {"current": self.network, "average": self._average, "best": self._best}
+
+    def _state(self) -> Tensors:
+        groups = {name: module.state_dict() for name, module in self._copies.items()}
+        groups |= {f"adam{number}": state for number, state in self._optimizer.state_dict()["state"].items()}
+        groups["curves"] = {name: torch.tensor(c, dtype=torch.float64) for name, c in self.curves.items()}
+        return _joined(groups)
+
+    def _restore(self, state: Tensors) -> None:
+        groups: dict[str, Tensors] = {}
+        for key, tensor in state.items():
+            group, name = key.split("/", 1)
+            groups.setdefault(group, {})[name] = tensor
+        for name, module in self._copies.items():
+            module.load_state_dict(groups.pop(name))
+        self.curves = {name: curve.tolist() for name, curve in groups.pop("curves").items()}
+        moments = {int(name.removeprefix("adam")): group for name, group in groups.items()}
+        self._optimizer.load_state_dict(self._optimizer.state_dict() | {"state": moments})
+
+
+def _joined(groups: dict[str, Tensors]) -> Tensors:
+    return {
+        f"{group}/{name}": tensor for group, tensors in groups.items() for name, tensor in tensors.items()
+    }
