@@ -12,9 +12,6 @@ from windcast.decomposition.windows import as_windows, blocks, check_count, run_
 class Decomposer(ABC):
     """A method with its settings. It holds no state, so threads can share one."""
 
-    # Input points a thread takes at a time; this bounds its scratch memory.
-    block_points = 1 << 14
-
     def __init__(self, method: str, settings: dict[str, Any], components: list[str]) -> None:
         self.method = method
         self.settings = settings  # all that decides the result, as JSON-like values
@@ -26,6 +23,10 @@ class Decomposer(ABC):
 
         No bit of a window's result may depend on the other windows.
         """
+
+    def block_size(self, length: int) -> int:
+        """Windows that a thread takes at a time; this bounds its scratch memory."""
+        return (1 << 14) // length
 
     def check_length(self, length: int) -> None:  # noqa: B027 (most methods take any length)
         """Raise an InputError if windows of this length cannot be decomposed."""
@@ -57,5 +58,5 @@ class Decomposer(ABC):
                 residual -= components[:, index]
             result[rows, -1] = residual
 
-        run_blocks(fill, blocks(count, self.block_points // length), threads)
+        run_blocks(fill, blocks(count, self.block_size(length)), threads)
         return result

@@ -3,16 +3,18 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from math import prod
 from numbers import Integral
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from windcast.errors import InputError
 
 CHECKED_AT_ONCE = 1 << 20
 # Leaves room for sums and overshoots below the largest float64.
 LARGEST_VALUE = 1e300
+CACHE_LINE = 64
 
 
 def as_windows(windows: ArrayLike) -> np.ndarray:
@@ -57,6 +59,14 @@ def blocks(count: int, size: int) -> list[slice]:
 def unit_scales(windows: np.ndarray) -> np.ndarray:
     """(n, 1) powers of two that bring each window's peak near 1. Dividing by them rounds nothing."""
     return np.ldexp(1.0, np.frexp(np.abs(windows).max(axis=1, keepdims=True))[1])
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    """Zeros that start on a cache line. numpy's own may not, which slows SIMD stores by a third."""
+    size = prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % CACHE_LINE
+    return raw[start : start + size].view(dtype).reshape(shape)
 
 
 def default_threads() -> int:

@@ -12,10 +12,12 @@ from pydantic import Field
 
 from windcast.config.strict import Strict, parse
 from windcast.decomposition.base import Decomposer
-from windcast.decomposition.windows import unit_scales
+from windcast.decomposition.windows import aligned_zeros, unit_scales
 
 # The FFT takes rows in SIMD groups, and leftover rows through other code that may round differently.
 FFT_GROUP = 16
+# Spectra are padded with empty bins, so that every row starts on a cache line.
+BIN_GROUP = 16
 # Relative changes of the spectrum below this are float32's rounding, not progress.
 RESOLUTION = 1e-7
 
@@ -50,11 +52,15 @@ class VariationalModes(Decomposer):
 
         count, length = spectra.shape
         modes, highest = self._settings.modes, 0.5 * np.sqrt(self._settings.alpha)
-        frequencies = np.linspace(0, highest, length, endpoint=False, dtype=np.float32)
+        bins = length + -length % BIN_GROUP
+        frequencies = aligned_zeros((bins,), np.float32)
+        frequencies[:] = np.arange(bins) * (highest / length)
+        unexplained = aligned_zeros((count, bins), np.float32)
+        unexplained[:, :length] = spectra
         centres = np.tile(np.linspace(0, highest, modes, endpoint=False, dtype=np.float32), (count, 1))
-        mode_spectra = np.zeros((count, modes, length), np.float32)
-        fit_modes(spectra.astype(np.float32), frequencies, centres, limits, mode_spectra)
-        return mode_spectra
+        mode_spectra = aligned_zeros((count, modes, bins), np.float32)
+        fit_modes(unexplained, frequencies, centres, limits, mode_spectra)
+        return mode_spectra[:, :, :length]
 
 
 def _transform_rows(transform: Callable[..., np.ndarray], rows: np.ndarray) -> np.ndarray:

@@ -1,0 +1,104 @@
+"""STL for several seasons (Bandara, Hyndman and Bergmeir, 2021), with the defaults of statsmodels."""
+
+import threading
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, field_validator
+
+from windcast.config.strict import Strict, parse
+from windcast.decomposition.base import Decomposer
+from windcast.decomposition.seasonal import (
+    DAYS_A_WEEK,
+    Period,
+    SeasonalDecomposer,
+    check_period,
+    daily_period,
+    longest_period,
+    trend_and_season,
+)
+from windcast.decomposition.smoothers import Filter, matrix_filter
+from windcast.decomposition.windows import blocks, check_count
+
+# Up to this length the method is applied as one matrix, which is quick to find and has far fewer weights.
+LONGEST_MATRIX = 512
+_BUILDING = threading.Lock()
+
+
+class Settings(Strict):
+    periods: list[Period] | None = Field(default=None, min_length=1, max_length=8)
+
+    @field_validator("periods")
+    @classmethod
+    def _ascending(cls, periods: list[int] | None) -> list[int] | None:
+        if periods and len(set(periods)) < len(periods):
+            raise ValueError("a period is listed twice. List each once.")
+        return periods and sorted(periods)
+
+
+class SeasonsAndTrend(SeasonalDecomposer):
+    def __init__(self, settings: Settings, steps_per_day: int) -> None:
+        check_count("steps_per_day", steps_per_day, least=0)
+        described = {"periods": settings.periods, "steps_per_day": int(steps_per_day)}
+        seasons = [f"season_{period}" for period in settings.periods or ("short", "long")]
+        super().__init__("mstl", described, ["trend", *seasons])
+        self._periods, self._steps_per_day = settings.periods, steps_per_day
+
+    def periods(self, length: int) -> tuple[int, ...]:
+        """Unless given: a day and as many days, up to a week, as fit twice; else what fits and its half."""
+        if self._periods:
+            return tuple(self._periods)
+        day = daily_period(length, self._steps_per_day)
+        days = min(longest_period(length) // day, DAYS_A_WEEK)
+        if days > 1:
+            return day, days * day
+        return (day // 2, day) if day >= 4 else (2, 4)
+
+    def check_length(self, length: int) -> None:
+        check_period(self.periods(length)[-1], length)
+
+    def extract(self, windows: np.ndarray) -> np.ndarray:
+        count, length = windows.shape
+        series, periods = windows.T.copy(), self.periods(length)
+        if length > LONGEST_MATRIX:
+            return _components(series, periods).transpose(2, 0, 1)
+        with _BUILDING:  # or each thread would find the matrix for itself
+            apply = _as_matrix(length, periods)
+        return apply(series).reshape(-1, length, count).transpose(2, 0, 1)
+
+
+def _components(series: np.ndarray, periods: tuple[int, ...]) -> np.ndarray:
+    """(length, windows) -> (1 + seasons, length, windows), the trend first."""
+    parts = np.zeros((1 + len(periods), *series.shape))
+    rest = series.copy()
+    for _ in range(min(len(periods), 2)):
+        for place, period in enumerate(periods, start=1):
+            rest += parts[place]
+            parts[0], parts[place] = trend_and_season(rest, period, span=7 + 4 * place)
+            rest -= parts[place]
+    return parts
+
+
+@lru_cache(maxsize=4)
+def _as_matrix(length: int, periods: tuple[int, ...]) -> Filter:
+    """The method is linear, so its responses to single impulses are the columns of its matrix."""
+    impulses = np.eye(length)
+    responses = [_components(impulses[:, part], periods) for part in blocks(length, 64)]
+    return matrix_filter(np.concatenate(responses, axis=2).reshape(-1, length))
+
+
+def build(settings: Settings, steps_per_day: int) -> Decomposer:
+    return SeasonsAndTrend(settings, steps_per_day)
+
+
+def mstl(
+    windows: ArrayLike,
+    periods: Sequence[int] | None = None,
+    *,
+    steps_per_day: int = 24,
+    threads: int | None = None,
+) -> np.ndarray:
+    """(n, length) -> (n, len(periods) + 2, length): trend, seasons from short to long, residual."""
+    return SeasonsAndTrend(parse(Settings, {"periods": periods}, "mstl"), steps_per_day)(windows, threads)

@@ -1,0 +1,78 @@
+"""The smoothers of STL as fixed linear filters along the first axis of (points, windows)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from windcast.decomposition.windows import aligned_zeros
+
+
+@dataclass(frozen=True)
+class Filter:
+    weights: np.ndarray
+    layout: np.ndarray  # (outputs, 3): first weight, number of weights, first input
+    stride: int = 1
+
+    def __call__(self, series: np.ndarray) -> np.ndarray:
+        from windcast.decomposition.kernels.filtering import add_filtered
+
+        result = aligned_zeros((len(self.layout), series.shape[1]), np.float64)
+        add_filtered(self.weights, self.layout, self.stride, series, result)
+        return result
+
+
+def matrix_filter(matrix: np.ndarray) -> Filter:
+    outputs, inputs = matrix.shape
+    return Filter(matrix.ravel(), _layout(np.arange(outputs) * inputs, inputs, 0))
+
+
+def triple_average(length: int, period: int) -> Filter:
+    """Moving averages of `period`, `period` and 3 points in one: length + 2 period points -> length."""
+    box = np.full(period, 1 / period)
+    weights = np.convolve(np.convolve(box, box), np.full(3, 1 / 3))
+    return Filter(weights, _layout(0, len(weights), np.arange(length)))
+
+
+def loess(length: int, span: int, beyond: int = 0) -> Filter:
+    """Local lines through `span` neighbours, at each point and at `beyond` more past either end."""
+    taps = min(span, length)
+    positions = np.arange(-beyond, length + beyond)
+    starts = np.clip(positions - span // 2, 0, length - taps)
+    # Away from the ends, all points share one row of weights.
+    offsets, rows = np.unique(positions - starts, return_inverse=True)
+    weights = np.concatenate([_line_weights(offset, taps, span, length) for offset in offsets])
+    return Filter(weights, _layout(rows * taps, taps, starts))
+
+
+def cycle_loess(length: int, period: int, span: int) -> Filter:
+    """Loess over each phase's points, extended by a cycle either way: length points -> length + 2 period."""
+    cycles, longer_phases = divmod(length, period)
+    short, long = loess(cycles, span, beyond=1), loess(cycles + 1, span, beyond=1)
+    long_layout = long.layout + np.array([len(short.weights), 0, 0])
+    layout = np.empty((length + 2 * period, 3), np.int64)
+    for phase in range(period):
+        layout[phase::period] = long_layout if phase < longer_phases else short.layout
+        layout[phase::period, 2] = layout[phase::period, 2] * period + phase
+    return Filter(np.concatenate([short.weights, long.weights]), layout, stride=period)
+
+
+def _line_weights(position: int, taps: int, span: int, length: int) -> np.ndarray:
+    """Weights on `taps` points that give their tricube-weighted line at `position`.
+
+    The cut-offs at a thousandth are those of Cleveland's STL program, which statsmodels keeps.
+    """
+    points = np.arange(taps)
+    reach = max(position, taps - 1 - position) + max(span - length, 0) // 2
+    distance = np.abs(points - position)
+    weights = np.where(distance <= 0.999 * reach, (1 - (distance / reach) ** 3) ** 3, 0)
+    weights[distance <= 0.001 * reach] = 1
+    weights /= weights.sum()
+    centre = (weights * points).sum()
+    variance = (weights * (points - centre) ** 2).sum()
+    if np.sqrt(variance) > 0.001 * (length - 1):
+        weights *= 1 + (position - centre) * (points - centre) / variance
+    return weights
+
+
+def _layout(first_weights: np.ndarray | int, taps: int, first_inputs: np.ndarray | int) -> np.ndarray:
+    return np.column_stack(np.broadcast_arrays(first_weights, taps, first_inputs)).astype(np.int64)
