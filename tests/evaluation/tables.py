@@ -9,6 +9,8 @@ from windcast.config.farm import Farm
 from windcast.evaluation.details import RunDetails
 
 MEMORY, SPREAD, CENTRE = 0.9, 0.4, 0.35
+MARKUP = '</script><script>window.ran = 1</script><img src=x onerror="window.ran = 1">'
+HOSTILE = (MARKUP, "../x", "=1+1", r"_$\x$ {{ 7 * 7 }}", "风机 <!--")
 
 
 def make_farm(capacity="2000 kW", stamps="start", timezone="Europe/Paris", hemisphere="north", **forecast):
@@ -106,3 +108,32 @@ def make_details(farm, stations=("A",), name="wind_speed", **more):
         },
         **more,
     )
+
+
+def hostile_run():
+    """A table, farm and details in which every name that a user can choose is a hostile one."""
+    farm = make_farm(total=True, timezone="Australia/Lord_Howe").model_copy(update={"name": MARKUP})
+    table = make_table(farm, origins=80, stations=HOSTILE, recipes=HOSTILE[::-1], start="2020-03-30")
+    details = make_details(farm, HOSTILE, " ".join(HOSTILE), notes=list(HOSTILE))
+    details.explanations["../../x"] = pd.DataFrame({"=1+1": ["=2+2"]})
+    return table, farm, details
+
+
+def awkward_runs():
+    """Tables at the edges of what a backtest can give, each with its farm."""
+    farm = make_farm()
+    table = make_table(farm, origins=30)
+    single, median = make_farm(horizon="1h"), make_farm(quantiles=[0.5], stamps="end", total=True)
+    powers = dict.fromkeys(["actual", "power", *farm.forecast.quantile_columns], 0.0)
+    return {
+        "empty": (table.iloc[:0], farm),
+        "no actuals": (table.assign(actual=np.nan), farm),
+        "one row": (make_table(single, origins=1), single),
+        "one lead": (make_table(single, origins=30), single),
+        "all zero": (table.assign(**powers, ramp=0.0, ramp_actual=0.0), farm),
+        "unknown ramps": (table.assign(ramp=np.nan, ramp_actual=np.nan), farm),
+        "baseline alone": (table[table["recipe"] == "persistence"], farm),
+        "median alone": (make_table(median, origins=30, stations=("A", "B")), median),
+        "year 3912": (make_table(farm, origins=30, start="3912-12-30"), farm),
+        "categories": (table.astype({"station": "category", "recipe": "category", "power": "float32"}), farm),
+    }

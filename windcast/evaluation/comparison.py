@@ -9,11 +9,12 @@ import pandas as pd
 
 from windcast.config.farm import Farm
 from windcast.evaluation.metrics import pinball_losses
-from windcast.models.quantiles import share_below
+from windcast.models.quantiles import level_range, share_of_range
 
 BASELINE = "persistence"
 TOTAL = "total"
-_CELLS_A_CHUNK = 500_000
+_CELLS_A_CHUNK = 200_000
+_ROUNDING = 1e-6
 
 
 def microseconds(times: pd.Series | pd.Index) -> np.ndarray:
@@ -30,13 +31,9 @@ def interval_columns(levels: Sequence[float]) -> tuple[int, int]:
     return int(np.abs(np.subtract(levels, 0.1)).argmin()), int(np.abs(np.subtract(levels, 0.9)).argmin())
 
 
-def below_quantile(quantiles: np.ndarray, levels: np.ndarray, actual: np.ndarray, column: int) -> np.ndarray:
-    """For each row, how much of the actual counts as below one quantile. Both are clipped shares."""
-    below = (actual < quantiles[:, column]).astype(float)
-    tied = np.flatnonzero(actual == quantiles[:, column])
-    if tied.size:
-        below[tied] = share_below(quantiles[tied], levels, actual[tied], float(levels[column]))
-    return below
+def within_capacity(shares: np.ndarray) -> np.ndarray:
+    """Clipped to [0, 1], so that ties at rated power survive the rounding of a change of unit."""
+    return np.where(shares > 1 - _ROUNDING, 1.0, np.maximum(shares, 0.0))
 
 
 @dataclass(frozen=True)
@@ -100,9 +97,9 @@ class Comparison:
         for rows, quantiles in self.quantile_chunks(recipe):
             pinball[rows] = pinball_losses(self.actual[rows], quantiles, levels)
             if low < high:
-                actual, quantiles = self.actual[rows].clip(0, 1), quantiles.clip(0, 1)
-                under = [below_quantile(quantiles, levels, actual, column) for column in (low, high)]
-                covered[rows] = under[1] - under[0]
+                actual, quantiles = within_capacity(self.actual[rows]), within_capacity(quantiles)
+                reached = level_range(quantiles, levels, actual)
+                covered[rows] = share_of_range(*reached, levels[high]) - share_of_range(*reached, levels[low])
                 inclusive[rows] = (quantiles[:, low] <= actual) & (actual <= quantiles[:, high])
                 width[rows] = quantiles[:, high] - quantiles[:, low]
         forecast = self.column("power", recipe) / self.capacity

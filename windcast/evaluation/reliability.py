@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from windcast.config.farm import Farm
-from windcast.evaluation.comparison import Comparison, below_quantile, compare
+from windcast.evaluation.comparison import Comparison, compare, within_capacity
 from windcast.evaluation.slices import By, slice_rows
+from windcast.models.quantiles import level_range, share_of_range
 
 RAMP_BINS = 10
 
@@ -25,9 +26,11 @@ def quantile_reliability(comparison: Comparison, slices: list[By | None]) -> lis
     counts = [np.zeros((len(comparison.recipes), len(labels), len(levels))) for _, labels in groupings]
     for index, recipe in enumerate(comparison.recipes):
         for rows, quantiles in comparison.quantile_chunks(recipe):
-            actual, quantiles = comparison.actual[rows].clip(0, 1), quantiles.clip(0, 1)
-            for column in range(len(levels)):
-                below = below_quantile(quantiles, levels, actual, column)
+            reached = level_range(
+                within_capacity(quantiles), levels, within_capacity(comparison.actual[rows])
+            )
+            for column, level in enumerate(levels):
+                below = share_of_range(*reached, level)
                 for count, (group, labels) in zip(counts, groupings, strict=True):
                     count[index, :, column] += np.bincount(group[rows], below, len(labels))
 

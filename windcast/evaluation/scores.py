@@ -12,10 +12,11 @@ import pandas as pd
 from windcast.config.farm import Farm
 from windcast.evaluation import metrics
 from windcast.evaluation.comparison import BASELINE, Comparison, compare, interval_columns
-from windcast.evaluation.significance import OriginLosses
+from windcast.evaluation.significance import Metric, OriginLosses
 from windcast.evaluation.slices import By, members, slice_rows
 
 _SKILLS = {"skill_mae": "nmae", "skill_rmse": "nrmse", "skill_pinball": "pinball"}
+_P_COLUMNS: dict[Metric, str] = {"pinball": "p_value", "mae": "p_value_mae"}
 
 
 def score(table: pd.DataFrame, farm: Farm, *, total: bool = False) -> dict[str, float]:
@@ -59,8 +60,8 @@ def sliced_scores(comparison: Comparison, by: By | None) -> pd.DataFrame:
 
 def ranking(comparison: Comparison) -> pd.DataFrame:
     board = sliced_scores(comparison, None).sort_values("pinball", kind="stable", ignore_index=True)
-    for metric, p_column in (("pinball", "p_value"), ("mae", "p_value_mae")):
-        losses = OriginLosses(comparison, metric)  # type: ignore[arg-type]
+    for metric, p_column in _P_COLUMNS.items():
+        losses = OriginLosses(comparison, metric)
         evidence = [
             (*losses.interval(recipe, BASELINE)[1:], losses.test(recipe, BASELINE)["p_value"])
             if recipe != BASELINE and BASELINE in comparison.recipes

@@ -27,7 +27,8 @@ def verdict(results: Results) -> str:
         claimed = results.standing(recipe + WHOLE_SERIES)["nmae"]
         sentence += f"; decomposing the whole series first would have claimed {percent(claimed)}"
         if recipe + FED_LIVE in results.ranked:
-            sentence += f", and that model errs by {percent(results.standing(recipe + FED_LIVE)['nmae'])} when fed live"
+            live = results.standing(recipe + FED_LIVE)["nmae"]
+            sentence += f", and that model errs by {percent(live)} when fed live"
     if results.details.optimistic:
         sentence += " (optimistic: the weather is a reanalysis)"
     return sentence + "."

@@ -44,8 +44,8 @@ def data_parts(readings: pd.DataFrame | None, farm: Farm) -> list[Chart | Table]
     sound = flagged.get("ok", np.zeros(len(readings), dtype=bool))
     parts.append(_availability(microseconds(readings["time"]), station, stations, sound, farm))
     counts = {name.replace("_", " "): int(rows.sum()) for name, rows in flagged.items()}
-    rows = [[Cell(number(count), percent(count / len(readings))) for count in counts.values()]]
-    parts.append(Table("Readings by flag", ["", *counts], [[Cell("Readings"), *rows[0]]]))
+    cells = [Cell(number(count), percent(count / len(readings))) for count in counts.values()]
+    parts.append(Table("Readings by flag", ["", *counts], [[Cell("Readings"), *cells]]))
     return [part for part in parts if part]
 
 

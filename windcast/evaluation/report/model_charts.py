@@ -62,14 +62,14 @@ def _components(components: pd.DataFrame | None, farm: Farm) -> Chart | None:
 def _tuning(trials: list[dict[str, Any]]) -> list[Chart | Table]:
     frame = pd.DataFrame(trials, columns=["number", "values", "value", "state", "seconds", "phase"])
     frame["value"] = frame["value"].astype(float)
-    frame["phase"] = frame["phase"].fillna("").astype(str).replace("", "search")
+    frame["phase"] = [str(trial.get("phase") or "search") for trial in trials]
     # A pruned trial has only the loss it had reached when it was stopped.
     stopped = frame["state"].map(lambda state: "prune" in str(state).lower() or "fail" in str(state).lower())
     finished = frame[np.isfinite(frame["value"]) & ~stopped.astype(bool)]
     if finished.empty:
         return []
     # Phases may minimise different things, so each has its own best.
-    phases = {phase: rows for phase, rows in finished.groupby("phase", sort=False)}
+    phases = dict(iter(finished.groupby("phase", sort=False)))
     views: dict[str, Drawing] = {"All phases": _convergence(phases)}
     if len(phases) > 1:
         views |= {f"Phase: {phase}": _convergence({phase: rows}) for phase, rows in phases.items()}

@@ -55,7 +55,7 @@ def _figure(chart: Chart) -> Figure:
     left = 0.3 if isinstance(drawing, Bars) else 0.09
     margins = {"left": left, "right": 0.97, "bottom": 0.6 / height, "top": 1 - 0.75 / height, "hspace": 0.25}
     column = figure.subplots(len(panels), squeeze=False, gridspec_kw=margins)[:, 0]
-    title = f"{chart.title}: {view}" if view else chart.title
+    title = f"{chart.title} · {view}" if view else chart.title
     figure.text(0.02, 1 - 0.3 / height, drawable(title), size=12, family=_fonts()[0])
     for axes, panel in zip(column, panels, strict=True):
         axes.spines[["top", "right"]].set_visible(False)
@@ -133,7 +133,7 @@ def _draw_heat_map(figure: Figure, axes: Axes, heat: HeatMap) -> None:
     image = axes.imshow(
         heat.values, aspect="auto", cmap="Blues", vmin=0, vmax=heat.highest, interpolation="none"
     )
-    figure.colorbar(image, ax=axes, label=heat.value_label, fraction=0.06, pad=0.02)
+    figure.colorbar(image, ax=axes, label=heat.value_label, fraction=0.09, pad=0.02)
     for axis, names, label in (
         (axes.xaxis, heat.columns, heat.x_label),
         (axes.yaxis, heat.rows, heat.y_label),

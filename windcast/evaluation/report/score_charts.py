@@ -46,6 +46,7 @@ def reliability_charts(results: Results) -> list[Chart]:
         for recipe, colour in _colours(results).items()
     ]
     views: dict[str, Drawing] = {"All rows": _diagram(overall)}
+    by: By
     for by in ("lead", "season"):
         own = results.rows_of(f"reliability_by_{by}", results.featured)
         groups = list(own.groupby(np.array(_names(own, by)), sort=False))

@@ -1,6 +1,7 @@
 """The report's tables of scores and tests."""
 
 import math
+from collections.abc import Callable
 
 import pandas as pd
 
@@ -14,32 +15,23 @@ from windcast.evaluation.wording import UNDEFINED, counted, number, p_value, per
 
 def leaderboard_table(results: Results, title: str) -> Table:
     board = results.tables["leaderboard"]
-    header = [
-        "Recipe",
-        "Pinball",
-        "nMAE",
-        "nRMSE",
-        "Bias",
-        "Coverage",
-        "Pinball skill",
-        "MAE skill",
-        "p-value",
-    ]
+    shares = {"nMAE": "nmae", "nRMSE": "nrmse", "Bias": "nbias", "Coverage": "coverage"}
+    header = ["Recipe", "Pinball", "Pinball skill", "p-value", "MAE skill", *shares]
     rows = [
         [
             _recipe(results, row),
             Cell(f"{row['pinball']:.4f}"),
-            *(Cell(percent(row[key])) for key in ("nmae", "nrmse", "nbias", "coverage")),
             _skill(results, row, "pinball", row["p_value"]),
-            _skill(results, row, "mae", row["p_value_mae"]),
             Cell("" if row["recipe"] == BASELINE else p_value(row["p_value"])),
+            _skill(results, row, "mae", row["p_value_mae"]),
+            *(Cell(percent(row[key])) for key in shares.values()),
         ]
         for _, row in board.iterrows()
     ]
     note = (
         f"All recipes on the same {counted(board['rows'].iloc[0], 'row')}, with errors relative to capacity. "
-        f"Skill is the share of the error of {BASELINE} that is gone, above its 95 % interval, and coloured if "
-        "significant. The p-value is that of the Diebold-Mariano test on pinball loss."
+        f"Skill is the share of the error of {BASELINE} that is gone; under it stands its 95 % interval. "
+        "Colour marks a significant Diebold-Mariano test."
     )
     if math.isfinite(nominal := board["coverage_nominal"].iloc[0]):
         note += f" Coverage should be {percent(nominal, 0)}."
@@ -48,7 +40,7 @@ def leaderboard_table(results: Results, title: str) -> Table:
 
 def all_metrics_table(results: Results) -> Table:
     board, unit = results.tables["leaderboard"], results.farm.unit
-    columns = {
+    columns: dict[str, tuple[str, Callable[[float], str]]] = {
         f"MAE ({unit})": ("mae", number),
         f"RMSE ({unit})": ("rmse", number),
         f"MSE ({unit}²)": ("mse", number),
@@ -67,7 +59,8 @@ def all_metrics_table(results: Results) -> Table:
     ]
     note = (
         f"MARE, MSRE and RMSPE leave out {counted(board['rows_under_floor'].iloc[0], 'row')} measured under "
-        f"{percent(RELATIVE_FLOOR, 0)} of capacity. J is {J_WEIGHT:g} nMAE + {1 - J_WEIGHT:g} WAPE, both as shares."
+        f"{percent(RELATIVE_FLOOR, 0)} of capacity. "
+        f"J is {J_WEIGHT:g} nMAE + {1 - J_WEIGHT:g} WAPE, both as shares."
     )
     return Table("Further metrics", ["Recipe", *columns], rows, note, folded=True)
 

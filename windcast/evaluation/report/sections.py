@@ -40,6 +40,7 @@ def _score_sections(results: Results) -> list[Section]:
     if total := results.total:
         charts = [error_charts(total)[0], *reliability_charts(total)]
         for chart in charts:
+            chart.title += ", farm total"
             chart.png = chart.png and f"total_{chart.png}"
         parts["Farm total"] = [
             leaderboard_table(total, "The sum of all stations"),

@@ -1,0 +1,170 @@
+import json
+import re
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.evaluation.tables import MARKUP, awkward_runs, hostile_run, make_details, make_farm, make_table
+from windcast.evaluation.details import FED_LIVE, WHOLE_SERIES, RunDetails
+from windcast.evaluation.outputs import write_evaluation
+from windcast.evaluation.report.data_charts import data_parts
+from windcast.evaluation.report.fan import fan_chart
+from windcast.evaluation.report.plots import drawable
+from windcast.evaluation.results import evaluate
+from windcast.evaluation.scores import leaderboard
+from windcast.evaluation.verdict import verdict
+
+pytestmark = pytest.mark.filterwarnings("error")
+AWKWARD = awkward_runs()
+
+
+def page(folder):
+    return (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_files_and_summary_hold_the_leaderboard(tmp_path):
+    farm = make_farm(total=True)
+    table = make_table(farm, stations=("A", "B"))
+    summary = write_evaluation(tmp_path, table, farm, RunDetails(title="Spring run"), plots=False)
+    assert json.loads(json.dumps(summary, allow_nan=False)) == summary
+    for name, total in (("leaderboard", False), ("total/leaderboard", True)):
+        expected = leaderboard(table, farm, total=total)
+        pd.testing.assert_frame_equal(pd.read_csv(tmp_path / f"{name}.csv"), expected)
+        assert summary["total" if total else name][0]["pinball"] == expected["pinball"][0]
+    assert len(summary["by_lead"]) == 12
+    assert summary["verdict"] in page(tmp_path).replace("&lt;", "<") and "Spring run" in page(tmp_path)
+    assert not (tmp_path / "plots").exists()
+
+
+def test_hostile_names_stay_text_in_every_file(tmp_path):
+    folder = tmp_path / "a" / "b"
+    write_evaluation(folder, *hostile_run())
+    assert all(folder in path.parents for path in tmp_path.rglob("*") if path.is_file())
+    assert MARKUP not in page(folder) and page(folder).count("</script>") == 2 and "<!--" not in page(folder)
+    assert "{{ 7 * 7 }}" in page(folder)
+    for path in folder.rglob("*.csv"):
+        assert not re.search(r'(^|,)"?=', path.read_text(encoding="utf-8"), flags=re.MULTILINE), path
+    plots = {path.stem for path in (folder / "plots").iterdir()}
+    assert plots > {
+        "fan_chart",
+        "error_by_lead",
+        "components",
+        "optimizer_convergence",
+        "loss_curves",
+        "attention",
+    }
+    assert sum(name.startswith("weights_") for name in plots) == 1
+
+
+def test_text_for_matplotlib_has_no_formulas_or_unknown_characters():
+    assert drawable("$x$ é \U0010fffd") == r"\$x\$ é <10FFFD>"
+
+
+@pytest.mark.parametrize("case", AWKWARD)
+def test_awkward_tables_give_a_report(tmp_path, case):
+    summary = write_evaluation(tmp_path, *AWKWARD[case], plots=case in ("one row", "all zero", "year 3912"))
+    json.dumps(summary, allow_nan=False)
+    assert summary["verdict"].startswith("Nothing") == (case in ("empty", "no actuals"))
+    assert not re.search(r"\b(nan|inf)\b", page(tmp_path).split("<script")[0], flags=re.IGNORECASE)
+
+
+def test_sparse_details_give_a_report(tmp_path):
+    table, farm = AWKWARD["empty"]
+    details = make_details(farm)
+    details.readings = details.readings.iloc[:1].assign(wind_speed=np.nan)
+    details.components = details.components.iloc[:1] * np.nan
+    details.trials = [{"number": 0, "value": None}, {"value": np.inf}, {"value": 0.1, "state": "PRUNED"}]
+    details.curves = {"empty": [], "diverged": [1.0, np.inf, np.nan]}
+    details.explanations = {"attention": pd.DataFrame([[0.0]]), "none": pd.DataFrame()}
+    write_evaluation(tmp_path, table, farm, details)
+    assert re.findall("<h3>(.*)</h3>", page(tmp_path)) == [
+        "Data availability",
+        "Readings by flag",
+        "Components",
+        "Loss curves",
+        "Attention",
+    ]
+
+
+def test_threads_write_the_same_bytes(tmp_path):
+    farm = make_farm()
+    table = make_table(farm, origins=20, recipes=("$a$",))
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(lambda name: write_evaluation(tmp_path / name, table, farm), "abc"))
+    for file in ("report.html", "plots/fan_chart.png", "plots/error_by_lead.png"):
+        assert len({(tmp_path / name / file).read_bytes() for name in "abc"}) == 1
+
+
+def test_a_large_farm_gives_a_small_page_that_owns_up_to_thinning(tmp_path):
+    farm = make_farm(horizon="24h", every="24h")
+    stations = [f"T{number}" for number in range(30)]
+    write_evaluation(
+        tmp_path, make_table(farm, 100, stations), farm, make_details(farm, stations), plots=False
+    )
+    assert len(page(tmp_path)) < 800_000
+    assert "6 of 30 stations" in page(tmp_path) and "2,000 of 2,400 times" in page(tmp_path)
+
+
+def test_reanalysis_marks_every_score(tmp_path):
+    farm = make_farm(total=True)
+    summary = write_evaluation(tmp_path, make_table(farm), farm, RunDetails(optimistic=True), plots=False)
+    assert "optimistic" in summary["verdict"] and summary["leaderboard"][0]["optimistic"]
+    assert all(pd.read_csv(path)["optimistic"].all() for path in tmp_path.rglob("*.csv"))
+    titles = re.findall("<(?:h3|summary|dt)>(.*?)<", page(tmp_path))
+    assert titles and all(title.endswith("(optimistic)") for title in titles)
+
+
+def test_an_audit_speaks_of_the_honest_recipe(tmp_path):
+    farm = make_farm()
+    table = make_table(farm, recipes=("vmd" + FED_LIVE, "vmd", "vmd" + WHOLE_SERIES))
+    for column in ("power", *farm.forecast.quantile_columns):
+        table[column] = table[column].mask(table["recipe"] == "vmd" + WHOLE_SERIES, table["actual"] + 20)
+    summary = write_evaluation(tmp_path, table, farm, RunDetails(kind="audit"), plots=False)
+    scores = {row["recipe"]: row for row in summary["leaderboard"]}
+    honest, live = (f"{100 * scores[name]['nmae']:.1f} %" for name in ("vmd", "vmd" + FED_LIVE))
+    assert re.fullmatch(
+        f"vmd [^(].*error of {honest}.*claimed 1.0 %.*{live} when fed live.", summary["verdict"]
+    )
+    assert [name for name, row in scores.items() if row["leaks"]] == ["vmd" + WHOLE_SERIES]
+
+
+@pytest.mark.parametrize(
+    ("origins", "swap", "words"),
+    [
+        (1500, False, "best beats persistence"),
+        (1500, True, "best is worse than persistence"),
+        (12, False, "cannot be told apart"),
+        (5, False, "too few origins"),
+    ],
+)
+def test_the_verdict_claims_no_more_than_the_test(origins, swap, words):
+    farm = make_farm()
+    table = make_table(farm, origins)
+    if swap:
+        table["recipe"] = table["recipe"].map({"best": "persistence", "persistence": "best"})
+    assert words in verdict(evaluate(table, farm, RunDetails()))
+
+
+def test_the_fan_lays_whole_forecasts_end_to_end_and_breaks_at_gaps():
+    farm = make_farm()
+    table = make_table(farm, origins=5)
+    own = table[table["recipe"] == "best"]
+    table.loc[table["time"] == own["time"].iloc[2], "actual"] = np.nan
+    whole, newest = fan_chart(evaluate(table, farm, RunDetails())).views.values()
+    expected = own["power"].to_numpy().reshape(5, 6).copy()
+    expected[0, 2] = np.nan
+    np.testing.assert_array_equal(whole.series[0].y, expected[::2].ravel())
+    np.testing.assert_array_equal(newest.series[0].y, [*expected[:4, :3].ravel(), *expected[4]])
+
+
+def test_availability_counts_sound_readings_by_station():
+    time = pd.date_range("2020-01-01", periods=240, freq="1h", tz="Europe/Paris")
+    readings = pd.concat(
+        [pd.DataFrame({"station": name, "time": time, "power": 1.0, "flag": "ok"}) for name in "AB"]
+    )
+    readings.iloc[240 + 24 : 240 + 30, -1] = "frozen"
+    heat = data_parts(readings, make_farm())[0].views[""]
+    assert heat.columns[1] == "2020-01-02"
+    assert heat.values.tolist() == [[100] * 10, [100, 75] + [100] * 8]
