@@ -13,6 +13,7 @@ from windcast.models.quantiles import Levels, level_range, quantiles_at_scores, 
 SCORES = np.linspace(-3.5, 3.5, 29)
 NOMINAL = ndtr(SCORES)
 PRIOR_ORIGINS = 25.0  # the raw quantiles count as this many origins' worth of perfect calibration
+NEAR_BOUND = 0.01  # share of capacity
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Tally:
     def of_rows(cls, quantiles: np.ndarray, levels: Levels, actual: np.ndarray, weight: float) -> "Tally":
         """One tally for each origin of `quantiles` (n, leads, Q) and `actual` (n, leads)."""
         count = weight * ~np.isnan(actual)
-        lowest, highest = level_range(quantiles, levels, np.nan_to_num(actual))
+        lowest, highest = level_range(_at_bounds(quantiles), levels, _at_bounds(np.nan_to_num(actual)))
         return cls(share_of_range(lowest[..., None], highest[..., None], NOMINAL) * count[..., None], count)
 
     def total(self) -> "Tally":
@@ -47,6 +48,11 @@ class Tally:
         return Tally(
             self.below + weight[:, None, None] * other.below, self.count + weight[:, None] * other.count
         )
+
+
+def _at_bounds(shares: np.ndarray) -> np.ndarray:
+    """In a calm, a forecast a hair above zero is right; as a miss it would drag all other forecasts down."""
+    return np.where(shares < NEAR_BOUND, 0.0, np.where(shares > 1 - NEAR_BOUND, 1.0, shares))
 
 
 def origin_weight(spacing: float, leads: int) -> float:
