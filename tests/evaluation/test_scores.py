@@ -156,3 +156,13 @@ def test_misuse_is_named():
         score(table, farm)
     with pytest.raises(ConfigError, match="Did you mean 'season'"):
         scores_by(table, farm, "seasons")
+
+
+def test_a_tie_at_zero_or_rated_power_is_shared_despite_single_precision():
+    farm = make_farm(capacity="2.05 MW", horizon="1h")
+    row = only(make_table(farm, origins=1))
+    calm = np.array([0, 0, 0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6])
+    for actual, shares in ((-0.01, calm), (2.1, 1 - calm[::-1])):
+        quantiles = dict(zip(farm.forecast.quantile_columns, (2.05 * shares).astype("float32"), strict=True))
+        scores = score(row.assign(actual=actual, **quantiles), farm)
+        assert (scores["coverage"], scores["coverage_inclusive"]) == pytest.approx((25 / 35, 1))
