@@ -1,5 +1,8 @@
 """Decompositions of past windows into a fixed number of components that sum to the input."""
 
+from importlib import import_module
+from typing import Any
+
 from windcast.decomposition.base import Decomposer
 from windcast.decomposition.cache import ComponentCache
 from windcast.decomposition.entropy import mode_entropy, permutation_entropy
@@ -22,3 +25,10 @@ __all__ = [
     "stl",
     "vmd",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # sktime takes seconds to import, so the transformers load on first use.
+    if name in ("EemdTransformer", "MstlTransformer", "StlTransformer", "VmdTransformer"):
+        return getattr(import_module(f"{__name__}.transformers"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

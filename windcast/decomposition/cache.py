@@ -16,6 +16,8 @@ from windcast.storage.digests import code_version, digest_value
 FORMAT_VERSION = 1
 # Stored even if fewer are asked for, so that a change of look-back finds its windows.
 LEAST_POINTS = 64
+# Shared by all caches, because an object that holds a lock cannot be sent to a worker process.
+_COUNTING = threading.Lock()
 
 logger = logging.getLogger(__name__)
 
@@ -54,6 +56,7 @@ class ComponentCache:
 
         new = np.sort(first[missing])  # in the caller's order, so that neighbours in time share a chunk
         points = max(keep, min(LEAST_POINTS, length))
+        # Long windows go in smaller batches, because selecting the new ones copies them.
         bytes_a_window = max(4 * result.shape[1] * points, array.itemsize * length // 2)
         for part in blocks(len(new), CHUNK_BYTES // bytes_a_window):
             rows = self.decomposer.tails(array[new[part]], points)
@@ -77,10 +80,6 @@ class ComponentCache:
         with _COUNTING:
             self.computed += computed
             self.reused += reused
-
-
-# Shared by all caches, because an object that holds a lock cannot be sent to a worker process.
-_COUNTING = threading.Lock()
 
 
 def _content_keys(windows: np.ndarray) -> np.ndarray:

@@ -1,11 +1,12 @@
 """A folder of immutable chunk files, each holding rows of numbers under their keys."""
 
 import io
+import re
 import uuid
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import suppress
+from math import inf
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from windcast.storage.atomic import atomic_path
 
 CHUNK_BYTES = 1 << 23
 MOST_SMALL_CHUNKS = 16
+CHUNK_NAME = re.compile(r"(\d+)-[0-9a-f]{32}\.npz")
 
 
 class ChunkFolder:
@@ -30,7 +32,7 @@ class ChunkFolder:
         missing = np.ones(len(wanted), bool)
         seen: set[Path] = set()
         # List again until nothing is new, as another process may have merged files meanwhile.
-        while missing.any() and (files := sorted(set(self._files(points)) - seen)):
+        while missing.any() and (files := sorted(self._files(points) - seen)):
             seen.update(files)
             for file in files:
                 if not missing.any() or (keys := _read(file, "keys")) is None:
@@ -43,15 +45,17 @@ class ChunkFolder:
 
     def add(self, keys: np.ndarray, rows: np.ndarray) -> None:
         self._write(keys, rows)
-        small = [file for file in self.path.glob(f"{rows.shape[-1]}-*.npz") if _is_small(file)]
+        points = rows.shape[-1]
+        small = [file for file in self._files(points, points) if _is_small(file)]
         if len(small) > MOST_SMALL_CHUNKS:
             self._merge(small)
 
-    def _files(self, points: int) -> Iterator[Path]:
-        for file in self.path.glob("*-*.npz"):
-            stored = file.name.partition("-")[0]
-            if stored.isdecimal() and int(stored) >= points:
-                yield file
+    def _files(self, least: int, most: float = inf) -> set[Path]:
+        try:
+            named = [(file, CHUNK_NAME.fullmatch(file.name)) for file in self.path.iterdir()]
+        except OSError:  # not made yet, or deleted to reclaim space
+            return set()
+        return {file for file, match in named if match and least <= int(match[1]) <= most}
 
     def _write(self, keys: np.ndarray, rows: np.ndarray) -> None:
         with atomic_path(self.path / f"{rows.shape[-1]}-{uuid.uuid4().hex}.npz") as draft:
@@ -90,7 +94,7 @@ def _read(file: Path, member: str) -> np.ndarray | None:
             return np.load(io.BytesIO(archive.read(f"{member}.npy")), allow_pickle=False)
     except (FileNotFoundError, PermissionError):
         return None
-    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, KeyError, ValueError, RuntimeError):
+    except Exception:  # zipfile raises a different kind for almost each damaged field
         with suppress(OSError):
             file.unlink()
         return None

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from windcast.decomposition.base import Decomposer
-from windcast.decomposition.windows import as_windows, blocks, check_count
+from windcast.decomposition.windows import as_numbers, as_windows, blocks, check_count
 from windcast.errors import InputError
 
 POINTS_AT_ONCE = 1 << 19
@@ -19,7 +19,7 @@ def permutation_entropy(series: ArrayLike, order: int = 3, delay: int = 1) -> np
     """
     check_count("order", order, least=2, most=7)
     check_count("delay", delay)
-    array = np.atleast_1d(series)
+    array = np.atleast_1d(as_numbers(series))
     patterns = array.shape[-1] - (order - 1) * delay
     if patterns < 1:
         raise InputError(

@@ -17,8 +17,7 @@ LARGEST_VALUE = 1e300
 CACHE_LINE = 64
 
 
-def as_windows(windows: ArrayLike) -> np.ndarray:
-    """A finite numeric array (n, length). An array is not copied, so a sliding view stays small."""
+def as_numbers(windows: ArrayLike) -> np.ndarray:
     if np.ma.is_masked(windows):
         raise InputError("windows has masked values. Fill the gaps before decomposing.")
     try:
@@ -29,6 +28,12 @@ def as_windows(windows: ArrayLike) -> np.ndarray:
         raise InputError("windows must hold numbers, in rows of equal length.") from None
     if array.dtype.kind not in "biuf":
         raise InputError(f"windows must hold real numbers, not {array.dtype}.")
+    return array
+
+
+def as_windows(windows: ArrayLike) -> np.ndarray:
+    """A finite numeric array (n, length). An array is not copied, so a sliding view stays small."""
+    array = as_numbers(windows)
     if array.ndim != 2 or array.shape[1] == 0:
         raise InputError(
             f"windows must have the shape (n, length) with a length of 1 or more, not {array.shape}. "

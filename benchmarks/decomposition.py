@@ -1,0 +1,223 @@
+"""Speed, agreement, scaling and memory of the decompositions. Needs Linux and the `peers` extra.
+
+    python benchmarks/decomposition.py --data DATA [--only vmd eemd seasonal scaling memory]
+
+The process is pinned to one core, so that no library can use more than another.
+"""
+
+import argparse
+import multiprocessing
+import os
+import re
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from windcast.decomposition import ComponentCache, eemd, emd, make_decomposer, mstl, stl, vmd
+from windcast.storage.atomic import write_text
+
+RESULTS = Path(__file__).parent / "results"
+LENGTH, YEAR = 512, 8760
+ALL_CORES = os.sched_getaffinity(0)
+ONE_CORE = {min(ALL_CORES)}
+PEER_HEADER = (
+    "Method",
+    "Peer",
+    "Peer, ms a window",
+    "windcast, ms a window",
+    "Times faster",
+    "Largest difference",
+)
+Rows = Iterator[tuple[str, ...]]
+
+
+def read_column(file: Path, column: int) -> np.ndarray:
+    return np.loadtxt(file, delimiter=",", skiprows=1, usecols=column, encoding="utf-8")
+
+
+def yalova_windows(data: Path, count: int) -> np.ndarray:
+    """Windows spread evenly over the file, as a share of capacity."""
+    windows = sliding_window_view(read_column(data / "yalova" / "T1.csv", 1) / 3600, LENGTH)
+    return windows[np.linspace(0, len(windows) - 1, count).astype(int)]
+
+
+def hourly_windows(data: Path, length: int, count: int) -> np.ndarray:
+    power = np.genfromtxt(data / "gefcom2014" / "Task15_W_Zone1.csv", delimiter=",", skip_header=1, usecols=2)
+    return sliding_window_view(power[np.isfinite(power)], length)[:count]
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The least seconds of some runs, and the result."""
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        seconds.append(time.perf_counter() - start)
+    return min(seconds), result
+
+
+def each(
+    peer: Callable[[np.ndarray], Any], windows: np.ndarray, repeats: int = 1
+) -> tuple[float, np.ndarray]:
+    """Seconds a window of a peer that takes one at a time, after a call to warm it up."""
+    peer(windows[0].copy())
+    seconds, results = timed(lambda: [peer(window.copy()) for window in windows], repeats)
+    return seconds / len(windows), np.array(results)
+
+
+def compared(
+    method: str, peer: str, theirs: float, ours: float, difference: np.ndarray | None
+) -> tuple[str, ...]:
+    largest = "" if difference is None else f"{np.abs(difference).max():.1e}"
+    return method, peer, f"{1e3 * theirs:.1f}", f"{1e3 * ours:.3f}", f"{theirs / ours:.0f}", largest
+
+
+def vmd_rows(data: Path) -> Rows:
+    import fast_vmdpy
+    import vmdpy
+    import vmdrs_py
+
+    def peer_modes(peer: Any, window: np.ndarray) -> np.ndarray:
+        return peer.VMD(window, 2867.0, 0, 8, 0, 1, 1e-7)[0]
+
+    yield PEER_HEADER
+    windows = yalova_windows(data, 100)
+    for name, peer, repeats in (
+        ("vmdpy", vmdpy, 1),
+        ("fast-vmdpy", fast_vmdpy, 3),
+        ("vmdrs-py", vmdrs_py, 3),
+    ):
+        ours, modes = timed(lambda: vmd(windows, modes=8, alpha=2867.0), repeats=4)  # the first may compile
+        theirs, expected = each(partial(peer_modes, peer), windows, repeats)
+        yield compared("VMD", name, theirs, ours / len(windows), modes[:, :-1] - expected)
+
+
+def eemd_rows(data: Path) -> Rows:
+    import pyemd_rs
+    from PyEMD import EEMD, EMD
+
+    def emd_signal(window: np.ndarray) -> None:
+        width = 0.2 * window.std() / np.ptp(window)  # its noise is a share of the range
+        peer = EEMD(trials=100, noise_width=width, parallel=False)
+        peer.noise_seed(0)
+        peer.eemd(window, max_imf=6)
+
+    def rust_ensemble(window: np.ndarray) -> None:
+        """pyemd-rs has EMD and CEEMDAN but no EEMD, so this averages its EMD."""
+        total = np.zeros((6, LENGTH))
+        for noise in np.random.default_rng(0).normal(0, 0.2 * window.std(), (100, LENGTH)):
+            modes = pyemd_rs.emd(window + noise, max_imf=6)[0]
+            total[: len(modes)] += modes / 100
+
+    yield PEER_HEADER
+    windows = yalova_windows(data, 6)
+    ours = timed(lambda: eemd(windows, modes=6, trials=100, noise=0.2), repeats=4)[0] / len(windows)
+    yield compared("EEMD", "EMD-signal", each(emd_signal, windows)[0], ours, None)
+    yield compared("EEMD", "pyemd-rs", each(rust_ensemble, windows, repeats=3)[0], ours, None)
+    periods = np.random.default_rng(0).uniform([6, 25, 100], [12, 50, 200], (50, 3))
+    tones = np.sin(2 * np.pi * np.arange(LENGTH) / periods[:, :, None]).sum(axis=1)
+    ours, modes = timed(lambda: emd(tones, modes=3), repeats=3)
+    theirs, expected = each(lambda window: EMD().emd(window, max_imf=3)[:3], tones)
+    yield compared("EMD of three tones", "EMD-signal", theirs, ours / len(tones), modes[:, :3] - expected)
+
+
+def seasonal_rows(data: Path) -> Rows:
+    """windcast takes the whole year, set-up included; statsmodels takes every 100th origin."""
+    from statsmodels.tsa.seasonal import MSTL, STL
+
+    def parts(peer: Any, window: np.ndarray) -> np.ndarray:
+        fit = peer(window).fit()
+        return np.column_stack([fit.trend, fit.seasonal, fit.resid]).T
+
+    yield PEER_HEADER
+    windows = hourly_windows(data, LENGTH, YEAR)
+    stl(windows[:1, :8], 2)  # loads the kernel, and prepares nothing for the timed length
+    for name, method, peer in (
+        ("STL", partial(stl, period=24), partial(STL, period=24)),
+        ("MSTL", partial(mstl, periods=(24, 168)), partial(MSTL, periods=(24, 168))),
+    ):
+        ours, components = timed(partial(method, windows))
+        theirs, expected = each(partial(parts, peer), windows[::100])
+        yield compared(name, "statsmodels", theirs, ours / YEAR, components[::100] - expected)
+
+
+def scaling_rows(data: Path) -> Rows:
+    cores = len(ALL_CORES)
+    yield (
+        "Method",
+        "Origins",
+        "A tenth, s",
+        "All, s",
+        "Ratio",
+        f"All on {cores} cores, s",
+        "A day more, cached, s",
+    )
+    for method, count in (("vmd", YEAR), ("eemd", 500), ("stl", YEAR), ("mstl", YEAR)):
+        windows = hourly_windows(data, 256, count + 24)
+        decomposer = make_decomposer(method, {}, steps_per_day=24)
+        tenth = timed(partial(decomposer.tails, windows[:count:10], 24), repeats=3)[0]
+        whole = timed(partial(decomposer.tails, windows[:count], 24), repeats=2)[0]
+        os.sched_setaffinity(0, ALL_CORES)
+        threaded = timed(partial(decomposer.tails, windows[:count], 24, threads=cores))[0]
+        with tempfile.TemporaryDirectory() as folder:
+            cache = ComponentCache(decomposer, Path(folder))
+            cache.tails(windows[:count], 24)
+            os.sched_setaffinity(0, ONE_CORE)
+            appended = timed(partial(cache.tails, windows, 24))[0]
+        figures = (tenth, whole, whole / tenth, threaded, appended)
+        yield method.upper(), str(count), *(f"{figure:.3g}" for figure in figures)
+
+
+def peak_megabytes(series: np.ndarray, length: int, keep: int) -> float:
+    make_decomposer("vmd", {}, 144).tails(sliding_window_view(series, length), keep, dtype=np.float64)
+    # Unlike getrusage, this figure does not inherit the parent's peak.
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e6
+
+
+def memory_rows(data: Path) -> Rows:
+    yield "VMD of 52,560 points", "Peak of the whole process, MB"
+    series = read_column(data / "la_haute_borne" / "plant.csv", 1)[:52_560] * 6 / 8200
+    vmd(series[None, :8])  # the processes below then load the kernel from disk
+    for name, length, keep in (
+        ("Nothing but start-up", 0, 1),
+        ("As one window", len(series), len(series)),
+        ("The last point of every 512-point window", LENGTH, 1),
+    ):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            peak = pool.submit(peak_megabytes, series if length else series[:8], length or 8, keep)
+            yield name, f"{peak.result():.0f}"
+
+
+SECTIONS = {
+    "vmd": vmd_rows,
+    "eemd": eemd_rows,
+    "seasonal": seasonal_rows,
+    "scaling": scaling_rows,
+    "memory": memory_rows,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument(
+        "--data", type=Path, required=True, help="holds yalova, gefcom2014 and la_haute_borne"
+    )
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
+    arguments = parser.parse_args()
+    os.sched_setaffinity(0, ONE_CORE)
+    for section in arguments.only:
+        header, *rows = SECTIONS[section](arguments.data)
+        table = "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
+        print(table, flush=True)
+        write_text(RESULTS / f"decomposition-{section}.md", table)
+
+
+if __name__ == "__main__":
+    main()

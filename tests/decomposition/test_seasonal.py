@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from statsmodels.tsa.seasonal import MSTL, STL
+
+from tests.decomposition.signals import power_windows
+from windcast.decomposition import make_decomposer, mstl, stl
+from windcast.errors import ConfigError
+
+
+@pytest.mark.parametrize(("length", "period"), [(512, 24), (255, 96), (48, 24), (49, 24), (9, 2), (1500, 7)])
+def test_stl_is_that_of_statsmodels(length, period):
+    window = 3600 * power_windows(1, length)
+    fit = STL(window[0], period=period).fit()
+    np.testing.assert_allclose(
+        stl(window, period)[0], [fit.trend, fit.seasonal, fit.resid], rtol=0, atol=1e-7
+    )
+
+
+@pytest.mark.parametrize(
+    ("length", "periods"), [(512, (24, 168)), (257, (120, 24)), (601, (5, 24, 100)), (100, (12,))]
+)
+def test_mstl_is_that_of_statsmodels(length, periods):
+    window = 3600 * power_windows(1, length)
+    fit = MSTL(window[0], periods=periods).fit()
+    expected = [fit.trend, *fit.seasonal.reshape(length, -1).T, fit.resid]
+    np.testing.assert_allclose(mstl(window, periods)[0], expected, rtol=0, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("steps_per_day", "length", "period", "periods"),
+    [
+        (24, 512, 24, (24, 168)),
+        (24, 256, 24, (24, 120)),
+        (96, 256, 96, (48, 96)),
+        (144, 256, 72, (36, 72)),
+        (1, 256, 7, (7, 49)),
+        (24, 8, 4, (2, 4)),
+    ],
+)
+def test_default_periods_fit_the_window(steps_per_day, length, period, periods):
+    window = power_windows(1, length)
+    np.testing.assert_array_equal(make_decomposer("stl", {}, steps_per_day)(window), stl(window, period))
+    np.testing.assert_array_equal(make_decomposer("mstl", {}, steps_per_day)(window), mstl(window, periods))
+
+
+def test_a_given_period_must_fit_twice():
+    with pytest.raises(ConfigError, match=r"too short for a period of 144 steps.*288 or more"):
+        stl(power_windows(1, 256), 144)
+    with pytest.raises(ConfigError, match="336 or more"):
+        mstl(power_windows(1, 256), [168, 24])
+
+
+def test_seasons_are_named_from_short_to_long():
+    names = make_decomposer("mstl", {"periods": [168, 24]}, 24).names
+    assert names == ["trend", "season_24", "season_168", "residual"]
