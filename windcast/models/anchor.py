@@ -15,7 +15,7 @@ FITTING_CELLS = 1_000_000
 
 
 def fit_anchor(train: Samples, enabled: bool = True) -> np.ndarray:
-    """(leads, terms + 1) The weight of each term, then the spread of what is left. Disabled, it is the mean."""
+    """(leads, terms + 1) Each term's weight, then the spread of what is left. Disabled, it is the mean."""
     train = thinned(train, FITTING_CELLS // train.inputs.leads)
     known, target = ~np.isnan(train.target), np.nan_to_num(train.target)
     terms = _terms(train.inputs) * known[..., None]

@@ -13,7 +13,7 @@ def stacked_lstm(inputs: int, hidden: int, layers: int, dropout: float, both_way
 
 
 class LeadHead(nn.Module):
-    """Gives each lead's outputs from what a network made of the window, that lead's weather and the station."""
+    """Each lead's outputs, from a summary of the window, that lead's weather and the newest readings."""
 
     def __init__(self, shape: Shape, summary: int, hidden: int, dropout: float) -> None:
         super().__init__()
@@ -56,3 +56,17 @@ class EncoderDecoder(nn.Module):
     def forward(self, batch: Tensors) -> Tensor:
         _, state = self.encoder(self.front(batch["past"]))
         return self.head(self.decoder(batch["future"], state)[0], batch)
+
+
+class Convolutions(nn.Module):
+    """Convolutions over time, each followed by pooling that halves the steps: (n, steps, channels)."""
+
+    def __init__(self, channels: int, hidden: int, layers: int, kernel: int) -> None:
+        super().__init__()
+        self.stack = nn.Sequential()
+        for size in [channels] + [hidden] * (layers - 1):
+            convolution = nn.Conv1d(size, hidden, kernel, padding=kernel // 2, padding_mode="replicate")
+            self.stack.extend([convolution, nn.ReLU(), nn.MaxPool1d(2, ceil_mode=True)])
+
+    def forward(self, sequence: Tensor) -> Tensor:
+        return self.stack(sequence.transpose(1, 2)).transpose(1, 2)

@@ -1,0 +1,33 @@
+"""Convolutions and pooling over the look-back, then dense layers for each lead."""
+
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+
+from windcast.models.networks.base import Network, NetworkSettings
+from windcast.models.networks.checkpoints import Tensors
+from windcast.models.networks.encoding import Shape
+from windcast.models.networks.layers import Convolutions, LeadHead
+
+
+class CNN(Network):
+    class Settings(NetworkSettings):
+        layers: int = Field(default=2, ge=1, le=32)
+        kernel: int = Field(default=3, ge=1, le=64)
+
+    def build(self, shape: Shape) -> nn.Module:
+        return _Convolutional(shape, self.settings)
+
+
+class _Convolutional(nn.Module):
+    def __init__(self, shape: Shape, settings: CNN.Settings) -> None:
+        super().__init__()
+        self.convolutions = Convolutions(shape.past, settings.hidden, settings.layers, settings.kernel)
+        size = self.convolutions(torch.zeros(1, shape.lookback, shape.past)).numel()
+        self.head = LeadHead(shape, size, settings.hidden, settings.dropout)
+
+    def forward(self, batch: Tensors) -> Tensor:
+        return self.head(self.convolutions(batch["past"]).flatten(1)[:, None], batch)
+
+
+MODEL = CNN

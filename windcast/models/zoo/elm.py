@@ -1,0 +1,29 @@
+"""The extreme learning machine: a random hidden layer that stays fixed, and a least-squares output."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from windcast.models.row_model import RowModel, Rows, RowSettings, ridge
+
+
+class ELM(RowModel):
+    class Settings(RowSettings):
+        hidden: int = Field(default=200, ge=1, le=4096)
+        l2: float = Field(default=100.0, ge=0)
+
+    def fit_rows(self, train: Rows, validation: Rows | None) -> dict[str, Any]:
+        values, target = train
+        random, columns = np.random.default_rng(self.seed), values.shape[1]
+        # Scaled so that a unit's input has about unit variance, where tanh is neither linear nor flat.
+        weights = random.uniform(-1, 1, (columns, self.settings.hidden)) * np.sqrt(3 / columns)
+        biases = random.uniform(-1, 1, self.settings.hidden)
+        output = ridge(np.tanh(values @ weights + biases), target, self.settings.l2)
+        return {"weights": weights, "biases": biases, "output": output}
+
+    def predict_rows(self, values: np.ndarray) -> np.ndarray:
+        return np.tanh(values @ self.arrays["weights"] + self.arrays["biases"]) @ self.arrays["output"]
+
+
+MODEL = ELM

@@ -1,0 +1,42 @@
+"""A multilayer perceptron on the whole look-back and one lead's weather: the papers' BP and ANN."""
+
+from typing import Literal
+
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+
+from windcast.models.networks.base import Network, NetworkSettings
+from windcast.models.networks.checkpoints import Tensors
+from windcast.models.networks.encoding import Shape
+
+ACTIVATIONS = {"relu": nn.ReLU, "tanh": nn.Tanh, "sigmoid": nn.Sigmoid}
+
+
+class MLP(Network):
+    class Settings(NetworkSettings):
+        hidden: int = Field(default=64, ge=1, le=4096)
+        layers: int = Field(default=2, ge=1, le=32)
+        activation: Literal["relu", "tanh", "sigmoid"] = "relu"
+
+    def build(self, shape: Shape) -> nn.Module:
+        return _Perceptron(shape, self.settings)
+
+
+class _Perceptron(nn.Module):
+    def __init__(self, shape: Shape, settings: MLP.Settings) -> None:
+        super().__init__()
+        # The first layer is in two parts, so that the window's share is computed once for all leads.
+        self.window = nn.Linear(shape.lookback * shape.past + shape.static, settings.hidden)
+        self.future = nn.Linear(shape.future, settings.hidden, bias=False)
+        self.dropout = nn.Dropout(settings.dropout)
+        self.rest = nn.Sequential()
+        for size in [settings.hidden] * (settings.layers - 1) + [shape.outputs]:
+            self.rest.extend([ACTIVATIONS[settings.activation](), nn.Linear(settings.hidden, size)])
+
+    def forward(self, batch: Tensors) -> Tensor:
+        window = self.window(torch.cat([batch["past"].flatten(1), batch["static"]], dim=1))
+        return self.rest(self.dropout(window)[:, None] + self.future(batch["future"]))
+
+
+MODEL = MLP

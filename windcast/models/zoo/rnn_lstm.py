@@ -1,0 +1,26 @@
+"""A plain recurrent layer reads the look-back, and LSTMs read its outputs."""
+
+from torch import Tensor, nn
+
+from windcast.models.networks.base import Network
+from windcast.models.networks.encoding import Shape
+from windcast.models.networks.layers import EncoderDecoder
+
+
+class RNNLSTM(Network):
+    def build(self, shape: Shape) -> nn.Module:
+        settings = self.settings
+        front = _Recurrent(shape.past, settings.hidden)
+        return EncoderDecoder(shape, settings.hidden, settings.layers, settings.dropout, front)
+
+
+class _Recurrent(nn.Module):
+    def __init__(self, channels: int, hidden: int) -> None:
+        super().__init__()
+        self.cells = nn.RNN(channels, hidden, batch_first=True)
+
+    def forward(self, sequence: Tensor) -> Tensor:
+        return self.cells(sequence)[0]
+
+
+MODEL = RNNLSTM

@@ -1,0 +1,40 @@
+"""Support vector regression with a Gaussian kernel."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from windcast.models.row_model import RowModel, Rows, RowSettings
+
+
+class SVR(RowModel):
+    class Settings(RowSettings):
+        c: float = Field(default=0.3, gt=0)
+        epsilon: float = Field(default=0.1, ge=0)
+        gamma: float = Field(default=0.5, gt=0)  # on the mean squared difference of two rows
+        max_rows: int = Field(default=10_000, ge=100)  # the fit grows with its square
+
+    budgets: ClassVar = {"quick": {"max_rows": 4000}}
+
+    def fit_rows(self, train: Rows, validation: Rows | None) -> dict[str, Any]:
+        from sklearn import svm  # forecasts need only the support vectors
+
+        gamma = self.settings.gamma / train[0].shape[1]
+        fitted = svm.SVR(C=self.settings.c, epsilon=self.settings.epsilon, gamma=gamma).fit(*train)
+        return {
+            "vectors": fitted.support_vectors_,
+            "weights": fitted.dual_coef_[0],
+            "bias": fitted.intercept_,
+        }
+
+    def predict_rows(self, values: np.ndarray) -> np.ndarray:
+        vectors = self.arrays["vectors"]
+        kernel = values @ (2 * vectors.T)  # built in place, as it is large
+        kernel -= (values**2).sum(axis=1, keepdims=True)
+        kernel -= (vectors**2).sum(axis=1)
+        kernel *= self.settings.gamma / values.shape[1]
+        return np.exp(kernel, out=kernel) @ self.arrays["weights"] + self.arrays["bias"]
+
+
+MODEL = SVR
