@@ -8,8 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 from windcast.config import Farm
+from windcast.data.grid import Grid
 from windcast.data.reading import read_measurements, read_weather
-from windcast.errors import ConfigError, suggest
+from windcast.errors import ConfigError, TooLittleDataError, suggest
 from windcast.storage.atomic import read_json, write_json
 
 
@@ -30,14 +31,6 @@ class Readings:
     @property
     def stations(self) -> list[str]:
         return sorted(self.measurements["station"].unique(), key=_natural_order)
-
-    def choose(self, wanted: Sequence[str]) -> list[str]:
-        """The wanted stations, or all of them if none is named."""
-        stations = self.stations
-        for station in wanted:
-            if station not in stations:
-                raise ConfigError(f"The data has no station {station!r}. {suggest(station, stations)}")
-        return [station for station in stations if not wanted or station in wanted]
 
     def interval_ends(self, farm: Farm) -> pd.Series:
         stamps = self.measurements["time"]
@@ -67,6 +60,27 @@ class Readings:
             pd.read_parquet(weather) if weather.exists() else None,
             about["notes"],
         )
+
+
+def live_origin(farm: Farm, readings: Readings, stations: Sequence[str], at: pd.Timestamp | None) -> int:
+    """The newest scheduled origin at or before `at`, or else before the end of the stations' power."""
+    if at is None:
+        rows = readings.measurements
+        at = readings.interval_ends(farm)[rows["station"].isin(stations) & rows["power"].notna()].max()
+        if pd.isna(at):
+            raise TooLittleDataError(
+                "There is no power reading to forecast from. Give data, or name an origin."
+            )
+    grid = Grid.of(farm)
+    return grid.last_scheduled(grid.floor(at))
+
+
+def choose_stations(stations: Sequence[str], wanted: Sequence[str]) -> list[str]:
+    """The wanted stations, or all of them if none is named."""
+    for station in wanted:
+        if station not in stations:
+            raise ConfigError(f"The data has no station {station!r}. {suggest(station, stations)}")
+    return [station for station in stations if not wanted or station in wanted]
 
 
 def _natural_order(name: str) -> list[str]:

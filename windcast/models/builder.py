@@ -98,7 +98,7 @@ class InputBuilder:
             (origins[:, None] + np.arange(1, data.grid.leads + 1))[known], return_inverse=True
         )
         parts = np.full((*target.shape, len(self.components.names)), np.nan)
-        parts[known] = self.components.tails(self.view(data, ends), 1, self._power)[place, 0]
+        parts[known] = self.components.tails(self.view(data, ends), 1, self.power)[place, 0]
         parts[..., -1] += target - parts.sum(-1)  # the residual takes what outlier limits removed
         return Samples(self.inputs(data, origins), target, parts)
 
@@ -116,13 +116,13 @@ class InputBuilder:
         target = targets(data, self.station, view.origins, stop)
         return np.where(view.has_weather, target, np.nan) if self.uses_weather else target
 
-    def _power(self, view: AsOf, length: int) -> np.ndarray:
+    def power(self, view: AsOf, length: int) -> np.ndarray:
         return self.history.window(view, "power", length)
 
     def _component_channels(self, view: AsOf) -> Channels:
         if self.components is None:
             return {}
-        tails = self.components.tails(view, self.recipe.features.lookback, self._power)
+        tails = self.components.tails(view, self.recipe.features.lookback, self.power)
         return {name: tails[..., number] for number, name in enumerate(self.components.names)}
 
     def _scaled(self, side: str, channels: Channels) -> Channels:

@@ -14,7 +14,7 @@ from windcast.models.builder import InputBuilder
 from windcast.models.component_sum import ComponentSum
 from windcast.models.error_spread import ErrorSpread
 from windcast.models.quantiles import tidy
-from windcast.models.registry import make_model
+from windcast.models.registry import make_model, with_model_defaults
 from windcast.storage.atomic import read_json, write_json
 
 CELLS_AT_ONCE = 50_000  # origins times leads that a model is asked for together
@@ -64,8 +64,7 @@ class Predictor:
         (folder / "model").mkdir(parents=True)
         self.model.save(folder / "model")
         # With the model's defaults spelled out, a later change of them cannot alter a stored model.
-        settings = self.model.settings.model_dump(mode="json")
-        recipe = self.builder.recipe.with_values({f"model.{key}": value for key, value in settings.items()})
+        recipe = with_model_defaults(self.builder.recipe)
         about = {"recipe": recipe.model_dump(mode="json"), "uses_weather": self.uses_weather}
         write_json(
             folder / "predictor.json", about | {"levels": self.model.levels, "inputs": self.builder.state()}

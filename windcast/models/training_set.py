@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from windcast.config import Recipe
+from windcast.config import Farm, Recipe
 from windcast.data.dataset import FarmData
 from windcast.errors import DataError, TooLittleDataError
 from windcast.models.builder import InputBuilder
@@ -16,10 +16,8 @@ from windcast.models.registry import model_class
 MIN_WINDOWS = 20
 
 
-def uses_weather(data: FarmData, recipe: Recipe) -> bool:
-    return (
-        bool(data.farm.weather) and recipe.features.weather and not model_class(recipe.model.name).is_baseline
-    )
+def uses_weather(farm: Farm, recipe: Recipe) -> bool:
+    return bool(farm.weather) and recipe.features.weather and not model_class(recipe.model.name).is_baseline
 
 
 class TrainingSet:
@@ -34,7 +32,7 @@ class TrainingSet:
         cache: Path | None = None,
     ) -> None:
         self.data, self.recipe, self.periods = data.until(periods.stop), recipe, periods
-        self.uses_weather = uses_weather(data, recipe)
+        self.uses_weather = uses_weather(data.farm, recipe)
         self.stride = origin_stride(data, recipe, periods, self.uses_weather, len(stations))
         self.builders = {}
         for number, station in enumerate(stations):

@@ -1,0 +1,1 @@
+"""What a running farm needs besides training: live forecasts, promotion and monitoring."""

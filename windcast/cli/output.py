@@ -1,0 +1,102 @@
+"""What commands print: results on stdout, all else on stderr. Users' text is never read as markup."""
+
+import json
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from windcast.progress import listening
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+WARNINGS_SHOWN = 8
+
+
+def console(stderr: bool = False) -> "Console":
+    from rich.console import Console
+
+    stream = sys.stderr if stderr else sys.stdout
+    return Console(
+        file=stream, markup=False, highlight=False, emoji=False, width=None if stream.isatty() else 160
+    )
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    console().print(text, style=style, soft_wrap=True)
+
+
+def finish(result: Mapping[str, Any], as_json: bool, show: Callable[[Any], None]) -> None:
+    """End a command: its `warnings` on stderr, then the result as JSON or through `show`."""
+    warnings = list(result.get("warnings", []))
+    if len(warnings) > WARNINGS_SHOWN + 1:
+        warnings[WARNINGS_SHOWN:] = [f"... and {len(warnings) - WARNINGS_SHOWN} more; --json lists them all."]
+    for warning in warnings:
+        console(stderr=True).print(f"Warning: {warning}", style="yellow", soft_wrap=True)
+    if as_json:
+        print(json.dumps(_plain(result)), flush=True)
+    else:
+        show(result)
+
+
+def fail(message: str, code: int) -> NoReturn:
+    print(f"Error: {message}", file=sys.stderr)
+    if "--json" in sys.argv:
+        print(json.dumps({"error": message, "exit_code": code}))
+    sys.exit(code)
+
+
+def show_table(headers: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for number, header in enumerate(headers):
+        table.add_column(Text(header), justify="left" if number < text_columns else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(str(cell)) for cell in row))
+    console().print(table)
+
+
+@contextmanager
+def progress_bars() -> Iterator[None]:
+    """A bar for each activity at a terminal, a line for each in a log. Stray prints go to stderr."""
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+
+    errors = console(stderr=True)
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+    )
+    bars: dict[str, TaskID] = {}
+    progress = Progress(*columns, console=errors, disable=not errors.is_terminal, refresh_per_second=2)
+
+    def update(activity: str, done: int, total: int | None) -> None:
+        if activity not in bars:
+            bars[activity] = progress.add_task(activity, total=total)
+        progress.update(bars[activity], completed=done, total=total)
+        if not errors.is_terminal and done == total:
+            errors.print(f"{activity}: {done}/{total}")
+
+    with redirect_stdout(sys.stderr), progress, listening(update):
+        yield
+
+
+def _plain(value: Any) -> Any:
+    """What JSON can hold: no NaN, and times as ISO text."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if hasattr(value, "isoformat"):
+        return value.isoformat()
+    return _plain(value.item()) if hasattr(value, "item") else str(value)

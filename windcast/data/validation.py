@@ -1,0 +1,122 @@
+"""Checks a farm's readings with Great Expectations suites built from its farm file."""
+
+import logging
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from windcast.config import Farm
+from windcast.data.columns import LIMITS, valid_ranges
+from windcast.data.dataset import ALL_STATIONS
+from windcast.data.findings import SPIKES_ALLOWED, Finding, Validation, wrong_unit_message
+from windcast.data.readings import Readings
+
+Check = tuple[Any, str]  # an expectation, and what to say if it fails; {count} and {share} are filled in
+
+
+def validate(farm: Farm, readings: Readings) -> Validation:
+    """One suite for each station's measurements, and one for each station's weather."""
+    import great_expectations as gx  # takes seconds
+    from great_expectations.data_context.types.base import ProgressBarsConfig
+
+    logging.getLogger("great_expectations").setLevel(logging.ERROR)
+    context = gx.get_context(mode="ephemeral")
+    context.variables.progress_bars = ProgressBarsConfig(globally=False)
+    asset = context.data_sources.add_pandas("farm").add_dataframe_asset("readings")
+    whole = asset.add_batch_definition_whole_dataframe("station")
+
+    findings, results = [], []
+    for station, table, frame, checks in _suites(farm, readings):
+        for number, (expectation, _) in enumerate(checks):
+            expectation.meta = {"check": number}  # results do not come in the suite's order
+        suite = gx.ExpectationSuite(f"{table} of {station}", expectations=[check[0] for check in checks])
+        outcome = whole.get_batch({"dataframe": frame}).validate(suite)
+        results.append({"station": station, "table": table} | outcome.to_json_dict())
+        for result in sorted(outcome.results, key=lambda each: each.expectation_config.meta["check"]):
+            if not result.success:
+                expectation, message = checks[result.expectation_config.meta["check"]]
+                message = message.replace("{count}", f"{result.result.get('unexpected_count', 0):,}")
+                message = message.replace("{share}", f"{result.result.get('unexpected_percent') or 0:.1f} %")
+                findings.append(
+                    Finding(station, "error" if expectation.severity == "critical" else "warning", message)
+                )
+    return Validation(findings + list(_missing_weather(readings)), results)
+
+
+def _suites(farm: Farm, readings: Readings) -> Iterator[tuple[str, str, pd.DataFrame, list[Check]]]:
+    for station, rows in readings.measurements.groupby("station", sort=False):
+        frame = rows.drop(columns=["station", "time"]).assign(
+            **{"time since the row before": (rows["time"].diff() / readings.interval).fillna(1.0)}
+        )
+        checks = [*_power_checks(farm, station, rows), *_column_checks(frame, farm.measurements.columns)]
+        yield station, "measurements", frame, checks
+    if readings.weather is not None and farm.weather is not None:
+        for station, rows in readings.weather.groupby("station", sort=False):
+            frame = rows[list(farm.weather.columns)]
+            yield station, "weather", frame, list(_column_checks(frame, farm.weather.columns))
+
+
+def _power_checks(farm: Farm, station: str, rows: pd.DataFrame) -> Iterator[Check]:
+    from great_expectations import expectations as expect
+
+    capacity = farm.capacity_of(station)
+    low, high = (capacity * share for share in LIMITS["power"])
+    between, filled = expect.ExpectColumnValuesToBeBetween, expect.ExpectColumnValuesToNotBeNull
+    yield (
+        filled(column="power", mostly=0.5 / len(rows), severity="critical"),
+        "The power column has no values. Check measurements.power.",
+    )
+    yield (
+        between(column="power", max_value=high, mostly=1 - SPIKES_ALLOWED, severity="critical"),
+        wrong_unit_message(farm, station, rows),
+    )
+    yield (
+        between(column="power", min_value=low, mostly=0.5, severity="critical"),
+        "{share} of power is far below zero. Generation must be positive; check measurements.power.",
+    )
+    yield (
+        between(column="power", min_value=low, max_value=high, severity="warning"),
+        f"{{count}} power readings lie outside {low:g} to {high:g} {farm.unit} and are ignored.",
+    )
+    yield (
+        expect.ExpectColumnMaxToBeBetween(column="power", min_value=0.05 * capacity, severity="warning"),
+        "Power never reaches 5 % of capacity. Check measurements.unit and capacity.",
+    )
+    yield (
+        filled(column="power", mostly=0.98, severity="warning"),
+        "{count} power readings ({share}) are empty.",
+    )
+    yield (
+        between(column="time since the row before", max_value=1.5, severity="warning"),
+        "Rows are missing in {count} places.",
+    )
+
+
+def _column_checks(frame: pd.DataFrame, columns: dict[str, str]) -> Iterator[Check]:
+    from great_expectations import expectations as expect
+
+    for column, header in columns.items():
+        yield (
+            expect.ExpectColumnValuesToNotBeNull(column=column, mostly=0.9, severity="warning"),
+            f"{{count}} values ({{share}}) of {header!r} are empty.",
+        )
+        if (ranges := valid_ranges(column)) and frame[column].notna().any():
+            middle = frame[column].median()  # of two units, the one that most values are in
+            low, high = min(ranges, key=lambda limits: abs(np.clip(middle, *limits) - middle))
+            yield (
+                expect.ExpectColumnValuesToBeBetween(
+                    column=column, min_value=low, max_value=high, severity="warning"
+                ),
+                f"{{count}} values of {header!r} lie outside {low:g} to {high:g} and are ignored.",
+            )
+
+
+def _missing_weather(readings: Readings) -> Iterator[Finding]:
+    if readings.weather is not None and ALL_STATIONS not in (
+        covered := set(readings.weather["station"].unique())
+    ):
+        for station in readings.stations:
+            if station not in covered:
+                yield Finding(station, "warning", "No weather is given for this station.")

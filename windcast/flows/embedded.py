@@ -1,0 +1,107 @@
+"""Gives flows a Prefect API: the shared server if one is named, else one of our own for the duration.
+
+Prefect's ephemeral server would do the same, but drops most task history when it exits.
+"""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+
+from windcast.errors import WindcastError
+from windcast.storage.home import home
+
+HISTORY_TIMEOUT_SECONDS = 30
+
+
+def configure_prefect() -> None:
+    """Keep Prefect's files in our home. It reads these variables when first imported."""
+    os.environ.setdefault("PREFECT_HOME", str(home() / "prefect"))
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")  # the UI has the full log
+    os.environ.setdefault("PREFECT_SERVER_ALLOW_EPHEMERAL_MODE", "false")
+
+
+class EmbeddedServer:
+    """Starts at once, in the background; `url` waits for it."""
+
+    def __init__(self, port: int = 0, lasting: bool = False) -> None:
+        folder = home() / "prefect"
+        folder.mkdir(parents=True, exist_ok=True)
+        self.log = folder / "server.log"
+        settings = {
+            "PREFECT_HOME": str(folder),
+            "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"http://127.0.0.1:{port}",
+            "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
+            "PREFECT_SERVER_DATABASE_CONNECTION_TIMEOUT": "60",
+            "PREFECT_SERVER_UI_ENABLED": str(lasting),
+            "PREFECT_SERVER_UI_API_URL": "/api",
+            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "ui"),
+            "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+            "PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": str(lasting),
+            "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.5",
+        }
+        with self.log.open("ab") as log:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "windcast.flows.server_process", str(port)],
+                env=os.environ | settings,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                start_new_session=True,  # Ctrl-C must leave it up, to record the interrupted run
+            )
+        self._url: str | None = None
+
+    @property
+    def url(self) -> str:
+        if self._url is None:
+            assert self.process.stdout is not None
+            port = next((line for line in self.process.stdout if line.strip().isdigit()), None)
+            if port is None:
+                raise WindcastError(f"The embedded Prefect server did not start. See {self.log}.")
+            self._url = f"http://127.0.0.1:{int(port)}/api"
+        return self._url
+
+    def close(self) -> None:
+        self.process.communicate()
+
+
+@contextmanager
+def prefect_api(*preload: str) -> Iterator[None]:
+    """Run flows inside this. The modules in `preload` are imported while the server starts."""
+    configure_prefect()
+    with ExitStack() as stack:
+        server = None if os.environ.get("PREFECT_API_URL") else EmbeddedServer()
+        if server:
+            stack.callback(server.close)
+        for module in preload:
+            import_module(module)
+        from prefect.settings import PREFECT_API_URL, temporary_settings
+
+        url = server.url if server else os.environ["PREFECT_API_URL"]
+        stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
+        stack.callback(_flush_history)
+        yield
+
+
+def _flush_history() -> None:
+    """Task runs reach the server as events, in the background. Wait until it has recorded them all."""
+    from prefect.client.orchestration import get_client
+    from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterId
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    from windcast.flows.stages import unrecorded_task_runs
+
+    APILogWorker.drain_all(timeout=HISTORY_TIMEOUT_SECONDS)
+    EventsWorker.drain_all(timeout=HISTORY_TIMEOUT_SECONDS)
+    deadline = time.monotonic() + HISTORY_TIMEOUT_SECONDS
+    while unrecorded_task_runs and time.monotonic() < deadline:
+        with get_client(sync_client=True) as client:
+            some = TaskRunFilter(id=TaskRunFilterId(any_=list(unrecorded_task_runs)[:200]))
+            runs = client.read_task_runs(task_run_filter=some)
+        unrecorded_task_runs.difference_update(run.id for run in runs if run.state and run.state.is_final())
+        time.sleep(0.1 if unrecorded_task_runs else 0)
+    unrecorded_task_runs.clear()

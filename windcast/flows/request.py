@@ -1,0 +1,52 @@
+"""What a user asks a fitting flow to do. Plain values, so that a deployment can carry it."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from windcast.config import Farm, Recipe, load_farm
+from windcast.config.strict import Strict
+from windcast.data.grid import Grid
+from windcast.data.reading import source_files
+from windcast.errors import ConfigError
+from windcast.models.recipes import check_recipe, load_recipe
+
+_FARM_KEYS = set(Farm.model_fields) - set(Recipe.model_fields)
+
+
+class Request(Strict):
+    farm_file: str
+    recipes: list[str] = Field(default_factory=list)  # none: the farm file's
+    stations: list[str] = Field(default_factory=list)  # none: all
+    horizon: str | None = None
+    seed: int | None = None
+    budget: str | None = None
+    changes: dict[str, Any] = Field(default_factory=dict)  # dotted keys of the farm file or the recipe
+
+    def farm(self) -> Farm:
+        changes = {key: value for key, value in self.changes.items() if key.partition(".")[0] in _FARM_KEYS}
+        return load_farm(self.farm_file, changes).for_horizon(self.horizon)
+
+    def resolve(self) -> tuple[Farm, list[Recipe]]:
+        """The farm and its recipes, checked as far as can be without reading data."""
+        farm = self.farm()
+        source_files(farm)
+        changes = {
+            key: value for key, value in self.changes.items() if key.partition(".")[0] not in _FARM_KEYS
+        }
+        folder = Path() if self.recipes else farm.folder
+        names = dict.fromkeys(self.recipes or [farm.recipe])
+        recipes = [
+            load_recipe(name, self.budget, self.seed, _for(name, names, changes), folder) for name in names
+        ]
+        if len({recipe.name for recipe in recipes}) < len(recipes):
+            raise ConfigError("Two recipes have the same name. Give each file a 'name' of its own.")
+        for recipe in recipes:
+            check_recipe(recipe, Grid.of(farm).steps_per_day)
+        return farm, recipes
+
+
+def _for(name: str, names: dict[str, None], changes: dict[str, Any]) -> dict[str, Any]:
+    """Persistence stays as it is when it is only there to be compared with."""
+    return {} if name == "persistence" and len(names) > 1 else changes

@@ -1,0 +1,66 @@
+"""A job for one group of stations and one recipe."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from windcast.config import Recipe
+from windcast.config.search import Search
+from windcast.optimizers.search import Objective, run_search
+from windcast.optimizers.trials import TrialRecord
+from windcast.progress import announce
+from windcast.storage.atomic import write_json
+from windcast.storage.store import REPORTS, Ref
+from windcast.tasks.job import Job
+from windcast.tracking.runs import Tracker
+
+CHOSEN, TRIALS = "chosen.json", f"{REPORTS}/trials.json"
+
+
+@dataclass(frozen=True)
+class GroupJob(Job):
+    prepared: Ref
+    stations: tuple[str, ...]
+    recipe: Recipe
+    until: int  # the origin at which this job's knowledge ends
+
+    packages = ("data", "decomposition", "optimizers", "models", "evaluation", "tuning")
+    libraries = ("numba", "optuna", "scipy", "torch")
+
+    @property
+    def label(self) -> str:
+        who = self.stations[0] if len(self.stations) == 1 else f"{len(self.stations)} stations"
+        return f"{self.recipe.name}, {who}"
+
+    def identity(self) -> Any:
+        farm = self.farm_keys("name", "timezone", "capacity", "measurements", "weather", "forecast")
+        return [self.prepared.digest, self.stations, self.until, farm, self.recipe_identity()]
+
+    def recipe_identity(self) -> Any:
+        return self.recipe.model_dump(mode="json")
+
+
+@dataclass(frozen=True)
+class SearchJob(GroupJob):
+    """Its output holds the recipe settings that it chose, by dotted key, and its trials."""
+
+    tracker: Tracker | None = None  # with `run_id`, shows each trial in MLflow as soon as it ends
+    run_id: str | None = None
+
+    def search(
+        self, objective: Objective, search: Search, start: dict[str, Any], scratch: Path
+    ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        def on_trial(trial: TrialRecord) -> None:
+            announce(f"{self.stage} trials ({self.label})", trial.number + 1, search.trials)
+            if self.tracker and self.run_id:
+                self.tracker.log_trials(self.run_id, self.stage, [asdict(trial)])
+
+        journal = scratch / "trials.journal"
+        result = run_search(
+            objective, search, seed=self.recipe.seed, journal=journal, start=start, on_trial=on_trial
+        )
+        return result.best, [asdict(trial) for trial in result.trials]
+
+    def write_choice(self, folder: Path, chosen: dict[str, Any], trials: list[dict[str, Any]]) -> None:
+        write_json(folder / CHOSEN, chosen)
+        write_json(folder / TRIALS, trials)

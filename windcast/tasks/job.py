@@ -1,0 +1,68 @@
+"""What all stages share: a job knows its cache key, and its task gives the name of a stored output."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, ClassVar
+
+from prefect import Task, task
+
+from windcast.config import Farm
+from windcast.data.dataset import FarmData
+from windcast.storage.digests import code_version, digest_value
+from windcast.storage.store import Ref, Store
+
+
+@dataclass(frozen=True)
+class Job(ABC):
+    store: Store
+    farm: Farm
+
+    stage: ClassVar[str]
+    packages: ClassVar[tuple[str, ...]]  # the subpackages whose code shapes the output
+    libraries: ClassVar[tuple[str, ...]] = ()
+
+    @abstractmethod
+    def identity(self) -> Any:
+        """All else that shapes the output: digests of the inputs, and the relevant config."""
+
+    @abstractmethod
+    def write(self, folder: Path, scratch: Path) -> None:
+        """Write the output into `folder`."""
+
+    @property
+    def label(self) -> str:
+        """What tells this job from others of its stage, in the Prefect UI."""
+        return self.farm.name
+
+    @property
+    def needs_gpu(self) -> bool:
+        return False
+
+    @cached_property
+    def name(self) -> str:
+        code = code_version("config", "storage", "tasks", *self.packages)
+        libraries = [version(library) for library in ("numpy", "pandas", *self.libraries)]
+        return f"{self.stage}/{digest_value([self.identity(), code, libraries])}"
+
+    def load_data(self, prepared: Ref) -> FarmData:
+        return FarmData.load(self.store.folder(prepared), self.farm)
+
+    def farm_keys(self, *keys: str) -> dict[str, Any]:
+        return self.farm.model_dump(mode="json", include=set(keys))
+
+    def run(self) -> str:
+        return self.store.produce(self.name, self.write).name
+
+
+def stage_task(stage: str) -> Callable[[Callable[..., str]], Task]:
+    """Make a function of one `job` the cached task of a stage."""
+    return task(
+        name=stage,
+        cache_key_fn=lambda context, parameters: parameters["job"].name.replace("/", "-"),
+        persist_result=True,
+        result_serializer="json",  # the default is pickle, which runs code when read
+    )

@@ -1,0 +1,49 @@
+"""Stage 5: fit the recipe on the history before a cut-off."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from windcast.data.grid import Grid
+from windcast.models.base import FitContext
+from windcast.models.explanation import Explanation
+from windcast.models.fitting import fit_forecasters
+from windcast.models.registry import trains_network
+from windcast.storage.names import safe_name
+from windcast.storage.store import REPORTS
+from windcast.tasks.group import GroupJob
+from windcast.tasks.job import stage_task
+
+
+def model_folder(output: Path, station: str) -> Path:
+    return output / "stations" / safe_name(station)
+
+
+def explanation_folder(output: Path, station: str) -> Path:
+    return output / REPORTS / safe_name(station)
+
+
+@dataclass(frozen=True)
+class TrainingJob(GroupJob):
+    stage = "training"
+
+    @property
+    def label(self) -> str:
+        return f"{super().label}, until {Grid.of(self.farm).instant(self.until):%Y-%m-%d %H:%M}"
+
+    @property
+    def needs_gpu(self) -> bool:
+        return trains_network(self.recipe)
+
+    def write(self, folder: Path, scratch: Path) -> None:
+        data = self.load_data(self.prepared)
+        context = FitContext(checkpoints=scratch, component_cache=self.store.component_cache)
+        for station, forecaster in fit_forecasters(
+            data, self.stations, self.recipe, self.until, context
+        ).items():
+            forecaster.save(model_folder(folder, station))
+            Explanation.of(forecaster, data).save(explanation_folder(folder, station))
+
+
+@stage_task("training")
+def training(job: TrainingJob) -> str:
+    return job.run()

@@ -1,0 +1,134 @@
+"""Experiments and runs: one experiment a farm, one run a station, trials as child runs."""
+
+import math
+import re
+import tempfile
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from windcast.data.writing import write_table
+from windcast.errors import WindcastError
+from windcast.storage.names import safe_name
+from windcast.tracking.client import open_client, tracking_uri
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+_TRIAL_STATUS = {"complete": "FINISHED", "pruned": "KILLED", "failed": "FAILED"}
+Metrics = Mapping[str, float | Mapping[int, float]]  # a number, or a number for each step
+
+
+@dataclass(frozen=True)
+class Tracker:
+    """Holds no connection and no active run, so that it works from any thread or process."""
+
+    uri: str
+    experiment_id: str
+
+    @classmethod
+    def for_farm(cls, farm_name: str) -> "Tracker":
+        from mlflow.exceptions import MlflowException
+
+        uri = tracking_uri()
+        client = open_client(uri)
+        if (experiment := client.get_experiment_by_name(farm_name)) is None:
+            # Without a server, MLflow would put artifacts under the current directory.
+            beside = Path(uri.removeprefix("sqlite:///")).absolute().parent / "artifacts"
+            location = beside.as_uri() if uri.startswith("sqlite:///") else None
+            try:
+                client.create_experiment(
+                    farm_name, location, {"mlflow.experimentKind": "custom_model_development"}
+                )
+            except MlflowException as error:
+                if error.error_code != "RESOURCE_ALREADY_EXISTS":  # another run was first
+                    raise
+            experiment = client.get_experiment_by_name(farm_name)
+        if experiment is None or experiment.lifecycle_stage != "active":
+            raise WindcastError(
+                f"The MLflow experiment {farm_name!r} is deleted. Restore it, or rename the farm."
+            )
+        return cls(uri, experiment.experiment_id)
+
+    @property
+    def client(self) -> "MlflowClient":
+        return open_client(self.uri)
+
+    def start(self, name: str, tags: Mapping[str, str]) -> str:
+        return self.client.create_run(self.experiment_id, run_name=name, tags=dict(tags)).info.run_id
+
+    def end(self, run_id: str, error: BaseException | None = None) -> None:
+        if error is not None:
+            self.client.set_tag(run_id, "windcast.error", str(error)[:4000] or type(error).__name__)
+        failure = "FAILED" if isinstance(error, Exception) else "KILLED"
+        self.client.set_terminated(run_id, "FINISHED" if error is None else failure)
+
+    def log(
+        self,
+        run_id: str,
+        params: Mapping[str, Any] | None = None,
+        metrics: Metrics | None = None,
+        tags: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Nested `params` become dotted keys. Metrics that are not finite numbers are left out."""
+        from mlflow.entities import Metric, Param, RunTag
+
+        now = int(time.time() * 1000)
+        points = [
+            Metric(_key(name), float(value), now, int(step))
+            for name, series in (metrics or {}).items()
+            for step, value in (series.items() if isinstance(series, Mapping) else [(0, series)])
+            if isinstance(value, int | float) and math.isfinite(value)
+        ]
+        flat = {_key(name): str(value)[:6000] for name, value in _flatten(params or {})}
+        labels = [RunTag(name, str(value)[:5000]) for name, value in (tags or {}).items()]
+        self.client.log_batch(run_id, points, [Param(name, value) for name, value in flat.items()], labels)
+
+    def log_folder(self, run_id: str, folder: Path, into: str | None = None) -> None:
+        self.client.log_artifacts(run_id, str(folder), into)
+
+    def log_file(self, run_id: str, file: Path, into: str | None = None) -> None:
+        self.client.log_artifact(run_id, str(file), into)
+
+    def log_json(self, run_id: str, value: Any, name: str) -> None:
+        self.client.log_dict(run_id, value, name)
+
+    def log_table(self, run_id: str, table: pd.DataFrame, into: str, name: str) -> None:
+        with tempfile.TemporaryDirectory() as scratch:
+            write_table(table, file := Path(scratch, f"{safe_name(name)}.csv"))
+            self.log_file(run_id, file, into)
+
+    def log_trials(self, run_id: str, search: str, trials: Sequence[Mapping[str, Any]]) -> None:
+        """A child run for each trial that has none yet."""
+        if not trials:
+            return
+        children = f"tags.`mlflow.parentRunId` = '{run_id}'"
+        if len(trials) == 1:
+            children += f" and attributes.run_name = '{search} trial {int(trials[0]['number'])}'"
+        found = self.client.search_runs([self.experiment_id], children, max_results=50_000)
+        logged = {run.info.run_name for run in found}
+        for trial in trials:
+            if (name := f"{search} trial {trial['number']}") not in logged:
+                tags = {"mlflow.parentRunId": run_id, "windcast.kind": "trial", "windcast.search": search}
+                tags |= {"windcast.phase": trial["phase"], "windcast.state": trial["state"]}
+                tags |= {"windcast.error": trial["error"][:4000]} if trial["error"] else {}
+                child = self.start(name, tags)
+                self.log(child, trial["values"], {"objective": trial["value"], "seconds": trial["seconds"]})
+                self.client.set_terminated(child, _TRIAL_STATUS[trial["state"]])
+
+
+def _flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in tree.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(value, f"{prefix}{key}.")
+        elif value is not None:
+            yield f"{prefix}{key}", value
+
+
+def _key(name: str) -> str:
+    """MLflow takes few characters in keys, and reads them as paths."""
+    return "/".join(re.sub(r"[^\w\-. ]|^\.+", "_", part) or "_" for part in name.split("/"))[:250]
