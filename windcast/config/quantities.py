@@ -1,8 +1,10 @@
-"""Durations and amounts of power as people write them."""
+"""Durations, time zones and amounts of power as people write them."""
 
 import re
-from datetime import timedelta
+import unicodedata
+from datetime import timedelta, timezone, tzinfo
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, PlainSerializer
 
@@ -10,18 +12,34 @@ from windcast.errors import suggest
 
 WATTS = {"W": 1.0, "kW": 1e3, "MW": 1e6, "GW": 1e9}
 WATT_HOURS = {f"{unit}h": watts for unit, watts in WATTS.items()}
-UNITS = [*WATTS, *WATT_HOURS, "pu"]
-_SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
-_SPELLINGS = {"day": "d", "hour": "h", "hr": "h", "minute": "min", "m": "min", "second": "s", "sec": "s"}
+SHARES = {"pu": 1.0, "%": 0.01}  # of capacity
+UNITS = [*WATTS, *WATT_HOURS, *SHARES]
+_SECONDS = {"w": 604800, "d": 86400, "h": 3600, "min": 60, "s": 1}
+_SPELLINGS = {
+    "w": "w|weeks?",
+    "d": "d|days?",
+    "h": "h|hrs?|hours?",
+    "min": "m|mins?|minutes?",
+    "s": "s|secs?|seconds?",
+}
+# A comma before exactly three digits could mark thousands, so it is not taken for a decimal one.
+_AMOUNT = r"\d{1,12}(?:\.\d*|,\d{1,2})?"
+
+
+def _plain(value: Any) -> str:
+    return " ".join(unicodedata.normalize("NFKC", str(value)).split())
 
 
 def parse_duration(value: Any) -> timedelta:
     if isinstance(value, timedelta):
         return value
-    match = re.fullmatch(r"(\d{1,7}(?:\.\d+)?) *([a-z]+?)s?", str(value).strip().lower())
-    if not match or str(value).endswith("ms") or _SPELLINGS.get(match[2], match[2]) not in _SECONDS:
+    units = "|".join(f"(?P<{unit}>{spellings})" for unit, spellings in _SPELLINGS.items())
+    part = re.compile(rf"({_AMOUNT}) ?(?:{units})(?![a-z]) ?")
+    text = _plain(value).lower()
+    seconds = sum(float(m[1].replace(",", ".")) * _SECONDS[str(m.lastgroup)] for m in part.finditer(text))
+    if not text or part.sub("", text) or seconds > 1000 * 365 * _SECONDS["d"]:
         raise ValueError(f"{value!r} is not a duration. Write it like 10min, 1h or 2d.")
-    return timedelta(seconds=round(float(match[1]) * _SECONDS[_SPELLINGS.get(match[2], match[2])]))
+    return timedelta(seconds=round(seconds))
 
 
 def format_duration(duration: timedelta) -> str:
@@ -32,17 +50,31 @@ def format_duration(duration: timedelta) -> str:
 
 def parse_unit(text: str) -> str:
     for unit in UNITS:
-        if unit.lower() == text.strip().lower():
+        if unit.lower() == re.sub(r"[ .]", "", _plain(text)).lower():
             return unit
     raise ValueError(f"unknown unit {text!r}. {suggest(text, UNITS)}")
 
 
 def parse_power(text: str) -> tuple[float, str]:
     """'8.2 MW' as (8.2, 'MW')."""
-    match = re.fullmatch(r"(\d+(?:\.\d*)?(?:[eE][+-]?\d{1,2})?) *([A-Za-z]+)", text.strip())
-    if not match or float(match[1]) <= 0 or parse_unit(match[2]) in WATT_HOURS:
+    ungrouped = re.sub(r"(?<=\d)[ _'](?=\d{3}(?!\d))", "", _plain(text))
+    if re.match(r"\d+,\d{3}", ungrouped):
+        raise ValueError(f"the comma in {text!r} could mark thousands or decimals. Write 3600 kW or 3.6 MW.")
+    match = re.fullmatch(rf"({_AMOUNT}(?:[eE][+-]?\d{{1,2}})?) ?([A-Za-z][A-Za-z.]*)", ungrouped)
+    amount = float(match[1].replace(",", ".")) if match else 0
+    if not match or amount <= 0 or parse_unit(match[2]) in WATT_HOURS:
         raise ValueError(f"{text!r} is not a positive power with a unit. Write it like 3600 kW or 1 pu.")
-    return float(match[1]), parse_unit(match[2])
+    return amount, parse_unit(match[2])
+
+
+def parse_zone(text: str) -> tzinfo:
+    """A zone such as Europe/Berlin, or a clock that never changes, such as UTC+01:00."""
+    if match := re.fullmatch(r"(?:UTC|GMT)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", text):
+        return timezone(int(match[1] + "1") * timedelta(hours=int(match[2]), minutes=int(match[3] or 0)))
+    try:
+        return ZoneInfo(text)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"unknown zone {text!r}. {suggest(text, sorted(available_timezones()))}") from None
 
 
 Duration = Annotated[timedelta, BeforeValidator(parse_duration), PlainSerializer(format_duration)]

@@ -1,44 +1,107 @@
-"""Reads a farm's measurements."""
+"""Reads a farm's measurements: one row for each station and time, with power in the farm's unit."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 
+import numpy as np
 import pandas as pd
 
 from windcast.config.farm import Farm
-from windcast.config.quantities import WATT_HOURS, WATTS
-from windcast.data.reading.files import files_of
+from windcast.config.quantities import SHARES, WATT_HOURS, WATTS, format_duration
+from windcast.config.sources import MeasurementSource
+from windcast.data.reading.clock_texts import HOUR, SECOND
+from windcast.data.reading.context import Context, counted
+from windcast.data.reading.duplicates import without_duplicates
+from windcast.data.reading.limits import MAX_GRID_STEPS
+from windcast.data.reading.records import Records, gather, within_limits
+from windcast.data.reading.spacing import other_rhythm, steps_within, usual_step
+from windcast.data.reading.units import power_unit_in
+from windcast.errors import DataError
+
+MICROSECOND = timedelta(microseconds=1)
 
 
 @dataclass(frozen=True)
 class Measurements:
-    frame: pd.DataFrame
-    interval: pd.Timedelta
-    notes: list[str]
-
-
-def to_times(cells: pd.Series) -> pd.Series:
-    for form in ("%Y%m%d%H", "%Y%m%d %H:%M", "%d %m %Y %H:%M"):
-        if pd.notna(pd.to_datetime(str(cells.iloc[0]), format=form, errors="coerce")):
-            return pd.to_datetime(cells.astype(str), format=form, utc=True).dt.as_unit("us")
-    return pd.to_datetime(cells, format="ISO8601", utc=True).dt.as_unit("us")
+    frame: pd.DataFrame  # station, time (UTC), power, then the farm file's columns; sorted and unique
+    interval: pd.Timedelta  # the files' own step
+    notes: list[str]  # for the user: what was detected, merged, skipped or doubtful
 
 
 def read_measurements(farm: Farm) -> Measurements:
-    source, parts = farm.measurements, []
-    for station, path in files_of(source, farm.folder):
-        table = pd.read_csv(path)
-        name = table[source.station].astype(str) if source.station else station or farm.name
-        for key, column in source.power.items() if isinstance(source.power, dict) else [(name, source.power)]:
-            values = {"power": column} | source.columns
-            numbers = {new: table[old].astype(float) for new, old in values.items()}
-            parts.append(pd.DataFrame({"station": key, "time": to_times(table[source.time])} | numbers))
-    frame = pd.concat(parts).drop_duplicates(["station", "time"])
-    frame = frame.sort_values(["station", "time"], ignore_index=True)
-    interval = frame["time"].diff().mode()[0]
-    if source.unit in WATT_HOURS:
-        frame["power"] *= WATT_HOURS[source.unit] / WATTS[farm.unit] * (pd.Timedelta("1h") / interval)
-    elif source.unit == "pu":
-        frame["power"] *= frame["station"].map(farm.capacity_of)
+    source = farm.measurements
+    context = Context.of(farm, source, "measurements")
+    records = read_records(farm, context)
+    interval = find_interval(records, source, context)
+    _refuse_vast_grid(records, max(interval, farm.forecast.step // MICROSECOND))
+    _compare_stated_units(records, source.unit, interval, context)
+    frame = records.to_frame()
+    if source.unit in SHARES:
+        capacities = np.array([farm.capacity_of(station) for station in records.names])
+        frame["power"] *= capacities[records.station] * SHARES[source.unit]
     else:
-        frame["power"] *= WATTS[source.unit] / WATTS[farm.unit]
-    return Measurements(frame, interval, [])
+        frame["power"] *= _watts(source.unit, interval) / WATTS[farm.unit]
+    return Measurements(frame, pd.Timedelta(np.timedelta64(interval, "us")), context.notes)
+
+
+def read_records(farm: Farm, context: Context) -> Records:
+    """The measurements in the files' own unit."""
+    source = farm.measurements
+    powers = source.power if isinstance(source.power, dict) else {farm.name: source.power}
+    values = {station: {"power": column} | source.columns for station, column in powers.items()}
+    records = gather(source, farm.folder, {"time": source.time}, values, context)
+    return without_duplicates(within_limits(records, context).sorted(), context)
+
+
+def find_interval(records: Records, source: MeasurementSource, context: Context) -> int:
+    """The step between measurements, in microseconds."""
+    steps = steps_within(records.station, records.times["time"])
+    interval = source.interval // MICROSECOND if source.interval else usual_step(steps)
+    if interval is None:
+        problem = (
+            f"Too little data: {records.labels[0]} has one stamp a station, which shows no step. Add rows."
+        )
+        raise context.unsettled(problem, "interval", "the step, such as 10min, if these are all")
+    if interval < SECOND:
+        raise DataError(f"{records.labels[0]} has several rows a second. Average them to a second or more.")
+    if (at := other_rhythm(steps, interval)) is not None:
+        problem = f"rows come every {_text(steps[at])} from here, but the step is {_text(interval)}."
+        if source.unit in WATT_HOURS and not source.interval:
+            raise context.unsettled(
+                f"{records.place(at)}: {problem} Energy needs one step, so resample the files.",
+                "interval",
+                "the span that each value covers, if that is the same for all",
+            )
+        context.note(records.place(at), problem)
+    elif (off_grid := steps % interval != 0).any():
+        count = counted(int(off_grid.sum()), "step")
+        context.note(
+            records.place(off_grid.argmax() + 1), f"off the {_text(interval)} grid ({count} in all)."
+        )
+    return interval
+
+
+def _text(micros: int) -> str:
+    return format_duration(int(micros) * MICROSECOND)
+
+
+def _watts(unit: str, interval: int) -> float:
+    return WATTS[unit] if unit in WATTS else WATT_HOURS[unit] * HOUR / interval
+
+
+def _refuse_vast_grid(records: Records, step: int) -> None:
+    steps = int(steps_within(records.station, records.times["time"]).sum(dtype=float) // step)
+    if steps > MAX_GRID_STEPS:
+        raise DataError(
+            f"The data spans {steps:,} steps of {_text(step)} over all stations; the limit is {MAX_GRID_STEPS:,}."
+            " Use a longer forecast.step, or fewer years or stations."
+        )
+
+
+def _compare_stated_units(records: Records, unit: str, interval: int, context: Context) -> None:
+    def size(unit: str) -> float:
+        return -SHARES[unit] if unit in SHARES else _watts(unit, interval)
+
+    for label, captions in zip(records.labels, records.captions, strict=True):
+        if (stated := power_unit_in(captions["power"])) and size(stated) != size(unit):
+            context.note(label, f"{captions['power']!r} says {stated}, but {context.key('unit')} is {unit}.")

@@ -1,36 +1,76 @@
-"""Reads a farm's weather runs."""
+"""Reads a farm's weather: one row for each station, run and time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from zoneinfo import ZoneInfo
 
+import numpy as np
 import pandas as pd
 
 from windcast.config.farm import Farm
-from windcast.data.reading.files import files_of
-from windcast.data.reading.measurements import to_times
+from windcast.data.reading.clock_texts import DAY, HOUR, SECOND, UNKNOWN, parse_clock
+from windcast.data.reading.context import Context, counted
+from windcast.data.reading.duplicates import without_duplicates
+from windcast.data.reading.limits import MAX_LEAD_DAYS
+from windcast.data.reading.records import Records, gather, within_limits
+from windcast.data.reading.zones import localize
+
+EVERY_STATION = "*"
+_LEAD = "time"  # a name that no weather column can have
 
 
 @dataclass(frozen=True)
 class Weather:
-    frame: pd.DataFrame
+    frame: pd.DataFrame  # station, issue_time (NaT for a reanalysis), time, then the farm file's columns
     notes: list[str]
 
 
 def read_weather(farm: Farm) -> Weather | None:
-    source, parts = farm.weather, []
-    if source is None:
+    if (source := farm.weather) is None:
         return None
-    for station, path in files_of(source, farm.folder):
-        table = pd.read_csv(path)
-        if source.issue_time:
-            issue = to_times(table[source.issue_time])
-        time = to_times(table[source.time]) if source.time else issue + pd.to_timedelta(table[source.lead_hours], "h")
+    context = Context.of(farm, source, "weather")
+    stated = {
+        key: names for key, names in (("issue_time", source.issue_time), ("time", source.time)) if names
+    }
+    columns = source.columns | ({_LEAD: source.lead_hours} if source.lead_hours else {})
+    records = gather(source, farm.folder, stated, {EVERY_STATION: columns}, context)
+    if source.lead_hours:
+        records = _with_sound_leads(records, records.values[_LEAD], context)
+        lead = np.round(records.values.pop(_LEAD) * (HOUR // SECOND)).astype(np.int64) * SECOND
+        records = replace(records, times=records.times | {"time": records.times["issue_time"] + lead})
+    elif source.issue_time:
+        records = _with_sound_leads(
+            records, (records.times["time"] - records.times["issue_time"]) / HOUR, context
+        )
+    else:
+        time = records.times["time"]
+        issued = np.full(len(time), UNKNOWN)
         if source.issued_daily_at:
-            at = pd.Timedelta(source.issued_daily_at + ":00")
-            issue = (time - at - pd.Timedelta(seconds=int(farm.measurements.stamps == "end"))).dt.floor("D") + at
-        elif source.reanalysis:
-            issue = time.where(time.isna())
-        name = table[source.station].astype(str) if source.station else station or "*"
-        numbers = {new: table[old].astype(float) for new, old in source.columns.items()}
-        parts.append(pd.DataFrame({"station": name, "issue_time": issue, "time": time} | numbers))
-    keys = ["station", "issue_time", "time"]
-    return Weather(pd.concat(parts).drop_duplicates(keys).sort_values(keys, ignore_index=True), [])
+            issued = _daily_issues(
+                time - context.stamps_at_end, source.issued_daily_at, ZoneInfo(farm.timezone)
+            )
+        records = replace(records, times={"issue_time": issued, "time": time})
+    records = without_duplicates(within_limits(records, context).sorted(), context)
+    return Weather(records.to_frame(), context.notes)
+
+
+def _with_sound_leads(records: Records, hours: np.ndarray, context: Context) -> Records:
+    if (bad := ~(np.abs(hours) <= MAX_LEAD_DAYS * 24)).any():
+        place = records.place(int(bad.argmax()))
+        if context.keys.bad_rows == "stop" or bad.all():
+            problem = f"{place}: the lead is missing or over the limit of {MAX_LEAD_DAYS} days. Mend it."
+            raise context.unsettled(
+                f"{problem} Or leave out the {counted(bad.sum(), 'such row')}:", "bad_rows", "skip"
+            )
+        context.note(place, f"skipped {counted(bad.sum(), 'row')} whose lead is missing or too long.")
+    if (hours < 0).sum() > len(hours) / 2:
+        context.note(context.section, "most times lie before their issue time. Are the two columns swapped?")
+    return records.take(~bad) if bad.any() else records
+
+
+def _daily_issues(instants: np.ndarray, clock: str, zone: ZoneInfo) -> np.ndarray:
+    """For each instant, the last time at or before it that the zone's clocks showed `clock`."""
+    days = np.unique(np.unique(instants // DAY)[:, None] + np.arange(-2, 2))
+    issues = localize(days * DAY + parse_clock(clock, zone, False).micros, zone, nonexistent="shift_forward")[
+        1
+    ]
+    return issues[np.searchsorted(issues, instants, side="right") - 1]

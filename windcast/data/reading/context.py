@@ -1,0 +1,74 @@
+"""What every step of reading shares: the farm file's keys, and the notes for the user."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
+
+from windcast.config.farm import Farm
+from windcast.config.quantities import parse_zone
+from windcast.config.sources import ReadingKeys, Source
+from windcast.errors import DataError
+
+NOTES_OF_A_KIND = 3
+
+
+class UnsettledError(DataError):
+    """The data can be read in several ways, and the reading key `key` chooses one."""
+
+    key = ""
+
+
+class NoRowsError(DataError):
+    """A file or sheet holds no data. Among others that do, it is skipped with a note."""
+
+
+@dataclass
+class Context:
+    keys: ReadingKeys = field(default_factory=ReadingKeys)
+    section: str = "measurements"
+    zone: tzinfo = UTC
+    stamps_at_end: bool = False
+    words: list[str] = field(default_factory=list)  # likely in the files; they reveal a code page
+    # What files have shown about a key, for those of the same source that leave it open.
+    shown: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    _notes: dict[str, dict[str, None]] = field(default_factory=lambda: defaultdict(dict))
+
+    @classmethod
+    def of(cls, farm: Farm, source: Source, section: str) -> "Context":
+        stations = list(farm.capacity) if isinstance(farm.capacity, dict) else []
+        zone = parse_zone(source.timezone or farm.timezone)
+        return cls(source, section, zone, farm.measurements.stamps == "end", stations)
+
+    def note(self, place: str, text: str) -> None:
+        self._notes[re.sub(r"\d[\d,]*", "", text)][f"{place}: {text}"] = None
+
+    @property
+    def notes(self) -> list[str]:
+        """The notes, those that a thousand daily files would repeat cut short."""
+        notes = []
+        for alike in map(list, self._notes.values()):
+            notes += alike[:NOTES_OF_A_KIND]
+            if len(alike) > NOTES_OF_A_KIND:
+                notes[-1] += f" Likewise in {counted(len(alike) - NOTES_OF_A_KIND, 'more place')}."
+        return notes
+
+    def key(self, name: str) -> str:
+        return f"'{self.section}.{name}'"
+
+    def unsettled(self, problem: str, key: str, values: str) -> UnsettledError:
+        error = UnsettledError(f"{problem} Set {self.key(key)} to {values}.")
+        error.key = key
+        return error
+
+    def agreed(self, key: str) -> str | None:
+        """The value of a key that all files so far have shown."""
+        return next(iter(self.shown[key])) if len(self.shown[key]) == 1 else None
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def quoted(cell: object) -> str:
+    return repr(str(cell)[:60])

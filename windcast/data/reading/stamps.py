@@ -1,0 +1,188 @@
+"""Reads a table's time columns as what the clock showed, before any time zone is applied."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from windcast.data.reading.clock_texts import DAY, HOUR, MINUTE, SECOND, UNKNOWN, Clock, parse_clock
+from windcast.data.reading.context import Context
+from windcast.data.reading.date_texts import DATE, midnights, parse_dates
+from windcast.data.reading.limits import FIRST_YEAR, LAST_YEAR
+from windcast.data.reading.numeric_stamps import parse_compact, parse_excel_days, parse_numeric
+from windcast.data.reading.table import Table, as_text, distinct, matches
+from windcast.errors import ConfigError
+
+_STAMP = re.compile(rf"'?(?:[^\W\d_]{{2,13}}\.?,? +)??(?P<date>{DATE})(?:\D.*|\d{{2,6}}Z|)")
+_DIGITS_AS_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
+_NUMBER = r"^\d{1,19}([.,]\d*)?([eE]\+?\d\d?)?$"
+_EARLIEST, _LATEST = (np.datetime64(str(year), "us").astype(np.int64) for year in (FIRST_YEAR, LAST_YEAR + 1))
+
+
+@dataclass(frozen=True)
+class Stamps:
+    wall: np.ndarray  # microseconds since 1970 on the file's clock; UNKNOWN if unreadable
+    offset: np.ndarray  # from UTC; UNKNOWN where the stamp states none
+    repeat: np.ndarray  # marked as the second pass of a repeated hour
+    reaches_24: bool = False  # some day ends at 24:00
+
+    @classmethod
+    def of(cls, wall: np.ndarray, in_utc: bool = False) -> "Stamps":
+        return cls(wall, np.full(len(wall), 0 if in_utc else UNKNOWN), np.zeros(len(wall), dtype=bool))
+
+    @property
+    def readable(self) -> np.ndarray:
+        return (self.wall >= _EARLIEST) & (self.wall < _LATEST)
+
+    def take(self, which: np.ndarray) -> "Stamps":
+        return Stamps(self.wall[which], self.offset[which], self.repeat[which], self.reaches_24)
+
+    def plus(self, clock: "Stamps") -> "Stamps":
+        known = (self.wall != UNKNOWN) & (clock.wall != UNKNOWN)
+        offset = np.where(clock.offset == UNKNOWN, self.offset, clock.offset)
+        wall = np.where(known, self.wall + clock.wall, UNKNOWN)
+        return Stamps(wall, offset, clock.repeat, bool((clock.wall == DAY).any()))
+
+
+def read_stamps(table: Table, names: Sequence[str], context: Context) -> Stamps:
+    """One column; a date and a clock; or a date (or year, month, day) with hour, minute and second."""
+    columns, label = [table.column(name) for name in names], table.label
+    if context.keys.time_format and not pa.types.is_timestamp(columns[0].type):
+        joined = pc.binary_join_element_wise(*map(as_text, columns), " ")
+        return _by_format(joined, context.keys.time_format, context)
+    if len(columns) == 1:
+        return _read_column(columns[0], label, context)
+    years = _whole_numbers(columns[0])
+    if len(columns) >= 3 and ((years >= FIRST_YEAR) & (years <= LAST_YEAR)).any():
+        dates = Stamps.of(midnights(years, _whole_numbers(columns[1]), _whole_numbers(columns[2])))
+        clocks = columns[3:]
+    else:
+        dates, clocks = _read_column(columns[0], label, context), columns[1:]
+    if len(clocks) == 1:
+        return dates.plus(_read_clocks(clocks[0], context))
+    if len(clocks) > 3:
+        raise ConfigError(
+            f"{context.key('time')} lists more than a date, hour, minute and second. Shorten it."
+        )
+    micros = np.zeros(len(table.rows))
+    for cells, size, most in zip(clocks, (HOUR, MINUTE, SECOND), (24, 60, 60), strict=False):
+        numbers = _whole_numbers(cells)
+        micros += np.where(numbers <= most, numbers * size, np.nan)
+    return dates.plus(Stamps.of(np.where(np.isnan(micros), UNKNOWN, np.nan_to_num(micros).astype(np.int64))))
+
+
+def _read_column(cells: pa.ChunkedArray, label: str, context: Context) -> Stamps:
+    if pa.types.is_timestamp(cells.type):
+        micros = cells.cast(pa.timestamp("us", cells.type.tz), safe=False).cast(pa.int64())
+        return Stamps.of(micros.fill_null(UNKNOWN).to_numpy(), in_utc=bool(cells.type.tz))
+    if pa.types.is_string(cells.type) and re.match(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d[\d:.]*Z?$", str(cells[0])):
+        try:  # the common form, at a tenth of the cost
+            zone = "UTC" if str(cells[0]).endswith("Z") else None
+            return _read_column(cells.cast(pa.timestamp("us", zone)), label, context)
+        except pa.ArrowInvalid:
+            pass
+    texts, codes = distinct(cells)
+    if not pc.all(pc.string_is_ascii(texts)).as_py():
+        texts = pc.utf8_normalize(texts, "NFKC")
+    numbers = _numbers(texts)
+    if 2 * np.isfinite(numbers).sum() > matches(texts, r"\d").sum():
+        return Stamps.of(*parse_numeric(numbers, label, context)).take(codes)
+    stamps = _read_texts(pc.if_else(np.isfinite(numbers), "", texts), label, context)
+    for parse in (parse_compact, parse_excel_days):  # cells that a spreadsheet turned into numbers
+        stamps = replace(stamps, wall=np.where(stamps.wall == UNKNOWN, parse(numbers), stamps.wall))
+    return stamps.take(codes)
+
+
+def _read_texts(texts: pa.Array, label: str, context: Context) -> Stamps:
+    """A column has few different dates and few different clocks, so each is read only once."""
+    (dates, date_codes), (clocks, clock_codes) = map(distinct, _split(texts))
+    days = Stamps.of(parse_dates(dates.to_pylist(), label, context))
+    return days.take(date_codes).plus(_parse_clocks(clocks.to_pylist(), context).take(clock_codes))
+
+
+def _split(texts: pa.Array) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
+    """Each stamp's date and the rest. Stamps that differ only in their digits are cut at the same places."""
+    validity, offsets, data = texts.buffers()
+    zeroed = pa.py_buffer(bytes(data or b"").translate(_DIGITS_AS_ZERO))
+    shapes = pa.Array.from_buffers(texts.type, len(texts), [validity, offsets, zeroed], offset=texts.offset)
+    shapes = shapes.dictionary_encode()
+    found = [_STAMP.fullmatch(shape[:120]) for shape in shapes.dictionary.to_pylist()]
+    spans = [stamp.span("date") if stamp else None for stamp in found]
+    dates = clocks = pa.repeat("", len(texts))
+    for span in filter(None, set(spans)):
+        here = np.array([other == span for other in spans])[shapes.indices.to_numpy()]
+        dates = pc.if_else(here, pc.utf8_slice_codeunits(texts, *span), dates)
+        clocks = pc.if_else(here, pc.utf8_slice_codeunits(texts, span[1], 120), clocks)
+    return pa.chunked_array([dates]), pa.chunked_array([clocks])
+
+
+def _parse_clocks(texts: list[str | None], context: Context) -> Stamps:
+    clocks = [
+        Clock() if text is None else parse_clock(text, context.zone, context.stamps_at_end) for text in texts
+    ]
+    micros, offset, repeat = np.array(clocks, dtype=np.int64).reshape(-1, 3).T
+    return Stamps(micros, offset, repeat.astype(bool))
+
+
+def _read_clocks(cells: pa.ChunkedArray, context: Context) -> Stamps:
+    """A column of clock times: 13:10, 1310, the hour 13, or Excel's share of a day."""
+    written, codes = distinct(cells)
+    numbers, texts = _numbers(written), written.to_pylist()
+    known = numbers[np.isfinite(numbers)]
+    is_fraction = len(known) and 2 * (known <= 1).sum() > len(known) and (known % 1).any()
+    # Numbers lose their leading zeros: among 1310 and 2350, 10 is ten past midnight.
+    width = 6 if (known > 2400).sum() > len(known) / 2 else 4 if (known >= 100).any() else 2
+    for at, (number, text) in enumerate(zip(numbers, texts, strict=True)):
+        if is_fraction and number <= 1:
+            texts[at] = _as_clock(number * 86400)
+        elif number % 1 == 0:
+            texts[at] = f"{number:0{width}.0f}"
+        elif number < 24 and (known * 4 % 1 == 0).all():  # 13.25 among 13.5 and 13.75
+            texts[at] = _as_clock(number * 3600)
+        else:
+            text = re.sub(r"^(1899-12-3[01]|1900-01-01|1970-01-01)[T ]|^HE ?", "", text)
+            texts[at] = re.sub(r"^(\d\d?:\d\d)-(?=\d\d?:\d\d$)", r"\1 - ", text) or None
+    return _parse_clocks(texts, context).take(codes)
+
+
+def _as_clock(seconds: float) -> str:
+    minutes, second = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60}:{second}"
+
+
+def _numbers(texts: pa.Array) -> np.ndarray:
+    digits = pc.replace_substring(pc.if_else(matches(texts, _NUMBER), texts, "nan"), ",", ".")
+    return digits.cast(pa.float64()).to_numpy()
+
+
+def _whole_numbers(cells: pa.ChunkedArray) -> np.ndarray:
+    texts, codes = distinct(cells)
+    numbers = _numbers(texts)
+    return np.where(numbers % 1 == 0, numbers, np.nan)[codes]
+
+
+def _by_format(cells: pa.ChunkedArray, form: str, context: Context) -> Stamps:
+    texts, codes = distinct(cells)
+    wall, offset = np.full((2, len(texts)), UNKNOWN)
+    try:
+        for at, text in enumerate(texts.to_pylist()):
+            if moment := _strptime(text, form):
+                wall[at] = (moment.replace(tzinfo=None) - datetime(1970, 1, 1)) // timedelta(microseconds=1)
+                if (shift := moment.utcoffset()) is not None:
+                    offset[at] = shift // timedelta(microseconds=1)
+    except (ValueError, re.error) as error:
+        raise ConfigError(f"{context.key('time_format')}: {error}. Write it like '%d.%m.%Y %H:%M'.") from None
+    return replace(Stamps.of(wall), offset=offset).take(codes)
+
+
+def _strptime(text: str, form: str) -> datetime | None:
+    try:
+        return datetime.strptime(text, form)
+    except ValueError as error:
+        if "directive" in str(error) or "stray %" in str(error):
+            raise
+        return None

@@ -1,0 +1,56 @@
+"""Units as they stand in names, rows of units and cells."""
+
+import re
+import unicodedata
+
+import numpy as np
+
+from windcast.config.quantities import UNITS
+
+_METRES_A_SECOND = {"km/h": 1 / 3.6, "kmh": 1 / 3.6, "kph": 1 / 3.6, "mph": 0.44704}
+_METRES_A_SECOND |= dict.fromkeys(("kn", "kt", "kts", "knots"), 1852 / 3600)
+_FAHRENHEIT = ("°f", "degf")
+_IN_WORDS = {
+    "kW": "kilowatts?|千瓦|\u043a\u0432\u0442",
+    "MW": "megawatts?|兆瓦|\u043c\u0432\u0442",
+    "W": "watts?",
+}
+# After a number in a cell. The syntax suits both Python and Arrow.
+SUFFIX = "|".join(
+    [
+        r"[kmg]?wh?|p\.?u\.?|%|m/s|°[cf]?|deg ?[cf]?|degrees?|rpm|[hk]?pa|m?bar|kg/m3|h|hours?",
+        *_METRES_A_SECOND,
+    ]
+)
+_ANY_UNIT = re.compile(
+    rf"{SUFFIX}|-+|[ckmsva]|[km]?var?h?|hz|k?nm|1/min|u/min|m s-1|min|utc|local|ts|rn|units?|avg|smp"
+    r"|[ymdhs]{1,4}(?:[-/.: t][ymdhs]{1,4})+|" + "|".join(_IN_WORDS.values())
+)
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text.replace("º", "°")).lower().strip("[]() ")
+
+
+def is_unit(cell: str) -> bool:
+    return bool(_ANY_UNIT.fullmatch(_plain(cell[:40])))
+
+
+def power_unit_in(text: str) -> str | None:
+    """The unit of power or energy that a name such as 'Power (kW)' or 'netEnergyKWh' states."""
+    plain = _plain(re.sub(r"(?<=[a-z]{2})(?=[kKMG]W)", " ", text))
+    for unit in reversed(UNITS):
+        spellings = _IN_WORDS.get(unit, re.escape(unit.lower()))
+        if re.search(rf"(?<![a-z])(?:{re.escape(unit.lower())}|{spellings})(?![a-z0-9/])", plain):
+            return unit
+    return None
+
+
+def in_standard_unit(name: str, values: np.ndarray, stated: str) -> tuple[np.ndarray, str | None]:
+    """Wind in m/s and temperature in Celsius, and the unit that they were converted from, if any."""
+    for word in re.findall(r"[a-z/°]+", _plain(stated)):
+        if word in _METRES_A_SECOND and re.fullmatch(r"wind_speed(_\d+)?|[uv]\d+", name):
+            return values * _METRES_A_SECOND[word], word
+        if word in _FAHRENHEIT and name == "temperature":
+            return (values - 32) / 1.8, "Fahrenheit"
+    return values, None
