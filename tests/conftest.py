@@ -1,4 +1,5 @@
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,10 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 # A developer's shared servers must never receive test runs.
 for variable in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI", "WINDCAST_STORE", "WINDCAST_DASK_ADDRESS"):
     os.environ.pop(variable, None)
+
+# Prefect fixes its home when first imported, which must not be the developer's own.
+_PREFECT_HOME = tempfile.TemporaryDirectory(prefix="windcast-tests-")
+os.environ["PREFECT_HOME"] = _PREFECT_HOME.name
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -92,6 +92,14 @@ class Recipe(Strict):
     def _parts_fit(self) -> Self:
         if self.decomposition.enabled and self.features.lookback > self.decomposition.window:
             raise ValueError("features.lookback must not exceed decomposition.window.")
+        if (
+            self.decomposition.settings
+            and not self.decomposition.enabled
+            and "method" not in self.decomposition.model_fields_set
+        ):
+            raise ValueError(
+                f"decomposition.{next(iter(self.decomposition.settings))} needs a decomposition.method."
+            )
         if self.scope == "farm" and self.features.selection != "none":
             raise ValueError("features.selection picks inputs for one station; use it with 'scope: station'.")
         return self

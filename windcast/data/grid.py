@@ -80,9 +80,11 @@ class Grid:
 
     def scheduled(self, start: int, stop: int) -> np.ndarray:
         """The origins in [start, stop) that fall on multiples of `every` from local midnight."""
-        steps = np.arange(start, max(start, stop))
+        steps = np.arange(start - 1, max(start, stop))
         wall = self.wall_clock(steps)
-        return steps[(wall if self.every > DAY else wall % DAY) % self.every < self.step]
+        since_due = (wall if self.every > DAY else wall % DAY) % self.every
+        # Where clocks jump over an origin, the first step after the jump takes its place.
+        return steps[1:][since_due[1:] < np.maximum(np.diff(wall), self.step)]
 
     def last_scheduled(self, origin: int) -> int:
         """The newest scheduled origin at or before `origin`."""

@@ -87,7 +87,7 @@ def _persistent_noise(random: np.random.Generator, shape: int | tuple[int, int],
 def _wind_speed(score: np.ndarray, times: pd.DatetimeIndex) -> np.ndarray:
     """Weibull speeds from normal scores, stronger in the afternoon and in winter."""
     daily = 0.10 * np.cos(2 * np.pi * (np.asarray(times.hour + times.minute / 60) - 15) / 24)
-    seasonal = 0.15 * np.cos(2 * np.pi * (np.asarray(times.dayofyear) - 15) / 365.25)
+    seasonal = 0.15 * np.cos(2 * np.pi * (np.asarray(times.day_of_year) - 15) / 365.25)
     return WEIBULL_SCALE * (1 + daily + seasonal) * (-np.log(ndtr(-score))) ** (1 / WEIBULL_SHAPE)
 
 
