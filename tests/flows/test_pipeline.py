@@ -123,7 +123,8 @@ def test_the_registered_model_gives_the_same_numbers_in_a_new_process(windcast, 
     model = windcast("train", farm, *VMD, "--recipe", "lstm", "--budget", "quick", "--set", "model.epochs=2")
     script = (
         "import sys, mlflow; model = mlflow.pyfunc.load_model(sys.argv[1]);"
-        "print(model.predict(model.input_example).to_json(double_precision=12), sys.modules['windcast'].__file__, sep='\\n')"
+        "print(model.predict(model.input_example).to_json(double_precision=12));"
+        "print(sys.modules['windcast'].__file__)"
     )
     env = {"MLFLOW_TRACKING_URI": tracking_uri(), "MLFLOW_ALLOW_PICKLE_DESERIALIZATION": "false"}
     uri = model.result["models"][0]["uri"]
