@@ -17,19 +17,28 @@ FITTING_CELLS = 1_000_000
 def fit_anchor(train: Samples, enabled: bool = True) -> np.ndarray:
     """(leads, terms + 1) Each term's weight, then the spread of what is left. Disabled, it is the mean."""
     train = thinned(train, FITTING_CELLS // train.inputs.leads)
-    known, target = ~np.isnan(train.target), np.nan_to_num(train.target)
-    terms = _terms(train.inputs) * known[..., None]
+    terms = _terms(train.inputs)
     if not enabled:
         terms[..., 1:] = 0.0
-    lead = np.log(np.arange(1, train.inputs.leads + 1))
+    return np.column_stack(regress_by_lead(terms, train.target))
+
+
+def regress_by_lead(
+    terms: np.ndarray, target: np.ndarray, l2: np.ndarray | float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Weights (leads, k) of `terms` (n, leads, k), and the root mean squared error (leads,) that is left."""
+    known = ~np.isnan(target)
+    terms, target = terms * known[..., None], np.nan_to_num(target)
+    lead = np.log(np.arange(1, target.shape[1] + 1))
     # The floor lets a lead without any target borrow from all the others.
     pool = np.exp(-0.5 * ((lead[:, None] - lead) / POOLING) ** 2) + 1e-9
     pool /= np.maximum(pool @ known.sum(axis=0), 1e-300)[:, None]
-    gram = np.tensordot(pool, np.einsum("nli,nlj->lij", terms, terms), 1)
+    gram = np.tensordot(pool, terms.transpose(1, 2, 0) @ terms.transpose(1, 0, 2), 1)
+    gram += np.eye(terms.shape[-1]) * l2 / len(target)
     moments = pool @ np.einsum("nli,nl->li", terms, target)
     weights = (np.linalg.pinv(gram, rcond=1e-8, hermitian=True) @ moments[..., None])[..., 0]
     squares = ((target - (terms * weights).sum(-1)) ** 2).sum(axis=0)
-    return np.column_stack([weights, np.sqrt(pool @ squares).clip(min=LEAST_SPREAD)])
+    return weights, np.sqrt(pool @ squares).clip(min=LEAST_SPREAD)
 
 
 def first_guess(anchor: np.ndarray, inputs: Inputs) -> np.ndarray:

@@ -24,6 +24,7 @@ from windcast.models.networks.trainer import Trainer, TrainerSettings
 from windcast.storage.atomic import read_json, write_json
 
 STEPS_AT_ONCE = 8192  # look-back and horizon steps of the windows that are forecast together
+LEAST_WINDOWS = 32  # of an epoch
 
 
 class NetworkSettings(TrainerSettings):
@@ -114,9 +115,8 @@ class Network(ArrayModel):
         self.shape = shape_of(rows, train.inputs.stations, len(self.levels) if self.gives_quantiles else 1)
         windows = None
         if settings.epoch_steps:
-            windows = max(
-                settings.batch_size, settings.epoch_steps // (self.shape.lookback + self.shape.leads)
-            )
+            steps = self.shape.lookback + self.shape.leads
+            windows = max(settings.batch_size or LEAST_WINDOWS, settings.epoch_steps // steps)
         held_out = None if validation is None else self._rows(thinned(validation, windows or len(validation)))
         with seeded(self.seed, settings.threads):
             network = self._assemble()

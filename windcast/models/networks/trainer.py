@@ -25,9 +25,9 @@ CURVES = ("train_loss", "validation_loss")
 class TrainerSettings(Strict):
     learning_rate: float = Field(default=3e-3, gt=0, le=1)
     l2: float = Field(default=0.0, ge=0)
-    epochs: int = Field(default=60, ge=1)
-    batch_size: int = Field(default=32, ge=1)
-    patience: int = Field(default=10, ge=1)
+    epochs: int = Field(default=50, ge=1)
+    batch_size: int | None = Field(default=None, ge=1)  # by default it grows with the epoch
+    patience: int = Field(default=8, ge=1)
     averaging: float = Field(default=0.99, ge=0, lt=1)  # decay of the running average; 0 turns it off
     device: Literal["auto", "cpu", "cuda"] = "auto"
     threads: int = Field(default=1, ge=1)
@@ -100,7 +100,8 @@ class Trainer:
 
     def _descend(self, train: Tensors, epoch: int) -> float:
         reseed(self.seed, epoch + 1)  # so that a checkpoint needs no random state
-        batches = torch.randperm(len(train["target"]))[: self.epoch_rows].split(self.settings.batch_size)
+        drawn = torch.randperm(len(train["target"]))[: self.epoch_rows]
+        batches = drawn.split(self.settings.batch_size or min(max(len(drawn) // 32, 32), 256))
         weights, averages = list(self.network.parameters()), list(self._average.parameters())
         total = torch.zeros((), device=self._device)
         for step, batch in enumerate(self._batches(train, batches), start=epoch * len(batches)):
