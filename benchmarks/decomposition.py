@@ -49,7 +49,9 @@ def yalova_windows(data: Path, count: int) -> np.ndarray:
 
 
 def hourly_windows(data: Path, length: int, count: int) -> np.ndarray:
-    power = np.genfromtxt(data / "gefcom2014" / "Task15_W_Zone1.csv", delimiter=",", skip_header=1, usecols=2)
+    power = np.genfromtxt(
+        data / "gefcom2014" / "Task15_W_Zone1.csv", delimiter=",", skip_header=1, usecols=[2]
+    )
     return sliding_window_view(power[np.isfinite(power)], length)[:count]
 
 
@@ -88,13 +90,13 @@ def vmd_rows(data: Path) -> Rows:
         return peer.VMD(window, 2867.0, 0, 8, 0, 1, 1e-7)[0]
 
     yield PEER_HEADER
-    windows = yalova_windows(data, 100)
+    windows = yalova_windows(data, 96)
     for name, peer, repeats in (
         ("vmdpy", vmdpy, 1),
         ("fast-vmdpy", fast_vmdpy, 3),
         ("vmdrs-py", vmdrs_py, 3),
     ):
-        ours, modes = timed(lambda: vmd(windows, modes=8, alpha=2867.0), repeats=4)  # the first may compile
+        ours, modes = timed(lambda: vmd(windows, modes=8, alpha=2867.0), repeats=10)  # the first may compile
         theirs, expected = each(partial(peer_modes, peer), windows, repeats)
         yield compared("VMD", name, theirs, ours / len(windows), modes[:, :-1] - expected)
 
@@ -162,8 +164,10 @@ def scaling_rows(data: Path) -> Rows:
     for method, count in (("vmd", YEAR), ("eemd", 500), ("stl", YEAR), ("mstl", YEAR)):
         windows = hourly_windows(data, 256, count + 24)
         decomposer = make_decomposer(method, {}, steps_per_day=24)
-        tenth = timed(partial(decomposer.tails, windows[:count:10], 24), repeats=3)[0]
-        whole = timed(partial(decomposer.tails, windows[:count], 24), repeats=2)[0]
+        decomposer(windows[:1])
+        # All ten tenths are timed, so that both figures cover the same windows and as long a time.
+        tenth = np.mean([timed(partial(decomposer.tails, windows[k:count:10], 24))[0] for k in range(10)])
+        whole = timed(partial(decomposer.tails, windows[:count], 24))[0]
         os.sched_setaffinity(0, ALL_CORES)
         threaded = timed(partial(decomposer.tails, windows[:count], 24, threads=cores))[0]
         with tempfile.TemporaryDirectory() as folder:

@@ -30,7 +30,7 @@ def test_mstl_is_that_of_statsmodels(length, periods):
     ("steps_per_day", "length", "period", "periods"),
     [
         (24, 512, 24, (24, 168)),
-        (24, 256, 24, (24, 120)),
+        (24, 256, 24, (24, 72)),
         (96, 256, 96, (48, 96)),
         (144, 256, 72, (36, 72)),
         (1, 256, 7, (7, 49)),
@@ -41,6 +41,10 @@ def test_default_periods_fit_the_window(steps_per_day, length, period, periods):
     window = power_windows(1, length)
     np.testing.assert_array_equal(make_decomposer("stl", {}, steps_per_day)(window), stl(window, period))
     np.testing.assert_array_equal(make_decomposer("mstl", {}, steps_per_day)(window), mstl(window, periods))
+
+
+def test_the_default_long_season_leaves_a_residual_everywhere():
+    assert np.abs(mstl(power_windows(1, 256))[0, -1]).min() > 1e-9
 
 
 def test_a_given_period_must_fit_twice():

@@ -22,7 +22,7 @@ def test_each_row_ends_the_decomposition_of_its_own_past(method):
     expected = getattr(decomposition, method)([POWER.iloc[13:61]])[0, :, -1]
     np.testing.assert_array_equal(rows.iloc[60], expected)
     pd.testing.assert_frame_equal(transformer.transform(POWER.iloc[:30]), rows.iloc[:30], check_exact=True)
-    np.testing.assert_allclose(np.ravel(transformer.inverse_transform(rows)), POWER, atol=1e-12)
+    pd.testing.assert_series_equal(transformer.inverse_transform(rows), POWER, atol=1e-12)
 
 
 def test_several_columns_go_there_and_back():
@@ -31,6 +31,13 @@ def test_several_columns_go_there_and_back():
     rows = transformer.fit_transform(frame)
     assert list(rows) == ["a__mode_1", "a__residual", "b__mode_1", "b__residual"]
     pd.testing.assert_frame_equal(transformer.inverse_transform(rows), frame)
+
+
+def test_a_forecaster_can_work_on_the_components():
+    from sktime.forecasting.naive import NaiveForecaster
+
+    forecaster = decomposition.VmdTransformer(window=16, modes=2) * NaiveForecaster()
+    np.testing.assert_allclose(forecaster.fit(POWER).predict([1, 2]), [POWER.iloc[-1]] * 2)
 
 
 def test_a_gap_is_named_by_its_time():

@@ -48,14 +48,14 @@ def _filters(length: int, period: int, span: int) -> tuple[Filter, Filter, Filte
     )
 
 
-def longest_period(length: int) -> int:
-    return min(length // 2, LONGEST_PERIOD)
+def longest_period(length: int, cycles: int) -> int:
+    return min(length // cycles, LONGEST_PERIOD)
 
 
 def daily_period(length: int, steps_per_day: int) -> int:
     """A day, or else the largest whole fraction of one that fits the window twice. Daily data get a week."""
     day = steps_per_day if steps_per_day > 1 else DAYS_A_WEEK
-    longest = max(longest_period(length), 2)
+    longest = max(longest_period(length, cycles=2), 2)
     return next((period for period in range(min(day, longest), 1, -1) if day % period == 0), longest)
 
 

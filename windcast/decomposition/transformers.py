@@ -21,7 +21,7 @@ class CausalTransformer(BaseTransformer):
     _tags: ClassVar[dict[str, Any]] = {
         "authors": "windcast",
         "maintainers": "windcast",
-        "X_inner_mtype": "pd.DataFrame",
+        "X_inner_mtype": ["pd.DataFrame", "pd.Series"],
         "fit_is_empty": False,
         "transform-returns-same-time-index": True,
         "capability:multivariate": True,
@@ -34,19 +34,21 @@ class CausalTransformer(BaseTransformer):
         self.window = window
         super().__init__()
 
-    def _fit(self, X: pd.DataFrame, y: Any = None) -> Self:
+    def _fit(self, X: pd.DataFrame | pd.Series, y: Any = None) -> Self:
         settings = self.get_params()
         check_count("window", settings.pop("window"))
         steps_per_day = settings.pop("steps_per_day", 0)  # only the seasonal methods have and use it
         decomposer = make_decomposer(self._method, settings, steps_per_day)
         decomposer.check_length(self.window)
-        self.components_, self.columns_ = decomposer.names, X.columns
+        self.components_, self.columns_ = decomposer.names, pd.DataFrame(X).columns
+        self._fitted_on_series = isinstance(X, pd.Series)
         self._arguments = self._method, settings, steps_per_day
         return self
 
-    def _transform(self, X: pd.DataFrame, y: Any = None) -> pd.DataFrame:
+    def _transform(self, X: pd.DataFrame | pd.Series, y: Any = None) -> pd.DataFrame:
+        X = pd.DataFrame(X)
         decomposer = make_decomposer(*self._arguments)
-        columns = {}
+        columns: dict[str, np.ndarray] = {}
         for column, series in X.items():
             values = series.to_numpy(np.float64, na_value=np.nan)
             if (unusable := ~np.isfinite(values)).any():
@@ -57,7 +59,14 @@ class CausalTransformer(BaseTransformer):
             columns |= {prefix + name: end for name, end in zip(decomposer.names, ends.T, strict=True)}
         return pd.DataFrame(columns, index=X.index)
 
-    def _inverse_transform(self, X: pd.DataFrame, y: Any = None) -> pd.DataFrame:
+    def inverse_transform(self, X: Any, y: Any = None) -> Any:
+        """Sum the components. sktime would answer a frame with a frame even if a Series was fitted."""
+        total = super().inverse_transform(X, y)
+        is_one_column = isinstance(total, pd.DataFrame) and total.shape[1] == total.index.nlevels == 1
+        return total.iloc[:, 0] if is_one_column and getattr(self, "_fitted_on_series", False) else total
+
+    def _inverse_transform(self, X: pd.DataFrame | pd.Series, y: Any = None) -> pd.DataFrame:
+        X = pd.DataFrame(X)
         shape = len(self.columns_), len(self.components_)
         if X.shape[1] != shape[0] * shape[1]:
             raise InputError(f"Expected the {shape[0] * shape[1]} columns of transform, not {X.shape[1]}.")

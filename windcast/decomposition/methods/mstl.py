@@ -47,11 +47,12 @@ class SeasonsAndTrend(SeasonalDecomposer):
         self._periods, self._steps_per_day = settings.periods, steps_per_day
 
     def periods(self, length: int) -> tuple[int, ...]:
-        """Unless given: a day and as many days, up to a week, as fit twice; else what fits and its half."""
+        """Unless given: a day and up to a week of days, as fit; else the daily period and its half."""
         if self._periods:
             return tuple(self._periods)
         day = daily_period(length, self._steps_per_day)
-        days = min(longest_period(length) // day, DAYS_A_WEEK)
+        # A line through only two cycles fits them exactly, and would take all noise into the season.
+        days = min(longest_period(length, cycles=3) // day, DAYS_A_WEEK)
         if days > 1:
             return day, days * day
         return (day // 2, day) if day >= 4 else (2, 4)

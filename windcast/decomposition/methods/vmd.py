@@ -5,6 +5,7 @@ so the whole iteration runs on real numbers.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,13 +39,14 @@ class VariationalModes(Decomposer):
 
         count, length = windows.shape
         scales = unit_scales(windows)
-        spectra = _transform_rows(dct, windows / scales)
+        spectra = self._transform_rows(dct, windows / scales)
         with np.errstate(over="ignore"):  # a vanishing window meets any tolerance at once
             tolerances = self._settings.tolerance * 2 * length / scales[:, 0] / scales[:, 0]
         limits = np.maximum(tolerances, RESOLUTION**2 * np.square(spectra).sum(axis=1))
         mode_spectra = self._fit(spectra, limits)
-        modes = _transform_rows(idct, mode_spectra.reshape(-1, length)).reshape(count, -1, length)
-        modes += mode_spectra[:, :, -1:] * _nyquist_wave(length)
+        highest_bins = mode_spectra[:, :, -1:].copy()
+        modes = self._transform_rows(idct, mode_spectra.reshape(-1, length)).reshape(count, -1, length)
+        modes += highest_bins * _nyquist_wave(length)
         return modes * scales[:, :, None]
 
     def _fit(self, spectra: np.ndarray, limits: np.ndarray) -> np.ndarray:
@@ -62,13 +64,15 @@ class VariationalModes(Decomposer):
         fit_modes(unexplained, frequencies, centres, limits, mode_spectra)
         return mode_spectra[:, :, :length]
 
+    def _transform_rows(self, transform: Callable[..., np.ndarray], rows: np.ndarray) -> np.ndarray:
+        """Transform along the rows, which may be overwritten."""
+        always_alone = self.block_size(rows.shape[1]) <= 1  # padding would only cost such windows memory
+        spare = 0 if always_alone else -len(rows) % FFT_GROUP
+        padded = np.pad(rows, ((0, spare), (0, 0))) if spare else rows
+        return transform(padded, workers=1, overwrite_x=True)[: len(rows)]
 
-def _transform_rows(transform: Callable[..., np.ndarray], rows: np.ndarray) -> np.ndarray:
-    spare = -len(rows) % FFT_GROUP
-    padded = np.pad(rows, ((0, spare), (0, 0))) if spare else rows
-    return transform(padded, workers=1)[: len(rows)]
 
-
+@lru_cache(maxsize=4)
 def _nyquist_wave(length: int) -> np.ndarray:
     """The reference code copies a mode's highest bin into the Nyquist bin; this is what that adds."""
     if length == 1:
