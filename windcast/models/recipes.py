@@ -14,6 +14,8 @@ from windcast.models.builder import feature_class
 from windcast.models.registry import make_model, model_names
 
 BUDGETS = ("quick", "standard", "paper")
+# Other keys act before a trial starts or after it is scored, so a search would choose them by chance.
+SEARCHABLE = ("model.", "features.", "decomposition.", "cleaning.outliers", "cleaning.fill")
 
 
 def recipe_names() -> list[str]:
@@ -44,6 +46,12 @@ def load_recipe(
 
 def check_recipe(recipe: Recipe, steps_per_day: int) -> None:
     """Refuse unknown plug-ins and settings, also at the ends of the search spaces, before any work."""
+    for key in recipe.tuning.space:
+        if not key.startswith(SEARCHABLE):
+            allowed = ", ".join(SEARCHABLE).replace(".,", ".*,")
+            raise ConfigError(
+                f"recipe {recipe.name}: tuning.space cannot search {key!r}. It takes {allowed}."
+            )
     spaces = {f"decomposition.{key}": space for key, space in recipe.decomposition.search.space.items()}
     variants = [recipe] + [
         recipe.with_values({key: value})
@@ -57,7 +65,8 @@ def check_recipe(recipe: Recipe, steps_per_day: int) -> None:
         if variant.decomposition.enabled:
             from windcast.decomposition import make_decomposer
 
-            make_decomposer(variant.decomposition.method, variant.decomposition.settings, steps_per_day)
+            section = variant.decomposition
+            make_decomposer(section.method, section.settings, steps_per_day).check_length(section.window)
     for search in (recipe.tuning, recipe.decomposition.search):
         if search.enabled:
             from windcast.optimizers import make_sampler
