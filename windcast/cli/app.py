@@ -7,7 +7,7 @@ import sys
 import typer
 
 from windcast import __version__
-from windcast.cli import backtest, check, demo, forecast, train
+from windcast.cli import audit, backtest, check, demo, forecast, study, train
 from windcast.cli.output import fail
 from windcast.errors import InputError, WindcastError
 
@@ -24,6 +24,8 @@ for command in (
     train.train,
     forecast.forecast,
     backtest.backtest,
+    study.study,
+    audit.audit,
 ):
     app.command()(command)
 

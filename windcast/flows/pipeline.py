@@ -11,6 +11,7 @@ from prefect import Task
 from prefect.runtime import flow_run
 
 from windcast.config import Farm, Recipe
+from windcast.config.recipe import Cleaning
 from windcast.data.findings import Validation
 from windcast.data.grid import Grid
 from windcast.data.readings import choose_stations
@@ -65,6 +66,7 @@ class Pipeline:
         )
         self.warnings: list[str] = []
         self.units: list[Unit] = []
+        self.further_tables: list[Ref] = []
 
     @contextmanager
     def running(
@@ -89,7 +91,7 @@ class Pipeline:
         folder = self.store.folder(self.validated)
         about = read_json(folder / STATIONS)
         self.stations = choose_stations(about["stations"], wanted)
-        report = Validation.load(folder / VALIDATION_REPORT).of(self.stations)
+        report = self.validation = Validation.load(folder / VALIDATION_REPORT).of(self.stations)
         self.warnings = about["notes"] + report.messages("warning")
         if self.farm.weather and self.farm.weather.reanalysis:
             self.warnings.insert(0, "The weather is a reanalysis, not a forecast: every score is optimistic.")
@@ -99,11 +101,11 @@ class Pipeline:
         report.raise_errors()
 
     def _preprocess(self, recipes: Sequence[Recipe], plan: Planner) -> None:
-        jobs = [
-            PreprocessingJob(self.store, self.farm, self.validated, recipe.cleaning) for recipe in recipes
-        ]
-        for recipe, job, prepared in zip(recipes, jobs, self.stages.run(preprocessing, jobs), strict=True):
-            data = job.load_data(prepared)
+        cleanings = [Cleaning(), *(recipe.cleaning for recipe in recipes)]
+        jobs = [PreprocessingJob(self.store, self.farm, self.validated, cleaning) for cleaning in cleanings]
+        self.measured, *refs = self.stages.run(preprocessing, jobs)
+        for recipe, prepared in zip(recipes, refs, strict=True):
+            data = jobs[0].load_data(prepared)
             for group in station_groups(self.stations, recipe):
                 planned = plan(data, group, recipe)
                 # Searches stop where a training run at this cut-off would start scoring, so that
@@ -157,9 +159,9 @@ class Pipeline:
         entrants = tuple(
             _entrant([u for u in self.units if u.recipe.name == recipe.name]) for recipe in recipes
         )
-        [ref] = self.stages.run(
-            evaluation, [EvaluationJob(self.store, self.farm, self.kind, entrants, tuple(self.warnings))]
-        )
+        notes, further = tuple(self.warnings), tuple(self.further_tables)
+        job = EvaluationJob(self.store, self.farm, self.kind, entrants, notes, self.measured, further)
+        [ref] = self.stages.run(evaluation, [job])
         self.evaluated = self.store.folder(ref)
         for recipe in recipes:
             for station in self.stations:

@@ -28,13 +28,15 @@ class Request(Strict):
         changes = {key: value for key, value in self.changes.items() if key.partition(".")[0] in _FARM_KEYS}
         return load_farm(self.farm_file, changes).for_horizon(self.horizon)
 
+    @property
+    def recipe_changes(self) -> dict[str, Any]:
+        return {key: value for key, value in self.changes.items() if key.partition(".")[0] not in _FARM_KEYS}
+
     def resolve(self) -> tuple[Farm, list[Recipe]]:
         """The farm and its recipes, checked as far as can be without reading data."""
         farm = self.farm()
         source_files(farm)
-        changes = {
-            key: value for key, value in self.changes.items() if key.partition(".")[0] not in _FARM_KEYS
-        }
+        changes = self.recipe_changes
         folder = Path() if self.recipes else farm.folder
         names = dict.fromkeys(self.recipes or [farm.recipe])
         recipes = [

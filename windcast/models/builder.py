@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from windcast.config import Recipe
 from windcast.data.asof import AsOf
@@ -15,6 +16,7 @@ from windcast.models.features._base import Channels, Feature
 from windcast.models.features.history import History
 from windcast.models.inputs import Inputs, Samples
 from windcast.models.scaling import Scale, apply_scale, fit_scale
+from windcast.models.selection import select_channels
 from windcast.plugins import load_plugin
 
 STANDARD_FEATURES = ("history", "weather", "power-curve", "time-of-day")
@@ -35,11 +37,13 @@ class InputBuilder:
         self.features = {
             name: feature(recipe)
             for name, feature in classes.items()
-            if uses_weather or not feature.needs_weather
+            if (uses_weather or not feature.needs_weather)
+            and (recipe.features.history or not feature.needs_history)
         }
         self.components = Components(recipe, grid, cache) if recipe.decomposition.enabled else None
         self.scales: dict[str, dict[str, Scale]] = {"past": {}, "future": {}}
         self.static = [0.0] * len(STATIC_NAMES)
+        self.selection: pd.DataFrame | None = None  # the tests of stepwise selection, after `fit`
         self.place = (0, 1)  # this station's number among those that share the model, and their count
 
     @property
@@ -63,6 +67,13 @@ class InputBuilder:
                 self.scales[side] |= {name: fit_scale(values, method) for name, values in channels.items()}
         for name, values in self._component_channels(view).items():
             self.scales["past"][name] = fit_scale(values, self.recipe.features.scaling)
+        if self.recipe.features.selection != "none":
+            by_aic = self.recipe.features.selection == "stepwise-aic"
+            self.selection, dropped = select_channels(
+                self.history.past(view), view.origins, target, "aic" if by_aic else "p"
+            )
+            for name in dropped:
+                del self.scales["past"][name]
 
     def inputs(self, data: FarmData, origins: np.ndarray) -> Inputs:
         view = self.view(data, origins)
@@ -73,13 +84,14 @@ class InputBuilder:
             past |= self._scaled("past", feature.past(view))
             future |= self._scaled("future", feature.future(view))
         past |= self._scaled("past", components)
+        last = view.past("power", 1)[:, 0] if self.recipe.features.history else np.full(len(view), np.nan)
         return Inputs(
             origins=view.origins,
             past=np.stack(list(past.values()), axis=-1),
             future=np.stack(list(future.values()), axis=-1),
             static=np.tile(np.float32(self.static), (len(view), 1)),
             station=np.full(len(view), self.place[0]),
-            last=np.nan_to_num(view.past("power", 1)[:, 0], nan=self.static[0]),
+            last=np.nan_to_num(last, nan=self.static[0]),
             past_names=tuple(past),
             future_names=tuple(future),
             static_names=STATIC_NAMES,

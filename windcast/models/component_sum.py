@@ -19,10 +19,19 @@ class ComponentSum(Model):
         super().__init__(self.parts[0].settings, self.parts[0].levels, self.parts[0].seed)
 
     def fit(self, train: Samples, validation: Samples, context: FitContext) -> None:
+        """Reports, after each part, the RMSE of the sum with the unfitted parts held at their last value.
+
+        One part's own loss says little about the sum, and nothing across decompositions.
+        """
+        assert validation.inputs.component_last is not None
+        error = validation.inputs.component_last[:, None].sum(-1) - validation.target
         for number, part in enumerate(self.parts):
-            own = context.part(str(number), reports=number == 0)
-            part.fit(self._samples(train, number), self._samples(validation, number), own)
+            held_out = self._samples(validation, number)
+            part.fit(self._samples(train, number), held_out, context.part(str(number)))
             self.curves |= {f"component_{number + 1}/{name}": curve for name, curve in part.curves.items()}
+            if context.report and part is not self.parts[-1]:
+                error += self._point(part, held_out.inputs) - held_out.inputs.last[:, None]
+                context.report(number, float(np.sqrt(np.nanmean(error**2))))
 
     def refit(self, everything: Samples, context: FitContext) -> None:
         for number, part in enumerate(self.parts):
@@ -31,8 +40,7 @@ class ComponentSum(Model):
     def predict(self, inputs: Inputs) -> np.ndarray:
         total = np.zeros((len(inputs), inputs.leads))
         for number, part in enumerate(self.parts):
-            output = part.predict(self._inputs(inputs, number))
-            total += np.sort(output, -1)[..., self.levels.index(0.5)] if part.gives_quantiles else output
+            total += self._point(part, self._inputs(inputs, number))
         return total
 
     def save(self, folder: Path) -> None:
@@ -45,8 +53,12 @@ class ComponentSum(Model):
             part.load(folder / str(number))
 
     def explain(self, inputs: Inputs) -> dict[str, pd.DataFrame]:
-        """That of the first component, the trend or slowest mode."""
+        """That of the first component: the trend, VMD's slowest mode or EEMD's fastest."""
         return self.parts[0].explain(self._inputs(inputs, 0))
+
+    def _point(self, part: Model, inputs: Inputs) -> np.ndarray:
+        output = part.predict(inputs)
+        return np.sort(output, -1)[..., self.levels.index(0.5)] if part.gives_quantiles else output
 
     def _inputs(self, inputs: Inputs, number: int) -> Inputs:
         """The component in the place of power, with the covariates."""

@@ -27,6 +27,8 @@ class Explanation:
         recent = data.grid.scheduled(stop - RECENT_ORIGINS * data.grid.every // data.grid.step, stop)
         origins = usable_origins(data, forecaster.station, recent, stop, 1, builder.uses_weather)
         tables = model.explain(builder.inputs(data, origins if len(origins) else np.array([stop])))
+        if builder.selection is not None:
+            tables = {"stepwise_selection": builder.selection} | tables
         components = None
         if (parts := builder.components) is not None:
             values = parts.tails(builder.view(data, np.array([stop])), parts.window, builder.power)[0]

@@ -1,6 +1,6 @@
 """The samples of one station, or of several that share a model, in each period."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -30,13 +30,14 @@ class TrainingSet:
         recipe: Recipe,
         periods: Periods,
         cache: Path | None = None,
+        make_builder: Callable[..., InputBuilder] = InputBuilder,
     ) -> None:
         self.data, self.recipe, self.periods = data.until(periods.stop), recipe, periods
         self.uses_weather = uses_weather(data.farm, recipe)
         self.stride = origin_stride(data, recipe, periods, self.uses_weather, len(stations))
         self.builders = {}
         for number, station in enumerate(stations):
-            builder = InputBuilder(recipe, data.grid, station, self.uses_weather, cache)
+            builder = make_builder(recipe, data.grid, station, self.uses_weather, cache)
             builder.place = (number, len(stations))
             builder.fit(self.data, *self._fitting_origins(station))
             self.builders[station] = builder

@@ -63,19 +63,23 @@ class EvaluationJob(Job):
     kind: Literal["train", "backtest", "audit"]
     entrants: tuple[Entrant, ...]
     notes: tuple[str, ...]
+    measured: Ref  # prepared by the default cleaning, so that persistence is the same beside any recipe
+    further: tuple[Ref, ...] = ()  # outputs that hold forecast tables of their own
 
     stage = "evaluation"
     packages = GroupJob.packages
 
     def identity(self) -> Any:
-        return [self.kind, self.entrants, self.notes, self.farm_keys("name", "hemisphere", "forecast")]
+        farm = self.farm_keys("name", "hemisphere", "forecast")
+        return [self.kind, self.entrants, self.notes, self.measured, self.further, farm]
 
     def write(self, folder: Path, scratch: Path) -> None:
         first = self.entrants[0]
         data = self.load_data(first.prepared)
         tables = [self._replay(entrant) for entrant in self.entrants]
+        tables += [pd.read_parquet(self.store.folder(ref) / FORECASTS) for ref in self.further]
         if all(entrant.name != BASELINE for entrant in self.entrants):
-            tables.append(self._persistence(data, first))
+            tables.append(self._persistence(self.load_data(self.measured), first))
         table = pd.concat(tables, ignore_index=True)
         stations = list(first.searches)
         self._report(farm_folder(folder), table, data, stations)

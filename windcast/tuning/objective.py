@@ -12,11 +12,11 @@ from windcast.data.truth import actual_shares
 from windcast.evaluation import metrics
 from windcast.models.base import FitContext
 from windcast.models.fitting import fit_model, predictors_of
-from windcast.models.periods import Periods
+from windcast.models.periods import Periods, origin_stride
 from windcast.models.quantiles import quantiles_at
-from windcast.models.registry import with_model_defaults
-from windcast.models.training_set import TrainingSet
+from windcast.models.training_set import TrainingSet, uses_weather
 from windcast.optimizers.search import Report
+from windcast.tuning.settings import value_of
 
 
 @dataclass(frozen=True)
@@ -31,17 +31,17 @@ class ValidationLoss:
     component_cache: Path | None
 
     def __call__(self, values: dict[str, Any], report: Report) -> float:
-        recipe, start, stop = (
-            self.recipe.with_values(values),
-            self.periods.validation,
-            self.periods.calibration,
-        )
+        recipe, data = self.recipe.with_values(values), FarmData.load(self.prepared, self.farm)
+        start, stop = self.periods.validation, self.periods.calibration
         # Components of settings that only one trial tries are not worth their disk space.
         cache = self.component_cache if recipe.decomposition == self.recipe.decomposition else None
-        training = TrainingSet(
-            FarmData.load(self.prepared, self.farm), self.stations, recipe, self.periods, cache
-        )
+        training = TrainingSet(data, self.stations, recipe, self.periods, cache)
         model = fit_model(training, FitContext(report=report))
+        # Whatever a trial changes, it is scored on the origins of the recipe as written.
+        training.uses_weather = uses_weather(self.farm, self.recipe)
+        training.stride = origin_stride(
+            data, self.recipe, self.periods, training.uses_weather, len(self.stations)
+        )
         points, quantiles, actuals = [], [], []
         for station, predictor in predictors_of(training, model, start, stop).items():
             origins = training.origins(station, start, stop)
@@ -61,10 +61,5 @@ class ValidationLoss:
 
     def own_values(self) -> dict[str, Any]:
         """The recipe's values, defaults included, of the settings that are searched."""
-        tree = with_model_defaults(self.recipe).model_dump(mode="json")
-        found = {}
-        for key in self.recipe.tuning.space:
-            section, _, name = key.partition(".")
-            if isinstance(tree[section], dict) and tree[section].get(name) is not None:
-                found[key] = tree[section][name]
-        return found
+        found = {key: value_of(self.recipe, key) for key in self.recipe.tuning.space}
+        return {key: value for key, value in found.items() if value is not None}

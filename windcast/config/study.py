@@ -1,0 +1,90 @@
+"""The study: variants of one recipe, to be ranked on the same origins."""
+
+from itertools import product
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from windcast.config.recipe import Budget, WithSettings
+from windcast.config.strict import Strict, parse
+from windcast.config.yaml_files import read_yaml
+from windcast.errors import ConfigError, suggest
+
+BUILT_IN = Path(__file__).parent / "studies"
+
+
+class Variant(WithSettings):
+    """Dotted keys of a recipe with their values, and further ones under each budget."""
+
+    budgets: dict[Budget, dict[str, Any]] = Field(default_factory=dict)
+
+    def changes(self, budget: Budget) -> dict[str, Any]:
+        return self.settings | self.budgets.get(budget, {})
+
+
+class Sensitivity(Strict):
+    """Each of `keys` is moved down and up by `share` of its value, while the others stay."""
+
+    share: float = Field(default=0.2, gt=0, lt=1)
+    keys: list[str] = Field(min_length=1)
+
+    @property
+    def moves(self) -> dict[str, tuple[str, float]]:
+        """The key and its factor, by the name of the entrant."""
+        return {
+            f"{key}{100 * change:+g}%": (key, 1 + change)
+            for key in self.keys
+            for change in (-self.share, self.share)
+        }
+
+
+class Study(Strict):
+    version: Literal[1] = 1
+    name: str
+    description: str = ""
+    recipe: str
+    entrants: dict[str, Variant] = Field(default_factory=dict)
+    grid: list[dict[str, Variant]] = Field(default_factory=list)  # an entrant takes one variant of each
+    sensitivity: Sensitivity | None = None
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        if sum(map(bool, (self.entrants, self.grid, self.sensitivity))) != 1 or not all(self.grid):
+            raise ValueError("give exactly one of entrants, grid and sensitivity, and leave no part empty.")
+        if "persistence" in self.entrants:
+            raise ValueError("persistence is in every leaderboard. Give the entrant another name.")
+        return self
+
+    @property
+    def entrant_names(self) -> list[str]:
+        return [*self.variants("standard"), *(self.sensitivity.moves if self.sensitivity else ())]
+
+    def variants(self, budget: Budget) -> dict[str, dict[str, Any]]:
+        """Each entrant's changes to the recipe. A sensitivity study has the recipe itself at its centre."""
+        if self.sensitivity:
+            return {Path(self.recipe).stem: {}}
+        variants: dict[str, dict[str, Any]] = {}
+        for parts in product(*(axis.items() for axis in self.grid or [self.entrants])):
+            changes = variants["-".join(name for name, _ in parts)] = {}
+            for _, variant in parts:
+                changes.update(variant.changes(budget))
+        return variants
+
+
+def study_names() -> list[str]:
+    return sorted(path.stem for path in BUILT_IN.glob("*.yaml"))
+
+
+def study_file(name: str) -> Path:
+    """The file of a built-in study, or the YAML file that `name` is."""
+    if name.lower().endswith((".yaml", ".yml")):
+        return Path(name).expanduser()
+    if name not in study_names():
+        raise ConfigError(f"Unknown study {name!r}. {suggest(name, study_names())}")
+    return BUILT_IN / f"{name}.yaml"
+
+
+def load_study(name: str) -> Study:
+    path = study_file(name)
+    return parse(Study, {"name": path.stem} | read_yaml(path), f"study {name}")

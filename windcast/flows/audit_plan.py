@@ -1,0 +1,46 @@
+"""What an audit is asked to do, checked before any server starts."""
+
+from dataclasses import dataclass
+
+from windcast.config import Farm, Recipe
+from windcast.data.calendar import parse_instant
+from windcast.data.dataset import FarmData
+from windcast.errors import ConfigError
+from windcast.evaluation.whole_series import require_decomposition
+from windcast.flows.plans import BacktestPlan, Plan
+from windcast.flows.request import Request
+from windcast.models.periods import end_of_data, require_history, scoring_start
+
+
+def resolve_audit(request: Request, start: str | None, stop: str | None) -> tuple[Farm, Recipe]:
+    """The farm and the recipe, checked as far as can be without reading data."""
+    farm, recipes = request.resolve()
+    if len(recipes) > 1:
+        raise ConfigError("audit takes one recipe. Run it once for each.")
+    require_decomposition(recipes[0])
+    for option, text in {"--from": start, "--to": stop}.items():
+        if text is not None:
+            parse_instant(text, farm.timezone, option)
+    if start is not None and stop is not None:
+        BacktestPlan(farm, start, stop)
+    return farm, recipes[0]
+
+
+@dataclass(frozen=True)
+class AuditPlan:
+    """A backtest that ends with the data, and covers the recipe's `split.test`, unless told otherwise."""
+
+    start: str | None
+    stop: str | None
+
+    def __call__(self, data: FarmData, stations: list[str], recipe: Recipe) -> Plan:
+        grid, everyone = data.grid, list(data.series)
+        start, stop = self.start, self.stop
+        if start is None:
+            known = data.until(grid.ceil(parse_instant(stop, grid.timezone, "--to"))) if stop else data
+            require_history(known, stations, recipe)
+            start = grid.instant(scoring_start(known, everyone, recipe)).isoformat()
+        if stop is None:
+            first = grid.ceil(parse_instant(start, grid.timezone, "--from"))
+            stop = grid.instant(max(end_of_data(data, everyone), first + 1)).isoformat()
+        return BacktestPlan(data.farm, start, stop)(data, stations, recipe)
