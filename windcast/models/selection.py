@@ -62,10 +62,8 @@ def stepwise(
         # The change in AIC settles the order of p-values that are too small to tell apart.
         ranked = table.sort_values(["p_value", "aic_change"] if criterion == "p" else ["aic_change"])
         meets = ranked["p_value"] < SIGNIFICANCE if criterion == "p" else ranked["aic_change"] < 0
-        leaving, joining = (
-            ranked["input"][ranked["selected"] & ~meets],
-            ranked["input"][~ranked["selected"] & meets],
-        )
+        leaving = ranked["input"][ranked["selected"] & ~meets]
+        joining = ranked["input"][~ranked["selected"] & meets]
         following = chosen ^ {*(leaving.iloc[-1:] if len(leaving) else joining.iloc[:1])}
         if following in seen:
             return table

@@ -34,9 +34,9 @@ budgets:
     decomposition.search.space.modes: {low: 3, high: 8}
     model.hidden: 16
     model.learning_rate: 0.008
-    model.epochs: 4
+    model.epochs: 8
     model.batch_size: 128
-    model.epoch_steps: 30000
+    model.epoch_steps: 16000
     tuning.options.population: 4
     tuning.trials: 8
     tuning.space.model.hidden: {low: 8, high: 32}

@@ -28,8 +28,8 @@ budgets:
     model.layers: 1
     model.hidden: 16
     model.learning_rate: 0.006
-    model.epochs: 5
-    model.epoch_steps: 35000
+    model.epochs: 10
+    model.epoch_steps: 16000
     tuning.options.population: 4
     tuning.trials: 12  # 4 members, then a generation of two moves each
     tuning.space.model.hidden: {low: 8, high: 32}

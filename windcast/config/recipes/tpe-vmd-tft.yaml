@@ -20,10 +20,10 @@ budgets:
     features.lookback: 24
     features.max_windows: 2000
     decomposition.window: 128
-    model.epochs: 5
-    model.epoch_steps: 35000
+    model.epochs: 10
+    model.epoch_steps: 16000
     tuning.rounds: 1
-    tuning.trials: 6
+    tuning.trials: 8
     tuning.space.model.hidden: {low: 8, high: 24}
   paper:
     split.test: 0.29  # two of seven years
