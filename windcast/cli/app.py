@@ -1,15 +1,15 @@
 """Assembles the commands, and turns errors into messages and exit codes."""
 
-import errno
 import os
 import sys
 
 import typer
 
 from windcast import __version__
-from windcast.cli import audit, backtest, check, demo, forecast, study, train
+from windcast.cli import audit, backtest, check, demo, forecast, rollback, study, train, ui
+from windcast.cli.failures import describe
 from windcast.cli.output import fail
-from windcast.errors import InputError, WindcastError
+from windcast.errors import InputError
 
 app = typer.Typer(
     help="Wind power forecasts whose backtest score is the score you get live.",
@@ -26,6 +26,8 @@ for command in (
     backtest.backtest,
     study.study,
     audit.audit,
+    rollback.rollback,
+    ui.ui,
 ):
     app.command()(command)
 
@@ -53,12 +55,4 @@ def run() -> None:
     except Exception as error:
         if os.environ.get("WINDCAST_DEBUG"):
             raise
-        fail(_describe(error), 2 if isinstance(error, InputError) else 1)
-
-
-def _describe(error: Exception) -> str:
-    if isinstance(error, WindcastError | InputError):
-        return str(error)
-    if isinstance(error, OSError) and error.errno == errno.ENOSPC:
-        return f"The disk is full ({error}). Free some space and run the command again."
-    return f"{type(error).__name__}: {error}\nSet WINDCAST_DEBUG=1 for the traceback."
+        fail(describe(error), 2 if isinstance(error, InputError) else 1)

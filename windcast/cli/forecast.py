@@ -11,31 +11,27 @@ ROWS_SHOWN = 48
 def forecast(
     farm_file: options.FarmFile,
     at: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Forecast as of then. Default: the newest data.")
+        str | None,
+        typer.Option(metavar="TIME", help="Forecast as of then, or `now`. Default: the newest data."),
     ] = None,
     station: options.Stations = None,
     horizon: options.Horizon = None,
+    total: Annotated[bool, typer.Option("--total", help="Add the total of the stations.")] = False,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
     """The champion's forecast from the newest data."""
     from windcast.config import load_farm
-    from windcast.data.calendar import parse_instant
     from windcast.data.writing import check_destination, write_table
-    from windcast.operations.forecasting import live_forecast
+    from windcast.operations.forecasting import live_forecast, parse_moment
 
     farm = load_farm(farm_file).for_horizon(horizon)
     if out:
         check_destination(out)
-    live = live_forecast(
-        farm, None if at is None else parse_instant(at, farm.timezone, "--at"), station or []
-    )
+    live = live_forecast(farm, parse_moment(at, farm), station or [], total)
     if out:
         write_table(live.table, out)
-    about = {"farm": farm.name, "unit": farm.unit, "origin": live.origin, "models": live.models, "out": out}
-    finish(
-        about | {"warnings": live.warnings, "forecast": live.table.to_dict("records")}, as_json, show_forecast
-    )
+    finish(live.summary() | {"out": out}, as_json, show_forecast)
 
 
 def show_forecast(result: dict[str, Any]) -> None:

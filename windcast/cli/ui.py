@@ -17,10 +17,13 @@ def ui(
     """Open MLflow and Prefect on loopback, until Ctrl-C."""
     import sys
     import webbrowser
+    from contextlib import suppress
 
+    from windcast.children import stop_on_sigterm
     from windcast.flows.interfaces import open_interfaces
 
-    with open_interfaces(mlflow_port, prefect_port) as interfaces:
+    stop_on_sigterm()
+    with suppress(KeyboardInterrupt), open_interfaces(mlflow_port, prefect_port) as interfaces:
         finish({"mlflow": interfaces.mlflow, "prefect": interfaces.prefect}, as_json, _show)
         if browser and sys.stdout.isatty():
             for url in (interfaces.prefect, interfaces.mlflow):

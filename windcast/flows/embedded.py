@@ -1,9 +1,10 @@
-"""Gives flows a Prefect API: the shared server if one is named, else one of our own for the duration.
+"""Gives flows a Prefect API: a running server if there is one, else one of our own for the duration.
 
 Prefect's ephemeral server would do the same, but drops most task history when it exits.
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -11,10 +12,14 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
 
+from windcast.children import LOOPBACK
+from windcast.credentials import redact, split_login
 from windcast.errors import WindcastError
+from windcast.flows.services import provided_services
 from windcast.storage.home import home
 
 HISTORY_TIMEOUT_SECONDS = 30
+LEAST_FREE_BYTES = 4 * 2**20
 
 
 def configure_prefect() -> None:
@@ -22,6 +27,34 @@ def configure_prefect() -> None:
     os.environ.setdefault("PREFECT_HOME", str(home() / "prefect"))
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")  # the UI has the full log
     os.environ.setdefault("PREFECT_SERVER_ALLOW_EPHEMERAL_MODE", "false")
+    if url := os.environ.get("PREFECT_API_URL"):
+        os.environ["PREFECT_API_URL"], login = split_login(url)
+        if login:
+            os.environ["PREFECT_API_AUTH_STRING"] = ":".join(login)
+
+
+def running_api() -> str | None:
+    """The shared server, or else the one that a worker of this home provides."""
+    configure_prefect()
+    return os.environ.get("PREFECT_API_URL") or provided_services().get("prefect")
+
+
+def require_api(url: str) -> None:
+    import httpx
+    from prefect.client.orchestration import get_client
+    from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
+
+    try:
+        with (
+            temporary_settings({PREFECT_API_URL: url, PREFECT_CLIENT_MAX_RETRIES: 0}),
+            get_client(sync_client=True) as client,
+        ):
+            client.read_flow_runs(limit=1)
+    except (httpx.HTTPError, RuntimeError) as error:
+        raise WindcastError(
+            redact(f"Prefect at {url} does not answer us ({str(error).partition(chr(10))[0]}).")
+            + " Start it, or check PREFECT_API_URL and PREFECT_API_AUTH_STRING."
+        ) from None
 
 
 class EmbeddedServer:
@@ -33,7 +66,7 @@ class EmbeddedServer:
         self.log = folder / "server.log"
         settings = {
             "PREFECT_HOME": str(folder),
-            "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"http://127.0.0.1:{port}",
+            "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"http://{LOOPBACK}:{port}",
             "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
             "PREFECT_SERVER_DATABASE_CONNECTION_TIMEOUT": "60",
             "PREFECT_SERVER_UI_ENABLED": str(lasting),
@@ -42,6 +75,8 @@ class EmbeddedServer:
             "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
             "PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": str(lasting),
             "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.5",
+            # Kept in memory, the lease of a deployment's slot would not expire after a restart.
+            "PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": "prefect.server.concurrency.lease_storage.filesystem",
         }
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
@@ -60,9 +95,14 @@ class EmbeddedServer:
             assert self.process.stdout is not None
             port = next((line for line in self.process.stdout if line.strip().isdigit()), None)
             if port is None:
-                raise WindcastError(f"The embedded Prefect server did not start. See {self.log}.")
-            self._url = f"http://127.0.0.1:{int(port)}/api"
+                full = ": the disk is full" if shutil.disk_usage(self.log).free < LEAST_FREE_BYTES else ""
+                raise WindcastError(f"The embedded Prefect server did not start{full}. See {self.log}.")
+            self._url = f"http://{LOOPBACK}:{int(port)}/api"
         return self._url
+
+    @property
+    def running(self) -> bool:
+        return self.process.poll() is None
 
     def close(self) -> None:
         self.process.communicate()
@@ -71,17 +111,18 @@ class EmbeddedServer:
 @contextmanager
 def prefect_api(*preload: str) -> Iterator[None]:
     """Run flows inside this. The modules in `preload` are imported while the server starts."""
-    configure_prefect()
+    url = running_api()
     with ExitStack() as stack:
-        server = None if os.environ.get("PREFECT_API_URL") else EmbeddedServer()
+        server = None if url else EmbeddedServer()
         if server:
             stack.callback(server.close)
         for module in preload:
             import_module(module)
         from prefect.settings import PREFECT_API_URL, temporary_settings
 
-        url = server.url if server else os.environ["PREFECT_API_URL"]
-        stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
+        if url:
+            require_api(url)
+        stack.enter_context(temporary_settings({PREFECT_API_URL: server.url if server else url}))
         stack.callback(_flush_history)
         yield
 

@@ -16,6 +16,7 @@ from windcast.data.findings import Validation
 from windcast.data.grid import Grid
 from windcast.data.readings import choose_stations
 from windcast.flows.plans import Plan, Planner
+from windcast.flows.recovery import begin_run
 from windcast.flows.run_log import RunLog
 from windcast.flows.stages import Stages
 from windcast.models.fitting import station_groups
@@ -60,6 +61,7 @@ class Unit:
 class Pipeline:
     def __init__(self, farm: Farm, kind: Kind, tags: Mapping[str, str] | None = None) -> None:
         self.farm, self.kind, self.grid = farm, kind, Grid.of(farm)
+        begin_run(farm)
         self.store, self.stages = Store.default(), Stages()
         self.log = RunLog(
             farm, {"windcast.kind": kind, "prefect.flow_run_id": str(flow_run.id), **(tags or {})}
@@ -77,6 +79,7 @@ class Pipeline:
         plan: Planner,
     ) -> Iterator[None]:
         """Run all stages. The MLflow runs stay open within the block, and fail if it does."""
+        self.stages.require_workers(recipes)
         with self.log:
             self._validate(recipes, wanted, until)
             self._preprocess(recipes, plan)
@@ -181,7 +184,7 @@ class Pipeline:
             "verdict": scores["verdict"],
             "leaderboard": scores["leaderboard"],
             "optimistic": bool(self.farm.weather and self.farm.weather.reanalysis),
-            "warnings": self.warnings,
+            "warnings": self.warnings + self.stages.warnings,
             "tasks": self.stages.summary(),
             "report": str(folder / REPORT),
             "forecasts": str(folder / FORECASTS),

@@ -1,8 +1,132 @@
-"""Where submitted tasks run."""
+"""Where submitted tasks run: on the cluster's workers of the right tag, or on Dask in this process.
+
+Dask is imported and started by the first task that needs it, so a fully cached run pays nothing.
+"""
+
+import os
+import threading
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
 
 from joblib import cpu_count
-from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+from prefect import Task
+from prefect.context import FlowRunContext
+from prefect.task_runners import TaskRunner
+
+from windcast.children import is_listening
+from windcast.errors import ConfigError, WindcastError
+from windcast.flows.services import dask_address, scheduler_endpoint
+from windcast.tasks.placement import CPU, SLIVER, log, slots_by_tag
+
+if TYPE_CHECKING:
+    from prefect_dask import DaskTaskRunner
+
+CONNECT_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class Place:
+    tag: str | None  # None for the flow's own process
+    slots: int
+
+
+def falls_back() -> bool:
+    policy = os.environ.get("WINDCAST_NO_WORKER") or "fallback"
+    if policy not in ("fallback", "fail"):
+        raise ConfigError(f"WINDCAST_NO_WORKER must be fallback or fail (got {policy!r}).")
+    return policy == "fallback"
+
+
+class TaggedTaskRunner(TaskRunner):
+    def __enter__(self) -> Self:
+        # Made here, because the unstarted runner travels to the workers with its flow.
+        self._lock, self._stack = threading.RLock(), ExitStack()
+        self._own: DaskTaskRunner | None = None
+        self._shared: DaskTaskRunner | None = None
+        self.warnings: list[str] = []
+        return super().__enter__()
+
+    def __exit__(self, *details: Any) -> None:
+        self._stack.close()
+        super().__exit__(*details)
+
+    def duplicate(self) -> Self:
+        return type(self)()
+
+    def slots(self) -> Mapping[str, int]:
+        """The cluster's threads by tag; none without a cluster that answers."""
+        with self._lock:
+            address = dask_address()
+            if address and is_listening(*scheduler_endpoint(address)):
+                with suppress(Exception):  # Dask has many ways to say that the scheduler is gone
+                    if self._shared is None or self._shared.client.status != "running":
+                        self._shared = self._start(
+                            address=address, client_kwargs={"timeout": CONNECT_SECONDS}
+                        )
+                    return slots_by_tag(self._shared.client)
+            self._shared = None
+            return {}
+
+    def place(self, tag: str) -> Place:
+        """Dask would wait for ever for a worker that is not there, so this looks first."""
+        slots, lenient = self.slots(), falls_back()
+        if slots.get(tag):
+            return Place(tag, slots[tag])
+        address = dask_address()
+        missing = f"No worker tagged {tag} is running"
+        if address and not slots:
+            missing += f", as the Dask scheduler at {address} does not answer"
+        if not lenient:
+            raise WindcastError(
+                f"{missing}. Start `windcast worker --tag {tag}`, or set WINDCAST_NO_WORKER=fallback."
+            )
+        place = Place(CPU, slots[CPU]) if slots.get(CPU) else Place(None, cpu_count())
+        note = f"{missing}. Its tasks fall back to {'cpu workers' if place.tag else 'this process'}."
+        if address and note not in self.warnings:
+            self.warnings.append(note)
+            log(note)
+        return place
+
+    def submit(
+        self, task: Task, parameters: dict[str, Any], wait_for: Any = None, dependencies: Any = None
+    ) -> Any:
+        """The future also says its `place`. The task's one parameter is a job."""
+        import dask
+
+        with self._lock:
+            place = self.place(parameters["job"].tag)
+            runner = self._shared if place.tag else self._own_runner()
+            assert runner is not None
+            with dask.annotate(**({"resources": {place.tag: SLIVER}} if place.tag else {})):
+                future = runner.submit(task, parameters, wait_for, dependencies)
+        future.place = place
+        return future
+
+    def map(self, task: Task, parameters: dict[str, Any], wait_for: Any = None) -> Any:
+        return super().map(task, parameters, wait_for)
+
+    def _own_runner(self) -> "DaskTaskRunner":
+        from windcast.flows.clusters import own_cluster
+
+        self._own = self._own or self._start(cluster_class=own_cluster)
+        return self._own
+
+    def _start(self, **settings: Any) -> "DaskTaskRunner":
+        from prefect_dask import DaskTaskRunner
+
+        from windcast.flows.clusters import configure_dask
+
+        configure_dask()
+        return self._stack.enter_context(DaskTaskRunner(**settings))
 
 
 def task_runner() -> TaskRunner:
-    return ThreadPoolTaskRunner(max_workers=cpu_count())
+    return TaggedTaskRunner()
+
+
+def current_runner() -> TaggedTaskRunner:
+    context = FlowRunContext.get()
+    assert context is not None and isinstance(context.task_runner, TaggedTaskRunner)
+    return context.task_runner

@@ -13,6 +13,7 @@ from windcast.data.readings import Readings
 from windcast.errors import ConfigError
 from windcast.flows.pipeline import Pipeline, Unit
 from windcast.flows.plans import training_plan
+from windcast.flows.recovery import farm_turn
 from windcast.flows.request import Request
 from windcast.flows.runners import task_runner
 from windcast.operations.promotion import consider
@@ -31,7 +32,7 @@ def train(request: Request, until: str | None = None) -> dict[str, Any]:
     grid = Grid.of(farm)
     cut_off = grid.instant(grid.floor(parse_instant(until, farm.timezone, "--until"))) if until else None
     pipeline, models = Pipeline(farm, "train"), []
-    with pipeline.running(recipes, request.stations, cut_off, training_plan):
+    with farm_turn(farm), pipeline.running(recipes, request.stations, cut_off, training_plan):
         readings = Readings.load(pipeline.store.folder(pipeline.validated))
         for unit in pipeline.units:
             for station in unit.stations:

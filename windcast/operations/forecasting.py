@@ -1,46 +1,156 @@
-"""The live forecast: each station's champion, on the newest data."""
+"""The live forecast. One always comes: each step down from the champion is said in `warnings` and `source`."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from windcast.config import Farm
+from windcast.config.recipe import Cleaning
+from windcast.data.calendar import parse_instant
+from windcast.data.dataset import FarmData
 from windcast.data.findings import require_right_unit
-from windcast.data.preparation import prepare
-from windcast.data.readings import Readings, choose_stations, live_origin
-from windcast.errors import InputError
+from windcast.data.grid import Grid
+from windcast.data.readings import choose_stations, live_origin
+from windcast.errors import InputError, TooLittleDataError, WindcastError
 from windcast.models.farm_table import farm_table
-from windcast.tracking.registry import CHALLENGER, CHAMPION, Registry, model_name
+from windcast.models.standby import MODEL
+from windcast.operations import notices
+from windcast.operations.issued import keep
+from windcast.operations.lineup import Lineup, Member, fitted_on_the_spot
+from windcast.operations.live_data import LiveData, newest_readings
 
 
 @dataclass(frozen=True)
 class LiveForecast:
+    farm: Farm
     table: pd.DataFrame
     origin: pd.Timestamp
-    models: dict[str, str]  # for each station, the version that answered
+    models: dict[str, str]  # for each station, the version or the fallback that answered
     warnings: list[str]
 
+    def summary(self) -> dict[str, Any]:
+        about = {"farm": self.farm.name, "horizon": self.farm.horizon_name, "unit": self.farm.unit}
+        fell_back = bool((self.table["source"] != MODEL).any())
+        about |= {"origin": self.origin, "models": self.models, "fallback": fell_back}
+        return about | {"warnings": self.warnings, "forecast": self.table.to_dict("records")}
 
-def live_forecast(farm: Farm, at: pd.Timestamp | None = None, wanted: Sequence[str] = ()) -> LiveForecast:
-    readings, registry = Readings.read(farm), Registry()
-    stations = choose_stations(readings.stations, wanted)
-    found = {
-        station: registry.aliased(model_name(farm, station), CHAMPION)
-        or registry.aliased(model_name(farm, station), CHALLENGER)
-        for station in stations
-    }
-    versions = {station: version for station, version in found.items() if version}
-    if not versions:
-        raise InputError(f"No model is registered for {farm.name!r} yet. Run `windcast train` first.")
-    origin = live_origin(farm, readings, list(versions), at)
-    forecasters = {station: registry.load(version) for station, version in versions.items()}
-    from windcast.data.grid import Grid
 
-    instant = Grid.of(farm).instant(origin)
-    readings = readings.known_at(farm, instant)
-    require_right_unit(farm, readings, list(versions))
-    data = prepare(farm, next(iter(forecasters.values())).recipe.cleaning, readings)
-    table = farm_table(data, forecasters, dict.fromkeys(forecasters, np.array([origin])))
-    return LiveForecast(table, instant, {station: version.uri for station, version in versions.items()}, [])
+def parse_moment(text: str | None, farm: Farm, option: str = "--at") -> pd.Timestamp | None:
+    """A time, or `now` for the wall clock."""
+    if text is None:
+        return None
+    if text.strip().lower() == "now":
+        return pd.Timestamp.now(farm.timezone)
+    return parse_instant(text, farm.timezone, option)
+
+
+def live_forecast(
+    farm: Farm, at: pd.Timestamp | None = None, wanted: Sequence[str] = (), total: bool = False
+) -> LiveForecast:
+    return ForecastDesk(farm).issue(at, wanted, total)
+
+
+class ForecastDesk:
+    """Issues a farm's forecasts, and keeps its data and models warm between them. Not for two threads."""
+
+    def __init__(self, farm: Farm) -> None:
+        self.farm, self.grid = farm, Grid.of(farm)
+        self._data, self._lineup = LiveData(farm), Lineup(farm)
+
+    def issue(
+        self, at: pd.Timestamp | None = None, wanted: Sequence[str] = (), total: bool = False
+    ) -> LiveForecast:
+        readings = self._data.refresh()
+        warnings = list(self._data.warnings)
+        stations = self._stations(wanted, warnings)
+        origin = live_origin(self.farm, readings, stations, at)
+        instant = self.grid.instant(origin)
+        require_right_unit(self.farm, readings.known_at(self.farm, instant), stations)
+        spec = self.farm.forecast.model_copy(update={"total": total or self.farm.forecast.total})
+        farm = self.farm.model_copy(update={"forecast": spec})
+        table, members = self._forecast(farm, stations, origin, warnings)
+
+        newest = newest_readings(farm, readings, instant)
+        warnings += notices.about_origin(farm, at, instant)
+        for station, member in members.items():
+            own = table["station"] == station
+            warnings += notices.about_station(member, table.loc[own, "source"], at, newest.get(station))
+            table.loc[own & (table["source"] == MODEL), "source"] = member.source
+        left_out = [station for station in readings.stations if station not in members]
+        if left_out and not table["station"].isin(members).all():
+            warnings.append(f"The total leaves out {notices.listed(left_out)}.")
+        if labels := {member.source for member in members.values()} - {MODEL}:
+            table.loc[~table["station"].isin(members) & (table["source"] == MODEL), "source"] = min(labels)
+        try:
+            keep(farm, table, members)
+        except (OSError, WindcastError) as error:
+            warnings.append(f"The forecast was not kept for monitoring: {error}")
+        return LiveForecast(farm, table, instant, {s: m.name for s, m in members.items()}, warnings)
+
+    def _stations(self, wanted: Sequence[str], warnings: list[str]) -> list[str]:
+        """A trained station that has dropped out of the files is forecast too."""
+        trained = self._lineup.trained_stations(warnings)
+        if trained is None:
+            return choose_stations(self._data.readings.stations, wanted)
+        if isinstance(self.farm.capacity, dict):  # a station without a capacity has left the farm
+            trained = [station for station in trained if station in self.farm.capacity]
+        stations = choose_stations(list(dict.fromkeys([*self._data.readings.stations, *trained])), wanted)
+        untrained = [station for station in stations if station not in trained]
+        if untrained == stations:
+            whom = f"{notices.listed(untrained)} of " if wanted else ""
+            raise InputError(
+                f"No model is registered for {whom}{self.farm.name!r} yet. Run `windcast train` first."
+            )
+        if untrained:
+            warnings.append(f"No model is registered for {notices.listed(untrained)}. Run `windcast train`.")
+        return [station for station in stations if station in trained]
+
+    def _forecast(
+        self, farm: Farm, stations: list[str], origin: int, warnings: list[str]
+    ) -> tuple[pd.DataFrame, dict[str, Member]]:
+        lines = {station: self._line(station, origin, warnings) for station in stations}
+        members = {station: member for station, line in lines.items() if (member := next(line, None))}
+        try:
+            return self._table(farm, members, origin), members
+        except Exception:  # a model that loads can still fail, in its library's own way
+            for station in list(members):
+                while station in members and (fault := self._fault(members[station], origin)):
+                    warnings.append(f"Station {station}: {members.pop(station).name} fails: {fault}")
+                    members |= {station: member} if (member := next(lines[station], None)) else {}
+        if not members:
+            raise TooLittleDataError("\n".join(["No forecast can be made.", *warnings[-5:]]))
+        members = {station: members[station] for station in stations if station in members}
+        return self._table(farm, members, origin), members
+
+    def _line(self, station: str, origin: int, warnings: list[str]) -> Iterator[Member]:
+        yield from self._lineup.registered(station, warnings)
+        data = self._data.prepared(Cleaning(), self.grid.instant(origin))
+        yield from fitted_on_the_spot(data, station, origin)
+        warnings.append(f"Station {station} has no model that works, and too little data for climatology.")
+
+    def _fault(self, member: Member, origin: int) -> str | None:
+        try:
+            self._table(self.farm, {member.forecaster.station: member}, origin)
+        except Exception as error:
+            return repr(error)
+        return None
+
+    def _table(self, farm: Farm, members: dict[str, Member], origin: int) -> pd.DataFrame:
+        forecasters = {station: member.forecaster for station, member in members.items()}
+        data = replace(self._cleaned_for(members, origin), farm=farm)
+        table = farm_table(data, forecasters, dict.fromkeys(forecasters, np.array([origin])))
+        if table[["power", *farm.forecast.quantile_columns]].isna().any(axis=None):
+            raise WindcastError("It gives values that are not numbers.")
+        return table
+
+    def _cleaned_for(self, members: dict[str, Member], origin: int) -> FarmData:
+        """Each station's series as its own model's recipe cleans it."""
+        instant = self.grid.instant(origin)
+        cleanings = {station: member.forecaster.recipe.cleaning for station, member in members.items()}
+        prepared = {cleaning: self._data.prepared(cleaning, instant) for cleaning in set(cleanings.values())}
+        first = prepared[next(iter(cleanings.values()))]
+        own = {name: prepared[cleanings[name]].series[name] for name in first.series if name in cleanings}
+        return replace(first, series=first.series | own)

@@ -1,33 +1,138 @@
-"""Decides whether a new model becomes the champion."""
+"""Decides whether a new model becomes the champion.
 
+A training run fits twice: once without its newest rows, which gives its held-out forecasts, and once on
+everything, which is registered. So both sides are judged by forecasts of rows that they were not fitted on.
+"""
+
+from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from windcast.config import Farm
+from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
+from windcast.errors import WindcastError
+from windcast.evaluation import metrics
+from windcast.evaluation.comparison import BASELINE
 from windcast.evaluation.scores import score
-from windcast.tracking.registry import CHALLENGER, CHAMPION, Registry, Version
+from windcast.models.forecaster import Forecaster
+from windcast.tracking.registry import CHALLENGER, CHAMPION, DECISION, ROLLED_BACK, Registry, Version
+
+# Two fits of one recipe differ by chance. Without some slack, a lucky champion would block fresher data.
+TOLERANCE_FOR_NEWER_DATA = 0.02
+FEWEST_COMMON_ROWS = 30
+HELD_OUT_PINBALL, REASON = "windcast.pinball", "windcast.reason"  # tags of a version
 
 
 @dataclass(frozen=True)
 class Decision:
     promoted: bool
     reason: str
-    evidence: dict[str, float] = field(default_factory=dict)
+    evidence: dict[str, Any] = field(default_factory=dict)
 
 
 def consider(
     registry: Registry, challenger: Version, table: pd.DataFrame, farm: Farm, readings: Readings
 ) -> Decision:
     """`table` holds one station's held-out forecasts, of the challenger's recipe and of persistence."""
-    own, baseline = (
-        score(table[table["recipe"] == name], farm)["pinball"]
-        for name in (challenger.tags["windcast.recipe"], "persistence")
-    )
-    evidence = {"pinball": own, "persistence_pinball": baseline}
+    champion = registry.aliased(challenger.name, CHAMPION)
+    if champion and champion.number == challenger.number and DECISION in challenger.tags:
+        return Decision(True, "it is unchanged")
+    if challenger.tags.get(DECISION) == ROLLED_BACK:
+        return Decision(False, "it was rolled back; `windcast rollback --to` brings it back")
+    reigning, fault = None, ""
+    if champion and champion.number != challenger.number:  # the same after a run that was killed halfway
+        try:
+            reigning = registry.load_for(champion, farm)
+        except WindcastError as error:
+            fault = str(error)
+    if champion and reigning and DECISION in challenger.tags:
+        return Decision(False, f"it is unchanged, and version {champion.number} stays the champion")
+
+    own = table[table["recipe"] == challenger.tags["windcast.recipe"]]
+    evidence: dict[str, Any] = {
+        "pinball": score(own, farm)["pinball"],
+        "persistence_pinball": score(table[table["recipe"] == BASELINE], farm)["pinball"],
+    }
+    if not evidence["pinball"] < evidence["persistence_pinball"]:
+        decision = Decision(False, "it does not beat persistence", evidence)
+    elif champion and reigning:
+        rival = _out_of_sample(registry, champion, reigning, own, farm, readings)
+        decision = _duel(challenger, champion, own, rival, farm, evidence)
+    elif fault:
+        decision = Decision(
+            True, "it beats persistence, and the champion is unusable", evidence | {"fault": fault}
+        )
+    else:
+        decision = Decision(True, "it beats persistence", evidence)
+
+    registry.tag(challenger, HELD_OUT_PINBALL, repr(evidence["pinball"]))
+    registry.tag(challenger, REASON, decision.reason)
     registry.set_alias(challenger, CHALLENGER)
-    if not own < baseline:
-        return Decision(False, "it does not beat persistence", evidence)
-    registry.set_alias(challenger, CHAMPION)
-    return Decision(True, "it beats persistence", evidence)
+    if decision.promoted:
+        registry.crown(challenger)
+    else:
+        registry.tag(challenger, DECISION, "refused")
+    return decision
+
+
+def _out_of_sample(
+    registry: Registry,
+    champion: Version,
+    model: Forecaster,
+    own: pd.DataFrame,
+    farm: Farm,
+    readings: Readings,
+) -> pd.DataFrame:
+    """The champion replayed after its cut-off, and before that its own run's held-out forecasts."""
+    data, station = prepare(farm, model.recipe.cleaning, readings), model.station
+    columns = ["power", *farm.forecast.quantile_columns]
+    origins = np.array([data.grid.floor(origin) for origin in own["origin"].unique()])
+    parts = [own.iloc[:0]]
+    if len(later := origins[origins >= model.fitted_until]):
+        parts.append(model.table(data, later))
+    with suppress(WindcastError):  # its run may have been deleted
+        stored = registry.forecasts_of(champion.run_id)
+        stored = stored[(stored["station"] == station) & (stored["recipe"] == model.recipe.name)]
+        stored = stored[stored["origin"] < champion.fitted_until]
+        scale = farm.capacity_of(station) / model.farm.capacity_of(station)
+        parts.append(stored.assign(**{name: stored[name] * scale for name in columns if name in stored}))
+    return pd.concat(parts).reindex(columns=["origin", "lead", *columns])
+
+
+def _duel(
+    challenger: Version,
+    champion: Version,
+    own: pd.DataFrame,
+    rival: pd.DataFrame,
+    farm: Farm,
+    evidence: dict[str, Any],
+) -> Decision:
+    rows = own[own["actual"].notna()].merge(rival, on=["origin", "lead"], suffixes=("", "_champion"))
+    evidence = evidence | {"champion_version": champion.number, "common_rows": len(rows)}
+    if len(rows) < FEWEST_COMMON_ROWS:
+        return Decision(False, f"too few rows compare it with version {champion.number}", evidence)
+    # The farm's quantiles may have changed since the champion's run. The point forecast is the median.
+    levels = dict(zip(farm.forecast.quantile_columns, farm.forecast.quantiles, strict=True))
+    levels = {c: level for c, level in levels.items() if rows[f"{c}_champion"].notna().all()} or {
+        "power": 0.5
+    }
+    capacity = farm.capacity_of(rows["station"].iloc[0])
+    new, old = (
+        metrics.pinball(rows["actual"], rows[[name + side for name in levels]], list(levels.values()))
+        / capacity
+        for side in ("", "_champion")
+    )
+    tolerance = TOLERANCE_FOR_NEWER_DATA if challenger.fitted_until > champion.fitted_until else 0.0
+    evidence |= {"common_pinball": new, "champion_pinball": old, "tolerance": tolerance}
+    evidence |= {
+        "first_origin": rows["origin"].min().isoformat(),
+        "last_origin": rows["origin"].max().isoformat(),
+    }
+    against = f"version {champion.number} (pinball {new:.4f} against {old:.4f})"
+    if new <= old * (1 + tolerance) + 1e-12:
+        return Decision(True, f"it beats persistence and is no worse than {against}", evidence)
+    return Decision(False, f"it is worse than {against}", evidence)

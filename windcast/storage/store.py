@@ -1,18 +1,28 @@
-"""The store of task outputs: one folder for each cache key, published whole or not at all."""
+"""The store of task outputs: one folder for each cache key, published whole or not at all.
+
+It is a folder or an fsspec URL. For a URL, each machine works in a mirror under its own home.
+"""
 
 import os
 import shutil
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from filelock import FileLock
 
+from windcast.errors import WindcastError
 from windcast.storage.atomic import read_json, write_json
 from windcast.storage.digests import digest_file, digest_value
 from windcast.storage.home import home
 
+if TYPE_CHECKING:
+    from windcast.storage.remote import Remote
+
 FORMAT = 1
+COMPONENTS, WORK = "components", "work"
 MANIFEST = "manifest.json"
 REPORTS = "reports"  # files in this subfolder hold timings and the like, and stay out of the digest
 
@@ -27,34 +37,55 @@ class Ref:
 
 @dataclass(frozen=True)
 class Store:
-    root: Path
+    location: Path | str = field(repr=False)  # a str is a URL, which may hold a password
 
     @classmethod
     def default(cls) -> "Store":
-        return cls(Path(os.environ.get("WINDCAST_STORE") or home() / "store").resolve())
+        location = os.environ.get("WINDCAST_STORE") or str(home() / "store")
+        return cls(location if "://" in location else Path(location).expanduser().resolve())
+
+    @property
+    def root(self) -> Path:
+        if isinstance(self.location, Path):
+            return self.location
+        return home() / "mirrors" / digest_value(self.location)[:12]
+
+    @property
+    def remote(self) -> "Remote | None":
+        if isinstance(self.location, Path):
+            return None
+        from windcast.storage.remote import Remote
+
+        return Remote(self.location)
 
     @property
     def component_cache(self) -> Path:
-        return self.root / "components"
+        return self.root / COMPONENTS
 
     def folder(self, ref: Ref) -> Path:
+        if remote := self.remote:
+            with self.lock(ref.name):
+                if self._intact(ref.name, check_files=False) != ref:
+                    remote.get_folder(ref.name, self.root / ref.name)
+                    if self._intact(ref.name) != ref:
+                        raise WindcastError(f"{ref.name} changed in the store. Run the command again.")
         return self.root / ref.name
 
     def find(self, name: str) -> Ref | None:
         """The output, if every file of it is still there and unchanged."""
-        folder = self.root / name
-        try:
-            manifest = read_json(folder / MANIFEST)
-            whole = all(digest_file(folder / file) == digest for file, digest in manifest["files"].items())
-            return Ref(name, manifest["digest"]) if whole and manifest["format"] == FORMAT else None
-        except (OSError, ValueError, KeyError, TypeError):
+        if (remote := self.remote) is None:
+            return self._intact(name)
+        if not remote.has(name):
             return None
+        with self.lock(name):
+            if self._intact(name) is None:
+                remote.get_folder(name, self.root / name)
+            return self._intact(name)
 
     def produce(self, name: str, write: Callable[[Path, Path], None]) -> Ref:
         """Call `write(folder, scratch)` unless the output exists. `scratch` outlives a killed attempt."""
-        work = self.root / "work" / name
-        work.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(work.with_suffix(".lock")):  # an OS lock, which dies with its process
+        work = self.root / WORK / name
+        with self.lock(name):
             if found := self.find(name):
                 return found
             draft, scratch, target = work / "draft", work / "scratch", self.root / name
@@ -62,8 +93,12 @@ class Store:
             (draft / REPORTS).mkdir(parents=True)
             scratch.mkdir(exist_ok=True)
             try:
+                self.pull(COMPONENTS)
                 write(draft, scratch)
                 digest = _write_manifest(draft)
+                self.push(COMPONENTS)
+                if remote := self.remote:
+                    remote.put_folder(name, draft)
                 shutil.rmtree(target, ignore_errors=True)
                 target.parent.mkdir(parents=True, exist_ok=True)
                 draft.rename(target)
@@ -71,6 +106,34 @@ class Store:
                 shutil.rmtree(draft, ignore_errors=True)
             shutil.rmtree(work, ignore_errors=True)
         return Ref(name, digest)
+
+    def lock(self, name: str) -> FileLock:
+        """A lock of the operating system, which dies with its process. A thread may take it twice."""
+        path = self.root / WORK / f"{name}.lock"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return FileLock(path, is_singleton=True)
+
+    def pull(self, part: str) -> None:
+        """Bring the mirror of a subfolder of unchanging files up to date."""
+        if remote := self.remote:
+            remote.pull(part, self.root)
+
+    def push(self, part: str) -> None:
+        if remote := self.remote:
+            remote.push(part, self.root)
+
+    def _intact(self, name: str, check_files: bool = True) -> Ref | None:
+        folder = self.root / name
+        try:
+            manifest = read_json(folder / MANIFEST)
+            files = manifest["files"] if check_files else {}
+            if manifest["format"] != FORMAT or any(digest_file(folder / f) != files[f] for f in files):
+                return None
+            with suppress(OSError):
+                os.utime(folder / MANIFEST)  # pruning goes by the last use
+            return Ref(name, manifest["digest"])
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
 
 
 def _write_manifest(folder: Path) -> str:

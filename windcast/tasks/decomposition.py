@@ -18,6 +18,10 @@ WINDOW_COUNTS = f"{REPORTS}/windows.json"
 class DecompositionJob(SearchJob):
     stage = "decomposition"
 
+    @property
+    def searches(self) -> bool:
+        return self.recipe.decomposition.enabled and self.recipe.decomposition.search.enabled
+
     def recipe_identity(self) -> Any:
         if not self.recipe.decomposition.enabled:
             return None

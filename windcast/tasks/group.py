@@ -1,17 +1,19 @@
 """A job for one group of stations and one recipe."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from windcast.config import Recipe
 from windcast.config.search import Search
-from windcast.optimizers.search import Objective, run_search
+from windcast.optimizers.search import Objective, Outcome, run_search
 from windcast.optimizers.trials import TrialRecord
 from windcast.progress import announce
 from windcast.storage.atomic import write_json
 from windcast.storage.store import REPORTS, Ref
 from windcast.tasks.job import Job
+from windcast.tasks.placement import Peers, own_tags
 from windcast.tracking.runs import Tracker
 
 CHOSEN, TRIALS = "chosen.json", f"{REPORTS}/trials.json"
@@ -46,6 +48,35 @@ class SearchJob(GroupJob):
 
     tracker: Tracker | None = None  # with `run_id`, shows each trial in MLflow as soon as it ends
     run_id: str | None = None
+    peers: Peers | None = None  # on a cluster, the workers that run its trials
+
+    @property
+    def searches(self) -> bool:
+        return False
+
+    def run(self) -> str:
+        # The thread is given up before the store's lock is awaited, whose holder may need it for trials.
+        if self.searches and own_tags():
+            object.__setattr__(self, "peers", Peers(self.tag))
+        return super().run()
+
+    def localized(self, objective: Objective) -> Objective:
+        """The objective with the paths that the store has on this machine."""
+        return objective
+
+    def _run_trial(self, trial: Any) -> Outcome:
+        return replace(trial, objective=self.localized(trial.objective))()
+
+    def _fan_out(self, search: Search) -> dict[str, Any]:
+        if (peers := self.peers) is None:
+            return {}
+        run_trial = replace(self, peers=None, tracker=None)._run_trial
+        # Larger batches would leave the sampler under four to learn from.
+        workers = min(peers.slots, max(2, search.trials // 4)) if search.trials else peers.slots
+        return {
+            "workers": workers,
+            "evaluate": lambda trials: peers.run([partial(run_trial, t) for t in trials]),
+        }
 
     def search(
         self, objective: Objective, search: Search, start: dict[str, Any], scratch: Path
@@ -57,7 +88,13 @@ class SearchJob(GroupJob):
 
         journal = scratch / "trials.journal"
         result = run_search(
-            objective, search, seed=self.recipe.seed, journal=journal, start=start, on_trial=on_trial
+            objective,
+            search,
+            seed=self.recipe.seed,
+            journal=journal,
+            start=start,
+            on_trial=on_trial,
+            **self._fan_out(search),
         )
         return result.best, [asdict(trial) for trial in result.trials]
 

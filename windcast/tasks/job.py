@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
@@ -12,8 +12,10 @@ from prefect import Task, task
 
 from windcast.config import Farm
 from windcast.data.dataset import FarmData
+from windcast.errors import WindcastError
 from windcast.storage.digests import code_version, digest_value
 from windcast.storage.store import Ref, Store
+from windcast.tasks.placement import CPU, GPU, log, whereabouts
 
 
 @dataclass(frozen=True)
@@ -42,11 +44,19 @@ class Job(ABC):
     def needs_gpu(self) -> bool:
         return False
 
+    @property
+    def tag(self) -> str:
+        return GPU if self.needs_gpu else CPU
+
+    @cached_property
+    def code(self) -> str:
+        """Cached, so it travels to a worker as the flow's."""
+        return code_version("config", "storage", "tasks", *self.packages)
+
     @cached_property
     def name(self) -> str:
-        code = code_version("config", "storage", "tasks", *self.packages)
         libraries = [version(library) for library in ("numpy", "pandas", *self.libraries)]
-        return f"{self.stage}/{digest_value([self.identity(), code, libraries])}"
+        return f"{self.stage}/{digest_value([self.identity(), self.code, libraries])}"
 
     def load_data(self, prepared: Ref) -> FarmData:
         return FarmData.load(self.store.folder(prepared), self.farm)
@@ -55,6 +65,9 @@ class Job(ABC):
         return self.farm.model_dump(mode="json", include=set(keys))
 
     def run(self) -> str:
+        if replace(self).code != self.code:
+            raise WindcastError("A worker has other code than the flow. Install one version, and restart it.")
+        log(f"Running on {whereabouts()}.")
         return self.store.produce(self.name, self.write).name
 
 

@@ -1,11 +1,12 @@
 """Stage 4: search the recipe's space for the settings with the least validation error."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from windcast.models.periods import split_periods
 from windcast.models.registry import trains_network
+from windcast.optimizers.search import Objective
 from windcast.tasks.group import SearchJob
 from windcast.tasks.job import stage_task
 from windcast.tuning.objective import ValidationLoss
@@ -18,6 +19,15 @@ class TuningJob(SearchJob):
     @property
     def needs_gpu(self) -> bool:
         return self.recipe.tuning.enabled and trains_network(self.recipe)
+
+    @property
+    def searches(self) -> bool:
+        return self.recipe.tuning.enabled
+
+    def localized(self, objective: Objective) -> Objective:
+        assert isinstance(objective, ValidationLoss)
+        prepared = self.store.folder(self.prepared)
+        return replace(objective, prepared=prepared, component_cache=self.store.component_cache)
 
     def recipe_identity(self) -> Any:
         return super().recipe_identity() if self.recipe.tuning.enabled else None

@@ -6,3 +6,5 @@ from windcast import telemetry
 
 telemetry.switch_off()
 os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
+# MLflow's own retries would hold a run for minutes before it says that the server is gone.
+os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "3")

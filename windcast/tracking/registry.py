@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from windcast.config import Farm
+from windcast.credentials import redact
 from windcast.errors import WindcastError
 from windcast.models.forecaster import Forecaster
 from windcast.storage.digests import PACKAGE
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from mlflow.entities.model_registry import ModelVersion
 
 CHAMPION, CHALLENGER = "champion", "challenger"
+PROMOTED_AT, DECISION = "windcast.promoted_at", "windcast.decision"  # tags of a version
+ROLLED_BACK = "rolled back"
 _ORCHESTRATION = ("prefect", "great-expectations", "sktime", "matplotlib", "typer")  # no forecast needs these
 
 
@@ -47,6 +50,10 @@ class Version:
     def uri(self) -> str:
         return f"models:/{self.name}/{self.number}"
 
+    @property
+    def fitted_until(self) -> pd.Timestamp:
+        return pd.Timestamp(self.tags["windcast.fitted_until"])
+
 
 class Registry:
     def __init__(self, uri: str | None = None) -> None:
@@ -57,6 +64,27 @@ class Registry:
         """Newest first."""
         found = self.client.search_model_versions(f"name = '{name}'", order_by=["version_number DESC"])
         return [Version.of(version) for version in found]
+
+    def stations(self, farm: Farm) -> list[str]:
+        """The stations that have a model for the farm's horizon."""
+        condition = f"name LIKE '{safe_name(farm.name)}.%'"
+        models = list(page := self.client.search_registered_models(condition))
+        while page.token:
+            models += (page := self.client.search_registered_models(condition, page_token=page.token))
+        named = {model.name: model.tags.get("windcast.station") for model in models}
+        return [station for name, station in named.items() if station and model_name(farm, station) == name]
+
+    def former_champions(self, name: str) -> list[Version]:
+        """The versions that were promoted and never rolled back, the most recently promoted first."""
+        versions = [each for each in self.versions(name) if PROMOTED_AT in each.tags]
+        kept = [each for each in versions if each.tags.get(DECISION) != ROLLED_BACK]
+        return sorted(kept, key=lambda each: pd.Timestamp(each.tags[PROMOTED_AT]), reverse=True)
+
+    def crown(self, version: Version) -> None:
+        """Moving the alias is one step, so there is a champion whenever this is cut short."""
+        self.set_alias(version, CHAMPION)
+        self.tag(version, PROMOTED_AT, pd.Timestamp.now("UTC").isoformat())
+        self.tag(version, DECISION, "promoted")
 
     def find(self, name: str, fit: str) -> Version | None:
         """The version that holds this very fit, if it still loads."""
@@ -96,6 +124,8 @@ class Registry:
         import mlflow.pyfunc
         from mlflow.exceptions import MlflowException
 
+        if self.client.get_run(run_id).data.tags.get("windcast.kind") == "audit":
+            raise WindcastError("The models of an audit are never registered. Use `windcast train`.")
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
             copy = shutil.copytree(folder, Path(scratch, "forecaster"))  # MLflow keeps the folder's name
             mlflow.pyfunc.save_model(
@@ -110,7 +140,7 @@ class Registry:
             )
             self.client.log_artifacts(run_id, str(Path(scratch, "model")), "model")
         try:
-            self.client.create_registered_model(name)
+            self.client.create_registered_model(name, {"windcast.station": tags["windcast.station"]})
         except MlflowException as error:
             if error.error_code != "RESOURCE_ALREADY_EXISTS":
                 raise
@@ -124,8 +154,26 @@ class Registry:
                 return Forecaster.load(self.download(f"{version.source}/artifacts/forecaster", Path(scratch)))
             except Exception as error:  # a damaged file can fail in any library's own way
                 raise WindcastError(
-                    f"Version {version.number} of {version.name} does not load: {error}"
+                    f"Version {version.number} of {version.name} does not load: {redact(str(error))}"
                 ) from error
+
+    def load_for(self, version: Version, farm: Farm) -> Forecaster:
+        """Like `load`, but the model must also fit the farm file as it is now."""
+        forecaster = self.load(version)
+        if key := forecaster.mismatch(farm):
+            raise WindcastError(
+                f"Version {version.number} of {version.name} was fitted before {key} changed in the farm file"
+            )
+        return forecaster
+
+    def forecasts_of(self, run_id: str) -> pd.DataFrame:
+        """The forecasts that a run was scored on."""
+        with tempfile.TemporaryDirectory() as scratch:
+            try:
+                folder = self.client.get_run(run_id).info.artifact_uri
+                return pd.read_parquet(self.download(f"{folder}/forecasts.parquet", Path(scratch)))
+            except Exception as error:
+                raise WindcastError(redact(f"The forecasts of run {run_id} do not load: {error}")) from error
 
     def download(self, uri: str, folder: Path) -> Path:
         from mlflow.artifacts import download_artifacts

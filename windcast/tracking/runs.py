@@ -4,21 +4,25 @@ import math
 import re
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from windcast.credentials import redact
 from windcast.data.writing import write_table
 from windcast.errors import WindcastError
 from windcast.storage.names import safe_name
+from windcast.storage.owners import OWNER, has_died, this_process
 from windcast.tracking.client import open_client, tracking_uri
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.entities import Run
 
+FLOW_RUN = "prefect.flow_run_id"
 _TRIAL_STATUS = {"complete": "FINISHED", "pruned": "KILLED", "failed": "FAILED"}
 Metrics = Mapping[str, float | Mapping[int, float]]  # a number, or a number for each step
 
@@ -27,7 +31,7 @@ Metrics = Mapping[str, float | Mapping[int, float]]  # a number, or a number for
 class Tracker:
     """Holds no connection and no active run, so that it works from any thread or process."""
 
-    uri: str
+    uri: str = field(repr=False)
     experiment_id: str
 
     @classmethod
@@ -59,11 +63,15 @@ class Tracker:
         return open_client(self.uri)
 
     def start(self, name: str, tags: Mapping[str, str]) -> str:
-        return self.client.create_run(self.experiment_id, run_name=name, tags=dict(tags)).info.run_id
+        owned = {OWNER: this_process(), **tags}
+        return self.client.create_run(self.experiment_id, run_name=name, tags=owned).info.run_id
+
+    def runs(self, condition: str) -> list["Run"]:
+        return search_runs(self.client, [self.experiment_id], condition)
 
     def end(self, run_id: str, error: BaseException | None = None) -> None:
         if error is not None:
-            self.client.set_tag(run_id, "windcast.error", str(error)[:4000] or type(error).__name__)
+            self.client.set_tag(run_id, "windcast.error", redact(str(error))[:4000] or type(error).__name__)
         failure = "FAILED" if isinstance(error, Exception) else "KILLED"
         self.client.set_terminated(run_id, "FINISHED" if error is None else failure)
 
@@ -73,19 +81,20 @@ class Tracker:
         params: Mapping[str, Any] | None = None,
         metrics: Metrics | None = None,
         tags: Mapping[str, Any] | None = None,
+        at: pd.Timestamp | None = None,
     ) -> None:
         """Nested `params` become dotted keys. Metrics that are not finite numbers are left out."""
         from mlflow.entities import Metric, Param, RunTag
 
-        now = int(time.time() * 1000)
+        now = int((time.time() if at is None else at.timestamp()) * 1000)
         points = [
             Metric(_key(name), float(value), now, int(step))
             for name, series in (metrics or {}).items()
             for step, value in (series.items() if isinstance(series, Mapping) else [(0, series)])
             if isinstance(value, int | float) and math.isfinite(value)
         ]
-        flat = {_key(name): str(value)[:6000] for name, value in _flatten(params or {})}
-        labels = [RunTag(name, str(value)[:5000]) for name, value in (tags or {}).items()]
+        flat = {_key(name): redact(str(value))[:6000] for name, value in _flatten(params or {})}
+        labels = [RunTag(name, redact(str(value))[:5000]) for name, value in (tags or {}).items()]
         self.client.log_batch(run_id, points, [Param(name, value) for name, value in flat.items()], labels)
 
     def log_folder(self, run_id: str, folder: Path, into: str | None = None) -> None:
@@ -109,16 +118,45 @@ class Tracker:
         children = f"tags.`mlflow.parentRunId` = '{run_id}'"
         if len(trials) == 1:
             children += f" and attributes.run_name = '{search} trial {int(trials[0]['number'])}'"
-        found = self.client.search_runs([self.experiment_id], children, max_results=50_000)
-        logged = {run.info.run_name for run in found}
+        logged = {run.info.run_name for run in self.runs(children)}
         for trial in trials:
             if (name := f"{search} trial {trial['number']}") not in logged:
                 tags = {"mlflow.parentRunId": run_id, "windcast.kind": "trial", "windcast.search": search}
                 tags |= {"windcast.phase": trial["phase"], "windcast.state": trial["state"]}
-                tags |= {"windcast.error": trial["error"][:4000]} if trial["error"] else {}
+                tags |= {"windcast.error": redact(trial["error"])[:4000]} if trial["error"] else {}
                 child = self.start(name, tags)
                 self.log(child, trial["values"], {"objective": trial["value"], "seconds": trial["seconds"]})
                 self.client.set_terminated(child, _TRIAL_STATUS[trial["state"]])
+
+
+def search_runs(client: "MlflowClient", experiments: list[str], condition: str) -> list["Run"]:
+    """All pages of a search, newest first."""
+    runs = list(page := client.search_runs(experiments, condition))
+    while page.token:
+        runs += (page := client.search_runs(experiments, condition, page_token=page.token))
+    return runs
+
+
+def finished_runs(farm_name: str, kind: str) -> list["Run"]:
+    """Looks without creating the farm's experiment."""
+    client = open_client(tracking_uri())
+    if (experiment := client.get_experiment_by_name(farm_name)) is None:
+        return []
+    condition = f"tags.`windcast.kind` = '{kind}' and attributes.status = 'FINISHED'"
+    return search_runs(client, [experiment.experiment_id], condition)
+
+
+def close_dead_runs(flow_has_ended: Callable[[str], bool]) -> None:
+    """A killed process leaves its runs RUNNING. Those of another machine are known dead by their flow run."""
+    client = open_client(tracking_uri())
+    experiments = [experiment.experiment_id for experiment in client.search_experiments()]
+    for run in search_runs(client, experiments, f"attributes.status = 'RUNNING' and tags.`{OWNER}` != ''"):
+        tags = run.data.tags
+        if has_died(tags[OWNER]) or (FLOW_RUN in tags and flow_has_ended(tags[FLOW_RUN])):
+            # It may have ended in good order since the search.
+            if client.get_run(run.info.run_id).info.status == "RUNNING":
+                client.set_tag(run.info.run_id, "windcast.error", "Its process died.")
+                client.set_terminated(run.info.run_id, "KILLED")
 
 
 def _flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -1,0 +1,87 @@
+"""Tidies up after killed runs, and keeps the runs of one farm from overlapping."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from uuid import UUID
+
+from filelock import Timeout
+from prefect.client.orchestration import SyncPrefectClient, get_client
+from prefect.client.schemas.filters import FlowFilter, FlowRunFilter, TaskRunFilter
+from prefect.exceptions import ObjectNotFound
+from prefect.runtime import flow_run
+from prefect.states import Crashed
+
+from windcast.config import Farm
+from windcast.progress import announce
+from windcast.storage.names import safe_name
+from windcast.storage.owners import OWNER, has_died, this_process
+from windcast.storage.store import Store
+from windcast.tasks.placement import log
+from windcast.tracking.runs import close_dead_runs
+
+_UNFINISHED = {"state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}}
+_OURS = {"name": {"like_": "windcast-"}}
+
+
+def claim_run(farm: Farm) -> None:
+    """Put the farm's name and this process on the current flow run."""
+    with get_client(sync_client=True) as client:
+        client.update_flow_run_labels(flow_run.id, {OWNER: this_process()})
+        client.set_flow_run_name(flow_run.id, " ".join(filter(None, (farm.name, farm.horizon_name))))
+
+
+_begun: set[str] = set()
+
+
+def begin_run(farm: Farm) -> None:
+    """Claim the flow run, and close what killed runs left open. Once for each flow run."""
+    if flow_run.id not in _begun:
+        _begun.add(flow_run.id)
+        claim_run(farm)
+        close_the_dead()
+
+
+def close_the_dead() -> None:
+    with get_client(sync_client=True) as client:
+        _crash_dead_runs(client)
+
+        @cache
+        def flow_has_ended(run_id: str) -> bool:
+            with suppress(ObjectNotFound, ValueError):  # a run of another Prefect server
+                state = client.read_flow_run(UUID(run_id)).state
+                return bool(state and state.is_final())
+            return False
+
+        close_dead_runs(flow_has_ended)
+
+
+def _crash_dead_runs(client: SyncPrefectClient) -> None:
+    ours = FlowFilter.model_validate(_OURS)
+    for run in client.read_flow_runs(
+        flow_filter=ours, flow_run_filter=FlowRunFilter.model_validate(_UNFINISHED)
+    ):
+        if OWNER in run.labels and has_died(str(run.labels[OWNER])):
+            client.set_flow_run_state(run.id, Crashed(message="Its process died."))
+    # Tasks report in the background, so those of a run that has just completed may still look open.
+    crashed = FlowRunFilter.model_validate({"state": {"type": {"any_": ["CRASHED", "CANCELLED", "FAILED"]}}})
+    unfinished = TaskRunFilter.model_validate(_UNFINISHED)
+    for task in client.read_task_runs(flow_filter=ours, flow_run_filter=crashed, task_run_filter=unfinished):
+        client.set_task_run_state(task.id, Crashed(message="Its flow run ended first."), force=True)
+
+
+@contextmanager
+def farm_turn(farm: Farm) -> Iterator[None]:
+    """Wait until no other run trains, backfills or monitors this farm. The lock dies with its process."""
+    begin_run(farm)
+    lock = Store.default().lock(f"farms/{safe_name(farm.name)}")
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        log(f"Waiting for another run of {farm.name}.")
+        announce(f"found another run of {farm.name}, and waiting for it", 1, 1)
+        lock.acquire(poll_interval=0.5)
+    try:
+        yield
+    finally:
+        lock.release()

@@ -1,0 +1,45 @@
+"""Where the first worker of a home says which servers it provides, for other workers and commands."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from windcast.errors import ConfigError
+from windcast.storage.atomic import read_json, write_json
+from windcast.storage.home import home
+from windcast.storage.owners import has_died, this_process
+
+FORMAT = 1
+
+
+def _notice() -> Path:
+    return home() / "workers" / "services.json"
+
+
+def publish_services(addresses: dict[str, str]) -> None:
+    write_json(_notice(), {"format": FORMAT, "owner": this_process(), "addresses": addresses})
+
+
+def provided_services(also_ended: bool = False) -> dict[str, str]:
+    """The addresses of `prefect` and `dask`, as far as a living worker provides them."""
+    try:
+        notice = read_json(_notice())
+        # They are loopback addresses, of no use to another machine that shares this home.
+        here = notice["owner"].split()[0] == this_process().split()[0]
+        return notice["addresses"] if here and (also_ended or not has_died(notice["owner"])) else {}
+    except (OSError, ValueError, KeyError):
+        return {}
+
+
+def dask_address() -> str | None:
+    return os.environ.get("WINDCAST_DASK_ADDRESS") or provided_services().get("dask")
+
+
+def scheduler_endpoint(address: str) -> tuple[int, str]:
+    """The port and host of a Dask address."""
+    parts = urlsplit(address if "://" in address else f"tcp://{address}")
+    with suppress(ValueError):
+        if parts.port and parts.hostname:
+            return parts.port, parts.hostname
+    raise ConfigError(f"WINDCAST_DASK_ADDRESS is {address!r}. Write it like tcp://127.0.0.1:8786.")
