@@ -27,10 +27,10 @@ for _name, _pattern in {
     "null": r"~|null|Null|NULL|",
     "bool": r"(?i:true|false)",
     "int": r"[-+]?(?:0|[1-9][0-9]{0,30})",
-    "float": r"[-+]?(?:(?:(?:0|[1-9][0-9]*)\.[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[1-9][0-9]*[eE][-+]?[0-9]+)",
+    "float": r"[-+]?(?:(?:(?:0|[1-9]\d*)\.\d*|\.\d+)(?:[eE][-+]?\d+)?|[1-9]\d*[eE][-+]?\d+)",
     "merge": r"<<",
 }.items():
-    _Loader.add_implicit_resolver(_TAG + _name, re.compile(rf"(?:{_pattern})\Z"), None)
+    _Loader.add_implicit_resolver(_TAG + _name, re.compile(rf"(?:{_pattern})\Z", re.ASCII), None)
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
@@ -38,6 +38,17 @@ def read_yaml(path: Path) -> dict[str, Any]:
     if not isinstance(values, dict):
         raise ConfigError(f"{path} must hold keys and values, such as 'name: my-farm'.")
     return values
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """The key and value of `--set KEY=VALUE`. A value that is not YAML is text."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise ConfigError(f"--set {text!r} is not KEY=VALUE. Write it like --set model.hidden=64.")
+    try:
+        return key.strip(), parse_yaml(value, "--set")
+    except ConfigError:
+        return key.strip(), value
 
 
 def parse_yaml(text: str, source: str) -> Any:

@@ -9,7 +9,7 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -18,7 +18,7 @@ from windcast.errors import DataError
 
 _STREAMS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    rb"BZh[1-9]1AY": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError, RuntimeError)
@@ -45,8 +45,7 @@ def contents_of(path: Path) -> Iterator[Content]:
         raise DataError(
             f"Cannot read {path}: {error.strerror}. Check the file and its permissions."
         ) from None
-    allowed = min(MAX_FILE_BYTES, max(ALWAYS_UNPACKED_BYTES, size * MAX_PACKING_RATIO))
-    yield from _Unpacker(allowed).unpack(Content(str(path), _stem(path.name), data), depth=0)
+    yield from _Unpacker(_allowance(size)).unpack(Content(str(path), _stem(path.name), data), depth=0)
 
 
 def _stem(name: str) -> str:
@@ -77,10 +76,8 @@ class _Unpacker:
         """None for a file that is not packed."""
         stream = io.BytesIO(content.data)
         for magic, opener in _STREAMS.items():
-            if content.data.startswith(magic):
-                with opener(stream) as file:
-                    blocks = [self._spent(block, content) for block in iter(lambda: file.read(2**24), b"")]
-                return [Content(content.label, content.name, b"".join(blocks), content.is_member)]
+            if re.match(magic, content.data):
+                return [replace(content, data=self._inflate(opener, content))]
         if content.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             with zipfile.ZipFile(stream) as archive:
                 self._spend(sum(member.file_size for member in archive.infolist()), content)
@@ -103,14 +100,27 @@ class _Unpacker:
             if not hidden.search(name)
         ]
 
-    def _spent(self, block: bytes, content: Content) -> bytes:
-        self._spend(len(block), content)
-        return block
+    def _inflate(self, opener: Callable[..., Any], content: Content) -> bytes:
+        packed, unpacked = io.BytesIO(content.data), io.BytesIO()
+        with opener(packed) as file:
+            while block := file.read(2**23):
+                self._spend(unpacked.write(block), content)
+                if unpacked.tell() > _allowance(packed.tell()):  # a bomb shows long before its end
+                    raise _too_large(content)
+        return unpacked.getvalue()
 
     def _spend(self, size: int, content: Content) -> None:
         self.allowed -= size
         if self.allowed < 0:
-            raise DataError(
-                f"{content.label} unpacks to more than the limit of {MAX_FILE_BYTES // 2**30} GB or"
-                f" {MAX_PACKING_RATIO} times its size. If it is real data, unpack it yourself."
-            )
+            raise _too_large(content)
+
+
+def _allowance(packed_bytes: int) -> int:
+    return min(MAX_FILE_BYTES, max(ALWAYS_UNPACKED_BYTES, packed_bytes * MAX_PACKING_RATIO))
+
+
+def _too_large(content: Content) -> DataError:
+    return DataError(
+        f"{content.label} unpacks to more than the limit of {MAX_FILE_BYTES // 2**30} GB or"
+        f" {MAX_PACKING_RATIO} times its size. If it is real data, unpack it yourself."
+    )

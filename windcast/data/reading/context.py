@@ -57,9 +57,14 @@ class Context:
         return f"'{self.section}.{name}'"
 
     def unsettled(self, problem: str, key: str, values: str) -> UnsettledError:
-        error = UnsettledError(f"{problem} Set {self.key(key)} to {values}.")
+        verb = "set" if problem.endswith(",") else "Set"
+        error = UnsettledError(f"{problem} {verb} {self.key(key)} to {values}.")
         error.key = key
         return error
+
+    def bad_rows(self, problem: str, count: int) -> UnsettledError:
+        which = "this row" if count == 1 else f"the {count:,} such rows"
+        return self.unsettled(f"{problem} Or, to leave out {which},", "bad_rows", "skip")
 
     def agreed(self, key: str) -> str | None:
         """The value of a key that all files so far have shown."""

@@ -27,8 +27,9 @@ def without_duplicates(records: Records, context: Context) -> Records:
         problem = _describe(records, *sorted(involved[[at, rival]]), str(cells.columns[column]), conflicts)
         if context.keys.duplicates == "stop":
             raise context.unsettled(
-                f"{problem} If the rows are from several stations, name their column in {context.key('station')};"
-                " if clocks went back, set 'timezone'. Otherwise choose which row counts:",
+                f"{problem} If the rows are from several stations, name their column in"
+                f" {context.key('station')}; if clocks went back, set 'timezone'. Otherwise, to choose"
+                " which row counts,",
                 "duplicates",
                 "first or last",
             )
@@ -44,7 +45,7 @@ def without_duplicates(records: Records, context: Context) -> Records:
 def _describe(records: Records, one: int, other: int, name: str, conflicts: int) -> str:
     values = records.values[name]
     return (
-        f"{records.place(one)} and {records.place(other)} give {name} {values[one]:g} and {values[other]:g} for"
-        f" station {records.names[records.station[one]]!r} at {records.when(one)}"
+        f"{records.place(one)} and {records.place(other)} give {name} {values[one]:g} and {values[other]:g}"
+        f" for station {records.names[records.station[one]]!r} at {records.when(one)}"
         f" ({counted(conflicts, 'stamp')} with conflicting duplicates)."
     )

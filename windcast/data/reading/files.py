@@ -37,7 +37,8 @@ def expand(pattern: str, folder: Path) -> list[Path]:
         for spelling in spellings:
             if (folder / spelling).is_file():
                 return [folder / spelling]
-        for spelling in dict.fromkeys(spellings):
+        # Brackets are more often part of a folder's name than a set of letters.
+        for spelling in dict.fromkeys([spellings[1].replace("[", "[[]"), *spellings]):
             matches = [folder / name for name in glob.glob(spelling, root_dir=folder, recursive=True)]  # noqa: PTH207
             # Excel leaves a "~$" lock file beside an open workbook.
             if files := sorted(path for path in matches if path.is_file() and path.name[:2] != "~$"):

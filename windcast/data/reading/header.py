@@ -78,6 +78,7 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str], header_row
     runs = (filled[at : at + _RUN] for at in range(len(filled)))
     start = next((run[0] for run in runs if all(is_data[position] for position in run)), len(rows))
     candidates = [position for position in range(start) if any(rows[position]) and not is_data[position]]
+    candidates = sorted({tuple(rows[position]): position for position in reversed(candidates)}.values())
     # A file can hold hundreds of lines of details; the header is one of the widest, or of the last.
     widest = sorted(candidates, key=lambda position: -sum(map(bool, rows[position])))[:5]
     headers = [_header_at(rows, position, is_data, width) for position in {*widest, *candidates[-5:]}]
@@ -85,7 +86,10 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str], header_row
     def merit(header: Header) -> tuple[int, ...]:
         named = [cell for cell in map(tidy, rows[header.row]) if cell]
         words = sum(not is_unit(cell) for cell in named)
-        return header.count_found(wanted), len(named) <= width, 2 * words > len(named), len(named), header.row
+        above = header.row - 1
+        follows_data = above >= 0 and is_data[above] and sum(map(bool, rows[above])) >= max(width, 3)
+        looks_right = not follows_data, len(named) <= width, 2 * words > len(named)
+        return header.count_found(wanted), *looks_right, len(named), header.row
 
     best = max(headers, key=merit, default=None)
     if best is None or (

@@ -93,8 +93,8 @@ def _refuse_vast_grid(records: Records, step: int) -> None:
     steps = int(steps_within(records.station, records.times["time"]).sum(dtype=float) // step)
     if steps > MAX_GRID_STEPS:
         raise DataError(
-            f"The data spans {steps:,} steps of {_text(step)} over all stations; the limit is {MAX_GRID_STEPS:,}."
-            " Use a longer forecast.step, or fewer years or stations."
+            f"The data spans {steps:,} steps of {_text(step)} over all stations; the limit is"
+            f" {MAX_GRID_STEPS:,}. Use a longer forecast.step, or fewer years or stations."
         )
 
 

@@ -123,7 +123,7 @@ class NumberReader:
             if self.table.points_are_decimal and not matches(texts, ",").any():
                 return "point"
             if (mark := self.context.agreed("decimal")) is None:
-                problem = f"{self.table.label}: in {name!r}, the mark in {example!r} could be for decimals or thousands."
+                problem = f"{self.table.label}: {example!r} in {name!r} could have decimals or thousands."
                 raise self.context.unsettled(problem, "decimal", "point or comma")
         self.context.shown["decimal"].add(mark)
         if mark == "comma":

@@ -163,9 +163,7 @@ def within_limits(records: Records, context: Context) -> Records:
             problem = (
                 f"{records.place(at)}: {records.when(at)} lies years away from the other stamps. Mend it."
             )
-            raise context.unsettled(
-                f"{problem} Or leave out the {counted(stray.sum(), 'such row')}:", "bad_rows", "skip"
-            )
+            raise context.bad_rows(problem, stray.sum())
         context.note(
             records.place(at), f"skipped {counted(stray.sum(), 'row')} dated years away from the rest."
         )

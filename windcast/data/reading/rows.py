@@ -98,8 +98,7 @@ class TableRows:
             message = f"{self.table.place(row)}: {self.table.cell(name, row)} in {name!r} {problem}."
             if bad.all():
                 raise DataError(message)
-            message += f" Or leave out the {counted(int(bad.sum()), 'such row')}:"
-            raise self.context.unsettled(message, "bad_rows", "skip")
+            raise self.context.bad_rows(message, int(bad.sum()))
         self._skip(bad, f"with a bad cell in {name!r}")
 
     def _leave_out_unstamped(self, key: str, names: list[str]) -> None:

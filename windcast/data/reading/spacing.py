@@ -10,7 +10,7 @@ _STRAY_GAP = 5 * 365 * DAY
 
 
 def order_by(*keys: np.ndarray) -> np.ndarray:
-    """A stable order by the first key, then the next. Files are mostly sorted already, which is cheap to see."""
+    """A stable order by the first key, then the next. Most files are sorted, which is cheap to see."""
     order = np.argsort(keys[0], kind="stable")
     tied = np.ones(max(len(order) - 1, 0), dtype=bool)
     for key in keys:

@@ -55,7 +55,8 @@ def station_in_name(pattern: str, table: Table, context: Context) -> str:
     before, after = (".*?".join(map(re.escape, part.split("*"))) for part in pattern.split(STATION))
     if not (found := re.fullmatch(f"{before}(.+?){after}", tidy(table.name))):
         raise DataError(
-            f"{table.label}: its name {table.name!r} does not fit {pattern!r}. Change {context.key('station_in_name')}."
+            f"{table.label}: its name {table.name!r} does not fit {pattern!r}."
+            f" Change {context.key('station_in_name')}."
         )
     return found[1]
 

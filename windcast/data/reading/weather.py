@@ -58,9 +58,7 @@ def _with_sound_leads(records: Records, hours: np.ndarray, context: Context) -> 
         place = records.place(int(bad.argmax()))
         if context.keys.bad_rows == "stop" or bad.all():
             problem = f"{place}: the lead is missing or over the limit of {MAX_LEAD_DAYS} days. Mend it."
-            raise context.unsettled(
-                f"{problem} Or leave out the {counted(bad.sum(), 'such row')}:", "bad_rows", "skip"
-            )
+            raise context.bad_rows(problem, bad.sum())
         context.note(place, f"skipped {counted(bad.sum(), 'row')} whose lead is missing or too long.")
     if (hours < 0).sum() > len(hours) / 2:
         context.note(context.section, "most times lie before their issue time. Are the two columns swapped?")

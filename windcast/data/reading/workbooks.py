@@ -77,8 +77,8 @@ def _refuse_vast_sheets(content: Content) -> None:
             width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
             if width * (height := max((int(row) for _, row in filled), default=0)) > MAX_SHEET_CELLS:
                 raise DataError(
-                    f"{content.label} has a sheet that reaches to {letters.decode()}{height}, past the limit of"
-                    f" {MAX_SHEET_CELLS:,} cells. Delete stray cells, or save the data as CSV."
+                    f"{content.label} has a sheet that reaches to {letters.decode()}{height}, past the"
+                    f" limit of {MAX_SHEET_CELLS:,} cells. Delete stray cells, or save the data as CSV."
                 )
 
 

@@ -25,6 +25,13 @@ def to_instants(
     repeated, lone = early != late, np.zeros(len(early), dtype=bool)
     rows = np.flatnonzero(repeated)[:: -1 if descending else 1]
     utc = early.copy()
+    if (skipped := at_edge & ~repeated).any():
+        # A file that has this instant by the new clock as well does not follow the clock at all.
+        twins = ~at_edge & np.isin(early, early[skipped])
+        taken = set(zip(series[twins], early[twins], strict=True))
+        for row in np.flatnonzero(skipped):
+            if (series[row], early[row]) in taken:
+                utc[row] = UNKNOWN
     if len(rows):
         first_stamps = pd.Series(stamps.wall).groupby(series).min()
         for (one, _), at in pd.Series(rows).groupby([series[rows], (stamps.wall[rows] + DAY // 2) // DAY]):

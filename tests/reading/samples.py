@@ -1,0 +1,52 @@
+"""Small generated exports, and a farm to read them with."""
+
+import numpy as np
+import pandas as pd
+
+from windcast.config import Farm
+from windcast.data.reading import read_measurements
+
+
+def clean(start="2024-03-11", periods=80, freq="1h", zone="UTC"):
+    """One station's rows; the times are in `zone`."""
+    random = np.random.default_rng(1)
+    return pd.DataFrame(
+        {
+            "time": pd.date_range(start, periods=periods, freq=freq, tz=zone, unit="us"),
+            "power": random.uniform(-20, 2400, periods).round(2),
+            "wind": random.uniform(0, 20, periods).round(1),
+        }
+    )
+
+
+def as_csv(frame, stamp="%Y-%m-%d %H:%M", **options):
+    return frame.to_csv(index=False, date_format=stamp, lineterminator="\n", **options)
+
+
+def farm_in(folder, farm=None, **keys):
+    source = {
+        "path": "data.csv",
+        "time": "time",
+        "power": "power",
+        "unit": "kW",
+        "columns": {"wind_speed": "wind"},
+    }
+    values = {"name": "site", "capacity": "2400 kW", "forecast": {"step": "1h", "horizon": "6h"}}
+    return Farm(**values | {"measurements": source | keys, "folder": folder} | (farm or {}))
+
+
+def read(folder, content=None, farm=None, **keys):
+    if content is not None:
+        (folder / "data.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+    return read_measurements(farm_in(folder, farm, **keys))
+
+
+def assert_reads_as(measurements, expected):
+    frame = measurements.frame
+    assert list(frame["time"]) == list(expected["time"])
+    np.testing.assert_allclose(frame["power"], expected["power"])
+    np.testing.assert_allclose(frame["wind_speed"], expected["wind"])
+
+
+def noted(result, text):
+    return any(text in note for note in result.notes)

@@ -1,0 +1,100 @@
+"""Finds the separator and the header of a text table by trying each on its first rows."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from windcast.data.reading.context import Context, quoted
+from windcast.data.reading.header import Header, find_header, usual_width
+from windcast.data.reading.limits import HEAD_ROWS, MAX_COLUMNS
+
+_HEAD_CHARACTERS = 1_000_000
+_MARKS = ("\t", ";", "|", ",")
+# Gaps between cells: any space; any but that inside a stamp; only wide ones, as names may have spaces.
+_GAPS = (
+    r"(?<!^#)[ \t]+",
+    r"(?<!^#)[ \t]++(?!\d\d?:\d\d|[AP]M\b|[+-]\d\d:\d\d)",
+    r"[ \t]{2,}|\t",
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    gap: str | None
+    header: Header
+    width: int  # of most data rows
+    lines_above: int  # lines before the first data row
+    merit: tuple[float, ...]
+
+
+def with_tabs(text: str, gap: str) -> str:
+    text = re.sub(r"(?m)^[ \t]+|(?<![ \t])[ \t]+$", "", text)
+    if '"' not in text:
+        return re.sub(f"(?m){gap}", "\t", text)
+    return re.sub(f'(?m)("[^"\n]*")|{gap}', lambda found: found[1] or "\t", text)
+
+
+def find_layout(text: str, given: str | None, wanted: Sequence[str], context: Context, label: str) -> Layout:
+    lines = text[:_HEAD_CHARACTERS].split("\n", HEAD_ROWS)
+    head = "\n".join(lines[:-1] if len(lines) > HEAD_ROWS or len(text) > _HEAD_CHARACTERS else lines)
+    marks = [mark for mark in ([given] if given else _MARKS) if mark != " " and (given or mark in head)]
+    ways = [(mark, None) for mark in marks] + [("\t", gap) for gap in _GAPS if given in (None, " ")]
+    layouts = []
+    for separator, gap in ways:
+        if layout := _try_layout(head, separator, gap, wanted, context.keys.header_row):
+            layouts.append(layout)
+            if wanted and layout.merit[:3] == (len(wanted), True, True):
+                break
+    if not layouts:
+        problem = f"{label} has no columns that can be told apart, or over {MAX_COLUMNS:,}."
+        raise context.unsettled(
+            f"{problem} It starts with {quoted(text)}.", "separator", "the mark between cells"
+        )
+    return max(layouts, key=lambda layout: layout.merit)
+
+
+def _try_layout(
+    head: str, separator: str, gap: str | None, wanted: Sequence[str], header_row: int | None
+) -> Layout | None:
+    # A lone quote in a title or comment must not swallow the lines below it.
+    head = re.sub(r'(?m)^(#[^"\n]*)"([^"\n]*)$', r"\1\2", with_tabs(head, gap) if gap else head)
+    reader = csv.reader(io.StringIO(head), delimiter=separator, skipinitialspace=True)
+    try:
+        numbered = [(row, reader.line_num) for row in islice(reader, HEAD_ROWS)]
+    except csv.Error:
+        return None
+    rows = [row for row, _ in numbered]
+    if not 1 < (width := usual_width(rows)) <= MAX_COLUMNS or max(map(len, rows)) > MAX_COLUMNS:
+        return None
+    header = find_header(rows, wanted, header_row)
+    body = [row for row in rows[header.first_data_row :] if any(row)]
+    written = len(rows[header.row]) if header.row >= 0 else 0
+    if written == width - 1 and len(body) > 1 and _numbers_its_rows(body):
+        rows[header.row].insert(0, "")  # R writes no name above its row numbers
+        header, written = find_header(rows, wanted, header.row + 1), width
+    regular = sum(len(row) == width for row in body) >= 0.9 * len(body)
+    trailing = bool(body) and written and not any(body[-1][written:]) and not any(header.written[width:])
+    merit = (
+        header.count_found(wanted),
+        written == width or bool(trailing),
+        regular,
+        gap is None,
+        written > 0,
+    )
+    lines_above = numbered[header.first_data_row - 1][1] if header.first_data_row else 0
+    if header.row >= 0 and written < width:  # cells beyond the header have no place
+        header = replace(
+            header,
+            names=header.names[:written],
+            written=header.written[:written],
+            units=header.units[:written],
+        )
+    return Layout(separator, gap, header, width, lines_above, merit)
+
+
+def _numbers_its_rows(body: list[list[str]]) -> bool:
+    return all(row[-1] for row in body) and [row[0] for row in body] == [str(n + 1) for n in range(len(body))]
