@@ -6,7 +6,23 @@ import sys
 import typer
 
 from windcast import __version__
-from windcast.cli import audit, backtest, check, demo, forecast, rollback, study, train, ui
+from windcast.cli import (
+    audit,
+    backfill,
+    backtest,
+    check,
+    demo,
+    deploy,
+    forecast,
+    monitor,
+    prune,
+    rollback,
+    serve,
+    study,
+    train,
+    ui,
+    worker,
+)
 from windcast.cli.failures import describe
 from windcast.cli.output import fail
 from windcast.errors import InputError
@@ -26,7 +42,13 @@ for command in (
     backtest.backtest,
     study.study,
     audit.audit,
+    backfill.backfill,
+    monitor.monitor,
     rollback.rollback,
+    deploy.deploy,
+    worker.worker,
+    serve.serve,
+    prune.prune,
     ui.ui,
 ):
     app.command()(command)

@@ -28,7 +28,7 @@ def forecast(
     farm = load_farm(farm_file).for_horizon(horizon)
     if out:
         check_destination(out)
-    live = live_forecast(farm, parse_moment(at, farm), station or [], total)
+    live = live_forecast(farm, None if at is None else parse_moment(at, farm), station or [], total)
     if out:
         write_table(live.table, out)
     finish(live.summary() | {"out": out}, as_json, show_forecast)

@@ -1,12 +1,12 @@
 """What commands print: results on stdout, all else on stderr. Users' text is never read as markup."""
 
 import json
-import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from windcast.plain import plain
 from windcast.progress import listening
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def finish(result: Mapping[str, Any], as_json: bool, show: Callable[[Any], None]
     for warning in warnings:
         console(stderr=True).print(f"Warning: {warning}", style="yellow", soft_wrap=True)
     if as_json:
-        print(json.dumps(_plain(result)), flush=True)
+        print(json.dumps(plain(result)), flush=True)
     else:
         show(result)
 
@@ -85,18 +85,3 @@ def progress_bars() -> Iterator[None]:
 
     with redirect_stdout(sys.stderr), progress, listening(update):
         yield
-
-
-def _plain(value: Any) -> Any:
-    """What JSON can hold: no NaN, and times as ISO text."""
-    if isinstance(value, Mapping):
-        return {str(key): _plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
-        return value
-    if hasattr(value, "isoformat"):
-        return value.isoformat()
-    return _plain(value.item()) if hasattr(value, "item") else str(value)

@@ -1,4 +1,4 @@
-"""The web interfaces of MLflow and Prefect: those of running servers, or else ones started for the purpose."""
+"""The web interfaces of MLflow and Prefect: those of running servers, or else of our own."""
 
 import time
 from collections.abc import Iterator

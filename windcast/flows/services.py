@@ -1,6 +1,7 @@
 """Where the first worker of a home says which servers it provides, for other workers and commands."""
 
 import os
+import socket
 from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -8,26 +9,27 @@ from urllib.parse import urlsplit
 from windcast.errors import ConfigError
 from windcast.storage.atomic import read_json, write_json
 from windcast.storage.home import home
+from windcast.storage.names import safe_name
 from windcast.storage.owners import has_died, this_process
 
 FORMAT = 1
+POOL = "windcast"  # the Prefect work pool
 
 
-def _notice() -> Path:
-    return home() / "workers" / "services.json"
+def notice_file() -> Path:
+    """One for each machine, since the addresses are on its loopback."""
+    return home() / "workers" / f"{safe_name(socket.gethostname())}.json"
 
 
 def publish_services(addresses: dict[str, str]) -> None:
-    write_json(_notice(), {"format": FORMAT, "owner": this_process(), "addresses": addresses})
+    write_json(notice_file(), {"format": FORMAT, "owner": this_process(), "addresses": addresses})
 
 
 def provided_services(also_ended: bool = False) -> dict[str, str]:
     """The addresses of `prefect` and `dask`, as far as a living worker provides them."""
     try:
-        notice = read_json(_notice())
-        # They are loopback addresses, of no use to another machine that shares this home.
-        here = notice["owner"].split()[0] == this_process().split()[0]
-        return notice["addresses"] if here and (also_ended or not has_died(notice["owner"])) else {}
+        notice = read_json(notice_file())
+        return notice["addresses"] if also_ended or not has_died(notice["owner"]) else {}
     except (OSError, ValueError, KeyError):
         return {}
 

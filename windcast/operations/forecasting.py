@@ -1,4 +1,4 @@
-"""The live forecast. One always comes: each step down from the champion is said in `warnings` and `source`."""
+"""The live forecast. One always comes, and each step down is said in `warnings` and `source`."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -38,10 +38,8 @@ class LiveForecast:
         return about | {"warnings": self.warnings, "forecast": self.table.to_dict("records")}
 
 
-def parse_moment(text: str | None, farm: Farm, option: str = "--at") -> pd.Timestamp | None:
+def parse_moment(text: str, farm: Farm, option: str = "--at") -> pd.Timestamp:
     """A time, or `now` for the wall clock."""
-    if text is None:
-        return None
     if text.strip().lower() == "now":
         return pd.Timestamp.now(farm.timezone)
     return parse_instant(text, farm.timezone, option)

@@ -19,7 +19,7 @@ _STANDBYS = {
     STALE: "the data is stale ({newest}), and {leads} start from that old reading.",
     WEATHER_ONLY: "the data is stale ({newest}), so {leads} fall back to the weather alone.",
     HISTORY_ONLY: "weather is missing, so {leads} fall back to the history alone.",
-    CLIMATOLOGY: "the data is stale ({newest}) with no weather to go by, so {leads} fall back to climatology.",
+    CLIMATOLOGY: "the data is stale ({newest}) and no weather helps, so {leads} fall back to climatology.",
 }
 
 

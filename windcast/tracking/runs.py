@@ -152,11 +152,11 @@ def close_dead_runs(flow_has_ended: Callable[[str], bool]) -> None:
     experiments = [experiment.experiment_id for experiment in client.search_experiments()]
     for run in search_runs(client, experiments, f"attributes.status = 'RUNNING' and tags.`{OWNER}` != ''"):
         tags = run.data.tags
-        if has_died(tags[OWNER]) or (FLOW_RUN in tags and flow_has_ended(tags[FLOW_RUN])):
-            # It may have ended in good order since the search.
-            if client.get_run(run.info.run_id).info.status == "RUNNING":
-                client.set_tag(run.info.run_id, "windcast.error", "Its process died.")
-                client.set_terminated(run.info.run_id, "KILLED")
+        dead = has_died(tags[OWNER]) or (FLOW_RUN in tags and flow_has_ended(tags[FLOW_RUN]))
+        # It may have ended in good order since the search.
+        if dead and client.get_run(run.info.run_id).info.status == "RUNNING":
+            client.set_tag(run.info.run_id, "windcast.error", "Its process died.")
+            client.set_terminated(run.info.run_id, "KILLED")
 
 
 def _flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

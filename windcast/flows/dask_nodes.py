@@ -1,0 +1,41 @@
+"""The Dask processes of `windcast worker`: `scheduler ADDRESS`, or `worker ADDRESS SIGN TAG...`."""
+
+import asyncio
+import logging
+import os
+import sys
+from importlib import import_module
+from pathlib import Path
+
+from distributed import Scheduler
+
+from windcast.children import LOOPBACK, is_loopback
+from windcast.flows.clusters import NO_DASHBOARD, PromptWorker, configure_dask
+from windcast.flows.services import scheduler_endpoint
+
+
+async def run_scheduler(address: str) -> None:
+    port, host = scheduler_endpoint(address)
+    protocol = "tls" if address.startswith("tls://") else "tcp"
+    async with Scheduler(host=host, port=port, protocol=protocol, **NO_DASHBOARD) as scheduler:
+        await scheduler.finished()
+
+
+async def run_worker(address: str, sign: str, *tags: str) -> None:
+    """Touches the file `sign` once it has joined."""
+    for module in ("windcast.flows.train", "windcast.flows.backfill"):
+        import_module(module)
+    host = LOOPBACK if is_loopback(scheduler_endpoint(address)[1]) else None
+    resources = dict.fromkeys(tags, 1.0)
+    async with PromptWorker(
+        address, host=host, nthreads=1, resources=resources, memory_limit=0, **NO_DASHBOARD
+    ) as worker:
+        Path(sign).touch()
+        await worker.finished()
+
+
+if __name__ == "__main__":
+    configure_dask(logging.ERROR)
+    kind, *arguments = sys.argv[1:]
+    asyncio.run(run_scheduler(*arguments) if kind == "scheduler" else run_worker(*arguments))
+    os._exit(0)  # a task's thread may still be running, with nobody left to want its result

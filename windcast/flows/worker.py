@@ -1,0 +1,167 @@
+"""`windcast worker`: keeps a machine's processes running, and provides the servers that nobody else does."""
+
+import os
+import socket
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NoReturn
+from urllib.parse import urlsplit
+
+from filelock import FileLock, Timeout
+
+from windcast.children import LOOPBACK, Child, free_port, is_listening, is_loopback
+from windcast.errors import ConfigError, WindcastError
+from windcast.flows.embedded import EmbeddedServer, configure_prefect, require_api
+from windcast.flows.services import notice_file, provided_services, publish_services, scheduler_endpoint
+from windcast.storage.home import home
+from windcast.storage.store import Store
+from windcast.tracking.client import tracking_uri
+
+WATCH_SECONDS = 1
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+
+
+class Services:
+    """The Prefect server and Dask scheduler. One worker of a home provides those that are not configured.
+
+    When it dies its lock is freed, and another worker starts them again on the same ports.
+    """
+
+    def __init__(self, hosts_scheduler: bool, stack: ExitStack) -> None:
+        named = {
+            "prefect": os.environ.get("PREFECT_API_URL"),
+            "dask": os.environ.get("WINDCAST_DASK_ADDRESS"),
+        }
+        self._named = {name: address for name, address in named.items() if address}
+        self._stack = stack
+        self._own: dict[str, str] = {}
+        self._prefect: EmbeddedServer | None = None
+        self._scheduler: Child | None = None
+        notice_file().parent.mkdir(parents=True, exist_ok=True)
+        self._lock = FileLock(notice_file().with_suffix(".lock"))
+        if address := self._named.get("dask"):
+            _require_safe(address)
+            if hosts_scheduler:
+                self._start_scheduler(address)
+            elif not is_listening(*scheduler_endpoint(address)):
+                raise WindcastError(
+                    f"No Dask scheduler answers at {address}. Start one worker with --scheduler."
+                )
+
+    def addresses(self) -> dict[str, str]:
+        """Waits until both are there, and starts again what has died."""
+        if self._scheduler and not self._scheduler.running:
+            self._scheduler.start()
+        if self._prefect and not self._prefect.running:
+            self._start_prefect(self._own["prefect"])
+        while len(addresses := (self._own or provided_services()) | self._named) < 2:
+            try:
+                self._lock.acquire(timeout=WATCH_SECONDS)
+                self._provide()
+            except Timeout:
+                if provided_services():
+                    raise ConfigError(
+                        "Another worker of this home has other settings of PREFECT_API_URL or"
+                        " WINDCAST_DASK_ADDRESS. Give both the same, or each its own WINDCAST_HOME."
+                    ) from None
+        return addresses
+
+    def _provide(self) -> None:
+        earlier = provided_services(also_ended=True)
+        if "dask" not in self._named:
+            self._own["dask"] = f"tcp://{LOOPBACK}:{_port_again(earlier.get('dask'))}"
+            self._start_scheduler(self._own["dask"])
+        if "prefect" not in self._named:
+            self._start_prefect(earlier.get("prefect"))
+        publish_services(self._own)
+
+    def _start_scheduler(self, address: str) -> None:
+        self._scheduler = Child("windcast.flows.dask_nodes", "scheduler", address)
+        self._stack.callback(self._scheduler.close)
+        self._scheduler.wait_until(lambda: is_listening(*scheduler_endpoint(address)), "The Dask scheduler")
+
+    def _start_prefect(self, earlier: str | None) -> None:
+        self._prefect = EmbeddedServer(_port_again(earlier), lasting=True)
+        self._stack.callback(self._prefect.close)
+        self._own["prefect"] = self._prefect.url
+        publish_services(self._own)
+
+
+def run_worker(
+    tags: Sequence[str], processes: int, hosts_scheduler: bool, on_ready: Callable[[dict[str, Any]], None]
+) -> NoReturn:
+    """Until interrupted. Only workers tagged cpu take flow runs."""
+    configure_prefect()
+    _anchor_paths()
+    with ExitStack() as servers:
+        services, announced = Services(hosts_scheduler, servers), False
+        while True:
+            addresses = services.addresses()
+            require_api(addresses["prefect"])
+            with ExitStack() as stack:
+                children = _start_children(tags, processes, addresses, stack)
+                if not announced:
+                    pids = [child.process.pid for child in children[:processes]]
+                    on_ready({"tags": list(tags), "pid": os.getpid(), "task_pids": pids} | addresses)
+                    announced = True
+                while services.addresses() == addresses:
+                    for child in children:
+                        if not child.running:
+                            child.start()
+                    time.sleep(WATCH_SECONDS)
+
+
+def _start_children(
+    tags: Sequence[str], processes: int, addresses: dict[str, str], stack: ExitStack
+) -> list[Child]:
+    env = {"PREFECT_API_URL": addresses["prefect"], "WINDCAST_DASK_ADDRESS": addresses["dask"]}
+    signs = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+    # A process for each task, because a network's fit holds the random state of its whole process.
+    children = [
+        Child(
+            "windcast.flows.dask_nodes",
+            "worker",
+            addresses["dask"],
+            str(signs / str(n)),
+            *tags,
+            env=env | ONE_THREAD,
+        )
+        for n in range(processes)
+    ]
+    if "cpu" in tags:
+        name = f"{'+'.join(tags)} {socket.gethostname()} {os.getpid()}"
+        verbose = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO"}
+        children.append(Child("windcast.flows.poller", name, str(signs / str(processes)), env=env | verbose))
+    for child in children:
+        stack.callback(child.close)
+    for number, child in enumerate(children):
+        child.wait_until((signs / str(number)).exists, "A process of the worker")
+    return children
+
+
+def _anchor_paths() -> None:
+    """Each flow run starts in a new temporary folder."""
+    os.environ["WINDCAST_HOME"] = str(home())
+    os.environ["WINDCAST_STORE"] = str(Store.default().location)
+    os.environ["MLFLOW_TRACKING_URI"] = tracking_uri()
+
+
+def _require_safe(address: str) -> None:
+    if not (is_loopback(scheduler_endpoint(address)[1]) or address.startswith("tls://")):
+        raise ConfigError(
+            f"Whoever reaches {address} can run code on every worker. Beyond loopback, use a tls:// address"
+            " with certificates, as in config/fleet.env."
+        )
+
+
+def _port_again(earlier: str | None) -> int:
+    """The port of an earlier address, once its dying server lets go of it; else any free one."""
+    port = urlsplit(earlier).port or 0 if earlier else 0
+    for _ in range(10 if port else 0):
+        if free_port(port) == port:
+            break
+        time.sleep(WATCH_SECONDS)
+    return free_port(port)

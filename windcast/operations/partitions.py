@@ -1,0 +1,160 @@
+"""Splits a backfill into partitions, one a station and season, and tells which are left to do."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from itertools import pairwise
+from typing import Any
+
+import pandas as pd
+
+from windcast.config import Farm, Recipe
+from windcast.data.calendar import SEASONS, parse_instant, seasons
+from windcast.data.dataset import ALL_STATIONS, FarmData
+from windcast.data.grid import Grid
+from windcast.data.preparation import prepare
+from windcast.data.readings import Readings, choose_stations
+from windcast.errors import ConfigError, TooLittleDataError, suggest
+from windcast.models.periods import require_history
+from windcast.storage.digests import digest_value
+from windcast.tracking.runs import finished_runs
+
+KIND, FINGERPRINT = "backfill", "windcast.partition"
+PENDING, DONE, SKIPPED, FAILED, TOO_LITTLE_DATA = "pending", "done", "skipped", "failed", "too_little_data"
+
+
+@dataclass
+class Partition:
+    station: str
+    season: str
+    year: int
+    start: pd.Timestamp  # fitted on what was known by then; replayed from there to `stop`
+    stop: pd.Timestamp
+    status: str = PENDING
+    detail: str = ""
+    fingerprint: str = ""
+    run_id: str | None = None
+    pinball: float | None = None
+    skill: float | None = None
+
+    @property
+    def tags(self) -> dict[str, str]:
+        period = {"windcast.season": self.season, "windcast.year": str(self.year)}
+        return period | {"windcast.from": self.start.isoformat(), "windcast.to": self.stop.isoformat()}
+
+    def take_result(self, status: str, run: Any) -> None:
+        self.status, self.run_id = status, run.info.run_id
+        self.pinball, self.skill = (run.data.metrics.get(key) for key in ("pinball", "skill_pinball"))
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Every filter narrows. With none, each season of the data is taken."""
+
+    seasons: Sequence[str] = ()
+    years: Sequence[int] = ()
+    start: pd.Timestamp | None = None
+    stop: pd.Timestamp | None = None
+
+    @classmethod
+    def parse(
+        cls, farm: Farm, names: Sequence[str], years: Sequence[int], start: str | None, stop: str | None
+    ) -> "Selection":
+        names = [name.lower().replace("fall", "autumn") for name in names]
+        for name in names:
+            if name not in SEASONS:
+                raise ConfigError(f"--season: unknown season {name!r}. {suggest(name, SEASONS)}")
+        first = parse_instant(start, farm.timezone, "--from") if start else None
+        last = parse_instant(stop, farm.timezone, "--to") if stop else None
+        if first and last and first >= last:
+            raise ConfigError(f"--from ({first}) must be before --to ({last}).")
+        return cls(names, years, first, last)
+
+    def periods(
+        self, farm: Farm, first: pd.Timestamp, end: pd.Timestamp
+    ) -> Iterator[tuple[str, int, pd.Timestamp, pd.Timestamp]]:
+        """Season, year, start and stop of each chosen period that has an origin within [first, end)."""
+        grid = Grid.of(farm)
+        days = pd.date_range(f"{first.year - 2}-12-01", f"{end.year + 1}-06-01", freq="3MS")
+        bounds = days.tz_localize(farm.timezone, ambiguous=[True] * len(days), nonexistent="shift_forward")
+        for season, year, (start, stop) in zip(
+            *seasons(days, farm.hemisphere), pairwise(bounds), strict=False
+        ):
+            start, stop = max(start, self.start or start), min(stop, self.stop or stop)
+            chosen = season in (self.seasons or [season]) and year in (self.years or [year])
+            if chosen and len(grid.scheduled(grid.ceil(max(start, first)), grid.ceil(min(stop, end)))):
+                yield str(season), int(year), start, stop
+
+
+def plan_partitions(
+    farm: Farm, recipe: Recipe, wanted: Sequence[str], selection: Selection, force: bool = False
+) -> list[Partition]:
+    readings = Readings.read(farm)
+    stations = choose_stations(readings.stations, wanted)
+    data, ends = prepare(farm, recipe.cleaning, readings), readings.interval_ends(farm)
+    first, end = ends.min() - readings.interval, ends.max()
+    done = (
+        {} if force else {run.data.tags.get(FINGERPRINT): run for run in finished_runs(farm.name, KIND)[::-1]}
+    )
+    settings = [farm.model_dump(mode="json", include={"timezone", "capacity", "forecast"}), farm.horizon_name]
+    settings += [
+        farm.measurements.stamps,
+        farm.weather and farm.weather.delay,
+        recipe.model_dump(mode="json"),
+    ]
+    partitions = []
+    for season, year, start, stop in selection.periods(farm, first, end):
+        contents = _contents(farm, readings, stop)
+        for station in stations:
+            used = sorted(contents) if recipe.scope == "farm" else [station, ALL_STATIONS]
+            fingerprint = digest_value(
+                [settings, station, start, stop, [contents.get(name) for name in used]]
+            )
+            partition = Partition(station, season, year, start, stop, fingerprint=fingerprint)
+            if fingerprint in done:
+                partition.take_result(SKIPPED, done[fingerprint])
+            elif lack := _lack(data, recipe, partition):
+                partition.status, partition.detail = TOO_LITTLE_DATA, lack
+            partitions.append(partition)
+    if not partitions:
+        raise ConfigError(
+            f"No season of the data ({first:%Y-%m-%d} to {end:%Y-%m-%d}) matches. Check --season, --year,"
+            " --from and --to; a season that spans New Year counts to the year it ends in."
+        )
+    return partitions
+
+
+def summary(farm: Farm, recipe: Recipe, partitions: list[Partition], dry_run: bool) -> dict[str, Any]:
+    counts = dict(Counter(partition.status for partition in partitions))
+    about = {"farm": farm.name, "recipe": recipe.name, "dry_run": dry_run, "counts": counts}
+    return about | {"partitions": [asdict(partition) for partition in partitions]}
+
+
+def _contents(farm: Farm, readings: Readings, stop: pd.Timestamp) -> dict[str, list[str]]:
+    """By station, digests of the rows that bear on the origins before `stop`. Later rows change none."""
+    grid = Grid.of(farm)
+    origin = grid.last_scheduled(grid.ceil(stop) - 1)
+    last, reach = grid.instant(origin), grid.instant(origin + grid.leads)
+    tables = [readings.measurements[readings.interval_ends(farm) <= reach]]
+    if (weather := readings.weather) is not None:
+        # A reanalysis has no issue times.
+        tables.append(weather[~(weather["issue_time"] > last) & (weather["time"] <= reach)])
+    contents: dict[str, list[str]] = {}
+    for table in tables:
+        for station, rows in table.groupby("station"):
+            hashes = pd.util.hash_pandas_object(rows, index=False).to_numpy()
+            contents.setdefault(station, []).append(hashlib.sha256(hashes.tobytes()).hexdigest())
+    return contents
+
+
+def _lack(data: FarmData, recipe: Recipe, partition: Partition) -> str | None:
+    start, stop = data.grid.ceil(partition.start), data.grid.ceil(partition.stop)
+    try:
+        require_history(data.until(start), [partition.station], recipe)
+    except TooLittleDataError as error:
+        return str(error)
+    steps = data.series_of(partition.station).measured_steps
+    if not ((steps >= start) & (steps < stop)).any():
+        return f"Too little data: station {partition.station!r} measured nothing in this period."
+    return None

@@ -1,0 +1,57 @@
+"""Reclaims the store's space. All that it removes can be computed again; issued forecasts stay."""
+
+import re
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import timedelta
+from pathlib import Path
+
+from filelock import Timeout
+
+from windcast.storage.store import COMPONENTS, MANIFEST, WORK, Store
+
+# The store may share its folder with other things, so only names of our own making are touched.
+_OUTPUT = re.compile(r"[a-z_-]+/[0-9a-f]{32}")
+_CHUNK = re.compile(rf"{COMPONENTS}/[\w-]+-[0-9a-f]{{32}}/\d+-[0-9a-f]{{32}}\.npz")
+
+
+def prune(store: Store, older_than: timedelta, dry_run: bool = False) -> list[int]:
+    """The size in bytes of each thing that is removed."""
+    limit = time.time() - older_than.total_seconds()
+    return [*_prune_folder(store, limit, dry_run), *_prune_remote(store, limit, dry_run)]
+
+
+def _prune_folder(store: Store, limit: float, dry_run: bool) -> Iterator[int]:
+    """Outputs go by their last use, and the leavings of killed jobs by their last change."""
+    outputs = [manifest.parent for manifest in store.root.glob(f"*/*/{MANIFEST}")]
+    for folder in (*outputs, *(store.root / WORK).glob("*/*")):
+        if _OUTPUT.fullmatch(name := f"{folder.parent.name}/{folder.name}"):
+            with suppress(Timeout, FileNotFoundError), store.lock(name).acquire(blocking=False):
+                found = [path.stat() for path in (folder, *folder.rglob("*"))]
+                if max(each.st_mtime for each in found) < limit:
+                    if not dry_run:
+                        shutil.rmtree(folder)
+                    yield sum(each.st_size for each in found)
+    for chunk in store.component_cache.glob("*/*"):
+        with suppress(FileNotFoundError):
+            if _is_chunk(chunk, store) and (found_chunk := chunk.stat()).st_mtime < limit:
+                if not dry_run:
+                    chunk.unlink()
+                yield found_chunk.st_size
+
+
+def _is_chunk(file: Path, store: Store) -> bool:
+    return bool(_CHUNK.fullmatch(file.relative_to(store.root).as_posix()))
+
+
+def _prune_remote(store: Store, limit: float, dry_run: bool) -> Iterator[int]:
+    """Object stores keep no time of last use, so these go by when they were written."""
+    if remote := store.remote:
+        for name, size in remote.sizes("").items():
+            ours = _CHUNK.fullmatch(name) or (name.endswith(".zip") and _OUTPUT.fullmatch(name[:-4]))
+            if ours and remote.modified(name) < limit:
+                if not dry_run:
+                    remote.remove(name)
+                yield size
