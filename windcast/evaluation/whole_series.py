@@ -30,7 +30,6 @@ from windcast.models.training_set import TrainingSet
 
 __all__ = ["leaky_forecasts", "require_decomposition"]
 
-LONGEST_PIECE = 2**17  # steps, or 2.5 years of 10 minutes; EEMD holds this many for each of its trials
 Power = Callable[[AsOf, int], np.ndarray]
 
 
@@ -115,6 +114,5 @@ class _WholeSeries(Components):
         blocks = np.array_split(steps, -(-len(steps) * self.lookback // CELLS_AT_ONCE))
         series = np.concatenate([power(self.every_step.rows(rows), self.lookback)[:, -1] for rows in blocks])
         padded = np.pad(np.nan_to_num(series), (max(0, self.window - len(series)), 0), mode="edge")
-        pieces = np.array_split(padded, -(-len(padded) // LONGEST_PIECE))
-        parts = [self.decomposer(piece[None])[0].T.astype(np.float32) for piece in pieces]
-        return np.concatenate(parts)[-len(series) :]
+        # In one piece: VMD would give each of several its own frequencies, and so understate the leak.
+        return self.decomposer.tails(padded[None], len(series))[0].T

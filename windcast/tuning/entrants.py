@@ -62,7 +62,7 @@ def _variant(base: Recipe, name: str, changes: Mapping[str, Any]) -> Recipe:
             space.pop(f"model.{setting}", None)
     values["tuning"]["space"] = {key: each for key, each in space.items() if key.split(".")[0] not in changes}
     values = with_values(values, {**changes, "name": name} | ({"description": ""} if changes else {}))
-    if not values["tuning"].get("space"):
+    if isinstance(values["tuning"], dict) and not values["tuning"].get("space"):
         values["tuning"] = {}
     return parse(Recipe, values, f"entrant {name}")
 
