@@ -10,6 +10,7 @@ from windcast.config.strict import Strict
 
 DECILES = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
 MAX_LEADS = 2000
+TOTAL = "total"  # the station that stands for the sum of the others
 
 
 def quantile_column(level: float) -> str:

@@ -13,6 +13,7 @@ from windcast.config.strict import Strict, parse, with_values
 
 BUILT_IN = Path(__file__).parent / "recipes"
 Budget = Literal["quick", "standard", "paper"]
+_SOURCES = ("weather", "history")
 
 
 class Cleaning(Strict):
@@ -28,6 +29,7 @@ class Features(Strict):
     scaling: Literal["zscore", "minmax", "none"] = "zscore"
     covariates: list[str] | None = None
     weather: bool = True
+    history: bool = True  # false: no measurement is an input, so forecasts need the weather alone
     selection: Literal["none", "stepwise-p", "stepwise-aic"] = "none"
     extras: list[str] = Field(default_factory=list)
     stride: Duration | None = None
@@ -59,6 +61,15 @@ class ModelChoice(WithSettings):
     name: str
 
 
+class Member(Strict):
+    """A further member of a blend. Without `features` and `decomposition` it has the blend's inputs."""
+
+    model: ModelChoice
+    features: Features | None = None
+    decomposition: Decomposition | None = None
+    weight: float = Field(default=0.5, ge=0)  # before validation has a say; the recipe's own model has 1
+
+
 class Calibration(Strict):
     enabled: bool = True
     adapt: Duration = timedelta(0)
@@ -81,6 +92,7 @@ class Recipe(Strict):
     features: Features = Features()
     decomposition: Decomposition = Decomposition()
     model: ModelChoice
+    members: dict[str, Member | None] = Field(default_factory=dict)  # null takes one out
     tuning: Tuning = Tuning()
     calibration: Calibration = Calibration()
     split: Split = Split()
@@ -103,6 +115,20 @@ class Recipe(Strict):
         if self.scope == "farm" and self.features.selection != "none":
             raise ValueError("features.selection picks inputs for one station; use it with 'scope: station'.")
         return self
+
+    def member_recipes(self) -> dict[str, "Recipe"]:
+        """Each further member as a recipe of its own."""
+        shared = self.model_dump(mode="json", exclude={"members", "tuning"})
+        recipes = {}
+        for name, member in self.members.items():
+            if member is not None:
+                own = {key: value for key, value in member.model_dump(mode="json").items() if value}
+                values = shared | own | {"name": f"{self.name}, member {name}"}
+                values.pop("weight", None)
+                # What the blend may not use, no member may.
+                barred = {f"features.{key}": False for key in _SOURCES if not getattr(self.features, key)}
+                recipes[name] = parse(Recipe, with_values(values, barred), f"recipe {values['name']}")
+        return recipes
 
     def with_values(self, changes: Mapping[str, Any]) -> "Recipe":
         """This recipe with dotted keys such as `model.hidden` set."""

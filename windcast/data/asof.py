@@ -40,6 +40,11 @@ class AsOf:
         return list(self._series.values)
 
     @property
+    def weather_sites(self) -> list[str]:
+        """The stations that weather runs are given for; a single name if all share them."""
+        return list(self._data.weather)
+
+    @property
     def weather_names(self) -> tuple[str, ...]:
         return self._runs.names if self._runs else ()
 

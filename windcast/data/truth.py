@@ -13,10 +13,15 @@ def actuals(data: FarmData, station: str, origins: np.ndarray) -> np.ndarray:
 
 def actual_shares(data: FarmData, station: str, origins: np.ndarray, stop: int | None = None) -> np.ndarray:
     """(n, leads) Measured shares of capacity within [0, 1], for calibration; NaN from step `stop` on."""
-    shares = (actuals(data, station, origins) / data.farm.capacity_of(station)).clip(0, 1)
-    if stop is not None:
-        shares[origins[:, None] + np.arange(data.grid.leads) >= stop] = np.nan
-    return shares
+    steps = origins[:, None] + np.arange(data.grid.leads)
+    shares = measured_shares(data, station, steps)
+    return shares if stop is None else np.where(steps < stop, shares, np.nan)
+
+
+def measured_shares(data: FarmData, station: str, steps: np.ndarray) -> np.ndarray:
+    """Measured shares of capacity within [0, 1] at any steps."""
+    series = data.series_of(station)
+    return (series.at(series.actual, steps) / data.farm.capacity_of(station)).clip(0, 1)
 
 
 def targets(data: FarmData, station: str, origins: np.ndarray, stop: int) -> np.ndarray:

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from windcast.config.farm import Farm
+from windcast.config.forecast import TOTAL
 from windcast.evaluation.metrics import pinball_losses
 from windcast.models.quantiles import level_range, share_of_range
 
 BASELINE = "persistence"
-TOTAL = "total"
 _CELLS_A_CHUNK = 200_000
 _ROUNDING = 1e-6
 

@@ -60,7 +60,7 @@ def leaky_forecasts(
     model = fit_model(training, FitContext())
     twins = {}
     for station, predictor in predictors_of(training, model, periods.calibration, periods.stop).items():
-        twin = twins[station] = replace(honest[station], main=predictor, held_out=None)
+        twin = twins[station] = replace(honest[station], main=predictor, held_out=None, blend=None)
         if recipe.calibration.enabled:
             held_out = training.origins(station, periods.calibration, periods.stop)
             twin.held_out = twin.tally(training.data, held_out, training.spacing, periods.stop).total()

@@ -13,7 +13,7 @@ from windcast.models.quantiles import Levels, level_range, quantiles_at_scores, 
 SCORES = np.linspace(-3.5, 3.5, 29)
 NOMINAL = ndtr(SCORES)
 PRIOR_ORIGINS = 25.0  # the raw quantiles count as this many origins' worth of perfect calibration
-NEAR_BOUND = 0.01  # share of capacity
+NEAR_BOUND = 0.005  # share of capacity
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,10 @@ class Tally:
 
     def total(self) -> "Tally":
         return Tally(self.below.sum(axis=0), self.count.sum(axis=0))
+
+    def mirrored(self) -> "Tally":
+        """With as many misses above as below: it then tells how wide to be, but not which way to move."""
+        return Tally((self.below + self.count[..., None] - self.below[..., ::-1]) / 2, self.count)
 
     def known_at(self, own_origins: np.ndarray, origins: np.ndarray, reach: int) -> "Tally":
         """For each of `origins`, the sum of the rows from the last `reach` steps whose target had ended."""
@@ -53,6 +57,16 @@ class Tally:
 def _at_bounds(shares: np.ndarray) -> np.ndarray:
     """In a calm, a forecast a hair above zero is right; as a miss it would drag all other forecasts down."""
     return np.where(shares < NEAR_BOUND, 0.0, np.where(shares > 1 - NEAR_BOUND, 1.0, shares))
+
+
+def finished(quantiles: np.ndarray, levels: Levels) -> np.ndarray:
+    """Uncrossed, with lower quantiles a hair above zero put on it, and upper ones likewise on capacity.
+
+    Sums in another order differ in the last bits; rounding makes a row the same in any batch.
+    """
+    quantiles, levels = np.sort(quantiles.round(9), axis=-1), np.asarray(levels)
+    outward = np.where(quantiles < 0.5, levels < 0.5, levels > 0.5)
+    return np.where(outward, _at_bounds(quantiles), quantiles)
 
 
 def origin_weight(spacing: float, leads: int) -> float:

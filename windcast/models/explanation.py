@@ -29,6 +29,12 @@ class Explanation:
         tables = model.explain(builder.inputs(data, origins if len(origins) else np.array([stop])))
         if builder.selection is not None:
             tables = {"stepwise_selection": builder.selection} | tables
+        if blend := forecaster.blend:
+            names = [forecaster.recipe.model.name, *blend.members]
+            tables["blend_weights"] = pd.DataFrame({"name": names, "weight": blend.weights.mean(axis=0)})
+            for name, member in blend.members.items():
+                inputs = member.builder.inputs(data, np.array([stop]))
+                tables |= {f"{name}_{key}": table for key, table in member.model.explain(inputs).items()}
         components = None
         if (parts := builder.components) is not None:
             values = parts.tails(builder.view(data, np.array([stop])), parts.window, builder.power)[0]

@@ -1,12 +1,15 @@
-"""The forecast table of several stations."""
+"""The forecast table of several stations, with their total if the farm file asks for it."""
 
 from collections.abc import Mapping
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 
 from windcast.data.dataset import FarmData
 from windcast.models.forecaster import Forecaster
+from windcast.models.periods import require_distinct_total
+from windcast.models.totals import Total
 
 
 def farm_table(
@@ -15,7 +18,15 @@ def farm_table(
     origins: Mapping[str, np.ndarray],
     recipe: str | None = None,
 ) -> pd.DataFrame:
-    """Each station's forecasts at its origins. With `recipe`, the table of a backtest."""
+    """Each station's forecasts at its origins. With `recipe`, the table of a backtest.
+
+    The total is that of the given stations, at the origins that they share. One station of several has none.
+    """
+    require_distinct_total(data)
     forecasts = [forecaster.forecast(data, origins[station]) for station, forecaster in forecasters.items()]
+    shared = reduce(np.intersect1d, (each.origins for each in forecasts))
+    if data.farm.forecast.total and len(shared) and len(forecasts) >= min(2, len(data.series)):
+        total = Total(data, list(forecasters.values()))
+        forecasts.append(total.forecast([each.at(shared) for each in forecasts]))
     tables = [each.table(data) if recipe is None else each.scored_table(data, recipe) for each in forecasts]
     return pd.concat(tables, ignore_index=True)

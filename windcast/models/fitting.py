@@ -1,17 +1,28 @@
 """Fits a recipe on the history before a cut-off."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import numpy as np
 
 from windcast.config import Recipe
 from windcast.data.dataset import FarmData
-from windcast.data.truth import actual_shares
+from windcast.errors import TooLittleDataError
 from windcast.models.base import FitContext, Model
+from windcast.models.blend import Blend
+from windcast.models.blend_weights import choose_weights
 from windcast.models.error_spread import ErrorSpread
 from windcast.models.forecaster import Forecaster
+from windcast.models.held_out import blend_trial, held_out_actuals, held_out_tallies
+from windcast.models.inputs import Samples
 from windcast.models.periods import split_periods
 from windcast.models.predictor import Predictor, model_for, model_levels
-from windcast.models.standby import standby_recipes
+from windcast.models.standby import CLIMATOLOGY, standby_recipes
 from windcast.models.training_set import TrainingSet
+
+Entry = tuple[TrainingSet, Model]
+MAIN = None  # the key of the recipe's own model among its members
 
 
 def station_groups(stations: Sequence[str], recipe: Recipe) -> list[list[str]]:
@@ -26,49 +37,147 @@ def fit_forecasters(
     context = context or FitContext()
     periods = split_periods(data, stations, recipe, until)
     training = TrainingSet(data, stations, recipe, periods, context.component_cache)
-    model = fit_model(training, context.part("fit", reports=True))
-    forecasters = {}
-    for station, predictor in predictors_of(training, model, periods.calibration, periods.stop).items():
-        standbys = _fit_standbys(training, station)
-        forecaster = Forecaster(data.farm, recipe, station, periods.stop, predictor, standbys, None)
-        if recipe.calibration.enabled:
-            origins = training.origins(station, periods.calibration, periods.stop)
-            forecaster.held_out = forecaster.tally(
-                training.data, origins, training.spacing, periods.stop
-            ).total()
-        forecasters[station] = forecaster
+    entries = _entries(training, context)
+    _fit_side_by_side(entries, context, final=False)
+
+    # A blend takes errors from both held-out periods, as its weights do.
+    start = periods.validation if len(entries) > 1 else periods.calibration
+    predictors = {name: predictors_of(*entry, start, periods.stop) for name, entry in entries.items()}
+    blends, standbys = _blends(training, predictors), _fit_standbys(training)
+    forecasters = {
+        station: Forecaster(
+            data.farm, recipe, station, periods.stop, main, standbys[station], None, blends.get(station)
+        )
+        for station, main in predictors[MAIN].items()
+    }
+    tallies = held_out_tallies(training, forecasters) if recipe.calibration.enabled else {}
+    for station, forecaster in forecasters.items():
+        forecaster.held_out = tallies.get(station)
+        forecaster.record = forecaster.track_record(training.data, start, periods.stop)
     if recipe.refit:
-        model.refit(training.train(periods.stop), context.part("refit"))
+        kept = [MAIN, *(blends[stations[0]].members if blends else ())]
+        _fit_side_by_side({name: entries[name] for name in kept}, context, final=True)
     return forecasters
 
 
 def fit_model(training: TrainingSet, context: FitContext) -> Model:
-    model = model_for(next(iter(training.builders.values())), model_levels(training.data.farm))
+    model = _unfitted(training)
     model.fit(training.train(), training.validation(), context)
     return model
 
 
 def predictors_of(training: TrainingSet, model: Model, start: int, stop: int) -> dict[str, Predictor]:
     """Each station's predictor. A model without quantiles gets them from its errors in [start, stop)."""
-    predictors = {}
-    for station, builder in training.builders.items():
-        predictor = predictors[station] = Predictor(builder, model)
-        if not model.gives_quantiles:
-            origins = training.origins(station, start, stop)
-            actual = actual_shares(training.data, station, origins, stop)
-            if builder.uses_weather:
-                actual[~builder.view(training.data, origins).has_weather] = float("nan")
-            predictor.spread = ErrorSpread.fit(predictor.output(training.data, origins), actual, model.levels)
+    predictors = {station: Predictor(builder, model) for station, builder in training.builders.items()}
+    if not model.gives_quantiles:
+        rows = held_out_actuals(training, start, stop)
+        points = [
+            predictors[station].output(training.data, origins) for station, (origins, _) in rows.items()
+        ]
+        actual = np.concatenate([actual for _, actual in rows.values()])
+        spread = ErrorSpread.fit(np.concatenate(points), actual, model.levels)
+        for predictor in predictors.values():
+            predictor.spread = spread
     return predictors
 
 
-def _fit_standbys(training: TrainingSet, station: str) -> dict[str, Predictor]:
-    periods = split_periods(training.data, [station], training.recipe, training.periods.stop)
-    standbys = {}
+def _unfitted(training: TrainingSet) -> Model:
+    return model_for(next(iter(training.builders.values())), model_levels(training.data.farm))
+
+
+def _entries(training: TrainingSet, context: FitContext) -> dict[str | None, Entry]:
+    """The recipe's own model and its members. One whose own inputs need more history stays out."""
+    sets: dict[str | None, TrainingSet] = {MAIN: training}
+    for name, recipe in training.recipe.member_recipes().items():
+        if _shares_inputs(recipe, training.recipe):
+            sets[name] = training.for_model_of(recipe)
+            continue
+        with suppress(TooLittleDataError):
+            stations = list(training.builders)
+            sets[name] = TrainingSet(
+                training.data, stations, recipe, training.periods, context.component_cache
+            )
+    return {name: (own, _unfitted(own)) for name, own in sets.items()}
+
+
+def _shares_inputs(member: Recipe, blend: Recipe) -> bool:
+    return (member.features, member.decomposition) == (blend.features, blend.decomposition)
+
+
+def _fit_side_by_side(entries: Mapping[str | None, Entry], context: FitContext, final: bool) -> None:
+    """The recipe's own model in this thread, and the members one after another in a second."""
+
+    def samples_of(training: TrainingSet) -> tuple[Samples, ...]:
+        return (
+            (training.train(training.periods.stop),) if final else (training.train(), training.validation())
+        )
+
+    main, stage = entries[MAIN][0], "refit" if final else "fit"
+    shared = samples_of(main)
+    pool = ThreadPoolExecutor(1)
+    try:
+        jobs = []
+        for number, (name, (training, model)) in reversed(list(enumerate(entries.items()))):
+            samples = shared if _shares_inputs(training.recipe, main.recipe) else samples_of(training)
+            fit: Callable[..., None] = model.refit if final else model.fit
+            if name is MAIN:
+                fit(*samples, context.part(stage, reports=not final))
+            else:
+                jobs.append(pool.submit(fit, *samples, context.part(f"{stage}-member-{number}")))
+        for job in jobs:
+            job.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _blends(
+    training: TrainingSet, predictors: Mapping[str | None, Mapping[str, Predictor]]
+) -> dict[str, Blend]:
+    """Each station's blend, all with the same weights; none if validation keeps no further member."""
+    recipe, names = training.recipe, [name for name in predictors if name is not MAIN]
+    recipes = recipe.member_recipes()
+
+    def blends(chosen: list[str], weights: np.ndarray) -> dict[str, Blend]:
+        own_inputs = [name for name in chosen if not _shares_inputs(recipes[name], recipe)]
+        return {
+            station: Blend({name: predictors[name][station] for name in chosen}, own_inputs, weights)
+            for station in training.builders
+            if chosen
+        }
+
+    if not names:
+        return {}
+    priors = {name: member.weight for name, member in recipe.members.items() if member}
+    prior = np.array([1.0, *(priors[name] for name in names)])
+    decomposes = [
+        recipes[name].decomposition.enabled and not _shares_inputs(recipes[name], recipe) for name in names
+    ]
+    trial = blend_trial(training, predictors[MAIN], blends(names, prior))
+    weights = choose_weights(trial, prior, np.array([False, *decomposes]))
+    kept = weights[:, 1:].any(axis=0)
+    return blends(
+        [name for name, stays in zip(names, kept, strict=True) if stays], weights[:, np.append(True, kept)]
+    )
+
+
+def _fit_standbys(training: TrainingSet) -> dict[str, dict[str, Predictor]]:
+    """For each station. They are fitted for the whole group, so that a new station has them too."""
+    stations = list(training.builders)
+    standbys: dict[str, dict[str, Predictor]] = {station: {} for station in stations}
     for name, recipe in standby_recipes(training.recipe, training.uses_weather).items():
-        own = TrainingSet(training.data, [station], recipe, periods)
-        model = fit_model(own, FitContext())
-        standbys[name] = predictors_of(own, model, periods.validation, periods.stop)[station]
-        if model.gives_quantiles:
-            model.refit(own.train(periods.stop), FitContext())
+        for station, predictor in _fit_standby(training, stations, recipe).items():
+            standbys[station][name] = predictor
+        for station in stations if name == CLIMATOLOGY and len(stations) > 1 else ():
+            with suppress(TooLittleDataError):
+                standbys[station][name] = _fit_standby(training, [station], recipe)[station]
     return standbys
+
+
+def _fit_standby(training: TrainingSet, stations: list[str], recipe: Recipe) -> dict[str, Predictor]:
+    periods = split_periods(training.data, stations, recipe, training.periods.stop)
+    own = TrainingSet(training.data, stations, recipe, periods)
+    model = fit_model(own, FitContext())
+    predictors = predictors_of(own, model, periods.validation, periods.stop)
+    if model.gives_quantiles:
+        model.refit(own.train(periods.stop), FitContext())
+    return predictors

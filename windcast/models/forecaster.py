@@ -1,28 +1,30 @@
 """The fitted forecaster of one station: inputs, model, standbys and calibration together."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from windcast.config import Farm, Recipe
+from windcast.config.forecast import DECILES
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.grid import Grid
-from windcast.data.truth import actual_shares
+from windcast.data.truth import actual_shares, measured_shares
 from windcast.errors import WindcastError
-from windcast.models.calibration import Tally, origin_weight, recalibrate
-from windcast.models.predictor import Predictor, model_levels
+from windcast.models.adaptation import Adaptation
+from windcast.models.blend import Blend
+from windcast.models.calibration import Tally, finished, origin_weight, recalibrate
+from windcast.models.predictor import Predictor, in_batches, model_levels
 from windcast.models.quantiles import quantiles_at
 from windcast.models.standby import MODEL, SOURCES, STALE, choose_sources
 from windcast.models.tables import Forecast
+from windcast.models.track_record import NO_RECORD, TrackRecord, recorded_origins
 from windcast.storage.atomic import read_json, write_json
 
 FORMAT = 1
-CELLS_AT_ONCE = 100_000
-REPLAYED_ORIGINS = 400  # at most this many recent origins are replayed to adapt the calibration
-HELD_OUT_FLOOR = 0.25  # the weight that the held-out tally keeps once recent actuals have taken over
 
 
 @dataclass
@@ -34,6 +36,8 @@ class Forecaster:
     main: Predictor
     standbys: dict[str, Predictor]
     held_out: Tally | None  # None where the recipe turns calibration off
+    blend: Blend | None = None  # the members that join `main`, if validation kept any
+    record: TrackRecord = NO_RECORD
 
     @property
     def levels(self) -> tuple[float, ...]:
@@ -50,59 +54,78 @@ class Forecaster:
 
     def forecast(self, data: FarmData, origins: np.ndarray) -> Forecast:
         """The forecast at each origin, from what `data` knew by then."""
-        size = max(1, CELLS_AT_ONCE // data.grid.leads)
-        blocks = [self._block(data, origins[begin : begin + size]) for begin in range(0, len(origins), size)]
-        return Forecast(self.station, origins, *map(np.concatenate, zip(*blocks, strict=True)))
+        blocks = [self._block(data, batch) for batch in in_batches(origins, data.grid.leads)]
+        point, quantiles, sources, deciles = map(np.concatenate, zip(*blocks, strict=True))
+        return Forecast(
+            self.station, origins, point, quantiles, sources, deciles, self.record, (self.station,)
+        )
 
     def table(self, data: FarmData, origins: np.ndarray) -> pd.DataFrame:
         return self.forecast(data, origins).table(data)
+
+    def deciles(self, data: FarmData, origins: np.ndarray) -> np.ndarray:
+        """(n, leads, 9) before calibration."""
+        return quantiles_at(self._raw(data, origins, self._sources(data, origins))[1], self.levels, DECILES)
 
     def tally(self, data: FarmData, origins: np.ndarray, spacing: float, stop: int | None = None) -> Tally:
         """Where the actuals fell among the model's raw quantiles, for each origin."""
         actual = actual_shares(data, self.station, origins, stop)
         actual[self._sources(data, origins) != SOURCES.index(MODEL)] = np.nan
-        weight = origin_weight(spacing, data.grid.leads)
-        return Tally.of_rows(self.main.predict(data, origins)[1], self.levels, actual, weight)
+        raw, scored = np.zeros((*actual.shape, len(self.levels))), ~np.isnan(actual).all(axis=1)
+        raw[scored] = self._predict(MODEL, data, origins[scored])[1]
+        return Tally.of_rows(raw, self.levels, actual, origin_weight(spacing, data.grid.leads))
+
+    def track_record(self, data: FarmData, start: int, stop: int) -> TrackRecord:
+        """Of the model as it is now, over steps [start, stop)."""
+        origins = recorded_origins(data.grid, start, stop)
+        deciles = quantiles_at(self._predict(MODEL, data, origins)[1], self.levels, DECILES)
+        deciles[self._sources(data, origins) != SOURCES.index(MODEL)] = np.nan
+        measured = measured_shares(data, self.station, np.arange(start, stop))
+        return TrackRecord(origins, deciles.astype(np.float32), start, measured)
 
     def _sources(self, data: FarmData, origins: np.ndarray) -> np.ndarray:
-        view = AsOf(data, self.station, origins)
-        return choose_sources(view, self.main.uses_weather, self.main.model.is_baseline)
+        view, history = AsOf(data, self.station, origins), self.recipe.features.history
+        return choose_sources(view, self.main.uses_weather, self.main.model.is_baseline, history)
 
-    def _block(self, data: FarmData, origins: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        wanted = [0.5, *data.farm.forecast.quantiles]
-        sources = self._sources(data, origins)
-        values = np.empty((*sources.shape, len(wanted)))  # the point forecast, then the quantiles
-        for name, predictor in {MODEL: self.main, **self.standbys}.items():
-            cells = np.isin(sources, [SOURCES.index(name), SOURCES.index(STALE if name == MODEL else name)])
+    def _predict(
+        self, name: str, data: FarmData, origins: np.ndarray
+    ) -> tuple[np.ndarray | None, np.ndarray]:
+        if name != MODEL:
+            return self.standbys[name].predict(data, origins)
+        if self.blend is None:
+            return self.main.predict(data, origins)
+        return None, self.blend.predict(self.main, data, origins)
+
+    def _raw(self, data: FarmData, origins: np.ndarray, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's point forecast, NaN where the median is to serve, and its raw quantiles."""
+        points, raws = np.full(sources.shape, np.nan), np.empty((*sources.shape, len(self.levels)))
+        for name in (MODEL, *self.standbys):
+            cells = _answered_by(name, sources)
             if (rows := cells.any(axis=1)).any():
-                point, raw = predictor.predict(data, origins[rows])
-                if name == MODEL and (tally := self._tally_at(data, origins[rows])) is not None:
-                    result = recalibrate(raw, self.levels, tally, wanted)
-                else:
-                    result = quantiles_at(raw, self.levels, wanted)
+                point, raw = self._predict(name, data, origins[rows])
+                raws[cells] = raw[cells[rows]]
                 if point is not None:
-                    result[..., 0] = point
-                values[cells] = result[cells[rows]]
-        # Sums in another order differ in the last bits; rounding makes a row the same in any batch.
-        values = values.round(9)
-        return values[..., 0], np.sort(values[..., 1:], axis=-1), sources
+                    points[cells] = point[cells[rows]]
+        return points, raws
 
-    def _tally_at(self, data: FarmData, origins: np.ndarray) -> Tally | None:
-        """The held-out tally, joined by the model's errors since it was fitted as each origin knew them."""
-        reach = data.grid.steps_in(self.recipe.calibration.adapt)
-        if self.held_out is None or not reach:
-            return self.held_out
-        every = data.grid.every // data.grid.step
-        thinning = -(-reach // every // REPLAYED_ORIGINS) | 1  # odd, so that it passes all times of day
-        replayed = data.grid.scheduled(max(self.fitted_until, origins.min() - reach), origins.max())
-        replayed = replayed[(replayed // every) % thinning == 0]
-        recent = self.tally(data, replayed, every * thinning).known_at(replayed, origins, reach)
-        fading = (1 - (origins - self.fitted_until) / reach).clip(HELD_OUT_FLOOR, 1.0)
-        return recent.plus(self.held_out, fading)
+    def _block(self, data: FarmData, origins: np.ndarray) -> tuple[np.ndarray, ...]:
+        wanted, sources = [0.5, *data.farm.forecast.quantiles], self._sources(data, origins)
+        point, raw = self._raw(data, origins, sources)
+        values, calibrated = quantiles_at(raw, self.levels, wanted), _answered_by(MODEL, sources)
+        if self.held_out is not None and calibrated.any():
+            reach = data.grid.steps_in(self.recipe.calibration.adapt)
+            adaptation = Adaptation(data.grid, self.held_out, self.fitted_until, reach)
+            tally = adaptation.tally_at(origins, partial(self.tally, data))
+            values[calibrated] = recalibrate(raw, self.levels, tally, wanted)[calibrated]
+        point = np.where(np.isnan(point), values[..., 0], point).round(9)
+        return point, finished(values[..., 1:], wanted[1:]), sources, quantiles_at(raw, self.levels, DECILES)
 
     def save(self, folder: Path) -> None:
         for name, predictor in {MODEL: self.main, **self.standbys}.items():
             predictor.save(folder / name)
+        if self.blend is not None:
+            self.blend.save(folder / "blend")
+        self.record.save(folder / "record.npz")
         if self.held_out is not None:
             np.save(folder / "held_out.npy", np.column_stack([self.held_out.count, self.held_out.below]))
         about = {
@@ -112,6 +135,7 @@ class Forecaster:
             "station": self.station,
             "fitted_until": Grid.of(self.farm).instant(self.fitted_until).isoformat(),
             "standbys": list(self.standbys),
+            "blended": self.blend is not None,
         }
         write_json(folder / "forecaster.json", about)
 
@@ -132,4 +156,10 @@ class Forecaster:
             stored = np.load(folder / "held_out.npy")
             held_out = Tally(stored[:, 1:], stored[:, 0])
         fitted_until = grid.floor(pd.Timestamp(about["fitted_until"]))
-        return cls(farm, recipe, station, fitted_until, members.pop(MODEL), members, held_out)
+        blend = Blend.load(folder / "blend", grid, station, cache) if about["blended"] else None
+        record = TrackRecord.load(folder / "record.npz")
+        return cls(farm, recipe, station, fitted_until, members.pop(MODEL), members, held_out, blend, record)
+
+
+def _answered_by(name: str, sources: np.ndarray) -> np.ndarray:
+    return np.isin(sources, [SOURCES.index(name), SOURCES.index(STALE if name == MODEL else name)])

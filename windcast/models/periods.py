@@ -6,15 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from windcast.config import Recipe
+from windcast.config.forecast import TOTAL
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.truth import targets
-from windcast.errors import TooLittleDataError
+from windcast.errors import ConfigError, TooLittleDataError
 
 MIN_STEPS = 100
 HORIZONS_NEEDED = 8
 ENOUGH_SCHEDULED = 200  # with fewer scheduled origins than this, those between them are used too
 STATIONS_AT_FULL_SIZE = 10  # more stations than this share one allowance of windows
+MOST_CELLS = 4_000_000  # windows times leads, over all stations that share a model
+CELLS_BETWEEN_RUNS = 20_000
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,16 @@ def end_of_data(data: FarmData, stations: Sequence[str]) -> int:
     return max(int(data.series_of(station).measured_steps.max(initial=-(10**12))) for station in stations) + 1
 
 
+def require_distinct_total(data: FarmData) -> None:
+    if data.farm.forecast.total and TOTAL in data.series:
+        raise ConfigError(
+            f"A station is named {TOTAL!r}, which is the name of the sum that forecast.total adds."
+            " Rename or drop that station, or set forecast.total to false."
+        )
+
+
 def require_history(data: FarmData, stations: Sequence[str], recipe: Recipe) -> None:
+    require_distinct_total(data)
     needed = max(MIN_STEPS, recipe.features.lookback + HORIZONS_NEEDED * data.grid.leads)
     for station in stations:
         if (count := len(data.series_of(station).measured_steps)) < needed:
@@ -56,6 +68,11 @@ def scoring_start(data: FarmData, stations: Sequence[str], recipe: Recipe) -> in
 def split_periods(data: FarmData, stations: Sequence[str], recipe: Recipe, stop: int) -> Periods:
     """Split by count of readings rather than by the clock, so that an outage leaves no part empty."""
     steps = _measured_steps(data, stations, stop)
+    if not len(steps):
+        raise TooLittleDataError(
+            f"Too little data: station {stations[0]!r} has no power before"
+            f" {data.grid.instant(stop):%Y-%m-%d %H:%M}. Give more history, or a later cut-off."
+        )
     calibration = 1 - recipe.split.calibration
     starts = (
         steps[int(len(steps) * share)] for share in (0, calibration - recipe.split.validation, calibration)
@@ -70,23 +87,26 @@ def origin_stride(
     if recipe.features.stride:
         return max(1, data.grid.steps_in(recipe.features.stride))
     allowed = recipe.features.max_windows * min(1, STATIONS_AT_FULL_SIZE / stations)
-    span = periods.validation - periods.train
+    allowed = min(allowed, max(MIN_STEPS / 2, MOST_CELLS / (data.grid.leads * stations)))
+    span, every = periods.validation - periods.train, data.grid.every / data.grid.step
     # Between runs, an origin adds no weather that the scheduled one before it lacked.
-    if uses_weather and ENOUGH_SCHEDULED <= span * data.grid.step / data.grid.every <= allowed:
-        return None
-    stride = max(1, int(np.ceil(span / (min(allowed, 4 * ENOUGH_SCHEDULED) if uses_weather else allowed))))
+    if uses_weather and span / every <= allowed:
+        if span / every >= ENOUGH_SCHEDULED and every <= data.grid.leads:
+            return None
+        allowed = min(allowed, max(4 * ENOUGH_SCHEDULED, CELLS_BETWEEN_RUNS / data.grid.leads))
+    stride = max(1, int(np.ceil(span / allowed)))
     while stride > 1 and np.gcd(stride, data.grid.steps_per_day) > 1:  # so that all times of day occur
         stride += 1
     return stride
 
 
-def candidate_origins(data: FarmData, start: int, stop: int, stride: int | None) -> np.ndarray:
+def candidate_origins(
+    data: FarmData, start: int, stop: int, stride: int | None, shift: int = 0
+) -> np.ndarray:
     """Strided origins count from 1970, so that they stay the same when data is appended."""
-    return (
-        data.grid.scheduled(start, stop)
-        if stride is None
-        else np.arange(-(-start // stride) * stride, stop, stride)
-    )
+    if stride is None:
+        return data.grid.scheduled(start, stop)
+    return np.arange(start + (shift - start) % stride, stop, stride)
 
 
 def usable_origins(

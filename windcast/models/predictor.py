@@ -13,6 +13,7 @@ from windcast.models.base import Model
 from windcast.models.builder import InputBuilder
 from windcast.models.component_sum import ComponentSum
 from windcast.models.error_spread import ErrorSpread
+from windcast.models.inputs import Inputs
 from windcast.models.quantiles import tidy
 from windcast.models.registry import make_model, with_model_defaults
 from windcast.storage.atomic import read_json, write_json
@@ -23,6 +24,11 @@ CELLS_AT_ONCE = 50_000  # origins times leads that a model is asked for together
 def model_levels(farm: Farm) -> tuple[float, ...]:
     """The levels that models are fitted for: the farm's, and always the deciles."""
     return tuple(sorted({*DECILES, *farm.forecast.quantiles}))
+
+
+def in_batches(origins: np.ndarray, leads: int) -> list[np.ndarray]:
+    size = max(1, CELLS_AT_ONCE // leads)
+    return [origins[begin : begin + size] for begin in range(0, len(origins), size)]
 
 
 def model_for(builder: InputBuilder, levels: tuple[float, ...]) -> Model:
@@ -45,20 +51,22 @@ class Predictor:
 
     def output(self, data: FarmData, origins: np.ndarray) -> np.ndarray:
         """What the model gives, within [0, 1]: (n, leads, levels) or (n, leads)."""
-        size = max(1, CELLS_AT_ONCE // data.grid.leads)
-        parts = [
-            self.model.predict(self.builder.inputs(data, origins[begin : begin + size]))
-            for begin in range(0, len(origins), size)
-        ]
+        batches = in_batches(origins, data.grid.leads)
+        parts = [self.model.predict(self.builder.inputs(data, batch)) for batch in batches]
         shape = (0, data.grid.leads, len(self.model.levels))[: 3 if self.model.gives_quantiles else 2]
         return np.concatenate([np.empty(shape), *parts]).clip(0.0, 1.0)
 
     def predict(self, data: FarmData, origins: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
         """The model's point forecast (n, leads), if it gives one, and quantiles (n, leads, levels)."""
         output = self.output(data, origins)
-        if self.spread is None:
-            return None, tidy(output)
-        return output, tidy(self.spread.quantiles(output))
+        return None if self.spread is None else output, self._spread_out(output)
+
+    def quantiles(self, inputs: Inputs) -> np.ndarray:
+        """(n, leads, levels) from inputs that are already built."""
+        return self._spread_out(self.model.predict(inputs).clip(0.0, 1.0))
+
+    def _spread_out(self, output: np.ndarray) -> np.ndarray:
+        return tidy(output if self.spread is None else self.spread.quantiles(output))
 
     def save(self, folder: Path) -> None:
         (folder / "model").mkdir(parents=True)

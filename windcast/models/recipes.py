@@ -41,7 +41,8 @@ def load_recipe(
             raise ConfigError(f"{source}: unknown budget {key!r}. {suggest(str(key), BUDGETS)}")
     values = with_values(values, budgets.get(budget, {}))
     chosen = {"budget": budget} | ({} if seed is None else {"seed": seed})
-    return parse(Recipe, with_values(values, chosen | dict(changes or {})), source)
+    values = with_values(values, chosen | dict(changes or {}))
+    return parse(Recipe, _with_members_spelled_out(values, source, folder), source)
 
 
 def check_recipe(recipe: Recipe, steps_per_day: int) -> None:
@@ -58,7 +59,7 @@ def check_recipe(recipe: Recipe, steps_per_day: int) -> None:
         for key, space in (spaces | recipe.tuning.space).items()
         for value in space.choices or (space.low, space.high)
     ]
-    for variant in variants:
+    for variant in variants + list(recipe.member_recipes().values()):
         make_model(variant, tuple(DECILES))
         for name in variant.features.extras:
             feature_class(name)
@@ -74,6 +75,26 @@ def check_recipe(recipe: Recipe, steps_per_day: int) -> None:
             make_sampler(search.optimizer, n_trials=search.trials or 1, **search.options)
     if recipe.tuning.trials and not recipe.tuning.space:
         raise ConfigError(f"recipe {recipe.name}: tuning.trials needs a tuning.space to search.")
+
+
+def _with_members_spelled_out(values: dict[str, Any], source: str, folder: Path) -> dict[str, Any]:
+    """A member that names a `recipe` gets that recipe's model and inputs, under any keys of its own."""
+    members = values.get("members")
+    for name, member in members.items() if isinstance(members, dict) else ():
+        if isinstance(member, dict) and "recipe" in member:
+            own = dict(member)
+            named, _ = _read(str(own.pop("recipe")), folder)
+            if named.get("members"):
+                raise ConfigError(
+                    f"{source}: members.{name} is a blend itself. List its members here instead."
+                )
+            spelled = load_recipe(str(member["recipe"]), values["budget"], folder=folder).model_dump(
+                mode="json", include={"model", "features", "decomposition"}
+            )
+            for key, value in own.items():
+                spelled[key] = spelled[key] | value if key in spelled and isinstance(value, dict) else value
+            values = values | {"members": values["members"] | {name: spelled}}
+    return values
 
 
 def _read(name: str, folder: Path) -> tuple[dict[str, Any], str]:

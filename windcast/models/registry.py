@@ -31,4 +31,6 @@ def with_model_defaults(recipe: Recipe) -> Recipe:
 
 
 def trains_network(recipe: Recipe) -> bool:
-    return model_class(recipe.model.name).is_network
+    return any(
+        model_class(each.model.name).is_network for each in (recipe, *recipe.member_recipes().values())
+    )

@@ -14,28 +14,36 @@ MODEL, STALE, HISTORY_ONLY, WEATHER_ONLY, CLIMATOLOGY = SOURCES = (
     "weather_only",
     "climatology",
 )
+TREES = "wind-trees"
 LAST_READING_HELPS = timedelta(hours=12)  # beyond this, the last reading says less than climatology
 
 
 def standby_recipes(recipe: Recipe, with_weather: bool) -> dict[str, Recipe]:
-    def simple(name: str, model: dict[str, object], weather: bool) -> Recipe:
-        features = {"lookback": min(6, recipe.features.lookback), "covariates": [], "weather": weather}
-        sections = {"features": features | {"max_windows": 4000}, "split": recipe.split}
-        return Recipe.model_validate({"name": name, "model": model, **sections})
+    """A ridge regression serves one station; trees tell apart several that share a standby."""
 
-    recipes = {CLIMATOLOGY: simple(CLIMATOLOGY, {"name": "climatology"}, False)}
-    if with_weather:
-        recipes[HISTORY_ONLY] = simple(HISTORY_ONLY, {"name": "linear"}, False)
-        recipes[WEATHER_ONLY] = simple(WEATHER_ONLY, {"name": "linear", "history": False}, True)
+    def simple(name: str, model: str, **own: object) -> Recipe:
+        features = {"lookback": min(6, recipe.features.lookback), "covariates": [], "max_windows": 4000}
+        scaling = {"scaling": "none"} if model == TREES else {}
+        sections = {"features": features | scaling | own, "split": recipe.split, "budget": "quick"}
+        return Recipe.model_validate({"name": name, "model": {"name": model}, **sections})
+
+    recipes = {CLIMATOLOGY: simple(CLIMATOLOGY, "climatology", weather=False)}
+    if with_weather and recipe.features.history:
+        model, extras = (TREES, ["wind-context"]) if recipe.scope == "farm" else ("linear", [])
+        recipes[HISTORY_ONLY] = simple(HISTORY_ONLY, model, weather=False)
+        recipes[WEATHER_ONLY] = simple(WEATHER_ONLY, model, history=False, extras=extras)
     return recipes
 
 
-def choose_sources(view: AsOf, uses_weather: bool, is_baseline: bool) -> np.ndarray:
+def choose_sources(
+    view: AsOf, uses_weather: bool, is_baseline: bool, uses_history: bool = True
+) -> np.ndarray:
     """(n, leads) The position in SOURCES of the best member whose inputs are there."""
+    if not uses_history:
+        return np.where(view.has_weather | (not uses_weather), *map(SOURCES.index, (MODEL, CLIMATOLOGY)))
     stale = view.in_outage[:, None]
-    too_old = (view.age >= (NEVER if is_baseline else view.grid.steps_in(LAST_READING_HELPS)))[
-        :, None
-    ] & stale
+    oldest = NEVER if is_baseline else view.grid.steps_in(LAST_READING_HELPS)
+    too_old = (view.age[:, None] >= oldest) & stale
     if uses_weather:
         rules = {WEATHER_ONLY: view.has_weather & stale, MODEL: view.has_weather, CLIMATOLOGY: too_old}
     else:

@@ -1,27 +1,43 @@
 """Forecasts as arrays, and as the table that users get."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
-from windcast.data.truth import actuals
+from windcast.data.truth import actuals, measured_shares
+from windcast.models.ramps import RampModel, RampRule
 from windcast.models.standby import SOURCES
+from windcast.models.track_record import TrackRecord
+
+_PER_ORIGIN = ("origins", "point", "quantiles", "sources", "deciles")
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """One station's forecasts, as shares of capacity."""
+    """The forecasts of one station or of a total, as shares of capacity."""
 
     station: str
     origins: np.ndarray  # (n,)
     point: np.ndarray  # (n, leads)
     quantiles: np.ndarray  # (n, leads, the farm's quantiles)
     sources: np.ndarray  # (n, leads) positions in SOURCES
+    deciles: np.ndarray  # (n, leads, 9) before calibration, like those of `record`
+    record: TrackRecord
+    stations: tuple[str, ...]  # whose summed power this is
+
+    def at(self, origins: np.ndarray) -> "Forecast":
+        """At some of its origins."""
+        order = np.argsort(self.origins)
+        rows = order[np.searchsorted(self.origins, origins, sorter=order)]
+        return replace(self, **{name: getattr(self, name)[rows] for name in _PER_ORIGIN})
 
     def table(self, data: FarmData) -> pd.DataFrame:
-        grid, capacity = data.grid, data.farm.capacity_of(self.station)
+        grid, capacity = data.grid, self._summed(data.farm.capacity_of)
         origin, lead = np.repeat(self.origins, grid.leads), np.tile(np.arange(grid.leads), len(self.origins))
         columns = data.farm.forecast.quantile_columns
         return pd.DataFrame(
@@ -30,14 +46,39 @@ class Forecast:
                 "origin": grid.instants(origin),
                 "time": grid.stamps(origin + lead),
                 "lead": lead + 1,
-                "power": self.point.ravel() * capacity,
+                "power": self.point.clip(0.0, 1.0).ravel() * capacity,
                 **dict(zip(columns, self.quantiles.reshape(-1, len(columns)).T * capacity, strict=True)),
+                **({"ramp": self._ramp(data, rule).ravel()} if (rule := _ramp_rule(data)) else {}),
                 "source": np.array(SOURCES)[self.sources.ravel()],
             }
         )
 
     def scored_table(self, data: FarmData, recipe: str) -> pd.DataFrame:
         """The table of a backtest: with the recipe's name and what was measured."""
-        return self.table(data).assign(
-            recipe=recipe, actual=actuals(data, self.station, self.origins).ravel()
-        )
+        actual = self._summed(lambda station: actuals(data, station, self.origins))
+        table = self.table(data).assign(recipe=recipe, actual=actual.ravel())
+        if rule := _ramp_rule(data):
+            steps = self.origins[:, None] + np.arange(-rule.steps, data.grid.leads)
+            measured = self._share(data, lambda station: measured_shares(data, station, steps))
+            table["ramp_actual"] = rule.happened(measured).ravel()
+        return table
+
+    def _ramp(self, data: FarmData, rule: RampRule) -> np.ndarray:
+        def before(station: str) -> np.ndarray:
+            view = AsOf(data, station, self.origins)
+            return np.where(view.in_outage[:, None], np.nan, view.past("power", rule.steps))
+
+        return RampModel(rule, self.record).probability(self.deciles, self._share(data, before))
+
+    def _summed(self, of_station: Callable[[str], Any]) -> Any:
+        return sum(map(of_station, self.stations))
+
+    def _share(self, data: FarmData, of_station: Callable[[str], np.ndarray]) -> np.ndarray:
+        """The share of the whole capacity, from each station's share of its own."""
+        capacity = data.farm.capacity_of
+        return self._summed(lambda station: capacity(station) * of_station(station)) / self._summed(capacity)
+
+
+def _ramp_rule(data: FarmData) -> RampRule | None:
+    ramp = data.farm.forecast.ramp
+    return RampRule(ramp.share, data.grid.steps_in(ramp.within)) if ramp else None

@@ -1,5 +1,6 @@
 """The samples of one station, or of several that share a model, in each period."""
 
+import copy
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -10,7 +11,13 @@ from windcast.data.dataset import FarmData
 from windcast.errors import DataError, TooLittleDataError
 from windcast.models.builder import InputBuilder
 from windcast.models.inputs import Samples
-from windcast.models.periods import Periods, candidate_origins, origin_stride, usable_origins
+from windcast.models.periods import (
+    STATIONS_AT_FULL_SIZE,
+    Periods,
+    candidate_origins,
+    origin_stride,
+    usable_origins,
+)
 from windcast.models.registry import model_class
 
 MIN_WINDOWS = 20
@@ -39,8 +46,16 @@ class TrainingSet:
         for number, station in enumerate(stations):
             builder = make_builder(recipe, data.grid, station, self.uses_weather, cache)
             builder.place = (number, len(stations))
-            builder.fit(self.data, *self._fitting_origins(station))
             self.builders[station] = builder
+        self._fit_builders()
+
+    def for_model_of(self, recipe: Recipe) -> "TrainingSet":
+        """The same inputs for a recipe that differs in its model alone."""
+        other = copy.copy(self)
+        other.recipe, other.builders = recipe, {name: copy.copy(each) for name, each in self.builders.items()}
+        for builder in other.builders.values():
+            builder.recipe = recipe
+        return other
 
     @property
     def spacing(self) -> float:
@@ -49,8 +64,11 @@ class TrainingSet:
 
     def origins(self, station: str, start: int, stop: int, unbroken: int = 1) -> np.ndarray:
         """Usable origins in [start, stop); every step, if the usual spacing finds none."""
+        # A large farm affords few origins a station, so each takes other ones and together they miss no wind.
+        number, count = self.builders[station].place
+        shift = number * (self.stride or 0) // count if count > STATIONS_AT_FULL_SIZE else 0
         for stride in (self.stride, 1):
-            candidates = candidate_origins(self.data, start, stop, stride)
+            candidates = candidate_origins(self.data, start, stop, stride, shift)
             if len(
                 found := usable_origins(self.data, station, candidates, stop, unbroken, self.uses_weather)
             ):
@@ -80,6 +98,22 @@ class TrainingSet:
 
     def validation(self) -> Samples:
         return self.samples(self.periods.validation, self.periods.calibration)
+
+    def _fit_builders(self) -> None:
+        """A station that came too late for the training period borrows limits and curves from another."""
+        failures: dict[str, DataError] = {}
+        for station, builder in self.builders.items():
+            try:
+                origins, stop = self._fitting_origins(station)
+            except DataError as error:
+                failures[station] = error
+            else:
+                builder.fit(self.data, origins, stop)
+        if len(failures) == len(self.builders):
+            raise next(iter(failures.values()))
+        lender = next(builder for station, builder in self.builders.items() if station not in failures)
+        for station in failures:
+            self.builders[station].restore(lender.state() | {"place": self.builders[station].place})
 
     def _fitting_origins(self, station: str) -> tuple[np.ndarray, int]:
         lookback, stop = self.recipe.features.lookback, self.periods.validation

@@ -17,6 +17,7 @@ class Feature:
     """
 
     needs_weather: ClassVar[bool] = False
+    needs_history: ClassVar[bool] = False
     scaled: ClassVar[bool] = True
 
     def __init__(self, recipe: Recipe, state: dict[str, Any] | None = None) -> None:

@@ -24,6 +24,8 @@ class History(Feature):
 
     def window(self, view: AsOf, column: str, length: int) -> np.ndarray:
         """(n, length) A column's past, with box-plot outliers replaced by the value before them."""
+        if not self.recipe.features.history:
+            return np.full((len(view), length), np.nan)
         values = view.past(column, length)
         if column not in self.state["limits"]:
             return values

@@ -1,0 +1,61 @@
+"""Several small perceptrons that train side by side, as one batched product a layer."""
+
+from itertools import pairwise
+
+import numpy as np
+import torch
+from scipy.special import ndtri
+from torch import Tensor, nn
+
+from windcast.models.networks.checkpoints import Tensors
+from windcast.models.networks.losses import Loss
+
+
+class Committee(nn.Module):
+    """Maps `values` (rows, columns) and `station` (rows,) to quantiles (rows, members, levels).
+
+    Each station has its own bias and gain on the first layer. Noise on the inputs, of standard deviation
+    `noise`, keeps the members from learning single days by heart.
+    """
+
+    def __init__(
+        self, members: int, sizes: list[int], stations: int, levels: np.ndarray, noise: float
+    ) -> None:
+        super().__init__()
+        self.noise = noise
+        shapes = list(pairwise([*sizes, len(levels)]))
+        self.weights = nn.ParameterList((2 * torch.rand(members, a, b) - 1) / a**0.5 for a, b in shapes)
+        self.biases = nn.ParameterList(torch.zeros(members, 1, b) for _, b in shapes)
+        self.station_bias = nn.Parameter(torch.zeros(members, stations, sizes[1]))
+        self.station_gain = nn.Parameter(torch.zeros(members, stations, sizes[1]))
+        with torch.no_grad():
+            self.weights[-1] *= 0.1
+            self.biases[-1] += torch.tensor(0.8 * ndtri(levels))
+
+    def forward(self, batch: Tensors) -> Tensor:
+        values = batch["values"]
+        if self.training:
+            values = values + self.noise * 12**0.5 * (torch.rand_like(values) - 0.5)
+        hidden = torch.baddbmm(self.biases[0], values.expand(len(self.station_bias), -1, -1), self.weights[0])
+        if (stations := self.station_bias.shape[1]) > 1:
+            flags = nn.functional.one_hot(batch["station"], stations).float().expand(len(hidden), -1, -1)
+            hidden = torch.addcmul(flags @ self.station_bias, hidden, flags @ (1 + self.station_gain))
+        for weight, bias in list(zip(self.weights, self.biases, strict=True))[1:]:
+            hidden = torch.baddbmm(bias, nn.functional.silu(hidden), weight)
+        # Members learn apart, and are judged together.
+        return (hidden if self.training else hidden.mean(0, keepdim=True)).transpose(0, 1)
+
+
+def censored_pinball(levels: np.ndarray, weights: np.ndarray) -> Loss:
+    """For targets (rows, 3): the value, then the least and the most that an error may count as.
+
+    A quantile below a reading of zero costs nothing, as it is clipped later. That lets it reach zero.
+    """
+
+    def loss(output: Tensor, target: Tensor) -> Tensor:
+        value, least, most = target.T[..., None, None]
+        error = (value - output).detach()
+        slope = (error.new_tensor(levels) - (error < 0).float()) * ((error >= least) & (error <= most))
+        return ((value - output) * slope * error.new_tensor(weights)).sum(-1).mean()
+
+    return loss

@@ -1,0 +1,106 @@
+"""The default network: a committee of small quantile perceptrons, on one row for each origin and lead."""
+
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy.special import expit, ndtri
+
+from windcast.config.forecast import DECILES
+from windcast.config.strict import Strict
+from windcast.models.anchor import corrected, correction
+from windcast.models.base import ArrayModel, FitContext
+from windcast.models.inputs import Inputs, Samples
+from windcast.models.tabular import draw_cells
+from windcast.models.wind_rows import fit_rows, rows
+
+KNOTS = np.array([0.01, 0.04, *DECILES, 0.96, 0.99])  # other levels are interpolated
+ROWS_AT_ONCE = 2048
+SMALLEST_BATCH, FEWEST_BATCHES = 32, 40
+
+
+class WindNet(ArrayModel):
+    class Settings(Strict):
+        members: int = Field(default=4, ge=1, le=64)
+        hidden: int = Field(default=96, ge=2, le=4096)
+        learning_rate: float = Field(default=3e-3, gt=0, le=1)
+        noise: float = Field(default=0.25, ge=0)
+        epochs: int = Field(default=40, ge=1)
+        epoch_rows: int = Field(default=50_000, ge=100)
+        batch_size: int = Field(default=256, ge=1)
+        patience: int = Field(default=5, ge=1)
+        averaging: float = Field(default=0.995, ge=0, lt=1)
+        max_rows: int = Field(default=400_000, ge=100)
+        device: Literal["auto", "cpu", "cuda"] = "auto"
+
+    budgets: ClassVar = {"quick": {"members": 2, "hidden": 48, "epochs": 8, "epoch_rows": 20_000}}
+    is_network = True
+
+    def fit(self, train: Samples, validation: Samples, context: FitContext) -> None:
+        self._train(train, validation, self.settings.epochs, context)
+
+    def refit(self, everything: Samples, context: FitContext) -> None:
+        self._train(everything, None, int(self.arrays["epochs"]), context)
+
+    def predict(self, inputs: Inputs) -> np.ndarray:
+        """In NumPy, so that a forecast needs no torch, and in float64, so that its batch cannot matter."""
+        values, station = rows(self.arrays, inputs).values, np.repeat(inputs.station, inputs.leads)
+        parts = [slice(begin, begin + ROWS_AT_ONCE) for begin in range(0, len(values), ROWS_AT_ONCE)]
+        at_knots = np.concatenate([self._forward(values[part], station[part]) for part in parts])
+        mixing = np.array([np.interp(ndtri(self.levels), ndtri(KNOTS), one) for one in np.eye(len(KNOTS))])
+        output = (np.sort(at_knots) @ mixing).reshape(len(inputs), inputs.leads, -1)
+        return corrected(self.arrays["anchor"], inputs, output)
+
+    def _forward(self, values: np.ndarray, station: np.ndarray) -> np.ndarray:
+        arrays = self.arrays
+        hidden = values.astype(float) @ arrays["weights.0"].astype(float) + arrays["biases.0"]
+        hidden *= 1 + arrays["station_gain"][:, station]
+        hidden += arrays["station_bias"][:, station]
+        for layer in (1, 2):
+            hidden = (hidden * expit(hidden)) @ arrays[f"weights.{layer}"].astype(float)
+            hidden += arrays[f"biases.{layer}"]
+        return hidden.mean(axis=0)
+
+    def _rows(self, samples: Samples, most: int) -> dict[str, Any]:
+        import torch
+
+        samples, cells = draw_cells(samples, most, self.seed)
+        share = samples.target.ravel()[cells]
+        bounds = np.where(share == 1, 0, -np.inf), np.where(share == 0, 0, np.inf)
+        target = np.stack([correction(self.arrays["anchor"], samples).ravel()[cells], *bounds], axis=1)
+        return {
+            "values": torch.from_numpy(rows(self.arrays, samples.inputs, cells).values),
+            "station": torch.from_numpy(samples.inputs.station[cells // samples.inputs.leads]),
+            "target": torch.from_numpy(target).float(),
+        }
+
+    def _train(self, train: Samples, validation: Samples | None, epochs: int, context: FitContext) -> None:
+        from windcast.models.networks.committee import Committee, censored_pinball
+        from windcast.models.networks.runtime import seeded
+        from windcast.models.networks.trainer import Trainer, TrainerSettings
+
+        own = self.settings
+        self.arrays = fit_rows(train)
+        fitted = self._rows(train, own.max_rows)
+        count, columns = fitted["values"].shape
+        settings = TrainerSettings(
+            **own.model_dump(include={"learning_rate", "patience", "averaging", "device"}),
+            epochs=epochs,
+            batch_size=min(own.batch_size, max(SMALLEST_BATCH, count // FEWEST_BATCHES)),
+        )
+        with seeded(self.seed):
+            sizes = [columns, own.hidden, own.hidden // 2]
+            network = Committee(own.members, sizes, train.inputs.stations, KNOTS, own.noise)
+        # Summed over members, so that each learns as it would alone.
+        loss = censored_pinball(KNOTS, np.gradient(KNOTS) * own.members)
+        trainer = Trainer(network, loss, settings, self.seed, own.epoch_rows)
+        trainer.fit(
+            fitted, None if validation is None else self._rows(validation, own.epoch_rows // 2), context
+        )
+        if validation is not None:
+            self.curves = {name: [x / own.members for x in curve] for name, curve in trainer.curves.items()}
+        self.arrays |= {name: tensor.numpy() for name, tensor in network.state_dict().items()}
+        self.arrays["epochs"] = np.array(trainer.best_epochs)
+
+
+MODEL = WindNet
