@@ -21,9 +21,9 @@ schedule:
 monitor:
   window: 14d
   quiet: 14d
-  error_ratio: 2.0
+  error_ratio: 2.5
   bias: 0.15
-  coverage_shortfall: 0.3
+  coverage_shortfall: 0.4
   input_drift: 2.0
   power_curve_shift: 0.1
   data_age: 12h

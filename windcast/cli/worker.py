@@ -43,7 +43,5 @@ def worker(
 
 
 def _show(result: dict[str, Any]) -> None:
-    say(
-        f"The worker is ready, tagged {' and '.join(result['tags'])}, for {len(result['task_pids'])} tasks at once."
-    )
+    say(f"The worker is ready. Tags: {', '.join(result['tags'])}. Tasks at once: {len(result['task_pids'])}.")
     say(f"Prefect: {result['prefect'].removesuffix('/api')}\nDask:    {result['dask']}")

@@ -23,9 +23,9 @@ class MonitorLimits(Strict):
 
     window: Duration = Field(default=timedelta(days=14), gt=timedelta(0))
     quiet: Duration = timedelta(days=14)  # after a station's alarm, how long it raises no other
-    error_ratio: float | None = Field(default=2.0, gt=0)  # pinball over the champion's held-out pinball
+    error_ratio: float | None = Field(default=2.5, gt=0)  # pinball over the champion's held-out pinball
     bias: float | None = Field(default=0.15, gt=0)  # share of capacity, either way
-    coverage_shortfall: float | None = Field(default=0.3, gt=0)  # below the interval's nominal coverage
+    coverage_shortfall: float | None = Field(default=0.4, gt=0)  # below the interval's nominal coverage
     input_drift: float | None = Field(default=2.0, gt=0)  # standard deviations of the input
     power_curve_shift: float | None = Field(default=0.1, gt=0)  # share of the expected energy, either way
     data_age: Duration | None = timedelta(hours=12)

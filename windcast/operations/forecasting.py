@@ -67,8 +67,7 @@ class ForecastDesk:
         origin = live_origin(self.farm, readings, stations, at)
         instant = self.grid.instant(origin)
         require_right_unit(self.farm, readings.known_at(self.farm, instant), stations)
-        spec = self.farm.forecast.model_copy(update={"total": total or self.farm.forecast.total})
-        farm = self.farm.model_copy(update={"forecast": spec})
+        farm = _with_total(self.farm, total or self.farm.forecast.total)
         table, members = self._forecast(farm, stations, origin, warnings)
 
         newest = newest_readings(farm, readings, instant)
@@ -114,13 +113,19 @@ class ForecastDesk:
         try:
             return self._table(farm, members, origin), members
         except Exception:  # a model that loads can still fail, in its library's own way
+            alone = _with_total(farm, False)
             for station in list(members):
-                while station in members and (fault := self._fault(members[station], origin)):
+                while station in members and (
+                    fault := self._fault(alone, {station: members[station]}, origin)
+                ):
                     warnings.append(f"Station {station}: {members.pop(station).name} fails: {fault}")
                     members |= {station: member} if (member := next(lines[station], None)) else {}
         if not members:
             raise TooLittleDataError("\n".join(["No forecast can be made.", *warnings[-5:]]))
         members = {station: members[station] for station in stations if station in members}
+        if farm.forecast.total and (fault := self._fault(farm, members, origin)):
+            warnings.append(f"The total is left out: {fault}")
+            farm = alone
         return self._table(farm, members, origin), members
 
     def _line(self, station: str, origin: int, warnings: list[str]) -> Iterator[Member]:
@@ -129,26 +134,36 @@ class ForecastDesk:
         yield from fitted_on_the_spot(data, station, origin)
         warnings.append(f"Station {station} has no model that works, and too little data for climatology.")
 
-    def _fault(self, member: Member, origin: int) -> str | None:
+    def _fault(self, farm: Farm, members: dict[str, Member], origin: int) -> str | None:
         try:
-            self._table(self.farm, {member.forecaster.station: member}, origin)
+            self._table(farm, members, origin)
         except Exception as error:
-            return repr(error)
+            return f"{type(error).__name__}: {error}"
         return None
 
     def _table(self, farm: Farm, members: dict[str, Member], origin: int) -> pd.DataFrame:
-        forecasters = {station: member.forecaster for station, member in members.items()}
-        data = replace(self._cleaned_for(members, origin), farm=farm)
-        table = farm_table(data, forecasters, dict.fromkeys(forecasters, np.array([origin])))
-        if table[["power", *farm.forecast.quantile_columns]].isna().any(axis=None):
-            raise WindcastError("It gives values that are not numbers.")
+        """Each model reads the data as its own recipe cleans it, the neighbours' included."""
+        groups: dict[Cleaning, dict[str, Member]] = {}
+        for station, member in members.items():
+            groups.setdefault(member.forecaster.recipe.cleaning, {})[station] = member
+        prepared = {cleaning: self._data.prepared(cleaning, self.grid.instant(origin)) for cleaning in groups}
+        # The total needs all stations in one data set.
+        data = next(iter(prepared.values()))
+        series = {name: prepared[c].series_of(name) for c, group in groups.items() for name in group}
+        table = _table_from(replace(data, farm=farm, series=data.series | series), members, origin)
+        for cleaning, group in groups.items() if len(groups) > 1 else ():
+            own, rows = _table_from(prepared[cleaning], group, origin), table["station"].isin(group)
+            table.loc[rows] = own[own["station"].isin(group)].set_axis(table.index[rows])
         return table
 
-    def _cleaned_for(self, members: dict[str, Member], origin: int) -> FarmData:
-        """Each station's series as its own model's recipe cleans it."""
-        instant = self.grid.instant(origin)
-        cleanings = {station: member.forecaster.recipe.cleaning for station, member in members.items()}
-        prepared = {cleaning: self._data.prepared(cleaning, instant) for cleaning in set(cleanings.values())}
-        first = prepared[next(iter(cleanings.values()))]
-        own = {name: prepared[cleanings[name]].series[name] for name in first.series if name in cleanings}
-        return replace(first, series=first.series | own)
+
+def _with_total(farm: Farm, total: bool) -> Farm:
+    return farm.model_copy(update={"forecast": farm.forecast.model_copy(update={"total": total})})
+
+
+def _table_from(data: FarmData, members: dict[str, Member], origin: int) -> pd.DataFrame:
+    forecasters = {station: member.forecaster for station, member in members.items()}
+    table = farm_table(data, forecasters, dict.fromkeys(forecasters, np.array([origin])))
+    if table[["power", *data.farm.forecast.quantile_columns]].isna().any(axis=None):
+        raise WindcastError("It gives values that are not numbers.")
+    return table

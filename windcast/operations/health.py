@@ -91,6 +91,8 @@ def _running(data: FarmData, station: str, steps: np.ndarray) -> dict[str, np.nd
     """The cleaned columns at `steps`, without stops: a stop is no change of the turbine or the wind."""
     series = data.series_of(station)
     columns = {name: series.at(values, steps) for name, values in series.values.items()}
+    # As measured: cleaning takes power that is held at a cap for a frozen sensor.
+    columns["power"] = series.at(series.actual, steps) / data.farm.capacity_of(station)
     if "wind_speed" not in columns:
         return columns
     running = ~cleaning.stopped(columns["power"], columns["wind_speed"]) & ~(columns.get("stopped", 0) > 0)

@@ -1,0 +1,86 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from windcast.config import load_farm
+from windcast.data.simulation import simulate_farm
+from windcast.operations.forecasting import ForecastDesk
+from windcast.operations.health import drift, power_curve_shift
+from windcast.operations.monitoring import Monitor
+from windcast.tracking.runs import Tracker
+
+TRAINED = pd.Timestamp("2024-03-15", tz="UTC")
+
+
+def watch(site, days, every="1D"):
+    """Forecast at each origin and monitor daily, from the day of training on."""
+    site.train()
+    desk, monitor, reports = ForecastDesk(site.farm), Monitor(site.farm), {}
+    for origin in pd.date_range(TRAINED, periods=2 * days, freq="12h"):
+        desk.issue(origin, ["T1"])
+    for now in pd.date_range(TRAINED + pd.Timedelta(every), TRAINED + pd.Timedelta(days=days), freq=every):
+        [reports[now]] = monitor.check(now, ["T1"])
+        monitor.note_alarms([reports[now]], now)
+    return reports
+
+
+def test_a_derating_raises_one_alarm(site):
+    rows, begins = site.simulated.measurements, TRAINED + pd.Timedelta("4D")
+    rows.loc[rows["time"] >= begins, "power"] = rows["power"].clip(upper=1000)
+    site.write()
+    reports = watch(site, 16, every="2D")
+    [alarm] = [now for now, report in reports.items() if report.alarm]
+    assert alarm > begins and "power_curve_shift" in " ".join(reports[alarm].breaches)
+    last = reports[max(reports)]
+    assert last.breaches and not last.alarm
+
+    client = Tracker.for_farm(site.farm.name).client
+    logged = client.get_metric_history(last.run_id, "power_curve_shift")
+    assert [point.value for point in logged] == [
+        each.metrics["power_curve_shift"] for each in reports.values()
+    ]
+    assert {"nmae", "bias", "coverage", "input_drift", "data_age_hours"} <= set(
+        client.get_run(last.run_id).data.metrics
+    )
+
+
+def test_errors_are_those_of_the_first_honest_forecast_of_each_origin(site):
+    site.train()
+    desk, origin = ForecastDesk(site.farm), TRAINED + pd.Timedelta("2D")
+    desk.issue(TRAINED - pd.Timedelta("2D"), ["T1"])  # the model has seen these rows
+    first = desk.issue(origin, ["T1"]).table
+    (site.folder / "weather.parquet").unlink()
+    desk.issue(origin, ["T1"])
+    [report] = Monitor(site.farm).check(pd.Timestamp("2024-03-20", tz="UTC"), ["T1"])
+    joined = first.merge(site.simulated.measurements, on=["station", "time"], suffixes=("", "_actual"))
+    errors = (joined["power"] - joined["power_actual"]) / 2000
+    assert report.metrics["rows"] == len(joined) > 0
+    assert (report.metrics["bias"], report.metrics["nmae"]) == pytest.approx(
+        (errors.mean(), errors.abs().mean())
+    )
+
+    [late] = Monitor(site.farm).check(pd.Timestamp("2024-04-02", tz="UTC"), ["T1"])
+    assert late.metrics["data_age_hours"] == 48 and late.stale and not late.alarm
+
+
+def test_shift_and_drift_have_known_values():
+    wind = np.random.default_rng(0).uniform(4, 12, 2000)
+    healthy = {"wind_speed": wind, "power": (wind / 12) ** 3}
+    assert power_curve_shift(healthy, healthy | {"power": 0.8 * healthy["power"]}) == pytest.approx(-0.2)
+    windy = {name: values[wind > 9] for name, values in healthy.items()}
+    assert power_curve_shift(healthy, windy) == pytest.approx(0)
+    assert drift(wind, wind + 3 * wind.std()) == pytest.approx(3)
+
+
+def test_the_example_farm_file_shows_the_default_limits(request):
+    farm = load_farm(request.config.rootpath / "config" / "scheduled-farm.yaml")
+    assert farm.monitor == type(farm.monitor)()
+
+
+@pytest.mark.slow
+def test_a_healthy_year_raises_at_most_one_alarm(site):
+    site.simulated = simulate_farm(1, days=440, seed=101)
+    site.write()
+    reports = watch(site, 365)
+    assert sum(report.metrics["scored_share"] > 0.5 for report in reports.values()) > 350
+    assert sum(report.alarm for report in reports.values()) <= 1
