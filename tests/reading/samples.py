@@ -1,5 +1,7 @@
 """Small generated exports, and a farm to read them with."""
 
+import io
+
 import numpy as np
 import pandas as pd
 
@@ -21,6 +23,15 @@ def clean(start="2024-03-11", periods=80, freq="1h", zone="UTC"):
 
 def as_csv(frame, stamp="%Y-%m-%d %H:%M", **options):
     return frame.to_csv(index=False, date_format=stamp, lineterminator="\n", **options)
+
+
+def workbook(sheets, **options):
+    buffer = io.BytesIO()
+    with pd.ExcelWriter(buffer, engine="openpyxl") as writer:
+        for name, frame in sheets.items():
+            naive = frame.assign(time=frame["time"].dt.tz_localize(None)) if "time" in frame else frame
+            naive.to_excel(writer, sheet_name=name, index=False, **options)
+    return buffer.getvalue()
 
 
 def farm_in(folder, farm=None, **keys):

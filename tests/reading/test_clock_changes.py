@@ -94,3 +94,13 @@ def test_empty_placeholder_for_the_skipped_hour_is_skipped(tmp_path):
     for stamps in ("start", "end"):
         text = as_csv(local).replace("2024-03-31 03:00", "2024-03-31 02:00,,\n2024-03-31 03:00")
         assert_reads_as(read(tmp_path, text, BERLIN, stamps=stamps), local)
+
+
+@pytest.mark.parametrize("day", ["2024-03-30", "2024-10-26"])
+def test_numbered_periods_count_from_local_midnight(tmp_path, day):
+    local, london = clean(day, 150, "30min", "Europe/London"), {"timezone": "Europe/London"}
+    dates = local["time"].dt.date
+    text = as_csv(local.assign(time=dates, period=local.groupby(dates).cumcount() + 1))
+    with pytest.raises(DataError, match=r"measurements\.period_length.*30min"):
+        read(tmp_path, text, london, time=["time", "period"])
+    assert_reads_as(read(tmp_path, text, london, time=["time", "period"], period_length="30min"), local)

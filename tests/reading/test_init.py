@@ -6,8 +6,8 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from tests.reading.samples import as_csv, assert_reads_as, clean
-from tests.reading.test_forms import FORMS, workbook
+from tests.reading.forms import FORMS
+from tests.reading.samples import as_csv, assert_reads_as, clean, workbook
 from windcast.cli.init import init
 from windcast.config import load_farm
 from windcast.data.guessing import Hints, guess_farm
@@ -207,3 +207,17 @@ def test_command_writes_once_and_asks_nobody(tmp_path, monkeypatch):
     assert out.read_text() == result["text"] and not (tmp_path / "farm.yaml").exists()
     run("--out", str(out), "--force", "--capacity", "3 MW")
     assert load_farm(out).capacity == "3 MW"
+
+
+@pytest.mark.parametrize(
+    "names",
+    [("Eolien", "Solaire"), ("Wind", "Coal"), ("Power generated", "Gen RPM"), ("Power", "Rated power")],
+)
+def test_power_among_its_neighbours(tmp_path, names):
+    rows = CLEAN[["time"]].assign(**{names[1]: OTHER["power"], names[0]: CLEAN["power"]})
+    assert drafted(tmp_path, as_csv(rows)).measurements.power == names[0]
+
+
+def test_a_row_for_each_variable_is_refused(tmp_path):
+    with pytest.raises(DataError, match="pivot"):
+        drafted(tmp_path, as_csv(CLEAN.melt("time")))

@@ -143,3 +143,9 @@ def test_single_row_needs_the_interval(tmp_path):
 def test_keys_that_cannot_work_are_refused(tmp_path, keys):
     with pytest.raises(ValidationError, match=next(iter(keys))):
         farm_in(tmp_path, **keys)
+
+
+def test_running_total_of_a_meter_is_noted(tmp_path):
+    assert noted(
+        read(tmp_path, as_csv(CLEAN.assign(power=CLEAN["power"].abs().cumsum())), unit="kWh"), "running total"
+    )

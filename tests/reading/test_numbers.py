@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.reading.samples import as_csv, clean, noted, read
+from tests.reading.samples import as_csv, clean, noted, read, workbook
 from windcast.errors import DataError
 
 
@@ -42,6 +42,11 @@ def test_mark_that_could_be_either_stops_until_something_settles_it(tmp_path, ma
 
 def test_point_is_decimal_between_commas(tmp_path):
     assert powers(tmp_path, ["1.234", "987"], sep=",")[0] == [1.234, 987]
+
+
+def test_number_cell_among_text_cells_keeps_its_point(tmp_path):
+    book = workbook({"data": clean(periods=2).assign(power=[1.234, "n/a"], wind="5,5")})
+    np.testing.assert_equal(read(tmp_path, book).frame["power"].tolist(), [1.234, np.nan])
 
 
 def test_both_marks_in_one_column_stop(tmp_path):

@@ -12,6 +12,7 @@ STATION = "{station}"  # stands for a station's id in names of columns, files an
 RESERVED_COLUMNS = ("station", "time", "power", "issue_time")
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "whitespace": " "}
 
+Step = Annotated[Duration, Field(gt=timedelta(0), le=timedelta(days=366))]
 TimeColumns = str | Annotated[list[str], Field(min_length=1, max_length=6)]
 
 
@@ -27,6 +28,7 @@ class ReadingKeys(Strict):
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
     time_format: str | None = None
     day_one: date | None = None
+    period_length: Step | None = None
     timezone: str | None = None
     repeated_hour: Literal["file_order", "skip"] | None = None
     duplicates: Literal["stop", "first", "last"] = "stop"
@@ -118,7 +120,7 @@ class MeasurementSource(Source):
     stamps: Literal["start", "end"] = "start"
     power: str | Annotated[dict[str, str], Field(min_length=1)]
     unit: Unit
-    interval: Annotated[Duration, Field(gt=timedelta(0))] | None = None
+    interval: Step | None = None
 
 
 class WeatherSource(Source):

@@ -12,9 +12,10 @@ from windcast.data.guessing import vocabulary as known
 from windcast.data.guessing.survey import Survey
 from windcast.data.reading.clock_texts import DAY, HOUR, UNKNOWN
 from windcast.data.reading.context import Context
+from windcast.data.reading.local_time import localize
 from windcast.data.reading.spacing import snapped, usual_step
 from windcast.data.reading.stamps import Stamps, read_stamps
-from windcast.data.reading.zones import localize, to_instants
+from windcast.data.reading.zones import to_instants
 
 # One zone for each common rule of daylight saving; stamps without an offset cannot tell more.
 _CHANGING_ZONES = (

@@ -7,12 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from windcast.config.quantities import format_duration, parse_power
-from windcast.data.guessing import scale
+from windcast.data.guessing import roles, scale
 from windcast.data.guessing import vocabulary as known
 from windcast.data.guessing.draft import Draft
 from windcast.data.guessing.job import Hints, Job, with_option
 from windcast.data.guessing.measurement_section import draft_clock, draft_columns
-from windcast.data.guessing.roles import shared_ends
 from windcast.data.guessing.survey import Survey, survey_files
 from windcast.data.guessing.weather_section import draft_weather
 from windcast.data.reading import read_weather
@@ -21,7 +20,7 @@ from windcast.data.reading.files import expand
 from windcast.data.reading.measurements import MICROSECOND, find_interval, read_records
 from windcast.data.reading.records import Records
 from windcast.data.reading.units import power_unit_in
-from windcast.errors import ConfigError
+from windcast.errors import ConfigError, DataError
 
 _OF_TURBINES = {"pitch", "rotor_speed", "generator_speed", "nacelle_direction"}
 _LEAST_KEPT = 0.9  # a guess that would cost more of the readings than this leaves is the user's to make
@@ -66,7 +65,7 @@ def _name(paths: list[Path], out: Path) -> str:
     stems = [path.name.partition(".")[0] for path in paths]
     names = [
         out.stem if out.stem.lower() != "farm" else "",
-        shared_ends(stems)[0].strip(" _-"),
+        roles.shared_ends(stems)[0].strip(" _-"),
         stems[0],
     ]
     return next((name for name in names if len(name) > 1 and name.isprintable()), "farm")[:100]
@@ -87,6 +86,11 @@ def _read(job: Job, survey: Survey, time: list[str], power: list[str]) -> tuple[
         readings = survey.count(*time, *power, *filter(None, [job.draft.get("measurements.station")]))
         if len(records.row) < _LEAST_KEPT * readings * len(power):
             raise with_option(job.settled[doubtful[0]], doubtful[0])
+    if "measurements.station" in job.draft.guesses and roles.names_variables(records.names):
+        raise DataError(
+            f"{records.labels[0]} has a row for each variable, named in"
+            f" {job.draft.get('measurements.station')!r}. Export or pivot it with a column for each."
+        )
     if (page := context.agreed("encoding")) and " " not in page:
         job.draft.guess("measurements.encoding", page, "the files are not UTF-8")
     # A later export may be too short to show these, so they are written down.

@@ -17,7 +17,7 @@ from windcast.errors import DataError
 
 ResultT = TypeVar("ResultT")
 # They stand in until the data has been read and shows the real ones.
-_PLACEHOLDERS = {"capacity": "1 kW", "forecast": {"step": "1h", "horizon": "1h"}}
+_PLACEHOLDERS: dict[str, Any] = {"capacity": "1 kW", "forecast": {"step": "1h", "horizon": "1h"}}
 _STANDBY = {
     "duplicates": ("last", "some stamps have two different rows; the later one counts"),
     "bad_rows": ("skip", "a few rows cannot be read; `windcast check` names the first"),
@@ -91,7 +91,7 @@ class Job:
                 key = f"{section}.{error.key}"
                 if self.draft.get(key) is not None:
                     raise
-                if standby := self._standby(error.key):
+                if standby := self._standby(error):
                     self.draft.guess(key, *standby)
                     self.settled[key] = error
                 elif self.hints.ask:
@@ -99,9 +99,11 @@ class Job:
                 else:
                     raise with_option(error, key) from None
 
-    def _standby(self, key: str) -> tuple[str, str] | None:
-        if key != "timezone":
-            return _STANDBY.get(key)
+    def _standby(self, error: UnsettledError) -> tuple[str, str] | None:
+        if error.likely:
+            return error.likely, "as the numbers suggest"
+        if error.key != "timezone":
+            return _STANDBY.get(error.key)
         zone = ZoneInfo(self.draft.get("timezone"))
         noons = (datetime(2024, month, 15, 12, tzinfo=zone) for month in (1, 7))
         standard = f"{min(noons, key=lambda noon: noon.utcoffset() or timedelta(0)):%z}"

@@ -123,6 +123,8 @@ def draft_clock(job: Job, survey: Survey, time: list[str]) -> None:
     if any(known.says(name, r"\b(utc|gmt)\b(?! \d)") and "+" not in name for name in time):
         draft.guess("measurements.timezone", "UTC", "the time column's name says so")
         draft.guess("timezone", "UTC", "name the farm's own zone for local days and seasons")
+    elif draft.get("measurements.period_length"):
+        draft.guess("timezone", "UTC", "name the zone from whose midnight the periods count")
     elif draft.get("timezone") is None:
         draft.guess("timezone", *clock.guess_zone(stamps, draft.get("measurements.stamps") == "end"))
     job.confirm("timezone", "The farm's time zone")

@@ -23,8 +23,9 @@ def power_points(survey: Survey, name: str) -> float:
         return 0
     unit = power_unit_in(survey.sample.caption(name))
     named = max((points for pattern, points in known.POWER_POINTS if says(name, pattern)), default=0)
-    if not named and unit in (None, "%"):
-        return 0
+    if unit in (None, "%") and (not named or measured_kind(name)):
+        # In a table of generation by source, the column is just "Wind", and no wind blows that fast.
+        return float(says(name, known.WIND) and not plausible_kind(survey, name, name))
     bonus = sum(points for pattern, points in known.POWER_BONUS if says(name, pattern))
     return (named or 2.0) + bonus + 0.5 * bool(unit)
 
@@ -83,6 +84,14 @@ def station_pattern(names: Sequence[str]) -> str:
 
 def has_several_stations(survey: Survey, time: Sequence[str], values: Sequence[str]) -> bool:
     return survey.count(*time, *values) > _SEVERAL_STATIONS * survey.count(*time)
+
+
+def names_variables(ids: Sequence[str]) -> bool:
+    """Whether the supposed stations are the tags of a table with one value a row."""
+    is_power = [any(says(name, pattern) for pattern, _ in known.POWER_POINTS) for name in ids]
+    return any(is_power) and any(
+        measured_kind(name) for name, power in zip(ids, is_power, strict=True) if not power
+    )
 
 
 def find_station(survey: Survey, time: Sequence[str], values: Sequence[str]) -> str | None:

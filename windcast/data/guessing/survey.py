@@ -27,6 +27,7 @@ class Survey:
     context: Context
     tables: list[Table] = field(default_factory=list)
     paths: list[Path] = field(default_factory=list)  # of each table
+    _codes: dict[str, np.ndarray] = field(default_factory=dict)
 
     def with_alike(self, others: Sequence["Survey"], needed: Sequence[str]) -> "Survey":
         """These tables and all others that have the `needed` columns, with just the columns that all have."""
@@ -82,22 +83,18 @@ class Survey:
             parts = [part.cast(pa.string()) for part in parts]
         return pa.chunked_array([chunk for part in parts for chunk in part.chunks], parts[0].type)
 
-    def codes(self, *names: str) -> np.ndarray:
-        """For each row of all tables, a number that rows with the same cells in these columns share."""
-        combined = np.zeros(self.rows, dtype=np.int64)
-        for name in names:
-            texts, codes = distinct(self.column(name))
-            combined = (
-                pa.array(combined * len(texts) + codes)
-                .dictionary_encode()
-                .indices.to_numpy()
-                .astype(np.int64)
-            )
-        return combined
+    def codes(self, name: str) -> np.ndarray:
+        """For each row of all tables, a number from 0 that rows with the same cell share."""
+        if name not in self._codes:
+            self._codes[name] = distinct(self.column(name))[1]
+        return self._codes[name]
 
     def count(self, *names: str) -> int:
         """How many different rows these columns have."""
-        return int(self.codes(*names).max()) + 1
+        combined = np.zeros(self.rows, dtype=np.int64)
+        for codes in map(self.codes, names):
+            combined = combined * (2 * int(codes.max()) + 1) + codes  # odd, so that an overflow loses little
+        return 1 + int(np.count_nonzero(np.diff(np.sort(combined))))
 
     def has(self, names: Sequence[str]) -> bool:
         return self.tables[0].header.count_found(names) == len(names)

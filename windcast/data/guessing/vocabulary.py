@@ -10,16 +10,13 @@ import unicodedata
 from functools import lru_cache
 
 TIME = (
-    r"time|stamp|date|datum|zeit|fecha|\bhora|heure|\btijd|\btid\b|tidspunkt|\bdato\b|\bdata\b|tarih"
-    r"|zaman|czas"
-    r"|\b(ts|dt|t|utc|epoch|unix|period|start)\b|时间|時間|日期|日時|時刻|时刻|시간|일시|время|дата"
+    r"time|stamp|date|datum|zeit|fecha|\bhora|heure|\btijd|\btid\b|tidspunkt|\bdato\b|\bdata\b|tarih|zaman"
+    r"|czas|\b(ts|dt|t|utc|epoch|unix|period|start)\b|时间|時間|日期|日時|時刻|时刻|시간|일시|время|дата"
 )
 START = r"\b(start|begin|beginn|beginning|from|von|debut|inicio)\b|开始|開始"
 END = r"\b(end|ending|ende|bis|to|fin|he)\b|结束|終了"
-YEAR, MONTH = (
-    r"^(year|yr|yyyy|jahr|annee|ano|anno|jaar|年)$",
-    r"^(month|mo|mon|mm|monat|mois|mes|mese|maand|月)$",
-)
+YEAR = r"^(year|yr|yyyy|jahr|annee|ano|anno|jaar|年)$"
+MONTH = r"^(month|mo|mon|mm|monat|mois|mes|mese|maand|月)$"
 DAY = r"^(day|dy|dd|tag|jour|dia|giorno|dag|日)( (no|number|index))?$"
 HOUR = r"\b(hour|hr|hh|he|stunde|heure|hora|ora|uur|saat|godzina)\b|^(時|时|小时|час)$"
 MINUTE = r"^(minute|min|mi|minuto|minuut|分|分钟)$"
@@ -34,9 +31,8 @@ FORECAST = (
 )
 REANALYSIS = r"\bera ?5|merra|reanaly"
 STATION = (
-    r"turb|station"
-    r"|\b(wtg|wea|wec|wt|zone|zoneid|site|plant|farm|park|parc|parque|unit|duid)\b"
-    r"|asset|device|machine|anlage|eolienne|aerogenera|aerogerador|风机|机组|场站|風車|号機|호기|турбин"
+    r"turb|station|\b(wtg|wea|wec|wt|zone|zoneid|site|plant|farm|park|parc|parque|unit|duid)\b|asset|device"
+    r"|machine|anlage|eolienne|aerogenera|aerogerador|风机|机组|场站|風車|号機|호기|турбин"
 )
 STATISTIC = (
     r"\b(std|stdev|stddev|sd|dev|deviation|sigma|var|max|maximum|minimum|count|flag|status|quality|gust)\b"
@@ -49,10 +45,11 @@ _POWER = (
     r"|출력|мощност"
 )
 _GENERATION = (
-    r"energ|generat(ion|ed)|produ[ckz]|output|yield|export|erzeugung|ertrag|einspeisung|generacion"
-    r"|geracao|opwek"
-    r"|uretim|targetvar|capacity factor|\b(gen|target|cf|scadavalue)\b|发电量|电量|発電|電力|발전량|выработк"
+    r"energ|generat(ion|ed)|produ[ckz]|output|yield|export|erzeugung|ertrag|einspeisung|generacion|geracao"
+    r"|opwek|uretim|targetvar|capacity factor|\b(gen|target|cf|scadavalue)\b|发电量|电量|発電|電力|발전량"
+    r"|выработк"
 )
+WIND = r"wind|eol|\bvind|风电|風力"
 ENERGY = r"energ|ertrag|电量|電力量|발전량"
 _ACTIVE = (
     r"\bpatv\b|\b(active|activa|ativa|attiva|aktif|act|real|actual|measured|net)\b|wirk|有功|实际|实发|活性"
@@ -61,18 +58,16 @@ _ACTIVE = (
 POWER_POINTS = ((rf"{_POWER}|\bpatv\b", 4.0), (_GENERATION, 3.0))
 POWER_BONUS = (
     (_ACTIVE, 1.0),
-    (r"wind|eol|\bvind|风电|風力", 2.0),
+    (WIND, 2.0),
+    (r"\b(grid|grd)\b", 1.0),
     (AVERAGE, 0.2),
     (r"total|sum\b|gesamt|总|合計", -0.1),
 )
 NOT_POWER = (
     rf"{STATISTIC}|{FORECAST}|rea[ck]t|reativ|reattiv|bierna|blind|schein|apparent|aparente|theor|teori"
-    r"|curve|possible"
-    r"|potential|expected|availab|curtail|\blos[st]|limit|rated|nominal|nenn|install|capacity(?! factor)"
-    r"|power factor"
-    r"|\b(cos|k ?var|ref|soll|pv|load|cum|id|name|type)\b|cumul|counter|price|solar|photovol|demand"
-    r"|consum|import"
-    r"|temp|speed|无功|理论|可用|容量|预计|無効|реактив"
+    r"|curve|possible|potential|expected|availab|curtail|\blos[st]|limit|\brated|nominal|nenn|install"
+    r"|capacity(?! factor)|power factor|\b(cos|k ?var|ref|soll|pv|load|cum|id|name|type)\b|cumul|counter"
+    r"|price|solar|photovol|demand|consum|import|temp|speed|无功|理论|可用|容量|预计|無効|реактив"
 )
 # Words in which two measures of the same machine differ, where two stations would differ in a name.
 QUALIFIER = (
@@ -115,7 +110,7 @@ MEASURED = {
     ),
     "temperature": (
         r"temp(?!o\b|s\b)|^(etmp|tmp|ot|t 2 m|t 2|2 t|t air|t amb)\b|sicaklik|温度|气温|気温|기온|температур",
-        _PART + "|dew",
+        rf"^(?!.*amb).*({_PART}|dew)",
     ),
     "pressure": (
         r"\bpres|baro|druck|\b(sp|msl|mslp|atmosphere|h ?pa)\b|basinc|气压|気圧|기압|давлен",
@@ -125,7 +120,10 @@ MEASURED = {
     "air_density": (r"\bdens|dichte|\brho\b|密度", "power"),
 }
 OUTDOORS = r"amb|\b(out|outdoor|outside|ext|air|env|hub|abs|absolute)\b|aussen|exteri|环境|轮毂"
-COMPONENT = r"^(?:\d+ (?:m )?)?(?:wind |nwp |forecast |fc )?([uv])(?:grd)?(?: (?:component|of|wind|\d+|m|s|fc|forecast))*$"
+COMPONENT = (
+    r"^(?:\d+ (?:m )?)?(?:wind |nwp |forecast |fc )?([uv])(?:grd)?"
+    r"(?: (?:component|of|wind|\d+|m|s|fc|forecast))*$"
+)
 
 # Names as files spell them. Finding one tells a file's code page.
 _NAMES = "|".join([TIME, STATION, _POWER, _GENERATION, *(names for names, _ in MEASURED.values())])

@@ -17,6 +17,7 @@ class UnsettledError(DataError):
     """The data can be read in several ways, and the reading key `key` chooses one."""
 
     key = ""
+    likely: str | None = None  # a value that `init` may write as a marked guess
 
 
 class NoRowsError(DataError):
@@ -56,10 +57,10 @@ class Context:
     def key(self, name: str) -> str:
         return f"'{self.section}.{name}'"
 
-    def unsettled(self, problem: str, key: str, values: str) -> UnsettledError:
+    def unsettled(self, problem: str, key: str, values: str, likely: str | None = None) -> UnsettledError:
         verb = "set" if problem.endswith(",") else "Set"
         error = UnsettledError(f"{problem} {verb} {self.key(key)} to {values}.")
-        error.key = key
+        error.key, error.likely = key, likely
         return error
 
     def bad_rows(self, problem: str, count: int) -> UnsettledError:

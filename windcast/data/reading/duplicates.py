@@ -24,7 +24,8 @@ def without_duplicates(records: Records, context: Context) -> Records:
     if conflicts:
         at, column = np.argwhere(differs)[0]
         rival = np.flatnonzero((group == group[at]) & (cells.iloc[:, column] == chosen[at, column]))[0]
-        problem = _describe(records, *sorted(involved[[at, rival]]), str(cells.columns[column]), conflicts)
+        one, other = sorted(involved[[at, rival]])
+        problem = _describe(records, one, other, str(cells.columns[column]), conflicts)
         if context.keys.duplicates == "stop":
             raise context.unsettled(
                 f"{problem} If the rows are from several stations, name their column in"

@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import accumulate
 
 from windcast.data.reading.units import is_unit
 
@@ -142,7 +141,9 @@ def _header_at(rows: Sequence[Sequence[str]], position: int, is_data: list[bool]
 
 def unique_names(written: list[str], above: list[str]) -> list[str]:
     """Tell repeated names apart by the group named above them, else by number."""
-    groups = list(accumulate(above, lambda left, cell: cell or left))
+    groups: list[str] = []
+    for cell in above:  # a merged cell has its text in its first column only
+        groups.append(cell or "".join(groups[-1:]))
     names = [
         name or (over if sum(map(bool, above)) > 1 else "") for name, over in zip(written, above, strict=True)
     ]

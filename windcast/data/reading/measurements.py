@@ -35,6 +35,8 @@ def read_measurements(farm: Farm) -> Measurements:
     interval = find_interval(records, source, context)
     _refuse_vast_grid(records, max(interval, farm.forecast.step // MICROSECOND))
     _compare_stated_units(records, source.unit, interval, context)
+    if source.unit in WATT_HOURS:
+        _note_meter_readings(records, context)
     frame = records.to_frame()
     if source.unit in SHARES:
         capacities = np.array([farm.capacity_of(station) for station in records.names])
@@ -96,6 +98,13 @@ def _refuse_vast_grid(records: Records, step: int) -> None:
             f"The data spans {steps:,} steps of {_text(step)} over all stations; the limit is"
             f" {MAX_GRID_STEPS:,}. Use a longer forecast.step, or fewer years or stations."
         )
+
+
+def _note_meter_readings(records: Records, context: Context) -> None:
+    changes = steps_within(records.station, records.values["power"])
+    if (changes > 0).sum() > 50 * (1 + (changes < 0).sum()):
+        advice = "If it is a meter's running total, export the energy of each interval."
+        context.note(records.labels[0], f"{records.captions[0]['power']!r} only ever rises. {advice}")
 
 
 def _compare_stated_units(records: Records, unit: str, interval: int, context: Context) -> None:

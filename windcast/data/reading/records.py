@@ -86,8 +86,8 @@ def gather(
                     f"{context.section} has over {MAX_ROWS:,} rows. Average them to a longer step."
                 )
     joined = _joined(parts)
-    names, station = stations.merged(joined.station, next(reversed(joined.times.values())), context)
-    return replace(joined, names=names, station=station)
+    names, codes = stations.merged(joined.station, next(reversed(joined.times.values())), context)
+    return replace(joined, names=names, station=codes)
 
 
 def _for_station(columns: Mapping[str, str], station: str) -> dict[str, str]:

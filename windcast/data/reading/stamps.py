@@ -13,6 +13,7 @@ from windcast.data.reading.clock_texts import DAY, HOUR, MINUTE, SECOND, UNKNOWN
 from windcast.data.reading.context import Context
 from windcast.data.reading.date_texts import DATE, midnights, parse_dates
 from windcast.data.reading.limits import FIRST_YEAR, LAST_YEAR
+from windcast.data.reading.local_time import localize
 from windcast.data.reading.numeric_stamps import parse_compact, parse_excel_days, parse_numeric
 from windcast.data.reading.table import Table, as_text, distinct, matches
 from windcast.errors import ConfigError
@@ -63,6 +64,9 @@ def read_stamps(table: Table, names: Sequence[str], context: Context) -> Stamps:
     else:
         dates, clocks = _read_column(columns[0], label, context), columns[1:]
     if len(clocks) == 1:
+        if length := context.keys.period_length:
+            return _by_period(dates, _whole_numbers(clocks[0]), length // timedelta(microseconds=1), context)
+        _refuse_periods(clocks[0], f"{label}: {names[-1]!r}", context)
         return dates.plus(_read_clocks(clocks[0], context))
     if len(clocks) > 3:
         raise ConfigError(
@@ -73,6 +77,26 @@ def read_stamps(table: Table, names: Sequence[str], context: Context) -> Stamps:
         numbers = _whole_numbers(cells)
         micros += np.where(numbers <= most, numbers * size, np.nan)
     return dates.plus(Stamps.of(np.where(np.isnan(micros), UNKNOWN, np.nan_to_num(micros).astype(np.int64))))
+
+
+def _by_period(dates: Stamps, numbers: np.ndarray, length: int, context: Context) -> Stamps:
+    """Period 1 starts at local midnight, and a day on which clocks change has fewer or more of them."""
+    valid = dates.readable & (numbers >= 1) & (numbers * length <= DAY + HOUR)
+    days = np.where(valid, dates.wall, 0)
+    offset = days - localize(days, context.zone, nonexistent="shift_forward")[0]
+    elapsed = (np.where(valid, numbers, 1).astype(np.int64) - (not context.stamps_at_end)) * length
+    return replace(Stamps.of(np.where(valid, days + elapsed, UNKNOWN)), offset=offset)
+
+
+def _refuse_periods(cells: pa.ChunkedArray, place: str, context: Context) -> None:
+    numbers = np.unique(_numbers(distinct(cells)[0]))
+    count = int((numbers == np.arange(1, len(numbers) + 1)).sum())
+    if count > 24:
+        minutes = min((60, 30, 15, 10, 5), key=lambda minutes: abs(1440 / minutes - count))
+        problem = f"{place} counts from 1 to {count}, so it numbers the periods of a day."
+        raise context.unsettled(
+            problem, "period_length", f"their length, such as {minutes}min", f"{minutes}min"
+        )
 
 
 def _read_column(cells: pa.ChunkedArray, label: str, context: Context) -> Stamps:

@@ -78,12 +78,18 @@ def _try_layout(
         header, written = find_header(rows, wanted, header.row + 1), width
     regular = sum(len(row) == width for row in body) >= 0.9 * len(body)
     trailing = bool(body) and written and not any(body[-1][written:]) and not any(header.written[width:])
+    # Below a real header come units, not other names: a title of as many words as there are columns is none.
+    between = [row for row in rows[header.row + 1 : header.first_data_row] if written and any(row)]
+    fits = written == width or bool(trailing)
+    plain = all(len(row) <= width or row[0].startswith("#") for row in between)
     merit = (
         header.count_found(wanted),
-        written == width or bool(trailing),
+        fits,
         regular,
         gap is None,
+        plain,
         written > 0,
+        header.row - header.first_data_row,
     )
     lines_above = numbered[header.first_data_row - 1][1] if header.first_data_row else 0
     if header.row >= 0 and written < width:  # cells beyond the header have no place

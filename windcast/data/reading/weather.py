@@ -11,8 +11,8 @@ from windcast.data.reading.clock_texts import DAY, HOUR, SECOND, UNKNOWN, parse_
 from windcast.data.reading.context import Context, counted
 from windcast.data.reading.duplicates import without_duplicates
 from windcast.data.reading.limits import MAX_LEAD_DAYS
+from windcast.data.reading.local_time import localize
 from windcast.data.reading.records import Records, gather, within_limits
-from windcast.data.reading.zones import localize
 
 EVERY_STATION = "*"
 _LEAD = "time"  # a name that no weather column can have

@@ -91,6 +91,8 @@ def _column(cells: list[Any]) -> pa.ChunkedArray:
 def _as_text(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
+    if isinstance(cell, float) and re.fullmatch(r"-?\d+\.\d{3}", str(cell)):
+        return f"{cell}0"  # so that its point cannot pass for a thousands mark
     if isinstance(cell, datetime) and cell <= datetime(1900, 1, 1):  # a clock time, 24:00 being a day later
         return "24:00" if cell == datetime(1900, 1, 1) else str(cell.time())
     if isinstance(cell, timedelta):

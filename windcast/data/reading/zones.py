@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from windcast.data.reading.clock_texts import DAY, UNKNOWN
+from windcast.data.reading.local_time import localize
 from windcast.data.reading.stamps import Stamps
 
 
@@ -48,20 +49,6 @@ def to_instants(
 def latest_instants(stamps: Stamps, zone: tzinfo) -> np.ndarray:
     """For issue times: where in doubt, a run counts as issued later rather than known too soon."""
     return _candidates(stamps, zone, at_end=False)[1]
-
-
-def localize(wall: np.ndarray, zone: tzinfo, nonexistent: str = "NaT") -> tuple[np.ndarray, np.ndarray]:
-    """The earlier and the later instant at which the clock showed each time; mostly the same one."""
-    if (fixed := zone.utcoffset(None)) is not None:
-        utc = wall - fixed // pd.Timedelta(microseconds=1)
-        return utc, utc
-    codes, times = pd.factorize(wall)
-    clock = pd.DatetimeIndex(times.astype("datetime64[us]"))
-    summer, winter = (
-        clock.tz_localize(zone, ambiguous=np.full(len(clock), is_summer), nonexistent=nonexistent).asi8
-        for is_summer in (True, False)
-    )
-    return np.minimum(summer, winter)[codes], np.maximum(summer, winter)[codes]
 
 
 def _candidates(stamps: Stamps, zone: tzinfo, at_end: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
