@@ -61,10 +61,13 @@ class ComponentSum(Model):
         return np.sort(output, -1)[..., self.levels.index(0.5)] if part.gives_quantiles else output
 
     def _inputs(self, inputs: Inputs, number: int) -> Inputs:
-        """The component in the place of power, with the covariates."""
+        """The component first, then power and the covariates.
+
+        The next window splits its power anew, so a component's target depends on more than its own past.
+        """
         assert inputs.component_last is not None
         first = len(inputs.past_names) - len(self.parts)
-        channels = [first + number, *range(1, first)]
+        channels = [first + number, *range(first)]
         return replace(
             inputs,
             past=inputs.past[..., channels],
