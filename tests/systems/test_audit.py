@@ -102,7 +102,7 @@ def test_the_leaky_model_cannot_be_saved(monkeypatch, tmp_path):
     monkeypatch.setattr(whole_series, "farm_table", save_instead)
     with pytest.raises(WindcastError, match="cannot be saved"):
         tables(linear())
-    assert not list(tmp_path.rglob("*.json"))
+    assert not list(tmp_path.iterdir())
 
 
 def test_an_audit_leaves_the_honest_model_as_it_was():
@@ -126,3 +126,5 @@ def test_only_the_audit_imports_the_leak():
 def test_a_recipe_without_a_decomposition_has_nothing_to_audit():
     with pytest.raises(ConfigError, match="no decomposition"):
         tables(load_recipe("linear"))
+    with pytest.raises(ConfigError, match="is a blend"):
+        whole_series.require_auditable(linear().with_values({"members.other.model.name": "elm"}))

@@ -1,7 +1,7 @@
 """The leak that the audit measures: a model fitted on the components of the whole series, future included.
 
 This is the only code that decomposes anything but a past window. No recipe key leads here, only forecast
-tables leave, and the inputs that it builds refuse to be saved.
+tables leave, and its models refuse to be saved.
 """
 
 from collections.abc import Callable, Mapping
@@ -25,20 +25,24 @@ from windcast.models.components import CELLS_AT_ONCE, Components
 from windcast.models.farm_table import farm_table
 from windcast.models.fitting import fit_model, predictors_of
 from windcast.models.forecaster import Forecaster
+from windcast.models.held_out import held_out_tallies
 from windcast.models.periods import split_periods
+from windcast.models.predictor import Predictor
 from windcast.models.training_set import TrainingSet
 
-__all__ = ["leaky_forecasts", "require_decomposition"]
+__all__ = ["leaky_forecasts", "require_auditable"]
 
 Power = Callable[[AsOf, int], np.ndarray]
 
 
-def require_decomposition(recipe: Recipe) -> None:
+def require_auditable(recipe: Recipe) -> None:
     if not recipe.decomposition.enabled:
         raise ConfigError(
             f"The recipe {recipe.name} has no decomposition, so there is no leak to audit. Choose one that"
             " has, such as tpe-vmd-tft, or add --set decomposition.method=vmd."
         )
+    if recipe.member_recipes():
+        raise ConfigError(f"The recipe {recipe.name} is a blend. An audit takes a recipe without members.")
 
 
 def leaky_forecasts(
@@ -54,18 +58,20 @@ def leaky_forecasts(
     those, and then on the components of each origin's past window, which are all that it could have live.
     """
     stations, recipe = list(honest), next(iter(honest.values())).recipe
-    require_decomposition(recipe)
+    require_auditable(recipe)
     periods = split_periods(data, stations, recipe, until)
     training = TrainingSet(data, stations, recipe, periods, make_builder=partial(_LeakyBuilder, data))
     model = fit_model(training, FitContext())
-    twins = {}
-    for station, predictor in predictors_of(training, model, periods.calibration, periods.stop).items():
-        twin = twins[station] = replace(honest[station], main=predictor, held_out=None, blend=None)
-        if recipe.calibration.enabled:
-            held_out = training.origins(station, periods.calibration, periods.stop)
-            twin.held_out = twin.tally(training.data, held_out, training.spacing, periods.stop).total()
+    twins = {
+        station: replace(honest[station], main=_LeakyPredictor(**vars(predictor)))
+        for station, predictor in predictors_of(training, model, periods.calibration, periods.stop).items()
+    }
+    tallies = held_out_tallies(training, twins) if recipe.calibration.enabled else {}
+    for station, twin in twins.items():
+        twin.held_out = tallies.get(station)
+        twin.record = twin.track_record(training.data, periods.calibration, periods.stop)
     if recipe.refit:
-        model.refit(training.train(periods.stop), FitContext())
+        model.refit(training.everything(), FitContext())
 
     claimed = farm_table(data, twins, dict.fromkeys(twins, origins), recipe.name + WHOLE_SERIES)
     for builder in training.builders.values():
@@ -74,15 +80,17 @@ def leaky_forecasts(
     return pd.concat([claimed, live], ignore_index=True)
 
 
+class _LeakyPredictor(Predictor):
+    def save(self, folder: Path) -> NoReturn:
+        raise WindcastError("A model that was fitted on whole-series components cannot be saved.")
+
+
 class _LeakyBuilder(InputBuilder):
     def __init__(self, data: FarmData, recipe: Recipe, grid: Grid, station: str, *others: Any) -> None:
         super().__init__(recipe, grid, station, *others)
         series = data.series_of(station)
         every_step = self.view(data, np.arange(series.start, series.stop) + 1)
         self.components = _WholeSeries(recipe, grid, every_step)
-
-    def state(self) -> NoReturn:
-        raise WindcastError("A model that was fitted on whole-series components cannot be saved.")
 
 
 class _WholeSeries(Components):

@@ -6,7 +6,7 @@ from windcast.config import Farm, Recipe
 from windcast.data.calendar import parse_instant
 from windcast.data.dataset import FarmData
 from windcast.errors import ConfigError
-from windcast.evaluation.whole_series import require_decomposition
+from windcast.evaluation.whole_series import require_auditable
 from windcast.flows.plans import BacktestPlan, Plan
 from windcast.flows.request import Request
 from windcast.models.periods import end_of_data, require_history, scoring_start
@@ -17,7 +17,7 @@ def resolve_audit(request: Request, start: str | None, stop: str | None) -> tupl
     farm, recipes = request.resolve()
     if len(recipes) > 1:
         raise ConfigError("audit takes one recipe. Run it once for each.")
-    require_decomposition(recipes[0])
+    require_auditable(recipes[0])
     for option, text in {"--from": start, "--to": stop}.items():
         if text is not None:
             parse_instant(text, farm.timezone, option)
