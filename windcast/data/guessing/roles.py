@@ -23,7 +23,7 @@ def power_points(survey: Survey, name: str) -> float:
         return 0
     unit = power_unit_in(survey.sample.caption(name))
     named = max((points for pattern, points in known.POWER_POINTS if says(name, pattern)), default=0)
-    if unit in (None, "%") and (not named or measured_kind(name)):
+    if unit in (None, "%") and (not named or (measured_kind(name) and not says(name, known.POWER))):
         # In a table of generation by source, the column is just "Wind", and no wind blows that fast.
         return float(says(name, known.WIND) and not plausible_kind(survey, name, name))
     bonus = sum(points for pattern, points in known.POWER_BONUS if says(name, pattern))

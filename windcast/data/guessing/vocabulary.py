@@ -40,7 +40,7 @@ STATISTIC = (
 )
 AVERAGE = r"\b(avg|ave|mean|average|mittel|moy|moyenne|media)\b|平均"
 
-_POWER = (
+POWER = (
     r"power|leistung|puissance|potencia|potenza|vermogen|effekt|\b(pwr|pow|moc|guc|teho|p|wp)\b|功率|出力"
     r"|출력|мощност"
 )
@@ -55,7 +55,7 @@ _ACTIVE = (
     r"\bpatv\b|\b(active|activa|ativa|attiva|aktif|act|real|actual|measured|net)\b|wirk|有功|实际|实发|活性"
 )
 # Each is worth its points; a column with none is not power.
-POWER_POINTS = ((rf"{_POWER}|\bpatv\b", 4.0), (_GENERATION, 3.0))
+POWER_POINTS = ((rf"{POWER}|\bpatv\b", 4.0), (_GENERATION, 3.0))
 POWER_BONUS = (
     (_ACTIVE, 1.0),
     (WIND, 2.0),
@@ -109,7 +109,8 @@ MEASURED = {
         r"rotor|\bgen|rpm|\b[uv]\b|[kmg] ?wh?\b|power|chill|turb|farm|park|转速|[°˚]",
     ),
     "temperature": (
-        r"temp(?!o\b|s\b)|^(etmp|tmp|ot|t 2 m|t 2|2 t|t air|t amb)\b|sicaklik|温度|气温|気温|기온|температур",
+        r"temp(?!o\b|s\b)|^(etmp|tmp|ot|t air|t amb)\b|^(t 2( m)?|2 t)$|sicaklik"
+        r"|温度|气温|気温|기온|температур",
         rf"^(?!.*amb).*({_PART}|dew)",
     ),
     "pressure": (
@@ -126,7 +127,7 @@ COMPONENT = (
 )
 
 # Names as files spell them. Finding one tells a file's code page.
-_NAMES = "|".join([TIME, STATION, _POWER, _GENERATION, *(names for names, _ in MEASURED.values())])
+_NAMES = "|".join([TIME, STATION, POWER, _GENERATION, *(names for names, _ in MEASURED.values())])
 TELLTALE_WORDS = [
     *(word for word in _NAMES.split("|") if word.isalpha() and len(word) > 1 and not word.isascii()),
     *("hızı", "güç", "prędkość", "výkon", "dirección", "potência", "énergie", "température"),

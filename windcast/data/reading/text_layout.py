@@ -13,12 +13,13 @@ from windcast.data.reading.limits import HEAD_ROWS, MAX_COLUMNS
 
 _HEAD_CHARACTERS = 1_000_000
 _MARKS = ("\t", ";", "|", ",")
-# Gaps between cells: any space; any but that inside a stamp; only wide ones, as names may have spaces.
+# Gaps between cells: only wide ones, as names may have spaces; any space; any but that inside a stamp.
 _GAPS = (
+    r"[ \t]{2,}|\t",
     r"(?<!^#)[ \t]+",
     r"(?<!^#)[ \t]++(?!\d\d?:\d\d|[AP]M\b|[+-]\d\d:\d\d)",
-    r"[ \t]{2,}|\t",
 )
+_TWO_NUMBERS = re.compile(r"[\d:] -?\d+\.\d+$|^-?\d+\.\d+ -?\d|^-?\d+ -?\d+$")
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,8 @@ def _try_layout(
         rows[header.row].insert(0, "")  # R writes no name above its row numbers
         header, written = find_header(rows, wanted, header.row + 1), width
     regular = sum(len(row) == width for row in body) >= 0.9 * len(body)
+    if gap:
+        regular &= not any(_TWO_NUMBERS.search(cell[:60]) for row in body for cell in row)
     trailing = bool(body) and written and not any(body[-1][written:]) and not any(header.written[width:])
     # Below a real header come units, not other names: a title of as many words as there are columns is none.
     between = [row for row in rows[header.row + 1 : header.first_data_row] if written and any(row)]
