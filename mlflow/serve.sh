@@ -18,7 +18,7 @@ default_permission = READ
 auth_cache_ttl_seconds = 60
 INI
 
-export MLFLOW_DISABLE_TELEMETRY=true MLFLOW_MODEL_CATALOG_URI=
+export MLFLOW_DISABLE_TELEMETRY=true MLFLOW_MODEL_CATALOG_URI= MLFLOW_ENABLE_AI_GATEWAY=false
 export MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false # saves a dozen processes that windcast has no use for
 
 # MLflow answers 403 to a host name or a page's origin that it was not told of.

@@ -41,7 +41,10 @@ def test_a_fingerprint_survives_appended_data_but_not_a_correction(site):
 
     spring, summer = fingerprints()
     end = pd.Timestamp("2024-06-20", tz="UTC")
-    cut = (whole.measurements.query("time < @end").copy(), whole.weather.query("issue_time < @end"))
+    cut = (
+        whole.measurements[whole.measurements["time"] < end],
+        whole.weather[whole.weather["issue_time"] < end],
+    )
     site.simulated = type(whole)(*cut, whole.step)
     assert [now == then for now, then in zip(fingerprints(), (spring, summer), strict=True)] == [True, False]
     assert fingerprints(recipe="climatology")[0] != spring

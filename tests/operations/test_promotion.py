@@ -18,7 +18,7 @@ def again(site, version):
 
 def test_the_champion_is_judged_only_on_rows_that_it_was_not_fitted_on(site):
     champion, _, model = site.train("2024-03-15")
-    before = site.held_out.query("recipe == 'linear' and origin < @champion.fitted_until")
+    before = site.held_out[site.held_out["origin"] < champion.fitted_until].query("recipe == 'linear'")
     _, decision, _ = site.train("2024-03-20", changes=WORSE)
 
     rows = site.held_out.query("recipe == 'linear'").dropna(subset="actual")[["origin", "lead", "actual"]]

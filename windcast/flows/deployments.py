@@ -163,6 +163,7 @@ def _apply(plan: FarmPlan, job: str, folder: Path | None) -> UUID:
 def _automate(client: SyncPrefectClient, automation: AutomationCore) -> None:
     if found := client.read_automations_by_name(automation.name):
         # One that somebody has switched off stays off.
-        client.update_automation(found[0].id, automation.model_copy(update={"enabled": found[0].enabled}))
+        whole = automation.model_dump() | {"enabled": found[0].enabled}
+        client.update_automation(found[0].id, AutomationCore.model_validate(whole))
     else:
         client.create_automation(automation)

@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
+from pathlib import Path
 
 from windcast.children import LOOPBACK
 from windcast.credentials import redact, split_login
@@ -24,7 +25,7 @@ LEAST_FREE_BYTES = 4 * 2**20
 
 def configure_prefect() -> None:
     """Keep Prefect's files in our home. It reads these variables when first imported."""
-    os.environ.setdefault("PREFECT_HOME", str(home() / "prefect"))
+    Path(os.environ.setdefault("PREFECT_HOME", str(home() / "prefect"))).mkdir(parents=True, exist_ok=True)
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")  # the UI has the full log
     os.environ.setdefault("PREFECT_SERVER_ALLOW_EPHEMERAL_MODE", "false")
     if url := os.environ.get("PREFECT_API_URL"):
@@ -51,10 +52,11 @@ def require_api(url: str) -> None:
         ):
             client.read_flow_runs(limit=1)
     except (httpx.HTTPError, RuntimeError) as error:
-        raise WindcastError(
-            redact(f"Prefect at {url} does not answer us ({str(error).partition(chr(10))[0]}).")
-            + " Start it, or check PREFECT_API_URL and PREFECT_API_AUTH_STRING."
-        ) from None
+        if isinstance(error, httpx.HTTPStatusError):
+            problem = f"refuses us ({error.response.status_code}). Check PREFECT_API_AUTH_STRING and the URL."
+        else:
+            problem = f"cannot be reached ({error}). Start it, or check PREFECT_API_URL."
+        raise WindcastError(redact(f"Prefect at {url} {problem}")) from None
 
 
 class EmbeddedServer:

@@ -15,7 +15,11 @@ class MlflowInterface:
         self._client = open_client(self._uri)  # so the server finds the database made
         if not is_server(self._uri):
             # By default MLflow starts 16 processes. The URI stays off the command line, which others see.
-            settings = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_BACKEND_STORE_URI": self._uri}
+            settings = {
+                "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+                "MLFLOW_BACKEND_STORE_URI": self._uri,
+                "MLFLOW_ENABLE_AI_GATEWAY": "false",
+            }
             self.child = Child(
                 *("mlflow", "server", "--host", LOOPBACK, "--port", str(self._port), "--workers", "1"),
                 *("--artifacts-destination", str(home() / "mlflow" / "artifacts")),
