@@ -27,6 +27,7 @@ class TooLittleDataError(DataError):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the closest choice, or else lists them."""
     known = [str(choice) for choice in choices]
-    if close := get_close_matches(word, known, n=1):
-        return f"Did you mean {close[0]!r}?"
+    by_lower_case = {choice.lower(): choice for choice in known}
+    if close := get_close_matches(word.lower(), by_lower_case, n=1):
+        return f"Did you mean {by_lower_case[close[0]]!r}?"
     return f"Choose from: {', '.join(known[:30])}{', ...' if len(known) > 30 else ''}."

@@ -21,6 +21,7 @@ def farm_file(tmp_path):
         ({"timezon": "UTC"}, "unknown key 'timezon'. Did you mean 'timezone'"),
         ({"forecast.horizn": "1h"}, "unknown key 'forecast.horizn'. Did you mean 'horizon'"),
         ({"timezone": "Europe/Pariss"}, "Did you mean 'Europe/Paris'"),
+        ({"timezone": "utc"}, "Did you mean 'UTC'"),
         ({"capacity": "3600"}, "Write it like 3600 kW"),
         ({"capacity": "0 kW"}, "not a positive power"),
         ({"capacity": "1 pu"}, "measurements.unit: pu"),

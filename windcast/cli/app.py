@@ -14,6 +14,7 @@ from windcast.cli import (
     demo,
     deploy,
     forecast,
+    init,
     monitor,
     prune,
     rollback,
@@ -36,6 +37,7 @@ app = typer.Typer(
 )
 for command in (
     demo.demo,
+    init.init,
     check.check,
     train.train,
     forecast.forecast,

@@ -1,11 +1,9 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
-
-from windcast.errors import ConfigError
 
 if TYPE_CHECKING:
     from windcast.flows.request import Request
@@ -41,6 +39,7 @@ def make_request(
     budget: str | None,
     changes: list[str] | None,
 ) -> "Request":
+    from windcast.config.yaml_files import parse_setting
     from windcast.flows.request import Request
 
     return Request(
@@ -50,17 +49,5 @@ def make_request(
         horizon=horizon,
         seed=seed,
         budget=budget,
-        changes=dict(map(_parse_change, changes or [])),
+        changes=dict(map(parse_setting, changes or [])),
     )
-
-
-def _parse_change(text: str) -> tuple[str, Any]:
-    import yaml
-
-    key, equals, value = text.partition("=")
-    if not equals or not key.strip():
-        raise ConfigError(f"--set {text!r} is not KEY=VALUE. Write it like --set model.hidden=64.")
-    try:
-        return key.strip(), yaml.safe_load(value)
-    except yaml.YAMLError:
-        return key.strip(), value
