@@ -8,6 +8,8 @@ import yaml
 from windcast.errors import WindcastError
 from windcast.tracking.registry import Registry
 
+pytestmark = pytest.mark.slow
+
 PERIOD = ("--from", "2024-02-01", "--to", "2024-02-09")
 VMD = ("--set", "decomposition={method: vmd, window: 48, modes: 3}")
 
@@ -63,7 +65,6 @@ def test_the_studies_are_listed(windcast):
     assert "tpe-eemd-xgboost" in windcast("study", "tpe-vmd-tft", as_json=False).stdout
 
 
-@pytest.mark.slow
 def test_a_study_outlives_a_failing_entrant_and_resumes(windcast, write_farm, tmp_path):
     entrants = {
         "picky": {"cleaning.frozen_after": "30min", "cleaning.stops": "drop", "cleaning.max_gap": "0h"},
@@ -93,7 +94,6 @@ def test_a_study_outlives_a_failing_entrant_and_resumes(windcast, write_farm, tm
     assert again["tasks"]["training"] == {"computed": 0, "cached": 2}
 
 
-@pytest.mark.slow
 def test_sensitivity_moves_the_tuned_value(windcast, write_farm, tmp_path):
     tuning = {"trials": 3, "space": {"model.l2": {"low": 50.0, "high": 500.0}}}
     write_yaml(tmp_path / "ridge.yaml", {"model": {"name": "linear"}, "tuning": tuning})
