@@ -8,7 +8,8 @@ import numpy as np
 from windcast.data.grid import Grid
 from windcast.models.calibration import Tally
 
-REPLAYED_CELLS, FEWEST_REPLAYED, MOST_REPLAYED = 3000, 20, 400
+REPLAYED_CELLS, FEWEST_REPLAYED, MOST_REPLAYED = 3000, 20, 1000
+SPARSEST = 5  # where origins come fast, the reach is cut rather than thinned further
 HELD_OUT_FLOOR = 0.25  # the weight that the held-out tally keeps once recent actuals have taken over
 
 
@@ -28,11 +29,12 @@ class Adaptation:
             return self.held_out
         every = self.grid.every // self.grid.step
         most = min(max(REPLAYED_CELLS // self.grid.leads, FEWEST_REPLAYED), MOST_REPLAYED)
-        thinning = max(1, -(-self.reach // (every * most)))
+        reach = min(self.reach, SPARSEST * most * every)
+        thinning = -(-reach // (every * most))
         while np.gcd(thinning, max(1, self.grid.steps_per_day // every)) > 1:  # to pass all times of day
             thinning += 1
-        replayed = self.grid.scheduled(max(self.fitted_until, origins.min() - self.reach), origins.max())
+        replayed = self.grid.scheduled(max(self.fitted_until, origins.min() - reach), origins.max())
         replayed = replayed[(replayed // every) % thinning == 0]
-        recent = replay(replayed, every * thinning).known_at(replayed, origins, self.reach)
-        fading = (1 - (origins - self.fitted_until) / self.reach).clip(HELD_OUT_FLOOR, 1.0)
+        recent = replay(replayed, every * thinning).known_at(replayed, origins, reach)
+        fading = (1 - (origins - self.fitted_until) / reach).clip(HELD_OUT_FLOOR, 1.0)
         return recent.plus(self.held_out, fading)

@@ -75,6 +75,13 @@ class InputBuilder:
             for name in dropped:
                 del self.scales["past"][name]
 
+    def refit(self, data: FarmData, origins: np.ndarray, stop: int) -> None:
+        """Let the features learn from all history, before the model does."""
+        view = self.view(data, origins[:: -(-len(origins) // FITTING_ORIGINS)])
+        target = self._target(data, view, stop)
+        for feature in self.features.values():
+            feature.refit(view, target)
+
     def inputs(self, data: FarmData, origins: np.ndarray) -> Inputs:
         view = self.view(data, origins)
         components = self._component_channels(view)

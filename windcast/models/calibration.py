@@ -13,7 +13,10 @@ from windcast.models.quantiles import Levels, level_range, quantiles_at_scores, 
 SCORES = np.linspace(-3.5, 3.5, 29)
 NOMINAL = ndtr(SCORES)
 PRIOR_ORIGINS = 25.0  # the raw quantiles count as this many origins' worth of perfect calibration
-NEAR_BOUND = 0.005  # share of capacity
+# An actual on a mass at zero or capacity is partly outside an interval that ends there, yet a plain count
+# has it inside. At the outer levels, calibration aims a third of the way toward the plain count.
+LENIENCE = (2 * np.abs(SCORES) - 1).clip(0, 1) / 3
+NEAR_BOUND = 0.002  # share of capacity
 
 
 @dataclass(frozen=True)
@@ -28,14 +31,17 @@ class Tally:
         """One tally for each origin of `quantiles` (n, leads, Q) and `actual` (n, leads)."""
         count = weight * ~np.isnan(actual)
         lowest, highest = level_range(_at_bounds(quantiles), levels, _at_bounds(np.nan_to_num(actual)))
-        return cls(share_of_range(lowest[..., None], highest[..., None], NOMINAL) * count[..., None], count)
+        shared = share_of_range(lowest[..., None], highest[..., None], NOMINAL)
+        inclusive = np.clip(0.5, lowest, highest)[..., None] < NOMINAL
+        return cls((shared + LENIENCE * (inclusive - shared)) * count[..., None], count)
 
     def total(self) -> "Tally":
         return Tally(self.below.sum(axis=0), self.count.sum(axis=0))
 
-    def mirrored(self) -> "Tally":
-        """With as many misses above as below: it then tells how wide to be, but not which way to move."""
-        return Tally((self.below + self.count[..., None] - self.below[..., ::-1]) / 2, self.count)
+    def after_refit(self) -> "Tally":
+        """As wide, with half the bias: a final fit learns the held-out rows, and so part of their bias."""
+        mirrored = self.count[..., None] - self.below[..., ::-1]
+        return Tally(0.75 * self.below + 0.25 * mirrored, self.count)
 
     def known_at(self, own_origins: np.ndarray, origins: np.ndarray, reach: int) -> "Tally":
         """For each of `origins`, the sum of the rows from the last `reach` steps whose target had ended."""

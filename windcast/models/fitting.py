@@ -10,11 +10,10 @@ from windcast.config import Recipe
 from windcast.data.dataset import FarmData
 from windcast.errors import TooLittleDataError
 from windcast.models.base import FitContext, Model
-from windcast.models.blend import Blend
-from windcast.models.blend_weights import choose_weights
+from windcast.models.blend_fitting import fit_blends, shares_inputs
 from windcast.models.error_spread import ErrorSpread
 from windcast.models.forecaster import Forecaster
-from windcast.models.held_out import blend_trial, held_out_actuals, held_out_tallies
+from windcast.models.held_out import held_out_actuals, held_out_tallies
 from windcast.models.inputs import Samples
 from windcast.models.periods import split_periods
 from windcast.models.predictor import Predictor, model_for, model_levels
@@ -43,7 +42,9 @@ def fit_forecasters(
     # A blend takes errors from both held-out periods, as its weights do.
     start = periods.validation if len(entries) > 1 else periods.calibration
     predictors = {name: predictors_of(*entry, start, periods.stop) for name, entry in entries.items()}
-    blends, standbys = _blends(training, predictors), _fit_standbys(training)
+    members = {name: each for name, each in predictors.items() if name is not MAIN}
+    blends = fit_blends(training, predictors[MAIN], members) if members else {}
+    standbys = _fit_standbys(training)
     forecasters = {
         station: Forecaster(
             data.farm, recipe, station, periods.stop, main, standbys[station], None, blends.get(station)
@@ -89,7 +90,7 @@ def _entries(training: TrainingSet, context: FitContext) -> dict[str | None, Ent
     """The recipe's own model and its members. One whose own inputs need more history stays out."""
     sets: dict[str | None, TrainingSet] = {MAIN: training}
     for name, recipe in training.recipe.member_recipes().items():
-        if _shares_inputs(recipe, training.recipe):
+        if shares_inputs(recipe, training.recipe):
             sets[name] = training.for_model_of(recipe)
             continue
         with suppress(TooLittleDataError):
@@ -100,17 +101,11 @@ def _entries(training: TrainingSet, context: FitContext) -> dict[str | None, Ent
     return {name: (own, _unfitted(own)) for name, own in sets.items()}
 
 
-def _shares_inputs(member: Recipe, blend: Recipe) -> bool:
-    return (member.features, member.decomposition) == (blend.features, blend.decomposition)
-
-
 def _fit_side_by_side(entries: Mapping[str | None, Entry], context: FitContext, final: bool) -> None:
     """The recipe's own model in this thread, and the members one after another in a second."""
 
     def samples_of(training: TrainingSet) -> tuple[Samples, ...]:
-        return (
-            (training.train(training.periods.stop),) if final else (training.train(), training.validation())
-        )
+        return (training.everything(),) if final else (training.train(), training.validation())
 
     main, stage = entries[MAIN][0], "refit" if final else "fit"
     shared = samples_of(main)
@@ -118,7 +113,7 @@ def _fit_side_by_side(entries: Mapping[str | None, Entry], context: FitContext, 
     try:
         jobs = []
         for number, (name, (training, model)) in reversed(list(enumerate(entries.items()))):
-            samples = shared if _shares_inputs(training.recipe, main.recipe) else samples_of(training)
+            samples = shared if shares_inputs(training.recipe, main.recipe) else samples_of(training)
             fit: Callable[..., None] = model.refit if final else model.fit
             if name is MAIN:
                 fit(*samples, context.part(stage, reports=not final))
@@ -128,36 +123,6 @@ def _fit_side_by_side(entries: Mapping[str | None, Entry], context: FitContext, 
             job.result()
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def _blends(
-    training: TrainingSet, predictors: Mapping[str | None, Mapping[str, Predictor]]
-) -> dict[str, Blend]:
-    """Each station's blend, all with the same weights; none if validation keeps no further member."""
-    recipe, names = training.recipe, [name for name in predictors if name is not MAIN]
-    recipes = recipe.member_recipes()
-
-    def blends(chosen: list[str], weights: np.ndarray) -> dict[str, Blend]:
-        own_inputs = [name for name in chosen if not _shares_inputs(recipes[name], recipe)]
-        return {
-            station: Blend({name: predictors[name][station] for name in chosen}, own_inputs, weights)
-            for station in training.builders
-            if chosen
-        }
-
-    if not names:
-        return {}
-    priors = {name: member.weight for name, member in recipe.members.items() if member}
-    prior = np.array([1.0, *(priors[name] for name in names)])
-    decomposes = [
-        recipes[name].decomposition.enabled and not _shares_inputs(recipes[name], recipe) for name in names
-    ]
-    trial = blend_trial(training, predictors[MAIN], blends(names, prior))
-    weights = choose_weights(trial, prior, np.array([False, *decomposes]))
-    kept = weights[:, 1:].any(axis=0)
-    return blends(
-        [name for name, stays in zip(names, kept, strict=True) if stays], weights[:, np.append(True, kept)]
-    )
 
 
 def _fit_standbys(training: TrainingSet) -> dict[str, dict[str, Predictor]]:

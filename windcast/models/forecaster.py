@@ -36,7 +36,7 @@ class Forecaster:
     main: Predictor
     standbys: dict[str, Predictor]
     held_out: Tally | None  # None where the recipe turns calibration off
-    blend: Blend | None = None  # the members that join `main`, if validation kept any
+    blend: Blend | None = None  # the members that join `main`
     record: TrackRecord = NO_RECORD
 
     @property

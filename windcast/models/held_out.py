@@ -4,18 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from windcast.config.forecast import DECILES
 from windcast.data.truth import actual_shares
-from windcast.models.blend import Blend
-from windcast.models.blend_weights import Trial
 from windcast.models.calibration import Tally
 from windcast.models.forecaster import Forecaster
-from windcast.models.predictor import Predictor, model_levels
 from windcast.models.training_set import TrainingSet
 
 MOST_CELLS = 150_000
-TRIAL_CELLS = 40_000
-HOURS_PER_ERROR = 6  # about how long one error lasts
 
 
 def held_out_actuals(
@@ -35,20 +29,6 @@ def held_out_actuals(
     return rows
 
 
-def blend_trial(training: TrainingSet, mains: Mapping[str, Predictor], blends: Mapping[str, Blend]) -> Trial:
-    """Every member's deciles, as the origin rolls through the validation and calibration periods."""
-    data, start, stop = training.data, training.periods.validation, training.periods.stop
-    rows = held_out_actuals(training, start, stop, TRIAL_CELLS)
-    deciles = np.isin(model_levels(data.farm), DECILES)
-    quantiles = [blends[name].each(mains[name], data, rows[name][0])[:, :, deciles] for name in rows]
-    origins, actual = (np.concatenate(parts) for parts in zip(*rows.values(), strict=True))
-    order = np.argsort(origins, kind="stable")
-    # Short horizons have errors that pass quickly; stations share much of their wind.
-    lasting = min(data.grid.leads, max(1, HOURS_PER_ERROR * data.grid.steps_per_day // 24))
-    evidence = min((stop - start) * len(rows) ** 0.5, np.count_nonzero(~np.isnan(actual))) / lasting
-    return Trial(np.concatenate(quantiles)[order], np.array(DECILES), actual[order], evidence)
-
-
 def held_out_tallies(training: TrainingSet, forecasters: Mapping[str, Forecaster]) -> dict[str, Tally]:
     """Each station's tally over the calibration period, joined by the mean of its group's."""
     start, stop = training.periods.calibration, training.periods.stop
@@ -64,5 +44,4 @@ def held_out_tallies(training: TrainingSet, forecasters: Mapping[str, Forecaster
         own = {
             name: Tally((tally.below + below) / 2, (tally.count + count) / 2) for name, tally in own.items()
         }
-    # The final fit learns these very rows, and with them whatever bias they showed.
-    return {name: tally.mirrored() for name, tally in own.items()} if training.recipe.refit else own
+    return {name: tally.after_refit() for name, tally in own.items()} if training.recipe.refit else own

@@ -29,7 +29,7 @@ def standby_recipes(recipe: Recipe, with_weather: bool) -> dict[str, Recipe]:
 
     recipes = {CLIMATOLOGY: simple(CLIMATOLOGY, "climatology", weather=False)}
     if with_weather and recipe.features.history:
-        model, extras = (TREES, ["wind-context"]) if recipe.scope == "farm" else ("linear", [])
+        model, extras = (TREES, ["wind-context", "site-curve"]) if recipe.scope == "farm" else ("linear", [])
         recipes[HISTORY_ONLY] = simple(HISTORY_ONLY, model, weather=False)
         recipes[WEATHER_ONLY] = simple(WEATHER_ONLY, model, history=False, extras=extras)
     return recipes

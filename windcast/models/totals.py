@@ -101,7 +101,7 @@ class Total:
         weight = origin_weight(record.spacing, grid.leads)
         held_out = Tally.of_rows(np.nan_to_num(record.deciles), DECILES, record.actual, weight).total()
         if any(each.recipe.refit for each in self.forecasters):
-            held_out = held_out.mirrored()
+            held_out = held_out.after_refit()
         fitted_until = max(each.fitted_until for each in self.forecasters)
         reach = min(grid.steps_in(each.recipe.calibration.adapt) for each in self.forecasters)
         return Adaptation(grid, held_out, fitted_until, reach)

@@ -96,6 +96,13 @@ class TrainingSet:
             self.periods.train, stop or self.periods.validation, self.recipe.features.lookback
         )
 
+    def everything(self) -> Samples:
+        """All history for a final fit, after the features have learned from it too."""
+        for station, builder in self.builders.items():
+            if len(origins := self.origins(station, self.periods.train, self.periods.stop)) >= MIN_WINDOWS:
+                builder.refit(self.data, origins, self.periods.stop)
+        return self.train(self.periods.stop)
+
     def validation(self) -> Samples:
         return self.samples(self.periods.validation, self.periods.calibration)
 
@@ -113,7 +120,9 @@ class TrainingSet:
             raise next(iter(failures.values()))
         lender = next(builder for station, builder in self.builders.items() if station not in failures)
         for station in failures:
-            self.builders[station].restore(lender.state() | {"place": self.builders[station].place})
+            self.builders[station].restore(
+                copy.deepcopy(lender.state()) | {"place": self.builders[station].place}
+            )
 
     def _fitting_origins(self, station: str) -> tuple[np.ndarray, int]:
         lookback, stop = self.recipe.features.lookback, self.periods.validation

@@ -8,6 +8,7 @@ from windcast.models.scaling import FARTHEST
 from windcast.models.tabular import Table, draw_cells, fit_standard, origin_columns, standardise
 
 FITTING_ROWS = 50_000
+GUESS_COLUMNS = 3  # a row ends with these, and then the facts of the station
 FARTHEST_INPUT = FARTHEST / 2
 
 Arrays = dict[str, np.ndarray]

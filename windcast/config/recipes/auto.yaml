@@ -4,7 +4,7 @@ description: >-
 scope: farm
 features:
   scaling: none   # these models scale for themselves, alike for all stations
-  extras: [wind-context, nearby-weather, nearby-power]
+  extras: [wind-context, nearby-weather, nearby-power, site-curve]
 model: {name: wind-net}
 members:
   trees: {model: {name: wind-trees}, weight: 0.5}

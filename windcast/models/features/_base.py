@@ -27,6 +27,9 @@ class Feature:
     def fit(self, view: AsOf, target: np.ndarray) -> None:
         """Learn from the training origins and their targets (n, leads)."""
 
+    def refit(self, view: AsOf, target: np.ndarray) -> None:
+        """Before a final fit, learn again from all history. The channels and their sizes must stay alike."""
+
     def past(self, view: AsOf) -> Channels:
         """Channels (n, lookback) over the steps before the origin."""
         return {}

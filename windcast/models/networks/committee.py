@@ -14,29 +14,33 @@ from windcast.models.networks.losses import Loss
 class Committee(nn.Module):
     """Maps `values` (rows, columns) and `station` (rows,) to quantiles (rows, members, levels).
 
-    Each station has its own bias and gain on the first layer. Noise on the inputs, of standard deviation
-    `noise`, keeps the members from learning single days by heart.
+    Each station has its own bias and gain on the first layer. Each member sees only the columns that
+    `visible` (members, columns) gives it, so that their errors differ. Noise on the inputs, of standard
+    deviation `noise`, keeps them from learning single days by heart.
     """
 
     def __init__(
-        self, members: int, sizes: list[int], stations: int, levels: np.ndarray, noise: float
+        self, visible: np.ndarray, hidden: int, stations: int, levels: np.ndarray, noise: float
     ) -> None:
         super().__init__()
-        self.noise = noise
+        self.noise, members, sizes = noise, len(visible), [visible.shape[1], hidden, hidden // 2]
+        self.visible = nn.Buffer(torch.tensor(visible[..., None]).float(), persistent=False)
         shapes = list(pairwise([*sizes, len(levels)]))
         self.weights = nn.ParameterList((2 * torch.rand(members, a, b) - 1) / a**0.5 for a, b in shapes)
         self.biases = nn.ParameterList(torch.zeros(members, 1, b) for _, b in shapes)
         self.station_bias = nn.Parameter(torch.zeros(members, stations, sizes[1]))
         self.station_gain = nn.Parameter(torch.zeros(members, stations, sizes[1]))
         with torch.no_grad():
-            self.weights[-1] *= 0.1
-            self.biases[-1] += torch.tensor(0.8 * ndtri(levels))
+            self.weights[0].mul_(self.visible)
+            self.weights[-1].mul_(0.1)
+            self.biases[-1].add_(torch.tensor(0.8 * ndtri(levels)))
 
     def forward(self, batch: Tensors) -> Tensor:
         values = batch["values"]
         if self.training:
             values = values + self.noise * 12**0.5 * (torch.rand_like(values) - 0.5)
-        hidden = torch.baddbmm(self.biases[0], values.expand(len(self.station_bias), -1, -1), self.weights[0])
+        first = self.weights[0] * self.visible
+        hidden = torch.baddbmm(self.biases[0], values.expand(len(first), -1, -1), first)
         if (stations := self.station_bias.shape[1]) > 1:
             flags = nn.functional.one_hot(batch["station"], stations).float().expand(len(hidden), -1, -1)
             hidden = torch.addcmul(flags @ self.station_bias, hidden, flags @ (1 + self.station_gain))

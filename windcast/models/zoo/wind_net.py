@@ -12,7 +12,7 @@ from windcast.models.anchor import corrected, correction
 from windcast.models.base import ArrayModel, FitContext
 from windcast.models.inputs import Inputs, Samples
 from windcast.models.tabular import draw_cells
-from windcast.models.wind_rows import fit_rows, rows
+from windcast.models.wind_rows import GUESS_COLUMNS, fit_rows, rows
 
 KNOTS = np.array([0.01, 0.04, *DECILES, 0.96, 0.99])  # other levels are interpolated
 ROWS_AT_ONCE = 2048
@@ -21,26 +21,37 @@ SMALLEST_BATCH, FEWEST_BATCHES = 32, 40
 
 class WindNet(ArrayModel):
     class Settings(Strict):
-        members: int = Field(default=4, ge=1, le=64)
-        hidden: int = Field(default=96, ge=2, le=4096)
+        members: int = Field(default=8, ge=1, le=64)
+        hidden: int = Field(default=64, ge=2, le=4096)
         learning_rate: float = Field(default=3e-3, gt=0, le=1)
-        noise: float = Field(default=0.25, ge=0)
+        noise: float = Field(default=0.3, ge=0)
+        column_share: float = Field(default=0.65, gt=0, le=1)
         epochs: int = Field(default=40, ge=1)
         epoch_rows: int = Field(default=50_000, ge=100)
+        most_rows_seen: int = Field(default=550_000, ge=100)  # up to twice as many for several stations
         batch_size: int = Field(default=256, ge=1)
-        patience: int = Field(default=5, ge=1)
+        patience: int = Field(default=4, ge=1)
         averaging: float = Field(default=0.995, ge=0, lt=1)
         max_rows: int = Field(default=400_000, ge=100)
         device: Literal["auto", "cpu", "cuda"] = "auto"
 
-    budgets: ClassVar = {"quick": {"members": 2, "hidden": 48, "epochs": 8, "epoch_rows": 20_000}}
+    budgets: ClassVar = {"quick": {"members": 3, "hidden": 32, "epochs": 8, "epoch_rows": 20_000}}
     is_network = True
 
     def fit(self, train: Samples, validation: Samples, context: FitContext) -> None:
-        self._train(train, validation, self.settings.epochs, context)
+        own = self.settings
+        epoch = min(own.epoch_rows, max(1, np.count_nonzero(~np.isnan(train.target))))
+        affordable = own.most_rows_seen * min(2.0, train.inputs.stations**0.5) / epoch
+        self._train(train, validation, min(own.epochs, int(np.ceil(affordable))), context)
 
     def refit(self, everything: Samples, context: FitContext) -> None:
-        self._train(everything, None, int(self.arrays["epochs"]), context)
+        """Passes over each row as often as the first fit did."""
+        own = self.settings
+        before, now = (
+            np.clip(count, own.epoch_rows, max(own.epoch_rows, own.max_rows))
+            for count in (self.arrays["rows"], np.count_nonzero(~np.isnan(everything.target)))
+        )
+        self._train(everything, None, max(1, round(self.arrays["epochs"] * now / before)), context)
 
     def predict(self, inputs: Inputs) -> np.ndarray:
         """In NumPy, so that a forecast needs no torch, and in float64, so that its batch cannot matter."""
@@ -88,9 +99,12 @@ class WindNet(ArrayModel):
             epochs=epochs,
             batch_size=min(own.batch_size, max(SMALLEST_BATCH, count // FEWEST_BATCHES)),
         )
+        # Each column is hidden from the same number of members, and the first guess's from none.
+        ranks = np.random.default_rng(self.seed).random((own.members, columns)).argsort(axis=0)
+        visible = ranks < max(1, round(own.column_share * own.members))
+        visible[:, -GUESS_COLUMNS - len(train.inputs.static_names) :] = True
         with seeded(self.seed):
-            sizes = [columns, own.hidden, own.hidden // 2]
-            network = Committee(own.members, sizes, train.inputs.stations, KNOTS, own.noise)
+            network = Committee(visible, own.hidden, train.inputs.stations, KNOTS, own.noise)
         # Summed over members, so that each learns as it would alone.
         loss = censored_pinball(KNOTS, np.gradient(KNOTS) * own.members)
         trainer = Trainer(network, loss, settings, self.seed, own.epoch_rows)
@@ -100,7 +114,7 @@ class WindNet(ArrayModel):
         if validation is not None:
             self.curves = {name: [x / own.members for x in curve] for name, curve in trainer.curves.items()}
         self.arrays |= {name: tensor.numpy() for name, tensor in network.state_dict().items()}
-        self.arrays["epochs"] = np.array(trainer.best_epochs)
+        self.arrays |= {"epochs": np.array(trainer.best_epochs), "rows": np.array(count)}
 
 
 MODEL = WindNet

@@ -23,9 +23,9 @@ class WindTrees(ArrayModel):
     class Settings(Strict):
         trees: int = Field(default=600, ge=1)
         depth: int = Field(default=7, ge=1, le=16)
-        learning_rate: float = Field(default=0.06, gt=0, le=1)
+        learning_rate: float = Field(default=0.05, gt=0, le=1)
         min_leaf: int = Field(default=40, ge=1)
-        column_share: float = Field(default=0.3, gt=0, le=1)
+        column_share: float = Field(default=0.25, gt=0, le=1)
         patience: int = Field(default=30, ge=1)
         max_rows: int = Field(default=200_000, ge=100)
 

@@ -1,0 +1,193 @@
+"""`auto` against persistence, LightGBM and neuralforecast: python benchmarks/accuracy.py --farms FARMS
+
+Each forecast table is kept in benchmarks/results/. Those of windcast are made again when its code changes,
+the peers' when their inputs do.
+"""
+
+import argparse
+import hashlib
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import peers
+
+from windcast.config import Farm, load_farm
+from windcast.data.dataset import FarmData
+from windcast.data.preparation import prepare
+from windcast.data.readings import Readings
+from windcast.data.writing import write_table
+from windcast.evaluation.reliability import reliability
+from windcast.evaluation.scores import score, scores_by
+from windcast.evaluation.significance import diebold_mariano_by_lead, skill_interval
+from windcast.models.farm_table import farm_table
+from windcast.models.fitting import fit_forecasters, station_groups
+from windcast.models.inputs import Inputs
+from windcast.models.periods import split_periods
+from windcast.models.recipes import load_recipe
+from windcast.models.training_set import TrainingSet
+from windcast.storage.digests import code_version, digest_file, digest_value
+
+RESULTS = Path(__file__).parent / "results" / "accuracy"
+PEERS = {"LightGBM": peers.lightgbm, "neuralforecast": peers.neuralforecast}
+AUTO, PERSISTENCE = "auto", "persistence"
+
+
+@dataclass(frozen=True)
+class Case:
+    farm: str
+    start: str  # the fit ends and the origins begin here
+    stop: str
+    ramp_within: str = "3h"
+    only: str | None = None  # one station, without any other's power or weather
+    with_peers: bool = True
+
+
+CASES = {
+    "zone-1": Case("gefcom2014", "2013-06-01", "2013-12-01", only="1", with_peers=False),
+    "gefcom2012": Case("gefcom2012", "2010-09-01", "2011-01-01"),
+    "yalova": Case("yalova", "2018-10-01", "2019-01-01", ramp_within="1h"),
+    "la-haute-borne": Case("la-haute-borne", "2014-09-01", "2015-01-01"),
+    "ten-zones": Case("gefcom2014", "2013-06-01", "2013-12-01", with_peers=False),
+}
+
+
+def load(folder: Path, case: Case) -> tuple[FarmData, np.ndarray]:
+    changes = {"forecast.ramp": {"share": 0.3, "within": case.ramp_within}}
+    farm = load_farm(folder / f"{case.farm}.yaml", changes)
+    data = prepare(farm, load_recipe(AUTO).cleaning, Readings.read(farm))
+    if case.only:
+        data = FarmData(farm, {case.only: data.series[case.only]}, {case.only: data.weather[case.only]})
+    forecast = farm.forecast.model_copy(update={"total": len(data.series) > 1})
+    data = replace(data, farm=farm.model_copy(update={"forecast": forecast}))
+    ends = (data.grid.floor(pd.Timestamp(day, tz=farm.timezone)) for day in (case.start, case.stop))
+    return data, data.grid.scheduled(*ends)
+
+
+def kept(name: str, key: object, make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    path = RESULTS / f"{name}-{digest_value(key)}.parquet"
+    if not path.exists():
+        began = time.process_time()
+        write_table(make(), path)
+        print(f"{name}: {time.process_time() - began:.0f} CPU seconds", file=sys.stderr, flush=True)
+    return pd.read_parquet(path)
+
+
+def backtest(data: FarmData, origins: np.ndarray, name: str) -> pd.DataFrame:
+    recipe, forecasters = load_recipe(name), {}
+    for group in station_groups(list(data.series), recipe):
+        forecasters |= fit_forecasters(data, group, recipe, origins[0])
+    return farm_table(data, forecasters, dict.fromkeys(forecasters, origins), name)
+
+
+def peer_tables(title: str, data: FarmData, origins: np.ndarray, like: pd.DataFrame) -> list[pd.DataFrame]:
+    """The peers get auto's own inputs, features included, and the same history."""
+    recipe, stations = load_recipe(AUTO), list(data.series)
+    periods = split_periods(data, stations, recipe, origins[0])
+    training = TrainingSet(data, stations, recipe, periods)
+    samples = training.train(), training.samples(periods.validation, periods.stop)
+    inputs = Inputs.join([builder.inputs(data, origins) for builder in training.builders.values()])
+    arrays = [array for each in (samples[0].inputs, inputs) for array in (each.past, each.future)]
+    key = [digest_file(Path(peers.__file__)), *(hashlib.sha256(a.tobytes()).hexdigest() for a in arrays)]
+    rows = like[like["station"].isin(stations)].drop(columns=["ramp", "ramp_actual", "source"])
+    capacity = rows["station"].map(data.farm.capacity_of).to_numpy()[:, None]
+
+    def table(name: str) -> pd.DataFrame:
+        quantiles = np.sort(PEERS[name](*samples, inputs)).clip(0, 1).reshape(len(rows), -1) * capacity
+        columns = dict(zip(data.farm.forecast.quantile_columns, quantiles.T, strict=True))
+        return rows.assign(recipe=name, power=columns["q50"], **columns)
+
+    return [kept(f"{title}-{name}", key, partial(table, name)) for name in PEERS]
+
+
+def tables_of(title: str, folder: Path, with_peers: bool) -> tuple[pd.DataFrame, Farm]:
+    data, origins = load(folder, CASES[title])
+    contents = [hashlib.sha256(series.actual.tobytes()).hexdigest() for series in data.series.values()]
+    key = [contents, CASES[title], load_recipe(AUTO).model_dump(), code_version("config", "data", "models")]
+    tables = [kept(f"{title}-{n}", key, partial(backtest, data, origins, n)) for n in (AUTO, PERSISTENCE)]
+    if with_peers and CASES[title].with_peers:
+        tables += peer_tables(title, data, origins, tables[0])
+    return pd.concat(tables, ignore_index=True), data.farm
+
+
+def accuracy_rows(table: pd.DataFrame, farm: Farm) -> list[list[str]]:
+    rows = []
+    for name, own in table.groupby("recipe", sort=False):
+        scores = score(own, farm)
+        skills = [skill_interval(table, farm, AUTO, str(name), metric) for metric in ("pinball", "mae")]
+        texts = [
+            "" if name == AUTO else "{:+.1f} ({:+.1f} to {:+.1f})".format(*100 * np.array(s)) for s in skills
+        ]
+        rows.append([str(name), f"{scores['pinball']:.4f}", f"{100 * scores['nmae']:.2f}", *texts])
+    return rows
+
+
+def lead_rows(table: pd.DataFrame, farm: Farm) -> list[list[str]]:
+    both, row = table[table["recipe"].isin([AUTO, PERSISTENCE])], []
+    for metric in ("pinball", "mae"):
+        results = diebold_mariano_by_lead(both, farm, metric=metric)["result"]
+        row.append(" / ".join(str((results == word).sum()) for word in ("better", "tie", "worse")))
+    return [row]
+
+
+def interval_rows(table: pd.DataFrame, farm: Farm) -> list[list[str]]:
+    own, rows = table[table["recipe"] == AUTO], []
+    for total in (False, True)[: 1 + farm.forecast.total]:
+        scores = score(own, farm, total=total)
+        spans = [scores_by(own, farm, by, total=total) for by in ("station", "lead")]
+        spans[0] = spans[0][(spans[0]["station"] == "total") == total]
+        rows.append(
+            ["total" if total else "stations"]
+            + [f"{100 * scores[name]:.1f}" for name in ("coverage", "coverage_inclusive")]
+            + [f"{100 * each['coverage'].min():.1f} to {100 * each['coverage'].max():.1f}" for each in spans]
+            + [f"{100 * scores[name]:.1f}" for name in ("ramp_rate", "ramp_brier_skill")]
+        )
+    return rows
+
+
+def reliability_rows(table: pd.DataFrame, farm: Farm) -> list[list[str]]:
+    own = table[table["recipe"] == AUTO]
+    by_lead, by_season = reliability(own, farm, "lead"), reliability(own, farm, "season")
+    third = (by_lead["lead"] - 1) * 3 // farm.forecast.leads
+    groups = {f"leads {part['lead'].min()}-{part['lead'].max()}": part for _, part in by_lead.groupby(third)}
+    groups |= {str(season): part for season, part in by_season.groupby("season", sort=False)}
+    rows = []
+    for name, part in groups.items():
+        counts = part.assign(below=part["observed"] * part["rows"]).groupby("level")[["below", "rows"]].sum()
+        shares = (100 * counts["below"] / counts["rows"]).iloc[::2]
+        rows.append([name, f"{counts['rows'].iloc[0]:,}", *(f"{share:.0f}" for share in shares)])
+    return rows
+
+
+SECTIONS = {
+    "Forecast | Pinball | nMAE % | Skill of auto, pinball % | Skill of auto, MAE %": accuracy_rows,
+    "Leads better / tie / worse than persistence, pinball | The same by MAE": lead_rows,
+    "Of | Coverage % | Inclusive % | By station | By lead | Ramp rows % | Brier skill %": interval_rows,
+    "Part | Rows | % below q10 | q30 | q50 | q70 | q90": reliability_rows,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--farms", type=Path, required=True, help="the folder with the farm files")
+    parser.add_argument("--case", action="append", choices=list(CASES), help="by default all")
+    parser.add_argument("--no-peers", action="store_true", help="needs neither LightGBM nor neuralforecast")
+    options = parser.parse_args()
+    results = {
+        title: tables_of(title, options.farms, not options.no_peers) for title in options.case or CASES
+    }
+    for header, rows_of in SECTIONS.items():
+        print(f"| Data | {header} |\n" + "|---" * (header.count("|") + 2) + "|")
+        for title, (table, farm) in results.items():
+            for row in rows_of(table, farm):
+                print("| " + " | ".join([title, *row]) + " |")
+        print()
+
+
+if __name__ == "__main__":
+    main()
