@@ -53,6 +53,11 @@ def test_pinball_matches_scikit_learn_and_skips_holes():
     assert float(make_loss("pinball", (0.2, 0.9))(output, target)) == pytest.approx(np.mean(losses))
 
 
+def test_going_past_a_target_on_a_bound_is_free():
+    target, output = torch.tensor([[0.0, 1.0, 0.5]]), torch.tensor([[[-0.2], [1.3], [-0.1]]])
+    assert float(make_loss("mae", bounded=True)(output, target)) == pytest.approx(0.6 / 3)
+
+
 def test_stops_early_keeps_the_best_weights_and_reports():
     reports = []
     context = FitContext(lambda *report: reports.append(report))

@@ -8,6 +8,7 @@ from windcast.models.networks.base import NetworkSettings
 
 class AttentionSettings(NetworkSettings):
     heads: int = Field(default=4, ge=1, le=64)
+    epoch_steps: int | None = Field(default=40_000, ge=1)  # a step costs about twice an LSTM's
 
     @property
     def width(self) -> int:

@@ -24,7 +24,7 @@ from windcast.models.networks.trainer import Trainer, TrainerSettings
 from windcast.storage.atomic import read_json, write_json
 
 STEPS_AT_ONCE = 8192  # look-back and horizon steps of the windows that are forecast together
-LEAST_WINDOWS = 32  # of an epoch
+LEAST_WINDOWS = 128  # of an epoch
 
 
 class NetworkSettings(TrainerSettings):
@@ -33,7 +33,7 @@ class NetworkSettings(TrainerSettings):
     dropout: float = Field(default=0.1, ge=0, lt=1)
     loss: Literal["pinball", "mse", "mae"] = "pinball"
     anchor: bool = True
-    epoch_steps: int | None = Field(default=120_000, ge=1)  # look-back and horizon steps that an epoch draws
+    epoch_steps: int | None = Field(default=80_000, ge=1)  # look-back and horizon steps that an epoch draws
 
 
 class Anchored(nn.Module):
@@ -51,7 +51,7 @@ class Anchored(nn.Module):
 class Network(ArrayModel):
     Settings: ClassVar[type[NetworkSettings]] = NetworkSettings
     budgets: ClassVar = {
-        "quick": {"epochs": 20, "patience": 5, "epoch_steps": 50_000},
+        "quick": {"epochs": 20, "patience": 5, "epoch_steps": 25_000},
         "paper": {"epoch_steps": None},
     }
     is_network = True
@@ -77,6 +77,7 @@ class Network(ArrayModel):
     @torch.no_grad()
     def predict(self, inputs: Inputs) -> np.ndarray:
         output = torch.cat([self.network(batch) for batch in self.batches(inputs)]).numpy()
+        output = output.clip(*self.arrays["limits"])
         return output if self.gives_quantiles else output[..., 0]
 
     def batches(self, inputs: Inputs) -> Iterator[Tensors]:
@@ -111,17 +112,20 @@ class Network(ArrayModel):
         self, train: Samples, validation: Samples | None, settings: NetworkSettings, context: FitContext
     ) -> Trainer:
         self.arrays = fit_encoding(train, settings.anchor)
+        bounded = bool(np.nanmin(train.target) >= 0 and np.nanmax(train.target) <= 1)
+        self.arrays["limits"] = np.array([0.0, 1.0] if bounded else [-np.inf, np.inf])
         rows = self._rows(train)
         self.shape = shape_of(rows, train.inputs.stations, len(self.levels) if self.gives_quantiles else 1)
         windows = None
         if settings.epoch_steps:
             steps = self.shape.lookback + self.shape.leads
-            windows = max(settings.batch_size or LEAST_WINDOWS, settings.epoch_steps // steps)
+            windows = max(LEAST_WINDOWS, settings.batch_size or 0, settings.epoch_steps // steps)
         held_out = None if validation is None else self._rows(thinned(validation, windows or len(validation)))
         with seeded(self.seed, settings.threads):
             network = self._assemble()
             self.initialise(network, rows)
-        trainer = Trainer(network, make_loss(settings.loss, self.levels), settings, self.seed, windows)
+        loss = make_loss(settings.loss, self.levels, bounded)
+        trainer = Trainer(network, loss, settings, self.seed, windows)
         trainer.fit(rows, held_out, context)
         self.network = network.double()
         return trainer

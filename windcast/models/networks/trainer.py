@@ -102,7 +102,7 @@ class Trainer:
         reseed(self.seed, epoch + 1)  # so that a checkpoint needs no random state
         drawn = torch.randperm(len(train["target"]))[: self.epoch_rows]
         batches = drawn.split(self.settings.batch_size or min(max(len(drawn) // 32, 32), 256))
-        weights, averages = list(self.network.parameters()), list(self._average.parameters())
+        weights, averages = tuple(self.network.parameters()), tuple(self._average.parameters())
         total = torch.zeros((), device=self._device)
         for step, batch in enumerate(self._batches(train, batches), start=epoch * len(batches)):
             loss = self.loss(self.network(batch), batch["target"])

@@ -100,7 +100,8 @@ def _horizon(inputs: Inputs) -> np.ndarray:
 def _apart(train: Samples, most_steps: int) -> Samples:
     """Windows that do not overlap, as BIC would take a repeated reading for further evidence."""
     inputs, lookback = train.inputs, train.inputs.past.shape[1]
-    rows, free_from = [], {}
+    rows = []
+    free_from: dict[int, int] = {}
     for row in np.argsort(inputs.origins, kind="stable"):
         if inputs.origins[row] >= free_from.get(inputs.station[row], -np.inf):
             rows.append(row)

@@ -1,8 +1,11 @@
 """The temporal fusion transformer: variable selection, static encoders, LSTMs and interpretable attention."""
 
+from typing import ClassVar
+
 import numpy as np
 import pandas as pd
 import torch
+from pydantic import Field
 from torch import Tensor, nn
 
 from windcast.models.inputs import Inputs
@@ -23,7 +26,12 @@ EXPLAINED_WINDOWS = 256
 
 
 class TFT(Network):
-    Settings = AttentionSettings
+    class Settings(AttentionSettings):
+        learning_rate: float = Field(default=5e-3, gt=0, le=1)
+        epochs: int = Field(default=40, ge=1)
+        epoch_steps: int | None = Field(default=30_000, ge=1)
+
+    budgets: ClassVar = Network.budgets | {"quick": Network.budgets["quick"] | {"epoch_steps": 12_000}}
 
     def build(self, shape: Shape) -> nn.Module:
         return _Fusion(shape, self.settings)
