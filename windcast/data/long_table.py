@@ -1,5 +1,7 @@
 """Measurements and weather runs in one table, as the registered model takes them."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from windcast.config import Farm, Recipe
@@ -8,6 +10,7 @@ from windcast.data.readings import Readings, live_origin
 from windcast.errors import DataError
 
 _TIMES = ("time", "issue_time", "origin")
+WEATHER_MARGIN = 24  # features read the wind this many hours, or longer steps, around the horizon
 
 
 def table_from_readings(readings: Readings) -> pd.DataFrame:
@@ -23,17 +26,24 @@ def table_from_readings(readings: Readings) -> pd.DataFrame:
     )
 
 
-def example_table(farm: Farm, recipe: Recipe, readings: Readings, station: str) -> pd.DataFrame:
-    """The input for the station's newest origin: its window, and the weather runs that bear on it."""
+def example_table(
+    farm: Farm, recipe: Recipe, readings: Readings, station: str, neighbours: Sequence[str] = ()
+) -> pd.DataFrame:
+    """The input for the station's newest origin: its and its neighbours' windows, and the weather runs."""
     grid = Grid.of(farm)
     origin = live_origin(farm, readings, [station], None)
-    window = recipe.decomposition.window if recipe.decomposition.enabled else recipe.features.lookback
+    window = max(
+        each.decomposition.window if each.decomposition.enabled else each.features.lookback
+        for each in (recipe, *recipe.member_recipes().values())
+    )
     since = grid.instant(origin - window) - recipe.cleaning.frozen_after - recipe.cleaning.max_gap
     rows, weather = readings.measurements, readings.weather
     if weather is not None:
-        weather = weather[weather["time"].between(since, grid.instant(origin + 2 * grid.leads))]
+        margin = WEATHER_MARGIN * max(1, grid.steps_per_day // 24)
+        first, last = min(since, grid.instant(origin - margin)), grid.instant(origin + grid.leads + margin)
+        weather = weather[weather["time"].between(first, last)]
     recent = Readings(
-        rows[(rows["time"] >= since) & (rows["station"] == station)], readings.interval, weather
+        rows[(rows["time"] >= since) & rows["station"].isin([station, *neighbours])], readings.interval, weather
     )
     return table_from_readings(recent.known_at(farm, grid.instant(origin)))
 

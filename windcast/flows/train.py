@@ -16,6 +16,7 @@ from windcast.flows.plans import training_plan
 from windcast.flows.recovery import farm_turn
 from windcast.flows.request import Request
 from windcast.flows.runners import task_runner
+from windcast.models.forecaster import Forecaster
 from windcast.operations.promotion import consider
 from windcast.progress import announce
 from windcast.tasks.evaluation import FORECASTS
@@ -55,7 +56,7 @@ def _register(pipeline: Pipeline, unit: Unit, station: str, readings: Readings) 
         }
         tags["windcast.fitted_until"] = fitted_until.isoformat()
         folder = model_folder(pipeline.store.folder(trained), station)
-        example = example_table(farm, unit.recipe, readings, station)
+        example = example_table(farm, unit.recipe, readings, station, Forecaster.load(folder).neighbours)
         version = registry.register(name, run_id, folder, example, readings.interval, tags)
     held_out = pd.read_parquet(pipeline.results_of(station) / FORECASTS)
     decision = consider(registry, version, held_out[held_out["station"] == station], farm, readings)

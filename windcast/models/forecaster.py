@@ -43,6 +43,13 @@ class Forecaster:
     def levels(self) -> tuple[float, ...]:
         return model_levels(self.farm)
 
+    @property
+    def neighbours(self) -> list[str]:
+        """The other stations whose power it reads."""
+        predictors = [self.main, *(self.blend.members.values() if self.blend else ())]
+        features = [feature for each in predictors for feature in each.builder.features.values()]
+        return sorted({name for feature in features for name in feature.neighbours} - {self.station})
+
     def mismatch(self, farm: Farm) -> str | None:
         """The key of `farm` that has changed so that this model no longer fits it."""
         own, other = (

@@ -24,6 +24,11 @@ class Feature:
         self.recipe, self.lookback = recipe, recipe.features.lookback
         self.state = state or {}  # what `fit` learned; stored as JSON
 
+    @property
+    def neighbours(self) -> list[str]:
+        """The other stations whose measurements it reads."""
+        return []
+
     def fit(self, view: AsOf, target: np.ndarray) -> None:
         """Learn from the training origins and their targets (n, leads)."""
 

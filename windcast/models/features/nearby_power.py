@@ -13,6 +13,10 @@ CHANGE_STEPS = 4
 class NearbyPower(Feature):
     needs_history = True
 
+    @property
+    def neighbours(self) -> list[str]:
+        return self.state["stations"]
+
     def fit(self, view: AsOf, target: np.ndarray) -> None:
         def change(station: str) -> np.ndarray:
             power = view.of(station).past("power", CHANGE_STEPS)
