@@ -110,7 +110,7 @@ def main() -> None:
     origins = data.grid.scheduled(data.grid.floor(START), data.grid.floor(STOP))
     actual = actuals(data, ZONE, origins)
     lines = [
-        f"{np.isfinite(actual).sum():,} scored hours; neuralforecast trains for {options.peer_steps:,} steps.\n",
+        f"{np.isfinite(actual).sum():,} scored hours; the peer trains for {options.peer_steps:,} steps.\n",
         "| Model | Library | Pinball | Fit + predict, s | CPU s | Share of the peer's time |",
         "|---|---|---|---|---|---|",
     ]
@@ -118,9 +118,8 @@ def main() -> None:
         own = measure(partial(ours, name, data, origins), actual)
         peer = measure(partial(theirs, name, data, origins, options.peer_steps), actual)
         for library, (pinball, wall, cpu) in (("windcast", own), ("neuralforecast", peer)):
-            lines.append(
-                f"| {name.upper()} | {library} | {pinball:.4f} | {wall:.1f} | {cpu:.1f} | {wall / peer[1]:.2f} |"
-            )
+            cells = f"{pinball:.4f} | {wall:.1f} | {cpu:.1f} | {wall / peer[1]:.2f}"
+            lines.append(f"| {name.upper()} | {library} | {cells} |")
     report = "\n".join(lines) + "\n"
     write_text(RESULTS, report)
     print(report)

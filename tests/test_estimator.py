@@ -55,6 +55,16 @@ def test_any_index_and_updates(index):
         assert forecast.to_list() == pytest.approx([y.iloc[stop - 1]] * 3, abs=1e-3)
 
 
+def test_a_recipes_search_is_run():
+    y, X = simulated()
+    search = {"optimizer": "random", "trials": 3, "space": {"model.l2": {"low": 1.0, "high": 10.0}}}
+    errors = []
+    for settings in ({"model.l2": 1e9}, {"model.l2": 1e9, "tuning": search}):
+        forecaster = WindForecaster("linear", settings=settings).fit(y[:STEPS], X[:STEPS], range(1, 13))
+        errors.append((forecaster.predict(X=X[STEPS:]) - y).abs().mean())
+    assert errors[1] < errors[0] / 2
+
+
 def test_missing_rows_are_gaps_like_missing_values():
     y = simulated()[0]
     holed = y.mask(np.arange(len(y)) % 50 == 7)

@@ -20,6 +20,7 @@ from windcast.models.periods import HORIZONS_NEEDED, end_of_data
 from windcast.models.quantiles import quantiles_at, tidy
 from windcast.models.recipes import check_recipe, load_recipe
 from windcast.models.series_farm import LEVELS, STATION, SeriesFarm, regular_index
+from windcast.tuning.searches import searched_recipe
 
 USUAL_LEADS = 24  # where `fit` is given no horizon
 LEAST_STEPS = 40
@@ -184,7 +185,8 @@ def _fit_recipe(data: FarmData, recipe: Recipe) -> Forecaster:
     steps = len(data.series_of(STATION).measured_steps)
     if steps < (needed := max(LEAST_STEPS, 2 * data.grid.leads)):
         raise TooLittleDataError(f"Too little data: y has {steps} usable steps, and needs {needed}.")
-    return fit_forecasters(data, [STATION], recipe, end_of_data(data, [STATION]))[STATION]
+    until = end_of_data(data, [STATION])
+    return fit_forecasters(data, [STATION], searched_recipe(data, [STATION], recipe, until), until)[STATION]
 
 
 def _persistence(data: FarmData, origins: np.ndarray) -> np.ndarray:
