@@ -17,6 +17,7 @@ from windcast.models.features.wind_context import WindContext
 
 PARTS = {"curve": PowerCurve, "context": WindContext, "nearby": NearbyWeather}
 PENALTY = 2.0  # against a weight of one for each hour of history
+AMPLE_HOURS = 3000  # with fewer, a few spells of weather would shape the curve, so the penalty grows
 HALF_LIFE = 240  # days; turbines age, and weather models are revised
 HALF_POWER, RISE = 1.25, 0.28  # an S-curve's middle and width, in mean wind speeds
 AIR = 1.225  # standard density, kg per cubic metre
@@ -47,7 +48,7 @@ class SiteCurve(Feature):
         hours = len(np.unique(view.steps()[known])) * min(1, view.grid.step / HOUR)
         recency = 0.5 ** ((view.origins.max() - view.steps()[known]) / view.grid.steps_per_day / HALF_LIFE)
         weighted = terms[known].T * recency * hours / max(recency.sum(), 1e-9)
-        gram = weighted @ terms[known] + PENALTY * np.eye(len(weighted))
+        gram = weighted @ terms[known] + PENALTY * max(1, AMPLE_HOURS / max(hours, 1)) * np.eye(len(weighted))
         self.state["weights"] = np.linalg.solve(gram, weighted @ (target - plain)[known]).tolist()
 
     def future(self, view: AsOf) -> Channels:
