@@ -61,12 +61,12 @@ def _describe(schema: type[BaseModel], problem: Any, prefix: str) -> str:
 def _keys_at(schema: type[BaseModel], path: list[str]) -> list[str]:
     for part in path:
         if part in schema.model_fields:
-            schema = next(_schemas_in(schema.model_fields[part].annotation), schema)
+            schema = next(schemas_in(schema.model_fields[part].annotation), schema)
     return list(schema.model_fields)
 
 
-def _schemas_in(annotation: Any) -> Iterator[type[BaseModel]]:
+def schemas_in(annotation: Any) -> Iterator[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for argument in get_args(annotation):
-        yield from _schemas_in(argument)
+        yield from schemas_in(argument)
