@@ -4,7 +4,7 @@
     python benchmarks/papers.py --data DATA --only lstm-sco  # some parts
     python benchmarks/papers.py --data DATA --only timing    # `windcast train --budget quick`, from scratch
 
-Finished parts and stages are kept in benchmarks/results/papers/, so a repeat continues. Timing always reruns.
+Finished trials and fits are cached in benchmarks/results/papers/, so a repeat continues. Timing starts anew.
 """
 
 import argparse
@@ -23,7 +23,6 @@ from paper_farms import write_farm
 
 from windcast.flows.embedded import prefect_api
 from windcast.flows.request import Request
-from windcast.storage.atomic import read_json, write_json
 
 RESULTS = Path(__file__).parent / "results" / "papers"
 Result = dict[str, Any]
@@ -55,8 +54,8 @@ def markdown(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines) + "\n"
 
 
-def p_text(p: float | None) -> str:
-    return "untested" if p is None or pd.isna(p) else "< 0.001" if p < 0.001 else f"{p:.3f}"
+def p_text(p: float) -> str:
+    return "untested" if pd.isna(p) else "< 0.001" if p < 0.001 else f"{p:.3f}"
 
 
 def run(kind: str, name: str, arguments: argparse.Namespace) -> Result:
@@ -64,26 +63,21 @@ def run(kind: str, name: str, arguments: argparse.Namespace) -> Result:
     from windcast.flows.audit import audit
     from windcast.flows.study import study
 
-    case, entrants = CASES[name], arguments.entrant if kind == "study" else None
-    kept = RESULTS / ("-".join([kind, name, arguments.budget, *(entrants or [])]) + ".json")
-    if not kept.exists():
-        request = Request(
-            farm_file=str(write_farm(case.farm, arguments.data, RESULTS)),
-            recipes=[name] if kind == "audit" else [],
-            stations=list(case.stations),
-            budget=arguments.budget,
-        )
-        began = time.process_time()
-        if kind == "audit":
-            result = audit(request, case.start, case.stop)
-        else:
-            result = study(request, name, case.start, case.stop, only=entrants)
-        if result.get("failed"):
-            sys.exit(f"Entrants of {name} failed: {result['failed']}")
-        tests = pd.read_csv(Path(result["report"]).with_name("diebold_mariano.csv"))
-        result["tests"] = tests.astype(object).where(tests.notna(), None).to_dict("records")
-        write_json(kept, result | {"cpu_seconds": time.process_time() - began})
-    return read_json(kept)
+    case, began = CASES[name], time.process_time()
+    request = Request(
+        farm_file=str(write_farm(case.farm, arguments.data, RESULTS)),
+        recipes=[name] if kind == "audit" else [],
+        stations=list(case.stations),
+        budget=arguments.budget,
+    )
+    if kind == "audit":
+        result = audit(request, case.start, case.stop)
+    else:
+        result = study(request, name, case.start, case.stop, only=arguments.entrant)
+    if result.get("failed"):
+        sys.exit(f"Entrants of {name} failed: {result['failed']}")
+    tests = pd.read_csv(Path(result["report"]).with_name("diebold_mariano.csv"))
+    return result | {"tests": tests.to_dict("records"), "cpu_seconds": time.process_time() - began}
 
 
 def standing(result: Result, recipe: str, against: str, loss: str) -> str:
