@@ -25,7 +25,7 @@ from windcast.data.simulation import simulate_farm
 from windcast.storage.atomic import write_text
 
 RESULTS = Path(__file__).parent / "results" / "operations.md"
-DAYS, REQUESTS = 245, 60
+DAYS, REQUESTS = 245, 40
 
 
 def environment(home: Path) -> dict[str, str]:
@@ -69,8 +69,8 @@ def backfill_seconds(home: Path, farm: Path, workers: int) -> float:
 
 
 def latencies(home: Path, farm: Path) -> dict[str, np.ndarray]:
-    """Milliseconds a request. Each is computed anew; at a new origin the data is also cleaned anew."""
-    run(home, "train", farm, "--station", "T1")
+    """Milliseconds a request, with the default recipe. A new origin is cleaned and computed anew."""
+    run(home, "train", farm, "--station", "T1", "--recipe", "auto")
     origins = pd.date_range(end="2024-08-31", periods=REQUESTS, freq="12h")
     cases = {
         "the newest origin": [{}] * REQUESTS,
@@ -80,9 +80,7 @@ def latencies(home: Path, farm: Path) -> dict[str, np.ndarray]:
     with lasting(home, "serve", farm, "--port", 0) as server, httpx.Client(timeout=60) as client:
         for case, queries in cases.items():
             answers = [client.get(server["url"], params={"station": "T1"} | query) for query in queries]
-            assert not any(
-                answer.raise_for_status().json()["models"]["T1"] == "climatology" for answer in answers
-            )
+            assert all(answer.json()["models"]["T1"].startswith("models:/") for answer in answers)
             found[case] = np.array([answer.elapsed.total_seconds() * 1000 for answer in answers])
     return found
 

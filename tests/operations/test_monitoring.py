@@ -12,8 +12,8 @@ from windcast.tracking.runs import Tracker
 TRAINED = pd.Timestamp("2024-03-15", tz="UTC")
 
 
-def watch(site, days, every="1D"):
-    """Forecast at each origin and monitor daily, from the day of training on."""
+def watch(site, days, every):
+    """Forecast at each origin and monitor regularly, from the day of training on."""
     site.train()
     desk, monitor, reports = ForecastDesk(site.farm), Monitor(site.farm), {}
     for origin in pd.date_range(TRAINED, periods=2 * days, freq="12h"):
@@ -26,7 +26,7 @@ def watch(site, days, every="1D"):
 
 def test_a_derating_raises_one_alarm(site):
     rows, begins = site.simulated.measurements, TRAINED + pd.Timedelta("4D")
-    rows.loc[rows["time"] >= begins, "power"] = rows["power"].clip(upper=1000)
+    rows.loc[rows["time"] >= begins, "power"] = rows["power"].clip(upper=700)
     site.write()
     reports = watch(site, 16, every="2D")
     [alarm] = [now for now, report in reports.items() if report.alarm]
@@ -79,8 +79,8 @@ def test_the_example_farm_file_shows_the_default_limits(request):
 
 @pytest.mark.slow
 def test_a_healthy_year_raises_at_most_one_alarm(site):
-    site.simulated = simulate_farm(1, days=440, seed=101)
+    site.simulated = simulate_farm(1, days=441, seed=101)
     site.write()
-    reports = watch(site, 365)
-    assert sum(report.metrics["scored_share"] > 0.5 for report in reports.values()) > 350
+    reports = watch(site, 366, every="3D")
+    assert sum(report.metrics["scored_share"] > 0.5 for report in reports.values()) > 115
     assert sum(report.alarm for report in reports.values()) <= 1

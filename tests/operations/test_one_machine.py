@@ -90,7 +90,9 @@ def test_the_interfaces_show_the_runs_and_die_with_the_command(first_runs, folde
     with start(env, folder / "ui", "ui", "--mlflow-port", 0, "--prefect-port", 0) as ui:
         links = ui.announcement()
         assert links["mlflow"].endswith("/runs?workflowType=machine_learning")
-        assert all("<html" in httpx.get(url, timeout=300).text for url in links.values())
+        assert all(
+            "<html" in httpx.get(url, timeout=300, follow_redirects=True).text for url in links.values()
+        )
         search = links["mlflow"].partition("#")[0] + "api/2.0/mlflow/runs/search"
         experiments = {"experiment_ids": [first_runs[0].result["experiment_id"]]}
         assert len(httpx.post(search, json=experiments, timeout=300).json()["runs"]) >= 2

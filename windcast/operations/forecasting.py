@@ -22,6 +22,8 @@ from windcast.operations.issued import keep
 from windcast.operations.lineup import Lineup, Member, fitted_on_the_spot
 from windcast.operations.live_data import LiveData, newest_readings
 
+TABLES_KEPT = 256
+
 
 @dataclass(frozen=True)
 class LiveForecast:
@@ -57,6 +59,7 @@ class ForecastDesk:
     def __init__(self, farm: Farm) -> None:
         self.farm, self.grid = farm, Grid.of(farm)
         self._data, self._lineup = LiveData(farm), Lineup(farm)
+        self._tables: dict[object, pd.DataFrame] = {}
 
     def issue(
         self, at: pd.Timestamp | None = None, wanted: Sequence[str] = (), total: bool = False
@@ -89,7 +92,7 @@ class ForecastDesk:
 
     def _stations(self, wanted: Sequence[str], warnings: list[str]) -> list[str]:
         """A trained station that has dropped out of the files is forecast too."""
-        trained = self._lineup.trained_stations(warnings)
+        trained = self._lineup.trained_stations(wanted, warnings)
         if trained is None:
             return choose_stations(self._data.readings.stations, wanted)
         if isinstance(self.farm.capacity, dict):  # a station without a capacity has left the farm
@@ -111,7 +114,7 @@ class ForecastDesk:
         lines = {station: self._line(station, origin, warnings) for station in stations}
         members = {station: member for station, line in lines.items() if (member := next(line, None))}
         try:
-            return self._table(farm, members, origin), members
+            return self._remembered_table(farm, members, origin), members
         except Exception:  # a model that loads can still fail, in its library's own way
             alone = _with_total(farm, False)
             for station in list(members):
@@ -140,6 +143,17 @@ class ForecastDesk:
         except Exception as error:
             return f"{type(error).__name__}: {error}"
         return None
+
+    def _remembered_table(self, farm: Farm, members: dict[str, Member], origin: int) -> pd.DataFrame:
+        models = tuple(
+            (station, member.version.source if member.version else member.source)
+            for station, member in members.items()
+        )
+        if (key := (self._data.reads, origin, farm.forecast.total, models)) not in self._tables:
+            if len(self._tables) >= TABLES_KEPT:
+                self._tables.clear()
+            self._tables[key] = self._table(farm, members, origin)
+        return self._tables[key].copy()
 
     def _table(self, farm: Farm, members: dict[str, Member], origin: int) -> pd.DataFrame:
         """Each model reads the data as its own recipe cleans it, the neighbours' included."""

@@ -1,6 +1,6 @@
 """Who forecasts for a station: its champion, or the next in line that works."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -40,12 +40,12 @@ class Lineup:
         self._loaded: dict[str, Member] = {}  # by station
         self._registry: Registry | None = None
 
-    def trained_stations(self, warnings: list[str]) -> list[str] | None:
+    def trained_stations(self, wanted: Sequence[str], warnings: list[str]) -> list[str] | None:
         """None if MLflow cannot say. Call this first: it decides whether `registered` asks MLflow."""
         try:
             require_reachable(tracking_uri())
             self._registry = Registry()
-            return self._registry.stations(self.farm)
+            return self._registry.stations(self.farm, wanted[0] if len(wanted) == 1 else None)
         except Exception as error:  # a database fails in its driver's own way
             self._registry = None
             cause = "" if isinstance(error, WindcastError) else "MLflow cannot be read: "

@@ -20,6 +20,7 @@ class LiveData:
     def __init__(self, farm: Farm) -> None:
         self.farm = farm
         self.warnings: list[str] = []
+        self.reads = 0
         self._stamp: object = None
         self._prepared: dict[tuple[Cleaning, pd.Timestamp], FarmData] = {}
 
@@ -34,6 +35,7 @@ class LiveData:
             except (InputError, OSError) as error:
                 warnings.append(f"The weather cannot be read, so none is used: {error}")
             self.readings, self.warnings, self._stamp, self._prepared = readings, warnings, stamp, {}
+            self.reads += 1
         return self.readings
 
     def prepared(self, cleaning: Cleaning, instant: pd.Timestamp) -> FarmData:

@@ -4,7 +4,6 @@ Its input is one table. Rows without an `issue_time` are measurements (`station`
 of capacity, covariates); rows with one are weather runs. An `origin` column, if there, sets the origin.
 """
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +15,6 @@ from windcast.data.long_table import readings_from_table
 from windcast.data.preparation import prepare
 from windcast.data.readings import live_origin
 from windcast.models.forecaster import Forecaster
-
-warnings.filterwarnings("ignore", ".*Add type hints to the `predict` method")  # see `predict`
 
 
 class WindcastModel(PythonModel):

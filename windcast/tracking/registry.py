@@ -65,9 +65,9 @@ class Registry:
         found = self.client.search_model_versions(f"name = '{name}'", order_by=["version_number DESC"])
         return [Version.of(version) for version in found]
 
-    def stations(self, farm: Farm) -> list[str]:
-        """The stations that have a model for the farm's horizon."""
-        condition = f"name LIKE '{safe_name(farm.name)}.%'"
+    def stations(self, farm: Farm, only: str | None = None) -> list[str]:
+        """The stations that have a model for the farm's horizon. Asking for `only` one is quicker."""
+        condition = f"name = '{model_name(farm, only)}'" if only else f"name LIKE '{safe_name(farm.name)}.%'"
         models = list(page := self.client.search_registered_models(condition))
         while page.token:
             models += (page := self.client.search_registered_models(condition, page_token=page.token))
@@ -121,12 +121,13 @@ class Registry:
         tags: Mapping[str, str],
     ) -> Version:
         """Log a saved forecaster as the run's pyfunc model, with windcast's code, and add it as a version."""
-        import mlflow.pyfunc
         from mlflow.exceptions import MlflowException
 
         if self.client.get_run(run_id).data.tags.get("windcast.kind") == "audit":
             raise WindcastError("The models of an audit are never registered. Use `windcast train`.")
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
+            import mlflow.pyfunc  # warns about its own classes
+
             copy = shutil.copytree(folder, Path(scratch, "forecaster"))  # MLflow keeps the folder's name
             mlflow.pyfunc.save_model(
                 path=str(Path(scratch, "model")),
