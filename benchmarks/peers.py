@@ -41,9 +41,8 @@ def lightgbm(train: Samples, validation: Samples, inputs: Inputs) -> np.ndarray:
 
 def neuralforecast(train: Samples, validation: Samples, inputs: Inputs) -> np.ndarray:
     """(n, leads, 9) Validation picks NHITS or TiDE and a length of training, which then runs on all rows."""
-    for name in ("pytorch_lightning", "lightning_fabric"):
-        logging.getLogger(name).setLevel(logging.ERROR)
-    warnings.filterwarnings("ignore", module="pytorch_lightning")
+    logging.disable(logging.INFO)  # Lightning announces every fit
+    warnings.filterwarnings("ignore", module="pytorch_lightning|torch")
     windows, held_out, losses = _Windows(train.inputs), thinned(validation, 1000), {}
     fitted = windows.frame(train.inputs, train.target)
     for name in NETWORKS:

@@ -7,7 +7,7 @@ from windcast.config.forecast import DECILES
 from windcast.errors import ConfigError
 from windcast.models.blend_weights import Trial, choose_weights
 from windcast.models.fitting import fit_forecasters
-from windcast.models.recipes import check_recipe, load_recipe
+from windcast.models.recipes import check_recipe, load_recipe, recipe_names
 from windcast.models.registry import trains_network
 
 
@@ -46,6 +46,12 @@ def test_any_recipe_can_be_a_member():
     )
     assert trains_network(recipe)
     assert not trains_network(recipe.with_values({"members.paper": None}))
+
+
+@pytest.mark.parametrize("name", sorted(set(recipe_names()) - {"auto"}))
+def test_auto_takes_each_recipe_as_a_member(name):
+    recipe = load_recipe("auto", changes={"members.x.recipe": name})
+    assert recipe.member_recipes()["x"].model == load_recipe(name).model
 
 
 @pytest.mark.parametrize(

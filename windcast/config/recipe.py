@@ -127,7 +127,8 @@ class Recipe(Strict):
                 values.pop("weight", None)
                 # What the blend may not use, no member may.
                 barred = {f"features.{key}": False for key in _SOURCES if not getattr(self.features, key)}
-                recipes[name] = parse(Recipe, with_values(values, barred), f"recipe {values['name']}")
+                alike = {"features.selection": "none"} if self.scope == "farm" else {}
+                recipes[name] = parse(Recipe, with_values(values, barred | alike), f"recipe {values['name']}")
         return recipes
 
     def with_values(self, changes: Mapping[str, Any]) -> "Recipe":

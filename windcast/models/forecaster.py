@@ -84,7 +84,7 @@ class Forecaster:
 
     def track_record(self, data: FarmData, start: int, stop: int) -> TrackRecord:
         """Of the model as it is now, over steps [start, stop)."""
-        origins = recorded_origins(data.grid, start, stop)
+        origins = recorded_origins(data.grid, start, stop, self.main.builder.place[1])
         deciles = quantiles_at(self._predict(MODEL, data, origins)[1], self.levels, DECILES)
         deciles[self._sources(data, origins) != SOURCES.index(MODEL)] = np.nan
         measured = measured_shares(data, self.station, np.arange(start, stop))

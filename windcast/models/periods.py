@@ -16,7 +16,8 @@ MIN_STEPS = 100
 HORIZONS_NEEDED = 8
 ENOUGH_SCHEDULED = 200  # with fewer scheduled origins than this, those between them are used too
 STATIONS_AT_FULL_SIZE = 10  # more stations than this share one allowance of windows
-MOST_CELLS = 4_000_000  # windows times leads, over all stations that share a model
+MOST_CELLS = 4_000_000  # windows times leads, over all stations that share a model; fewer in a large farm
+FEWEST_WINDOWS = 50
 CELLS_BETWEEN_RUNS = 20_000
 
 
@@ -87,7 +88,8 @@ def origin_stride(
     if recipe.features.stride:
         return max(1, data.grid.steps_in(recipe.features.stride))
     allowed = recipe.features.max_windows * min(1, STATIONS_AT_FULL_SIZE / stations)
-    allowed = min(allowed, max(MIN_STEPS / 2, MOST_CELLS / (data.grid.leads * stations)))
+    cells = MOST_CELLS * min(1, STATIONS_AT_FULL_SIZE / stations) ** 0.5
+    allowed = min(allowed, max(FEWEST_WINDOWS, cells / (data.grid.leads * stations)))
     span, every = periods.validation - periods.train, data.grid.every / data.grid.step
     # Between runs, an origin adds no weather that the scheduled one before it lacked.
     if uses_weather and span / every <= allowed:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from windcast.data.grid import Grid
+from windcast.models.periods import STATIONS_AT_FULL_SIZE
 
 MOST_CELLS, FEWEST_ORIGINS = 12_000, 30
 THINNING = 3  # by its powers, so that the records of different fits share their origins
@@ -50,12 +51,13 @@ class TrackRecord:
 NO_RECORD = TrackRecord(np.zeros(0, int), np.zeros((0, 0, 9)), 0, np.zeros(0))  # of a fit still under way
 
 
-def recorded_origins(grid: Grid, start: int, stop: int) -> np.ndarray:
+def recorded_origins(grid: Grid, start: int, stop: int, stations: int) -> np.ndarray:
     """The scheduled origins in [start, stop), or all steps if those are few, thinned to a bounded size."""
     origins, spacing = grid.scheduled(start, stop), grid.every // grid.step
     if len(origins) < FEWEST_ORIGINS:
         origins, spacing = np.arange(start, stop), 1
-    while len(origins) > max(MOST_CELLS // grid.leads, THINNING * FEWEST_ORIGINS):
+    cells = MOST_CELLS * min(1, STATIONS_AT_FULL_SIZE / stations)
+    while len(origins) > max(cells // grid.leads, THINNING * FEWEST_ORIGINS):
         origins = origins[origins // spacing % THINNING == 0]
         spacing *= THINNING
     return origins
