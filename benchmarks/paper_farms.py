@@ -93,7 +93,7 @@ FARMS: dict[str, dict[str, Any]] = {
 
 def write_farm(name: str, data: Path, folder: Path) -> Path:
     """The farm's file in `folder`, with its paths under `data`."""
-    farm = {"name": name, "timezone": "UTC"} | FARMS[name]
+    farm: dict[str, Any] = {"name": name, "timezone": "UTC"} | FARMS[name]
     for section in {"measurements", "weather"} & farm.keys():
         farm[section] = farm[section] | {"path": str(data.resolve() / farm[section]["path"])}
     write_text(path := folder / f"{name}.yaml", yaml.safe_dump(farm, sort_keys=False))

@@ -25,6 +25,7 @@ from windcast.flows.embedded import prefect_api
 from windcast.flows.request import Request
 
 RESULTS = Path(__file__).parent / "results" / "papers"
+LONGER = "audit at the standard budget, untuned"  # a quick TFT trains too briefly to learn a leak
 Result = dict[str, Any]
 
 
@@ -35,15 +36,15 @@ class Case:
     stop: str
     loss: str  # of the test of significance: that of the paper's headline figure
     stations: tuple[str, ...] = ()
-    audited: bool = False
+    audits: tuple[str, ...] = ()
 
 
 CASES = {
     "bo-lstm": Case("la-haute-borne-turbines", "2014-01-13", "2014-01-19", "mae"),
-    "ngo-vmd-isao-lstm": Case("yalova", "2018-10-20", "2019-01-01", "rmse", audited=True),
-    "tpe-vmd-tft": Case("la-haute-borne", "2014-09-15", "2015-01-01", "mae", audited=True),
+    "ngo-vmd-isao-lstm": Case("yalova", "2018-10-20", "2019-01-01", "rmse", audits=("audit",)),
+    "tpe-vmd-tft": Case("la-haute-borne", "2014-09-15", "2015-01-01", "mae", audits=("audit", LONGER)),
     "lstm-sco": Case("gefcom2014-next-hour", "2013-05-01", "2013-12-01", "rmse"),
-    "stl-iaoa-itransformer": Case("gefcom2014", "2013-06-01", "2013-12-01", "rmse", ("1",), audited=True),
+    "stl-iaoa-itransformer": Case("gefcom2014", "2013-06-01", "2013-12-01", "rmse", ("1",), ("audit",)),
     "sensitivity": Case("gefcom2014", "2013-06-01", "2013-12-01", "rmse", ("1",)),
 }
 SYSTEMS = [name for name in CASES if name != "sensitivity"]
@@ -66,18 +67,20 @@ def run(kind: str, name: str, arguments: argparse.Namespace) -> Result:
     case, began = CASES[name], time.process_time()
     request = Request(
         farm_file=str(write_farm(case.farm, arguments.data, RESULTS)),
-        recipes=[name] if kind == "audit" else [],
+        recipes=[] if kind == "study" else [name],
         stations=list(case.stations),
-        budget=arguments.budget,
+        budget="standard" if kind == LONGER else arguments.budget,
+        changes={"tuning.trials": 0} if kind == LONGER else {},
     )
-    if kind == "audit":
+    if kind != "study":
         result = audit(request, case.start, case.stop)
     else:
         result = study(request, name, case.start, case.stop, only=arguments.entrant)
     if result.get("failed"):
         sys.exit(f"Entrants of {name} failed: {result['failed']}")
     tests = pd.read_csv(Path(result["report"]).with_name("diebold_mariano.csv"))
-    return result | {"tests": tests.to_dict("records"), "cpu_seconds": time.process_time() - began}
+    spent = time.process_time() - began
+    return result | {"tests": tests.to_dict("records"), "budget": request.budget, "cpu_seconds": spent}
 
 
 def standing(result: Result, recipe: str, against: str, loss: str) -> str:
@@ -105,11 +108,11 @@ def score_table(result: Result, system: str, loss: str) -> str:
 
 def score_tables(name: str, arguments: argparse.Namespace) -> Iterator[str]:
     case, system = CASES[name], name if name in SYSTEMS else "stl-iaoa-itransformer"
-    for kind in ("study", "audit")[: 1 + case.audited]:
+    for kind in ("study", *case.audits):
         result = run(kind, name, arguments)
         board = result["leaderboard"][0]
         yield (
-            f"### {name}, {kind}\n\n{case.farm}, {case.start} to {case.stop}, budget {arguments.budget}:"
+            f"### {name}, {kind}\n\n{case.farm}, {case.start} to {case.stop}, budget {result['budget']}:"
             f" {board['rows']:,} rows, {result['cpu_seconds']:.0f} CPU seconds.\n"
         )
         yield score_table(result, system, case.loss)

@@ -58,6 +58,7 @@ PAPERS = {
 def test_the_paper_budget_has_the_papers_settings(name):
     recipe = load_recipe(name, "paper")
     assert {key: value_of(recipe, key) for key in PAPERS[name]} == PAPERS[name]
+    assert value_of(recipe, "model.epoch_steps") is None  # an epoch has every window
 
 
 def test_bo_lstm_searches_the_papers_ranges():

@@ -94,7 +94,7 @@ def select_channels(
 def _apart(origins: np.ndarray, usable: np.ndarray, leads: int) -> list[int]:
     """Rows whose horizons do not overlap; shared targets would make every p-value too small."""
     rows: list[int] = []
-    for row in np.flatnonzero(usable):
+    for row in np.flatnonzero(usable).tolist():
         if not rows or origins[row] - origins[rows[-1]] >= leads:
             rows.append(row)
     return rows

@@ -42,12 +42,13 @@ def study_entrants(
         if study.sensitivity or not only or entrant in only
     ]
     recipes = _with_changes(recipes, changes or {})
-    around_tuned = {}
+    around_tuned: dict[str, tuple[str, float]] = {}
     for entrant, (key, factor) in (study.sensitivity.moves if study.sensitivity else {}).items():
         if not only or entrant in only:
             moved = scaled(recipes[0], key, factor).with_values({"name": entrant})
-            recipes.append(moved if steers_a_search(key) else moved.with_values(NO_SEARCH))
-            around_tuned |= {} if steers_a_search(key) else {entrant: (key, factor)}
+            if not steers_a_search(key):
+                moved, around_tuned[entrant] = moved.with_values(NO_SEARCH), (key, factor)
+            recipes.append(moved)
     return Entrants(study.name, recipes, around_tuned)
 
 

@@ -11,6 +11,7 @@ model:
   learning_rate: 0.003
   dropout: 0.1
   epochs: 20
+  epoch_steps: 80000
   batch_size: 64
 tuning:
   optimizer: iaoa
@@ -41,6 +42,7 @@ budgets:
     model.learning_rate: 0.03
     model.dropout: 0.5
     model.epochs: 100
+    model.epoch_steps: null
     model.patience: 100
     model.batch_size: 32
     tuning.options.population: 50

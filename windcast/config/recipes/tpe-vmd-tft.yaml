@@ -2,7 +2,15 @@ description: A temporal fusion transformer on VMD modes. TPE tunes the two in tu
 cleaning: {fill: linear}
 features: {lookback: 48, scaling: minmax}
 decomposition: {method: vmd, use: inputs, window: 256, modes: 6, alpha: 2000.0}
-model: {name: tft, loss: pinball, hidden: 16, learning_rate: 0.005, dropout: 0.1, epochs: 20, batch_size: 64}
+model:
+  name: tft
+  loss: pinball
+  hidden: 16
+  learning_rate: 0.005
+  dropout: 0.1
+  epochs: 20
+  epoch_steps: 160000
+  batch_size: 64
 tuning:
   optimizer: tpe
   objective: pinball
@@ -32,6 +40,7 @@ budgets:
     model.anchor: false
     model.averaging: 0.0
     model.epochs: 100
+    model.epoch_steps: null
     tuning.rounds: 5
     tuning.trials: 100
     tuning.prune: false
