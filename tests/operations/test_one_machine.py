@@ -96,7 +96,7 @@ def test_the_interfaces_show_the_runs_and_die_with_the_command(first_runs, folde
         search = links["mlflow"].partition("#")[0] + "api/2.0/mlflow/runs/search"
         experiments = {"experiment_ids": [first_runs[0].result["experiment_id"]]}
         assert len(httpx.post(search, json=experiments, timeout=300).json()["runs"]) >= 2
-        with prefect_client(links["prefect"].replace("/runs", "/api")) as prefect:
+        with prefect_client(links["prefect"] + "api") as prefect:
             assert len(prefect.read_task_runs()) >= 14
         ui.kill()
 

@@ -13,6 +13,12 @@ from windcast.children import LOOPBACK, is_loopback
 from windcast.flows.clusters import NO_DASHBOARD, PromptWorker, configure_dask
 from windcast.flows.services import scheduler_endpoint
 
+# Imported before the worker joins, so that no run waits for them.
+PRELOADED = {
+    "cpu": ("windcast.flows.train", "windcast.evaluation.report.plots", "great_expectations", "xgboost"),
+    "gpu": ("windcast.flows.train", "torch"),
+}
+
 
 async def run_scheduler(address: str) -> None:
     port, host = scheduler_endpoint(address)
@@ -23,7 +29,7 @@ async def run_scheduler(address: str) -> None:
 
 async def run_worker(address: str, sign: str, *tags: str) -> None:
     """Touches the file `sign` once it has joined."""
-    for module in ("windcast.flows.train", "windcast.flows.backfill"):
+    for module in (name for tag in tags for name in PRELOADED[tag]):
         import_module(module)
     host = LOOPBACK if is_loopback(scheduler_endpoint(address)[1]) else None
     resources = dict.fromkeys(tags, 1.0)

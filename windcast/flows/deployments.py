@@ -79,7 +79,7 @@ def deploy(plans: Sequence[FarmPlan], folder: Path | None = None) -> list[dict[s
         _create_pool(client)
         _automate(client, dead_run_automation())
         for plan in plans:
-            ids = {job: _apply(plan, job, folder) for job in FLOWS}
+            ids = {job: _apply(client, plan, job, folder) for job in FLOWS}
             trigger = EventTrigger.model_validate({"expect": {ALARM}, "match": farm_resource(plan.farm)})
             action = RunDeployment(source="selected", deployment_id=ids["retrain"])
             name = f"windcast: retrain {safe_name(plan.farm.name)} on an alarm"
@@ -142,7 +142,7 @@ def _create_pool(client: SyncPrefectClient) -> None:
         client.create_work_pool(WorkPoolCreate(name=POOL, type="process", base_job_template=template))
 
 
-def _apply(plan: FarmPlan, job: str, folder: Path | None) -> UUID:
+def _apply(client: SyncPrefectClient, plan: FarmPlan, job: str, folder: Path | None) -> UUID:
     parameters: dict[str, Any] = {"request": plan.request.model_dump(mode="json", exclude_defaults=True)}
     if job == "forecast" and folder:
         parameters["folder"] = _absolute(str(folder))
@@ -157,13 +157,18 @@ def _apply(plan: FarmPlan, job: str, folder: Path | None) -> UUID:
         concurrency_limit=ConcurrencyLimitConfig(limit=1, collision_strategy=collision),
         version=__version__,
     )
-    return deployment.apply()
+    applied = deployment.apply()
+    if job not in plan.schedules:  # Prefect reads an empty list as no change
+        for schedule in client.read_deployment_schedules(applied):
+            if schedule.slug == job:
+                client.delete_deployment_schedule(applied, schedule.id)
+    return applied
 
 
 def _automate(client: SyncPrefectClient, automation: AutomationCore) -> None:
     if found := client.read_automations_by_name(automation.name):
         # One that somebody has switched off stays off.
-        whole = automation.model_dump() | {"enabled": found[0].enabled}
+        whole = automation.model_dump(exclude={"owner_resource"}) | {"enabled": found[0].enabled}
         client.update_automation(found[0].id, AutomationCore.model_validate(whole))
     else:
         client.create_automation(automation)

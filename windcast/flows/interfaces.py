@@ -36,4 +36,4 @@ def open_interfaces(mlflow_port: int, prefect_port: int) -> Iterator[Interfaces]
         mlflow = MlflowInterface(mlflow_port, stack)
         base = (prefect.url if prefect else api or "").rstrip("/").removesuffix("/api")
         servers = [server for server in (mlflow.child, prefect) if server]
-        yield Interfaces(mlflow.url(), f"{base}/runs", servers)
+        yield Interfaces(mlflow.url(), f"{base}/", servers)
