@@ -72,7 +72,7 @@ def latencies(home: Path, farm: Path) -> dict[str, np.ndarray]:
     """Milliseconds a request, with the default recipe. A new origin is cleaned and computed anew."""
     run(home, "train", farm, "--station", "T1", "--recipe", "auto")
     origins = pd.date_range(end="2024-08-31", periods=REQUESTS, freq="12h")
-    cases = {
+    cases: dict[str, list[dict[str, str]]] = {
         "the newest origin": [{}] * REQUESTS,
         "a new origin each time": [{"at": str(at)} for at in origins],
     }

@@ -58,7 +58,9 @@ def backfill(
             _Backfill(farm, recipes[0], Stages(quiet=True)).run(partitions)
     for each in partitions:
         log(f"{each.station}, {each.season} {each.year}: {each.status}. {each.detail}")
-    result = parts.summary(farm, recipes[0], partitions, dry_run) | {"warnings": current_runner().warnings}
+    result: dict[str, Any] = parts.summary(farm, recipes[0], partitions, dry_run) | {
+        "warnings": current_runner().warnings
+    }
     if failed := result["counts"].get(parts.FAILED):
         raise PartitionsFailed(f"{failed} of {len(partitions)} partitions failed.", result)
     if not dry_run and set(result["counts"]) == {parts.TOO_LITTLE_DATA}:

@@ -32,7 +32,8 @@ def configure_dask(level: int = logging.CRITICAL) -> None:
 class PromptWorker(Worker):
     async def close(self, *arguments: Any, **options: Any) -> Any:
         """Without waiting for a fit that Ctrl-C has abandoned."""
-        return await super().close(*arguments, **options | {"executor_wait": False})
+        options["executor_wait"] = False
+        return await super().close(*arguments, **options)
 
 
 def own_cluster() -> LocalCluster:

@@ -31,7 +31,8 @@ def monitor(request: Request, at: str | None = None) -> dict[str, Any]:
     with farm_turn(farm):
         now = parse_moment(at or "now", farm)
         watch = Monitor(farm)
-        reports, events = watch.check(now, request.stations), {}
+        reports = watch.check(now, request.stations)
+        events: dict[str, dict[str, Any]] = {}
         if alarmed := {report.station: report.breaches for report in reports if report.alarm}:
             events[ALARM] = {"breaches": alarmed}
         if stale := [report.station for report in reports if report.stale]:

@@ -100,7 +100,7 @@ class TaggedTaskRunner(TaskRunner):
             runner = self._shared if place.tag else self._own_runner()
             assert runner is not None
             with dask.annotate(**({"resources": {place.tag: SLIVER}} if place.tag else {})):
-                future = runner.submit(task, parameters, wait_for, dependencies)
+                future: Any = runner.submit(task, parameters, wait_for, dependencies)
         future.place = place
         return future
 

@@ -44,7 +44,7 @@ def serve(port: int) -> None:
             print(listener.getsockname()[1], flush=True)
 
     def end_with_parent() -> None:
-        sys.stdin.buffer.raw.read()  # type: ignore[attr-defined]
+        os.read(0, 1)
         starting.join()  # an upgrade of the database must not be cut short
         server.should_exit = True
         time.sleep(GRACE_SECONDS)

@@ -34,7 +34,11 @@ class LiveForecast:
     warnings: list[str]
 
     def summary(self) -> dict[str, Any]:
-        about = {"farm": self.farm.name, "horizon": self.farm.horizon_name, "unit": self.farm.unit}
+        about: dict[str, Any] = {
+            "farm": self.farm.name,
+            "horizon": self.farm.horizon_name,
+            "unit": self.farm.unit,
+        }
         fell_back = bool((self.table["source"] != MODEL).any())
         about |= {"origin": self.origin, "models": self.models, "fallback": fell_back}
         return about | {"warnings": self.warnings, "forecast": self.table.to_dict("records")}

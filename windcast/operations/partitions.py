@@ -97,7 +97,10 @@ def plan_partitions(
     done = (
         {} if force else {run.data.tags.get(FINGERPRINT): run for run in finished_runs(farm.name, KIND)[::-1]}
     )
-    settings = [farm.model_dump(mode="json", include={"timezone", "capacity", "forecast"}), farm.horizon_name]
+    settings: list[Any] = [
+        farm.model_dump(mode="json", include={"timezone", "capacity", "forecast"}),
+        farm.horizon_name,
+    ]
     settings += [
         farm.measurements.stamps,
         farm.weather and farm.weather.delay,
