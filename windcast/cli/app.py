@@ -73,6 +73,9 @@ def run() -> None:
     try:
         app(prog_name="windcast")
     except SystemExit as stop:
+        if stop.code == 130:  # after Ctrl-C a fit may still run in a thread, which aborts an orderly exit
+            sys.stdout.flush()
+            os._exit(130)
         if stop.code == 2 and "--json" in sys.argv:  # the parser has explained itself on stderr
             fail("The command line is wrong. See --help.", 2)
         raise
