@@ -121,13 +121,13 @@ class Registry:
         tags: Mapping[str, str],
     ) -> Version:
         """Log a saved forecaster as the run's pyfunc model, with windcast's code, and add it as a version."""
+        import mlflow.pyfunc
         from mlflow.exceptions import MlflowException
 
         if self.client.get_run(run_id).data.tags.get("windcast.kind") == "audit":
             raise WindcastError("The models of an audit are never registered. Use `windcast train`.")
-        with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
-            import mlflow.pyfunc  # warns about its own classes
-
+        # MLflow asks for type hints on `predict` past any filter, so its warnings are collected instead.
+        with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(record=True):
             copy = shutil.copytree(folder, Path(scratch, "forecaster"))  # MLflow keeps the folder's name
             mlflow.pyfunc.save_model(
                 path=str(Path(scratch, "model")),
