@@ -27,6 +27,7 @@ from windcast.evaluation.scores import score, scores_by
 from windcast.evaluation.significance import diebold_mariano_by_lead, skill_interval
 from windcast.models.farm_table import farm_table
 from windcast.models.fitting import fit_forecasters, station_groups
+from windcast.models.forecaster import Forecaster
 from windcast.models.inputs import Inputs
 from windcast.models.periods import split_periods
 from windcast.models.recipes import load_recipe
@@ -79,7 +80,8 @@ def kept(name: str, key: object, make: Callable[[], pd.DataFrame]) -> pd.DataFra
 
 
 def backtest(data: FarmData, origins: np.ndarray, name: str) -> pd.DataFrame:
-    recipe, forecasters = load_recipe(name), {}
+    recipe = load_recipe(name)
+    forecasters: dict[str, Forecaster] = {}
     for group in station_groups(list(data.series), recipe):
         forecasters |= fit_forecasters(data, group, recipe, origins[0])
     return farm_table(data, forecasters, dict.fromkeys(forecasters, origins), name)

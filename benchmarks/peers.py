@@ -16,7 +16,7 @@ from windcast.models.tabular import draw_cells, fit_standard, standardise, table
 
 LIGHTGBM_ROWS = 100_000
 ROUNDS, ROUND_STEPS, BATCH = 5, 150, 64
-NETWORKS = {"NHITS": {"mlp_units": 3 * [[256, 256]]}, "TiDE": {"hidden_size": 128}}
+NETWORKS: dict[str, dict[str, Any]] = {"NHITS": {"mlp_units": 3 * [[256, 256]]}, "TiDE": {"hidden_size": 128}}
 
 
 def lightgbm(train: Samples, validation: Samples, inputs: Inputs) -> np.ndarray:
@@ -33,7 +33,7 @@ def lightgbm(train: Samples, validation: Samples, inputs: Inputs) -> np.ndarray:
     held_out, values, columns = rows(validation, fitted), table(inputs).values, []
     for level in DECILES:
         settings = {"objective": "quantile", "alpha": level, "num_threads": 1, "verbose": -1, "seed": 0}
-        stopping = [lgb.early_stopping(15, verbose=False)]
+        stopping: list[Any] = [lgb.early_stopping(15, verbose=False)]
         trees = lgb.train(settings, fitted, 400, valid_sets=[held_out], callbacks=stopping).best_iteration
         columns.append(lgb.train(settings, everything, trees).predict(values))
     return np.stack(columns, axis=-1).reshape(len(inputs), inputs.leads, -1)

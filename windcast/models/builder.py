@@ -96,7 +96,7 @@ class InputBuilder:
             origins=view.origins,
             past=np.stack(list(past.values()), axis=-1),
             future=np.stack(list(future.values()), axis=-1),
-            static=np.tile(np.float32(self.static), (len(view), 1)),
+            static=np.tile(np.array(self.static, np.float32), (len(view), 1)),
             station=np.full(len(view), self.place[0]),
             last=np.nan_to_num(last, nan=self.static[0]),
             past_names=tuple(past),

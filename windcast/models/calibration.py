@@ -91,7 +91,9 @@ def recalibrate(quantiles: np.ndarray, levels: Levels, tally: Tally, wanted: Lev
         kernel @ tally.count[..., None] + PRIOR_ORIGINS
     )
     reached, goal = ndtri(observed.clip(1e-12, 1 - 1e-12)), ndtri(np.asarray(wanted))
-    left = sum((reached[..., [knot]] < goal).astype(int) for knot in range(1, len(SCORES) - 1))
+    left = np.zeros((*reached.shape[:-1], len(goal)), dtype=int)
+    for knot in range(1, len(SCORES) - 1):
+        left += reached[..., [knot]] < goal
     low, high = np.take_along_axis(reached, left, -1), np.take_along_axis(reached, left + 1, -1)
     share = ((goal - low) / np.maximum(high - low, 1e-12)).clip(0.0, 1.0)
     return quantiles_at_scores(quantiles, levels, SCORES[left] + share * (SCORES[1] - SCORES[0]))

@@ -78,7 +78,7 @@ def split_periods(data: FarmData, stations: Sequence[str], recipe: Recipe, stop:
     starts = (
         steps[int(len(steps) * share)] for share in (0, calibration - recipe.split.validation, calibration)
     )
-    return Periods(*map(int, starts), stop=int(steps[-1]) + 1)
+    return Periods(*map(int, (*starts, steps[-1] + 1)))
 
 
 def origin_stride(

@@ -34,7 +34,7 @@ class History(Feature):
         return np.take_along_axis(values, np.maximum.accumulate(newest_inside, axis=1), 1).clip(low, high)
 
     def past(self, view: AsOf) -> Channels:
-        channels = {}
+        channels: Channels = {}
         for column in self.state["columns"]:
             values = self.window(view, column, self.lookback)
             if is_direction(column):

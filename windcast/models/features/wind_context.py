@@ -34,7 +34,7 @@ class Surroundings:
 
     def mean(self, series: np.ndarray, first: int, last: int) -> np.ndarray:
         """(n, leads) Its mean from `first` to `last` hours after each lead."""
-        return sum(self.at(series, hours) for hours in range(first, last + 1)) / np.float64(last - first + 1)
+        return np.mean([self.at(series, hours) for hours in range(first, last + 1)], axis=0)
 
 
 class WindContext(Feature):
