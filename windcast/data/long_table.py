@@ -43,7 +43,9 @@ def example_table(
         first, last = min(since, grid.instant(origin - margin)), grid.instant(origin + grid.leads + margin)
         weather = weather[weather["time"].between(first, last)]
     recent = Readings(
-        rows[(rows["time"] >= since) & rows["station"].isin([station, *neighbours])], readings.interval, weather
+        rows[(rows["time"] >= since) & rows["station"].isin([station, *neighbours])],
+        readings.interval,
+        weather,
     )
     return table_from_readings(recent.known_at(farm, grid.instant(origin)))
 
