@@ -14,6 +14,9 @@ from windcast.data.findings import SPIKES_ALLOWED, Finding, Validation, wrong_un
 from windcast.data.readings import Readings
 
 Check = tuple[Any, str]  # an expectation, and what to say if it fails; {count} and {share} are filled in
+# Great Expectations takes these as text; its enum would cost the import.
+ERROR: Any = "critical"
+WARNING: Any = "warning"
 
 
 def validate(farm: Farm, readings: Readings) -> Validation:
@@ -32,7 +35,7 @@ def validate(farm: Farm, readings: Readings) -> Validation:
         for number, (expectation, _) in enumerate(checks):
             expectation.meta = {"check": number}  # results do not come in the suite's order
         suite = gx.ExpectationSuite(f"{table} of {station}", expectations=[check[0] for check in checks])
-        outcome = whole.get_batch({"dataframe": frame}).validate(suite)
+        outcome: Any = whole.get_batch({"dataframe": frame}).validate(suite)
         results.append({"station": station, "table": table} | outcome.to_json_dict())
         for result in sorted(outcome.results, key=lambda each: each.expectation_config.meta["check"]):
             if not result.success:
@@ -40,7 +43,7 @@ def validate(farm: Farm, readings: Readings) -> Validation:
                 message = message.replace("{count}", f"{result.result.get('unexpected_count', 0):,}")
                 message = message.replace("{share}", f"{result.result.get('unexpected_percent') or 0:.1f} %")
                 findings.append(
-                    Finding(station, "error" if expectation.severity == "critical" else "warning", message)
+                    Finding(station, "error" if expectation.severity == ERROR else "warning", message)
                 )
     return Validation(findings + list(_missing_weather(readings)), results)
 
@@ -65,31 +68,31 @@ def _power_checks(farm: Farm, station: str, rows: pd.DataFrame) -> Iterator[Chec
     low, high = (capacity * share for share in LIMITS["power"])
     between, filled = expect.ExpectColumnValuesToBeBetween, expect.ExpectColumnValuesToNotBeNull
     yield (
-        filled(column="power", mostly=0.5 / len(rows), severity="critical"),
+        filled(column="power", mostly=0.5 / len(rows), severity=ERROR),
         "The power column has no values. Check measurements.power.",
     )
     yield (
-        between(column="power", max_value=high, mostly=1 - SPIKES_ALLOWED, severity="critical"),
+        between(column="power", max_value=high, mostly=1 - SPIKES_ALLOWED, severity=ERROR),
         wrong_unit_message(farm, station, rows),
     )
     yield (
-        between(column="power", min_value=low, mostly=0.5, severity="critical"),
+        between(column="power", min_value=low, mostly=0.5, severity=ERROR),
         "{share} of power is far below zero. Generation must be positive; check measurements.power.",
     )
     yield (
-        between(column="power", min_value=low, max_value=high, severity="warning"),
+        between(column="power", min_value=low, max_value=high, severity=WARNING),
         f"{{count}} power readings lie outside {low:g} to {high:g} {farm.unit} and are ignored.",
     )
     yield (
-        expect.ExpectColumnMaxToBeBetween(column="power", min_value=0.05 * capacity, severity="warning"),
+        expect.ExpectColumnMaxToBeBetween(column="power", min_value=0.05 * capacity, severity=WARNING),
         "Power never reaches 5 % of capacity. Check measurements.unit and capacity.",
     )
     yield (
-        filled(column="power", mostly=0.98, severity="warning"),
+        filled(column="power", mostly=0.98, severity=WARNING),
         "{count} power readings ({share}) are empty.",
     )
     yield (
-        between(column="time since the row before", max_value=1.5, severity="warning"),
+        between(column="time since the row before", max_value=1.5, severity=WARNING),
         "Rows are missing in {count} places.",
     )
 
@@ -99,7 +102,7 @@ def _column_checks(frame: pd.DataFrame, columns: dict[str, str]) -> Iterator[Che
 
     for column, header in columns.items():
         yield (
-            expect.ExpectColumnValuesToNotBeNull(column=column, mostly=0.9, severity="warning"),
+            expect.ExpectColumnValuesToNotBeNull(column=column, mostly=0.9, severity=WARNING),
             f"{{count}} values ({{share}}) of {header!r} are empty.",
         )
         if (ranges := valid_ranges(column)) and frame[column].notna().any():
@@ -107,7 +110,7 @@ def _column_checks(frame: pd.DataFrame, columns: dict[str, str]) -> Iterator[Che
             low, high = min(ranges, key=lambda limits: abs(np.clip(middle, *limits) - middle))
             yield (
                 expect.ExpectColumnValuesToBeBetween(
-                    column=column, min_value=low, max_value=high, severity="warning"
+                    column=column, min_value=low, max_value=high, severity=WARNING
                 ),
                 f"{{count}} values of {header!r} lie outside {low:g} to {high:g} and are ignored.",
             )

@@ -19,7 +19,7 @@ def derive_variables(raw: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     rest = {name: np.where(out_of_range(name, values), np.nan, values) for name, values in raw.items()}
     speeds, directions = _take_winds(rest)
     heights = sorted(speeds, key=lambda height: abs(height - HUB_HEIGHT))
-    derived = {}
+    derived: dict[str, np.ndarray] = {}
     for height in [*heights, *(height for height in directions if height not in speeds)]:
         suffix = f"_{height}" if derived else ""
         if height in speeds:

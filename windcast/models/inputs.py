@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -38,9 +39,8 @@ class Inputs:
     @staticmethod
     def join(parts: Sequence["Inputs"]) -> "Inputs":
         present = [name for name in _PER_ORIGIN if getattr(parts[0], name) is not None]
-        return replace(
-            parts[0], **{name: np.concatenate([getattr(p, name) for p in parts]) for name in present}
-        )
+        joined: dict[str, Any] = {name: np.concatenate([getattr(p, name) for p in parts]) for name in present}
+        return replace(parts[0], **joined)
 
 
 @dataclass(frozen=True)
