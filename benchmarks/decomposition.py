@@ -21,6 +21,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from windcast.decomposition import ComponentCache, eemd, emd, make_decomposer, mstl, stl, vmd
+from windcast.decomposition.base import Decomposer
 from windcast.storage.atomic import write_text
 
 RESULTS = Path(__file__).parent / "results"
@@ -150,6 +151,11 @@ def seasonal_rows(data: Path) -> Rows:
         yield compared(name, "statsmodels", theirs, ours / YEAR, components[::100] - expected)
 
 
+def decompose_each(decomposer: Decomposer, batches: list[np.ndarray]) -> None:
+    for windows in batches:
+        decomposer.tails(windows, 24)
+
+
 def scaling_rows(data: Path) -> Rows:
     cores = len(ALL_CORES)
     yield (
@@ -166,10 +172,11 @@ def scaling_rows(data: Path) -> Rows:
         decomposer = make_decomposer(method, {}, steps_per_day=24)
         decomposer(windows[:1])
         # All ten tenths are timed, so that both figures cover the same windows and as long a time.
-        tenth = np.mean([timed(partial(decomposer.tails, windows[k:count:10], 24))[0] for k in range(10)])
-        whole = timed(partial(decomposer.tails, windows[:count], 24))[0]
+        tenths = [windows[k:count:10] for k in range(10)]
+        tenth = timed(partial(decompose_each, decomposer, tenths), repeats=5)[0] / 10
+        whole = timed(partial(decomposer.tails, windows[:count], 24), repeats=5)[0]
         os.sched_setaffinity(0, ALL_CORES)
-        threaded = timed(partial(decomposer.tails, windows[:count], 24, threads=cores))[0]
+        threaded = timed(partial(decomposer.tails, windows[:count], 24, threads=cores), repeats=5)[0]
         with tempfile.TemporaryDirectory() as folder:
             cache = ComponentCache(decomposer, Path(folder))
             cache.tails(windows[:count], 24)

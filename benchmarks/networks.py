@@ -63,6 +63,8 @@ def theirs(name: str, data: FarmData, origins: np.ndarray, steps: int) -> np.nda
     view, power = AsOf(data, ZONE, days), pd.Series(actuals(data, ZONE, days).ravel())
     angle = 2 * np.pi * (view.steps().ravel() % 24) / 24
     inputs = {key: view.weather()[key].ravel() for key in ("speed", "direction_sin", "direction_cos")}
+    before = inputs["speed"][view.steps().ravel() < origins[0]]
+    inputs["speed"] = (inputs["speed"] - before.mean()) / before.std()
     inputs |= {"hour_sin": np.sin(angle), "hour_cos": np.cos(angle)}
     frame = pd.DataFrame(
         {
@@ -78,6 +80,7 @@ def theirs(name: str, data: FarmData, origins: np.ndarray, steps: int) -> np.nda
         input_size=LOOKBACK,
         futr_exog_list=list(inputs),
         loss=MQLoss(quantiles=DECILES),
+        scaler_type="identity",  # the default scales window by window, which hides the wind's strength
         max_steps=steps,
         enable_progress_bar=False,
         enable_model_summary=False,
