@@ -59,6 +59,11 @@ def draw_every_view(page):
                 drawing.dispatchEvent(new PointerEvent("pointermove", place));
                 const drawn = drawing.innerHTML + document.getElementById("tip").innerHTML;
                 if (/NaN|Infinity|undefined/.test(drawn)) throw Error(figure.innerText);
+                for (const label of drawing.querySelectorAll("text")) {
+                    const {left, right, width} = label.getBoundingClientRect();
+                    const cut = width && (left < box.left - 1 || right > box.right + 1);
+                    if (cut) throw Error(`${label.textContent} is cut off`);
+                }
             });
         }).length"""
     )

@@ -20,7 +20,7 @@ function drawHeatMap(box, chart) {
   key.append(formatNumber(Number(highest.toPrecision(3))));
 
   const width = box.clientWidth, top = chart.y_label ? 24 : 8;
-  const left = 14 + 6.5 * Math.min(14, Math.max(...rows.map((name) => name.length)));
+  const left = 8 + widestName(rows);
   const cellWidth = (width - left) / columns.length, cellHeight = Math.min(56, Math.max(2.5, 240 / rows.length));
   const bottom = top + cellHeight * rows.length;
   const root = svg(box, "svg", { height: bottom + 40, role: "img", "aria-label": chart.value_label });

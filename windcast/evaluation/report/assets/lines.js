@@ -72,7 +72,7 @@ function inView(x, [from, to]) {
 
 function drawPanel(box, chart, state, plotHeight, withAxis, zoom) {
   const width = box.clientWidth, [from, to] = state.range;
-  const [left, right, top] = [52, width - 6, 24], bottom = top + plotHeight;
+  const [right, top] = [width - 6, 24], bottom = top + plotHeight;
   const root = svg(box, "svg", { height: bottom + (withAxis ? 40 : 6), role: "img", "aria-label": `${chart.y_label} by ${chart.x_label}` });
   const bands = chart.bands.filter((band) => !state.hidden.has(band.name));
   const series = chart.series.filter((each) => !state.hidden.has(each.name)).map((each) => {
@@ -83,12 +83,14 @@ function drawPanel(box, chart, state, plotHeight, withAxis, zoom) {
   let [low, high] = extent([...series.map((each) => each.y), ...bands.flatMap((band) => [band.low, band.high]), chart.from_zero ? [0] : []]);
   const air = (high - low) / 25 || Math.abs(high) / 10 || 1;
   [low, high] = [low === 0 ? 0 : low - air, high + air];
+  const yTicks = numberTicks(low, high, Math.max(3, plotHeight / 36));
+  const left = Math.max(52, ...yTicks.map(([, text]) => 8 + labelWidth(text)));
   const px = (x) => left + ((x - from) / (to - from)) * (right - left);
   const py = (y) => bottom - ((y - low) / (high - low)) * plotHeight;
   const point = (x, y) => `${px(x).toFixed(1)},${py(y).toFixed(1)}`;
 
   svg(root, "text", { x: 0, y: 13 }, chart.y_label);
-  for (const [value, text] of numberTicks(low, high, Math.max(3, plotHeight / 36))) {
+  for (const [value, text] of yTicks) {
     svg(root, "line", { class: value ? "rule" : "axis", x1: left, x2: right, y1: py(value), y2: py(value) });
     svg(root, "text", { x: left - 6, y: py(value) + 4, "text-anchor": "end" }, text);
   }

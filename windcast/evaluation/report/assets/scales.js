@@ -14,6 +14,11 @@ const svg = (parent, tag, ...rest) => attach(parent, document.createElementNS("h
 
 const shorten = (text, most) => (text.length > most ? text.slice(0, most - 1) + "…" : text);
 
+const ruler = document.createElement("canvas").getContext("2d");
+ruler.font = `12px ${getComputedStyle(document.body).fontFamily}`;
+const labelWidth = (text) => ruler.measureText(text).width;
+const widestName = (names) => Math.max(...names.map((name) => labelWidth(shorten(name, 14))));
+
 function formatNumber(value) {
   if (value === null) return "n/a";
   const size = Math.abs(value);
@@ -44,8 +49,7 @@ function numberTicks(low, high, most, whole = false) {
 }
 
 function nameTicks(names, low, high, room) {
-  const longest = Math.min(14, Math.max(...names.map((name) => name.length)));
-  const step = Math.ceil((high - low) / Math.max(1, room / (6.5 * longest + 14)));
+  const step = Math.ceil((high - low) / Math.max(1, room / (widestName(names) + 14)));
   return multiples(Math.max(low, 0), Math.min(high, names.length - 1), step).map((at) => [at, shorten(names[at], 14)]);
 }
 
@@ -74,7 +78,7 @@ function timeTicks(clock, low, high, most) {
 
 function drawXAxis(root, ticks, place, y, width, label) {
   for (const [value, text] of ticks) {
-    const x = place(value), half = 3.3 * text.length;
+    const x = place(value), half = labelWidth(text) / 2;
     svg(root, "line", { class: "axis", x1: x, x2: x, y1: y, y2: y + 4 });
     svg(root, "text", { x: Math.min(Math.max(x, half), width - half), y: y + 17, "text-anchor": "middle" }, text);
   }
