@@ -63,6 +63,13 @@ class Child:
         self.process.communicate()
 
 
+def listen(host: str, port: int) -> socket.socket:
+    """For uvicorn. asyncio leaves Nagle's algorithm on for such a socket, which holds each answer 40 ms."""
+    listener = socket.create_server((host, port))
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
 def free_port(wanted: int = 0) -> int:
     """The wanted loopback port if it is free, else any that is."""
     with suppress(OSError), socket.create_server((LOOPBACK, wanted)) as probe:

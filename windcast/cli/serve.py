@@ -17,12 +17,11 @@ def serve(
 ) -> None:
     """Answer GET /forecast with the numbers of `windcast forecast`, until Ctrl-C."""
     import os
-    import socket
     from contextlib import suppress
 
     import uvicorn
 
-    from windcast.children import is_loopback, stop_on_sigterm
+    from windcast.children import is_loopback, listen, stop_on_sigterm
 
     token = os.environ.get("WINDCAST_SERVE_TOKEN")
     if not (token or is_loopback(host)):
@@ -34,7 +33,7 @@ def serve(
     desks = Desks(farm_file.absolute())
     first = desks.issue(None, [], None, False)  # loads the models, and refuses a farm that has none
     try:
-        listener = socket.create_server((host, port))
+        listener = listen(host, port)
     except OSError as error:
         raise WindcastError(
             f"Cannot listen on {host}:{port}: {error.strerror}. Try another --port."

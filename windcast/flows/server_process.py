@@ -4,7 +4,6 @@ So it never outlives the command that started it, even one that is killed.
 """
 
 import os
-import socket
 import sys
 import threading
 import time
@@ -15,14 +14,14 @@ import uvicorn
 from prefect.server.api.server import create_app
 from starlette.middleware.trustedhost import TrustedHostMiddleware
 
-from windcast.children import LOOPBACK
+from windcast.children import LOOPBACK, listen
 from windcast.storage.databases import migrating
 
 GRACE_SECONDS = 3
 
 
 def serve(port: int) -> None:
-    listener = socket.create_server((LOOPBACK, port))
+    listener = listen(LOOPBACK, port)
     # Any web page could otherwise reach the API under a name of its own that resolves to loopback.
     app = TrustedHostMiddleware(create_app(final=True), allowed_hosts=[LOOPBACK, "localhost"])
     server = uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False))
