@@ -69,8 +69,11 @@ def backfill_seconds(home: Path, farm: Path, workers: int) -> float:
 
 
 def latencies(home: Path, farm: Path) -> dict[str, np.ndarray]:
-    """Milliseconds a request, with the default recipe. A new origin is cleaned and computed anew."""
-    run(home, "train", farm, "--station", "T1", "--recipe", "auto")
+    """Milliseconds a request, with the default recipe. A new origin is cleaned and computed anew.
+
+    The fit is over 60 days old at every origin, so the calibration replays as much as it ever does.
+    """
+    run(home, "train", farm, "--station", "T1", "--recipe", "auto", "--until", "2024-06-10")
     origins = pd.date_range(end="2024-08-31", periods=REQUESTS, freq="12h")
     cases: dict[str, list[dict[str, str]]] = {
         "the newest origin": [{}] * REQUESTS,

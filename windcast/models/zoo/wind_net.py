@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
-from scipy.special import expit, ndtri
+from scipy.special import ndtri
 
 from windcast.config.forecast import DECILES
 from windcast.config.strict import Strict
@@ -15,7 +15,7 @@ from windcast.models.tabular import draw_cells
 from windcast.models.wind_rows import GUESS_COLUMNS, fit_rows, rows
 
 KNOTS = np.array([0.01, 0.04, *DECILES, 0.96, 0.99])  # other levels are interpolated
-ROWS_AT_ONCE = 2048
+ROWS_AT_ONCE = 96  # few enough to stay in the processor's cache, and for BLAS to use one thread
 SMALLEST_BATCH, FEWEST_BATCHES = 32, 40
 
 
@@ -68,7 +68,7 @@ class WindNet(ArrayModel):
         hidden *= 1 + arrays["station_gain"][:, station]
         hidden += arrays["station_bias"][:, station]
         for layer in (1, 2):
-            hidden = (hidden * expit(hidden)) @ arrays[f"weights.{layer}"].astype(float)
+            hidden = _silu(hidden) @ arrays[f"weights.{layer}"].astype(float)
             hidden += arrays[f"biases.{layer}"]
         return hidden.mean(axis=0)
 
@@ -115,6 +115,12 @@ class WindNet(ArrayModel):
             self.curves = {name: [x / own.members for x in curve] for name, curve in trainer.curves.items()}
         self.arrays |= {name: tensor.numpy() for name, tensor in network.state_dict().items()}
         self.arrays |= {"epochs": np.array(trainer.best_epochs), "rows": np.array(count)}
+
+
+def _silu(values: np.ndarray) -> np.ndarray:
+    """By tanh, which NumPy vectorises; SciPy's `expit` takes one value at a time."""
+    half = 0.5 * values
+    return half + half * np.tanh(half)
 
 
 MODEL = WindNet
