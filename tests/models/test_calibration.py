@@ -6,7 +6,7 @@ from tests.farms import make_data
 from windcast.config.forecast import DECILES
 from windcast.models.calibration import Tally, finished, recalibrate
 from windcast.models.fitting import fit_forecasters
-from windcast.models.quantiles import share_below
+from windcast.models.quantiles import level_range, share_of_range
 from windcast.models.recipes import load_recipe
 
 
@@ -70,5 +70,6 @@ def test_coverage_returns_after_the_errors_double(adapt, low, high):
         table[data.farm.forecast.quantile_columns].to_numpy() / 100,
         table["actual"].to_numpy() / 100,
     )
-    inside = share_below(quantiles, DECILES, actual, 0.9) - share_below(quantiles, DECILES, actual, 0.1)
+    levels = level_range(quantiles, DECILES, actual)
+    inside = share_of_range(*levels, 0.9) - share_of_range(*levels, 0.1)
     assert low < inside.mean() < high

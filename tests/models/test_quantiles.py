@@ -4,7 +4,7 @@ from scipy.stats import norm
 
 from windcast.config.forecast import DECILES
 from windcast.models.error_spread import ErrorSpread
-from windcast.models.quantiles import level_range, quantiles_at, share_below
+from windcast.models.quantiles import level_range, quantiles_at, share_of_range
 
 NORMAL = norm(0.5, 0.1)
 
@@ -23,8 +23,9 @@ def test_an_actual_gets_the_level_of_the_normal():
 
 def test_an_actual_on_a_mass_is_shared():
     calm = np.array([[0, 0, 0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6]])
-    assert share_below(calm, DECILES, np.zeros(1), 0.1) == pytest.approx(10 / 35)
-    assert share_below(1 - calm[:, ::-1], DECILES, np.ones(1), 0.9) == pytest.approx(25 / 35)
+    assert share_of_range(*level_range(calm, DECILES, np.zeros(1)), 0.1) == pytest.approx(10 / 35)
+    rated = 1 - calm[:, ::-1]
+    assert share_of_range(*level_range(rated, DECILES, np.ones(1)), 0.9) == pytest.approx(25 / 35)
 
 
 @pytest.mark.parametrize("leads", [4, 60])

@@ -54,9 +54,3 @@ def level_range(quantiles: np.ndarray, levels: Levels, actual: np.ndarray) -> tu
 def share_of_range(lowest: np.ndarray, highest: np.ndarray, level: float | np.ndarray) -> np.ndarray:
     """The share of [lowest, highest] that lies below `level`."""
     return ((level - lowest) / np.maximum(highest - lowest, 1e-12)).clip(0.0, 1.0)
-
-
-def share_below(quantiles: np.ndarray, levels: Levels, actual: np.ndarray, level: float) -> np.ndarray:
-    """1 where `actual` is below the quantile of `level`, 0 where above, and a share on a point mass."""
-    shares = share_of_range(*level_range(quantiles, levels, actual), level)
-    return np.where(np.isnan(actual), np.nan, shares)
