@@ -92,16 +92,23 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stations", type=int, default=10)
     parser.add_argument("--recipe", default="vmd-xgboost", help="one that fits each station by itself")
+    parser.add_argument("--rounds", type=int, default=3, help="each times two workers, then one")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         farm = simulate_farm(options.stations, DAYS).write(folder, recipe=options.recipe)
-        two, one = (backfill_seconds(folder / f"home-{count}", farm, count) for count in (2, 1))
-        measured = latencies(folder / "home-1", farm)
+        two, one = np.transpose(
+            [
+                [backfill_seconds(folder / f"home-{turn}-{count}", farm, count) for count in (2, 1)]
+                for turn in range(options.rounds)
+            ]
+        )
+        measured = latencies(folder / "home-0-1", farm)
     backfill = f"Backfill of {options.stations} stations, `{options.recipe}`"
     lines = ["| Measure | Result |", "|---|---|"]
-    lines += [f"| {backfill}, one worker | {one:.0f} s |", f"| {backfill}, two workers | {two:.0f} s |"]
-    lines += [f"| Speed-up | {one / two:.2f} |"]
+    for workers, seconds in (("one worker", one), ("two workers", two)):
+        lines += [f"| {backfill}, {workers} | {', '.join(f'{each:.0f} s' for each in seconds)} |"]
+    lines += [f"| Speed-up, median of the rounds | {np.median(one / two):.2f} |"]
     lines += [
         f"| HTTP forecast of one station at {case}, median and 95th percentile"
         f" | {np.median(times):.0f} ms, {np.quantile(times, 0.95):.0f} ms |"

@@ -14,9 +14,10 @@ from windcast.flows.clusters import NO_DASHBOARD, PromptWorker, configure_dask
 from windcast.flows.services import scheduler_endpoint
 
 # Imported before the worker joins, so that no run waits for them.
+_FOR_ANY_TAG = ("windcast.flows.train", "mlflow.store.tracking.sqlalchemy_store")
 PRELOADED = {
-    "cpu": ("windcast.flows.train", "windcast.evaluation.report.plots", "great_expectations", "xgboost"),
-    "gpu": ("windcast.flows.train", "torch"),
+    "cpu": (*_FOR_ANY_TAG, "windcast.evaluation.report.plots", "great_expectations", "xgboost"),
+    "gpu": (*_FOR_ANY_TAG, "torch"),
 }
 
 
