@@ -29,6 +29,7 @@ from windcast.data.truth import actuals
 from windcast.models.fitting import fit_forecasters
 from windcast.models.quantiles import tidy
 from windcast.models.recipes import load_recipe
+from windcast.models.tabular import fit_standard, standardise
 from windcast.storage.atomic import write_text
 
 ZONE, LOOKBACK, LEADS = "1", 48, 24
@@ -64,7 +65,7 @@ def theirs(name: str, data: FarmData, origins: np.ndarray, steps: int) -> np.nda
     angle = 2 * np.pi * (view.steps().ravel() % 24) / 24
     inputs = {key: view.weather()[key].ravel() for key in ("speed", "direction_sin", "direction_cos")}
     before = inputs["speed"][view.steps().ravel() < origins[0]]
-    inputs["speed"] = (inputs["speed"] - before.mean()) / before.std()
+    inputs["speed"] = standardise(inputs["speed"], fit_standard(before))
     inputs |= {"hour_sin": np.sin(angle), "hour_cos": np.cos(angle)}
     frame = pd.DataFrame(
         {
