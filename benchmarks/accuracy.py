@@ -1,5 +1,7 @@
 """`auto` against persistence, LightGBM and neuralforecast: python benchmarks/accuracy.py --farms FARMS
 
+With --recipe, those recipes against persistence instead, each after its searches.
+
 Each forecast table is kept in benchmarks/results/. Those of windcast are made again when its code changes,
 the peers' when their inputs do.
 """
@@ -17,22 +19,25 @@ import numpy as np
 import pandas as pd
 import peers
 
-from windcast.config import Farm, load_farm
+from windcast.config import Farm, Recipe, load_farm
 from windcast.data.dataset import FarmData
+from windcast.data.periods import split_periods
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.data.writing import write_table
 from windcast.evaluation.reliability import reliability
 from windcast.evaluation.scores import score, scores_by
 from windcast.evaluation.significance import diebold_mariano_by_lead, skill_interval
-from windcast.models.farm_table import farm_table
-from windcast.models.fitting import fit_forecasters, station_groups
-from windcast.models.forecaster import Forecaster
-from windcast.models.inputs import Inputs
-from windcast.models.periods import split_periods
-from windcast.models.recipes import load_recipe
-from windcast.models.training_set import TrainingSet
+from windcast.features.inputs import Inputs
+from windcast.forecasting.farm_table import farm_table
+from windcast.forecasting.fitting import fit_forecasters, station_groups
+from windcast.forecasting.forecaster import Forecaster
+from windcast.forecasting.recipes import load_recipe
+from windcast.forecasting.training_set import TrainingSet
 from windcast.storage.digests import code_version, digest_file, digest_value
+from windcast.tasks.group import GroupJob
+from windcast.tuning.searches import searched_recipe
+from windcast.tuning.settings import NO_SEARCH
 
 RESULTS = Path(__file__).parent / "results" / "accuracy"
 PEERS = {"LightGBM": peers.lightgbm, "neuralforecast": peers.neuralforecast}
@@ -58,10 +63,10 @@ CASES = {
 }
 
 
-def load(folder: Path, case: Case) -> tuple[FarmData, np.ndarray]:
+def load(folder: Path, case: Case, recipe: Recipe | None = None) -> tuple[FarmData, np.ndarray]:
     changes = {"forecast.ramp": {"share": 0.3, "within": case.ramp_within}}
     farm = load_farm(folder / f"{case.farm}.yaml", changes)
-    data = prepare(farm, load_recipe(AUTO).cleaning, Readings.read(farm))
+    data = prepare(farm, (recipe or load_recipe(AUTO)).cleaning, Readings.read(farm))
     if case.only:
         data = FarmData(farm, {case.only: data.series[case.only]}, {case.only: data.weather[case.only]})
     forecast = farm.forecast.model_copy(update={"total": len(data.series) > 1})
@@ -79,12 +84,13 @@ def kept(name: str, key: object, make: Callable[[], pd.DataFrame]) -> pd.DataFra
     return pd.read_parquet(path)
 
 
-def backtest(data: FarmData, origins: np.ndarray, name: str) -> pd.DataFrame:
-    recipe = load_recipe(name)
+def backtest(data: FarmData, origins: np.ndarray, recipe: Recipe) -> pd.DataFrame:
     forecasters: dict[str, Forecaster] = {}
     for group in station_groups(list(data.series), recipe):
-        forecasters |= fit_forecasters(data, group, recipe, origins[0])
-    return farm_table(data, forecasters, dict.fromkeys(forecasters, origins), name)
+        forecasters |= fit_forecasters(
+            data, group, searched_recipe(data, group, recipe, origins[0]), origins[0]
+        )
+    return farm_table(data, forecasters, dict.fromkeys(forecasters, origins), recipe.name)
 
 
 def peer_tables(title: str, data: FarmData, origins: np.ndarray, like: pd.DataFrame) -> list[pd.DataFrame]:
@@ -107,11 +113,32 @@ def peer_tables(title: str, data: FarmData, origins: np.ndarray, like: pd.DataFr
     return [kept(f"{title}-{name}", key, partial(table, name)) for name in PEERS]
 
 
+def table_of(title: str, data: FarmData, origins: np.ndarray, recipe: Recipe) -> pd.DataFrame:
+    contents = [hashlib.sha256(series.actual.tobytes()).hexdigest() for series in data.series.values()]
+    key = [contents, CASES[title], recipe.model_dump(), code_version("config", *GroupJob.packages)]
+    return kept(f"{title}-{recipe.name}", key, partial(backtest, data, origins, recipe))
+
+
+def print_against_persistence(titles: list[str], folder: Path, recipes: list[Recipe]) -> None:
+    print("| Data | Recipe | Pinball | Of persistence | Skill % | Coverage % |\n" + "|---" * 6 + "|")
+    for title in titles:
+        data, origins = load(folder, CASES[title])
+        baseline = table_of(title, data, origins, load_recipe(PERSISTENCE))
+        for recipe in recipes:
+            own = table_of(title, *load(folder, CASES[title], recipe), recipe)
+            skill = skill_interval(pd.concat([own, baseline]), data.farm, recipe.name, PERSISTENCE, "pinball")
+            scores, bar = score(own, data.farm), score(baseline, data.farm)["pinball"]
+            cells = [title, recipe.name, f"{scores['pinball']:.4f}", f"{bar:.4f}", skill_text(skill)]
+            print("| " + " | ".join(cells) + f" | {100 * scores['coverage']:.1f} |", flush=True)
+
+
+def skill_text(skill: tuple[float, float, float]) -> str:
+    return "{:+.1f} ({:+.1f} to {:+.1f})".format(*100 * np.array(skill))
+
+
 def tables_of(title: str, folder: Path, with_peers: bool) -> tuple[pd.DataFrame, Farm]:
     data, origins = load(folder, CASES[title])
-    contents = [hashlib.sha256(series.actual.tobytes()).hexdigest() for series in data.series.values()]
-    key = [contents, CASES[title], load_recipe(AUTO).model_dump(), code_version("config", "data", "models")]
-    tables = [kept(f"{title}-{n}", key, partial(backtest, data, origins, n)) for n in (AUTO, PERSISTENCE)]
+    tables = [table_of(title, data, origins, load_recipe(name)) for name in (AUTO, PERSISTENCE)]
     if with_peers and CASES[title].with_peers:
         tables += peer_tables(title, data, origins, tables[0])
     return pd.concat(tables, ignore_index=True), data.farm
@@ -122,9 +149,7 @@ def accuracy_rows(table: pd.DataFrame, farm: Farm) -> list[list[str]]:
     for name, own in table.groupby("recipe", sort=False):
         scores = score(own, farm)
         skills = [skill_interval(table, farm, AUTO, str(name), metric) for metric in ("pinball", "mae")]
-        texts = [
-            "" if name == AUTO else "{:+.1f} ({:+.1f} to {:+.1f})".format(*100 * np.array(s)) for s in skills
-        ]
+        texts = ["" if name == AUTO else skill_text(skill) for skill in skills]
         rows.append([str(name), f"{scores['pinball']:.4f}", f"{100 * scores['nmae']:.2f}", *texts])
     return rows
 
@@ -166,10 +191,25 @@ def reliability_rows(table: pd.DataFrame, farm: Farm) -> list[list[str]]:
     return rows
 
 
+def mean_rows(table: pd.DataFrame, farm: Farm) -> list[list[str]]:
+    own = table[(table["recipe"] == AUTO) & (table["station"] != "total")]
+    capacity, month = own["station"].map(farm.capacity_of), own["time"].dt.month
+    row = []
+    for column in ("mean", "power"):
+        error = 100 * (own[column] - own["actual"]) / capacity
+        bias = error.groupby(month).mean()[month.value_counts() > 100]
+        row += [f"{(error**2).mean() ** 0.5:.2f}", f"{bias.min():+.1f} to {bias.max():+.1f}"]
+    restricted = (
+        own.reindex(columns=["possible"])["possible"].notna().groupby([own["station"], own["origin"]])
+    )
+    return [[*row, f"{100 * restricted.any().mean():.2f}"]]
+
+
 SECTIONS = {
     "Forecast | Pinball | nMAE % | Skill of auto, pinball % | Skill of auto, MAE %": accuracy_rows,
     "Leads better / tie / worse than persistence, pinball | The same by MAE": lead_rows,
     "Of | Coverage % | Inclusive % | By station | By lead | Ramp rows % | Brier skill %": interval_rows,
+    "Mean: nRMSE % | Monthly bias % | Median: nRMSE % | Monthly bias % | Outage alarms %": mean_rows,
     "Part | Rows | % below q10 | q30 | q50 | q70 | q90": reliability_rows,
 }
 
@@ -179,7 +219,13 @@ def main() -> None:
     parser.add_argument("--farms", type=Path, required=True, help="the folder with the farm files")
     parser.add_argument("--case", action="append", choices=list(CASES), help="by default all")
     parser.add_argument("--no-peers", action="store_true", help="needs neither LightGBM nor neuralforecast")
+    parser.add_argument("--recipe", action="append", help="score it against persistence, in place of auto")
+    parser.add_argument("--untuned", action="store_true", help="skip the searches of each --recipe")
     options = parser.parse_args()
+    if options.recipe:
+        recipes = [load_recipe(name, changes=NO_SEARCH if options.untuned else {}) for name in options.recipe]
+        print_against_persistence(options.case or list(CASES), options.farms, recipes)
+        return
     results = {
         title: tables_of(title, options.farms, not options.no_peers) for title in options.case or CASES
     }

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import statistics
 import subprocess
 import sys
 import time
@@ -12,6 +13,7 @@ from shutil import rmtree
 import psutil
 
 RESULTS = Path(__file__).parent / "results" / "commands"
+IMPORTS = "import pandas, pyarrow.parquet, pydantic, typer, yaml"
 ZONE_1 = "--station 1 --from 2013-06-01 --to 2013-12-01"
 STEPS = [
     ("--help", ""),
@@ -43,16 +45,49 @@ def measure(arguments: list[str]) -> tuple[float, float]:
     return time.perf_counter() - began, peak / 1e9
 
 
+def forecast_over_imports(farm_file: Path, rounds: int = 7) -> tuple[float, float]:
+    """The median ratios of wall time and of CPU time, with the two commands taking turns."""
+    commands = (
+        [sys.executable, "-m", "windcast", "forecast", str(farm_file)],
+        [sys.executable, "-c", IMPORTS],
+    )
+    pairs = [[_timed(command) for command in commands] for _ in range(rounds + 1)][1:]
+    wall, cpu = (statistics.median(ours[kind] / bare[kind] for ours, bare in pairs) for kind in (0, 1))
+    return wall, cpu
+
+
+def _timed(command: list[str]) -> tuple[float, float]:
+    environment = {"WINDCAST_HOME": str(RESULTS / "home")} | os.environ
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
+    began, before = time.perf_counter(), os.times()
+    subprocess.run(command, env=environment, capture_output=True, check=True)
+    after = os.times()
+    cpu = after.children_user + after.children_system - before.children_user - before.children_system
+    return time.perf_counter() - began, cpu
+
+
+def show_ratio(farms: Path) -> None:
+    wall, cpu = forecast_over_imports(farms / "yalova.yaml")
+    print(f"\n`windcast forecast` over `{IMPORTS}`: {wall:.2f} in wall time, {cpu:.2f} in CPU time")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--farms", type=Path, required=True, help="The folder of the farm files.")
-    farms = parser.parse_args().farms
+    parser.add_argument(
+        "--ratio", action="store_true", help="Only the ratio, in a home that has yalova's model."
+    )
+    farms = (arguments := parser.parse_args()).farms
+    if arguments.ratio:
+        return show_ratio(farms)
     rmtree(RESULTS, ignore_errors=True)
     RESULTS.mkdir(parents=True)
     print("| Command | Seconds | Peak GB |\n|---|---|---|")
     for line, note in STEPS:
         seconds, gigabytes = measure([word.replace("FARMS", str(farms)) for word in line.split()])
         print(f"| `windcast {line}`{note and ', '}{note} | {seconds:.3g} | {gigabytes:.2f} |", flush=True)
+    os.environ["WINDCAST_HOME"] = str(RESULTS / "home")
+    show_ratio(farms)
 
 
 if __name__ == "__main__":

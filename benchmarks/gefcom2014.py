@@ -23,10 +23,11 @@ from windcast.data.readings import Readings
 from windcast.data.writing import write_table
 from windcast.errors import InputError
 from windcast.evaluation.metrics import pinball
-from windcast.models.farm_table import farm_table
-from windcast.models.fitting import fit_forecasters
-from windcast.models.recipes import load_recipe
+from windcast.forecasting.farm_table import farm_table
+from windcast.forecasting.fitting import fit_forecasters
+from windcast.forecasting.recipes import load_recipe
 from windcast.storage.digests import code_version, digest_value
+from windcast.tasks.group import GroupJob
 
 RESULTS = Path(__file__).parent / "results" / "gefcom2014"
 LEVELS = [percent / 100 for percent in range(1, 100)]
@@ -60,7 +61,7 @@ def forecast_month(
     recipe = load_recipe("auto", budget, changes=WITHOUT_POWER)
     power, weather = readings.known_at(farm, start).measurements, readings.known_at(farm, stop - HOUR).weather
     contents = [int(pd.util.hash_pandas_object(table, index=False).sum()) for table in (power, weather)]
-    key = digest_value([contents, recipe.model_dump(mode="json"), code_version("config", "data", "models")])
+    key = digest_value([contents, recipe.model_dump(mode="json"), code_version("config", *GroupJob.packages)])
     path = RESULTS / f"{start:%Y-%m}-{key}.parquet"
     if keep and path.exists():
         return pd.read_parquet(path)

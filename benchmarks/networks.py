@@ -26,10 +26,10 @@ from windcast.data.dataset import FarmData
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.data.truth import actuals
-from windcast.models.fitting import fit_forecasters
-from windcast.models.quantiles import tidy
-from windcast.models.recipes import load_recipe
+from windcast.forecasting.fitting import fit_forecasters
+from windcast.forecasting.recipes import load_recipe
 from windcast.models.tabular import fit_standard, standardise
+from windcast.postprocessing.quantiles import tidy
 from windcast.storage.atomic import write_text
 
 ZONE, LOOKBACK, LEADS = "1", 48, 24
@@ -53,7 +53,7 @@ def read_zone(folder: Path) -> FarmData:
 
 
 def ours(name: str, data: FarmData, origins: np.ndarray) -> np.ndarray:
-    """(origins, leads, deciles), with building inputs, standbys and calibration."""
+    """(origins, leads, deciles), with building inputs, fallbacks and calibration."""
     recipe = load_recipe(name, changes={"features.lookback": LOOKBACK})
     return fit_forecasters(data, [ZONE], recipe, origins[0])[ZONE].forecast(data, origins).quantiles
 

@@ -78,6 +78,26 @@ FARMS: dict[str, dict[str, Any]] = {
         },
         "forecast": DAY_AHEAD,
     },
+    "la-haute-borne-scada": {
+        "timezone": "Europe/Paris",
+        "capacity": "2050 kW",
+        "measurements": {
+            "path": "la_haute_borne/turbines_hourly_partial.csv",
+            "time": "Date_time",
+            "station": "Wind_turbine_name",
+            "power": "P_avg",
+            "unit": "kW",
+            "columns": {
+                "wind_speed": "Ws_avg",
+                "wind_direction": "Wa_avg",
+                "temperature": "Ot_avg",
+                "pitch": "Ba_avg",
+                "rotor_speed": "Rs_avg",
+                "torque": "Cm_avg",
+            },
+        },
+        "forecast": DAY_AHEAD | {"every": "6h"},
+    },
     "gefcom2014-next-hour": _GEFCOM | {"forecast": {"step": "1h", "horizon": "1h", "every": "1h"}},
     "gefcom2014": _GEFCOM
     | {

@@ -1,10 +1,21 @@
-"""The five published systems on the closest public data: their studies, audits, selection and cost.
+"""The five published systems on the closest public data: the tables of docs/replication.md.
 
-    python benchmarks/papers.py --data DATA                  # all scores
-    python benchmarks/papers.py --data DATA --only lstm-sco  # some parts
-    python benchmarks/papers.py --data DATA --only timing    # `windcast train --budget quick`, from scratch
+    python benchmarks/papers.py --data DATA                   # every part of every paper
+    python benchmarks/papers.py --data DATA --only lstm-sco   # one paper
+    python benchmarks/papers.py --data DATA --budget standard --parts twins claim leaks
+    python benchmarks/papers.py --data DATA --only timing     # `windcast train --budget quick`, from scratch
 
-Finished trials and fits are cached in benchmarks/results/papers/, so a repeat continues. Timing starts anew.
+    twins        ridge regression in place of the network, with each leak
+    claim        five seeds of the system and its main baselines, and the verdict
+    leaks        five seeds of the system with each leak
+    curve        five seeds at a quarter and at half of the trials and epochs
+    ablations    one seed of the paper's whole study, with scatter and box plots
+    horizon      that study 48 hours ahead (tpe-vmd-tft)
+    sensitivity  rate, epochs, alpha and mu moved by 20 % (stl-iaoa-itransformer)
+    cost         one trial at the `paper` budget; these run last, as one can take hours
+
+Each finished trial and fit is cached in benchmarks/results/papers/, so a repeat continues, unless windcast's
+code has changed. benchmarks/replication/verdicts.py has the rule for verdicts, and cases.py the data.
 """
 
 import argparse
@@ -13,119 +24,54 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from paper_farms import write_farm
+from replication.cases import CASES, SEEDS
+from replication.runs import Runs
+from replication.tables import PARTS, STUDIES, SUMMARY, Paper, markdown
 
-from windcast.flows.embedded import prefect_api
-from windcast.flows.request import Request
+from windcast.errors import WindcastError
+from windcast.runtime.embedded import prefect_api
 
 RESULTS = Path(__file__).parent / "results" / "papers"
-LONGER = "audit at the standard budget, untuned"  # a quick TFT trains too briefly to learn a leak
-Result = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Case:
-    farm: str
-    start: str
-    stop: str
-    loss: str  # of the test of significance: that of the paper's headline figure
-    stations: tuple[str, ...] = ()
-    audits: tuple[str, ...] = ()
-
-
-CASES = {
-    "bo-lstm": Case("la-haute-borne-turbines", "2014-01-13", "2014-01-19", "mae"),
-    "ngo-vmd-isao-lstm": Case("yalova", "2018-10-20", "2019-01-01", "rmse", audits=("audit",)),
-    "tpe-vmd-tft": Case("la-haute-borne", "2014-09-15", "2015-01-01", "mae", audits=("audit", LONGER)),
-    "lstm-sco": Case("gefcom2014-next-hour", "2013-05-01", "2013-12-01", "rmse"),
-    "stl-iaoa-itransformer": Case("gefcom2014", "2013-06-01", "2013-12-01", "rmse", ("1",), ("audit",)),
-    "sensitivity": Case("gefcom2014", "2013-06-01", "2013-12-01", "rmse", ("1",)),
-}
-SYSTEMS = [name for name in CASES if name != "sensitivity"]
-
-
-def markdown(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [headers, ["---"] * len(headers), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines) + "\n"
+NOT_RESULTS = " (tiny: a check of the machinery, not a result)"
 
 
 def p_text(p: float) -> str:
     return "untested" if pd.isna(p) else "< 0.001" if p < 0.001 else f"{p:.3f}"
 
 
-def run(kind: str, name: str, arguments: argparse.Namespace) -> Result:
-    """A study or an audit, with the tests of all its pairs."""
-    from windcast.flows.audit import audit
-    from windcast.flows.study import study
-
-    case, began = CASES[name], time.process_time()
-    request = Request(
-        farm_file=str(write_farm(case.farm, arguments.data, RESULTS)),
-        recipes=[] if kind == "study" else [name],
-        stations=list(case.stations),
-        budget="standard" if kind == LONGER else arguments.budget,
-        changes={"tuning.trials": 0} if kind == LONGER else {},
-    )
-    if kind != "study":
-        result = audit(request, case.start, case.stop)
-    else:
-        result = study(request, name, case.start, case.stop, only=arguments.entrant)
-    if result.get("failed"):
-        sys.exit(f"Entrants of {name} failed: {result['failed']}")
-    tests = pd.read_csv(Path(result["report"]).with_name("diebold_mariano.csv"))
-    spent = time.process_time() - began
-    return result | {"tests": tests.to_dict("records"), "budget": request.budget, "cpu_seconds": spent}
-
-
-def standing(result: Result, recipe: str, against: str, loss: str) -> str:
-    """How `recipe` stands to `against` in the Diebold-Mariano test."""
-    for test in result["tests"]:
-        if test["metric"] == loss and {test["recipe"], test["against"]} == {recipe, against}:
-            flipped = {"better": "worse", "worse": "better"} if test["recipe"] != recipe else {}
-            return f"{flipped.get(test['result'], test['result'])} ({p_text(test['p_value'])})"
-    return ""
-
-
-def score_table(result: Result, system: str, loss: str) -> str:
-    rows = [
-        [
-            f"`{row['recipe']}`",
-            *(f"{100 * row[key]:.2f}" for key in ("nmae", "nrmse", "wape")),
-            f"{row['pinball']:.4f}",
-            *(standing(result, row["recipe"], other, loss) for other in (system, "persistence")),
-        ]
-        for row in sorted(result["leaderboard"], key=lambda row: row[f"n{loss}"])
-    ]
-    tested = [f"{loss.upper()} against {other} (p)" for other in ("the system", "persistence")]
-    return markdown(["Entrant", "nMAE %", "nRMSE %", "WAPE %", "Pinball", *tested], rows)
-
-
-def score_tables(name: str, arguments: argparse.Namespace) -> Iterator[str]:
-    case, system = CASES[name], name if name in SYSTEMS else "stl-iaoa-itransformer"
-    for kind in ("study", *case.audits):
-        result = run(kind, name, arguments)
-        board = result["leaderboard"][0]
-        yield (
-            f"### {name}, {kind}\n\n{case.farm}, {case.start} to {case.stop}, budget {result['budget']}:"
-            f" {board['rows']:,} rows, {result['cpu_seconds']:.0f} CPU seconds.\n"
-        )
-        yield score_table(result, system, case.loss)
+def paper_tables(wanted: dict[str, Sequence[str]], arguments: argparse.Namespace) -> Iterator[str]:
+    """Part by part, so that every claim is known before the long runs start, and then a row a paper."""
+    warning, papers = NOT_RESULTS * arguments.tiny, {}
+    seeds = arguments.seeds or (2 if arguments.tiny else SEEDS)
+    for name in wanted:
+        farm_file = write_farm(CASES[name].farm, arguments.data, RESULTS)
+        runs = Runs(CASES[name], farm_file, arguments.budget, seeds, arguments.tiny)
+        papers[name] = Paper(runs, arguments.entrant or ())
+    for part, name in product(PARTS, wanted):
+        began = time.process_time()
+        if part in wanted[name] and (table := getattr(papers[name], part)()):
+            seconds = time.process_time() - began
+            yield f"### {name}, {part}{warning}\n\n{table}\nTook {seconds:.0f} CPU seconds.\n"
+    if rows := [list(paper.summary.values()) for name, paper in papers.items() if "claim" in wanted[name]]:
+        yield f"### Summary{warning}\n\n{markdown(SUMMARY, rows)}"
 
 
 def selection_tables(data: Path) -> Iterator[str]:
     """The p-values behind the inputs of the model that `windcast train --recipe bo-lstm` registers."""
     from windcast.config import load_farm
+    from windcast.data.periods import end_of_data, split_periods
     from windcast.data.preparation import prepare
     from windcast.data.readings import Readings
-    from windcast.models.periods import end_of_data, split_periods
-    from windcast.models.recipes import load_recipe
-    from windcast.models.training_set import TrainingSet
+    from windcast.forecasting.recipes import load_recipe
+    from windcast.forecasting.training_set import TrainingSet
 
     recipe = load_recipe("bo-lstm")
     for name in ("la-haute-borne-turbines", "homer"):
@@ -147,7 +93,7 @@ def selection_tables(data: Path) -> Iterator[str]:
 def timing_table(data: Path) -> str:
     """Each system in a new home, as a user would run it."""
     farm, rows = write_farm("yalova", data, RESULTS), []
-    for system in SYSTEMS:
+    for system in CASES:
         with tempfile.TemporaryDirectory() as home:
             command = [sys.executable, "-m", "windcast"]
             options: dict[str, Any] = {"env": os.environ | {"WINDCAST_HOME": home}, "stdout": sys.stderr}
@@ -163,22 +109,30 @@ def timing_table(data: Path) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data", type=Path, required=True, help="the folder of the data sets")
-    parser.add_argument("--only", nargs="+", choices=[*CASES, "selection", "timing"])
+    parser.add_argument("--only", nargs="+", choices=[*CASES, "sensitivity", "selection", "timing"])
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--seeds", type=int, choices=range(1, 21), metavar="N", help=f"default: {SEEDS}")
     parser.add_argument("--budget", choices=["quick", "standard", "paper"], default="quick")
-    parser.add_argument("--entrant", action="append", help="only this entrant of a study; repeats")
+    parser.add_argument("--entrant", action="append", help="only this entrant of the ablations; repeats")
+    parser.add_argument("--tiny", action="store_true", help="check the machinery: 2 seeds, trials and epochs")
     arguments = parser.parse_args()
-    parts = arguments.only or ["selection", *CASES]
+    only = arguments.only or ["selection", *CASES]
     RESULTS.mkdir(parents=True, exist_ok=True)
-    if "timing" in parts:
+    if "timing" in only:
         print(timing_table(arguments.data), flush=True)
-    if "selection" in parts:
+    if "selection" in only:
         print(*selection_tables(arguments.data), sep="\n", flush=True)
-    if cases := [name for name in parts if name in CASES]:
-        os.environ["WINDCAST_HOME"] = str(RESULTS / "home")
-        os.environ["LOKY_MAX_CPU_COUNT"] = "1"  # a search's trials depend on how many run at a time
-        with prefect_api():
-            for name in cases:
-                print(*score_tables(name, arguments), sep="\n", flush=True)
+    wanted = {"stl-iaoa-itransformer": ["sensitivity"]} if "sensitivity" in only else {}
+    wanted |= {name: arguments.parts for name in only if name in CASES}
+    os.environ["WINDCAST_HOME"] = str(RESULTS / "home")
+    os.environ["LOKY_MAX_CPU_COUNT"] = "1"  # a search's trials depend on how many run at a time
+    needs_server = any(STUDIES.intersection(parts) for parts in wanted.values())
+    try:
+        with prefect_api() if needs_server else nullcontext():
+            for table in paper_tables(wanted, arguments):
+                print(table, flush=True)
+    except WindcastError as error:
+        sys.exit(str(error))
 
 
 if __name__ == "__main__":

@@ -10,8 +10,8 @@ import pandas as pd
 
 from windcast.config.forecast import DECILES
 from windcast.evaluation.metrics import pinball
-from windcast.models.anchor import thinned
-from windcast.models.inputs import Inputs, Samples
+from windcast.features.inputs import Inputs, Samples
+from windcast.models.first_guess import thinned
 from windcast.models.tabular import draw_cells, fit_standard, standardise, table
 
 LIGHTGBM_ROWS = 100_000

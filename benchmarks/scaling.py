@@ -15,12 +15,12 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from windcast.config import load_farm
+from windcast.data.periods import end_of_data
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.data.simulation import simulate_farm
-from windcast.models.fitting import fit_forecasters
-from windcast.models.periods import end_of_data
-from windcast.models.recipes import check_recipe, load_recipe
+from windcast.forecasting.fitting import fit_forecasters
+from windcast.forecasting.recipes import check_recipe, load_recipe
 
 FORECAST = {"step": "10min", "horizon": "4h", "every": "4h"}
 BASE, LARGE = (1, 36), (134, 365)  # stations, days

@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -5,6 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+gc.set_threshold(100_000)  # as the command does
 # Tests run side by side, one a core.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
@@ -15,6 +17,8 @@ for variable in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI", "WINDCAST_STORE", "WI
 # Prefect fixes its home when first imported, which must not be the developer's own.
 _PREFECT_HOME = tempfile.TemporaryDirectory(prefix="windcast-tests-")
 os.environ["PREFECT_HOME"] = _PREFECT_HOME.name
+
+pytest_plugins = ["tests.fixtures", "tests.suite"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

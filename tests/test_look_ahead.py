@@ -7,19 +7,24 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
+from tests.references import add_vendor
 from tests.shrunk import shrunk_recipe
 from windcast.config import load_farm
+from windcast.data.asof import AsOf
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.data.simulation import RATED_KW, simulate_farm
-from windcast.models.farm_table import farm_table
-from windcast.models.fitting import fit_forecasters, station_groups
-from windcast.models.recipes import recipe_names
+from windcast.features.components import Components
+from windcast.forecasting.blend.weights import choose_weights
+from windcast.forecasting.farm_table import farm_table
+from windcast.forecasting.fitting import fit_forecasters, station_groups
+from windcast.forecasting.recipes import load_recipe, recipe_names
 
 CUT_OFF, LATER = pd.Timestamp("2024-01-21", tz="UTC"), pd.Timestamp("2024-01-24 06:00", tz="UTC")
 OPTIONS = {
     "linear filling": {"cleaning.fill": "linear", "cleaning.outliers": "boxplot", "cleaning.stops": "drop"},
     "adaptive calibration": {"calibration.adapt": "2d", "refit": True, "scope": "farm"},
+    "tracked coverage": {"calibration": {"adapt": "1d", "track_coverage": True}},
     **{
         f"{method} as {use}": {"decomposition": {"method": method, "use": use, "window": 64, **settings}}
         for method, settings in {"vmd": {}, "eemd": {"trials": 2}, "stl": {}, "mstl": {}}.items()
@@ -30,6 +35,10 @@ OPTIONS = {
 
 @pytest.fixture(scope="module")
 def world(tmp_path_factory):
+    return make_world(tmp_path_factory.mktemp("farm"))
+
+
+def make_world(folder, with_vendor=False):
     """Half-hourly readings forecast hourly, with a gap that touches each origin under test."""
     simulated = simulate_farm(stations=2, days=27, step="30min")
     forecast = {
@@ -39,7 +48,8 @@ def world(tmp_path_factory):
         "total": True,
         "ramp": {"share": 0.2, "within": "2h"},
     }
-    farm = load_farm(simulated.write(tmp_path_factory.mktemp("farm"), forecast=forecast))
+    vendor = add_vendor(folder, simulated.measurements, RATED_KW, input=True) if with_vendor else {}
+    farm = load_farm(simulated.write(folder, forecast=forecast, references=vendor))
     readings = Readings.read(farm)
     rows = readings.measurements
     for origin in (CUT_OFF, LATER):
@@ -53,8 +63,36 @@ def with_another_future(readings, origin):
     after, issued_after = rows["time"] >= origin, weather["issue_time"] > origin
     for column in rows.columns[2:]:
         rows.loc[after, column] = random.uniform(0, RATED_KW if column == "power" else 15, after.sum())
-    weather.loc[issued_after, ["u100", "v100"]] = random.uniform(-20, 20, (issued_after.sum(), 2))
+    winds = issued_after & weather["u100"].notna()  # a reference's rows have none
+    weather.loc[winds, ["u100", "v100"]] = random.uniform(-20, 20, (winds.sum(), 2))
+    for column in weather.filter(like="reference_"):
+        weather.loc[issued_after, column] *= random.uniform(0, 1, issued_after.sum())
     return replace(readings, measurements=rows, weather=weather)
+
+
+def forecasts_by_member(data, forecasters, instant):
+    """Before they are weighted, so that a member shows however little it counts."""
+    origins = np.array([data.grid.floor(instant)])
+    blended = [each for each in forecasters.values() if each.blend]
+    return pd.DataFrame(
+        {
+            (each.station, name): quantiles.ravel()
+            for each in blended
+            for name, quantiles in zip(
+                ["main", *each.blend.members], each.blend.each(each.main, data, origins).T, strict=True
+            )
+        }
+    )
+
+
+@pytest.fixture(autouse=True)
+def blends_keep_every_member(monkeypatch):
+    """Validation would drop some members on this farm, and keep them on another. Weights are still fitted."""
+
+    def with_all(held_out, prior, needs_proof):
+        return (choose_weights(held_out, prior, needs_proof) + prior / prior.sum()) / 2
+
+    monkeypatch.setattr("windcast.forecasting.blend.fitting.choose_weights", with_all)
 
 
 def check_no_look_ahead(farm, readings, recipe):
@@ -70,26 +108,41 @@ def check_no_look_ahead(farm, readings, recipe):
         return prepare(farm, recipe.cleaning, source)
 
     true, changed = prepared(readings), prepared(with_another_future(readings, CUT_OFF))
-    models = fitted(true)
-    assert_frame_equal(
-        forecast(true, models, CUT_OFF), forecast(changed, fitted(changed), CUT_OFF), check_exact=True
-    )
+    models, others = fitted(true), fitted(changed)
+    joining = [
+        name for name in recipe.member_recipes() if farm.references or not recipe.members[name].only_with
+    ]
+    for model in models.values():
+        assert list(model.blend.members if model.blend else ()) == joining
+    for table in (forecasts_by_member, forecast):
+        assert_frame_equal(table(true, models, CUT_OFF), table(changed, others, CUT_OFF), check_exact=True)
 
     backtest = forecast(true, models, *pd.date_range(CUT_OFF, periods=20, freq="6h"))
     row = backtest[backtest["origin"] == LATER].reset_index(drop=True)
+    members = forecasts_by_member(true, models, LATER)
     for live in (with_another_future(readings, LATER), readings.known_at(farm, LATER)):
-        assert_frame_equal(forecast(prepared(live), models, LATER), row, check_exact=True)
+        known = prepared(live)
+        assert_frame_equal(forecast(known, models, LATER), row, check_exact=True)
+        assert_frame_equal(forecasts_by_member(known, models, LATER), members, check_exact=True)
 
     stations = backtest[backtest["station"].isin(models)]
     quantiles = stations[farm.forecast.quantile_columns].to_numpy()
     assert (np.diff(quantiles) >= 0).all()
     assert 0 <= quantiles.min() <= quantiles.max() <= RATED_KW
-    assert (stations["source"] == "model").mean() > 0.5  # else the standbys were tested, not the model
+    assert (stations["source"] == "model").mean() > 0.5  # else the fallbacks were tested, not the model
 
 
 @pytest.mark.parametrize("name", recipe_names())
 def test_a_forecast_uses_only_what_was_known_at_its_origin(world, name):
-    check_no_look_ahead(*world, shrunk_recipe(name))
+    recipe = shrunk_recipe(name)
+    assert list(recipe.member_recipes()) == list(load_recipe(name).member_recipes())
+    check_no_look_ahead(*world, recipe)
+
+
+def test_the_member_of_auto_for_references_uses_only_what_was_known(tmp_path):
+    farm, readings = make_world(tmp_path, with_vendor=True)
+    assert readings.weather["reference_v"].notna().any()
+    check_no_look_ahead(farm, readings, shrunk_recipe("auto"))
 
 
 @pytest.mark.parametrize("option", OPTIONS)
@@ -98,8 +151,6 @@ def test_no_recipe_option_reads_the_future(world, option):
 
 
 def test_the_check_catches_a_leak_of_one_step(world, monkeypatch):
-    from windcast.data.asof import AsOf
-
     honest = AsOf.past
     monkeypatch.setattr(
         AsOf,
@@ -108,3 +159,14 @@ def test_the_check_catches_a_leak_of_one_step(world, monkeypatch):
     )
     with pytest.raises(AssertionError, match="different"):
         check_no_look_ahead(*world, shrunk_recipe("linear"))
+
+
+def test_the_check_catches_a_leak_in_the_vmd_member_of_auto_alone(world, monkeypatch):
+    honest = Components.tails
+
+    def one_step_ahead(components, view, keep, power):
+        return honest(components, AsOf(view._data, view.station, view.origins + 1), keep, power)
+
+    monkeypatch.setattr(Components, "tails", one_step_ahead)
+    with pytest.raises(AssertionError, match=r"'vmd'\).* are different"):
+        check_no_look_ahead(*world, shrunk_recipe("auto"))

@@ -1,16 +1,46 @@
-"""Wind power forecasts that use only what was known at their origin."""
+"""Wind power forecasts that use only what was known at their origin. See docs/reference/python-api.md."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from windcast import errors
+    from windcast.api.deliveries import sent
+    from windcast.api.deploying import deploy, undeploy
+    from windcast.api.operating import forecast, monitor, rollback
+    from windcast.api.preparing import check, init
+    from windcast.api.results import PartlyFailedError, Result
+    from windcast.api.scoring import audit, backfill, backtest, study
+    from windcast.api.sources import weather
+    from windcast.api.training import demo, train
+    from windcast.api.upkeep import prune, upgrade
+    from windcast.api.watching import forecast_farms, status
+    from windcast.estimator.forecaster import WindForecaster
+
+from windcast import _compat
+
+_compat.install()
 
 __version__ = "0.1.0"
-__all__ = ["WindForecaster", "__version__"]
+__all__ = [  # noqa: RUF022, in the order of use
+    "demo", "init", "check", "weather", "train", "forecast", "sent", "backtest", "study", "audit", "backfill",
+    "monitor", "status", "forecast_farms", "rollback", "deploy", "undeploy", "prune", "upgrade",
+    "Result", "PartlyFailedError", "WindForecaster", "errors", "__version__",
+]  # fmt: skip
 
 
-def __getattr__(name: str) -> Any:
-    # sktime takes seconds to import, which `windcast --help` must not pay.
-    if name == "WindForecaster":
-        return import_module("windcast.estimator").WindForecaster
-    if name in ("decomposition", "optimizers"):
-        return import_module(f"windcast.{name}")
-    raise AttributeError(f"module 'windcast' has no attribute {name!r}")
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not TYPE_CHECKING:  # else a type checker would accept any name
+
+    def __getattr__(name: str) -> Any:
+        # sktime takes seconds to import, which `windcast --help` must not pay.
+        if name == "WindForecaster":
+            return import_module("windcast.estimator.forecaster").WindForecaster
+        if name in ("decomposition", "errors", "optimizers"):
+            return import_module(f"windcast.{name}")
+        if name in __all__:
+            return getattr(import_module("windcast.api"), name)
+        raise AttributeError(f"module 'windcast' has no attribute {name!r}")

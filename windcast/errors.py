@@ -1,6 +1,6 @@
 """Errors whose message is meant for the user, shown without a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -22,6 +22,13 @@ class DataError(InputError):
 
 class TooLittleDataError(DataError):
     """There is not enough history for what was asked."""
+
+
+class AmbiguousError(DataError):
+    """The files can be read in several ways, and nothing in them says which is right."""
+
+    key = ""  # of the farm file, dotted
+    choices: Sequence[str] = ()  # its likely values, best first
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

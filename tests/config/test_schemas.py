@@ -5,7 +5,7 @@ from tests.farms import make_farm
 from windcast.config import load_farm
 from windcast.config.forecast import quantile_column
 from windcast.errors import ConfigError
-from windcast.models.recipes import check_recipe, load_recipe, recipe_names
+from windcast.forecasting.recipes import check_recipe, load_recipe, recipe_names
 
 
 @pytest.fixture

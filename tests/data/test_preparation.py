@@ -89,3 +89,12 @@ def test_prepared_data_survives_the_disk(tmp_path):
     assert_array_equal(loaded.series["a"].values["pitch"], [1, 2, 3])
     assert_array_equal(loaded.series["a"].actual, [10, NAN, 30])
     assert_array_equal(loaded.weather["*"].values[:, 0], [4, 5, 6])
+
+
+def test_a_steady_set_point_in_moving_wind_is_curtailment_and_no_frozen_sensor():
+    moving = 12 + np.sin(np.arange(12))
+    winds = {"curtailed": moving, "frozen": moving / 3}
+    for verdict, wind in winds.items():
+        counts = make_data([40] * 12, wind_speed=wind)[0].cleaning_counts["a"]
+        assert {name: counts[name] for name in winds} == {"curtailed": 0, "frozen": 0, verdict: 7}
+    assert make_data([40] * 12, wind_speed=np.full(12, 12.0))[0].cleaning_counts["a"]["frozen"] == 14

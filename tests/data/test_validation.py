@@ -53,3 +53,11 @@ def test_another_stations_error_does_not_stop_this_one(tmp_path):
     report = Validation.load(tmp_path / "report.json")
     assert report.of(["a"]).messages("error")
     assert report.of(["b"]).messages("error") == []
+
+
+@pytest.mark.parametrize("rows", [1, 500])
+def test_a_station_without_power_may_rest_on_the_weather(rows):
+    validation = validate(make_farm({"weather": {"path": "runs.nc"}}), make_readings(POWER[:rows] * np.nan))
+    assert validation.messages("error") == []
+    (warning,) = validation.messages("warning")
+    assert "rest on the weather alone" in warning

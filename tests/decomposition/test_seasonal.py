@@ -16,6 +16,26 @@ def test_stl_is_that_of_statsmodels(length, period):
     )
 
 
+@pytest.mark.parametrize(("length", "period"), [(512, 24), (576, 144), (131, 12), (60, 3)])
+def test_robust_stl_is_that_of_statsmodels(length, period):
+    windows = 3600 * power_windows(3, length) + np.random.default_rng(0).normal(0, 30, (3, length))
+    windows[1, 20:30] += 1e4  # so wild that some lines have no point left
+    fits = [STL(window, period=period, robust=True).fit() for window in windows]
+    expected = [[fit.trend, fit.seasonal, fit.resid] for fit in fits]
+    np.testing.assert_allclose(stl(windows, period, robust=True), expected, rtol=0, atol=1e-3)
+
+
+def test_robust_stl_leaves_a_spike_to_the_residual_whatever_its_batch():
+    windows = np.sin(np.arange(240) * np.pi / 12) + np.random.default_rng(0).normal(0, 0.05, (3, 240))
+    windows[0, 100] += 10
+    windows[2] = 0.0
+    robust = make_decomposer("stl", {"robust": True}, 24)
+    assert stl(windows)[0, -1, 100] < 8
+    assert robust(windows)[0, -1, 100] == pytest.approx(10, abs=0.2)
+    np.testing.assert_array_equal(robust(windows)[:1], robust(windows[:1]))
+    np.testing.assert_array_equal(robust(windows)[2], 0.0)
+
+
 @pytest.mark.parametrize(
     ("length", "periods"), [(512, (24, 168)), (257, (120, 24)), (601, (5, 24, 100)), (100, (12,))]
 )

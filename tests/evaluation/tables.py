@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy.signal import lfilter
 from scipy.stats import norm
 
@@ -137,3 +138,7 @@ def awkward_runs():
         "year 3912": (make_table(farm, origins=30, start="3912-12-30"), farm),
         "categories": (table.astype({"station": "category", "recipe": "category", "power": "float32"}), farm),
     }
+
+
+# The garbage collector may report what any earlier test left behind.
+no_warnings = pytest.mark.filterwarnings("error", "default::pytest.PytestUnraisableExceptionWarning")

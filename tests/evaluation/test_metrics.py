@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from sklearn import metrics as reference
 
+from tests.evaluation.tables import no_warnings
 from windcast.evaluation import metrics
 
 POINT = [metrics.mae, metrics.mse, metrics.rmse, metrics.r2, metrics.wape, metrics.bias, metrics.objective_j]
@@ -56,7 +57,7 @@ def test_brier_skill_is_over_the_base_rate():
     assert metrics.brier_skill(happened, stated) == pytest.approx(1 - 0.035 / (0.25 * 0.75))
 
 
-@pytest.mark.filterwarnings("error")
+@no_warnings
 @pytest.mark.parametrize("metric", POINT + RELATIVE)
 def test_nothing_to_score_and_a_missing_forecast_give_nan(metric):
     assert math.isnan(metric([], []))
@@ -64,7 +65,7 @@ def test_nothing_to_score_and_a_missing_forecast_give_nan(metric):
     assert math.isnan(metric([0.5, 0.7], [0.5, np.nan]))
 
 
-@pytest.mark.filterwarnings("error")
+@no_warnings
 def test_calm_weather_leaves_ratios_undefined_but_j_usable():
     for metric in [metrics.wape, metrics.r2, *RELATIVE]:
         assert math.isnan(metric([0, 0], [0.1, 0.3]))

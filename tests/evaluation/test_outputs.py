@@ -6,7 +6,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.evaluation.tables import MARKUP, awkward_runs, hostile_run, make_details, make_farm, make_table
+from tests.evaluation.tables import (
+    MARKUP,
+    awkward_runs,
+    hostile_run,
+    make_details,
+    make_farm,
+    make_table,
+    no_warnings,
+)
 from windcast.evaluation.details import FED_LIVE, WHOLE_SERIES, RunDetails
 from windcast.evaluation.outputs import write_evaluation
 from windcast.evaluation.report.data_charts import data_parts
@@ -16,7 +24,7 @@ from windcast.evaluation.results import evaluate
 from windcast.evaluation.scores import leaderboard
 from windcast.evaluation.verdict import verdict
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = no_warnings
 AWKWARD = awkward_runs()
 
 

@@ -15,7 +15,9 @@ from windcast.evaluation.outputs import write_evaluation
 
 pytestmark = pytest.mark.slow
 sync_api = pytest.importorskip("playwright.sync_api")
+PATIENCE_MS = 120_000  # other tests share the cores
 expect = sync_api.expect
+expect.set_options(timeout=PATIENCE_MS)
 OFFLINE = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 
 
@@ -33,6 +35,7 @@ def page(browser):
     """A page that must neither log an error nor ask for anything but its own file."""
     faults = []
     with browser.new_page(viewport={"width": 1200, "height": 900}, timezone_id="America/Lima") as page:
+        page.set_default_timeout(PATIENCE_MS)
         page.on("pageerror", lambda error: faults.append(error))
         page.on("console", lambda message: faults.append(message.text))
         page.on("request", lambda request: request.url.endswith("report.html") or faults.append(request.url))
@@ -145,7 +148,7 @@ def is_healthy(port):
 
 def test_it_works_in_mlflows_artifact_view(browser, report, mlflow_server, tmp_path):
     with browser.new_page(viewport={"width": 1500, "height": 1000}) as page:
-        page.set_default_timeout(120_000)
+        page.set_default_timeout(PATIENCE_MS)
         created = page.request.post(
             f"{mlflow_server}/api/2.0/mlflow/runs/create", data={"experiment_id": "0"}
         )

@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 from sklearn.metrics import mean_pinball_loss
 
-from tests.evaluation.tables import make_farm, make_table
+from tests.evaluation.tables import make_farm, make_table, no_warnings
 from windcast.errors import ConfigError
 from windcast.evaluation.reliability import reliability
 from windcast.evaluation.scores import leaderboard, score, scores_by
 from windcast.evaluation.slices import SLICES
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = no_warnings
 
 
 def only(table, recipe="best"):

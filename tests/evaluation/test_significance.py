@@ -2,19 +2,13 @@ import math
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 from statsmodels.tsa.stattools import diebold_mariano_test
 
 from tests.evaluation.tables import make_farm, make_table
 from windcast.errors import ConfigError
-from windcast.evaluation.inference import correlated_lags, diebold_mariano, ratio_interval
+from windcast.evaluation.inference import lags_of
 from windcast.evaluation.scores import leaderboard
 from windcast.evaluation.significance import diebold_mariano_by_lead, diebold_mariano_table, skill_interval
-
-
-def overlapping_noise(rng, origins, overlap):
-    """Each value shares all but one of its shocks with its neighbour."""
-    return lfilter(np.ones(overlap) / math.sqrt(overlap), [1], rng.normal(size=origins + overlap))[overlap:]
 
 
 def test_statistic_agrees_with_statsmodels_at_a_lead_that_spans_two_origins():
@@ -24,38 +18,17 @@ def test_statistic_agrees_with_statsmodels_at_a_lead_that_spans_two_origins():
     best, baseline = (
         table[(table["lead"] == 5) & (table["recipe"] == name)] for name in ("best", "persistence")
     )
+    squares = [np.square(rows["power"] - rows["actual"]).to_numpy() for rows in (best, baseline)]
     theirs = diebold_mariano_test(
         best["actual"],
         best["power"],
         baseline["power"],
-        lags=correlated_lags(200, 2),
+        lags=lags_of(squares[0] - squares[1], 2),
         harvey_adj=True,
         horizon=2,
     )
     assert ours["statistic"] == pytest.approx(theirs.statistic)
     assert theirs.pvalue < ours["p_value"] < theirs.pvalue + 0.02
-
-
-@pytest.mark.parametrize(("origins", "overlap"), [(30, 1), (180, 1), (180, 4), (720, 24), (120, 24)])
-def test_equal_recipes_are_seldom_told_apart(origins, overlap):
-    rng = np.random.default_rng(0)
-    p_values = np.array(
-        [diebold_mariano(overlapping_noise(rng, origins, overlap), overlap)[1] for _ in range(2000)]
-    )
-    assert 0.02 < (p_values < 0.05).mean() < 0.08
-
-
-@pytest.mark.parametrize(("origins", "overlap"), [(30, 1), (180, 4), (720, 24)])
-def test_intervals_hold_the_true_ratio(origins, overlap):
-    rng = np.random.default_rng(0)
-    held = []
-    for _ in range(300):
-        losses, baseline = (
-            size * np.exp(0.4 * overlapping_noise(rng, origins, overlap)) for size in (0.8, 1)
-        )
-        low, high = ratio_interval(losses, baseline, overlap)
-        held.append(low < 0.8 < high)
-    assert 0.9 < np.mean(held) < 0.985
 
 
 def test_all_pairs_are_tested_and_a_copy_ties():

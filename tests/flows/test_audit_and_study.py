@@ -23,24 +23,38 @@ def runs_of(result):
     return {run["recipe"]: Registry().client.get_run(run["run_id"]) for run in result["runs"]}
 
 
-def test_an_audit_gives_three_scores_and_nothing_to_register(windcast, write_farm, tmp_path):
+def test_an_audit_scores_each_leak_and_nothing_to_register(windcast, write_farm, tmp_path):
     result = windcast("audit", write_farm(), *VMD, "--out", tmp_path / "audit.csv").result
     scores = result["audit"]
     assert scores["whole_series"]["nmae"] < 0.8 * scores["causal"]["nmae"] < scores["fed_live"]["nmae"]
     assert [score for score, row in scores.items() if row["leaks"]] == ["whole_series"]
-    assert "would have claimed" in Path(result["report"]).read_text("utf-8")
+    twin = result["ridge_twin"]
+    assert [score for score, row in twin.items() if row["leaks"]] == ["whole_series", "measured_inputs"]
+    assert max(twin["whole_series"]["nmae"], twin["measured_inputs"]["nmae"]) < 0.8 * twin["causal"]["nmae"]
+    assert result["measured_inputs"]["nmae"] < 0.8 * scores["causal"]["nmae"]
+    assert result["verdict"].startswith("linear ") and result["verdict"].count("would have claimed") == 2
+    assert "What each leak would claim" in Path(result["report"]).read_text("utf-8")
     assert pd.read_csv(tmp_path / "audit.csv").groupby("recipe")["origin"].apply(tuple).nunique() == 1
 
     registry, runs = Registry(), runs_of(result)
-    for score, row in scores.items():
+    scores |= {"measured_inputs": result["measured_inputs"]}
+    for score, row in (scores | {f"ridge_twin.{score}": row for score, row in twin.items()}).items():
         run = runs[row["recipe"]]
         assert (run.data.tags["windcast.kind"], run.data.tags["windcast.audit"]) == ("audit", score)
         assert run.data.metrics["nmae"] == pytest.approx(row["nmae"])
         with pytest.raises(WindcastError, match="never registered"):
             registry.register("leak", run.info.run_id, tmp_path, pd.DataFrame(), pd.Timedelta("1h"), {})
     assert not registry.client.search_registered_models()
-    [output] = (Path(result["report"]).parents[3] / "audit").iterdir()
-    assert {path.name for path in output.rglob("*.*")} == {"forecasts.parquet", "manifest.json"}
+    outputs = (Path(result["report"]).parents[3] / "audit").rglob("*.*")
+    assert {path.name for path in outputs} == {"forecasts.parquet", "manifest.json"}
+
+
+def test_a_recipe_that_picks_its_channels_is_audited_without_a_decomposition(windcast, write_farm):
+    result = windcast("audit", write_farm(), "--set", "features.selection=stepwise-p").result
+    assert [score for score, row in result["audit"].items() if row] == ["causal"]
+    assert [score for score, row in result["ridge_twin"].items() if row] == ["causal", "measured_inputs"]
+    assert result["measured_inputs"]["leaks"]
+    assert result["verdict"].startswith("linear ") and "inputs measured" in result["verdict"]
 
 
 @pytest.mark.parametrize(
@@ -69,7 +83,7 @@ def test_a_study_outlives_a_failing_entrant_and_resumes(windcast, write_farm, tm
     entrants = {
         "picky": {"cleaning.frozen_after": "30min", "cleaning.stops": "drop", "cleaning.max_gap": "0h"},
         "broken": {"features.covariates": ["no_such_column"]},
-        "greedy": {"features.lookback": 4000},
+        "greedy": {"features.lookback": 600},
         "plain": {},
     }
     study, farm = write_yaml(tmp_path / "own.yaml", {"recipe": "linear", "entrants": entrants}), write_farm()
@@ -86,6 +100,10 @@ def test_a_study_outlives_a_failing_entrant_and_resumes(windcast, write_farm, tm
     assert {run.data.tags["windcast.study"] for run in runs_of(result).values()} == {"own"}
     failed = Registry().client.search_runs([result["experiment_id"]], "attributes.status = 'FAILED'")
     assert {run.data.tags["windcast.recipe"] for run in failed} == {"broken", "greedy"}
+
+    folder = Path(result["report"]).parent
+    assert list(pd.read_csv(folder / "training_scores.csv")["recipe"]) == ["picky", "plain"]
+    assert {"scatter", "error_boxes"} < {path.stem for path in (folder / "plots").iterdir()}
 
     before, after = (pd.read_parquet(each["forecasts"]).set_index("recipe") for each in (alone, result))
     assert set(after.index) == {"picky", "plain", "persistence"}

@@ -92,13 +92,13 @@ def test_a_day_more_decomposes_only_its_own_windows(windcast, write_farm):
 
 def test_a_backtest_row_is_the_live_forecast(windcast, write_farm, tmp_path):
     farm, settings = write_farm(), [*VMD, *TUNED, "--set", "calibration.adapt=5d"]
-    windcast("train", farm, *settings, "--until", "2024-02-01")
-    live = windcast("forecast", farm, "--at", "2024-02-04T06:00", "--out", tmp_path / "live.parquet")
-    period = ["--from", "2024-02-01", "--to", "2024-02-08", "--out", tmp_path / "past.parquet"]
+    assert windcast("train", farm, *settings, "--until", "2024-02-05").result["models"][0]["champion"]
+    live = windcast("forecast", farm, "--at", "2024-02-07T06:00", "--out", tmp_path / "live.parquet")
+    period = ["--from", "2024-02-05", "--to", "2024-02-09", "--out", tmp_path / "past.parquet"]
     board = windcast("backtest", farm, *settings, *period).result["leaderboard"]
     assert [row["recipe"] for row in board] == ["linear", "persistence"]
     past = pd.read_parquet(tmp_path / "past.parquet")
-    assert past["origin"].nunique() == 28
+    assert past["origin"].nunique() == 16
     rows = past[(past["recipe"] == "linear") & (past["origin"] == live.result["origin"])]
     expected = rows.drop(columns=["recipe", "actual"]).reset_index(drop=True)
     assert_frame_equal(pd.read_parquet(tmp_path / "live.parquet"), expected, check_exact=True)
@@ -170,7 +170,7 @@ def test_bad_input_exits_2_with_its_cause_and_leaves_the_champion(windcast, writ
         "gone.csv": ["--set", "measurements.path=gone.csv"],
         "powr": ["--set", "measurements.power=powr"],
         "Did you mean 'horizon'": ["--set", "forecast.horizn=2h"],
-        "Too little data": ["--until", "2024-01-03"],
+        "Too little data": ["--set", "features.lookback=900"],
         "far above the capacity": ["--set", "measurements.unit=MW"],
         "no station 'T9'": ["--station", "T9"],
         "Unknown recipe": ["--recipe", "lstn"],

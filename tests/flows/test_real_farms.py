@@ -10,19 +10,19 @@ def board(result):
 
 
 @pytest.mark.parametrize(
-    ("name", "rows"),
+    ("name", "recipe", "rows"),
     [
-        ("yalova", 6),
-        ("gefcom2014", 240),
-        ("gefcom2012", 144),
-        ("la-haute-borne", 24),
-        ("la-haute-borne-turbines", 4),
+        ("yalova", "xgboost", 6),  # `auto` is scored on these first two below
+        ("gefcom2014", "linear", 240),
+        ("gefcom2012", "linear", 144),
+        ("la-haute-borne", "auto", 24),
+        ("la-haute-borne-turbines", "auto", 4),
     ],
 )
-def test_each_farm_trains_and_forecasts(windcast, shared, name, rows):
+def test_each_farm_trains_and_forecasts(windcast, shared, name, recipe, rows):
     farm = shared / "farms" / f"{name}.yaml"
-    scores = board(windcast("train", farm, "--budget", "quick").result)
-    assert scores["auto"]["pinball"] < 1.01 * scores["persistence"]["pinball"]
+    scores = board(windcast("train", farm, "--recipe", recipe, "--budget", "quick").result)
+    assert scores[recipe]["pinball"] < 1.01 * scores["persistence"]["pinball"]
     assert len(windcast("forecast", farm).result["forecast"]) == rows
 
 

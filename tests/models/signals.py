@@ -5,8 +5,8 @@ from scipy.signal import lfilter
 
 from windcast.config import Recipe
 from windcast.config.forecast import DECILES
+from windcast.features.inputs import Inputs, Samples
 from windcast.models.base import FitContext
-from windcast.models.inputs import Inputs, Samples
 from windcast.models.registry import make_model
 
 HISTORY_EFFECT, WEATHER_EFFECT, MEMORY = 0.15, 0.12, 0.97

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 from tests.models import test_contract as contract
+from windcast.forecasting.recipes import load_recipe
 from windcast.models import zoo
-from windcast.models.recipes import load_recipe
 
-PAGE = (Path(__file__).parents[2] / "docs" / "adding-a-model.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/guides/adding-a-model.md").read_text(encoding="utf-8")
 EXAMPLES = dict(re.findall(r"```python\n# windcast/models/zoo/(\w+)\.py\n(.*?)```", PAGE, re.DOTALL))
 
 

@@ -12,10 +12,10 @@ from scipy.signal import lfilter
 from sklearn import svm
 from statsmodels.tsa.arima.model import ARIMA
 
-from tests.models.signals import fitted, known_signal, unfitted
-from windcast.models.anchor import first_guess, fit_anchor
+from tests.models.signals import WEATHER_EFFECT, fitted, known_signal, unfitted
+from windcast.features.inputs import Samples
 from windcast.models.arma import Process, fit_process
-from windcast.models.inputs import Samples
+from windcast.models.first_guess import first_guess, fit_first_guess
 from windcast.models.networks.fusion import InterpretableAttention, VariableSelection
 from windcast.models.networks.runtime import seeded
 from windcast.models.tabular import horizon_columns, table
@@ -34,11 +34,11 @@ def arma(ar, ma, shape):
     return lfilter([1, *ma], [1, *-np.array(ar)], np.random.default_rng(0).normal(size=shape))
 
 
-def test_the_anchor_fades_like_the_process():
+def test_the_first_guess_fades_like_the_process():
     samples = windows_of(arma([0.8], [], (4000, 33))[:, -4:], lookback=1)
-    anchor = fit_anchor(samples)
-    np.testing.assert_allclose(anchor[:, 1], [0.8, 0.64, 0.512], atol=0.03)
-    assert np.ptp(first_guess(fit_anchor(samples, enabled=False), samples.inputs), axis=0).max() == 0
+    weights = fit_first_guess(samples)
+    np.testing.assert_allclose(weights[:, 1], [0.8, 0.64, 0.512], atol=0.03)
+    assert np.ptp(first_guess(fit_first_guess(samples, enabled=False), samples.inputs), axis=0).max() == 0
 
 
 def test_neighbouring_wind_is_the_mean_to_either_side():
@@ -134,6 +134,23 @@ def test_tft_explains_variables_and_attends_to_no_later_position():
     attention = tables["attention"]
     np.testing.assert_allclose(attention.sum(axis=1), 1)
     np.testing.assert_array_equal(attention > 0, attention.columns.values <= attention.index.values[:, None])
+
+
+@pytest.mark.parametrize("normalise", [True, False])
+def test_a_normalising_itransformer_follows_each_windows_level_and_scale(normalise):
+    samples = known_signal(20)
+    model = fitted("itransformer", samples, epochs=1, normalise=normalise)
+    batch, project = next(model.batches(samples.inputs)), model.network.body.project
+    moved = batch["past"] * torch.tensor([3.0, 7.0]) + torch.tensor([5.0, -2.0])
+    expected = 3 * project(batch["past"], batch["future"]) + 5
+    assert torch.allclose(project(moved, batch["future"]), expected, atol=0.01) == normalise
+
+
+@pytest.mark.parametrize("name", ["lstm", "bilstm"])
+def test_an_lstm_without_a_decoder_learns_from_history_and_weather(name):
+    model = fitted(name, known_signal(320), decoder=False, loss="mse", learning_rate=0.02)
+    test = known_signal(300, seed=2)
+    assert np.abs(model.predict(test.inputs) - test.target).mean() < 0.4 * WEATHER_EFFECT
 
 
 def test_tree_importances_name_the_two_causes():

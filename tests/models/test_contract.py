@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from tests.models.signals import WEATHER_EFFECT, fitted, known_signal, median, unfitted
+from windcast.features.inputs import Samples
 from windcast.models.base import FitContext
-from windcast.models.inputs import Samples
 from windcast.models.registry import model_class, model_names
 
 pytestmark = pytest.mark.parametrize("name", model_names())

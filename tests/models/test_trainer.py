@@ -76,6 +76,15 @@ def test_refit_on_the_same_rows_repeats_the_best_length():
     np.testing.assert_array_equal(forecast(model), before)
 
 
+@pytest.mark.parametrize(("least", "sizes"), [(1, [24, 24, 16]), (8, [24] * 8)])
+def test_a_short_series_is_passed_over_until_an_epoch_has_its_steps(monkeypatch, least, sizes):
+    drawn, draw = [], Trainer._draw
+    monkeypatch.setattr(Trainer, "_draw", lambda *given: drawn.append(draw(*given)) or drawn[-1])
+    lstm(epochs=1, batch_size=24, least_batches=least)
+    assert [len(batch) for batch in drawn[0]] == sizes
+    assert torch.cat(drawn[0]).bincount().tolist() == [sum(sizes) // len(TRAIN)] * len(TRAIN)
+
+
 def test_a_killed_fit_continues_to_the_same_result(tmp_path, epochs_run):
     kill_in_fourth_epoch(tmp_path)
     resumed = lstm(FitContext(checkpoints=tmp_path))

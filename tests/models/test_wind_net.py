@@ -2,7 +2,7 @@ import numpy as np
 import torch
 
 from windcast.config.forecast import DECILES
-from windcast.models.networks.committee import Committee
+from windcast.models.networks.ensemble import Ensemble
 from windcast.models.networks.runtime import seeded
 from windcast.models.zoo.wind_net import KNOTS, WindNet
 
@@ -11,7 +11,7 @@ def test_numpy_forecasts_what_the_torch_network_does():
     random = np.random.default_rng(0)
     values, station = random.normal(0, 3, (200, 7)), random.integers(0, 3, 200)
     with seeded(0):
-        network = Committee(np.ones((4, 7), dtype=bool), 16, 3, KNOTS, noise=0.3).eval()
+        network = Ensemble(np.ones((4, 7), dtype=bool), 16, 3, KNOTS, noise=0.3).eval()
         for parameter in network.parameters():
             torch.nn.init.normal_(parameter)
     model = WindNet(WindNet.Settings(), tuple(DECILES), 0)

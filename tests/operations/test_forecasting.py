@@ -6,14 +6,14 @@ import pytest
 from fastapi.testclient import TestClient
 
 from tests.operations.registered import FORECAST, damage
+from windcast._support.plain import plain
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.errors import InputError
-from windcast.models.forecaster import Forecaster
+from windcast.forecasting.forecaster import Forecaster
 from windcast.operations.forecasting import live_forecast
-from windcast.operations.http_api import Desks, create_app
+from windcast.operations.http_api import ForecastServices, create_app
 from windcast.operations.issued import issued_between
-from windcast.plain import plain
 
 AT = pd.Timestamp("2024-03-25", tz="UTC")
 
@@ -110,7 +110,7 @@ def test_each_model_reads_data_cleaned_by_its_own_recipe(site):
 
 def test_the_server_gives_the_commands_numbers_and_follows_changes(site, silent_mlflow):
     site.train("2024-03-15")
-    app = create_app(Desks(site.file), token=None)
+    app = create_app(ForecastServices(site.file), token=None)
     client = TestClient(app, "http://127.0.0.1")
 
     def get():
@@ -133,7 +133,7 @@ def test_the_server_gives_the_commands_numbers_and_follows_changes(site, silent_
 
 
 def test_a_token_guards_the_forecasts(site):
-    client = TestClient(create_app(Desks(site.file), token="open sesame"))
+    client = TestClient(create_app(ForecastServices(site.file), token="open sesame"))
     assert client.get("/health").status_code == 200
     assert client.get("/forecast").status_code == 401
     assert client.get("/forecast", headers={"authorization": "Bearer open"}).status_code == 401

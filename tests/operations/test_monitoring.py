@@ -2,9 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.operations.registered import FORECAST
+from tests.references import add_vendor
 from windcast.config import load_farm
 from windcast.data.simulation import simulate_farm
-from windcast.operations.forecasting import ForecastDesk
+from windcast.operations.forecasting import ForecastService
 from windcast.operations.health import drift, power_curve_shift
 from windcast.operations.monitoring import Monitor
 from windcast.tracking.runs import Tracker
@@ -15,10 +17,11 @@ TRAINED = pd.Timestamp("2024-03-15", tz="UTC")
 def watch(site, days, every):
     """Forecast at each origin and monitor regularly, from the day of training on."""
     site.train()
-    desk, monitor, reports = ForecastDesk(site.farm), Monitor(site.farm), {}
-    for origin in pd.date_range(TRAINED, periods=2 * days, freq="12h"):
-        desk.issue(origin, ["T1"])
-    for now in pd.date_range(TRAINED + pd.Timedelta(every), TRAINED + pd.Timedelta(days=days), freq=every):
+    end = TRAINED + pd.Timedelta(days=days)
+    service, monitor, reports = ForecastService(site.farm), Monitor(site.farm), {}
+    for origin in pd.date_range(TRAINED, end, freq=site.farm.forecast.every, inclusive="left"):
+        service.issue(origin, ["T1"])
+    for now in pd.date_range(TRAINED + pd.Timedelta(every), end, freq=every):
         [reports[now]] = monitor.check(now, ["T1"])
         monitor.note_alarms([reports[now]], now)
     return reports
@@ -46,11 +49,11 @@ def test_a_derating_raises_one_alarm(site):
 
 def test_errors_are_those_of_the_first_honest_forecast_of_each_origin(site):
     site.train()
-    desk, origin = ForecastDesk(site.farm), TRAINED + pd.Timedelta("2D")
-    desk.issue(TRAINED - pd.Timedelta("2D"), ["T1"])  # the model has seen these rows
-    first = desk.issue(origin, ["T1"]).table
+    service, origin = ForecastService(site.farm), TRAINED + pd.Timedelta("2D")
+    service.issue(TRAINED - pd.Timedelta("2D"), ["T1"])  # the model has seen these rows
+    first = service.issue(origin, ["T1"]).table
     (site.folder / "weather.parquet").unlink()
-    desk.issue(origin, ["T1"])
+    service.issue(origin, ["T1"])
     [report] = Monitor(site.farm).check(pd.Timestamp("2024-03-20", tz="UTC"), ["T1"])
     joined = first.merge(site.simulated.measurements, on=["station", "time"], suffixes=("", "_actual"))
     errors = (joined["power"] - joined["power_actual"]) / 2000
@@ -80,7 +83,44 @@ def test_the_example_farm_file_shows_the_default_limits(request):
 @pytest.mark.slow
 def test_a_healthy_year_raises_at_most_one_alarm(site):
     site.simulated = simulate_farm(1, days=441, seed=101)
-    site.write()
+    site.write(forecast={"step": "1h", "horizon": "24h", "every": "24h"})
     reports = watch(site, 366, every="3D")
     assert sum(report.metrics["scored_share"] > 0.5 for report in reports.values()) > 115
     assert sum(report.alarm for report in reports.values()) <= 1
+
+
+def test_issued_forecasts_are_scored_against_the_references(site):
+    references = add_vendor(site.folder, site.simulated.measurements, 2000)
+    site.write(references=references, forecast=FORECAST | {"total": True})
+    for station in ("T1", "T2"):
+        site.train(station=station)
+    service = ForecastService(site.farm)
+    issued = pd.concat(service.issue(at).table for at in pd.date_range(TRAINED, periods=4, freq="12h"))
+    monitor = Monitor(site.farm)
+    report, _ = monitor.check(TRAINED + pd.Timedelta("3D"))
+    vendor = pd.read_csv(site.folder / "vendor.csv", parse_dates=["time"])
+    rows = site.simulated.measurements.merge(vendor).merge(issued[["station", "time"]])
+    errors = rows.assign(error=rows["kW"] - rows["power"]).pivot(index="time", columns="station")["error"]
+    assert report.metrics["references/v/reference_mae"] == pytest.approx(errors["T1"].abs().mean())
+    assert report.metrics["references/v/nmae"] == pytest.approx(report.metrics["nmae"])
+    stations, total = monitor.references
+    assert stations["rows"] == errors.count().sum()
+    assert total["reference_mae"] == pytest.approx(errors.sum(axis=1, min_count=2).abs().mean())
+
+    (site.folder / "vendor.csv").unlink()
+    assert (ForecastService(site.farm).issue(TRAINED).table["source"] == "model").all()
+    monitor.check(TRAINED + pd.Timedelta("3D"))
+    assert not monitor.references and "cannot be read" in monitor.warnings[-1]
+
+
+@pytest.mark.parametrize("standing", [False, True])
+def test_a_declared_limit_is_no_shift_and_a_standing_one_hides_none(site, standing):
+    rows = site.simulated.measurements
+    held = rows["time"] >= TRAINED + pd.Timedelta("4D")
+    rows.loc[held, "power"] = rows["power"].clip(upper=700)
+    start = "2023-01-01" if standing else "2024-03-19"
+    (site.folder / "limits.csv").write_text(f"from,limit\n{start},{1900 if standing else 700}\n")
+    site.write(availability={"path": "limits.csv", "start": "from", "limit": "limit", "unit": "kW"})
+    [report] = Monitor(site.farm).check(TRAINED + pd.Timedelta("14D"), ["T1"])
+    assert report.metrics["restricted_share"] == pytest.approx(0 if standing else 10 / 14)
+    assert report.alarm == standing

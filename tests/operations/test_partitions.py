@@ -1,10 +1,12 @@
 import pandas as pd
 import pytest
 
+from tests.references import add_vendor
 from windcast.data.simulation import simulate_farm
 from windcast.errors import ConfigError
-from windcast.models.recipes import load_recipe
-from windcast.operations.partitions import Selection, plan_partitions
+from windcast.forecasting.recipes import load_recipe
+from windcast.operations.partitions import KIND, Selection, plan_partitions
+from windcast.tracking.runs import Tracker
 
 
 def plan(site, seasons=(), years=(), start=None, stop=None, recipe="linear"):
@@ -50,3 +52,49 @@ def test_a_fingerprint_survives_appended_data_but_not_a_correction(site):
     assert fingerprints(recipe="climatology")[0] != spring
     site.simulated.measurements.iloc[5, 2] += 1
     assert fingerprints()[0] != spring
+
+
+def test_a_fingerprint_follows_the_notices_known_in_its_season(site):
+    def spring(*notices, **keys):
+        (site.folder / "outages.csv").write_text("\n".join(["start,end,available", *notices]))
+        columns = {name: name for name in ("start", "end", "available")}
+        site.write(availability={"path": "outages.csv", "unit": "kW"} | columns, **keys)
+        return plan(site, ["spring"])[0].fingerprint
+
+    march = "2024-03-20 00:00,2024-03-21 00:00,"
+    first = spring(march + "500")
+    assert spring(march + "500", "2024-08-20 00:00,2024-08-21 00:00,0") == first
+    assert spring(march + "900") != first
+    assert spring(march + "500", phases=[{"until": "2024-01-20", "capacity": "1000 kW"}]) != first
+
+
+def test_a_fingerprint_follows_the_delay_the_site_and_the_references_of_its_season(site):
+    def winter(**keys):
+        site.write(**keys)
+        return plan(site, ["winter"])[0].fingerprint
+
+    plain = winter()
+    assert winter(site={"latitude": 54.0, "longitude": 7.7}) != plain
+    late = site.farm.measurements.model_copy(update={"delay": pd.Timedelta("2h")})
+    site.write()
+    site.farm = site.farm.model_copy(update={"measurements": late})
+    assert plan(site, ["winter"])[0].fingerprint != plain
+
+    references = add_vendor(site.folder, site.simulated.measurements, 2000)
+    first, vendor = winter(references=references), pd.read_csv(file := site.folder / "vendor.csv")
+    assert first != plain
+    for day, is_same in (("2024-03-20", True), ("2024-02-20", False)):
+        vendor.loc[vendor["time"].str.startswith(day), "kW"] /= 2
+        vendor.to_csv(file, index=False)
+        assert (winter(references=references) == first) == is_same
+
+
+@pytest.mark.parametrize(("neighbours", "status"), [([], "skipped"), (["T2"], "pending")])
+def test_a_correction_at_another_station_redoes_only_a_model_that_read_it(site, neighbours, status):
+    [spring], tracker = plan(site, ["spring"]), Tracker.for_farm(site.farm.name)
+    tracker.end(tracker.start("done", {"windcast.kind": KIND} | spring.fingerprint_tags(neighbours)))
+    assert plan(site, ["spring"])[0].status == "skipped"
+    rows = site.simulated.measurements
+    rows.loc[rows.index[rows["station"] == "T2"][5], "power"] += 1
+    site.write()
+    assert plan(site, ["spring"])[0].status == status

@@ -64,3 +64,15 @@ def test_without_common_rows_the_champion_stays_unless_it_is_unusable(site):
     site.write(forecast=FORECAST | {"horizon": "24h"})
     _, decision, _ = site.train("2024-03-01")
     assert decision.promoted and "forecast.horizon" in decision.evidence["fault"]
+
+
+def test_a_passing_error_postpones_the_comparison(site, monkeypatch):
+    def fail(*_):
+        raise RuntimeError("503 Service Unavailable")
+
+    site.train()
+    with monkeypatch.context() as patch:
+        patch.setattr(Registry, "download", fail)
+        worse, decision, _ = site.train(changes=WORSE)
+    assert not decision.promoted and site.champion() == 1
+    assert "worse than version 1" in again(site, worse).reason

@@ -8,12 +8,13 @@ import sys
 import numpy as np
 import optuna
 import pytest
-from optuna.storages import InMemoryStorage, JournalStorage
+from optuna.storages import JournalStorage
 from optuna.storages.journal import JournalFileBackend
 from optuna.trial import TrialState
 
 from windcast.errors import ConfigError
 from windcast.optimizers import make_sampler, sampler_names
+from windcast.optimizers.samplers._members import Members
 
 every_sampler = pytest.mark.parametrize("name", sampler_names())
 MODEL_BASED = ("gp", "tpe")
@@ -141,28 +142,18 @@ def test_threads_enqueued_trials_and_running_past_the_plan(name):
     assert len(set(points(study))) > 0.7 * trials
 
 
-@pytest.mark.parametrize("name", [name for name in sampler_names() if name not in MODEL_BASED])
-def test_reads_from_storage_grow_linearly(name):
-    class Counting(InMemoryStorage):
-        reads = 0
+@pytest.mark.parametrize("name", [name for name in sampler_names() if name not in (*MODEL_BASED, "random")])
+def test_a_population_takes_each_trial_in_once(name, monkeypatch):
+    """Rebuilding it from all trials at each move would make a study's time quadratic."""
+    taken, take = [], Members._take
 
-        def get_trial(self, trial_id):
-            self.reads += 1
-            return super().get_trial(trial_id)
+    def counting(self, trial, sign):
+        taken.append(trial.number)
+        take(self, trial, sign)
 
-        def get_all_trials(self, *arguments, **keywords):
-            trials = super().get_all_trials(*arguments, **keywords)
-            self.reads += len(trials)
-            return trials
-
-    def reads(trials):
-        storage = Counting()
-        optuna.create_study(storage=storage, sampler=make_sampler(name, n_trials=trials)).optimize(
-            bowl, trials
-        )
-        return storage.reads
-
-    assert reads(300) <= 12 * reads(30)
+    monkeypatch.setattr(Members, "_take", counting)
+    optuna.create_study(sampler=make_sampler(name, n_trials=300)).optimize(bowl, 300)
+    assert len(taken) == len(set(taken)) > 250
 
 
 @every_sampler

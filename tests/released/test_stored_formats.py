@@ -9,7 +9,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from tests.released.freeze import forecast_of
-from windcast.models.forecaster import FORMAT, Forecaster
+from windcast.forecasting.forecaster import Forecaster
+from windcast.forecasting.stored import FORMAT
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))

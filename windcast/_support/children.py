@@ -1,8 +1,9 @@
 """Helper processes that never outlive the command that started them, even one that is killed.
 
-`python -m windcast.children MODULE ARGS` runs a module until its standard input, a pipe, closes.
+`python -m windcast._support.children MODULE ARGS` runs a module until its standard input, a pipe, closes.
 """
 
+import gc
 import ipaddress
 import os
 import runpy
@@ -112,4 +113,5 @@ if __name__ == "__main__":
     threading.Thread(target=_end_with_parent, args=(os.dup(0),), daemon=True).start()
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     del sys.argv[0]
+    gc.set_threshold(100_000)  # as the command does: it saves a seventh of the time of imports
     runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)

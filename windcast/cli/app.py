@@ -6,52 +6,27 @@ import sys
 import typer
 
 from windcast import __version__
-from windcast.cli import (
-    audit,
-    backfill,
-    backtest,
-    check,
-    demo,
-    deploy,
-    forecast,
-    init,
-    monitor,
-    prune,
-    rollback,
-    serve,
-    study,
-    train,
-    ui,
-    worker,
-)
+from windcast.cli import commands, init, sent, serve, status, ui, worker
 from windcast.cli.failures import describe
 from windcast.cli.output import fail
 from windcast.errors import InputError
 
 app = typer.Typer(
     help="Wind power forecasts whose backtest score is the score you get live.",
+    epilog="Times are ISO, in the farm's zone unless they have an offset. Every command takes `--json`, which"
+    " prints one object on stdout. The exit code is 0 on success, 2 for bad input and 1 otherwise. `--out`"
+    " writes CSV or Parquet by its ending. In CSV, text that a spreadsheet would run gets an apostrophe in"
+    " front.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 for command in (
-    demo.demo,
-    init.init,
-    check.check,
-    train.train,
-    forecast.forecast,
-    backtest.backtest,
-    study.study,
-    audit.audit,
-    backfill.backfill,
-    monitor.monitor,
-    rollback.rollback,
-    deploy.deploy,
-    worker.worker,
-    serve.serve,
-    prune.prune,
-    ui.ui,
+    *(commands.demo, init.init, commands.check, commands.weather, commands.train, commands.forecast),
+    *(sent.sent, commands.backtest, commands.study, commands.audit, commands.backfill, commands.monitor),
+    *(commands.rollback, commands.deploy, commands.undeploy, worker.worker, serve.serve, commands.prune),
+    *(status.status, ui.ui, commands.upgrade),
 ):
     app.command()(command)
 
@@ -64,9 +39,14 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: bool = typer.Option(False, "--version", callback=_print_version, help="Show the version."),
+    profile: worker.Profile = None,
 ) -> None:
-    pass
+    if profile is not None:
+        from windcast.runtime.profiles import prefect_profile
+
+        context.with_resource(prefect_profile(profile))
 
 
 def run() -> None:

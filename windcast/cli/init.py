@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
+from windcast import api
 from windcast.cli import options
 from windcast.cli.output import finish, say
-from windcast.errors import ConfigError
 
 
 def init(
@@ -30,28 +30,28 @@ def init(
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the farm file if it exists.")] = False,
     as_json: options.Json = False,
+    latitude: Annotated[
+        float | None, typer.Option(help="Degrees north. Without a weather file, fetch one.")
+    ] = None,
+    longitude: Annotated[float | None, typer.Option(help="Degrees east.")] = None,
+    hub_height: Annotated[float | None, typer.Option(help="In metres.")] = None,
 ) -> None:
     """Write a commented farm file from your data, marking each guess."""
     at_terminal = not as_json and all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr))
-    if out.is_dir() or any(parent.is_file() for parent in out.parents):
-        raise ConfigError(f"Cannot write {out}: a folder or file is in the way. Give --out a file name.")
-    if out.exists() and not force and not (at_terminal and typer.confirm(f"Replace {out}?", err=True)):
-        raise ConfigError(f"{out} exists and was left as it is. Choose another --out, or add --force.")
-
-    from windcast.config.yaml_files import parse_setting
-    from windcast.data.guessing import Hints, guess_farm
-    from windcast.storage.atomic import write_text
-
-    settings = dict(map(parse_setting, changes or []))
-    hints = Hints(timezone, capacity, power or [], settings, _ask if at_terminal else None)
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)  # the draft's paths lead through it
-        draft = guess_farm(files, out, hints)
-        write_text(out, draft.text())
-    except PermissionError as error:
-        raise ConfigError(f"Cannot write {out}: {error.strerror}. Choose another --out.") from None
-    guesses = [{"key": key, "value": draft.get(key), "why": why} for key, why in draft.guesses.items()]
-    result = {"out": out, "text": draft.text(), "guesses": guesses, "warnings": draft.notes}
+    force = force or (at_terminal and out.is_file() and typer.confirm(f"Replace {out}?", err=True))
+    result = api.init(
+        files,
+        out,
+        timezone,
+        capacity,
+        power,
+        changes,
+        force,
+        latitude,
+        longitude,
+        hub_height,
+        ask=_ask if at_terminal else None,
+    )
     finish(result, as_json, _show)
 
 

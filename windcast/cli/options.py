@@ -1,14 +1,23 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
-if TYPE_CHECKING:
-    from windcast.flows.request import Request
+
+def option(kind: Any, text: str, *flags: str, metavar: str | None = None) -> Any:
+    return Annotated[kind, typer.Option(*flags, help=text, metavar=metavar)]
+
+
+def time(flag: str, text: str) -> Any:
+    return option(str | None, text, flag, metavar="TIME")
+
 
 FarmFile = Annotated[Path, typer.Argument(metavar="FARM", help="The farm file.", show_default=False)]
+MoreFarmFiles = Annotated[
+    list[Path] | None, typer.Argument(metavar="[FARM...]", help="Further farm files.", show_default=False)
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object; progress goes to stderr.")]
 Out = Annotated[Path | None, typer.Option("--out", help="Write the table to this .csv or .parquet file.")]
 RecipeName = Annotated[
@@ -28,26 +37,16 @@ Changes = Annotated[
         "--set", metavar="KEY=VALUE", help="Set a key of the recipe or farm file, such as model.hidden=64."
     ),
 ]
-
-
-def make_request(
-    farm_file: Path,
-    recipes: list[str] | str | None,
-    stations: list[str] | None,
-    horizon: str | None,
-    seed: int | None,
-    budget: str | None,
-    changes: list[str] | None,
-) -> "Request":
-    from windcast.config.yaml_files import parse_setting
-    from windcast.flows.request import Request
-
-    return Request(
-        farm_file=str(farm_file),
-        recipes=[recipes] if isinstance(recipes, str) else recipes or [],
-        stations=stations or [],
-        horizon=horizon,
-        seed=seed,
-        budget=budget,
-        changes=dict(map(parse_setting, changes or [])),
-    )
+SHARED = {  # by the name of the API's argument
+    "farm_file": FarmFile,
+    "start": time("--from", "Fit on data up to here."),
+    "end": time("--to", "Replay the origins before this."),
+    "refit": option(str, "never, weekly, monthly or quarterly."),
+    "recipe": RecipeName,
+    "station": Stations,
+    "horizon": Horizon,
+    "seed": Seed,
+    "budget": Budget,
+    "set": Changes,
+    "out": Out,
+}

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from windcast.plain import plain
-from windcast.progress import listening
+from windcast._support.plain import plain
+from windcast._support.progress import listening
 
 if TYPE_CHECKING:
     from rich.console import Console

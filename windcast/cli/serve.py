@@ -14,37 +14,59 @@ def serve(
     ] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")] = 8000,
     as_json: options.Json = False,
+    more_files: options.MoreFarmFiles = None,
 ) -> None:
-    """Answer GET /forecast with the numbers of `windcast forecast`, until Ctrl-C."""
+    """Answer GET /forecast as `windcast forecast` does, and show a status page, until Ctrl-C.
+
+    - `/forecast` answers with the object of `windcast forecast --json`. It takes `farm` (if there are
+      several), `station` (repeats), `at`, `horizon` and `total`. A wrong value gives 400, an unknown
+      parameter a line in `warnings`, and a farm that cannot be forecast 503.
+    - `/` is the fleet page, and `/status` what `windcast status --json` prints. They are worked out at most
+      every 10 seconds.
+    - `/chart?farm=NAME` shows issued against measured power, and the daily error, for up to 24 stations. It
+      takes `station` and `horizon`.
+    - `/metrics` has Prometheus gauges with the label `farm`: `windcast_farm_` followed by `needs_attention`,
+      `champions`, `alarms`, `live_nmae_ratio`, `data_age_seconds`, `weather_age_seconds`,
+      `last_training_timestamp_seconds` and `last_forecast_timestamp_seconds`. What is unknown has no sample.
+    - `/health` answers however many forecasts are waiting, and needs no token.
+    """
     import os
     from contextlib import suppress
 
     import uvicorn
 
-    from windcast.children import is_loopback, listen, stop_on_sigterm
+    from windcast._support.children import is_loopback, listen, stop_on_sigterm
 
     token = os.environ.get("WINDCAST_SERVE_TOKEN")
     if not (token or is_loopback(host)):
         raise ConfigError(
             f"--host {host} is beyond loopback. Set WINDCAST_SERVE_TOKEN, which callers must send."
         )
-    from windcast.operations.http_api import Desks, create_app
+    from windcast.operations.http_api import ForecastServices, create_app
 
-    desks = Desks(farm_file.absolute())
-    first = desks.issue(None, [], None, False)  # loads the models, and refuses a farm that has none
+    everyone = [ForecastServices(file.absolute()) for file in (farm_file, *(more_files or ()))]
+    names, warnings = [each.name for each in everyone], []
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ConfigError(f"Two of the farm files are named {twice[0]!r}. Give each farm its own name.")
+    if not more_files:  # loads the models, and refuses a lone farm that has none
+        warnings = everyone[0].issue(None, [], None, False).warnings
     try:
         listener = listen(host, port)
     except OSError as error:
         raise WindcastError(
             f"Cannot listen on {host}:{port}: {error.strerror}. Try another --port."
         ) from None
-    url = f"http://{host}:{listener.getsockname()[1]}/forecast"
-    server = uvicorn.Server(uvicorn.Config(create_app(desks, token, host), log_level="warning"))
+    page = f"http://{host}:{listener.getsockname()[1]}/"
+    server = uvicorn.Server(
+        uvicorn.Config(create_app(everyone[0], token, host, everyone[1:]), log_level="warning")
+    )
     stop_on_sigterm()
     with suppress(KeyboardInterrupt):
-        finish({"farm": first.farm.name, "url": url, "warnings": first.warnings}, as_json, _show)
+        about = {"farm": names[0], "farms": names, "url": f"{page}forecast", "page": page}
+        finish(about | {"warnings": warnings}, as_json, _show)
         server.run([listener])
 
 
 def _show(result: dict[str, Any]) -> None:
-    say(f"Serving {result['farm']} at {result['url']}")
+    say(f"Serving {', '.join(result['farms'])} at {result['url']}")
+    say(f"Status: {result['page']}")

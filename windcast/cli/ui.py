@@ -19,8 +19,8 @@ def ui(
     import webbrowser
     from contextlib import suppress
 
-    from windcast.children import stop_on_sigterm
-    from windcast.flows.interfaces import open_interfaces
+    from windcast._support.children import stop_on_sigterm
+    from windcast.runtime.interfaces import open_interfaces
 
     stop_on_sigterm()
     with suppress(KeyboardInterrupt), open_interfaces(mlflow_port, prefect_port) as interfaces:

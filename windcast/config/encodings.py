@@ -15,6 +15,12 @@ _CODE_PAGES = (
     *("cp1252", "gb18030", "cp932", "cp1251", "cp1250", "cp1254", "cp949", "cp950"),
     *("cp1253", "cp1257", "cp1255", "cp1256", "euc_jp", "cp850", "mac_roman"),
 )
+_COMMON_CHARACTERS = {
+    "gb18030": rb"(?:[\x00-\x7f]|[\xa1-\xa3\xb0-\xd7][\xa1-\xfe])*",
+    "cp932": rb"(?:[\x00-\x7f]|[\x81-\x83\x88-\x98][\x40-\xfc])*",
+    "cp949": rb"(?:[\x00-\x7f]|[\xa1-\xa3\xb0-\xc8][\xa1-\xfe])*",
+}
+_CYRILLIC = r"[\u0410-\u042f]?[\u0430-\u045f]+|[\u0410-\u042f]+|\u043a\u0412\u0442\u0447?|\u041c\u0412\u0442"
 _SAMPLE_BYTES = 20_000
 
 
@@ -91,19 +97,10 @@ def _code_page(sample: bytes, expected: list[str]) -> str:
 
 def _is_everyday_text(words: bytes, page: str) -> bool:
     """Whether `words` keep to the common characters of a script. A few names are too short for statistics."""
-    text = words.decode(page, "replace")
-    if page == "gb18030":  # Korean shares the first half of the common Chinese characters' codes
-        return bool(
-            re.fullmatch(rb"(?:[\x00-\x7f]|[\xa1-\xa3\xb0-\xd7][\xa1-\xfe])*", words)
-            and re.search(rb"[\xc9-\xd7]", re.sub(rb"(?s)([\x80-\xff]).", rb"\1", words))
-        )
-    if page == "cp932":
-        return bool(re.fullmatch(rb"(?:[\x00-\x7f]|[\x81-\x83\x88-\x98][\x40-\xfc])*", words))
-    if page == "cp949":
-        return bool(re.fullmatch(rb"(?:[\x00-\x7f]|[\xa1-\xa3\xb0-\xc8][\xa1-\xfe])*", words))
     if page == "cp1251":
-        cyrillic = (
-            r"[\u0410-\u042f]?[\u0430-\u045f]+|[\u0410-\u042f]+|\u043a\u0412\u0442\u0447?|\u041c\u0412\u0442"
-        )
-        return all(re.fullmatch(cyrillic, word) for word in re.findall(r"[^\W\d_]+", text) if len(word) > 1)
-    return False
+        names = re.findall(r"[^\W\d_]{2,}", words.decode(page, "replace"))
+        return all(re.fullmatch(_CYRILLIC, name) for name in names)
+    lead_bytes = re.sub(rb"(?s)([\x80-\xff]).", rb"\1", words)
+    if page == "gb18030" and not re.search(rb"[\xc9-\xd7]", lead_bytes):
+        return False  # Korean shares the first half of the common Chinese characters' codes
+    return page in _COMMON_CHARACTERS and bool(re.fullmatch(_COMMON_CHARACTERS[page], words))

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from datetime import timedelta, timezone, tzinfo
+from functools import lru_cache
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -15,6 +16,7 @@ WATT_HOURS = {f"{unit}h": watts for unit, watts in WATTS.items()}
 SHARES = {"pu": 1.0, "%": 0.01}  # of capacity
 UNITS = [*WATTS, *WATT_HOURS, *SHARES]
 _SECONDS = {"w": 604800, "d": 86400, "h": 3600, "min": 60, "s": 1}
+_PART_HOURS = {4.5: "Asia/Kabul", 5.5: "Asia/Kolkata", 5.75: "Asia/Kathmandu", 9.5: "Australia/Darwin"}
 _SPELLINGS = {
     "w": "w|weeks?",
     "d": "d|days?",
@@ -55,6 +57,13 @@ def parse_unit(text: str) -> str:
     raise ValueError(f"unknown unit {text!r}. {suggest(text, UNITS)}")
 
 
+def parse_power_unit(text: str) -> str:
+    if (unit := parse_unit(text)) in WATT_HOURS:
+        raise ValueError(f"{unit} is an energy. Give a power such as {unit[:-1]}, or a share: pu or %.")
+    return unit
+
+
+@lru_cache(maxsize=4096)  # a large farm asks for each station's capacity again and again
 def parse_power(text: str) -> tuple[float, str]:
     """'8.2 MW' as (8.2, 'MW')."""
     ungrouped = re.sub(r"(?<=\d)[ _'](?=\d{3}(?!\d))", "", _plain(text))
@@ -77,5 +86,18 @@ def parse_zone(text: str) -> tzinfo:
         raise ValueError(f"unknown zone {text!r}. {suggest(text, sorted(available_timezones()))}") from None
 
 
+def zone_name(text: str) -> str:
+    """The zone's name in the tz database, where UTC-05:00 is Etc/GMT+5."""
+    if not isinstance(zone := parse_zone(text), timezone):
+        return text
+    hours = zone.utcoffset(None) / timedelta(hours=1)
+    if hours.is_integer() and hours >= -12:
+        return f"Etc/GMT{-hours:+.0f}" if hours else "UTC"
+    if hours not in _PART_HOURS:
+        raise ValueError(f"no zone keeps {text} all year. Name the farm's, and set measurements.timezone.")
+    return _PART_HOURS[hours]
+
+
 Duration = Annotated[timedelta, BeforeValidator(parse_duration), PlainSerializer(format_duration)]
 Unit = Annotated[str, AfterValidator(parse_unit)]
+PowerUnit = Annotated[str, AfterValidator(parse_power_unit)]

@@ -17,23 +17,67 @@ _SOURCES = ("weather", "history")
 
 
 class Cleaning(Strict):
+    """Cleaning changes what models see, and never what is scored. `check` and each run count:
+
+    - `out_of_range`: outside physical limits, and dropped.
+    - `clipped`: power slightly below zero or above capacity, and moved onto the limit.
+    - `frozen`: power or wind that stands still, and is dropped. Zero and rated power may stand still.
+    - `curtailed`: steady power at a stated limit, or in a measured wind that moves and could give as much. No
+      model learns from it.
+    - `stopped`: at most 1 % of capacity in a measured wind of 6 m/s or more.
+    - `filled` and `missing`: steps in gaps up to `max_gap`, and in longer ones.
+    """
+
     outliers: Literal["physical", "boxplot"] = "physical"
+    """`boxplot` also replaces inputs beyond 1.5 quartile ranges by the value before."""
     fill: Literal["carry", "linear"] = "carry"
+    """`carry` repeats the last value. `linear` interpolates gaps that ended before the origin."""
     stops: Literal["flag", "drop", "keep"] = "flag"
+    """With `flag`, an input marks stops. `drop` removes them from inputs and targets, and `keep` does
+    neither."""
     max_gap: Duration = timedelta(hours=3)
+    """The longest gap that is filled. Training leaves out windows whose look-back touches a longer one. A
+    forecast just after one repeats the first new reading in place of the older ones."""
     frozen_after: Duration = timedelta(hours=3)
+    """A sensor is frozen once it has not changed for this long, and for six readings."""
 
 
 class Features(Strict):
     lookback: int = Field(default=24, ge=1, le=4096)
+    """Steps of history that a model sees. A fit needs 100 usable steps, and this plus eight horizons; with
+    less, the station is young."""
     scaling: Literal["zscore", "minmax", "none"] = "zscore"
+    """Fitted on training rows. Networks also standardise a channel that then reaches beyond ±10."""
     covariates: list[str] | None = None
+    """The keys of `measurements.columns` to use; by default all."""
     weather: bool = True
-    history: bool = True  # false: no measurement is an input, so forecasts need the weather alone
+    """False forecasts from history alone."""
+    history: bool = True
+    """False forecasts from weather alone."""
     selection: Literal["none", "stepwise-p", "stepwise-aic"] = "none"
+    """Stepwise regression picks among a station's measured channels, by p-value or by AIC."""
     extras: list[str] = Field(default_factory=list)
+    """Further inputs:
+
+    - `wind-context`: forecast wind up to 4 hours before and after each lead, and its means up to 12 hours
+      away.
+    - `nearby-weather`: forecast wind at up to 10 sites, where stations have weather of their own.
+    - `nearby-power`: how the 4 stations that move most like this one have stood to it lately.
+    - `local-curve`: a ridge regression for each station that corrects the power curve for direction, time of
+      day, shear, air density, the wind nearby, and the change since the runs of 12 and 24 hours before.
+      Gaussian kernels around 100 training hours catch their combinations, and two terms follow the bias of
+      the last 30 days. A row's weight halves every 240 days.
+    - `site-curve`: the same without kernels, earlier runs and bias. The fallbacks use it.
+    - `time-of-year`: it needs years of history.
+
+    In a large farm, neighbours are picked from the 20 stations next to each by name, so cost stays linear. If
+    a neighbour's data is absent, the station's own stands in.
+    """
     stride: Duration | None = None
+    """Time between training origins. By default the scheduled origins if there is weather, else every step.
+    """
     max_windows: int = Field(default=20_000, ge=50)
+    """Training origins a station; more are thinned evenly. Over ten stations share ten allowances."""
 
 
 class WithSettings(Strict):
@@ -48,57 +92,130 @@ class WithSettings(Strict):
 
 class Decomposition(WithSettings):
     method: str = "none"
+    """`none`, or a decomposition's name. Its own settings stand beside it."""
     window: int = Field(default=256, ge=8, le=16_384)
+    """Steps before each origin that are decomposed."""
     use: Literal["inputs", "sum"] = "inputs"
+    """`inputs` gives the components to one model. `sum` forecasts each with a model of its own."""
     search: Search = Search(optimizer="ngo")
+    """A search for the settings of least permutation entropy. Its optimizer is `ngo` if the section is left
+    out."""
 
     @property
     def enabled(self) -> bool:
         return self.method != "none"
 
+    @property
+    def summed(self) -> bool:
+        return self.enabled and self.use == "sum"
+
 
 class ModelChoice(WithSettings):
     name: str
+    """A model's name. Its own settings stand beside it."""
 
 
 class Member(Strict):
-    """A further member of a blend. Without `features` and `decomposition` it has the blend's inputs."""
+    """A further member of a blend. Without `features` and `decomposition` it has the blend's inputs.
+
+    In place of `model`, `recipe` may name any recipe that is no blend. It brings its model, features and
+    decomposition as they are written, and its searches are not run. Cleaning, split and scope are the
+    blend's, and under `scope: farm` there is no stepwise selection.
+    """
 
     model: ModelChoice
+    """The member's model."""
     features: Features | None = None
+    """Its own inputs."""
     decomposition: Decomposition | None = None
-    weight: float = Field(default=0.5, ge=0)  # before validation has a say; the recipe's own model has 1
+    """Its own decomposition."""
+    weight: float = Field(default=0.5, ge=0)
+    """Its weight before validation has a say. The recipe's own model has 1."""
+    only_with: Literal["references"] | None = None
+    """It joins only where the farm has such inputs."""
 
 
 class Calibration(Strict):
     enabled: bool = True
+    """Calibrate quantiles by lead on held-out rows."""
     adapt: Duration = timedelta(0)
+    """Also use the errors of this much time before each origin. The replay is thinned to about 3,000 rows,
+    and the span is cut where that would leave fewer than every fifth origin."""
+    track_coverage: bool = False
+    """With `adapt`, also widen or narrow by how often the calibrated q10 to q90 held in that time. The replay
+    then goes twice as far back."""
+    ties: Literal["lenient", "shared"] = "lenient"
+    """How an actual at zero or capacity counts. `shared` aims at the score `coverage`, and `lenient` a third
+    of the way from it to `coverage_inclusive`."""
+
+    spread: Literal["pooled", "regression"] = "pooled"
+    """How a model that gives one number gets quantiles: from held-out errors of forecasts of like size, or by
+    a regression of its errors, in all history, on that size, the last reading and the recent unrest."""
+
+    @property
+    def replayed(self) -> timedelta:
+        return self.adapt * (2 if self.track_coverage else 1)
+
+    @property
+    def lenient(self) -> bool:
+        return self.ties == "lenient"
 
 
 class Split(Strict):
     """Shares of the history, taken from its end."""
 
     test: float = Field(default=0.15, gt=0, le=0.5)
+    """What `train` holds out for its scores."""
     calibration: float = Field(default=0.1, gt=0, le=0.4)
+    """What each fit calibrates its intervals on."""
     validation: float = Field(default=0.1, gt=0, le=0.4)
+    """What early stopping and tuning see."""
 
 
 class Recipe(Strict):
+    """A recipe says how to forecast. It is YAML, and unknown keys are refused.
+
+    `--recipe` takes a built-in name, a model's name or a file. `--set KEY=VALUE` changes a key for one run.
+    Beside the keys below, `budgets` holds the dotted keys that `quick` and `paper` change, as in `budgets:
+    {quick: {tuning.trials: 4}}`.
+    """
+
     version: Literal[1] = 1
+    """The file's format."""
     name: str
+    """Left out, it is the file's name."""
     description: str = ""
+    """For people."""
     scope: Literal["station", "farm"] = "station"
+    """`farm` fits one model for all chosen stations. Each is still registered on its own."""
     cleaning: Cleaning = Cleaning()
+    """What is done to faulty readings."""
     features: Features = Features()
+    """A model's inputs."""
     decomposition: Decomposition = Decomposition()
+    """How each past window is split into components."""
     model: ModelChoice
-    members: dict[str, Member | None] = Field(default_factory=dict)  # null takes one out
+    """The model and its settings."""
+    components: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Where components are summed, the model's settings that differ for one, as in `mode_1: {hidden: 8}`."""
+    members: dict[str, Member | None] = Field(default_factory=dict)
+    """Further models to blend with it, by name. Null takes one out."""
     tuning: Tuning = Tuning()
+    """A search for better settings."""
     calibration: Calibration = Calibration()
+    """How quantiles are corrected."""
     split: Split = Split()
+    """How history is split."""
     refit: bool = False
+    """After validation and calibration, fit again on all history."""
     budget: Budget = "standard"
+    """Or `--budget`."""
     seed: int = Field(default=0, ge=0, lt=2**31)
+    """Or `--seed`. The same seed gives the same forecast on one machine."""
+    detect_outages: bool = True
+    """Find stops, ceilings and deratings that no notice announced."""
+    curve_prior: float = Field(default=0, ge=0)
+    """The horizons of history at which a physical power curve has half the weight."""
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
@@ -112,17 +229,29 @@ class Recipe(Strict):
             raise ValueError(
                 f"decomposition.{next(iter(self.decomposition.settings))} needs a decomposition.method."
             )
+        if self.components and not self.decomposition.summed:
+            raise ValueError("components needs a decomposition with 'use: sum'.")
         if self.scope == "farm" and self.features.selection != "none":
             raise ValueError("features.selection picks inputs for one station; use it with 'scope: station'.")
         return self
 
+    @property
+    def longest_window(self) -> int:
+        """The most steps before an origin that it or a member reads."""
+        recipes = (self, *self.member_recipes().values())
+        return max(
+            each.decomposition.window if each.decomposition.enabled else each.features.lookback
+            for each in recipes
+        )
+
     def member_recipes(self) -> dict[str, "Recipe"]:
         """Each further member as a recipe of its own."""
-        shared = self.model_dump(mode="json", exclude={"members", "tuning"})
+        shared = self.model_dump(mode="json", exclude={"members", "tuning", "components"})
         recipes = {}
         for name, member in self.members.items():
             if member is not None:
-                own = {key: value for key, value in member.model_dump(mode="json").items() if value}
+                given = member.model_dump(mode="json", exclude={"only_with"})
+                own = {key: value for key, value in given.items() if value}
                 values = shared | own | {"name": f"{self.name}, member {name}"}
                 values.pop("weight", None)
                 # What the blend may not use, no member may.

@@ -11,9 +11,13 @@ class Dimension(Strict):
     """A range, of integers if both ends are written as such, or a list of choices."""
 
     low: int | float | None = None
+    """The least value. Write `0.0` and `1.0` for a share, since `0` and `1` give integers."""
     high: int | float | None = None
+    """The greatest value."""
     log: bool = False
+    """Search on a log scale."""
     choices: list[bool | int | float | str] | None = None
+    """In place of a range."""
 
     @model_validator(mode="after")
     def _is_range_or_choices(self) -> Self:
@@ -31,10 +35,17 @@ class Search(Strict):
     """An optimizer, a space and a budget. The search ends at `trials` or `minutes`, whichever is first."""
 
     optimizer: str = "tpe"
+    """An optimizer's name."""
     options: dict[str, Any] = Field(default_factory=dict)
+    """That optimizer's options."""
     trials: int | None = Field(default=None, ge=0)
+    """Counted across resumes. A batch that has begun is finished. 0 turns the search off."""
     minutes: float | None = Field(default=None, gt=0)
+    """With it, results depend on the machine's speed. Without `trials`, 50 failures or repeats in a row end
+    the search, or its turn."""
     space: dict[str, Dimension] = Field(default_factory=dict)
+    """A range or choices for each key. The recipe's own values are the first trial, where they lie in the
+    space."""
 
     @property
     def enabled(self) -> bool:
@@ -45,7 +56,26 @@ class Tuning(Search):
     """A search whose space is keyed by recipe settings, such as `model.hidden`."""
 
     objective: Literal["pinball", "mae", "rmse", "j"] = "pinball"
+    """The validation loss to minimise."""
     j_weight: float = Field(default=0.6, ge=0, le=1)
-    strategy: Literal["joint", "alternating"] = "joint"
+    """The weight of MAE in `j`; WAPE has the rest."""
+    strategy: Literal["joint", "alternating", "by-component"] = "joint"
+    """`alternating` moves the keys of `decomposition` while the others are frozen at their best values, and
+    then the reverse. Each turn has an equal share of the budget, but at least 6 trials, or half of them if
+    that is fewer. Its sampler learns only from trials with the same frozen values. Where components are
+    summed, `by-component` gives each one's model a search of its own, scored on that component."""
     rounds: int = Field(default=3, ge=1)
+    """The most rounds of two turns. A round that finds nothing better is the last."""
     prune: bool = True
+    """From its third report, stop a trial whose least loss is above the median of earlier batches' completed
+    trials, of which three must have reached that step."""
+
+    @model_validator(mode="after")
+    def _suits_components(self) -> Self:
+        if self.strategy == "by-component":
+            if self.objective not in ("mae", "rmse"):
+                raise ValueError("strategy 'by-component' needs the objective mae or rmse.")
+            for key in self.space:
+                if not key.startswith("model.") or key == "model.name":
+                    raise ValueError(f"strategy 'by-component' searches a model's settings, not {key!r}.")
+        return self

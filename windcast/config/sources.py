@@ -3,9 +3,9 @@
 from datetime import date, timedelta
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from windcast.config.quantities import Duration, Unit, parse_zone
+from windcast.config.quantities import WATT_HOURS, Duration, PowerUnit, Unit, parse_zone
 from windcast.config.strict import Strict
 
 STATION = "{station}"  # stands for a station's id in names of columns, files and sheets
@@ -16,23 +16,52 @@ Step = Annotated[Duration, Field(gt=timedelta(0), le=timedelta(days=366))]
 TimeColumns = str | Annotated[list[str], Field(min_length=1, max_length=6)]
 
 
+def as_list(names: str | list[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else names or []
+
+
+def _cell_texts(cells: Any) -> list[Any]:
+    listed = cells if isinstance(cells, list) else [cells]
+    return [str(cell).lower() if isinstance(cell, bool) else cell for cell in listed]
+
+
+Cells = dict[str, Annotated[list[str], Field(min_length=1), BeforeValidator(_cell_texts)]]
+
+
 class ReadingKeys(Strict):
     """Keys that settle what a file leaves open. Left out, each is detected."""
 
     encoding: str | None = None
+    """A code page that was guessed wrongly, such as `cp1250` or `gbk`."""
     separator: str | None = None
+    """The mark between cells: one character, `tab` or `space`."""
     sheet: str | list[str] | None = None
+    """Which sheets to read: a name, a number from 1, or a list."""
     header_row: int | None = Field(default=None, ge=0)
+    """Which row has the names, from 1. With 0, none has."""
     decimal: Literal["point", "comma"] | None = None
+    """Whether `1.234` is about one (`point`) or about a thousand (`comma`)."""
     missing: list[str] = Field(default_factory=list)
+    """Further markers for missing values, such as `[999, E7]`."""
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
+    """For `01/02/2024`, when no date in any file shows the order."""
     time_format: str | None = None
+    """Any other form of stamp, in the codes of Python's `strptime`, such as `'%H:%M %d.%m.%Y'`. Several
+    columns are joined by a space."""
     day_one: date | None = None
+    """The date of day 1, where days are only numbered."""
     period_length: Step | None = None
+    """The length of periods that are numbered from local midnight, as in `time: [Date, Period]`."""
     timezone: str | None = None
+    """The clock of the stamps, if it is not the farm's: a zone, `UTC`, or a fixed one such as `UTC+01:00`."""
+    offsets: Literal["apply", "ignore"] = "apply"
+    """`ignore` reads stamps in `timezone` even if they end in `Z` or an offset, as mislabelled ones do."""
     repeated_hour: Literal["file_order", "skip"] | None = None
+    """What to do with the repeated autumn hour in a shuffled file."""
     duplicates: Literal["stop", "first", "last"] = "stop"
+    """Which of two different values counts. Files are in the order listed, and a glob's by name."""
     bad_rows: Literal["stop", "skip"] = "stop"
+    """For rows with an unreadable stamp, number or station, and for stray stamps."""
 
     @field_validator("encoding")
     @classmethod
@@ -73,9 +102,15 @@ class Source(ReadingKeys):
     """One file, a glob, a list of either, or a mapping from station to those."""
 
     path: str | list[str] | dict[str, str | list[str]]
-    station: str | None = None
+    """Relative to the farm file, with `/` or a backslash. A glob may hold `**`."""
+    station: str | Annotated[list[str], Field(min_length=1, max_length=4)] | None = None
+    """The column of station ids, or a list of columns that together name a station."""
     station_in_name: str | None = None
+    """Where the id stands in each file's or sheet's name, without folder and ending:
+    `'scada_{station}_*'`."""
     columns: dict[str, str] = Field(default_factory=dict)
+    """Further inputs, from windcast's name to the file's column. With a column for each station, write
+    `{wind_speed: '{station} wind'}`."""
 
     @field_validator("path")
     @classmethod
@@ -110,33 +145,101 @@ class Source(ReadingKeys):
             "a mapping under path": isinstance(self.path, dict),
             "a mapping under power": isinstance(getattr(self, "power", None), dict),
         }
+        if self.station and isinstance(self, MeasurementSource):
+            del ways["a mapping under power"]  # each of the columns at each of the places is a station
         if len(used := [way for way, value in ways.items() if value]) > 1:
             raise ValueError(f"{' and '.join(used)} each say which station a row is from. Keep one.")
         return self
 
 
-class MeasurementSource(Source):
+class Tags(Strict):
+    """A table with a row for each signal, as historians write it. `power` and `columns` then name tags."""
+
+    name: str
+    """The column that says which signal a row holds."""
+    value: str
+    """The column with the numbers."""
+    unit: str | None = None
+    """The column with each signal's unit. Wind in km/h or knots is then converted."""
+
+
+class RowKeys(Strict):
+    """Keys that pick the readings out of a table that holds more. Case and stray spaces do not count."""
+
+    only_rows: Cells = Field(default_factory=dict)
+    """From column to the cells whose rows are read, such as `{Fuel type: Wind}`."""
+    except_rows: Cells = Field(default_factory=dict)
+    """From column to the cells whose rows are left out, such as `{Turbine: Total}`."""
+    valid: Cells = Field(default_factory=dict)
+    """From a column of quality flags to its good cells, such as `{Quality: [Good, 192]}`. In all other
+    rows the values are missing. With a column for each station, `{station}` stands for its id."""
+    invalid: Cells = Field(default_factory=dict)
+    """Likewise with the bad cells, such as `{Samples: 0}`."""
+    tags: Tags | None = None
+    """For a table with a row for each signal."""
+
+
+class MeasurementSource(RowKeys, Source):
+    """The files of readings.
+
+    These names under `columns` get physical limits, and the directions are treated as circular: `wind_speed`
+    (m/s), `wind_direction`, `nacelle_direction`, `vane_angle`, `pitch`, `rotor_speed`, `generator_speed`,
+    `temperature` (°C or K), `pressure` (hPa or Pa) and `humidity`. Any other name is a plain covariate.
+    """
+
     time: TimeColumns
-    stamps: Literal["start", "end"] = "start"
+    """The column of stamps, or a list such as `[Date, Time]`, `[Date, Hour, Minute]` or `[Year, Month, Day,
+    Hour]`."""
+    stamps: Literal["start", "middle", "end"] = "start"
+    """Which point of its interval a stamp marks. Middles are moved to starts, in all output too."""
     power: str | Annotated[dict[str, str], Field(min_length=1)]
+    """Its column, or a mapping from station to column."""
     unit: Unit
+    """A power (`W` to `GW`), an energy in each interval (`Wh` to `GWh`), or a share of capacity (`pu`,
+    `%`)."""
     interval: Step | None = None
+    """The span of one reading, where the rows do not show it."""
+    delay: Duration = Field(default=timedelta(0), le=timedelta(days=62))
+    """From an interval's end until you have its reading. It is rounded up to whole steps."""
+    available: str | None = None
+    """The column of the capacity that could run. Like `limit`, it is known when its reading is, and overrules
+    notices for the past."""
+    available_unit: PowerUnit | None = None
+    """Such as `%`. By default the header's unit, else that of power."""
+    limit: str | None = None
+    """The column of the set-point. An empty cell is no limit."""
+    limit_unit: PowerUnit | None = None
+    """Likewise, for `limit`."""
 
+    scale: float = 1
+    """Power is multiplied by this before `unit` applies: -1 where export counts as negative."""
+    counter: Literal["total", "daily"] | None = None
+    """Power is a meter's running energy, whose differences are read; `daily` starts again at midnight.
+    A rollover is followed. A missed reading, another reset or a jump beyond capacity leaves a gap. Needs
+    `stamps`, mostly `end`."""
 
-class WeatherSource(Source):
-    time: TimeColumns | None = None
-    issue_time: TimeColumns | None = None
-    lead_hours: str | None = None
-    issued_daily_at: str | None = Field(default=None, pattern=r"^([01]?\d|2[0-3]):[0-5]\d$")
-    reanalysis: bool = False
-    delay: Duration = timedelta(0)
+    @property
+    def bound(self) -> Literal["start", "end"]:
+        """Which end of its interval a time marks once it has been read."""
+        return "end" if self.stamps == "end" else "start"
+
+    @property
+    def restrictions(self) -> dict[str, str]:
+        """The columns that say how much could run, and at what the output was cut."""
+        return {key: column for key in ("available", "limit") if (column := getattr(self, key))}
 
     @model_validator(mode="after")
-    def _says_when_it_was_known(self) -> Self:
-        if [bool(self.issue_time), bool(self.issued_daily_at), self.reanalysis].count(True) != 1:
-            raise ValueError("give exactly one of issue_time, issued_daily_at and 'reanalysis: true'.")
-        if bool(self.time) == bool(self.lead_hours) or (self.lead_hours and not self.issue_time):
-            raise ValueError("give either time, or issue_time with lead_hours.")
-        if not self.columns:
-            raise ValueError("name at least one weather column under columns, such as 'u100: U100'.")
+    def _meter_keys_fit(self) -> Self:
+        if not self.scale:
+            raise ValueError("scale cannot be 0. Write -1 where export counts as negative.")
+        if self.counter and self.unit not in WATT_HOURS:
+            raise ValueError(f"a counter holds energy, but unit is {self.unit}. Write one such as kWh.")
+        if self.counter and ("stamps" not in self.model_fields_set or self.stamps == "middle"):
+            raise ValueError("a counter needs 'stamps'. Write end if each stamp is when the meter was read.")
+        return self
+
+    @model_validator(mode="after")
+    def _restrictions_are_no_covariates(self) -> Self:
+        if both := set(self.restrictions) & set(self.columns):
+            raise ValueError(f"{min(both)} is also named under columns. Remove it there.")
         return self

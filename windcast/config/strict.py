@@ -22,7 +22,8 @@ def parse(schema: type[SchemaT], values: Any, source: str, prefix: str = "") -> 
     try:
         return schema.model_validate(values)
     except ValidationError as error:
-        problems = dict.fromkeys(_describe(schema, problem, prefix) for problem in error.errors())
+        found = [problem for problem in error.errors() if not _is_other_branch(problem)] or error.errors()
+        problems = dict.fromkeys(_describe(schema, problem, prefix) for problem in found)
         raise ConfigError(f"{source}: " + "\n  ".join(problems)) from None
 
 
@@ -42,6 +43,11 @@ def with_values(tree: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str
                 raise ConfigError(f"Cannot set {dotted!r}: {section!r} is a value, not a section.")
         node[last] = copy.deepcopy(value)
     return result
+
+
+def _is_other_branch(problem: Any) -> bool:
+    """That a section is no list, or a list no section, where either would do. It would quote the value."""
+    return problem["type"] in ("list_type", "model_type") and "[" in "".join(map(str, problem["loc"][-1:]))
 
 
 def _describe(schema: type[BaseModel], problem: Any, prefix: str) -> str:

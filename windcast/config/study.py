@@ -18,6 +18,7 @@ class Variant(WithSettings):
     """Dotted keys of a recipe with their values, and further ones under each budget."""
 
     budgets: dict[Budget, dict[str, Any]] = Field(default_factory=dict)
+    """Further dotted keys for `quick` or `paper`."""
 
     def changes(self, budget: Budget) -> dict[str, Any]:
         return self.settings | self.budgets.get(budget, {})
@@ -27,7 +28,10 @@ class Sensitivity(Strict):
     """Each of `keys` is moved down and up by `share` of its value, while the others stay."""
 
     share: float = Field(default=0.2, gt=0, lt=1)
+    """A whole number moves by at least 1."""
     keys: list[str] = Field(min_length=1)
+    """Each moves from its tuned value. A key of the search itself, such as `tuning.options.mu`, searches
+    again."""
 
     @property
     def moves(self) -> dict[str, tuple[str, float]]:
@@ -40,13 +44,23 @@ class Sensitivity(Strict):
 
 
 class Study(Strict):
+    """A study ranks variants of one recipe. It has exactly one of `entrants`, `grid` and `sensitivity`."""
+
     version: Literal[1] = 1
+    """The file's format."""
     name: str
+    """Left out, it is the file's name."""
     description: str = ""
+    """For people."""
     recipe: str
+    """A name, or a path from the study's file."""
     entrants: dict[str, Variant] = Field(default_factory=dict)
-    grid: list[dict[str, Variant]] = Field(default_factory=list)  # an entrant takes one variant of each
+    """The dotted keys that each entrant changes, after the recipe's own budget. A whole section starts afresh
+    and leaves the search space. A new `model.name` keeps the settings that it shares with the old."""
+    grid: list[dict[str, Variant]] = Field(default_factory=list)
+    """A list of such mappings. Each combination is an entrant, with the names joined by `-`."""
     sensitivity: Sensitivity | None = None
+    """Moves settings down and up."""
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:

@@ -83,11 +83,8 @@ def _read_text(path: Path) -> str:
     except UnicodeError:
         raise ConfigError(f"{path} is damaged, or not text. Save it as UTF-8.") from None
     if decoded.guessed and not re.sub(r"(?m)(^|\s)#.*", "", decoded.text).isascii():
-        logging.getLogger(__name__).warning(
-            "%s is not UTF-8 and was read as %s. If names look wrong, save it as UTF-8.",
-            path,
-            decoded.guessed,
-        )
+        message = "%s is not UTF-8 and was read as %s. If names look wrong, save it as UTF-8."
+        logging.getLogger(__name__).warning(message, path, decoded.guessed)
     return decoded.text
 
 
@@ -106,12 +103,10 @@ def _tidy(text: str, path: Path) -> str:
     text = "\n".join(lines)
     text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].replace("\t", "  "), text)
     text = re.sub(r"(?<=[:-])\t+|(?<!\t)\t+(?=#)", " ", text)
-    text = re.sub(
-        rf"(?m){_VALUE_START}[\u201c\u201e\u2018]([^'\n]*?)[\u201d\u201c\u2019](?= +#|$)", r"\1'\2'", text
-    )
-    text = re.sub(
-        rf"(?m){_VALUE_START}(\*[^\s'.]*\.[^\s']+)(?= +#|$)", r"\1'\2'", text
-    )  # a glob, not an alias
+    in_curly_quotes = r"[\u201c\u201e\u2018]([^'\n]*?)[\u201d\u201c\u2019]"
+    glob = r"(\*[^\s'.]*\.[^\s']+)"  # not an alias
+    for value in (in_curly_quotes, glob):
+        text = re.sub(rf"(?m){_VALUE_START}{value}(?= +#|$)", r"\1'\2'", text)
     return re.sub(r"""'[^'\n]*'|"(?:[^"\\\n]|\\.)*\"""", _keep_backslashes, text)
 
 
@@ -153,7 +148,8 @@ def _describe(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
     problem = f"{source}, line {number + 1}: {error.problem}."
     if error.context is None and "Keep one" in problem:
         return problem
-    line = "".join(text.split("\n")[number : number + 1]).strip()[:80]
+    line = "".join(text.split("\n")[number : number + 1]).strip()
+    line = re.sub(r"://\S+", "://...", line)[:80]  # a URL may be a secret
     return (
         f"{problem} It is not valid YAML near {line!r}. Check the indentation, write 'key: value' with a"
         " space, and put single quotes around values that hold any of : # [ { * % \\"

@@ -1,5 +1,6 @@
 """The as-of view: the only way from data to model inputs."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from windcast.data.columns import is_direction
 from windcast.data.dataset import FarmData
 from windcast.data.grid import HOUR
+from windcast.data.weather.runs import wind_sites
 
 NEVER = 10**9  # the age of a station that has measured nothing yet
 
@@ -19,6 +21,7 @@ class AsOf:
         self._runs = data.weather_of(station)
         self.station, self.grid = station, data.grid
         self.origins = np.asarray(origins, dtype=np.int64)
+        self.known_until = data.known_until(self.origins)  # before the origin, where the meter is late
 
     def __len__(self) -> int:
         return len(self.origins)
@@ -31,6 +34,17 @@ class AsOf:
         """This station at some of the origins."""
         return AsOf(self._data, self.station, self.origins[rows], self._fill)
 
+    def trail(self, read: Callable[["AsOf"], np.ndarray], count: int, spacing: int) -> np.ndarray:
+        """(n, count, ...) What `read` gives at the multiples of `spacing` up to each origin, newest first."""
+        wanted = (self.origins[:, None] // spacing - np.arange(count)) * spacing
+        earlier, place = np.unique(wanted, return_inverse=True)
+        return read(AsOf(self._data, self.station, earlier, self._fill))[place]
+
+    @property
+    def lag(self) -> int:
+        """The steps by which `past` ends before the origin, as the meter is late."""
+        return self._data.delay_steps
+
     @property
     def stations(self) -> list[str]:
         return list(self._data.series)
@@ -42,7 +56,12 @@ class AsOf:
     @property
     def weather_sites(self) -> list[str]:
         """The stations that weather runs are given for; a single name if all share them."""
-        return list(self._data.weather)
+        return wind_sites(self._data.weather)
+
+    @property
+    def wind_height(self) -> float | None:
+        """Of the forecast `speed`, in metres; None at the hub."""
+        return self._runs.height if self._runs else None
 
     @property
     def weather_names(self) -> tuple[str, ...]:
@@ -51,12 +70,12 @@ class AsOf:
     @cached_property
     def _newest(self) -> np.ndarray:
         """The position of the newest power reading, or -1."""
-        return self._known_at("power", self.origins - self._series.start - 1)
+        return self._known_at("power", self.known_until - self._series.start - 1)
 
     @cached_property
     def age(self) -> np.ndarray:
-        """(n,) Empty steps between the newest power reading and the origin."""
-        return np.where(self._newest < 0, NEVER, self.origins - self._series.start - 1 - self._newest)
+        """(n,) Empty steps after the newest power reading that should have arrived by the origin."""
+        return np.where(self._newest < 0, NEVER, self.known_until - self._series.start - 1 - self._newest)
 
     @property
     def in_outage(self) -> np.ndarray:
@@ -65,14 +84,14 @@ class AsOf:
     @cached_property
     def unbroken_steps(self) -> np.ndarray:
         """(n,) How far back the history reaches without an outage."""
-        return np.where(self.in_outage, 0, self.origins - self._series.start - self._stretch_start)
+        return np.where(self.in_outage, 0, self.known_until - self._series.start - self._stretch_start)
 
     @cached_property
     def _stretch_start(self) -> np.ndarray:
         return self._series.stretch_start[self._newest.clip(min=0)]
 
     def past(self, column: str, length: int) -> np.ndarray:
-        """(n, length) The steps before each origin, oldest first, with short gaps filled.
+        """(n, length) The steps before `known_until`, oldest first, with short gaps filled.
 
         A window never reaches across an outage: the first value after it stands in for all before.
         During one, power stays at its last reading and other columns are NaN.
@@ -80,7 +99,7 @@ class AsOf:
         if column not in self._series.values:
             return np.full((len(self), length), np.nan)
         series, values = self._series, self._series.values[column]
-        origin = (self.origins - series.start)[:, None]
+        origin = (self.known_until - series.start)[:, None]
         position = origin + np.arange(-length, 0)
         position = np.maximum(position, np.minimum(self._stretch_start[:, None], origin - 1))
         before = self._known_at(column, position)

@@ -6,6 +6,7 @@ from windcast.data.columns import kind_of, valid_ranges
 
 IDLE_POWER = 0.01
 GOOD_WIND = 6.0  # m/s, well above any turbine's cut-in speed
+CUT_IN, BRISK_RATED = 3.0, 10.0  # m/s, of a turbine built for light winds
 MIN_FROZEN_READINGS = 6
 
 
@@ -26,6 +27,12 @@ def frozen(column: str, values: np.ndarray, readings: int) -> np.ndarray:
     if column == "power":  # an idle or saturated turbine does stand still
         return stuck & (values > 2 * IDLE_POWER) & (values < 0.9)
     return stuck & (values != 0)
+
+
+def curtailed(power: np.ndarray, wind_speed: np.ndarray, wind_is_frozen: np.ndarray) -> np.ndarray:
+    """Whether steady power is a set-point: the anemometer moves, in a wind that could give about as much."""
+    could_give = ((wind_speed - CUT_IN) / (BRISK_RATED - CUT_IN)).clip(min=0) ** 2
+    return ~wind_is_frozen & (could_give >= power)
 
 
 def stopped(power: np.ndarray, wind_speed: np.ndarray) -> np.ndarray:

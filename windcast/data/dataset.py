@@ -3,25 +3,27 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from windcast.config import Farm
 from windcast.data.grid import Grid
 from windcast.data.series import Series
-from windcast.data.weather_runs import WeatherRuns
+from windcast.data.weather.runs import ALL_STATIONS as ALL_STATIONS
+from windcast.data.weather.runs import Runs, load_runs, save_runs
 from windcast.storage.atomic import read_json, write_json
-
-ALL_STATIONS = "*"
-_RUN_ARRAYS = ("issued", "first", "bounds", "values")
 
 
 @dataclass(frozen=True)
 class FarmData:
     farm: Farm
     series: dict[str, Series]
-    weather: dict[str, WeatherRuns] = field(default_factory=dict)
+    weather: dict[str, Runs] = field(default_factory=dict)
     cleaning_counts: dict[str, dict[str, int]] = field(default_factory=dict)
+    notices: pd.DataFrame | None = None
+    reading_steps: tuple[int, int] = (1, 0)  # how many steps one reading spans, and a step that starts one
 
     @cached_property
     def grid(self) -> Grid:
@@ -31,23 +33,35 @@ class FarmData:
         """The station's series; an empty one if nothing of it was read."""
         return self.series.get(station) or Series.empty(["power"], 0, 0)
 
-    def weather_of(self, station: str) -> WeatherRuns | None:
+    def weather_of(self, station: str) -> Runs | None:
         return self.weather.get(station) or self.weather.get(ALL_STATIONS)
 
+    def known_until(self, origins: Any) -> Any:
+        """For each origin, the first step whose reading had not arrived."""
+        span, first = self.reading_steps
+        ended = origins - self.delay_steps
+        return ended - (ended - first) % span
+
+    @cached_property
+    def delay_steps(self) -> int:
+        return -self.grid.steps_in(-self.farm.measurements.delay)
+
     def until(self, origin: int) -> "FarmData":
-        """Without the measurements that were unknown at `origin`."""
+        """Without the measurements from step `origin` on."""
         return replace(self, series={name: series.until(origin) for name, series in self.series.items()})
 
     def save(self, folder: Path) -> None:
-        about: dict[str, dict] = {"series": {}, "weather": {}, "cleaning_counts": self.cleaning_counts}
+        about: dict[str, Any] = {"series": {}, "weather": {}, "cleaning_counts": self.cleaning_counts}
         for number, (station, series) in enumerate(self.series.items()):
             about["series"][station] = [series.start, series.max_gap, list(series.values)]
             np.save(folder / f"series-{number}.npy", np.stack([series.actual, *series.values.values()]))
             np.save(folder / f"flags-{number}.npy", series.flags)
-        for number, (station, runs) in enumerate(self.weather.items()):
-            about["weather"][station] = [runs.names, runs.delay]
-            for name in _RUN_ARRAYS:
-                np.save(folder / f"weather-{number}-{name}.npy", getattr(runs, name))
+            if series.declared is not None:
+                np.save(folder / f"declared-{number}.npy", series.declared)
+        if self.notices is not None:
+            self.notices.to_parquet(folder / "notices.parquet", index=False)
+        about["reading_steps"] = self.reading_steps
+        about["weather"] = save_runs(folder, self.weather)
         write_json(folder / "data.json", about)
 
     @classmethod
@@ -58,12 +72,12 @@ class FarmData:
             return np.asarray(np.load(path, mmap_mode="r" if path.stat().st_size > 2**20 else None))
 
         about = read_json(folder / "data.json")
-        series, weather = {}, {}
+        series = {}
         for number, (station, (start, max_gap, columns)) in enumerate(about["series"].items()):
             actual, *arrays = mapped(f"series-{number}")
             values = dict(zip(columns, arrays, strict=True))
-            series[station] = Series(start, max_gap, values, actual, mapped(f"flags-{number}"))
-        for number, (station, (names, delay)) in enumerate(about["weather"].items()):
-            issued, first, bounds, rows = (mapped(f"weather-{number}-{name}") for name in _RUN_ARRAYS)
-            weather[station] = WeatherRuns(tuple(names), issued, delay, first, bounds, rows)
-        return cls(farm, series, weather, about["cleaning_counts"])
+            declared = mapped(f"declared-{number}") if (folder / f"declared-{number}.npy").exists() else None
+            series[station] = Series(start, max_gap, values, actual, mapped(f"flags-{number}"), declared)
+        notices = pd.read_parquet(file) if (file := folder / "notices.parquet").exists() else None
+        weather, (span, first) = load_runs(about["weather"], mapped), about.get("reading_steps", (1, 0))
+        return cls(farm, series, weather, about["cleaning_counts"], notices, (span, first))

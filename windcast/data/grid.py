@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from windcast.config import Farm
+from windcast.config.gates import since_midnight
 
 MICROSECOND = timedelta(microseconds=1)
 DAY = timedelta(days=1) // MICROSECOND
@@ -30,6 +31,8 @@ class Grid:
     leads: int
     timezone: str
     stamps_at_end: bool
+    gates: tuple[int, ...] = ()  # microseconds on the local clock since midnight; they overrule `every`
+    covers_tomorrow: bool = False
 
     @classmethod
     def of(cls, farm: Farm) -> "Grid":
@@ -44,6 +47,8 @@ class Grid:
             leads=farm.forecast.leads,
             timezone=farm.timezone,
             stamps_at_end=farm.measurements.stamps == "end",
+            gates=tuple(since_midnight(gate) // MICROSECOND for gate in farm.forecast.at),
+            covers_tomorrow=farm.forecast.covers is not None,
         )
 
     @property
@@ -79,14 +84,49 @@ class Grid:
         return self.instants(steps).tz_localize(None).asi8.reshape(np.shape(steps))
 
     def scheduled(self, start: int, stop: int) -> np.ndarray:
-        """The origins in [start, stop) that fall on multiples of `every` from local midnight."""
+        """The origins in [start, stop) that are gates, or else multiples of `every` from local midnight."""
+        if self.gates:
+            # A skipped gate falls on the first step after the jump. A repeated one counts the first time,
+            # which takes a look at the hours before `start`.
+            steps = np.arange(start - 3 * HOUR // self.step - 1, max(start, stop))
+            passed = np.maximum.accumulate(self.serial_numbers(steps))
+            return steps[1:][(np.diff(passed) > 0) & (steps[1:] >= start)]
         steps = np.arange(start - 1, max(start, stop))
         wall = self.wall_clock(steps)
         since_due = (wall if self.every > DAY else wall % DAY) % self.every
         # Where clocks jump over an origin, the first step after the jump takes its place.
         return steps[1:][since_due[1:] < np.maximum(np.diff(wall), self.step)]
 
+    def serial_numbers(self, origins: np.ndarray) -> np.ndarray:
+        """Numbers that go up by one from each scheduled origin to the next, to thin them by."""
+        if not self.gates:
+            return origins // (self.every // self.step)
+        day, time_of_day = np.divmod(self.wall_clock(origins), DAY)
+        return day * len(self.gates) + np.searchsorted(self.gates, time_of_day, side="right")
+
+    def covered(self, origins: np.ndarray) -> np.ndarray:
+        """(n, leads) The leads that a forecast from each origin holds."""
+        if not self.covers_tomorrow:
+            return np.ones((len(origins), self.leads), dtype=bool)
+        day = self.wall_clock(origins[:, None] + np.arange(self.leads)) // DAY
+        return day == day[:, :1] + 1
+
+    def issued_leads(self, origin: int) -> np.ndarray:
+        """(leads,) Those that some scheduled forecast holds, around the time of `origin`."""
+        origins = self.scheduled(origin, origin + self._longest_wait)
+        return self.covered(origins).sum(axis=0) > 0
+
+    def forecast_steps(self, start: int, stop: int) -> np.ndarray:
+        """The steps in [start, stop) that some scheduled forecast holds."""
+        origins = self.scheduled(start - self.leads, stop)
+        steps = (origins[:, None] + np.arange(self.leads))[self.covered(origins)]
+        return np.unique(steps[(steps >= start) & (steps < stop)])
+
+    @property
+    def _longest_wait(self) -> int:
+        """Steps that surely hold a scheduled origin."""
+        return 2 * max(self.every, DAY) // self.step
+
     def last_scheduled(self, origin: int) -> int:
         """The newest scheduled origin at or before `origin`."""
-        reach = 2 * max(self.every, DAY) // self.step
-        return int(self.scheduled(origin - reach, origin + 1)[-1])
+        return int(self.scheduled(origin - self._longest_wait, origin + 1)[-1])

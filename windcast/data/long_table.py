@@ -1,15 +1,19 @@
-"""Measurements and weather runs in one table, as the registered model takes them."""
+"""Measurements, weather runs and notices in one table, as the registered model takes them."""
 
 from collections.abc import Sequence
 
 import pandas as pd
 
 from windcast.config import Farm, Recipe
+from windcast.config.availability import AMOUNTS
+from windcast.data.availability import notices as notice_table
+from windcast.data.dataset import ALL_STATIONS
 from windcast.data.grid import Grid
 from windcast.data.readings import Readings, live_origin
 from windcast.errors import DataError
 
-_TIMES = ("time", "issue_time", "origin")
+_TIMES = ("time", "issue_time", "origin", "received", "known_at", "replaced_at", "end")
+OWN_SPAN = pd.Timedelta(days=33)  # a station's recent bias, and its outages, are read from about a month
 WEATHER_MARGIN = 24  # features read the wind this many hours, or longer steps, around the horizon
 
 
@@ -20,9 +24,11 @@ def table_from_readings(readings: Readings) -> pd.DataFrame:
         # A reanalysis has no issue time, but only that tells its rows from measurements.
         weather = readings.weather
         tables.append(weather.assign(issue_time=weather["issue_time"].fillna(weather["time"])))
+    if readings.notices is not None:
+        tables.append(readings.notices.rename(columns={"start": "time"}))
     table = pd.concat(tables, ignore_index=True)
     return table.assign(
-        **{name: table[name].dt.strftime("%Y-%m-%dT%H:%M:%SZ") for name in _TIMES if name in table}
+        **{name: table[name].dt.strftime("%Y-%m-%dT%H:%M:%SZ") for name in table.select_dtypes("datetimetz")}
     )
 
 
@@ -32,21 +38,26 @@ def example_table(
     """The input for the station's newest origin: its and its neighbours' windows, and the weather runs."""
     grid = Grid.of(farm)
     origin = live_origin(farm, readings, [station], None)
-    window = max(
-        each.decomposition.window if each.decomposition.enabled else each.features.lookback
-        for each in (recipe, *recipe.member_recipes().values())
+    since = (
+        grid.instant(origin - recipe.longest_window)
+        - farm.measurements.delay
+        - readings.interval
+        - recipe.cleaning.frozen_after
+        - recipe.cleaning.max_gap
     )
-    since = grid.instant(origin - window) - recipe.cleaning.frozen_after - recipe.cleaning.max_gap
     rows, weather = readings.measurements, readings.weather
+    own_since = since if weather is None else min(since, grid.instant(origin) - OWN_SPAN)
     if weather is not None:
         margin = WEATHER_MARGIN * max(1, grid.steps_per_day // 24)
         first, last = min(since, grid.instant(origin - margin)), grid.instant(origin + grid.leads + margin)
-        weather = weather[weather["time"].between(first, last)]
-    recent = Readings(
-        rows[(rows["time"] >= since) & rows["station"].isin([station, *neighbours])],
-        readings.interval,
-        weather,
-    )
+        own = weather["station"].isin([station, ALL_STATIONS]) & weather["time"].between(own_since, last)
+        weather = weather[own | weather["time"].between(first, last)]
+    stations, notices = [station, *neighbours], readings.notices
+    if notices is not None:
+        notices = notices[notices["station"].isin(stations) & ~(notices["end"] < own_since)]
+    own = (rows["time"] >= own_since) & (rows["station"] == station)
+    rows = rows[own | (rows["time"] >= since) & rows["station"].isin(stations)]
+    recent = Readings(rows, readings.interval, weather, notices=notices)
     return table_from_readings(recent.known_at(farm, grid.instant(origin)))
 
 
@@ -57,13 +68,16 @@ def readings_from_table(
     for column in ("time", "power"):
         if column not in table:
             raise DataError(f"The model's input has no column {column!r}. It needs 'time' and 'power'.")
-    named = list(farm.measurements.columns)
-    forecast = list(farm.weather.columns) if farm.weather else []
-    numbers = list(dict.fromkeys(["power", *named, *forecast]))
-    table = table.reindex(columns=["station", *_TIMES, *numbers])
+    named = [*farm.measurements.columns, *farm.measurements.restrictions]
+    forecast = _weather_columns(table, farm)
+    notice_keys = [*AMOUNTS] if "known_at" in table and "known_at" not in named + forecast else []
+    numbers = list(dict.fromkeys(["power", *named, *forecast, *notice_keys]))
+    texts = [name for name in ("station", "source", "asset") if name not in numbers]
+    stamps = [name for name in _TIMES if name not in numbers]
+    table = table.reindex(columns=[*texts, *stamps, *numbers])
     try:
         times = {
-            name: pd.to_datetime(table[name], utc=True, format="ISO8601").dt.as_unit("us") for name in _TIMES
+            name: pd.to_datetime(table[name], utc=True, format="ISO8601").dt.as_unit("us") for name in stamps
         }
         table = table.assign(**times).astype(dict.fromkeys(numbers, float))
     except (ValueError, TypeError) as error:
@@ -72,14 +86,44 @@ def readings_from_table(
         raise DataError("The model's input has a row without a time.")
     table["station"] = table["station"].astype(object).fillna(station).astype(str)
     is_weather = table["issue_time"].notna()
-    measurements = _ordered(table.loc[~is_weather], ["station", "time"], ["power", *named])
-    weather = None
-    if farm.weather and is_weather.any():
-        rows = table.loc[is_weather]
-        rows = rows.assign(issue_time=rows["issue_time"].mask([farm.weather.reanalysis] * len(rows)))
-        weather = _ordered(rows, ["station", "issue_time", "time"], forecast)
+    is_notice = table["known_at"].notna() if notice_keys else pd.Series(False, table.index)
+    measurements = _ordered(table.loc[~is_weather & ~is_notice], ["station", "time"], ["power", *named])
+    weather = (
+        _weather(table.loc[is_weather], farm, forecast) if farm.weather_sources and is_weather.any() else None
+    )
+    notices = None
+    if is_notice.any():
+        rows = table.loc[is_notice].rename(columns={"time": "start"})
+        own_asset = pd.Series(rows.index.astype(str), rows.index)
+        notices = rows.assign(asset=rows["asset"].astype(object).fillna(own_asset))[
+            list(notice_table.COLUMNS)
+        ]
     origin = table["origin"].max()
-    return Readings(measurements, interval, weather), None if pd.isna(origin) else origin
+    return Readings(measurements, interval, weather, notices=notices), None if pd.isna(origin) else origin
+
+
+def _weather_columns(table: pd.DataFrame, farm: Farm) -> list[str]:
+    """Those that the farm file lists, and those that grids, services and a hub height bring."""
+    listed = [name for source in farm.weather_sources for name in source.columns]
+    brings_more = (
+        farm.site or "speed_spread" in table or not all(each.columns for each in farm.weather_sources)
+    )
+    if "issue_time" in table and brings_more:
+        given = table[table["issue_time"].notna()].dropna(axis="columns", how="all")
+        listed += [name for name in given if name not in ("station", "source", *_TIMES)]
+    return list(dict.fromkeys(listed))
+
+
+def _weather(rows: pd.DataFrame, farm: Farm, variables: list[str]) -> pd.DataFrame:
+    sources = {source.name: source for source in farm.weather_sources}
+    names = rows["source"] if len(sources) > 1 else pd.Series(next(iter(sources)), rows.index)
+    if not names.isin(sources).all():
+        raise DataError(f"Each weather row of the model's input needs a 'source': {', '.join(sources)}.")
+    reanalyses = [name for name, source in sources.items() if source.reanalysis]
+    rows = rows.assign(source=names, issue_time=rows["issue_time"].mask(names.isin(reanalyses)))
+    keys = [*(["source"] if len(sources) > 1 else []), "station", "issue_time", "time"]
+    arrivals = ["received"] if "received" not in variables and rows["received"].notna().any() else []
+    return _ordered(rows, keys, variables + arrivals)
 
 
 def _ordered(rows: pd.DataFrame, keys: list[str], values: list[str]) -> pd.DataFrame:

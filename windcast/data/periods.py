@@ -32,13 +32,15 @@ class Periods:
 
 
 def _measured_steps(data: FarmData, stations: Sequence[str], stop: int) -> np.ndarray:
-    steps = np.unique(np.concatenate([data.series_of(station).measured_steps for station in stations]))
+    steps = np.unique(np.concatenate([data.series_of(station).free_steps for station in stations]))
     return steps[steps < stop]
 
 
 def end_of_data(data: FarmData, stations: Sequence[str]) -> int:
-    """The origin just after the newest usable reading."""
-    return max(int(data.series_of(station).measured_steps.max(initial=-(10**12))) for station in stations) + 1
+    """The first origin that knows the newest usable reading."""
+    series = [data.series_of(station) for station in stations]
+    ends = [int(steps[-1]) + 1 for each in series if len(steps := each.measured_steps)]
+    return max(ends or [each.stop for each in series]) + data.delay_steps
 
 
 def require_distinct_total(data: FarmData) -> None:
@@ -49,9 +51,34 @@ def require_distinct_total(data: FarmData) -> None:
         )
 
 
+def steps_needed(data: FarmData, recipe: Recipe) -> int:
+    return max(MIN_STEPS, recipe.features.lookback + HORIZONS_NEEDED * data.grid.leads)
+
+
+def is_young(data: FarmData, station: str, recipe: Recipe) -> bool:
+    return len(data.series_of(station).free_steps) < steps_needed(data, recipe)
+
+
+def has_wind(data: FarmData, station: str, recipe: Recipe) -> bool:
+    runs = data.weather_of(station)
+    return recipe.features.weather and runs is not None and "speed" in runs.names
+
+
+def require_start(data: FarmData, stations: Sequence[str], recipe: Recipe) -> None:
+    """A young station can start from forecast wind, from a sister station, or from a few days of its own."""
+    counts = {station: len(series.measured_steps) for station, series in data.series.items()}
+    has_sister = max(counts.values(), default=0) >= steps_needed(data, recipe)
+    can_start = [
+        station
+        for station in stations
+        if has_wind(data, station, recipe) or has_sister or counts.get(station, 0) >= MIN_STEPS
+    ]
+    require_history(data, [station for station in stations if station not in can_start], recipe)
+
+
 def require_history(data: FarmData, stations: Sequence[str], recipe: Recipe) -> None:
     require_distinct_total(data)
-    needed = max(MIN_STEPS, recipe.features.lookback + HORIZONS_NEEDED * data.grid.leads)
+    needed = steps_needed(data, recipe)
     for station in stations:
         if (count := len(data.series_of(station).measured_steps)) < needed:
             raise TooLittleDataError(
@@ -62,8 +89,8 @@ def require_history(data: FarmData, stations: Sequence[str], recipe: Recipe) -> 
 
 def scoring_start(data: FarmData, stations: Sequence[str], recipe: Recipe) -> int:
     """Where the rows begin that a training run is scored on, and that tuning never sees."""
-    steps = _measured_steps(data, stations, end_of_data(data, stations))
-    return int(steps[int(len(steps) * (1 - recipe.split.test))])
+    steps = _measured_steps(data, stations, end := end_of_data(data, stations))
+    return int(steps[int(len(steps) * (1 - recipe.split.test))]) if len(steps) else end - 1
 
 
 def split_periods(data: FarmData, stations: Sequence[str], recipe: Recipe, stop: int) -> Periods:

@@ -10,29 +10,30 @@ from windcast.config.recipe import Cleaning
 from windcast.data import cleaning as rules
 from windcast.data.columns import is_direction
 from windcast.data.dataset import FarmData
-from windcast.data.grid import MICROSECOND, Grid, microseconds
+from windcast.data.grid import HOUR, MICROSECOND, Grid, microseconds
 from windcast.data.readings import Readings
 from windcast.data.series import FLAGS, Series
-from windcast.data.weather_runs import WeatherRuns
+from windcast.data.weather.runs import runs_by_station
 from windcast.errors import ConfigError
 
 
 def prepare(farm: Farm, cleaning: Cleaning, readings: Readings) -> FarmData:
     grid = Grid.of(farm)
     interval = readings.interval // MICROSECOND
-    if interval > grid.step:
+    if interval > grid.step and (interval % grid.step or interval > HOUR):
         raise ConfigError(
             f"forecast.step is shorter than the {readings.interval.total_seconds() / 60:g} minutes between"
-            " measurements. Set it to a multiple of that."
+            " measurements. Set it to a multiple of that, or to an even part of at most an hour."
         )
     series, counts = {}, {}
     for station, rows in readings.measurements.groupby("station", sort=False):
         series[station], counts[station] = _prepare_station(farm, cleaning, grid, interval, station, rows)
     weather = {}
-    if readings.weather is not None and farm.weather is not None:
-        for station, rows in readings.weather.groupby("station", sort=False):
-            weather[station] = WeatherRuns.from_rows(rows, grid, farm.weather)
-    return FarmData(farm, series, weather, counts)
+    if readings.weather is not None and farm.weather_sources:
+        weather = runs_by_station(farm, readings.weather, grid)
+    span = max(1, interval // grid.step)
+    first = next((each.start % span for each in series.values()), 0)
+    return FarmData(farm, series, weather, counts, readings.notices, (span, first))
 
 
 def _prepare_station(
@@ -41,20 +42,37 @@ def _prepare_station(
     # A reading belongs to the step in which it ends, so it is never known before its time.
     ends = microseconds(rows["time"]) + (0 if grid.stamps_at_end else interval)
     steps = (ends - grid.offset - 1) // grid.step
-    resample = _Resampler(steps - steps[0], needed=grid.step / interval / 2)
+    span = max(1, interval // grid.step)
+    resample = _Resampler(steps - steps[0], grid.step / interval / 2, span)
     measured = rows["power"].to_numpy(dtype=float)
     raw = {"power": measured / farm.capacity_of(station)}
     raw |= {column: rows[column].to_numpy(dtype=float) for column in farm.measurements.columns}
 
+    restrictions = farm.measurements.restrictions
+    available, limit = (
+        rows[key].to_numpy(dtype=float).clip(min=0) / farm.capacity_of(station)
+        if key in restrictions
+        else np.nan * measured
+        for key in ("available", "limit")
+    )
+    available, limit = available.clip(max=1), np.fmin(limit, 1)  # an empty set-point is none
+
+    impossible = {column: rules.out_of_range(column, values) for column, values in raw.items()}
+    long_enough = cleaning.frozen_after // MICROSECOND // interval
+    stuck = {
+        name: rules.frozen(name, values, long_enough) & ~impossible[name] for name, values in raw.items()
+    }
+    set_point = np.abs(raw["power"] - np.fmin(available, limit)) < rules.IDLE_POWER
+    if "wind_speed" in raw:
+        set_point |= rules.curtailed(raw["power"], raw["wind_speed"], stuck["wind_speed"])
+    marks = {"out_of_range": impossible["power"], "curtailed": stuck["power"] & set_point}
+    marks["frozen"] = stuck["power"] = stuck["power"] & ~set_point
+    clean = {name: np.where(impossible[name] | stuck[name], np.nan, values) for name, values in raw.items()}
+
     counts: Counter[str] = Counter(readings=len(rows))
-    clean, marks = {}, {}
-    for column, values in raw.items():
-        impossible = rules.out_of_range(column, values)
-        stuck = rules.frozen(column, values, cleaning.frozen_after // MICROSECOND // interval) & ~impossible
-        clean[column] = np.where(impossible | stuck, np.nan, values)
-        counts.update(out_of_range=int(impossible.sum()), frozen=int(stuck.sum()))
-        if column == "power":
-            marks = {"out_of_range": impossible, "frozen": stuck}
+    for name, by_column in {"out_of_range": impossible, "frozen": stuck}.items():
+        counts[name] = sum(int(marked.sum()) for marked in by_column.values())
+    counts["curtailed"] = int(marks["curtailed"].sum())
     counts["clipped"] = int(((clean["power"] < 0) | (clean["power"] > 1)).sum())
     clean["power"] = clean["power"].clip(0, 1)
     counts["stopped"] = 0
@@ -75,18 +93,23 @@ def _prepare_station(
     counts.update(steps=len(empty), filled=int(filled.sum()), missing=int((empty & ~filled).sum()))
     flags = np.where(filled, FLAGS.index("filled"), np.where(empty, FLAGS.index("missing"), 0))
     for name, marked in marks.items():
-        flags[resample.positions[marked]] = FLAGS.index(name)
+        flags[resample.positions[marked.repeat(span)]] = FLAGS.index(name)
     actual = resample.mean(np.where(marks["out_of_range"], np.nan, measured))
-    return Series(int(steps[0]), max_gap, gridded, actual, flags.astype(np.int8)), dict(counts)
+    declared = np.stack([resample.mean(available), resample.mean(limit)]) if restrictions else None
+    return Series(int(steps[0]) - span + 1, max_gap, gridded, actual, flags.astype(np.int8), declared), dict(
+        counts
+    )
 
 
 class _Resampler:
     """Means over each step, empty where fewer than `needed` readings are known."""
 
-    def __init__(self, positions: np.ndarray, needed: float) -> None:
-        self.positions, self.needed = positions, needed
+    def __init__(self, positions: np.ndarray, needed: float, span: int) -> None:
+        """A reading that is longer than a step stands for each of the `span` steps that it covers."""
+        self.positions, self.needed, self.span = (positions[:, None] + np.arange(span)).ravel(), needed, span
 
     def mean(self, values: np.ndarray) -> np.ndarray:
+        values = values.repeat(self.span)
         known = ~np.isnan(values)
         count = np.bincount(self.positions, weights=known)
         total = np.bincount(self.positions, weights=np.where(known, values, 0.0))

@@ -1,17 +1,23 @@
 """A farm's tables as read, before any cleaning."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from windcast.config import Farm
+from windcast.data.availability.notices import known_notices, read_notices
 from windcast.data.grid import Grid
-from windcast.data.reading import read_measurements, read_weather
-from windcast.errors import ConfigError, TooLittleDataError, suggest
+from windcast.data.reading import read_measurements
+from windcast.data.reading.context import NoRowsError
+from windcast.data.weather.tables import read_weather
+from windcast.errors import ConfigError, InputError, TooLittleDataError, suggest
 from windcast.storage.atomic import read_json, write_json
+
+_TABLES = ("measurements", "weather", "notices")
 
 
 @dataclass(frozen=True)
@@ -20,13 +26,48 @@ class Readings:
     interval: pd.Timedelta
     weather: pd.DataFrame | None = None  # station, issue_time, time, variables
     notes: list[str] = field(default_factory=list)
+    notices: pd.DataFrame | None = None  # see `availability.notices`
 
     @classmethod
-    def read(cls, farm: Farm) -> "Readings":
-        measured, weather = read_measurements(farm), read_weather(farm)
-        if weather is None:
-            return cls(measured.frame, measured.interval, None, measured.notes)
-        return cls(measured.frame, measured.interval, weather.frame, measured.notes + weather.notes)
+    def read(cls, farm: Farm, live: bool = False) -> "Readings":
+        """A `live` forecast is poorer without its weather or notices, but still comes."""
+        notes: list[str] = []
+
+        def attempt(read: Callable[[], Any], loss: str) -> Any:
+            try:
+                return read()
+            except (InputError, OSError) as error:
+                if not live:
+                    raise
+                notes.append(f"{loss}: {error}")
+                return None
+
+        try:
+            measured, empty = read_measurements(farm), None
+        except NoRowsError as error:
+            empty = error
+        weather = attempt(lambda: read_weather(farm), "The weather cannot be read, so none is used")
+        if empty is None:
+            readings = cls(measured.frame, measured.interval, weather and weather.frame, measured.notes)
+        elif weather:
+            readings = cls.unmeasured(farm, weather.frame, _expected_stations(farm, weather.frame))
+        else:
+            raise empty
+        notices, about_notices = attempt(
+            lambda: read_notices(farm, readings.stations), "The notices cannot be read, so none is applied"
+        ) or (None, [])
+        notes = readings.notes + (weather.notes if weather else []) + about_notices + notes
+        return replace(readings, notices=notices, notes=notes)
+
+    @classmethod
+    def unmeasured(cls, farm: Farm, weather: pd.DataFrame, stations: Sequence[str]) -> "Readings":
+        """Of a farm that has weather but no history. One empty reading makes each station exist."""
+        source, grid = farm.measurements, Grid.of(farm)
+        first = grid.floor(weather[["issue_time", "time"]].min().min() - source.delay) - 1
+        rows = pd.DataFrame({"station": sorted(stations), "time": grid.instant(first).tz_convert("UTC")})
+        rows = rows.assign(**dict.fromkeys(["power", *source.columns, *source.restrictions], float("nan")))
+        note = "Nothing has been measured, so forecasts rest on the weather alone."
+        return cls(rows, pd.Timedelta(farm.forecast.step), weather, [note])
 
     @property
     def stations(self) -> list[str]:
@@ -37,42 +78,65 @@ class Readings:
         return stamps if farm.measurements.stamps == "end" else stamps + self.interval
 
     def known_at(self, farm: Farm, instant: pd.Timestamp) -> "Readings":
-        """Without the measurements that ended, and the weather runs that were issued, after `instant`."""
-        weather = self.weather
-        if weather is not None:
-            weather = weather[~(weather["issue_time"] > instant)]
+        """Without the readings that arrived, and the weather runs and notices issued, after `instant`."""
+        weather, notices = self.weather, self.notices
         return replace(
-            self, measurements=self.measurements[self.interval_ends(farm) <= instant], weather=weather
+            self,
+            measurements=self.measurements[self.interval_ends(farm) + farm.measurements.delay <= instant],
+            weather=None if weather is None else weather[~(weather["issue_time"] > instant)],
+            notices=None if notices is None else known_notices(notices, instant),
         )
 
     def save(self, folder: Path) -> None:
-        self.measurements.to_parquet(folder / "measurements.parquet", index=False)
-        if self.weather is not None:
-            self.weather.to_parquet(folder / "weather.parquet", index=False)
+        for name in _TABLES:
+            if (table := getattr(self, name)) is not None:
+                table.to_parquet(folder / f"{name}.parquet", index=False)
         write_json(folder / "readings.json", {"seconds": self.interval.total_seconds(), "notes": self.notes})
 
     @classmethod
     def load(cls, folder: Path) -> "Readings":
-        about, weather = read_json(folder / "readings.json"), folder / "weather.parquet"
+        about, files = (
+            read_json(folder / "readings.json"),
+            {name: folder / f"{name}.parquet" for name in _TABLES},
+        )
+        tables = {name: pd.read_parquet(file) for name, file in files.items() if file.exists()}
         return cls(
-            pd.read_parquet(folder / "measurements.parquet"),
-            pd.Timedelta(seconds=about["seconds"]).as_unit("us"),
-            pd.read_parquet(weather) if weather.exists() else None,
-            about["notes"],
+            interval=pd.Timedelta(seconds=about["seconds"]).as_unit("us"), notes=about["notes"], **tables
         )
 
 
 def live_origin(farm: Farm, readings: Readings, stations: Sequence[str], at: pd.Timestamp | None) -> int:
-    """The newest scheduled origin at or before `at`, or else before the end of the stations' power."""
+    """The newest scheduled origin at or before `at`, or else before the stations' newest power arrived."""
     if at is None:
         rows = readings.measurements
         at = readings.interval_ends(farm)[rows["station"].isin(stations) & rows["power"].notna()].max()
+        at = min(at + farm.measurements.delay, max(at, pd.Timestamp.now("UTC")))
+        if pd.isna(at) and readings.weather is not None:
+            at = newest_run(farm, readings.weather)
         if pd.isna(at):
             raise TooLittleDataError(
                 "There is no power reading to forecast from. Give data, or name an origin."
             )
     grid = Grid.of(farm)
     return grid.last_scheduled(grid.floor(at))
+
+
+def newest_run(farm: Farm, weather: pd.DataFrame) -> pd.Timestamp:
+    """The first scheduled origin that has the newest weather run, or now if that is still to come."""
+    issued = weather["issue_time"].max()
+    if pd.isna(issued):
+        return issued
+    grid = Grid.of(farm)
+    delivered = grid.ceil(issued + max(source.delay for source in farm.weather_sources))
+    origin = grid.scheduled(delivered, delivered + 2 * max(grid.every // grid.step, grid.steps_per_day))[0]
+    return min(grid.instant(origin), pd.Timestamp.now("UTC"))
+
+
+def _expected_stations(farm: Farm, weather: pd.DataFrame) -> list[str]:
+    for named in (farm.measurements.power, farm.measurements.path, farm.capacity, farm.site):
+        if isinstance(named, dict):
+            return list(named)
+    return sorted(set(weather["station"]) - {"*"}) or [farm.name]
 
 
 def choose_stations(stations: Sequence[str], wanted: Sequence[str]) -> list[str]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from windcast.data.cleaning import last_valid
 
-FLAGS = ("ok", "missing", "filled", "out_of_range", "frozen", "stopped")
+FLAGS = ("ok", "missing", "filled", "out_of_range", "frozen", "stopped", "curtailed")
+CURTAILED = FLAGS.index("curtailed")  # the wind would have given more, so no model learns from it
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,8 @@ class Series:
     max_gap: int  # more empty steps in a row than this are an outage
     values: dict[str, np.ndarray]  # cleaned, NaN where unknown; `power` is a share of capacity
     actual: np.ndarray  # power as measured, in the farm's unit: what forecasts are scored on
-    flags: np.ndarray  # positions in FLAGS, for reports only
+    flags: np.ndarray  # positions in FLAGS
+    declared: np.ndarray | None = None  # (2, steps) the meter's `available` and `limit` as shares, or NaN
     _last_valid: dict[str, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -26,6 +28,12 @@ class Series:
     @property
     def measured_steps(self) -> np.ndarray:
         return self.start + np.flatnonzero(~np.isnan(self.values["power"]))
+
+    @property
+    def free_steps(self) -> np.ndarray:
+        """The measured steps that a model may learn from."""
+        steps = self.measured_steps
+        return steps[self.flags[steps - self.start] != CURTAILED]
 
     def last_valid(self, column: str) -> np.ndarray:
         if column not in self._last_valid:
@@ -52,7 +60,10 @@ class Series:
             return Series.empty(list(self.values), origin - 1, self.max_gap)
         known = slice(0, origin - self.start)
         values = {column: array[known] for column, array in self.values.items()}
-        return replace(self, values=values, actual=self.actual[known], flags=self.flags[known])
+        declared = None if self.declared is None else self.declared[:, known]
+        return replace(
+            self, values=values, actual=self.actual[known], flags=self.flags[known], declared=declared
+        )
 
     @classmethod
     def empty(cls, columns: list[str], start: int, max_gap: int) -> "Series":

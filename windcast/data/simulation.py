@@ -1,6 +1,6 @@
 """A simulated wind farm with enough physics to exercise every stage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +9,7 @@ import yaml
 from scipy.signal import lfilter
 from scipy.special import ndtr
 
+from windcast.config.strict import with_values
 from windcast.data.writing import write_table
 from windcast.storage.atomic import write_text
 
@@ -19,15 +20,28 @@ RUN_EVERY_HOURS, RUN_LEADS_HOURS = 12, 48
 
 @dataclass(frozen=True)
 class SimulatedFarm:
+    """Tables of readings in kW, of weather runs, and perhaps of outage notices."""
+
     measurements: pd.DataFrame
     weather: pd.DataFrame
     step: str
+    notices: pd.DataFrame | None = None
+
+    @property
+    def end(self) -> pd.Timestamp:
+        """When the last reading's interval ended."""
+        return self.measurements["time"].max() + pd.Timedelta(self.step)
+
+    def write_tables(self, folder: str | Path, ending: str = "csv") -> None:
+        """Write `measurements`, `weather` and any `notices` as files of those names."""
+        for name in ("measurements", "weather", "notices"):
+            if (table := getattr(self, name)) is not None:
+                write_table(table, Path(folder) / f"{name}.{ending}")
 
     def write(self, folder: Path, ending: str = "parquet", **farm_keys: object) -> Path:
-        """Write the tables and a farm file, whose path is returned. `farm_keys` replace its sections."""
-        write_table(self.measurements, folder / f"measurements.{ending}")
-        write_table(self.weather, folder / f"weather.{ending}")
-        farm = {
+        """Write the tables and a farm file, whose path is returned. Dotted `farm_keys` are set on top."""
+        self.write_tables(folder, ending)
+        farm: dict[str, object] = {
             "name": "simulated",
             "timezone": "UTC",
             "capacity": f"{RATED_KW:g} kW",
@@ -47,13 +61,16 @@ class SimulatedFarm:
             },
             "forecast": {"step": self.step, "horizon": "24h", "every": "12h"},
         }
-        text = yaml.safe_dump(farm | farm_keys, sort_keys=False, allow_unicode=True)
+        if self.notices is not None:
+            columns = {name: name for name in self.notices}
+            farm["availability"] = {"path": f"notices.{ending}", **columns, "unit": "kW"}
+        text = yaml.safe_dump(with_values(farm, farm_keys), sort_keys=False, allow_unicode=True)
         write_text(folder / "farm.yaml", f"# A simulated farm.\n{text}")
         return folder / "farm.yaml"
 
 
 def simulate_farm(
-    stations: int = 2, days: int = 240, step: str = "1h", start: str = "2024-01-01", seed: int = 0
+    stations: int = 2, days: float = 240, step: str = "1h", start: str = "2024-01-01", seed: int = 0
 ) -> SimulatedFarm:
     """Turbines that share one regional wind, and twice-daily weather runs for it."""
     random = np.random.default_rng(seed)
@@ -68,6 +85,21 @@ def simulate_farm(
     ]
     weather = _weather_runs(random, times, regional, direction, steps, hours)
     return SimulatedFarm(pd.concat(turbines, ignore_index=True), weather, step)
+
+
+def simulate_working_farm(days: int = 180) -> SimulatedFarm:
+    """Two turbines whose data ends at 07:00 UTC, with announced outages of T2: one past, one tomorrow."""
+    farm = simulate_farm(days=days + 7 / 24)
+    today, day, hour = farm.end.floor("D"), pd.Timedelta("1D"), pd.Timedelta("1h")
+    repair = {"start": today - days // 2 * day, "end": today - (days // 2 - 5) * day}
+    service = {"start": today + day + 8 * hour, "end": today + day + 16 * hour}
+    notices = pd.DataFrame([repair, service]).assign(station="T2", available=0)
+    notices["known_at"] = notices["start"] - 3 * day
+
+    readings = farm.measurements.copy()
+    stopped = (readings["station"] == "T2") & readings["time"].between(*repair.values(), inclusive="left")
+    readings.loc[stopped, ["power", "pitch", "rotor_speed"]] = 0.0, 90.0, 0.0
+    return replace(farm, measurements=readings, notices=notices)
 
 
 def power_curve(speed: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from windcast.data.dataset import FarmData
+from windcast.data.series import CURTAILED
 
 
 def actuals(data: FarmData, station: str, origins: np.ndarray) -> np.ndarray:
@@ -25,9 +26,9 @@ def measured_shares(data: FarmData, station: str, steps: np.ndarray) -> np.ndarr
 
 
 def targets(data: FarmData, station: str, origins: np.ndarray, stop: int) -> np.ndarray:
-    """(n, leads) Cleaned shares of capacity to fit on; NaN from step `stop` on and beyond an outage."""
+    """(n, leads) Cleaned shares of capacity to fit on; NaN from `stop` on, beyond a gap, and if curtailed."""
     series = data.series_of(station)
     steps = origins[:, None] + np.arange(data.grid.leads)
     stretch = series.at(series.stretch_start, steps) + series.start
-    usable = (steps < stop) & (stretch <= origins[:, None])
+    usable = (steps < stop) & (stretch <= origins[:, None]) & (series.at(series.flags, steps) != CURTAILED)
     return np.where(usable, series.at(series.values["power"], steps), np.nan)

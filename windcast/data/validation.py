@@ -53,12 +53,23 @@ def _suites(farm: Farm, readings: Readings) -> Iterator[tuple[str, str, pd.DataF
         frame = rows.drop(columns=["station", "time"]).assign(
             **{"time since the row before": (rows["time"].diff() / readings.interval).fillna(1.0)}
         )
-        checks = [*_power_checks(farm, station, rows), *_column_checks(frame, farm.measurements.columns)]
+        covariates = farm.measurements.columns if rows["power"].notna().any() else {}
+        checks = [*_power_checks(farm, station, rows), *_column_checks(frame, covariates)]
         yield station, "measurements", frame, checks
-    if readings.weather is not None and farm.weather is not None:
-        for station, rows in readings.weather.groupby("station", sort=False):
-            frame = rows[list(farm.weather.columns)]
-            yield station, "weather", frame, list(_column_checks(frame, farm.weather.columns))
+    if (weather := readings.weather) is None:
+        return
+    is_listed = farm.weather_sources != [farm.weather]
+    for source in farm.weather_sources:
+        own = weather[weather["source"] == source.name] if is_listed else weather
+        table = f"weather {source.name}" if is_listed else "weather"
+        # Other sources' variables are empty here, and those at hub height repeat the rest.
+        present = [name for name in own.select_dtypes("number") if own[name].notna().any()]
+        stated = {name: header for name, header in source.columns.items() if name in own}
+        columns = stated or {name: name for name in present if not name.endswith("_hub")}
+        for station, rows in own.groupby("station", sort=False):
+            frame = rows[list(columns)]
+            checks = list(_column_checks(frame, columns, f" in {source.name!r}" if is_listed else ""))
+            yield station, table, frame, checks
 
 
 def _power_checks(farm: Farm, station: str, rows: pd.DataFrame) -> Iterator[Check]:
@@ -67,17 +78,22 @@ def _power_checks(farm: Farm, station: str, rows: pd.DataFrame) -> Iterator[Chec
     capacity = farm.capacity_of(station)
     low, high = (capacity * share for share in LIMITS["power"])
     between, filled = expect.ExpectColumnValuesToBeBetween, expect.ExpectColumnValuesToNotBeNull
+    has_weather = bool(farm.weather_sources)
+    effect = ", so forecasts rest on the weather alone" if has_weather else ""
     yield (
-        filled(column="power", mostly=0.5 / len(rows), severity=ERROR),
-        "The power column has no values. Check measurements.power.",
+        filled(column="power", mostly=0.5 / len(rows), severity=WARNING if has_weather else ERROR),
+        f"The power column has no values{effect}. Check measurements.power.",
     )
+    if rows["power"].isna().all():
+        return
     yield (
         between(column="power", max_value=high, mostly=1 - SPIKES_ALLOWED, severity=ERROR),
         wrong_unit_message(farm, station, rows),
     )
     yield (
         between(column="power", min_value=low, mostly=0.5, severity=ERROR),
-        "{share} of power is far below zero. Generation must be positive; check measurements.power.",
+        "{share} of power is far below zero. Generation must be positive: if export counts as negative,"
+        " set measurements.scale to -1. Else check measurements.power.",
     )
     yield (
         between(column="power", min_value=low, max_value=high, severity=WARNING),
@@ -97,13 +113,13 @@ def _power_checks(farm: Farm, station: str, rows: pd.DataFrame) -> Iterator[Chec
     )
 
 
-def _column_checks(frame: pd.DataFrame, columns: dict[str, str]) -> Iterator[Check]:
+def _column_checks(frame: pd.DataFrame, columns: dict[str, str], place: str = "") -> Iterator[Check]:
     from great_expectations import expectations as expect
 
     for column, header in columns.items():
         yield (
             expect.ExpectColumnValuesToNotBeNull(column=column, mostly=0.9, severity=WARNING),
-            f"{{count}} values ({{share}}) of {header!r} are empty.",
+            f"{{count}} values ({{share}}) of {header!r}{place} are empty.",
         )
         if (ranges := valid_ranges(column)) and frame[column].notna().any():
             middle = frame[column].median()  # of two units, the one that most values are in
@@ -112,7 +128,7 @@ def _column_checks(frame: pd.DataFrame, columns: dict[str, str]) -> Iterator[Che
                 expect.ExpectColumnValuesToBeBetween(
                     column=column, min_value=low, max_value=high, severity=WARNING
                 ),
-                f"{{count}} values of {header!r} lie outside {low:g} to {high:g} and are ignored.",
+                f"{{count}} values of {header!r}{place} lie outside {low:g} to {high:g} and are ignored.",
             )
 
 

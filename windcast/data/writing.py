@@ -22,12 +22,12 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
     check_destination(path)
     with atomic_path(path) as draft:
         if path.suffix.lower() == ".csv":
-            _defused(frame).to_csv(draft, index=False)
+            defuse_formulas(frame).to_csv(draft, index=False)
         else:
             frame.to_parquet(draft, index=False)
 
 
-def _defused(frame: pd.DataFrame) -> pd.DataFrame:
+def defuse_formulas(frame: pd.DataFrame) -> pd.DataFrame:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
 
     def as_text(values: pd.Series) -> pd.Series:

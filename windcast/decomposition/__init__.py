@@ -1,4 +1,14 @@
-"""Decompositions of past windows into a fixed number of components that sum to the input."""
+"""Decompositions of past windows into a fixed number of components that sum to the input.
+
+The last component is the residual. On one machine, a window's result is the same to the bit whatever its
+batch and the number of threads; the last bits of VMD and EEMD can differ between kinds of processor. NaN,
+infinity, a wrong shape or a bad setting raises `InputError`. Work is spread over all usable cores, or
+`OMP_NUM_THREADS` if that is fewer, unless you pass `threads`.
+
+The first call of a method compiles its kernel, which takes one to four seconds and about 10 MB. numba keeps
+the result beside the package, in the user's cache folder if that is read-only, or in `NUMBA_CACHE_DIR`. With
+no writable folder, each process compiles anew.
+"""
 
 from importlib import import_module
 from typing import Any

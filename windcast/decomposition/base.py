@@ -10,7 +10,27 @@ from windcast.decomposition.windows import as_windows, blocks, check_count, run_
 
 
 class Decomposer(ABC):
-    """A method with its settings. It holds no state, so threads can share one."""
+    """A method with its settings. It holds no state, so threads can share one.
+
+    A subclass writes `extract`. Components have the unit of the windows, and with the residual sum to them.
+
+    Args:
+        method: The decomposition's name.
+        settings: All that decides the result, as JSON-like values. Cached components are keyed by them.
+        components: A name for each component that `extract` gives. `names` adds "residual".
+
+    Example:
+        >>> class Level(Decomposer):
+        ...     def extract(self, windows):
+        ...         return np.broadcast_to(windows.mean(axis=1)[:, None, None], windows[:, None].shape)
+        >>> level = Level("level", {}, ["mean"])
+        >>> level.names
+        ['mean', 'residual']
+        >>> level([[1, 3, 1, 3, 1, 3, 0, 4]]).shape
+        (1, 2, 8)
+        >>> level.tails([[1, 3, 1, 3, 1, 3, 0, 4]], keep=2).tolist()
+        [[[2.0, 2.0], [-2.0, 2.0]]]
+    """
 
     def __init__(self, method: str, settings: dict[str, Any], components: list[str]) -> None:
         self.method = method
@@ -32,14 +52,32 @@ class Decomposer(ABC):
         """Raise an InputError if windows of this length cannot be decomposed."""
 
     def __call__(self, windows: ArrayLike, threads: int | None = None) -> np.ndarray:
-        """(n, length) -> (n, components, length) float64, the residual last."""
+        """Decompose each window by itself.
+
+        Args:
+            windows: (n, length) finite numbers in any unit, oldest first.
+            threads: How many to use, or None for the cores that this process may use.
+
+        Returns:
+            (n, len(names), length) float64 in the same unit, the residual last.
+
+        Raises:
+            InputError: The windows have another shape, hold NaN or infinity, or are too short for the method.
+        """
         array = as_windows(windows)
         return self._decompose(array, array.shape[1], np.float64, threads)
 
     def tails(
         self, windows: ArrayLike, keep: int, threads: int | None = None, dtype: DTypeLike = np.float32
     ) -> np.ndarray:
-        """(n, length) -> (n, components, keep): only the last points, so that long series fit in memory."""
+        """As a call, but only the last `keep` points, as `dtype`, so that long series fit in memory.
+
+        Returns:
+            (n, len(names), keep), the residual last.
+
+        Raises:
+            InputError: As a call does, or `keep` is not between 1 and the windows' length.
+        """
         array = as_windows(windows)
         check_count("keep", keep, most=array.shape[1])
         return self._decompose(array, keep, dtype, threads)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from windcast._support.plugins import plugin_versions
 from windcast.decomposition.base import Decomposer
 from windcast.decomposition.chunks import CHUNK_BYTES, ChunkFolder
 from windcast.decomposition.windows import as_windows, blocks, check_count
@@ -26,6 +27,15 @@ class ComponentCache:
     """Decomposes only windows it has not seen. Without a folder it stores nothing.
 
     `computed` and `reused` count this object's windows; a repeat within one call counts as reused.
+
+    `tails(windows, keep)` gives each component's last points. A window is found by the hash of its values,
+    under the method, its settings and a digest of the code, so an edited reading recomputes only the windows
+    that hold it. At least 64 points are stored, and any shorter request is a hit.
+
+    Threads and processes may share a folder. Chunks of about 8 MB are written atomically and never changed,
+    and small ones are merged once there are more than 16. A damaged chunk is recomputed; a folder that cannot
+    be written gives a warning. A window takes 256 bytes a component. Nothing expires: delete the folder, or
+    any of its subfolders, at any time.
     """
 
     def __init__(self, decomposer: Decomposer, folder: Path | None = None) -> None:
@@ -74,7 +84,7 @@ class ComponentCache:
     def _subfolder(self, length: int) -> str:
         method = self.decomposer.method
         identity = [FORMAT_VERSION, code_version("decomposition"), method, self.decomposer.settings, length]
-        return f"{method}-{digest_value(identity)}"
+        return f"{method}-{digest_value(identity + plugin_versions('decomposition'))}"
 
     def _count(self, computed: int, reused: int) -> None:
         with _COUNTING:

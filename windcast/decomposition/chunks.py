@@ -71,10 +71,9 @@ class ChunkFolder:
             if sum(rows.nbytes for _, rows in taken.values()) >= CHUNK_BYTES:
                 break
         if len(taken) > 1:
-            distinct, first = np.unique(
-                np.concatenate([keys for keys, _ in taken.values()]), return_index=True
-            )
-            self._write(distinct, np.concatenate([rows for _, rows in taken.values()])[first])
+            all_keys, all_rows = map(np.concatenate, zip(*taken.values(), strict=True))
+            distinct, first = np.unique(all_keys, return_index=True)
+            self._write(distinct, all_rows[first])
             for file in taken:
                 file.unlink(missing_ok=True)
 

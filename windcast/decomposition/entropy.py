@@ -1,4 +1,8 @@
-"""Permutation entropy (Bandt and Pompe, 2002), and the objective that rates a decomposition by it."""
+"""Permutation entropy, and the objective that rates a decomposition by it.
+
+Source: Bandt and Pompe (2002), Permutation entropy: a natural complexity measure for time series, Physical
+Review Letters 88(17), 174102.
+"""
 
 from math import factorial, log
 
@@ -53,6 +57,9 @@ def mode_entropy(decomposer: Decomposer, windows: ArrayLike) -> float:
 
     The least entropy would reward one smooth trend whatever the rest looks like, so each component
     counts by its standard deviation: by how much of the movement it carries.
+
+    This is what `decomposition.search` minimises, with order 3 and delay 1. The residual counts so that no
+    setting wins by leaving the signal out of the modes. It measures regularity, not forecast skill.
     """
     array = as_windows(windows)
     if not len(array):

@@ -36,10 +36,14 @@ def trend_and_season(series: np.ndarray, period: int, span: int) -> tuple[np.nda
     return trend, season
 
 
+def spans(period: int, span: int) -> tuple[int, int]:
+    """Those of the low-pass filter and of the trend, in points. Spans are odd."""
+    return (period + 1) | 1, ceil(1.5 * period / (1 - 1.5 / span)) | 1
+
+
 @lru_cache(maxsize=8)
 def _filters(length: int, period: int, span: int) -> tuple[Filter, Filter, Filter, Filter]:
-    low_pass_span = (period + 1) | 1  # spans are odd
-    trend_span = ceil(1.5 * period / (1 - 1.5 / span)) | 1
+    low_pass_span, trend_span = spans(period, span)
     return (
         cycle_loess(length, period, span),
         triple_average(length, period),

@@ -33,21 +33,29 @@ def triple_average(length: int, period: int) -> Filter:
     return Filter(weights, _layout(0, len(weights), np.arange(length)))
 
 
-def loess(length: int, span: int, beyond: int = 0) -> Filter:
-    """Local lines through `span` neighbours, at each point and at `beyond` more past either end."""
+def loess(length: int, span: int, beyond: int = 0, moment: int | None = None) -> Filter:
+    """Local lines through `span` neighbours, at each point and at `beyond` more past either end.
+
+    With `moment`, it is instead their tricube-weighted sum, each times its offset to that power.
+    """
     taps = min(span, length)
     positions = np.arange(-beyond, length + beyond)
     starts = np.clip(positions - span // 2, 0, length - taps)
     # Away from the ends, all points share one row of weights.
     offsets, rows = np.unique(positions - starts, return_inverse=True)
-    weights = np.concatenate([_line_weights(offset, taps, span, length) for offset in offsets])
-    return Filter(weights, _layout(rows * taps, taps, starts))
+    weights = [
+        _line_weights(offset, taps, span, length)
+        if moment is None
+        else _tricube(offset, taps, span, length) * (np.arange(taps) - offset) ** moment
+        for offset in offsets
+    ]
+    return Filter(np.concatenate(weights), _layout(rows * taps, taps, starts))
 
 
-def cycle_loess(length: int, period: int, span: int) -> Filter:
+def cycle_loess(length: int, period: int, span: int, moment: int | None = None) -> Filter:
     """Loess over each phase's points, extended by a cycle either way: length points -> length + 2 period."""
     cycles, longer_phases = divmod(length, period)
-    short, long = loess(cycles, span, beyond=1), loess(cycles + 1, span, beyond=1)
+    short, long = (loess(count, span, beyond=1, moment=moment) for count in (cycles, cycles + 1))
     long_layout = long.layout + np.array([len(short.weights), 0, 0])
     layout = np.empty((length + 2 * period, 3), np.int64)
     for phase in range(period):
@@ -56,16 +64,18 @@ def cycle_loess(length: int, period: int, span: int) -> Filter:
     return Filter(np.concatenate([short.weights, long.weights]), layout, stride=period)
 
 
-def _line_weights(position: int, taps: int, span: int, length: int) -> np.ndarray:
-    """Weights on `taps` points that give their tricube-weighted line at `position`.
-
-    The cut-offs at a thousandth are those of Cleveland's STL program, which statsmodels keeps.
-    """
-    points = np.arange(taps)
+def _tricube(position: int, taps: int, span: int, length: int) -> np.ndarray:
+    """The cut-offs at a thousandth are those of Cleveland's STL program, which statsmodels keeps."""
     reach = max(position, taps - 1 - position) + max(span - length, 0) // 2
-    distance = np.abs(points - position)
+    distance = np.abs(np.arange(taps) - position)
     weights = np.where(distance <= 0.999 * reach, (1 - (distance / reach) ** 3) ** 3, 0)
     weights[distance <= 0.001 * reach] = 1
+    return weights
+
+
+def _line_weights(position: int, taps: int, span: int, length: int) -> np.ndarray:
+    """Weights on `taps` points that give their tricube-weighted line at `position`."""
+    points, weights = np.arange(taps), _tricube(position, taps, span, length)
     weights /= weights.sum()
     centre = (weights * points).sum()
     variance = (weights * (points - centre) ** 2).sum()

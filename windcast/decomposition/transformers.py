@@ -29,10 +29,15 @@ class CausalTransformer(BaseTransformer):
         "capability:categorical_in_X": False,
     }
     _method: ClassVar[str]
+    _test_params: ClassVar[tuple[dict[str, Any], ...]] = ({},)  # for sktime's checks
 
     def __init__(self, window: int) -> None:
         self.window = window
         super().__init__()
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        return [dict(params) for params in cls._test_params]
 
     def _fit(self, X: pd.DataFrame | pd.Series, y: Any = None) -> Self:
         settings = self.get_params()
@@ -76,6 +81,11 @@ class CausalTransformer(BaseTransformer):
 class VmdTransformer(CausalTransformer):
     """Causal variational mode decomposition; the settings are those of `vmd`.
 
+    An sktime transformer: each row is the last point of the decomposition of the `window` rows that end
+    there, and `inverse_transform` sums the components. Rows must be evenly spaced and without NaN. The first
+    value stands in for the time before the series, and `fit` keeps no history, so pass `window - 1` earlier
+    rows along with those you need. The other transformers work alike.
+
     Examples
     --------
     >>> import pandas as pd
@@ -85,6 +95,7 @@ class VmdTransformer(CausalTransformer):
     """
 
     _method = "vmd"
+    _test_params = ({"window": 16, "modes": 2}, {"window": 9, "modes": 3, "alpha": 50.0})
 
     def __init__(
         self, window: int = 256, modes: int = 8, alpha: float = 2000.0, tolerance: float = 1e-7
@@ -93,10 +104,6 @@ class VmdTransformer(CausalTransformer):
         self.alpha = alpha
         self.tolerance = tolerance
         super().__init__(window)
-
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        return [{"window": 16, "modes": 2}, {"window": 9, "modes": 3, "alpha": 50.0}]
 
 
 class EemdTransformer(CausalTransformer):
@@ -111,6 +118,7 @@ class EemdTransformer(CausalTransformer):
     """
 
     _method = "eemd"
+    _test_params = ({"window": 16, "modes": 2, "trials": 4}, {"window": 9, "modes": 1, "noise": 0.0})
 
     def __init__(
         self, window: int = 256, modes: int = 6, trials: int = 100, noise: float = 0.2, seed: int = 0
@@ -121,13 +129,11 @@ class EemdTransformer(CausalTransformer):
         self.seed = seed
         super().__init__(window)
 
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        return [{"window": 16, "modes": 2, "trials": 4}, {"window": 9, "modes": 1, "noise": 0.0}]
-
 
 class StlTransformer(CausalTransformer):
     """Causal STL; the settings are those of `stl`.
+
+    For data that are not hourly, give it `steps_per_day`, as for `MstlTransformer`.
 
     Examples
     --------
@@ -138,15 +144,15 @@ class StlTransformer(CausalTransformer):
     """
 
     _method = "stl"
+    _test_params = ({"window": 16, "period": 4}, {"window": 9})
 
-    def __init__(self, window: int = 256, period: int | None = None, steps_per_day: int = 24) -> None:
+    def __init__(
+        self, window: int = 256, period: int | None = None, steps_per_day: int = 24, robust: bool = False
+    ) -> None:
         self.period = period
+        self.robust = robust
         self.steps_per_day = steps_per_day
         super().__init__(window)
-
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        return [{"window": 16, "period": 4}, {"window": 9}]
 
 
 class MstlTransformer(CausalTransformer):
@@ -161,6 +167,7 @@ class MstlTransformer(CausalTransformer):
     """
 
     _method = "mstl"
+    _test_params = ({"window": 16, "periods": (3, 7)}, {"window": 9})
 
     def __init__(
         self, window: int = 256, periods: tuple[int, ...] | None = None, steps_per_day: int = 24
@@ -168,7 +175,3 @@ class MstlTransformer(CausalTransformer):
         self.periods = periods
         self.steps_per_day = steps_per_day
         super().__init__(window)
-
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        return [{"window": 16, "periods": (3, 7)}, {"window": 9}]

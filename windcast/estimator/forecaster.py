@@ -11,15 +11,15 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from windcast.config import Recipe
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
+from windcast.data.periods import HORIZONS_NEEDED, end_of_data
 from windcast.data.truth import actual_shares
 from windcast.errors import DataError, TooLittleDataError
-from windcast.models.error_spread import ErrorSpread
-from windcast.models.fitting import fit_forecasters
-from windcast.models.forecaster import Forecaster
-from windcast.models.periods import HORIZONS_NEEDED, end_of_data
-from windcast.models.quantiles import quantiles_at, tidy
-from windcast.models.recipes import check_recipe, load_recipe
-from windcast.models.series_farm import LEVELS, STATION, SeriesFarm, regular_index
+from windcast.estimator.series_farm import LEVELS, STATION, SeriesFarm, regular_index
+from windcast.forecasting.fitting import fit_forecasters
+from windcast.forecasting.forecaster import Forecaster
+from windcast.forecasting.recipes import check_recipe, load_recipe
+from windcast.postprocessing.error_spread import ErrorSpread
+from windcast.postprocessing.quantiles import quantiles_at, tidy
 from windcast.tuning.searches import searched_recipe
 
 USUAL_LEADS = 24  # where `fit` is given no horizon
@@ -32,6 +32,12 @@ class WindForecaster(BaseForecaster):
     `X` is forecast weather: give it for the history and, in `predict`, for the steps ahead. Columns such
     as `wind_speed`, `wind_direction`, `u100` and `v100` are understood. A series too short for the recipe
     gets persistence with its own past errors, and a warning.
+
+    - `X` has no issue times, so it is up to you that each row was known in time.
+    - The index may hold times, periods or integers, with gaps. Steps that do not divide a day count as hours.
+    - Give `fh` to `fit`. Without it the model covers up to 24 steps, and a longer forecast fits anew, with a
+      warning.
+    - `update(y, update_params=False)` moves the origin; True also refits.
 
     Parameters
     ----------

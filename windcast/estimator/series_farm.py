@@ -111,7 +111,9 @@ class SeriesFarm:
         runs = None
         if self.farm.weather is not None and weather is not None:
             variables = (
-                _named(weather).reindex(index=steps, columns=list(self.farm.weather.columns)).astype(float)
+                _named(weather)
+                .reindex(index=steps, columns=list(self.farm.weather_sources[0].columns))
+                .astype(float)
             )
             runs = rows.join(variables.reset_index(drop=True))
         interval = pd.Timedelta(self.farm.forecast.step)

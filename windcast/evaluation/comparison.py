@@ -1,7 +1,7 @@
 """A backtest table, lined up so that all its recipes are judged on the same rows."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,11 +10,12 @@ import pandas as pd
 from windcast.config.farm import Farm
 from windcast.config.forecast import TOTAL
 from windcast.evaluation.metrics import pinball_losses
-from windcast.models.quantiles import level_range, share_of_range
+from windcast.postprocessing.quantiles import level_range, share_of_range
 
 BASELINE = "persistence"
 _CELLS_A_CHUNK = 200_000
 _ROUNDING = 1e-6
+_PER_ROW = ("station", "origin", "time", "lead", "capacity", "actual")
 
 
 def microseconds(times: pd.Series | pd.Index) -> np.ndarray:
@@ -76,6 +77,26 @@ class Comparison:
 
     def column(self, name: str, recipe: str) -> np.ndarray:
         return _floats(self.table, name)[self.positions[recipe]]
+
+    def narrowed(
+        self, rows: np.ndarray, forecasts: Mapping[str, pd.DataFrame], levels: list[float]
+    ) -> "Comparison":
+        """Other forecasts, each a table of power and quantiles at `levels`, on some of these rows."""
+        keys = {name: getattr(self, name)[rows] for name in _PER_ROW}
+        count, spec = len(keys["lead"]), self.farm.forecast.model_copy(update={"quantiles": levels})
+        return replace(
+            self,
+            table=pd.concat(forecasts.values(), ignore_index=True),
+            farm=self.farm.model_copy(update={"forecast": spec}),
+            positions={name: at * count + np.arange(count) for at, name in enumerate(forecasts)},
+            **keys,
+        )
+
+    def restricted(self, recipe: str) -> np.ndarray:
+        """(rows,) Where the forecast allowed for the farm not being free to run."""
+        if "possible" not in self.table:
+            return np.zeros(len(self), dtype=bool)
+        return ~np.isnan(self.column("possible", recipe))
 
     def quantile_chunks(self, recipe: str) -> Iterator[tuple[slice, np.ndarray]]:
         """A recipe's quantiles as shares of capacity, (chunk, Q), so that 99 levels fit in memory."""

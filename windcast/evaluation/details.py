@@ -8,6 +8,8 @@ import pandas as pd
 # An audit names its recipes with these endings.
 WHOLE_SERIES = " (whole series)"
 FED_LIVE = " (whole series, fed live)"
+MEASURED_INPUTS = " (measured inputs)"
+RIDGE_TWIN = ", ridge twin"  # comes before any of the others
 
 
 @dataclass
@@ -20,7 +22,8 @@ class RunDetails:
     notes: list[str] = field(default_factory=list)
     # The weather was a reanalysis, which no live forecast has.
     optimistic: bool = False
-    # station, time, power, flag (ok, missing, out_of_range, frozen, stopped, filled), optionally wind_speed.
+    # station, time, power, flag (ok, missing, out_of_range, frozen, stopped, filled, curtailed), optionally
+    # wind_speed.
     readings: pd.DataFrame | None = None
     # Indexed by time, a column a component, in shares of capacity.
     components: pd.DataFrame | None = None
@@ -30,6 +33,10 @@ class RunDetails:
     curves: dict[str, list[float]] = field(default_factory=dict)
     # Columns name and weight become bars, "attention" (lead x position) a heat map, the rest tables.
     explanations: dict[str, pd.DataFrame] = field(default_factory=dict)
+    # Lines for the foot of the page, such as the attribution that a weather service's licence asks for.
+    credits: list[str] = field(default_factory=list)
+    # Of a study: a backtest table of rows that the models were fitted on.
+    training: pd.DataFrame | None = None
 
 
 def with_labels(explanation: pd.DataFrame) -> pd.DataFrame:

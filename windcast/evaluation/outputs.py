@@ -11,8 +11,9 @@ from windcast.data.writing import write_table
 from windcast.evaluation.details import RunDetails, with_labels
 from windcast.evaluation.report.page import render_page
 from windcast.evaluation.report.sections import report_sections
+from windcast.evaluation.restrictions import restriction_notes
 from windcast.evaluation.results import Results, evaluate
-from windcast.evaluation.verdict import verdict
+from windcast.evaluation.verdict import reference_notes, verdict
 from windcast.storage.atomic import write_text
 from windcast.storage.names import safe_name
 
@@ -22,24 +23,52 @@ def write_evaluation(
 ) -> dict[str, Any]:
     """Write report.html, the tables as CSV and, with `plots`, plots/*.png. Safe to call from threads.
 
-    Returns a JSON-safe summary: `verdict`, `leaderboard`, `by_lead` and, if the farm's total was scored,
-    its leaderboard as `total`.
+    Returns a JSON-safe summary: `verdict`, `leaderboard`, `by_lead`, `by_month`, `references`, `warnings`
+    and, if the farm's total was scored, its leaderboard as `total`.
+
+    The report is one file that works offline and in MLflow's artifact view. It shows the verdict,
+    leaderboard, references, forecasts, errors, reliability, the farm's total, the data's power curve and
+    availability, and what the model learned. A chart that draws only part of its data says so; scores always
+    use all rows. Beside it are:
+
+    - `leaderboard.csv`: a row a recipe, best pinball first.
+    - `by_lead.csv`, `by_month.csv`, `by_season.csv`, `by_year.csv`, `by_station.csv`: all metrics for each
+      recipe and group.
+    - `diebold_mariano.csv`: all pairs on three losses. `diebold_mariano_by_lead.csv`: each lead against
+      persistence on pinball.
+    - `reliability.csv`, also `_by_lead`, `_by_season` and `_of_ramps`: stated against observed shares.
+    - `references.csv`, also `_by_lead` and `_by_month`.
+    - `total/`: the same tables for the farm's total.
+    - `explanations/`: the model's weights and tables in full. In `weather_sources.csv`, `weight` is a
+      source's part when all are there (0 if the fit saw too little of it), `nmae` the error of a plain power
+      curve on it alone, `nmae_combined` that of the combined wind on the same rows, and `share_of_rows` what
+      it covers, all on the rows of the fit.
+    - `plots/`: the main charts as PNG. A character that no installed font has is drawn as its code.
+
+    With reanalysis weather the score files gain a column `optimistic`, and in an audit `leaks`. In MLflow, a
+    run has its row of the leaderboard as metrics, `by_lead/...` with the lead as the step, and `by_month/...`
+    with steps that read like 202403.
     """
     folder = Path(folder)
     results = evaluate(table, farm, details or RunDetails())
     tables = {name: _marked(frame, results) for name, frame in results.tables.items()}
     summary: dict[str, Any] = {"verdict": verdict(results)}
-    summary |= {name: _records(tables[name]) for name in ("leaderboard", "by_lead")}
+    summary |= {name: json_records(tables[name]) for name in ("leaderboard", "by_lead", "by_month")}
+    summary["references"] = json_records(_marked(results.against_references, results))
+    summary["warnings"] = reference_notes(farm, table, results.against_references)
+    summary["warnings"] += restriction_notes(results.comparison, results.featured)
     if results.total:
         tables |= {f"total/{name}": _marked(frame, results) for name, frame in results.total.tables.items()}
-        summary["total"] = _records(tables["total/leaderboard"])
+        summary["total"] = json_records(tables["total/leaderboard"])
     for name, frame in results.details.explanations.items():
         tables[f"explanations/{safe_name(name)}"] = with_labels(frame)
     for name, frame in tables.items():
         write_table(frame, folder / f"{name}.csv")
 
     sections = report_sections(results)
-    write_text(folder / "report.html", render_page(results, summary["verdict"], sections))
+    write_text(
+        folder / "report.html", render_page(results, summary["verdict"], sections, summary["warnings"])
+    )
     if plots:
         from windcast.evaluation.report.plots import write_plots
 
@@ -56,7 +85,7 @@ def _marked(scores: pd.DataFrame, results: Results) -> pd.DataFrame:
     return scores
 
 
-def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+def json_records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     return [
         {
             key: None if isinstance(value, float) and not math.isfinite(value) else value

@@ -6,7 +6,7 @@ import pandas as pd
 from windcast.config.farm import Farm
 from windcast.evaluation.comparison import Comparison, compare, within_capacity
 from windcast.evaluation.slices import By, slice_rows
-from windcast.models.quantiles import level_range, share_of_range
+from windcast.postprocessing.quantiles import level_range, share_of_range
 
 RAMP_BINS = 10
 

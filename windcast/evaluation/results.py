@@ -6,9 +6,10 @@ import pandas as pd
 
 from windcast.config.farm import Farm
 from windcast.evaluation.comparison import BASELINE, Comparison, compare
-from windcast.evaluation.details import WHOLE_SERIES, RunDetails
+from windcast.evaluation.details import FED_LIVE, MEASURED_INPUTS, RIDGE_TWIN, WHOLE_SERIES, RunDetails
+from windcast.evaluation.reference_scores import reference_tables, with_scopes
 from windcast.evaluation.reliability import quantile_reliability, ramp_reliability
-from windcast.evaluation.scores import ranking, sliced_scores
+from windcast.evaluation.scores import ranking, score, sliced_scores
 from windcast.evaluation.significance import lead_tests, pair_tests
 from windcast.evaluation.slices import SLICES
 
@@ -29,14 +30,15 @@ class Results:
         return list(self.tables["leaderboard"]["recipe"])
 
     def leaks(self, recipe: str) -> bool:
-        return self.details.kind == "audit" and recipe.endswith(WHOLE_SERIES)
+        return self.details.kind == "audit" and recipe.endswith((WHOLE_SERIES, MEASURED_INPUTS))
 
     @property
     def featured(self) -> str:
         """The recipe that the report is about: the best that could run live, other than the baseline."""
         recipes = [recipe for recipe in self.ranked if recipe != BASELINE]
         if self.details.kind == "audit":
-            recipes = [recipe for recipe in recipes if recipe + WHOLE_SERIES in self.ranked]
+            endings = (WHOLE_SERIES, FED_LIVE, MEASURED_INPUTS, RIDGE_TWIN)
+            recipes = [recipe for recipe in recipes if not recipe.endswith(endings)]
         return recipes[0] if recipes else BASELINE
 
     def rows_of(self, name: str, recipe: str) -> pd.DataFrame:
@@ -46,13 +48,29 @@ class Results:
         """A recipe's row of the leaderboard."""
         return self.rows_of("leaderboard", recipe).iloc[0]
 
+    @property
+    def against_references(self) -> pd.DataFrame:
+        """A row for each reference and recipe. `scope` tells the stations' rows from the total's."""
+        scopes = {"stations": self, "total": self.total}
+        return with_scopes({name: each.tables for name, each in scopes.items() if each})
+
 
 def evaluate(table: pd.DataFrame, farm: Farm, details: RunDetails) -> Results:
     total = None
     if farm.forecast.total and len(summed := compare(table, farm, total=True)):
         total = Results(summed, details, _tables(summed))
     stations = compare(table, farm)
-    return Results(stations, details, _tables(stations), total)
+    tables = _tables(stations)
+    if details.training is not None:
+        tables["training_scores"] = _training_scores(details.training, farm)
+    return Results(stations, details, tables, total)
+
+
+def _training_scores(training: pd.DataFrame, farm: Farm) -> pd.DataFrame:
+    """Each recipe on its own rows, as recipes may split and clean their history differently."""
+    groups = training.groupby("recipe", sort=False) if len(training) else []
+    rows = [{"recipe": recipe, **score(own, farm)} for recipe, own in groups]
+    return pd.DataFrame(rows, columns=["recipe", "rows", "mae", "rmse", "mse", "nmae", "nrmse", "r2", "wape"])
 
 
 def _tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
@@ -69,4 +87,4 @@ def _tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
         tables["diebold_mariano_by_lead"] = lead_tests(comparison)
     if len(ramps := ramp_reliability(comparison)):
         tables["reliability_of_ramps"] = ramps
-    return tables
+    return tables | reference_tables(comparison)

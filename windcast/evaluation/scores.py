@@ -1,4 +1,4 @@
-"""Score tables of a backtest table. docs/scores.md defines every column.
+"""Score tables of a backtest table. `score` defines every column.
 
 The farm's total stays out of pooled scores; `total=True` scores it alone. Either way the table must hold
 the stations' rows, since they give the total its capacity.
@@ -20,7 +20,37 @@ _P_COLUMNS: dict[Metric, str] = {"pinball": "p_value", "mae": "p_value_mae"}
 
 
 def score(table: pd.DataFrame, farm: Farm, *, total: bool = False) -> dict[str, float]:
-    """All scores of a table that holds one recipe."""
+    """All scores of a table that holds one recipe.
+
+    `e` is the forecast `power` minus the actual `y`. Files hold shares (0.12) where the report writes
+    percentages. An undefined score is empty in CSV and `null` in JSON.
+
+    - `mae`, `rmse`, `bias`, `mse`: the mean of abs(e), the root of the mean of e², the mean of e, and the
+      mean of e², in the unit of `capacity`.
+    - `nmae`, `nrmse`, `nbias`: the same with each error divided by its station's capacity.
+    - `rmse_mean`, `bias_mean`, `nrmse_mean`, `nbias_mean`: the same for the column `mean`, by which energy
+      adds up.
+    - `nmae_peak`, `nrmse_peak`: `mae` and `rmse` over the largest actual, as in the TFT paper.
+    - `r2`: 1 - mean of e² / variance of y, on shares of capacity.
+    - `wape`: the sum of abs(e) over the sum of abs(y).
+    - `j`: 0.6 MAE + 0.4 WAPE, both as shares so that the unit does not tip the balance. The MAE alone if all
+      actuals are zero.
+    - `mare`, `msre`, `rmspe`: the mean of abs(e / y), the mean of (e / y)², and its root. Actuals under 5 %
+      of capacity are left out, and `rows_under_floor` counts them.
+    - `pinball`: the mean over rows and levels a of max(a (y - q), (a - 1)(y - q)), as a share of capacity.
+    - `coverage`: the share of actuals between q10 and q90, with ties at zero and capacity shared.
+      `coverage_inclusive` counts those as inside. With other quantiles, the interval runs between the levels
+      nearest to 10 % and 90 %, and `coverage_nominal` is the share that it should hold. A single level gives
+      no interval.
+    - `width`: the mean of q90 - q10, as a share of capacity.
+    - `fallback_share`: the share of rows from a fallback. They are scored like any other.
+    - `ramp_brier`: the mean of (ramp probability - outcome)² over the `ramp_rows` where both are known.
+      `ramp_brier_skill` is its skill over always stating `ramp_rate`, the share of those rows with a ramp.
+
+    Tables of several recipes add `skill_mae`, `skill_rmse` and `skill_pinball`: 1 - score / score of
+    persistence, so 0 is no better and 1 is perfect. The leaderboard adds `p_value` for pinball loss and
+    `p_value_mae` for absolute error, both against persistence.
+    """
     if "recipe" in table and table["recipe"].nunique() > 1:
         raise ValueError("The table holds several recipes. Pick one, or call leaderboard().")
     comparison = compare(table.drop(columns="recipe", errors="ignore"), farm, total)
@@ -89,6 +119,11 @@ def _recipe_scores(comparison: Comparison, recipe: str, groups: list[np.ndarray]
         }
         for rows in groups
     ]
+    if "mean" in comparison.table:
+        mean = comparison.column("mean", recipe) / comparison.capacity
+        actual = np.where(np.isnan(mean), np.nan, comparison.actual)
+        for each, rows in zip(scores, groups, strict=True):
+            each |= _mean_scores(actual[rows], mean[rows], comparison.capacity[rows])
     if {"ramp", "ramp_actual"} <= set(comparison.table.columns):
         probability = comparison.column("ramp", recipe)
         happened = np.where(np.isnan(probability), np.nan, comparison.column("ramp_actual", recipe))
@@ -118,6 +153,16 @@ def _point_scores(actual: np.ndarray, forecast: np.ndarray, capacity: np.ndarray
         "msre": metrics.msre(*shares),
         "rmspe": metrics.rmspe(*shares),
         "rows_under_floor": int(np.count_nonzero(actual < metrics.RELATIVE_FLOOR)),
+    }
+
+
+def _mean_scores(actual: np.ndarray, mean: np.ndarray, capacity: np.ndarray) -> dict[str, float]:
+    powers = (actual * capacity, mean * capacity)
+    return {
+        "rmse_mean": metrics.rmse(*powers),
+        "bias_mean": metrics.bias(*powers),
+        "nrmse_mean": metrics.rmse(actual, mean),
+        "nbias_mean": metrics.bias(actual, mean),
     }
 
 

@@ -1,14 +1,20 @@
-"""An evaluation in one sentence."""
+"""An evaluation in one sentence, and in one more for each reference."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
+from windcast.config.farm import Farm
+from windcast.config.references import variable_of
 from windcast.evaluation.comparison import BASELINE
-from windcast.evaluation.details import FED_LIVE, WHOLE_SERIES
+from windcast.evaluation.details import FED_LIVE, MEASURED_INPUTS, RIDGE_TWIN, WHOLE_SERIES
 from windcast.evaluation.results import Results
 from windcast.evaluation.significance import SIGNIFICANCE
-from windcast.evaluation.wording import counted, p_value, percent
+from windcast.evaluation.wording import counted, p_value, percent, short_of_all
+
+MOST_REFERENCES = 3
 
 
 def verdict(results: Results) -> str:
@@ -22,24 +28,70 @@ def verdict(results: Results) -> str:
     if recipe == BASELINE or math.isnan(row["skill_pinball"]):
         sentence = f"{recipe} has {error}"
     else:
-        sentence = f"{recipe} {_against_baseline(row)}, with {error}"
-    if results.leaks(recipe + WHOLE_SERIES) and recipe + WHOLE_SERIES in results.ranked:
-        claimed = results.standing(recipe + WHOLE_SERIES)["nmae"]
-        sentence += f"; decomposing the whole series first would have claimed {percent(claimed)}"
-        if recipe + FED_LIVE in results.ranked:
-            live = results.standing(recipe + FED_LIVE)["nmae"]
-            sentence += f", and that model errs by {percent(live)} when fed live"
+        standing = _standing(row["skill_pinball"], row["p_value"], BASELINE, "pinball loss")
+        sentence = f"{recipe} {standing}, with {error}"
+    if results.details.kind == "audit":
+        sentence += _claims_of_leaks(results, recipe)
     if results.details.optimistic:
         sentence += " (optimistic: the weather is a reanalysis)"
-    return sentence + "."
+    against = results.against_references
+    # A reference by station is also summed to a total; one sentence is enough.
+    featured = against[against["recipe"] == recipe].drop_duplicates("reference")
+    others = [_against_reference(row) for row in featured.head(MOST_REFERENCES).to_dict("records")]
+    return " ".join([sentence + ".", *others])
 
 
-def _against_baseline(row: pd.Series) -> str:
-    skill = row["skill_pinball"]
-    size = f"{percent(abs(skill))} {'less' if skill >= 0 else 'more'} pinball loss"
-    if math.isnan(row["p_value"]):
-        return f"has {size} than {BASELINE}, on too few origins to rule out chance"
-    evidence = f"({size}, {p_value(row['p_value'], named=True)})"
-    if row["p_value"] >= SIGNIFICANCE:
-        return f"cannot be told apart from {BASELINE} {evidence}"
-    return f"{'beats' if skill > 0 else 'is worse than'} {BASELINE} {evidence}"
+def _claims_of_leaks(results: Results, recipe: str) -> str:
+    clauses = {
+        WHOLE_SERIES: "; decomposing the whole series first would have claimed {}",
+        RIDGE_TWIN + WHOLE_SERIES: " (its ridge twin {})",
+        FED_LIVE: ", and that model errs by {} when fed live",
+        MEASURED_INPUTS: "; inputs measured at the time to forecast would have claimed {}",
+        RIDGE_TWIN + MEASURED_INPUTS: " (its ridge twin {})",
+    }
+    return "".join(
+        clause.format(percent(results.standing(recipe + ending)["nmae"]))
+        for ending, clause in clauses.items()
+        if recipe + ending in results.ranked
+    )
+
+
+def _against_reference(row: Mapping[Any, Any]) -> str:
+    """By pinball loss where the two share more than the median, else by absolute error."""
+    metric, loss = (
+        ("pinball", "pinball loss") if row["levels"] not in ("", "q50") else ("mae", "absolute error")
+    )
+    rival = f"the reference {row['reference']}"
+    standing = _standing(row[f"skill_{metric}"], row[f"p_value_{metric}"], rival, loss)
+    return f"{'Its total' if row['scope'] == 'total' else 'It'} {standing}."
+
+
+def reference_notes(farm: Farm, table: pd.DataFrame, against: pd.DataFrame) -> list[str]:
+    """What keeps the references in the table from being scored in full."""
+    notes = []
+    for name, source in farm.references.items():
+        rows, start = against[against["reference"] == name], f"The reference {name!r}"
+        if rows.empty:
+            if variable_of(name) in table:
+                notes.append(f"{start} is not scored: no row has both its forecast and a measurement.")
+            continue
+        if (share := rows["share"].iloc[0]) < 1:
+            notes.append(
+                f"{start} was known at our origin for {short_of_all(share)} of the scored rows."
+                " It is compared on those alone; our other scores use all rows."
+            )
+        if source.quantiles and not source.quantiles.keys() & set(farm.forecast.quantiles):
+            notes.append(f"{start} has none of our quantile levels. Add its own to 'forecast.quantiles'.")
+    return notes
+
+
+def _standing(skill: float, chance: float, rival: str, loss: str) -> str:
+    if math.isnan(skill):
+        return f"is compared with {rival}, which has no {loss}"
+    size = f"{percent(abs(skill))} {'less' if skill >= 0 else 'more'} {loss}"
+    if math.isnan(chance):
+        return f"has {size} than {rival}, on too few origins to rule out chance"
+    evidence = f"({size}, {p_value(chance, named=True)})"
+    if chance >= SIGNIFICANCE:
+        return f"cannot be told apart from {rival} {evidence}"
+    return f"{'beats' if skill > 0 else 'is worse than'} {rival} {evidence}"

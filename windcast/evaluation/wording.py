@@ -12,6 +12,11 @@ def percent(share: float, digits: int = 1) -> str:
     return f"{100 * share:z,.{digits}f} %" if math.isfinite(share) else UNDEFINED
 
 
+def short_of_all(share: float) -> str:
+    """A share under one, rounded down so that it never reads as 100 %."""
+    return percent(math.floor(round(1000 * share, 6)) / 1000)
+
+
 def number(value: object) -> str:
     """A number to about four digits; anything else as text."""
     if value is None or value is pd.NA or value is pd.NaT:

@@ -1,31 +1,35 @@
 """Builds a model's inputs from the as-of view: one path for training, backtests and live forecasts."""
 
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from windcast._support.plugins import load_plugin
 from windcast.config import Recipe
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.grid import Grid
 from windcast.data.truth import targets
-from windcast.models.components import Components
-from windcast.models.features._base import Channels, Feature
-from windcast.models.features.history import History
-from windcast.models.inputs import Inputs, Samples
-from windcast.models.scaling import Scale, apply_scale, fit_scale
-from windcast.models.selection import select_channels
-from windcast.plugins import load_plugin
+from windcast.data.weather.combination import Combination, CombinedRuns
+from windcast.data.weather.runs import Runs, sources_of
+from windcast.features.components import Components
+from windcast.features.groups._base import Channels, Feature
+from windcast.features.groups.history import History
+from windcast.features.inputs import Inputs, Samples
+from windcast.features.scaling import Scale, apply_scale, fit_scale
+from windcast.features.selection import select_channels
+from windcast.features.source_weights import fit_combination
 
-STANDARD_FEATURES = ("history", "weather", "power-curve", "time-of-day")
+STANDARD_FEATURES = ("history", "weather", "power-curve", "reference", "time-of-day")
 STATIC_NAMES = ("mean_power", "power_spread")
 FITTING_ORIGINS = 4000  # enough to fix scales and curves
 
 
 def feature_class(name: str) -> type[Feature]:
-    return load_plugin("windcast.models.features", name, "feature").FEATURE
+    return load_plugin("windcast.features.groups", name, "feature").FEATURE
 
 
 class InputBuilder:
@@ -45,6 +49,9 @@ class InputBuilder:
         self.static = [0.0] * len(STATIC_NAMES)
         self.selection: pd.DataFrame | None = None  # the tests of stepwise selection, after `fit`
         self.place = (0, 1)  # this station's number among those that share the model, and their count
+        self.combination: Combination | None = (
+            None  # of the weather sources, after `fit`; older models have none
+        )
 
     @property
     def history(self) -> History:
@@ -53,11 +60,18 @@ class InputBuilder:
         return feature
 
     def view(self, data: FarmData, origins: np.ndarray) -> AsOf:
+        learned = self.combination or Combination()
+        if self.uses_weather and (learned.names or len(data.farm.weather_sources) > 1):
+            weather: dict[str, Runs] = {
+                site: CombinedRuns(sources_of(data.farm, runs), data.grid.step, data.grid.offset, learned)
+                for site, runs in data.weather.items()
+            }
+            data = replace(data, weather=weather)
         return AsOf(data, self.station, origins, self.recipe.cleaning.fill)
 
     def fit(self, data: FarmData, origins: np.ndarray, stop: int) -> None:
         """Learn limits, curves and scales from training origins, with targets before step `stop`."""
-        view = self.view(data, origins[:: -(-len(origins) // FITTING_ORIGINS)])
+        view = self._fitting_view(data, origins, stop)
         target = self._target(data, view, stop)
         self.static = [float(np.nanmean(target)), float(np.nanstd(target))]
         for feature in self.features.values():
@@ -77,7 +91,7 @@ class InputBuilder:
 
     def refit(self, data: FarmData, origins: np.ndarray, stop: int) -> None:
         """Let the features learn from all history, before the model does."""
-        view = self.view(data, origins[:: -(-len(origins) // FITTING_ORIGINS)])
+        view = self._fitting_view(data, origins, stop)
         target = self._target(data, view, stop)
         for feature in self.features.values():
             feature.refit(view, target)
@@ -117,19 +131,30 @@ class InputBuilder:
             (origins[:, None] + np.arange(1, data.grid.leads + 1))[known], return_inverse=True
         )
         parts = np.full((*target.shape, len(self.components.names)), np.nan)
-        parts[known] = self.components.tails(self.view(data, ends), 1, self.power)[place, 0]
+        parts[known] = self.components.tails(self.view(data, ends + data.delay_steps), 1, self.power)[
+            place, 0
+        ]
         parts[..., -1] += target - parts.sum(-1)  # the residual takes what outlier limits removed
         return Samples(self.inputs(data, origins), target, parts)
 
     def state(self) -> dict[str, Any]:
         features = {name: feature.state for name, feature in self.features.items()}
-        return {"features": features, "scales": self.scales, "static": self.static, "place": self.place}
+        state = {"features": features, "scales": self.scales, "static": self.static, "place": self.place}
+        return state | {"combination": self.combination and asdict(self.combination)}
 
     def restore(self, state: dict[str, Any]) -> None:
         self.features = {
             name: feature_class(name)(self.recipe, kept) for name, kept in state["features"].items()
         }
         self.scales, self.static, self.place = state["scales"], state["static"], tuple(state["place"])
+        self.combination = Combination(**state["combination"]) if state.get("combination") else None
+
+    def _fitting_view(self, data: FarmData, origins: np.ndarray, stop: int) -> AsOf:
+        """Learns how to combine the weather sources first, as every feature reads their combined wind."""
+        origins = origins[:: -(-len(origins) // FITTING_ORIGINS)]
+        if self.uses_weather:
+            self.combination = fit_combination(data, self.station, origins, stop, self.combination)
+        return self.view(data, origins)
 
     def _target(self, data: FarmData, view: AsOf, stop: int) -> np.ndarray:
         target = targets(data, self.station, view.origins, stop)

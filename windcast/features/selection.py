@@ -1,13 +1,16 @@
-"""Bidirectional stepwise regression, and the choice of measured channels by it."""
+"""Bidirectional stepwise regression on statsmodels' OLS, and the choice of measured channels by it."""
 
 from collections.abc import Collection, Mapping
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import fdtrc
+from scipy.linalg import orth
 
-from windcast.models.features._base import Channels
+from windcast.features.groups._base import Channels
+
+if TYPE_CHECKING:
+    from statsmodels.regression.linear_model import RegressionResults
 
 SIGNIFICANCE = 0.05
 Criterion = Literal["p", "aic"]
@@ -20,22 +23,25 @@ class _Regressions:
         self.response, self.candidates = response, candidates
         self.fixed = np.column_stack([np.ones(len(response)), fixed])
 
-    def _fit(self, names: Collection[str]) -> tuple[float, int]:
-        """The residual sum of squares and the rank."""
+    def _fit(self, names: Collection[str]) -> "RegressionResults":
+        from statsmodels.regression.linear_model import OLS  # takes a second
+
         design = np.column_stack([self.fixed, *(self.candidates[name] for name in sorted(names))])
-        weights, _, rank, _ = np.linalg.lstsq(design, self.response, rcond=1e-9)
-        squares = np.square(self.response - design @ weights).sum()
-        # An exact fit leaves only rounding, which nothing may be found to explain.
-        return max(float(squares), 1e-20 * len(design)), int(rank)
+        # OLS alone would count a copy in another unit as a new column, for the rounding in it.
+        return OLS(self.response, orth(design, rcond=1e-9), hasconst=True).fit()
 
     def worth(self, name: str, others: Collection[str]) -> tuple[float, float, float]:
         """F, its p-value and the change in AIC when `name` joins `others`; NaN if it adds no new column."""
-        (without, lesser), (squares, rank) = self._fit(others), self._fit({*others, name})
-        added, free = rank - lesser, len(self.response) - rank
-        if added < 1 or free < 1:
+        smaller, larger = self._fit(others), self._fit({*others, name})
+        added = smaller.df_resid - larger.df_resid
+        if added < 1 or larger.df_resid < 1:
             return np.nan, np.nan, np.nan
-        f = max(without - squares, 0.0) / added / (squares / free)
-        return f, float(fdtrc(added, free, f)), len(self.response) * np.log(squares / without) + 2 * added
+        # An exact fit leaves only rounding, which nothing may be found to explain.
+        if smaller.ssr < 1e-20 * smaller.nobs:
+            return 0.0, 1.0, 2 * added
+        with np.errstate(divide="ignore"):
+            f, p_value, _ = larger.compare_f_test(smaller)
+            return f, p_value, larger.aic - smaller.aic
 
     def table(self, chosen: Collection[str]) -> pd.DataFrame:
         rows = [self.worth(name, set(chosen) - {name}) for name in self.candidates]

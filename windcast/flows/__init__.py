@@ -1,5 +1,5 @@
-"""Prefect flows, and the servers and workers that run them."""
+"""Prefect flows and deployments."""
 
-from windcast import telemetry
+from windcast._support import telemetry
 
 telemetry.switch_off()

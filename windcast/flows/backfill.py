@@ -7,23 +7,28 @@ from typing import Any
 
 from prefect import flow
 
+from windcast._support.credentials import redact
+from windcast._support.progress import announce
 from windcast.config import Farm, Recipe
 from windcast.config.recipe import Cleaning
-from windcast.credentials import redact
 from windcast.data.findings import Validation
+from windcast.data.weather.open_meteo.fetching import fetch_history
 from windcast.errors import ConfigError, TooLittleDataError, WindcastError
+from windcast.flows.outcomes import time_limit
 from windcast.flows.pipeline import Pipeline
-from windcast.flows.plans import BacktestPlan
-from windcast.flows.recovery import farm_turn
-from windcast.flows.request import Request
-from windcast.flows.runners import current_runner, task_runner
-from windcast.flows.stages import Stages
+from windcast.flows.plans.periods import BacktestPlan
+from windcast.flows.plans.request import Request
+from windcast.forecasting.forecaster import Forecaster
 from windcast.operations import partitions as parts
 from windcast.operations.partitions import Partition, Selection, plan_partitions
-from windcast.progress import announce
+from windcast.runtime.deadlines import deadline
+from windcast.runtime.recovery import farm_lock
+from windcast.runtime.runners import current_runner, task_runner
+from windcast.runtime.stages import Stages
 from windcast.storage.store import Store
 from windcast.tasks.placement import CPU, log
 from windcast.tasks.preprocessing import PreprocessingJob, preprocessing
+from windcast.tasks.training import model_folder
 from windcast.tasks.validation import REPORT, ValidationJob, validation
 
 SPARE_THREADS = 1  # keeps the workers fed while another partition writes to MLflow
@@ -46,21 +51,22 @@ def backfill(
     stop: str | None = None,
     force: bool = False,
     dry_run: bool = False,
+    stations: list[str] | None = None,
 ) -> dict[str, Any]:
     """Retrain and forecast past periods. Seasons are winter, spring, summer and autumn; times are ISO."""
     farm, recipes = request.resolve()
     if len(recipes) > 1:
         raise ConfigError("backfill takes one recipe. To compare several, use `windcast backtest`.")
     selection = Selection.parse(farm, seasons or [], years or [], start, stop)
-    with farm_turn(farm):
-        partitions = plan_partitions(farm, recipes[0], request.stations, selection, force)
+    with deadline(time_limit("backfill", request)), farm_lock(farm):
+        unfetched = [] if dry_run else fetch_history(farm)
+        partitions = plan_partitions(farm, recipes[0], stations or request.stations, selection, force)
         if not dry_run and any(partition.status == parts.PENDING for partition in partitions):
             _Backfill(farm, recipes[0], Stages(quiet=True)).run(partitions)
     for each in partitions:
         log(f"{each.station}, {each.season} {each.year}: {each.status}. {each.detail}")
-    result: dict[str, Any] = parts.summary(farm, recipes[0], partitions, dry_run) | {
-        "warnings": current_runner().warnings
-    }
+    result = parts.summary(farm, recipes[0], partitions, dry_run)
+    result["warnings"] = unfetched + current_runner().warnings
     if failed := result["counts"].get(parts.FAILED):
         raise PartitionsFailed(f"{failed} of {len(partitions)} partitions failed.", result)
     if not dry_run and set(result["counts"]) == {parts.TOO_LITTLE_DATA}:
@@ -95,12 +101,10 @@ class _Backfill:
     def _run_common_stages(self) -> Validation:
         store = Store.default()
         [validated] = self.stages.run(validation, [ValidationJob(store, self.farm, None)])
-        jobs = [
-            PreprocessingJob(store, self.farm, validated, each) for each in (Cleaning(), self.recipe.cleaning)
-        ]
-        self.stages.settled.update(
-            {ref.name: ref for ref in (validated, *self.stages.run(preprocessing, jobs))}
-        )
+        cleanings = (Cleaning(), self.recipe.cleaning)
+        jobs = [PreprocessingJob(store, self.farm, validated, cleaning) for cleaning in cleanings]
+        prepared = self.stages.run(preprocessing, jobs)
+        self.stages.settled.update({ref.name: ref for ref in (validated, *prepared)})
         return Validation.load(store.folder(validated) / REPORT)
 
     def _batches(self, partitions: list[Partition], report: Validation) -> list[list[Partition]]:
@@ -112,6 +116,12 @@ class _Backfill:
                 batches.setdefault((each.start, None if together else each.station), []).append(each)
         return [batch for batch in batches.values() if any(each.status == parts.PENDING for each in batch)]
 
+    def _neighbours(self, pipeline: Pipeline, station: str) -> list[str]:
+        if self.recipe.scope == "farm":  # its fingerprint covers every station
+            return []
+        [fit] = (ref for unit in pipeline.units if station in unit.stations for ref in unit.trained.values())
+        return Forecaster.load(model_folder(pipeline.store.folder(fit), station)).neighbours
+
     def _run_batch(self, batch: list[Partition]) -> None:
         first, pipeline = batch[0], None
         try:
@@ -122,7 +132,8 @@ class _Backfill:
                 for each in batch:
                     run_id = pipeline.log.run_id(self.recipe, each.station)
                     name = f"{parts.KIND} {each.station} {each.season} {each.year}"
-                    tracker.log(run_id, tags={parts.FINGERPRINT: each.fingerprint, "mlflow.runName": name})
+                    tags = each.fingerprint_tags(self._neighbours(pipeline, each.station))
+                    tracker.log(run_id, tags=tags | {"mlflow.runName": name})
                     each.take_result(parts.DONE, tracker.client.get_run(run_id))
         except Exception as error:  # one partition's failure, whatever it is, must not stop the others
             for each in batch:

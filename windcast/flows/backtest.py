@@ -5,9 +5,9 @@ from typing import Any
 from prefect import flow
 
 from windcast.flows.pipeline import Pipeline
-from windcast.flows.plans import BacktestPlan
-from windcast.flows.request import Request
-from windcast.flows.runners import task_runner
+from windcast.flows.plans.periods import BacktestPlan
+from windcast.flows.plans.request import Request
+from windcast.runtime.runners import task_runner
 
 
 @flow(name="windcast-backtest", task_runner=task_runner(), persist_result=False)

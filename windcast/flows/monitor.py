@@ -4,44 +4,97 @@ from dataclasses import asdict
 from typing import Any
 
 from prefect import flow
-from prefect.events import emit_event
-from prefect.events.worker import EventsWorker
 
 from windcast.config import Farm
-from windcast.flows.recovery import farm_turn
-from windcast.flows.request import Request
+from windcast.flows.outcomes import Outcome, emit, report_crash, reported
+from windcast.flows.outcomes import farm_resource as farm_resource
+from windcast.flows.plans.request import Request
+from windcast.flows.scheduled import each_horizon
+from windcast.operations import webhook
 from windcast.operations.forecasting import parse_moment
-from windcast.operations.monitoring import Monitor
-from windcast.operations.notices import listed
-from windcast.storage.names import safe_name
+from windcast.operations.messages import listed
+from windcast.operations.monitoring import Monitor, StationReport
+from windcast.operations.retention import tidy
+from windcast.runtime.deadlines import current_run
+from windcast.runtime.recovery import farm_lock
+from windcast.storage.pruning import prune
+from windcast.storage.store import Store
 from windcast.tasks.placement import log
 
 ALARM = "windcast.monitor.alarm"
 STALE_DATA = "windcast.monitor.stale-data"  # an event of its own, since retraining cannot mend it
 
 
-def farm_resource(farm: Farm) -> dict[str, str]:
-    return {"prefect.resource.id": f"windcast.farm.{safe_name(farm.name)}"}
-
-
-@flow(name="windcast-monitor", persist_result=False)
+@flow(name="windcast-monitor", persist_result=False, on_crashed=[report_crash])
 def monitor(request: Request, at: str | None = None) -> dict[str, Any]:
-    """Log each station's health to MLflow, and raise an event past the farm file's limits."""
+    """Log each station's health to MLflow, and raise an event past the farm file's limits.
+
+    It covers every horizon, unless one is named. A deployment's run then applies the farm's `retention`.
+    """
+    with reported("monitor", request) as outcome:
+        result = _check(request, at, outcome)
+        if current_run().deployment_id:
+            _apply_retention(request.model_copy(update={"horizon": None}).farm())
+    return result | {"warnings": result["warnings"] + outcome.warnings}
+
+
+def _apply_retention(farm: Farm) -> None:
+    asked = farm.retention
+    with farm_lock(farm):
+        done = tidy(farm, asked.versions, asked.compact_after)
+        if asked.cache is not None:
+            done["removed_from_cache"] = len(prune(Store.default(), asked.cache))
+    if any(done.values()):
+        log(f"Retention: {done}")
+
+
+def _check(request: Request, at: str | None, outcome: Outcome) -> dict[str, Any]:
     farm = request.farm()
-    with farm_turn(farm):
+    with farm_lock(farm):
         now = parse_moment(at or "now", farm)
-        watch = Monitor(farm)
-        reports = watch.check(now, request.stations)
-        events: dict[str, dict[str, Any]] = {}
-        if alarmed := {report.station: report.breaches for report in reports if report.alarm}:
-            events[ALARM] = {"breaches": alarmed}
-        if stale := [report.station for report in reports if report.stale]:
-            events[STALE_DATA] = {"stations": stale}
-            watch.warnings.append(f"The data of {listed(stale)} is older than monitor.data_age.")
+        watches = [Monitor(each.farm()) for each in each_horizon(request)]
+        checked = {watch: watch.check(now, request.stations) for watch in watches}
+        events, warnings = _events(checked), _warnings(watches)
+        if STALE_DATA in events:
+            warnings.append(
+                f"The data of {listed(events[STALE_DATA]['stations'])} is older than monitor.data_age."
+            )
+            outcome.add(webhook.STALE, warnings[-1])
         for event, payload in events.items():
             log(f"{event}: {payload}")
-            emit_event(event, farm_resource(farm) | {"prefect.resource.name": farm.name}, payload=payload)
-        EventsWorker.instance().wait_until_empty()
-        watch.note_alarms(reports, now)
+            emit(farm, event, payload)
+        for watch, reports in checked.items():
+            watch.note_alarms(reports, now)
+            for report in (report for report in reports if report.breaches):  # also in its quiet time
+                outcome.add(
+                    webhook.ALARM, _of(watch, f"Station {report.station}: {'; '.join(report.breaches)}.")
+                )
+    first, *further = (
+        {"horizon": watch.farm.horizon_name, "stations": [asdict(report) for report in reports]}
+        for watch, reports in checked.items()
+    )
     about = {"farm": farm.name, "at": now, "alarm": ALARM in events, "events": list(events)}
-    return about | {"stations": [asdict(report) for report in reports], "warnings": watch.warnings}
+    references = [row | {"horizon": watch.farm.horizon_name} for watch in watches for row in watch.references]
+    return about | first | {"horizons": further, "references": references, "warnings": warnings}
+
+
+def _events(checked: dict[Monitor, list[StationReport]]) -> dict[str, dict[str, Any]]:
+    """One of each kind for the farm, since one retraining covers all its horizons."""
+    breaches: dict[str, list[str]] = {}
+    for watch, reports in checked.items():
+        for report in (report for report in reports if report.alarm):
+            breaches.setdefault(report.station, []).extend(_of(watch, text) for text in report.breaches)
+    stale = [report.station for report in next(iter(checked.values())) if report.stale]
+    events: dict[str, dict[str, Any]] = {ALARM: {"breaches": breaches}} if breaches else {}
+    return events | ({STALE_DATA: {"stations": stale}} if stale else {})
+
+
+def _warnings(watches: list[Monitor]) -> list[str]:
+    """What holds for the first horizon, such as a fault in the data, is said once."""
+    first, *further = watches
+    own = [_of(watch, text) for watch in further for text in watch.warnings if text not in first.warnings]
+    return first.warnings + own
+
+
+def _of(watch: Monitor, text: str) -> str:
+    return f"Horizon {watch.farm.horizon_name}: {text}" if watch.farm.horizon_name else text

@@ -14,13 +14,16 @@ from windcast.config import Farm, Recipe
 from windcast.config.recipe import Cleaning
 from windcast.data.findings import Validation
 from windcast.data.grid import Grid
+from windcast.data.periods import require_start, scoring_start
 from windcast.data.readings import choose_stations
-from windcast.flows.plans import Plan, Planner
-from windcast.flows.recovery import begin_run
+from windcast.data.weather.open_meteo.fetching import fetch_history
+from windcast.flows.plans.periods import Plan, Planner
 from windcast.flows.run_log import RunLog
-from windcast.flows.stages import Stages
-from windcast.models.fitting import station_groups
-from windcast.models.periods import require_history, scoring_start
+from windcast.forecasting.fitting import station_groups
+from windcast.forecasting.stored import ABOUT
+from windcast.operations.early_failures import record_failure
+from windcast.runtime.recovery import begin_run
+from windcast.runtime.stages import Stages
 from windcast.storage.atomic import read_json
 from windcast.storage.store import Ref, Store
 from windcast.tasks.decomposition import WINDOW_COUNTS, DecompositionJob, decomposition
@@ -37,7 +40,7 @@ from windcast.tasks.evaluation import (
 )
 from windcast.tasks.group import CHOSEN, TRIALS, SearchJob
 from windcast.tasks.preprocessing import PreprocessingJob, preprocessing
-from windcast.tasks.training import TrainingJob, explanation_folder, training
+from windcast.tasks.training import TrainingJob, explanation_folder, model_folder, training
 from windcast.tasks.tuning import TuningJob, tuning
 from windcast.tasks.validation import REPORT as VALIDATION_REPORT
 from windcast.tasks.validation import STATIONS, ValidationJob, validation
@@ -59,6 +62,8 @@ class Unit:
 
 
 class Pipeline:
+    is_study = False
+
     def __init__(self, farm: Farm, kind: Kind, tags: Mapping[str, str] | None = None) -> None:
         self.farm, self.kind, self.grid = farm, kind, Grid.of(farm)
         begin_run(farm)
@@ -79,8 +84,8 @@ class Pipeline:
         plan: Planner,
     ) -> Iterator[None]:
         """Run all stages. The MLflow runs stay open within the block, and fail if it does."""
-        self.stages.require_workers(recipes)
-        with self.log:
+        with self.log, self._early_failure_recorded():
+            self.stages.require_workers(recipes)
             self._validate(recipes, wanted, until)
             self._preprocess(recipes, plan)
             self._search(decomposition, DecompositionJob)
@@ -89,14 +94,25 @@ class Pipeline:
             self._evaluate(recipes)
             yield
 
+    @contextmanager
+    def _early_failure_recorded(self) -> Iterator[None]:
+        """The stations' runs start only once the data has named the stations."""
+        try:
+            yield
+        except Exception as error:
+            if self.kind == "train" and not self.log.run_ids:
+                record_failure(self.farm.name, self.farm.horizon_name, error)
+            raise
+
     def _validate(self, recipes: Sequence[Recipe], wanted: Sequence[str], until: pd.Timestamp | None) -> None:
+        unfetched = [] if self.stages.settled else fetch_history(self.farm, until)  # a backfill has fetched
         [self.validated] = self.stages.run(validation, [ValidationJob(self.store, self.farm, until)])
         folder = self.store.folder(self.validated)
         about = read_json(folder / STATIONS)
         self.stations = choose_stations(about["stations"], wanted)
         report = self.validation = Validation.load(folder / VALIDATION_REPORT).of(self.stations)
-        self.warnings = about["notes"] + report.messages("warning")
-        if self.farm.weather and self.farm.weather.reanalysis:
+        self.warnings = unfetched + about["notes"] + report.messages("warning")
+        if self.farm.optimistic:
             self.warnings.insert(0, "The weather is a reanalysis, not a forecast: every score is optimistic.")
         for recipe in recipes:
             for station in self.stations:
@@ -113,8 +129,10 @@ class Pipeline:
                 planned = plan(data, group, recipe)
                 # Searches stop where a training run at this cut-off would start scoring, so that
                 # a backtest from T and a training run until T arrive at the same model.
-                known = data.until(planned.periods[0][0] if planned.final is None else planned.final)
-                require_history(known, group, recipe)
+                known = data.until(
+                    data.known_until(planned.periods[0][0] if planned.final is None else planned.final)
+                )
+                require_start(known, group, recipe)
                 self.units.append(
                     Unit(recipe, tuple(group), prepared, planned, scoring_start(known, group, recipe))
                 )
@@ -157,13 +175,18 @@ class Pipeline:
             newest = self.store.folder(unit.trained[max(unit.trained)])
             for station in unit.stations:
                 self.log.explanation(unit.recipe, station, explanation_folder(newest, station))
+                notes = read_json(model_folder(newest, station) / ABOUT)["notes"]
+                said = [f"Station {station}: {note}" for note in notes]
+                self.warnings += [warning for warning in said if warning not in self.warnings]
 
     def _evaluate(self, recipes: Sequence[Recipe]) -> None:
         entrants = tuple(
             _entrant([u for u in self.units if u.recipe.name == recipe.name]) for recipe in recipes
         )
         notes, further = tuple(self.warnings), tuple(self.further_tables)
-        job = EvaluationJob(self.store, self.farm, self.kind, entrants, notes, self.measured, further)
+        job = EvaluationJob(
+            self.store, self.farm, self.kind, entrants, notes, self.measured, further, self.is_study
+        )
         [ref] = self.stages.run(evaluation, [job])
         self.evaluated = self.store.folder(ref)
         for recipe in recipes:
@@ -183,8 +206,9 @@ class Pipeline:
             "stations": self.stations,
             "verdict": scores["verdict"],
             "leaderboard": scores["leaderboard"],
-            "optimistic": bool(self.farm.weather and self.farm.weather.reanalysis),
-            "warnings": self.warnings + self.stages.warnings,
+            "references": scores.get("references", []),
+            "optimistic": self.farm.optimistic,
+            "warnings": self.warnings + scores.get("warnings", []) + self.stages.warnings,
             "tasks": self.stages.summary(),
             "report": str(folder / REPORT),
             "forecasts": str(folder / FORECASTS),
@@ -196,15 +220,11 @@ class Pipeline:
 
 def _entrant(units: list[Unit]) -> Entrant:
     """All units of one recipe. They have the same number of periods."""
-    by_unit = [
-        [
-            [Replay(station, start, stop, unit.trained[start]) for station in unit.stations]
-            for start, stop in unit.plan.periods
-        ]
-        for unit in units
-    ]
-    periods = tuple(
-        tuple(replay for group in groups for replay in group) for groups in zip(*by_unit, strict=True)
-    )
+    replays: dict[int, list[Replay]] = {}
+    for unit in units:
+        for number, (start, stop) in enumerate(unit.plan.periods):
+            own = [Replay(station, start, stop, unit.trained[start]) for station in unit.stations]
+            replays.setdefault(number, []).extend(own)
+    periods = tuple(map(tuple, replays.values()))
     searches = {station: tuple(unit.searches) for unit in units for station in unit.stations}
     return Entrant(units[0].recipe.name, units[0].prepared, periods, searches)

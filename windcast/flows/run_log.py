@@ -10,13 +10,15 @@ from windcast import __version__
 from windcast.config import Farm, Recipe
 from windcast.data.findings import Validation
 from windcast.evaluation.comparison import BASELINE
-from windcast.models.explanation import Explanation
+from windcast.evaluation.reference_scores import reference_metrics
+from windcast.forecasting.explanation import Explanation
 from windcast.models.registry import with_model_defaults
 from windcast.storage.atomic import read_json
 from windcast.tasks.evaluation import REPORT, SUMMARY
 from windcast.tracking.runs import Tracker
 
 _BY_LEAD = ("mae", "rmse", "nmae", "nrmse", "pinball", "coverage", "skill_mae", "skill_rmse", "skill_pinball")
+_BY_MONTH = ("nbias", "nbias_mean", "nrmse", "nrmse_mean")  # at steps that read like 202403
 
 
 class RunLog:
@@ -25,7 +27,7 @@ class RunLog:
         self.tags = {"windcast.version": __version__, "mlflow.source.name": "windcast", **tags}
         if farm.horizon_name:
             self.tags["windcast.horizon"] = farm.horizon_name
-        if farm.weather and farm.weather.reanalysis:
+        if farm.optimistic:
             self.tags["windcast.optimistic"] = "true"
         self.run_ids: dict[tuple[str, str], str] = {}
 
@@ -94,6 +96,17 @@ class RunLog:
         metrics |= {f"persistence/{key}": board.get(BASELINE, {}).get(key) for key in _BY_LEAD[:5]}
         leads = [row for row in summary["by_lead"] if row["recipe"] == recipe.name]
         metrics |= {f"by_lead/{key}": {row["lead"]: row.get(key) for row in leads} for key in _BY_LEAD}
+        months = [row for row in summary["by_month"] if row["recipe"] == recipe.name]
+        metrics |= {
+            f"by_month/{key}": {int(row["month"].replace("-", "")): row.get(key) for row in months}
+            for key in _BY_MONTH
+        }
+        against = summary["references"]
+        if farm_folder != folder and self.farm.references:
+            against += [
+                row for row in read_json(farm_folder / SUMMARY)["references"] if row["scope"] == "total"
+            ]
+        metrics |= reference_metrics(row for row in against if row["recipe"] == recipe.name)
         self.tracker.log(run_id, metrics=metrics, tags={"mlflow.note.content": summary["verdict"]})
         self.tracker.log_folder(run_id, folder)
         if farm_folder != folder:

@@ -1,48 +1,115 @@
 """The flows that schedules start. Each covers all horizons of the farm file, unless one is named."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 from prefect import flow
 from prefect.logging import get_run_logger
+from prefect.runtime import flow_run
 
+from windcast._support.credentials import redact
+from windcast.config import Farm
+from windcast.data.grid import Grid
 from windcast.data.writing import write_table
-from windcast.flows.recovery import claim_run
-from windcast.flows.request import Request
-from windcast.operations.forecasting import live_forecast
+from windcast.errors import InputError
+from windcast.flows.outcomes import Outcome, addressee, emit, report_crash, reported
+from windcast.flows.plans.request import Request
+from windcast.operations import webhook
+from windcast.operations.delivery import deliver
+from windcast.operations.early_failures import failure_recorded, record_failure
+from windcast.operations.forecasting import LiveForecast, live_forecast
+from windcast.runtime.deadlines import current_run
+from windcast.runtime.recovery import claim_run
 from windcast.storage.names import safe_name
 
+DEGRADED = "windcast.forecast.degraded"
 
-def _each_horizon(request: Request) -> list[Request]:
+
+def deployment_name(farm: Farm) -> str:
+    """FARM, or FARM.HORIZON. A safe name has no dot, so no two farms share one."""
+    return ".".join(safe_name(part) for part in (farm.name, farm.horizon_name) if part)
+
+
+def each_horizon(request: Request) -> list[Request]:
     further = [] if request.horizon else list(request.farm().horizons)
     return [request, *(request.model_copy(update={"horizon": name}) for name in further)]
 
 
-@flow(name="windcast-retrain", persist_result=False)
+@flow(name="windcast-retrain", persist_result=False, on_crashed=[report_crash])
 def retrain(request: Request) -> None:
     """Train on the newest data, and promote what earns it."""
-    claim_run(request.farm())
-    from windcast.flows.train import train  # seconds of imports that a forecast is spared
+    with reported("retrain", request):
+        try:
+            claim_run(request.farm())
+        except InputError as error:
+            if farm_name := addressee(current_run(), request)[0]:
+                record_failure(farm_name, request.horizon, error)
+            raise
+        from windcast.flows.train import train  # seconds of imports that a forecast is spared
 
-    for each in _each_horizon(request):
-        for model in train(each)["models"]:
-            standing = "is the champion" if model["champion"] else "was not promoted"
-            get_run_logger().info("%s %s: %s.", model["uri"], standing, model["reason"])
+        for each in each_horizon(request):
+            with failure_recorded(each.farm()):
+                each.resolve()
+            for model in train(each)["models"]:
+                standing = "is the champion" if model["champion"] else "was not promoted"
+                get_run_logger().info("%s %s: %s.", model["uri"], standing, model["reason"])
 
 
-@flow(name="windcast-forecast", persist_result=False)
-def forecast(request: Request, folder: str | None = None) -> None:
-    """Forecast from the wall clock, so that stale data shows. `folder` gets the newest table as CSV.
+@flow(name="windcast-forecast", persist_result=False, on_crashed=[report_crash])
+def forecast(request: Request, folder: str | None = None, further_horizons: bool = True) -> None:
+    """Forecast from the time that the run was scheduled for, so that stale data shows, and deliver it.
 
+    `folder` gets the newest table as CSV. `further_horizons` is false where they have their own deployments.
     It only reads models, so it does not wait for the farm's other runs.
     """
-    claim_run(request.farm())
-    for each in _each_horizon(request):
+    with reported("forecast", request) as outcome:
+        claim_run(request.farm())
+        _issue_all(each_horizon(request) if further_horizons else [request], folder, outcome)
+
+
+def _issue_all(requests: list[Request], folder: str | None, outcome: Outcome) -> None:
+    failures: list[Exception] = []
+    for each in requests:
         farm = each.farm()
-        live = live_forecast(farm, pd.Timestamp.now(farm.timezone), each.stations)
+        for moment in _moments_due(farm, pd.Timestamp(flow_run.scheduled_start_time)):
+            try:
+                _issue(farm, moment, each.stations, folder, outcome)
+            except Exception as error:  # the other horizons and origins are still due
+                get_run_logger().error("%s", redact(str(error)))
+                failures.append(error)
+    if failures:
+        raise failures[0]
+
+
+def _moments_due(farm: Farm, scheduled: pd.Timestamp) -> Iterator[pd.Timestamp]:
+    """A late run also forecasts the newest origin, whose own run it may have caused to be cancelled."""
+    yield scheduled.tz_convert(farm.timezone)
+    grid, now = Grid.of(farm), pd.Timestamp.now(farm.timezone)
+    if grid.last_scheduled(grid.floor(now)) > grid.floor(scheduled):
+        yield now
+
+
+def _issue(
+    farm: Farm, moment: pd.Timestamp, stations: list[str], folder: str | None, outcome: Outcome
+) -> None:
+    live, logger = live_forecast(farm, moment, stations), get_run_logger()
+    logger.info("Issued %d rows from %s.", len(live.table), live.origin)
+    try:
+        for record in deliver(farm, live):
+            logger.info("Delivered %s.", record["to"])
+    finally:
         for warning in live.warnings:
-            get_run_logger().warning("%s", warning)
-        get_run_logger().info("Issued %d rows from %s.", len(live.table), live.origin)
+            logger.warning("%s", warning)
         if folder:
-            name = ".".join(safe_name(part) for part in (farm.name, farm.horizon_name) if part)
-            write_table(live.table, Path(folder, f"{name}.csv"))
+            write_table(live.table, Path(folder, f"{deployment_name(farm)}.csv"))
+        if live.degraded:
+            _note_degraded(live, outcome)
+
+
+def _note_degraded(live: LiveForecast, outcome: Outcome) -> None:
+    outcome.fell_back |= live.fell_back
+    for reason in live.degraded:
+        outcome.add(webhook.STALE if reason.startswith("stale") else webhook.DEGRADED, *live.warnings)
+    about = {"horizon": live.farm.horizon_name, "origin": live.origin.isoformat(), "reasons": live.degraded}
+    emit(live.farm, DEGRADED, about | {"warnings": [redact(warning) for warning in live.warnings[:20]]})

@@ -9,10 +9,10 @@ from prefect import Task, flow
 from windcast.config import Farm, Recipe
 from windcast.errors import WindcastError
 from windcast.flows.pipeline import Pipeline
-from windcast.flows.plans import BacktestPlan, Planner
-from windcast.flows.request import Request
-from windcast.flows.runners import task_runner
-from windcast.flows.study_plan import resolve_study
+from windcast.flows.plans.periods import BacktestPlan, Planner
+from windcast.flows.plans.request import Request
+from windcast.flows.plans.study import resolve_study
+from windcast.runtime.runners import task_runner
 from windcast.tasks.group import SearchJob
 from windcast.tuning.entrants import Entrants
 from windcast.tuning.settings import NO_SEARCH, scaled
@@ -31,6 +31,8 @@ def study(
 
 
 class _StudyPipeline(Pipeline):
+    is_study = True
+
     def __init__(self, farm: Farm, entrants: Entrants) -> None:
         super().__init__(farm, "backtest", {"windcast.study": entrants.study})
         self.entrants = entrants
@@ -42,11 +44,11 @@ class _StudyPipeline(Pipeline):
         def stage(names: list[str]) -> None:
             preprocess([recipe for recipe in recipes if recipe.name in names], plan)
 
-        self._outlive(stage)
+        self._run_dropping_failures(stage)
 
     def _search(self, task: Task, job: type[SearchJob]) -> None:
         search = partial(super()._search, task, job)
-        self._outlive(lambda names: search())
+        self._run_dropping_failures(lambda names: search())
 
     def _train(self) -> None:
         centre, train = self.entrants.recipes[0].name, super()._train
@@ -60,13 +62,13 @@ class _StudyPipeline(Pipeline):
                     unit.recipe = scaled(tuned[unit.stations], *move).with_values(NO_SEARCH | {"name": name})
             train()
 
-        self._outlive(stage)
+        self._run_dropping_failures(stage)
 
     def _evaluate(self, recipes: Sequence[Recipe]) -> None:
         self.warnings[:0] = [f"{name} failed and is left out: {error}" for name, error in self.failed.items()]
         super()._evaluate([recipe for recipe in recipes if recipe.name not in self.failed])
 
-    def _outlive(self, stage: Callable[[list[str]], None]) -> None:
+    def _run_dropping_failures(self, stage: Callable[[list[str]], None]) -> None:
         """Run a stage for all entrants; if that fails, for each alone, where finished jobs are cached."""
         names = [recipe.name for recipe in self.entrants.recipes if recipe.name not in self.failed]
         everyone = list(self.units)

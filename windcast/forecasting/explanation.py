@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from windcast.data.dataset import FarmData
-from windcast.models.forecaster import Forecaster
-from windcast.models.periods import usable_origins
+from windcast.data.periods import usable_origins
+from windcast.features.input_names import in_words
+from windcast.features.source_weights import source_table
+from windcast.forecasting.forecaster import Forecaster
 from windcast.storage.atomic import read_json, write_json
 
 RECENT_ORIGINS = 64
@@ -29,12 +31,19 @@ class Explanation:
         tables = model.explain(builder.inputs(data, origins if len(origins) else np.array([stop])))
         if builder.selection is not None:
             tables = {"stepwise_selection": builder.selection} | tables
+        if builder.combination is not None and builder.combination.sources:
+            tables = {"weather_sources": source_table(builder.combination, data.farm)} | tables
         if blend := forecaster.blend:
             names = [forecaster.recipe.model.name, *blend.members]
             tables["blend_weights"] = pd.DataFrame({"name": names, "weight": blend.weights.mean(axis=0)})
             for name, member in blend.members.items():
                 inputs = member.builder.inputs(data, np.array([stop]))
                 tables |= {f"{name}_{key}": table for key, table in member.model.explain(inputs).items()}
+        tables |= {
+            key: table.assign(name=table["name"].map(in_words))
+            for key, table in tables.items()
+            if key.endswith(("importances", "_variables"))
+        }
         components = None
         if (parts := builder.components) is not None:
             values = parts.tails(builder.view(data, np.array([stop])), parts.window, builder.power)[0]

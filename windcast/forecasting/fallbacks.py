@@ -1,4 +1,4 @@
-"""The simple members that step in when the model's inputs are missing."""
+"""The ladder of fallbacks: what answers when a model's inputs, or the model itself, are missing."""
 
 from datetime import timedelta
 
@@ -14,12 +14,23 @@ MODEL, STALE, HISTORY_ONLY, WEATHER_ONLY, CLIMATOLOGY = SOURCES = (
     "weather_only",
     "climatology",
 )
+PERSISTENCE = "persistence"
 TREES = "wind-trees"
 LAST_READING_HELPS = timedelta(hours=12)  # beyond this, the last reading says less than climatology
 
 
-def standby_recipes(recipe: Recipe, with_weather: bool) -> dict[str, Recipe]:
-    """A ridge regression serves one station; trees tell apart several that share a standby."""
+def baseline_recipe(name: str) -> Recipe:
+    return Recipe.model_validate({"name": name, "model": {"name": name}})
+
+
+def baselines_in_order(view: AsOf) -> tuple[str, ...]:
+    """For an origin without any model: persistence while the last reading bears on the whole horizon."""
+    helps = not view.in_outage[0] and view.grid.leads <= view.grid.steps_in(LAST_READING_HELPS)
+    return (PERSISTENCE, CLIMATOLOGY) if helps else (CLIMATOLOGY,)
+
+
+def fallback_recipes(recipe: Recipe, with_weather: bool) -> dict[str, Recipe]:
+    """A ridge regression serves one station; trees tell apart several that share a fallback."""
 
     def simple(name: str, model: str, **own: object) -> Recipe:
         features = {"lookback": min(6, recipe.features.lookback), "covariates": [], "max_windows": 4000}

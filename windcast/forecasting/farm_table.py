@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from windcast.data.dataset import FarmData
-from windcast.models.forecaster import Forecaster
-from windcast.models.periods import require_distinct_total
-from windcast.models.totals import Total
+from windcast.data.periods import require_distinct_total
+from windcast.forecasting.forecaster import Forecaster
+from windcast.forecasting.totals import Total
+
+NOTES = "notes"  # in the `attrs` of a live table: by station, what its last forecast has to say
 
 
 def farm_table(
@@ -29,4 +31,7 @@ def farm_table(
         total = Total(data, list(forecasters.values()))
         forecasts.append(total.forecast([each.at(shared) for each in forecasts]))
     tables = [each.table(data) if recipe is None else each.scored_table(data, recipe) for each in forecasts]
-    return pd.concat(tables, ignore_index=True)
+    table = pd.concat(tables, ignore_index=True)
+    if recipe is None and (notes := {each.station: each.notes for each in forecasts if each.notes}):
+        table.attrs[NOTES] = notes
+    return table

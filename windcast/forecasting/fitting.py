@@ -7,21 +7,27 @@ from contextlib import suppress
 import numpy as np
 
 from windcast.config import Recipe
+from windcast.config.references import input_sources
 from windcast.data.dataset import FarmData
+from windcast.data.periods import has_wind, is_young, require_start, split_periods
 from windcast.errors import TooLittleDataError
+from windcast.features.inputs import Inputs, Samples
+from windcast.forecasting.blend.fitting import fit_blends, shares_inputs
+from windcast.forecasting.fallbacks import CLIMATOLOGY, PERSISTENCE, fallback_recipes
+from windcast.forecasting.forecaster import Forecaster
+from windcast.forecasting.held_out import held_out_actuals, held_out_counts
+from windcast.forecasting.notes import about_history
+from windcast.forecasting.predictor import Predictor, model_for, model_levels
+from windcast.forecasting.training_set import TrainingSet, free_history
+from windcast.forecasting.young import FEW_HORIZONS, lean_on_curve, persistence_spread, young_forecaster
 from windcast.models.base import FitContext, Model
-from windcast.models.blend_fitting import fit_blends, shares_inputs
-from windcast.models.error_spread import ErrorSpread
-from windcast.models.forecaster import Forecaster
-from windcast.models.held_out import held_out_actuals, held_out_tallies
-from windcast.models.inputs import Samples
-from windcast.models.periods import split_periods
-from windcast.models.predictor import Predictor, model_for, model_levels
-from windcast.models.standby import CLIMATOLOGY, standby_recipes
-from windcast.models.training_set import TrainingSet
+from windcast.postprocessing.error_regression import ErrorRegression
+from windcast.postprocessing.error_spread import ErrorSpread
+from windcast.postprocessing.storms import fit_cut_out
 
 Entry = tuple[TrainingSet, Model]
 MAIN = None  # the key of the recipe's own model among its members
+REGRESSED_CELLS = 40_000  # origins times leads that a regression of errors is fitted on
 
 
 def station_groups(stations: Sequence[str], recipe: Recipe) -> list[list[str]]:
@@ -33,8 +39,30 @@ def fit_forecasters(
     data: FarmData, stations: Sequence[str], recipe: Recipe, until: int, context: FitContext | None = None
 ) -> dict[str, Forecaster]:
     """One forecaster for each of a group of stations, from the measurements known at origin `until`."""
-    context = context or FitContext()
-    periods = split_periods(data, stations, recipe, until)
+    free, availabilities = free_history(data, stations, recipe, until)
+    stop, young = data.known_until(until), all(is_young(free, station, recipe) for station in stations)
+    forecasters = None
+    if not (young and (recipe.curve_prior or any(has_wind(free, station, recipe) for station in stations))):
+        try:
+            forecasters = _fit_recipe(free, stations, recipe, stop, context or FitContext())
+        except TooLittleDataError:
+            if not young:
+                raise
+    if forecasters is None:
+        require_start(free, stations, recipe)
+        forecasters = {station: young_forecaster(free, station, recipe, stop) for station in stations}
+    for station, forecaster in forecasters.items():
+        forecaster.availability = availabilities[station]
+        if forecaster.uses_weather and has_wind(free, station, recipe):
+            forecaster.cut_out = fit_cut_out(free, station)
+        forecaster.notes = about_history(free, free.series_of(station), forecaster.curve_share)
+    return forecasters
+
+
+def _fit_recipe(
+    data: FarmData, stations: Sequence[str], recipe: Recipe, stop: int, context: FitContext
+) -> dict[str, Forecaster]:
+    periods = split_periods(data, stations, recipe, stop)
     training = TrainingSet(data, stations, recipe, periods, context.component_cache)
     entries = _entries(training, context)
     _fit_side_by_side(entries, context, final=False)
@@ -44,16 +72,20 @@ def fit_forecasters(
     predictors = {name: predictors_of(*entry, start, periods.stop) for name, entry in entries.items()}
     members = {name: each for name, each in predictors.items() if name is not MAIN}
     blends = fit_blends(training, predictors[MAIN], members) if members else {}
-    standbys = _fit_standbys(training)
+    fallbacks = _fit_fallbacks(training)
     forecasters = {
         station: Forecaster(
-            data.farm, recipe, station, periods.stop, main, standbys[station], None, blends.get(station)
+            data.farm, recipe, station, periods.stop, main, fallbacks[station], None, blends.get(station)
         )
         for station, main in predictors[MAIN].items()
     }
-    tallies = held_out_tallies(training, forecasters) if recipe.calibration.enabled else {}
     for station, forecaster in forecasters.items():
-        forecaster.held_out = tallies.get(station)
+        lean_on_curve(forecaster, training.data, stations)
+        if recipe.model.name == PERSISTENCE and periods.stop - start < FEW_HORIZONS * data.grid.leads:
+            forecaster.main.spread = persistence_spread(training.data, station)
+    counts = held_out_counts(training, forecasters) if recipe.calibration.enabled else {}
+    for station, forecaster in forecasters.items():
+        forecaster.held_out = counts.get(station)
         forecaster.record = forecaster.track_record(training.data, start, periods.stop)
     if recipe.refit:
         kept = [MAIN, *(blends[stations[0]].members if blends else ())]
@@ -70,16 +102,29 @@ def fit_model(training: TrainingSet, context: FitContext) -> Model:
 def predictors_of(training: TrainingSet, model: Model, start: int, stop: int) -> dict[str, Predictor]:
     """Each station's predictor. A model without quantiles gets them from its errors in [start, stop)."""
     predictors = {station: Predictor(builder, model) for station, builder in training.builders.items()}
-    if not model.gives_quantiles:
+    spread: ErrorSpread | ErrorRegression | None = None
+    if not model.gives_quantiles and training.recipe.calibration.spread == "regression":
+        spread = _regressed_errors(training, model, stop)
+    elif not model.gives_quantiles:
         rows = held_out_actuals(training, start, stop)
         points = [
             predictors[station].output(training.data, origins) for station, (origins, _) in rows.items()
         ]
         actual = np.concatenate([actual for _, actual in rows.values()])
         spread = ErrorSpread.fit(np.concatenate(points), actual, model.levels)
-        for predictor in predictors.values():
-            predictor.spread = spread
+    for predictor in predictors.values():
+        predictor.spread = spread
     return predictors
+
+
+def _regressed_errors(training: TrainingSet, model: Model, stop: int) -> ErrorRegression:
+    """Training rows count too, as held-out ones cover one season. Calibration makes up for their optimism."""
+    rows = held_out_actuals(training, training.periods.train, stop, REGRESSED_CELLS)
+    inputs = Inputs.join(
+        [training.builders[name].inputs(training.data, each) for name, (each, _) in rows.items() if len(each)]
+    )
+    actual = np.concatenate([actual for _, actual in rows.values()])
+    return ErrorRegression.fit(model.predict(inputs).clip(0.0, 1.0), inputs, actual)
 
 
 def _unfitted(training: TrainingSet) -> Model:
@@ -89,7 +134,10 @@ def _unfitted(training: TrainingSet) -> Model:
 def _entries(training: TrainingSet, context: FitContext) -> dict[str | None, Entry]:
     """The recipe's own model and its members. One whose own inputs need more history stays out."""
     sets: dict[str | None, TrainingSet] = {MAIN: training}
+    has_references = training.uses_weather and input_sources(training.data.farm.references)
     for name, recipe in training.recipe.member_recipes().items():
+        if (member := training.recipe.members[name]) and member.only_with and not has_references:
+            continue
         if shares_inputs(recipe, training.recipe):
             sets[name] = training.for_model_of(recipe)
             continue
@@ -125,20 +173,20 @@ def _fit_side_by_side(entries: Mapping[str | None, Entry], context: FitContext, 
         pool.shutdown(cancel_futures=True)
 
 
-def _fit_standbys(training: TrainingSet) -> dict[str, dict[str, Predictor]]:
+def _fit_fallbacks(training: TrainingSet) -> dict[str, dict[str, Predictor]]:
     """For each station. They are fitted for the whole group, so that a new station has them too."""
     stations = list(training.builders)
-    standbys: dict[str, dict[str, Predictor]] = {station: {} for station in stations}
-    for name, recipe in standby_recipes(training.recipe, training.uses_weather).items():
-        for station, predictor in _fit_standby(training, stations, recipe).items():
-            standbys[station][name] = predictor
+    fallbacks: dict[str, dict[str, Predictor]] = {station: {} for station in stations}
+    for name, recipe in fallback_recipes(training.recipe, training.uses_weather).items():
+        for station, predictor in _fit_fallback(training, stations, recipe).items():
+            fallbacks[station][name] = predictor
         for station in stations if name == CLIMATOLOGY and len(stations) > 1 else ():
             with suppress(TooLittleDataError):
-                standbys[station][name] = _fit_standby(training, [station], recipe)[station]
-    return standbys
+                fallbacks[station][name] = _fit_fallback(training, [station], recipe)[station]
+    return fallbacks
 
 
-def _fit_standby(training: TrainingSet, stations: list[str], recipe: Recipe) -> dict[str, Predictor]:
+def _fit_fallback(training: TrainingSet, stations: list[str], recipe: Recipe) -> dict[str, Predictor]:
     periods = split_periods(training.data, stations, recipe, training.periods.stop)
     own = TrainingSet(training.data, stations, recipe, periods)
     model = fit_model(own, FitContext())

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from windcast.data.truth import actual_shares
-from windcast.models.calibration import Tally
-from windcast.models.forecaster import Forecaster
-from windcast.models.training_set import TrainingSet
+from windcast.forecasting.forecaster import Forecaster
+from windcast.forecasting.training_set import TrainingSet
+from windcast.postprocessing.calibration import LevelCounts
 
 MOST_CELLS = 150_000
 
@@ -29,19 +29,20 @@ def held_out_actuals(
     return rows
 
 
-def held_out_tallies(training: TrainingSet, forecasters: Mapping[str, Forecaster]) -> dict[str, Tally]:
-    """Each station's tally over the calibration period, joined by the mean of its group's."""
+def held_out_counts(training: TrainingSet, forecasters: Mapping[str, Forecaster]) -> dict[str, LevelCounts]:
+    """Each station's counts over the calibration period, joined by the mean of its group's."""
     start, stop = training.periods.calibration, training.periods.stop
     own = {
-        station: each.tally(
+        station: each.level_counts(
             training.data, training.origins(station, start, stop), training.spacing, stop
         ).total()
         for station, each in forecasters.items()
     }
     if len(own) > 1:
-        below = np.mean([tally.below for tally in own.values()], axis=0)
-        count = np.mean([tally.count for tally in own.values()], axis=0)
+        below = np.mean([counts.below for counts in own.values()], axis=0)
+        count = np.mean([counts.count for counts in own.values()], axis=0)
         own = {
-            name: Tally((tally.below + below) / 2, (tally.count + count) / 2) for name, tally in own.items()
+            name: LevelCounts((counts.below + below) / 2, (counts.count + count) / 2)
+            for name, counts in own.items()
         }
-    return {name: tally.after_refit() for name, tally in own.items()} if training.recipe.refit else own
+    return {name: counts.after_refit() for name, counts in own.items()} if training.recipe.refit else own

@@ -1,17 +1,19 @@
 """Finds a recipe by name or path, applies its budget and checks it against the plug-ins it names."""
 
 from collections.abc import Mapping
+from importlib.metadata import EntryPoint
 from pathlib import Path
 from typing import Any
 
+from windcast._support.plugins import broken, installed, own_names
 from windcast.config import Recipe
 from windcast.config.forecast import DECILES
 from windcast.config.recipe import BUILT_IN
 from windcast.config.strict import parse, with_values
 from windcast.config.yaml_files import read_yaml
 from windcast.errors import ConfigError, suggest
-from windcast.models.builder import feature_class
-from windcast.models.registry import make_model, model_names
+from windcast.features.builder import feature_class
+from windcast.models.registry import ZOO, component_recipes, make_model, model_names
 
 BUDGETS = ("quick", "standard", "paper")
 # Other keys act before a trial starts or after it is scored, so a search would choose them by chance.
@@ -19,8 +21,14 @@ SEARCHABLE = ("model.", "features.", "decomposition.", "cleaning.outliers", "cle
 
 
 def recipe_names() -> list[str]:
-    """The built-in recipes and every model, which is a recipe by its bare name."""
-    return sorted({path.stem for path in BUILT_IN.glob("*.yaml")} | set(model_names()))
+    """The built-in and installed recipes, and every model, which is a recipe by its bare name."""
+    files = [path.stem for path in BUILT_IN.glob("*.yaml")]
+    installed("model", files)  # warns of a model that a built-in recipe hides
+    return sorted({*files, *_installed_recipes(), *model_names()})
+
+
+def _installed_recipes() -> dict[str, EntryPoint]:
+    return installed("recipe", [*(path.stem for path in BUILT_IN.glob("*.yaml")), *own_names(ZOO)])
 
 
 def load_recipe(
@@ -30,7 +38,7 @@ def load_recipe(
     changes: Mapping[str, Any] | None = None,
     folder: Path = Path(),
 ) -> Recipe:
-    """A built-in recipe, a bare model or a YAML file (relative to `folder`), with `changes` set last."""
+    """A recipe's name, a bare model or a YAML file (relative to `folder`), with `changes` set last."""
     values, source = _read(name, folder)
     budgets = values.pop("budgets", None) or {}
     budget = budget or values.get("budget", "standard")
@@ -67,7 +75,10 @@ def check_recipe(recipe: Recipe, steps_per_day: int) -> None:
             from windcast.decomposition import make_decomposer
 
             section = variant.decomposition
-            make_decomposer(section.method, section.settings, steps_per_day).check_length(section.window)
+            decomposer = make_decomposer(section.method, section.settings, steps_per_day)
+            decomposer.check_length(section.window)
+            for own in component_recipes(variant, decomposer.names) if variant.components else ():
+                make_model(own, tuple(DECILES))
     for search in (recipe.tuning, recipe.decomposition.search):
         if search.enabled:
             from windcast.optimizers import make_sampler
@@ -101,9 +112,21 @@ def _read(name: str, folder: Path) -> tuple[dict[str, Any], str]:
     if name.lower().endswith((".yaml", ".yml")):
         path = folder / Path(name).expanduser()
         return {"name": path.stem} | read_yaml(path), str(path)
-    if name not in recipe_names():
+    if (name := name.replace("_", "-")) not in recipe_names():
         raise ConfigError(f"Unknown recipe {name!r}. {suggest(name, recipe_names())}")
-    path = BUILT_IN / f"{name}.yaml"
-    return {"name": name} | (
-        read_yaml(path) if path.exists() else {"model": {"name": name}}
-    ), f"recipe {name}"
+    if entry := _installed_recipes().get(name):
+        values = _read_installed(entry)
+    else:
+        path = BUILT_IN / f"{name}.yaml"
+        values = read_yaml(path) if path.exists() else {"model": {"name": name}}
+    return {"name": name} | values, f"recipe {name}"
+
+
+def _read_installed(entry: EntryPoint) -> dict[str, Any]:
+    """The entry point names a path, a mapping, a function that gives either, or a module with `RECIPE`."""
+    try:
+        named = entry.load() if entry.attr else entry.load().RECIPE
+        given = named() if callable(named) else named
+        return dict(given) if isinstance(given, Mapping) else read_yaml(Path(given))
+    except Exception as error:
+        raise broken(entry, error) from error

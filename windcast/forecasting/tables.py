@@ -1,6 +1,6 @@
 """Forecasts as arrays, and as the table that users get."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,11 +10,11 @@ import pandas as pd
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.truth import actuals, measured_shares
-from windcast.models.ramps import RampModel, RampRule
-from windcast.models.standby import SOURCES
-from windcast.models.track_record import TrackRecord
+from windcast.forecasting.fallbacks import SOURCES
+from windcast.postprocessing.ramps import RampModel, RampRule
+from windcast.postprocessing.track_record import TrackRecord
 
-_PER_ORIGIN = ("origins", "point", "quantiles", "sources", "deciles")
+_PER_ORIGIN = ("origins", "point", "quantiles", "sources", "deciles", "mean", "possible", "ceiling")
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,38 @@ class Forecast:
     deciles: np.ndarray  # (n, leads, 9) before calibration, like those of `record`
     record: TrackRecord
     stations: tuple[str, ...]  # whose summed power this is
+    mean: np.ndarray | None = None  # (n, leads)
+    possible: np.ndarray | None = None  # (n, leads) the median without restrictions; NaN where there is none
+    ceiling: np.ndarray | None = None  # (n, leads) the most that restrictions allow
+    notes: tuple[str, ...] = ()  # about its last origin
+
+    @staticmethod
+    def join(parts: Sequence["Forecast"]) -> "Forecast":
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in _PER_ORIGIN
+        }
+        return replace(parts[-1], **arrays)
 
     def at(self, origins: np.ndarray) -> "Forecast":
         """At some of its origins."""
         order = np.argsort(self.origins)
         rows = order[np.searchsorted(self.origins, origins, sorter=order)]
-        return replace(self, **{name: getattr(self, name)[rows] for name in _PER_ORIGIN})
+        arrays = {name: getattr(self, name) for name in _PER_ORIGIN}
+        return replace(self, **{name: array[rows] for name, array in arrays.items() if array is not None})
 
     def table(self, data: FarmData) -> pd.DataFrame:
+        return self._covered(data, self._every_lead(data))
+
+    def _covered(self, data: FarmData, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows that are issued, with the columns that come last."""
+        for name, shares in {"mean": self.mean, "possible": self.possible}.items():
+            if shares is not None:
+                table[name] = shares.ravel() * self._summed(data.farm.capacity_of)
+        table = table[data.grid.covered(self.origins).ravel()].reset_index(drop=True)
+        unrestricted = "possible" in table and table["possible"].isna().all() and not data.farm.announces
+        return table.drop(columns="possible") if unrestricted else table
+
+    def _every_lead(self, data: FarmData) -> pd.DataFrame:
         grid, capacity = data.grid, self._summed(data.farm.capacity_of)
         origin, lead = np.repeat(self.origins, grid.leads), np.tile(np.arange(grid.leads), len(self.origins))
         columns = data.farm.forecast.quantile_columns
@@ -56,17 +80,19 @@ class Forecast:
     def scored_table(self, data: FarmData, recipe: str) -> pd.DataFrame:
         """The table of a backtest: with the recipe's name and what was measured."""
         actual = self._summed(lambda station: actuals(data, station, self.origins))
-        table = self.table(data).assign(recipe=recipe, actual=actual.ravel())
+        table = self._every_lead(data).assign(recipe=recipe, actual=actual.ravel())
         if rule := _ramp_rule(data):
             steps = self.origins[:, None] + np.arange(-rule.steps, data.grid.leads)
             measured = self._share(data, lambda station: measured_shares(data, station, steps))
             table["ramp_actual"] = rule.happened(measured).ravel()
-        return table
+        return self._covered(data, table)
 
     def _ramp(self, data: FarmData, rule: RampRule) -> np.ndarray:
         def before(station: str) -> np.ndarray:
             view = AsOf(data, station, self.origins)
-            return np.where(view.in_outage[:, None], np.nan, view.past("power", rule.steps))
+            back = np.arange(rule.steps) + (view.origins - view.known_until)[:, None]
+            power = np.take_along_axis(view.past("power", rule.steps), back.clip(max=rule.steps - 1), 1)
+            return np.where(view.in_outage[:, None] | (back >= rule.steps), np.nan, power)
 
         return RampModel(rule, self.record).probability(self.deciles, self._share(data, before))
 

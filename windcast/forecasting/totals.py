@@ -13,12 +13,12 @@ from scipy.special import ndtri
 from windcast.config.forecast import DECILES, TOTAL
 from windcast.data.dataset import FarmData
 from windcast.data.truth import actual_shares
-from windcast.models.adaptation import Adaptation
-from windcast.models.calibration import Tally, finished, origin_weight, recalibrate
-from windcast.models.forecaster import Forecaster
-from windcast.models.quantiles import level_range, quantiles_at
-from windcast.models.tables import Forecast
-from windcast.models.track_record import TrackRecord
+from windcast.forecasting.forecaster import Forecaster
+from windcast.forecasting.tables import Forecast
+from windcast.postprocessing.adaptation import Adaptation
+from windcast.postprocessing.calibration import LevelCounts, finished, origin_weight, recalibrate
+from windcast.postprocessing.quantiles import level_range, quantiles_at
+from windcast.postprocessing.track_record import TrackRecord
 
 DRAWS = 256
 ORIGINS_AT_ONCE = 64
@@ -52,7 +52,8 @@ class Copula:
                     for share, own, mix in zip(self.shares, deciles, mixing, strict=True)
                 )
                 places = (np.array(DECILES) * DRAWS).astype(int)
-                total[rows, leads] = np.sort(draws, axis=-1)[:, places].reshape(-1, len(leads), len(DECILES))
+                ranked = np.sort(draws, axis=-1)
+                total[rows, leads] = ranked[:, places].reshape(-1, len(leads), len(DECILES))
         return total
 
 
@@ -61,6 +62,7 @@ class Total:
         self.data, self.forecasters = data, forecasters
         capacities = np.array([data.farm.capacity_of(each.station) for each in forecasters])
         self.shares = capacities / capacities.sum()
+        self.lenient = any(each.recipe.calibration.lenient for each in forecasters)
         self.copula = Copula([each.record for each in forecasters], self.shares)
         self.record = self._record([each.record for each in forecasters])
 
@@ -69,23 +71,30 @@ class Total:
         origins, wanted = parts[0].origins, self.data.farm.forecast.quantiles
         deciles = self.copula.total([part.deciles for part in parts])
         if all(each.held_out is not None for each in self.forecasters):
-            quantiles = recalibrate(
-                deciles, DECILES, self._adaptation().tally_at(origins, self._replay), wanted
-            )
+            counts = self._adaptation().counts_at(origins, self._replay, self.data.known_until)
+            quantiles = recalibrate(deciles, DECILES, counts, wanted)
         else:
             quantiles = quantiles_at(deciles, DECILES, wanted)
+        point, mean, ceiling = (
+            self._summed([getattr(part, name) for part in parts]) for name in ("point", "mean", "ceiling")
+        )
+        of_stations = np.array([part.possible for part in parts])
+        possible = self._summed(np.where(np.isnan(of_stations), [part.point for part in parts], of_stations))
         return Forecast(
             TOTAL,
             origins,
-            point=self._summed([part.point for part in parts]),
-            quantiles=finished(quantiles, wanted),
+            point=point,
+            quantiles=np.minimum(finished(quantiles, wanted), ceiling.round(9)[..., None]),
             sources=np.max([part.sources for part in parts], axis=0),
             deciles=deciles,
             record=self.record,
             stations=tuple(part.station for part in parts),
+            mean=mean,
+            possible=np.where(np.isnan(of_stations).all(axis=0), np.nan, possible),
+            ceiling=ceiling,
         )
 
-    def _summed(self, values: Sequence[np.ndarray]) -> np.ndarray:
+    def _summed(self, values: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
         return reduce(np.add, (share * own for share, own in zip(self.shares, values, strict=True)))
 
     def _record(self, records: Sequence[TrackRecord]) -> TrackRecord:
@@ -99,20 +108,25 @@ class Total:
     def _adaptation(self) -> Adaptation:
         grid, record = self.data.grid, self.record
         weight = origin_weight(record.spacing, grid.leads)
-        held_out = Tally.of_rows(np.nan_to_num(record.deciles), DECILES, record.actual, weight).total()
+        held_out = LevelCounts.of_rows(
+            np.nan_to_num(record.deciles), DECILES, record.actual, weight, self.lenient
+        ).total()
         if any(each.recipe.refit for each in self.forecasters):
             held_out = held_out.after_refit()
         fitted_until = max(each.fitted_until for each in self.forecasters)
         reach = min(grid.steps_in(each.recipe.calibration.adapt) for each in self.forecasters)
-        return Adaptation(grid, held_out, fitted_until, reach)
+        tracks_coverage = all(each.recipe.calibration.track_coverage for each in self.forecasters)
+        return Adaptation(grid, held_out, fitted_until, reach, tracks_coverage)
 
-    def _replay(self, origins: np.ndarray, spacing: float) -> Tally:
+    def _replay(self, origins: np.ndarray, spacing: float) -> LevelCounts:
         actual = self._summed([actual_shares(self.data, each.station, origins) for each in self.forecasters])
         deciles, scored = np.zeros((*actual.shape, len(DECILES))), ~np.isnan(actual).all(axis=1)
         deciles[scored] = self.copula.total(
             [each.deciles(self.data, origins[scored]) for each in self.forecasters]
         )
-        return Tally.of_rows(deciles, DECILES, actual, origin_weight(spacing, self.data.grid.leads))
+        return LevelCounts.of_rows(
+            deciles, DECILES, actual, origin_weight(spacing, self.data.grid.leads), self.lenient
+        )
 
 
 def _normal_scores(records: Sequence[TrackRecord]) -> np.ndarray:

@@ -2,29 +2,50 @@
 
 import copy
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from windcast.config import Farm, Recipe
 from windcast.data.dataset import FarmData
-from windcast.errors import DataError, TooLittleDataError
-from windcast.models.builder import InputBuilder
-from windcast.models.inputs import Samples
-from windcast.models.periods import (
+from windcast.data.periods import (
     STATIONS_AT_FULL_SIZE,
     Periods,
     candidate_origins,
     origin_stride,
     usable_origins,
 )
+from windcast.errors import DataError, TooLittleDataError
+from windcast.features.builder import InputBuilder
+from windcast.features.inputs import Samples
 from windcast.models.registry import model_class
+from windcast.postprocessing.availability.model import Availability
 
 MIN_WINDOWS = 20
 
 
 def uses_weather(farm: Farm, recipe: Recipe) -> bool:
-    return bool(farm.weather) and recipe.features.weather and not model_class(recipe.model.name).is_baseline
+    wanted = bool(farm.weather_sources) and recipe.features.weather
+    return wanted and not model_class(recipe.model.name).is_baseline
+
+
+def free_history(
+    data: FarmData, stations: Sequence[str], recipe: Recipe, until: int
+) -> tuple[FarmData, dict[str, Availability]]:
+    """The data known at origin `until` as if the stations had been free to run, and each one's model."""
+    detects = recipe.detect_outages and not model_class(recipe.model.name).is_baseline
+    fits = {
+        name: Availability.fit(data, name, until, detects, uses_weather(data.farm, recipe))
+        for name in stations
+    }
+    known = data.until(data.known_until(until))
+    freed = {name: series for name, (_, series) in fits.items() if name in known.series}
+    # A recipe that reads no measurement finds spells in its history, but none at its origins.
+    learned = {
+        name: fit if recipe.features.history else replace(fit, peak=None) for name, (fit, _) in fits.items()
+    }
+    return replace(known, series=known.series | freed), learned
 
 
 class TrainingSet:
@@ -69,9 +90,8 @@ class TrainingSet:
         shift = number * (self.stride or 0) // count if count > STATIONS_AT_FULL_SIZE else 0
         for stride in (self.stride, 1):
             candidates = candidate_origins(self.data, start, stop, stride, shift)
-            if len(
-                found := usable_origins(self.data, station, candidates, stop, unbroken, self.uses_weather)
-            ):
+            found = usable_origins(self.data, station, candidates, stop, unbroken, self.uses_weather)
+            if len(found):
                 break
         return found
 
@@ -131,11 +151,8 @@ class TrainingSet:
             return origins, stop
         if self.uses_weather:
             every = np.arange(self.periods.train, stop)
-            if (
-                len(usable_origins(self.data, station, every, stop, lookback, False))
-                > MIN_WINDOWS
-                > 2 * len(origins)
-            ):
+            with_power = usable_origins(self.data, station, every, stop, lookback, False)
+            if len(with_power) > MIN_WINDOWS > 2 * len(origins):
                 raise DataError(
                     f"Station {station!r} has no weather run issued in time for its training period."
                     " Check the weather section, or pass --set features.weather=false."

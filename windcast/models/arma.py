@@ -12,6 +12,8 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
+from windcast.features.ridge import solve_ridge
+
 Order = tuple[int, int, int]
 
 
@@ -59,7 +61,7 @@ def fit_process(series: np.ndarray, exogenous: np.ndarray, order: Order, skip: i
         """Given the moving average, all else is linear."""
         filtered = lfilter([1], [1, *ma], columns).reshape(len(columns), -1)
         gram = filtered @ filtered.T
-        weights = np.linalg.pinv(gram[1:, 1:], rcond=1e-9, hermitian=True) @ gram[1:, 0]
+        weights = solve_ridge(gram[1:, 1:], gram[1:, 0], rcond=1e-9)
         return weights, filtered[0] - weights @ filtered[1:]
 
     ma = np.zeros(0)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from windcast.config.strict import Strict
-from windcast.models.inputs import Inputs, Samples
+from windcast.features.inputs import Inputs, Samples
 
 
 @dataclass(frozen=True)
@@ -28,16 +28,47 @@ class FitContext:
 
 
 class Model(ABC):
-    """Forecasts all leads at once.
+    """Forecasts all leads at once. Subclass it, or `ArrayModel`, which saves and loads for you.
 
     A forecast may depend only on its own row of the inputs: not on the batch, not even by rounding.
+    Targets and forecasts are shares of the station's capacity, and a lead is one step of the farm's grid.
+
+    Args:
+        settings: An instance of the class's `Settings`, from the recipe's `model` section.
+        levels: The quantile levels to forecast, ascending, between 0 and 1.
+        seed: The source of all its random numbers.
+
+    Example:
+        A model that adds its past errors to the newest value, fitted on a series that rises by 0.1 a step:
+
+        >>> class Drift(ArrayModel):
+        ...     def fit(self, train, validation, context):
+        ...         changes = train.target - train.inputs.last[:, None]
+        ...         self.arrays = {"changes": np.nanquantile(changes, self.levels, axis=0).T}
+        ...
+        ...     def predict(self, inputs):
+        ...         return inputs.last[:, None, None] + self.arrays["changes"]
+        >>> last = np.array([0.1, 0.2, 0.3])
+        >>> inputs = Inputs(
+        ...     origins=np.arange(3), past=last.reshape(3, 1, 1), future=np.empty((3, 2, 0)),
+        ...     static=np.empty((3, 0)), station=np.zeros(3, int), last=last,
+        ...     past_names=("power",), future_names=(), static_names=(),
+        ... )
+        >>> samples = Samples(inputs, target=last[:, None] + [0.1, 0.2])
+        >>> model = Drift(Drift.Settings(), levels=(0.1, 0.5, 0.9), seed=0)
+        >>> model.fit(samples, samples, FitContext())
+        >>> model.predict(inputs).shape
+        (3, 2, 3)
+        >>> model.predict(inputs)[-1, :, 1].round(2).tolist()
+        [0.4, 0.5]
     """
 
     Settings: ClassVar[type[Strict]] = Strict
     budgets: ClassVar[dict[str, dict[str, Any]]] = {}  # defaults of settings under `--budget`
+    former_defaults: ClassVar[dict[str, Any]] = {}  # of newer settings, for a model stored without them
     gives_quantiles: bool = True  # if not, quantiles come from held-out errors; may depend on settings
     is_network: ClassVar[bool] = False  # its fits go to workers tagged gpu
-    is_baseline: ClassVar[bool] = False  # ignores weather, and needs no standby
+    is_baseline: ClassVar[bool] = False  # ignores weather, and needs no fallback
 
     def __init__(self, settings: Any, levels: tuple[float, ...], seed: int) -> None:
         self.settings, self.levels, self.seed = settings, levels, seed
@@ -45,7 +76,17 @@ class Model(ABC):
 
     @abstractmethod
     def fit(self, train: Samples, validation: Samples, context: FitContext) -> None:
-        """Fit on `train`; `validation` is for early stopping and like choices."""
+        """Learn from the training period.
+
+        Args:
+            train: Inputs at n origins, and `target` (n, leads) in shares of capacity, NaN where unknown.
+            validation: The same for a later period, only for early stopping and like choices.
+            context: Where to report each epoch's loss and to keep checkpoints.
+
+        Raises:
+            InputError: The settings do not suit these inputs, or there are too few (`TooLittleDataError`).
+                Whatever `context.report` raises must pass through, as that prunes a trial.
+        """
 
     def refit(self, everything: Samples, context: FitContext) -> None:
         """After `fit`, fit again on all history. A model that stops early reuses the length it found."""
@@ -53,7 +94,16 @@ class Model(ABC):
 
     @abstractmethod
     def predict(self, inputs: Inputs) -> np.ndarray:
-        """(n, leads, levels) if `gives_quantiles`, else (n, leads). The caller sorts and clips."""
+        """Forecast from each origin, after `fit` or `load`.
+
+        Args:
+            inputs: What was known at n origins: `past` (n, lookback, P), `future` (n, leads, F) and
+                `static` (n, S), all scaled and finite, and `last` (n,), the newest share of capacity.
+
+        Returns:
+            Finite shares of capacity: (n, leads, levels) if `gives_quantiles`, else (n, leads).
+            The caller sorts, clips and calibrates them.
+        """
 
     @abstractmethod
     def save(self, folder: Path) -> None:
@@ -61,7 +111,7 @@ class Model(ABC):
 
     @abstractmethod
     def load(self, folder: Path) -> None:
-        """Restore what `save` wrote."""
+        """Restore what `save` wrote into `folder`, in a new model of the same settings, levels and seed."""
 
     def explain(self, inputs: Inputs) -> dict[str, pd.DataFrame]:
         """Tables that explain the fit: columns `name` and `weight`, or `attention` by lead and position."""

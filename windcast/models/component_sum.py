@@ -1,14 +1,23 @@
-"""Forecasts each component with a model of its own and adds them up."""
+"""Forecasts each component with a model of its own and adds them up.
+
+Models that take a first guess (`model.anchor`) share a joint one, and each forecasts what that misses of its
+own component, plus what the parts before it missed of theirs. So errors that would add up are taken back, and
+the last part is stopped by the error of the sum. Without it the parts are independent, as in the papers.
+"""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from windcast.features.inputs import Inputs, Samples
 from windcast.models.base import FitContext, Model
-from windcast.models.inputs import Inputs, Samples
+from windcast.models.joint_guess import JointGuess
+
+GUESS_FILE = "joint_guess.npz"  # older stored models lack it, and their parts guess for themselves
+GUESS_SCALE = 4.0  # gives a share of capacity about the spread of a z-score
 
 
 class ComponentSum(Model):
@@ -17,44 +26,81 @@ class ComponentSum(Model):
     def __init__(self, make_part: Callable[[], Model], components: int) -> None:
         self.parts = [make_part() for _ in range(components)]
         super().__init__(self.parts[0].settings, self.parts[0].levels, self.parts[0].seed)
+        self.guess: JointGuess | None = None
 
     def fit(self, train: Samples, validation: Samples, context: FitContext) -> None:
-        """Reports, after each part, the RMSE of the sum with the unfitted parts held at their last value.
+        """Reports, after each part, the RMSE of the sum with the unfitted parts held at their first guess.
 
         One part's own loss says little about the sum, and nothing across decompositions.
         """
         assert validation.inputs.component_last is not None
-        error = validation.inputs.component_last[:, None].sum(-1) - validation.target
+        self._fit_guess(train, validation)
+        inputs = validation.inputs
+        held = self.guess.total(inputs) if self.guess else validation.inputs.component_last[:, None].sum(-1)
+        error = held - validation.target
+        missed: list[np.ndarray | float] = [0.0, 0.0]
         for number, part in enumerate(self.parts):
-            held_out = self._samples(validation, number)
-            part.fit(self._samples(train, number), held_out, context.part(str(number)))
+            own = [
+                self._samples(each, number, gap)
+                for each, gap in zip((train, validation), missed, strict=True)
+            ]
+            part.fit(own[0], own[1], context.part(str(number)))
             self.curves |= {f"component_{number + 1}/{name}": curve for name, curve in part.curves.items()}
-            if context.report and part is not self.parts[-1]:
-                error += self._point(part, held_out.inputs) - held_out.inputs.last[:, None]
+            if part is self.parts[-1]:
+                break
+            missed = [self._passed_on(part, each) for each in own]
+            if context.report:
+                error += self._point(part, own[1].inputs) - own[1].inputs.last[:, None]
                 context.report(number, float(np.sqrt(np.nanmean(error**2))))
 
+    def errors_of_part(
+        self, number: int, train: Samples, validation: Samples, context: FitContext
+    ) -> np.ndarray:
+        """Fit one part alone, and give its errors (n, leads) on its own component."""
+        self._fit_guess(train, validation)
+        part, held_out = self.parts[number], self._samples(validation, number)
+        part.fit(self._samples(train, number), held_out, context)
+        return self._point(part, held_out.inputs) - held_out.target
+
     def refit(self, everything: Samples, context: FitContext) -> None:
+        if self.guess:
+            self.guess = JointGuess.fit(everything, everything, [float(self.guess.penalty)])
+        missed: np.ndarray | float = 0.0
         for number, part in enumerate(self.parts):
-            part.refit(self._samples(everything, number), context.part(str(number)))
+            own = self._samples(everything, number, missed)
+            part.refit(own, context.part(str(number)))
+            missed = self._passed_on(part, own)
 
     def predict(self, inputs: Inputs) -> np.ndarray:
-        total = np.zeros((len(inputs), inputs.leads))
+        total = self.guess.total(inputs) if self.guess else np.zeros((len(inputs), inputs.leads))
         for number, part in enumerate(self.parts):
             total += self._point(part, self._inputs(inputs, number))
         return total
 
     def save(self, folder: Path) -> None:
+        if self.guess:
+            np.savez(folder / GUESS_FILE, **asdict(self.guess))
         for number, part in enumerate(self.parts):
             (folder / str(number)).mkdir()
             part.save(folder / str(number))
 
     def load(self, folder: Path) -> None:
+        if (folder / GUESS_FILE).exists():
+            with np.load(folder / GUESS_FILE) as stored:
+                self.guess = JointGuess(**stored)
         for number, part in enumerate(self.parts):
             part.load(folder / str(number))
 
     def explain(self, inputs: Inputs) -> dict[str, pd.DataFrame]:
         """That of the first component: the trend, VMD's slowest mode or EEMD's fastest."""
         return self.parts[0].explain(self._inputs(inputs, 0))
+
+    def _fit_guess(self, train: Samples, validation: Samples) -> None:
+        if getattr(self.settings, "anchor", False):
+            self.guess = JointGuess.fit(train, validation)
+
+    def _passed_on(self, part: Model, own: Samples) -> np.ndarray | float:
+        return own.target - self._point(part, own.inputs) if self.guess else 0.0
 
     def _point(self, part: Model, inputs: Inputs) -> np.ndarray:
         output = part.predict(inputs)
@@ -68,14 +114,23 @@ class ComponentSum(Model):
         assert inputs.component_last is not None
         first = len(inputs.past_names) - len(self.parts)
         channels = [first + number, *range(first)]
+        last = inputs.component_last[:, number].astype(float)
+        if self.guess:  # a part can only correct what it sees
+            guess = (self.guess.total(inputs)[..., None] - 0.5) * GUESS_SCALE
+            future = np.concatenate([inputs.future, guess], axis=-1, dtype=np.float32)
+            inputs = replace(inputs, future=future, future_names=(*inputs.future_names, "joint_guess"))
+            last = np.zeros_like(last)
         return replace(
             inputs,
             past=inputs.past[..., channels],
             past_names=tuple(inputs.past_names[channel] for channel in channels),
-            last=inputs.component_last[:, number].astype(float),
+            last=last,
             component_last=None,
         )
 
-    def _samples(self, samples: Samples, number: int) -> Samples:
+    def _samples(self, samples: Samples, number: int, missed: np.ndarray | float = 0.0) -> Samples:
         assert samples.component_targets is not None
-        return Samples(self._inputs(samples.inputs, number), samples.component_targets[..., number])
+        guess = self.guess.part(samples.inputs, number) if self.guess else 0.0
+        return Samples(
+            self._inputs(samples.inputs, number), samples.component_targets[..., number] - guess + missed
+        )

@@ -6,18 +6,20 @@ persistence at first and fades to the power curve, or to the mean.
 
 import numpy as np
 
-from windcast.models.inputs import Inputs, Samples
+from windcast.features.inputs import Inputs, Samples
+from windcast.features.ridge import solve_ridge
 
 EXPECTED = "expected_power"
+GUESS = "anchor"  # the key of its weights in stored models
 POOLING = 0.15  # leads within about this share of each other are fitted together
 LEAST_SPREAD = 1e-4
 FITTING_CELLS = 1_000_000
 
 
-def fit_anchor(train: Samples, enabled: bool = True) -> np.ndarray:
+def fit_first_guess(train: Samples, enabled: bool = True) -> np.ndarray:
     """(leads, terms + 1) Each term's weight, then the spread of what is left. Disabled, it is the mean."""
     train = thinned(train, FITTING_CELLS // train.inputs.leads)
-    terms = _terms(train.inputs)
+    terms = guess_terms(train.inputs)
     if not enabled:
         terms[..., 1:] = 0.0
     return np.column_stack(regress_by_lead(terms, train.target))
@@ -34,31 +36,30 @@ def regress_by_lead(
     pool = np.exp(-0.5 * ((lead[:, None] - lead) / POOLING) ** 2) + 1e-9
     pool /= np.maximum(pool @ known.sum(axis=0), 1e-300)[:, None]
     gram = np.tensordot(pool, terms.transpose(1, 2, 0) @ terms.transpose(1, 0, 2), 1)
-    gram += np.eye(terms.shape[-1]) * l2 / len(target)
     moments = pool @ np.einsum("nli,nl->li", terms, target)
-    weights = (np.linalg.pinv(gram, rcond=1e-8, hermitian=True) @ moments[..., None])[..., 0]
+    weights = solve_ridge(gram, moments, l2 / len(target), rcond=1e-8)
     squares = ((target - (terms * weights).sum(-1)) ** 2).sum(axis=0)
     return weights, np.sqrt(pool @ squares).clip(min=LEAST_SPREAD)
 
 
-def first_guess(anchor: np.ndarray, inputs: Inputs) -> np.ndarray:
+def first_guess(weights: np.ndarray, inputs: Inputs) -> np.ndarray:
     """(n, leads)"""
-    return (_terms(inputs) * anchor[:, :-1]).sum(-1)
+    return (guess_terms(inputs) * weights[:, :-1]).sum(-1)
 
 
-def spread(anchor: np.ndarray) -> np.ndarray:
+def spread(weights: np.ndarray) -> np.ndarray:
     """(leads,) The root mean squared error of the first guess."""
-    return anchor[:, -1]
+    return weights[:, -1]
 
 
-def correction(anchor: np.ndarray, samples: Samples) -> np.ndarray:
+def correction(weights: np.ndarray, samples: Samples) -> np.ndarray:
     """(n, leads) What the first guess misses, in spreads."""
-    return (samples.target - first_guess(anchor, samples.inputs)) / spread(anchor)
+    return (samples.target - first_guess(weights, samples.inputs)) / spread(weights)
 
 
-def corrected(anchor: np.ndarray, inputs: Inputs, corrections: np.ndarray) -> np.ndarray:
+def corrected(weights: np.ndarray, inputs: Inputs, corrections: np.ndarray) -> np.ndarray:
     """The forecast from corrections (n, leads) or (n, leads, levels)."""
-    return (first_guess(anchor, inputs).T + (corrections.T * spread(anchor)[:, None])).T
+    return (first_guess(weights, inputs).T + (corrections.T * spread(weights)[:, None])).T
 
 
 def thinned(samples: Samples, most: int) -> Samples:
@@ -68,7 +69,8 @@ def thinned(samples: Samples, most: int) -> Samples:
     return samples.take(np.sort(np.random.default_rng(0).choice(len(samples), max(1, most), replace=False)))
 
 
-def _terms(inputs: Inputs) -> np.ndarray:
+def guess_terms(inputs: Inputs) -> np.ndarray:
+    """(n, leads, terms)"""
     terms = [np.ones((len(inputs), inputs.leads)), inputs.last[:, None]]
     if EXPECTED in inputs.future_names:
         terms.append(inputs.future[..., inputs.future_names.index(EXPECTED)])

@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from windcast.config.strict import Strict
-from windcast.models.anchor import corrected, correction, fit_anchor
+from windcast.features.inputs import Inputs, Samples
+from windcast.features.scaling import FARTHEST
 from windcast.models.base import ArrayModel, FitContext
-from windcast.models.inputs import Inputs, Samples
-from windcast.models.scaling import FARTHEST
+from windcast.models.first_guess import GUESS, corrected, correction, fit_first_guess
 from windcast.models.tabular import draw_cells, fit_standard, standardise, table
 
 ROWS_AT_ONCE = 2048
@@ -20,7 +20,9 @@ Rows = tuple[np.ndarray, np.ndarray]  # values (rows, columns) and targets (rows
 
 class RowSettings(Strict):
     max_rows: int = Field(default=50_000, ge=100)
+    """Above this many rows, fit on a random sample of them."""
     anchor: bool = True
+    """Correct a linear first guess. False forecasts the raw level, as the papers do."""
 
 
 class RowModel(ArrayModel):
@@ -45,10 +47,10 @@ class RowModel(ArrayModel):
         values = table(inputs).values
         parts = np.array_split(values, -(-len(values) // ROWS_AT_ONCE))
         output = np.concatenate([self.predict_rows(self._scaled(part)) for part in parts])
-        return corrected(self.arrays["anchor"], inputs, output.reshape(len(inputs), inputs.leads))
+        return corrected(self.arrays[GUESS], inputs, output.reshape(len(inputs), inputs.leads))
 
     def _fit(self, train: Samples, validation: Samples | None) -> None:
-        self.arrays["anchor"] = fit_anchor(train, self.settings.anchor)
+        self.arrays[GUESS] = fit_first_guess(train, self.settings.anchor)
         values, target = self._rows(train)
         self.arrays["standard"] = fit_standard(values)
         held_out = None
@@ -59,17 +61,7 @@ class RowModel(ArrayModel):
 
     def _rows(self, samples: Samples) -> Rows:
         samples, cells = draw_cells(samples, self.settings.max_rows, self.seed)
-        return table(samples.inputs, cells).values, correction(self.arrays["anchor"], samples).ravel()[cells]
+        return table(samples.inputs, cells).values, correction(self.arrays[GUESS], samples).ravel()[cells]
 
     def _scaled(self, values: np.ndarray) -> np.ndarray:
         return standardise(values, self.arrays["standard"]).clip(-FARTHEST, FARTHEST)
-
-
-def ridge(design: np.ndarray, target: np.ndarray, l2: float) -> np.ndarray:
-    """Least squares with a penalty; without one, the Moore-Penrose solution."""
-    gram = design.T @ design + l2 * np.eye(design.shape[1])
-    return (
-        np.linalg.solve(gram, design.T @ target)
-        if l2
-        else np.linalg.pinv(gram, hermitian=True) @ (design.T @ target)
-    )

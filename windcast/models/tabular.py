@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windcast.models.anchor import EXPECTED, thinned
-from windcast.models.inputs import Inputs, Samples
+from windcast.features.inputs import Inputs, Samples
+from windcast.models.first_guess import EXPECTED, thinned
 
 WIND_CHANNELS = (EXPECTED, "weather_speed")
 REACHES = (1, 3, 9, 27)  # steps to either side of a lead
@@ -32,7 +32,7 @@ def horizon_columns(inputs: Inputs) -> Columns:
 
 def origin_columns(inputs: Inputs) -> Columns:
     """Columns (n,): newest values, recent changes and means of the look-back, and facts of the station."""
-    lookback, series = inputs.past.shape[1], inputs.past[..., 0].astype(float)
+    lookback = inputs.past.shape[1]
     columns = {}
     for number, name in enumerate(inputs.past_names):
         values = inputs.past[..., number].astype(float)
@@ -42,9 +42,8 @@ def origin_columns(inputs: Inputs) -> Columns:
         for span in sorted({min(span, lookback) for span in MEAN_SPANS} - {1}):
             columns[f"{name}_above_mean_{span}"] = values[:, -1] - values[:, -span:].mean(axis=1)
     if lookback > 1:
-        columns[f"{inputs.past_names[0]}_unrest"] = np.abs(np.diff(series[:, -SERIES_LAGS - 1 :])).mean(
-            axis=1
-        )
+        newest = inputs.past[:, -SERIES_LAGS - 1 :, 0].astype(float)
+        columns[f"{inputs.past_names[0]}_unrest"] = np.abs(np.diff(newest)).mean(axis=1)
     if inputs.stations > 1:
         columns |= {name: inputs.static[:, number] for number, name in enumerate(inputs.static_names)}
     return columns

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from windcast.models.anchor import EXPECTED, first_guess, fit_anchor, spread
-from windcast.models.inputs import Inputs, Samples
-from windcast.models.scaling import FARTHEST
+from windcast.features.inputs import Inputs, Samples
+from windcast.features.scaling import FARTHEST
+from windcast.models.first_guess import EXPECTED, GUESS, first_guess, fit_first_guess, spread
 from windcast.models.tabular import Table, draw_cells, fit_standard, origin_columns, standardise
 
 FITTING_ROWS = 50_000
@@ -16,7 +16,7 @@ Arrays = dict[str, np.ndarray]
 
 def fit_rows(train: Samples) -> Arrays:
     """The first guess, and the scale of each column."""
-    arrays = {"anchor": fit_anchor(train)}
+    arrays = {GUESS: fit_first_guess(train)}
     some, cells = draw_cells(train, FITTING_ROWS, 0)
     of_origin, of_lead = _columns(arrays, some.inputs, cells)
     return arrays | {
@@ -33,7 +33,7 @@ def rows(arrays: Arrays, inputs: Inputs, cells: np.ndarray | None = None) -> Tab
     """
     cells = np.arange(len(inputs) * inputs.leads) if cells is None else cells
     of_origin, of_lead = _columns(arrays, inputs, cells)
-    fading = arrays["anchor"][cells % inputs.leads, 1:2].clip(0, 1).astype(np.float32)
+    fading = arrays[GUESS][cells % inputs.leads, 1:2].clip(0, 1).astype(np.float32)
     past, future = (
         standardise(part.values, arrays[name].astype(np.float32)).clip(-FARTHEST_INPUT, FARTHEST_INPUT)
         for name, part in (("of_origin", of_origin), ("of_lead", of_lead))
@@ -50,10 +50,10 @@ def _columns(arrays: Arrays, inputs: Inputs, cells: np.ndarray) -> tuple[Table, 
         missed = series - inputs.past[..., inputs.past_names.index(EXPECTED)]
         past = {name: values for name, values in past.items() if not name.startswith(f"{EXPECTED}_above")}
         past |= {f"run_error_{span}": missed[:, -span:].mean(axis=1) for span in (1, 6, 24)}
-    guess = first_guess(arrays["anchor"], inputs)[origin, lead]
+    guess = first_guess(arrays[GUESS], inputs)[origin, lead]
     further = {
         "first_guess": guess,
-        "last_above_guess": (inputs.last[origin] - guess) / spread(arrays["anchor"])[lead],
+        "last_above_guess": (inputs.last[origin] - guess) / spread(arrays[GUESS])[lead],
         "log_lead": np.log1p(lead),
     } | {name: inputs.static[origin, number] for number, name in enumerate(inputs.static_names)}
     future = [inputs.future[origin, lead], np.stack(list(further.values()), axis=1, dtype=np.float32)]

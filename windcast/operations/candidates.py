@@ -6,23 +6,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windcast.config import Farm, Recipe
-from windcast.credentials import redact
+from windcast._support.credentials import redact
+from windcast.config import Farm
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
-from windcast.errors import TooLittleDataError, WindcastError
-from windcast.models.fitting import fit_forecasters
-from windcast.models.forecaster import Forecaster
-from windcast.models.periods import require_history
-from windcast.models.standby import CLIMATOLOGY, LAST_READING_HELPS, MODEL
-from windcast.tracking.client import require_reachable, tracking_uri
-from windcast.tracking.registry import CHAMPION, DECISION, ROLLED_BACK, Registry, Version, model_name
+from windcast.data.periods import require_history
+from windcast.errors import InputError, TooLittleDataError, WindcastError
+from windcast.forecasting.fallbacks import MODEL, baseline_recipe, baselines_in_order
+from windcast.forecasting.fitting import fit_forecasters
+from windcast.forecasting.forecaster import Forecaster
+from windcast.tracking.last_champions import any_kept, is_kept, keep_champion, last_champion, last_version
+from windcast.tracking.local import local_path
+from windcast.tracking.quick import QuickRegistry
+from windcast.tracking.registry import DECISION, ROLLED_BACK, Version, model_name
 
-EARLIER_CHAMPION, UNPROMOTED, PERSISTENCE = "earlier_champion", "unpromoted_model", "persistence"
+EARLIER_CHAMPION, UNPROMOTED = "earlier_champion", "unpromoted_model"
+DOWNLOAD_SECONDS = 120
 
 
 @dataclass(frozen=True)
-class Member:
+class Candidate:
     forecaster: Forecaster
     source: str  # what the `source` column says where the forecaster's own inputs are all there
     version: Version | None = None
@@ -32,68 +35,102 @@ class Member:
         return self.version.uri if self.version else self.source
 
 
-class Lineup:
-    """Keeps the models that it has loaded, so a server loads each once and outlasts an outage of MLflow."""
+class Candidates:
+    """Keeps the models that it has loaded, so a server loads each once."""
 
     def __init__(self, farm: Farm) -> None:
         self.farm = farm
-        self._loaded: dict[str, Member] = {}  # by station
-        self._registry: Registry | None = None
+        self.tracker_down = False
+        self._loaded: dict[str, Candidate] = {}  # by station
+        self._registry = QuickRegistry()
 
     def trained_stations(self, wanted: Sequence[str], warnings: list[str]) -> list[str] | None:
         """None if MLflow cannot say. Call this first: it decides whether `registered` asks MLflow."""
+        self._registry, self.tracker_down = QuickRegistry(), False
         try:
-            require_reachable(tracking_uri())
-            self._registry = Registry()
             return self._registry.stations(self.farm, wanted[0] if len(wanted) == 1 else None)
         except Exception as error:  # a database fails in its driver's own way
-            self._registry = None
-            cause = "" if isinstance(error, WindcastError) else "MLflow cannot be read: "
-            warnings.append(f"{cause}{redact(str(error))[:400]}")
+            if self._registry.has_no_database and not any_kept(self.farm):
+                raise InputError(str(error)) from None
+            self._give_up(error, warnings)
             return None
 
-    def registered(self, station: str, warnings: list[str]) -> Iterator[Member]:
+    def registered(self, station: str, warnings: list[str]) -> Iterator[Candidate]:
         """The station's models that load and fit the farm file, best first."""
-        if self._registry is None:
-            yield from filter(None, [self._loaded.get(station)])
-            return
+        champion_tried = False
         try:
-            for source, version in _in_line(self._registry, model_name(self.farm, station)):
+            for source, version in () if self.tracker_down else self._in_line(station):
                 try:
-                    self._loaded[station] = Member(self._load(station, version), source, version)
+                    self._loaded[station] = Candidate(self._load(station, source, version), source, version)
                 except WindcastError as error:
                     warnings.append(f"Station {station}: {str(error).rstrip('.')}.")
                     continue
+                champion_tried |= source == MODEL
                 yield self._loaded[station]
         except Exception as error:
-            warnings.append(f"Station {station}: MLflow cannot be read: {redact(str(error))[:400]}")
+            self._give_up(error, warnings)
+        if self.tracker_down and not champion_tried and (last := self._last_known(station)):
+            warnings.append(f"Station {station}: {last.name} answers, as the last known champion.")
+            yield last
 
-    def _load(self, station: str, version: Version) -> Forecaster:
-        assert self._registry is not None
+    def _give_up(self, error: Exception, warnings: list[str]) -> None:
+        self.tracker_down = True
+        cause = "" if isinstance(error, WindcastError) else "MLflow cannot be read: "
+        warnings.append(f"{cause}{redact(str(error))[:400]}")
+
+    def _in_line(self, station: str) -> Iterator[tuple[str, Version]]:
+        name = model_name(self.farm, station)
+        if champion := self._registry.champion(name):
+            yield MODEL, champion
+        former = self._registry.ask(lambda registry: registry.former_champions(name))
+        yield from (
+            (EARLIER_CHAMPION, each) for each in former if not champion or each.number != champion.number
+        )
+        if not champion and not former:
+            versions = self._registry.ask(lambda registry: registry.versions(name))
+            newest = [each for each in versions if each.tags.get(DECISION) != ROLLED_BACK][:1]
+            yield from ((UNPROMOTED, each) for each in newest)
+
+    def _last_known(self, station: str) -> Candidate | None:
+        name, known = model_name(self.farm, station), self._loaded.get(station)
+        if known and known.version and (is_kept(known.version) or last_version(name) is None):
+            return known
+        with suppress(OSError):
+            if (kept := last_champion(name)) and not kept[1].mismatch(self.farm):
+                self._loaded[station] = Candidate(kept[1], MODEL, kept[0])
+        return self._loaded.get(station)
+
+    def _load(self, station: str, source: str, version: Version) -> Forecaster:
         known = self._loaded.get(station)
         if known and known.version and known.version.source == version.source:
-            return known.forecaster
-        return self._registry.load_for(version, self.farm)
+            forecaster = known.forecaster
+        else:
+            forecaster = self._read(version)
+        if source == MODEL and not is_kept(version):
+            with suppress(OSError):  # a home that cannot be written is said when the forecast is kept
+                keep_champion(version, forecaster.save)
+        return forecaster
+
+    def _read(self, version: Version) -> Forecaster:
+        """In place or from the kept copy. MLflow's client fetches what is neither, or says what is wrong."""
+        with suppress(Exception):
+            forecaster = None
+            if folder := local_path(version.source):
+                forecaster = Forecaster.load(folder / "artifacts" / "forecaster")
+            elif (
+                is_kept(version)
+                and (kept := last_champion(version.name))
+                and kept[0].number == version.number
+            ):
+                forecaster = kept[1]
+            if forecaster and not forecaster.mismatch(self.farm):
+                return forecaster
+        return self._registry.ask(lambda registry: registry.load_for(version, self.farm), DOWNLOAD_SECONDS)
 
 
-def _in_line(registry: Registry, name: str) -> Iterator[tuple[str, Version]]:
-    if champion := registry.aliased(name, CHAMPION):
-        yield MODEL, champion
-    former = registry.former_champions(name)
-    yield from ((EARLIER_CHAMPION, each) for each in former if not champion or each.number != champion.number)
-    if not champion and not former:
-        newest = [each for each in registry.versions(name) if each.tags.get(DECISION) != ROLLED_BACK][:1]
-        yield from ((UNPROMOTED, each) for each in newest)
-
-
-def fitted_on_the_spot(data: FarmData, station: str, origin: int) -> Iterator[Member]:
-    """Persistence while the last reading says something about the whole horizon, then climatology."""
-    fresh = not AsOf(data, station, np.array([origin])).in_outage[0]
-    helps = fresh and data.farm.forecast.horizon <= LAST_READING_HELPS
-    for name in (PERSISTENCE, CLIMATOLOGY) if helps else (CLIMATOLOGY,):
-        recipe = Recipe.model_validate(
-            {"name": name, "model": {"name": name}, "features": {"weather": False}}
-        )
+def fitted_baselines(data: FarmData, station: str, origin: int) -> Iterator[Candidate]:
+    for name in baselines_in_order(AsOf(data, station, np.array([origin]))):
+        recipe = baseline_recipe(name)
         with suppress(TooLittleDataError):
             require_history(data, [station], recipe)
-            yield Member(fit_forecasters(data, [station], recipe, origin)[station], name)
+            yield Candidate(fit_forecasters(data, [station], recipe, origin)[station], name)

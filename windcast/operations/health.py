@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.stats import wasserstein_distance
 
 from windcast.config.operations import MonitorLimits
 from windcast.data import cleaning
@@ -13,14 +12,19 @@ from windcast.data.asof import AsOf
 from windcast.data.columns import is_direction
 from windcast.data.dataset import FarmData
 from windcast.data.grid import microseconds
+from windcast.evaluation.comparison import is_total
+from windcast.evaluation.metrics import mean
+from windcast.evaluation.restrictions import restricted_steps
 from windcast.evaluation.scores import score
+from windcast.forecasting.fallbacks import MODEL
 
 REFERENCE_DAYS = 365
 SPEED_BIN = 0.5  # m/s
 FEWEST_IN_BIN = 3
 FEWEST_VALUES = 48
 LEAST_EXPECTED_SHARE = 0.03  # in a calmer window, the shift would be a ratio of noise
-JUDGED_SHARE = 0.5  # of the window, which scored forecasts must cover before they can raise an alarm
+JUDGED_SHARE = 0.5  # of the window's steps that are due a forecast; with fewer scored, errors raise no alarm
+_SCORES = ("rows", "nmae", "nrmse", "nrmse_mean", "pinball", "coverage")
 
 
 @dataclass(frozen=True)
@@ -35,13 +39,21 @@ class Window:
 def measure(
     data: FarmData, station: str, window: Window, issued: pd.DataFrame, held_out_pinball: float | None
 ) -> dict[str, float]:
-    """All that can be measured. `issued` holds the station's forecasts, one for each origin."""
+    """All that can be measured. `issued` holds the station's forecasts, one for each origin.
+
+    Drift and the power curve are judged on the steps without a declared restriction. One that was
+    only found in the output still counts, since nobody may know of it.
+    """
     recent = np.arange(window.start, window.stop)
     earlier = np.arange(
         window.reference_stop - REFERENCE_DAYS * data.grid.steps_per_day, window.reference_stop
     )
+    restricted = restricted_steps(data, station)
+    restricted_share = mean(np.isin(recent, restricted))
+    earlier, recent = np.setdiff1d(earlier, restricted), np.setdiff1d(recent, restricted)
     then, now = (_running(data, station, steps) for steps in (earlier, recent))
     found = _errors(data, station, window, issued) | {"power_curve_shift": power_curve_shift(then, now)}
+    found["restricted_share"] = restricted_share
     if held_out_pinball and "pinball" in found:
         found["error_ratio"] = found["pinball"] / held_out_pinball
     then, now = then | _weather(data, station, earlier), now | _weather(data, station, recent)
@@ -66,6 +78,8 @@ def breaches(health: dict[str, float], limits: MonitorLimits) -> list[str]:
 
 def drift(reference: np.ndarray, recent: np.ndarray) -> float:
     """The Wasserstein distance between the two samples, in standard deviations of the reference."""
+    from scipy.stats import wasserstein_distance  # a second of imports that `status` is spared
+
     reference, recent = reference[np.isfinite(reference)], recent[np.isfinite(recent)]
     if min(len(reference), len(recent)) < FEWEST_VALUES or reference.min() == reference.max():
         return math.nan
@@ -109,19 +123,36 @@ def _weather(data: FarmData, station: str, steps: np.ndarray) -> dict[str, np.nd
     }
 
 
+def in_window(data: FarmData, station: str, window: Window, issued: pd.DataFrame) -> pd.DataFrame:
+    """The forecasts for steps of the window, with that `step` and its `actual`. A total sums all stations."""
+    grid = data.grid
+    steps = (microseconds(issued["origin"]) - grid.offset) // grid.step + issued["lead"].to_numpy() - 1
+    parts = data.series.values() if is_total(station, data.farm) else [data.series_of(station)]
+    actual = sum(series.at(series.actual, steps) for series in parts)
+    return issued.assign(step=steps, actual=actual)[(steps >= window.start) & (steps < window.stop)]
+
+
 def _errors(data: FarmData, station: str, window: Window, issued: pd.DataFrame) -> dict[str, float]:
+    """Fallbacks are scored apart: no retraining would mend their errors."""
     if issued.empty:
         return {"rows": 0}
-    grid, series = data.grid, data.series_of(station)
-    steps = (microseconds(issued["origin"]) - grid.offset) // grid.step + issued["lead"].to_numpy() - 1
-    actual = np.where(
-        (steps >= window.start) & (steps < window.stop), series.at(series.actual, steps), np.nan
+    table = in_window(data, station, window, issued)
+    by_model, due = table["source"] == MODEL, data.grid.forecast_steps(window.start, window.stop)
+    found = {"rows": 0.0, "fallback_share": score(table, data.farm).get("fallback_share", math.nan)}
+    if not by_model.all():
+        scores = score(table[~by_model], data.farm)
+        found |= {f"fallback/{name}": scores.get(name, math.nan) for name in _SCORES}
+        found["fallback/bias"] = scores["nbias"]
+    if (table := table[by_model]).empty:
+        return found | {"scored_share": 0.0}
+    scores = score(table, data.farm)
+    return (
+        found
+        | {name: scores.get(name, math.nan) for name in _SCORES}
+        | {
+            "bias": scores["nbias"],
+            "bias_mean": scores.get("nbias_mean", math.nan),
+            "coverage_shortfall": np.maximum(scores["coverage_nominal"] - scores["coverage"], 0),
+            "scored_share": mean(np.isin(due, table.loc[table["actual"].notna(), "step"])),
+        }
     )
-    scores = score(issued.assign(actual=actual), data.farm)
-    return {
-        name: scores[name] for name in ("rows", "nmae", "nrmse", "pinball", "coverage", "fallback_share")
-    } | {
-        "bias": scores["nbias"],
-        "coverage_shortfall": np.maximum(scores["coverage_nominal"] - scores["coverage"], 0),
-        "scored_share": len(np.unique(steps[~np.isnan(actual)])) / (window.stop - window.start),
-    }

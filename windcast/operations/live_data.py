@@ -1,17 +1,16 @@
 """A farm's newest data, read again only when its files change."""
 
-from dataclasses import replace
-
 import pandas as pd
 
 from windcast.config import Farm
 from windcast.config.recipe import Cleaning
 from windcast.data.dataset import FarmData
 from windcast.data.preparation import prepare
-from windcast.data.reading import read_measurements, read_weather
-from windcast.data.reading.files import files_of
+from windcast.data.reading.files import file_stamp, files_of
 from windcast.data.readings import Readings
-from windcast.errors import DataError, InputError
+from windcast.data.weather.open_meteo.archive import fetched_files
+from windcast.data.weather.open_meteo.live import LiveFetcher
+from windcast.errors import DataError
 
 PREPARED_KEPT = 4
 
@@ -21,22 +20,22 @@ class LiveData:
         self.farm = farm
         self.warnings: list[str] = []
         self.reads = 0
+        self._fetcher = LiveFetcher(farm)
         self._stamp: object = None
         self._prepared: dict[tuple[Cleaning, pd.Timestamp], FarmData] = {}
 
     def refresh(self) -> Readings:
-        """Without measurements there is no forecast. Without weather there is a poorer one."""
         if (stamp := self._files_stamp()) != self._stamp:
-            measured = read_measurements(self.farm)
-            readings, warnings = Readings(measured.frame, measured.interval), []
-            try:
-                if weather := read_weather(self.farm):
-                    readings = replace(readings, weather=weather.frame)
-            except (InputError, OSError) as error:
-                warnings.append(f"The weather cannot be read, so none is used: {error}")
-            self.readings, self.warnings, self._stamp, self._prepared = readings, warnings, stamp, {}
+            self.readings = Readings.read(self.farm, live=True)
+            self.warnings, self._stamp, self._prepared = self.readings.notes, stamp, {}
             self.reads += 1
         return self.readings
+
+    def fetch_weather(self, origin: pd.Timestamp) -> list[str]:
+        """Gives the warnings of fetching, and of reading what has come."""
+        unfetched = self._fetcher.fetch(origin)
+        self.refresh()
+        return unfetched + self.warnings
 
     def prepared(self, cleaning: Cleaning, instant: pd.Timestamp) -> FarmData:
         """What was known at `instant`, cleaned."""
@@ -48,18 +47,17 @@ class LiveData:
         return self._prepared[cleaning, instant]
 
     def _files_stamp(self) -> list[object]:
-        stamp: list[object] = []
-        for source in filter(None, (self.farm.measurements, self.farm.weather)):
+        stamp: list[object] = [file_stamp(path) for path in fetched_files(self.farm)]
+        for source in (self.farm.measurements, *self.farm.weather_sources, *self.farm.notice_sources):
             try:
-                found = [(path, path.stat()) for _, path in files_of(source, self.farm.folder)]
-                stamp += [(path, each.st_size, each.st_mtime_ns, each.st_ctime_ns) for path, each in found]
+                stamp += [(path, file_stamp(path)) for _, path in files_of(source, self.farm.folder)]
             except (DataError, OSError) as error:
                 stamp.append(str(error))
         return stamp
 
 
 def newest_readings(farm: Farm, readings: Readings, until: pd.Timestamp) -> dict[str, pd.Timestamp]:
-    """For each station, when its newest power reading up to `until` ended."""
+    """For each station, when its newest power reading that had arrived by `until` ended."""
     rows, ends = readings.measurements, readings.interval_ends(farm)
-    known = rows["power"].notna() & (ends <= until)
+    known = rows["power"].notna() & (ends + farm.measurements.delay <= until)
     return ends[known].groupby(rows["station"][known]).max().dt.tz_convert(farm.timezone).to_dict()

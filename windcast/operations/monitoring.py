@@ -1,7 +1,10 @@
 """Joins the issued forecasts with actuals, and keeps each station's health as one MLflow run."""
 
+import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -9,14 +12,25 @@ from windcast.config import Farm
 from windcast.config.recipe import Cleaning
 from windcast.data.grid import HOUR, Grid
 from windcast.data.readings import choose_stations
-from windcast.operations.health import Window, breaches, measure
-from windcast.operations.issued import issued_between
+from windcast.evaluation.comparison import compare
+from windcast.evaluation.outputs import json_records
+from windcast.evaluation.reference_columns import References
+from windcast.evaluation.reference_scores import reference_metrics, reference_tables, with_scopes
+from windcast.evaluation.report.live_page import render_live_page
+from windcast.evaluation.verdict import reference_notes
+from windcast.operations.health import Window, breaches, in_window, measure
 from windcast.operations.live_data import LiveData, newest_readings
 from windcast.operations.promotion import HELD_OUT_PINBALL
+from windcast.operations.status.issued_rows import first_issued
+from windcast.operations.status.records import note, records_of, topic_of
+from windcast.storage.atomic import write_text
+from windcast.tracking.client import is_missing, tracking_uri
+from windcast.tracking.last_champions import any_kept
 from windcast.tracking.registry import CHAMPION, Registry, model_name
 from windcast.tracking.runs import Tracker
 
 LAST_ALARM, MODEL_NAME = "windcast.last_alarm", "windcast.model_name"
+ISSUED = "issued"  # stands for the recipe, which can change within a window
 
 
 @dataclass(frozen=True)
@@ -35,7 +49,11 @@ class Monitor:
         self._data = LiveData(farm)
         self._data.refresh()
         self.warnings = list(self._data.warnings)
-        self._registry, self._tracker = Registry(), Tracker.for_farm(farm.name)
+        self.references: list[dict[str, Any]] = []  # after `check`, as in the summary of a backtest
+        if is_missing(uri := tracking_uri()):
+            self.warnings.append(f"There was no MLflow database at {uri}. Is WINDCAST_HOME right?")
+        # An empty database in place of a lost one would keep the last known champions from answering.
+        self._registry, self._tracker = Registry(create=not any_kept(farm)), Tracker.for_farm(farm.name)
 
     def check(self, now: pd.Timestamp, wanted: Sequence[str] = ()) -> list[StationReport]:
         """The window ends with the newest reading known by `now`; the data's age counts to `now` itself."""
@@ -45,19 +63,27 @@ class Monitor:
         stop = self.grid.floor(max(newest.values(), default=now))
         start, end = stop - max(1, self.grid.steps_in(limits.window)), self.grid.instant(stop)
         data = self._data.prepared(Cleaning(), end)
-        issued = self._issued(self.grid.instant(start - self.grid.leads), end)
-        reports = []
+        issued = first_issued(farm, self._data.readings.stations, Window(start, stop, start), self.warnings)
+        self.references, against, reports = [], {}, []
+        if farm.references:
+            window = Window(start, stop, start)
+            scored = [in_window(data, station, window, rows) for station, rows in issued.items()]
+            against = self._against_references(scored) if any(map(len, scored)) else {}
         for station in stations:
             champion = self._registry.aliased(model_name(farm, station), CHAMPION)
             fitted = self.grid.floor(champion.fitted_until) if champion else start
             held_out = float(champion.tags.get(HELD_OUT_PINBALL, 0)) if champion else None
             own = issued.get(station, pd.DataFrame())
             health = measure(data, station, Window(start, stop, min(start, fitted)), own, held_out)
+            health |= against.get(station, {})
             age = now - newest[station] if station in newest else None
             health |= {} if age is None else {"data_age_hours": age / pd.Timedelta(hours=1)}
             stale = limits.data_age is not None and (age is None or age > limits.data_age)
-            reports.append(self._logged(station, health, stale, now))
-        if not any(report.metrics["rows"] for report in reports):
+            reports.append(report := self._logged(station, health, stale, now))
+            if len(own):
+                self._log_chart(report, in_window(data, station, Window(start, stop, start), own))
+        self._note(reports, now)
+        if not any(report.metrics["rows"] or report.metrics.get("fallback/rows") for report in reports):
             self.warnings.append(
                 "No issued forecast has an actual in the window, so errors are not measured."
             )
@@ -70,22 +96,37 @@ class Monitor:
                 tags = {LAST_ALARM: now.isoformat(), "windcast.alarm": "; ".join(report.breaches)}
                 self._tracker.log(report.run_id, tags=tags)
 
-    def _issued(self, start: pd.Timestamp, stop: pd.Timestamp) -> dict[str, pd.DataFrame]:
-        """By station, the first forecast issued for each origin, in today's unit."""
-        farm, table = self.farm, issued_between(self.farm, start, stop, self.warnings)
-        if table.empty:
-            return {}
-        powers = ["power", *farm.forecast.quantile_columns]
-        table = table[table["out_of_sample"] & (table["step_seconds"] == farm.forecast.step.total_seconds())]
-        table = table.reindex(columns=["station", "origin", "time", "lead", "source", "capacity", *powers])
-        table = table.drop_duplicates(["station", "origin", "lead"])
-        known = table[table["station"].isin(self._data.readings.stations)]
-        return {
-            station: rows.assign(
-                **{c: rows[c] * farm.capacity_of(station) / rows["capacity"] for c in powers}
-            )
-            for station, rows in known.groupby("station")
-        }
+    def _note(self, reports: Sequence[StationReport], now: pd.Timestamp) -> None:
+        """For `windcast status`: a breach stands until a later check finds none."""
+        topic = topic_of("monitor", self.farm.horizon_name)
+        earlier = records_of(self.farm.name, []).get(topic, {})
+        if "as_of" in earlier and now < pd.Timestamp(earlier["as_of"]) <= pd.Timestamp.now("UTC"):
+            return  # a look into the past says nothing of today
+        stations = earlier.get("stations", {}) | {report.station: asdict(report) for report in reports}
+        present = {name: about for name, about in stations.items() if name in self._data.readings.stations}
+        note(self.farm.name, topic, {"horizon": self.farm.horizon_name, "as_of": now, "stations": present})
+
+    def _log_chart(self, report: StationReport, rows: pd.DataFrame) -> None:
+        if len(rows):
+            with tempfile.TemporaryDirectory() as scratch:
+                page = render_live_page(self.farm, {report.station: rows})
+                write_text(file := Path(scratch, "issued_against_measured.html"), page)
+                self._tracker.log_file(report.run_id, file)
+
+    def _against_references(self, scored: list[pd.DataFrame]) -> dict[str, dict[str, float]]:
+        """Sets `references`, and gives each station's own scores against them as metrics."""
+        farm, table = self.farm, pd.concat(scored, ignore_index=True).assign(recipe=ISSUED)
+        table, notes = References(farm, self._data.readings.stations).beside(table)
+        scopes = {"stations": compare(table, farm), "total": compare(table, farm, total=True)}
+        overall = with_scopes({scope: reference_tables(rows) for scope, rows in scopes.items()})
+        notes += reference_notes(farm, table, overall)
+        self.references = json_records(overall)
+        self.warnings += [note for note in notes if note not in self.warnings]
+        totals, metrics = [row for row in self.references if row["scope"] == "total"], {}
+        for station, rows in table.groupby("station"):
+            own = with_scopes({"stations": reference_tables(compare(rows, farm))})
+            metrics[str(station)] = reference_metrics(json_records(own) + totals)
+        return metrics
 
     def _logged(
         self, station: str, health: dict[str, float], stale: bool, now: pd.Timestamp

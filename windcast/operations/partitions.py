@@ -1,26 +1,30 @@
 """Splits a backfill into partitions, one a station and season, and tells which are left to do."""
 
 import hashlib
+import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
 from itertools import pairwise
 from typing import Any
 
 import pandas as pd
 
 from windcast.config import Farm, Recipe
+from windcast.data.availability.notices import known_notices
 from windcast.data.calendar import SEASONS, parse_instant, seasons
 from windcast.data.dataset import ALL_STATIONS, FarmData
 from windcast.data.grid import Grid
+from windcast.data.periods import require_history
 from windcast.data.preparation import prepare
+from windcast.data.reading.references import read_reference
 from windcast.data.readings import Readings, choose_stations
-from windcast.errors import ConfigError, TooLittleDataError, suggest
-from windcast.models.periods import require_history
+from windcast.errors import ConfigError, InputError, TooLittleDataError, suggest
 from windcast.storage.digests import digest_value
 from windcast.tracking.runs import finished_runs
 
-KIND, FINGERPRINT = "backfill", "windcast.partition"
+KIND, FINGERPRINT, NEIGHBOURS = "backfill", "windcast.partition", "windcast.partition_neighbours"
 PENDING, DONE, SKIPPED, FAILED, TOO_LITTLE_DATA = "pending", "done", "skipped", "failed", "too_little_data"
 
 
@@ -37,11 +41,21 @@ class Partition:
     run_id: str | None = None
     pinball: float | None = None
     skill: float | None = None
+    digests: dict[str, str] = field(default_factory=dict, repr=False)  # of every station's rows
 
     @property
     def tags(self) -> dict[str, str]:
         period = {"windcast.season": self.season, "windcast.year": str(self.year)}
         return period | {"windcast.from": self.start.isoformat(), "windcast.to": self.stop.isoformat()}
+
+    def fingerprint_tags(self, neighbours: Sequence[str]) -> dict[str, str]:
+        """Only the fit shows which other stations its model reads."""
+        read = {station: self.digests.get(station) for station in neighbours}
+        return {FINGERPRINT: self.fingerprint, NEIGHBOURS: json.dumps(read)}
+
+    def has_same_neighbours(self, run: Any) -> bool:
+        read = json.loads(run.data.tags.get(NEIGHBOURS, "{}"))
+        return all(self.digests.get(station) == digest for station, digest in read.items())
 
     def take_result(self, status: str, run: Any) -> None:
         self.status, self.run_id = status, run.info.run_id
@@ -94,28 +108,27 @@ def plan_partitions(
     stations = choose_stations(readings.stations, wanted)
     data, ends = prepare(farm, recipe.cleaning, readings), readings.interval_ends(farm)
     first, end = ends.min() - readings.interval, ends.max()
-    done = (
-        {} if force else {run.data.tags.get(FINGERPRINT): run for run in finished_runs(farm.name, KIND)[::-1]}
-    )
-    settings: list[Any] = [
-        farm.model_dump(mode="json", include={"timezone", "capacity", "forecast"}),
-        farm.horizon_name,
-    ]
-    settings += [
-        farm.measurements.stamps,
-        farm.weather and farm.weather.delay,
-        recipe.model_dump(mode="json"),
-    ]
-    partitions = []
+    finished = [] if force else finished_runs(farm.name, KIND)
+    done = {run.data.tags.get(FINGERPRINT): run for run in reversed(finished)}
+    keys = farm.model_dump(mode="json", include={"timezone", "capacity", "forecast"})
+    delays: list[Any] = [source.delay for source in farm.weather_sources] or [None]
+    settings = [keys, farm.horizon_name, farm.measurements.stamps, *delays, recipe.model_dump(mode="json")]
+    # Only where they are set, so that a farm without them keeps the fingerprints of its finished runs.
+    later = farm.model_dump(mode="json", include={"phases", "site", "references"})
+    settings += [each for each in (*later.values(), farm.measurements.delay) if each]
+    partitions, references = [], _references(farm, readings.stations)
     for season, year, start, stop in selection.periods(farm, first, end):
-        contents = _contents(farm, readings, stop)
+        contents = _contents(farm, readings, references, stop)
+        digests = {station: digest_value(parts) for station, parts in contents.items()}
         for station in stations:
             used = sorted(contents) if recipe.scope == "farm" else [station, ALL_STATIONS]
             fingerprint = digest_value(
                 [settings, station, start, stop, [contents.get(name) for name in used]]
             )
-            partition = Partition(station, season, year, start, stop, fingerprint=fingerprint)
-            if fingerprint in done:
+            partition = Partition(
+                station, season, year, start, stop, fingerprint=fingerprint, digests=digests
+            )
+            if fingerprint in done and partition.has_same_neighbours(done[fingerprint]):
                 partition.take_result(SKIPPED, done[fingerprint])
             elif lack := _lack(data, recipe, partition):
                 partition.status, partition.detail = TOO_LITTLE_DATA, lack
@@ -131,18 +144,32 @@ def plan_partitions(
 def summary(farm: Farm, recipe: Recipe, partitions: list[Partition], dry_run: bool) -> dict[str, Any]:
     counts = dict(Counter(partition.status for partition in partitions))
     about = {"farm": farm.name, "recipe": recipe.name, "dry_run": dry_run, "counts": counts}
-    return about | {"partitions": [asdict(partition) for partition in partitions]}
+    rows = [{key: value for key, value in asdict(each).items() if key != "digests"} for each in partitions]
+    return about | {"partitions": rows}
 
 
-def _contents(farm: Farm, readings: Readings, stop: pd.Timestamp) -> dict[str, list[str]]:
+def _references(farm: Farm, stations: Sequence[str]) -> list[pd.DataFrame]:
+    """Those that can be read, since the others are not scored."""
+    tables = []
+    for name in farm.references:
+        with suppress(InputError, OSError):
+            tables.append(read_reference(farm, name, stations).frame)
+    return tables
+
+
+def _contents(
+    farm: Farm, readings: Readings, references: Sequence[pd.DataFrame], stop: pd.Timestamp
+) -> dict[str, list[str]]:
     """By station, digests of the rows that bear on the origins before `stop`. Later rows change none."""
     grid = Grid.of(farm)
     origin = grid.last_scheduled(grid.ceil(stop) - 1)
     last, reach = grid.instant(origin), grid.instant(origin + grid.leads)
     tables = [readings.measurements[readings.interval_ends(farm) <= reach]]
-    if (weather := readings.weather) is not None:
-        # A reanalysis has no issue times.
-        tables.append(weather[~(weather["issue_time"] > last) & (weather["time"] <= reach)])
+    for runs in (readings.weather, *references):
+        if runs is not None:  # a reanalysis has no issue times
+            tables.append(runs[~(runs["issue_time"] > last) & (runs["time"] <= reach)])
+    if readings.notices is not None:
+        tables.append(known_notices(readings.notices, last))
     contents: dict[str, list[str]] = {}
     for table in tables:
         for station, rows in table.groupby("station"):

@@ -6,6 +6,7 @@ everything, which is registered. So both sides are judged by forecasts of rows t
 
 from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -14,16 +15,25 @@ import pandas as pd
 from windcast.config import Farm
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
-from windcast.errors import WindcastError
+from windcast.errors import InputError, WindcastError
 from windcast.evaluation import metrics
 from windcast.evaluation.comparison import BASELINE
 from windcast.evaluation.scores import score
-from windcast.models.forecaster import Forecaster
-from windcast.tracking.registry import CHALLENGER, CHAMPION, DECISION, ROLLED_BACK, Registry, Version
+from windcast.forecasting.forecaster import Forecaster
+from windcast.tracking.last_champions import keep_promoted
+from windcast.tracking.registry import (
+    CHALLENGER,
+    CHAMPION,
+    DECISION,
+    ROLLED_BACK,
+    Registry,
+    UnusableError,
+    Version,
+)
 
 # Two fits of one recipe differ by chance. Without some slack, a lucky champion would block fresher data.
 TOLERANCE_FOR_NEWER_DATA = 0.02
-FEWEST_COMMON_ROWS = 30
+FEWEST_COMMON_ROWS, FEWEST_DAYS = 30, 5
 HELD_OUT_PINBALL, REASON = "windcast.pinball", "windcast.reason"  # tags of a version
 
 
@@ -43,13 +53,15 @@ def consider(
         return Decision(True, "it is unchanged")
     if challenger.tags.get(DECISION) == ROLLED_BACK:
         return Decision(False, "it was rolled back; `windcast rollback --to` brings it back")
-    reigning, fault = None, ""
+    incumbent, fault = None, ""
     if champion and champion.number != challenger.number:  # the same after a run that was killed halfway
         try:
-            reigning = registry.load_for(champion, farm)
-        except WindcastError as error:
+            incumbent = registry.load_for(champion, farm)
+        except UnusableError as error:
             fault = str(error)
-    if champion and reigning and DECISION in challenger.tags:
+        except WindcastError as error:
+            return _postponed(champion, error)
+    if champion and incumbent and DECISION in challenger.tags:
         return Decision(False, f"it is unchanged, and version {champion.number} stays the champion")
 
     own = table[table["recipe"] == challenger.tags["windcast.recipe"]]
@@ -57,11 +69,22 @@ def consider(
         "pinball": score(own, farm)["pinball"],
         "persistence_pinball": score(table[table["recipe"] == BASELINE], farm)["pinball"],
     }
-    if not evidence["pinball"] < evidence["persistence_pinball"]:
+    # A young farm's few held-out rows, if it has any, would decide by chance.
+    scored_days = own.loc[own["actual"].notna(), "time"].nunique() * farm.forecast.step / timedelta(days=1)
+    is_young = scored_days < FEWEST_DAYS and registry.load(challenger).curve_share > 0.5
+    if is_young and (incumbent is None or incumbent.curve_share > 0.5):
+        newer = not (champion and incumbent) or challenger.fitted_until >= champion.fitted_until
+        decision = Decision(newer, "its history is too short to judge by, so the newest fit serves", evidence)
+    elif not evidence["pinball"] < evidence["persistence_pinball"]:
         decision = Decision(False, "it does not beat persistence", evidence)
-    elif champion and reigning:
-        rival = _out_of_sample(registry, champion, reigning, own, farm, readings)
-        decision = _duel(challenger, champion, own, rival, farm, evidence)
+    elif champion and incumbent:
+        try:
+            rival = _out_of_sample(registry, champion, incumbent, own, farm, readings)
+        except InputError:
+            raise
+        except WindcastError as error:
+            return _postponed(champion, error)
+        decision = _compare(challenger, champion, own, rival, farm, evidence)
     elif fault:
         decision = Decision(
             True, "it beats persistence, and the champion is unusable", evidence | {"fault": fault}
@@ -73,10 +96,17 @@ def consider(
     registry.tag(challenger, REASON, decision.reason)
     registry.set_alias(challenger, CHALLENGER)
     if decision.promoted:
-        registry.crown(challenger)
+        registry.promote(challenger)
+        keep_promoted(registry, challenger)
     else:
         registry.tag(challenger, DECISION, "refused")
     return decision
+
+
+def _postponed(champion: Version, error: WindcastError) -> Decision:
+    """The challenger is given no verdict, so the next training compares it, even if it is unchanged."""
+    reason = f"version {champion.number} cannot be read just now, so train again to compare them ({error})"
+    return Decision(False, reason, {"fault": str(error)})
 
 
 def _out_of_sample(
@@ -94,7 +124,7 @@ def _out_of_sample(
     parts = [own.iloc[:0]]
     if len(later := origins[origins >= model.fitted_until]):
         parts.append(model.table(data, later))
-    with suppress(WindcastError):  # its run may have been deleted
+    with suppress(UnusableError):  # its run may have been deleted
         stored = registry.forecasts_of(champion.run_id)
         stored = stored[(stored["station"] == station) & (stored["recipe"] == model.recipe.name)]
         stored = stored[stored["origin"] < champion.fitted_until]
@@ -103,7 +133,7 @@ def _out_of_sample(
     return pd.concat(parts).reindex(columns=["origin", "lead", *columns])
 
 
-def _duel(
+def _compare(
     challenger: Version,
     champion: Version,
     own: pd.DataFrame,

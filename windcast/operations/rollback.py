@@ -6,15 +6,24 @@ from typing import Any
 
 from windcast.config import Farm
 from windcast.data.readings import choose_stations
-from windcast.errors import ConfigError, InputError, WindcastError
-from windcast.operations.notices import listed
-from windcast.tracking.registry import CHAMPION, DECISION, ROLLED_BACK, Registry, Version, model_name
+from windcast.errors import ConfigError, InputError
+from windcast.operations.messages import listed
+from windcast.tracking.last_champions import keep_promoted
+from windcast.tracking.registry import (
+    CHAMPION,
+    DECISION,
+    ROLLED_BACK,
+    Registry,
+    UnusableError,
+    Version,
+    model_name,
+)
 from windcast.tracking.runs import Tracker
 
 
 def roll_back(farm: Farm, wanted: Sequence[str] = (), to: int | None = None) -> dict[str, Any]:
     """To each station's previous champion that still works, or to version `to` of one station."""
-    registry = Registry()
+    registry = Registry(create=False)
     if not (trained := sorted(registry.stations(farm))):
         raise InputError(f"No model is registered for {farm.name!r} yet. Run `windcast train` first.")
     stations = choose_stations(trained, wanted)
@@ -30,14 +39,14 @@ def roll_back(farm: Farm, wanted: Sequence[str] = (), to: int | None = None) -> 
         if target is None:
             stuck.append(station)
             continue
-        registry.crown(target)
+        registry.promote(target)
+        keep_promoted(registry, target)
         if champion and champion.number != target.number:
             registry.tag(champion, DECISION, ROLLED_BACK)
         move = {"station": station, "name": name, "from": champion and champion.number, "to": target.number}
         tracker = Tracker.for_farm(farm.name)
-        run_id = tracker.start(
-            f"rollback {station}", {"windcast.kind": "rollback", "windcast.station": station}
-        )
+        tags = {"windcast.kind": "rollback", "windcast.station": station}
+        run_id = tracker.start(f"rollback {station}", tags)
         tracker.log(run_id, move)
         tracker.end(run_id)
         moves.append(move)
@@ -50,7 +59,7 @@ def roll_back(farm: Farm, wanted: Sequence[str] = (), to: int | None = None) -> 
 def _previous(registry: Registry, farm: Farm, name: str, champion: Version | None) -> Version | None:
     for version in registry.former_champions(name):
         if champion is None or version.number != champion.number:
-            with suppress(WindcastError):
+            with suppress(UnusableError):
                 registry.load_for(version, farm)
                 return version
     return None

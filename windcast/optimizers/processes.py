@@ -34,8 +34,8 @@ class LocalCores:
     def __call__(self, jobs: Sequence[Callable[[], Outcome]]) -> Iterator[Outcome]:
         futures: list[Future[Outcome]] = []
         if len(jobs) > 1 and (delay := self._delay()) is not None:
-            parcels = [bytes(dumps(job)) for job in jobs[1:]]  # now, before the first job changes anything
-            with _unless_done_within(delay, lambda: futures.extend(self._send(parcels))):
+            payloads = [bytes(dumps(job)) for job in jobs[1:]]  # now, before the first job changes anything
+            with _unless_done_within(delay, lambda: futures.extend(self._send(payloads))):
                 first = self._run_here(jobs[0])
         else:
             first = self._run_here(jobs[0])
@@ -61,7 +61,7 @@ class LocalCores:
             return None
         return 0.0 if self._job_seconds * self._remaining > 3 * START_SECONDS else START_SECONDS
 
-    def _send(self, parcels: list[bytes]) -> list[Future[Outcome]]:
+    def _send(self, payloads: list[bytes]) -> list[Future[Outcome]]:
         if self._pool is None:
             self._pool = ProcessPoolExecutor(
                 self._workers - 1,
@@ -69,7 +69,7 @@ class LocalCores:
                 initargs=(os.getpid(),),
                 env={f"{library}_NUM_THREADS": "1" for library in THREAD_VARIABLES},
             )
-        return [self._pool.submit(_run_parcel, parcel) for parcel in parcels]
+        return [self._pool.submit(_run_pickled, payload) for payload in payloads]
 
     def _run_here(self, job: Callable[[], Outcome]) -> Outcome:
         with one_thread() if self._workers > 1 else nullcontext():
@@ -101,8 +101,8 @@ def _result(future: Future[Outcome]) -> Outcome:
         ) from error
 
 
-def _run_parcel(parcel: bytes) -> Outcome:
-    return pickle.loads(parcel)()
+def _run_pickled(payload: bytes) -> Outcome:
+    return pickle.loads(payload)()
 
 
 def _die_with_parent(parent: int) -> None:

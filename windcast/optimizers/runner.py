@@ -16,7 +16,7 @@ from optuna.trial import TrialState
 
 from windcast.optimizers.journal import Entry, Journal
 from windcast.optimizers.samplers._population import PopulationSampler
-from windcast.optimizers.space import Space, values_within
+from windcast.optimizers.space import Space, key_of, values_within
 from windcast.optimizers.studies import quiet_study
 from windcast.optimizers.trials import Job, Objective, Outcome, TrialRecord, median_bars
 
@@ -37,24 +37,18 @@ class Phase:
     last_second: float
 
 
+@dataclass(eq=False)
 class Runner:
-    def __init__(
-        self,
-        objective: Objective,
-        evaluate: Evaluate,
-        workers: int,
-        prune: bool,
-        journal: Journal | None,
-        on_trial: Callable[[TrialRecord], None] | None,
-    ) -> None:
+    objective: Objective
+    evaluate: Evaluate
+    workers: int
+    prune: bool
+    journal: Journal | None
+    on_trial: Callable[[TrialRecord], None] | None
+
+    def __post_init__(self) -> None:
         self.entries: list[Entry] = []
-        self._objective = objective
-        self._evaluate = evaluate
-        self._workers = workers
-        self._prune = prune
-        self._journal = journal
-        self._on_trial = on_trial
-        self._saved = journal.entries if journal else []
+        self._saved = self.journal.entries if self.journal else []
         self._began = time.monotonic() - (self._saved[-1].elapsed if self._saved else 0.0)
         self._known: dict[str, Outcome] = {}
         self._curves: list[dict[int, float]] = []
@@ -93,7 +87,7 @@ class Runner:
             return self._saved[done].batch_size if self._saved[done].phase == phase.name else 0
         if self.elapsed() >= phase.last_second or (math.isinf(phase.last_trial) and self._idle >= PATIENCE):
             return 0
-        size = int(max(0, min(self._workers, phase.last_trial - done)))
+        size = int(max(0, min(self.workers, phase.last_trial - done)))
         if isinstance(sampler, PopulationSampler) and sampler.size > 1:
             return min(size, sampler.size - asked % sampler.size)  # a sweep builds on the one before
         return size
@@ -105,7 +99,7 @@ class Runner:
         trials = [_ask(study, phase.space, values) for values in given + [{}] * (size - len(given))]
         fresh = [dict(sorted((phase.frozen | trial.params).items())) for trial in trials[len(saved) :]]
         # The bars are fixed before any of the batch is taken in, so that no trial depends on timing.
-        bars = median_bars(self._curves) if self._prune and fresh else {}
+        bars = median_bars(self._curves) if self.prune and fresh else {}
         outcomes = self._outcomes(fresh, bars)
         new = (
             Entry(number, values, phase.name, size, time.monotonic() - self._began, outcome)
@@ -117,11 +111,11 @@ class Runner:
 
     def _outcomes(self, batch: list[dict[str, Any]], bars: dict[int, float]) -> Iterator[Outcome]:
         """Values that were tried before are not run again, unless they failed."""
-        unknown = {_key(values): values for values in batch if _key(values) not in self._known}
-        jobs: list[Callable[[], Outcome]] = [Job(self._objective, each, bars) for each in unknown.values()]
-        running = iter(self._evaluate(jobs) if jobs else ())
+        unknown = {key_of(values): values for values in batch if key_of(values) not in self._known}
+        jobs: list[Callable[[], Outcome]] = [Job(self.objective, each, bars) for each in unknown.values()]
+        running = iter(self.evaluate(jobs) if jobs else ())
         ran: dict[str, Outcome] = {}
-        for key in map(_key, batch):
+        for key in map(key_of, batch):
             if key in unknown and key not in ran:
                 ran[key] = next(running)
                 yield ran[key]
@@ -131,7 +125,7 @@ class Runner:
 
     def _take(self, entry: Entry) -> None:
         self.entries.append(entry)
-        key, outcome = _key(entry.values), entry.outcome
+        key, outcome = key_of(entry.values), entry.outcome
         if outcome.state == "failed" or key in self._known:
             self._idle += 1
         else:
@@ -139,14 +133,10 @@ class Runner:
             if outcome.state == "complete" and outcome.curve:
                 self._curves.append(outcome.curve)
         if entry.number >= len(self._saved):
-            if self._journal:
-                self._journal.append(entry)
-            if self._on_trial:
-                self._on_trial(entry.record())
-
-
-def _key(values: dict[str, Any]) -> str:
-    return repr(sorted(values.items()))
+            if self.journal:
+                self.journal.append(entry)
+            if self.on_trial:
+                self.on_trial(entry.record())
 
 
 def _ask(study: Study, space: Space, given: dict[str, Any]) -> Trial:
@@ -157,6 +147,5 @@ def _ask(study: Study, space: Space, given: dict[str, Any]) -> Trial:
 
 def _tell(study: Study, trial: Trial, outcome: Outcome) -> None:
     # A failure is told as pruned: TPE then ranks it last, where it would otherwise ignore it.
-    study.tell(
-        trial, outcome.value, TrialState.COMPLETE if outcome.state == "complete" else TrialState.PRUNED
-    )
+    state = TrialState.COMPLETE if outcome.state == "complete" else TrialState.PRUNED
+    study.tell(trial, outcome.value, state)

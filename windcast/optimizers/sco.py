@@ -1,4 +1,8 @@
-"""The single candidate optimizer, on a plain vector such as all the weights of a network."""
+"""The single candidate optimizer, on a plain vector such as all the weights of a network.
+
+Source: Shami, Grace, Burr and Mitchell (2024), Single candidate optimizer: a novel optimization algorithm,
+Evolutionary Intelligence 17(2), 863-887.
+"""
 
 import math
 from collections.abc import Callable
@@ -15,9 +19,13 @@ Bound = float | np.ndarray
 
 
 class Constants(Strict):
-    b: float = Field(default=2.4, gt=0, le=100)  # how fast steps shrink
-    m: int = Field(default=5, ge=1)  # failures in a row before a jump
-    phase_one: float = Field(default=1 / 3, ge=0, le=1)  # share of the iterations
+    b: float = Field(default=2.4, gt=0, le=100)
+    """How fast steps shrink."""
+    m: int = Field(default=5, ge=1)
+    """After this many failures in a row in phase two, one candidate jumps without w, and the count starts
+    again."""
+    phase_one: float = Field(default=1 / 3, ge=0, le=1)
+    """Its share of the iterations."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +47,9 @@ def minimize(
     """Improve on `start` with `iterations` further evaluations. A NaN counts as the worst value.
 
     Bounds are numbers, or arrays shaped like `start`. A float32 start gives float32 candidates.
+
+    `constants` are the options of the optimizer `sco`. The bounds must hold `start`. The result has `best`,
+    `value` and `history`.
     """
     settings = parse(Constants, constants, "SCO")
     best = np.array(start)

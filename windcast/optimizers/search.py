@@ -46,6 +46,18 @@ def run_search(
 
     `start` is tried first. `evaluate` runs a batch of at most `workers` jobs and gives their outcomes
     in order. `on_trial` hears of each trial that this call ends. One process at a time may use a journal.
+
+    - An exception, NaN or infinity fails that trial and keeps the message. If no trial completes, the first
+      cause is raised and the next run starts afresh.
+    - Values that completed or were pruned before count as a trial, but are not run again.
+    - A batch has a trial a core, but at most a quarter of `trials` (or two), so that the sampler can learn.
+      Trials run with one thread each. Worker processes start once a trial takes over 4 s, or trials of over
+      0.1 s add up to 12 s, and they end with their parent.
+    - The same seed and batch size give the same trials, whatever the timing, and after a resume. A budget in
+      minutes decides how many, and where turns end.
+    - Each finished trial is one line of an Optuna journal file, so a kill loses only one batch's unfinished
+      trials. A changed seed, space, optimizer or start begins a new study in the file; a larger budget
+      continues the old one.
     """
     if not search.enabled:
         raise errors.ConfigError("There is nothing to search. Give a space, and trials or minutes.")

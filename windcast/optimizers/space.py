@@ -34,6 +34,11 @@ def values_within(space: Space, values: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def key_of(values: dict[str, Any]) -> str:
+    """The same for the same values, in whatever order."""
+    return repr(sorted(values.items()))
+
+
 def to_unit(distribution: BaseDistribution, value: Any) -> float:
     """Where a value lies from 0 to 1. Integers, steps and choices lie mid-way in their cells."""
     if isinstance(distribution, CategoricalDistribution):

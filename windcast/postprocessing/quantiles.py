@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 Levels = Sequence[float] | np.ndarray
+EVEN_LEVELS = (np.arange(50) + 0.5) / 50  # quantiles at these are draws of equal weight
 
 
 def tidy(quantiles: np.ndarray) -> np.ndarray:

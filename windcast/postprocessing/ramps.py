@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from windcast.models.calibration import origin_weight
-from windcast.models.track_record import TrackRecord
+from windcast.postprocessing.calibration import origin_weight
+from windcast.postprocessing.track_record import TrackRecord
 
 MOST_LAGS = 6
 LEAST_WIDTH = 0.005

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from windcast.data.grid import Grid
-from windcast.models.periods import STATIONS_AT_FULL_SIZE
+from windcast.data.periods import STATIONS_AT_FULL_SIZE
 
 MOST_CELLS, FEWEST_ORIGINS = 12_000, 30
 THINNING = 3  # by its powers, so that the records of different fits share their origins
@@ -18,7 +18,7 @@ THINNING = 3  # by its powers, so that the records of different fits share their
 @dataclass(frozen=True, eq=False)
 class TrackRecord:
     origins: np.ndarray  # (n,)
-    deciles: np.ndarray  # (n, leads, 9) before calibration, NaN where a standby forecast
+    deciles: np.ndarray  # (n, leads, 9) before calibration, NaN where a fallback forecast
     start: int
     measured: np.ndarray  # shares of capacity from step `start` on
 
@@ -53,11 +53,12 @@ NO_RECORD = TrackRecord(np.zeros(0, int), np.zeros((0, 0, 9)), 0, np.zeros(0))  
 
 def recorded_origins(grid: Grid, start: int, stop: int, stations: int) -> np.ndarray:
     """The scheduled origins in [start, stop), or all steps if those are few, thinned to a bounded size."""
-    origins, spacing = grid.scheduled(start, stop), grid.every // grid.step
+    origins = grid.scheduled(start, stop)
+    numbers = grid.serial_numbers(origins)
     if len(origins) < FEWEST_ORIGINS:
-        origins, spacing = np.arange(start, stop), 1
+        origins = numbers = np.arange(start, stop)
     cells = MOST_CELLS * min(1, STATIONS_AT_FULL_SIZE / stations)
     while len(origins) > max(cells // grid.leads, THINNING * FEWEST_ORIGINS):
-        origins = origins[origins // spacing % THINNING == 0]
-        spacing *= THINNING
+        kept = numbers % THINNING == 0
+        origins, numbers = origins[kept], numbers[kept] // THINNING
     return origins

@@ -5,10 +5,10 @@ from typing import Any
 
 import dask
 from distributed import LocalCluster, Worker
-from distributed.comm.inproc import global_manager
+from distributed.comm import inproc
 from joblib import cpu_count
 
-from windcast.children import LOOPBACK
+from windcast._support.children import LOOPBACK
 
 # Even without a dashboard, each node opens an HTTP port, by default on every interface.
 NO_DASHBOARD: dict[str, Any] = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
@@ -38,7 +38,8 @@ class PromptWorker(Worker):
 
 def own_cluster() -> LocalCluster:
     """A thread a core in this process, reached through queues rather than sockets."""
-    global_manager._ip = LOOPBACK  # else Dask looks up its route to the internet, only to name itself
+    # Dask has no setting for it, and would look up its route to the internet, only to name itself.
+    vars(inproc)["get_ip"] = lambda: LOOPBACK
     return LocalCluster(
         n_workers=1,
         threads_per_worker=cpu_count(),

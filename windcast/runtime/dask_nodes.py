@@ -1,4 +1,4 @@
-"""The Dask processes of `windcast worker`: `scheduler ADDRESS`, or `worker ADDRESS SIGN TAG...`."""
+"""The Dask processes of `windcast worker`: `scheduler ADDRESS`, or `worker ADDRESS READY_FILE TAG...`."""
 
 import asyncio
 import logging
@@ -9,9 +9,10 @@ from pathlib import Path
 
 from distributed import Scheduler
 
-from windcast.children import LOOPBACK, is_loopback
-from windcast.flows.clusters import NO_DASHBOARD, PromptWorker, configure_dask
-from windcast.flows.services import scheduler_endpoint
+from windcast._support.children import LOOPBACK, is_loopback
+from windcast.runtime.clusters import NO_DASHBOARD, PromptWorker, configure_dask
+from windcast.runtime.services import scheduler_endpoint
+from windcast.storage.atomic import write_json
 
 # Imported before the worker joins, so that no run waits for them.
 _FOR_ANY_TAG = ("windcast.flows.train", "mlflow.store.tracking.sqlalchemy_store")
@@ -28,16 +29,17 @@ async def run_scheduler(address: str) -> None:
         await scheduler.finished()
 
 
-async def run_worker(address: str, sign: str, *tags: str) -> None:
-    """Touches the file `sign` once it has joined."""
+async def run_worker(address: str, ready_file: str, *tags: str) -> None:
+    """Once it has joined, it writes to `ready_file` whether it lacks a GPU that its tag promises."""
     for module in (name for tag in tags for name in PRELOADED[tag]):
         import_module(module)
+    lacks_gpu = "gpu" in tags and not import_module("torch").cuda.is_available()
     host = LOOPBACK if is_loopback(scheduler_endpoint(address)[1]) else None
     resources = dict.fromkeys(tags, 1.0)
     async with PromptWorker(
         address, host=host, nthreads=1, resources=resources, memory_limit=0, **NO_DASHBOARD
     ) as worker:
-        Path(sign).touch()
+        write_json(Path(ready_file), {"lacks_gpu": lacks_gpu})
         await worker.finished()
 
 

@@ -11,22 +11,23 @@ from typing import Any
 from prefect import State
 
 from windcast.errors import WindcastError
-from windcast.flows.runners import TaggedTaskRunner
+from windcast.runtime.recovery import close_lost_task
+from windcast.runtime.runners import TaggedTaskRunner
 from windcast.tasks.job import Job
 from windcast.tasks.placement import KILLED
 
 POLL_SECONDS = 0.02
-ROLL_CALL_SECONDS = 2
+WORKER_CHECK_SECONDS = 2
 WORKER_RETURN_SECONDS = 30  # a process that died is started again well within this
 ATTEMPTS = 3
 
 
 @dataclass(eq=False)
-class _Flight:
+class _Submission:
     job: Job
     future: Any
     attempt: int = 1
-    staffed: float = field(default_factory=time.monotonic)  # when a worker of its tag was last seen
+    worker_seen: float = field(default_factory=time.monotonic)  # when a worker of its tag was last seen
     checked: float = field(default_factory=time.monotonic)
 
 
@@ -38,52 +39,66 @@ def dispatch(
     No more jobs are under way than there are threads for them: a search gives its thread up to its
     trials, so Dask would start every search at once.
     """
+    running: list[_Submission] = []
+    try:
+        yield from _see_through(runner, jobs, submit, stop, running)
+    finally:
+        for submission in running:  # after Ctrl-C; a search notices that nobody waits for it
+            submission.future.wrapped_future.release()
+
+
+def _see_through(
+    runner: TaggedTaskRunner,
+    jobs: Sequence[Job],
+    submit: Callable[[Job], Any],
+    stop: threading.Event,
+    running: list[_Submission],
+) -> Iterator[State]:
     queues = {tag: deque(job for job in jobs if job.tag == tag) for tag in {job.tag for job in jobs}}
-    flights: list[_Flight] = []
-    while flights or any(queues.values()):
+    while running or any(queues.values()):
         if stop.is_set():
             raise KeyboardInterrupt
         for tag, queue in queues.items():
-            while queue and _has_room(flights, tag):
-                flights.append(_Flight(job := queue.popleft(), submit(job)))
+            while queue and _has_room(running, tag):
+                running.append(_Submission(job := queue.popleft(), submit(job)))
         time.sleep(POLL_SECONDS)
-        for flight in list(flights):
+        for submission in list(running):
             try:
-                state = _final_state(runner, flight)
+                state = _final_state(runner, submission)
             except (CancelledError, OSError):  # its workers or their scheduler are gone
-                if flight.attempt == ATTEMPTS:
-                    raise WindcastError(
-                        f"The cluster was lost {ATTEMPTS} times in {flight.job.stage}."
-                    ) from None
-                flights[flights.index(flight)] = _Flight(flight.job, submit(flight.job), flight.attempt + 1)
+                close_lost_task(submission.future.task_run_id)
+                job, attempt = submission.job, submission.attempt
+                if attempt == ATTEMPTS:
+                    raise WindcastError(f"The cluster was lost {ATTEMPTS} times in {job.stage}.") from None
+                running[running.index(submission)] = _Submission(job, submit(job), attempt + 1)
                 continue
             if state is not None:
-                flights.remove(flight)
+                running.remove(submission)
                 if not state.is_completed():
                     queues.clear()
                 yield state
 
 
-def _has_room(flights: list[_Flight], tag: str) -> bool:
-    alike = [flight for flight in flights if flight.job.tag == tag]
+def _has_room(running: list[_Submission], tag: str) -> bool:
+    alike = [submission for submission in running if submission.job.tag == tag]
     return not alike or len(alike) < alike[-1].future.place.slots
 
 
-def _final_state(runner: TaggedTaskRunner, flight: _Flight) -> State | None:
+def _final_state(runner: TaggedTaskRunner, submission: _Submission) -> State | None:
     from distributed import KilledWorker
 
     # Prefect's own `wait` would swallow Dask's errors.
-    future, tag, now = flight.future.wrapped_future, flight.future.place.tag, time.monotonic()
+    future, tag, now = submission.future.wrapped_future, submission.future.place.tag, time.monotonic()
     if future.done():
         try:
             return future.result()
         except KilledWorker:
-            raise WindcastError(KILLED.format(f"{flight.job.stage} ({flight.job.label})")) from None
-    if tag and now - flight.checked > ROLL_CALL_SECONDS:
-        flight.checked = now
+            raise WindcastError(KILLED.format(f"{submission.job.stage} ({submission.job.label})")) from None
+    if tag and now - submission.checked > WORKER_CHECK_SECONDS:
+        submission.checked = now
         if runner.slots().get(tag):
-            flight.staffed = now
-        elif now - flight.staffed > WORKER_RETURN_SECONDS:
+            submission.worker_seen = now
+        elif now - submission.worker_seen > WORKER_RETURN_SECONDS:
             future.release()
             raise CancelledError
     return None

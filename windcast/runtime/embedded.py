@@ -10,13 +10,14 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from datetime import timedelta
 from importlib import import_module
 from pathlib import Path
 
-from windcast.children import LOOPBACK
-from windcast.credentials import redact, split_login
-from windcast.errors import WindcastError
-from windcast.flows.services import provided_services
+from windcast._support.children import LOOPBACK
+from windcast._support.credentials import redact, split_login
+from windcast.errors import ConfigError, WindcastError
+from windcast.runtime.services import provided_services
 from windcast.storage.home import home
 
 HISTORY_TIMEOUT_SECONDS = 30
@@ -28,10 +29,31 @@ def configure_prefect() -> None:
     Path(os.environ.setdefault("PREFECT_HOME", str(home() / "prefect"))).mkdir(parents=True, exist_ok=True)
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")  # the UI has the full log
     os.environ.setdefault("PREFECT_SERVER_ALLOW_EPHEMERAL_MODE", "false")
+    _bypass_proxy_on_loopback()
     if url := os.environ.get("PREFECT_API_URL"):
         os.environ["PREFECT_API_URL"], login = split_login(url)
         if login:
             os.environ["PREFECT_API_AUTH_STRING"] = ":".join(login)
+
+
+def _bypass_proxy_on_loopback() -> None:
+    """Libraries differ in which spelling of the variable they read, so both are set."""
+    if not any(name.lower() in ("http_proxy", "https_proxy", "all_proxy") for name in os.environ):
+        return
+    listed = ",".join(os.environ.get(name, "") for name in ("no_proxy", "NO_PROXY"))
+    hosts = [host.strip() for host in listed.split(",") if host.strip()]
+    if "*" not in hosts:
+        os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(
+            dict.fromkeys([*hosts, LOOPBACK, "localhost"])
+        )
+
+
+def keep_runs_for(period: timedelta) -> None:
+    """Has the servers that this process starts delete the flow runs that ended longer ago."""
+    if period <= timedelta(hours=1):
+        raise ConfigError("--keep-runs must be more than 1h.")
+    os.environ["PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED"] = "events,flow_runs"
+    os.environ["PREFECT_SERVER_SERVICES_DB_VACUUM_RETENTION_PERIOD"] = f"PT{period.total_seconds():.0f}S"
 
 
 def running_api() -> str | None:
@@ -82,7 +104,7 @@ class EmbeddedServer:
         }
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "windcast.flows.server_process", str(port)],
+                [sys.executable, "-P", "-m", "windcast.runtime.server_process", str(port)],
                 env=os.environ | settings,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -136,7 +158,7 @@ def _flush_history() -> None:
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
-    from windcast.flows.stages import unrecorded_task_runs
+    from windcast.runtime.stages import unrecorded_task_runs
 
     APILogWorker.drain_all(timeout=HISTORY_TIMEOUT_SECONDS)
     EventsWorker.drain_all(timeout=HISTORY_TIMEOUT_SECONDS)

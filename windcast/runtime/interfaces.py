@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
-from windcast.children import Child, free_port
+from windcast._support.children import Child, free_port
 from windcast.errors import WindcastError
-from windcast.flows.embedded import EmbeddedServer, running_api
+from windcast.runtime.embedded import EmbeddedServer, running_api
 from windcast.tracking.server import MlflowInterface
 
 

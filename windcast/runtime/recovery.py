@@ -12,8 +12,8 @@ from prefect.exceptions import ObjectNotFound
 from prefect.runtime import flow_run
 from prefect.states import Crashed
 
+from windcast._support.progress import announce
 from windcast.config import Farm
-from windcast.progress import announce
 from windcast.storage.names import safe_name
 from windcast.storage.owners import OWNER, has_died, this_process
 from windcast.storage.store import Store
@@ -39,10 +39,10 @@ def begin_run(farm: Farm) -> None:
     if flow_run.id not in _begun:
         _begun.add(flow_run.id)
         claim_run(farm)
-        close_the_dead()
+        close_killed_runs()
 
 
-def close_the_dead() -> None:
+def close_killed_runs() -> None:
     with get_client(sync_client=True) as client:
         _crash_dead_runs(client)
 
@@ -56,11 +56,17 @@ def close_the_dead() -> None:
         close_dead_runs(flow_has_ended)
 
 
+def close_lost_task(task_run_id: UUID) -> None:
+    """Its job is sent again as a new task run, so nobody else would."""
+    with suppress(ObjectNotFound), get_client(sync_client=True) as client:  # it may never have started
+        state = client.read_task_run(task_run_id).state
+        if not (state and state.is_final()):
+            client.set_task_run_state(task_run_id, Crashed(message="Its worker was lost."), force=True)
+
+
 def _crash_dead_runs(client: SyncPrefectClient) -> None:
-    ours = FlowFilter.model_validate(_OURS)
-    for run in client.read_flow_runs(
-        flow_filter=ours, flow_run_filter=FlowRunFilter.model_validate(_UNFINISHED)
-    ):
+    ours, open_runs = FlowFilter.model_validate(_OURS), FlowRunFilter.model_validate(_UNFINISHED)
+    for run in client.read_flow_runs(flow_filter=ours, flow_run_filter=open_runs):
         if OWNER in run.labels and has_died(str(run.labels[OWNER])):
             client.set_flow_run_state(run.id, Crashed(message="Its process died."))
     # Tasks report in the background, so those of a run that has just completed may still look open.
@@ -71,17 +77,15 @@ def _crash_dead_runs(client: SyncPrefectClient) -> None:
 
 
 @contextmanager
-def farm_turn(farm: Farm) -> Iterator[None]:
+def farm_lock(farm: Farm) -> Iterator[None]:
     """Wait until no other run trains, backfills or monitors this farm. The lock dies with its process."""
     begin_run(farm)
     lock = Store.default().lock(f"farms/{safe_name(farm.name)}")
     try:
-        lock.acquire(blocking=False)
+        held = lock.acquire(blocking=False)
     except Timeout:
         log(f"Waiting for another run of {farm.name}.")
         announce(f"found another run of {farm.name}, and waiting for it", 1, 1)
-        lock.acquire(poll_interval=0.5)
-    try:
+        held = lock.acquire(poll_interval=0.5)
+    with held:
         yield
-    finally:
-        lock.release()

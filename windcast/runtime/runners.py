@@ -15,9 +15,9 @@ from prefect import Task
 from prefect.context import FlowRunContext
 from prefect.task_runners import TaskRunner
 
-from windcast.children import is_listening
+from windcast._support.children import is_listening
 from windcast.errors import ConfigError, WindcastError
-from windcast.flows.services import dask_address, scheduler_endpoint
+from windcast.runtime.services import dask_address, scheduler_endpoint
 from windcast.tasks.placement import CPU, SLIVER, log, slots_by_tag
 
 if TYPE_CHECKING:
@@ -62,9 +62,8 @@ class TaggedTaskRunner(TaskRunner):
             if address and is_listening(*scheduler_endpoint(address)):
                 with suppress(Exception):  # Dask has many ways to say that the scheduler is gone
                     if self._shared is None or self._shared.client.status != "running":
-                        self._shared = self._start(
-                            address=address, client_kwargs={"timeout": CONNECT_SECONDS}
-                        )
+                        timeout = {"timeout": CONNECT_SECONDS}
+                        self._shared = self._start(address=address, client_kwargs=timeout)
                     return slots_by_tag(self._shared.client)
             self._shared = None
             return {}
@@ -108,7 +107,7 @@ class TaggedTaskRunner(TaskRunner):
         return super().map(task, parameters, wait_for)
 
     def _own_runner(self) -> "DaskTaskRunner":
-        from windcast.flows.clusters import own_cluster
+        from windcast.runtime.clusters import own_cluster
 
         self._own = self._own or self._start(cluster_class=own_cluster)
         return self._own
@@ -116,7 +115,7 @@ class TaggedTaskRunner(TaskRunner):
     def _start(self, **settings: Any) -> "DaskTaskRunner":
         from prefect_dask import DaskTaskRunner
 
-        from windcast.flows.clusters import configure_dask
+        from windcast.runtime.clusters import configure_dask
 
         configure_dask()
         return self._stack.enter_context(DaskTaskRunner(**settings))

@@ -14,7 +14,7 @@ import uvicorn
 from prefect.server.api.server import create_app
 from starlette.middleware.trustedhost import TrustedHostMiddleware
 
-from windcast.children import LOOPBACK, listen
+from windcast._support.children import LOOPBACK, listen
 from windcast.storage.databases import migrating
 
 GRACE_SECONDS = 3

@@ -22,13 +22,16 @@ def notice_file() -> Path:
 
 
 def publish_services(addresses: dict[str, str]) -> None:
-    write_json(notice_file(), {"format": FORMAT, "owner": this_process(), "addresses": addresses})
+    notice = {"format": FORMAT, "owner": this_process(), "home": str(home()), "addresses": addresses}
+    write_json(notice_file(), notice)
 
 
 def provided_services(also_ended: bool = False) -> dict[str, str]:
     """The addresses of `prefect` and `dask`, as far as a living worker provides them."""
     try:
         notice = read_json(notice_file())
+        if notice.get("home", str(home())) != str(home()):  # it came with a copy of another home
+            return {}
         return notice["addresses"] if also_ended or not has_died(notice["owner"]) else {}
     except (OSError, ValueError, KeyError):
         return {}
@@ -36,6 +39,15 @@ def provided_services(also_ended: bool = False) -> dict[str, str]:
 
 def dask_address() -> str | None:
     return os.environ.get("WINDCAST_DASK_ADDRESS") or provided_services().get("dask")
+
+
+def checked_name(option: str, name: str | None) -> str | None:
+    """Of a work pool or queue, by Prefect's rules."""
+    if name is not None and (not name.strip() or set(name) & set("/%&><")):
+        raise ConfigError(f"{option}: {name!r} is empty or has one of / % & > <, which Prefect refuses.")
+    if option == "--pool" and name and name.lower().startswith("prefect"):
+        raise ConfigError("--pool: Prefect keeps names that start with 'prefect' for itself.")
+    return name
 
 
 def scheduler_endpoint(address: str) -> tuple[int, str]:

@@ -10,12 +10,12 @@ from uuid import UUID
 from prefect import Task
 from prefect.utilities.annotations import quote
 
+from windcast._support.progress import announce
 from windcast.config import Recipe
 from windcast.errors import WindcastError
-from windcast.flows.dispatch import dispatch
-from windcast.flows.runners import current_runner, falls_back
 from windcast.models.registry import trains_network
-from windcast.progress import announce
+from windcast.runtime.dispatch import dispatch
+from windcast.runtime.runners import current_runner, falls_back
 from windcast.storage.home import home
 from windcast.storage.store import Ref
 from windcast.tasks.job import Job
@@ -59,11 +59,8 @@ class Stages:
             )
 
         missing = [job for name, job in distinct.items() if not refs[name]]
-        cached = (
-            configured(distinct[name])(quote(distinct[name]), return_state=True)
-            for name in refs
-            if refs[name]
-        )
+        stored = [job for name, job in distinct.items() if refs[name]]
+        cached = (configured(job)(quote(job), return_state=True) for job in stored)
         computed = dispatch(current_runner(), missing, lambda job: configured(job).submit(job), self.stop)
         states = []
         for state in chain(cached, computed):

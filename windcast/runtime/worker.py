@@ -6,22 +6,41 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 from typing import Any, NoReturn
 from urllib.parse import urlsplit
 
 from filelock import FileLock, Timeout
 
-from windcast.children import LOOPBACK, Child, free_port, is_listening, is_loopback
+from windcast._support.children import LOOPBACK, Child, free_port, is_listening, is_loopback
 from windcast.errors import ConfigError, WindcastError
-from windcast.flows.embedded import EmbeddedServer, configure_prefect, require_api
-from windcast.flows.services import notice_file, provided_services, publish_services, scheduler_endpoint
+from windcast.runtime.embedded import EmbeddedServer, configure_prefect, require_api
+from windcast.runtime.services import (
+    POOL,
+    notice_file,
+    provided_services,
+    publish_services,
+    scheduler_endpoint,
+)
+from windcast.storage.atomic import read_json
 from windcast.storage.home import home
 from windcast.storage.store import Store
 from windcast.tracking.client import tracking_uri
 
 WATCH_SECONDS = 1
+ADDRESS_VARIABLES = {"prefect": "PREFECT_API_URL", "dask": "WINDCAST_DASK_ADDRESS"}
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+
+
+@dataclass(frozen=True)
+class Duties:
+    """Which flow runs a worker takes, and which GPUs its tasks use."""
+
+    pool: str = POOL
+    queues: Sequence[str] = ()  # none: all
+    devices: Sequence[str] = ()  # as CUDA_VISIBLE_DEVICES names them; its processes take them in turn
 
 
 class Services:
@@ -31,10 +50,7 @@ class Services:
     """
 
     def __init__(self, hosts_scheduler: bool, stack: ExitStack) -> None:
-        named = {
-            "prefect": os.environ.get("PREFECT_API_URL"),
-            "dask": os.environ.get("WINDCAST_DASK_ADDRESS"),
-        }
+        named = {name: os.environ.get(variable) for name, variable in ADDRESS_VARIABLES.items()}
         self._named = {name: address for name, address in named.items() if address}
         self._stack = stack
         self._own: dict[str, str] = {}
@@ -62,7 +78,7 @@ class Services:
                 self._lock.acquire(timeout=WATCH_SECONDS)
                 self._provide()
             except Timeout:
-                if provided_services():
+                if (provided := provided_services()) and len(provided | self._named) < 2:
                     raise ConfigError(
                         "Another worker of this home has other settings of PREFECT_API_URL or"
                         " WINDCAST_DASK_ADDRESS. Give both the same, or each its own WINDCAST_HOME."
@@ -79,7 +95,7 @@ class Services:
         publish_services(self._own)
 
     def _start_scheduler(self, address: str) -> None:
-        self._scheduler = Child("windcast.flows.dask_nodes", "scheduler", address)
+        self._scheduler = Child("windcast.runtime.dask_nodes", "scheduler", address)
         self._stack.callback(self._scheduler.close)
         self._scheduler.wait_until(lambda: is_listening(*scheduler_endpoint(address)), "The Dask scheduler")
 
@@ -91,21 +107,26 @@ class Services:
 
 
 def run_worker(
-    tags: Sequence[str], processes: int, hosts_scheduler: bool, on_ready: Callable[[dict[str, Any]], None]
+    tags: Sequence[str],
+    processes: int,
+    hosts_scheduler: bool,
+    on_ready: Callable[[dict[str, Any]], None],
+    duties: Duties | None = None,
 ) -> NoReturn:
     """Until interrupted. Only workers tagged cpu take flow runs."""
     configure_prefect()
-    _anchor_paths()
+    _make_paths_absolute()
     with ExitStack() as servers:
         services, announced = Services(hosts_scheduler, servers), False
         while True:
             addresses = services.addresses()
             require_api(addresses["prefect"])
             with ExitStack() as stack:
-                children = _start_children(tags, processes, addresses, stack)
+                children, warnings = _start_children(tags, processes, addresses, duties or Duties(), stack)
                 if not announced:
                     pids = [child.process.pid for child in children[:processes]]
-                    on_ready({"tags": list(tags), "pid": os.getpid(), "task_pids": pids} | addresses)
+                    about = {"tags": list(tags), "pid": os.getpid(), "task_pids": pids, "warnings": warnings}
+                    on_ready(about | addresses)
                     announced = True
                 while services.addresses() == addresses:
                     for child in children:
@@ -115,34 +136,36 @@ def run_worker(
 
 
 def _start_children(
-    tags: Sequence[str], processes: int, addresses: dict[str, str], stack: ExitStack
-) -> list[Child]:
-    env = {"PREFECT_API_URL": addresses["prefect"], "WINDCAST_DASK_ADDRESS": addresses["dask"]}
-    signs = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+    tags: Sequence[str], processes: int, addresses: dict[str, str], duties: Duties, stack: ExitStack
+) -> tuple[list[Child], list[str]]:
+    """The processes, and warnings. Each writes a file when it is ready, and the folder too if it is gone."""
+    env = {variable: addresses[name] for name, variable in ADDRESS_VARIABLES.items()}
+    folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+    ready_files = [f"{folder}/{number}" for number in range(processes + 1)]  # the last is the poller's
     # A process for each task, because a network's fit holds the random state of its whole process.
+    command = ("windcast.runtime.dask_nodes", "worker", addresses["dask"])
+    devices = cycle([{"CUDA_VISIBLE_DEVICES": device} for device in duties.devices] or [{}])
     children = [
-        Child(
-            "windcast.flows.dask_nodes",
-            "worker",
-            addresses["dask"],
-            str(signs / str(n)),
-            *tags,
-            env=env | ONE_THREAD,
-        )
-        for n in range(processes)
+        Child(*command, file, *tags, env=env | ONE_THREAD | next(devices)) for file in ready_files[:-1]
     ]
     if "cpu" in tags:
         name = f"{'+'.join(tags)} {socket.gethostname()} {os.getpid()}"
         verbose = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO"}
-        children.append(Child("windcast.flows.poller", name, str(signs / str(processes)), env=env | verbose))
+        runs = (str(processes), duties.pool, *duties.queues)
+        children.append(Child("windcast.runtime.poller", name, ready_files[-1], *runs, env=env | verbose))
     for child in children:
         stack.callback(child.close)
-    for number, child in enumerate(children):
-        child.wait_until((signs / str(number)).exists, "A process of the worker")
-    return children
+    lacking = 0
+    for child, file in zip(children, map(Path, ready_files), strict=False):
+        child.wait_until(file.exists, "A process of the worker")
+        lacking += read_json(file).get("lacks_gpu", False)
+    no_gpu = (
+        f"torch finds no GPU in {lacking} of {processes} task processes, so they train networks on the CPU."
+    )
+    return children, [no_gpu] if lacking else []
 
 
-def _anchor_paths() -> None:
+def _make_paths_absolute() -> None:
     """Each flow run starts in a new temporary folder."""
     os.environ["WINDCAST_HOME"] = str(home())
     os.environ["WINDCAST_STORE"] = str(Store.default().location)

@@ -23,6 +23,16 @@ def atomic_path(target: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
+def sync_folder(folder: Path) -> None:
+    """Make its renames outlast a power cut, before what they replace is deleted."""
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 def write_text(target: Path, text: str) -> None:
     with atomic_path(target) as draft:
         draft.write_text(text, encoding="utf-8")

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from functools import cache
+from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,9 @@ def digest_file(path: Path) -> str:
 @cache
 def code_version(*packages: str) -> str:
     """Digest of the source of the named subpackages, so that an edit to any called function shows."""
+    for package in packages:
+        if not (PACKAGE / package / "__init__.py").is_file():
+            raise ValueError(f"windcast has no package {package!r}, so its code would miss the cache key.")
     files = sorted(
         file
         for package in packages
@@ -29,3 +33,9 @@ def code_version(*packages: str) -> str:
         if file.suffix in (".py", ".html", ".css", ".js")
     )
     return digest_value({file.relative_to(PACKAGE).as_posix(): digest_file(file) for file in files})
+
+
+@cache
+def library_version(distribution: str) -> str | None:
+    """None for one that is not installed, such as an extra or another platform's build."""
+    return next((found.version for found in distributions(name=distribution)), None)

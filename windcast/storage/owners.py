@@ -1,26 +1,44 @@
-"""Names the process behind a run or a service, so that another can tell later whether it has died."""
+"""Names the process behind a run or a service, so that another can tell later whether it has died.
 
+A mark is `HOST/BOOT PID TICKS` on Linux, where a start by the wall clock moves when that clock is set.
+Elsewhere, and in earlier releases, it is `HOST PID SECONDS`.
+"""
+
+import os
 import socket
+from pathlib import Path
 
 import psutil
 
 OWNER = "windcast.process"  # the key under which MLflow and Prefect runs carry it
 CLOCK_SLACK_SECONDS = 2
+_BOOT = Path("/proc/sys/kernel/random/boot_id")
 
 
 def this_process() -> str:
-    process = psutil.Process()
-    return f"{socket.gethostname()} {process.pid} {process.create_time():.0f}"
+    host, pid = socket.gethostname(), os.getpid()
+    if _BOOT.exists():
+        return f"{host}/{_BOOT.read_text().strip()} {pid} {_ticks_at_start(pid)}"
+    return f"{host} {pid} {psutil.Process().create_time():.0f}"
 
 
 def has_died(owner: str) -> bool:
     """False too for a process of another machine, which cannot be seen from here."""
-    host, pid, started = owner.rsplit(" ", 2)
+    machine, pid, started = owner.rsplit(" ", 2)
+    host, _, boot = machine.partition("/")
     if host != socket.gethostname():
         return False
     try:
         process = psutil.Process(int(pid))
-        reused = abs(process.create_time() - float(started)) > CLOCK_SLACK_SECONDS
+        if boot:
+            reused = boot != _BOOT.read_text().strip() or _ticks_at_start(process.pid) != int(started)
+        else:
+            reused = abs(process.create_time() - float(started)) > CLOCK_SLACK_SECONDS
         return reused or process.status() == psutil.STATUS_ZOMBIE
-    except psutil.Error as error:
-        return isinstance(error, psutil.NoSuchProcess)
+    except (psutil.Error, OSError) as error:
+        return isinstance(error, psutil.NoSuchProcess | FileNotFoundError | ProcessLookupError)
+
+
+def _ticks_at_start(pid: int) -> int:
+    """Field 22 of proc_pid_stat(5). The second field, in brackets, may hold anything."""
+    return int(Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()[19])

@@ -6,7 +6,6 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import timedelta
-from pathlib import Path
 
 from filelock import Timeout
 
@@ -35,15 +34,12 @@ def _prune_folder(store: Store, limit: float, dry_run: bool) -> Iterator[int]:
                         shutil.rmtree(folder)
                     yield sum(each.st_size for each in found)
     for chunk in store.component_cache.glob("*/*"):
+        ours = _CHUNK.fullmatch(chunk.relative_to(store.root).as_posix())
         with suppress(FileNotFoundError):
-            if _is_chunk(chunk, store) and (found_chunk := chunk.stat()).st_mtime < limit:
+            if ours and (found_chunk := chunk.stat()).st_mtime < limit:
                 if not dry_run:
                     chunk.unlink()
                 yield found_chunk.st_size
-
-
-def _is_chunk(file: Path, store: Store) -> bool:
-    return bool(_CHUNK.fullmatch(file.relative_to(store.root).as_posix()))
 
 
 def _prune_remote(store: Store, limit: float, dry_run: bool) -> Iterator[int]:

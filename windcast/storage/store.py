@@ -6,7 +6,7 @@ It is a folder or an fsspec URL. For a URL, each machine works in a mirror under
 import os
 import shutil
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from filelock import FileLock
 
 from windcast.errors import WindcastError
-from windcast.storage.atomic import read_json, write_json
+from windcast.storage.atomic import atomic_path, read_json, write_json, write_text
 from windcast.storage.digests import digest_file, digest_value
 from windcast.storage.home import home
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from windcast.storage.remote import Remote
 
 FORMAT = 1
-COMPONENTS, WORK = "components", "work"
+COMPONENTS, WORK, OUTBOX = "components", "work", "outbox"
 MANIFEST = "manifest.json"
 REPORTS = "reports"  # files in this subfolder hold timings and the like, and stay out of the digest
 
@@ -93,10 +93,10 @@ class Store:
             (draft / REPORTS).mkdir(parents=True)
             scratch.mkdir(exist_ok=True)
             try:
-                self.pull(COMPONENTS)
+                self._sync_components()
                 write(draft, scratch)
                 digest = _write_manifest(draft)
-                self.push(COMPONENTS)
+                self._sync_components()
                 if remote := self.remote:
                     remote.put_folder(name, draft)
                 shutil.rmtree(target, ignore_errors=True)
@@ -122,6 +122,33 @@ class Store:
         if remote := self.remote:
             remote.push(part, self.root)
 
+    def add(self, name: str, write: Callable[[Path], object]) -> None:
+        """Keep one unchanging file, without listing the far side. If that is down, a later call sends it."""
+        outbox, is_url = self.root / OUTBOX, isinstance(self.location, str)
+        with self.lock(OUTBOX) if is_url else nullcontext():
+            if is_url:
+                write_text(outbox / digest_value(name), name)
+            if not (self.root / name).exists():
+                with atomic_path(self.root / name) as draft:
+                    write(draft)
+        if remote := self.remote:
+            with self.lock(OUTBOX):  # so that each note's file is written by now
+                notes = {note: note.read_text(encoding="utf-8") for note in outbox.glob("[!.]*")}
+            for note, unsent in notes.items():
+                remote.put(self.root / unsent, unsent)
+                with self.lock(OUTBOX):
+                    note.unlink(missing_ok=True)
+
+    def discard(self, name: str) -> None:
+        if remote := self.remote:
+            remote.remove(name)
+        (self.root / name).unlink(missing_ok=True)
+
+    def _sync_components(self) -> None:
+        if remote := self.remote:
+            with self.lock(COMPONENTS):
+                remote.sync(COMPONENTS, self.root)
+
     def _intact(self, name: str, check_files: bool = True) -> Ref | None:
         folder = self.root / name
         try:
@@ -139,8 +166,7 @@ class Store:
 def _write_manifest(folder: Path) -> str:
     paths = sorted(path for path in folder.rglob("*") if path.is_file())
     files = {path.relative_to(folder).as_posix(): digest_file(path) for path in paths}
-    digest = digest_value(
-        {file: value for file, value in files.items() if not file.startswith(f"{REPORTS}/")}
-    )
+    results = {file: value for file, value in files.items() if not file.startswith(f"{REPORTS}/")}
+    digest = digest_value(results)
     write_json(folder / MANIFEST, {"format": FORMAT, "digest": digest, "files": files})
     return digest

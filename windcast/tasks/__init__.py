@@ -1,5 +1,5 @@
 """Prefect tasks, one file a stage."""
 
-from windcast import telemetry
+from windcast._support import telemetry
 
 telemetry.switch_off()

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from windcast.evaluation.whole_series import leaky_forecasts
-from windcast.models.forecaster import Forecaster
+from windcast.evaluation.audit.measured_inputs import measured_input_forecasts
+from windcast.evaluation.audit.twins import fit_twin
+from windcast.evaluation.audit.whole_series import leaky_forecasts
+from windcast.forecasting.forecaster import Forecaster
 from windcast.models.registry import trains_network
 from windcast.storage.store import Ref
 from windcast.tasks.evaluation import FORECASTS
@@ -13,26 +15,40 @@ from windcast.tasks.group import GroupJob
 from windcast.tasks.job import stage_task
 from windcast.tasks.training import model_folder
 
+Leak = Literal["whole_series", "measured_inputs"]
+_FORECASTS_WITH = {"whole_series": leaky_forecasts, "measured_inputs": measured_input_forecasts}
+
 
 @dataclass(frozen=True)
 class AuditJob(GroupJob):
+    """One fit: of the recipe's own model or of its ridge twin, with a leak or without."""
+
     stop: int  # the origins from `until` to this one are replayed
     honest: Ref
+    leak: Leak | None = "whole_series"
+    ridge: bool = False
 
     stage = "audit"
 
     @property
+    def label(self) -> str:
+        return f"{super().label}, {self.leak or 'causal'}" + ", ridge twin" * self.ridge
+
+    @property
     def needs_gpu(self) -> bool:
-        return trains_network(self.recipe)
+        return trains_network(self.recipe) and not self.ridge
 
     def identity(self) -> Any:
-        return [super().identity(), self.stop, self.honest.digest]
+        return [super().identity(), self.stop, self.honest.digest, self.leak, self.ridge]
 
     def write(self, folder: Path, scratch: Path) -> None:
         data, trained = self.load_data(self.prepared), self.store.folder(self.honest)
         honest = {station: Forecaster.load(model_folder(trained, station)) for station in self.stations}
-        origins = data.grid.scheduled(self.until, self.stop)
-        table = leaky_forecasts(data, honest, self.until, origins, self.store.component_cache)
+        origins, cache = data.grid.scheduled(self.until, self.stop), self.store.component_cache
+        if self.leak:
+            table = _FORECASTS_WITH[self.leak](data, honest, self.until, origins, cache, self.ridge)
+        else:
+            table = fit_twin(data, honest, self.until, self.ridge, cache=cache).table(data, origins)
         table.to_parquet(folder / FORECASTS, index=False)
 
 

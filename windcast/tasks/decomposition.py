@@ -1,11 +1,12 @@
 """Stage 3: choose the decomposition's settings, and decompose the window before each origin."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from windcast.models.periods import split_periods
-from windcast.models.training_set import TrainingSet, uses_weather
+from windcast.data.periods import split_periods
+from windcast.forecasting.training_set import TrainingSet, uses_weather
 from windcast.storage.atomic import write_json
 from windcast.storage.store import REPORTS
 from windcast.tasks.group import SearchJob
@@ -32,28 +33,22 @@ class DecompositionJob(SearchJob):
         return [sections, seed, uses_weather(self.farm, self.recipe)]
 
     def write(self, folder: Path, scratch: Path) -> None:
-        section, stations = self.recipe.decomposition, list(self.stations)
-        chosen: dict[str, Any] = {}
-        trials: list[dict[str, Any]] = []
-        counts = {"computed": 0, "reused": 0}
-        if section.enabled:
-            data = self.load_data(self.prepared)
-            periods = split_periods(data, stations, self.recipe, self.until)
-            if section.search.enabled:
-                from windcast.tuning.entropy import ModeEntropy
+        from windcast.tuning.searches import search_modes, too_young
 
-                entropy = ModeEntropy.on_training_period(data, stations, self.recipe, periods)
-                best, trials = self.search(entropy, section.search, section.settings, scratch)
-                chosen = {f"decomposition.{key}": value for key, value in best.items()}
-            # The components land in a cache keyed by each window's content, where later stages find them.
-            training = TrainingSet(
-                data, stations, self.recipe.with_values(chosen), periods, self.store.component_cache
-            )
-            training.samples(periods.train, periods.stop)
-            for builder in training.builders.values():
-                assert builder.components is not None
-                counts["computed"] += builder.components.cache.computed
-                counts["reused"] += builder.components.cache.reused
+        data, cache = self.load_data(self.prepared), self.store.component_cache
+        if not self.recipe.decomposition.enabled or too_young(data, self.stations, self.recipe, self.until):
+            self.write_choice(folder, {}, [])
+            write_json(folder / WINDOW_COUNTS, {"computed": 0, "reused": 0})
+            return
+        chosen, trials = search_modes(
+            data, self.stations, self.recipe, self.until, partial(self.search, scratch=scratch)
+        )
+        # The components land in a cache keyed by each window's content, where later stages find them.
+        periods = split_periods(data, self.stations, self.recipe, self.until)
+        training = TrainingSet(data, self.stations, self.recipe.with_values(chosen), periods, cache)
+        training.samples(periods.train, periods.stop)
+        caches = [each.components.cache for each in training.builders.values() if each.components]
+        counts = {kind: sum(getattr(each, kind) for each in caches) for kind in ("computed", "reused")}
         self.write_choice(folder, chosen, trials)
         write_json(folder / WINDOW_COUNTS, counts)
 

@@ -1,23 +1,30 @@
 """Stage 6: replay each origin with the model fitted before it, score it against persistence, and report."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from windcast.config import Recipe
+from windcast.config.open_meteo import credits_for
+from windcast.config.references import Reference, parse_variable
 from windcast.data.dataset import FarmData
-from windcast.data.flagged import flagged_readings
+from windcast.data.reading.files import files_of
+from windcast.errors import DataError, WindcastError
 from windcast.evaluation.comparison import BASELINE
 from windcast.evaluation.details import RunDetails
 from windcast.evaluation.outputs import write_evaluation
-from windcast.models.explanation import Explanation
-from windcast.models.farm_table import farm_table
-from windcast.models.fitting import fit_forecasters
-from windcast.models.forecaster import Forecaster
+from windcast.evaluation.reference_columns import References
+from windcast.evaluation.restrictions import readings_with_restrictions
+from windcast.evaluation.training_rows import training_forecasts
+from windcast.forecasting.explanation import Explanation
+from windcast.forecasting.fallbacks import baseline_recipe
+from windcast.forecasting.farm_table import farm_table
+from windcast.forecasting.fitting import fit_forecasters
+from windcast.forecasting.forecaster import Forecaster
 from windcast.storage.atomic import read_json, write_json
+from windcast.storage.digests import digest_file
 from windcast.storage.names import safe_name
 from windcast.storage.store import Ref
 from windcast.tasks.group import TRIALS, GroupJob
@@ -65,42 +72,59 @@ class EvaluationJob(Job):
     notes: tuple[str, ...]
     measured: Ref  # prepared by the default cleaning, so that persistence is the same beside any recipe
     further: tuple[Ref, ...] = ()  # outputs that hold forecast tables of their own
+    study: bool = False  # its report also has training scores, and the figures that papers have
 
     stage = "evaluation"
     packages = GroupJob.packages
+    libraries = (*GroupJob.libraries, "jinja2", "matplotlib")
 
     def identity(self) -> Any:
-        farm = self.farm_keys("name", "hemisphere", "forecast")
-        return [self.kind, self.entrants, self.notes, self.measured, self.further, farm]
+        farm = self.farm_keys("name", "hemisphere", "forecast", "references")
+        files = {name: _digests(source, self.farm.folder) for name, source in self.farm.references.items()}
+        return [self.kind, self.entrants, self.notes, self.measured, self.further, self.study, farm, files]
 
     def write(self, folder: Path, scratch: Path) -> None:
         first = self.entrants[0]
         data = self.load_data(first.prepared)
+        references = References(self.farm, list(data.series))
+        if self.farm.references and replace(self).name != self.name:
+            raise WindcastError("A reference's file changed while it was being read. Run the command again.")
         tables = [self._replay(entrant) for entrant in self.entrants]
         tables += [pd.read_parquet(self.store.folder(ref) / FORECASTS) for ref in self.further]
         if all(entrant.name != BASELINE for entrant in self.entrants):
             tables.append(self._persistence(self.load_data(self.measured), first))
-        table = pd.concat(tables, ignore_index=True)
+        table, notes = references.beside(pd.concat(tables, ignore_index=True))
+        notes = [note for note in notes if note not in self.notes]  # validation has read the inputs too
         stations = list(first.searches)
-        self._report(farm_folder(folder), table, data, stations)
+        training = pd.concat(map(self._replay_training, self.entrants)) if self.study else None
+        self._report(farm_folder(folder), table, data, stations, notes, training)
         if len(stations) > 1:
             for station, rows in table[table["station"].isin(stations)].groupby("station", sort=False):
-                self._report(folder / "stations" / safe_name(station), rows, data, [station])
+                unknown = [name for name in rows if parse_variable(name) and rows[name].isna().all()]
+                own = folder / "stations" / safe_name(station)
+                self._report(own, rows.drop(columns=unknown), data, [station], notes)
 
     def _replay(self, entrant: Entrant) -> pd.DataFrame:
-        data, cache, tables = self.load_data(entrant.prepared), self.store.component_cache, []
-        for replays in entrant.periods:
-            forecasters = {
-                replay.station: Forecaster.load(
-                    model_folder(self.store.folder(replay.trained), replay.station), cache
-                )
-                for replay in replays
-            }
-            tables.append(farm_table(data, forecasters, _origins(data, replays), entrant.name))
-        return pd.concat(tables)
+        data = self.load_data(entrant.prepared)
+        return pd.concat(
+            farm_table(data, self._forecasters(replays), _origins(data, replays), entrant.name)
+            for replays in entrant.periods
+        )
+
+    def _replay_training(self, entrant: Entrant) -> pd.DataFrame:
+        first_fit = self._forecasters(entrant.periods[0])
+        return training_forecasts(self.load_data(entrant.prepared), first_fit, entrant.name)
+
+    def _forecasters(self, replays: tuple[Replay, ...]) -> dict[str, Forecaster]:
+        return {
+            replay.station: Forecaster.load(
+                model_folder(self.store.folder(replay.trained), replay.station), self.store.component_cache
+            )
+            for replay in replays
+        }
 
     def _persistence(self, data: FarmData, like: Entrant) -> pd.DataFrame:
-        recipe, tables = Recipe.model_validate({"name": BASELINE, "model": {"name": BASELINE}}), []
+        recipe, tables = baseline_recipe(BASELINE), []
         for replays in like.periods:
             forecasters: dict[str, Forecaster] = {}
             for replay in replays:
@@ -108,15 +132,25 @@ class EvaluationJob(Job):
             tables.append(farm_table(data, forecasters, _origins(data, replays), BASELINE))
         return pd.concat(tables)
 
-    def _report(self, folder: Path, table: pd.DataFrame, data: FarmData, stations: list[str]) -> None:
+    def _report(
+        self,
+        folder: Path,
+        table: pd.DataFrame,
+        data: FarmData,
+        stations: list[str],
+        notes: list[str],
+        training: pd.DataFrame | None = None,
+    ) -> None:
         details = RunDetails(
             title=self.farm.name
             if stations == [self.farm.name] or stations[1:]
             else f"{self.farm.name}, {stations[0]}",
             kind=self.kind,
-            notes=list(self.notes),
-            optimistic=bool(self.farm.weather and self.farm.weather.reanalysis),
-            readings=flagged_readings(data, stations),
+            notes=[*self.notes, *notes],
+            optimistic=self.farm.optimistic,
+            credits=credits_for(self.farm.weather_sources),
+            readings=readings_with_restrictions(data, stations),
+            training=training,
         )
         # Curves, components and trials are those of the first recipe and station.
         entrant = next((each for each in self.entrants if each.name != BASELINE), self.entrants[0])
@@ -130,18 +164,25 @@ class EvaluationJob(Job):
         folder.mkdir(parents=True)
         table.to_parquet(folder / FORECASTS, index=False)
         plots = len(stations) > 1 or len(entrant.searches) <= PLOTTED_STATIONS
-        write_json(folder / SUMMARY, write_evaluation(folder, table, self.farm, details, plots))
+        summary = write_evaluation(folder, table, self.farm, details, plots)
+        write_json(folder / SUMMARY, summary | {"warnings": notes + summary["warnings"]})
+
+
+def _digests(source: Reference, folder: Path) -> list[tuple[str, str]] | str:
+    """Of a reference's files; or why there are none, which the report will say."""
+    try:
+        return [(str(path), digest_file(path)) for _, path in files_of(source, folder)]
+    except (DataError, OSError) as error:
+        return str(error)
 
 
 def _origins(data: FarmData, replays: tuple[Replay, ...]) -> dict[str, np.ndarray]:
     """The scheduled origins; every step of a period so short that it has none."""
-    origins = {replay.station: data.grid.scheduled(replay.start, replay.stop) for replay in replays}
-    return {
-        replay.station: origins[replay.station]
-        if len(origins[replay.station])
-        else np.arange(replay.start, replay.stop)
-        for replay in replays
-    }
+    origins = {}
+    for replay in replays:
+        scheduled = data.grid.scheduled(replay.start, replay.stop)
+        origins[replay.station] = scheduled if len(scheduled) else np.arange(replay.start, replay.stop)
+    return origins
 
 
 @stage_task("evaluation")

@@ -3,20 +3,25 @@
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from windcast._support.progress import announce
 from windcast.config import Recipe
+from windcast.config.farm import SOURCE_KEYS
 from windcast.config.search import Search
-from windcast.optimizers.search import Objective, Outcome, run_search
-from windcast.optimizers.trials import TrialRecord
-from windcast.progress import announce
 from windcast.storage.atomic import write_json
 from windcast.storage.store import REPORTS, Ref
-from windcast.tasks.job import Job
-from windcast.tasks.placement import Peers, own_tags
+from windcast.tasks.job import DATA_LIBRARIES, Job
+from windcast.tasks.placement import Peers, own_tags, require_wanted
 from windcast.tracking.runs import Tracker
 
+# The searches import Optuna, which a cached run is spared.
+if TYPE_CHECKING:
+    from windcast.optimizers.trials import Objective, Outcome, TrialRecord
+
 CHOSEN, TRIALS = "chosen.json", f"{REPORTS}/trials.json"
+_FITTING = ("data", "features", "postprocessing", "models", "forecasting")
+_LEARNERS = ("torch", "xgboost", "xgboost-cpu", "scikit-learn", "sktime", "statsmodels")
 
 
 @dataclass(frozen=True)
@@ -26,8 +31,8 @@ class GroupJob(Job):
     recipe: Recipe
     until: int  # the origin at which this job's knowledge ends
 
-    packages = ("data", "decomposition", "optimizers", "models", "evaluation", "tuning")
-    libraries = ("numba", "optuna", "scipy", "torch")
+    packages = (*_FITTING, "decomposition", "optimizers", "evaluation", "tuning")
+    libraries = (*DATA_LIBRARIES, *_LEARNERS, "numba", "optuna", "safetensors")
 
     @property
     def label(self) -> str:
@@ -35,7 +40,7 @@ class GroupJob(Job):
         return f"{self.recipe.name}, {who}"
 
     def identity(self) -> Any:
-        farm = self.farm_keys("name", "timezone", "capacity", "measurements", "weather", "forecast")
+        farm = self.farm_keys("name", "timezone", *SOURCE_KEYS, "forecast")
         return [self.prepared.digest, self.stations, self.until, farm, self.recipe_identity()]
 
     def recipe_identity(self) -> Any:
@@ -60,11 +65,11 @@ class SearchJob(GroupJob):
             object.__setattr__(self, "peers", Peers(self.tag))
         return super().run()
 
-    def localized(self, objective: Objective) -> Objective:
+    def localized(self, objective: "Objective") -> "Objective":
         """The objective with the paths that the store has on this machine."""
         return objective
 
-    def _run_trial(self, trial: Any) -> Outcome:
+    def _run_trial(self, trial: Any) -> "Outcome":
         return replace(trial, objective=self.localized(trial.objective))()
 
     def _fan_out(self, search: Search) -> dict[str, Any]:
@@ -79,12 +84,18 @@ class SearchJob(GroupJob):
         }
 
     def search(
-        self, objective: Objective, search: Search, start: dict[str, Any], scratch: Path
+        self, objective: "Objective", search: Search, start: dict[str, Any], scratch: Path, *, before: int = 0
     ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-        def on_trial(trial: TrialRecord) -> None:
+        from windcast.optimizers.search import run_search
+
+        def numbered(trial: "TrialRecord") -> dict[str, Any]:
+            return asdict(trial) | {"number": before + trial.number}
+
+        def on_trial(trial: "TrialRecord") -> None:
             announce(f"{self.stage} trials ({self.label})", trial.number + 1, search.trials)
             if self.tracker and self.run_id:
-                self.tracker.log_trials(self.run_id, self.stage, [asdict(trial)])
+                self.tracker.log_trials(self.run_id, self.stage, [numbered(trial)])
+            require_wanted()
 
         journal = scratch / "trials.journal"
         result = run_search(
@@ -96,7 +107,7 @@ class SearchJob(GroupJob):
             on_trial=on_trial,
             **self._fan_out(search),
         )
-        return result.best, [asdict(trial) for trial in result.trials]
+        return result.best, [numbered(trial) for trial in result.trials]
 
     def write_choice(self, folder: Path, chosen: dict[str, Any], trials: list[dict[str, Any]]) -> None:
         write_json(folder / CHOSEN, chosen)

@@ -4,18 +4,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, ClassVar
 
 from prefect import Task, task
 
+from windcast._support.plugins import plugin_versions
 from windcast.config import Farm
 from windcast.data.dataset import FarmData
 from windcast.errors import WindcastError
-from windcast.storage.digests import code_version, digest_value
+from windcast.storage.digests import code_version, digest_value, library_version
 from windcast.storage.store import Ref, Store
 from windcast.tasks.placement import CPU, GPU, log, whereabouts
+
+COMMON_PACKAGES = ("_support", "config", "storage", "tasks")
+DATA_LIBRARIES = ("numpy", "pandas", "pyarrow", "scipy", "tzdata", "charset-normalizer", "python-calamine")
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Job(ABC):
 
     stage: ClassVar[str]
     packages: ClassVar[tuple[str, ...]]  # the subpackages whose code shapes the output
-    libraries: ClassVar[tuple[str, ...]] = ()
+    libraries: ClassVar[tuple[str, ...]] = DATA_LIBRARIES  # likewise
 
     @abstractmethod
     def identity(self) -> Any:
@@ -51,11 +54,12 @@ class Job(ABC):
     @cached_property
     def code(self) -> str:
         """Cached, so it travels to a worker as the flow's."""
-        return code_version("config", "storage", "tasks", *self.packages)
+        own = code_version(*COMMON_PACKAGES, *self.packages)
+        return digest_value([own, plugin_versions(*self.packages)])
 
     @cached_property
     def name(self) -> str:
-        libraries = [version(library) for library in ("numpy", "pandas", *self.libraries)]
+        libraries = [library_version(library) for library in self.libraries]
         return f"{self.stage}/{digest_value([self.identity(), self.code, libraries])}"
 
     def load_data(self, prepared: Ref) -> FarmData:
@@ -66,7 +70,10 @@ class Job(ABC):
 
     def run(self) -> str:
         if replace(self).code != self.code:
-            raise WindcastError("A worker has other code than the flow. Install one version, and restart it.")
+            raise WindcastError(
+                "A worker has other code than the flow. Install one version of windcast and of each plug-in, "
+                "and restart it."
+            )
         log(f"Running on {whereabouts()}.")
         return self.store.produce(self.name, self.write).name
 

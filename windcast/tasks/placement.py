@@ -35,6 +35,21 @@ def own_tags() -> list[str]:
         return []
 
 
+def require_wanted() -> None:
+    """Dask cannot stop a running task, so a long one asks now and then whether anyone still waits for it."""
+    if "distributed" not in sys.modules:
+        return
+    from distributed import Status, get_worker
+
+    try:
+        worker = get_worker()
+    except ValueError:
+        return
+    task = worker.state.tasks.get(worker.get_current_task())
+    if worker.status in (Status.closing, Status.closed) or task is None or task.state == "cancelled":
+        raise WindcastError("The search was stopped, because its run has ended.")
+
+
 def whereabouts() -> str:
     worker = f"a worker tagged {'+'.join(tags)}" if (tags := own_tags()) else "the flow's own process"
     return f"{worker}, process {os.getpid()} on {socket.gethostname()}"

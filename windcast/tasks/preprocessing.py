@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from windcast.config.farm import SOURCE_KEYS
 from windcast.config.recipe import Cleaning
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
@@ -20,7 +21,7 @@ class PreprocessingJob(Job):
     packages = ("data",)
 
     def identity(self) -> Any:
-        farm = self.farm_keys("timezone", "capacity", "measurements", "weather")
+        farm = self.farm_keys("timezone", *SOURCE_KEYS)
         # Outlier limits and filling act in the as-of view, later.
         cleaning = self.cleaning.model_dump(mode="json", exclude={"outliers", "fill"})
         return [self.validated.digest, farm, self.farm.forecast.step, cleaning]

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from windcast.data.grid import Grid
+from windcast.forecasting.explanation import Explanation
+from windcast.forecasting.fitting import fit_forecasters
 from windcast.models.base import FitContext
-from windcast.models.explanation import Explanation
-from windcast.models.fitting import fit_forecasters
 from windcast.models.registry import trains_network
 from windcast.storage.names import safe_name
 from windcast.storage.store import REPORTS

@@ -1,15 +1,16 @@
 """Stage 4: search the recipe's space for the settings with the least validation error."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from windcast.models.periods import split_periods
 from windcast.models.registry import trains_network
-from windcast.optimizers.search import Objective
 from windcast.tasks.group import SearchJob
 from windcast.tasks.job import stage_task
-from windcast.tuning.objective import ValidationLoss
+
+if TYPE_CHECKING:
+    from windcast.optimizers.trials import Objective
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,9 @@ class TuningJob(SearchJob):
     def searches(self) -> bool:
         return self.recipe.tuning.enabled
 
-    def localized(self, objective: Objective) -> Objective:
+    def localized(self, objective: "Objective") -> "Objective":
+        from windcast.tuning.objective import ValidationLoss
+
         assert isinstance(objective, ValidationLoss)
         prepared = self.store.folder(self.prepared)
         return replace(objective, prepared=prepared, component_cache=self.store.component_cache)
@@ -36,10 +39,12 @@ class TuningJob(SearchJob):
         if not self.recipe.tuning.enabled:
             self.write_choice(folder, {}, [])
             return
-        periods = split_periods(self.load_data(self.prepared), self.stations, self.recipe, self.until)
+        from windcast.tuning.searches import search_settings
+
+        data, run = self.load_data(self.prepared), partial(self.search, scratch=scratch)
         prepared, cache = self.store.folder(self.prepared), self.store.component_cache
-        loss = ValidationLoss(prepared, self.farm, self.recipe, self.stations, periods, cache)
-        self.write_choice(folder, *self.search(loss, self.recipe.tuning, loss.own_values(), scratch))
+        choice = search_settings(prepared, data, self.stations, self.recipe, self.until, run, cache)
+        self.write_choice(folder, *choice)
 
 
 @stage_task("tuning")

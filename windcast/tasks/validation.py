@@ -1,12 +1,13 @@
 """Stage 1: read the files and check them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from windcast.data.reading import source_files
+from windcast.config.farm import SOURCE_KEYS
+from windcast.data.reading.files import files_of, source_digests
 from windcast.data.readings import Readings
 from windcast.data.validation import validate
 from windcast.errors import TooLittleDataError, WindcastError
@@ -24,19 +25,26 @@ class ValidationJob(Job):
 
     stage = "validation"
     packages = ("data",)
-    libraries = ("great-expectations",)
+    libraries = (*Job.libraries, "great-expectations", "xarray", "netCDF4", "cfgrib", "eccodes", "zarr")
 
     def identity(self) -> Any:
-        files = [(str(path), digest_file(path)) for path in source_files(self.farm)]
-        return [files, self.until, self.farm_keys("name", "timezone", "capacity", "measurements", "weather")]
+        notices = [
+            path for source in self.farm.notice_sources for _, path in files_of(source, self.farm.folder)
+        ]
+        files = source_digests(self.farm) + [(str(path), digest_file(path)) for path in notices]
+        return [files, self.until, self.farm_keys("name", "timezone", *SOURCE_KEYS)]
 
     def write(self, folder: Path, scratch: Path) -> None:
         readings = Readings.read(self.farm)
         if ValidationJob(self.store, self.farm, self.until).name != self.name:
             raise WindcastError("A data file changed while it was being read. Run the command again.")
         if self.until is not None:
-            readings = readings.known_at(self.farm, self.until)
-            if readings.measurements.empty:
+            stations, readings = readings.stations, readings.known_at(self.farm, self.until)
+            if readings.measurements.empty and readings.weather is not None and len(readings.weather):
+                readings = replace(
+                    Readings.unmeasured(self.farm, readings.weather, stations), notices=readings.notices
+                )
+            elif readings.measurements.empty:
                 raise TooLittleDataError(
                     f"Too little data: nothing was measured by {self.until}. Choose a later time."
                 )

@@ -14,7 +14,7 @@ from mlflow.pyfunc import PythonModel
 from windcast.data.long_table import readings_from_table
 from windcast.data.preparation import prepare
 from windcast.data.readings import live_origin
-from windcast.models.forecaster import Forecaster
+from windcast.forecasting.forecaster import Forecaster
 
 
 class WindcastModel(PythonModel):

@@ -1,24 +1,27 @@
 """Registered models: one for each station and horizon."""
 
+import errno
 import shutil
 import tempfile
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from importlib.metadata import requires
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from windcast._support.credentials import redact
 from windcast.config import Farm
-from windcast.credentials import redact
 from windcast.errors import WindcastError
-from windcast.models.forecaster import Forecaster
+from windcast.forecasting.forecaster import Forecaster
 from windcast.storage.digests import PACKAGE
 from windcast.storage.names import safe_name
-from windcast.tracking.client import open_client, tracking_uri
+from windcast.tracking.client import open_client, sqlite_file, tracking_uri
+from windcast.tracking.local import local_path, require_made
+from windcast.tracking.packaging import copy_code, pinned_requirements
+from windcast.tracking.runs import all_pages, ignoring
 
 if TYPE_CHECKING:
     from mlflow.entities.model_registry import ModelVersion
@@ -26,7 +29,10 @@ if TYPE_CHECKING:
 CHAMPION, CHALLENGER = "champion", "challenger"
 PROMOTED_AT, DECISION = "windcast.promoted_at", "windcast.decision"  # tags of a version
 ROLLED_BACK = "rolled back"
-_ORCHESTRATION = ("prefect", "great-expectations", "sktime", "matplotlib", "typer")  # no forecast needs these
+
+
+class UnusableError(WindcastError):
+    """Stored files are gone, damaged or made for another farm file, so trying again will not help."""
 
 
 def model_name(farm: Farm, station: str) -> str:
@@ -56,8 +62,10 @@ class Version:
 
 
 class Registry:
-    def __init__(self, uri: str | None = None) -> None:
+    def __init__(self, uri: str | None = None, create: bool = True) -> None:
         self.uri = uri or tracking_uri()
+        if not create and (database := sqlite_file(self.uri)):
+            require_made(database)
         self.client = open_client(self.uri)
 
     def versions(self, name: str) -> list[Version]:
@@ -68,9 +76,7 @@ class Registry:
     def stations(self, farm: Farm, only: str | None = None) -> list[str]:
         """The stations that have a model for the farm's horizon. Asking for `only` one is quicker."""
         condition = f"name = '{model_name(farm, only)}'" if only else f"name LIKE '{safe_name(farm.name)}.%'"
-        models = list(page := self.client.search_registered_models(condition))
-        while page.token:
-            models += (page := self.client.search_registered_models(condition, page_token=page.token))
+        models = all_pages(self.client.search_registered_models, condition)
         named = {model.name: model.tags.get("windcast.station") for model in models}
         return [station for name, station in named.items() if station and model_name(farm, station) == name]
 
@@ -80,7 +86,7 @@ class Registry:
         kept = [each for each in versions if each.tags.get(DECISION) != ROLLED_BACK]
         return sorted(kept, key=lambda each: pd.Timestamp(each.tags[PROMOTED_AT]), reverse=True)
 
-    def crown(self, version: Version) -> None:
+    def promote(self, version: Version) -> None:
         """Moving the alias is one step, so there is a champion whenever this is cut short."""
         self.set_alias(version, CHAMPION)
         self.tag(version, PROMOTED_AT, pd.Timestamp.now("UTC").isoformat())
@@ -96,14 +102,12 @@ class Registry:
         return None
 
     def aliased(self, name: str, alias: str) -> Version | None:
-        from mlflow.exceptions import MlflowException
-
-        try:
+        with ignoring("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
             return Version.of(self.client.get_model_version_by_alias(name, alias))
-        except MlflowException as error:
-            if error.error_code in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
-                return None
-            raise
+        return None
+
+    def with_alias(self, name: str) -> set[int]:
+        return {int(number) for number in self.client.get_registered_model(name).aliases.values()}
 
     def set_alias(self, version: Version, alias: str) -> None:
         self.client.set_registered_model_alias(version.name, alias, str(version.number))
@@ -122,7 +126,6 @@ class Registry:
     ) -> Version:
         """Log a saved forecaster as the run's pyfunc model, with windcast's code, and add it as a version."""
         import mlflow.pyfunc
-        from mlflow.exceptions import MlflowException
 
         if self.client.get_run(run_id).data.tags.get("windcast.kind") == "audit":
             raise WindcastError("The models of an audit are never registered. Use `windcast train`.")
@@ -133,58 +136,83 @@ class Registry:
                 path=str(Path(scratch, "model")),
                 python_model=str(PACKAGE / "tracking" / "pyfunc_entry.py"),
                 artifacts={"forecaster": str(copy)},
-                code_paths=[str(PACKAGE)],
-                pip_requirements=_requirements(),
+                code_paths=[str(copy_code(Path(scratch)))],
+                pip_requirements=pinned_requirements(),
                 model_config={"interval_seconds": interval.total_seconds()},
                 input_example=example,
                 signature=False,  # a signature would refuse times with an offset, and whole numbers
             )
             self.client.log_artifacts(run_id, str(Path(scratch, "model")), "model")
-        try:
+        with ignoring("RESOURCE_ALREADY_EXISTS"):
             self.client.create_registered_model(name, {"windcast.station": tags["windcast.station"]})
-        except MlflowException as error:
-            if error.error_code != "RESOURCE_ALREADY_EXISTS":
-                raise
         source = f"{self.client.get_run(run_id).info.artifact_uri}/model"
         return Version.of(self.client.create_model_version(name, source, run_id, tags=dict(tags)))
 
     def load(self, version: Version) -> Forecaster:
         """The version's forecaster, read by the installed code; none of the stored code runs."""
+        folder = None
         with tempfile.TemporaryDirectory() as scratch:
             try:
-                return Forecaster.load(self.download(f"{version.source}/artifacts/forecaster", Path(scratch)))
+                folder = self.download(f"{version.source}/artifacts/forecaster", Path(scratch))
+                return Forecaster.load(folder)
             except Exception as error:  # a damaged file can fail in any library's own way
-                raise WindcastError(
-                    f"Version {version.number} of {version.name} does not load: {redact(str(error))}"
-                ) from error
+                message = f"Version {version.number} of {version.name} does not load"
+                raise _failure(message, error, while_fetching=folder is None) from error
 
     def load_for(self, version: Version, farm: Farm) -> Forecaster:
         """Like `load`, but the model must also fit the farm file as it is now."""
         forecaster = self.load(version)
         if key := forecaster.mismatch(farm):
-            raise WindcastError(
+            raise UnusableError(
                 f"Version {version.number} of {version.name} was fitted before {key} changed in the farm file"
             )
         return forecaster
 
     def forecasts_of(self, run_id: str) -> pd.DataFrame:
         """The forecasts that a run was scored on."""
+        file = None
         with tempfile.TemporaryDirectory() as scratch:
             try:
                 folder = self.client.get_run(run_id).info.artifact_uri
-                return pd.read_parquet(self.download(f"{folder}/forecasts.parquet", Path(scratch)))
+                file = self.download(f"{folder}/forecasts.parquet", Path(scratch))
+                return pd.read_parquet(file)
             except Exception as error:
-                raise WindcastError(redact(f"The forecasts of run {run_id} do not load: {error}")) from error
+                message = f"The forecasts of run {run_id} do not load"
+                raise _failure(message, error, while_fetching=file is None) from error
+
+    def remove(self, version: Version) -> None:
+        """Its files go first, so that a second call finishes one that was cut short. Its run stays."""
+        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+        with ignoring("RESOURCE_DOES_NOT_EXIST"):
+            folder = self.client.get_run(version.run_id).info.artifact_uri
+            sharers = self.client.search_model_versions(f"run_id = '{version.run_id}'")
+            if version.source == f"{folder}/model" and len(sharers) == 1:
+                get_artifact_repository(folder, tracking_uri=self.uri).delete_artifacts("model")
+        with ignoring("RESOURCE_DOES_NOT_EXIST"):
+            self.client.delete_model_version(version.name, str(version.number))
 
     def download(self, uri: str, folder: Path) -> Path:
         from mlflow.artifacts import download_artifacts
 
+        if path := local_path(uri):
+            path.stat()  # MLflow's error would not tell a missing file from an unreadable one
         return Path(download_artifacts(uri, dst_path=str(folder), tracking_uri=self.uri))
 
 
-def _requirements() -> list[str]:
-    return [
-        line
-        for line in requires("windcast") or []
-        if "extra ==" not in line and not line.startswith(_ORCHESTRATION)
-    ]
+def _failure(message: str, error: BaseException, while_fetching: bool) -> WindcastError:
+    """Only files that are known to be gone, or that came and make no sense, are lost for good."""
+    causes = [error]
+    while earlier := causes[-1].__cause__ or causes[-1].__context__:
+        causes.append(earlier)
+    gone = any(
+        isinstance(each, FileNotFoundError) or getattr(each, "error_code", "") == "RESOURCE_DOES_NOT_EXIST"
+        for each in causes
+    )
+    of_this_machine = any(
+        isinstance(each, MemoryError | ImportError | TimeoutError | ConnectionError | PermissionError)
+        or (isinstance(each, OSError) and each.errno not in (None, errno.ENOENT))
+        for each in causes
+    )
+    lasting = not of_this_machine and (gone or not while_fetching)
+    return (UnusableError if lasting else WindcastError)(redact(f"{message}: {error}"))

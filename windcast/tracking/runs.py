@@ -5,18 +5,19 @@ import re
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from windcast.credentials import redact
+from windcast._support.credentials import redact
 from windcast.data.writing import write_table
 from windcast.errors import WindcastError
 from windcast.storage.names import safe_name
 from windcast.storage.owners import OWNER, has_died, this_process
-from windcast.tracking.client import open_client, tracking_uri
+from windcast.tracking.client import artifact_root, is_missing, open_client, tracking_uri
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -36,21 +37,13 @@ class Tracker:
 
     @classmethod
     def for_farm(cls, farm_name: str) -> "Tracker":
-        from mlflow.exceptions import MlflowException
-
         uri = tracking_uri()
         client = open_client(uri)
         if (experiment := client.get_experiment_by_name(farm_name)) is None:
-            # Without a server, MLflow would put artifacts under the current directory.
-            beside = Path(uri.removeprefix("sqlite:///")).absolute().parent / "artifacts"
-            location = beside.as_uri() if uri.startswith("sqlite:///") else None
-            try:
+            with ignoring("RESOURCE_ALREADY_EXISTS"):  # another run was first
                 client.create_experiment(
-                    farm_name, location, {"mlflow.experimentKind": "custom_model_development"}
+                    farm_name, artifact_root(uri), {"mlflow.experimentKind": "custom_model_development"}
                 )
-            except MlflowException as error:
-                if error.error_code != "RESOURCE_ALREADY_EXISTS":  # another run was first
-                    raise
             experiment = client.get_experiment_by_name(farm_name)
         if experiment is None or experiment.lifecycle_stage != "active":
             raise WindcastError(
@@ -67,7 +60,7 @@ class Tracker:
         return self.client.create_run(self.experiment_id, run_name=name, tags=owned).info.run_id
 
     def runs(self, condition: str) -> list["Run"]:
-        return search_runs(self.client, [self.experiment_id], condition)
+        return all_pages(self.client.search_runs, [self.experiment_id], condition)
 
     def end(self, run_id: str, error: BaseException | None = None) -> None:
         if error is not None:
@@ -129,34 +122,53 @@ class Tracker:
                 self.client.set_terminated(child, _TRIAL_STATUS[trial["state"]])
 
 
-def search_runs(client: "MlflowClient", experiments: list[str], condition: str) -> list["Run"]:
-    """All pages of a search, newest first."""
-    runs = list(page := client.search_runs(experiments, condition))
+def all_pages(search: Callable[..., Any], *arguments: Any) -> list[Any]:
+    """All that one of the client's searches finds."""
+    found = list(page := search(*arguments))
     while page.token:
-        runs += (page := client.search_runs(experiments, condition, page_token=page.token))
-    return runs
+        found += (page := search(*arguments, page_token=page.token))
+    return found
+
+
+@contextmanager
+def ignoring(*error_codes: str) -> Iterator[None]:
+    """Like `suppress`, for MLflow, whose errors differ only in their code."""
+    from mlflow.exceptions import MlflowException
+
+    try:
+        yield
+    except MlflowException as error:
+        if error.error_code not in error_codes:
+            raise
 
 
 def finished_runs(farm_name: str, kind: str) -> list["Run"]:
-    """Looks without creating the farm's experiment."""
-    client = open_client(tracking_uri())
+    """Looks without creating the farm's experiment, or the database."""
+    if is_missing(uri := tracking_uri()):
+        return []
+    client = open_client(uri)
     if (experiment := client.get_experiment_by_name(farm_name)) is None:
         return []
     condition = f"tags.`windcast.kind` = '{kind}' and attributes.status = 'FINISHED'"
-    return search_runs(client, [experiment.experiment_id], condition)
+    return all_pages(client.search_runs, [experiment.experiment_id], condition)
 
 
 def close_dead_runs(flow_has_ended: Callable[[str], bool]) -> None:
     """A killed process leaves its runs RUNNING. Those of another machine are known dead by their flow run."""
-    client = open_client(tracking_uri())
+    if is_missing(uri := tracking_uri()):
+        return
+    client = open_client(uri)
     experiments = [experiment.experiment_id for experiment in client.search_experiments()]
-    for run in search_runs(client, experiments, f"attributes.status = 'RUNNING' and tags.`{OWNER}` != ''"):
+    running = f"attributes.status = 'RUNNING' and tags.`{OWNER}` != ''"
+    for run in all_pages(client.search_runs, experiments, running):
         tags = run.data.tags
         dead = has_died(tags[OWNER]) or (FLOW_RUN in tags and flow_has_ended(tags[FLOW_RUN]))
-        # It may have ended in good order since the search.
-        if dead and client.get_run(run.info.run_id).info.status == "RUNNING":
-            client.set_tag(run.info.run_id, "windcast.error", "Its process died.")
-            client.set_terminated(run.info.run_id, "KILLED")
+        # Another user's run is theirs to close, and a deleted one takes no changes.
+        with ignoring("PERMISSION_DENIED", "RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
+            # It may have ended in good order since the search.
+            if dead and client.get_run(run.info.run_id).info.status == "RUNNING":
+                client.set_tag(run.info.run_id, "windcast.error", "Its process died.")
+                client.set_terminated(run.info.run_id, "KILLED")
 
 
 def _flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

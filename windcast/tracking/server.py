@@ -2,9 +2,9 @@
 
 from contextlib import ExitStack
 
-from windcast.children import LOOPBACK, Child, free_port, is_listening
+from windcast._support.children import LOOPBACK, Child, free_port, is_listening
 from windcast.storage.home import home
-from windcast.tracking.client import is_server, open_client, tracking_uri
+from windcast.tracking.client import is_server, open_client, tracking_uri, with_timeouts
 
 
 class MlflowInterface:
@@ -17,7 +17,7 @@ class MlflowInterface:
             # By default MLflow starts 16 processes. The URI stays off the command line, which others see.
             settings = {
                 "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
-                "MLFLOW_BACKEND_STORE_URI": self._uri,
+                "MLFLOW_BACKEND_STORE_URI": with_timeouts(self._uri),
                 "MLFLOW_ENABLE_AI_GATEWAY": "false",
             }
             self.child = Child(

@@ -9,7 +9,7 @@ from windcast.config.recipe import Decomposition
 from windcast.config.strict import parse, with_values
 from windcast.config.study import load_study, study_file
 from windcast.errors import ConfigError, suggest
-from windcast.models.recipes import load_recipe
+from windcast.forecasting.recipes import load_recipe
 from windcast.models.registry import model_class
 from windcast.tuning.settings import NO_SEARCH, scaled, spelled_out, steers_a_search
 

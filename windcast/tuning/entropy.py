@@ -8,8 +8,8 @@ import numpy as np
 from windcast.config import Recipe
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
+from windcast.data.periods import Periods
 from windcast.decomposition import make_decomposer, mode_entropy
-from windcast.models.periods import Periods
 from windcast.optimizers.search import Report
 
 WINDOWS = 64

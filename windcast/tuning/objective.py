@@ -8,14 +8,16 @@ import numpy as np
 
 from windcast.config import Farm, Recipe
 from windcast.data.dataset import FarmData
+from windcast.data.periods import Periods, origin_stride
 from windcast.data.truth import actual_shares
 from windcast.evaluation import metrics
+from windcast.forecasting.fitting import fit_model, predictors_of
+from windcast.forecasting.predictor import model_for, model_levels
+from windcast.forecasting.training_set import TrainingSet, free_history, uses_weather
 from windcast.models.base import FitContext
-from windcast.models.fitting import fit_model, predictors_of
-from windcast.models.periods import Periods, origin_stride
-from windcast.models.quantiles import quantiles_at
-from windcast.models.training_set import TrainingSet, uses_weather
+from windcast.models.component_sum import ComponentSum
 from windcast.optimizers.search import Report
+from windcast.postprocessing.quantiles import quantiles_at
 from windcast.tuning.settings import value_of
 
 
@@ -31,11 +33,9 @@ class ValidationLoss:
     component_cache: Path | None
 
     def __call__(self, values: dict[str, Any], report: Report) -> float:
-        recipe, data = self.recipe.with_values(values), FarmData.load(self.prepared, self.farm)
-        start, stop = self.periods.validation, self.periods.calibration
-        # Components of settings that only one trial tries are not worth their disk space.
-        cache = self.component_cache if recipe.decomposition == self.recipe.decomposition else None
-        training = TrainingSet(data, self.stations, recipe, self.periods, cache)
+        # A trial is scored by quantiles from errors on the validation rows, or by no quantiles at all.
+        training = self.training_set(values | {"calibration.spread": "pooled"})
+        data, start, stop = training.data, self.periods.validation, self.periods.calibration
         model = fit_model(training, FitContext(report=report))
         # Whatever a trial changes, it is scored on the origins of the recipe as written.
         training.uses_weather = uses_weather(self.farm, self.recipe)
@@ -43,13 +43,21 @@ class ValidationLoss:
             data, self.recipe, self.periods, training.uses_weather, len(self.stations)
         )
         points, quantiles, actuals = [], [], []
+        issued = data.grid.issued_leads(start)
         for station, predictor in predictors_of(training, model, start, stop).items():
             origins = training.origins(station, start, stop)
             point, raw = predictor.predict(training.data, origins)
             points.append(raw[..., model.levels.index(0.5)] if point is None else point)
             quantiles.append(quantiles_at(raw, model.levels, self.farm.forecast.quantiles))
-            actuals.append(actual_shares(training.data, station, origins, stop))
+            actuals.append(np.where(issued, actual_shares(training.data, station, origins, stop), np.nan))
         return self._loss(*map(np.concatenate, (actuals, points, quantiles)))
+
+    def training_set(self, values: dict[str, Any]) -> TrainingSet:
+        recipe, data = self.recipe.with_values(values), FarmData.load(self.prepared, self.farm)
+        data, _ = free_history(data, self.stations, self.recipe, self.periods.stop + data.delay_steps)
+        # Components of settings that only one trial tries are not worth their disk space.
+        cache = self.component_cache if recipe.decomposition == self.recipe.decomposition else None
+        return TrainingSet(data, self.stations, recipe, self.periods, cache)
 
     def _loss(self, actual: np.ndarray, point: np.ndarray, quantiles: np.ndarray) -> float:
         actual, point, tuning = actual.ravel(), point.ravel(), self.recipe.tuning
@@ -63,3 +71,18 @@ class ValidationLoss:
         """The recipe's values, defaults included, of the settings that are searched."""
         found = {key: value_of(self.recipe, key) for key in self.recipe.tuning.space}
         return {key: value for key, value in found.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class ComponentLoss(ValidationLoss):
+    """The error of one component's model on that component. No other model is fitted."""
+
+    component: int
+
+    def __call__(self, values: dict[str, Any], report: Report) -> float:
+        training = self.training_set(values)
+        model = model_for(training.builders[self.stations[0]], model_levels(self.farm))
+        assert isinstance(model, ComponentSum)
+        samples = training.train(), training.validation()
+        errors = model.errors_of_part(self.component, *samples, FitContext(report=report))
+        return self._loss(errors, np.zeros_like(errors), np.empty(0))

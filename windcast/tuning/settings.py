@@ -5,7 +5,6 @@ from typing import Any
 from windcast.config import Recipe
 from windcast.errors import ConfigError
 from windcast.models.registry import with_model_defaults
-from windcast.plugins import load_plugin
 
 NO_SEARCH: dict[str, Any] = {"tuning": {}, "decomposition.search": {}}
 
@@ -14,9 +13,9 @@ def spelled_out(recipe: Recipe) -> dict[str, Any]:
     """The recipe as a tree, with the defaults of its model and of its decomposition."""
     tree = with_model_defaults(recipe).model_dump(mode="json")
     if recipe.decomposition.enabled:
-        from windcast.decomposition.registry import METHODS
+        from windcast.decomposition.registry import checked_settings
 
-        defaults = load_plugin(METHODS, recipe.decomposition.method, "decomposition").Settings()
+        defaults = checked_settings(recipe.decomposition.method, recipe.decomposition.settings)
         tree["decomposition"] = defaults.model_dump(mode="json") | tree["decomposition"]
     return tree
 

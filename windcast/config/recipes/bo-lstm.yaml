@@ -1,6 +1,15 @@
 description: An LSTM on the channels that stepwise regression keeps, tuned on J by a Gaussian process.
 features: {lookback: 18, selection: stepwise-p}
-model: {name: lstm, layers: 1, loss: mse, hidden: 48, learning_rate: 0.002, epochs: 30, dropout: 0.1}
+model:
+  name: lstm
+  layers: 1
+  loss: mse
+  hidden: 48
+  learning_rate: 0.002
+  epochs: 30
+  dropout: 0.1
+  least_batches: 16
+calibration: {spread: regression}
 tuning:
   optimizer: gp
   objective: j
@@ -24,8 +33,10 @@ budgets:
     tuning.space.model.epochs: {low: 4, high: 16}
   paper:
     features.max_windows: 1000000
+    model.decoder: false
     model.anchor: false
     model.averaging: 0.0
+    model.least_batches: 1
     model.patience: 500
     tuning.prune: false
     tuning.space.model.hidden: {low: 10, high: 300}

@@ -12,6 +12,8 @@ model:
   learning_rate: 0.001
   epochs: 30
   batch_size: 64
+  least_batches: 16
+calibration: {spread: regression}
 budgets:
   quick:
     features.max_windows: 6000
@@ -23,8 +25,10 @@ budgets:
   paper:
     split.test: 0.3
     features.max_windows: 1000000
+    model.decoder: false
     model.anchor: false
     model.averaging: 0.0
+    model.least_batches: 1
     model.epochs: 50
     model.patience: 50
     model.batch_size: 16

@@ -13,6 +13,8 @@ model:
   epochs: 20
   epoch_steps: 80000
   batch_size: 64
+  least_batches: 25
+calibration: {spread: regression}
 tuning:
   optimizer: iaoa
   objective: rmse
@@ -25,10 +27,11 @@ tuning:
 budgets:
   quick:
     features.lookback: 24
-    features.max_windows: 2000
+    features.max_windows: 6000
     model.layers: 1
     model.hidden: 16
-    model.learning_rate: 0.006
+    model.learning_rate: 0.012
+    model.dropout: 0.0
     model.epochs: 10
     model.epoch_steps: 16000
     tuning.options.population: 4
@@ -37,8 +40,10 @@ budgets:
   paper:
     split.test: 0.02
     features.max_windows: 1000000
+    decomposition.robust: true
     model.anchor: false
     model.averaging: 0.0
+    model.least_batches: 1
     model.learning_rate: 0.03
     model.dropout: 0.5
     model.epochs: 100

@@ -11,6 +11,7 @@ model:
   epochs: 20
   epoch_steps: 160000
   batch_size: 64
+  least_batches: 40
 tuning:
   optimizer: tpe
   objective: pinball
@@ -26,8 +27,9 @@ tuning:
 budgets:
   quick:
     features.lookback: 24
-    features.max_windows: 2000
+    features.max_windows: 6000
     decomposition.window: 128
+    model.dropout: 0.0
     model.epochs: 10
     model.epoch_steps: 16000
     tuning.rounds: 1
@@ -39,6 +41,7 @@ budgets:
     features.max_windows: 1000000
     model.anchor: false
     model.averaging: 0.0
+    model.least_batches: 1
     model.epochs: 100
     model.epoch_steps: null
     tuning.rounds: 5

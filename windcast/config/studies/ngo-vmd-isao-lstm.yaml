@@ -5,6 +5,7 @@ entrants:
   mlp: {decomposition: {}, tuning: {}, model.name: mlp}
   cnn: {decomposition: {}, tuning: {}, model.name: cnn}
   lstm: {decomposition: {}, tuning: {}}
+  isao-lstm: {decomposition: {}}  # not in the paper: its LSTM with as many trials as the system
   vmd-lstm: {decomposition.search: {}, tuning: {}}
   vmd-sao-lstm: {decomposition.search: {}, tuning.optimizer: sao}
   vmd-isao-lstm: {decomposition.search: {}}

@@ -9,6 +9,7 @@ entrants:
     budgets:
       paper: {model.hidden: 25}
   mlp: {decomposition: {}, tuning: {}, model.name: mlp}
+  iaoa-mlp: {decomposition: {}, model.name: mlp}  # not in the paper: its BP with as many trials as the system
   elm:
     decomposition: {}
     model: {name: elm}

@@ -8,9 +8,10 @@ from typing import Any
 from windcast.config.strict import with_values
 
 _ORDER = (
-    *("name", "timezone", "hemisphere", "capacity", "measurements", "weather", "forecast"),
+    *("name", "timezone", "hemisphere", "capacity", "site", "measurements", "weather", "forecast"),
     *(
         "path",
+        *("only_rows", "except_rows", "tags"),
         "station",
         "station_in_name",
         "time",
@@ -19,7 +20,19 @@ _ORDER = (
         "issued_daily_at",
         "reanalysis",
     ),
-    *("stamps", "power", "unit", "step", "horizon", "every"),
+    *(
+        "stamps",
+        "interval",
+        "power",
+        "unit",
+        "counter",
+        "scale",
+        "step",
+        "horizon",
+        "every",
+        "latitude",
+        "longitude",
+    ),
 )
 _PLAIN = re.compile(
     r"(?!(?i:null|true|false|yes|no|on|off|y|n)$)"
@@ -38,6 +51,7 @@ class Draft:
     remarks: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     weather_is_off: bool = False  # written as comments, for the user to complete
+    sources: list[dict[str, Any]] = field(default_factory=list)  # whole, in place of the keys under weather
 
     def get(self, key: str) -> Any:
         return self.given.get(key, self.found.get(key))
@@ -56,7 +70,25 @@ class Draft:
         return self.tree().get(name, {})
 
     def tree(self) -> dict[str, Any]:
-        return with_values(with_values({}, self.found), self.given)
+        tree = with_values(with_values({}, self.found), self.given)
+        if self.sources:
+            tree["weather"] = self.sources if len(self.sources) > 1 else self.sources[0]
+        return tree
+
+    def remark_on_sources(self, key: str, reason: str) -> None:
+        """For a guess that stands only in some of the `sources`."""
+        if f"weather.{key}" not in self.given:
+            self.remarks[f"weather.{key}"] = f"guess: {reason}"
+
+    def drop_weather(self) -> None:
+        """Forget a section that was to be written as comments."""
+        for entries in (self.found, self.guesses, self.remarks):
+            for key in [key for key in entries if key.startswith("weather.")]:
+                del entries[key]
+        self.notes = [
+            note.partition(" If it does")[0].partition(" Say in the comm")[0] for note in self.notes
+        ]
+        self.weather_is_off, self.sources = False, []
 
     def text(self) -> str:
         lines = ["# Drafted by `windcast init`. Check each line that says 'guess'."]
@@ -79,6 +111,11 @@ class Draft:
             yield start + comment
             for inner, each in _in_order(value, dotted):
                 yield from self._lines(inner, each, f"{dotted}.{inner}", indent + "  ")
+        elif dotted == "weather" and self.sources:
+            yield start + comment
+            for source in value:
+                _, first, *rest = self._lines(key, source, dotted, "  ")
+                yield from (f"  - {first.lstrip()}", *rest)
         elif isinstance(value, list) and value and dotted.endswith("path"):
             yield start + comment
             yield from (f"{indent}  - {scalar(each)}" for each in value)

@@ -5,24 +5,30 @@ from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from windcast.config.quantities import format_duration, parse_power
+from windcast.config.sources import as_list
 from windcast.data.guessing import roles, scale
 from windcast.data.guessing import vocabulary as known
+from windcast.data.guessing.clock import draft_clock, draft_middles
 from windcast.data.guessing.draft import Draft
 from windcast.data.guessing.job import Hints, Job, with_option
-from windcast.data.guessing.measurement_section import draft_clock, draft_columns
+from windcast.data.guessing.measurement_section import draft_columns
+from windcast.data.guessing.new_farm import draft_new_farm, is_empty, without_readings
 from windcast.data.guessing.survey import Survey, survey_files
+from windcast.data.guessing.values.section import draft_values
 from windcast.data.guessing.weather_section import draft_weather
-from windcast.data.reading import read_weather
+from windcast.data.guessing.weather_sources import draft_day_ahead, draft_grids, draft_open_meteo, is_grid
 from windcast.data.reading.context import Context
 from windcast.data.reading.files import expand
 from windcast.data.reading.measurements import MICROSECOND, find_interval, read_records
 from windcast.data.reading.records import Records
-from windcast.data.reading.units import power_unit_in
+from windcast.data.reading.times.spacing import sparse_step
+from windcast.data.weather.tables import read_weather
 from windcast.errors import ConfigError, DataError
 
-_OF_TURBINES = {"pitch", "rotor_speed", "generator_speed", "nacelle_direction"}
+_HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
 _LEAST_KEPT = 0.9  # a guess that would cost more of the readings than this leaves is the user's to make
 
 
@@ -42,16 +48,37 @@ def guess_farm(patterns: Sequence[str], out: Path, hints: Hints) -> Draft:
     draft.guess("name", _name(paths, out), "by the file's name")
 
     context = Context(job.keys(), words=known.TELLTALE_WORDS)
-    surveys = survey_files(paths, context)
+    grids = list(filter(is_grid, paths))
+    if grids == paths:
+        raise DataError(f"{grids[0]} is a grid of weather. Give the file with the measured power too.")
+    surveys = survey_files([path for path in paths if path not in grids], context)
+    if all(map(is_empty, surveys)):
+        if draft.section("site") and not grids:
+            draft_new_farm(job, surveys[0])
+            return draft
+        if any(known.says(name, known.TIME) for name in surveys[0].names):
+            raise without_readings(surveys[0])
     survey, time, power = draft_columns(job, surveys)
-    draft_clock(job, survey, time)
+    wall = draft_clock(job, survey, time, power)
     records, interval = _read(job, survey, time, power)
-    _draft_scale(job, records, interval)
-    used = survey.paths + draft_weather(job, surveys, power, records.names)
+    draft_values(job, survey, time, records, interval)
+    draft_middles(job, time, wall, records, interval // MICROSECOND)
+    tables = [] if "weather" in draft.given else draft_weather(job, surveys, power, records.names)
+    used = job.measured + tables + grids
+    is_named = "weather" in draft.given or (draft.get("weather.path") and not draft.weather_is_off)
+    is_fetched = bool(draft.section("site")) and not is_named and set(used) == set(job.measured)
+    if grids:
+        draft_grids(job, grids)
+    elif is_fetched:
+        draft_open_meteo(job, pd.Timestamp(int(records.times["time"].max()), unit="us"))
     has_weather = bool(draft.section("weather")) and not draft.weather_is_off
-    _draft_forecast(draft, records, interval, has_weather)
-    if has_weather and (weather := job.settle("weather", lambda: read_weather(job.farm(with_weather=True)))):
-        draft.notes += weather.notes
+    _draft_forecast(draft, records, interval, has_weather, is_fetched)
+    if (
+        has_weather
+        and not is_fetched
+        and (weather := job.settle("weather", lambda: read_weather(job.farm(with_weather=True))))
+    ):
+        draft.notes += dict.fromkeys(weather.notes)
     job.farm(has_weather)
     draft.notes += [
         f"{path} was left out: it has neither the measurements' columns nor weather."
@@ -77,19 +104,25 @@ def _read(job: Job, survey: Survey, time: list[str], power: list[str]) -> tuple[
         context = Context.of(farm, farm.measurements, "measurements")
         context.words += known.TELLTALE_WORDS
         records = read_records(farm, context)
+        step = sparse_step(records.station, records.times["time"], ~np.isnan(records.values["power"]))
+        if step and "measurements.interval" not in {*job.draft.given, *job.draft.found}:
+            reason = "the rows in between have no power"
+            job.draft.guess("measurements.interval", format_duration(step * MICROSECOND), reason)
+            return read()
         return records, find_interval(records, farm.measurements, context), context
 
     records, interval, context = job.settle("measurements", read)
     if doubtful := [
         key for key in ("measurements.bad_rows", "measurements.duplicates") if key in job.settled
     ]:
-        readings = survey.count(*time, *power, *filter(None, [job.draft.get("measurements.station")]))
+        readings = survey.count(*time, *power, *as_list(job.draft.get("measurements.station")))
         if len(records.row) < _LEAST_KEPT * readings * len(power):
             raise with_option(job.settled[doubtful[0]], doubtful[0])
     if "measurements.station" in job.draft.guesses and roles.names_variables(records.names):
         raise DataError(
             f"{records.labels[0]} has a row for each variable, named in"
-            f" {job.draft.get('measurements.station')!r}. Export or pivot it with a column for each."
+            f" {job.draft.get('measurements.station')!r}. Add --set measurements.tags.name=COLUMN"
+            " --set measurements.tags.value=COLUMN, and --power with the power's tag."
         )
     if (page := context.agreed("encoding")) and " " not in page:
         job.draft.guess("measurements.encoding", page, "the files are not UTF-8")
@@ -102,38 +135,17 @@ def _read(job: Job, survey: Survey, time: list[str], power: list[str]) -> tuple[
     return records, interval * MICROSECOND
 
 
-def _draft_scale(job: Job, records: Records, interval: timedelta) -> None:
-    draft, caption = job.draft, records.captions[0]["power"]
-    by_station = np.split(records.values["power"], np.flatnonzero(np.diff(records.station)) + 1)
-    peaks = dict(zip(records.names, map(scale.peak_of, by_station), strict=True))
-
-    def guess_unit() -> None:
-        if stated := power_unit_in(caption):
-            draft.guess("measurements.unit", stated, "the column says so")
-        else:
-            capacity = None if "capacity" in draft.guesses else draft.get("capacity")
-            capacity = capacity if isinstance(capacity, str) else None
-            is_energy, is_turbine = (
-                known.says(caption, known.ENERGY),
-                bool(_OF_TURBINES & records.values.keys()),
-            )
-            guess = scale.guess_unit(max(peaks.values()), capacity, interval, is_energy, is_turbine)
-            draft.guess("measurements.unit", *guess)
-
-    guess_unit()
-    if draft.get("capacity") is None:
-        span = int(np.ptp(records.times["time"])) * MICROSECOND
-        capacity = scale.guess_capacity(peaks, job.farm().measurements.unit, interval, span)
-        draft.guess("capacity", capacity, "from the highest readings; write each station's rated power")
-        job.confirm("capacity", "Each station's rated power")
-        if draft.get("capacity") != capacity:
-            guess_unit()
-
-
-def _draft_forecast(draft: Draft, records: Records, interval: timedelta, has_weather: bool) -> None:
+def _draft_forecast(
+    draft: Draft, records: Records, interval: timedelta, has_weather: bool, is_fetched: bool
+) -> None:
     readings = np.bincount(records.station, weights=~np.isnan(records.values["power"]))
     step, horizon = scale.guess_forecast(interval, int(np.median(readings)), has_weather)
+    reason = f"rows come every {format_duration(interval)}"
+    if is_fetched and horizon >= _DAY and step <= _HOUR:
+        draft_day_ahead(draft, f"the weather is hourly; {reason}")
+        return
     if draft.get("forecast.step"):
-        horizon = timedelta(days=1)  # every step divides it
-    draft.guess("forecast.step", format_duration(step), f"rows come every {format_duration(interval)}")
-    draft.set("forecast.horizon", format_duration(horizon), "how far ahead to forecast")
+        horizon = _DAY  # every step divides it
+    draft.guess("forecast.step", format_duration(step), reason)
+    if not draft.get("forecast.covers"):
+        draft.set("forecast.horizon", format_duration(horizon), "how far ahead to forecast")

@@ -3,17 +3,16 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, TypeVar
-from zoneinfo import ZoneInfo
 
 from windcast.config.farm import Farm
 from windcast.config.sources import ReadingKeys
 from windcast.config.strict import parse
 from windcast.data.guessing.draft import Draft
 from windcast.data.reading.context import UnsettledError
-from windcast.errors import DataError
+from windcast.data.reading.times.zone_names import fixed_zone, standard_offset
+from windcast.errors import AmbiguousError, DataError
 
 ResultT = TypeVar("ResultT")
 # They stand in until the data has been read and shows the real ones.
@@ -41,7 +40,8 @@ class Job:
     hints: Hints
     folder: Path  # of the farm file
     patterns: dict[str, list[Path]]  # as the user gave them, with their files
-    settled: dict[str, DataError] = field(default_factory=dict)  # what each standby value has silenced
+    settled: dict[str, DataError] = field(default_factory=dict)  # what each fallback value has silenced
+    measured: list[Path] = field(default_factory=list)  # the files with the measurements
 
     def keys(self, section: str = "measurements") -> ReadingKeys:
         values = {
@@ -53,8 +53,9 @@ class Job:
 
     def farm(self, with_weather: bool = False) -> Farm:
         tree = self.draft.tree()
-        values = _PLACEHOLDERS | tree | {"measurements": {"unit": "pu"} | tree["measurements"]}
-        if not {"step", "horizon"} <= values["forecast"].keys():
+        unit = "kWh" if tree["measurements"].get("counter") else "pu"
+        values = _PLACEHOLDERS | tree | {"measurements": {"unit": unit} | tree["measurements"]}
+        if "step" not in values["forecast"] or not {"horizon", "covers"} & values["forecast"].keys():
             values["forecast"] = _PLACEHOLDERS["forecast"]
         if not with_weather:
             values.pop("weather", None)
@@ -82,6 +83,14 @@ class Job:
         if self.hints.ask and key in self.draft.guesses and isinstance(guess := self.draft.get(key), str):
             self.draft.set(key, self.hints.ask(f"{question} ({self.draft.guesses[key]})", guess))
 
+    def choose(self, key: str, problem: str, choices: Sequence[str], flag: str) -> str:
+        """Ask which of several close readings is right, or stop and name the `flag` that says it."""
+        if self.hints.ask:
+            return self.hints.ask(f"{problem}\n{key}", choices[0] if choices else None)
+        error = AmbiguousError(f"{problem} Settle it with {flag}.")
+        error.key, error.choices = key, list(choices)
+        raise error
+
     def settle(self, section: str, read: Callable[[], ResultT]) -> ResultT:
         """Read, giving each key that turns out to be needed a marked guess, or else the user's answer."""
         while True:
@@ -91,26 +100,21 @@ class Job:
                 key = f"{section}.{error.key}"
                 if self.draft.get(key) is not None:
                     raise
-                if standby := self._standby(error):
-                    self.draft.guess(key, *standby)
+                if fallback := self._fallback(error):
+                    self.draft.guess(key, *fallback)
                     self.settled[key] = error
                 elif self.hints.ask:
                     self.draft.set(key, self.hints.ask(f"{error}\n{key}", None))
                 else:
                     raise with_option(error, key) from None
 
-    def _standby(self, error: UnsettledError) -> tuple[str, str] | None:
+    def _fallback(self, error: UnsettledError) -> tuple[str, str] | None:
         if error.likely:
             return error.likely, "as the numbers suggest"
         if error.key != "timezone":
             return _STANDBY.get(error.key)
-        zone = ZoneInfo(self.draft.get("timezone"))
-        noons = (datetime(2024, month, 15, 12, tzinfo=zone) for month in (1, 7))
-        standard = f"{min(noons, key=lambda noon: noon.utcoffset() or timedelta(0)):%z}"
-        return (
-            f"UTC{standard[:3]}:{standard[3:]}",
-            "the stamps ignore daylight saving; they may also be in UTC",
-        )
+        standard = fixed_zone(standard_offset(self.draft.get("timezone")))
+        return standard, "the stamps ignore daylight saving; they may also be in UTC"
 
 
 def with_option(error: DataError, key: str) -> DataError:

@@ -1,58 +1,24 @@
-"""Guesses which columns are power, the station and the other measurements."""
+"""Guesses which columns are the station, and the measurements beside power."""
 
 import re
 from collections.abc import Sequence
-from itertools import takewhile
+from itertools import combinations, takewhile
 
 import numpy as np
+import pandas as pd
 
 from windcast.config.sources import STATION
 from windcast.data.columns import valid_ranges
 from windcast.data.guessing import vocabulary as known
 from windcast.data.guessing.survey import Survey
 from windcast.data.guessing.vocabulary import says, words
+from windcast.data.reading.formats.table import distinct
 from windcast.data.reading.limits import MAX_STATIONS
-from windcast.data.reading.units import power_unit_in
+from windcast.data.reading.selection.cells import label
 
 _TOKEN = r"[0-9A-Za-z\u00c0-\u024f\u0370-\u04ff]+|."  # a word, or one character of a script without spaces
 _SEVERAL_STATIONS = 1.4  # different readings for each stamp
-
-
-def power_points(survey: Survey, name: str) -> float:
-    if says(name, known.NOT_POWER):
-        return 0
-    unit = power_unit_in(survey.sample.caption(name))
-    named = max((points for pattern, points in known.POWER_POINTS if says(name, pattern)), default=0)
-    if unit in (None, "%") and (not named or (measured_kind(name) and not says(name, known.POWER))):
-        # In a table of generation by source, the column is just "Wind", and no wind blows that fast.
-        return float(says(name, known.WIND) and not plausible_kind(survey, name, name))
-    bonus = sum(points for pattern, points in known.POWER_BONUS if says(name, pattern))
-    return (named or 2.0) + bonus + 0.5 * bool(unit)
-
-
-def find_power(survey: Survey, time: Sequence[str]) -> tuple[list[str], float]:
-    """One power column, or one for each station, and how sure the names make it."""
-    numeric = [name for name in survey.numeric if name not in time]
-    points = {name: power_points(survey, name) for name in numeric}
-    if best := max(points.values(), default=0):
-        tied = [name for name in numeric if points[name] == best]
-        is_wide = len(tied) > 1 and not any(
-            not part or re.search(r"#\d+$", name) or says(part, known.QUALIFIER)
-            for name, part in zip(tied, differing_parts(tied), strict=True)
-        )
-        return (tied if is_wide else [min(tied, key=len)]), best
-    # Without a telling name: the one column that is nothing else, or a family such as T01, T02, T03.
-    unknown = [name for name in numeric if not measured_kind(name) and not _is_bookkeeping(survey, name)]
-    if len({re.sub(r"\d+", "", name) for name in unknown}) == 1:
-        return unknown, 0.1
-    return [], 0
-
-
-def _is_bookkeeping(survey: Survey, name: str) -> bool:
-    is_id = says(name, rf"{known.STATION}|\b(id|no|index)\b") and not re.search(r"\d", name)
-    values = survey.numbers(name)
-    counts_rows = len(values) > 2 and (np.diff(values) >= 1).all() and not (values % 1).any()
-    return is_id or bool(counts_rows) or says(name, f"{known.NOT_POWER}|{known.LEAD}|{known.HOUR}")
+_TOLD_APART = 0.95  # of the readings; a repeated hour or a corrected row may remain
 
 
 def differing_parts(names: Sequence[str]) -> list[str]:
@@ -94,26 +60,45 @@ def names_variables(ids: Sequence[str]) -> bool:
     )
 
 
-def find_station(survey: Survey, time: Sequence[str], values: Sequence[str]) -> str | None:
-    """The column that tells rows with the same stamp apart."""
+def find_station(survey: Survey, time: Sequence[str], values: Sequence[str]) -> str | list[str] | None:
+    """The column that tells rows with the same stamp apart, or the few that do so together."""
     several = has_several_stations(survey, time, values)
     measures = [*time, *values, *filter(measured_kind, survey.numeric)]
-    others = [name for name in survey.names if name not in measures]
-    for name in sorted(others, key=lambda name: (not says(name, known.STATION), name in survey.numeric)):
-        if not (several or says(name, known.STATION)) or len(np.unique(survey.numbers(name) % 1)) > 1:
-            continue
-        if not 1 < (ids := survey.count(name)) <= min(MAX_STATIONS, survey.rows / 2):
-            continue
-        if several and not has_several_stations(survey, [*time, name], values):
-            return name
+    others = [
+        name
+        for name in survey.names
+        if name not in measures
+        and (
+            says(name, known.STATION)
+            or (several and not says(name, f"{known.VERSION_COLUMN}|{known.QUALITY}"))
+        )
+        and len(np.unique(survey.numbers(name) % 1)) <= 1
+        and survey.count(name) <= min(MAX_STATIONS, survey.rows / 2)
+    ]
+    # A measurement in whole numbers tells rows apart too, but takes more values than there are stations.
+    most = 2 * survey.rows / survey.count(*time)
+    unnamed = [name for name in others if name in survey.numeric and not says(name, known.STATION)]
+    others = [name for name in others if name not in unnamed or survey.count(name) <= most]
+    others.sort(key=lambda name: (not says(name, known.STATION), name in survey.numeric))
+    ids = {name: codes for name in others if (codes := _ids(survey, name, time)).any()}
+    if not several:
         # Stations whose periods don't overlap each fill one stretch of rows; a status comes and goes.
-        if (
-            not several
-            and np.count_nonzero(np.diff(survey.codes(name))) == ids - 1
-            and not says(name, known.STATISTIC)
-        ):
-            return name
-    return None
+        stretches = (name for name, codes in ids.items() if np.count_nonzero(np.diff(codes)) == codes.max())
+        return next((name for name in stretches if not says(name, known.STATISTIC)), None)
+    labels = [name for name in ids if name not in unnamed][:8]
+    groups = [[name] for name in ids] + [list(each) for size in (2, 3) for each in combinations(labels, size)]
+    for group in groups:
+        if survey.count(*time, *group) >= _TOLD_APART * survey.count(*time, *group, *values):
+            return group if len(group) > 1 else group[0]
+    return next((name for name in labels if not has_several_stations(survey, [*time, name], values)), None)
+
+
+def _ids(survey: Survey, name: str, time: Sequence[str]) -> np.ndarray:
+    """A number from 0 for each row that has a stamp and an id. Spellings of one id share theirs."""
+    texts, positions = distinct(survey.column(name))
+    spellings = np.array([label(text).casefold() for text in texts.to_pylist()], dtype=object)
+    counted = (spellings != "")[positions] & survey.has_digit(time[0])
+    return pd.factorize(pd.factorize(spellings)[0][positions[counted]])[0]
 
 
 def measured_kind(name: str) -> str | None:
@@ -128,7 +113,7 @@ def measured_kind(name: str) -> str | None:
 
 def height_in(name: str) -> int:
     """Metres above ground; 0 if the name gives none."""
-    found = re.search(r"\b(\d{1,3}) (?:m\b|meter|metre|米)", words(name)) or re.search(
+    found = re.search(r"\b(\d{1,3}) (?:m\b(?! s\b)|meter|metre|米)", words(name)) or re.search(
         r"\b([1-9]\d\d?)\b(?! min)", words(name)
     )
     return int(found[1]) if found else 0
@@ -138,7 +123,7 @@ def find_covariates(survey: Survey, names: Sequence[str], stations: Sequence[str
     """The best column of each known kind. In a wide table, `{station}` stands for each station's own."""
     found: dict[str, tuple[tuple[float, ...], str]] = {}
     for name in names:
-        template = _template(survey, name, stations)
+        template = station_template(survey, name, stations)
         if not template or not (kind := plausible_kind(survey, name, template.replace(STATION, " "))):
             continue
         merit = (
@@ -168,7 +153,7 @@ def plausible_kind(survey: Survey, name: str, caption: str) -> str | None:
     )
 
 
-def _template(survey: Survey, name: str, stations: Sequence[str]) -> str | None:
+def station_template(survey: Survey, name: str, stations: Sequence[str]) -> str | None:
     """None for a column of just some stations, or of any but the first."""
     places = [
         re.search(rf"(?<![A-Za-z0-9]){re.escape(station)}(?![A-Za-z0-9])", name) for station in stations

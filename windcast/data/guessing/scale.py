@@ -5,6 +5,7 @@ from datetime import timedelta
 import numpy as np
 
 from windcast.config.quantities import SHARES, WATT_HOURS, WATTS, parse_duration, parse_power
+from windcast.data.reading.records import Records
 from windcast.errors import DataError
 
 _DAY = timedelta(days=1)
@@ -20,6 +21,12 @@ def peak_of(values: np.ndarray) -> float:
     if not len(values := values[values > 0]):
         return 0.0
     return float(values[values <= 1.15 * np.quantile(values, 0.995, method="lower")].max())
+
+
+def peaks_of(records: Records) -> dict[str, float]:
+    """Of each station's power."""
+    by_station = np.split(records.values["power"], np.flatnonzero(np.diff(records.station)) + 1)
+    return dict(zip(records.names, map(peak_of, by_station), strict=True))
 
 
 def guess_unit(

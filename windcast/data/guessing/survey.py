@@ -6,13 +6,15 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from windcast.data.reading.context import Context, NoRowsError
-from windcast.data.reading.formats import tables_in
-from windcast.data.reading.header import Header
+from windcast.data.reading.formats.header import Header
+from windcast.data.reading.formats.opening import tables_in
+from windcast.data.reading.formats.table import Table, as_text, distinct, matches
 from windcast.data.reading.numbers import NumberReader
-from windcast.data.reading.table import Table, as_text, distinct, matches
+from windcast.data.reading.selection.cells import has_cell, label
 from windcast.data.reading.units import SUFFIX
 from windcast.errors import DataError
 
@@ -28,13 +30,15 @@ class Survey:
     tables: list[Table] = field(default_factory=list)
     paths: list[Path] = field(default_factory=list)  # of each table
     _codes: dict[str, np.ndarray] = field(default_factory=dict)
+    _sampled: dict[str, np.ndarray] = field(default_factory=dict)
 
     def with_alike(self, others: Sequence["Survey"], needed: Sequence[str]) -> "Survey":
         """These tables and all others that have the `needed` columns, with just the columns that all have."""
         surveys = [self, *(other for other in others if other is not self and other.has(needed))]
         names = [name for name in self.names if all(survey.has([name]) for survey in surveys)]
         header = self.tables[0].header
-        header = Header(names, names, [header.units[header.names.index(name)] for name in names])
+        units = [header.units[header.names.index(name)] for name in names]
+        header = Header(names, names, units, preamble=header.preamble)
         tables = [
             replace(table, header=header, columns=[table.column(name) for name in names])
             for survey in surveys
@@ -68,13 +72,31 @@ class Survey:
                 names.append(name)
         return names
 
+    def sampled(self, name: str) -> np.ndarray:
+        """A value for each row of the sample; NaN where there is none, or they cannot be read yet."""
+        if name not in self._sampled:
+            try:
+                self._sampled[name] = NumberReader(self.sample, Context(self.context.keys)).read(name).values
+            except DataError:
+                self._sampled[name] = np.full(len(self.sample.rows), np.nan)
+        return self._sampled[name]
+
     def numbers(self, name: str) -> np.ndarray:
-        """The sample's known values; none if they cannot be read yet."""
-        try:
-            values = NumberReader(self.sample, Context(self.context.keys)).read(name).values
-        except DataError:
-            return np.zeros(0)
+        """The sample's known values."""
+        values = self.sampled(name)
         return values[~np.isnan(values)]
+
+    def cells(self, name: str, most: int) -> list[str]:
+        """The different cells of a column as ids, or none if it has over `most`."""
+        texts = distinct(self.column(name))[0]
+        return list(dict.fromkeys(map(label, texts.to_pylist()))) if len(texts) <= most else []
+
+    def has_cell(self, name: str, cells: Sequence[str]) -> np.ndarray:
+        return np.concatenate([has_cell(table, name, cells) for table in self.tables])
+
+    def has_digit(self, name: str) -> np.ndarray:
+        texts, positions = distinct(self.column(name))
+        return matches(texts, r"\d")[positions]
 
     def column(self, name: str) -> pa.ChunkedArray:
         """The cells of all tables."""
@@ -83,10 +105,12 @@ class Survey:
             parts = [part.cast(pa.string()) for part in parts]
         return pa.chunked_array([chunk for part in parts for chunk in part.chunks], parts[0].type)
 
-    def codes(self, name: str) -> np.ndarray:
-        """For each row of all tables, a number from 0 that rows with the same cell share."""
+    def codes(self, name: str, *more: str) -> np.ndarray:
+        """For each row of all tables, a number from 0 that rows with the same cells share."""
         if name not in self._codes:
             self._codes[name] = distinct(self.column(name))[1]
+        if more:
+            return pd.factorize(self._codes[name].astype(np.int64) * self.rows + self.codes(*more))[0]
         return self._codes[name]
 
     def count(self, *names: str) -> int:

@@ -2,6 +2,5 @@
 
 from windcast.data.reading.files import source_files
 from windcast.data.reading.measurements import Measurements, read_measurements
-from windcast.data.reading.weather import Weather, read_weather
 
-__all__ = ["Measurements", "Weather", "read_measurements", "read_weather", "source_files"]
+__all__ = ["Measurements", "read_measurements", "source_files"]

@@ -34,6 +34,8 @@ class Context:
     # What files have shown about a key, for those of the same source that leave it open.
     shown: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
     _notes: dict[str, dict[str, None]] = field(default_factory=lambda: defaultdict(dict))
+    # By separator and header, the end of the file read last: a new file has no rows to judge its first by.
+    last_rows: dict[tuple[str, ...], str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, farm: Farm, source: Source, section: str) -> "Context":

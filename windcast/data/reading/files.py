@@ -6,14 +6,48 @@ import unicodedata
 from pathlib import Path
 
 from windcast.config.farm import Farm
-from windcast.config.sources import Source
+from windcast.config.sources import Source, as_list
+from windcast.config.weather import WeatherSource
+from windcast.data.weather.open_meteo.archive import archive_files
 from windcast.errors import DataError, suggest
+from windcast.storage.digests import digest_file, digest_value
+
+_ZARR_MARKS = ("zarr.json", ".zgroup")
 
 
 def source_files(farm: Farm) -> list[Path]:
     """Every measurement and weather file, each once, in a stable order."""
-    sources = [source for source in (farm.measurements, farm.weather) if source]
-    return list(dict.fromkeys(path for source in sources for _, path in files_of(source, farm.folder)))
+    return list(dict.fromkeys(file for _, path in _present_files(farm) for file in _parts(path)))
+
+
+def source_digests(farm: Farm) -> list[tuple[str, str]]:
+    """Each file with a text that changes when it does. Grids are too large to digest, so have their stamp."""
+    is_grid = {path: isinstance(each, WeatherSource) and each.gridded for each, path in _present_files(farm)}
+    return [(str(path), file_stamp(path) if grid else digest_file(path)) for path, grid in is_grid.items()]
+
+
+def file_stamp(path: Path) -> str:
+    """Changes when the file, or any file of a Zarr store, is written."""
+    found = [each.stat() for each in _parts(path)]
+    return digest_value([(each.st_size, each.st_mtime_ns, each.st_ctime_ns) for each in found])
+
+
+def _parts(path: Path) -> list[Path]:
+    return sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
+
+
+def _present_files(farm: Farm) -> list[tuple[Source, Path]]:
+    """Of several weather sources, one without files is left out. Reading the weather says so."""
+    found: list[tuple[Source, Path]] = []
+    for source in (farm.measurements, *farm.weather_sources):
+        if isinstance(source, WeatherSource) and source.open_meteo:
+            found += [(source, path) for path in archive_files(farm, source)]
+        try:
+            found += [(source, path) for _, path in files_of(source, farm.folder)]
+        except DataError:
+            if source is farm.measurements or len(farm.weather_sources) == 1:
+                raise
+    return found
 
 
 def files_of(source: Source, folder: Path) -> list[tuple[str | None, Path]]:
@@ -22,7 +56,7 @@ def files_of(source: Source, folder: Path) -> list[tuple[str | None, Path]]:
     found = [
         (station, path)
         for station, patterns in by_station
-        for pattern in ([patterns] if isinstance(patterns, str) else patterns)
+        for pattern in as_list(patterns)
         for path in expand(pattern, folder)
     ]
     return list(dict.fromkeys(found))
@@ -35,17 +69,27 @@ def expand(pattern: str, folder: Path) -> list[Path]:
     spellings += [unicodedata.normalize(form, spellings[-1]) for form in ("NFC", "NFD")]
     try:
         for spelling in spellings:
-            if (folder / spelling).is_file():
+            if (folder / spelling).is_file() or _is_zarr(folder / spelling):
                 return [folder / spelling]
         # Brackets are more often part of a folder's name than a set of letters.
         for spelling in dict.fromkeys([spellings[1].replace("[", "[[]"), *spellings]):
             matches = [folder / name for name in glob.glob(spelling, root_dir=folder, recursive=True)]  # noqa: PTH207
-            # Excel leaves a "~$" lock file beside an open workbook.
-            if files := sorted(path for path in matches if path.is_file() and path.name[:2] != "~$"):
+            if files := sorted(filter(_holds_data, matches)):
                 return files
         raise DataError(_why_missing(folder / spellings[1], pattern))
     except OSError as error:
         raise DataError(f"Cannot read {pattern[:200]!r}: {error.strerror}. Check 'path'.") from None
+
+
+def _is_zarr(path: Path) -> bool:
+    return path.is_dir() and any((path / mark).is_file() for mark in _ZARR_MARKS)
+
+
+def _holds_data(path: Path) -> bool:
+    # Excel leaves a "~$" lock file beside an open workbook, and GRIB tools an index beside their input.
+    is_litter = path.name.startswith("~$") or path.suffix == ".idx"
+    is_inside_store = ".zarr" + os.sep in str(path) and any(map(_is_zarr, path.parents))
+    return (path.is_file() or _is_zarr(path)) and not is_litter and not is_inside_store
 
 
 def _why_missing(path: Path, pattern: str) -> str:

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windcast.data.reading.context import Context, counted, quoted
-from windcast.data.reading.table import Table, as_text, distinct, is_text, matches
+from windcast.data.reading.formats.table import Table, as_text, distinct, is_text, matches
 from windcast.data.reading.units import SUFFIX
 from windcast.errors import DataError
 

@@ -7,15 +7,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from windcast.config.sources import STATION, Source
-from windcast.data.reading.clock_texts import DAY
+from windcast.config.sources import STATION, RowKeys, Source, as_list
 from windcast.data.reading.context import Context, NoRowsError, UnsettledError, counted
 from windcast.data.reading.files import files_of
-from windcast.data.reading.formats import tables_in
+from windcast.data.reading.formats.opening import tables_in
 from windcast.data.reading.limits import MAX_ROWS, MAX_SPAN_YEARS
 from windcast.data.reading.rows import Request, TableRows
-from windcast.data.reading.spacing import order_by, strays
+from windcast.data.reading.selection.cells import NoMatchError
+from windcast.data.reading.selection.plan import Selection
 from windcast.data.reading.stations import Stations, station_in_name
+from windcast.data.reading.times.clock_texts import DAY
+from windcast.data.reading.times.spacing import order_by, strays
 from windcast.data.reading.units import in_standard_unit
 from windcast.errors import DataError
 
@@ -70,22 +72,27 @@ def gather(
     """The rows of all files, in their order.
 
     `values` maps a station to its columns, new name to old. That station gives way to one that the
-    files or their names state.
+    files or their names state; several are each joined to the one in a column.
     """
     stations, parts, total = Stations(), [], 0
-    time_columns = {key: [names] if isinstance(names, str) else names for key, names in times.items()}
+    time_columns = {key: as_list(names) for key, names in times.items()}
     for _, named, rows in sorted(_read_files(source, folder, time_columns, values, stations, context)):
         if source.station_in_name:
             named = station_in_name(source.station_in_name, rows.table, context)
+        stated = rows.station
         for station, columns in values.items():
             if not source.station:
                 rows.station = np.full(len(rows.station), stations.code(named or station), dtype=np.int16)
+            elif len(values) > 1:
+                rows.station = stations.extended(stated, station)
             parts.append(_part(rows, _for_station(columns, station), context))
             if (total := total + len(rows.station)) > MAX_ROWS:
                 raise DataError(
                     f"{context.section} has over {MAX_ROWS:,} rows. Average them to a longer step."
                 )
     joined = _joined(parts)
+    if source.station and len(values) > 1 and (filled := ~np.isnan(joined.values["power"])).any():
+        joined = joined.take(np.isin(joined.station, joined.station[filled]))  # not every place has each kind
     names, codes = stations.merged(joined.station, next(reversed(joined.times.values())), context)
     return replace(joined, names=names, station=codes)
 
@@ -103,15 +110,19 @@ def _read_files(
     context: Context,
 ) -> Iterator[tuple[int, str | None, TableRows]]:
     """Each table's position, the station that `path` gives it, and its rows."""
-    numbers = [old for station, columns in values.items() for old in _for_station(columns, station).values()]
+    own = {station: list(_for_station(columns, station).values()) for station, columns in values.items()}
+    numbers = [name for names in own.values() for name in names]
     request = Request(times, list(dict.fromkeys(numbers)), source.station)
-    waiting, empty, position = [], [], 0
+    selection = Selection(source if isinstance(source, RowKeys) else RowKeys(), request, own)
+    waiting, position = [], 0
+    empty: list[DataError] = []
     for station, path in files_of(source, folder):
         try:
-            for table in tables_in(path, request.names, context):
+            for stored in tables_in(path, selection.stored_names, context):
                 try:
+                    table = selection.apply(stored, context)
                     yield position, station, TableRows(table, request, context).read(stations).without_cells()
-                except NoRowsError as error:
+                except (NoRowsError, NoMatchError) as error:
                     empty.append(error)
                     continue
                 except UnsettledError as error:
@@ -122,7 +133,8 @@ def _read_files(
         except NoRowsError as error:
             empty.append(error)
     if not position:
-        raise empty[0]
+        raise max(empty, key=lambda error: isinstance(error, NoMatchError))
+    selection.require_all_tags()
     for reason in empty:
         context.note("Skipped", str(reason).partition(". ")[0] + ".")
     for position, station, table in waiting:

@@ -5,14 +5,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from windcast.data.reading.clock_texts import DAY, UNKNOWN
+from windcast.config.sources import as_list
 from windcast.data.reading.context import Context, NoRowsError, counted
+from windcast.data.reading.formats.table import Table, as_text, matches
 from windcast.data.reading.numbers import NumberReader
-from windcast.data.reading.spacing import snapped, steps_within
-from windcast.data.reading.stamps import Stamps, read_stamps
 from windcast.data.reading.stations import Stations
-from windcast.data.reading.table import Table, as_text, matches
-from windcast.data.reading.zones import latest_instants, to_instants
+from windcast.data.reading.times.clock_texts import DAY, UNKNOWN
+from windcast.data.reading.times.row_order import read_series_stamps
+from windcast.data.reading.times.spacing import snapped, steps_within
+from windcast.data.reading.times.stamps import Stamps, read_stamps
+from windcast.data.reading.times.zones import latest_instants, note_other_zone, to_instants
 from windcast.errors import DataError
 
 _FOOTER_ROWS = 20
@@ -24,12 +26,12 @@ class Request:
 
     times: Mapping[str, list[str]]  # under "time", "issue_time" or both
     numbers: list[str]
-    station: str | None = None
+    station: str | list[str] | None = None
 
     @property
     def names(self) -> list[str]:
         times = [name for names in self.times.values() for name in names]
-        return list(dict.fromkeys([*times, *filter(None, [self.station]), *self.numbers]))
+        return list(dict.fromkeys([*times, *as_list(self.station), *self.numbers]))
 
 
 @dataclass
@@ -47,13 +49,14 @@ class TableRows:
 
     def read(self, stations: Stations) -> "TableRows":
         self.station = np.zeros(len(self.table.rows), dtype=np.int16)
+        read = read_stamps if "issue_time" in self.request.times else read_series_stamps
         for key, names in self.request.times.items():
-            self.stamps[key] = read_stamps(self.table, names, self.context)
+            self.stamps[key] = read(self.table, names, self.context)
             if not self.stamps[key].readable.all():
                 self._leave_out_unstamped(key, names)
-        if column := self.request.station:
-            self.station = stations.in_column(self.table, column)
-            self._refuse(self.station < 0, column, "is no station id. Fill it in")
+        if columns := as_list(self.request.station):
+            self.station = stations.in_column(self.table, *columns)
+            self._refuse(self.station < 0, columns[0], "is no station id. Fill it in")
         reader, unreadable = NumberReader(self.table, self.context), {}
         for name in self.request.numbers:
             numbers = reader.read(name)
@@ -64,6 +67,8 @@ class TableRows:
             self._refuse(
                 bad, name, f"is not a number. Mend it or list it under {self.context.key('missing')}"
             )
+        for key, names in self.request.times.items():
+            note_other_zone(self.table, names, self.stamps[key], self.context)
         if "issue_time" in self.stamps:
             self.times["issue_time"] = latest_instants(self.stamps["issue_time"], self.context.zone)
             self._leave_out_skipped_times("issue_time")

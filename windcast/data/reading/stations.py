@@ -4,12 +4,14 @@ import re
 import unicodedata
 
 import numpy as np
+import pyarrow.compute as pc
 
 from windcast.config.sources import STATION
 from windcast.data.reading.context import Context
-from windcast.data.reading.header import tidy
+from windcast.data.reading.formats.header import tidy
+from windcast.data.reading.formats.table import Table, as_text, distinct
 from windcast.data.reading.limits import MAX_STATIONS
-from windcast.data.reading.table import Table, distinct
+from windcast.data.reading.selection.cells import label
 from windcast.errors import DataError
 
 
@@ -26,13 +28,20 @@ class Stations:
             )
         return self.codes.setdefault(name, len(self.codes))
 
-    def in_column(self, table: Table, column: str) -> np.ndarray:
-        """Each row's code; -1 where the cell is empty."""
-        texts, positions = distinct(table.column(column))
-        names = [
-            re.sub(r"^(\d+)[.,]0+$", r"\1", tidy(text)) for text in texts[: MAX_STATIONS + 2].to_pylist()
-        ]
+    def in_column(self, table: Table, column: str, *more: str) -> np.ndarray:
+        """Each row's code; -1 where the cells are empty. The cells of several columns make one name."""
+        cells = pc.binary_join_element_wise(
+            *(as_text(table.column(name)) for name in (column, *more)), "\x01"
+        )
+        texts, positions = distinct(cells)
+        parts = [map(label, text.split("\x01")) for text in texts[: MAX_STATIONS + 2].to_pylist()]
+        names = [" ".join(filter(None, each)) for each in parts]
         return np.array([self.code(name) if name else -1 for name in names], dtype=np.int16)[positions]
+
+    def extended(self, codes: np.ndarray, word: str) -> np.ndarray:
+        """The codes of these stations with `word` added to their names."""
+        names, (used, positions) = list(self.codes), np.unique(codes, return_inverse=True)
+        return np.array([self.code(f"{names[code]} {word}") for code in used], dtype=np.int16)[positions]
 
     def merged(self, codes: np.ndarray, times: np.ndarray, context: Context) -> tuple[list[str], np.ndarray]:
         """The names in order, and each row's position among them.

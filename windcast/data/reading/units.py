@@ -13,7 +13,12 @@ _FAHRENHEIT = ("°f", "degf")
 _IN_WORDS = {
     "kW": "kilowatts?|千瓦|\u043a\u0432\u0442",
     "MW": "megawatts?|兆瓦|\u043c\u0432\u0442",
+    "GW": "gigawatts?",
     "W": "watts?",
+    "%": "percent|pct",
+    "kWh": "kilowatt[ -]?hours?|千瓦时|\u043a\u0432\u0442[ .*·]?\u0447",
+    "MWh": "megawatt[ -]?hours?|兆瓦时|\u043c\u0432\u0442[ .*·]?\u0447",
+    "GWh": "gigawatt[ -]?hours?",
 }
 # After a number in a cell. The syntax suits both Python and Arrow.
 SUFFIX = "|".join(
@@ -39,10 +44,29 @@ def is_unit(cell: str) -> bool:
 def power_unit_in(text: str) -> str | None:
     """The unit of power or energy that a name such as 'Power (kW)' or 'netEnergyKWh' states."""
     plain = _plain(re.sub(r"(?<=[a-z]{2})(?=[kKMG]W)", " ", text))
-    for unit in reversed(UNITS):
-        spellings = _IN_WORDS.get(unit, re.escape(unit.lower()))
-        if re.search(rf"(?<![a-z])(?:{re.escape(unit.lower())}|{spellings})(?![a-z0-9/])", plain):
-            return unit
+    plain = re.sub(r"(?<![a-z\d])(?<!\d )([kmg]) (?=wh?\b)", r"\1", plain)  # K Wh, but not 80 m W
+    plain = re.sub(r"(?<=\b[kmg]w)[ .·⋅*-](?=h\b)", "", plain)  # kW·h
+    plain = re.sub(r"(?<=w)(h/h\b|med\b|avg\b|e\b|ac\b)", "", plain)  # mean or electric power
+    plain = re.sub(r"(?<=[a-z]{3})(?=[kmg]wh?$)", " ", plain)  # INITIALMW
+    plain = re.sub(r"wtur[_.]w\b", "", plain)  # IEC 61400-25's name for power, in any unit
+    # In 'V90 2MW (kW)' the unit is the one that follows no number.
+    for text in (re.sub(r"(?<![a-z\d])[\d.,]*\d ?[kmg]w\b", " ", plain), plain):
+        for unit in reversed(UNITS):
+            spellings = _IN_WORDS.get(unit, re.escape(unit.lower()))
+            if re.search(rf"(?<![a-z])(?:{re.escape(unit.lower())}|{spellings})(?![a-z0-9/])", text):
+                return unit
+    return None
+
+
+def multiple_in(text: str) -> float | None:
+    """How many of its unit a value counts, as in 0.1 kW, x10 kW or 10^4 kW. A plain 100 kW is a rating."""
+    plain, unit = _plain(text.replace("\u2074", "^4").replace("\u00b3", "^3")), r" ?([kmg] ?w|千瓦)"
+    if re.search(f"万{unit}", plain):
+        return 10_000
+    if found := re.search(rf"(?<![\d.,])10\^(\d){unit}", plain):
+        return 10 ** int(found[1])
+    if found := re.search(rf"(?<![\w.,])(?<!\d )(?:[x\u00d7*] ?(10{{1,4}})|(0[.,]0{{0,2}}1)){unit}", plain):
+        return int(found[1]) if found[1] else float(found[2].replace(",", "."))
     return None
 
 

@@ -1,16 +1,26 @@
 """One station's weather runs on the grid, and the newest of them as of an origin."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from windcast.config.sources import WeatherSource
+from windcast.config import Farm
+from windcast.config.weather import WeatherSource
 from windcast.data.grid import HOUR, MICROSECOND, Grid, microseconds
-from windcast.data.weather_variables import derive_variables
+from windcast.data.weather.combination import CombinedRuns
+from windcast.data.weather.variables import derive_variables, main_height
 
 ALWAYS = np.iinfo(np.int64).min // 2  # the issue time of a reanalysis
 LONGEST_SPACING = 6 * HOUR  # values of one run that lie further apart are not interpolated
+FIRST_RUNS = pd.Timedelta(days=7)
+ALL_STATIONS = "*"
+_ARRAYS = ("issued", "first", "bounds", "values", "delivered")
+_KEYS = ("station", "source", "issue_time", "time", "received")
 
 
 @dataclass(frozen=True)
@@ -21,11 +31,25 @@ class WeatherRuns:
     first: np.ndarray  # (runs,) the first step that each run covers
     bounds: np.ndarray  # (runs + 1,) each run's rows in `values`
     values: np.ndarray  # (rows, variables)
+    received: np.ndarray | None = None  # (runs,) microseconds, where arrivals were recorded
+    height: int | None = None  # of the main wind, in metres; None at the hub
+
+    @cached_property
+    def delivered(self) -> np.ndarray:
+        """(runs,) When each run became known. A late one may come after its successor."""
+        due = self.issued + self.delay
+        return due if self.received is None else np.maximum(due, self.received)
+
+    @cached_property
+    def filled(self) -> np.ndarray:
+        """(runs,) Whether the run has any value."""
+        return np.logical_or.reduceat(~np.isnan(self.values[:, 0]), self.bounds[:-1])
 
     @classmethod
     def from_rows(cls, rows: pd.DataFrame, grid: Grid, source: WeatherSource) -> "WeatherRuns":
         """Interpolate each run to the grid's stamps. A run arrives whole, so this reads no future."""
-        variables = derive_variables({name: rows[name].to_numpy(dtype=float) for name in source.columns})
+        raw = {name: rows[name].to_numpy(dtype=float) for name in _variables_of(source, rows)}
+        variables = derive_variables(raw)
         issue = np.full(len(rows), ALWAYS) if source.reanalysis else microseconds(rows["issue_time"])
         issued, begins, run = np.unique(issue, return_index=True, return_inverse=True)
         # From here on, times are in steps: a value at time i is stamped like step i.
@@ -43,8 +67,11 @@ class WeatherRuns:
             _interpolate(position, run, values, wanted_run, reach[wanted_run], LONGEST_SPACING / grid.step)
             for values in variables.values()
         ]
-        delay = source.delay // MICROSECOND
-        return cls(tuple(variables), issued, delay, first, bounds, np.stack(columns, 1).astype(np.float32))
+        received = None
+        if "received" in rows and not source.reanalysis:
+            received = np.maximum.reduceat(microseconds(rows["received"]), begins)  # NaT is the least integer
+        delay, values = source.delay // MICROSECOND, np.stack(columns, 1).astype(np.float32)
+        return cls(tuple(variables), issued, delay, first, bounds, values, received, main_height(raw))
 
     def as_of(self, instants: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values (n, k, variables) at `steps` (n, k), and the issue time (n, k) of the run they come from.
@@ -55,7 +82,8 @@ class WeatherRuns:
         issued = np.full(steps.shape, np.nan)
         lengths = np.diff(self.bounds)
         covered_until = np.maximum.accumulate(self.first + lengths)
-        newest = np.searchsorted(self.issued + self.delay, instants, side="right") - 1
+        first_delivery_from = np.minimum.accumulate(self.delivered[::-1])[::-1]
+        newest = np.searchsorted(first_delivery_from, instants, side="right") - 1
         open_cells = np.arange(steps.size)
         run, step = np.repeat(newest, steps.shape[1]), steps.ravel()
         while True:
@@ -66,10 +94,105 @@ class WeatherRuns:
             position = step - self.first[run]
             inside = (position >= 0) & (position < lengths[run])
             row = self.bounds[run] + np.where(inside, position, 0)
-            found = inside & ~np.isnan(self.values[row, 0])
+            known = self.delivered[run] <= instants[open_cells // steps.shape[1]]
+            found = inside & known & ~np.isnan(self.values[row, 0])
             values.reshape(-1, len(self.names))[open_cells[found]] = self.values[row[found]]
             issued.reshape(-1)[open_cells[found]] = self.issued[run[found]]
             open_cells, run, step = open_cells[~found], run[~found] - 1, step[~found]
+
+
+Runs = WeatherRuns | CombinedRuns
+
+
+def runs_by_station(farm: Farm, frame: pd.DataFrame, grid: Grid) -> dict[str, Runs]:
+    """A station has the sources that are given for it, and those that are given for all."""
+    by_source = {source.name: _runs_of(source, frame, grid) for source in farm.weather_sources}
+    if len(by_source) == 1:
+        return dict(*by_source.values())
+    weather: dict[str, Runs] = {}
+    for station in dict.fromkeys(station for runs in by_source.values() for station in runs):
+        found = {name: runs.get(station) or runs.get(ALL_STATIONS) for name, runs in by_source.items()}
+        sources = {name: runs for name, runs in found.items() if runs}
+        weather[station] = CombinedRuns.unfitted(sources, grid.step, grid.offset)
+    return weather
+
+
+def sources_of(farm: Farm, runs: Runs | None) -> Mapping[str, WeatherRuns]:
+    """A station's runs by source. One that has delivered nothing is left out."""
+    if isinstance(runs, WeatherRuns):
+        return {farm.weather_sources[0].name: runs}
+    return runs.sources if runs else {}
+
+
+def wind_sites(weather: Mapping[str, Runs]) -> list[str]:
+    """The stations that have a forecast wind of their own; a single name if all share one."""
+    sites: dict[tuple[int, ...], str] = {}
+    for station, runs in weather.items():
+        if winds := runs.winds.values() if isinstance(runs, CombinedRuns) else [runs]:
+            sites.setdefault(tuple(map(id, winds)), station)
+    return list(sites.values())
+
+
+def save_runs(folder: Path, weather: Mapping[str, Runs]) -> dict[str, Any]:
+    """Writes the arrays, those of a shared source once, and gives what else `load_runs` needs, as JSON."""
+    numbers: dict[int, int] = {}
+    saved = []
+
+    def save(runs: Runs) -> Any:
+        if isinstance(runs, CombinedRuns):
+            return [{name: save(each) for name, each in runs.sources.items()}, runs.step, runs.offset]
+        if id(runs) not in numbers:
+            numbers[id(runs)] = len(numbers)
+            saved.append([runs.names, runs.delay, runs.height])
+            for name in _ARRAYS:
+                np.save(folder / f"weather-{numbers[id(runs)]}-{name}.npy", getattr(runs, name))
+        return numbers[id(runs)]
+
+    return {"stations": {station: save(runs) for station, runs in weather.items()}, "runs": saved}
+
+
+def load_runs(about: Mapping[str, Any], array: Callable[[str], np.ndarray]) -> dict[str, Runs]:
+    saved = []
+    for number, (names, delay, height) in enumerate(about["runs"]):
+        issued, first, bounds, rows, delivered = (array(f"weather-{number}-{name}") for name in _ARRAYS)
+        saved.append(WeatherRuns(tuple(names), issued, delay, first, bounds, rows, delivered, height))
+
+    def load(entry: Any) -> Runs:
+        if isinstance(entry, int):
+            return saved[entry]
+        numbers, step, offset = entry
+        return CombinedRuns.unfitted({name: saved[number] for name, number in numbers.items()}, step, offset)
+
+    return {station: load(entry) for station, entry in about["stations"].items()}
+
+
+def _runs_of(source: WeatherSource, frame: pd.DataFrame, grid: Grid) -> dict[str, WeatherRuns]:
+    if "source" in frame:
+        frame = frame[frame["source"] == source.name]
+    return {
+        station: WeatherRuns.from_rows(rows, grid, source)
+        for station, rows in frame.groupby("station", sort=False)
+        if _variables_of(source, rows)
+    }
+
+
+def late_variables(source: WeatherSource, frame: pd.DataFrame) -> list[str]:
+    """Those that have values, but that no model reads because the source gained them late."""
+    read = _variables_of(source, frame)
+    return [name for name in frame if name not in (*_KEYS, *read) and frame[name].notna().any()]
+
+
+def _variables_of(source: WeatherSource, rows: pd.DataFrame) -> list[str]:
+    """Those that the farm file lists, then those that the source's first runs bring of themselves.
+
+    One that it gains later is left out: a new height could become the main wind, and so change the past.
+    """
+    listed = [name for name in source.columns if name in rows]
+    others = [name for name in rows.columns if name not in (*_KEYS, *listed)]
+    given = rows[others].notna()
+    times = rows["time" if source.reanalysis else "issue_time"]
+    first = times[rows[listed + others].notna().any(axis=1)].min()
+    return listed + [name for name, has in given[times <= first + FIRST_RUNS].any().items() if has]
 
 
 def _interpolate(

@@ -1,74 +1,75 @@
-"""Reads a farm's weather: one row for each station, run and time."""
+"""Reads a farm's weather, of whatever kind: one row for each source, station, run and time."""
 
-from dataclasses import dataclass, replace
-from zoneinfo import ZoneInfo
+from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from windcast.config.farm import Farm
-from windcast.data.reading.clock_texts import DAY, HOUR, SECOND, UNKNOWN, parse_clock
-from windcast.data.reading.context import Context, counted
-from windcast.data.reading.duplicates import without_duplicates
-from windcast.data.reading.limits import MAX_LEAD_DAYS
-from windcast.data.reading.local_time import localize
-from windcast.data.reading.records import Records, gather, within_limits
+from windcast.config.references import ReferenceInput
+from windcast.config.weather import WeatherSource
+from windcast.data.reading.context import Context
+from windcast.data.reading.references import read_reference
+from windcast.data.weather.grids.source import read_grids, read_tables
+from windcast.data.weather.hub_height import with_hub_wind
+from windcast.data.weather.open_meteo.reading import read_archive
+from windcast.data.weather.rows import EVERY_STATION
+from windcast.data.weather.runs import late_variables
+from windcast.data.weather.screening import without_bad_runs
+from windcast.errors import InputError
 
-EVERY_STATION = "*"
-_LEAD = "time"  # a name that no weather column can have
+__all__ = ["EVERY_STATION", "Weather", "read_source", "read_weather"]
 
 
 @dataclass(frozen=True)
 class Weather:
-    frame: pd.DataFrame  # station, issue_time (NaT for a reanalysis), time, then the farm file's columns
+    frame: pd.DataFrame  # station, issue_time (NaT for a reanalysis), time, then the variables
     notes: list[str]
 
 
 def read_weather(farm: Farm) -> Weather | None:
-    if (source := farm.weather) is None:
+    """All sources in one frame. Unless `weather` is the only one, the column `source` tells them apart.
+
+    A source that cannot be read costs only itself, with a note, so long as another can.
+    """
+    sources = farm.weather_sources
+    if not sources:
         return None
-    context = Context.of(farm, source, "weather")
-    stated = {
-        key: names for key, names in (("issue_time", source.issue_time), ("time", source.time)) if names
-    }
-    columns = source.columns | ({_LEAD: source.lead_hours} if source.lead_hours else {})
-    records = gather(source, farm.folder, stated, {EVERY_STATION: columns}, context)
-    if source.lead_hours:
-        records = _with_sound_leads(records, records.values[_LEAD], context)
-        lead = np.round(records.values.pop(_LEAD) * (HOUR // SECOND)).astype(np.int64) * SECOND
-        records = replace(records, times=records.times | {"time": records.times["issue_time"] + lead})
-    elif source.issue_time:
-        records = _with_sound_leads(
-            records, (records.times["time"] - records.times["issue_time"]) / HOUR, context
+    if sources == [farm.weather]:
+        return read_source(farm, sources[0])
+    frames, notes, failures = [], [], []
+    for source in sources:
+        try:
+            part = read_source(farm, source)
+        except (InputError, OSError) as error:
+            failures.append(error)
+            notes.append(f"The weather source {source.name!r} cannot be read, so it is not used: {error}")
+            continue
+        frame = part.frame.copy()
+        frame.insert(3, "source", source.name)
+        frames.append(frame)
+        notes += part.notes
+    if not frames:
+        raise failures[0]
+    return Weather(pd.concat(frames, ignore_index=True), notes)
+
+
+def read_source(farm: Farm, source: WeatherSource) -> Weather:
+    if isinstance(source, ReferenceInput):
+        runs = read_reference(farm, source.reference)
+        return Weather(runs.frame, runs.notes)
+    context = Context.of(farm, source, "weather" if source is farm.weather else f"weather.{source.name}")
+    frame = without_bad_runs(_read_frame(farm, source, context), context)
+    if late := late_variables(source, frame):
+        advice = "To use them, list the newer files as a source of their own."
+        context.note(
+            context.section, f"{', '.join(late)} began after its first week, and are not used. {advice}"
         )
-    else:
-        time = records.times["time"]
-        issued = np.full(len(time), UNKNOWN)
-        if source.issued_daily_at:
-            issued = _daily_issues(
-                time - context.stamps_at_end, source.issued_daily_at, ZoneInfo(farm.timezone)
-            )
-        records = replace(records, times={"issue_time": issued, "time": time})
-    records = without_duplicates(within_limits(records, context).sorted(), context)
-    return Weather(records.to_frame(), context.notes)
+    return Weather(with_hub_wind(frame, farm, context), context.notes)
 
 
-def _with_sound_leads(records: Records, hours: np.ndarray, context: Context) -> Records:
-    if (bad := ~(np.abs(hours) <= MAX_LEAD_DAYS * 24)).any():
-        place = records.place(int(bad.argmax()))
-        if context.keys.bad_rows == "stop" or bad.all():
-            problem = f"{place}: the lead is missing or over the limit of {MAX_LEAD_DAYS} days. Mend it."
-            raise context.bad_rows(problem, bad.sum())
-        context.note(place, f"skipped {counted(bad.sum(), 'row')} whose lead is missing or too long.")
-    if (hours < 0).sum() > len(hours) / 2:
-        context.note(context.section, "most times lie before their issue time. Are the two columns swapped?")
-    return records.take(~bad) if bad.any() else records
-
-
-def _daily_issues(instants: np.ndarray, clock: str, zone: ZoneInfo) -> np.ndarray:
-    """For each instant, the last time at or before it that the zone's clocks showed `clock`."""
-    days = np.unique(np.unique(instants // DAY)[:, None] + np.arange(-2, 2))
-    issues = localize(days * DAY + parse_clock(clock, zone, False).micros, zone, nonexistent="shift_forward")[
-        1
-    ]
-    return issues[np.searchsorted(issues, instants, side="right") - 1]
+def _read_frame(farm: Farm, source: WeatherSource, context: Context) -> pd.DataFrame:
+    if source.open_meteo:
+        return read_archive(farm, source, context)
+    if source.gridded:
+        return read_grids(farm, source, context)
+    return read_tables(farm, source, context)

@@ -8,6 +8,7 @@ import numpy as np
 from windcast.data.cleaning import out_of_range
 
 HUB_HEIGHT = 100  # metres; the wind nearest to it is the main one
+HUB = -1  # in place of a height, for wind that was brought to the site's own hub height
 GAS_CONSTANT = 287.05  # J / (kg K), dry air
 
 
@@ -18,7 +19,9 @@ def derive_variables(raw: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """
     rest = {name: np.where(out_of_range(name, values), np.nan, values) for name, values in raw.items()}
     speeds, directions = _take_winds(rest)
-    heights = sorted(speeds, key=lambda height: abs(height - HUB_HEIGHT))
+    heights = sorted(speeds, key=_distance_from_hub)
+    if HUB in speeds and directions:
+        directions.setdefault(HUB, directions[min(directions, key=_distance_from_hub)])
     derived: dict[str, np.ndarray] = {}
     for height in [*heights, *(height for height in directions if height not in speeds)]:
         suffix = f"_{height}" if derived else ""
@@ -27,14 +30,31 @@ def derive_variables(raw: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         if height in directions:
             derived[f"direction_sin{suffix}"] = np.sin(directions[height])
             derived[f"direction_cos{suffix}"] = np.cos(directions[height])
-    if len(heights) > 1 and min(heights) > 0:
-        low, high = min(heights), max(heights)
+    levels = [height for height in heights if height != HUB]
+    if len(levels) > 1 and min(levels) > 0:
+        low, high = min(levels), max(levels)
         derived["shear"] = np.log((speeds[high] + 0.1) / (speeds[low] + 0.1)) / np.log(high / low)
     if "air_density" not in rest and {"temperature", "pressure"} <= rest.keys():
         kelvin = rest["temperature"] + np.where(rest["temperature"] < 150, 273.15, 0.0)
         pascal = rest["pressure"] * np.where(rest["pressure"] < 2000, 100.0, 1.0)
         derived["air_density"] = pascal / (GAS_CONSTANT * kelvin)
     return derived | {f"{name}_given" if name in derived else name: values for name, values in rest.items()}
+
+
+def main_height(raw: Mapping[str, np.ndarray]) -> int | None:
+    """The metres at which `speed` is given; None for the site's own hub height, or without wind."""
+    speeds, _ = _take_winds({name: values[:0] for name, values in raw.items()})
+    height = min(speeds, key=_distance_from_hub, default=HUB)
+    return None if height == HUB else height
+
+
+def is_speed(name: str) -> bool:
+    """Whether a derived variable is the wind speed at some height."""
+    return re.fullmatch(r"speed(_\d+)?", name) is not None
+
+
+def _distance_from_hub(height: int) -> int:
+    return -1 if height == HUB else abs(height - HUB_HEIGHT)
 
 
 def _take_winds(variables: dict[str, np.ndarray]) -> tuple[dict[int, np.ndarray], dict[int, np.ndarray]]:
@@ -45,8 +65,8 @@ def _take_winds(variables: dict[str, np.ndarray]) -> tuple[dict[int, np.ndarray]
             east, north = variables.pop(name), variables.pop(f"v{component[1]}")
             speeds[int(component[1])] = np.hypot(east, north)
             directions[int(component[1])] = np.arctan2(-east, -north)
-        elif polar := re.fullmatch(r"wind_(speed|direction)(?:_(\d+))?", name):
-            height = int(polar[2] or HUB_HEIGHT)
+        elif polar := re.fullmatch(r"wind_(speed|direction)(?:_(\d+|hub))?", name):
+            height = HUB if polar[2] == "hub" else int(polar[2] or HUB_HEIGHT)
             if polar[1] == "speed":
                 speeds[height] = variables.pop(name)
             else:

@@ -1,4 +1,13 @@
-"""Empirical mode decomposition (Huang et al., 1998) and its ensemble form (Wu and Huang, 2009)."""
+"""Empirical mode decomposition and its ensemble form.
+
+Sifting uses cubic envelopes, with two extrema of each kind mirrored at either end. A mode is accepted after
+200 sifts, or when its maxima are positive and its minima negative, its extrema and zero crossings differ by
+at most one, and the last sift removed under 20 % of its energy. EMD-signal has further rules, some in the
+unit of the data. They are left out, so kW and shares of capacity give the same modes.
+
+Source: Wu and Huang (2009), Ensemble empirical mode decomposition: a noise-assisted data analysis method,
+Advances in Adaptive Data Analysis 1(1), 1-41.
+"""
 
 from functools import lru_cache
 
@@ -13,9 +22,14 @@ from windcast.decomposition.windows import unit_scales
 
 class Settings(Strict):
     modes: int = Field(default=6, ge=1, le=64)
+    """The fastest first. Modes that a window lacks are zero, and the trend is in the residual."""
     trials: int = Field(default=100, ge=1, le=2000)
-    noise: float = Field(default=0.2, ge=0, le=100)  # in standard deviations of the window
+    """Noisy copies to average; time grows in proportion. Each draw is used once with either sign, so an even
+    number leaves no noise in the residual."""
+    noise: float = Field(default=0.2, ge=0, le=100)
+    """In standard deviations of the window. 0 gives plain EMD."""
     seed: int = Field(default=0, ge=0, lt=2**32)
+    """Of the noise. Every window gets the same draws."""
 
 
 class EnsembleModes(Decomposer):

@@ -1,4 +1,12 @@
-"""STL for several seasons (Bandara, Hyndman and Bergmeir, 2021), with the defaults of statsmodels."""
+"""STL for several seasons, with the defaults of statsmodels.
+
+It is additive, with five passes and seasonal smoothers of 11, 15, ... cycles. Without robustness weights
+every smoother is a fixed filter, so for windows of up to 512 points the whole method is reduced to one
+matrix.
+
+Source: Bandara, Hyndman and Bergmeir (2021), MSTL: a seasonal-trend decomposition algorithm for time series
+with multiple seasonal patterns, arXiv:2107.13462.
+"""
 
 import threading
 from collections.abc import Sequence
@@ -29,6 +37,9 @@ _BUILDING = threading.Lock()
 
 class Settings(Strict):
     periods: list[Period] | None = Field(default=None, min_length=1, max_length=8)
+    """Up to eight, in steps; each must fit the window twice. By default STL's daily period and as many days,
+    up to seven, as fit three times: 24 and 72 for 256 hours. If none do, half of the daily period is added:
+    48 and 96 for 256 quarter-hours."""
 
     @field_validator("periods")
     @classmethod

@@ -1,7 +1,15 @@
-"""Variational mode decomposition (Dragomiretskiy and Zosso, 2014), without the dual ascent.
+"""Variational mode decomposition, without the dual ascent.
 
 The spectrum of a mirrored window is its cosine transform up to a phase that no update changes,
 so the whole iteration runs on real numbers.
+
+The iteration is that of vmdpy with `tau=0, DC=0, init=1`, so published values of alpha carry over: the filter
+is 1 / (1 + alpha (f - centre)^2), where the paper writes 2 alpha. Like vmdpy, it makes at most 498 sweeps and
+copies each mode's highest bin into the Nyquist bin. Unlike vmdpy, it keeps the last point of an odd window.
+It runs in float32, and also stops when the change is down to rounding. The residual is taken in float64.
+
+Source: Dragomiretskiy and Zosso (2014), Variational mode decomposition, IEEE Transactions on Signal
+Processing 62(3), 531-544.
 """
 
 from collections.abc import Callable
@@ -25,8 +33,11 @@ RESOLUTION = 1e-7
 
 class Settings(Strict):
     modes: int = Field(default=8, ge=1, le=64)
+    """K. They start at evenly spaced frequencies, the slowest first."""
     alpha: float = Field(default=2000.0, gt=0, le=1e12)
+    """Larger values give narrower bands."""
     tolerance: float = Field(default=1e-7, ge=0)
+    """The squared change at which iteration stops, in the squared unit of the data."""
 
 
 class VariationalModes(Decomposer):

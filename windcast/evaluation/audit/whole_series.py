@@ -1,14 +1,12 @@
-"""The leak that the audit measures: a model fitted on the components of the whole series, future included.
+"""The leak of decomposing before splitting: a model fitted on the components of the whole series.
 
-This is the only code that decomposes anything but a past window. No recipe key leads here, only forecast
-tables leave, and its models refuse to be saved.
+This is the only code that decomposes anything but a past window.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,18 +15,12 @@ from windcast.config import Recipe
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.grid import Grid
-from windcast.errors import ConfigError, WindcastError
+from windcast.errors import ConfigError
+from windcast.evaluation.audit.twins import fit_twin
 from windcast.evaluation.details import FED_LIVE, WHOLE_SERIES
-from windcast.models.base import FitContext
-from windcast.models.builder import InputBuilder
-from windcast.models.components import CELLS_AT_ONCE, Components
-from windcast.models.farm_table import farm_table
-from windcast.models.fitting import fit_model, predictors_of
-from windcast.models.forecaster import Forecaster
-from windcast.models.held_out import held_out_tallies
-from windcast.models.periods import split_periods
-from windcast.models.predictor import Predictor
-from windcast.models.training_set import TrainingSet
+from windcast.features.builder import InputBuilder
+from windcast.features.components import CELLS_AT_ONCE, Components
+from windcast.forecasting.forecaster import Forecaster
 
 __all__ = ["leaky_forecasts", "require_auditable"]
 
@@ -36,13 +28,19 @@ Power = Callable[[AsOf, int], np.ndarray]
 
 
 def require_auditable(recipe: Recipe) -> None:
+    if recipe.member_recipes():
+        lack = "" if recipe.decomposition.enabled else ", and has no decomposition"
+        raise ConfigError(
+            f"The recipe {recipe.name} is a blend{lack}. An audit takes a recipe without members, such as"
+            " tpe-vmd-tft or bo-lstm."
+        )
     if not recipe.decomposition.enabled:
         raise ConfigError(
-            f"The recipe {recipe.name} has no decomposition, so there is no leak to audit. Choose one that"
-            " has, such as tpe-vmd-tft, or add --set decomposition.method=vmd."
+            f"The recipe {recipe.name} has no decomposition to audit. Choose one that has, such as"
+            " tpe-vmd-tft, or add --set decomposition.method=vmd. To audit measured inputs alone, the farm"
+            " file needs measurements.columns, and the recipe must pick among them, as bo-lstm does or"
+            " --set 'features.covariates=[wind_speed]'."
         )
-    if recipe.member_recipes():
-        raise ConfigError(f"The recipe {recipe.name} is a blend. An audit takes a recipe without members.")
 
 
 def leaky_forecasts(
@@ -51,38 +49,20 @@ def leaky_forecasts(
     until: int,
     origins: np.ndarray,
     cache: Path | None = None,
+    ridge: bool = False,
 ) -> pd.DataFrame:
     """The backtest table of a twin of `honest`, a group of stations fitted until origin `until`.
 
-    The twin has the same settings, rows and standbys, but reads components of all of `data`. It is scored on
+    The twin has the same settings, rows and fallbacks, but reads components of all of `data`. It is scored on
     those, and then on the components of each origin's past window, which are all that it could have live.
     """
-    stations, recipe = list(honest), next(iter(honest.values())).recipe
-    require_auditable(recipe)
-    periods = split_periods(data, stations, recipe, until)
-    training = TrainingSet(data, stations, recipe, periods, make_builder=partial(_LeakyBuilder, data))
-    model = fit_model(training, FitContext())
-    twins = {
-        station: replace(honest[station], main=_LeakyPredictor(**vars(predictor)))
-        for station, predictor in predictors_of(training, model, periods.calibration, periods.stop).items()
-    }
-    tallies = held_out_tallies(training, twins) if recipe.calibration.enabled else {}
-    for station, twin in twins.items():
-        twin.held_out = tallies.get(station)
-        twin.record = twin.track_record(training.data, periods.calibration, periods.stop)
-    if recipe.refit:
-        model.refit(training.everything(), FitContext())
-
-    claimed = farm_table(data, twins, dict.fromkeys(twins, origins), recipe.name + WHOLE_SERIES)
-    for builder in training.builders.values():
-        builder.components = Components(recipe, data.grid, cache)
-    live = farm_table(data, twins, dict.fromkeys(twins, origins), recipe.name + FED_LIVE)
-    return pd.concat([claimed, live], ignore_index=True)
-
-
-class _LeakyPredictor(Predictor):
-    def save(self, folder: Path) -> NoReturn:
-        raise WindcastError("A model that was fitted on whole-series components cannot be saved.")
+    require_auditable(next(iter(honest.values())).recipe)
+    twin = fit_twin(data, honest, until, ridge, partial(_LeakyBuilder, data))
+    claimed = twin.table(data, origins, WHOLE_SERIES)
+    for forecaster in twin.forecasters.values():
+        builder = forecaster.main.builder
+        builder.components = Components(builder.recipe, data.grid, cache)
+    return pd.concat([claimed, twin.table(data, origins, FED_LIVE)], ignore_index=True)
 
 
 class _LeakyBuilder(InputBuilder):

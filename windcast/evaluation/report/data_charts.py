@@ -1,5 +1,6 @@
 """The report's view of the measurements: the power curve, availability and what cleaning flagged."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -8,7 +9,17 @@ import pandas as pd
 from windcast.config.farm import Farm
 from windcast.evaluation.comparison import capacities, local_times, microseconds
 from windcast.evaluation.report.axes import spread, thinned
-from windcast.evaluation.report.parts import GREY, PALETTE, Cell, Chart, HeatMap, Lines, Series, Table
+from windcast.evaluation.report.parts import (
+    GREY,
+    PALETTE,
+    Cell,
+    Chart,
+    Drawing,
+    HeatMap,
+    Lines,
+    Series,
+    Table,
+)
 from windcast.evaluation.wording import number, percent
 
 MOST_SOUND_POINTS = 2500
@@ -23,6 +34,7 @@ _COLOURS = {
     "frozen": PALETTE[7],
     "out_of_range": PALETTE[5],
     "filled": PALETTE[2],
+    "curtailed": PALETTE[3],
 }
 
 
@@ -42,7 +54,13 @@ def data_parts(readings: pd.DataFrame | None, farm: Farm) -> list[Chart | Table]
         power = 100 * readings["power"].to_numpy(dtype=float) / capacity
         parts.append(_power_curve(readings["wind_speed"].to_numpy(dtype=float), power, flagged))
     sound = flagged.get("ok", np.zeros(len(readings), dtype=bool))
-    parts.append(_availability(microseconds(readings["time"]), station, stations, sound, farm))
+    heat = _by_period(microseconds(readings["time"]), station, stations, sound, farm)
+    note = "The share of readings that are present and not flagged."
+    parts.append(Chart("Data availability", {"": heat}, note))
+    if "curtailed" in flagged:
+        heat = _by_period(microseconds(readings["time"]), station, stations, flagged["curtailed"], farm)
+        views: dict[str, Drawing] = {"": replace(heat, value_label="Curtailed readings (%)")}
+        parts.append(Chart("Curtailment", views, "The share of readings taken under a restriction."))
     counts = {name.replace("_", " "): int(rows.sum()) for name, rows in flagged.items()}
     cells = [Cell(number(count), percent(count / len(readings))) for count in counts.values()]
     parts.append(Table("Readings by flag", ["", *counts], [[Cell("Readings"), *cells]]))
@@ -70,9 +88,9 @@ def _power_curve(wind: np.ndarray, power: np.ndarray, flagged: dict[str, np.ndar
     return Chart("Power curve", {"": Lines([], series, "Wind speed (m/s)", "Power (% of capacity)")}, note)
 
 
-def _availability(
-    time: np.ndarray, station: np.ndarray, stations: list[str], sound: np.ndarray, farm: Farm
-) -> Chart:
+def _by_period(
+    time: np.ndarray, station: np.ndarray, stations: list[str], marked: np.ndarray, farm: Farm
+) -> HeatMap:
     start, span = time.min(), np.ptp(time) + 1
     day = timedelta(days=1) // timedelta(microseconds=1)
     unit = day if span > 5 * day else day // 24
@@ -80,9 +98,9 @@ def _availability(
     periods = int(-(-span // length))
     cell = station * periods + (time - start) // length
     present = np.bincount(cell, minlength=len(stations) * periods)
-    shares = 100 * np.bincount(cell, sound, len(present)) / np.maximum(present, 1)
+    shares = 100 * np.bincount(cell, marked, len(present)) / np.maximum(present, 1)
     starts = local_times(start + length * np.arange(periods), farm)
-    heat = HeatMap(
+    return HeatMap(
         values=shares.reshape(len(stations), periods),
         rows=stations,
         columns=list(starts.strftime("%Y-%m-%d" if unit == day else "%Y-%m-%d %H:%M")),
@@ -91,4 +109,3 @@ def _availability(
         value_label="Sound readings (%)",
         highest=100,
     )
-    return Chart("Data availability", {"": heat}, "The share of readings that are present and not flagged.")

@@ -1,19 +1,23 @@
 """The fan chart: forecasts and their quantiles against what was measured."""
 
-from datetime import timedelta
+import math
 
 import numpy as np
+import pandas as pd
 
+from windcast.config.references import variable_of
 from windcast.evaluation.comparison import BASELINE, Comparison, interval_columns
 from windcast.evaluation.report.axes import MICROSECONDS, clock, spread, thinned, with_gaps
-from windcast.evaluation.report.parts import INK, PALETTE, Band, Chart, Drawing, Lines, Series
+from windcast.evaluation.report.parts import INK, PALETTE, Band, Chart, Drawing, Lines, Series, Style
 from windcast.evaluation.results import Results
+from windcast.evaluation.wording import counted
 
 MOST_STATIONS = 6
 MOST_RECIPES = 3
 POINTS_A_VIEW = 4500
 POINTS_IN_ALL = 12_000
 POINTS_AT_FIRST = 340
+REFERENCE_COLOURS = (PALETTE[1], PALETTE[3])
 
 
 def fan_chart(results: Results) -> Chart:
@@ -46,6 +50,11 @@ def fan_chart(results: Results) -> Chart:
         for label, (comparison, recipe, rows) in choices.items()
     }
     note = "Whole forecasts, laid end to end. Drag to zoom in, double-click to see all."
+    if restricted := int(results.comparison.restricted(results.featured).sum()):
+        note += (
+            f" In {restricted:,} of {counted(len(results.comparison), 'row')} the farm was forecast as"
+            " restricted; Possible is the median had it been free to run, drawn where that is higher."
+        )
     note += thinned(points, max(len(rows) for *_, rows in choices.values()), "times, the latest")
     note += thinned(len(shown), len(stations), "stations, from the best to the worst")
     note += thinned(MOST_RECIPES, len(others) + 1, "recipes")
@@ -53,12 +62,13 @@ def fan_chart(results: Results) -> Chart:
 
 
 def _end_to_end(comparison: Comparison, rows: np.ndarray) -> np.ndarray:
-    """The rows of origins that lie a horizon or more apart, counted back from the last, in order of time."""
-    reach = int(comparison.lead[rows].max()) * comparison.farm.forecast.step // timedelta(microseconds=1)
-    kept: list[int] = []
-    for origin in np.unique(comparison.origin[rows])[::-1].tolist():
-        if not kept or origin + reach <= kept[-1]:
+    """The rows of forecasts that do not overlap, counted back from the last, in order of time."""
+    spans = pd.Series(comparison.time[rows]).groupby(comparison.origin[rows]).agg(["min", "max"])
+    kept, covered_from = [], math.inf
+    for origin, first, last in spans[::-1].itertuples():
+        if last < covered_from:
             kept.append(origin)
+            covered_from = first
     return _newest(comparison, rows[np.isin(comparison.origin[rows], kept)])
 
 
@@ -74,12 +84,20 @@ def _fan(comparison: Comparison, recipe: str, rows: np.ndarray) -> Lines:
     inset = (high - low + 1) // 4
     pairs = {(low, high), (low + inset, high - inset)} if low < high else set()
     edges = [farm.forecast.quantile_columns[at] for pair in sorted(pairs) for at in pair]
-    picked = comparison.table[["actual", "power", *edges]].iloc[comparison.positions[recipe][rows]]
-    seconds, values = with_gaps(comparison.time[rows] // MICROSECONDS, picked.to_numpy(dtype=float).T)
-    actual, power, *bounds = values
+    picked = comparison.table.iloc[comparison.positions[recipe][rows]]
+    lines: dict[str, tuple[pd.Series, str, Style]] = {"Forecast": (picked["power"], PALETTE[0], "line")}
+    if "possible" in picked and (differs := picked["possible"] > picked["power"]).any():
+        lines["Possible"] = (picked["possible"].where(differs), PALETTE[2], "dashed")
+    for name, colour in zip(farm.references, REFERENCE_COLOURS, strict=False):
+        if variable_of(name) in picked and picked[variable_of(name)].notna().any():
+            lines[f"Reference {name}"] = (picked[variable_of(name)], colour, "line")
+    lines["Measured"] = (picked["actual"], INK, "line")
+    columns = [*(picked[edge] for edge in edges), *(column for column, *_ in lines.values())]
+    seconds, values = with_gaps(comparison.time[rows] // MICROSECONDS, np.array(columns, dtype=float))
+    bounds, drawn = np.split(values, [len(edges)])
     return Lines(
         x=seconds,
-        series=[Series("Forecast", power, PALETTE[0]), Series("Measured", actual, INK)],
+        series=[Series(name, y, *lines[name][1:]) for name, y in zip(lines, drawn, strict=True)],
         bands=[
             Band(f"{edges[at]} to {edges[at + 1]}", bounds[at], bounds[at + 1], PALETTE[0])
             for at in range(0, len(edges), 2)

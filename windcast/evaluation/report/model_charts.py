@@ -23,7 +23,7 @@ from windcast.evaluation.report.parts import (
     Stack,
     Table,
 )
-from windcast.evaluation.wording import number
+from windcast.evaluation.wording import number, percent
 from windcast.storage.names import safe_name
 
 MOST_COMPONENTS = 17
@@ -128,6 +128,8 @@ def _explanation(name: str, frame: pd.DataFrame) -> Chart | Table:
     title = name[:1].upper() + name[1:].replace("_", " ")
     if name == "attention":
         return _attention(frame)
+    if name == "weather_sources":
+        return _weather_sources(frame)
     if set(frame.columns) == {"name", "weight"}:
         top = frame.sort_values("weight", key=np.abs, ascending=False).head(MOST_BARS)
         bars = Bars([str(label) for label in top["name"]], top["weight"].to_numpy(dtype=float))
@@ -136,6 +138,25 @@ def _explanation(name: str, frame: pd.DataFrame) -> Chart | Table:
     shown = with_labels(frame).head(MOST_TABLE_ROWS)
     rows = [[Cell(number(value)) for value in row] for row in shown.itertuples(index=False)]
     return Table(title, list(shown.columns), rows, thinned(len(shown), len(frame), "rows"))
+
+
+def _weather_sources(frame: pd.DataFrame) -> Table:
+    keys = {
+        "Weight": "weight",
+        "nMAE alone": "nmae",
+        "nMAE combined": "nmae_combined",
+        "Rows": "share_of_rows",
+    }
+    shares = frame.reindex(columns=list(keys.values())).to_numpy(dtype=float)
+    rows = [
+        [Cell(str(source)), *(Cell(percent(share)) for share in own)]
+        for source, own in zip(frame["source"], shares, strict=True)
+    ]
+    note = (
+        "A source's weight holds when all are there. The errors are those of a plain power curve on its wind "
+        "and on the combined wind, over the share of the fitted rows that it covers."
+    )
+    return Table("Weather sources", ["Source", *keys], rows, note)
 
 
 def _attention(frame: pd.DataFrame) -> Chart:

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import math
+from collections.abc import Sequence
 from dataclasses import fields, is_dataclass
 from functools import cache
 from importlib.resources import files
@@ -22,19 +23,25 @@ _SCRIPTS = ("scales.js", "lines.js", "charts.js")
 _DIGITS = 4
 
 
-def render_page(results: Results, verdict: str, sections: list[Section]) -> str:
-    charts = [part for section in sections for part in section.parts if isinstance(part, Chart)]
-    return _template().render(
+def render_page(results: Results, verdict: str, sections: list[Section], warnings: Sequence[str] = ()) -> str:
+    return render_sections(
+        sections,
+        footer="The CSV files beside this page hold every score in full.",
         title=results.details.title or results.farm.name,
         kind=_KINDS[results.details.kind],
         facts=_facts(results),
         verdict=verdict,
         figures=_figures(results),
-        notes=_notes(results),
-        sections=sections,
-        # Lists keep the order of the views; a JSON object would not.
-        views=[_plain(list(chart.views.values())) for chart in charts],
+        notes=[*_notes(results), *warnings],
+        credits=results.details.credits,
     )
+
+
+def render_sections(sections: list[Section], **header: Any) -> str:
+    charts = [part for section in sections for part in section.parts if isinstance(part, Chart)]
+    # Lists keep the order of the views; a JSON object would not.
+    views = [_plain(list(chart.views.values())) for chart in charts]
+    return _template().render(sections=sections, views=views, **header)
 
 
 @cache
@@ -73,15 +80,18 @@ def _plain(value: Any) -> Any:
 
 def _facts(results: Results) -> list[str]:
     farm, comparison = results.farm, results.comparison
-    facts = [
-        f"{format_duration(farm.forecast.horizon)} ahead in steps of {format_duration(farm.forecast.step)}"
-    ]
+    spec = farm.forecast
+    reach = "The next day" if spec.covers else f"{format_duration(spec.horizon)} ahead"
+    gates = f", issued at {', '.join(spec.at)}" if spec.at else ""
+    facts = [f"{reach} in steps of {format_duration(spec.step)}{gates}"]
     if len(comparison):
         origins = local_times(np.unique(comparison.origin), farm)
         facts.append(
             f"{counted(len(origins), 'origin')} from {origins[0]:%Y-%m-%d} to {origins[-1]:%Y-%m-%d}"
         )
         facts.append(counted(len(results.rows_of("by_station", results.featured)), "station"))
+        if restricted := int(comparison.restricted(results.featured).sum()):
+            facts.append(f"{counted(restricted, 'row')} forecast as restricted")
     if comparison.unmeasured:
         facts.append(f"{counted(comparison.unmeasured, 'row')} without a measurement not scored")
     return facts
@@ -96,8 +106,12 @@ def _figures(results: Results) -> list[tuple[str, str, str]]:
         ("Mean absolute error", percent(row["nmae"]), f"of capacity; {number(row['mae'])} {unit}"),
         ("Root mean squared error", percent(row["nrmse"]), f"of capacity; {number(row['rmse'])} {unit}"),
     ]
+    if math.isfinite(row.get("nrmse_mean", math.nan)):
+        label, value, remark = figures.pop()
+        figures.append((label, value, f"{remark}; the mean's is {percent(row['nrmse_mean'])}"))
     if results.featured != BASELINE and math.isfinite(row["skill_pinball"]):
-        figures.insert(0, ("Pinball skill", percent(row["skill_pinball"]), f"over {BASELINE}"))
+        doubt = "; too few origins to rule out chance" if math.isnan(row["p_value"]) else ""
+        figures.insert(0, ("Pinball skill", percent(row["skill_pinball"]), f"over {BASELINE}{doubt}"))
     if math.isfinite(row["coverage"]):
         figures.append(
             ("Coverage", percent(row["coverage"]), f"target {percent(row['coverage_nominal'], 0)}")

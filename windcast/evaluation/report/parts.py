@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 # Told apart with the common kinds of colour blindness too.
 PALETTE = ["#0b6bb5", "#e07b00", "#009e73", "#b5479b", "#56b4e9", "#b83a1e", "#8a7a00", "#5b4bb5"]
 INK, GREY = "#1b2733", "#7b8794"
+Style = Literal["line", "dashed", "points"]
 
 
 @dataclass
@@ -16,7 +17,7 @@ class Series:
     name: str
     y: ArrayLike
     colour: str
-    style: Literal["line", "dashed", "points"] = "line"
+    style: Style = "line"
     x: ArrayLike | None = None  # the chart's, unless given
 
 
@@ -67,6 +68,14 @@ class Bars:
 
 
 @dataclass
+class Boxes:
+    names: list[str]
+    values: np.ndarray  # (names, 5) ascending: a whisker's end, the box with its median, the other end
+    x_label: str
+    kind: str = "boxes"
+
+
+@dataclass
 class HeatMap:
     values: np.ndarray  # (rows, columns)
     rows: list[str]
@@ -78,7 +87,7 @@ class HeatMap:
     kind: str = "heat"
 
 
-Drawing = Lines | Stack | Bars | HeatMap
+Drawing = Lines | Stack | Bars | Boxes | HeatMap
 
 
 @dataclass
@@ -95,6 +104,7 @@ class Cell:
     text: str
     small: str = ""
     tone: str = ""  # better, worse or warning
+    link: str = ""
 
 
 @dataclass

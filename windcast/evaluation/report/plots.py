@@ -11,7 +11,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from windcast.evaluation.report.axes import spread
-from windcast.evaluation.report.parts import PALETTE, Bars, Chart, HeatMap, Lines, Section, Stack
+from windcast.evaluation.report.parts import (
+    GREY,
+    INK,
+    PALETTE,
+    Bars,
+    Boxes,
+    Chart,
+    HeatMap,
+    Lines,
+    Section,
+    Stack,
+)
 from windcast.storage.atomic import atomic_path
 
 WIDTH = 9.0  # inches
@@ -49,10 +60,12 @@ def drawable(text: str, longest: int = 80) -> str:
 def _figure(chart: Chart) -> Figure:
     view, drawing = next(iter(chart.views.items()))
     panels = drawing.panels if isinstance(drawing, Stack) else [drawing]
-    height = max(4.2, 1.2 + 0.7 * len(panels))
+    height = max(4.2, 1.2 + (0.22 * len(drawing.names) if isinstance(drawing, Boxes) else 0.7 * len(panels)))
     figure = Figure(figsize=(WIDTH, height))
     # Fixed margins: a layout engine would draw everything twice.
-    left = 0.3 if isinstance(drawing, Bars) else 0.09
+    left = 0.42 if isinstance(drawing, Bars) else 0.09
+    if isinstance(drawing, Boxes):
+        left = min(0.42, 0.04 + 0.009 * max(map(len, drawing.names)))
     margins = {"left": left, "right": 0.97, "bottom": 0.6 / height, "top": 1 - 0.75 / height, "hspace": 0.25}
     column = figure.subplots(len(panels), squeeze=False, gridspec_kw=margins)[:, 0]
     title = f"{chart.title} · {view}" if view else chart.title
@@ -62,6 +75,8 @@ def _figure(chart: Chart) -> Figure:
         axes.tick_params(labelsize=9, labelfontfamily=_fonts()[0])
         if isinstance(panel, Bars):
             _draw_bars(axes, panel)
+        elif isinstance(panel, Boxes):
+            _draw_boxes(axes, panel)
         elif isinstance(panel, HeatMap):
             _draw_heat_map(figure, axes, panel)
         elif isinstance(drawing, Stack):
@@ -124,9 +139,20 @@ def _add_legend(axes: Axes, lines: Lines) -> None:
 def _draw_bars(axes: Axes, bars: Bars) -> None:
     values = np.nan_to_num(np.asarray(bars.values), posinf=0, neginf=0)
     axes.barh(range(len(values)), values, color=PALETTE[0])
-    axes.set_yticks(range(len(values)), [drawable(name, 34) for name in bars.names])
+    axes.set_yticks(range(len(values)), [drawable(name, 50) for name in bars.names])
     axes.invert_yaxis()
     axes.set_xlabel("Weight")
+
+
+def _draw_boxes(axes: Axes, boxes: Boxes) -> None:
+    rows, (low, first, median, third, high) = np.arange(len(boxes.names)), boxes.values.T
+    axes.axvline(0, color=GREY, linewidth=0.8, zorder=0)
+    axes.hlines(rows, low, high, color=INK, linewidth=1, zorder=1)
+    axes.barh(rows, third - first, 0.6, first, color=PALETTE[4], zorder=2)
+    axes.vlines(median, rows - 0.3, rows + 0.3, color=INK, zorder=3)
+    axes.set_yticks(rows, [drawable(name, 50) for name in boxes.names])
+    axes.invert_yaxis()
+    axes.set_xlabel(boxes.x_label)
 
 
 def _draw_heat_map(figure: Figure, axes: Axes, heat: HeatMap) -> None:

@@ -14,11 +14,14 @@ from windcast.evaluation.slices import By
 from windcast.evaluation.wording import counted
 
 MOST_GROUPS = 300
-_ERRORS = {
+RARE_LEAD = 0.2  # of the rows of the commonest
+ERRORS = {
     "nMAE": ("nmae", "nMAE (% of capacity)"),
     "nRMSE": ("nrmse", "nRMSE (% of capacity)"),
     "Pinball": ("pinball", "Pinball loss (% of capacity)"),
     "Bias": ("nbias", "Bias (% of capacity)"),
+    "nRMSE of the mean": ("nrmse_mean", "nRMSE of the mean (% of capacity)"),
+    "Bias of the mean": ("nbias_mean", "Bias of the mean (% of capacity)"),
     "Pinball skill": ("skill_pinball", f"Skill over {BASELINE} (%)"),
 }
 
@@ -29,11 +32,16 @@ def error_charts(results: Results) -> list[Chart]:
         groups = len(results.rows_of(f"by_{by}", results.featured))
         if groups < 2 and by != "lead":
             continue
-        views: dict[str, Drawing] = {name: _sliced(results, by, *metric) for name, metric in _ERRORS.items()}
+        views: dict[str, Drawing] = {
+            name: _sliced(results, by, key, label)
+            for name, (key, label) in ERRORS.items()
+            if key in results.tables["leaderboard"]
+        }
         note = thinned(MOST_GROUPS, groups, f"{by}s") + thinned(
             len(_colours(results)), len(results.ranked), "recipes"
         )
         if by == "lead":
+            note += thinned(len(usual_leads(results)), groups, "leads, without those that few days have")
             charts.append(Chart("Error by lead", views, _lead_finding(results) + note, png="error_by_lead"))
         else:
             charts.append(Chart(f"Error by {by}", views, note, wide=by == "station" and groups > 20))
@@ -49,6 +57,8 @@ def reliability_charts(results: Results) -> list[Chart]:
     by: By
     for by in ("lead", "season"):
         own = results.rows_of(f"reliability_by_{by}", results.featured)
+        if by == "lead":
+            own = own[own["lead"].isin(usual_leads(results))]
         groups = list(own.groupby(np.array(_names(own, by)), sort=False))
         shown = [groups[at] for at in spread(len(groups), 4 if by == "lead" else len(PALETTE))]
         views[f"By {by}: {results.featured}"] = _diagram(
@@ -82,6 +92,17 @@ def reliability_charts(results: Results) -> list[Chart]:
     return charts
 
 
+def usual_leads(results: Results) -> pd.Series:
+    """The leads worth drawing. In delivery days, some occur only when clocks change."""
+    leads = results.rows_of("by_lead", results.featured)
+    fewest = leads["rows"].max() * RARE_LEAD if results.farm.forecast.covers else 0
+    return leads.loc[leads["rows"] >= fewest, "lead"]
+
+
+def lead_label(results: Results) -> str:
+    return f"Lead (steps of {format_duration(results.farm.forecast.step)})"
+
+
 def _colours(results: Results) -> dict[str, str]:
     """The recipes that are drawn: the featured one, the next best, and the baseline."""
     recipes = [recipe for recipe in dict.fromkeys([results.featured, *results.ranked]) if recipe != BASELINE]
@@ -97,15 +118,17 @@ def _names(rows: pd.DataFrame, by: By) -> list[str]:
 
 def _sliced(results: Results, by: By, metric: str, label: str) -> Lines:
     groups = results.rows_of(f"by_{by}", results.featured)
-    shown = spread(len(groups), MOST_GROUPS)
+    drawn = (
+        np.flatnonzero(groups["lead"].isin(usual_leads(results))) if by == "lead" else np.arange(len(groups))
+    )
+    shown = drawn[spread(len(drawn), MOST_GROUPS)]
     style: Literal["points", "line"] = "points" if by == "station" else "line"
     series = [
         Series(recipe, 100 * results.rows_of(f"by_{by}", recipe)[metric].to_numpy()[shown], colour, style)
         for recipe, colour in _colours(results).items()
     ]
     if by == "lead":
-        x_label = f"Lead (steps of {format_duration(results.farm.forecast.step)})"
-        return Lines(groups["lead"].to_numpy()[shown], series, x_label, label, from_zero=True)
+        return Lines(groups["lead"].to_numpy()[shown], series, lead_label(results), label, from_zero=True)
     names = _names(groups.iloc[shown], by)
     return Lines(np.arange(len(shown)), series, by.capitalize(), label, categories=names, from_zero=True)
 

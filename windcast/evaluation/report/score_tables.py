@@ -15,15 +15,17 @@ from windcast.evaluation.wording import UNDEFINED, counted, number, p_value, per
 
 def leaderboard_table(results: Results, title: str) -> Table:
     board = results.tables["leaderboard"]
-    shares = {"nMAE": "nmae", "nRMSE": "nrmse", "Bias": "nbias", "Coverage": "coverage"}
+    shares = {"nMAE": "nmae", "nRMSE": "nrmse", "nRMSE of the mean": "nrmse_mean"}
+    shares |= {"Bias": "nbias", "Bias of the mean": "nbias_mean", "Coverage": "coverage"}
+    shares = {title: key for title, key in shares.items() if key in board}
     header = ["Recipe", "Pinball", "Pinball skill", "p-value", "MAE skill", *shares]
     rows = [
         [
             _recipe(results, row),
             Cell(f"{row['pinball']:.4f}"),
-            _skill(results, row, "pinball", row["p_value"]),
+            skill_cell(results, row, "pinball", row["p_value"]),
             Cell("" if row["recipe"] == BASELINE else p_value(row["p_value"])),
-            _skill(results, row, "mae", row["p_value_mae"]),
+            skill_cell(results, row, "mae", row["p_value_mae"]),
             *(Cell(percent(row[key])) for key in shares.values()),
         ]
         for _, row in board.iterrows()
@@ -65,6 +67,25 @@ def all_metrics_table(results: Results) -> Table:
     return Table("Further metrics", ["Recipe", *columns], rows, note, folded=True)
 
 
+def monthly_table(results: Results) -> Table | None:
+    months = results.rows_of("by_month", results.featured)
+    if "nbias_mean" not in months:
+        return None
+    keys = {"Bias of the mean": "nbias_mean", "Bias of the median": "nbias"}
+    keys |= {"nRMSE of the mean": "nrmse_mean", "nRMSE of the median": "nrmse"}
+    rows = [
+        [
+            Cell(row["month"]),
+            Cell(number(row["rows"])),
+            *(Cell(percent(row[key], 2)) for key in keys.values()),
+        ]
+        for _, row in months.iterrows()
+    ]
+    note = f"Of {results.featured}, relative to capacity. Energy adds up by the mean, so its bias is what a "
+    note += "month's total is off by."
+    return Table("Mean and median by month", ["Month", "Rows", *keys], rows, note, folded=len(rows) > 6)
+
+
 def ramp_table(results: Results) -> Table | None:
     board = results.tables["leaderboard"]
     if "ramp_rows" not in board or not board["ramp_rows"].any():
@@ -104,7 +125,7 @@ def _recipe(results: Results, row: pd.Series) -> Cell:
     return Cell(row["recipe"], ", ".join(remarks), "warning" if remarks else "")
 
 
-def _skill(results: Results, row: pd.Series, metric: str, chance: float) -> Cell:
+def skill_cell(results: Results, row: pd.Series, metric: str, chance: float) -> Cell:
     skill, low, high = (row[f"skill_{metric}{ending}"] for ending in ("", "_low", "_high"))
     if row["recipe"] == BASELINE:
         return Cell("")

@@ -5,7 +5,7 @@ import numpy as np
 from windcast.data.asof import AsOf
 from windcast.data.columns import is_direction
 from windcast.errors import ConfigError, suggest
-from windcast.models.features._base import Channels, Feature
+from windcast.features.groups._base import Channels, Feature
 
 
 class History(Feature):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from windcast.data.asof import AsOf
-from windcast.models.features._base import Channels, Feature
-from windcast.models.features._nearby import most_alike
+from windcast.features.groups._base import Channels, Feature
+from windcast.features.groups._nearby import most_alike
 
 NEIGHBOURS = 4
 CHANGE_STEPS = 4

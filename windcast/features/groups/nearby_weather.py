@@ -3,9 +3,9 @@
 import numpy as np
 
 from windcast.data.asof import AsOf
-from windcast.models.features._base import Channels, Feature
-from windcast.models.features._nearby import most_alike
-from windcast.models.features.wind_context import Surroundings
+from windcast.features.groups._base import Channels, Feature
+from windcast.features.groups._nearby import most_alike
+from windcast.features.groups.wind_context import Surroundings
 
 SITES = 10
 REACH = 3

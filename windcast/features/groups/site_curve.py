@@ -9,11 +9,12 @@ from scipy.special import expit
 
 from windcast.data.asof import AsOf
 from windcast.data.grid import HOUR
-from windcast.models.features._base import Channels, Feature
-from windcast.models.features.nearby_weather import NearbyWeather
-from windcast.models.features.power_curve import PowerCurve
-from windcast.models.features.time_of_day import TimeOfDay
-from windcast.models.features.wind_context import WindContext
+from windcast.features.groups._base import Channels, Feature
+from windcast.features.groups.nearby_weather import NearbyWeather
+from windcast.features.groups.power_curve import PowerCurve
+from windcast.features.groups.time_of_day import TimeOfDay
+from windcast.features.groups.wind_context import WindContext
+from windcast.features.ridge import solve_ridge
 
 PARTS = {"curve": PowerCurve, "context": WindContext, "nearby": NearbyWeather}
 PENALTY = 2.0  # against a weight of one for each hour of history
@@ -22,6 +23,7 @@ HALF_LIFE = 240  # days; turbines age, and weather models are revised
 HALF_POWER, RISE = 1.25, 0.28  # an S-curve's middle and width, in mean wind speeds
 AIR = 1.225  # standard density, kg per cubic metre
 FITTING_CELLS = 100_000
+CELLS_AT_ONCE = 20_000  # each has up to 170 terms
 
 
 class SiteCurve(Feature):
@@ -43,28 +45,46 @@ class SiteCurve(Feature):
             return
         some = slice(None, None, -(-target.size // FITTING_CELLS))
         view, target = view.rows(some), target[some]
-        plain, terms = self._terms(view)
-        known = ~np.isnan(target + plain)
+        known = ~np.isnan(target + view.weather()["speed"])
         hours = len(np.unique(view.steps()[known])) * min(1, view.grid.step / HOUR)
-        recency = 0.5 ** ((view.origins.max() - view.steps()[known]) / view.grid.steps_per_day / HALF_LIFE)
-        weighted = terms[known].T * recency * hours / max(recency.sum(), 1e-9)
-        gram = weighted @ terms[known] + PENALTY * max(1, AMPLE_HOURS / max(hours, 1)) * np.eye(len(weighted))
-        self.state["weights"] = np.linalg.solve(gram, weighted @ (target - plain)[known]).tolist()
+        recency = known * 0.5 ** ((view.origins.max() - view.steps()) / view.grid.steps_per_day / HALF_LIFE)
+        recency *= hours / max(recency.sum(), 1e-9)
+        sums = [self._sums(view.rows(rows), target[rows], recency[rows]) for rows in _batches(view)]
+        gram, moments = (np.sum(parts, axis=0) for parts in zip(*sums, strict=True))
+        penalty = PENALTY * max(1, AMPLE_HOURS / max(hours, 1))
+        self.state["weights"] = self._solve(gram, moments, penalty).tolist()
 
     def future(self, view: AsOf) -> Channels:
         if not self.state:
             return {}
-        plain, terms = self._terms(view)
+        parts = [self._curves(some, self._channels(some)) for some in map(view.rows, _batches(view))]
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def _sums(self, view: AsOf, target: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """X'WX and X'Wy."""
+        plain, terms = self._terms(view, self._channels(view))
+        known = weight > 0
+        weighted = terms[known].T * weight[known]
+        return weighted @ terms[known], weighted @ (target - plain)[known]
+
+    def _solve(self, gram: np.ndarray, moments: np.ndarray, penalty: float) -> np.ndarray:
+        return solve_ridge(gram, moments, penalty)
+
+    def _curves(self, view: AsOf, channels: Channels) -> Channels:
+        plain, terms = self._terms(view, channels)
         return {
             "expected_power": (plain + (terms * self.state["weights"]).sum(-1)).clip(0, 1),
             "curve": plain,
         }
 
-    def _terms(self, view: AsOf) -> tuple[np.ndarray, np.ndarray]:
-        """The plain curve (n, leads), and the terms (n, leads, k) that correct it."""
+    def _channels(self, view: AsOf) -> Channels:
         channels = TimeOfDay(self.recipe).future(view)
         for name, part in PARTS.items():
             channels |= part(self.recipe, self.state[name]).future(view)
+        return channels
+
+    def _terms(self, view: AsOf, channels: Channels) -> tuple[np.ndarray, np.ndarray]:
+        """The plain curve (n, leads), and the terms (n, leads, k) that correct it."""
         plain, unit, weather = channels["expected_power"], self.state["mean_speed"], view.weather()
         unknown = np.full(plain.shape, np.nan)
         level = expit((channels["speed_near"] / unit - HALF_POWER) / RISE)
@@ -81,6 +101,11 @@ class SiteCurve(Feature):
             terms += [part * size for part in (wave.real, wave.imag) for size in (level, slope)]
         terms += [weather.get("shear", unknown) * level, (weather.get("air_density", unknown) - AIR) * level]
         return plain, np.nan_to_num(np.stack(terms, axis=-1))
+
+
+def _batches(view: AsOf) -> list[slice]:
+    size = max(1, CELLS_AT_ONCE // view.grid.leads)
+    return [slice(begin, begin + size) for begin in range(0, max(1, len(view)), size)]
 
 
 FEATURE = SiteCurve

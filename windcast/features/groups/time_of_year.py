@@ -4,7 +4,7 @@ import numpy as np
 
 from windcast.data.asof import AsOf
 from windcast.data.grid import DAY
-from windcast.models.features._base import Channels, Feature
+from windcast.features.groups._base import Channels, Feature
 
 
 class TimeOfYear(Feature):

@@ -4,7 +4,8 @@ import numpy as np
 
 from windcast.data.asof import AsOf
 from windcast.data.grid import HOUR
-from windcast.models.features._base import Channels, Feature
+from windcast.data.weather.variables import is_speed
+from windcast.features.groups._base import Channels, Feature
 
 SHIFTS = (-4, -3, -2, -1, 1, 2, 3, 4)  # in hours, or in steps where those are longer
 TURNS = (-3, 3)
@@ -41,7 +42,8 @@ class WindContext(Feature):
     needs_weather = True
 
     def fit(self, view: AsOf, target: np.ndarray) -> None:
-        self.state = {"speeds": [name for name in view.weather_names if name.startswith("speed")][:2]}
+        speeds = [name for name in view.weather_names if is_speed(name)]
+        self.state = {"speeds": speeds[:1] + speeds[1:][-1:]}  # the main one, and the farthest from it
 
     def future(self, view: AsOf) -> Channels:
         if not self.state["speeds"]:

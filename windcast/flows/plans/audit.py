@@ -1,15 +1,27 @@
 """What an audit is asked to do, checked before any server starts."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from windcast.config import Farm, Recipe
 from windcast.data.calendar import parse_instant
 from windcast.data.dataset import FarmData
+from windcast.data.periods import end_of_data, require_history, scoring_start
 from windcast.errors import ConfigError
-from windcast.evaluation.whole_series import require_auditable
-from windcast.flows.plans import BacktestPlan, Plan
-from windcast.flows.request import Request
-from windcast.models.periods import end_of_data, require_history, scoring_start
+from windcast.evaluation.audit.measured_inputs import leaked_columns
+from windcast.evaluation.audit.whole_series import require_auditable
+from windcast.flows.plans.periods import BacktestPlan, Plan
+from windcast.flows.plans.request import Request
+
+
+def leaks_of(farm: Farm, recipe: Recipe) -> list[Literal["whole_series", "measured_inputs"]]:
+    """Those that an audit measures. It takes a recipe that decomposes, or picks its measured channels."""
+    decomposes, features = recipe.decomposition.enabled, recipe.features
+    if recipe.member_recipes() or not (decomposes or features.covariates or features.selection != "none"):
+        return []
+    if not leaked_columns(farm, recipe):
+        return ["whole_series"] if decomposes else []
+    return ["whole_series", "measured_inputs"] if decomposes else ["measured_inputs"]
 
 
 def resolve_audit(request: Request, start: str | None, stop: str | None) -> tuple[Farm, Recipe]:
@@ -17,7 +29,8 @@ def resolve_audit(request: Request, start: str | None, stop: str | None) -> tupl
     farm, recipes = request.resolve()
     if len(recipes) > 1:
         raise ConfigError("audit takes one recipe. Run it once for each.")
-    require_auditable(recipes[0])
+    if not leaks_of(farm, recipes[0]):
+        require_auditable(recipes[0])
     for option, text in {"--from": start, "--to": stop}.items():
         if text is not None:
             parse_instant(text, farm.timezone, option)

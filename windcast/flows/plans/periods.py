@@ -10,8 +10,8 @@ from windcast.config import Farm, Recipe
 from windcast.data.calendar import parse_instant
 from windcast.data.dataset import FarmData
 from windcast.data.grid import Grid
+from windcast.data.periods import end_of_data, require_start, scoring_start
 from windcast.errors import ConfigError, TooLittleDataError
-from windcast.models.periods import end_of_data, require_history, scoring_start
 
 REFITS = {"never": None, "weekly": "W-MON", "monthly": "MS", "quarterly": "QS"}
 
@@ -26,7 +26,7 @@ Planner = Callable[[FarmData, list[str], Recipe], Plan]
 
 
 def training_plan(data: FarmData, stations: list[str], recipe: Recipe) -> Plan:
-    require_history(data, stations, recipe)
+    require_start(data, stations, recipe)
     end = end_of_data(data, stations)
     return Plan([(scoring_start(data, stations, recipe), end)], final=end)
 
@@ -62,6 +62,7 @@ class BacktestPlan:
         ]
         if not periods:
             raise ConfigError(
-                "No origin falls between --from and --to; origins follow forecast.every. Widen the range."
+                f"No origin falls between --from and --to; origins follow {self.farm.forecast.origins_key}."
+                " Widen the range."
             )
         return Plan(periods)

@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from windcast.config import Farm, Recipe, load_farm
 from windcast.config.strict import Strict
 from windcast.data.grid import Grid
 from windcast.data.reading import source_files
 from windcast.errors import ConfigError
-from windcast.models.recipes import check_recipe, load_recipe
+from windcast.forecasting.recipes import check_recipe, load_recipe
 
 _FARM_KEYS = set(Farm.model_fields) - set(Recipe.model_fields)
 
@@ -23,6 +23,14 @@ class Request(Strict):
     seed: int | None = None
     budget: str | None = None
     changes: dict[str, Any] = Field(default_factory=dict)  # dotted keys of the farm file or the recipe
+
+    @field_validator("changes")
+    @classmethod
+    def _no_webhook(cls, changes: dict[str, Any]) -> dict[str, Any]:
+        section = changes.get("monitor")
+        if changes.get("monitor.webhook") or (isinstance(section, dict) and section.get("webhook")):
+            raise ValueError("Prefect would store and show monitor.webhook. Put it in the farm file.")
+        return changes
 
     def farm(self) -> Farm:
         changes = {key: value for key, value in self.changes.items() if key.partition(".")[0] in _FARM_KEYS}

@@ -7,8 +7,8 @@ from windcast.config import Farm
 from windcast.data.grid import Grid
 from windcast.data.reading import source_files
 from windcast.errors import ConfigError
-from windcast.flows.request import Request
-from windcast.models.recipes import check_recipe, load_recipe
+from windcast.flows.plans.request import Request
+from windcast.forecasting.recipes import check_recipe, load_recipe
 from windcast.tuning.entrants import Entrants, study_entrants
 
 
@@ -16,9 +16,9 @@ def resolve_study(request: Request, name: str, only: Sequence[str]) -> tuple[Far
     """The farm and the entrants, with the request's recipes as further ones, all checked."""
     farm = request.farm()
     source_files(farm)
-    guests = [load_recipe(recipe, request.budget, request.seed) for recipe in dict.fromkeys(request.recipes)]
+    extras = [load_recipe(recipe, request.budget, request.seed) for recipe in dict.fromkeys(request.recipes)]
     entrants = study_entrants(name, request.budget, request.seed, request.recipe_changes, only)
-    recipes = entrants.recipes + guests
+    recipes = entrants.recipes + extras
     names = [recipe.name for recipe in recipes]
     for recipe in recipes:
         if names.count(recipe.name) > 1:

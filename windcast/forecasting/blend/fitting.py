@@ -7,13 +7,13 @@ import numpy as np
 
 from windcast.config import Recipe
 from windcast.config.forecast import DECILES
-from windcast.models.blend import Blend, with_surroundings
-from windcast.models.blend_weights import Trial, choose_weights, fit_weights
-from windcast.models.held_out import held_out_actuals
-from windcast.models.predictor import Predictor, model_levels
-from windcast.models.training_set import TrainingSet
+from windcast.forecasting.blend.mixture import Blend, with_surroundings
+from windcast.forecasting.blend.weights import HeldOutForecasts, choose_weights, fit_weights
+from windcast.forecasting.held_out import held_out_actuals
+from windcast.forecasting.predictor import Predictor, model_levels
+from windcast.forecasting.training_set import TrainingSet
 
-TRIAL_CELLS = 40_000
+HELD_OUT_CELLS = 40_000
 HOURS_PER_ERROR = 6  # about how long one error lasts
 PRIOR_SMOOTHING = np.array([0.65, 0.3, 0.05])
 
@@ -38,7 +38,7 @@ def fit_blends(
         return Blend({name: members[name][station] for name in names}, own_inputs, weights, smoothing)
 
     start, stop = training.periods.validation, training.periods.stop
-    rows = held_out_actuals(training, start, stop, TRIAL_CELLS)
+    rows = held_out_actuals(training, start, stop, HELD_OUT_CELLS)
     deciles = np.isin(model_levels(data.farm), DECILES)
     each = {
         station: blend(station, list(members), prior).each(mains[station], data, origins)[:, :, deciles]
@@ -49,17 +49,24 @@ def fit_blends(
     # Short horizons have errors that pass quickly; stations share much of their wind.
     lasting = min(data.grid.leads, max(1, HOURS_PER_ERROR * data.grid.steps_per_day // 24))
     evidence = min((stop - start) * len(rows) ** 0.5, np.count_nonzero(~np.isnan(actual))) / lasting
-    trial = Trial(np.concatenate(list(each.values()))[order], np.array(DECILES), actual[order], evidence)
+    # As with a Dirichlet prior, the weight that a reference brings also takes more evidence to move.
+    brought = [
+        own.weight for name, own in recipe.members.items() if name in members and own and own.only_with
+    ]
+    evidence *= 1 - sum(brought) / prior.sum()
+    held_out = HeldOutForecasts(
+        np.concatenate(list(each.values()))[order], np.array(DECILES), actual[order], evidence
+    )
 
     decomposes = [name in own_inputs and recipes[name].decomposition.enabled for name in members]
-    weights = choose_weights(trial, prior, np.array([False, *decomposes]))
+    weights = choose_weights(held_out, prior, np.array([False, *decomposes]))
     if training.uses_weather:
         around = [
             with_surroundings((each[station] * weights[:, None]).sum(-1), mains[station], data, origins)
             for station, (origins, _) in rows.items()
         ]
-        trial = replace(trial, quantiles=np.concatenate(around)[order])
-        smoothing = fit_weights(trial, PRIOR_SMOOTHING, np.ones(len(PRIOR_SMOOTHING), dtype=bool))
+        held_out = replace(held_out, quantiles=np.concatenate(around)[order])
+        smoothing = fit_weights(held_out, PRIOR_SMOOTHING, np.ones(len(PRIOR_SMOOTHING), dtype=bool))
     kept = np.append(True, weights[:, 1:].any(axis=0))
     names = [name for name, stays in zip(members, kept[1:], strict=True) if stays]
     return {station: blend(station, names, weights[:, kept]) for station in mains}

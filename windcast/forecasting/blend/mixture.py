@@ -7,7 +7,7 @@ import numpy as np
 
 from windcast.data.dataset import FarmData
 from windcast.data.grid import HOUR, Grid
-from windcast.models.predictor import Predictor, in_batches
+from windcast.forecasting.predictor import Predictor, in_batches
 from windcast.storage.atomic import read_json, write_json
 
 SMOOTHED_HOURS = 2
@@ -37,7 +37,8 @@ class Blend:
     def predict(self, main: Predictor, data: FarmData, origins: np.ndarray) -> np.ndarray:
         """(n, leads, levels)"""
         blended = (self.each(main, data, origins) * self.weights[:, None]).sum(-1)
-        return (with_surroundings(blended, main, data, origins) * self.smoothing[:, None]).sum(-1).clip(0, 1)
+        around = with_surroundings(blended, main, data, origins)
+        return (around * self.smoothing[:, None]).sum(-1).clip(0, 1)
 
     def save(self, folder: Path) -> None:
         for number, member in enumerate(self.members.values()):

@@ -11,7 +11,7 @@ BLOCKS, CONVINCING = 10, 1.83  # a one-sided t test at 5 % over ten stretches of
 
 
 @dataclass(frozen=True)
-class Trial:
+class HeldOutForecasts:
     """What the members forecast at held-out origins, in the order of time."""
 
     quantiles: np.ndarray  # (n, leads, levels, members)
@@ -26,38 +26,38 @@ class Trial:
         return (error * slope).sum(-1), -np.einsum("nlq,nlqm->lm", slope, self.quantiles) / len(error)
 
 
-def choose_weights(trial: Trial, prior: np.ndarray, on_probation: np.ndarray) -> np.ndarray:
+def choose_weights(held_out: HeldOutForecasts, prior: np.ndarray, needs_proof: np.ndarray) -> np.ndarray:
     """(leads, members), zero for those that are left out. The first member is never left out.
 
-    A member `on_probation` stays only if the blend is significantly better with it than without.
+    A member `needs_proof` stays only if the blend is significantly better with it than without.
     """
-    used = ~on_probation
-    weights = fit_weights(trial, prior, used)
-    for member in np.flatnonzero(on_probation):
+    used = ~needs_proof
+    weights = fit_weights(held_out, prior, used)
+    for member in np.flatnonzero(needs_proof):
         wider = used | (np.arange(len(used)) == member)
-        challenger = fit_weights(trial, prior, wider)
-        if _convinces((trial.losses(weights)[0] - trial.losses(challenger)[0]).sum(axis=1)):
+        challenger = fit_weights(held_out, prior, wider)
+        if _convinces((held_out.losses(weights)[0] - held_out.losses(challenger)[0]).sum(axis=1)):
             used, weights = wider, challenger
     weights[:, 1:] *= weights[:, 1:].max(axis=0) >= LEAST_WEIGHT
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def fit_weights(trial: Trial, prior: np.ndarray, used: np.ndarray) -> np.ndarray:
+def fit_weights(held_out: HeldOutForecasts, prior: np.ndarray, used: np.ndarray) -> np.ndarray:
     """The most probable weights (leads, members), with the loss read as a log-likelihood."""
     from scipy.optimize import minimize
 
-    leads = trial.actual.shape[1]
+    leads = held_out.actual.shape[1]
     knots = np.linspace(0, np.log(leads), min(KNOTS, leads))
     mixing = np.array([np.interp(np.log(np.arange(1, leads + 1)), knots, one) for one in np.eye(len(knots))])
     start = np.tile(prior * used / (prior * used).sum(), (len(knots), 1))
     # Each knot's leads count alike in relative terms, so that the small errors of the first ones matter.
     share = (mixing / mixing.sum(axis=1, keepdims=True)).mean(axis=0)
-    scale = share / np.maximum(trial.losses(mixing.T @ start)[0].mean(axis=0), 1e-4)
-    stiffness = 1 / (len(knots) * max(trial.evidence, 1.0) * PRIOR_SPREAD**2)
+    scale = share / np.maximum(held_out.losses(mixing.T @ start)[0].mean(axis=0), 1e-4)
+    stiffness = 1 / (len(knots) * max(held_out.evidence, 1.0) * PRIOR_SPREAD**2)
 
     def cost(flat: np.ndarray) -> tuple[float, np.ndarray]:
         at_knots = flat.reshape(start.shape)
-        losses, gradient = trial.losses(mixing.T @ at_knots)
+        losses, gradient = held_out.losses(mixing.T @ at_knots)
         value = losses.mean(axis=0) @ scale + stiffness * ((at_knots - start) ** 2).sum() / 2
         slope = mixing @ (gradient * scale[:, None]) + stiffness * (at_knots - start)
         return 100 * value, 100 * slope.ravel()  # in per cent, where the first steps have a good length

@@ -8,6 +8,7 @@ from windcast.models.networks.base import NetworkSettings
 
 class AttentionSettings(NetworkSettings):
     heads: int = Field(default=4, ge=1, le=64)
+    """Attention heads."""
     epoch_steps: int | None = Field(default=40_000, ge=1)  # a step costs about twice an LSTM's
 
     @property
@@ -22,9 +23,8 @@ def encoder_blocks(settings: AttentionSettings) -> nn.Sequential:
 
 
 def block(kind: type[nn.Module], settings: AttentionSettings) -> nn.Module:
-    layer = kind(
-        settings.width, settings.heads, 2 * settings.width, settings.dropout, "gelu", batch_first=True
-    )
+    feed_forward = 2 * settings.width
+    layer = kind(settings.width, settings.heads, feed_forward, settings.dropout, "gelu", batch_first=True)
     for part in layer.modules():
         if isinstance(part, nn.MultiheadAttention):
             part.dropout = 0.0  # dropping attention weights rules out the fused kernel, which is much faster

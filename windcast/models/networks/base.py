@@ -13,11 +13,11 @@ from safetensors.torch import load_file, save
 from scipy.special import ndtri
 from torch import Tensor, nn
 
-from windcast.models.anchor import thinned
+from windcast.features.inputs import Inputs, Samples
 from windcast.models.base import ArrayModel, FitContext
-from windcast.models.inputs import Inputs, Samples
-from windcast.models.networks.checkpoints import Tensors, on_cpu
-from windcast.models.networks.encoding import Shape, encode, fit_encoding, shape_of
+from windcast.models.first_guess import thinned
+from windcast.models.networks.checkpoints import on_cpu
+from windcast.models.networks.encoding import Shape, Tensors, encode, fit_encoding, shape_of
 from windcast.models.networks.losses import make_loss
 from windcast.models.networks.runtime import seeded
 from windcast.models.networks.trainer import Trainer, TrainerSettings
@@ -29,14 +29,18 @@ LEAST_WINDOWS = 128  # of an epoch
 
 class NetworkSettings(TrainerSettings):
     hidden: int = Field(default=32, ge=1, le=4096)
+    """Units of a layer. With attention, it is rounded up to a multiple of `heads`."""
     layers: int = Field(default=1, ge=1, le=32)
     dropout: float = Field(default=0.1, ge=0, lt=1)
     loss: Literal["pinball", "mse", "mae"] = "pinball"
+    """With `mse` or `mae` the network gives one number, and quantiles come from its errors."""
     anchor: bool = True
-    epoch_steps: int | None = Field(default=80_000, ge=1)  # look-back and horizon steps that an epoch draws
+    """Correct a linear first guess. `false` forecasts the raw level, as the papers do."""
+    epoch_steps: int | None = Field(default=80_000, ge=1)
+    """An epoch draws windows up to this many look-back and horizon steps, at least 128. `null` takes all."""
 
 
-class Anchored(nn.Module):
+class CorrectedGuess(nn.Module):
     """The first guess plus a body's corrections, which start near the quantiles of a normal error."""
 
     def __init__(self, body: nn.Module, start: np.ndarray) -> None:
@@ -49,6 +53,8 @@ class Anchored(nn.Module):
 
 
 class Network(ArrayModel):
+    """A torch model that the shared trainer fits, saves and loads. A subclass writes `build`."""
+
     Settings: ClassVar[type[NetworkSettings]] = NetworkSettings
     budgets: ClassVar = {
         "quick": {"epochs": 20, "patience": 5, "epoch_steps": 25_000},
@@ -101,9 +107,9 @@ class Network(ArrayModel):
         network.load_state_dict(load_file(folder / "weights.safetensors"))
         self.network = network.double().eval()
 
-    def _assemble(self) -> Anchored:
+    def _assemble(self) -> CorrectedGuess:
         start = 0.8 * ndtri(self.levels) if self.gives_quantiles else np.zeros(1)
-        return Anchored(self.build(self.shape), start)
+        return CorrectedGuess(self.build(self.shape), start)
 
     def _rows(self, samples: Samples) -> Tensors:
         return encode(self.arrays, samples.inputs) | {"target": torch.tensor(samples.target).float()}

@@ -9,12 +9,11 @@ from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 from torch import Tensor
 
+from windcast.models.networks.encoding import Tensors
 from windcast.storage.atomic import atomic_path
 
 FORMAT = 1
 SECONDS_BETWEEN = 10.0
-
-Tensors = dict[str, Tensor]
 
 
 def digest(tensors: Mapping[str, Tensor], text: str) -> str:

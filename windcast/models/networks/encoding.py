@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from windcast.models.anchor import first_guess, fit_anchor, spread, thinned
-from windcast.models.inputs import Inputs, Samples
-from windcast.models.networks.checkpoints import Tensors
-from windcast.models.scaling import FARTHEST
+from windcast.features.inputs import Inputs, Samples
+from windcast.features.scaling import FARTHEST
+from windcast.models.first_guess import GUESS, first_guess, fit_first_guess, spread, thinned
 from windcast.models.tabular import fit_standard, horizon_columns, standardise
 
 FITTING_STEPS = 500_000
 
 Arrays = dict[str, np.ndarray]
+Tensors = dict[str, torch.Tensor]
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,10 @@ class Shape:
     outputs: int
 
 
-def fit_encoding(train: Samples, anchored: bool) -> Arrays:
-    """The anchor, and a scale for each channel that the recipe left too large for a network."""
+def fit_encoding(train: Samples, with_guess: bool) -> Arrays:
+    """The first guess, and a scale for each channel that the recipe left too large for a network."""
     some = thinned(train, FITTING_STEPS // (train.inputs.past.shape[1] + train.inputs.leads)).inputs
-    encoding = {"anchor": fit_anchor(train, anchored), "static": fit_standard(train.inputs.static)}
+    encoding = {GUESS: fit_first_guess(train, with_guess), "static": fit_standard(train.inputs.static)}
     for side, values in _sequences(some).items():
         steps = values.reshape(-1, values.shape[-1])
         encoding[side] = np.where(np.abs(steps).max(axis=0) > FARTHEST, fit_standard(steps), [[0.0], [1.0]])
@@ -45,8 +45,8 @@ def encode(encoding: Arrays, inputs: Inputs, dtype: type = np.float32) -> Tensor
     arrays = {side: standardise(values, encoding[side].astype(dtype)) for side, values in arrays.items()}
     if inputs.stations > 1:
         arrays["static"] = np.hstack([arrays["static"], np.eye(inputs.stations)[inputs.station]])
-    arrays["guess"] = first_guess(encoding["anchor"], inputs)
-    arrays["spread"] = np.tile(spread(encoding["anchor"]), (len(inputs), 1))
+    arrays["guess"] = first_guess(encoding[GUESS], inputs)
+    arrays["spread"] = np.tile(spread(encoding[GUESS]), (len(inputs), 1))
     return {name: torch.from_numpy(np.ascontiguousarray(values, dtype)) for name, values in arrays.items()}
 
 

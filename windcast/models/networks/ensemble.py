@@ -7,11 +7,11 @@ import torch
 from scipy.special import ndtri
 from torch import Tensor, nn
 
-from windcast.models.networks.checkpoints import Tensors
+from windcast.models.networks.encoding import Tensors
 from windcast.models.networks.losses import Loss
 
 
-class Committee(nn.Module):
+class Ensemble(nn.Module):
     """Maps `values` (rows, columns) and `station` (rows,) to quantiles (rows, members, levels).
 
     Each station has its own bias and gain on the first layer. Each member sees only the columns that

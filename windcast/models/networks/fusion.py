@@ -69,9 +69,9 @@ class VariableSelection(nn.Module):
         place = (values.asinh().clamp(-edge, edge) + edge) * (spans / (2 * edge))
         left = place.long().clamp(max=spans - 1)
         beyond = place - left
-        shares = values.new_zeros(*values.shape, self.KNOTS).scatter_(
-            -1, torch.stack([left, left + 1], -1), torch.stack([1 - beyond, beyond], -1) * weights[..., None]
-        )
+        neighbours = torch.stack([left, left + 1], -1)
+        nearness = torch.stack([1 - beyond, beyond], -1) * weights[..., None]
+        shares = values.new_zeros(*values.shape, self.KNOTS).scatter_(-1, neighbours, nearness)
         return shares.flatten(-2) @ curves.flatten(0, 1), weights
 
 

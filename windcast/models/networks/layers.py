@@ -3,8 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from windcast.models.networks.checkpoints import Tensors
-from windcast.models.networks.encoding import Shape
+from windcast.models.networks.encoding import Shape, Tensors
 
 
 def stacked_lstm(inputs: int, hidden: int, layers: int, dropout: float, both_ways: bool = False) -> nn.LSTM:
@@ -47,9 +46,8 @@ class EncoderDecoder(nn.Module):
     ) -> None:
         super().__init__()
         self.front = nn.Identity() if front is None else front
-        self.encoder = stacked_lstm(
-            shape.past if front is None else hidden, hidden, layers, dropout, both_ways
-        )
+        channels = shape.past if front is None else hidden
+        self.encoder = stacked_lstm(channels, hidden, layers, dropout, both_ways)
         self.decoder = stacked_lstm(shape.future, hidden, layers, dropout, both_ways)
         self.head = LeadHead(shape, hidden * (1 + both_ways), hidden, dropout)
 

@@ -14,9 +14,7 @@ _LOCK = threading.RLock()
 
 
 def choose_device(name: str) -> torch.device:
-    if name == "cpu":
-        return CPU
-    if torch.cuda.is_available():
+    if name != "cpu" and torch.cuda.is_available():
         return torch.device("cuda", torch.cuda.current_device())
     if name == "cuda":
         raise ConfigError("model.device is 'cuda', but torch finds no CUDA device here. Use 'auto' or 'cpu'.")

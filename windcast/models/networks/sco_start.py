@@ -1,11 +1,15 @@
-"""First weights from the single candidate optimizer, which searches all of them as one vector."""
+"""First weights from the single candidate optimizer, which searches all of them as one vector.
+
+Source: Balci, Dokur and Yuzgec (2025), A hybrid LSTM-single candidate optimizer model for short-term wind
+power prediction, Computer Modeling in Engineering & Sciences 144(1), 945-968.
+"""
 
 import numpy as np
 import torch
 from torch import nn
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
-from windcast.models.networks.checkpoints import Tensors
+from windcast.models.networks.encoding import Tensors
 from windcast.models.networks.losses import make_loss
 from windcast.optimizers.sco import minimize
 

@@ -9,6 +9,7 @@ from typing import Literal
 import torch
 from pydantic import Field
 from torch import Tensor, nn
+from torch.optim.swa_utils import get_ema_multi_avg_fn
 
 from windcast.config.strict import Strict
 from windcast.errors import ConfigError
@@ -24,13 +25,23 @@ CURVES = ("train_loss", "validation_loss")
 
 class TrainerSettings(Strict):
     learning_rate: float = Field(default=3e-3, gt=0, le=1)
+    """Adam's rate."""
     l2: float = Field(default=0.0, ge=0)
+    """The penalty on weights."""
     epochs: int = Field(default=50, ge=1)
-    batch_size: int | None = Field(default=None, ge=1)  # by default it grows with the epoch
+    """The most that are run. The weights of the epoch with the least validation loss are kept."""
+    batch_size: int | None = Field(default=None, ge=1)
+    """By default a thirty-second of the epoch, from 32 to 256."""
+    least_batches: int = Field(default=1, ge=1)
+    """The fewest Adam steps of an epoch. A short series is passed over again until they are reached."""
     patience: int = Field(default=8, ge=1)
-    averaging: float = Field(default=0.99, ge=0, lt=1)  # decay of the running average; 0 turns it off
+    """Training stops after this many epochs without a better validation loss."""
+    averaging: float = Field(default=0.99, ge=0, lt=1)
+    """Decay of the running average of weights that is validated and kept; 0 turns it off."""
     device: Literal["auto", "cpu", "cuda"] = "auto"
+    """`auto` is CUDA where present. CUDA itself is untested."""
     threads: int = Field(default=1, ge=1)
+    """Small networks gain nothing from more."""
 
 
 @dataclass
@@ -100,9 +111,8 @@ class Trainer:
 
     def _descend(self, train: Tensors, epoch: int) -> float:
         reseed(self.seed, epoch + 1)  # so that a checkpoint needs no random state
-        drawn = torch.randperm(len(train["target"]))[: self.epoch_rows]
-        batches = drawn.split(self.settings.batch_size or min(max(len(drawn) // 32, 32), 256))
-        weights, averages = tuple(self.network.parameters()), tuple(self._average.parameters())
+        batches = self._draw(len(train["target"]))
+        weights, averages = list(self.network.parameters()), list(self._average.parameters())
         total = torch.zeros((), device=self._device)
         for step, batch in enumerate(self._batches(train, batches), start=epoch * len(batches)):
             loss = self.loss(self.network(batch), batch["target"])
@@ -112,11 +122,21 @@ class Trainer:
             self._optimizer.step()
             with torch.no_grad():
                 # The average forgets quickly at first, when the weights are still far off.
-                torch._foreach_lerp_(averages, weights, 1 - min(self.settings.averaging, step / (step + 5)))
+                decay = min(self.settings.averaging, step / (step + 5))
+                get_ema_multi_avg_fn(decay)(averages, weights, step)
                 total += loss
         for average, buffer in zip(self._average.buffers(), self.network.buffers(), strict=True):
             average.copy_(buffer)
         return float(total) / len(batches)
+
+    def _draw(self, rows: int) -> tuple[Tensor, ...]:
+        """An epoch's batches. No row comes twice before all have come once."""
+        drawn = torch.randperm(rows)
+        count = min(rows, self.epoch_rows or rows)
+        size = min(count, self.settings.batch_size or min(max(count // 32, 32), 256))
+        count = max(count, size * self.settings.least_batches)
+        again = [torch.randperm(rows) for _ in range((count - 1) // rows)]
+        return torch.cat([drawn, *again])[:count].split(size)
 
     @torch.no_grad()
     def _score(self, rows: Tensors) -> float:

@@ -1,4 +1,11 @@
-"""ANFIS: a grid of Gaussian fuzzy sets with linear consequents, fitted by Jang's hybrid rule."""
+"""ANFIS: a grid of Gaussian fuzzy sets with linear consequents, fitted by Jang's hybrid rule.
+
+A full grid would need `sets ** inputs` rules. So only as many inputs get sets as `max_rules` allows, chosen
+by how much each improves a linear fit. The consequents use all inputs.
+
+Source: Jang (1993), ANFIS: adaptive-network-based fuzzy inference system, IEEE Transactions on Systems, Man,
+and Cybernetics 23(3), 665-685.
+"""
 
 from itertools import product
 from typing import Any, ClassVar
@@ -7,7 +14,8 @@ import numpy as np
 from pydantic import Field
 from scipy.special import softmax
 
-from windcast.models.row_model import RowModel, Rows, RowSettings, ridge
+from windcast.features.ridge import ridge
+from windcast.models.row_model import RowModel, Rows, RowSettings
 
 FIRST_STEP = 0.2  # the length of a step of all centres and log widths together
 
@@ -15,9 +23,13 @@ FIRST_STEP = 0.2  # the length of a step of all centres and log widths together
 class ANFIS(RowModel):
     class Settings(RowSettings):
         sets: int = Field(default=2, ge=2, le=16)
-        max_rules: int = Field(default=16, ge=16, le=256)  # the grid has sets ** inputs rules
+        """Fuzzy sets for each chosen input."""
+        max_rules: int = Field(default=16, ge=16, le=256)
+        """The size of the grid at most."""
         epochs: int = Field(default=20, ge=1)
+        """Rounds of least squares and a gradient step."""
         l2: float = Field(default=30.0, gt=0)
+        """The penalty on the consequents."""
         max_rows: int = Field(default=20_000, ge=100)
 
     budgets: ClassVar = {"quick": {"epochs": 5, "max_rows": 10_000}}

@@ -1,7 +1,13 @@
 """ARIMAX with its order chosen by BIC. It is fitted once; each origin runs the filter over its look-back.
 
+The fit is by conditional least squares, on look-back windows that do not overlap. Measurements enter with a
+lag and then stay at their last value. The power that the forecast wind promises enters unlagged.
+
 Most weather is known for the horizon alone, where no filter can learn its effect. So a regression for each
 lead adds it to the filter's forecast.
+
+Source: Box, Jenkins, Reinsel and Ljung (2015), Time series analysis: forecasting and control, 5th edition,
+Wiley.
 """
 
 from dataclasses import asdict
@@ -13,10 +19,10 @@ import pandas as pd
 from pydantic import Field
 
 from windcast.config.strict import Strict
-from windcast.models.anchor import regress_by_lead, thinned
+from windcast.features.inputs import Inputs, Samples
 from windcast.models.arma import Process, fit_process
 from windcast.models.base import ArrayModel, FitContext
-from windcast.models.inputs import Inputs, Samples
+from windcast.models.first_guess import regress_by_lead, thinned
 from windcast.models.tabular import fit_standard, standardise
 
 REGRESSION_CELLS = 300_000
@@ -26,9 +32,13 @@ WEATHER_L2 = 10.0
 class ARIMAX(ArrayModel):
     class Settings(Strict):
         max_p: int = Field(default=3, ge=0, le=12)
+        """The highest autoregressive order that is tried."""
         max_d: int = Field(default=1, ge=0, le=2)
+        """The highest order of differencing."""
         max_q: int = Field(default=3, ge=0, le=12)
+        """The highest moving-average order."""
         max_steps: int = Field(default=20_000, ge=100)
+        """The most steps of history that the filter is fitted on."""
 
     budgets: ClassVar = {"quick": {"max_p": 2, "max_q": 2, "max_steps": 8000}}
     gives_quantiles = False

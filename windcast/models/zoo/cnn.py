@@ -1,12 +1,15 @@
-"""Convolutions and pooling over the look-back, then dense layers for each lead."""
+"""Convolutions and pooling over the look-back, then dense layers for each lead.
+
+Source: LeCun, Bottou, Bengio and Haffner (1998), Gradient-based learning applied to document recognition,
+Proceedings of the IEEE 86(11), 2278-2324.
+"""
 
 import torch
 from pydantic import Field
 from torch import Tensor, nn
 
 from windcast.models.networks.base import Network, NetworkSettings
-from windcast.models.networks.checkpoints import Tensors
-from windcast.models.networks.encoding import Shape
+from windcast.models.networks.encoding import Shape, Tensors
 from windcast.models.networks.layers import Convolutions, LeadHead
 
 
@@ -14,6 +17,7 @@ class CNN(Network):
     class Settings(NetworkSettings):
         layers: int = Field(default=2, ge=1, le=32)
         kernel: int = Field(default=3, ge=1, le=64)
+        """The width of a convolution, in steps."""
 
     def build(self, shape: Shape) -> nn.Module:
         return _Convolutional(shape, self.settings)

@@ -1,4 +1,8 @@
-"""A convolution finds local shapes in the look-back, and LSTMs read their sequence."""
+"""A convolution finds local shapes in the look-back, and LSTMs read their sequence.
+
+Source: a baseline in the TPE-VMD-TFT paper, A novel automatic wind power prediction framework based on
+multi-time scale and temporal attention mechanisms.
+"""
 
 from pydantic import Field
 from torch import nn
@@ -11,6 +15,7 @@ from windcast.models.networks.layers import Convolutions, EncoderDecoder
 class CNNLSTM(Network):
     class Settings(NetworkSettings):
         kernel: int = Field(default=3, ge=1, le=64)
+        """The width of the convolution, in steps."""
 
     def build(self, shape: Shape) -> nn.Module:
         settings = self.settings

@@ -1,17 +1,24 @@
-"""The extreme learning machine: a random hidden layer that stays fixed, and a least-squares output."""
+"""The extreme learning machine: a random hidden layer that stays fixed, and a least-squares output.
+
+Source: Huang, Zhu and Siew (2006), Extreme learning machine: theory and applications, Neurocomputing 70,
+489-501.
+"""
 
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from windcast.models.row_model import RowModel, Rows, RowSettings, ridge
+from windcast.features.ridge import ridge
+from windcast.models.row_model import RowModel, Rows, RowSettings
 
 
 class ELM(RowModel):
     class Settings(RowSettings):
         hidden: int = Field(default=200, ge=1, le=4096)
+        """Random tanh units."""
         l2: float = Field(default=100.0, ge=0)
+        """The penalty on output weights. 0 gives the Moore-Penrose solution."""
 
     def fit_rows(self, train: Rows, validation: Rows | None) -> dict[str, Any]:
         values, target = train

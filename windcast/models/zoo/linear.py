@@ -4,14 +4,17 @@ import numpy as np
 from pydantic import Field
 
 from windcast.config.strict import Strict
+from windcast.features.inputs import Inputs, Samples
+from windcast.features.ridge import solve_ridge
 from windcast.models.base import ArrayModel, FitContext
-from windcast.models.inputs import Inputs, Samples
 
 
 class Linear(ArrayModel):
     class Settings(Strict):
         l2: float = Field(default=10.0, gt=0)
+        """The ridge penalty."""
         history: bool = True
+        """False leaves the past window out."""
 
     gives_quantiles = False
 
@@ -29,7 +32,7 @@ class Linear(ArrayModel):
             penalty = np.full(len(gram), self.settings.l2)
             penalty[0] = 1e-6  # the intercept
             moments = np.concatenate([past.T @ change, future.T @ change])
-            weights.append(np.linalg.solve(gram + np.diag(penalty), moments))
+            weights.append(solve_ridge(gram, moments, penalty))
         self.arrays = {"weights": np.array(weights)}
 
     def predict(self, inputs: Inputs) -> np.ndarray:

@@ -1,4 +1,8 @@
-"""A multilayer perceptron on the whole look-back and one lead's weather: the papers' BP and ANN."""
+"""A multilayer perceptron on the whole look-back and one lead's weather: the papers' BP and ANN.
+
+Source: Rumelhart, Hinton and Williams (1986), Learning representations by back-propagating errors, Nature
+323, 533-536.
+"""
 
 from typing import Literal
 
@@ -7,8 +11,7 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from windcast.models.networks.base import Network, NetworkSettings
-from windcast.models.networks.checkpoints import Tensors
-from windcast.models.networks.encoding import Shape
+from windcast.models.networks.encoding import Shape, Tensors
 
 ACTIVATIONS = {"relu": nn.ReLU, "tanh": nn.Tanh, "sigmoid": nn.Sigmoid}
 
@@ -18,6 +21,7 @@ class MLP(Network):
         hidden: int = Field(default=64, ge=1, le=4096)
         layers: int = Field(default=2, ge=1, le=32)
         activation: Literal["relu", "tanh", "sigmoid"] = "relu"
+        """Of the hidden layers."""
 
     def build(self, shape: Shape) -> nn.Module:
         return _Perceptron(shape, self.settings)

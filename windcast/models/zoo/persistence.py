@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from windcast.features.inputs import Inputs, Samples
 from windcast.models.base import ArrayModel, FitContext
-from windcast.models.inputs import Inputs, Samples
 
 
 class Persistence(ArrayModel):

@@ -1,4 +1,8 @@
-"""A plain recurrent layer reads the look-back, and LSTMs read its outputs."""
+"""A plain recurrent layer reads the look-back, and LSTMs read its outputs.
+
+Source: a baseline in the TPE-VMD-TFT paper, A novel automatic wind power prediction framework based on
+multi-time scale and temporal attention mechanisms.
+"""
 
 from torch import Tensor, nn
 

@@ -1,4 +1,8 @@
-"""Support vector regression with a Gaussian kernel."""
+"""Support vector regression with a Gaussian kernel.
+
+Source: Smola and Schölkopf (2004), A tutorial on support vector regression, Statistics and Computing 14,
+199-222.
+"""
 
 from typing import Any, ClassVar
 
@@ -11,9 +15,13 @@ from windcast.models.row_model import RowModel, Rows, RowSettings
 class SVR(RowModel):
     class Settings(RowSettings):
         c: float = Field(default=0.3, gt=0)
+        """The cost of errors."""
         epsilon: float = Field(default=0.1, ge=0)
-        gamma: float = Field(default=0.5, gt=0)  # on the mean squared difference of two rows
-        max_rows: int = Field(default=10_000, ge=100)  # the fit grows with its square
+        """Errors smaller than this cost nothing."""
+        gamma: float = Field(default=0.5, gt=0)
+        """The kernel's factor on the mean squared difference of two rows."""
+        max_rows: int = Field(default=10_000, ge=100)
+        """Above this many rows, fit on a random sample. The fit grows with its square."""
 
     budgets: ClassVar = {"quick": {"max_rows": 4000}}
 

@@ -1,4 +1,12 @@
-"""The temporal fusion transformer: variable selection, static encoders, LSTMs and interpretable attention."""
+"""The temporal fusion transformer: variable selection, static encoders, LSTMs and interpretable attention.
+
+Each variable's own gated residual network maps one number to a vector, so it is computed at 33 knots and
+interpolated, without dropout. A run logs the weights of past, future and static variables, and attention by
+lead and position (0 is the newest reading).
+
+Source: Lim, Arik, Loeff and Pfister (2021), Temporal fusion transformers for interpretable multi-horizon time
+series forecasting, International Journal of Forecasting 37(4), 1748-1764.
+"""
 
 from typing import ClassVar
 
@@ -8,11 +16,10 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
-from windcast.models.inputs import Inputs
+from windcast.features.inputs import Inputs
 from windcast.models.networks.attention import AttentionSettings
 from windcast.models.networks.base import Network
-from windcast.models.networks.checkpoints import Tensors
-from windcast.models.networks.encoding import Shape
+from windcast.models.networks.encoding import Shape, Tensors
 from windcast.models.networks.fusion import (
     GateAddNorm,
     GatedResidual,

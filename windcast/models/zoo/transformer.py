@@ -1,12 +1,14 @@
-"""An encoder over the look-back's steps, and a decoder whose tokens are the leads with their weather."""
+"""An encoder over the look-back's steps, and a decoder whose tokens are the leads with their weather.
+
+Source: Attention is all you need (2017), arXiv:1706.03762.
+"""
 
 import torch
 from torch import Tensor, nn
 
 from windcast.models.networks.attention import AttentionSettings, block, encoder_blocks
 from windcast.models.networks.base import Network
-from windcast.models.networks.checkpoints import Tensors
-from windcast.models.networks.encoding import Shape
+from windcast.models.networks.encoding import Shape, Tensors
 
 
 class Transformer(Network):
@@ -17,14 +19,12 @@ class Transformer(Network):
 
 
 class _EncoderDecoder(nn.Module):
-    positions: Tensor
-
     def __init__(self, shape: Shape, settings: AttentionSettings) -> None:
         super().__init__()
         self.past, self.future, self.static = (
             nn.Linear(size, settings.width) for size in (shape.past, shape.future, shape.static)
         )
-        self.register_buffer("positions", _sinusoids(shape.lookback + shape.leads, settings.width))
+        self.positions = nn.Buffer(_sinusoids(shape.lookback + shape.leads, settings.width))
         self.encoder = encoder_blocks(settings)
         self.decoder = nn.ModuleList(
             block(nn.TransformerDecoderLayer, settings) for _ in range(settings.layers)

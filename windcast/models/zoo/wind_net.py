@@ -1,4 +1,9 @@
-"""The default network: a committee of small quantile perceptrons, on one row for each origin and lead."""
+"""The default network: an ensemble of small quantile perceptrons, on one row for each origin and lead.
+
+Each member gives 13 quantiles, sees its own share of the inputs with noise added, and has a bias and gain for
+each station. Half of them see no other site's wind. A quantile below a reading of zero, or above one at
+capacity, costs nothing, so forecasts can put mass on those bounds. A stored one forecasts without torch.
+"""
 
 from typing import Any, ClassVar, Literal
 
@@ -8,32 +13,46 @@ from scipy.special import ndtri
 
 from windcast.config.forecast import DECILES
 from windcast.config.strict import Strict
-from windcast.models.anchor import corrected, correction
+from windcast.features.inputs import Inputs, Samples
 from windcast.models.base import ArrayModel, FitContext
-from windcast.models.inputs import Inputs, Samples
+from windcast.models.first_guess import GUESS, corrected, correction
 from windcast.models.tabular import draw_cells
 from windcast.models.wind_rows import GUESS_COLUMNS, fit_rows, rows
 
 KNOTS = np.array([0.01, 0.04, *DECILES, 0.96, 0.99])  # other levels are interpolated
 ROWS_AT_ONCE = 96  # few enough to stay in the processor's cache, and for BLAS to use one thread
 SMALLEST_BATCH, FEWEST_BATCHES = 32, 40
+FEWEST_EPOCHS = 4  # of a refit: an odd season in the validation period can stop the first fit at once
 
 
 class WindNet(ArrayModel):
     class Settings(Strict):
         members: int = Field(default=8, ge=1, le=64)
+        """Perceptrons in the ensemble."""
         hidden: int = Field(default=64, ge=2, le=4096)
+        """Units in a layer."""
         learning_rate: float = Field(default=3e-3, gt=0, le=1)
+        """The size of a training step."""
         noise: float = Field(default=0.3, ge=0)
+        """The standard deviation of the noise on standardised inputs."""
         column_share: float = Field(default=0.65, gt=0, le=1)
+        """The share of the inputs that a member sees."""
         epochs: int = Field(default=40, ge=1)
+        """At most."""
         epoch_rows: int = Field(default=50_000, ge=100)
-        most_rows_seen: int = Field(default=550_000, ge=100)  # up to twice as many for several stations
+        """The rows that an epoch draws at most."""
+        most_rows_seen: int = Field(default=550_000, ge=100)
+        """Over all epochs; up to twice as many for several stations."""
         batch_size: int = Field(default=256, ge=1)
+        """Rows in a training step."""
         patience: int = Field(default=4, ge=1)
+        """Stop after this many epochs without a better validation loss."""
         averaging: float = Field(default=0.995, ge=0, lt=1)
+        """Decay of the running average of weights that is kept."""
         max_rows: int = Field(default=400_000, ge=100)
+        """Above this many rows, fit on a random sample of them."""
         device: Literal["auto", "cpu", "cuda"] = "auto"
+        """`auto` takes CUDA where present."""
 
     budgets: ClassVar = {"quick": {"members": 3, "hidden": 32, "epochs": 8, "epoch_rows": 20_000}}
     is_network = True
@@ -51,7 +70,8 @@ class WindNet(ArrayModel):
             np.clip(count, own.epoch_rows, max(own.epoch_rows, own.max_rows))
             for count in (self.arrays["rows"], np.count_nonzero(~np.isnan(everything.target)))
         )
-        self._train(everything, None, max(1, round(self.arrays["epochs"] * now / before)), context)
+        fewest = min(FEWEST_EPOCHS, own.epochs)
+        self._train(everything, None, max(fewest, round(self.arrays["epochs"] * now / before)), context)
 
     def predict(self, inputs: Inputs) -> np.ndarray:
         """In NumPy, so that a forecast needs no torch, and in float64, so that its batch cannot matter."""
@@ -60,7 +80,7 @@ class WindNet(ArrayModel):
         at_knots = np.concatenate([self._forward(values[part], station[part]) for part in parts])
         mixing = np.array([np.interp(ndtri(self.levels), ndtri(KNOTS), one) for one in np.eye(len(KNOTS))])
         output = (np.sort(at_knots) @ mixing).reshape(len(inputs), inputs.leads, -1)
-        return corrected(self.arrays["anchor"], inputs, output)
+        return corrected(self.arrays[GUESS], inputs, output)
 
     def _forward(self, values: np.ndarray, station: np.ndarray) -> np.ndarray:
         arrays = self.arrays
@@ -78,7 +98,7 @@ class WindNet(ArrayModel):
         samples, cells = draw_cells(samples, most, self.seed)
         share = samples.target.ravel()[cells]
         bounds = np.where(share == 1, 0, -np.inf), np.where(share == 0, 0, np.inf)
-        target = np.stack([correction(self.arrays["anchor"], samples).ravel()[cells], *bounds], axis=1)
+        target = np.stack([correction(self.arrays[GUESS], samples).ravel()[cells], *bounds], axis=1)
         return {
             "values": torch.from_numpy(rows(self.arrays, samples.inputs, cells).values),
             "station": torch.from_numpy(samples.inputs.station[cells // samples.inputs.leads]),
@@ -86,7 +106,7 @@ class WindNet(ArrayModel):
         }
 
     def _train(self, train: Samples, validation: Samples | None, epochs: int, context: FitContext) -> None:
-        from windcast.models.networks.committee import Committee, censored_pinball
+        from windcast.models.networks.ensemble import Ensemble, censored_pinball
         from windcast.models.networks.runtime import seeded
         from windcast.models.networks.trainer import Trainer, TrainerSettings
 
@@ -103,8 +123,11 @@ class WindNet(ArrayModel):
         ranks = np.random.default_rng(self.seed).random((own.members, columns)).argsort(axis=0)
         visible = ranks < max(1, round(own.column_share * own.members))
         visible[:, -GUESS_COLUMNS - len(train.inputs.static_names) :] = True
+        # The many columns of other sites pay only with a long history, so half the members do without them.
+        names = rows(self.arrays, train.inputs.take(slice(1))).names
+        visible[: own.members // 2, np.char.startswith(names, "site_")] = False
         with seeded(self.seed):
-            network = Committee(visible, own.hidden, train.inputs.stations, KNOTS, own.noise)
+            network = Ensemble(visible, own.hidden, train.inputs.stations, KNOTS, own.noise)
         # Summed over members, so that each learns as it would alone.
         loss = censored_pinball(KNOTS, np.gradient(KNOTS) * own.members)
         trainer = Trainer(network, loss, settings, self.seed, own.epoch_rows)

@@ -1,4 +1,8 @@
-"""The default trees: one boosted sequence for the centre, at a ninth of the cost of one a decile."""
+"""The default trees: one boosted sequence for the centre, at a ninth of the cost of one a decile.
+
+Source: Chen and Guestrin (2016), XGBoost: a scalable tree boosting system, Proceedings of the 22nd ACM
+SIGKDD, 785-794.
+"""
 
 from pathlib import Path
 from typing import Any, ClassVar
@@ -9,9 +13,9 @@ import xgboost as xgb
 from pydantic import Field
 
 from windcast.config.strict import Strict
-from windcast.models.anchor import corrected, correction
+from windcast.features.inputs import Inputs, Samples
 from windcast.models.base import ArrayModel, FitContext
-from windcast.models.inputs import Inputs, Samples
+from windcast.models.first_guess import GUESS, corrected, correction
 from windcast.models.tabular import draw_cells
 from windcast.models.wind_rows import fit_rows, rows
 
@@ -22,12 +26,19 @@ SMOOTHING = 0.3  # errors within this many spreads count squared, larger ones by
 class WindTrees(ArrayModel):
     class Settings(Strict):
         trees: int = Field(default=600, ge=1)
+        """At most."""
         depth: int = Field(default=7, ge=1, le=16)
+        """Of each tree."""
         learning_rate: float = Field(default=0.05, gt=0, le=1)
+        """The weight of each tree."""
         min_leaf: int = Field(default=40, ge=1)
+        """The least weight of rows in a leaf."""
         column_share: float = Field(default=0.25, gt=0, le=1)
+        """The share of the inputs that is sampled."""
         patience: int = Field(default=30, ge=1)
+        """Stop after this many trees without a better validation loss."""
         max_rows: int = Field(default=200_000, ge=100)
+        """Above this many rows, fit on a random sample of them."""
 
     budgets: ClassVar = {"quick": {"trees": 60, "depth": 5, "learning_rate": 0.2, "max_rows": 30_000}}
     gives_quantiles = False
@@ -55,7 +66,7 @@ class WindTrees(ArrayModel):
 
     def predict(self, inputs: Inputs) -> np.ndarray:
         output = self.booster.inplace_predict(rows(self.arrays, inputs).values).astype(float)
-        return corrected(self.arrays["anchor"], inputs, output.reshape(len(inputs), inputs.leads))
+        return corrected(self.arrays[GUESS], inputs, output.reshape(len(inputs), inputs.leads))
 
     def save(self, folder: Path) -> None:
         super().save(folder)
@@ -74,7 +85,7 @@ class WindTrees(ArrayModel):
 
     def _matrix(self, samples: Samples, most: int, bins_of: xgb.DMatrix | None = None) -> xgb.DMatrix:
         samples, cells = draw_cells(samples, most, self.seed)
-        target = correction(self.arrays["anchor"], samples).ravel()[cells]
+        target = correction(self.arrays[GUESS], samples).ravel()[cells]
         values = rows(self.arrays, samples.inputs, cells).values
         return xgb.QuantileDMatrix(values, target, ref=bins_of, max_bin=BINS, nthread=1)
 

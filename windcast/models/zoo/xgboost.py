@@ -1,4 +1,11 @@
-"""Boosted trees with the pinball loss, on one row for each origin and lead."""
+"""Boosted trees with the pinball loss, on one row for each origin and lead.
+
+It grows trees for at most ten levels, and interpolates the others by normal score. A run logs importances by
+gain.
+
+Source: Chen and Guestrin (2016), XGBoost: a scalable tree boosting system, Proceedings of the 22nd ACM
+SIGKDD, 785-794.
+"""
 
 from pathlib import Path
 from typing import Any, ClassVar
@@ -10,9 +17,9 @@ from pydantic import Field
 from scipy.special import ndtri
 
 from windcast.config.strict import Strict
-from windcast.models.anchor import corrected, correction, first_guess, fit_anchor
+from windcast.features.inputs import Inputs, Samples
 from windcast.models.base import ArrayModel, FitContext
-from windcast.models.inputs import Inputs, Samples
+from windcast.models.first_guess import GUESS, corrected, correction, first_guess, fit_first_guess
 from windcast.models.tabular import Table, draw_cells, table
 
 MOST_LEVELS = 9  # each level costs a tree a round; further ones are interpolated
@@ -22,16 +29,27 @@ FIRST_GUESS = "first_guess"
 class XGBoost(ArrayModel):
     class Settings(Strict):
         trees: int = Field(default=400, ge=1)
+        """At most."""
         depth: int = Field(default=5, ge=1, le=16)
+        """Of each tree."""
         learning_rate: float = Field(default=0.05, gt=0, le=1)
+        """The weight of each tree."""
         min_leaf: int = Field(default=50, ge=1)
+        """The least weight of rows in a leaf."""
         subsample: float = Field(default=0.7, gt=0, le=1)
+        """The share of the rows that a tree sees."""
         column_share: float = Field(default=0.5, gt=0, le=1)
+        """The share of the inputs that is sampled."""
         l2: float = Field(default=1.0, ge=0)
+        """The penalty on leaf values."""
         patience: int = Field(default=20, ge=1)
+        """Stop after this many trees without a better validation loss."""
         max_rows: int = Field(default=50_000, ge=100)
+        """Above this many rows, fit on a random sample of them."""
         anchor: bool = True
+        """Correct a linear first guess. False forecasts the raw level."""
         threads: int = Field(default=1, ge=1)
+        """For one fit."""
 
     budgets: ClassVar = {"quick": {"trees": 80, "learning_rate": 0.12, "patience": 10, "max_rows": 20_000}}
 
@@ -60,7 +78,7 @@ class XGBoost(ArrayModel):
         output = self.booster.inplace_predict(self._table(inputs).values).astype(float)
         at_knots = np.sort(output.reshape(len(inputs), inputs.leads, len(knots)) + self.arrays["start"])
         mixing = np.array([np.interp(ndtri(self.levels), ndtri(knots), one) for one in np.eye(len(knots))])
-        return corrected(self.arrays["anchor"], inputs, at_knots @ mixing)
+        return corrected(self.arrays[GUESS], inputs, at_knots @ mixing)
 
     def save(self, folder: Path) -> None:
         super().save(folder)
@@ -91,12 +109,12 @@ class XGBoost(ArrayModel):
 
     def _start(self, train: Samples) -> xgb.DMatrix:
         """Fit what the trees start from, and give their training rows."""
-        anchor = fit_anchor(train, self.settings.anchor)
-        self.arrays = {"anchor": anchor, "start": np.nanquantile(correction(anchor, train), self._knots())}
+        guess = fit_first_guess(train, self.settings.anchor)
+        self.arrays = {GUESS: guess, "start": np.nanquantile(correction(guess, train), self._knots())}
         return self._matrix(train, self.settings.max_rows)
 
     def _table(self, inputs: Inputs, cells: np.ndarray | None = None) -> Table:
-        rows, guess = table(inputs, cells), first_guess(self.arrays["anchor"], inputs).ravel()
+        rows, guess = table(inputs, cells), first_guess(self.arrays[GUESS], inputs).ravel()
         guess = (guess if cells is None else guess[cells]).astype(np.float32)
         return Table(np.column_stack([rows.values, guess]), (*rows.names, FIRST_GUESS))
 
@@ -104,7 +122,7 @@ class XGBoost(ArrayModel):
         samples, cells = draw_cells(samples, most, self.seed)
         return xgb.QuantileDMatrix(
             self._table(samples.inputs, cells).values,
-            correction(self.arrays["anchor"], samples).ravel()[cells],
+            correction(self.arrays[GUESS], samples).ravel()[cells],
             base_margin=np.tile(self.arrays["start"], (len(cells), 1)),
             ref=bins_of,
             max_bin=64,

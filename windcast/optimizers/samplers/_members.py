@@ -10,7 +10,7 @@ from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from windcast.optimizers.seeds import generator
-from windcast.optimizers.space import Space, to_unit
+from windcast.optimizers.space import Space, key_of, to_unit
 
 
 @dataclass(frozen=True)
@@ -50,10 +50,10 @@ class Members:
         sweep_start = number - number % len(self._points)
         due = [earlier for earlier in self._open if earlier < sweep_start]
         self._open = self._open[len(due) :]
-        unfinished = []
+        trials, unfinished = _trials(study), []
         for earlier in [*due, *range(self._next, number)]:
-            trial = _trial(study, earlier)
-            self._tried.add(self._key(trial.params))
+            trial = trials[earlier]
+            self._tried.add(key_of(trial.params))
             if earlier < sweep_start and trial.state.is_finished():
                 self._take(trial, sign)
             else:
@@ -66,7 +66,7 @@ class Members:
         return dict(sorted(self._space.items())) if self._best.number >= 0 else {}
 
     def tried(self, params: dict[str, Any]) -> bool:
-        return self._key(params) in self._tried
+        return key_of(params) in self._tried
 
     def population(self, names: list[str]) -> Population:
         positions = [self._position(point, member, names) for member, point in enumerate(self._points)]
@@ -93,16 +93,11 @@ class Members:
             for name in names
         ]
 
-    @staticmethod
-    def _key(params: dict[str, Any]) -> str:
-        return repr(sorted(params.items()))
 
-
-def _trial(study: Study, number: int) -> FrozenTrial:
-    # The public `get_trials` lists them all, which would make a study's time quadratic.
-    storage = study._storage
-    return storage.get_trial(storage.get_trial_id_from_study_id_trial_number(study._study_id, number))
+def _trials(study: Study) -> list[FrozenTrial]:
+    """By number. Called on the class, since a Hyperband pruner's view of a study lists only one bracket."""
+    return Study.get_trials(study, deepcopy=False)
 
 
 def _identity(study: Study) -> tuple[Any, ...]:
-    return study.study_name, _trial(study, 0).datetime_start
+    return study.study_name, _trials(study)[0].datetime_start

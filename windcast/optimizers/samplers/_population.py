@@ -29,6 +29,9 @@ _READING_LOCK = threading.Lock()  # not on the sampler, which would then no long
 
 class PopulationOptions(Strict):
     population: int | None = Field(default=None, ge=2, le=10_000)
+    """By default an even number near the number of generations: at least 4, and at most the paper's 10 (NGO,
+    SAO, ISAO) or 50 (AOA, IAOA). P members take P + PG trials for G generations, and P + 2PG in NGO and IAOA.
+    """
 
     def size(self, evaluations: int, largest: int) -> int:
         """About as many members as generations, up to the paper's number; even, to fill two cores."""
@@ -47,6 +50,27 @@ class Move:
 
 
 class PopulationSampler(BaseSampler):
+    """An Optuna sampler for which a subclass writes only `propose`, a member's move in the unit cube.
+
+    Each parameter is one dimension, mapped from 0..1 to its range, be that linear, log, whole or categorical.
+
+    Args:
+        seed: The source of all its random numbers.
+        n_trials: The trials that its schedule spans. A longer study starts the schedule over.
+        size: The members of the population. The first `size` trials place them at random.
+        greedy: Whether a member moves only to a better position.
+
+    Example:
+        >>> import optuna
+        >>> class TowardBest(PopulationSampler):
+        ...     def propose(self, population, move, rng):
+        ...         return population.best + rng.normal(0, 0.2 * (1 - move.progress), population.best.shape)
+        >>> study = optuna.create_study(sampler=TowardBest(seed=0, n_trials=40, size=4))
+        >>> study.optimize(lambda trial: (trial.suggest_float("x", -5, 5) - 2) ** 2, n_trials=40)
+        >>> round(study.best_params["x"])
+        2
+    """
+
     stages: ClassVar[int] = 1  # evaluations of a member in a generation
 
     def __init__(self, seed: int, n_trials: int, size: int, greedy: bool = True) -> None:
@@ -58,7 +82,20 @@ class PopulationSampler(BaseSampler):
 
     @abstractmethod
     def propose(self, population: Population, move: Move, rng: np.random.Generator) -> np.ndarray:
-        """The member's next position, (dimensions,). It is clipped to the unit cube afterwards."""
+        """Move one member.
+
+        Args:
+            population: `positions` (members, dimensions) and `best` (dimensions,) in the unit cube, and
+                `losses` (members,), lower being better, infinite until a member has completed a trial.
+            move: Which member moves, and how far the schedule has come.
+            rng: Seeded for this trial. Draw from nothing else, or a resumed search takes another path.
+
+        Returns:
+            The member's next position, (dimensions,). It is clipped to the unit cube afterwards.
+
+        Raises:
+            Exception: Whatever it raises ends the search, as it is no failure of one trial.
+        """
 
     def initial(self, number: int, name: str) -> float:
         """A coordinate of the initial population, or of a parameter that is new."""

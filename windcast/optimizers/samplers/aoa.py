@@ -1,19 +1,30 @@
-"""The arithmetic optimization algorithm: divide or multiply to explore, subtract or add to refine."""
+"""The arithmetic optimization algorithm: divide or multiply to explore, subtract or add to refine.
+
+With mu = 0.5 on bounds symmetric about zero every step would be zero; in the unit cube the step's factor is
+mu. A coordinate explores when r1 > MOA, so exploring fades with time; the IAOA paper prints <, and gives no
+range for MOA.
+
+Source: Abualigah, Diabat, Mirjalili, Abd Elaziz and Gandomi (2021), The arithmetic optimization algorithm,
+Computer Methods in Applied Mechanics and Engineering 376, 113609.
+"""
 
 import numpy as np
 from pydantic import Field
 
-from windcast.optimizers.samplers._members import Population
-from windcast.optimizers.samplers._population import Move, PopulationOptions, PopulationSampler
+from windcast.optimizers.samplers._population import Move, Population, PopulationOptions, PopulationSampler
 
 EPSILON = float(np.finfo(float).eps)
 
 
 class Options(PopulationOptions):
     alpha: float = Field(default=5.0, gt=0)
+    """How fast steps shrink."""
     mu: float = Field(default=0.5, gt=0)
+    """The factor of a step."""
     moa_min: float = Field(default=0.2, ge=0, le=1)
+    """MOA at the start."""
     moa_max: float = Field(default=1.0, ge=0, le=1)
+    """MOA at the end."""
 
 
 class Sampler(PopulationSampler):

@@ -1,4 +1,11 @@
-"""Optuna's Gaussian process with expected improvement, seeded anew for each trial."""
+"""Optuna's Gaussian process with expected improvement, seeded anew for each trial.
+
+A failed or pruned trial counts as the worst value so far. If the process asks for a point that it has tried,
+a random one is drawn. Like TPE it refits on all earlier trials, so each costs more than the last.
+
+Source: Snoek, Larochelle and Adams (2012), Practical Bayesian optimization of machine learning algorithms,
+arXiv:1206.2944.
+"""
 
 import math
 from typing import Any
@@ -14,9 +21,7 @@ from windcast.optimizers.seeds import derived_seed
 from windcast.optimizers.space import Space, values_within
 from windcast.optimizers.studies import quiet_study
 
-
-class Options(StartupOptions):
-    pass
+Options = StartupOptions
 
 
 class Sampler(GPSampler):

@@ -1,4 +1,12 @@
-"""SAO with a chaotic initial population, and Levy flights in place of Brownian exploration."""
+"""SAO with a chaotic initial population, and Levy flights in place of Brownian exploration.
+
+mu sin(pi x) leaves [0, 1] for mu above 1, so its fractional part is used. The centroid is that of the elite
+pool. Levy flights replace exploration only, the one phase with a formula. `levy_scale: 0.01` and `greedy:
+false` give the method as printed.
+
+Source: Liu, Liu and Zhang (2025), Short-term wind power prediction based on improved SAO-optimized LSTM,
+Processes 13, 2192.
+"""
 
 import math
 
@@ -6,15 +14,18 @@ import numpy as np
 from pydantic import Field
 
 from windcast.optimizers.samplers import sao
-from windcast.optimizers.samplers._members import Population
-from windcast.optimizers.samplers._population import Move
+from windcast.optimizers.samplers._population import Move, Population
 
 
 class Options(sao.Options):
-    greedy: bool = True  # a flight is as likely to lead away as toward the elite
+    greedy: bool = True
+    """Keep only better positions, since a flight leads away from the elite as often as toward it."""
     mu: float = Field(default=2.3, gt=0, le=2.3)
+    """Of the chaotic map."""
     beta: float = Field(default=1.5, ge=0.3, lt=2)
+    """The exponent of the flights."""
     levy_scale: float = Field(default=1.0, gt=0)
+    """Their factor. The paper's 0.01 hardly moves a member."""
 
 
 def mantegna_sigma(beta: float) -> float:

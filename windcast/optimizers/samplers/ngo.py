@@ -1,4 +1,10 @@
-"""Northern goshawk optimization: a strike at random prey, then a short chase."""
+"""Northern goshawk optimization: a strike at random prey, then a short chase.
+
+r is uniform on [0, 1] for each coordinate, I is 1 or 2, and the prey is any other member.
+
+Source: Dehghani, Hubalovsky and Trojovsky (2021), Northern goshawk optimization: a new swarm-based algorithm
+for solving optimization problems, IEEE Access 9, 162059-162080.
+"""
 
 import numpy as np
 from pydantic import Field
@@ -9,6 +15,7 @@ from windcast.optimizers.samplers._population import CENTRE, Move, PopulationOpt
 
 class Options(PopulationOptions):
     radius: float = Field(default=0.02, gt=0)
+    """Of the chase, at the start."""
 
 
 class Sampler(PopulationSampler):

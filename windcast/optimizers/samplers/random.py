@@ -1,4 +1,8 @@
-"""Random search, the yardstick for the others."""
+"""Random search, the yardstick for the others.
+
+Source: Bergstra and Bengio (2012), Random search for hyper-parameter optimization, Journal of Machine
+Learning Research 13, 281-305.
+"""
 
 from typing import Any
 
@@ -11,9 +15,7 @@ from windcast.config.strict import Strict
 from windcast.optimizers.seeds import generator
 from windcast.optimizers.space import from_unit
 
-
-class Options(Strict):
-    pass
+Options = Strict
 
 
 class Sampler(RandomSampler):

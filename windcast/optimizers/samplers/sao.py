@@ -1,4 +1,12 @@
-"""The snow ablation optimizer: a growing group explores around the elite, the rest melt toward the best."""
+"""The snow ablation optimizer: a growing group explores around the elite, the rest melt toward the best.
+
+The melt rate is DDF(t) exp(-t/T), with DDF from equation 18 of the ISAO paper, since its equation 17 is
+garbled. The elite pool is the best so far, the second and third members, and the centroid of the better half.
+The mean in the update is over all members. Half explore at first, and one more each generation.
+
+Source: Deng and Liu (2023), Snow ablation optimizer: a novel metaheuristic technique for numerical
+optimization and engineering design, Expert Systems with Applications 225, 120069.
+"""
 
 import math
 
@@ -11,6 +19,7 @@ from windcast.optimizers.seeds import generator
 
 class Options(PopulationOptions):
     greedy: bool = False
+    """Keep only better positions, and not every move."""
 
 
 def melt_rate(progress: float) -> float:

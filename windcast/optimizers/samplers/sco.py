@@ -1,14 +1,18 @@
-"""The single candidate optimizer as a sampler: a population of one."""
+"""The single candidate optimizer as a sampler: a population of one.
+
+w(t) = exp(-(b t / T)^b). Each coordinate draws its own sign and step, and keeps its value if the step would
+leave the bounds.
+
+Source: Shami, Grace, Burr and Mitchell (2024), Single candidate optimizer: a novel optimization algorithm,
+Evolutionary Intelligence 17(2), 863-887.
+"""
 
 import numpy as np
 
 from windcast.optimizers import sco
-from windcast.optimizers.samplers._members import Population
-from windcast.optimizers.samplers._population import Move, PopulationSampler
+from windcast.optimizers.samplers._population import Move, Population, PopulationSampler
 
-
-class Options(sco.Constants):
-    pass
+Options = sco.Constants
 
 
 class Sampler(PopulationSampler):

@@ -1,4 +1,7 @@
-"""Optuna's tree-structured Parzen estimator, seeded anew for each trial."""
+"""Optuna's tree-structured Parzen estimator, seeded anew for each trial.
+
+Source: Bergstra, Bardenet, Bengio and Kégl (2011), Algorithms for hyper-parameter optimization, NIPS.
+"""
 
 from typing import Any
 
@@ -15,7 +18,9 @@ from windcast.optimizers.space import Space
 
 class Options(StartupOptions):
     n_ei_candidates: int = Field(default=24, ge=1)
+    """Candidates that are rated for each trial."""
     multivariate: bool = True
+    """Model the parameters jointly."""
 
 
 class Sampler(TPESampler):

@@ -11,7 +11,8 @@ from windcast.data.reading.units import is_unit
 
 _VALUE = re.compile(r"[-+(\u2212]?[.,]?\d[\d.,:/ ()eE+-]*")
 _STAMP = re.compile(
-    r"\d{1,4}[-/. 年]\w{1,9}[-/. 月]+\d{1,4}|\d\d?:\d\d|(?<![\d.,])\d{8}|[A-Za-z]{3,9},? \d\d?,? \w{3}"
+    r"\d{1,4}[-/. 年]\w{1,9}[-/. 月]+\d{1,4}|(?<![\d.,])\d{8}|[A-Za-z]{3,9},? \d\d?,? \w{3}"
+    r"|(?<![\d+\u2212-])\d\d?:\d\d"  # a clock, but not the offset in "Time (UTC+01:00)"
 )
 _RUN = 8  # this many rows of values in a row are data, not the details of an export
 
@@ -34,6 +35,7 @@ class Header:
     units: list[str]
     row: int = -1  # position among the file's rows; -1 without a header
     first_data_row: int = 0
+    preamble: tuple[str, ...] = ()  # the other lines above the data, with tabs between their cells
 
     def positions(self, name: str) -> list[int]:
         """The columns that `name` could mean."""
@@ -46,9 +48,9 @@ class Header:
     def _by_name(self) -> dict[str, list[int]]:
         index: dict[str, list[int]] = {}
         for position, names in enumerate(zip(self.names, self.written, strict=True)):
-            for name in {*names, f"column {position + 1}"} - {""}:
+            for name in set(names) - {""}:
                 index.setdefault(name, []).append(position)
-        return index
+        return {f"column {position + 1}": [position] for position in range(len(self.names))} | index
 
     @cached_property
     def _by_loose_name(self) -> dict[str, list[int]]:
@@ -87,15 +89,14 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str], header_row
         words = sum(not is_unit(cell) for cell in named)
         above = header.row - 1
         follows_data = above >= 0 and is_data[above] and sum(map(bool, rows[above])) >= max(width, 3)
-        looks_right = not follows_data, len(named) <= width, 2 * words > len(named)
+        has_cells = len(rows[header.row]) > 1  # a title loses even to names that are units, as in "time,kW"
+        looks_right = not follows_data, has_cells, len(named) <= width, 2 * words > len(named)
         return header.count_found(wanted), *looks_right, len(named), header.row
 
     best = max(headers, key=merit, default=None)
-    if best is None or (
-        2 * sum(map(bool, best.written)) < width and not any(map(best.written.count, wanted))
-    ):
-        return _header_at(rows, -1, is_data, width)
-    return best
+    if best and (2 * sum(map(bool, best.written)) >= width or any(map(best.written.count, wanted))):
+        return best
+    return _header_at(rows, -1, is_data, width)
 
 
 def _is_comment(row: Sequence[str]) -> bool:
@@ -136,7 +137,8 @@ def _header_at(rows: Sequence[Sequence[str]], position: int, is_data: list[bool]
         units = [old or (new if is_unit(new) else "") for old, new in zip(units, below, strict=True)]
         first += 1
     above = (cells(position - 1) + blank)[: len(written)] if position > 0 else blank
-    return Header(unique_names(written, above), written, units, position, first)
+    others = ("\t".join(map(tidy, rows[at])).strip("\t") for at in range(first) if at != position)
+    return Header(unique_names(written, above), written, units, position, first, tuple(filter(None, others)))
 
 
 def unique_names(written: list[str], above: list[str]) -> list[str]:
@@ -144,9 +146,8 @@ def unique_names(written: list[str], above: list[str]) -> list[str]:
     groups: list[str] = []
     for cell in above:  # a merged cell has its text in its first column only
         groups.append(cell or "".join(groups[-1:]))
-    names = [
-        name or (over if sum(map(bool, above)) > 1 else "") for name, over in zip(written, above, strict=True)
-    ]
+    is_row_of_names = sum(map(bool, above)) > 1  # not a title
+    names = [name or (over if is_row_of_names else "") for name, over in zip(written, above, strict=True)]
     counts = Counter(names)
     grouped = [
         f"{group} {name}".strip() if name and counts[name] > 1 else name

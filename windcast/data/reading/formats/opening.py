@@ -3,10 +3,13 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from windcast.data.reading.archives import Content, contents_of
 from windcast.data.reading.context import Context, NoRowsError, counted
-from windcast.data.reading.delimited import read_delimited
-from windcast.data.reading.table import Table
+from windcast.data.reading.formats.archives import Content, contents_of
+from windcast.data.reading.formats.day_rows import unfolded
+from windcast.data.reading.formats.delimited import read_delimited
+from windcast.data.reading.formats.json_records import is_json, read_json_records
+from windcast.data.reading.formats.table import Table
+from windcast.data.weather.open_meteo.replies import is_reply, read_reply
 from windcast.errors import DataError
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -18,7 +21,8 @@ def tables_in(path: Path, wanted: Sequence[str], context: Context) -> Iterator[T
     any_read = False
     for content in contents_of(path):
         try:
-            for table in _tables_of(content, wanted, context):
+            for stored in _tables_of(content, wanted, context):
+                table = unfolded(stored, wanted) if len(stored.rows) else stored
                 if not len(table.rows) or not table.header.names:
                     skipped.append((len(wanted), no_rows(table)))
                 elif lacking := [name for name in wanted if not table.header.positions(name)]:
@@ -44,13 +48,17 @@ def no_rows(table: Table) -> NoRowsError:
 
 def _tables_of(content: Content, wanted: Sequence[str], context: Context) -> Iterator[Table]:
     if content.data.startswith(b"PAR1"):
-        from windcast.data.reading.parquet import read_parquet
+        from windcast.data.reading.formats.parquet import read_parquet
 
         yield read_parquet(content, wanted)
     elif content.data.startswith(_WORKBOOKS):
-        from windcast.data.reading.workbooks import read_sheets
+        from windcast.data.reading.formats.workbooks import read_sheets
 
         yield from read_sheets(content, wanted, context)
+    elif is_reply(content.data):
+        yield read_reply(content, wanted, context)
+    elif is_json(content.data):
+        yield read_json_records(content)
     else:
         yield read_delimited(content, wanted, context)
 

@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from windcast.data.reading.archives import Content
-from windcast.data.reading.header import Header, tidy, unique_names
+from windcast.data.reading.formats.archives import Content
+from windcast.data.reading.formats.header import Header, tidy, unique_names
+from windcast.data.reading.formats.table import Table
 from windcast.data.reading.limits import MAX_ROWS
-from windcast.data.reading.table import Table
 from windcast.errors import DataError
 
 
@@ -22,9 +22,8 @@ def read_parquet(content: Content, wanted: Sequence[str]) -> Table:
         written, blank = [tidy(name) for name in stored], [""] * len(stored)
         header = Header(unique_names(written, blank), written, blank)
         needed = {stored[at] for name in wanted for at in header.positions(name)} if wanted else set(stored)
-        table = file.read(
-            columns=[name for name in dict.fromkeys(stored) if name in needed], use_threads=False
-        )
+        in_order = [name for name in dict.fromkeys(stored) if name in needed]
+        table = file.read(columns=in_order, use_threads=False)
         found = {name: iter(table.schema.get_all_field_indices(name)) for name in needed}
         unread = pa.chunked_array([pa.nulls(table.num_rows)])
         columns = [_plain(table.column(next(found[name]))) if name in needed else unread for name in stored]

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windcast.data.reading.context import quoted
-from windcast.data.reading.header import Header
+from windcast.data.reading.formats.header import Header
 from windcast.errors import DataError, suggest
 
 BLANKS = " \t\0\x1a\u00a0\u202f\u3000\ufeff\u200b"

@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from windcast.data.reading.context import Context, counted
-from windcast.data.reading.table import matches
-from windcast.data.reading.text_layout import Layout
+from windcast.data.reading.formats.table import matches
+from windcast.data.reading.formats.text_layout import Layout
 from windcast.errors import DataError
 
 
@@ -92,15 +92,11 @@ def _with_ragged_rows(
                 short.append(number)
             mended[number] = (cells + [""] * width)[:width]
     if short:
-        context.note(
-            label,
-            f"{counted(len(short), 'row')} cut short, from row {short[0]}; the lacking cells are empty.",
-        )
+        how_many = counted(len(short), "row")
+        context.note(label, f"{how_many} cut short, from row {short[0]}; the lacking cells are empty.")
     if skipped:
-        context.note(
-            label,
-            f"skipped {counted(len(skipped), 'comment or stray line')}, from row {skipped[0]}.",
-        )
+        how_many = counted(len(skipped), "comment or stray line")
+        context.note(label, f"skipped {how_many}, from row {skipped[0]}.")
     rows = np.concatenate([np.setdiff1d(rows, list(ragged), assume_unique=True), np.fromiter(mended, int)])
     if mended:
         added = pa.table([list(cells) for cells in zip(*mended.values(), strict=True)], schema=table.schema)

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from windcast.data.reading.context import Context, quoted
-from windcast.data.reading.header import Header, find_header, usual_width
+from windcast.data.reading.formats.comments import announces_names, is_comment, names_in_comments
+from windcast.data.reading.formats.header import Header, find_header, tidy, unique_names, usual_width
 from windcast.data.reading.limits import HEAD_ROWS, MAX_COLUMNS
 
 _HEAD_CHARACTERS = 1_000_000
@@ -61,6 +62,7 @@ def find_layout(text: str, given: str | None, wanted: Sequence[str], context: Co
 def _try_layout(
     head: str, separator: str, gap: str | None, wanted: Sequence[str], header_row: int | None
 ) -> Layout | None:
+    lines = head.split("\n")
     # A lone quote in a title or comment must not swallow the lines below it.
     head = re.sub(r'(?m)^(#[^"\n]*)"([^"\n]*)$', r"\1\2", with_tabs(head, gap) if gap else head)
     reader = csv.reader(io.StringIO(head), delimiter=separator, skipinitialspace=True)
@@ -72,8 +74,12 @@ def _try_layout(
     if not 1 < (width := usual_width(rows)) <= MAX_COLUMNS or max(map(len, rows)) > MAX_COLUMNS:
         return None
     header = find_header(rows, wanted, header_row)
-    body = [row for row in rows[header.first_data_row :] if any(row)]
     written = len(rows[header.row]) if header.row >= 0 else 0
+    is_row_of_names = written == width and not gap and not announces_names(rows[header.row][0])
+    may_be_listed = header_row is None and not is_row_of_names
+    if may_be_listed and (listed := _listed_header(lines, numbered, header, width, wanted)):
+        header, written = listed, width
+    body = [row for row in rows[header.first_data_row :] if any(row)]
     if written == width - 1 and len(body) > 1 and _numbers_its_rows(body):
         rows[header.row].insert(0, "")  # R writes no name above its row numbers
         header, written = find_header(rows, wanted, header.row + 1), width
@@ -85,24 +91,28 @@ def _try_layout(
     between = [row for row in rows[header.row + 1 : header.first_data_row] if written and any(row)]
     fits = written == width or bool(trailing)
     plain = all(len(row) <= width or row[0].startswith("#") for row in between)
-    merit = (
-        header.count_found(wanted),
-        fits,
-        regular,
-        gap is None,
-        plain,
-        written > 0,
-        header.row - header.first_data_row,
-    )
+    distance_to_data = header.first_data_row - header.row
+    merit = (header.count_found(wanted), fits, regular, gap is None, plain, written > 0, -distance_to_data)
     lines_above = numbered[header.first_data_row - 1][1] if header.first_data_row else 0
-    if header.row >= 0 and written < width:  # cells beyond the header have no place
-        header = replace(
-            header,
-            names=header.names[:written],
-            written=header.written[:written],
-            units=header.units[:written],
-        )
+    if 0 < written < width:  # cells beyond the header have no place
+        names, as_written, units = (cells[:written] for cells in (header.names, header.written, header.units))
+        header = replace(header, names=names, written=as_written, units=units)
     return Layout(separator, gap, header, width, lines_above, merit)
+
+
+def _listed_header(
+    lines: list[str], numbered: list[tuple[list[str], int]], header: Header, width: int, wanted: Sequence[str]
+) -> Header | None:
+    """The names that comments list, unless the file has a row of names as well."""
+    above = lines[: numbered[header.first_data_row - 1][1]] if header.first_data_row else []
+    if header.row >= 0 and not is_comment(lines[numbered[header.row][1] - 1]):
+        return None
+    if not (found := names_in_comments(above, width)):
+        return None
+    names, preamble = list(map(tidy, found[0])), tuple(filter(None, map(tidy, above)))
+    first = header.first_data_row
+    listed = Header(unique_names(names, [""] * width), names, found[1], first - 1, first, preamble)
+    return listed if listed.count_found(wanted) >= header.count_found(wanted) else None
 
 
 def _numbers_its_rows(body: list[list[str]]) -> bool:

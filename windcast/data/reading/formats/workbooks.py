@@ -12,12 +12,15 @@ import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from windcast.data.reading.archives import Content
+from windcast.config.sources import as_list
 from windcast.data.reading.context import Context
-from windcast.data.reading.header import find_header, loose
+from windcast.data.reading.formats.archives import Content
+from windcast.data.reading.formats.header import find_header, loose
+from windcast.data.reading.formats.table import Table
 from windcast.data.reading.limits import HEAD_ROWS, MAX_SHEET_CELLS
-from windcast.data.reading.table import Table
 from windcast.errors import DataError, suggest
+
+_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, OSError, EOFError, OverflowError, RuntimeError)
 
 
 def read_sheets(content: Content, wanted: Sequence[str], context: Context) -> Iterator[Table]:
@@ -33,15 +36,7 @@ def read_sheets(content: Content, wanted: Sequence[str], context: Context) -> It
             columns = [_column([row[at] for row in body if row]) for at in range(len(header.names))]
             numbers = header.first_data_row + 1 + np.arange(len(body))
             yield Table(f"{content.label}, sheet {name!r}", name, header, columns, numbers)
-    except (
-        CalamineError,
-        zipfile.BadZipFile,
-        zlib.error,
-        OSError,
-        EOFError,
-        OverflowError,
-        RuntimeError,
-    ) as error:
+    except _DAMAGE as error:
         raise DataError(
             f"{content.label} is a damaged or locked workbook ({error}). Save it again, without a password."
         ) from None
@@ -57,7 +52,7 @@ def _chosen(book: CalamineWorkbook, label: str, context: Context) -> list[str]:
         return [sheet.name for sheet in sheets if sheet.name not in hidden]
     known = {str(number): name for number, name in enumerate(book.sheet_names, 1)}
     known |= {loose(name): name for name in book.sheet_names}
-    names = [asked] if isinstance(asked, str) else asked
+    names = as_list(asked)
     for name in names:
         if loose(name) not in known:
             raise DataError(f"{label} has no sheet {name!r}. {suggest(name, book.sheet_names)}")

@@ -7,9 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from windcast.data.reading.clock_texts import DAY, UNKNOWN
 from windcast.data.reading.context import Context
 from windcast.data.reading.limits import FIRST_YEAR, LAST_YEAR
+from windcast.data.reading.times.clock_texts import DAY, UNKNOWN
 
 _MARK = "[-/., _年月년월]"
 _WORD = r"[^\W\d_]{3,10}"
@@ -23,18 +23,14 @@ _MONTHS = (
     *("jan|ene|gen", "feb|fev", "mar|maa|mrz|mrt|mae", "apr|avr|abr", "ma[yijg]|mei", "jun|juin|giu"),
     *("jul|juil|lug", "aug|aou|ago", "sep|set", "o[ckut]t", "nov", "de[czs]|dic"),
 )
-_POSITIONS = {
-    "day_first": [2, 1, 0],
-    "month_first": [2, 0, 1],
-    "year_first": [0, 1, 2],
-}  # of year, month, day
+# Where each order has the year, the month and the day.
+_POSITIONS = {"day_first": [2, 1, 0], "month_first": [2, 0, 1], "year_first": [0, 1, 2]}
 
 
 def midnights(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
     """Microseconds since 1970; UNKNOWN for a date that does not exist."""
-    valid = (
-        (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
-    )
+    likely_year = (year >= FIRST_YEAR) & (year <= LAST_YEAR)
+    valid = likely_year & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + np.where(valid, day - 1, 0).astype(np.int64)
     return np.where(valid & (days.astype("datetime64[M]") == months), days.astype(np.int64) * DAY, UNKNOWN)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from windcast.data.reading.clock_texts import DAY, HOUR, MINUTE, SECOND, UNKNOWN
 from windcast.data.reading.context import Context
-from windcast.data.reading.date_texts import midnights
+from windcast.data.reading.times.clock_texts import DAY, HOUR, MINUTE, SECOND, UNKNOWN
+from windcast.data.reading.times.date_texts import midnights
 
 _EXCEL_1970 = 25569  # days from Excel's day zero
 _EXCEL_DAYS = (20_000, 80_000)  # 1954 to 2119

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from windcast.data.reading.clock_texts import DAY, MINUTE, SECOND
+from windcast.data.reading.times.clock_texts import DAY, HOUR, MINUTE, SECOND
 
 _STEADY = 24  # this many equal steps in a row are a rhythm, not gaps
 _STRAY_GAP = 5 * 365 * DAY
@@ -50,9 +50,29 @@ def usual_step(steps: np.ndarray) -> int | None:
     return common if counts.max() < 0.3 * len(steps) and common >= MINUTE else int(counts.idxmax())
 
 
+def lie_midway(times: np.ndarray, step: int) -> bool:
+    """Whether stamps are half a step off their clock's grid, as 00:05 and 00:15 are."""
+    is_near = np.abs(times % step - step // 2) <= 30 * SECOND  # 00:07:30 may be written without seconds
+    return 5 * MINUTE <= step <= HOUR and not HOUR % step and bool(is_near.mean() > 0.95)
+
+
+def sparse_step(series: np.ndarray, times: np.ndarray, has_value: np.ndarray) -> int | None:
+    """The step between values, if the rows come more often and only every second, third, ... has one."""
+    rows, steps = usual_step(steps_within(series, times)), steps_within(series[has_value], times[has_value])
+    step = usual_step(steps)
+    if not rows or not step or step <= rows or len(steps) < _STEADY:
+        return None
+    return step if (steps % step == 0).mean() > 0.95 and (steps == step).mean() > 0.5 else None
+
+
+def run_starts(values: np.ndarray) -> np.ndarray:
+    """Where each run of equal values begins."""
+    return np.flatnonzero(np.diff(values, prepend=values[:1] - 1))
+
+
 def other_rhythm(steps: np.ndarray, interval: int) -> int | None:
     """The position at which rows begin to come steadily at another step, if they ever do."""
-    starts = np.flatnonzero(np.diff(steps, prepend=-1))
+    starts = run_starts(steps)
     lengths = np.diff(starts, append=len(steps))
     other = (lengths >= _STEADY) & (steps[starts] != interval) & (steps[starts] > 0)
     return int(starts[other.argmax()]) if other.any() else None

@@ -9,18 +9,28 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from windcast.data.reading.clock_texts import DAY, HOUR, MINUTE, SECOND, UNKNOWN, Clock, parse_clock
 from windcast.data.reading.context import Context
-from windcast.data.reading.date_texts import DATE, midnights, parse_dates
+from windcast.data.reading.formats.table import Table, as_text, distinct, matches
 from windcast.data.reading.limits import FIRST_YEAR, LAST_YEAR
-from windcast.data.reading.local_time import localize
-from windcast.data.reading.numeric_stamps import parse_compact, parse_excel_days, parse_numeric
-from windcast.data.reading.table import Table, as_text, distinct, matches
+from windcast.data.reading.times.clock_texts import DAY, HOUR, MINUTE, SECOND, UNKNOWN, Clock, parse_clock
+from windcast.data.reading.times.date_texts import DATE, midnights, parse_dates
+from windcast.data.reading.times.numeric_stamps import parse_compact, parse_excel_days, parse_numeric
+from windcast.data.reading.times.periods import period_offsets, periods_of_day
 from windcast.errors import ConfigError
 
 _STAMP = re.compile(rf"'?(?:[^\W\d_]{{2,13}}\.?,? +)??(?P<date>{DATE})(?:\D.*|\d{{2,6}}Z|)")
 _DIGITS_AS_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 _NUMBER = r"^\d{1,19}([.,]\d*)?([eE]\+?\d\d?)?$"
+_ZONE = r"^([A-Z]{3,4}|(UTC|GMT)? ?[+-]\d\d?(:?\d\d)?)$"
+_HALF_DAY = r"(?i)^[ap]\.? ?m\.?$"
+_DAY_OF_YEAR = r"(?i)^(doy|j(ul(ian)?)?.?day|julian|y(ear)?.?day|day([ _]?of[ _]?(the )?year|_rtm)?)$"
+_TIGHT_SPAN = re.compile(r"(\s*\d\d?[AB]?(?::\d\d)?)\s?[-\u2013]\s?(\d\d?[AB]?)(:\d\d)?")
+_REWRITES = (
+    (r"^\\?/Date\((\d+)([+-]\d{4})?\)\\?/$", r"\1"),  # .NET's, in UTC whatever offset follows
+    (r"(GMT[+-]\d{4}) \(.*\)$", r"\1"),  # JavaScript's
+    (r"^(\w{3} \w{3}) +(\d\d?) ([\d:]{8}(?: [A-Z]{3,4})?) (\d{4})$", r"\1 \2 \4 \3"),  # Java's and C's
+    (r"(T[\d:]+(?:Z|[+-][\d:]+)?) ?/ ?(\d{4}-\d\d-\d\dT[\d:]+)(?:Z|[+-][\d:]+)?$", r"\1 - \2"),  # ISO spans
+)
 _EARLIEST, _LATEST = (np.datetime64(str(year), "us").astype(np.int64) for year in (FIRST_YEAR, LAST_YEAR + 1))
 
 
@@ -50,24 +60,38 @@ class Stamps:
 
 
 def read_stamps(table: Table, names: Sequence[str], context: Context) -> Stamps:
-    """One column; a date and a clock; or a date (or year, month, day) with hour, minute and second."""
+    """One column; a date and a clock; or a date with hour, minute and second.
+
+    The date may be in two or three columns, from the year down. A column of AM and PM may follow, and then
+    one of zones, such as PST and PDT.
+    """
     columns, label = [table.column(name) for name in names], table.label
+    if len(columns) > 1 and not context.keys.time_format and _is_zone_column(columns[-1]):
+        stamps, (texts, codes) = read_stamps(table, names[:-1], context), distinct(columns[-1])
+        zones = _parse_clocks([f"0:00 {text}" for text in texts.to_pylist()], context).take(codes)
+        return _as_labelled(replace(stamps.plus(zones), reaches_24=stamps.reaches_24), context)
+    if len(columns) > 1 and not context.keys.time_format and is_half_day_column(columns[-1]):
+        return _in_half_days(read_stamps(table, names[:-1], context), as_text(columns[-1]))
     if context.keys.time_format and not pa.types.is_timestamp(columns[0].type):
         joined = pc.binary_join_element_wise(*map(as_text, columns), " ")
-        return _by_format(joined, context.keys.time_format, context)
+        return _as_labelled(_by_format(joined, context.keys.time_format, context), context)
     if len(columns) == 1:
-        return _read_column(columns[0], label, context)
+        return _as_labelled(_read_column(columns[0], label, context), context)
     years = _whole_numbers(columns[0])
-    if len(columns) >= 3 and ((years >= FIRST_YEAR) & (years <= LAST_YEAR)).any():
+    has_year = len(columns) >= 3 and ((years >= FIRST_YEAR) & (years <= LAST_YEAR)).any()
+    if has_year and counts_days_of_year(names):
+        dates, clocks = _days_of_year(years, _whole_numbers(columns[1])), columns[2:]
+    elif has_year:
         dates = Stamps.of(midnights(years, _whole_numbers(columns[1]), _whole_numbers(columns[2])))
         clocks = columns[3:]
     else:
-        dates, clocks = _read_column(columns[0], label, context), columns[1:]
+        dates, clocks = _read_column(_repeated_down(columns[0]), label, context), columns[1:]
+    length = (context.keys.period_length or timedelta(0)) // timedelta(microseconds=1)
+    if length and (len(clocks) == 1 or (len(clocks) == 2 and not (_whole_numbers(clocks[1]) == 0).any())):
+        return _by_period(dates, clocks, length, context)
     if len(clocks) == 1:
-        if length := context.keys.period_length:
-            return _by_period(dates, _whole_numbers(clocks[0]), length // timedelta(microseconds=1), context)
         _refuse_periods(clocks[0], f"{label}: {names[-1]!r}", context)
-        return dates.plus(_read_clocks(clocks[0], context))
+        return _as_labelled(dates.plus(_read_clocks(clocks[0], context)), context)
     if len(clocks) > 3:
         raise ConfigError(
             f"{context.key('time')} lists more than a date, hour, minute and second. Shorten it."
@@ -76,16 +100,72 @@ def read_stamps(table: Table, names: Sequence[str], context: Context) -> Stamps:
     for cells, size, most in zip(clocks, (HOUR, MINUTE, SECOND), (24, 60, 60), strict=False):
         numbers = _whole_numbers(cells)
         micros += np.where(numbers <= most, numbers * size, np.nan)
-    return dates.plus(Stamps.of(np.where(np.isnan(micros), UNKNOWN, np.nan_to_num(micros).astype(np.int64))))
+    clock = Stamps.of(np.where(np.isnan(micros), UNKNOWN, np.nan_to_num(micros).astype(np.int64)))
+    return _as_labelled(dates.plus(clock), context)
 
 
-def _by_period(dates: Stamps, numbers: np.ndarray, length: int, context: Context) -> Stamps:
+def counts_days_of_year(names: Sequence[str]) -> bool:
+    """Whether the second of a stamp's columns, which follows the year, runs to 366."""
+    has_month = any(re.match("(?i)mo", name) for name in names)
+    return len(names) > 1 and bool(re.search(_DAY_OF_YEAR, names[1])) and not has_month
+
+
+def _days_of_year(years: np.ndarray, days: np.ndarray) -> Stamps:
+    first, following = (midnights(years + later, *np.ones((2, len(years)))) for later in (0, 1))
+    wall = first + np.nan_to_num(days - 1).clip(-1, 366).astype(np.int64) * DAY
+    return Stamps.of(np.where((first != UNKNOWN) & (days >= 1) & (wall < following), wall, UNKNOWN))
+
+
+def local_midnights(dates: Stamps) -> np.ndarray:
+    """A local date may be written as its first instant in UTC, which can be on the day before."""
+    is_instant = dates.readable & (dates.offset == 0) & (dates.wall % DAY > DAY // 2)
+    return np.where(is_instant, (dates.wall // DAY + 1) * DAY, dates.wall)
+
+
+def _repeated_down(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Reports often write a date only on the first of its rows."""
+    if cells.type != pa.string() and not cells.null_count:
+        return cells
+    is_blank = pc.equal(as_text(cells), "")
+    if is_blank.to_numpy().mean() < 0.9:
+        return cells
+    return pc.fill_null_forward(pc.if_else(is_blank, pa.scalar(None, cells.type), cells))
+
+
+def _by_period(dates: Stamps, columns: list[pa.ChunkedArray], length: int, context: Context) -> Stamps:
     """Period 1 starts at local midnight, and a day on which clocks change has fewer or more of them."""
+    numbers, within_hours = _whole_numbers(columns[-1]), len(columns) == 2
+    if within_hours:
+        numbers = periods_of_day(_whole_numbers(columns[0]), numbers, length)
     valid = dates.readable & (numbers >= 1) & (numbers * length <= DAY + HOUR)
-    days = np.where(valid, dates.wall, 0)
-    offset = days - localize(days, context.zone, nonexistent="shift_forward")[0]
-    elapsed = (np.where(valid, numbers, 1).astype(np.int64) - (not context.stamps_at_end)) * length
-    return replace(Stamps.of(np.where(valid, days + elapsed, UNKNOWN)), offset=offset)
+    days, ends = (
+        np.where(valid, local_midnights(dates), 0),
+        np.where(valid, numbers, 1).astype(np.int64) * length,
+    )
+    if within_hours:
+        days = days // DAY * DAY
+    wall = np.where(valid, days + ends - (0 if context.stamps_at_end else length), UNKNOWN)
+    return replace(Stamps.of(wall), offset=period_offsets(days, ends, context.zone, within_hours))
+
+
+def is_half_day_column(cells: pa.ChunkedArray) -> bool:
+    return pa.types.is_string(cells.type) and matches(as_text(cells[:1000]), _HALF_DAY).mean() > 0.8
+
+
+def _in_half_days(stamps: Stamps, halves: pa.ChunkedArray) -> Stamps:
+    days, clock = np.divmod(stamps.wall, DAY)
+    wall = days * DAY + clock % (12 * HOUR) + 12 * HOUR * matches(halves, "^[Pp]")
+    return replace(stamps, wall=np.where(stamps.readable & matches(halves, _HALF_DAY), wall, UNKNOWN))
+
+
+def _is_zone_column(cells: pa.ChunkedArray) -> bool:
+    texts = distinct(cells)[0] if pa.types.is_string(cells.type) else pa.array([], pa.string())
+    return len(texts) > 0 and matches(texts, _ZONE).sum() >= max(1, matches(texts, r"\d").sum())
+
+
+def _as_labelled(stamps: Stamps, context: Context) -> Stamps:
+    ignored = context.keys.offsets == "ignore"
+    return replace(stamps, offset=np.full(len(stamps.wall), UNKNOWN)) if ignored else stamps
 
 
 def _refuse_periods(cells: pa.ChunkedArray, place: str, context: Context) -> None:
@@ -94,9 +174,8 @@ def _refuse_periods(cells: pa.ChunkedArray, place: str, context: Context) -> Non
     if count > 24:
         minutes = min((60, 30, 15, 10, 5), key=lambda minutes: abs(1440 / minutes - count))
         problem = f"{place} counts from 1 to {count}, so it numbers the periods of a day."
-        raise context.unsettled(
-            problem, "period_length", f"their length, such as {minutes}min", f"{minutes}min"
-        )
+        length = f"{minutes}min"
+        raise context.unsettled(problem, "period_length", f"their length, such as {length}", length)
 
 
 def _read_column(cells: pa.ChunkedArray, label: str, context: Context) -> Stamps:
@@ -112,6 +191,9 @@ def _read_column(cells: pa.ChunkedArray, label: str, context: Context) -> Stamps
     texts, codes = distinct(cells)
     if not pc.all(pc.string_is_ascii(texts)).as_py():
         texts = pc.utf8_normalize(texts, "NFKC")
+    for pattern, usual in _REWRITES:
+        if matches(texts[:20], pattern).any():
+            texts = pc.replace_substring_regex(texts, pattern, usual)
     numbers = _numbers(texts)
     if 2 * np.isfinite(numbers).sum() > matches(texts, r"\d").sum():
         return Stamps.of(*parse_numeric(numbers, label, context)).take(codes)
@@ -145,6 +227,13 @@ def _split(texts: pa.Array) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
 
 
 def _parse_clocks(texts: list[str | None], context: Context) -> Stamps:
+    # 13:00-14:00 could be a time with an offset, but a column has few offsets.
+    spans = [_TIGHT_SPAN.fullmatch(text or "") for text in texts]
+    if len({span[2] for span in spans if span}) > 6:
+        texts = [
+            f"{span[1]} - {span[2]}{span[3] or ':00'}" if span else text
+            for span, text in zip(spans, texts, strict=True)
+        ]
     clocks = [
         Clock() if text is None else parse_clock(text, context.zone, context.stamps_at_end) for text in texts
     ]
@@ -168,7 +257,7 @@ def _read_clocks(cells: pa.ChunkedArray, context: Context) -> Stamps:
         elif number < 24 and (known * 4 % 1 == 0).all():  # 13.25 among 13.5 and 13.75
             texts[at] = _as_clock(number * 3600)
         else:
-            text = re.sub(r"^(1899-12-3[01]|1900-01-01|1970-01-01)[T ]|^HE ?", "", text)
+            text = re.sub(r"^(1899-12-3[01]|1900-01-01|1970-01-01)[T ]|^(?i:HE?|Hour) ?", "", text)
             texts[at] = re.sub(r"^(\d\d?:\d\d)-(?=\d\d?:\d\d$)", r"\1 - ", text) or None
     return _parse_clocks(texts, context).take(codes)
 

@@ -6,9 +6,13 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from windcast.data.reading.clock_texts import DAY, UNKNOWN
-from windcast.data.reading.local_time import localize
-from windcast.data.reading.stamps import Stamps
+from windcast.config.quantities import parse_zone
+from windcast.data.reading.context import Context, quoted
+from windcast.data.reading.formats.table import Table
+from windcast.data.reading.times.clock_texts import DAY, UNKNOWN
+from windcast.data.reading.times.local_time import localize
+from windcast.data.reading.times.stamps import Stamps
+from windcast.data.reading.times.zone_names import zones_in_name, zones_in_preamble
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,24 @@ def to_instants(
 def latest_instants(stamps: Stamps, zone: tzinfo) -> np.ndarray:
     """For issue times: where in doubt, a run counts as issued later rather than known too soon."""
     return _candidates(stamps, zone, at_end=False)[1]
+
+
+def note_other_zone(table: Table, names: list[str], stamps: Stamps, context: Context) -> None:
+    """The farm file decides, but it should not differ from the header unnoticed."""
+    local = stamps.wall[stamps.offset == UNKNOWN]
+    if not len(local) or context.keys.timezone:
+        return
+    statements = [(name, zones_in_name(table.caption(name))) for name in names]
+    text, zones = next((each for each in statements if each[1]), None) or zones_in_preamble(
+        table.header.preamble, names[0]
+    )
+    ends = np.array([local.min(), local.max()])
+    as_read = localize(ends, context.zone)[0]
+    if zones and not any((localize(ends, parse_zone(zone))[0] == as_read).all() for zone in zones):
+        advice = f"If that is right, set {context.key('timezone')} to {zones[0]}."
+        context.note(
+            table.label, f"it says {quoted(text)}, but its stamps are read in {context.zone}. {advice}"
+        )
 
 
 def _candidates(stamps: Stamps, zone: tzinfo, at_end: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

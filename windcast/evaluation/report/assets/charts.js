@@ -1,4 +1,4 @@
-// Bars and heat maps, and the start of the page.
+// Bars, boxes and heat maps, and the start of the page.
 
 const SHADES = 24;
 const shade = (share) => `hsl(207 80% ${96 - 62 * share}%)`;
@@ -11,6 +11,31 @@ function drawBars(box, chart) {
     html(grid, "div").style.width = `${(100 * Math.abs(chart.values[index])) / largest}%`;
     html(grid, "small", {}, formatNumber(chart.values[index]));
   });
+}
+
+function drawBoxes(box, chart) {
+  const width = box.clientWidth, rowHeight = 24, bottom = rowHeight * chart.names.length + 4;
+  const names = chart.names.map((name) => shorten(name, Math.floor(width / 24)));
+  const left = 8 + Math.max(...names.map(labelWidth));
+  const [low, high] = extent([...chart.values, [0]]), air = (high - low) / 25 || 1;
+  const place = (value) => left + ((value - low + air) / (high - low + 2 * air)) * (width - left);
+  const root = svg(box, "svg", { height: bottom + 40, role: "img", "aria-label": chart.x_label });
+  svg(root, "line", { class: "axis", x1: place(0), x2: place(0), y1: 0, y2: bottom });
+  svg(root, "line", { class: "axis", x1: left, x2: width, y1: bottom, y2: bottom });
+  chart.values.forEach((values, row) => {
+    const y = (row + 0.5) * rowHeight, [least, first, median, third, most] = values.map(place);
+    svg(root, "text", { x: left - 6, y: y + 4, "text-anchor": "end" }, names[row]);
+    svg(root, "line", { x1: least, x2: most, y1: y, y2: y, stroke: shade(1) });
+    svg(root, "rect", { x: first, y: y - 7, width: third - first, height: 14, fill: shade(0.35) });
+    svg(root, "line", { x1: median, x2: median, y1: y - 7, y2: y + 7, stroke: shade(1), "stroke-width": 2 });
+  });
+  drawXAxis(root, numberTicks(low - air, high + air, Math.max(3, (width - left) / 50)), place, bottom, width, chart.x_label);
+  root.onpointermove = root.onpointerdown = (event) => {
+    const row = Math.floor((event.clientY - root.getBoundingClientRect().top) / rowHeight);
+    if (chart.values[row]) showTip(event, [[chart.names[row]], [chart.values[row].map(formatNumber).join(" · ")]]);
+    else hideTip();
+  };
+  root.onpointerleave = hideTip;
 }
 
 function drawHeatMap(box, chart) {
@@ -50,6 +75,7 @@ const DRAW = {
   lines: (box, chart, state) => drawLines(box, [chart], state, chart.clock ? 290 : 220),
   stack: (box, chart, state) => drawLines(box, chart.panels, state, 48),
   bars: drawBars,
+  boxes: drawBoxes,
   heat: drawHeatMap,
 };
 

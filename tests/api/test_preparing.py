@@ -1,0 +1,42 @@
+import pandas as pd
+import pytest
+
+from tests.data.reading.samples import as_csv
+from windcast import api
+from windcast.cli.summaries import show_check
+from windcast.data.simulation import simulate_farm
+
+FARM = """
+name: site
+timezone: Europe/Berlin
+capacity: {capacity} MW
+measurements: {{path: data.csv, time: time, power: power, unit: MW}}
+forecast: {{step: 1h, horizon: 6h}}
+"""
+
+
+def checked(folder, capacity):
+    rows = pd.DataFrame({"time": pd.date_range("2024-06-01", periods=24 * 30, freq="1h")})
+    (folder / "data.csv").write_text(as_csv(rows.assign(power=1 + rows["time"].dt.hour / 2)))
+    (folder / "farm.yaml").write_text(FARM.format(capacity=capacity))
+    return api.check(folder / "farm.yaml")
+
+
+def test_check_prints_the_first_and_last_reading_and_the_capacity_factor(tmp_path, capsys):
+    result = checked(tmp_path, 15)
+    show_check(result)
+    printed = " ".join(capsys.readouterr().out.split())
+    for text in ("2024-05-31 22:00 UTC, 1 MW", "2024-06-30 21:00 UTC, 12.5 MW", "45.0%"):
+        assert text in printed
+    assert result.stations[0]["capacity_factor"] == pytest.approx(6.75 / 15)
+    assert result.warnings == []
+
+
+def test_check_warns_of_an_implausible_capacity_factor(tmp_path):
+    assert any("capacity factor is 4.5%" in warning for warning in checked(tmp_path, 150).warnings)
+
+
+def test_check_warns_of_power_that_lags_the_weather(tmp_path):
+    site = simulate_farm(1, days=40)
+    site.measurements["time"] += pd.Timedelta("2h")
+    assert any("shift of about 2 h" in warning for warning in api.check(site.write(tmp_path)).warnings)

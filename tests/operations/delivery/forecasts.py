@@ -1,0 +1,35 @@
+"""Live forecasts with known numbers: each row's power is 10 kW times its place in the delivery day."""
+
+import numpy as np
+import pandas as pd
+
+from tests.farms import make_farm
+from windcast.data.grid import Grid
+from windcast.operations.delivery import deliver
+from windcast.operations.forecasting import LiveForecast
+
+GATE = {"step": "15min", "at": "09:00", "covers": "tomorrow", "quantiles": [0.1, 0.9]}
+
+
+def farm_with(folder, *deliveries, **changes):
+    (folder / "unused.csv").write_text("readings")
+    keys = {"folder": folder, "timezone": "Europe/Berlin", "capacity": "2000 kW", "forecast": GATE}
+    return make_farm(keys | {"deliver": list(deliveries)} | changes)
+
+
+def forecast_of(farm, day="2024-06-19", stations=("a",), source="model", total=False):
+    grid = Grid.of(farm)
+    origin = grid.last_scheduled(grid.floor(pd.Timestamp(f"{day}T09:00", tz=farm.timezone)))
+    leads = np.flatnonzero(grid.covered(np.array([origin])))
+    power = 10.0 * np.arange(1, len(leads) + 1)
+    rows = {"origin": grid.instant(origin), "time": grid.stamps(origin + leads), "lead": leads + 1}
+    rows |= {"power": power, "q10": power / 2, "q90": power * 2, "source": source, "mean": power + 1}
+    names = [*stations, *["total"] * total]
+    table = pd.concat([pd.DataFrame({"station": name} | rows) for name in names], ignore_index=True)
+    return LiveForecast(farm, table, grid.instant(origin), dict.fromkeys(stations, "models:/m/1"), [])
+
+
+def send(farm, wanted=(), **about):
+    """The records, and the warnings as one text."""
+    live = forecast_of(farm, **about)
+    return deliver(farm, live, wanted), " ".join(live.warnings)

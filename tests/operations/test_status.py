@@ -1,0 +1,238 @@
+import asyncio
+import json
+import socket
+import subprocess
+import sys
+import threading
+
+import httpx
+import pandas as pd
+import pytest
+from fastapi.testclient import TestClient
+from prometheus_client.parser import text_string_to_metric_families
+
+import windcast
+from tests.operations.registered import FORECAST, Site
+from windcast.config import load_farm
+from windcast.operations.forecasting import live_forecast
+from windcast.operations.http_api import ForecastServices, create_app
+from windcast.operations.issued import issued_between
+from windcast.operations.monitoring import Monitor
+from windcast.operations.status import records
+from windcast.operations.status.farms import fleet_status
+from windcast.operations.status.schedules import schedule_problems
+from windcast.tracking import quick
+from windcast.tracking.registry import CHAMPION, Registry
+from windcast.tracking.runs import Tracker
+
+AT, DAY = pd.Timestamp("2024-03-25", tz="UTC"), pd.Timedelta("1D")
+END = pd.Timestamp("2024-03-31", tz="UTC")
+NAME = '<script>alert("x")</script> & \\ Süd'
+
+
+@pytest.fixture(scope="module")
+def trained(library_home, tmp_path_factory):
+    """Two forecasts by the model, and then one by a fallback."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("WINDCAST_HOME", str(library_home))
+        site = Site(tmp_path_factory.mktemp("status"))
+        site.write(name=NAME)
+        site.versions = [site.train(until)[0] for until in ("2024-03-15", "2024-03-18")]
+        site.issued = pd.concat(windcast.forecast(site.file, at) for at in (AT, AT + DAY))
+        (site.folder / "weather.parquet").unlink()
+        assert live_forecast(site.farm, AT + 2 * DAY).degraded == ["fallback", "stale weather"]
+        site.write(name=NAME)
+        yield site
+
+
+def error_of(site):
+    joined = site.issued.merge(site.simulated.measurements, on=["station", "time"])
+    return (joined["power_x"] - joined["power_y"]).abs().mean() / 2000
+
+
+def test_a_farm_needs_attention_for_what_is_wrong_with_it(trained, tmp_path):
+    [well] = fleet_status([trained.file], END - DAY)["farms"]
+    assert well["reasons"] == [] and list(well["champions"].values()) == [trained.versions[1].uri]
+    assert well["live_nmae"] == pytest.approx(error_of(trained)) and well["last_forecast"]
+
+    broken, late = fleet_status([tmp_path / "none.yaml", trained.file], END + 3 * DAY)["farms"]
+    assert "cannot be read" in broken["reasons"][0] and late["data_age_hours"] == 72
+    assert "monitor.data_age" in late["reasons"][0] and "overdue" in late["reasons"][1]
+    assert "no readable champion" in fleet_status([Site(tmp_path).file], END - DAY)["farms"][0]["reasons"][0]
+    assert NAME in [farm["farm"] for farm in windcast.status().farms]
+
+
+def test_a_farm_none_of_whose_issued_forecasts_count_has_no_live_error(trained, tmp_path):
+    file = trained.simulated.write(tmp_path, name=NAME, forecast={"step": "2h", "horizon": "12h"})
+    [farm] = fleet_status([file], END - DAY)["farms"]
+    assert farm["live_nmae"] is None
+    assert not [reason for reason in farm["reasons"] if "data cannot be read" in reason]
+
+
+def test_fallbacks_are_scored_apart_and_an_alarm_stands_until_it_is_over(trained):
+    strict = trained.farm.monitor.model_copy(update={"input_drift": 1e-9})
+    [report] = Monitor(trained.farm.model_copy(update={"monitor": strict})).check(END, ["T1"])
+    assert report.metrics["nmae"] == pytest.approx(error_of(trained))
+    assert (report.metrics["rows"], report.metrics["fallback/rows"]) == (24, 12)
+    [chart] = Tracker.for_farm(NAME).client.list_artifacts(report.run_id)
+    assert chart.path == "issued_against_measured.html"
+    assert "input_drift" in fleet_status([trained.file], END - DAY)["farms"][0]["reasons"][0]
+    Monitor(trained.farm).check(END, ["T1"])
+    assert not fleet_status([trained.file], END - DAY)["needs_attention"]
+
+
+def test_scheduled_runs_that_fail_or_stay_out_are_problems(site):
+    def problems(minutes):
+        now = pd.Timestamp.now("UTC") + pd.Timedelta(minutes=minutes)
+        return " ".join(schedule_problems(records.records_of(site.farm.name, []), now))
+
+    records.note_deployment(site.farm.name, [{"flow": "forecast", "cron": "*/10 * * * *", "timezone": "UTC"}])
+    assert not problems(14) and "overdue" in problems(26)
+    for outcome in (records.FAILED, records.FELL_BACK, records.COMPLETED):
+        records.note_run(site.farm.name, "forecast", None, outcome)
+        assert (outcome in problems(0)) == (outcome != records.COMPLETED)
+    records.note_deployment(site.farm.name, [])
+    assert not problems(999)
+
+
+def test_a_trial_for_a_future_origin_is_not_kept(trained):
+    future = pd.Timestamp.now("UTC").ceil("D") + DAY
+    assert "trial" in live_forecast(trained.farm, future).warnings[-1]
+    assert issued_between(trained.farm, future - DAY, future + DAY, []).empty
+
+
+def test_a_forecast_follows_a_moved_alias_without_importing_mlflow(trained):
+    script = (
+        "import sys, windcast; print(windcast.forecast(sys.argv[1]).attrs['models'], 'mlflow' in sys.modules)"
+    )
+    Registry().set_alias(trained.versions[0], CHAMPION)
+    said = subprocess.check_output([sys.executable, "-c", script, trained.file], text=True)
+    Registry().set_alias(trained.versions[1], CHAMPION)
+    assert trained.versions[0].uri in said and said.endswith("False\n")
+
+
+def test_the_last_known_champion_answers_while_the_tracker_hangs(trained, monkeypatch):
+    before = live_forecast(trained.farm, AT, ["T1"])
+    monkeypatch.setattr(quick, "PATIENCE", 0.3)
+    monkeypatch.setattr(quick, "_hung_at", {})
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{silent.getsockname()[1]}")
+        during = live_forecast(trained.farm, AT, ["T1"])
+    assert during.table.equals(before.table) and during.degraded == ["tracker down"]
+    assert "does not answer" in during.warnings[0] and "last known champion" in during.warnings[1]
+
+
+def test_commands_cover_several_farms_and_a_broken_one_harms_none(trained, tmp_path, capsys):
+    from windcast.cli.app import app
+
+    def run(*words):
+        code = app([*map(str, words), "--json"], standalone_mode=False)
+        return code, json.loads(capsys.readouterr().out)
+
+    out = tmp_path / "all.parquet"
+    code, result = run("forecast", tmp_path / "none.yaml", trained.file, "--at", "2024-03-25", "--out", out)
+    assert code == 1 and "error" in result["farms"][0]
+    assert pd.read_parquet(out)["power"].tolist() == trained.issued["power"][:12].tolist()
+    code, result = run("status", trained.file)
+    assert code == 1 and result["farms"][0]["needs_attention"]
+
+
+def test_the_server_shows_a_fleet_behind_its_token(trained, tmp_path):
+    app = create_app(ForecastServices(Site(tmp_path).file), "key", others=[ForecastServices(trained.file)])
+    for route in ("/", "/chart", "/status", "/metrics"):
+        assert TestClient(app).get(route).status_code == 401
+    assert TestClient(app).get("/", auth=("", "wrong")).status_code == 401
+    assert "<script>alert" not in TestClient(app).get("/", auth=("", "key")).raise_for_status().text
+    client = TestClient(app, headers={"authorization": "Bearer key"})
+    assert client.get("/forecast").status_code == 400
+    reply = client.get("/forecast", params={"farm": NAME, "at": "2024-03-25", "staton": "T1"}).json()
+    assert reply["farm"] == NAME and "'staton'" in reply["warnings"][0]
+    families = text_string_to_metric_families(client.get("/metrics").text)
+    samples = {(each.name, each.labels["farm"]): each.value for family in families for each in family.samples}
+    assert samples["windcast_farm_live_nmae_ratio", NAME] == pytest.approx(error_of(trained))
+    assert samples["windcast_farm_champions", tmp_path.name] == 0
+
+
+def test_health_answers_while_forecasts_wait(trained, monkeypatch):
+    services, release = ForecastServices(trained.file), threading.Event()
+    live = live_forecast(trained.farm, AT)
+    monkeypatch.setattr(services, "issue", lambda *_: release.wait(60) and live)
+
+    async def ask():
+        transport = httpx.ASGITransport(create_app(services, None))
+        async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1") as client:
+            waiting = [asyncio.create_task(client.get("/forecast")) for _ in range(60)]
+            await asyncio.sleep(0.3)
+            assert (await client.get("/health")).is_success and not any(each.done() for each in waiting)
+            release.set()
+            assert all(reply.is_success for reply in await asyncio.gather(*waiting))
+
+    asyncio.run(ask())
+
+
+def test_a_half_written_last_line_costs_a_forecast_nothing_and_is_said(trained, tmp_path):
+    farm = load_farm(trained.simulated.write(tmp_path, "csv", name=NAME, forecast=FORECAST))
+    whole = live_forecast(farm, AT)
+    (file := tmp_path / "measurements.csv").write_bytes(file.read_bytes()[:-30])
+    cut = live_forecast(farm, AT)
+    assert cut.table.equals(whole.table) and not cut.fell_back
+    [said] = set(cut.warnings) - set(whole.warnings)
+    assert "cut short" in said
+
+
+@pytest.mark.slow
+def test_the_fleet_page_and_mlflow_in_a_browser(trained, tmp_path, monkeypatch):
+    import shutil
+    from contextlib import ExitStack
+
+    from playwright.sync_api import expect, sync_playwright
+
+    from tests.evaluation.test_report_in_browser import OFFLINE, PATIENCE_MS
+    from windcast.tracking.server import MlflowInterface
+
+    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not program:
+        pytest.skip("no Chromium on PATH")
+    command = [
+        sys.executable,
+        "-m",
+        "windcast",
+        "serve",
+        trained.file,
+        Site(tmp_path).file,
+        "--port",
+        "0",
+        "--json",
+    ]
+    with ExitStack() as stack:
+        mlflow = MlflowInterface(0, stack)
+        server = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
+        stack.callback(server.terminate)
+        browser = stack.enter_context(sync_playwright()).chromium.launch(
+            executable_path=program, args=OFFLINE
+        )
+        page, faults = browser.new_page(), []
+        page.set_default_timeout(PATIENCE_MS)
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("dialog", lambda dialog: faults.append(dialog.message))
+        page.goto(json.loads(server.stdout.readline())["page"])
+        expect(page.get_by_text("There is no readable champion")).to_be_visible()
+        page.screenshot(path=tmp_path / "fleet.png")
+        page.get_by_role("link", name=NAME).click()
+        expect(page.locator("h1")).to_have_text(NAME)
+        expect(page.locator(".drawing svg[role=img]")).to_have_count(2)
+        page.screenshot(path=tmp_path / "chart.png", full_page=True)
+        assert not faults
+
+        url = mlflow.url()
+        with monkeypatch.context() as patch:
+            patch.setenv("MLFLOW_TRACKING_URI", url.partition("/#")[0])
+            patch.setattr(quick.QuickRegistry, "ask", None)  # so that only REST can answer
+            assert quick.QuickRegistry().stations(trained.farm) == ["T1"]
+            served = quick.QuickRegistry().champion(trained.versions[1].name)
+        assert (
+            served == Registry().aliased(served.name, CHAMPION) == quick.QuickRegistry().champion(served.name)
+        )
+        page.goto(url)
+        expect(page.get_by_role("link", name="train").first).to_be_visible()
+        page.screenshot(path=tmp_path / "mlflow.png")

@@ -1,0 +1,30 @@
+import numpy as np
+from scipy.stats import norm
+
+from windcast.config.forecast import DECILES
+from windcast.data.availability.timeline import Restriction
+from windcast.postprocessing.availability.scenarios import Scenarios
+
+POSSIBLE = norm(0.5, 0.12)
+QUANTILES = POSSIBLE.ppf(DECILES)[None, None]
+
+
+def scenarios(*cases):
+    weights, scales, limits = np.array(cases).T[:, None, None]
+    return Scenarios(weights, Restriction(scales, limits))
+
+
+def test_a_certain_restriction_scales_and_then_cuts():
+    found = scenarios((1, 0.5, 0.27), (0, 0, 1)).quantiles(QUANTILES, DECILES)
+    np.testing.assert_array_equal(found, np.minimum(QUANTILES / 2, 0.27))
+
+
+def test_a_mixture_agrees_with_a_simulation():
+    random, cases = np.random.default_rng(0), np.array([(0.5, 1, 1), (0.25, 0, 1), (0.25, 1, 0.4)])
+    _, scale, limit = cases[random.choice(3, 200_000, p=cases[:, 0])].T
+    readings = np.minimum(POSSIBLE.rvs(200_000, random_state=random) * scale, limit)
+    mixed = scenarios(*cases)
+    np.testing.assert_allclose(
+        mixed.quantiles(QUANTILES, DECILES)[0, 0], np.quantile(readings, DECILES), atol=0.01
+    )
+    np.testing.assert_allclose(mixed.mean(QUANTILES, DECILES), readings.mean(), atol=0.002)

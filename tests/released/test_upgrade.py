@@ -1,0 +1,71 @@
+"""A home and deployments that the released code made work with today's."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from prefect.flows import load_flow_from_entrypoint
+
+from tests.runtime.processes import environment, finish, prefect_client, start
+from windcast.data.simulation import simulate_farm
+
+RELEASE = "133d80b"
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def released_code(tmp_path):
+    archive = subprocess.run(
+        ["git", "archive", RELEASE, "windcast"], cwd=Path(__file__).parents[2], capture_output=True
+    )
+    if archive.returncode:
+        pytest.skip(f"this checkout lacks the commit {RELEASE}")
+    (folder := tmp_path / "released").mkdir()
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
+    return folder
+
+
+def test_a_released_champion_and_its_deployments_still_work(released_code, tmp_path):
+    # The data reaches the present, because a scheduled forecast starts from the wall clock.
+    first_day = f"{pd.Timestamp.now('UTC') - pd.Timedelta(days=40):%Y-%m-%d}"
+    farm = simulate_farm(1, days=42, start=first_day).write(
+        tmp_path,
+        recipe="linear",
+        forecast={"step": "1h", "horizon": "12h", "every": "12h"},
+        schedule=dict.fromkeys(("retrain", "forecast", "monitor")),
+    )
+    today = environment(tmp_path / "home", PREFECT_WORKER_QUERY_SECONDS=2)
+    then = today | {"PYTHONPATH": str(released_code)}
+    script = "import windcast; print(windcast.__file__)"
+    imported = subprocess.check_output([sys.executable, "-c", script], env=then, cwd=tmp_path, text=True)
+    assert Path(imported).is_relative_to(released_code)
+
+    def forecast(env, *options):
+        return finish(env, tmp_path / "forecast", "forecast", farm, *options).result["forecast"]
+
+    until = pd.Timestamp(first_day) + pd.Timedelta(days=37)
+    assert finish(then, tmp_path / "train", "train", farm, "--until", until).result["models"][0]["champion"]
+    deployed = finish(then, tmp_path / "deploy", "deploy", farm, "--forecasts", "out").result["deployments"]
+
+    with (
+        start(today, tmp_path / "worker", "worker", "--tag", "cpu", "--cores", 1) as worker,
+        prefect_client(worker.announcement()["prefect"]) as prefect,
+    ):
+        stored = {each["name"].partition("/")[0]: prefect.read_deployment(each["id"]) for each in deployed}
+        assert len(stored) == 4
+        for name, deployment in stored.items():
+            flow = load_flow_from_entrypoint(deployment.entrypoint)
+            assert flow.name == name
+            assert flow.validate_parameters(deployment.parameters)["request"].farm().name == "simulated"
+        run = prefect.create_flow_run_from_deployment(stored["windcast-forecast"].id)
+        worker.until(lambda: prefect.read_flow_run(run.id).state.is_final())
+        assert prefect.read_flow_run(run.id).state.is_completed(), worker.err.read_text()
+
+    scheduled = pd.read_csv(tmp_path / "out" / "simulated.csv")
+    before, after = (pd.DataFrame(forecast(env, "--at", scheduled["origin"][0])) for env in (then, today))
+    assert list(before["source"]) == list(scheduled["source"]) == ["model"] * 12
+    pd.testing.assert_frame_equal(after[before.columns], before, rtol=0, atol=1e-6)
+    numbers = before.select_dtypes("number")
+    pd.testing.assert_frame_equal(scheduled[numbers.columns], numbers, check_dtype=False, rtol=0, atol=1e-6)

@@ -1,0 +1,72 @@
+"""Turns what callers pass into the plain values that flows take, and runs a flow."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import date
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+
+if TYPE_CHECKING:
+    from windcast.flows.plans.request import Request
+
+T = TypeVar("T")
+File = str | PathLike[str]
+Time = str | date  # a datetime and a Timestamp are dates too
+OneOrMore: TypeAlias = T | Iterable[T] | None
+Settings: TypeAlias = Mapping[str, Any] | OneOrMore[str]
+
+
+def texts(given: OneOrMore[Any]) -> list[str]:
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return [str(each) for each in given]
+    return [] if given is None else [str(given)]
+
+
+def iso(time: Time | None) -> Any:
+    """Text, or None for None."""
+    return time.isoformat() if isinstance(time, date) else None if time is None else str(time)
+
+
+def settings(given: Settings) -> dict[str, Any]:
+    from windcast.config.yaml_files import parse_setting
+
+    return dict(given if isinstance(given, Mapping) else map(parse_setting, texts(given)))
+
+
+def destination(out: File | None) -> Path | None:
+    """Refuses a table's path before any work is spent."""
+    from windcast.data.writing import check_destination
+
+    if out is not None:
+        check_destination(out := Path(out))
+    return out
+
+
+def make_request(
+    farm_file: File,
+    recipes: OneOrMore[File],
+    stations: OneOrMore[str],
+    horizon: str | None,
+    seed: int | None,
+    budget: str | None,
+    changes: Settings,
+) -> "Request":
+    from windcast.config.strict import parse
+    from windcast.flows.plans.request import Request
+
+    names = {"farm_file": str(farm_file), "recipes": texts(recipes), "stations": texts(stations)}
+    choices = {"horizon": horizon, "seed": seed, "budget": budget, "changes": settings(changes)}
+    return parse(Request, names | choices, "The arguments")
+
+
+@contextmanager
+def served_flow(name: str) -> Iterator[Any]:
+    """The flow of that name, with a Prefect server to run it. It is imported while the server starts."""
+    from windcast.runtime.embedded import prefect_api
+    from windcast.tracking.client import is_server, tracking_uri
+
+    tracker = "mlflow" if is_server(tracking_uri()) else "mlflow.store.tracking.sqlalchemy_store"
+    with prefect_api(module := f"windcast.flows.{name}", tracker):
+        yield getattr(import_module(module), name)

@@ -1,0 +1,67 @@
+"""What a farm has delivered."""
+
+from pathlib import Path
+
+from windcast.api.arguments import File, Time, iso
+from windcast.api.guest import as_guest
+from windcast.api.results import Result
+from windcast.errors import ConfigError
+
+
+class SentFiles(Result):
+    content: bytes | None = None  # not a key, since JSON cannot hold it
+
+
+@as_guest()
+def sent(
+    farm_file: File,
+    id: str | None = None,
+    day: Time | None = None,
+    horizon: str | None = None,
+    last: int = 50,
+    out: File | None = None,
+) -> SentFiles:
+    """List the files that were delivered or failed, or give one back byte for byte.
+
+    The copies are in the store under `sent/v1/FARM/`, which `prune` leaves alone. Each is checked against its
+    digest before it is shown. If the store is down, files still go out, with a warning that no copy was kept.
+
+    Args:
+        farm_file: The farm's YAML file.
+        id: One file, by the `id` in the list.
+        day: Only the files of this delivery day.
+        horizon: Only those of one of the farm file's further `horizons`. Default: all.
+        last: How many of the newest to list.
+        out: Write the file of `id` to this path.
+
+    Returns:
+        `files`, oldest first, each with its `id`, `status` ("delivered" or "failed"), `sent_at`, `to`,
+        `origin`, `day`, `fallback`, `models` and `sha256`. With `id`, the attribute `content` has the bytes.
+
+    Raises:
+        ConfigError: No file has that id, or an argument is wrong.
+        WindcastError: The kept copy has changed since it was sent, or the store cannot be reached.
+
+    Example:
+        >>> windcast.sent("farm.yaml", day="2023-12-24").files
+        []
+    """
+    from windcast.config import load_farm
+    from windcast.data.calendar import parse_instant
+    from windcast.operations.delivery.records import sent_contents, sent_records
+    from windcast.storage.atomic import atomic_path
+
+    farm, warnings = load_farm(Path(farm_file)).for_horizon(horizon), list[str]()
+    if out and (id is None or Path(out).is_dir()):
+        raise ConfigError("--out takes a file's path, and needs the id of what to write there.")
+    if last < 1:
+        raise ConfigError(f"--last must be 1 or more (got {last}).")
+    date = None if day is None else parse_instant(iso(day)[:10], "UTC", "--day").date()
+    content = None if id is None else sent_contents(farm, id)
+    if out and content is not None:
+        with atomic_path(Path(out)) as draft:
+            draft.write_bytes(content)
+    files = sent_records(farm, date, last, warnings, id or "")
+    result = SentFiles(farm=farm.name, files=files, out=out, warnings=warnings)
+    result.content = content
+    return result

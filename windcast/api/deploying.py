@@ -1,0 +1,103 @@
+"""Functions that put farms on Prefect's schedules, and take them off."""
+
+from importlib import import_module
+from pathlib import Path
+
+from windcast.api.arguments import File, OneOrMore, Settings, make_request, settings, texts
+from windcast.api.guest import as_guest
+from windcast.api.results import Result
+
+
+@as_guest()
+def deploy(
+    farm_files: OneOrMore[File],
+    forecasts: File | None = None,
+    recipe: File | None = None,
+    station: OneOrMore[str] = None,
+    seed: int | None = None,
+    budget: str | None = None,
+    set: Settings = None,
+    profile: str | None = None,
+    pool: str | None = None,
+    queue: str | None = None,
+    job_variable: Settings = None,
+    train: bool = True,
+) -> Result:
+    """Schedule retraining, forecasts and monitoring in Prefect, and offer backfills in its UI.
+
+    A farm gets the deployments `windcast-retrain`, `windcast-forecast`, `windcast-monitor` and
+    `windcast-backfill`, and `windcast-forecast/FARM.HORIZON` for each further horizon. They name the
+    installed package and the farm file's absolute path, so they need no Docker or git. `--recipe`,
+    `--budget`, `--seed`, `--station` and `--set` are kept with them.
+
+    Each call sets pool, queue and job variables anew, and removes the schedules and horizons that are gone. A
+    missing pool is created, of the type `process`; no other is tested. Prefect shows job variables, so keep
+    secrets in the worker's environment.
+
+    Args:
+        farm_files: One farm file or several. All are checked before any is deployed.
+        forecasts: Keep each farm's newest forecast in this folder, as CSV.
+        recipe, station, seed, budget, set: As for `train`.
+        profile: Use the server of this Prefect profile.
+        pool: The work pool. Default: windcast. One that is missing is created, of the type process.
+        queue: The pool's work queue. Default: its default queue.
+        job_variable: The pool's job variables, as {"env.TZ": "UTC"} or "env.TZ=UTC".
+        train: Queue a training for each farm that has no champion.
+
+    Returns:
+        `deployments`, each with its `name`, `id`, `cron` and `timezone`. They run while a worker does.
+        `trainings` has the `farm` and `flow_run_id` of each training that waits for a worker.
+
+    Raises:
+        ConfigError: A farm file, the recipe or an argument is wrong.
+        WindcastError: Prefect cannot be reached.
+
+    Example:
+        >>> windcast.deploy("farm.yaml").deployments[0]["name"]
+        'windcast-retrain/my-farm'
+    """
+    from windcast.runtime.embedded import prefect_api
+    from windcast.runtime.profiles import prefect_profile
+
+    with prefect_profile(profile):
+        from windcast.flows import deployments, first_training
+
+        requests = [make_request(f, recipe, station, None, seed, budget, set) for f in texts(farm_files)]
+        plans = deployments.plan_deployments(requests)
+        target = deployments.Target.checked(pool, queue, settings(job_variable))
+        with prefect_api():
+            rows = deployments.deploy(plans, Path(forecasts) if forecasts else None, target)
+            trainings, warnings = first_training.queue_trainings(plans if train else [])
+    warnings += [
+        f"{plan.farm.name} has no schedule.monitor to apply its `retention`. Use `windcast prune --farm`."
+        for plan in plans
+        if plan.farm.retention.model_dump(exclude_none=True) and not plan.schedules_of("monitor")
+    ]
+    return Result(deployments=rows, trainings=trainings, pool=target.pool, warnings=warnings)
+
+
+@as_guest()
+def undeploy(farm_files: OneOrMore[File], profile: str | None = None) -> Result:
+    """Remove farms' deployments and automations from Prefect. Their models and forecasts stay.
+
+    Args:
+        farm_files: One farm file or several. For a farm whose file is gone, its name.
+        profile: As for `deploy`.
+
+    Returns:
+        The names of the `deployments` and `automations` that were removed, and `warnings`.
+
+    Raises:
+        ConfigError: A farm file is wrong, or neither a file nor a deployed farm has that name.
+        WindcastError: Prefect cannot be reached.
+
+    Example:
+        >>> _ = windcast.deploy("farm.yaml")
+        >>> len(windcast.undeploy("farm.yaml").deployments)
+        4
+    """
+    from windcast.runtime.embedded import prefect_api
+    from windcast.runtime.profiles import prefect_profile
+
+    with prefect_profile(profile), prefect_api(module := "windcast.flows.undeploying"):
+        return Result(import_module(module).undeploy(texts(farm_files)))

@@ -1,0 +1,181 @@
+"""Functions for a farm that has been trained."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from windcast._support.plain import plain
+from windcast.api.arguments import (
+    File,
+    OneOrMore,
+    Settings,
+    Time,
+    destination,
+    iso,
+    make_request,
+    served_flow,
+    texts,
+)
+from windcast.api.guest import as_guest
+from windcast.api.results import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@as_guest()
+def forecast(
+    farm_file: File,
+    at: Time | None = None,
+    station: OneOrMore[str] = None,
+    horizon: str | None = None,
+    total: bool = False,
+    out: File | None = None,
+    deliver: bool = True,
+) -> "pd.DataFrame":
+    """The champion's forecast from the newest data.
+
+    The table has a row for each station and lead. Its columns are:
+
+    - `station` and `origin`. Only intervals that had ended by the origin were known.
+    - `time`, stamped like the measurements, and `lead`, which counts steps from 1.
+    - `power`: the median, or the one number of a model that has no quantiles of its own.
+    - `q10` to `q90`: quantiles, which never cross and stay between zero and capacity.
+    - `source`: `model`, or the fallback that answered.
+    - `mean`: the mean of the forecast distribution. Energy adds up by it.
+    - `possible`: the median had the farm been free to run, in rows that are restricted. The column is there
+      if the farm file announces outages, limits or phases, or if a row needs it.
+    - `ramp`, with `forecast.ramp`. A backtest adds `recipe`, `actual` and `ramp_actual`.
+
+    A station that was never trained is left out, with a warning. A trained one that has vanished from the
+    files is still forecast, until its registered model is deleted. The command exits 2 if no station was
+    trained, if the measurements cannot be read, or if their unit is wrong. An origin over a minute in the
+    future is a trial: it is given, but neither kept nor delivered.
+
+    A delivered file is replaced only by a forecast of the same or a later origin; remove the file to send an
+    earlier one. So a past `--at` writes the paths that are new or hold that origin, with today's champion.
+    `--station` leaves a file that holds other stations too, and never sends a total. `--total` sends one only
+    if the farm file has `forecast.total`.
+
+    Args:
+        farm_file: The farm's YAML file.
+        at: Forecast as of then, or "now"; in the farm's zone without an offset. Default: the newest data.
+        station: One station or several. Default: all.
+        horizon: One of the farm file's further `horizons`. Default: the main one.
+        total: Add the total of the stations.
+        out: Also write the table to this .csv or .parquet file.
+        deliver: Send the files that the farm file asks for under `deliver`. False only looks.
+
+    Returns:
+        A row for each station and lead: `origin`, `time`, `lead` in steps, `power` and the quantiles in the
+        farm's unit, and `source`, which is "model" unless a fallback answered. Its `attrs` hold `warnings`,
+        `models` (what answered for each station), `origin` (ISO text), `unit`, `fallback`, `weather_runs`
+        and `delivered`.
+
+    Raises:
+        InputError: No model is registered yet, or the farm file or an argument is wrong.
+        DataError: The measurements cannot be read. Missing weather or a broken model is only a warning.
+        WindcastError: A file could not be delivered. The others were, and `out` was written.
+
+    Example:
+        >>> table = windcast.forecast("farm.yaml", at="2024-02-05")
+        >>> table.attrs["origin"], table.attrs["warnings"], set(table["source"])
+        ('2024-02-05T00:00:00+00:00', [], {'model'})
+    """
+    from windcast.config import load_farm
+    from windcast.data.writing import write_table
+    from windcast.operations import delivery
+    from windcast.operations.forecasting import live_forecast, parse_moment
+    from windcast.operations.status.records import note_farm
+
+    farm, out = load_farm(Path(farm_file)).for_horizon(horizon), destination(out)
+    live = live_forecast(farm, None if at is None else parse_moment(iso(at), farm), texts(station), total)
+    note_farm(farm, Path(farm_file))
+
+    def described(**more: object) -> "pd.DataFrame":
+        table = live.table.copy()
+        table.attrs = plain({key: value for key, value in live.summary().items() if key != "forecast"} | more)
+        return table
+
+    if out:
+        write_table(described(), out)
+    return described(delivered=delivery.deliver(farm, live, texts(station)) if deliver else [])
+
+
+@as_guest()
+def monitor(
+    farm_file: File,
+    at: Time | None = None,
+    station: OneOrMore[str] = None,
+    horizon: str | None = None,
+    set: Settings = None,
+) -> Result:
+    """Score the issued forecasts, look for drift, log both to MLflow, and raise an alarm past the limits.
+
+    For each origin the first forecast counts, unless its model had seen that origin. Each station and horizon
+    has one MLflow run, such as `monitor T1`, whose charts grow by a point each time, and which holds
+    `issued_against_measured.html`.
+
+    Beside the limits under `monitor`, the run has metrics that raise no alarm: `nmae`, `restricted_share` (of
+    rows under a declared restriction), `nrmse_mean` and `bias_mean` (of the column `mean`),
+    `references/NAME/...`, and `fallback/...` for the rows of fallbacks, which count nowhere else.
+
+    Args:
+        farm_file: The farm's YAML file.
+        at: Judge as of then. Default: now.
+        station: One station or several. Default: all.
+        horizon: Only this one of the farm file's further `horizons`. Default: the main one and all those.
+        set: Dotted keys of the farm file, such as {"monitor.quiet": "1d"}.
+
+    Returns:
+        `alarm`, `warnings`, and in `stations` each one's `metrics` and `breaches`. `nmae` and `bias` are
+        shares of capacity. An alarm is a Prefect event and a result, not an exception. `horizons` has the
+        stations of each further horizon, and `references` the scores beside other people's forecasts.
+
+    Raises:
+        InputError: No model is registered yet, or the farm file, its data or an argument is wrong.
+        WindcastError: A server cannot be reached.
+
+    Example:
+        >>> windcast.monitor("farm.yaml", at="2024-02-06").stations[0]["metrics"]["data_age_hours"]
+        0.0
+    """
+    from windcast.data.reading import source_files
+    from windcast.operations.forecasting import parse_moment
+
+    request = make_request(farm_file, None, station, horizon, None, None, set)
+    farm = request.farm()
+    source_files(farm.model_copy(update={"weather": None, "references": {}}))
+    parse_moment(iso(at) or "now", farm)
+    with served_flow("monitor") as flow:
+        return Result(flow(request, iso(at)))
+
+
+@as_guest()
+def rollback(
+    farm_file: File, to: int | None = None, station: OneOrMore[str] = None, horizon: str | None = None
+) -> Result:
+    """Make each station's previous champion the champion again.
+
+    That is the newest earlier champion that still loads. `--to` takes any version, also one that was refused.
+    A version that was rolled back is not promoted again or used as a fallback, until `--to` names it.
+
+    Args:
+        farm_file: The farm's YAML file.
+        to: This version. Default: the previous champion.
+        station, horizon: As for `forecast`.
+
+    Returns:
+        `models`, each with its `name` and the versions that the champion moved `from` and `to`.
+
+    Raises:
+        InputError: There is no such version, or no previous champion.
+
+    Example:
+        >>> _ = windcast.train("farm.yaml", until="2024-02-08")
+        >>> windcast.rollback("farm.yaml", to=1).models[0]["to"]
+        1
+    """
+    from windcast.config import load_farm
+    from windcast.operations.rollback import roll_back
+
+    return Result(roll_back(load_farm(Path(farm_file)).for_horizon(horizon), texts(station), to))

@@ -1,0 +1,145 @@
+"""Functions that get a farm file and its data ready."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from windcast.api.arguments import File, OneOrMore, Settings, destination, settings, texts
+from windcast.api.guest import as_guest
+from windcast.api.results import Result
+from windcast.errors import ConfigError
+
+
+@as_guest()
+def init(
+    files: OneOrMore[File],
+    out: File = "farm.yaml",
+    timezone: str | None = None,
+    capacity: str | None = None,
+    power: OneOrMore[str] = None,
+    set: Settings = None,
+    force: bool = False,
+    latitude: float | None = None,
+    longitude: float | None = None,
+    hub_height: float | None = None,
+    *,
+    ask: Callable[[str, str | None], str] | None = None,
+) -> Result:
+    """Write a commented farm file from your data, marking each guess.
+
+    Args:
+        files: Measurements, and weather if there is any: one path or glob, or several.
+        out: The farm file to write.
+        timezone: The farm's zone, such as "Europe/Berlin".
+        capacity: Each station's rated power with its unit, such as "3600 kW".
+        power: The power column, or one column for each station.
+        set: Dotted keys of the farm file, such as {"measurements.decimal": "comma"}.
+        force: Replace `out` if it exists.
+        latitude, longitude: The site, in degrees north and east. Without a weather file, the farm file then
+            fetches its weather from Open-Meteo, and forecasts the day ahead.
+        hub_height: In metres.
+        ask: Is given a question and a default where the files leave doubt, and returns the answer.
+
+    Returns:
+        The path `out`, its `text`, `warnings`, and `guesses`, each with its `key`, `value` and `why`.
+
+    Raises:
+        ConfigError: `out` exists or cannot be written, or something cannot be guessed and must be given.
+        DataError: A file is missing or unreadable.
+
+    Example:
+        >>> result = windcast.init("export.csv", out="new.yaml", timezone="UTC")
+        >>> "capacity" in [guess["key"] for guess in result.guesses]
+        True
+    """
+    out = Path(out)
+    if not texts(files):
+        raise ConfigError("Give at least one file of measurements.")
+    if out.is_dir() or any(parent.is_file() for parent in out.parents):
+        raise ConfigError(f"Cannot write {out}: a folder or file is in the way. Give --out a file name.")
+    if out.exists() and not force:
+        raise ConfigError(f"{out} exists and was left as it is. Choose another --out, or add --force.")
+    from windcast.config.strict import parse
+    from windcast.config.weather import Site
+    from windcast.data.guessing import Hints, guess_farm
+    from windcast.storage.atomic import write_text
+
+    changes, place = settings(set), {"latitude": latitude, "longitude": longitude, "hub_height": hub_height}
+    if place := {key: value for key, value in place.items() if value is not None}:
+        site = parse(Site, place, "--latitude and --longitude").model_dump(exclude_none=True)
+        changes = {f"site.{key}": value for key, value in site.items()} | changes
+    hints = Hints(timezone, None if capacity is None else str(capacity), texts(power), changes, ask)
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)  # the draft's paths lead through it
+        draft = guess_farm(texts(files), out, hints)
+        write_text(out, draft.text())
+    except PermissionError as error:
+        raise ConfigError(f"Cannot write {out}: {error.strerror}. Choose another --out.") from None
+    guesses = [{"key": key, "value": draft.get(key), "why": why} for key, why in draft.guesses.items()]
+    return Result(out=out, text=draft.text(), guesses=guesses, warnings=draft.notes)
+
+
+@as_guest()
+def check(farm_file: File, station: OneOrMore[str] = None, out: File | None = None) -> Result:
+    """Read and validate a farm's data.
+
+    These stop a run: over 2 % of power above 1.25 times capacity, as with a wrong unit; most power far below
+    zero; and no power at all in a farm without weather. These only warn: single values outside physical
+    limits, power that never reaches 5 % of capacity, missing rows, empty cells, and a station without
+    weather.
+
+    Args:
+        farm_file: The farm's YAML file.
+        station: One station or several. Default: all.
+        out: Also write the table to this .csv or .parquet file.
+
+    Returns:
+        `table`, the measurements as read, before cleaning, with `power` in the farm's `unit`; `warnings`;
+        and in `stations` each one's `first_reading` and `last_reading` (`time` in UTC, and `power`), its
+        `capacity_factor`, and what cleaning would change. There is a warning if that factor is implausible,
+        or if power follows the weather best at a shift of an hour or more.
+
+    Raises:
+        ConfigError: The farm file or an argument is wrong.
+        DataError: The data is unreadable or implausible.
+
+    Example:
+        >>> result = windcast.check("farm.yaml")
+        >>> len(result.table) == result.rows, result.unit
+        (True, 'kW')
+    """
+    from windcast.config import load_farm
+    from windcast.config.recipe import Cleaning
+    from windcast.data.findings import capacity_factor_warning, summarize
+    from windcast.data.preparation import prepare
+    from windcast.data.readings import Readings, choose_stations
+    from windcast.data.validation import validate
+    from windcast.data.weather.alignment import shift_warnings
+    from windcast.evaluation.reference_columns import References
+
+    farm, out = load_farm(Path(farm_file)), destination(out)
+    # Weather that has yet to be fetched is no error.
+    readings = Readings.read(farm, live=all(source.open_meteo for source in farm.weather_sources))
+    stations = choose_stations(readings.stations, texts(station))
+    validation = validate(farm, readings).of(stations)
+    validation.raise_errors()
+    counts = prepare(farm, Cleaning(), readings).cleaning_counts
+    rows = readings.measurements[readings.measurements["station"].isin(stations)]
+    rows = rows.assign(time=rows["time"].dt.tz_convert(farm.timezone))
+    summaries = {name: summarize(farm, name, own) for name, own in rows.groupby("station")}
+    notes = readings.notes + validation.messages("warning") + References(farm, readings.stations).notes
+    notes += filter(None, (capacity_factor_warning(name, summaries[name]) for name in stations))
+    if readings.weather is not None:
+        notes += shift_warnings(farm, rows, readings.weather, stations)
+    result = Result(
+        farm=farm.name,
+        unit=farm.unit,
+        stamps=farm.measurements.bound,
+        rows=len(rows),
+        interval_minutes=readings.interval.total_seconds() / 60,
+        weather_rows=0 if readings.weather is None else len(readings.weather),
+        notices=0 if readings.notices is None else len(readings.notices),
+        stations=[{"station": name, **summaries[name], **counts[name]} for name in stations],
+        warnings=list(dict.fromkeys(notes)),
+    )
+    result.table = result.described(rows)
+    return result.written(out)

@@ -1,0 +1,130 @@
+"""Functions that train and register models."""
+
+from typing import Any
+
+from windcast.api.arguments import File, OneOrMore, Settings, Time, iso, make_request, served_flow
+from windcast.api.guest import as_guest
+from windcast.api.results import Result
+
+_DEMO_KEYS: dict[str, Any] = {
+    "name": "simulated-demo",
+    "timezone": "Europe/Berlin",  # where the simulated data ends at the gate
+    "recipe": "vmd-xgboost",
+    "weather.delay": "5h",
+    "forecast": {"step": "1h", "at": "09:00", "covers": "tomorrow"},
+    "deliver": [{"to": "out/{farm}_{day}.csv", "unit": "kWh"}],
+}
+
+
+@as_guest()
+def train(
+    farm_file: File,
+    until: Time | None = None,
+    recipe: File | None = None,
+    station: OneOrMore[str] = None,
+    horizon: str | None = None,
+    seed: int | None = None,
+    budget: str | None = None,
+    set: Settings = None,
+) -> Result:
+    """Validate, preprocess, decompose, tune, train, evaluate and register.
+
+    Each station and horizon is one registered model, `FARM.STATION` or `FARM.STATION.HORIZON`. A name with
+    other characters than letters, digits, `-` and `_` is shortened to those and given a digest. A new version
+    gets the alias `challenger`, and `champion` if it is promoted. The run's `promotion.json` has the
+    evidence, and the version's tag `windcast.reason` the sentence. The contest has these exceptions:
+
+    - With fewer than 30 rows in common, as with `--until` far in the past, the champion stays.
+    - Beating persistence is enough if the champion is broken, or if the farm file's step, horizon (with
+      `covers`, its first gate), zone or stamps have changed.
+    - With under five days to score, the newest fit is promoted, unless the champion is a mature model.
+    - The same fit again makes no new version, and moves no alias.
+
+    Args:
+        farm_file: The farm's YAML file.
+        until: Use only what was known by then. A time without an offset is in the farm's zone.
+        recipe: A recipe, a model or a YAML file. Default: the farm file's, or auto.
+        station: One station or several. Default: all.
+        horizon: Only this one of the farm file's further `horizons`. Default: the main one and all those.
+        seed: The seed of every random choice. Default: 0.
+        budget: quick, standard (the default) or paper.
+        set: Dotted keys of the recipe or farm file, as {"model.hidden": 64} or "model.hidden=64".
+
+    Returns:
+        `models` (each station's version, and whether it is the champion), the `report`'s path, `warnings`,
+        and the held-out `table` and `scores`, in the farm's `unit`. `horizons` has one such result for each
+        further horizon.
+
+    Raises:
+        ConfigError: The farm file, the recipe or an argument is wrong.
+        DataError: The data is unreadable, implausible or too short.
+        WindcastError: A server cannot be reached, or the disk is full.
+
+    Example:
+        >>> result = windcast.train("farm.yaml", until="2024-02-01", recipe="linear", budget="quick")
+        >>> [model["champion"] for model in result.models]
+        [True]
+    """
+    from windcast.data.calendar import parse_instant
+    from windcast.errors import DataError
+    from windcast.operations.early_failures import failure_recorded
+
+    request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
+    with failure_recorded(request.farm(), DataError):  # a mistyped argument is no training
+        farm, _ = request.resolve()
+    if until is not None:
+        parse_instant(iso(until), farm.timezone, "--until")
+    further = [request.model_copy(update={"horizon": name}) for name in farm.horizons if not horizon]
+    with served_flow("train") as flow:
+        main, *others = [Result(flow(each, iso(until))) for each in (request, *further)]
+    return Result(main, horizons=others)
+
+
+@as_guest()
+def demo(
+    recipe: File | None = None,
+    station: OneOrMore[str] = None,
+    seed: int | None = None,
+    budget: str | None = None,
+    set: Settings = None,
+) -> Result:
+    """The whole job on a simulated farm: train, register, forecast and deliver.
+
+    The farm has two turbines, weather runs that arrive five hours late, and a gate at 09:00 for the next day,
+    on which one turbine has an announced outage. Its files go to `demo/` in the home.
+
+    Args:
+        recipe, station, seed, budget, set: As for `train`. The defaults are vmd-xgboost and quick.
+
+    Returns:
+        What `train` does, with the paths of the simulated `farm_file` and of its next day's `forecast`, and
+        in `next_day` what `windcast forecast --json` gives.
+
+    Raises:
+        ConfigError: An argument is wrong.
+        WindcastError: A server cannot be reached, or the disk is full.
+
+    Example:
+        >>> result = windcast.demo(recipe="linear")
+        >>> result.forecast.name, len(result.next_day["delivered"])
+        ('forecast.csv', 1)
+        >>> [row["station"] for row in result.next_day["forecast"] if row["q90"] == 0]  # the outage
+        ['T2', 'T2', 'T2', 'T2', 'T2', 'T2', 'T2', 'T2']
+    """
+    from windcast.data.simulation import simulate_working_farm
+    from windcast.data.writing import write_table
+    from windcast.operations.delivery import deliver
+    from windcast.operations.forecasting import live_forecast
+    from windcast.storage.home import home
+
+    folder = home() / "demo"
+    simulated = simulate_working_farm()
+    farm_file = simulated.write(folder, "csv", **_DEMO_KEYS)
+    request = make_request(farm_file, recipe, station, None, seed, budget or "quick", set)
+    farm, _ = request.resolve()
+    with served_flow("train") as flow:
+        result = Result(flow(request), farm_file=farm_file, forecast=folder / "forecast.csv")
+    live = live_forecast(farm, simulated.end, request.stations)
+    write_table(live.table, result.forecast)
+    delivered = deliver(farm, live, request.stations)
+    return Result(result, next_day=live.summary() | {"delivered": delivered})

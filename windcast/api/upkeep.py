@@ -1,0 +1,121 @@
+"""Functions that look after a home."""
+
+from typing import TYPE_CHECKING
+
+from windcast._support.plain import plain
+from windcast.api.arguments import File, OneOrMore, texts
+from windcast.api.guest import as_guest
+from windcast.api.results import Result
+from windcast.errors import ConfigError
+
+if TYPE_CHECKING:
+    from datetime import timedelta
+
+
+@as_guest()
+def prune(
+    older_than: "str | timedelta" = "30d",
+    dry_run: bool = False,
+    farm: OneOrMore[File] = None,
+    keep_versions: int | None = None,
+    compact_after: "str | timedelta | None" = None,
+) -> Result:
+    """Remove old cached outputs from the store. Champions, runs and issued forecasts stay.
+
+    It also removes what killed runs left. Decomposed windows, and everything behind a URL, go by when they
+    were written.
+
+    `--keep-versions` spares every version with an alias, the previous champion, the one that `rollback` would
+    take, one not yet judged, and all runs. `--compact-after` keeps every row with its values and time of
+    issue: the files `issued/v1/FARM/MONTH/ORIGIN-DIGEST.parquet` of a UTC day become
+    `day-DATE-DIGEST.parquet` in the same folder, with the former name in the column `file`. Both are safe
+    beside a forecast, and a second call finishes one that was killed.
+
+    Args:
+        older_than: Unused for this long, such as "12h".
+        dry_run: Only count.
+        farm: The farm files to which the next two apply. Each defaults to its key under `retention`.
+        keep_versions: Remove each model's versions but for this many of the newest, those with an alias,
+            and the one that `rollback` would take.
+        compact_after: Merge the issued forecasts of each day that ended this long ago into one file.
+
+    Returns:
+        How many cached items were `removed`, and their `bytes`. With farms, also `merged_files` and
+        `removed_versions`.
+
+    Raises:
+        ConfigError: A duration is wrong, or a farm has nothing to do, or the two above have no farm.
+
+    Example:
+        >>> windcast.prune(older_than="90d").removed
+        0
+    """
+    from collections import Counter
+
+    from windcast.config import load_farm
+    from windcast.operations.retention import tidy
+    from windcast.storage import pruning
+    from windcast.storage.store import Store
+
+    age = _duration(older_than, "--older-than")
+    settled = None if compact_after is None else _duration(compact_after, "--compact-after")
+    farms = [load_farm(file) for file in texts(farm)]
+    if not farms and (keep_versions, settled) != (None, None):
+        raise ConfigError("--keep-versions and --compact-after need --farm.")
+    asked = [
+        (
+            each,
+            each.retention.versions if keep_versions is None else keep_versions,
+            each.retention.compact_after if settled is None else settled,
+        )
+        for each in farms
+    ]
+    for each, versions, after in asked:
+        if (versions, after) == (None, None):
+            raise ConfigError(f"{each.name} has no `retention`, so give --keep-versions or --compact-after.")
+    tidied: Counter[str] = Counter()
+    for each, versions, after in asked:
+        tidied.update(tidy(each, versions, after, dry_run))
+    sizes = pruning.prune(Store.default(), age, dry_run)
+    return Result(removed=len(sizes), bytes=sum(sizes), dry_run=dry_run, **tidied)
+
+
+@as_guest()
+def upgrade(backed_up: bool = False) -> Result:
+    """Back up MLflow's database, then bring its schema up to that of the installed MLflow.
+
+    The backup goes to `mlflow/backups/` in the home. A SQLite file is copied, and stays unchanged if the
+    upgrade fails. PostgreSQL is saved by `pg_dump`, which must be on the PATH; restore it with `pg_restore`.
+    Back up any other database yourself, and pass `--backed-up`.
+
+    Args:
+        backed_up: You have a backup of a database other than SQLite, so take none.
+
+    Returns:
+        Whether it was `upgraded`, its `schema` now, and the path of the `backup`.
+
+    Raises:
+        WindcastError: The database is missing, is newer than MLflow, or cannot be backed up or upgraded.
+
+    Example:
+        >>> windcast.upgrade().upgraded
+        False
+    """
+    from windcast.tracking import client, local, schema
+
+    uri = client.tracking_uri()
+    if database := client.sqlite_file(uri):
+        local.require_made(database)
+    elif not uri.startswith(client.DATABASES):
+        raise ConfigError("Stop the MLflow server, and set MLFLOW_TRACKING_URI to its database for this.")
+    client.require_reachable(uri)
+    return Result(plain(schema.upgrade(client.with_timeouts(uri), backed_up)))
+
+
+def _duration(given: "str | timedelta", option: str) -> "timedelta":
+    from windcast.config.quantities import parse_duration
+
+    try:
+        return parse_duration(given)
+    except ValueError as error:
+        raise ConfigError(f"{option}: {error}") from None

@@ -1,0 +1,156 @@
+"""Makes commands of the API's functions: the arguments become options, and the result is printed."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from windcast import api
+from windcast.cli import summaries
+from windcast.cli.options import SHARED, Json, MoreFarmFiles, RecipeNames, option, time
+from windcast.cli.output import finish, progress_bars
+from windcast.cli.worker import Profile
+
+_RENAMED = {"end": "stop", "set": "changes"}  # as the commands' own functions call them
+_LATER = ("deliver", "farm", "profile", "more_files")  # these follow `as_json`, which keeps its place
+
+
+def command(function: Callable[..., Any], show: Callable[[Any], None], **own: Any) -> Callable[..., None]:
+    """`own` declares the options that are not in SHARED, or mean something else here."""
+    arguments, options = inspect.signature(function).parameters, SHARED | own
+    parameters = [p.replace(name=_RENAMED.get(n, n), annotation=options[n]) for n, p in arguments.items()]
+    json_option = parameters[0].replace(name="as_json", annotation=Json, default=False)
+    parameters.insert(
+        min([len(parameters), *(at for at, p in enumerate(parameters) if p.name in _LATER)]), json_option
+    )
+    signature = inspect.Signature(parameters)
+
+    def run(*positional: Any, **named: Any) -> None:
+        given = signature.bind(*positional, **named)
+        given.apply_defaults()
+        as_json, values = given.arguments.pop("as_json"), given.arguments.values()
+        try:
+            with progress_bars():
+                result = function(*values)
+        except api.PartlyFailedError as error:
+            finish(error.result, as_json, show)
+            raise typer.Exit(1) from None
+        finish(result, as_json, show)
+
+    run.__name__, run.__doc__ = function.__name__.lstrip("_"), (function.__doc__ or "").partition("\n")[0]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    vars(run)["__signature__"] = signature
+    return run
+
+
+def _forecast(
+    farm_file: Path,
+    at: str | None = None,
+    station: list[str] | None = None,
+    horizon: str | None = None,
+    total: bool = False,
+    out: Path | None = None,
+    deliver: bool = True,
+    more_files: list[Path] | None = None,
+) -> dict[str, Any]:
+    """The champion's forecast from the newest data, for one farm or several."""
+    if more_files:
+        return api.forecast_farms([farm_file, *more_files], at, station, horizon, total, out, deliver)
+    table = api.forecast(farm_file, at, station, horizon, total, out, deliver)
+    return table.attrs | {"forecast": table.to_dict("records"), "out": out}
+
+
+demo = command(
+    api.demo,
+    summaries.show_demo,
+    recipe=option(str | None, "A recipe, a model or a YAML file. Default: vmd-xgboost."),
+    budget=option(str | None, "quick (the default), standard or paper."),
+)
+check = command(
+    api.check,
+    summaries.show_check,
+    out=option(Path | None, "Write the measurements as read, before cleaning."),
+)
+weather = command(
+    api.weather,
+    summaries.show_weather,
+    start=time("--from", "For origins from then. Default: the first measurement."),
+    end=time("--to", "For origins up to then, or `now`. Default: now, or the end of old data."),
+)
+train = command(api.train, summaries.show_train, until=time("--until", "Use only what was known by then."))
+forecast = command(
+    _forecast,
+    summaries.show_forecast,
+    at=time("--at", "Forecast as of then, or `now`. Default: the newest data."),
+    total=option(bool, "Add the total of the stations.", "--total"),
+    deliver=option(bool, "Send the files that the farm file asks for."),
+    more_files=MoreFarmFiles,
+)
+backtest = command(api.backtest, summaries.show_scores, recipe=RecipeNames)
+study = command(
+    api.study,
+    summaries.show_study,
+    name=Annotated[
+        str | None, typer.Argument(metavar="NAME", help="A study or a YAML file. Without one, list them.")
+    ],
+    farm_file=Annotated[Path | None, typer.Argument(metavar="FARM", help="The farm file.")],
+    entrant=option(list[str] | None, "Only this entrant; repeats."),
+    recipe=option(list[str] | None, "A further recipe to rank; repeats."),
+)
+audit = command(
+    api.audit,
+    summaries.show_scores,
+    start=time("--from", "Fit on data up to here. Default: all but split.test."),
+    end=time("--to", "Replay the origins before this. Default: all."),
+)
+backfill = command(
+    api.backfill,
+    summaries.show_backfill,
+    season=option(list[str] | None, "winter, spring, summer or autumn; repeats."),
+    year=option(list[int] | None, "The year in which a season ends; repeats."),
+    start=time("--from", "No origin before this."),
+    end=time("--to", "Only origins before this."),
+    dry_run=option(bool, "List the partitions, and run none.", "--dry-run"),
+    force=option(bool, "Also run those that are done.", "--force"),
+)
+monitor = command(api.monitor, summaries.show_monitor, at=time("--at", "Judge as of then. Default: now."))
+rollback = command(
+    api.rollback,
+    summaries.show_rollback,
+    to=option(int | None, "This version. Default: the previous champion.", metavar="VERSION"),
+)
+deploy = command(
+    api.deploy,
+    summaries.show_deploy,
+    farm_files=Annotated[list[Path], typer.Argument(metavar="FARM...", help="The farm files.")],
+    forecasts=option(Path | None, "Keep each farm's newest forecast here, as CSV.", metavar="FOLDER"),
+    profile=Profile,
+    pool=option(str | None, "The work pool. Default: windcast."),
+    queue=option(str | None, "The pool's work queue."),
+    job_variable=option(list[str] | None, "A job variable of the pool; repeats.", metavar="KEY=VALUE"),
+    train=option(bool, "Queue a training for a farm that has no champion."),
+)
+undeploy = command(
+    api.undeploy,
+    summaries.show_undeploy,
+    farm_files=Annotated[list[str], typer.Argument(metavar="FARM...", help="The farms' files, or names.")],
+    profile=Profile,
+)
+prune = command(
+    api.prune,
+    summaries.show_prune,
+    older_than=option(str, "Unused for this long.", metavar="DURATION"),
+    dry_run=option(bool, "Only count.", "--dry-run"),
+    farm=option(list[Path] | None, "A farm file, for the next two options; repeats.", metavar="FARM"),
+    keep_versions=option(
+        int | None, "Remove older model versions, but no champion or rollback.", metavar="N"
+    ),
+    compact_after=option(str | None, "Merge issued forecasts this old by day.", metavar="DURATION"),
+)
+upgrade = command(
+    api.upgrade,
+    summaries.show_upgrade,
+    backed_up=option(bool, "Take no backup of a database server: you have one.", "--backed-up"),
+)

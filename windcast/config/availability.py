@@ -1,0 +1,76 @@
+"""The sections of a farm file that say when a farm cannot give all that the wind makes possible."""
+
+from datetime import date, datetime
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from windcast.config.quantities import PowerUnit, parse_power
+from windcast.config.sources import Source, TimeColumns
+from windcast.config.strict import Strict
+
+AMOUNTS = ("available", "unavailable", "limit")
+
+
+class NoticeSource(Source):
+    """A table of notices. One without rows says that all is well.
+
+    With none of its columns named, `path` is Elexon's REMIT messages: a JSON list, or a reply with `data`.
+    Revisions count from their `publishTime`, dismissed ones are withdrawn, `outageProfile` is followed, and
+    the units' losses add up. A notice without a station is for the whole farm, and is shared out by capacity.
+    """
+
+    start: TimeColumns | None = None
+    """The column of the instant at which it begins. Part of a step counts in part."""
+    end: TimeColumns | None = None
+    """The column of its end. An empty cell is "until further notice"."""
+    known_at: TimeColumns | None = None
+    """The column of when the row was published. Without it, a notice is known from its start."""
+    notice: str | None = None
+    """The column of ids. A later row of the same id and station replaces the earlier, from its own
+    `known_at`. One with empty amounts withdraws it."""
+    available: str | None = None
+    """The column of the capacity that can run. Of overlapping notices the least holds."""
+    unavailable: str | None = None
+    """In its place, the column of the capacity that cannot. Overlapping notices add up."""
+    limit: str | None = None
+    """The column of a ceiling on the output."""
+    unit: PowerUnit | None = None
+    """Such as `MW`, `pu` or `%`. By default the one in the header, else that of `capacity`."""
+    assets: list[str] | dict[str, str] = Field(default_factory=list)
+    """If REMIT messages cover other plants too: your units, or a mapping from each to its station."""
+
+    @property
+    def amounts(self) -> dict[str, str]:
+        return {key: column for key in AMOUNTS if (column := getattr(self, key))}
+
+    @model_validator(mode="after")
+    def _says_when_and_how_much(self) -> Self:
+        if self.columns or self.station_in_name:
+            raise ValueError("notices take neither columns nor station_in_name.")
+        if not (self.start or self.end or self.known_at or self.notice or self.station or self.amounts):
+            return self
+        if not (self.start and self.amounts):
+            raise ValueError("name the column of start, and that of available, unavailable or limit.")
+        if self.available and self.unavailable:
+            raise ValueError("give available or unavailable, not both.")
+        if self.assets:
+            raise ValueError("assets is for REMIT messages. A table names its stations under station.")
+        return self
+
+
+class Phase(Strict):
+    """Before `until`, only this much of the capacity was built."""
+
+    until: date | datetime
+    """A date or a time."""
+    capacity: str
+    """What stood until then, such as `60 MW`."""
+    station: str | None = None
+    """By default, each station."""
+
+    @field_validator("capacity", mode="before")
+    @classmethod
+    def _a_power(cls, text: Any) -> Any:
+        parse_power(str(text))
+        return text

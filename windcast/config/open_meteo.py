@@ -1,0 +1,140 @@
+"""The section of a weather source that is fetched from Open-Meteo."""
+
+import re
+from collections.abc import Iterable
+from datetime import date, timedelta
+from typing import Any, Literal, NamedTuple, Self
+from urllib.parse import urlsplit
+
+from pydantic import Field, field_validator, model_validator
+
+from windcast.config.quantities import Duration
+from windcast.config.strict import Strict
+
+KEY_VARIABLE, URL_VARIABLE = "OPEN_METEO_API_KEY", "WINDCAST_OPEN_METEO_URL"
+CREDIT = "Weather data by Open-Meteo.com (https://open-meteo.com), licensed under CC BY 4.0."
+TERMS = f"Its free service is for non-commercial use only; for a paid plan, set {KEY_VARIABLE}."
+LEAKING = ("historical_forecast", "reanalysis")
+PREVIOUS_RUNS_SINCE = date(2024, 1, 1)
+_BY_NAME = (
+    f"To train on it all the same, with scores marked optimistic, set history to {' or '.join(LEAKING)}."
+)
+_OF_FILES = ("columns", "time", "issue_time", "lead_hours", "issued_daily_at", "station", "points")
+
+
+class WeatherModel(NamedTuple):
+    heights: tuple[int, ...] = (10, 100)  # metres; at others the service only rescales one of these
+    delay: timedelta = timedelta(hours=8)  # from a run's start until it can be fetched, as a rule
+    runs_since: date = date(2026, 4, 2)  # the service keeps whole runs from then
+
+
+_ICON = (10, 80, 120, 180)
+MODELS = {
+    "ecmwf_ifs": WeatherModel((10, 100, 200), runs_since=date(2024, 3, 14)),
+    "ecmwf_ifs025": WeatherModel(),
+    "gfs_global": WeatherModel((10, 80, 100), timedelta(hours=6)),
+    "icon_global": WeatherModel(_ICON, timedelta(hours=6)),
+    "icon_eu": WeatherModel(_ICON, timedelta(hours=4)),
+    "icon_d2": WeatherModel(_ICON, timedelta(hours=4)),
+}
+
+
+class OpenMeteo(Strict):
+    """Runs from Open-Meteo, with temperature and surface pressure beside the wind.
+
+    With a `site` for each station, stations within 3 km of an earlier one share its point and its calls.
+    """
+
+    model: str = Field(default="ecmwf_ifs", pattern=r"^[a-z][a-z0-9_]{1,60}$")
+    """Open-Meteo's name of the model. `best_match` and the `*_seamless` names blend models, and are refused.
+    The service calls the early runs of `ecmwf_ifs` hindcasts."""
+    history: Literal["runs", "previous_runs", "historical_forecast", "reanalysis"] = "runs"
+    """Where the past comes from; live forecasts always use whole runs.
+
+    - `runs`: whole runs, and `previous_runs` before those begin.
+    - `previous_runs`: what was forecast one, two and three days before each hour, for most models from 2024,
+      in about 65 calls a year. Scores are honest, and a little worse than live.
+    - `historical_forecast`: the first hours of each run, stitched together. Scores are optimistic, and live
+      intervals too narrow.
+    - `reanalysis`: ERA5, from 1940. Optimistic likewise.
+    """
+    every: Duration = timedelta(hours=6)
+    """Fetch the runs that start at multiples of this, in UTC. `24h` takes a quarter of the calls."""
+    days: int = Field(default=4, ge=2, le=16)
+    """How much of each run to keep. It must exceed the horizon plus `delay` and `every`."""
+    cell: Literal["land", "sea", "nearest"] = "land"
+    """Which grid cell serves the site. Offshore, choose `sea`."""
+    archive: str = Field(default="open-meteo", pattern=r"^[^\x00]+$")
+    """The folder of fetched runs, which every worker must see. Each model, point, `cell` and `days` has a
+    subfolder with a Parquet file a month. A run is stored once and never changed. Its column `fetched` says
+    when it came, and `received` repeats that if it came late. `log.json` lists the runs that were missing."""
+    base_url: str | None = None
+    """Your own server, such as `http://localhost:8080`, to which the key is sent too. `/v1/forecast` or
+    `/v1/archive` is added, and `{endpoint}` in it becomes `single-runs-api`, `previous-runs-api`,
+    `historical-forecast-api` or `archive-api`. A server that answers with another run than the one asked for
+    is refused."""
+    free_limits: bool | None = None
+    """Keep to the free service's 600 calls a minute, 5,000 an hour, 10,000 a day and 300,000 a month, one at
+    a time. It is on unless there is a key. All commands of one home share one count, and history leaves a
+    twentieth of it to live forecasts. The service counts by IP address, so other programs use up calls that
+    windcast cannot see."""
+
+    @property
+    def facts(self) -> WeatherModel:
+        return MODELS.get(self.model, WeatherModel())
+
+    @property
+    def leaks(self) -> bool:
+        return self.history in LEAKING
+
+    @property
+    def has_runs(self) -> bool:
+        return not re.search(r"era5|cerra|analysis", self.model)
+
+    @field_validator("every")
+    @classmethod
+    def _divides_a_day(cls, every: timedelta) -> timedelta:
+        if every not in [timedelta(hours=hours) for hours in (1, 3, 6, 12, 24)]:
+            raise ValueError("runs start every 1h, 3h, 6h, 12h or 24h.")
+        return every
+
+    @model_validator(mode="after")
+    def _is_a_forecast(self) -> Self:
+        if re.search(r"best_match|seamless", self.model):
+            raise ValueError(f"{self.model} blends models, so it has no runs. Name one: {', '.join(MODELS)}.")
+        if not self.has_runs and self.history != "reanalysis":
+            raise ValueError(f"{self.model} is a reanalysis, not a forecast. {_BY_NAME}")
+        if self.base_url is not None:
+            self.checked_url(self.base_url)
+        return self
+
+    def checked_url(self, url: str) -> str:
+        """The messages never quote it, since it may hold a key."""
+        parts = urlsplit(url)
+        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+            raise ValueError("write the base URL like http://localhost:8080.")
+        if "@" in parts.netloc or parts.query or parts.fragment:
+            raise ValueError(f"the base URL takes no login or query. Put a key in {KEY_VARIABLE}.")
+        if re.search(r"(archive|historical-forecast)-api\.", parts.hostname):
+            raise ValueError(f"that host serves no forecasts, so leave it out. {_BY_NAME}")
+        return re.sub(r"(/v1(/forecast)?)?/*$", "", url)
+
+
+def credits_for(sources: Iterable[Any]) -> list[str]:
+    """What a page that shows these weather sources owes."""
+    return [CREDIT] if any(source.open_meteo for source in sources) else []
+
+
+def with_implied_keys(source: Any) -> Any:
+    """The keys of a weather source, with the `delay` and `reanalysis` that its `open_meteo` implies."""
+    section = source.get("open_meteo") if isinstance(source, dict) else None
+    section = dict(section) if isinstance(section, OpenMeteo) else section
+    if not isinstance(section, dict):
+        return source
+    if needless := [key for key in _OF_FILES if source.get(key) and not source.get("path")]:
+        raise ValueError(f"{needless[0]} is for files. Open-Meteo's runs bring their own; remove it.")
+    leaks = section.get("history") in LEAKING
+    if source.get("reanalysis") and not leaks:
+        raise ValueError(f"in place of 'reanalysis: true', set open_meteo.history to {' or '.join(LEAKING)}.")
+    facts = MODELS.get(str(section.get("model", OpenMeteo().model)), WeatherModel())
+    return {"delay": facts.delay} | source | {"reanalysis": leaks}

@@ -1,0 +1,115 @@
+"""The sections of a farm file that say where the farm is, and where its weather comes from."""
+
+import re
+from datetime import timedelta
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from windcast.config.open_meteo import OpenMeteo, with_implied_keys
+from windcast.config.quantities import Duration
+from windcast.config.sources import Source, TimeColumns, as_list
+from windcast.config.strict import Strict
+
+MAX_POINTS = 100  # around one site
+_GRID_ENDING = re.compile(r"\.(nc4?|netcdf|gri?b[12]?|zarr)(\.(gz|bz2|xz|zip))?[/\\]?$", re.IGNORECASE)
+
+
+class Site(Strict):
+    latitude: float = Field(ge=-90, le=90)
+    """Degrees north."""
+    longitude: float = Field(ge=-180, le=360)
+    """Degrees east. West may be written as -3 or as 357."""
+    hub_height: float | None = Field(default=None, gt=0, le=500)
+    """Metres above the ground or sea. It adds `wind_speed_hub` and `wind_direction_hub` to every source, and
+    they become the main wind."""
+
+
+class WeatherSource(Source):
+    """A table, a folder of NetCDF, GRIB or Zarr files, or Open-Meteo.
+
+    A table must say when it was known, by one of `issue_time`, `issued_daily_at` and `reanalysis`. Weather
+    without a station serves all. Under `columns`, windcast understands `u100` and `v100`, or `wind_speed_100`
+    and `wind_direction_100`, at any heights; and `temperature`, `pressure`, `humidity` and `air_density`.
+    Others are used as they are.
+
+    A grid needs only `path`. It may be packed with gzip, bzip2, xz or zip, and a file may hold many runs or a
+    single field. A Zarr store, of version 2 or 3, is named by its folder. These are found:
+
+    - Wind up to 350 m, by `standard_name` or by names such as `u100`, `si10`, `x_wind_10m`,
+      `UGRD_80maboveground` and `WindSpeed:100`. Its height comes from a dimension, the name or the
+      description. Wind along the axes of a projected grid is turned to true north.
+    - Temperature and relative humidity at 2 m, surface pressure, and air density.
+    - The run, from `forecast_reference_time`, from `time` beside a `step` (as cfgrib and Herbie write it),
+      from names such as `init_time` and `ref_datetime`, or from wgrib2's attribute.
+    - The valid time in UTC, from `valid_time`, from `time` where that is not the run, or from the run plus
+      `step` or `lead_time`.
+    - Units, from the `units` attribute. km/h, knots, mph, °C, °F and hPa are converted.
+
+    Where a grid has other names, give the keys of a table. With `columns`, only those variables are read.
+    """
+
+    name: str = Field(default="weather", min_length=1, max_length=110)
+    """Tells the sources of a list apart."""
+    path: str | list[str] | dict[str, str | list[str]] = Field(default_factory=list)
+    """A file, a glob, a list of those, or a mapping from station to those."""
+    open_meteo: OpenMeteo | None = None
+    """In place of `path`: fetch the runs for `site` from Open-Meteo."""
+    time: TimeColumns | None = None
+    """The column, or columns, of the time that a row is for."""
+    issue_time: TimeColumns | None = None
+    """The column, or columns, of when the row's run was issued. A saved Open-Meteo reply offers `first_time`
+    for a single run, and `issue_time_previous_day2` for columns such as `wind_speed_100m_previous_day2`. With
+    a `delay` of 8h, day 1 serves the first 10 hours ahead, day 2 serves 34 and day 3 serves 58."""
+    lead_hours: str | None = None
+    """In place of `time`: the column of hours after `issue_time`."""
+    issued_daily_at: str | None = Field(default=None, pattern=r"^([01]?\d|2[0-3]):[0-5]\d$")
+    """For forecasts that name no run: a time such as `"00:00"` in the farm's zone. Each run covers the 24
+    hours after it."""
+    reanalysis: bool = False
+    """Admits weather that was not known in advance, and marks every score as optimistic. Without it a grid is
+    refused if it names no run, is a series of fields without leads, is a reanalysis by its GRIB class or
+    status, or has ERA5, MERRA, CERRA or "reanalysis" in its name or title."""
+    delay: Duration = timedelta(0)
+    """From a run's issue until you have it, usually 2 to 8 hours. For Open-Meteo the default comes from the
+    model."""
+    points: int | None = Field(default=None, ge=1, le=MAX_POINTS)
+    """Take the plain mean of this many grid points around the site. By default the nearest four are weighted
+    by the inverse of their distance."""
+
+    @property
+    def gridded(self) -> bool:
+        """Whether its files are NetCDF, GRIB or Zarr, which state their own times and variables."""
+        groups = self.path.values() if isinstance(self.path, dict) else [self.path]
+        patterns = [each for group in groups for each in as_list(group)]
+        names_times = self.time or self.lead_hours or self.issue_time
+        return bool(patterns) and (not names_times or all(map(_GRID_ENDING.search, patterns)))
+
+    @field_validator("path")
+    @classmethod
+    def _names_a_file(cls, path: Any) -> Any:
+        """A source that is fetched has none."""
+        return path if path == [] else Source._names_a_file(path)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _follows_the_model(cls, values: Any) -> Any:
+        return with_implied_keys(values)
+
+    @model_validator(mode="after")
+    def _says_when_it_was_known(self) -> Self:
+        if bool(self.path) == (self.open_meteo is not None):
+            raise ValueError("give either path, for your own files, or open_meteo.")
+        is_table = bool(self.path) and not self.gridded
+        ways = [bool(self.issue_time), bool(self.issued_daily_at), self.reanalysis].count(True)
+        if ways > 1 or (is_table and not ways):
+            raise ValueError("give exactly one of issue_time, issued_daily_at and 'reanalysis: true'.")
+        if is_table and (
+            bool(self.time) == bool(self.lead_hours) or (self.lead_hours and not self.issue_time)
+        ):
+            raise ValueError("give either time, or issue_time with lead_hours.")
+        if is_table and not self.columns:
+            raise ValueError("name at least one weather column under columns, such as 'u100: U100'.")
+        if self.gridded and (self.station or self.station_in_name):
+            raise ValueError("a grid has no station ids. Give each station a 'site', or its own 'path'.")
+        return self

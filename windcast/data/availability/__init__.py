@@ -1,0 +1,1 @@
+"""Announced outages and limits: their notices, and what those declare for each step."""

@@ -1,0 +1,1 @@
+"""Guesses which cells are the power, and what their numbers mean."""

@@ -1,0 +1,1 @@
+"""From written stamps to instants."""

@@ -1,0 +1,1 @@
+"""Forecast weather: its files, runs and variables."""

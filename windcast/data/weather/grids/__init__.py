@@ -1,0 +1,1 @@
+"""Weather on a grid: NetCDF, GRIB, Zarr, and tables with latitude and longitude."""

@@ -1,0 +1,107 @@
+"""Finds the run and the valid time of a variable in a NetCDF file or Zarr store."""
+
+import re
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from windcast.config.weather import WeatherSource
+from windcast.errors import DataError, suggest
+
+if TYPE_CHECKING:
+    from xarray import Dataset, Variable
+
+_RUNS = (
+    *(
+        "forecast_reference_time",
+        "reference_time",
+        "reftime",
+        "ref_time",
+        "ref_datetime",
+        "reference_datetime",
+    ),
+    *("issue_time", "init_time", "init_time_utc", "initial_time", "initialization_time", "run", "run_time"),
+)
+_LEADS = ("step", "lead_time", "leadtime", "lead", "forecast_period", "prediction_timedelta", "forecast_hour")
+_VALID = ("valid_time", "valid_datetime", "target_time")
+_NO_TIME = np.datetime64("NaT", "us")
+
+
+def run_and_time(
+    dataset: "Dataset", sizes: dict[str, int], source: WeatherSource
+) -> tuple[np.ndarray, np.ndarray, set[Hashable]]:
+    """Both as UTC instants in the shape of `sizes`, and the dimensions that they follow. No run is NaT."""
+    fitting = {str(name): each for name, each in dataset.variables.items() if set(each.dims) <= {*sizes}}
+    instants = {name: each for name, each in fitting.items() if each.dtype.kind == "M"}
+    numbers = {name: each for name, each in fitting.items() if each.dtype.kind in "mfiu"}
+    run = _stated(instants, source.issue_time) or _find(instants, "forecast_reference_time", _RUNS)
+    lead = _stated(numbers, source.lead_hours) or _find(numbers, "forecast_period", (*_LEADS, *_VALID))
+    others = {name: each for name, each in instants.items() if name != run}
+    valid = _stated(instants, source.time) or _find(others, None, _VALID)
+    plain = _find({name: each for name, each in others.items() if name != valid}, "time", ("time",))
+    is_marked_valid = bool(plain) and instants[plain].attrs.get("standard_name") == "time"
+
+    if plain and lead and not run:
+        lead_dims = set(numbers[lead].dims)
+        if is_marked_valid and not valid and not lead_dims <= set(instants[plain].dims):
+            raise DataError(
+                f"{plain!r} is marked as the valid time, but {lead!r} beside it suggests the run."
+                f" Set 'issue_time: {plain}' or 'time: {plain}'."
+            )
+        follows_lead = bool(lead_dims) and lead_dims <= set(instants[plain].dims)
+        if valid or not (is_marked_valid or follows_lead):
+            run, plain = plain, ""
+    elif plain and valid and not run and not is_marked_valid:
+        run = plain
+    valid = valid or plain
+
+    if not valid and not (run and lead):
+        raise DataError("it has no valid time, nor a run with leads. Name them under time or issue_time.")
+    used = {name: fitting[name] for name in (run, valid, "" if run and valid else lead) if name}
+    dims = {dim for each in used.values() for dim in each.dims}
+    values = {name: each.set_dims(sizes).values for name, each in used.items()}
+    if run and valid:
+        return values[run], values[valid], dims
+    if not lead:
+        return np.full(values[valid].shape, _run_in_attributes(dataset, used[valid])), values[valid], dims
+    span = _span(lead, values[lead], used[lead].attrs, source)
+    return (values[run], values[run] + span, dims) if run else (values[valid] - span, values[valid], dims)
+
+
+def _stated(variables: dict[str, "Variable"], name: str | list[str] | None) -> str:
+    if name and (not isinstance(name, str) or name not in variables):
+        raise DataError(f"it has no times named {name!r}. {suggest(str(name), variables)}")
+    return str(name or "")
+
+
+def _find(variables: dict[str, "Variable"], standard_name: str | None, names: Sequence[str]) -> str:
+    marked = (
+        name for name, each in variables.items() if each.attrs.get("standard_name", "") == standard_name
+    )
+    named = (name for wanted in names for name in variables if name.lower() == wanted)
+    return next(marked, "") or next(named, "")
+
+
+def _span(name: str, lead: np.ndarray, attributes: dict[str, object], source: WeatherSource) -> np.ndarray:
+    if lead.dtype.kind == "m":
+        return lead
+    unit = str(attributes.get("units", "hours" if name == source.lead_hours or "hour" in name else ""))
+    if not re.fullmatch(r"(nano|micro|milli)?seconds?|minutes?|hours?|days?|s|min|h|hr", unit.lower()):
+        raise DataError(
+            f"its lead {name!r} has no unit of time. If it counts hours, set 'lead_hours: {name}'."
+        )
+    spans = pd.to_timedelta(lead.ravel(), unit=unit.lower()).round("s")
+    return spans.to_numpy().reshape(lead.shape)
+
+
+def _run_in_attributes(dataset: "Dataset", time: "Variable") -> np.datetime64:
+    """wgrib2 puts the run beside `time`; where it joined several, that is only the first of them."""
+    if "reference_time" in time.attrs and int(time.attrs.get("reference_time_type", 3)) == 3:
+        return np.datetime64(round(float(time.attrs["reference_time"])), "s")
+    for name in _RUNS:
+        text = dataset.attrs.get(name)
+        if isinstance(text, str) and re.match(r"\d{4}-?\d\d-?\d\d[T ]\d\d", text):
+            return pd.to_datetime(text, utc=True).to_datetime64()
+    return _NO_TIME

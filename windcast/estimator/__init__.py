@@ -1,0 +1,1 @@
+"""Any recipe as an sktime forecaster."""

@@ -1,0 +1,47 @@
+"""When a farm was not free to run, for reports and monitoring."""
+
+import numpy as np
+import pandas as pd
+
+from windcast.data.dataset import FarmData
+from windcast.data.flagged import flagged_readings
+from windcast.evaluation.comparison import Comparison
+from windcast.evaluation.wording import counted
+from windcast.postprocessing.availability.model import FREE_SHARE
+from windcast.postprocessing.availability.status import NEAR, declared_for
+
+MOST_NAMED = 5
+
+
+def restricted_steps(data: FarmData, station: str) -> np.ndarray:
+    """The steps of its history that notices, phases or the meter's columns restrict.
+
+    A limit that nearly always holds, such as that of the grid connection, is part of the farm.
+    """
+    series = data.series_of(station)
+    declared = declared_for(data, station, series.stop, series.start, series.stop)
+    usual_limit = np.quantile(declared.limit, 1 - FREE_SHARE)
+    return series.start + np.flatnonzero((declared.scale < 1 - NEAR) | (declared.limit < usual_limit - NEAR))
+
+
+def readings_with_restrictions(data: FarmData, stations: list[str]) -> pd.DataFrame:
+    """With cleaning's flags, and `curtailed` also where a restriction was declared."""
+    frames = []
+    for station in stations:
+        rows = flagged_readings(data, [station])
+        declared = rows.index.isin(restricted_steps(data, station) - data.series_of(station).start)
+        rows.loc[declared & rows["flag"].isin(["ok", "frozen", "stopped"]), "flag"] = "curtailed"
+        frames.append(rows)
+    return pd.concat(frames, ignore_index=True)
+
+
+def restriction_notes(comparison: Comparison, recipe: str) -> list[str]:
+    if not len(comparison) or not (rows := comparison.restricted(recipe)).any():
+        return []
+    origins = pd.Series(comparison.origin[rows]).groupby(comparison.station[rows]).nunique()
+    named = [
+        f"{counted(count, 'origin')} of {comparison.stations[station]}"
+        for station, count in origins.nlargest(MOST_NAMED).to_dict().items()
+    ]
+    more = f" and those of {counted(len(origins) - MOST_NAMED, 'more station')}" * (len(origins) > MOST_NAMED)
+    return [f"Forecast as restricted: {', '.join(named)}{more}."]

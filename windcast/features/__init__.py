@@ -1,0 +1,1 @@
+"""A model's inputs, built from the as-of view."""

@@ -1,0 +1,142 @@
+"""The site curve, with what like weather has brought at this station, and with its recent bias.
+
+Terrain and wakes act on combinations of speed, direction, hour and shear. A kernel regression finds them:
+Gaussian bumps around some of the training hours (Nystrom's method), fitted with the site curve's own terms.
+"""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.spatial.distance import cdist
+from scipy.special import expit
+
+from windcast.data.asof import AsOf
+from windcast.data.grid import HOUR
+from windcast.features.groups._base import Channels
+from windcast.features.groups._recent_bias import recent_biases
+from windcast.features.groups.power_curve import PowerCurve
+from windcast.features.groups.site_curve import HALF_POWER, RISE, SiteCurve
+from windcast.features.groups.wind_context import Surroundings
+from windcast.features.ridge import solve_ridge
+
+CENTRES = 100
+REACH = 6  # hours
+RUNS_APART, EARLIER_RUNS = 12 * HOUR, 2
+# The penalty is the same for all terms, so these sizes say how freely each kind may act.
+BUMP, STEADINESS, BIAS = 2.0, 3.0, 3.0
+
+
+class LocalCurve(SiteCurve):
+    def refit(self, view: AsOf, target: np.ndarray) -> None:
+        if self.state:
+            random = np.random.default_rng(0)
+            some = view.rows(random.permutation(len(view))[: 4 * CENTRES])
+            weather = _Wind(some, self.state["mean_speed"]).coordinates(self._channels(some))
+            self.state["centres"] = random.permutation(weather[some.has_weather])[:CENTRES].tolist()
+        super().refit(view, target)
+
+    def _curves(self, view: AsOf, channels: Channels) -> Channels:
+        curves = super()._curves(view, channels)
+        nearby = {}
+        if speeds := _of_sites(channels, "speed"):
+            nearby = {"nearby_speed": np.mean(speeds, axis=0), "nearby_spread": np.std(speeds, axis=0)}
+            nearby["nearby_rise"] = np.mean(_of_sites(channels, "rise"), axis=0)
+        return curves | nearby | _shape(curves, max(1, HOUR // view.grid.step))
+
+    def _terms(self, view: AsOf, channels: Channels) -> tuple[np.ndarray, np.ndarray]:
+        plain, site_terms = super()._terms(view, channels)
+        unit = self.state["mean_speed"]
+        wind, level = _Wind(view, unit), expit((channels["speed_near"] / unit - HALF_POWER) / RISE)
+        shifts = [part for wave in (wind.heading**3, wind.heading**4) for part in (wave.real, wave.imag)]
+        shifts += [STEADINESS * wind.lost_to_turning(hours) for hours in (2, REACH)]
+        shifts += [speed / unit - wind.speed(-1, 1) for speed in _of_sites(channels, "speed")]
+        shifts += [change / unit for change in _changes_since_earlier_runs(view)]
+        if self.recipe.features.history:
+            biases = recent_biases(view, PowerCurve(self.recipe, self.state["curve"]))
+            shifts += list(BIAS * biases.T[..., None])
+        # A shift of the wind moves power most where the curve is steep.
+        slope = np.nan_to_num(level * (1 - level))[..., None]
+        linear = slope * np.nan_to_num(np.stack(np.broadcast_arrays(*shifts), axis=-1))
+        bumps = BUMP * (0.03 + 0.8 * slope) * self._kernel(wind.coordinates(channels))
+        return plain, np.concatenate([site_terms, linear, bumps], axis=-1)
+
+    def _kernel(self, weather: np.ndarray) -> np.ndarray:
+        """(..., centres) How like each centre the weather (..., coordinates) is."""
+        squares = cdist(weather.reshape(-1, weather.shape[-1]), self.state["centres"], "sqeuclidean")
+        return np.exp(-0.5 * squares).reshape(*weather.shape[:-1], -1)
+
+    def _solve(self, gram: np.ndarray, moments: np.ndarray, penalty: float) -> np.ndarray:
+        """The bumps are penalised by their overlap, so that a crowd of them is no freer than one."""
+        count, overlap = len(self.state["centres"]), np.eye(len(gram))
+        overlap[-count:, -count:] = self._kernel(np.array(self.state["centres"]))
+        return solve_ridge(gram + penalty * overlap, moments, penalty / 1000)
+
+
+class _Wind:
+    """The forecast wind around each lead, in mean wind speeds. Vectors are complex numbers."""
+
+    def __init__(self, view: AsOf, unit: float) -> None:
+        self._around = around = Surroundings(view, REACH)
+        self._speed = around.series("speed") / unit
+        turn = np.nan_to_num(around.series("direction_cos") + 1j * around.series("direction_sin"))
+        self._vector = self._speed * turn
+        self.heading = np.sign(np.nan_to_num(self.vector(-1, 1)))
+
+    def speed(self, first: int, last: int) -> np.ndarray:
+        return self._around.mean(self._speed, first, last)
+
+    def vector(self, first: int, last: int) -> np.ndarray:
+        return self._around.mean(self._vector, first, last)
+
+    def lost_to_turning(self, hours: int) -> np.ndarray:
+        return np.abs(self.vector(-hours, hours)) - self.speed(-hours, hours)
+
+    def coordinates(self, channels: Channels) -> np.ndarray:
+        """(n, leads, k) Scaled so that weather at a distance of 1 is still much alike."""
+        day = channels["day_cos"] + 1j * channels["day_sin"]
+        vectors = [1.4 * self.heading, 0.5 * day, 0.7 * self.vector(-REACH, -2), 0.7 * self.vector(2, REACH)]
+        rise = self.speed(1, 3) - self.speed(-3, -1)
+        shear = self._around.mean(self._around.series("shear"), -1, 1)
+        numbers = [1.4 * self.speed(-1, 1), 1.4 * rise, 2.8 * shear]
+        numbers += [part for vector in vectors for part in (vector.real, vector.imag)]
+        return np.nan_to_num(np.stack(numbers, axis=-1))
+
+
+def _changes_since_earlier_runs(view: AsOf) -> list[np.ndarray]:
+    """(n, leads) each. Earlier runs err in other ways, so the truth often lies a little toward them."""
+    spacing, leads = max(1, RUNS_APART // view.grid.step), view.grid.leads
+    if (speed := view.weather().get("speed")) is None:
+        return [np.full((len(view), leads), np.nan)] * EARLIER_RUNS
+    count = 1 + EARLIER_RUNS
+    known_then = view.trail(lambda then: then.weather(0, count * spacing + leads)["speed"], count, spacing)
+    same_steps = view.origins[:, None] % spacing + np.arange(leads)
+    return [
+        speed - np.take_along_axis(known_then[:, back], same_steps + back * spacing, axis=1)
+        for back in range(1, count)
+    ]
+
+
+def _of_sites(channels: Channels, kind: str) -> list[np.ndarray]:
+    return [values for name, values in channels.items() if name.startswith("site_") and name.endswith(kind)]
+
+
+def _shape(curves: Channels, hour: int) -> Channels:
+    """What tells how sure the expected power is: its steepness, its correction, and how it moves nearby."""
+    expected = curves["expected_power"]
+
+    def mean(values: np.ndarray, hours: int) -> np.ndarray:
+        """Over the leads within `hours` that have weather."""
+        size, known = 2 * hours * hour + 1, ~np.isnan(values)
+        total, count = (
+            uniform_filter1d(each, size, mode="nearest") for each in (np.nan_to_num(values), 1.0 * known)
+        )
+        return total / np.where(known, count, np.nan)
+
+    return {
+        "curve_steepness": expected * (1 - expected),
+        "curve_correction": expected - curves["curve"],
+        "curve_dip": mean(expected, 2) - expected,
+        "curve_unrest": np.sqrt((mean(expected**2, 3) - mean(expected, 3) ** 2).clip(min=0)),
+    }
+
+
+FEATURE = LocalCurve

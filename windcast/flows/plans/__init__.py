@@ -1,0 +1,1 @@
+"""What a flow is asked to do, checked before any server starts."""

@@ -1,0 +1,1 @@
+"""Several models' quantiles, weighted by lead."""

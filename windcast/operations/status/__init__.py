@@ -1,0 +1,1 @@
+"""How each farm is doing, from its files and from what its runs have noted. It needs no Prefect server."""

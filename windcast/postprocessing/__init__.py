@@ -1,0 +1,1 @@
+"""From a model's raw quantiles to the issued ones."""

@@ -1,0 +1,5 @@
+"""The servers, workers and Dask processes that run flows, and recovery after a kill."""
+
+from windcast._support import telemetry
+
+telemetry.switch_off()
