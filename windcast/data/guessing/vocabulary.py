@@ -45,7 +45,7 @@ FORECAST = (
     r"|予測|прогноз|(day|week|hour) ?ahead|intraday|\bpre ?(power|wind)"
     r"|\b(fcast|fct|frcst|yhat|windfor|stwpf|wgrpp|uigf)\b"
     r"|ennuste|tahmin|voorspel|pronost|confidence|quantile|percentile|예측"
-    r"|projected|outlook|vortag|短期功率"
+    r"|projected|outlook|vortag|短期功率|becsult|elorejelz|predikc|predpoved|napoved|προβλεψ"
 )
 # Words that name a forecast only where another column has the second pattern.
 FORECAST_IN_COMPANY = (

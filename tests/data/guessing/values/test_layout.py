@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.data.guessing.values.exports import Drafted, fleet, stamps, turbine
+from tests.data.guessing.values.exports import Drafted, fleet, laid_out, stamps, turbine
 from tests.data.reading.samples import as_csv
 from windcast.errors import DataError
 
@@ -121,6 +121,38 @@ def test_only_the_measured_wind_rows_are_read(tmp_path, header, labels):
 def test_whether_a_market_counts_energy(tmp_path, header, labels, freq, unit):
     rows, right = long(header, labels, freq)
     Drafted(tmp_path, rows).assert_gives(unit, *right)
+
+
+def test_a_lone_w_in_a_label_is_a_unit_after_a_word_for_power(tmp_path):
+    power = turbine(SIZE)[1]
+    rows = pd.DataFrame({"entity_id": "sensor.turbine_power_w", "state": power, "time": TIME})
+    Drafted(tmp_path, rows).assert_gives("W", power)
+
+
+def test_annotations_above_a_header_whose_first_cell_is_empty(tmp_path):
+    wind, power = turbine(SIZE)
+    lines = [
+        "#group,false,false,true,false,false,true",
+        "#datatype,string,long,dateTime:RFC3339,dateTime:RFC3339,double,string",
+        "#default,_result,,,,,",
+        ",result,table,_start,_time,_value,_field",
+    ]
+    for number, (field, values) in enumerate({"active_power_kw": power, "wind_speed": wind}.items()):
+        lines += [
+            f",,{number},2024-07-01T00:00:00Z,{time:%FT%TZ},{value},{field}"
+            for time, value in zip(TIME, values, strict=True)
+        ]
+    found = Drafted(tmp_path, "\n".join(lines) + "\n")
+    found.assert_gives("kW", power)
+    assert found.source.time == "_time"
+    assert found.read.frame["time"].tolist() == TIME.dt.tz_localize("UTC").tolist()
+
+
+def test_a_market_known_by_its_columns_gives_the_zone_and_unit(tmp_path):
+    rows, right = laid_out("Forecast Transaction Date|Min~|Most Likely~|Max~|Actual*|MCR=4000", 3500)
+    found = Drafted(tmp_path, rows)
+    found.assert_gives("MW", rows[right[0]])
+    assert found.read.frame["time"][0] == pd.Timestamp("2024-07-01 06:00Z")
 
 
 def historian(tags=("{}.ActivePower", "{}.WindSpeed")):

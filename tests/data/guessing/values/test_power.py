@@ -32,6 +32,8 @@ GRIDS = [  # all in MW
     "startTime|Wind power production - real-time data*",
     "startTime|Wind power generation forecast - updated once a day~|Wind power generation - 15 min data*",
     "startTime|datasetId=75|value*",
+    "Időpont|Szélerőművek becsült termelése (aktuális)~|Szélerőművek tény - nettó kereskedelmi elszámolási*",
+    "Datum|Predikce VTE [MW]~|Skutečnost VTE [MW]*",
     "Alkuaika UTC|Tuulivoimatuotanto - tuntienergiatieto*",
     "DATE & TIME| FORECAST WIND(MW)~|  ACTUAL WIND(MW)*| REGION=Ireland",
     "DateTime|GMT Offset=0|NI Generation|NI Demand|NI Wind Availability~|NI Wind Generation*"

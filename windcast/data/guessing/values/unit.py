@@ -104,7 +104,7 @@ class UnitClues:
             if len({cell.casefold() for cell in cells}) != 1 or not (unit := _unit_in(cells[0])):
                 continue
             is_label = name_points(cells[0], None) or is_wind_source(cells[0])
-            is_sure = says(name, known.UNIT_COLUMN) or len(unit) > 1
+            is_sure = says(name, known.UNIT_COLUMN) or len(unit) > 1 or says(cells[0], known.POWER)
             if (is_unit(cells[0]) or is_label) and is_sure and self._suits(unit):
                 return UnitGuess(unit, f"the column {name!r} says so")
         return None

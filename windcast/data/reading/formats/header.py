@@ -91,7 +91,9 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str], header_row
         follows_data = above >= 0 and is_data[above] and sum(map(bool, rows[above])) >= max(width, 3)
         has_cells = len(rows[header.row]) > 1  # a title loses even to names that are units, as in "time,kW"
         looks_right = not follows_data, has_cells, len(named) <= width, 2 * words > len(named)
-        return header.count_found(wanted), *looks_right, len(named), header.row
+        # A comment that repeats itself annotates the columns, with their types for instance.
+        count = len(set(named) if _is_comment(rows[header.row]) else named)
+        return header.count_found(wanted), *looks_right, count, header.row
 
     best = max(headers, key=merit, default=None)
     if best and (2 * sum(map(bool, best.written)) >= width or any(map(best.written.count, wanted))):

@@ -79,7 +79,11 @@ CONVENTIONS = (
     Convention(_all("caiso|opr (dt|hr)|large hydro"), "California's market", ("America/Los_Angeles", "UTC")),
     Convention(_all("bpa|bonneville"), "the Bonneville grid", ("America/Los_Angeles", "UTC")),
     Convention(_all("nyiso|pjm|iso ?ne"), "the eastern US markets", ("America/New_York", "UTC")),
-    Convention(_all("aeso|asset short name"), "Alberta's market", ("America/Edmonton", "UTC")),
+    Convention(
+        _all("aeso|asset short name") + "|" + _all("mcr", "most likely|opt"),
+        "Alberta's market",
+        ("America/Edmonton", "UTC"),
+    ),
     Convention(
         _all("eirgrid|all island|(ie|ni) wind") + "|" + _all("actual wind mw", "(northern )?ireland"),
         "Ireland's grid data",
