@@ -56,6 +56,9 @@ def find_time(survey: Survey) -> list[str]:
     """The stamp's columns, leaving aside a weather run's issue time; none if there is no time."""
     candidates = [found for found in _candidates(survey) if not says(found.name, known.ISSUE)]
     candidates = [found for found in candidates if not says(found.name, known.BOOKKEEPING)] or candidates
+    # A stamp that never changes is the export's own, such as the start of the period asked for.
+    if any(not found.dates_only and survey.count(found.name) > 1 for found in candidates):
+        candidates = [found for found in candidates if survey.count(found.name) > 1]
     best = max(candidates, key=lambda found: found.merit, default=None)
     halves = [name for name in survey.names if _has_both_halves(survey, name)][:1]
     if best and not best.dates_only:

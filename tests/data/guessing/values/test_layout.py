@@ -129,7 +129,7 @@ def test_a_lone_w_in_a_label_is_a_unit_after_a_word_for_power(tmp_path):
     Drafted(tmp_path, rows).assert_gives("W", power)
 
 
-def test_annotations_above_a_header_whose_first_cell_is_empty(tmp_path):
+def test_annotations_above_the_header_and_the_querys_start_beside_the_time(tmp_path):
     wind, power = turbine(SIZE)
     lines = [
         "#group,false,false,true,false,false,true",
@@ -139,7 +139,7 @@ def test_annotations_above_a_header_whose_first_cell_is_empty(tmp_path):
     ]
     for number, (field, values) in enumerate({"active_power_kw": power, "wind_speed": wind}.items()):
         lines += [
-            f",,{number},2024-07-01T00:00:00Z,{time:%FT%TZ},{value},{field}"
+            f",,{number},2024-06-30T23:17:04Z,{time:%FT%TZ},{value},{field}"
             for time, value in zip(TIME, values, strict=True)
         ]
     found = Drafted(tmp_path, "\n".join(lines) + "\n")
