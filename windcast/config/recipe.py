@@ -153,10 +153,6 @@ class Calibration(Strict):
     a regression of its errors, in all history, on that size, the last reading and the recent unrest."""
 
     @property
-    def replayed(self) -> timedelta:
-        return self.adapt * (2 if self.track_coverage else 1)
-
-    @property
     def lenient(self) -> bool:
         return self.ties == "lenient"
 

@@ -21,7 +21,7 @@ from windcast.forecasting.predictor import Predictor, in_batches, model_levels
 from windcast.forecasting.stored import read_fields, write_forecaster
 from windcast.forecasting.tables import Forecast
 from windcast.forecasting.weather_doubt import widened
-from windcast.postprocessing.adaptation import Adaptation
+from windcast.postprocessing.adaptation import Adaptation, replayed_spans
 from windcast.postprocessing.availability.model import Availability, as_if_free
 from windcast.postprocessing.availability.scenarios import Scenarios
 from windcast.postprocessing.availability.status import Status
@@ -131,11 +131,9 @@ class Forecaster:
         if availability is None or not len(origins):
             yield from ((data, None, batch) for batch in in_batches(origins, data.grid.leads))
             return
-        reach, neighbours = (
-            data.grid.steps_in(self.recipe.calibration.replayed)
-            + max(self.recipe.longest_window, TRAIL_DAYS * data.grid.steps_per_day),
-            self.neighbours,
-        )
+        settings, neighbours = self.recipe.calibration, self.neighbours
+        replayed = data.grid.steps_in(settings.adapt * replayed_spans(settings.track_coverage))
+        reach = replayed + max(self.recipe.longest_window, TRAIL_DAYS * data.grid.steps_per_day)
         for status, run in availability.statuses(data, origins, reach, neighbours):
             free = as_if_free(status, neighbours)
             yield from ((free, status, batch) for batch in in_batches(run, data.grid.leads))

@@ -16,6 +16,11 @@ INTERVAL = (0.1, 0.9)
 COVERAGE_RANGE = (0.5, 0.92)  # past these, the interval is stretched or shrunk no further
 
 
+def replayed_spans(tracks_coverage: bool) -> int:
+    """How many times its reach a replay goes back. The origins that are checked had their own."""
+    return 2 if tracks_coverage else 1
+
+
 @dataclass(frozen=True)
 class Adaptation:
     grid: Grid
@@ -39,7 +44,7 @@ class Adaptation:
             return self.held_out
         every = self.grid.every // self.grid.step
         most = min(max(REPLAYED_CELLS // self.grid.leads, FEWEST_REPLAYED), MOST_REPLAYED)
-        spans = 2 if self.tracks_coverage else 1  # the origins that are checked had a replay of their own
+        spans = replayed_spans(self.tracks_coverage)
         reach = min(self.reach, SPARSEST * most * every // spans)
         thinning = -(-spans * reach // (every * most))
         while np.gcd(thinning, max(1, self.grid.steps_per_day // every)) > 1:  # to pass all times of day
