@@ -48,7 +48,8 @@ class _Candidate:
         is_end, is_time, is_start = (says(self.name, words) for words in (known.END, known.TIME, known.START))
         zones = zones_in_name(self.name)
         is_placed = self.has_offset or zones == ["UTC"]  # which counts for more than marking the start
-        named = is_time, zones == ["UTC"], bool(zones), not says(self.name, r"\blo[ck]al\b"), is_start
+        is_own, is_local = not says(self.name, known.RECORDED), says(self.name, r"\blo[ck]al\b")
+        named = is_own, is_time, zones == ["UTC"], bool(zones), not is_local, is_start
         return round(self.readable, 1), not self.dates_only, is_placed, not is_end, self.has_offset, *named
 
 

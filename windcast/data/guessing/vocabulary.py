@@ -25,6 +25,10 @@ END = (
 OFFSET_COLUMN = r"\b(utc|gmt|tz|time ?zone) ?offset"
 # Stamps of the record, not of the reading.
 BOOKKEEPING = r"changed|updat|created|modif|download|retriev|insert|received|version"
+# These lose only to a stamp that is otherwise as good: alone, a logger's time is the reading's.
+RECORDED = (
+    r"server|ingest|\b(load|loaded|logged|stored|saved|written|processed|etl|export|exported|arrival)\b"
+)
 PERIOD = (
     r"period|interval|\b(sp|tp|pte|ptu|isp|mtu|position|slot|block|viertelstunde|quarter)\b|时段|コード|コマ"
 )
@@ -98,10 +102,7 @@ LARGE_PLANT = (
 )
 OTHER_SOURCE = (
     rf"{LARGE_PLANT}|sola[ir]|photovol|fotovol|\b(pv|pvgr|pvpp|fve|sun|diesel)\b|batter|storage|gunes|aurinko"
-    r"|solkraft"
-    r"|光伏"
-    r"|太陽光"
-    r"|태양광"
+    r"|solkraft|\bbess\b|光伏|太陽光|태양광"
 )
 DEMAND = (
     r"demand|consum|consomm|soutir|verbrauch|bezug|afname|forbrug|kulutus|\b(load|last|netzlast)\b(?! factor)"
@@ -123,6 +124,7 @@ COUNTER = r"counter|cumul|\bcum\b|accum|lifetime|today|daily|register|meter read
 TURBINE = r"turbin|^t \d+$|\b(wtg|wea|wec|wt)\b|aerogenera|aerogerador|风机|風車|号機|호기|турбин"
 MONEY = r"price|cost|revenue|preis|prix|precio|\b(eur|usd|gbp|dkk|aud|co 2)\b"
 TOTAL = r"total|sum\b|gesamt|总|合計"
+PHASE = r"\b(l|phase) [123abc]\b"
 PERCENT = r"\b(perc|pct|percent|percentage)\b"
 CAPACITY = r"capacit|max(imum)? capability|\bmcr\b|kapa[sz]it|instal|nameplate|\brated|nominal|nenn|装机|容量"
 NOT_CAPACITY = rf"factor|{PERCENT}|share|speed|rea[ck]t|unavail|outage|\blos[st]|volt|date|year|torque|freq"
@@ -173,6 +175,7 @@ NOT_POWER = (
     r"|apparent|aparente|curtail|\blos[st]|limit|\brated|nominal|nenn|install"
     r"|capacity(?! factor)|power factor|\b(cos|k ?var|ref|load|id|name|type)\b|density"
     r"|change|\b(delta|diff|error|ramp|cost|revenue|eur|usd|gbp|co 2|direction|hours)\b|referenc|emission"
+    r"|\b(previous|prior|last) year|vorjahr"
     r"|price|import|temp|speed|制御|抑制|限电|无功|容量|预计|無効|реактив"
     r"|^(ai|r[ie])( [km] ?(w|v ?ar) ?h?)?$"  # a meter's active import, and its reactive energy
 )

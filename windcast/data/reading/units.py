@@ -47,8 +47,9 @@ def power_unit_in(text: str) -> str | None:
     plain = re.sub(r"(?<![a-z\d])(?<!\d )([kmg]) (?=wh?\b)", r"\1", plain)  # K Wh, but not 80 m W
     plain = re.sub(r"(?<=\b[kmg]w)[ .·⋅*-](?=h\b)", "", plain)  # kW·h
     plain = re.sub(r"(?<=w)(h/h\b|med\b|avg\b|e\b|ac\b)", "", plain)  # mean or electric power
+    plain = re.sub(r"(?<=wh)/\d\d? ?min\w*", "", plain)  # energy in each interval
     plain = re.sub(r"(?<=[a-z]{3})(?=[kmg]wh?$)", " ", plain)  # INITIALMW
-    plain = re.sub(r"wtur[_.]w\b", "", plain)  # IEC 61400-25's name for power, in any unit
+    plain = re.sub(r"wtur[_./]w\b", "", plain)  # IEC 61400-25's name for power, in any unit
     # In 'V90 2MW (kW)' the unit is the one that follows no number.
     for text in (re.sub(r"(?<![a-z\d])[\d.,]*\d ?[kmg]w\b", " ", plain), plain):
         for unit in reversed(UNITS):

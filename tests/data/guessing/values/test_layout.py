@@ -148,6 +148,21 @@ def test_annotations_above_the_header_and_the_querys_start_beside_the_time(tmp_p
     assert found.read.frame["time"].tolist() == TIME.dt.tz_localize("UTC").tolist()
 
 
+@pytest.mark.parametrize(
+    ("record", "reading"),
+    [
+        ("ServerTimestamp", "SourceTimestamp"),
+        ("load_timestamp", "timestamp"),
+        ("logged_at", "measured_at"),
+        ("ingestion_time", "event_time"),
+        ("Export time", "Time"),
+    ],
+)
+def test_the_readings_time_wins_over_the_records(tmp_path, record, reading):
+    rows = pd.DataFrame({record: TIME + pd.Timedelta("2h"), reading: TIME, "power_kw": turbine(SIZE)[1]})
+    assert Drafted(tmp_path, rows).read.frame["time"].tolist() == TIME.dt.tz_localize("UTC").tolist()
+
+
 def test_a_market_known_by_its_columns_gives_the_zone_and_unit(tmp_path):
     rows, right = laid_out("Forecast Transaction Date|Min~|Most Likely~|Max~|Actual*|MCR=4000", 3500)
     found = Drafted(tmp_path, rows)

@@ -137,6 +137,9 @@ SITES = [  # all in kW
     "Data|Velocidade@|Potência ativa possível~|Potenza attiva attesa~|Potência (kW)*",
     "Tijd|Windsnelheid@|Beschikbaar actief vermogen~|Verwacht windvermogen~|Vermogen [kW]*",
     "Tid|Vindhastighed@|Mulig aktiv effekt~|Forventet vindeffekt~|Effekt [kW]*",
+    "Zeit|Wind@|Leistung Vorjahr (kW)|Leistung 2024 (kW)*",
+    "time|Wind@|BESS power (kW)|WTG power (kW)*",
+    "time|WMET/HorWdSpd@|WTUR/W*",
     "时间|风速@|应发有功功率(kW)~|超短期功率(kW)~|发电功率(kW)*",
 ]
 
@@ -155,6 +158,30 @@ def test_wind_in_a_grids_table(tmp_path, header):
 def test_power_in_a_sites_table(tmp_path, header):
     rows, right = laid_out(header, 2000, is_fleet=False)
     Drafted(tmp_path, rows).assert_gives("kW", rows[right[0]])
+
+
+def test_phases_are_no_stations_beside_their_total(tmp_path):
+    rows = laid_out("time|P_total (kW)*", 2000, is_fleet=False)[0]
+    rows = rows.assign(**{f"P_L{phase} (kW)": rows["P_total (kW)"] / 3 for phase in (1, 2, 3)})
+    Drafted(tmp_path, rows).assert_gives("kW", rows["P_total (kW)"])
+
+
+def test_energy_for_a_stated_interval(tmp_path):
+    rows, right = laid_out("time|Power (kWh/10min)*", 500, "10min", is_fleet=False)
+    Drafted(tmp_path, rows).assert_gives("kW", 6 * rows[right[0]])
+
+
+def test_numbered_columns_leave_each_turbine_its_name_and_wind(tmp_path):
+    rows = laid_out("time", 2000)[0]
+    signals = {"WTG01": turbine(len(rows)), "WTG02": turbine(len(rows), seed=1)}
+    for at, signal in enumerate(("WindSpeed Avg.", "Power Avg.")):
+        for name, own in signals.items():
+            rows[f"{name}_{signal} ({rows.shape[1]})"] = own[at]
+    frame = Drafted(tmp_path, rows).read.frame.set_index("station")
+    for name, own in signals.items():
+        np.testing.assert_allclose(frame.loc[name, ["wind_speed", "power"]].T, own)
+    as_written = Drafted(tmp_path, rows, changes={"measurements.power": "WTG02_Power Avg. (4)"})
+    as_written.assert_gives("kW", signals["WTG02"][1])
 
 
 def test_the_comment_names_the_rivals_and_a_direction_stays_one(tmp_path):

@@ -161,7 +161,8 @@ def _ranked(
     rivals = [name for _, group in others for name in group]
     if len(best) > 1:
         shared = set.intersection(*(set(words(name).split()) for name in best))
-        plain = [name for name in rivals if set(words(name).split()) <= shared]
+        are_phases = all(says(name, known.PHASE) for name in best)
+        plain = [name for name in rivals if are_phases or set(words(name).split()) <= shared]
         if whole := next((name for name in plain if _adds_up(survey, name, best)), None):
             best, near, rivals = [whole], [], [*best, *(name for name in rivals if name != whole)]
         elif len(best) > 2 and (largest := _sum_among(survey, best)):

@@ -140,7 +140,14 @@ def _header_at(rows: Sequence[Sequence[str]], position: int, is_data: list[bool]
         first += 1
     above = (cells(position - 1) + blank)[: len(written)] if position > 0 else blank
     others = ("\t".join(map(tidy, rows[at])).strip("\t") for at in range(first) if at != position)
-    return Header(unique_names(written, above), written, units, position, first, tuple(filter(None, others)))
+    names = unique_names(_without_positions(written), above)
+    return Header(names, written, units, position, first, tuple(filter(None, others)))
+
+
+def _without_positions(written: list[str]) -> list[str]:
+    """Some exports end each name after the time's with its place, which would hide what the names share."""
+    bare = [name.removesuffix(f" ({position})") for position, name in enumerate(written)]
+    return bare if len(set(bare)) == len(bare) > 2 and set(bare[1:]).isdisjoint(written) else written
 
 
 def unique_names(written: list[str], above: list[str]) -> list[str]:
