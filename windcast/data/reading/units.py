@@ -20,6 +20,9 @@ _IN_WORDS = {
     "MWh": "megawatt[ -]?hours?|兆瓦时|\u043c\u0432\u0442[ .*·]?\u0447",
     "GWh": "gigawatt[ -]?hours?",
 }
+# Only in brackets, since a station may have these letters. India's MU is a million kWh.
+_IN_BRACKETS = {"MU": ("GWh", None), "MJ": ("kWh", 1 / 3.6), "GJ": ("MWh", 1 / 3.6)}
+_BRACKETED = re.compile(rf"[(\[](?:in )?({'|'.join(_IN_BRACKETS)})s?[)\]]")
 # After a number in a cell. The syntax suits both Python and Arrow.
 SUFFIX = "|".join(
     [
@@ -43,6 +46,8 @@ def is_unit(cell: str) -> bool:
 
 def power_unit_in(text: str) -> str | None:
     """The unit of power or energy that a name such as 'Power (kW)' or 'netEnergyKWh' states."""
+    if found := _BRACKETED.search(text):
+        return _IN_BRACKETS[found[1]][0]
     plain = _plain(re.sub(r"(?<=[a-z]{2})(?=[kKMG]W)", " ", text))
     plain = re.sub(r"(?<![a-z\d])(?<!\d )([kmg]) (?=wh?\b)", r"\1", plain)  # K Wh, but not 80 m W
     plain = re.sub(r"(?<=\b[kmg]w)[ .·⋅*-](?=h\b)", "", plain)  # kW·h
@@ -61,6 +66,8 @@ def power_unit_in(text: str) -> str | None:
 
 def multiple_in(text: str) -> float | None:
     """How many of its unit a value counts, as in 0.1 kW, x10 kW or 10^4 kW. A plain 100 kW is a rating."""
+    if found := _BRACKETED.search(text):
+        return _IN_BRACKETS[found[1]][1]
     plain, unit = _plain(text.replace("\u2074", "^4").replace("\u00b3", "^3")), r" ?([kmg] ?w|千瓦)"
     if re.search(f"万{unit}", plain):
         return 10_000

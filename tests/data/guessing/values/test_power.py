@@ -166,9 +166,19 @@ def test_phases_are_no_stations_beside_their_total(tmp_path):
     Drafted(tmp_path, rows).assert_gives("kW", rows["P_total (kW)"])
 
 
-def test_energy_for_a_stated_interval(tmp_path):
-    rows, right = laid_out("time|Power (kWh/10min)*", 500, "10min", is_fleet=False)
-    Drafted(tmp_path, rows).assert_gives("kW", 6 * rows[right[0]])
+@pytest.mark.parametrize(
+    ("name", "unit", "factor"),
+    [
+        ("Power (kWh/10min)", "kW", 6),
+        ("Energy (MJ)", "kW", 1000 / 600),
+        ("Energy [GJ]", "MW", 1000 / 600),
+        ("Generation (in MUs)", "GW", 6),
+        ("MU power (kW)", "kW", 1),
+    ],
+)
+def test_rare_units_of_energy(tmp_path, name, unit, factor):
+    rows = laid_out(f"time|{name}*", 500, "10min", is_fleet=False)[0]
+    Drafted(tmp_path, rows).assert_gives(unit, factor * rows[name])
 
 
 def test_numbered_columns_leave_each_turbine_its_name_and_wind(tmp_path):
