@@ -130,6 +130,8 @@ def test_zone_in_the_header(tmp_path, name, zone):
         ("Source,Latitude,Time Zone,Elevation\nsimulated,40.1,-7,1600", "Etc/GMT+7"),
         ("Dates: 14Jul2023 - 18Jul2023 (last updated 19Jul2023 10:01:02) Pacific Time", PACIFIC),
         ("All times are in UTC+08:00", "Asia/Shanghai"),
+        ("Statistik per område, svensk normaltid (UTC+1)", "Etc/GMT-1"),
+        ("Alle Werte in Winterzeit (UTC+1)", "Etc/GMT-1"),
         ("Export time: 2023-08-01 10:00:00 CEST", "UTC"),
         ("WEST FARM\nWind output", "UTC"),
     ],
@@ -530,6 +532,57 @@ def test_a_zone_in_a_footer_or_the_name_of_the_file(tmp_path, name, footer):
 def test_stamps_as_programming_languages_print_them(tmp_path, form):
     rows = days(SUMMER, BERLIN)
     assert_found(tmp_path, stamped(rows, form=form), rows)
+
+
+@pytest.mark.parametrize("form", ["%d.%m.%Y kl. %R", "%d.%m.%Y klo %H.%M", "%b %d, %Y at %I:%M %p"])
+def test_a_word_between_date_and_clock(tmp_path, form):
+    rows = days(SUMMER, "UTC")
+    assert_found(tmp_path, stamped(rows, form=form), rows)
+
+
+@pytest.mark.parametrize("form", ["{}時", "{}点", "{:02}시", "{}h", "{} Uhr"])
+def test_hours_with_their_word_are_no_stations(tmp_path, form):
+    rows = days(SUMMER, "UTC")
+    hours = rows["time"].dt.hour.map(form.format)
+    assert_found(tmp_path, table(rows, Date=rows["time"].dt.date, Slot=hours), rows)
+
+
+@pytest.mark.parametrize(
+    ("freq", "label"),
+    [
+        ("10min", lambda at: at.hour * 60 + at.minute),
+        ("1h", lambda at: at.hour * 60),
+        ("10min", lambda at: at.hour * 3600 + at.minute * 60),
+        ("10min", lambda at: at.hour * 100 + at.minute),
+        ("10min", lambda at: f"T{at:%H%M}"),
+        ("10min", lambda at: f"0 days {at:%T}"),
+        ("1h", lambda at: f"{at:%H}h-{at + HOUR:%H}h"),
+        ("1h", lambda at: f"P{at.hour + 1:02}"),
+        ("1h", lambda at: f"{at:%R} to {at + HOUR:%R}"),
+        ("1h", lambda at: f"{at:%R}\uff5e{at + HOUR:%R}"),
+        ("30min", lambda at: f"SP{at.hour * 2 + at.minute // 30 + 1}"),
+    ],
+)
+def test_times_of_day_under_any_name_are_no_stations(tmp_path, freq, label):
+    rows = days(SUMMER, "UTC", freq)
+    cells = table(rows, Date=rows["time"].dt.date, Product=rows["time"].map(label))
+    assert_found(tmp_path, cells, rows, timezone="UTC")
+
+
+@pytest.mark.parametrize(("name", "form"), [("Hour", "from {} onwards"), ("Product", "H{}Q1")])
+def test_hours_in_an_unknown_form_are_refused(tmp_path, name, form):
+    rows = days(SUMMER, "UTC")
+    hours = {name: rows["time"].dt.hour.map(form.format)}
+    with pytest.raises(DataError, match=form.format(0)):
+        drafted(tmp_path, table(rows, Date=rows["time"].dt.date, **hours))
+
+
+@pytest.mark.parametrize(("name", "form"), [("Location", "A{:02}"), ("Name", "P{}"), ("Turbine", "{}")])
+def test_daily_rows_of_24_stations_are_no_hours(tmp_path, name, form):
+    rows = days(SUMMER, "UTC")
+    ids = {name: rows["time"].dt.hour.map(form.format)}
+    draft = drafted(tmp_path, table(rows, Date=rows["time"].dt.date, **ids))
+    assert (draft.get("measurements.time"), draft.get("measurements.station")) == ("Date", name)
 
 
 def test_iso_spans(tmp_path):

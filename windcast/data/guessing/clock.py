@@ -19,7 +19,7 @@ from windcast.data.reading.formats.table import as_text, matches
 from windcast.data.reading.measurements import MICROSECOND
 from windcast.data.reading.records import Records
 from windcast.data.reading.times.clock_changes import ClockTimes, NumberedDays
-from windcast.data.reading.times.clock_texts import DAY, HOUR, MINUTE, SECOND, UNKNOWN
+from windcast.data.reading.times.clock_texts import DAY, HOUR, MINUTE, SECOND, UNKNOWN, UNTIL
 from windcast.data.reading.times.conventions import PERIODS
 from windcast.data.reading.times.row_order import read_series_stamps
 from windcast.data.reading.times.spacing import lie_midway, snapped, usual_step
@@ -214,7 +214,7 @@ def _draft_end(job: Job, said: Statements, stamps: Stamps) -> None:
 
 def _holds_spans(said: Statements) -> bool:
     cells = as_text(said.survey.sample.column(said.time[-1]))
-    return bool(matches(cells, r"\d:\d\d.* [-\x{2013}] .*\d:\d\d").mean() > 0.5)
+    return bool(matches(cells, rf"\d:\d\d.*( [-\x{{2013}}] |{UNTIL}).*\d:\d\d").mean() > 0.5)
 
 
 def _clock_times(job: Job, said: Statements, stamps: Stamps, has_value: np.ndarray) -> ClockTimes:

@@ -161,8 +161,13 @@ def _draft_stations(job: Job, survey: Survey, time: list[str], power: list[str])
     draft = job.draft
     if draft.get("measurements.station") or draft.get("measurements.station_in_name"):
         return
-    if station := roles.find_station(survey, time, power):
+    if "measurements.station" not in draft.given and (station := roles.find_station(survey, time, power)):
         draft.guess("measurements.station", station, "it tells the stations' rows apart")
+        if not roles.has_several_stations(survey, time, power):
+            draft.notes.append(
+                f"{station!r} is taken for the station, though its stations seldom share a stamp. If it is"
+                " one station with a new name or meter, add --set measurements.station=null."
+            )
     elif len(power) == 1:
         _draft_station_in_name(job, survey, time, power)
 

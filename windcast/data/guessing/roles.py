@@ -64,22 +64,20 @@ def find_station(survey: Survey, time: Sequence[str], values: Sequence[str]) -> 
     """The column that tells rows with the same stamp apart, or the few that do so together."""
     several = has_several_stations(survey, time, values)
     measures = [*time, *values, *filter(measured_kind, survey.numeric)]
+    named = {name for name in survey.names if _is_named_like_id(name, name in survey.numeric)}
     others = [
         name
         for name in survey.names
         if name not in measures
-        and (
-            says(name, known.STATION)
-            or (several and not says(name, f"{known.VERSION_COLUMN}|{known.QUALITY}"))
-        )
+        and (name in named or (several and not says(name, f"{known.VERSION_COLUMN}|{known.QUALITY}")))
         and len(np.unique(survey.numbers(name) % 1)) <= 1
         and survey.count(name) <= min(MAX_STATIONS, survey.rows / 2)
     ]
     # A measurement in whole numbers tells rows apart too, but takes more values than there are stations.
     most = 2 * survey.rows / survey.count(*time)
-    unnamed = [name for name in others if name in survey.numeric and not says(name, known.STATION)]
+    unnamed = [name for name in others if name in survey.numeric and name not in named]
     others = [name for name in others if name not in unnamed or survey.count(name) <= most]
-    others.sort(key=lambda name: (not says(name, known.STATION), name in survey.numeric))
+    others.sort(key=lambda name: (name not in named, says(name, known.NOT_AN_ID), name in survey.numeric))
     ids = {name: codes for name in others if (codes := _ids(survey, name, time)).any()}
     if not several:
         # Stations whose periods don't overlap each fill one stretch of rows; a status comes and goes.
@@ -91,6 +89,13 @@ def find_station(survey: Survey, time: Sequence[str], values: Sequence[str]) -> 
         if survey.count(*time, *group) >= _TOLD_APART * survey.count(*time, *group, *values):
             return group if len(group) > 1 else group[0]
     return next((name for name in labels if not has_several_stations(survey, [*time, name], values)), None)
+
+
+def _is_named_like_id(name: str, is_numeric: bool) -> bool:
+    """'Turbine' and 'Turbine no' are, but the numbers under 'Turbine operating hours' measure something."""
+    is_last = says(words(name).rpartition(" ")[2], known.STATION)
+    is_id = not is_numeric or is_last or says(name, known.ID)
+    return says(name, known.STATION) and is_id and not says(name, known.NOT_AN_ID)
 
 
 def _ids(survey: Survey, name: str, time: Sequence[str]) -> np.ndarray:

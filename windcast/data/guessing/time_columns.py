@@ -21,8 +21,11 @@ from windcast.data.reading.times.stamps import (
 )
 from windcast.data.reading.times.zone_names import is_fixed, zones_in, zones_in_name
 
-_HOUR = r"(?i)^(he? ?|hour )?\d\d?([abx*]|[\s\x{a0}]?-[\s\x{a0}]?\d\d?)?$"
+_HOUR = r"(?i)^(he? ?|hour )?\d\d?([abx*]| ?(h|uhr|[時时点點시])|[\s\x{a0}]?-[\s\x{a0}]?\d\d?)?$"
 _CLOCK = r"^(\d{4}-\d\d-\d\d[T ])?(\pL\pL ?)?\d\d?[:h時时]\d\d"
+_STEP = r"^(\d|(HE?|QH?|[ST]?P)[ _]?\d|T\d{4})"
+_STEPS_A_DAY = (24, 25, 48, 50, 96, 100, 144, 288)
+_YEAR = r"(19|20)\d\d\D|\D(19|20)\d\d"
 _WITHOUT_DATE = r"^(1899-12-3[01]|1900-01-01)[T ]"  # a spreadsheet's clock times
 # A second stamp of the same row differs from the first in such a word.
 _OTHER_STAMPS = (
@@ -152,18 +155,29 @@ def _clock_columns(survey: Survey, date: list[str]) -> list[str]:
         return [hours[0], *(minutes if hours[0] in survey.numeric else [])]
     if times and most <= 12:
         return [times[0], *_named(survey, known.MINUTE)]
-    return periods[:1] or [name for name in counting if _fills_a_day(survey, name)][:1]
+    return periods[:1] or [name for name in others if _fills_a_day(survey, date, name)][:1]
 
 
-def _fills_a_day(survey: Survey, name: str) -> bool:
-    """Whatever its name: whether it counts the hours, half or quarter hours of each date."""
-    if says(name, known.STATION) or not 24 <= survey.count(name) <= 100:
+def _fills_a_day(survey: Survey, date: list[str], name: str) -> bool:
+    """Whether it labels the steps of each date. Left over, such a column would pass for stations."""
+    count, cells = survey.count(name), as_text(survey.sample.column(name))
+    if says(name, known.STATION) or not 24 <= count <= 300:
         return False
-    if name not in survey.numeric:
-        return survey.count(name) <= 26
-    numbers = np.unique(survey.numbers(name))
-    is_count = len(numbers) and numbers[0] in (0, 1) and numbers[-1] <= 100 and not (numbers % 1).any()
-    return bool(is_count) and survey.count(name) in (24, 25, 48, 50, 96, 100) and not says(name, known.POWER)
+    if name in survey.numeric:
+        numbers = np.unique(survey.numbers(name))
+        if count not in _STEPS_A_DAY or not len(numbers) or (numbers % 1).any() or says(name, known.POWER):
+            return False
+        is_count = numbers[0] in (0, 1) and numbers[-1] <= 100
+        return bool(
+            is_count or numbers[-1] in (1440, 2400, 86400) or (not numbers[0] and numbers[-1] >= 1380)
+        )
+    if count <= 26 and matches(cells, _HOUR).mean() > 0.8:
+        return True
+    # The reader refuses a form that it does not know.
+    if says(name, f"{known.TIME}|{known.HOUR}|{known.PERIOD}"):
+        is_numbered = matches(cells, r"\d").mean() > 0.8 and not matches(cells, _YEAR).any()
+        return bool(is_numbered) and survey.rows >= 12 * survey.count(*date)
+    return count in _STEPS_A_DAY and not says(name, known.ID) and bool(matches(cells, _STEP).mean() > 0.8)
 
 
 def _counts(survey: Survey, name: str) -> bool:

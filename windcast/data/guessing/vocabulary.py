@@ -11,7 +11,8 @@ from functools import lru_cache
 
 TIME = (
     r"time|stamp|date|datum|zeit|fecha|\bhora|heure|\btijd|\btid\b|tidspunkt|\bdato\b|\bdata\b|tarih|zaman"
-    r"|czas|\b(ts|dt|t|utc|epoch|unix|period|start)\b|时间|時間|日期|日時|時刻|时刻|시간|일시|время|дата"
+    r"|czas|\b(ts|dt|t|utc|epoch|unix|period|start|clock|klo)\b"
+    r"|时间|時間|日期|日時|時刻|时刻|시간|일시|время|дата"
 )
 START = (
     r"\b(start|begin|beginn|beginning|anfang|from|von|van|fra|debut|inicio|hb)\b|starttime|alkuaika|开始|開始"
@@ -63,6 +64,9 @@ STATION = (
     r"|machine|anlage|eolienne|aerogenera|aerogerador|usina|\bbmu|\bgenerator$|resource|facility|风机|机组"
     r"|场站|風車|号機|호기|турбин"
 )
+ID = r"\b(id|no|nr|num|number|code|name|key|index|serial)\b"
+# Of a station, these are its state or its size, not its id.
+NOT_AN_ID = r"error|fault|alarm|status|\b(state|mode|turbines)\b|version|firmware|\b(no|num|number) of\b"
 STATISTIC = (
     r"\b(std|stdev|stddev|sd|dev|deviation|sigma|var|max|maximum|minimum|count|flag|status|quality|gust)\b"
     r"|(?<!\d )\bmin\b|set ?point|end ?value|最大|最小|标准差"

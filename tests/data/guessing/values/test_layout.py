@@ -319,3 +319,34 @@ def test_a_title_is_not_the_header_above_names_that_are_units(tmp_path, above):
     found = Drafted(tmp_path, above + as_csv(pd.DataFrame({"time": TIME, "kW": power})))
     assert (found.source.time, found.source.power) == ("time", "kW")
     found.assert_gives("kW", power)
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        ("WEC: Operating Hours", np.arange(SIZE) // 6),
+        ("Plant capacity (kW)", np.repeat([2000, 4000], SIZE // 2)),
+        ("Number of turbines", np.repeat([1, 2], SIZE // 2)),
+        ("Turbine firmware", np.repeat(["v1", "v2"], SIZE // 2)),
+    ],
+)
+def test_what_a_station_counts_or_runs_is_no_station(tmp_path, name, cells):
+    rows = pd.DataFrame({"time": TIME, name: cells, "power_kw": turbine(SIZE)[1]})
+    assert Drafted(tmp_path, rows).source.station is None
+    other = rows.assign(power_kw=turbine(SIZE, seed=1)[1], **{name: cells[::-1]})
+    both = pd.concat([rows.assign(Name="North"), other.assign(Name="South")])
+    assert Drafted(tmp_path, both).source.station == "Name"
+
+
+@pytest.mark.parametrize("name", ["Wind turbine", "Turbine no.", "ZONEID", "Anlagennummer"])
+def test_numbered_stations_that_follow_each_other(tmp_path, name):
+    rows = pd.DataFrame({"time": TIME, name: np.repeat([1, 2], SIZE // 2), "power_kw": turbine(SIZE)[1]})
+    assert Drafted(tmp_path, rows).source.station == name
+
+
+def test_a_new_meter_is_said_to_be_a_second_station_and_can_be_merged(tmp_path):
+    rows = pd.DataFrame({"time": TIME, "Device": np.repeat(["A1", "B7"], SIZE // 2), "kW": turbine(SIZE)[1]})
+    assert any("measurements.station=null" in note for note in Drafted(tmp_path, rows).draft.notes)
+    merged = Drafted(tmp_path, rows, changes={"measurements.station": None})
+    assert merged.read.frame["station"].nunique() == 1
+    merged.assert_gives("kW", rows["kW"])

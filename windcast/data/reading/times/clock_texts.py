@@ -18,7 +18,7 @@ _ZONE_OFFSETS = abbreviation_offsets()  # the others are known only where the fa
 _AFTERNOON = ("PM", "下午", "午後", "오후")
 _CLOCK = re.compile(
     r"(?:[ T_,-]*|:(?=\d\d:\d\d:\d\d))(?P<before>上午|下午|午前|午後|오전|오후)? ?"
-    r"(?:(?P<hour>\d\d?)(?:(?:[:H時时]|\.(?=\d\d))(?P<minute>\d\d?)?"
+    r"(?:(?P<hour>\d\d?)(?:(?:[:H時时点點시]|\.(?=\d\d))(?P<minute>\d\d?)?"
     r"(?:[:.分](?:(?P<second>\d\d?)(?:[.,:](?P<fraction>\d{1,9}))?秒?)?)?)?|(?P<compact>\d{3,6}))?"
     r"(?: ?(?P<after>[AP])\.? ?M\.?| ?UHR|(?P<repeat> ?[DBX*])| ?A| ?\(?DST\)?)?"
     r"(?: ?\(?(?:[A-Z]{3,4}/[A-Z]{3,4}|[A-Z]{4,}/[A-Z_/]+|[ECMP]P?T|LT|LOCAL)\)?$)?"  # whichever is in force
@@ -26,6 +26,8 @@ _CLOCK = re.compile(
     r"(?: ?\[[\w/+-]+\]| [A-Z]{3,4})?",
     re.ASCII,
 )
+# Between the two clocks of a span. The syntax suits both Python and Arrow.
+UNTIL = "(?i: (?:to|bis|tot|à) | ?[~\u301c\uff5e] ?)"
 _SPAN = re.compile(
     r"(?P<start>.*\d.*?) [-\u2013] .*?(?P<end>\d\d?:\d\d[\d:]*)[AB]?(?P<zone> \(.*\)| [A-Z/]{3,9})?"
 )
@@ -42,7 +44,7 @@ def parse_clock(text: str, zone: tzinfo, at_end: bool) -> Clock:
     """The clock in `text`, midnight if it is empty. Of a span, the end that stamps mark."""
     text = " ".join(unicodedata.normalize("NFKC", text[:100]).upper().split())
     text = re.sub(r"(?<=\d)([AB])(:\d\d(?::\d\d)?)", r"\2\1", text)  # the two passes 2A:00 and 2B:00
-    if span := _SPAN.fullmatch(text):
+    if span := _SPAN.fullmatch(re.sub(UNTIL, " - ", text)):
         start, end = (parse_clock(part, zone, at_end) for part in span.group("start", "end"))
         if not at_end or UNKNOWN in (start.micros, end.micros):
             return start

@@ -25,8 +25,12 @@ _ZONE = r"^([A-Z]{3,4}|(UTC|GMT)? ?[+-]\d\d?(:?\d\d)?)$"
 _HALF_DAY = r"(?i)^[ap]\.? ?m\.?$"
 _DAY_OF_YEAR = r"(?i)^(doy|j(ul(ian)?)?.?day|julian|y(ear)?.?day|day([ _]?of[ _]?(the )?year|_rtm)?)$"
 _TIGHT_SPAN = re.compile(r"(\s*\d\d?[AB]?(?::\d\d)?)\s?[-\u2013]\s?(\d\d?[AB]?)(:\d\d)?")
+_AROUND_CLOCK = (
+    r"^(1899-12-3[01]|1900-01-01|1970-01-01|0 days)[T ]|^(?i:HE?|Hour|P) ?(?=\d)|(?<=\d)h(?= ?-|$)"
+)
 _REWRITES = (
     (r"^\\?/Date\((\d+)([+-]\d{4})?\)\\?/$", r"\1"),  # .NET's, in UTC whatever offset follows
+    (r"(\d),? (?:[Kk]l\.?|klo|at|um|om|à) ?(\d)", r"\1 \2"),  # a word between date and clock
     (r"(GMT[+-]\d{4}) \(.*\)$", r"\1"),  # JavaScript's
     (r"^(\w{3} \w{3}) +(\d\d?) ([\d:]{8}(?: [A-Z]{3,4})?) (\d{4})$", r"\1 \2 \4 \3"),  # Java's and C's
     (r"(T[\d:]+(?:Z|[+-][\d:]+)?) ?/ ?(\d{4}-\d\d-\d\dT[\d:]+)(?:Z|[+-][\d:]+)?$", r"\1 - \2"),  # ISO spans
@@ -169,7 +173,7 @@ def _as_labelled(stamps: Stamps, context: Context) -> Stamps:
 
 
 def _refuse_periods(cells: pa.ChunkedArray, place: str, context: Context) -> None:
-    numbers = np.unique(_numbers(distinct(cells)[0]))
+    numbers = np.unique(_whole_numbers(cells))
     count = int((numbers == np.arange(1, len(numbers) + 1)).sum())
     if count > 24:
         minutes = min((60, 30, 15, 10, 5), key=lambda minutes: abs(1440 / minutes - count))
@@ -242,24 +246,35 @@ def _parse_clocks(texts: list[str | None], context: Context) -> Stamps:
 
 
 def _read_clocks(cells: pa.ChunkedArray, context: Context) -> Stamps:
-    """A column of clock times: 13:10, 1310, the hour 13, or Excel's share of a day."""
+    """A column of clock times: 13:10, 1310, the hour 13, or the minute 790, or Excel's share of a day."""
     written, codes = distinct(cells)
     numbers, texts = _numbers(written), written.to_pylist()
     known = numbers[np.isfinite(numbers)]
-    is_fraction = len(known) and 2 * (known <= 1).sum() > len(known) and (known % 1).any()
+    whole_day = _counted_in_a_day(known)
     # Numbers lose their leading zeros: among 1310 and 2350, 10 is ten past midnight.
     width = 6 if (known > 2400).sum() > len(known) / 2 else 4 if (known >= 100).any() else 2
     for at, (number, text) in enumerate(zip(numbers, texts, strict=True)):
-        if is_fraction and number <= 1:
-            texts[at] = _as_clock(number * 86400)
+        if whole_day and number <= whole_day:
+            texts[at] = _as_clock(number * 86400 / whole_day)
         elif number % 1 == 0:
             texts[at] = f"{number:0{width}.0f}"
         elif number < 24 and (known * 4 % 1 == 0).all():  # 13.25 among 13.5 and 13.75
             texts[at] = _as_clock(number * 3600)
         else:
-            text = re.sub(r"^(1899-12-3[01]|1900-01-01|1970-01-01)[T ]|^(?i:HE?|Hour) ?", "", text)
+            text = re.sub(_AROUND_CLOCK, "", text)
             texts[at] = re.sub(r"^(\d\d?:\d\d)-(?=\d\d?:\d\d$)", r"\1 - ", text) or None
     return _parse_clocks(texts, context).take(codes)
+
+
+def _counted_in_a_day(numbers: np.ndarray) -> int | None:
+    """1 for shares of a day, 1440 for minutes and 86400 for seconds since midnight."""
+    if 2 * (numbers <= 1).sum() > len(numbers) and (numbers % 1).any():
+        return 1
+    if len(numbers) < 24:
+        return None
+    if numbers.max() <= 1440:
+        return 1440 if numbers.max() >= 1380 and (numbers % 100 >= 60).mean() > 0.2 else None
+    return 86400 if 82800 <= numbers.max() <= 86400 and not (numbers % 60).any() else None
 
 
 def _as_clock(seconds: float) -> str:
@@ -274,7 +289,7 @@ def _numbers(texts: pa.Array) -> np.ndarray:
 
 def _whole_numbers(cells: pa.ChunkedArray) -> np.ndarray:
     texts, codes = distinct(cells)
-    numbers = _numbers(texts)
+    numbers = _numbers(pc.replace_substring_regex(texts, "^(?i:period|[ST]?P|QH?) ?", ""))  # SP1
     return np.where(numbers % 1 == 0, numbers, np.nan)[codes]
 
 

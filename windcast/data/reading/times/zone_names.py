@@ -51,7 +51,10 @@ _OFFSET = r"(?i)(?:UTC|GMT|^\W*?) ?([-+]) ?(\d\d?)(?:(?::|(?<=\d\d))([0-5]\d)|\.
 _AREAS = "Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Canada|Etc"
 _DATABASE_NAME = rf"\b(?:{_AREAS})(?:/[A-Z][A-Za-z_]*(?:[+-]\d+|(?:-[A-Za-z]+)*))+"
 ZONE_KEY = r"(?i:time[ _]?zone|\btz\b|\butc[ _]?offset|zeitzone|fuseau( horaire)?|zona horaria|tijdzone|时区)"
-_ABOUT_STAMPS = r"(?i)\b(times?|(time)?stamps?|dates?|hours?|zeit\w*|uhrzeit\w*|heures?|horas?)\b|时间|時間"
+_ABOUT_STAMPS = (
+    r"(?i)\b(times?|(time)?stamps?|dates?|hours?|heures?|horas?|h?or[aá]rio|czas\w*|saat\w*)\b"
+    r"|\b(uhr|orts|winter|sommer|normal|lokal|standard)?(zeit\w*|tid(er)?|tijd(en)?)\b|时间|時間|時刻|시간"
+)
 _ZONE_ALONE = r"\W*(?!WEST)[A-Z/]{3,9}[\d:+-]*[)\]]?(\t|$)"  # as in a row of units
 _MOMENT = r"(?i)\d\d?:\d\d(?<![+-]\d\d:\d\d)(?<![+-]\d:\d\d)[\d:.]*\s*([AP]M\s*)?\(?[A-Z]{1,4}\b[\d:+-]*"
 
