@@ -207,8 +207,15 @@ TAG_COLUMN = (
 REGISTER_COLUMN = r"channel|\bregister|kanal|suffix|\bflow\b|measurement quantity|\bmq"
 REACTIVE_CELL = r"rea[ck]t|\b[km] ?v ?ar|^(r|r[ie]|[qk] \d)$"
 UNIT_COLUMN = r"\b(units?|uom|einheit|unite|unidad)\b|单位|単位"
-VERSION_COLUMN = r"revision|version|run type|settlement (run|type)|publi|updated?\b|created|\bnature\b"
-TOTAL_CELL = r"^((grand|sub|farm|park|site|plant) ?)?(totals?|totale|sum|summe|gesamt|totaal|合计|总计|合計)$"
+VERSION_COLUMN = r"revision|version|^run$|run type|settlement (run|type)|publi|updated?\b|created|\bnature\b"
+TOTAL_CELL = (
+    r"^((grand|sub|farm|park|site|plant) ?)?(totals?|totale|sum|summe|gesamt|totaal|合计|总计|合計)$"
+    r"|^(all|alle|overall)( (turbines|units|regions|zones|sites|anlagen))?$"
+)
+# Beside rows of another kind, these are not what reached the grid.
+UNMETERED_CELL = (
+    rf"{NOT_METERED}|curtail|\blos(t|s|ses)$|^(scada|gross|brutt?[aeo]?)( ({POWER}|{_GENERATION}))?$"
+)
 QUALITY = r"quali(ty|tat|te|dade)|calidad|\b(qc|qa|qf|gute)\b|质量|品質"
 GOOD_IF_TRUE = r"\b(valid|validity|good|ok|gultig)\b"
 BAD_IF_TRUE = r"questionable|invalid|suspect|\b(bad|missing)\b"

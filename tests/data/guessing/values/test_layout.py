@@ -39,6 +39,11 @@ def long(header, labels, freq="1h"):
         ),
         ("time|Name|MW", ["Max Hill*", "Whitelee*", "Clyde*"]),
         ("time|psr_type|quantity", ["B04", "B16", "B19*"]),
+        ("time|Basis|Generation (MW)", ["Gross", "Net*"]),
+        ("time|Source|Generation (MW)", ["SCADA", "Meter*"]),
+        ("time|Kind|Wind (MW)", ["Available", "Curtailed", "Dispatched*"]),
+        ("time|Name|MW", ["Gross Niendorf*", "Lost Creek*", "Clyde*"]),
+        ("time|Region|Wind (MW)", ["North*", "South*", "All"]),
         (
             "time|Area|Production Type|Generation (MW)",
             ["BE|Biomass", "BE|Hydro Run-of-river", "BE|Wind Offshore*", "BE|Wind Onshore*"],

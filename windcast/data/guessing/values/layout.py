@@ -144,7 +144,7 @@ def _keep_measured(layout: Layout, column: str) -> None:
     planned = [
         cell for cell in cells if says(cell, known.PLAN) and not says(cell, rf"{known.ACTUAL}|\bact\b")
     ]
-    other = f"{known.DEMAND}|{known.STATISTIC}|{known.CAPACITY}"
+    other = f"{known.DEMAND}|{known.STATISTIC}|{known.CAPACITY}|{known.UNMETERED_CELL}"
     unwanted = planned + [cell for cell in cells if says(cell, other)]
     if len(cells) == 1:
         is_weather = (
