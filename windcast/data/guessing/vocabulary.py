@@ -55,6 +55,7 @@ FORECAST = (
 # Words that name a forecast only where another column has the second pattern.
 FORECAST_IN_COMPANY = (
     (r"\bcurrent\b", r"intraday"),
+    (r"\b(da|dam)\b", r"\b(rt|rtm)\b"),
     (r"\bp (10|25|50|75|90)\b", r"\bp 90\b"),
     (r"\b(opt|most likely|most ?recent|latest|median)\b", FORECAST),
 )
@@ -85,14 +86,15 @@ _GENERATION = (
     r"|^ae( [km] ?wh?)?$"  # a meter's active export
 )
 WIND = (
-    r"wind(?!ing|ow|y)|eol|vind|\b(wnd|o(n|ff) ?shore)\b|tuul|wiatr|ruzgar|vetr[no]|vjetr"
+    r"wind(?!ing|ow|y)|eol(?!o[cg])|vind|\b(wnd|o(n|ff) ?shore)\b|tuul|wiatr|ruzgar|vetr[no]|vjetr"
     r"|\b(vte|wpp|vej[oa])\b|szeler|αιολικ|风电|风力|風力|풍력|ветр"
 )
 WIND_CODE = r"^b 1[89]$"  # production types of IEC 62325
 SOURCE_WORDS = rf"\w*({WIND})\w*|\b([kmg] ?w ?h?|total)\b"
 SITE_WORDS = r"wind ?(farm|park|turbine|plant)|parc eolien|parque eolico"
 SPEED = (
-    r"speed|spd|vel|geschw|vitesse|snelheid|hastighe|hiz|predkosc|\b(ws|m s|km h|mph|kn|knots?)\b|[风風]速"
+    r"speed|spd|(?<![dl]e)vel|geschw|vitesse|snelheid|hastighe|hiz|predkosc|[风風]速"
+    r"|\b(ws|m s|km h|mph|kn|knots?)\b"
 )
 NUCLEAR = r"nuclea|nuklear|kernenerg|k[ae]rnkraft|ydinvoima"
 # Plants that only a grid has beside its wind.
@@ -171,15 +173,15 @@ POWER_BONUS = (
     ),
 )
 PLAN = (
-    rf"{FORECAST}|schedul|base ?(point|pt)|planned|budget|nomination|programad|fahrplan|capability"
-    r"|\b(plan|bid|offer|cop|hsl|fpn)\b"
+    rf"{FORECAST}|schedul|base ?(point|pt)|planned|budget|nominat|programad|fahrplan|capability"
+    r"|\b(plan|bid|offer|cop|hsl|fpn)\b|dispatch (target|cap|instruction)"
 )
 NOT_POWER = (
     rf"{STATISTIC}|{PLAN}|{OTHER_SOURCE}|{DEMAND}|{NOT_METERED}|rea[ck]t|reativ|reattiv|bierna|blind|schein"
     r"|apparent|aparente|curtail|\blos[st]|limit|\brated|nominal|nenn|install"
     r"|capacity(?! factor)|power factor|\b(cos|k ?var|ref|load|id|name|type)\b|density"
     r"|change|\b(delta|diff|error|ramp|cost|revenue|eur|usd|gbp|co 2|direction|hours)\b|referenc|emission"
-    r"|\b(previous|prior|last) year|vorjahr"
+    r"|\b(previous|prior|last) year|vorjahr|yesterday"
     r"|price|import|temp|speed|制御|抑制|限电|无功|容量|预计|無効|реактив"
     r"|^(ai|r[ie])( [km] ?(w|v ?ar) ?h?)?$"  # a meter's active import, and its reactive energy
 )

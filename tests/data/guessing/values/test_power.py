@@ -140,6 +140,9 @@ SITES = [  # all in kW
     "Zeit|Wind@|Leistung Vorjahr (kW)|Leistung 2024 (kW)*",
     "time|Wind@|BESS power (kW)|WTG power (kW)*",
     "time|WMET/HorWdSpd@|WTUR/W*",
+    "time|DA kW~|RT kW*",
+    "time|Dispatch target (kW)~|SCADA (kW)*",
+    "time|Nominated (kW)~|Allocated (kW)*",
     "时间|风速@|应发有功功率(kW)~|超短期功率(kW)~|发电功率(kW)*",
 ]
 
@@ -321,3 +324,11 @@ def test_a_forecast_in_another_file_does_not_win(tmp_path):
     rows = laid_out("time|Wind power forecast (kW)", 2000, "30min")[0]
     measured = rows[::2][["time"]].assign(output=turbine(len(rows) // 2)[1])
     Drafted(tmp_path, {"a.csv": rows, "b.csv": measured}).assert_gives("kW", measured["output"])
+
+
+def test_a_stem_inside_another_word_says_nothing(tmp_path):
+    rows = laid_out("time|Meteologica MW~|Meter MW*", 2000, is_fleet=False)[0]
+    with pytest.raises(AmbiguousError, match="Meter MW"):
+        Drafted(tmp_path, rows)
+    rows = laid_out("time|Gas|Solar|Wind at grid level*", 2000)[0]
+    Drafted(tmp_path, rows).assert_gives("MW", rows["Wind at grid level"])
