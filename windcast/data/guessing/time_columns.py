@@ -160,8 +160,7 @@ def _clock_columns(survey: Survey, date: list[str]) -> list[str]:
 
 def _fills_a_day(survey: Survey, date: list[str], name: str) -> bool:
     """Whether it labels the steps of each date. Left over, such a column would pass for stations."""
-    count, cells = survey.count(name), as_text(survey.sample.column(name))
-    if says(name, known.STATION) or not 24 <= count <= 300:
+    if says(name, known.STATION) or not 24 <= (count := survey.count(name)) <= 300:
         return False
     if name in survey.numeric:
         numbers = np.unique(survey.numbers(name))
@@ -171,6 +170,7 @@ def _fills_a_day(survey: Survey, date: list[str], name: str) -> bool:
         return bool(
             is_count or numbers[-1] in (1440, 2400, 86400) or (not numbers[0] and numbers[-1] >= 1380)
         )
+    cells = as_text(survey.sample.column(name))
     if count <= 26 and matches(cells, _HOUR).mean() > 0.8:
         return True
     # The reader refuses a form that it does not know.

@@ -173,7 +173,7 @@ def _as_labelled(stamps: Stamps, context: Context) -> Stamps:
 
 
 def _refuse_periods(cells: pa.ChunkedArray, place: str, context: Context) -> None:
-    numbers = np.unique(_whole_numbers(cells))
+    numbers = np.unique(_whole_numbers(pa.chunked_array([distinct(cells)[0]])))
     count = int((numbers == np.arange(1, len(numbers) + 1)).sum())
     if count > 24:
         minutes = min((60, 30, 15, 10, 5), key=lambda minutes: abs(1440 / minutes - count))
