@@ -17,10 +17,6 @@ if TYPE_CHECKING:
     from windcast.api.watching import forecast_farms, status
     from windcast.estimator.forecaster import WindForecaster
 
-from windcast import _compat
-
-_compat.install()
-
 __version__ = "0.1.0"
 __all__ = [  # noqa: RUF022, in the order of use
     "demo", "init", "check", "weather", "train", "forecast", "sent", "backtest", "study", "audit", "backfill",
