@@ -18,6 +18,11 @@ class Outcome:
         assert self.code == 0, self.stderr
         return json.loads(self.stdout)
 
+    @property
+    def degraded(self):
+        assert self.code == 3, self.stderr
+        return json.loads(self.stdout)
+
 
 def run_windcast(*arguments, home, cwd=None):
     """In a process of its own, with nothing configured but its home."""

@@ -16,7 +16,7 @@ def make_farm(changes=None):
     values = {
         "name": "test",
         "capacity": "100 kW",
-        "measurements": {"path": "unused.csv", "time": "time", "power": "power", "unit": "kW"},
+        "measurements": {"path": "unused.csv", "time": "time", "power": "power", "unit": "kW", "delay": "0h"},
         "forecast": {"step": "1h", "horizon": "4h", "every": "1h"},
     }
     return Farm.model_validate(with_values(values, changes or {}))

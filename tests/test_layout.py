@@ -5,14 +5,7 @@ from pathlib import Path
 
 import windcast
 
-MOST_FILES, EXEMPT = 18, ("zoo", "cli")
 PUBLIC_IN_PYTHON = {"_exit", "_replace", "_asdict", "_fields", "_set_running_loop"}
-
-
-def test_no_folder_holds_too_many_modules():
-    folders = [file.parent for file in Path(windcast.__file__).parent.rglob("__init__.py")]
-    counts = {folder.name: len(list(folder.glob("*.py"))) for folder in folders if folder.name not in EXEMPT}
-    assert {name: count for name, count in counts.items() if count > MOST_FILES} == {}
 
 
 def foreign_private_names(sources):

@@ -24,7 +24,7 @@ STATION = "T1"
 
 def forecast_of(forecaster, farm_file):
     """A day after the fit, so that an adapting calibration takes part."""
-    farm = load_farm(farm_file)
+    farm = forecaster.as_fitted(load_farm(farm_file))
     data = prepare(farm, forecaster.recipe.cleaning, Readings.read(farm))
     return forecaster.table(data, np.array([forecaster.fitted_until + 24]))
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 if TYPE_CHECKING:
+    from windcast.config import Farm
     from windcast.flows.plans.request import Request
 
 T = TypeVar("T")
@@ -35,12 +36,15 @@ def settings(given: Settings) -> dict[str, Any]:
     return dict(given if isinstance(given, Mapping) else map(parse_setting, texts(given)))
 
 
-def destination(out: File | None) -> Path | None:
-    """Refuses a table's path before any work is spent."""
+def destination(out: File | None, *farms: "Farm") -> Path | None:
+    """Refuses a table's path before any work is spent, as it does an input of one of the `farms`."""
+    from windcast.data.inputs import require_not_input
     from windcast.data.writing import check_destination
 
     if out is not None:
         check_destination(out := Path(out))
+        for farm in farms:
+            require_not_input(out, farm)
     return out
 
 

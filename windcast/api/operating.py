@@ -87,7 +87,8 @@ def forecast(
     from windcast.operations.forecasting import live_forecast, parse_moment
     from windcast.operations.status.records import note_farm
 
-    farm, out = load_farm(Path(farm_file)).for_horizon(horizon), destination(out)
+    farm = load_farm(Path(farm_file)).for_horizon(horizon)
+    out = destination(out, farm)
     live = live_forecast(farm, None if at is None else parse_moment(iso(at), farm), texts(station), total)
     note_farm(farm, Path(farm_file))
 

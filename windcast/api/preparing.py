@@ -116,7 +116,8 @@ def check(farm_file: File, station: OneOrMore[str] = None, out: File | None = No
     from windcast.data.weather.alignment import shift_warnings
     from windcast.evaluation.reference_columns import References
 
-    farm, out = load_farm(Path(farm_file)), destination(out)
+    farm = load_farm(Path(farm_file))
+    out = destination(out, farm)
     # Weather that has yet to be fetched is no error.
     readings = Readings.read(farm, live=all(source.open_meteo for source in farm.weather_sources))
     stations = choose_stations(readings.stations, texts(station))
@@ -126,7 +127,11 @@ def check(farm_file: File, station: OneOrMore[str] = None, out: File | None = No
     rows = readings.measurements[readings.measurements["station"].isin(stations)]
     rows = rows.assign(time=rows["time"].dt.tz_convert(farm.timezone))
     summaries = {name: summarize(farm, name, own) for name, own in rows.groupby("station")}
-    notes = readings.notes + validation.messages("warning") + References(farm, readings.stations).notes
+    notes = (
+        list(map(str, readings.findings))
+        + validation.messages("warning")
+        + References(farm, readings.stations).notes
+    )
     notes += filter(None, (capacity_factor_warning(name, summaries[name]) for name in stations))
     if readings.weather is not None:
         notes += shift_warnings(farm, rows, readings.weather, stations)

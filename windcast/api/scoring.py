@@ -59,7 +59,8 @@ def backtest(
     """
     from windcast.flows.plans.periods import BacktestPlan
 
-    request, out = make_request(farm_file, recipe, station, horizon, seed, budget, set), destination(out)
+    request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
+    out = destination(out, request.farm())
     BacktestPlan(request.resolve()[0], iso(start), iso(end), refit)
     with served_flow("backtest") as flow:
         return Result(flow(request, iso(start), iso(end), refit)).written(out)
@@ -123,7 +124,8 @@ def study(
     from windcast.flows.plans.periods import BacktestPlan
     from windcast.flows.plans.study import resolve_study
 
-    request, out = make_request(farm_file, recipe, station, horizon, seed, budget, set), destination(out)
+    request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
+    out = destination(out, request.farm())
     farm, _ = resolve_study(request, str(name), only := texts(entrant))
     BacktestPlan(farm, iso(start), iso(end), refit)
     with served_flow("study") as flow:
@@ -175,7 +177,8 @@ def audit(
     """
     from windcast.flows.plans.audit import resolve_audit
 
-    request, out = make_request(farm_file, recipe, station, horizon, seed, budget, set), destination(out)
+    request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
+    out = destination(out, request.farm())
     resolve_audit(request, iso(start), iso(end))
     with served_flow("audit") as flow:
         return Result(flow(request, iso(start), iso(end))).written(out)
@@ -236,7 +239,8 @@ def backfill(
     """
     from windcast.operations import partitions as parts
 
-    request, out = make_request(farm_file, recipe, station, horizon, seed, budget, set), destination(out)
+    request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
+    out = destination(out, request.farm())
     farm, [chosen] = request.resolve()
     if not all(each.isdecimal() for each in texts(year)):
         raise ConfigError(f"--year: {year!r} is not a year. Write it like 2024.")

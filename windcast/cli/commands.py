@@ -12,6 +12,7 @@ from windcast.cli import summaries
 from windcast.cli.options import SHARED, Json, MoreFarmFiles, RecipeNames, option, time
 from windcast.cli.output import finish, progress_bars
 from windcast.cli.worker import Profile
+from windcast.findings import EXIT_DEGRADED
 
 _RENAMED = {"end": "stop", "set": "changes"}  # as the commands' own functions call them
 _LATER = ("deliver", "farm", "profile", "more_files")  # these follow `as_json`, which keeps its place
@@ -38,6 +39,8 @@ def command(function: Callable[..., Any], show: Callable[[Any], None], **own: An
             finish(error.result, as_json, show)
             raise typer.Exit(1) from None
         finish(result, as_json, show)
+        if result.get("degraded"):
+            raise typer.Exit(EXIT_DEGRADED)
 
     run.__name__, run.__doc__ = function.__name__.lstrip("_"), (function.__doc__ or "").partition("\n")[0]
     run.__annotations__ = {each.name: each.annotation for each in parameters}

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from windcast._support.plain import plain
 from windcast._support.progress import listening
+from windcast.findings import findings_in, worst_first
 
 if TYPE_CHECKING:
     from rich.console import Console
 
-WARNINGS_SHOWN = 8
+_STYLES = {"error": "red", "degraded": "yellow", "note": "dim"}
 
 
 def console(stderr: bool = False) -> "Console":
@@ -29,12 +30,10 @@ def say(text: str = "", style: str | None = None) -> None:
 
 
 def finish(result: Mapping[str, Any], as_json: bool, show: Callable[[Any], None]) -> None:
-    """End a command: its `warnings` on stderr, then the result as JSON or through `show`."""
-    warnings = list(result.get("warnings", []))
-    if len(warnings) > WARNINGS_SHOWN + 1:
-        warnings[WARNINGS_SHOWN:] = [f"... and {len(warnings) - WARNINGS_SHOWN} more; --json lists them all."]
-    for warning in warnings:
-        console(stderr=True).print(f"Warning: {warning}", style="yellow", soft_wrap=True)
+    """End a command: its findings on stderr, then the result as JSON or through `show`."""
+    for finding in findings_in(result) or worst_first(result.get("warnings", [])):
+        label = f"{finding.severity.capitalize()}: {finding}"
+        console(stderr=True).print(label, style=_STYLES[finding.severity], soft_wrap=True)
     if as_json:
         print(json.dumps(plain(result)), flush=True)
     else:

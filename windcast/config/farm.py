@@ -1,6 +1,7 @@
 """The farm file: what the data is and what to forecast."""
 
 from collections.abc import Mapping
+from datetime import timedelta
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -146,6 +147,13 @@ class Farm(Strict):
     def announces(self) -> bool:
         """Whether anything tells windcast of outages and limits."""
         return bool(self.availability or self.phases or self.measurements.restrictions)
+
+    def meter_delay(self, interval: timedelta) -> timedelta:
+        """How long a reading takes to arrive, from a meter that gives one every `interval`."""
+        return interval if self.measurements.delay is None else self.measurements.delay
+
+    def with_meter_delay(self, delay: timedelta) -> "Farm":
+        return self.model_copy(update={"measurements": self.measurements.model_copy(update={"delay": delay})})
 
     def in_own_unit(self, power: str) -> float:
         amount, unit = parse_power(power)

@@ -199,8 +199,9 @@ class MeasurementSource(RowKeys, Source):
     `%`)."""
     interval: Step | None = None
     """The span of one reading, where the rows do not show it."""
-    delay: Duration = Field(default=timedelta(0), le=timedelta(days=62))
-    """From an interval's end until you have its reading. It is rounded up to whole steps."""
+    delay: Duration | None = Field(default=None, le=timedelta(days=62))
+    """From an interval's end until you have its reading. It is rounded up to whole steps. By default it is
+    one interval of the meter."""
     available: str | None = None
     """The column of the capacity that could run. Like `limit`, it is known when its reading is, and overrules
     notices for the past."""

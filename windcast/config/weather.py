@@ -70,9 +70,9 @@ class WeatherSource(Source):
     """Admits weather that was not known in advance, and marks every score as optimistic. Without it a grid is
     refused if it names no run, is a series of fields without leads, is a reanalysis by its GRIB class or
     status, or has ERA5, MERRA, CERRA or "reanalysis" in its name or title."""
-    delay: Duration = timedelta(0)
+    delay: Duration = timedelta(hours=8)
     """From a run's issue until you have it, usually 2 to 8 hours. For Open-Meteo the default comes from the
-    model."""
+    model. `issued_daily_at` states when a run was known, so there the default is 0h."""
     points: int | None = Field(default=None, ge=1, le=MAX_POINTS)
     """Take the plain mean of this many grid points around the site. By default the nearest four are weighted
     by the inverse of their distance."""
@@ -93,8 +93,11 @@ class WeatherSource(Source):
 
     @model_validator(mode="before")
     @classmethod
-    def _follows_the_model(cls, values: Any) -> Any:
-        return with_implied_keys(values)
+    def _implies_a_delay(cls, values: Any) -> Any:
+        values = with_implied_keys(values)
+        if isinstance(values, dict) and (values.get("issued_daily_at") or values.get("reanalysis")):
+            return {"delay": timedelta(0)} | values
+        return values
 
     @model_validator(mode="after")
     def _says_when_it_was_known(self) -> Self:

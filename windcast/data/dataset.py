@@ -1,6 +1,7 @@
 """A farm's prepared data, and its form on disk."""
 
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from windcast.storage.atomic import read_json, write_json
 
 @dataclass(frozen=True)
 class FarmData:
-    farm: Farm
+    farm: Farm  # with `measurements.delay` spelled out
     series: dict[str, Series]
     weather: dict[str, Runs] = field(default_factory=dict)
     cleaning_counts: dict[str, dict[str, int]] = field(default_factory=dict)
@@ -42,9 +43,14 @@ class FarmData:
         ended = origins - self.delay_steps
         return ended - (ended - first) % span
 
+    @property
+    def meter_delay(self) -> timedelta:
+        assert self.farm.measurements.delay is not None
+        return self.farm.measurements.delay
+
     @cached_property
     def delay_steps(self) -> int:
-        return -self.grid.steps_in(-self.farm.measurements.delay)
+        return -self.grid.steps_in(-self.meter_delay)
 
     def until(self, origin: int) -> "FarmData":
         """Without the measurements from step `origin` on."""
@@ -61,6 +67,7 @@ class FarmData:
         if self.notices is not None:
             self.notices.to_parquet(folder / "notices.parquet", index=False)
         about["reading_steps"] = self.reading_steps
+        about["delay_seconds"] = self.meter_delay.total_seconds()
         about["weather"] = save_runs(folder, self.weather)
         write_json(folder / "data.json", about)
 
@@ -79,5 +86,6 @@ class FarmData:
             declared = mapped(f"declared-{number}") if (folder / f"declared-{number}.npy").exists() else None
             series[station] = Series(start, max_gap, values, actual, mapped(f"flags-{number}"), declared)
         notices = pd.read_parquet(file) if (file := folder / "notices.parquet").exists() else None
-        weather, (span, first) = load_runs(about["weather"], mapped), about.get("reading_steps", (1, 0))
+        weather, (span, first) = load_runs(about["weather"], mapped), about["reading_steps"]
+        farm = farm.with_meter_delay(timedelta(seconds=about["delay_seconds"]))
         return cls(farm, series, weather, about["cleaning_counts"], notices, (span, first))

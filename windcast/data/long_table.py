@@ -40,7 +40,7 @@ def example_table(
     origin = live_origin(farm, readings, [station], None)
     since = (
         grid.instant(origin - recipe.longest_window)
-        - farm.measurements.delay
+        - readings.delay(farm)
         - readings.interval
         - recipe.cleaning.frozen_after
         - recipe.cleaning.max_gap

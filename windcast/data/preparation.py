@@ -33,6 +33,7 @@ def prepare(farm: Farm, cleaning: Cleaning, readings: Readings) -> FarmData:
         weather = runs_by_station(farm, readings.weather, grid)
     span = max(1, interval // grid.step)
     first = next((each.start % span for each in series.values()), 0)
+    farm = farm.with_meter_delay(readings.delay(farm))
     return FarmData(farm, series, weather, counts, readings.notices, (span, first))
 
 

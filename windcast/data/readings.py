@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from windcast.data.reading import read_measurements
 from windcast.data.reading.context import NoRowsError
 from windcast.data.weather.tables import read_weather
 from windcast.errors import ConfigError, InputError, TooLittleDataError, suggest
+from windcast.findings import Finding, as_keys, findings_in, note, worst_first
 from windcast.storage.atomic import read_json, write_json
 
 _TABLES = ("measurements", "weather", "notices")
@@ -25,7 +27,7 @@ class Readings:
     measurements: pd.DataFrame  # station, time, power, covariates; sorted by station and time
     interval: pd.Timedelta
     weather: pd.DataFrame | None = None  # station, issue_time, time, variables
-    notes: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     notices: pd.DataFrame | None = None  # see `availability.notices`
 
     @classmethod
@@ -56,18 +58,18 @@ class Readings:
         notices, about_notices = attempt(
             lambda: read_notices(farm, readings.stations), "The notices cannot be read, so none is applied"
         ) or (None, [])
-        notes = readings.notes + (weather.notes if weather else []) + about_notices + notes
-        return replace(readings, notices=notices, notes=notes)
+        notes = readings.findings + (weather.notes if weather else []) + about_notices + notes
+        return replace(readings, notices=notices, findings=worst_first(notes))
 
     @classmethod
     def unmeasured(cls, farm: Farm, weather: pd.DataFrame, stations: Sequence[str]) -> "Readings":
         """Of a farm that has weather but no history. One empty reading makes each station exist."""
-        source, grid = farm.measurements, Grid.of(farm)
-        first = grid.floor(weather[["issue_time", "time"]].min().min() - source.delay) - 1
+        source, grid, delay = farm.measurements, Grid.of(farm), farm.meter_delay(farm.forecast.step)
+        first = grid.floor(weather[["issue_time", "time"]].min().min() - delay) - 1
         rows = pd.DataFrame({"station": sorted(stations), "time": grid.instant(first).tz_convert("UTC")})
         rows = rows.assign(**dict.fromkeys(["power", *source.columns, *source.restrictions], float("nan")))
-        note = "Nothing has been measured, so forecasts rest on the weather alone."
-        return cls(rows, pd.Timedelta(farm.forecast.step), weather, [note])
+        unmeasured = note("no_history", "Nothing has been measured, so forecasts rest on the weather alone.")
+        return cls(rows, pd.Timedelta(farm.forecast.step), weather, [unmeasured])
 
     @property
     def stations(self) -> list[str]:
@@ -77,12 +79,16 @@ class Readings:
         stamps = self.measurements["time"]
         return stamps if farm.measurements.stamps == "end" else stamps + self.interval
 
+    def delay(self, farm: Farm) -> timedelta:
+        """From the end of a reading's interval until it arrives."""
+        return farm.meter_delay(self.interval.to_pytimedelta())
+
     def known_at(self, farm: Farm, instant: pd.Timestamp) -> "Readings":
         """Without the readings that arrived, and the weather runs and notices issued, after `instant`."""
         weather, notices = self.weather, self.notices
         return replace(
             self,
-            measurements=self.measurements[self.interval_ends(farm) + farm.measurements.delay <= instant],
+            measurements=self.measurements[self.interval_ends(farm) + self.delay(farm) <= instant],
             weather=None if weather is None else weather[~(weather["issue_time"] > instant)],
             notices=None if notices is None else known_notices(notices, instant),
         )
@@ -91,7 +97,9 @@ class Readings:
         for name in _TABLES:
             if (table := getattr(self, name)) is not None:
                 table.to_parquet(folder / f"{name}.parquet", index=False)
-        write_json(folder / "readings.json", {"seconds": self.interval.total_seconds(), "notes": self.notes})
+        write_json(
+            folder / "readings.json", {"seconds": self.interval.total_seconds(), **as_keys(self.findings)}
+        )
 
     @classmethod
     def load(cls, folder: Path) -> "Readings":
@@ -101,7 +109,9 @@ class Readings:
         )
         tables = {name: pd.read_parquet(file) for name, file in files.items() if file.exists()}
         return cls(
-            interval=pd.Timedelta(seconds=about["seconds"]).as_unit("us"), notes=about["notes"], **tables
+            interval=pd.Timedelta(seconds=about["seconds"]).as_unit("us"),
+            findings=findings_in(about),
+            **tables,
         )
 
 
@@ -110,7 +120,7 @@ def live_origin(farm: Farm, readings: Readings, stations: Sequence[str], at: pd.
     if at is None:
         rows = readings.measurements
         at = readings.interval_ends(farm)[rows["station"].isin(stations) & rows["power"].notna()].max()
-        at = min(at + farm.measurements.delay, max(at, pd.Timestamp.now("UTC")))
+        at = min(at + readings.delay(farm), max(at, pd.Timestamp.now("UTC")))
         if pd.isna(at) and readings.weather is not None:
             at = newest_run(farm, readings.weather)
         if pd.isna(at):

@@ -88,7 +88,7 @@ class SeriesFarm:
             "name": STATION,
             "timezone": start.tz.key if isinstance(start.tz, ZoneInfo) else "UTC",
             "capacity": "1 pu",
-            "measurements": source | {"power": "power", "unit": "pu"},
+            "measurements": source | {"power": "power", "unit": "pu", "delay": "0h"},
             "weather": source | {"reanalysis": True, "columns": columns} if columns else None,
             "forecast": {
                 "step": step,

@@ -111,7 +111,7 @@ class Pipeline:
         about = read_json(folder / STATIONS)
         self.stations = choose_stations(about["stations"], wanted)
         report = self.validation = Validation.load(folder / VALIDATION_REPORT).of(self.stations)
-        self.warnings = unfetched + about["notes"] + report.messages("warning")
+        self.warnings = unfetched + about["warnings"] + report.messages("warning")
         if self.farm.optimistic:
             self.warnings.insert(0, "The weather is a reanalysis, not a forecast: every score is optimistic.")
         for recipe in recipes:

@@ -11,7 +11,7 @@ from windcast.data.periods import require_distinct_total
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.totals import Total
 
-NOTES = "notes"  # in the `attrs` of a live table: by station, what its last forecast has to say
+FINDINGS = "findings"  # in the `attrs` of a live table: by station, those of its last forecast
 
 
 def farm_table(
@@ -32,6 +32,6 @@ def farm_table(
         forecasts.append(total.forecast([each.at(shared) for each in forecasts]))
     tables = [each.table(data) if recipe is None else each.scored_table(data, recipe) for each in forecasts]
     table = pd.concat(tables, ignore_index=True)
-    if recipe is None and (notes := {each.station: each.notes for each in forecasts if each.notes}):
-        table.attrs[NOTES] = notes
+    if recipe is None and (found := {each.station: each.findings for each in forecasts if each.findings}):
+        table.attrs[FINDINGS] = found
     return table

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
@@ -14,11 +15,13 @@ from windcast.data.asof import NEVER, AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.truth import actual_shares, measured_shares
 from windcast.features.physical import PhysicalCurve, hub_wind
+from windcast.findings import Finding, at_station, note
 from windcast.forecasting.blend.mixture import Blend
+from windcast.forecasting.changes import mismatch, without_default_delays
 from windcast.forecasting.fallbacks import MODEL, SOURCES, STALE, choose_sources
 from windcast.forecasting.notes import about_restrictions, about_storm
 from windcast.forecasting.predictor import Predictor, in_batches, model_levels
-from windcast.forecasting.stored import read_fields, write_forecaster
+from windcast.forecasting.stored import FORMAT, read_fields, write_forecaster
 from windcast.forecasting.tables import Forecast
 from windcast.forecasting.weather_doubt import widened
 from windcast.postprocessing.adaptation import Adaptation, replayed_spans
@@ -51,6 +54,7 @@ class Forecaster:
     curve_share: float = 0.0  # of the model's quantiles
     cut_out: float | None = None  # m/s
     notes: list[str] = field(default_factory=list)  # what the fit has to say
+    format: int = FORMAT  # of the release that fitted it
 
     @property
     def levels(self) -> tuple[float, ...]:
@@ -70,22 +74,28 @@ class Forecaster:
             {*watched, *(name for feature in features for name in feature.neighbours)} - {self.station}
         )
 
+    @property
+    def findings(self) -> list[Finding]:
+        return [note("history", text, at_station(self.station)) for text in self.notes]
+
+    @property
+    def meter_delay(self) -> timedelta:
+        """The delay of the readings that it learned from."""
+        return self.farm.measurements.delay or timedelta(0)
+
     def mismatch(self, farm: Farm) -> str | None:
         """The key of `farm` that has changed so that this model no longer fits it."""
-        own, other = (
-            {"forecast.step": f.forecast.step, "forecast.horizon": f.forecast.horizon, "timezone": f.timezone}
-            | {"measurements.stamps": f.measurements.stamps}
-            for f in (self.farm, farm)
-        )
-        key = next((key for key in own if own[key] != other[key]), None)
-        gated = key == "forecast.horizon" and (farm.forecast.covers or self.farm.forecast.covers)
-        return "forecast.at or forecast.covers" if gated else key
+        return mismatch(self.farm, farm)
+
+    def as_fitted(self, farm: Farm) -> Farm:
+        """`farm` with the defaults that held when this model was fitted. Its data is prepared with these."""
+        return farm if self.format >= 3 else without_default_delays(self.farm, farm)
 
     def forecast(self, data: FarmData, origins: np.ndarray) -> Forecast:
         """The forecast at each origin, from what `data` knew by then."""
         blocks = [self._block(*each) for each in self._batches(data, origins)]
         forecast = Forecast.join(blocks)
-        return replace(forecast, notes=(*self.notes, *forecast.notes))
+        return replace(forecast, findings=(*self.findings, *forecast.findings))
 
     def table(self, data: FarmData, origins: np.ndarray) -> pd.DataFrame:
         return self.forecast(data, origins).table(data)
@@ -215,7 +225,8 @@ class Forecaster:
                 sources,
                 deciles,
             ),
-            *(self.record, (self.station,), mean.round(9), possible.round(9), ceiling, tuple(notes)),
+            *(self.record, (self.station,), mean.round(9), possible.round(9), ceiling),
+            tuple(note("restriction", text, at_station(self.station)) for text in notes),
         )
 
     def _calibrated(
@@ -234,7 +245,7 @@ class Forecaster:
 
     def _unexpected_age(self, data: FarmData, origins: np.ndarray, sources: np.ndarray) -> np.ndarray:
         """(n, leads) By how many steps the newest reading is older than those that the model learned from."""
-        later = data.grid.steps_in(data.farm.measurements.delay - self.farm.measurements.delay)
+        later = data.grid.steps_in(data.meter_delay - self.meter_delay)
         age = AsOf(data, self.station, origins).age
         if (
             self.curve_share == 1

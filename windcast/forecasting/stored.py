@@ -1,6 +1,7 @@
 """A forecaster's form on disk. It holds no pickle, and every earlier format still opens."""
 
 from dataclasses import asdict
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +20,10 @@ from windcast.postprocessing.calibration import LevelCounts
 from windcast.postprocessing.track_record import TrackRecord
 from windcast.storage.atomic import read_json, write_json
 
-FORMAT = 2
+FORMAT = 3
 ABOUT = "forecaster.json"
 _NOT_STORED = {"folder", "schedule", "monitor", "horizons", "deliver", "retention"}
-_AS_THEY_ARE = ("curve_share", "cut_out", "notes")
+_AS_THEY_ARE = ("format", "curve_share", "cut_out", "notes")
 
 
 def write_forecaster(forecaster: Any, folder: Path) -> None:
@@ -34,7 +35,6 @@ def write_forecaster(forecaster: Any, folder: Path) -> None:
     if (counts := forecaster.held_out) is not None:
         np.save(folder / "held_out.npy", np.column_stack([counts.count, counts.below]))
     about = {
-        "format": FORMAT,
         "farm": forecaster.farm.model_dump(mode="json", exclude=_NOT_STORED),
         "recipe": forecaster.recipe.model_dump(mode="json"),
         "station": forecaster.station,
@@ -55,6 +55,7 @@ def read_fields(folder: Path, cache: Path | None) -> dict[str, Any]:
             f"This model has format {about['format']}, newer than {FORMAT}. Upgrade windcast."
         )
     farm, station = Farm.model_validate(about["farm"]), about["station"]
+    farm = farm.with_meter_delay(farm.measurements.delay or timedelta(0))  # format 1 has none
     grid, recipe = Grid.of(farm), Recipe.model_validate(about["recipe"])
     predictors = {
         name: Predictor.load(folder / name, grid, station, cache) for name in (MODEL, *about["standbys"])

@@ -10,6 +10,7 @@ import pandas as pd
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.truth import actuals, measured_shares
+from windcast.findings import Finding
 from windcast.forecasting.fallbacks import SOURCES
 from windcast.postprocessing.ramps import RampModel, RampRule
 from windcast.postprocessing.track_record import TrackRecord
@@ -32,7 +33,7 @@ class Forecast:
     mean: np.ndarray | None = None  # (n, leads)
     possible: np.ndarray | None = None  # (n, leads) the median without restrictions; NaN where there is none
     ceiling: np.ndarray | None = None  # (n, leads) the most that restrictions allow
-    notes: tuple[str, ...] = ()  # about its last origin
+    findings: tuple[Finding, ...] = ()  # about its last origin
 
     @staticmethod
     def join(parts: Sequence["Forecast"]) -> "Forecast":

@@ -17,8 +17,9 @@ from windcast.data.grid import Grid
 from windcast.data.readings import choose_stations, live_origin
 from windcast.data.weather.freshness import runs_used
 from windcast.errors import InputError, TooLittleDataError, WindcastError
+from windcast.findings import Finding, as_keys, worst_first
 from windcast.forecasting.fallbacks import MODEL
-from windcast.forecasting.farm_table import NOTES, farm_table
+from windcast.forecasting.farm_table import FINDINGS, farm_table
 from windcast.operations import messages
 from windcast.operations.candidates import Candidate, Candidates, fitted_baselines
 from windcast.operations.issued import keep
@@ -36,10 +37,15 @@ class LiveForecast:
     table: pd.DataFrame
     origin: pd.Timestamp
     models: dict[str, str]  # for each station, the version or the fallback that answered
-    warnings: list[str]
+    findings: list[Finding]
     weather_runs: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # by station
     stale_data: bool = False
     tracker_down: bool = False
+    issued: bool = True  # else it is only looked at, and is neither delivered nor recorded
+
+    @property
+    def warnings(self) -> list[str]:
+        return [str(finding) for finding in worst_first(self.findings)]
 
     @property
     def fell_back(self) -> bool:
@@ -68,7 +74,7 @@ class LiveForecast:
             "fallback": self.fell_back,
             "weather_runs": self.weather_runs,
         }
-        return about | {"warnings": self.warnings, "forecast": self.table.to_dict("records")}
+        return about | as_keys(self.findings) | {"forecast": self.table.to_dict("records")}
 
 
 def parse_moment(text: str, farm: Farm, option: str = "--at") -> pd.Timestamp:
@@ -105,7 +111,7 @@ class ForecastService:
         farm = _with_total(self.farm, total or self.farm.forecast.total)
         table, chosen = self._forecast(farm, stations, origin, warnings)
 
-        notes, runs, stale = table.attrs.pop(NOTES, {}), {}, False
+        notes, runs, stale = table.attrs.pop(FINDINGS, {}), {}, False
         newest = newest_readings(farm, readings, instant)
         warnings += messages.about_origin(farm, at, instant)
         for station, candidate in chosen.items():
@@ -114,8 +120,8 @@ class ForecastService:
             data = self._data.prepared(candidate.forecaster.recipe.cleaning, instant)
             stale |= _is_stale(data, candidate, origin)
             due = self.grid.instant(data.known_until(origin))
-            warnings += messages.about_meter(farm, candidate, due, instant, newest.get(station))
-            warnings += [f"Station {station}: {text}" for text in notes.get(station, ())]
+            warnings += messages.about_meter(data, candidate, due, instant, newest.get(station))
+            warnings += notes.get(station, ())
             table.loc[own & (table["source"] == MODEL), "source"] = candidate.source
             if candidate.forecaster.uses_weather:
                 runs[station] = runs_used(data, station, origin)
@@ -209,7 +215,11 @@ class ForecastService:
         # The total needs all stations in one data set.
         data = next(iter(prepared.values()))
         series = {name: prepared[c].series_of(name) for c, group in groups.items() for name in group}
-        table = _table_from(replace(data, farm=farm, series=data.series | series), chosen, origin)
+        table = _table_from(
+            replace(data, farm=_with_total(data.farm, farm.forecast.total), series=data.series | series),
+            chosen,
+            origin,
+        )
         for cleaning, group in groups.items() if len(groups) > 1 else ():
             own, rows = _table_from(prepared[cleaning], group, origin), table["station"].isin(group)
             own = own[own["station"].isin(group)].reindex(columns=table.columns)

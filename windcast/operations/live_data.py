@@ -27,7 +27,7 @@ class LiveData:
     def refresh(self) -> Readings:
         if (stamp := self._files_stamp()) != self._stamp:
             self.readings = Readings.read(self.farm, live=True)
-            self.warnings, self._stamp, self._prepared = self.readings.notes, stamp, {}
+            self.warnings, self._stamp, self._prepared = list(map(str, self.readings.findings)), stamp, {}
             self.reads += 1
         return self.readings
 
@@ -59,5 +59,5 @@ class LiveData:
 def newest_readings(farm: Farm, readings: Readings, until: pd.Timestamp) -> dict[str, pd.Timestamp]:
     """For each station, when its newest power reading that had arrived by `until` ended."""
     rows, ends = readings.measurements, readings.interval_ends(farm)
-    known = rows["power"].notna() & (ends + farm.measurements.delay <= until)
+    known = rows["power"].notna() & (ends + readings.delay(farm) <= until)
     return ends[known].groupby(rows["station"][known]).max().dt.tz_convert(farm.timezone).to_dict()

@@ -6,6 +6,7 @@ import pandas as pd
 
 from windcast.config import Farm
 from windcast.config.quantities import format_duration
+from windcast.data.dataset import FarmData
 from windcast.data.grid import Grid
 from windcast.forecasting.fallbacks import CLIMATOLOGY, HISTORY_ONLY, MODEL, PERSISTENCE, STALE, WEATHER_ONLY
 from windcast.operations.candidates import EARLIER_CHAMPION, UNPROMOTED, Candidate
@@ -59,10 +60,10 @@ def about_station(
 
 
 def about_meter(
-    farm: Farm, candidate: Candidate, due: pd.Timestamp, origin: pd.Timestamp, newest: pd.Timestamp | None
+    data: FarmData, candidate: Candidate, due: pd.Timestamp, origin: pd.Timestamp, newest: pd.Timestamp | None
 ) -> list[str]:
     """Where readings come later than the model learned. Those up to `due` should have arrived."""
-    declared, forecaster = farm.measurements.delay, candidate.forecaster
+    declared, forecaster = data.meter_delay, candidate.forecaster
     notes: list[str] = []
     if not forecaster.recipe.features.history:
         return notes
@@ -72,7 +73,7 @@ def about_meter(
             " sure than its backtest. If readings always come so late, set"
             f" measurements.delay: {format_duration(age)} and retrain."
         )
-    if declared > forecaster.farm.measurements.delay:
+    if declared > forecaster.meter_delay:
         notes.append(
             "measurements.delay has grown since its model was fitted, so its intervals are widened. Retrain."
         )

@@ -115,7 +115,7 @@ def plan_partitions(
     settings = [keys, farm.horizon_name, farm.measurements.stamps, *delays, recipe.model_dump(mode="json")]
     # Only where they are set, so that a farm without them keeps the fingerprints of its finished runs.
     later = farm.model_dump(mode="json", include={"phases", "site", "references"})
-    settings += [each for each in (*later.values(), farm.measurements.delay) if each]
+    settings += [each for each in (*later.values(), data.meter_delay) if each]
     partitions, references = [], _references(farm, readings.stations)
     for season, year, start, stop in selection.periods(farm, first, end):
         contents = _contents(farm, readings, references, stop)

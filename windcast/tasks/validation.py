@@ -11,6 +11,7 @@ from windcast.data.reading.files import files_of, source_digests
 from windcast.data.readings import Readings
 from windcast.data.validation import validate
 from windcast.errors import TooLittleDataError, WindcastError
+from windcast.findings import as_keys
 from windcast.storage.atomic import write_json
 from windcast.storage.digests import digest_file
 from windcast.storage.store import REPORTS
@@ -50,7 +51,7 @@ class ValidationJob(Job):
                 )
         readings.save(folder)
         validate(self.farm, readings).save(folder / REPORT)
-        write_json(folder / STATIONS, {"stations": readings.stations, "notes": readings.notes})
+        write_json(folder / STATIONS, {"stations": readings.stations, **as_keys(readings.findings)})
 
 
 @stage_task("validation")

@@ -33,18 +33,18 @@ def deliver(farm: Farm, live: LiveForecast, wanted: Sequence[str] = ()) -> list[
     """Send `live` as the farm's `deliver` says, and return a record of each file that went out.
 
     `wanted` are the stations that were asked for by hand, if not all. What is held back, and why, is
-    added to `live.warnings`. Raises DeliveryError, after all else is sent, if any file could not be.
+    added to `live.findings`. Raises DeliveryError, after all else is sent, if any file could not be.
     """
     if not farm.deliver:
         return []
     if live.origin > pd.Timestamp.now("UTC") + CLOCK_SLACK:
-        live.warnings.append("Nothing was delivered, since the origin has not come yet.")
+        live.findings.append("Nothing was delivered, since the origin has not come yet.")
         return []
     sender = _Sender(farm, live, wanted)
     sender.send([file for delivery in farm.deliver for file in sender.files_of(delivery)])
     if sender.failures:
         done = [f"Delivered {record['to']}" for record in sender.delivered]
-        notes = [f"Warning: {warning}" for warning in live.warnings]
+        notes = [f"Warning: {warning}" for warning in live.findings]
         lines = [
             *sender.failures[:MOST_LINES],
             "The forecast itself was issued.",
@@ -71,7 +71,7 @@ class _Sender:
             rows = rows[rows["station"].isin(delivery.stations)]
         if missing := [station for station in delivery.stations if station not in set(rows["station"])]:
             hint = " A total needs forecast.total, and all stations." if TOTAL in missing else ""
-            notes = self.live.warnings if self.by_hand or len(rows) else self.failures
+            notes = self.live.findings if self.by_hand or len(rows) else self.failures
             notes.append(f"Not delivered to {to}: {listed(missing)}, which this forecast lacks.{hint}")
         try:
             return outgoing_files(self.farm, delivery, rows) if len(rows) else []
@@ -121,9 +121,9 @@ class _Sender:
         with ExitStack() as held:
             with self._despite_the_store(f"What was last sent to {file.destination} is not known"):
                 held.enter_context(history.lock())
-                last = history.last_delivered(self.live.warnings)
+                last = history.last_delivered(self.live.findings)
             if last and (better := self._better_in(last, file)) and within(limit, file.destination.exists):
-                self.live.warnings.append(
+                self.live.findings.append(
                     f"{file.destination} was left as it is: it holds {better}. Remove it to send this one."
                 )
                 return
@@ -138,7 +138,7 @@ class _Sender:
         return f"{listed(lost)} too" if lost and self.by_hand else None
 
     def _warn_about(self, file: OutgoingFile) -> None:
-        to, warn = file.destination, self.live.warnings.append
+        to, warn = file.destination, self.live.findings.append
         if file.fell_back:
             mark = to.with_ending(MARKER) if file.lacks("source") else "its source column"
             warn(f"{to} holds a fallback, as {mark} says.")
@@ -168,7 +168,7 @@ class _Sender:
         try:
             yield
         except (OSError, WindcastError) as error:
-            self.live.warnings.append(redact(f"{loss}: {error}"))
+            self.live.findings.append(redact(f"{loss}: {error}"))
 
 
 def _write(file: OutgoingFile) -> None:

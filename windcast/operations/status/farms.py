@@ -99,7 +99,7 @@ def _noting(status: FarmStatus, problem: str) -> Iterator[None]:
 
 def _look_at_data(status: FarmStatus, live: LiveData, now: pd.Timestamp) -> None:
     newest, limit = (
-        newest_readings(live.farm, live.readings, now + live.farm.measurements.delay),
+        newest_readings(live.farm, live.readings, now + live.readings.delay(live.farm)),
         live.farm.monitor.data_age,
     )
     if newest:

@@ -1,0 +1,73 @@
+"""What a run has to say beside its result. Exit codes, `status`, webhooks and tags all derive from it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Literal
+
+Severity = Literal["error", "degraded", "note"]
+WORST_FIRST: tuple[Severity, ...] = ("error", "degraded", "note")
+EXIT_DEGRADED = 3
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that a run has noticed.
+
+    A `note` changes no number. With `degraded` there is a result, but not the one that a healthy farm gets.
+    With an `error` there is none.
+    """
+
+    kind: str  # a short name that programs can rely on, such as "fallback"
+    severity: Severity
+    place: str  # a station, a file and row, or a key of the farm file; empty for the whole run
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.text}" if self.place else self.text
+
+    def within(self, place: str) -> "Finding":
+        """The same finding, with a wider place such as its farm in front of its own."""
+        return replace(self, place=f"{place}: {self.place}" if self.place else place)
+
+
+def note(kind: str, text: str, place: str = "") -> Finding:
+    return Finding(kind, "note", place, text)
+
+
+def degraded(kind: str, text: str, place: str = "") -> Finding:
+    return Finding(kind, "degraded", place, text)
+
+
+def error(kind: str, text: str, place: str = "") -> Finding:
+    return Finding(kind, "error", place, text)
+
+
+def at_station(station: str) -> str:
+    """The `place` of a finding about one station."""
+    return f"Station {station}"
+
+
+def worst_first(findings: Iterable[Finding]) -> list[Finding]:
+    """Each finding once. Those of one severity keep their order."""
+    findings = [note("untyped", each) if isinstance(each, str) else each for each in findings]
+    return sorted(dict.fromkeys(findings), key=lambda finding: WORST_FIRST.index(finding.severity))
+
+
+def troubles(findings: Iterable[Finding]) -> list[Finding]:
+    """The findings that are more than notes, worst first."""
+    return [finding for finding in worst_first(findings) if finding.severity != "note"]
+
+
+def as_keys(findings: Iterable[Finding]) -> dict[str, Any]:
+    """The keys that every result has: `findings`, their texts as `warnings`, and whether it is `degraded`."""
+    ordered = worst_first(findings)
+    return {
+        "degraded": bool(troubles(ordered)),
+        "findings": [asdict(finding) for finding in ordered],
+        "warnings": [str(finding) for finding in ordered],
+    }
+
+
+def findings_in(result: Mapping[str, Any]) -> list[Finding]:
+    """The findings of a result, or of a stored file, that has the keys of `as_keys`."""
+    return [Finding(**fields) for fields in result.get("findings", [])]
