@@ -6,6 +6,7 @@ from pathlib import Path
 from windcast.api.arguments import File, OneOrMore, Settings, make_request, settings, texts
 from windcast.api.guest import as_guest
 from windcast.api.results import Result
+from windcast.findings import as_keys, note
 
 
 @as_guest()
@@ -67,13 +68,14 @@ def deploy(
         target = deployments.Target.checked(pool, queue, settings(job_variable))
         with prefect_api():
             rows = deployments.deploy(plans, Path(forecasts) if forecasts else None, target)
-            trainings, warnings = first_training.queue_trainings(plans if train else [])
-    warnings += [
-        f"{plan.farm.name} has no schedule.monitor to apply its `retention`. Use `windcast prune --farm`."
+            trainings, findings = first_training.queue_trainings(plans if train else [])
+    unapplied = "has no schedule.monitor to apply its `retention`. Use `windcast prune --farm`."
+    findings += [
+        note("retention_unapplied", f"{plan.farm.name} {unapplied}")
         for plan in plans
         if plan.farm.retention.model_dump(exclude_none=True) and not plan.schedules_of("monitor")
     ]
-    return Result(deployments=rows, trainings=trainings, pool=target.pool, warnings=warnings)
+    return Result(deployments=rows, trainings=trainings, pool=target.pool, **as_keys(findings))
 
 
 @as_guest()
@@ -85,7 +87,7 @@ def undeploy(farm_files: OneOrMore[File], profile: str | None = None) -> Result:
         profile: As for `deploy`.
 
     Returns:
-        The names of the `deployments` and `automations` that were removed, and `warnings`.
+        The names of the `deployments` and `automations` that were removed, and `findings`.
 
     Raises:
         ConfigError: A farm file is wrong, or neither a file nor a deployed farm has that name.

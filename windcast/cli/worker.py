@@ -6,6 +6,7 @@ import typer
 from windcast.cli import options
 from windcast.cli.output import finish, say
 from windcast.errors import ConfigError, suggest
+from windcast.findings import Finding, as_keys, note
 
 TAGS = ("cpu", "gpu")
 Profile = Annotated[str | None, typer.Option("--profile", help="Use the server of this Prefect profile.")]
@@ -61,7 +62,8 @@ def worker(
     for each in tags:
         if each not in TAGS:
             raise ConfigError(f"--tag: unknown tag {each!r}. {suggest(each, TAGS)}")
-    notes = [] if "cpu" in tags else ["Scheduled runs need a worker tagged cpu too. One can have both tags."]
+    needs_cpu = note("no_worker", "Scheduled runs need a worker tagged cpu too. One can have both tags.")
+    notes = [] if "cpu" in tags else [needs_cpu]
     for each in queue or ():
         checked_name("--queue", each)
     duties = Duties(checked_name("--pool", pool) or POOL, queue or (), _devices(device or [], tags))
@@ -69,8 +71,8 @@ def worker(
     if processes < len(duties.devices):
         raise ConfigError("--cores: each --device needs a process of its own.")
 
-    def announce(about: dict[str, Any]) -> None:
-        finish(about | {"warnings": notes + about["warnings"]}, as_json, _show)
+    def announce(about: dict[str, Any], findings: list[Finding]) -> None:
+        finish(about | as_keys(notes + findings), as_json, _show)
 
     stop_on_sigterm()
     with suppress(KeyboardInterrupt), prefect_profile(profile):
@@ -90,7 +92,7 @@ def _devices(names: list[str], tags: list[str]) -> list[str]:
     return [name.removeprefix("cuda:") for name in names]
 
 
-def _keep_runs(period: str) -> list[str]:
+def _keep_runs(period: str) -> list[Finding]:
     from windcast.config.quantities import parse_duration
     from windcast.runtime.embedded import keep_runs_for, running_api
 
@@ -100,7 +102,7 @@ def _keep_runs(period: str) -> list[str]:
         raise ConfigError(f"--keep-runs: {error}") from None
     keep_runs_for(duration)
     elsewhere = "--keep-runs holds only for a Prefect server that this worker starts, and one is running."
-    return [elsewhere] if running_api() else []
+    return [note("option_unused", elsewhere)] if running_api() else []
 
 
 def _show(result: dict[str, Any]) -> None:

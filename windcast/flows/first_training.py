@@ -7,6 +7,7 @@ from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import FlowRunFilter
 
 from windcast._support.credentials import redact
+from windcast.findings import Finding, degraded
 from windcast.flows.deployments import FarmPlan
 from windcast.flows.scheduled import deployment_name, retrain
 from windcast.tracking.registry import CHAMPION, Registry, model_name
@@ -14,12 +15,13 @@ from windcast.tracking.registry import CHAMPION, Registry, model_name
 TAG = "first-training"
 
 
-def queue_trainings(plans: Sequence[FarmPlan]) -> tuple[list[dict[str, str]], list[str]]:
-    """The trainings that wait or run, and warnings."""
+def queue_trainings(plans: Sequence[FarmPlan]) -> tuple[list[dict[str, str]], list[Finding]]:
+    """The trainings that wait or run, and findings."""
     try:
         untrained = [plan.farm for plan in plans if not all(map(_has_champion, (plan, *plan.horizons)))]
     except Exception as error:  # whatever ails the tracker, the deployments stand
-        return [], [redact(f"No training was queued, because the champions could not be looked up: {error}")]
+        text = redact(f"No training was queued, because the champions could not be looked up: {error}")
+        return [], [degraded("training_not_queued", text)]
     queued = {farm.name: _queue(f"{retrain.name}/{deployment_name(farm)}") for farm in untrained}
     return [{"farm": name, "flow_run_id": str(run_id)} for name, run_id in queued.items()], []
 

@@ -8,20 +8,21 @@ from prefect.client.orchestration import SyncPrefectClient, get_client
 
 from windcast.config import load_farm
 from windcast.errors import ConfigError
+from windcast.findings import as_keys, note
 from windcast.flows.deployments import OUR_FLOWS, alarm_automation_name, dead_run_automation, farm_deployments
 from windcast.operations.status.records import note_deployment
 
 
 def undeploy(farms: Sequence[str]) -> dict[str, Any]:
     """Each of `farms` is a file or a name. All are checked before any is removed."""
-    deployments, warnings = [], []
+    deployments, findings = [], []
     with get_client(sync_client=True) as client:
         names = list(dict.fromkeys(_farm_name(client, each) for each in farms))
         automations = []
         for name in names:
             automations += _remove_automation(client, alarm_automation_name(name))
             if not (found := farm_deployments(client, name)):
-                warnings.append(f"{name} is not deployed on this Prefect server.")
+                findings.append(note("not_deployed", f"{name} is not deployed on this Prefect server."))
                 continue
             for deployment in found:
                 client.delete_deployment(deployment.id)
@@ -29,7 +30,7 @@ def undeploy(farms: Sequence[str]) -> dict[str, Any]:
             note_deployment(name, [])
         if not client.read_deployments(flow_filter=OUR_FLOWS, limit=1):
             automations += _remove_automation(client, dead_run_automation().name)
-    return {"deployments": sorted(deployments), "automations": automations, "warnings": warnings}
+    return {"deployments": sorted(deployments), "automations": automations} | as_keys(findings)
 
 
 def _farm_name(client: SyncPrefectClient, given: str) -> str:

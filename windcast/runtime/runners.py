@@ -17,6 +17,7 @@ from prefect.task_runners import TaskRunner
 
 from windcast._support.children import is_listening
 from windcast.errors import ConfigError, WindcastError
+from windcast.findings import Finding, note
 from windcast.runtime.services import dask_address, scheduler_endpoint
 from windcast.tasks.placement import CPU, SLIVER, log, slots_by_tag
 
@@ -45,8 +46,12 @@ class TaggedTaskRunner(TaskRunner):
         self._lock, self._stack = threading.RLock(), ExitStack()
         self._own: DaskTaskRunner | None = None
         self._shared: DaskTaskRunner | None = None
-        self.warnings: list[str] = []
+        self.findings: list[Finding] = []
         return super().__enter__()
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(map(str, self.findings))
 
     def __exit__(self, *details: Any) -> None:
         self._stack.close()
@@ -82,10 +87,11 @@ class TaggedTaskRunner(TaskRunner):
                 f"{missing}. Start `windcast worker --tag {tag}`, or set WINDCAST_NO_WORKER=fallback."
             )
         place = Place(CPU, slots[CPU]) if slots.get(CPU) else Place(None, cpu_count())
-        note = f"{missing}. Its tasks fall back to {'cpu workers' if place.tag else 'this process'}."
-        if address and note not in self.warnings:
-            self.warnings.append(note)
-            log(note)
+        instead = "cpu workers" if place.tag else "this process"
+        finding = note("no_worker", f"{missing}. Its tasks fall back to {instead}.")
+        if address and finding not in self.findings:
+            self.findings.append(finding)
+            log(finding.text)
         return place
 
     def submit(

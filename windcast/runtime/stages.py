@@ -13,6 +13,7 @@ from prefect.utilities.annotations import quote
 from windcast._support.progress import announce
 from windcast.config import Recipe
 from windcast.errors import WindcastError
+from windcast.findings import Finding
 from windcast.models.registry import trains_network
 from windcast.runtime.dispatch import dispatch
 from windcast.runtime.runners import current_runner, falls_back
@@ -38,6 +39,10 @@ class Stages:
         if not falls_back():
             for tag in (CPU, GPU) if any(map(trains_network, recipes)) else (CPU,):
                 current_runner().place(tag)
+
+    @property
+    def findings(self) -> list[Finding]:
+        return current_runner().findings
 
     @property
     def warnings(self) -> list[str]:

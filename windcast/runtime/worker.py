@@ -16,6 +16,7 @@ from filelock import FileLock, Timeout
 
 from windcast._support.children import LOOPBACK, Child, free_port, is_listening, is_loopback
 from windcast.errors import ConfigError, WindcastError
+from windcast.findings import Finding, note
 from windcast.runtime.embedded import EmbeddedServer, configure_prefect, require_api
 from windcast.runtime.services import (
     POOL,
@@ -110,7 +111,7 @@ def run_worker(
     tags: Sequence[str],
     processes: int,
     hosts_scheduler: bool,
-    on_ready: Callable[[dict[str, Any]], None],
+    on_ready: Callable[[dict[str, Any], list[Finding]], None],
     duties: Duties | None = None,
 ) -> NoReturn:
     """Until interrupted. Only workers tagged cpu take flow runs."""
@@ -122,11 +123,11 @@ def run_worker(
             addresses = services.addresses()
             require_api(addresses["prefect"])
             with ExitStack() as stack:
-                children, warnings = _start_children(tags, processes, addresses, duties or Duties(), stack)
+                children, findings = _start_children(tags, processes, addresses, duties or Duties(), stack)
                 if not announced:
                     pids = [child.process.pid for child in children[:processes]]
-                    about = {"tags": list(tags), "pid": os.getpid(), "task_pids": pids, "warnings": warnings}
-                    on_ready(about | addresses)
+                    about = {"tags": list(tags), "pid": os.getpid(), "task_pids": pids}
+                    on_ready(about | addresses, findings)
                     announced = True
                 while services.addresses() == addresses:
                     for child in children:
@@ -137,8 +138,8 @@ def run_worker(
 
 def _start_children(
     tags: Sequence[str], processes: int, addresses: dict[str, str], duties: Duties, stack: ExitStack
-) -> tuple[list[Child], list[str]]:
-    """The processes, and warnings. Each writes a file when it is ready, and the folder too if it is gone."""
+) -> tuple[list[Child], list[Finding]]:
+    """The processes, and findings. Each writes a file when it is ready, and the folder too if it is gone."""
     env = {variable: addresses[name] for name, variable in ADDRESS_VARIABLES.items()}
     folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
     ready_files = [f"{folder}/{number}" for number in range(processes + 1)]  # the last is the poller's
@@ -162,7 +163,7 @@ def _start_children(
     no_gpu = (
         f"torch finds no GPU in {lacking} of {processes} task processes, so they train networks on the CPU."
     )
-    return children, [no_gpu] if lacking else []
+    return children, [note("no_gpu", no_gpu)] if lacking else []
 
 
 def _make_paths_absolute() -> None:
