@@ -42,6 +42,7 @@ class LiveForecast:
     stale_data: bool = False
     tracker_down: bool = False
     issued: bool = True  # else it is only looked at, and is neither delivered nor recorded
+    hindsight: bool = False  # a model that answered was fitted on data after the origin
 
     @property
     def warnings(self) -> list[str]:
