@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from windcast.config import Farm
-from windcast.config.delivery import MAIN_HORIZON, Delivery
+from windcast.config.delivery import MAIN_HORIZON, Delivery, without_credentials
 from windcast.config.quantities import parse_zone
 from windcast.forecasting.fallbacks import MODEL
 from windcast.operations.delivery.contents import file_contents, interval_starts
@@ -22,10 +22,15 @@ class OutgoingFile:
     destination: Destination
     content: bytes = field(repr=False)
     origin: pd.Timestamp
-    day: date
+    start: pd.Timestamp  # of the first step
+    end: pd.Timestamp  # of the last step
     stations: list[str]
     sources: list[str]
     rows: int
+
+    @property
+    def day(self) -> date:
+        return self.start.date()
 
     @property
     def sha256(self) -> str:
@@ -41,8 +46,10 @@ class OutgoingFile:
     def summary(self) -> dict[str, Any]:
         return {
             "to": str(self.destination),
+            "delivery": without_credentials(self.delivery.to),
             "origin": self.origin.isoformat(),
             "day": self.day.isoformat(),
+            "end": self.end.isoformat(),
             "stations": self.stations,
             "rows": self.rows,
             "fallback": self.fell_back,
@@ -70,13 +77,14 @@ class _Origin:
 
 def _file(farm: Farm, delivery: Delivery, rows: pd.DataFrame) -> OutgoingFile:
     origin, stations = rows["origin"].iloc[0], list(rows["station"].unique())
-    day = interval_starts(farm, rows).min().date()
+    starts = interval_starts(farm, rows)
+    start, end = starts.min(), starts.max() + farm.forecast.step
     names = {"farm": farm.name, "horizon": farm.horizon_name or MAIN_HORIZON, "station": stations[0]}
     path = delivery.to.format(
         **{key: safe_name(name) for key, name in names.items()},
-        day=day,
+        day=start.date(),
         origin=_Origin(origin.tz_convert(parse_zone(delivery.timezone or farm.timezone))),
     )
     content, sources = file_contents(farm, delivery, rows), sorted(rows["source"].unique())
     destination = Destination.of(path, farm.folder)
-    return OutgoingFile(delivery, destination, content, origin, day, stations, sources, len(rows))
+    return OutgoingFile(delivery, destination, content, origin, start, end, stations, sources, len(rows))

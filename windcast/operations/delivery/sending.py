@@ -15,6 +15,7 @@ from windcast.config.delivery import Delivery, without_credentials
 from windcast.config.forecast import TOTAL
 from windcast.data.reading.files import files_of
 from windcast.errors import WindcastError
+from windcast.findings import Finding, degraded, error, note
 from windcast.operations.delivery.destination import within
 from windcast.operations.delivery.files import OutgoingFile, outgoing_files
 from windcast.operations.delivery.records import DELIVERED, FAILED, ID_LENGTH, PathHistory
@@ -28,6 +29,13 @@ MOST_LINES = 10  # of each kind in an error
 class DeliveryError(WindcastError):
     """Some files could not be sent. The forecast was issued, and the other files went out."""
 
+    def __init__(
+        self, message: str, findings: Sequence[Finding] = (), delivered: Sequence[dict[str, Any]] = ()
+    ) -> None:
+        super().__init__(message)
+        self.findings = list(findings)  # the forecast's, and an error for each file that failed
+        self.delivered = list(delivered)  # the records of the files that did go out
+
 
 def deliver(farm: Farm, live: LiveForecast, wanted: Sequence[str] = ()) -> list[dict[str, Any]]:
     """Send `live` as the farm's `deliver` says, and return a record of each file that went out.
@@ -35,10 +43,12 @@ def deliver(farm: Farm, live: LiveForecast, wanted: Sequence[str] = ()) -> list[
     `wanted` are the stations that were asked for by hand, if not all. What is held back, and why, is
     added to `live.findings`. Raises DeliveryError, after all else is sent, if any file could not be.
     """
-    if not farm.deliver:
+    if not farm.deliver or not live.issued:
         return []
     if live.origin > pd.Timestamp.now("UTC") + CLOCK_SLACK:
-        live.findings.append("Nothing was delivered, since the origin has not come yet.")
+        live.findings.append(
+            note("not_delivered", "Nothing was delivered, since the origin has not come yet.")
+        )
         return []
     sender = _Sender(farm, live, wanted)
     sender.send([file for delivery in farm.deliver for file in sender.files_of(delivery)])
@@ -51,7 +61,8 @@ def deliver(farm: Farm, live: LiveForecast, wanted: Sequence[str] = ()) -> list[
             *done[:MOST_LINES],
             *notes[:MOST_LINES],
         ]
-        raise DeliveryError("\n".join(lines))
+        live.findings.extend(error("delivery_failed", text) for text in sender.failures)
+        raise DeliveryError("\n".join(lines), live.findings, sender.delivered)
     return sender.delivered
 
 
@@ -124,7 +135,7 @@ class _Sender:
                 last = history.last_delivered(self.live.findings)
             if last and (better := self._better_in(last, file)) and within(limit, file.destination.exists):
                 self.live.findings.append(
-                    f"{file.destination} was left as it is: it holds {better}. Remove it to send this one."
+                    degraded("kept_better", f"{file.destination} was left as it is: it holds {better}.")
                 )
                 return
             within(limit, partial(_write, file))
