@@ -1,36 +1,164 @@
-"""How today's farm file differs from the one that a model was fitted with."""
+"""How today's farm file differs from the one that a model was fitted with.
 
+A moved file, another layout and a mended unit or scale are no difference: the model still reads the same.
+"""
+
+import re
 from datetime import timedelta
+from typing import Any
 
 from windcast.config import Farm
+from windcast.config.quantities import WATTS, format_duration, parse_zone
+from windcast.config.references import Reference, ReferenceInput
+from windcast.config.sources import MeasurementSource
 from windcast.config.weather import WeatherSource
+from windcast.data.grid import Grid
+from windcast.findings import Finding, at_station, degraded
 
-NO_DELAY = {"delay": timedelta(0)}
+Input = MeasurementSource | WeatherSource | Reference
+_UNIT_IN_NAME = re.compile(r"(?<![a-z])([kmg]?wh?|pu|m/?s|km/?h|knots|kn)(?![a-z\d])")
 
 
-def mismatch(fitted: Farm, farm: Farm) -> str | None:
-    """The key of `farm` that has changed so that a model of `fitted` no longer fits it."""
-    own, other = (
-        {"forecast.step": f.forecast.step, "forecast.horizon": f.forecast.horizon, "timezone": f.timezone}
-        | {"measurements.stamps": f.measurements.stamps}
-        for f in (fitted, farm)
-    )
-    key = next((key for key in own if own[key] != other[key]), None)
+def mismatch(fitted: Farm, farm: Farm, station: str | None = None) -> str | None:
+    """The key of `farm` that has changed so that a model of `fitted` would misread its inputs.
+
+    With `station`, the power columns of the other stations do not count.
+    """
+    then, now = _meanings(fitted, station), _meanings(farm, station)
+    key = next((key for key in then if key in now and then[key] != now[key]), None)
     gated = key == "forecast.horizon" and (farm.forecast.covers or fitted.forecast.covers)
-    return "forecast.at or forecast.covers" if gated else key
+    return "forecast.at or forecast.covers" if gated else key or _other_rows(fitted, farm)
+
+
+def drift(fitted: Farm, farm: Farm, station: str) -> list[Finding]:
+    """The changes after which a model of `fitted` still serves, but not as well as its scores claim.
+
+    Both farms have the meter's delay spelled out.
+    """
+    then, now = _circumstances(fitted, station), _circumstances(farm, station)
+    changes = [
+        f"{key} was {then[key]} and is {now[key]}" for key in then if key in now and then[key] != now[key]
+    ]
+    for word, before, after in (("removed", fitted, farm), ("added", farm, fitted)):
+        changes += [f"{key} was {word}" for key in _inputs_lacking(before, after)]
+    advice = "The model's scores no longer hold, so train again."
+    texts = [f"Since the model was fitted, the farm file has changed: {each}. {advice}" for each in changes]
+    return [degraded("farm_changed", text, at_station(station)) for text in texts]
 
 
 def without_default_delays(fitted: Farm, farm: Farm) -> Farm:
-    """`farm` as a model of format 1 or 2 reads it: a delay that the farm file leaves out was zero then."""
-    undelayed = {source.name for source in fitted.weather_sources if not source.delay}
+    """`farm` as a model of format 1 or 2 reads it: a delay that the farm file leaves out was shorter then."""
+    delays = {source.name: source.delay for source in fitted.weather_sources}
 
     def as_fitted(source: WeatherSource) -> WeatherSource:
-        is_silent = "delay" not in source.model_fields_set
-        return source.model_copy(update=NO_DELAY) if is_silent and source.name in undelayed else source
+        delay = delays.get(source.name, source.delay)
+        if source.open_meteo:
+            has_default = source.delay == source.open_meteo.facts.delay
+        else:
+            has_default = "delay" not in source.model_fields_set and not delay
+        return source.model_copy(update={"delay": delay}) if has_default else source
 
-    measurements, weather = farm.measurements, farm.weather
-    if measurements.delay is None and not fitted.measurements.delay:
-        measurements = measurements.model_copy(update=NO_DELAY)
-    if weather is not None:
+    if farm.measurements.delay is None and not fitted.measurements.delay:
+        farm = farm.with_meter_delay(timedelta(0))
+    if (weather := farm.weather) is not None:
         weather = list(map(as_fitted, weather)) if isinstance(weather, list) else as_fitted(weather)
-    return farm.model_copy(update={"measurements": measurements, "weather": weather})
+    return farm.model_copy(update={"weather": weather})
+
+
+def _inputs(farm: Farm) -> dict[str, Input]:
+    """The sources that a model reads, by the start of their keys."""
+    inputs: dict[str, Input] = {"measurements": farm.measurements}
+    for source in farm.weather_sources:
+        if isinstance(source, ReferenceInput):
+            inputs[f"references.{source.reference}"] = farm.references[source.reference]
+        else:
+            inputs["weather" if source.name == "weather" else f"weather.{source.name}"] = source
+    return inputs
+
+
+def _inputs_lacking(farm: Farm, other: Farm) -> list[str]:
+    """The sources and columns that `farm` has and `other` lacks."""
+    lacking, others = [], _inputs(other)
+    for key, source in _inputs(farm).items():
+        if key not in others:
+            lacking.append(key)
+        else:
+            lacking += [f"{key}.columns.{name}" for name in source.columns if name not in others[key].columns]
+    return lacking
+
+
+def _meanings(farm: Farm, station: str | None) -> dict[str, Any]:
+    """By key, what says which quantity an input holds, and for which time."""
+    meanings: dict[str, Any] = {
+        "forecast.step": farm.forecast.step,
+        "forecast.horizon": farm.forecast.horizon,
+        "timezone": farm.timezone,
+    }
+    for key, source in _inputs(farm).items():
+        columns = {f"columns.{name}": column for name, column in source.columns.items()}
+        if not isinstance(source, WeatherSource):
+            meanings[f"{key}.stamps"] = source.stamps
+            columns |= _power_columns(source.power, station)
+        if isinstance(source, MeasurementSource) and source.tags:
+            columns["tags.value"] = source.tags.value
+        if not (isinstance(source, WeatherSource) and (source.gridded or source.open_meteo)):
+            meanings[f"{key}.timezone"] = str(parse_zone(source.timezone or farm.timezone))
+            meanings[f"{key}.offsets"] = source.offsets
+        meanings |= {f"{key}.{name}": _bare(column) for name, column in columns.items()}
+    return meanings
+
+
+def _power_columns(power: str | dict[str, str], station: str | None) -> dict[str, str]:
+    if isinstance(power, str):
+        return {"power": power}
+    if station is None:
+        return {f"power.{name}": column for name, column in power.items()}
+    return {"power": power[station]} if station in power else {}
+
+
+def _other_rows(fitted: Farm, farm: Farm) -> str | None:
+    """The key of a row filter that picks none of the rows that it picked. It may well pick more or fewer."""
+    for column, cells in farm.measurements.only_rows.items():
+        picked = fitted.measurements.only_rows.get(column, cells)
+        if set(map(_bare, cells)).isdisjoint(map(_bare, picked)):
+            return f"measurements.only_rows.{column}"
+    return None
+
+
+def _circumstances(farm: Farm, station: str) -> dict[str, str]:
+    """By key, what bears on how good a model's inputs are, as a message words it."""
+    assert farm.measurements.delay is not None
+    late_steps = -Grid.of(farm).steps_in(-farm.measurements.delay)
+    found = {"measurements.delay, in whole steps,": format_duration(late_steps * farm.forecast.step)}
+    if isinstance(farm.capacity, str) or station in farm.capacity:
+        capacity = farm.capacity_of(station)
+        in_kilowatts = f"{capacity * WATTS[farm.unit] / 1000:.8g} kW" if farm.unit in WATTS else None
+        found["capacity"] = in_kilowatts or f"{capacity:g} {farm.unit}"
+    site = farm.site_of(station)
+    if farm.weather:
+        found["site.hub_height"] = f"{site.hub_height:g} m" if site and site.hub_height else "not given"
+    for key, source in _inputs(farm).items():
+        if not isinstance(source, MeasurementSource):
+            found[f"{key}.delay"] = format_duration(source.delay)
+            found[key] = _provenance(source)
+        if site and isinstance(source, WeatherSource) and (source.gridded or source.open_meteo):
+            found["site"] = f"{site.latitude:.2f}° N, {site.longitude % 360:.2f}° E"
+    return found
+
+
+def _provenance(source: WeatherSource | Reference) -> str:
+    """Where a source's runs come from, and when they were issued."""
+    if isinstance(source, Reference):
+        rule = source.issued
+        return f"issued at {rule.at}, {rule.days_before} days before" if rule else "a series of runs"
+    if source.reanalysis:
+        return "a reanalysis"
+    if source.open_meteo:
+        return f"Open-Meteo's {source.open_meteo.model}"
+    return f"issued daily at {source.issued_daily_at:0>5}" if source.issued_daily_at else "a series of runs"
+
+
+def _bare(name: str) -> str:
+    """A column's name without its case, punctuation and unit, so that `Power (kW)` is `power_MW`."""
+    lower = re.sub(r"(?<=[a-z]{2})(?=[kKMG]W)", " ", name).casefold()
+    return re.sub(r"[\W_]", "", _UNIT_IN_NAME.sub("", lower))
