@@ -130,7 +130,7 @@ def check(farm_file: File, station: OneOrMore[str] = None, out: File | None = No
     notes = (
         list(map(str, readings.findings))
         + validation.messages("warning")
-        + References(farm, readings.stations).notes
+        + list(map(str, References(farm, readings.stations).findings))
     )
     notes += filter(None, (capacity_factor_warning(name, summaries[name]) for name in stations))
     if readings.weather is not None:

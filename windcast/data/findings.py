@@ -1,9 +1,9 @@
-"""What validation found: errors, which stop a run, and warnings."""
+"""What validation found, and the summary of a station's readings."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from windcast.data.columns import LIMITS
 from windcast.data.dataset import ALL_STATIONS
 from windcast.data.readings import Readings
 from windcast.errors import DataError
+from windcast.findings import Finding, as_keys, at_station, error, findings_in
 from windcast.storage.atomic import read_json, write_json
 
 SPIKES_ALLOWED = 0.02  # more readings than this far above capacity mean a wrong unit, not a faulty sensor
@@ -20,40 +21,35 @@ _PLAUSIBLE_FACTORS = {60: (0.08, 0.70), 20: (0.06, 0.80), 5: (0.05, 0.90), 2: (0
 
 
 @dataclass(frozen=True)
-class Finding:
-    station: str
-    severity: Literal["error", "warning"]
-    message: str
-
-    def __str__(self) -> str:
-        return self.message if self.station == ALL_STATIONS else f"Station {self.station}: {self.message}"
-
-
-@dataclass(frozen=True)
 class Validation:
     findings: list[Finding]
     results: list[dict[str, Any]]  # as Great Expectations gives them, one for each station and table
 
     def of(self, stations: Sequence[str]) -> "Validation":
-        wanted = {*stations, ALL_STATIONS}
-        findings = [finding for finding in self.findings if finding.station in wanted]
+        """What concerns these stations or the whole farm."""
+        wanted, places = {*stations, ALL_STATIONS}, {"", *map(at_station, stations)}
+        findings = [finding for finding in self.findings if finding.place in places]
         return Validation(findings, [result for result in self.results if result["station"] in wanted])
 
     def messages(self, severity: str) -> list[str]:
-        return [str(finding) for finding in self.findings if finding.severity == severity]
+        return [
+            str(finding)
+            for finding in self.findings
+            if (finding.severity == "error") == (severity == "error")
+        ]
 
     def raise_errors(self) -> None:
-        if errors := self.messages("error"):
+        if errors := [str(finding) for finding in self.findings if finding.severity == "error"]:
             more = [f"... and {len(errors) - 5} more."] if len(errors) > 5 else []
             raise DataError("\n".join(errors[:5] + more))
 
     def save(self, path: Path) -> None:
-        write_json(path, asdict(self))
+        write_json(path, {"results": self.results, **as_keys(self.findings)})
 
     @classmethod
     def load(cls, path: Path) -> "Validation":
         stored = read_json(path)
-        return cls([Finding(**finding) for finding in stored["findings"]], stored["results"])
+        return cls(findings_in(stored), stored["results"])
 
 
 def wrong_unit_message(farm: Farm, station: str, rows: pd.DataFrame) -> str:
@@ -98,7 +94,7 @@ def capacity_factor_warning(station: str, summary: dict[str, Any]) -> str | None
 def require_right_unit(farm: Farm, readings: Readings, stations: Sequence[str]) -> None:
     """The suite's unit check alone, for a live forecast, which cannot wait for Great Expectations."""
     findings = [
-        Finding(station, "error", wrong_unit_message(farm, station, rows))
+        error("wrong_unit", wrong_unit_message(farm, station, rows), at_station(station))
         for station, rows in readings.measurements.groupby("station", sort=False)
         if station in stations
         and (rows["power"].dropna() > LIMITS["power"][1] * farm.capacity_of(station)).mean() > SPIKES_ALLOWED

@@ -10,8 +10,9 @@ import pandas as pd
 from windcast.config import Farm
 from windcast.data.columns import LIMITS, valid_ranges
 from windcast.data.dataset import ALL_STATIONS
-from windcast.data.findings import SPIKES_ALLOWED, Finding, Validation, wrong_unit_message
+from windcast.data.findings import SPIKES_ALLOWED, Validation, wrong_unit_message
 from windcast.data.readings import Readings
+from windcast.findings import Finding, at_station, degraded, error, note
 
 Check = tuple[Any, str]  # an expectation, and what to say if it fails; {count} and {share} are filled in
 # Great Expectations takes these as text; its enum would cost the import.
@@ -42,8 +43,9 @@ def validate(farm: Farm, readings: Readings) -> Validation:
                 expectation, message = checks[result.expectation_config.meta["check"]]
                 message = message.replace("{count}", f"{result.result.get('unexpected_count', 0):,}")
                 message = message.replace("{share}", f"{result.result.get('unexpected_percent') or 0:.1f} %")
+                found = error if expectation.severity == ERROR else note
                 findings.append(
-                    Finding(station, "error" if expectation.severity == ERROR else "warning", message)
+                    found("validation", message, "" if station == ALL_STATIONS else at_station(station))
                 )
     return Validation(findings + list(_missing_weather(readings)), results)
 
@@ -138,4 +140,4 @@ def _missing_weather(readings: Readings) -> Iterator[Finding]:
     ):
         for station in readings.stations:
             if station not in covered:
-                yield Finding(station, "warning", "No weather is given for this station.")
+                yield degraded("no_weather", "No weather is given for this station.", at_station(station))

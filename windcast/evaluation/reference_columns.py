@@ -11,35 +11,38 @@ from windcast.config.references import variable_of
 from windcast.data.reading.references import WHOLE_FARM, known_at_origins, read_reference
 from windcast.errors import InputError
 from windcast.evaluation.comparison import capacities, is_total, microseconds
+from windcast.findings import Finding, degraded
 
 
 class References:
-    """A farm's references as read. One that cannot be read or scored is left out, with a note."""
+    """A farm's references as read. One that cannot be read or scored is left out, which degrades."""
 
     def __init__(self, farm: Farm, stations: Sequence[str]) -> None:
         """`stations` are all that the farm has."""
         self.farm, self.stations = farm, list(stations)
-        self.notes: list[str] = []
+        self.findings: list[Finding] = []
         self._runs: dict[str, pd.DataFrame] = {}
         for name in farm.references:
             try:
                 runs = read_reference(farm, name, self.stations)
             except (InputError, OSError) as error:
-                self.notes.append(f"The reference {name!r} cannot be read, so it is not scored: {error}")
+                text = f"The reference {name!r} cannot be read, so it is not scored: {error}"
+                self.findings.append(degraded("unread_reference", text))
             else:
                 self._runs[name] = runs.frame
-                self.notes += runs.notes
+                self.findings += runs.findings
 
-    def beside(self, table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-        """The table with their columns, in the farm's unit and NaN where unknown; and all notes."""
-        notes = list(self.notes)
+    def beside(self, table: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+        """The table with their columns, in the farm's unit and NaN where unknown; and all findings."""
+        findings = list(self.findings)
         for name, runs in self._runs.items():
             columns = self._columns(name, runs, table)
             if columns[variable_of(name)].notna().any():
                 table = table.assign(**columns)
             else:
-                notes.append(f"The reference {name!r} is not scored: {self._why_unknown(name, runs, table)}")
-        return table, notes
+                text = f"The reference {name!r} is not scored: {self._why_unknown(name, runs, table)}"
+                findings.append(degraded("unscored_reference", text))
+        return table, findings
 
     def _columns(self, name: str, runs: pd.DataFrame, table: pd.DataFrame) -> dict[str, pd.Series]:
         delay, rows = self.farm.references[name].delay, table[["station", "origin", "time"]]

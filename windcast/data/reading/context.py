@@ -2,13 +2,14 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, tzinfo
 
 from windcast.config.farm import Farm
 from windcast.config.quantities import parse_zone
 from windcast.config.sources import ReadingKeys, Source
 from windcast.errors import DataError
+from windcast.findings import Finding, note
 
 NOTES_OF_A_KIND = 3
 
@@ -33,7 +34,7 @@ class Context:
     words: list[str] = field(default_factory=list)  # likely in the files; they reveal a code page
     # What files have shown about a key, for those of the same source that leave it open.
     shown: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
-    _notes: dict[str, dict[str, None]] = field(default_factory=lambda: defaultdict(dict))
+    _found: dict[str, dict[Finding, None]] = field(default_factory=lambda: defaultdict(dict))
     # By separator and header, the end of the file read last: a new file has no rows to judge its first by.
     last_rows: dict[tuple[str, ...], str] = field(default_factory=dict)
 
@@ -44,17 +45,21 @@ class Context:
         return cls(source, section, zone, farm.measurements.stamps == "end", stations)
 
     def note(self, place: str, text: str) -> None:
-        self._notes[re.sub(r"\d[\d,]*", "", text)][f"{place}: {text}"] = None
+        self._found[re.sub(r"\d[\d,]*", "", text)][note("reading", text, place)] = None
+
+    @property
+    def findings(self) -> list[Finding]:
+        findings = []
+        for alike in map(list, self._found.values()):
+            findings += alike[:NOTES_OF_A_KIND]
+            if len(alike) > NOTES_OF_A_KIND:
+                more = counted(len(alike) - NOTES_OF_A_KIND, "more place")
+                findings[-1] = replace(findings[-1], text=f"{findings[-1].text} Likewise in {more}.")
+        return findings
 
     @property
     def notes(self) -> list[str]:
-        """The notes, those that a thousand daily files would repeat cut short."""
-        notes = []
-        for alike in map(list, self._notes.values()):
-            notes += alike[:NOTES_OF_A_KIND]
-            if len(alike) > NOTES_OF_A_KIND:
-                notes[-1] += f" Likewise in {counted(len(alike) - NOTES_OF_A_KIND, 'more place')}."
-        return notes
+        return list(map(str, self.findings))
 
     def key(self, name: str) -> str:
         return f"'{self.section}.{name}'"

@@ -23,6 +23,7 @@ from windcast.data.reading.times.local_time import localize
 from windcast.data.reading.times.spacing import other_rhythm, steps_within, usual_step
 from windcast.data.reading.units import power_unit_in
 from windcast.errors import DataError
+from windcast.findings import Finding
 
 WHOLE_FARM = "*"
 MOST_IMPOSSIBLE = 0.05  # with a larger share of its values out of range, the unit is wrong
@@ -34,7 +35,7 @@ class ReferenceRuns:
     """In the layout of weather. `time` is one of the farm's steps, stamped as its measurements are."""
 
     frame: pd.DataFrame  # station or "*", issue_time, time, then its variables as shares of capacity
-    notes: list[str]
+    findings: list[Finding]
 
 
 def read_reference(farm: Farm, name: str, stations: Sequence[str] | None = None) -> ReferenceRuns:
@@ -51,7 +52,7 @@ def read_reference(farm: Farm, name: str, stations: Sequence[str] | None = None)
     records = replace(records, times={"issue_time": issued, "time": starts})
     records = _as_shares(records, farm, source.unit, interval, stations, context)
     _refuse_swapped_quantiles(records, context)
-    return ReferenceRuns(_on_grid(records, interval, Grid.of(farm), context), context.notes)
+    return ReferenceRuns(_on_grid(records, interval, Grid.of(farm), context), context.findings)
 
 
 def known_at_origins(runs: pd.DataFrame, delay: pd.Timedelta, rows: pd.DataFrame) -> pd.DataFrame:

@@ -56,7 +56,7 @@ def read_weather(farm: Farm) -> Weather | None:
 def read_source(farm: Farm, source: WeatherSource) -> Weather:
     if isinstance(source, ReferenceInput):
         runs = read_reference(farm, source.reference)
-        return Weather(runs.frame, runs.notes)
+        return Weather(runs.frame, list(map(str, runs.findings)))
     context = Context.of(farm, source, "weather" if source is farm.weather else f"weather.{source.name}")
     frame = without_bad_runs(_read_frame(farm, source, context), context)
     if late := late_variables(source, frame):

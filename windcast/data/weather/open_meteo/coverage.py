@@ -7,7 +7,7 @@ import pandas as pd
 from windcast.config.farm import Farm
 from windcast.config.references import ReferenceInput
 from windcast.data.weather.open_meteo import queries
-from windcast.data.weather.open_meteo.fetching import NEW, Fetch, fetch_span, measured_span, warnings_of
+from windcast.data.weather.open_meteo.fetching import NEW, Fetch, failures_of, fetch_span, measured_span
 from windcast.data.weather.tables import read_source
 from windcast.errors import ConfigError, DataError
 
@@ -21,7 +21,7 @@ def update_and_describe(
     for source in (each for each in farm.weather_sources if not isinstance(each, ReferenceInput)):
         own = [fetch for fetch in fetches if fetch.source is source]
         row = {"name": source.name, "fetched": sum(fetch.fetched for fetch in own), "runs": 0}
-        errors = warnings_of(own)
+        errors = list(map(str, failures_of(own)))
         try:
             weather = read_source(farm, source)
         except DataError as error:

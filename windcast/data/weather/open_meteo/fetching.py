@@ -19,6 +19,7 @@ from windcast.data.weather.open_meteo import queries
 from windcast.data.weather.open_meteo.archive import Archive, archive_files, archives_of, history_kind
 from windcast.data.weather.open_meteo.client import Client, OutageError, Patience, ServiceError
 from windcast.errors import WindcastError
+from windcast.findings import Finding, degraded
 
 DAY = pd.Timedelta(days=1)
 NEW = 7 * DAY  # a run this young may still arrive, and is late if it does
@@ -151,15 +152,15 @@ def fetch_span(farm: Farm, start: pd.Timestamp, end: pd.Timestamp, ask_again: bo
     return fetches
 
 
-def fetch_history(farm: Farm, until: pd.Timestamp | None = None) -> list[str]:
-    """For the measured time, before a fit. Gives warnings; raises if there is no weather at all."""
+def fetch_history(farm: Farm, until: pd.Timestamp | None = None) -> list[Finding]:
+    """For the measured time, before a fit. It raises if there is no weather at all."""
     if not any(source.open_meteo for source in farm.weather_sources):
         return []
     start, end = measured_span(farm)
     failed = [fetch for fetch in fetch_span(farm, start, min(end, until or end)) if fetch.error]
     if failed and all(each.open_meteo and not archive_files(farm, each) for each in farm.weather_sources):
         raise WindcastError(f"No weather could be fetched. {failed[0].error}")
-    return warnings_of(failed)
+    return failures_of(failed)
 
 
 def measured_span(farm: Farm) -> tuple[pd.Timestamp, pd.Timestamp]:
@@ -171,10 +172,13 @@ def measured_span(farm: Farm) -> tuple[pd.Timestamp, pd.Timestamp]:
     return queries.now() - NEW, queries.now()
 
 
-def warnings_of(fetches: list[Fetch]) -> list[str]:
+def failures_of(fetches: list[Fetch]) -> list[Finding]:
     errors = {fetch.source.name: fetch.error for fetch in reversed(fetches) if fetch.error}
     return [
-        redact(f"Not all runs of {name!r} were fetched; the next run of a command resumes. {error}")
+        degraded(
+            "unfetched_weather",
+            redact(f"Not all runs of {name!r} were fetched; the next run of a command resumes. {error}"),
+        )
         for name, error in errors.items()
     ]
 

@@ -8,8 +8,9 @@ import pandas as pd
 
 from windcast.config.farm import Farm
 from windcast.data.weather.open_meteo.client import Patience
-from windcast.data.weather.open_meteo.fetching import DAY, NEW, Fetch, fetches_of, warnings_of
+from windcast.data.weather.open_meteo.fetching import DAY, NEW, Fetch, failures_of, fetches_of
 from windcast.errors import ConfigError, WindcastError
+from windcast.findings import Finding
 
 LONGEST_WAIT = 15.0  # seconds, for all of a forecast's weather
 ASK_AGAIN_AFTER = 300.0  # seconds; a server may be asked for one origin many times
@@ -19,15 +20,15 @@ HURRIED = Patience(timeout=5, attempts=2, longest_pause=1, share=1.0, unsaved=0)
 class LiveFetcher:
     def __init__(self, farm: Farm) -> None:
         self.farm = farm
-        self._last: tuple[pd.Timestamp | None, float, list[str]] = (None, 0.0, [])
+        self._last: tuple[pd.Timestamp | None, float, list[Finding]] = (None, 0.0, [])
 
-    def fetch(self, origin: pd.Timestamp) -> list[str]:
-        """Gives warnings. It never raises, and never waits longer than LONGEST_WAIT."""
+    def fetch(self, origin: pd.Timestamp) -> list[Finding]:
+        """Gives what could not be fetched. It never raises, and never waits longer than LONGEST_WAIT."""
         if origin != self._last[0] or time.monotonic() > self._last[1] + ASK_AGAIN_AFTER:
             self._last = (origin, time.monotonic(), self._fetch(origin))
         return self._last[2]
 
-    def _fetch(self, origin: pd.Timestamp) -> list[str]:
+    def _fetch(self, origin: pd.Timestamp) -> list[Finding]:
         try:  # every point's newest runs first, then what a pause in forecasting has left open
             fetches = [each for back in (DAY, NEW) for each in fetches_of(self.farm, origin - back, origin)]
         except ConfigError:  # reading the weather says so
@@ -45,7 +46,7 @@ class LiveFetcher:
         for fetch in fetches:
             with suppress(OSError, WindcastError):  # the fetch has said so
                 fetch.note_late()
-        return warnings_of(fetches)
+        return failures_of(fetches)
 
 
 def _work(fetches: list[Fetch], finished: list[Fetch]) -> None:
