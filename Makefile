@@ -13,7 +13,7 @@ install: .venv/installed
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
 
-# Needs PostgreSQL's binaries and Chromium; tests that lack them skip with a reason.
+# Needs PostgreSQL's binaries, Samba and Chromium; tests that lack them skip with a reason.
 test-slow: install
 	$(BIN)/pytest $(SIDE_BY_SIDE) -m slow
 
@@ -42,5 +42,5 @@ constraints:
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("windcast needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet $(PIP_OPTIONS) -c constraints.txt -e ".[dev,postgres,s3,weather]"
+	$(BIN)/pip install --quiet $(PIP_OPTIONS) -c constraints.txt -e ".[dev,postgres,s3,sftp,smb,weather]"
 	touch $@

@@ -37,14 +37,17 @@ def settings(given: Settings) -> dict[str, Any]:
 
 
 def destination(out: File | None, *farms: "Farm") -> Path | None:
-    """Refuses a table's path before any work is spent, as it does an input of one of the `farms`."""
+    """Refuses a table's path before any work is spent, as it does an input or a delivery of the `farms`."""
     from windcast.data.inputs import require_not_input
     from windcast.data.writing import check_destination
+    from windcast.operations.delivery.owners import require_not_deliverable, require_not_delivered
 
     if out is not None:
         check_destination(out := Path(out))
         for farm in farms:
             require_not_input(out, farm)
+            require_not_deliverable(out, farm)
+        require_not_delivered(out)
     return out
 
 

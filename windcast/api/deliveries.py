@@ -6,6 +6,7 @@ from windcast.api.arguments import File, Time, iso
 from windcast.api.guest import as_guest
 from windcast.api.results import Result
 from windcast.errors import ConfigError
+from windcast.findings import Finding, as_keys
 
 
 class SentFiles(Result):
@@ -24,7 +25,8 @@ def sent(
     """List the files that were delivered or failed, or give one back byte for byte.
 
     The copies are in the store under `sent/v1/FARM/`, which `prune` leaves alone. Each is checked against its
-    digest before it is shown. If the store is down, files still go out, with a warning that no copy was kept.
+    digest before it is shown. If the store is down, files still go out without a copy, and that forecast is
+    degraded.
 
     Args:
         farm_file: The farm's YAML file.
@@ -32,7 +34,7 @@ def sent(
         day: Only the files of this delivery day.
         horizon: Only those of one of the farm file's further `horizons`. Default: all.
         last: How many of the newest to list.
-        out: Write the file of `id` to this path.
+        out: Write the file of `id` to this path, unless that is an input or holds another delivered file.
 
     Returns:
         `files`, oldest first, each with its `id`, `status` ("delivered" or "failed"), `sent_at`, `to`,
@@ -48,10 +50,12 @@ def sent(
     """
     from windcast.config import load_farm
     from windcast.data.calendar import parse_instant
+    from windcast.data.inputs import require_not_input
+    from windcast.operations.delivery.owners import require_not_delivered
     from windcast.operations.delivery.records import sent_contents, sent_records
     from windcast.storage.atomic import atomic_path
 
-    farm, warnings = load_farm(Path(farm_file)).for_horizon(horizon), list[str]()
+    farm, findings = load_farm(Path(farm_file)).for_horizon(horizon), list[Finding]()
     if out and (id is None or Path(out).is_dir()):
         raise ConfigError("--out takes a file's path, and needs the id of what to write there.")
     if last < 1:
@@ -59,9 +63,12 @@ def sent(
     date = None if day is None else parse_instant(iso(day)[:10], "UTC", "--day").date()
     content = None if id is None else sent_contents(farm, id)
     if out and content is not None:
-        with atomic_path(Path(out)) as draft:
-            draft.write_bytes(content)
-    files = sent_records(farm, date, last, warnings, id or "")
-    result = SentFiles(farm=farm.name, files=files, out=out, warnings=warnings)
+        require_not_input(path := Path(out), farm)
+        if not (path.is_file() and path.read_bytes() == content):
+            require_not_delivered(path)
+            with atomic_path(path) as draft:
+                draft.write_bytes(content)
+    files = sent_records(farm, date, last, findings, id or "")
+    result = SentFiles(farm=farm.name, files=files, out=out, **as_keys(findings))
     result.content = content
     return result

@@ -39,7 +39,8 @@ class Delivery(Strict):
     """One file that each forecast is sent as. An entry may be the text of `to` alone."""
 
     to: str = Field(min_length=1, repr=False)
-    """A path, or a URL that fsspec can write to. `https://` sends a PUT request. It may hold:
+    """A path, or a URL that fsspec can write to. `https://` sends a PUT request, and `sftp://` needs the
+    server's key in `~/.ssh/known_hosts`. It may hold:
 
     - `{farm}` and `{horizon}`, which is `main` for the `forecast` section.
     - `{station}`, for one file a station.
@@ -75,7 +76,8 @@ class Delivery(Strict):
     decimals: int | None = Field(default=None, ge=0, le=12)
     """Round powers and energies to this many; by default up to 12."""
     retries: int = Field(default=3, ge=0, le=10)
-    """Further tries after a failure. Every file gets its first try before any is retried."""
+    """Further tries after a failure. Every file gets its first try before any is retried. A refused
+    path, host key or redirect has none."""
     retry_delay: Duration = Field(default=timedelta(seconds=1), le=timedelta(minutes=10))
     """The wait before the second try. It doubles with each."""
     timeout: Duration = Field(default=timedelta(minutes=1), gt=timedelta(0), le=timedelta(hours=1))

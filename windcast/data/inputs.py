@@ -1,21 +1,98 @@
 """Keeps windcast's outputs off the files that a farm is read from."""
 
+import os
+import re
+from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 
+from fsspec.utils import glob_translate
+
 from windcast.config import Farm
-from windcast.data.reading.files import files_of
-from windcast.errors import ConfigError, DataError
+from windcast.config.sources import as_list
+from windcast.config.yaml_files import MAX_BYTES, read_yaml
+from windcast.data.reading.files import expand
+from windcast.errors import ConfigError, InputError
+
+_YAML = (".yaml", ".yml")
 
 
 def require_not_input(path: Path, farm: Farm) -> None:
-    """Refuse to write to a file that the farm reads."""
-    sources = [farm.measurements, *farm.weather_sources, *farm.notice_sources, *farm.references.values()]
-    for source in sources:
-        try:
-            files = [file for _, file in files_of(source, farm.folder)]
-        except DataError:
-            continue
-        if path.exists() and any(path.samefile(file) for file in files):
+    """Refuse to write to a file that the farm reads, or would read once it is there."""
+    Inputs(farm).require_apart(path)
+
+
+class Inputs:
+    """A farm's inputs, listed once however many outputs are held against them."""
+
+    def __init__(self, farm: Farm) -> None:
+        self._name = farm.name
+        self._present: set[tuple[int, int]] = set()
+        self._patterns: dict[str, str] = {}  # from a regular expression to the farm file's words
+        for written in _named_paths(farm):
+            pattern = Path(os.path.expanduser(written.replace("\\", "/")))  # noqa: PTH111
+            files = []
+            with suppress(InputError):
+                files = expand(written, farm.folder)
+            self._present.update(filter(None, map(_identity, files)))
+            # Its matches show where a wildcard leads through a linked folder.
+            beside = [(folder, Path(pattern.name)) for folder in {file.parent for file in files}]
+            for folder, rest in [(farm.folder, pattern), *beside]:
+                self._patterns[_expression(folder, rest)] = written
+
+    def require_apart(self, path: Path) -> None:
+        if _holds_settings(path):
             raise ConfigError(
-                f"{path} is an input of {farm.name!r}, and was left as it is. Choose another path."
+                f"{path} is a farm file or a recipe, and was left as it is. Choose another path."
             )
+        real = Path(os.path.realpath(path))
+        if self._present & {_identity(each) for each in (real, *real.parents)}:  # a Zarr store is a folder
+            raise ConfigError(
+                f"{path} is an input of {self._name!r}, and was left as it is. Choose another path."
+            )
+        names = [real.as_posix(), Path(os.path.realpath(path.parent), path.name).as_posix()]
+        for expression, written in self._patterns.items():
+            if any(re.match(expression, name) for name in names):
+                raise ConfigError(
+                    f"{path} would become an input of {self._name!r}, which reads {written!r}."
+                    " Choose another path."
+                )
+
+
+def _named_paths(farm: Farm) -> list[str]:
+    paths = [farm.recipe] if farm.recipe.lower().endswith(_YAML) else []
+    for source in [farm.measurements, *farm.weather_sources, *farm.notice_sources, *farm.references.values()]:
+        for given in source.path.values() if isinstance(source.path, dict) else [source.path]:
+            paths += as_list(given)
+    fetched = [source.open_meteo for source in farm.weather_sources if source.open_meteo]
+    return paths + [f"{each.archive}/{each.model}_*/**" for each in fetched]
+
+
+def _expression(folder: Path, pattern: Path) -> str:
+    """A regular expression for the real paths that `pattern` names, as a file's own name or as a glob."""
+    plain = list(takewhile(lambda part: not re.search(r"[*?\[]", part), pattern.parts))
+    start = re.escape(Path(os.path.realpath(folder.joinpath(*plain))).as_posix().rstrip("/"))
+    if not (rest := "/".join(pattern.parts[len(plain) :])):
+        return rf"{start}\Z"
+    unhidden = "" if re.search(r"(^|/)\.", rest) else r"(?!.*/\.)"  # a wildcard passes hidden names over
+    return f"{start}{unhidden}/(?:{glob_translate(rest)}|{glob_translate(rest.replace('[', '[[]'))})"
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    """The same for every link to a file."""
+    try:
+        found = path.stat()
+    except OSError:
+        return None
+    return found.st_dev, found.st_ino
+
+
+def _holds_settings(path: Path) -> bool:
+    """Whether a farm file or a recipe is there. A farm does not know the name of its own file."""
+    with suppress(OSError, InputError):
+        if path.is_file() and path.stat().st_size <= MAX_BYTES:
+            if path.resolve().suffix.lower() in _YAML:
+                return bool(read_yaml(path))
+            text = path.read_bytes().replace(b"\0", b"")  # so that UTF-16 shows its words too
+            return b"measurements" in text and b"capacity" in text and "measurements" in read_yaml(path)
+    return False

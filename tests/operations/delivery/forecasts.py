@@ -17,19 +17,37 @@ def farm_with(folder, *deliveries, **changes):
     return make_farm(keys | {"deliver": list(deliveries)} | changes)
 
 
-def forecast_of(farm, day="2024-06-19", stations=("a",), source="model", total=False):
+def forecast_of(
+    farm, day="2024-06-19", stations=("a",), source="model", total=False, gate="09:00", extra=0.0, **about
+):
+    """`source` is for all rows, or a mapping from station to the sources of its first rows."""
     grid = Grid.of(farm)
-    origin = grid.last_scheduled(grid.floor(pd.Timestamp(f"{day}T09:00", tz=farm.timezone)))
+    origin = grid.last_scheduled(grid.floor(pd.Timestamp(f"{day}T{gate}", tz=farm.timezone)))
     leads = np.flatnonzero(grid.covered(np.array([origin])))
-    power = 10.0 * np.arange(1, len(leads) + 1)
+    power = 10.0 * np.arange(1, len(leads) + 1) + extra
     rows = {"origin": grid.instant(origin), "time": grid.stamps(origin + leads), "lead": leads + 1}
-    rows |= {"power": power, "q10": power / 2, "q90": power * 2, "source": source, "mean": power + 1}
+    rows |= {"power": power, "q10": power / 2, "q90": power * 2, "source": "model", "mean": power + 1}
     names = [*stations, *["total"] * total]
     table = pd.concat([pd.DataFrame({"station": name} | rows) for name in names], ignore_index=True)
-    return LiveForecast(farm, table, grid.instant(origin), dict.fromkeys(stations, "models:/m/1"), [])
+    if isinstance(source, str):
+        table["source"] = source
+    else:
+        for station, sources in source.items():
+            table.loc[table.index[table["station"] == station][: len(sources)], "source"] = sources
+    if stopped := about.pop("stopped", 0):
+        table["possible"] = table["power"].where(table.index < stopped)
+        table.loc[: stopped - 1, "power"] = 0.0
+    models = dict.fromkeys(stations, f"models:/m/{about.pop('version', 1)}")
+    return LiveForecast(farm, table, grid.instant(origin), models, list(about.pop("findings", [])), **about)
 
 
 def send(farm, wanted=(), **about):
     """The records, and the warnings as one text."""
     live = forecast_of(farm, **about)
     return deliver(farm, live, wanted), " ".join(live.warnings)
+
+
+def held_back(farm, wanted=(), **about):
+    """The findings about the files that were left as they are."""
+    deliver(farm, live := forecast_of(farm, **about), wanted)
+    return [finding for finding in live.findings if finding.kind == "kept_better"]

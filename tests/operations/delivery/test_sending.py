@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 from fsspec.implementations.local import LocalFileSystem
 
-from tests.operations.delivery.forecasts import farm_with, send
+from tests.operations.delivery.forecasts import farm_with, forecast_of, send
 from windcast.errors import ConfigError, WindcastError
-from windcast.operations.delivery import DeliveryError
+from windcast.operations.delivery import DeliveryError, deliver
 from windcast.operations.delivery.records import sent_contents, sent_records
 
 AT_ONCE = {"retry_delay": "0s"}
@@ -27,7 +27,15 @@ def recipient():
             body = self.rfile.read(int(self.headers["Content-Length"]))
             server.requests.append((self.path, self.headers["Authorization"], body))
             server.answering.wait()
-            self.send_response(503 if len(server.requests) <= server.refusals else 201)
+            usual = 503 if len(server.requests) <= server.refusals else 201
+            status, location = server.answers.get(self.path.partition("?")[0], (usual, None))
+            self.send_response(status)
+            if location:
+                self.send_header("Location", location)
+            self.end_headers()
+
+        def do_GET(self):
+            self.send_response(200 if self.path == "/login" else 404)
             self.end_headers()
 
         def log_message(self, *_):
@@ -35,6 +43,7 @@ def recipient():
 
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.requests, server.refusals, server.answering = [], 0, threading.Event()
+    server.answers = {}  # by path, a status and where it redirects to
     server.answering.set()
     server.url = f"http://trader:hunter%2F2@127.0.0.1:{server.server_port}/{{day}}.csv?code=open-sesame"
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -69,6 +78,8 @@ def test_a_failure_is_raised_after_the_others_went_out_and_shows_no_secret(tmp_p
         send(farm)
     assert len(pd.read_csv(tmp_path / "out.csv")) == 96
     assert [record["status"] for record in sent_records(farm, None, None, [])] == ["delivered", "failed"]
+    assert [record["to"] for record in failure.value.delivered] == [str(tmp_path / "out.csv")]
+    assert [(each.kind, each.severity) for each in failure.value.findings] == [("delivery_failed", "error")]
     stored = [f"{file}{file.read_text()}" for file in (tmp_path / "store").rglob("*.json")]
     for text in (str(failure.value), repr(farm), farm.model_dump_json(), *stored):
         assert "hunter" not in text and "sesame" not in text
@@ -80,6 +91,55 @@ def test_a_silent_server_is_given_up_on_once_for_all_stations(tmp_path, recipien
     with pytest.raises(DeliveryError, match=r"b\.csv in 1 try.*no answer within 1s"):
         send(farm_with(tmp_path, delivery, "out.csv"), stations="ab")
     assert len(recipient.requests) <= 1 and (tmp_path / "out.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("status", "location"),
+    [
+        *[(status, "/login") for status in (301, 302, 303, 307, 308)],
+        (303, "/moved/2024-06-20.csv"),
+        (307, "http://localhost:{port}/moved/2024-06-20.csv"),
+    ],
+)
+def test_a_redirect_that_may_lose_the_file_or_leak_the_login_fails(tmp_path, recipient, status, location):
+    recipient.answers["/2024-06-20.csv"] = status, location.format(port=recipient.server_port)
+    with pytest.raises(DeliveryError, match=f"in 1 try: it answered {status}, a redirect to"):
+        send(farm := farm_with(tmp_path, recipient.url))
+    assert len(recipient.requests) == 1
+    assert [record["status"] for record in sent_records(farm, None, None, [])] == ["failed"]
+
+
+@pytest.mark.parametrize("status", [307, 308])
+def test_a_file_follows_a_move_on_the_same_server(tmp_path, recipient, status):
+    recipient.answers["/2024-06-20.csv"] = status, "/moved/2024-06-20.csv"
+    [record], _ = send(farm := farm_with(tmp_path, recipient.url))
+    first, second = recipient.requests
+    assert second == ("/moved/2024-06-20.csv", first[1], sent_contents(farm, record["id"]))
+
+
+def test_a_signed_url_takes_a_fallback_without_its_marker_but_not_over_the_model(tmp_path, recipient):
+    recipient.answers["/bid.csv.fallback"] = 403, None
+    path = "/bid.csv?X-Amz-Credential=key%2F2024&X-Amz-Signature=0123abcd"
+    farm = farm_with(
+        tmp_path, {"to": f"http://127.0.0.1:{recipient.server_port}{path}", "columns": ["power"]}
+    )
+    [fallback], warnings = send(farm, source="climatology")
+    assert "is not marked as a fallback" in warnings and "0123abcd" not in warnings
+    [model], _ = send(farm, extra=1)
+    assert send(farm, source="climatology")[0] == []
+    arrived = [body for target, _, body in recipient.requests if target == path]
+    assert arrived == [sent_contents(farm, record["id"]) for record in (fallback, model)]
+
+
+def test_two_farms_share_an_endpoint_only_if_it_can_tell_them_apart(tmp_path, recipient):
+    def send_as(name, query):
+        url = f"http://127.0.0.1:{recipient.server_port}/bid.csv?{query}"
+        return send(farm_with(tmp_path, url, name=name))[0]
+
+    assert send_as("north", "site=north") and send_as("south", "site=south") and send_as("east", "sig=111111")
+    with pytest.raises(DeliveryError, match=r"farm 'east'.*farm 'west'"):
+        send_as("west", "sig=222222")
+    assert len(recipient.requests) == 3
 
 
 class FailingHalfway(LocalFileSystem):
@@ -111,7 +171,7 @@ def test_a_broken_transfer_leaves_the_earlier_file_whole(tmp_path, monkeypatch):
     ("delivery", "message"),
     [
         ({"to": "unused.csv/out.csv"}, "Could not deliver"),
-        ({"to": "unused.csv"}, "holds the farm's measurements"),
+        ({"to": "unused.csv"}, "is an input of 'test'"),
         ({"to": "unheard-of://host/out.csv"}, "Protocol not known"),
         ({"to": "out.csv", "stations": "total"}, "needs forecast.total"),
     ],
@@ -152,6 +212,20 @@ def test_some_stations_replace_only_their_own_files_and_never_the_total(tmp_path
     records, warnings = send(farm, wanted=["a", "b"], day="2024-06-20", stations="ab", total=True)
     assert [Path(record["to"]).name for record in records] == ["a.csv", "b.csv"]
     assert "it holds stations c, total too" in warnings and "Not delivered to sum.csv" in warnings
+
+
+def test_a_look_sends_nothing(tmp_path):
+    assert send(farm_with(tmp_path, "out.csv"), issued=False) == ([], "")
+    assert not (tmp_path / "out.csv").exists()
+
+
+def test_a_total_that_the_forecast_lacks_is_degraded_and_the_stations_go_out(tmp_path):
+    farm = farm_with(
+        tmp_path, "{station}.csv", {"to": "sum.csv", "stations": "total"}, **{"forecast.total": True}
+    )
+    [record] = deliver(farm, live := forecast_of(farm))
+    assert record["stations"] == ["a"] and not (tmp_path / "sum.csv").exists()
+    assert [(each.kind, each.severity) for each in live.findings] == [("not_delivered", "degraded")]
 
 
 def test_a_total_asked_for_by_hand_stays_out_of_the_files(tmp_path):

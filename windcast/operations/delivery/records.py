@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 from filelock import FileLock
@@ -14,51 +13,80 @@ from filelock import FileLock
 from windcast.config import Farm
 from windcast.config.delivery import without_credentials
 from windcast.errors import ConfigError, WindcastError
-from windcast.findings import Finding, note
-from windcast.operations.delivery.files import OutgoingFile
+from windcast.findings import Finding, degraded
+from windcast.operations.delivery.destination import Destination
+from windcast.operations.delivery.files import ID_LENGTH, Record
 from windcast.storage.atomic import atomic_path, read_json, write_json
 from windcast.storage.names import safe_name
 from windcast.storage.store import Store
 
 FORMAT = 1
+SENT = f"sent/v{FORMAT}"
 DELIVERED, FAILED = "delivered", "failed"
-ID_LENGTH = 12  # of a file's SHA-256
 FAILURE_STANDS = timedelta(days=1)  # at least, so that whoever looks once a day sees it
 LOOK_BACK = timedelta(days=14)  # for failures, from a farm's newest record
-
-
-def _farm_folder(farm: Farm) -> str:
-    return f"sent/v{FORMAT}/{safe_name(farm.name)}"
+_ALWAYS_THERE = {"status", "sent_at", "horizon", "to", "origin", "stations", "sources", "models", "sha256"}
 
 
 class PathHistory:
-    """All that a farm has sent to one file's path."""
+    """All that was sent to one file's path: by the farm of this name, and by any other."""
 
-    def __init__(self, farm: Farm, file: OutgoingFile) -> None:
-        self._file, self._store = file, Store.default()
-        self._folder = (
-            f"{_farm_folder(farm)}/{hashlib.sha256(str(file.destination).encode()).hexdigest()[:16]}"
-        )
+    def __init__(self, destination: Destination, farm_name: str) -> None:
+        self._destination, self._farm, self._store = destination, farm_name, Store.default()
+        self._key = _key(destination.place)
+        # Tells the mirror of a remote store which farms' folders to fetch for this path.
+        self._senders = f"senders/v{FORMAT}/{self._key}"
 
     def lock(self) -> FileLock:
-        return self._store.lock(self._folder)
+        return self._store.lock(self._senders)
 
-    def last_delivered(self, findings: list[Finding]) -> dict[str, Any] | None:
-        self._store.pull(self._folder)
-        records = _newest_first((self._store.root / self._folder).glob("[0-9]*.json"), findings)
-        return next((record for record in records if record["status"] == DELIVERED), None)
+    def pull(self) -> None:
+        self._store.pull(self._senders)
+        others = [file.name for file in (self._store.root / self._senders).glob("[!.]*")]
+        for folder in {safe_name(self._farm), *others}:
+            self._store.pull(f"{SENT}/{folder}/{self._key}")
 
-    def add(self, record: dict[str, Any]) -> None:
-        folder, sent = self._store.root / self._folder, pd.Timestamp(record["sent_at"]).tz_convert("UTC")
-        with atomic_path(folder / f"{self._file.sha256}.bin") as draft:
-            draft.write_bytes(self._file.content)
-        write_json(folder / f"{sent:%Y%m%dT%H%M%S.%fZ}_{self._file.day}.json", record)
-        self._store.push(self._folder)
+    def since_last_delivered(self, findings: list[Finding]) -> list[Record]:
+        """The newest records that this machine has, back to the last file that arrived, newest first."""
+        keys = {self._key, _key(str(self._destination))}  # version 0.1 did not resolve links
+        files = [file for key in keys for file in (self._store.root / SENT).glob(f"*/{key}/[0-9]*.json")]
+        records = []
+        for record in _newest_first(files, findings):
+            if record["farm"] == safe_name(self._farm):
+                record["farm"] = self._farm
+            if record["farm"] == self._farm or record.get("account") == self._destination.account:
+                records.append(record)
+                if record["status"] == DELIVERED:
+                    break
+        return records
+
+    def add(self, record: Record, content: bytes) -> None:
+        name = f"{SENT}/{safe_name(self._farm)}/{self._key}"
+        folder, sent = self._store.root / name, pd.Timestamp(record["sent_at"]).tz_convert("UTC")
+        with atomic_path(folder / f"{record['sha256']}.bin") as draft:
+            draft.write_bytes(content)
+        write_json(folder / f"{sent:%Y%m%dT%H%M%S.%fZ}_{record['day']}.json", record)
+        self._store.push(name)
+        if self._store.remote:
+            self._store.add(f"{self._senders}/{safe_name(self._farm)}", lambda draft: draft.write_text(name))
+
+
+def last_delivered(destination: Destination, records: list[Record]) -> Record | None:
+    """The record of the file that is there. Its own label also tells of a sender with another store."""
+    last = records[-1] if records and records[-1]["status"] == DELIVERED else None
+    label = destination.label()
+    if label and not (last and (last["farm"], last["sha256"]) == (label["farm"], label["sha256"])):
+        return label
+    return last
+
+
+def _key(place: str) -> str:
+    return hashlib.sha256(place.encode()).hexdigest()[:16]
 
 
 def sent_records(
     farm: Farm, day: date | None, most: int | None, findings: list[Finding], file_id: str = ""
-) -> list[dict[str, Any]]:
+) -> list[Record]:
     """The newest records, oldest first: of every horizon, unless `farm` is a further one."""
     records = _newest_first(_pulled(farm).glob(f"*/[0-9]*_{day or '*'}.json"), findings)
     wanted = (record for record in records if farm.horizon_name in (None, record["horizon"]))
@@ -66,7 +94,7 @@ def sent_records(
     return list(islice(wanted, most))[::-1]
 
 
-def failed_deliveries(farm: Farm, findings: list[Finding]) -> list[dict[str, Any]]:
+def failed_deliveries(farm: Farm, findings: list[Finding]) -> list[Record]:
     """The records of the failures that still matter, oldest first: at most one for each path.
 
     A success at the same path makes a failure good. A dated path is never tried again, so its failure also
@@ -75,7 +103,7 @@ def failed_deliveries(farm: Farm, findings: list[Finding]) -> list[dict[str, Any
     """
     horizons = [farm] if farm.horizon_name else [farm, *map(farm.for_horizon, farm.horizons)]
     current = {without_credentials(delivery.to) for each in horizons for delivery in each.deliver}
-    newest: dict[str, dict[str, Any]] = {}  # by path
+    newest: dict[str, Record] = {}  # by path
     for record in _recent_records(farm, findings):
         newest.setdefault(record["to"], record)
     successes = [record for record in newest.values() if record["status"] == DELIVERED]
@@ -83,7 +111,7 @@ def failed_deliveries(farm: Farm, findings: list[Finding]) -> list[dict[str, Any
     return [failure for failure in reversed(failures) if not _has_lapsed(failure, successes, current)]
 
 
-def _recent_records(farm: Farm, findings: list[Finding]) -> Iterator[dict[str, Any]]:
+def _recent_records(farm: Farm, findings: list[Finding]) -> Iterator[Record]:
     """Newest first."""
     files = list(_pulled(farm).glob("*/[0-9]*.json"))
     if files:
@@ -92,7 +120,7 @@ def _recent_records(farm: Farm, findings: list[Finding]) -> Iterator[dict[str, A
         yield from (record for record in records if farm.horizon_name in (None, record["horizon"]))
 
 
-def _has_lapsed(failure: dict[str, Any], successes: list[dict[str, Any]], current: set[str]) -> bool:
+def _has_lapsed(failure: Record, successes: list[Record], current: set[str]) -> bool:
     failed_at, now = pd.Timestamp(failure["sent_at"]), pd.Timestamp.now("UTC")
     later = (record for record in successes if pd.Timestamp(record["sent_at"]) > failed_at)
     if failure.get("delivery") not in current:
@@ -121,14 +149,18 @@ def sent_contents(farm: Farm, file_id: str) -> bytes:
 
 
 def _pulled(farm: Farm) -> Path:
-    store = Store.default()
-    store.pull(_farm_folder(farm))
-    return store.root / _farm_folder(farm)
+    store, folder = Store.default(), f"{SENT}/{safe_name(farm.name)}"
+    store.pull(folder)
+    return store.root / folder
 
 
-def _newest_first(files: Iterable[Path], findings: list[Finding]) -> Iterator[dict[str, Any]]:
+def _newest_first(files: Iterable[Path], findings: list[Finding]) -> Iterator[Record]:
     for file in sorted(files, key=lambda file: file.name, reverse=True):
         try:
-            yield read_json(file)
-        except (OSError, ValueError):
-            findings.append(note("damaged_record", "This record is damaged, and is left out.", str(file)))
+            record = {"farm": file.parents[1].name} | read_json(file)  # version 0.1 left the farm out
+            if not record.keys() >= _ALWAYS_THERE:
+                raise ValueError
+            yield record
+        except (OSError, ValueError, TypeError):
+            text = "this record of a delivery is damaged, and is left out. Restore it, or delete it."
+            findings.append(degraded("damaged_record", text, str(file)))
