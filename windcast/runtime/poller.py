@@ -11,12 +11,17 @@ import threading
 import time
 import warnings
 from datetime import UTC, datetime
+from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 from uuid import UUID
 
+from prefect.client.orchestration import PrefectClient
+from prefect.client.schemas.filters import FlowFilter, FlowFilterName, FlowRunFilter, WorkPoolFilter
 from prefect.client.schemas.objects import FlowRun
 from prefect.client.schemas.responses import WorkerFlowRunResponse
+from prefect.client.schemas.sorting import FlowRunSort
 from prefect.states import Cancelled
 from prefect.workers.process import ProcessWorker
 
@@ -29,32 +34,84 @@ from windcast.storage.owners import OWNER, this_process
 SWEEP_SECONDS = 60
 LANES, OTHER_RUNS = {"windcast-forecast": "forecasts", "windcast-monitor": "monitoring"}, "training"
 
+
+class LaneClient:
+    """Prefect's client, except that it offers a worker the due runs of one lane.
+
+    Prefect divides runs by queue only, and a farm's deployments may all be in one. It also offers only the
+    oldest 200, which may all be of another lane. So the lane's runs are looked up apart, and the size of
+    Prefect's offer says how many may start, given the pauses and limits of the pool and its queues.
+    """
+
+    def __init__(self, client: PrefectClient, lane: str) -> None:
+        self._client, self._lane = client, lane
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._client, name)
+
+    async def get_scheduled_flow_runs_for_work_pool(
+        self, work_pool_name: str, work_queue_names: list[str], scheduled_before: datetime
+    ) -> list[WorkerFlowRunResponse]:
+        offer = partial(
+            self._client.get_scheduled_flow_runs_for_work_pool,
+            work_pool_name,
+            scheduled_before=scheduled_before,
+        )
+        if not (offered := await offer(work_queue_names)):
+            return []
+        due, taken = await self._due(work_pool_name, scheduled_before), []
+        for queue in sorted(await self._client.read_work_queues(work_pool_name), key=attrgetter("priority")):
+            runs = [run for run in due if run.work_queue_id == queue.id]
+            if runs and (not work_queue_names or queue.name in work_queue_names):
+                places = await offer([queue.name])
+                runs = await self._without_overtaken(runs) if places else []
+                pairs = zip(places, runs, strict=False)
+                taken += [place.model_copy(update={"flow_run": run}) for place, run in pairs]
+        return taken[: len(offered)]
+
+    async def _due(self, pool: str, before: datetime) -> list[FlowRun]:
+        """All due runs of the lane, oldest first."""
+        flows = await self._client.read_flows(flow_filter=FlowFilter(name=FlowFilterName(any_=list(LANES))))
+        lanes = {flow.id: LANES[flow.name] for flow in flows}
+        names = [name for name, lane in LANES.items() if lane == self._lane]
+        waiting = {
+            "state": {"type": {"any_": ["SCHEDULED"]}},
+            "next_scheduled_start_time": {"before_": before},
+        }
+        read = partial(
+            self._client.read_flow_runs,
+            flow_filter=FlowFilter(name=FlowFilterName(any_=names)) if names else None,
+            flow_run_filter=FlowRunFilter.model_validate(waiting),
+            work_pool_filter=WorkPoolFilter.model_validate({"name": {"any_": [pool]}}),
+            sort=FlowRunSort.NEXT_SCHEDULED_START_TIME_ASC,
+        )
+        runs: list[FlowRun] = []
+        while page := await read(offset=len(runs)):
+            runs += page
+        own = [run for run in runs if lanes.get(run.flow_id, OTHER_RUNS) == self._lane]
+        # A run that waits to retry within its own process is no worker's to start.
+        return [run for run in own if run.empirical_policy.retry_type != "in_process"]
+
+    async def _without_overtaken(self, runs: list[FlowRun]) -> list[FlowRun]:
+        needless = overtaken(runs, datetime.now(UTC))
+        for run_id in needless:
+            await self._client.set_flow_run_state(run_id, Cancelled(message="A newer run is due."))
+        return [run for run in runs if run.id not in needless]
+
+
 with warnings.catch_warnings(action="ignore"):  # Prefect warns of a second worker of the type "process"
 
     class OwningWorker(ProcessWorker):
         lane = OTHER_RUNS
 
-        async def setup(self) -> None:
-            """Prefect divides runs by queue only, and a farm's deployments may all be in one."""
-            await super().setup()
-            self._lanes: dict[UUID, str] = {}
-            self._all_due = self.client.get_scheduled_flow_runs_for_work_pool
-            vars(self.client)["get_scheduled_flow_runs_for_work_pool"] = self._due_in_lane
+        @property
+        def client(self) -> Any:
+            return LaneClient(super().client, self.lane)
 
         async def run(self, flow_run: FlowRun, configuration: Any, task_status: Any = None) -> Any:
             """Own the run until its process claims it, or a kill in between would leave it pending."""
             await self.client.update_flow_run_labels(flow_run.id, {OWNER: this_process()})
             return await super().run(flow_run, configuration, task_status)
-
-        async def _due_in_lane(self, *arguments: Any, **options: Any) -> list[WorkerFlowRunResponse]:
-            due = await self._all_due(*arguments, **options)
-            for flow_id in {each.flow_run.flow_id for each in due} - set(self._lanes):
-                self._lanes[flow_id] = LANES.get((await self.client.read_flow(flow_id)).name, OTHER_RUNS)
-            own = [each for each in due if self._lanes[each.flow_run.flow_id] == self.lane]
-            needless = overtaken([each.flow_run for each in own], datetime.now(UTC))
-            for run_id in needless:
-                await self.client.set_flow_run_state(run_id, Cancelled(message="A newer run is due."))
-            return [each for each in own if each.flow_run.id not in needless]
 
 
 def overtaken(runs: list[FlowRun], now: datetime) -> set[UUID]:
