@@ -50,7 +50,7 @@ def deploy(
         `trainings` has the `farm` and `flow_run_id` of each training that waits for a worker.
 
     Raises:
-        ConfigError: A farm file, the recipe or an argument is wrong.
+        ConfigError: A farm file, the recipe or an argument is wrong, or two farms share a name or an output.
         WindcastError: Prefect cannot be reached.
 
     Example:
@@ -64,10 +64,11 @@ def deploy(
         from windcast.flows import deployments, first_training
 
         requests = [make_request(f, recipe, station, None, seed, budget, set) for f in texts(farm_files)]
-        plans = deployments.plan_deployments(requests)
+        folder = Path(forecasts) if forecasts else None
+        plans = deployments.plan_deployments(requests, folder)
         target = deployments.Target.checked(pool, queue, settings(job_variable))
         with prefect_api():
-            rows = deployments.deploy(plans, Path(forecasts) if forecasts else None, target)
+            rows = deployments.deploy(plans, folder, target)
             trainings, findings = first_training.queue_trainings(plans if train else [])
     unapplied = "has no schedule.monitor to apply its `retention`. Use `windcast prune --farm`."
     findings += [

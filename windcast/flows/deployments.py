@@ -28,15 +28,18 @@ from prefect.workers.process import ProcessWorker
 from windcast import __version__
 from windcast._support.credentials import redact
 from windcast.config import Farm
+from windcast.config.delivery import MAIN_HORIZON, Delivery, is_url, without_credentials
 from windcast.config.gates import since_midnight
 from windcast.config.operations import EACH_ORIGIN
 from windcast.config.strict import with_values
+from windcast.data.inputs import require_not_input
 from windcast.errors import ConfigError, WindcastError
 from windcast.flows import scheduled
 from windcast.flows.backfill import backfill
 from windcast.flows.backfill_form import with_choices
 from windcast.flows.monitor import ALARM, farm_resource, monitor
 from windcast.flows.plans.request import Request
+from windcast.operations.names import require_own_name
 from windcast.operations.status.records import note_deployment, note_farm
 from windcast.runtime.services import POOL, checked_name
 from windcast.storage.names import safe_name
@@ -85,8 +88,8 @@ class Target:
         return cls(checked_name("--pool", pool) or POOL, checked_name("--queue", queue), variables)
 
 
-def plan_deployments(requests: Sequence[Request]) -> list[FarmPlan]:
-    """Check every farm before any is deployed."""
+def plan_deployments(requests: Sequence[Request], folder: Path | None = None) -> list[FarmPlan]:
+    """Check every farm before any is deployed. `folder` is to get their newest forecasts."""
     plans: dict[str, FarmPlan] = {}
     for request in map(_with_absolute_paths, requests):
         farm, _ = request.resolve()
@@ -95,11 +98,13 @@ def plan_deployments(requests: Sequence[Request]) -> list[FarmPlan]:
                 f"{request.farm_file} and {plans[farm.name].request.farm_file} are both named {farm.name!r}."
                 " Give each its own 'name'."
             )
+        require_own_name(farm, request.farm_file)
         _require_no_credentials(request)
         schedules = _schedules(request, farm)
         further = [(each, each.farm()) for each in scheduled.each_horizon(request)[1:]]
         horizons = tuple(FarmPlan(*pair, _schedules(*pair)) for pair in further)
         plans[farm.name] = FarmPlan(request, farm, schedules, horizons)
+    _require_own_outputs(list(plans.values()), folder)
     return list(plans.values())
 
 
@@ -195,6 +200,32 @@ def _with_absolute_paths(request: Request) -> Request:
 
 def _absolute(path: str) -> str:
     return str(Path(path).expanduser().absolute())
+
+
+def _require_own_outputs(plans: Sequence[FarmPlan], folder: Path | None) -> None:
+    """No forecast in `folder` may land on an input, and no farm's file on another farm's."""
+    writers: dict[str, str] = {}
+    for farm in (each.farm for plan in plans for each in (plan, *plan.horizons)):
+        # Whether paths with a station collide depends on the data, so that shows at delivery.
+        paths = [_path_of(each, farm) for each in farm.deliver if not each.has_placeholder("station")]
+        if folder:
+            newest = (folder.expanduser() / f"{scheduled.deployment_name(farm)}.csv").resolve()
+            paths.append(str(newest))
+            for plan in plans:
+                require_not_input(newest, plan.farm)
+        for path in paths:
+            if writers.setdefault(path, farm.name) != farm.name:
+                raise ConfigError(
+                    f"{writers[path]!r} and {farm.name!r} would both write to {without_credentials(path)}."
+                    " Put {farm} in the path under `deliver`."
+                )
+
+
+def _path_of(delivery: Delivery, farm: Farm) -> str:
+    """With the farm and horizon filled in, and the times left open."""
+    path = delivery.to.replace("{farm}", safe_name(farm.name))
+    path = path.replace("{horizon}", safe_name(farm.horizon_name or MAIN_HORIZON))
+    return path if is_url(path) else str((farm.folder / Path(path).expanduser()).resolve())
 
 
 def _require_no_credentials(request: Request) -> None:
