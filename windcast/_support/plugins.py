@@ -56,16 +56,21 @@ def load_plugin(package: str, name: str, kind: str) -> Any:
 
 
 def installed(kind: str, taken: Iterable[str] = ()) -> dict[str, EntryPoint]:
-    """The entry points of the group `windcast.<kind>s` by name, but for those whose name is taken."""
+    """The entry points of the group `windcast.<kind>s` by name, but for those whose name is taken.
+
+    A name that two plug-ins claim goes to neither, or installing one would change the other's forecasts.
+    """
     return _installed(kind, frozenset(taken), tuple(sys.path))
 
 
 @cache
 def _installed(kind: str, taken: frozenset[str], search_path: tuple[str, ...]) -> dict[str, EntryPoint]:
     found: dict[str, EntryPoint] = {}
-    for entry in sorted(entry_points(group=f"windcast.{kind}s"), key=lambda entry: entry.value):
-        if (name := entry.name.replace("_", "-")) in taken or name in found:
-            other = found[name].value if name in found else "windcast's own"
+    entries = sorted(entry_points(group=f"windcast.{kind}s"), key=lambda entry: entry.value)
+    names = [entry.name.replace("_", "-") for entry in entries]
+    for entry, name in zip(entries, names, strict=True):
+        if name in taken or names.count(name) > 1:
+            other = "windcast's own" if name in taken else "another of that name"
             logging.getLogger(__name__).warning("%s is hidden by %s. Rename it.", _title(entry), other)
         else:
             found[name] = entry
