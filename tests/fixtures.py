@@ -3,6 +3,7 @@
 import shutil
 import sys
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
@@ -10,6 +11,7 @@ from tests.commands import Outcome
 from tests.operations.registered import Site
 from windcast.cli.app import run
 from windcast.data.simulation import simulate_farm
+from windcast.runtime.access import login
 from windcast.runtime.embedded import EmbeddedServer
 
 
@@ -26,12 +28,13 @@ def new_home(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def servers(new_home):
-    """One home and one real Prefect server for a module's tests."""
+    """One home and one real Prefect server for a module's tests. Its `url` holds the login."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("WINDCAST_HOME", str(new_home()))
         server = EmbeddedServer()
         patch.setenv("PREFECT_API_URL", server.url)
-        yield server
+        patch.setenv("PREFECT_API_AUTH_STRING", login())  # for tests that move to another home
+        yield SimpleNamespace(url=server.url.replace("://", f"://{login()}@"))
         server.close()
 
 

@@ -8,12 +8,14 @@ import sys
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import psutil
 
 from tests.commands import Outcome
 
 PATIENCE_SECONDS = 900
+_login_files = {}  # by the Prefect address that a command has announced
 
 
 def environment(home, **settings):
@@ -42,6 +44,7 @@ class Running:
     """A process whose output goes to files beside `log`."""
 
     def __init__(self, command, env, log):
+        self.home = env.get("WINDCAST_HOME")
         self.out, self.err = log.with_suffix(".out"), log.with_suffix(".err")
         with self.out.open("w") as out, self.err.open("w") as err:
             self.process = subprocess.Popen(
@@ -63,7 +66,10 @@ class Running:
     def announcement(self):
         """The JSON object that a lasting command prints once it is ready."""
         self.until(lambda: self.out.read_text().endswith("\n"))
-        return json.loads(self.out.read_text())
+        ready = json.loads(self.out.read_text())
+        if "prefect" in ready:
+            _login_files[urlsplit(ready["prefect"]).netloc] = Path(self.home, "secrets", "login")
+        return ready
 
     def outcome(self):
         return Outcome(self.process.wait(PATIENCE_SECONDS), self.out.read_text(), self.err.read_text())
@@ -102,7 +108,9 @@ def finish(env, log, *arguments, module="windcast"):
 
 @contextmanager
 def prefect_client(url, login=None):
+    """By default with the login of the home whose command announced the server."""
     from prefect.client.orchestration import SyncPrefectClient
 
+    login = login or _login_files[urlsplit(url).netloc].read_text().strip()
     with SyncPrefectClient(url, auth_string=login) as client:
         yield client

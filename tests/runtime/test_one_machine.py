@@ -3,10 +3,12 @@
 import socket
 import sqlite3
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
+from pathlib import Path
 
 import httpx
 import pandas as pd
+import psutil
 import pytest
 from prefect.client.schemas.filters import FlowFilter
 
@@ -91,12 +93,20 @@ def test_the_interfaces_show_the_runs_and_die_with_the_command(first_runs, folde
     with start(env, folder / "ui", "ui", "--mlflow-port", 0, "--prefect-port", 0) as ui:
         links = ui.announcement()
         assert links["mlflow"].endswith("/runs?workflowType=machine_learning")
-        assert all(
-            "<html" in httpx.get(url, timeout=300, follow_redirects=True).text for url in links.values()
-        )
+        for url in (links["mlflow"], links["prefect"]):
+            assert "<html" in httpx.get(url, timeout=300, follow_redirects=True).text
+        login = Path(links["login_file"]).read_text().strip()
         search = links["mlflow"].partition("#")[0] + "api/2.0/mlflow/runs/search"
         experiments = {"experiment_ids": [first_runs[0].result["experiment_id"]]}
-        assert len(httpx.post(search, json=experiments, timeout=300).json()["runs"]) >= 2
+        for wrong in (None, ("windcast", "guess"), ("", "")):
+            assert httpx.post(search, json=experiments, auth=wrong).status_code == 401
+            assert httpx.post(links["prefect"] + "api/flow_runs/filter", auth=wrong).status_code == 401
+        for right in (("anyone", login), tuple(login.split(":"))):
+            assert len(httpx.post(search, json=experiments, auth=right, timeout=300).json()["runs"]) >= 2
+        report = {"run_uuid": first_runs[0].result["runs"][0]["run_id"], "path": "report.html"}
+        artifact = links["mlflow"].partition("#")[0] + "get-artifact"
+        assert "<html" in httpx.get(artifact, params=report, auth=right, timeout=300).text
+        assert login not in ui.out.read_text() + ui.err.read_text()
         with prefect_client(links["prefect"] + "api") as prefect:
             assert len(prefect.read_task_runs()) >= 14
         ui.kill()
@@ -114,15 +124,18 @@ def test_an_unreachable_mlflow_is_a_clear_error(folder, env):
 def test_an_alarm_retrains_and_another_worker_takes_over_the_servers(first_runs, folder, env):
     derated = simulate_farm(1, days=75)
     derated.measurements.loc[derated.measurements["time"] >= "2024-03-01", "power"] *= 0.7
-    farm = derated.write(folder / "derated", **KEYS)
+    farm = derated.write(folder, **KEYS)
     deployed = finish(env, folder / "deploy", "deploy", farm, "--forecasts", "out").result["deployments"]
-    worker = ("worker", "--tag", "cpu", "--cores", 1)
+    worker, command_lines = ("worker", "--tag", "cpu", "--cores", 1), set()
     with start(env, folder / "first", *worker) as first:
         api = first.announcement()["prefect"]
         with start(env, folder / "second", *worker) as second, prefect_client(api) as prefect:
             assert second.announcement()["prefect"] == api
 
             def states(flow):
+                for process in psutil.Process().children(recursive=True):
+                    with suppress(psutil.Error):
+                        command_lines.update(process.cmdline())
                 runs = prefect.read_flow_runs(flow_filter=FlowFilter(name={"any_": [flow]}))
                 return all(run.state.is_final() for run in runs) and [run.state.name for run in runs]
 
@@ -136,3 +149,11 @@ def test_an_alarm_retrains_and_another_worker_takes_over_the_servers(first_runs,
             assert second.until(lambda: states("windcast-forecast")) == ["Completed"]
     # From the wall clock, years after the data ends.
     assert set(pd.read_csv(folder / "out" / "simulated.csv")["source"]) == {"climatology"}
+
+    secrets = folder / "home" / "secrets"
+    password = (secrets / "login").read_text().strip().partition(":")[2]
+    key = (secrets / "dask.pem").read_text().splitlines()[2]
+    files = [file for file in folder.rglob("*") if file.is_file() and file.parent != secrets]
+    for secret in (password, key):
+        assert secret not in str(command_lines)
+        assert not [file for file in files if secret.encode() in file.read_bytes()]

@@ -1,3 +1,4 @@
+import sys
 from typing import Annotated, Any
 
 import typer
@@ -14,8 +15,10 @@ def ui(
     browser: Annotated[bool, typer.Option(help="Open both in the browser, when run at a terminal.")] = True,
     as_json: options.Json = False,
 ) -> None:
-    """Open MLflow and Prefect on loopback, until Ctrl-C."""
-    import sys
+    """Open MLflow and Prefect on loopback, until Ctrl-C.
+
+    Both ask for the password in the home's `secrets/login`, which is shown at a terminal.
+    """
     import webbrowser
     from contextlib import suppress
 
@@ -24,7 +27,8 @@ def ui(
 
     stop_on_sigterm()
     with suppress(KeyboardInterrupt), open_interfaces(mlflow_port, prefect_port) as interfaces:
-        finish({"mlflow": interfaces.mlflow, "prefect": interfaces.prefect}, as_json, _show)
+        links = {"mlflow": interfaces.mlflow, "prefect": interfaces.prefect}
+        finish(links | {"login_file": interfaces.login_file}, as_json, _show)
         if browser and sys.stdout.isatty():
             for url in (interfaces.prefect, interfaces.mlflow):
                 webbrowser.open(url)
@@ -33,3 +37,7 @@ def ui(
 
 def _show(result: dict[str, Any]) -> None:
     say(f"MLflow:  {result['mlflow']}\nPrefect: {result['prefect']}")
+    if file := result["login_file"]:
+        # Output that goes to no terminal may end up in a log.
+        password = file.read_text().strip() if sys.stdout.isatty() else f"the line in {file}"
+        say(f"Sign in with any user name and this password: {password}")

@@ -6,11 +6,12 @@ import os
 import sys
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from distributed import Scheduler
 
 from windcast._support.children import LOOPBACK, is_loopback
-from windcast.runtime.clusters import NO_DASHBOARD, PromptWorker, configure_dask
+from windcast.runtime.clusters import NO_DASHBOARD, PromptWorker, configure_dask, scratch_folder, security_for
 from windcast.runtime.services import scheduler_endpoint
 from windcast.storage.atomic import write_json
 
@@ -22,10 +23,13 @@ PRELOADED = {
 }
 
 
+def _node_options(address: str) -> dict[str, Any]:
+    return NO_DASHBOARD | {"security": security_for(address), "local_directory": scratch_folder()}
+
+
 async def run_scheduler(address: str) -> None:
     port, host = scheduler_endpoint(address)
-    protocol = "tls" if address.startswith("tls://") else "tcp"
-    async with Scheduler(host=host, port=port, protocol=protocol, **NO_DASHBOARD) as scheduler:
+    async with Scheduler(host=host, port=port, protocol="tls", **_node_options(address)) as scheduler:
         await scheduler.finished()
 
 
@@ -37,7 +41,7 @@ async def run_worker(address: str, ready_file: str, *tags: str) -> None:
     host = LOOPBACK if is_loopback(scheduler_endpoint(address)[1]) else None
     resources = dict.fromkeys(tags, 1.0)
     async with PromptWorker(
-        address, host=host, nthreads=1, resources=resources, memory_limit=0, **NO_DASHBOARD
+        address, host=host, nthreads=1, resources=resources, memory_limit=0, **_node_options(address)
     ) as worker:
         write_json(Path(ready_file), {"lacks_gpu": lacks_gpu})
         await worker.finished()

@@ -13,12 +13,13 @@ from contextlib import ExitStack, contextmanager
 from datetime import timedelta
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from windcast._support.children import LOOPBACK
 from windcast._support.credentials import redact, split_login
 from windcast.errors import ConfigError, WindcastError
-from windcast.runtime.services import provided_services
-from windcast.storage.home import home
+from windcast.runtime.access import login, private_folder
+from windcast.runtime.services import is_own, marked_as_own, provided_services
 
 HISTORY_TIMEOUT_SECONDS = 30
 LEAST_FREE_BYTES = 4 * 2**20
@@ -26,14 +27,16 @@ LEAST_FREE_BYTES = 4 * 2**20
 
 def configure_prefect() -> None:
     """Keep Prefect's files in our home. It reads these variables when first imported."""
-    Path(os.environ.setdefault("PREFECT_HOME", str(home() / "prefect"))).mkdir(parents=True, exist_ok=True)
+    if not os.environ.get("PREFECT_HOME"):
+        os.environ["PREFECT_HOME"] = str(private_folder("prefect"))
+    Path(os.environ["PREFECT_HOME"]).mkdir(parents=True, exist_ok=True)
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")  # the UI has the full log
     os.environ.setdefault("PREFECT_SERVER_ALLOW_EPHEMERAL_MODE", "false")
     _bypass_proxy_on_loopback()
     if url := os.environ.get("PREFECT_API_URL"):
-        os.environ["PREFECT_API_URL"], login = split_login(url)
-        if login:
-            os.environ["PREFECT_API_AUTH_STRING"] = ":".join(login)
+        os.environ["PREFECT_API_URL"], given = split_login(url)
+        if given:
+            os.environ["PREFECT_API_AUTH_STRING"] = ":".join(given)
 
 
 def _bypass_proxy_on_loopback() -> None:
@@ -62,14 +65,21 @@ def running_api() -> str | None:
     return os.environ.get("PREFECT_API_URL") or provided_services().get("prefect")
 
 
+def _client_settings(url: str) -> dict[Any, str]:
+    from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL
+
+    given = login() if is_own(url) else os.environ.get("PREFECT_API_AUTH_STRING")
+    return {PREFECT_API_URL: url} | ({PREFECT_API_AUTH_STRING: given} if given else {})
+
+
 def require_api(url: str) -> None:
     import httpx
     from prefect.client.orchestration import get_client
-    from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
+    from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
     try:
         with (
-            temporary_settings({PREFECT_API_URL: url, PREFECT_CLIENT_MAX_RETRIES: 0}),
+            temporary_settings(_client_settings(url) | {PREFECT_CLIENT_MAX_RETRIES: 0}),
             get_client(sync_client=True) as client,
         ):
             client.read_flow_runs(limit=1)
@@ -85,11 +95,11 @@ class EmbeddedServer:
     """Starts at once, in the background; `url` waits for it."""
 
     def __init__(self, port: int = 0, lasting: bool = False) -> None:
-        folder = home() / "prefect"
-        folder.mkdir(parents=True, exist_ok=True)
+        folder = private_folder("prefect")
         self.log = folder / "server.log"
         settings = {
             "PREFECT_HOME": str(folder),
+            "PREFECT_SERVER_API_AUTH_STRING": login(),
             "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"http://{LOOPBACK}:{port}",
             "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
             "PREFECT_SERVER_DATABASE_CONNECTION_TIMEOUT": "60",
@@ -112,6 +122,7 @@ class EmbeddedServer:
                 start_new_session=True,  # Ctrl-C must leave it up, to record the interrupted run
             )
         self._url: str | None = None
+        self._mark = ExitStack()
 
     @property
     def url(self) -> str:
@@ -122,6 +133,7 @@ class EmbeddedServer:
                 full = ": the disk is full" if shutil.disk_usage(self.log).free < LEAST_FREE_BYTES else ""
                 raise WindcastError(f"The embedded Prefect server did not start{full}. See {self.log}.")
             self._url = f"http://{LOOPBACK}:{int(port)}/api"
+            self._mark.enter_context(marked_as_own(int(port)))
         return self._url
 
     @property
@@ -129,6 +141,7 @@ class EmbeddedServer:
         return self.process.poll() is None
 
     def close(self) -> None:
+        self._mark.close()
         self.process.communicate()
 
 
@@ -142,11 +155,11 @@ def prefect_api(*preload: str) -> Iterator[None]:
             stack.callback(server.close)
         for module in preload:
             import_module(module)
-        from prefect.settings import PREFECT_API_URL, temporary_settings
+        from prefect.settings import temporary_settings
 
         if url:
             require_api(url)
-        stack.enter_context(temporary_settings({PREFECT_API_URL: server.url if server else url}))
+        stack.enter_context(temporary_settings(_client_settings(server.url if server else str(url))))
         stack.callback(_flush_history)
         yield
 

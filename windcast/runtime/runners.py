@@ -67,8 +67,7 @@ class TaggedTaskRunner(TaskRunner):
             if address and is_listening(*scheduler_endpoint(address)):
                 with suppress(Exception):  # Dask has many ways to say that the scheduler is gone
                     if self._shared is None or self._shared.client.status != "running":
-                        timeout = {"timeout": CONNECT_SECONDS}
-                        self._shared = self._start(address=address, client_kwargs=timeout)
+                        self._shared = self._connect(address)
                     return slots_by_tag(self._shared.client)
             self._shared = None
             return {}
@@ -81,7 +80,7 @@ class TaggedTaskRunner(TaskRunner):
         address = dask_address()
         missing = f"No worker tagged {tag} is running"
         if address and not slots:
-            missing += f", as the Dask scheduler at {address} does not answer"
+            missing += f", as the Dask scheduler at {address} does not answer, or has another key"
         if not lenient:
             raise WindcastError(
                 f"{missing}. Start `windcast worker --tag {tag}`, or set WINDCAST_NO_WORKER=fallback."
@@ -111,6 +110,12 @@ class TaggedTaskRunner(TaskRunner):
 
     def map(self, task: Task, parameters: dict[str, Any], wait_for: Any = None) -> Any:
         return super().map(task, parameters, wait_for)
+
+    def _connect(self, address: str) -> "DaskTaskRunner":
+        from windcast.runtime.clusters import security_for
+
+        options = {"timeout": CONNECT_SECONDS, "security": security_for(address)}
+        return self._start(address=address, client_kwargs=options)
 
     def _own_runner(self) -> "DaskTaskRunner":
         from windcast.runtime.clusters import own_cluster

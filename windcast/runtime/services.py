@@ -1,13 +1,17 @@
-"""Where the first worker of a home says which servers it provides, for other workers and commands."""
+"""Where the commands of a home say which servers they run, for other workers and commands."""
 
+import json
 import os
 import socket
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from windcast._support.children import is_loopback
 from windcast.errors import ConfigError
-from windcast.storage.atomic import read_json, write_json
+from windcast.runtime.access import private_folder, write_private
+from windcast.storage.atomic import read_json
 from windcast.storage.home import home
 from windcast.storage.names import safe_name
 from windcast.storage.owners import has_died, this_process
@@ -23,7 +27,8 @@ def notice_file() -> Path:
 
 def publish_services(addresses: dict[str, str]) -> None:
     notice = {"format": FORMAT, "owner": this_process(), "home": str(home()), "addresses": addresses}
-    write_json(notice_file(), notice)
+    private_folder("workers")
+    write_private(notice_file(), json.dumps(notice))
 
 
 def provided_services(also_ended: bool = False) -> dict[str, str]:
@@ -37,8 +42,38 @@ def provided_services(also_ended: bool = False) -> dict[str, str]:
         return {}
 
 
+@contextmanager
+def marked_as_own(port: int) -> Iterator[None]:
+    """Tells the home's commands that the server on this loopback port wants the home's secret."""
+    private_folder("workers")
+    write_private(mark := _mark(port), this_process())
+    try:
+        yield
+    finally:
+        mark.unlink(missing_ok=True)
+
+
+def is_own(address: str) -> bool:
+    """Whether a living command of this home runs the server there. No other server is sent its login."""
+    with suppress(OSError, ValueError):
+        parts = urlsplit(address)
+        if parts.port and is_loopback(parts.hostname or ""):
+            return not has_died(_mark(parts.port).read_text(encoding="utf-8"))
+    return False
+
+
+def _mark(port: int) -> Path:
+    return notice_file().with_suffix(f".{port}")
+
+
 def dask_address() -> str | None:
-    return os.environ.get("WINDCAST_DASK_ADDRESS") or provided_services().get("dask")
+    address = os.environ.get("WINDCAST_DASK_ADDRESS") or provided_services().get("dask")
+    return over_tls(address) if address and is_own(over_tls(address)) else address
+
+
+def over_tls(address: str) -> str:
+    """A scheduler that windcast starts speaks only TLS, even where its address is written with tcp://."""
+    return f"tls://{address.rpartition('://')[2]}"
 
 
 def checked_name(option: str, name: str | None) -> str | None:
@@ -56,4 +91,4 @@ def scheduler_endpoint(address: str) -> tuple[int, str]:
     with suppress(ValueError):
         if parts.port and parts.hostname:
             return parts.port, parts.hostname
-    raise ConfigError(f"WINDCAST_DASK_ADDRESS is {address!r}. Write it like tcp://127.0.0.1:8786.")
+    raise ConfigError(f"WINDCAST_DASK_ADDRESS is {address!r}. Write it like tls://127.0.0.1:8786.")

@@ -15,9 +15,9 @@ from windcast.config import Recipe
 from windcast.errors import WindcastError
 from windcast.findings import Finding
 from windcast.models.registry import trains_network
+from windcast.runtime.access import private_folder
 from windcast.runtime.dispatch import dispatch
 from windcast.runtime.runners import current_runner, falls_back
-from windcast.storage.home import home
 from windcast.storage.store import Ref
 from windcast.tasks.job import Job
 from windcast.tasks.placement import CPU, GPU
@@ -55,10 +55,10 @@ class Stages:
         counts = self.counts.setdefault(task.name, Counter(computed=0, cached=0))
         counts.update("cached" if ref else "computed" for ref in refs.values())
         self._announce(task, 0, len(distinct))
+        records = private_folder("prefect") / "cache-records"  # they are pickles
 
         def configured(job: Job) -> Task:
             label = f"{task.name}: {job.label}".replace("{", "{{").replace("}", "}}")
-            records = home() / "prefect" / "cache-records"
             return task.with_options(
                 task_run_name=label, refresh_cache=not refs[job.name], result_storage=records
             )

@@ -17,10 +17,15 @@ from filelock import FileLock, Timeout
 from windcast._support.children import LOOPBACK, Child, free_port, is_listening, is_loopback
 from windcast.errors import ConfigError, WindcastError
 from windcast.findings import Finding, note
+from windcast.runtime.access import dask_key_file, login, private_folder
 from windcast.runtime.embedded import EmbeddedServer, configure_prefect, require_api
 from windcast.runtime.services import (
     POOL,
+    dask_address,
+    is_own,
+    marked_as_own,
     notice_file,
+    over_tls,
     provided_services,
     publish_services,
     scheduler_endpoint,
@@ -57,16 +62,15 @@ class Services:
         self._own: dict[str, str] = {}
         self._prefect: EmbeddedServer | None = None
         self._scheduler: Child | None = None
-        notice_file().parent.mkdir(parents=True, exist_ok=True)
+        private_folder("workers")
         self._lock = FileLock(notice_file().with_suffix(".lock"))
         if address := self._named.get("dask"):
             _require_safe(address)
             if hosts_scheduler:
-                self._start_scheduler(address)
-            elif not is_listening(*scheduler_endpoint(address)):
-                raise WindcastError(
-                    f"No Dask scheduler answers at {address}. Start one worker with --scheduler."
-                )
+                self._named["dask"] = self._start_scheduler(address)
+            else:
+                self._named["dask"] = dask_address() or address
+                _require_scheduler(self._named["dask"])
 
     def addresses(self) -> dict[str, str]:
         """Waits until both are there, and starts again what has died."""
@@ -89,16 +93,19 @@ class Services:
     def _provide(self) -> None:
         earlier = provided_services(also_ended=True)
         if "dask" not in self._named:
-            self._own["dask"] = f"tcp://{LOOPBACK}:{_port_again(earlier.get('dask'))}"
-            self._start_scheduler(self._own["dask"])
+            self._own["dask"] = self._start_scheduler(f"{LOOPBACK}:{_port_again(earlier.get('dask'))}")
         if "prefect" not in self._named:
             self._start_prefect(earlier.get("prefect"))
         publish_services(self._own)
 
-    def _start_scheduler(self, address: str) -> None:
+    def _start_scheduler(self, address: str) -> str:
+        """Gives the address as clients must write it."""
+        address, endpoint = over_tls(address), scheduler_endpoint(address)
+        self._stack.enter_context(marked_as_own(endpoint[0]))
         self._scheduler = Child("windcast.runtime.dask_nodes", "scheduler", address)
         self._stack.callback(self._scheduler.close)
-        self._scheduler.wait_until(lambda: is_listening(*scheduler_endpoint(address)), "The Dask scheduler")
+        self._scheduler.wait_until(lambda: is_listening(*endpoint), "The Dask scheduler")
+        return address
 
     def _start_prefect(self, earlier: str | None) -> None:
         self._prefect = EmbeddedServer(_port_again(earlier), lasting=True)
@@ -141,6 +148,8 @@ def _start_children(
 ) -> tuple[list[Child], list[Finding]]:
     """The processes, and findings. Each writes a file when it is ready, and the folder too if it is gone."""
     env = {variable: addresses[name] for name, variable in ADDRESS_VARIABLES.items()}
+    if is_own(addresses["prefect"]):
+        env["PREFECT_API_AUTH_STRING"] = login()
     folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
     ready_files = [f"{folder}/{number}" for number in range(processes + 1)]  # the last is the poller's
     # A process for each task, because a network's fit holds the random state of its whole process.
@@ -176,8 +185,20 @@ def _make_paths_absolute() -> None:
 def _require_safe(address: str) -> None:
     if not (is_loopback(scheduler_endpoint(address)[1]) or address.startswith("tls://")):
         raise ConfigError(
-            f"Whoever reaches {address} can run code on every worker. Beyond loopback, use a tls:// address"
-            " with certificates, as in config/fleet.env."
+            f"Whoever reaches {address} can run code on every worker. Beyond loopback, use a tls:// address,"
+            " as in config/fleet.env."
+        )
+
+
+def _require_scheduler(address: str) -> None:
+    if not is_listening(*scheduler_endpoint(address)):
+        raise WindcastError(f"No Dask scheduler answers at {address}. Start one worker with --scheduler.")
+    from windcast.runtime.clusters import admits_us
+
+    if not admits_us(address):
+        raise WindcastError(
+            f"The Dask scheduler at {address} refuses us. If a worker of another home runs it, write"
+            f" {over_tls(address)}, and copy that home's secrets/dask.pem to {dask_key_file()}."
         )
 
 
