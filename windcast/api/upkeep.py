@@ -7,6 +7,7 @@ from windcast.api.arguments import File, OneOrMore, texts
 from windcast.api.guest import as_guest
 from windcast.api.results import Result
 from windcast.errors import ConfigError
+from windcast.findings import as_keys, note
 
 if TYPE_CHECKING:
     from datetime import timedelta
@@ -23,7 +24,8 @@ def prune(
     """Remove old cached outputs from the store. Champions, runs and issued forecasts stay.
 
     It also removes what killed runs left. Decomposed windows, and everything behind a URL, go by when they
-    were written.
+    were written. What a running training, backtest or backfill has used stays. Behind a URL that cannot be
+    told, so there nothing is removed while one is going.
 
     `--keep-versions` spares every version with an alias, the previous champion, the one that `rollback` would
     take, one not yet judged, and all runs. `--compact-after` keeps every row with its values and time of
@@ -52,14 +54,20 @@ def prune(
     """
     from collections import Counter
 
+    from filelock import Timeout
+
     from windcast.config import load_farm
+    from windcast.operations.names import require_own_name
     from windcast.operations.retention import tidy
     from windcast.storage import pruning
+    from windcast.storage.names import safe_name
     from windcast.storage.store import Store
 
     age = _duration(older_than, "--older-than")
     settled = None if compact_after is None else _duration(compact_after, "--compact-after")
     farms = [load_farm(file) for file in texts(farm)]
+    for each, file in zip(farms, texts(farm), strict=True):
+        require_own_name(each, file)
     if not farms and (keep_versions, settled) != (None, None):
         raise ConfigError("--keep-versions and --compact-after need --farm.")
     asked = [
@@ -73,11 +81,19 @@ def prune(
     for each, versions, after in asked:
         if (versions, after) == (None, None):
             raise ConfigError(f"{each.name} has no `retention`, so give --keep-versions or --compact-after.")
+    store, findings = Store.default(), []
     tidied: Counter[str] = Counter()
     for each, versions, after in asked:
-        tidied.update(tidy(each, versions, after, dry_run))
-    sizes = pruning.prune(Store.default(), age, dry_run)
-    return Result(removed=len(sizes), bytes=sum(sizes), dry_run=dry_run, **tidied)
+        try:
+            with store.lock(f"farms/{safe_name(each.name)}").acquire(blocking=False):
+                tidied.update(tidy(each, versions, after, dry_run))
+        except Timeout:  # a training may promote an old version again
+            tidied.update(tidy(each, None, after, dry_run))
+            findings.append(note("in_use", "Another run of it is going, so its versions stay.", each.name))
+    if pruning.running_since(store):
+        findings.append(note("in_use", "A run is going, so the outputs that it may need stay."))
+    sizes = pruning.prune(store, age, dry_run)
+    return Result(removed=len(sizes), bytes=sum(sizes), dry_run=dry_run, **tidied, **as_keys(findings))
 
 
 @as_guest()
@@ -109,7 +125,7 @@ def upgrade(backed_up: bool = False) -> Result:
     elif not uri.startswith(client.DATABASES):
         raise ConfigError("Stop the MLflow server, and set MLFLOW_TRACKING_URI to its database for this.")
     client.require_reachable(uri)
-    return Result(plain(schema.upgrade(client.with_timeouts(uri), backed_up)))
+    return Result(plain(schema.upgrade(client.with_timeouts(uri), backed_up)), **as_keys([]))
 
 
 def _duration(given: "str | timedelta", option: str) -> "timedelta":

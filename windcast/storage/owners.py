@@ -1,7 +1,7 @@
 """Names the process behind a run or a service, so that another can tell later whether it has died.
 
 A mark is `HOST/BOOT PID TICKS` on Linux, where a start by the wall clock moves when that clock is set.
-Elsewhere, and in earlier releases, it is `HOST PID SECONDS`.
+Elsewhere it is `HOST PID SECONDS`.
 """
 
 import os

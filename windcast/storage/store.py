@@ -5,8 +5,10 @@ It is a folder or an fsspec URL. For a URL, each machine works in a mirror under
 
 import os
 import shutil
-from collections.abc import Callable
-from contextlib import nullcontext, suppress
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,12 +19,13 @@ from windcast.errors import WindcastError
 from windcast.storage.atomic import atomic_path, read_json, write_json, write_text
 from windcast.storage.digests import digest_file, digest_value
 from windcast.storage.home import home
+from windcast.storage.owners import this_process
 
 if TYPE_CHECKING:
     from windcast.storage.remote import Remote
 
 FORMAT = 1
-COMPONENTS, WORK, OUTBOX = "components", "work", "outbox"
+COMPONENTS, WORK, OUTBOX, RUNNING = "components", "work", "outbox", "running"
 MANIFEST = "manifest.json"
 REPORTS = "reports"  # files in this subfolder hold timings and the like, and stay out of the digest
 
@@ -74,7 +77,10 @@ class Store:
     def find(self, name: str) -> Ref | None:
         """The output, if every file of it is still there and unchanged."""
         if (remote := self.remote) is None:
-            return self._intact(name)
+            if not (self.root / name / MANIFEST).exists():
+                return None
+            with self.lock(name):  # pruning either sees this use, or has finished removing it
+                return self._intact(name)
         if not remote.has(name):
             return None
         with self.lock(name):
@@ -106,6 +112,19 @@ class Store:
                 shutil.rmtree(draft, ignore_errors=True)
             shutil.rmtree(work, ignore_errors=True)
         return Ref(name, digest)
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Keep pruning off the outputs that are found or made within the block."""
+        mark = f"{RUNNING}/{uuid.uuid4().hex}.json"
+        write_json(self.root / mark, {"owner": this_process(), "since": time.time()})
+        try:
+            if remote := self.remote:
+                remote.put(self.root / mark, mark)
+            yield
+        finally:
+            with suppress(WindcastError):  # a mark that is left behind lapses
+                self.discard(mark)
 
     def lock(self, name: str) -> FileLock:
         """A lock of the operating system, which dies with its process. A thread may take it twice."""
