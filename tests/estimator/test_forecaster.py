@@ -27,7 +27,11 @@ def test_uses_forecast_weather(recipe):
     ahead = slice(STEPS, STEPS + 12)
     forecast = forecaster.predict(X=X[ahead])
     assert forecast.index.equals(y[ahead].index)
-    assert (forecast - y[ahead]).abs().mean() < 80 < (forecaster.predict() - y[ahead]).abs().mean()
+    with pytest.warns(UserWarning, match="history_only"):
+        blind = forecaster.predict()
+    assert (forecast - y[ahead]).abs().mean() < 80 < (blind - y[ahead]).abs().mean()
+    assert (forecast.attrs["degraded"], blind.attrs["degraded"]) == (False, True)
+    assert forecaster.predict_quantiles(alpha=[0.1]).attrs["findings"] == blind.attrs["findings"]
     quantiles = forecaster.predict_quantiles(X=X[ahead], alpha=[0.001, 0.33, 0.5, 0.999]).to_numpy()
     assert (np.diff(quantiles) >= 0).all() and quantiles.min() >= 0 and quantiles.max() <= 2000
     interval = forecaster.predict_interval(X=X[ahead], coverage=0.998).to_numpy()
@@ -76,6 +80,7 @@ def test_a_short_series_gets_persistence_and_says_so():
     with pytest.warns(UserWarning, match="persistence instead"):
         forecaster = WindForecaster("linear", capacity=100).fit(pd.Series([10.0, 20.0] * 6), fh=1)
     assert forecaster.predict().to_list() == pytest.approx([20])
+    assert forecaster.predict().attrs["degraded"]
     assert forecaster.predict_interval(coverage=0.8).iloc[0].to_list() == pytest.approx([10, 30])
 
 

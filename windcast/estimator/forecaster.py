@@ -15,6 +15,8 @@ from windcast.data.periods import HORIZONS_NEEDED, end_of_data
 from windcast.data.truth import actual_shares
 from windcast.errors import DataError, TooLittleDataError
 from windcast.estimator.series_farm import LEVELS, STATION, SeriesFarm, regular_index
+from windcast.findings import Finding, as_keys, degraded, troubles
+from windcast.forecasting.fallbacks import MODEL, SOURCES
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.recipes import check_recipe, load_recipe
@@ -31,9 +33,12 @@ class WindForecaster(BaseForecaster):
 
     `X` is forecast weather: give it for the history and, in `predict`, for the steps ahead. Columns such
     as `wind_speed`, `wind_direction`, `u100` and `v100` are understood. A series too short for the recipe
-    gets persistence with its own past errors, and a warning.
+    gets persistence with its own past errors. Such a forecast is degraded, as is one from a fallback for lack
+    of `X` or of recent `y`: Python warns, and the `attrs` of what `predict` and `predict_quantiles` return
+    hold `degraded` and `findings`.
 
-    - `X` has no issue times, so it is up to you that each row was known in time.
+    - `X` has no issue times, so it is up to you that each row was known in time. The last value of `y`
+      counts as known at the cutoff.
     - The index may hold times, periods or integers, with gaps. Steps that do not divide a day count as hours.
     - Give `fh` to `fit`. Without it the model covers up to 24 steps, and a longer forecast fits anew, with a
       warning.
@@ -113,19 +118,24 @@ class WindForecaster(BaseForecaster):
         return self
 
     def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> pd.Series:
-        point = self._forecast(fh, X, [0.5])[0]
-        return pd.Series(point, fh.to_absolute_index(self.cutoff), name=self._power.name)
+        point, _, findings = self._forecast(fh, X, [0.5])
+        forecast = pd.Series(point, fh.to_absolute_index(self.cutoff), name=self._power.name)
+        forecast.attrs.update(as_keys(findings))
+        return forecast
 
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, alpha: list[float]
     ) -> pd.DataFrame:
         columns = self._get_columns(method="predict_quantiles", alpha=alpha)
-        return pd.DataFrame(self._forecast(fh, X, alpha)[1], fh.to_absolute_index(self.cutoff), columns)
+        _, quantiles, findings = self._forecast(fh, X, alpha)
+        forecast = pd.DataFrame(quantiles, fh.to_absolute_index(self.cutoff), columns)
+        forecast.attrs.update(as_keys(findings))
+        return forecast
 
     def _forecast(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, levels: list[float]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The point forecast (steps,) and quantiles (steps, levels), in the unit of `y`."""
+    ) -> tuple[np.ndarray, np.ndarray, list[Finding]]:
+        """The point forecast (steps,) and quantiles (steps, levels) in the unit of `y`, and findings."""
         leads, fitted = self._leads(fh), self._fitted
         if leads.max() > fitted.leads:
             warnings.warn(
@@ -136,11 +146,12 @@ class WindForecaster(BaseForecaster):
             fitted = self._fit_for(int(leads.max()))
         farm = fitted.farm
         origin = farm.first + regular_index(self._power.index).get_loc(self.cutoff[0]) + 1
-        point, quantiles = fitted.forecast(
-            farm.data(self._power, self._weather_with(X), self.recipe_), origin
-        )
-        wanted = quantiles_at(quantiles[leads - 1], LEVELS, np.clip(levels, 1e-9, 1 - 1e-9))
-        return farm.low + farm.span * point[leads - 1], farm.low + farm.span * wanted
+        data = farm.data(self._power, self._weather_with(X), self.recipe_)
+        point, quantiles, findings = fitted.forecast(data, origin, leads - 1)
+        for finding in troubles(findings):
+            warnings.warn(finding.text, stacklevel=2)
+        wanted = quantiles_at(quantiles, LEVELS, np.clip(levels, 1e-9, 1 - 1e-9))
+        return farm.low + farm.span * point, farm.low + farm.span * wanted, findings
 
     def _give_cutoff_a_step(self) -> None:
         """sktime cannot count ahead from times with rows missing, as those have no frequency."""
@@ -178,13 +189,22 @@ class _Fitted:
     def leads(self) -> int:
         return self.farm.farm.forecast.leads
 
-    def forecast(self, data: FarmData, origin: int) -> tuple[np.ndarray, np.ndarray]:
-        """Shares of capacity: (leads,) and (leads, LEVELS)."""
+    def forecast(
+        self, data: FarmData, origin: int, steps: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, list[Finding]]:
+        """Shares of capacity at these `steps` after the origin: (steps,) and (steps, LEVELS)."""
         if isinstance(self.model, ErrorSpread):
             point = _persistence(data, np.array([origin]))
-            return point[0], tidy(self.model.quantiles(point))[0]
+            short = degraded("fallback", "y is too short for the recipe, so this is persistence.")
+            return point[0, steps], tidy(self.model.quantiles(point))[0, steps], [short]
         forecast = self.model.forecast(data, np.array([origin]))
-        return forecast.point[0], forecast.quantiles[0]
+        findings = list(forecast.findings)
+        if others := sorted({SOURCES[source] for source in forecast.sources[0, steps]} - {MODEL}):
+            text = (
+                f"Some steps come from {', '.join(others)}. Give X for all of them, and y up to the cutoff."
+            )
+            findings.append(degraded("fallback", text))
+        return forecast.point[0, steps], forecast.quantiles[0, steps], findings
 
 
 def _fit_recipe(data: FarmData, recipe: Recipe) -> Forecaster:
