@@ -8,6 +8,7 @@ from scipy.stats import norm
 
 from windcast.config.farm import Farm
 from windcast.evaluation.details import RunDetails
+from windcast.findings import note
 
 MEMORY, SPREAD, CENTRE = 0.9, 0.4, 0.35
 MARKUP = '</script><script>window.ran = 1</script><img src=x onerror="window.ran = 1">'
@@ -115,7 +116,9 @@ def hostile_run():
     """A table, farm and details in which every name that a user can choose is a hostile one."""
     farm = make_farm(total=True, timezone="Australia/Lord_Howe").model_copy(update={"name": MARKUP})
     table = make_table(farm, origins=80, stations=HOSTILE, recipes=HOSTILE[::-1], start="2020-03-30")
-    details = make_details(farm, HOSTILE, " ".join(HOSTILE), notes=list(HOSTILE))
+    details = make_details(
+        farm, HOSTILE, " ".join(HOSTILE), findings=[note("hostile", text) for text in HOSTILE]
+    )
     details.explanations["../../x"] = pd.DataFrame({"=1+1": ["=2+2"]})
     return table, farm, details
 

@@ -23,6 +23,7 @@ from windcast.evaluation.report.plots import drawable
 from windcast.evaluation.results import evaluate
 from windcast.evaluation.scores import leaderboard
 from windcast.evaluation.verdict import verdict
+from windcast.findings import note
 
 pytestmark = no_warnings
 AWKWARD = awkward_runs()
@@ -176,3 +177,16 @@ def test_availability_counts_sound_readings_by_station():
     heat = data_parts(readings, make_farm())[0].views[""]
     assert heat.columns[1] == "2020-01-02"
     assert heat.values.tolist() == [[100] * 10, [100, 75] + [100] * 8]
+
+
+def test_findings_come_worst_first_and_a_score_of_fallbacks_is_degraded(tmp_path):
+    farm = make_farm()
+    table = make_table(farm)
+    details = RunDetails(findings=[note("form", "Dates were read day first.")])
+    assert not write_evaluation(tmp_path, table.assign(source="model"), farm, details, False)["degraded"]
+    summary = write_evaluation(tmp_path, table.assign(source="history_only"), farm, details, False)
+    assert summary["degraded"] and summary["findings"][0]["kind"] == "fallback"
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert page.index("come from a fallback") < page.index("Dates were read day first.")
+    unmeasured = write_evaluation(tmp_path, table.assign(actual=float("nan")), farm, plots=False)
+    assert [finding["kind"] for finding in unmeasured["findings"]] == ["nothing_scored"]

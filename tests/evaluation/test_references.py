@@ -63,7 +63,7 @@ def test_a_reference_with_gaps_is_scored_on_shared_rows_and_levels_alone(tmp_pat
 def test_a_reference_that_cannot_be_scored_says_why(tmp_path, keys, reason):
     farm, table, vendor = two_forecasts()
     _, joined, [note] = beside(tmp_path, farm, table, vendor, **keys)
-    assert reason in note and list(joined) == list(table)
+    assert reason in note.text and list(joined) == list(table)
 
 
 @pytest.mark.parametrize("by_station", [True, False])
@@ -82,4 +82,4 @@ def test_the_total_is_scored_against_the_whole_farms_or_the_stations_sum(tmp_pat
 def test_the_total_of_some_stations_is_not_held_against_the_whole_farms(tmp_path):
     farm, table, vendor = two_forecasts(("A", "B"), total=True)
     _, _, [note] = beside(tmp_path, farm, table, vendor[vendor["station"] == "total"], ("A", "B", "C"))
-    assert "Forecast all stations" in note
+    assert "Forecast all stations" in note.text

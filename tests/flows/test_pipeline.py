@@ -13,7 +13,9 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
+from windcast.api import prune
 from windcast.data.simulation import simulate_farm
+from windcast.runtime.stages import Stages
 from windcast.storage.home import home
 from windcast.tracking.client import open_client, tracking_uri
 
@@ -148,6 +150,37 @@ def test_several_horizons_come_from_one_farm_file(windcast, write_farm):
     assert [each["horizon"] for each in windcast("train", farm).result["horizons"]] == ["long"]
     assert len(windcast("forecast", farm).result["forecast"]) == 6
     assert len(windcast("forecast", farm, "--horizon", "long").result["forecast"]) == 24
+
+
+def test_a_station_without_a_champion_degrades_a_training(windcast, write_farm):
+    farm = write_farm(horizons={"long": {"step": "3h", "horizon": "12h"}})
+    client = open_client(tracking_uri())
+
+    def outcome(result):
+        tags = client.get_run(result["runs"][0]["run_id"]).data.tags
+        return result["models"][0]["champion"], tags["windcast.outcome"], tags["windcast.findings"]
+
+    other_step = ["--horizon", "long", "--set", "horizons.long.step=2h"]
+    assert outcome(windcast("train", farm, *other_step).degraded) == (False, "degraded", "no_champion")
+    refused = windcast("train", farm, "--recipe", "persistence").degraded
+    places = [each["place"] for each in refused["findings"] if each["kind"] == "no_champion"]
+    assert places == ["Station T1", "Horizon long: Station T1"]
+    assert outcome(windcast("train", farm, "--horizon", "long").result) == (True, "ok", "")
+    assert outcome(windcast("train", farm, *other_step).result) == (False, "ok", "")
+    assert {row["source"] for row in windcast("forecast", farm, "--horizon", "long").result["forecast"]} == {
+        "model"
+    }
+
+
+def test_pruning_between_the_stages_leaves_a_training_whole(windcast, write_farm, monkeypatch):
+    run = Stages.run
+
+    def prune_first(stages, *arguments):
+        prune(older_than="0s")
+        return run(stages, *arguments)
+
+    monkeypatch.setattr(Stages, "run", prune_first)
+    assert windcast("train", write_farm()).result["models"][0]["champion"]
 
 
 def test_hostile_names_stay_text(windcast, tmp_path):

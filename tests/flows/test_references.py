@@ -29,7 +29,7 @@ def test_a_changed_or_missing_file_repeats_the_evaluation_alone(windcast, write_
     assert computed(result) == ["evaluation"] and result["references"][0]["result_mae"] == "better"
 
     (tmp_path / "vendor.csv").unlink()
-    result = windcast("train", farm).result
+    result = windcast("train", farm).degraded
     assert not result["references"] and any("'v' cannot be read" in each for each in result["warnings"])
 
 
@@ -49,6 +49,6 @@ def test_an_input_reaches_the_registered_model_and_its_loss_costs_no_forecast(wi
     assert not live["fallback"]
 
     (tmp_path / "vendor.csv").unlink()
-    without = windcast("forecast", farm).result
+    without = windcast("forecast", farm).degraded
     assert without["fallback"] and any("vendor.csv" in each for each in without["warnings"])
     assert windcast("monitor", farm, "--at", "2024-02-10").code == 0

@@ -41,7 +41,7 @@ class Site:
         found = Registry().aliased(model_name(self.farm, station), CHAMPION)
         return found and found.number
 
-    def train(self, until="2024-03-15", recipe="linear", station="T1", changes=None):
+    def train(self, until="2024-03-15", recipe="linear", station="T1", changes=None, changed_keys=()):
         """The version, the decision on it, and the model."""
         farm, recipe, registry = self.farm, load_recipe(recipe, changes=changes), Registry()
         readings = Readings.read(farm).known_at(farm, pd.Timestamp(until, tz="UTC"))
@@ -64,7 +64,7 @@ class Site:
             version = registry.register(
                 model_name(farm, station), run_id, folder, example, readings.interval, tags
             )
-        return version, consider(registry, version, self.held_out, farm, readings), model
+        return version, consider(registry, version, self.held_out, farm, readings, changed_keys), model
 
 
 def damage(version):

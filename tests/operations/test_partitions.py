@@ -4,8 +4,9 @@ import pytest
 from tests.references import add_vendor
 from windcast.data.simulation import simulate_farm
 from windcast.errors import ConfigError
+from windcast.findings import degraded
 from windcast.forecasting.recipes import load_recipe
-from windcast.operations.partitions import KIND, Selection, plan_partitions
+from windcast.operations.partitions import KIND, Selection, plan_partitions, summary
 from windcast.tracking.runs import Tracker
 
 
@@ -98,3 +99,13 @@ def test_a_correction_at_another_station_redoes_only_a_model_that_read_it(site, 
     rows.loc[rows.index[rows["station"] == "T2"][5], "power"] += 1
     site.write()
     assert plan(site, ["spring"])[0].status == status
+
+
+def test_a_skipped_partition_stays_degraded(site):
+    [partition], tracker = plan(site, ["spring"]), Tracker.for_farm(site.farm.name)
+    run_id = tracker.start("backfill", {"windcast.kind": KIND} | partition.fingerprint_tags([]))
+    tracker.log_findings(run_id, [degraded("weather_feed", "km/h?")])
+    tracker.end(run_id)
+    result = summary(site.farm, load_recipe("linear"), plan(site), dry_run=True)
+    assert result["counts"] == {"too_little_data": 1, "skipped": 1} and result["degraded"]
+    assert [finding["kind"] for finding in result["findings"]] == ["weather_feed", "too_little_data"]

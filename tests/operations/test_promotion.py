@@ -6,7 +6,7 @@ from tests.operations.registered import FORECAST, WORSE, damage
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.errors import InputError
-from windcast.operations.promotion import consider
+from windcast.operations.promotion import champion_findings, consider
 from windcast.operations.rollback import roll_back
 from windcast.tracking.registry import Registry
 
@@ -76,3 +76,62 @@ def test_a_passing_error_postpones_the_comparison(site, monkeypatch):
         worse, decision, _ = site.train(changes=WORSE)
     assert not decision.promoted and site.champion() == 1
     assert "worse than version 1" in again(site, worse).reason
+
+
+def standing(site):
+    return [(each.kind, each.severity) for each in champion_findings(Registry(), site.farm, "T1")]
+
+
+def test_a_version_with_other_settings_is_held_back_until_the_file_has_them(site):
+    version, decision, _ = site.train(changed_keys=["forecast"])
+    assert not decision.promoted and "--set made forecast differ" in decision.reason
+    assert site.champion() is None and Registry().former_champions(version.name) == []
+    assert standing(site) == [("no_champion", "degraded")]
+    assert again(site, version).promoted and standing(site) == []
+
+
+def test_a_reanalysis_is_promoted_only_by_hand_and_has_no_scores_to_defend(site):
+    runs = site.simulated.weather.drop_duplicates("time", keep="last")
+    runs.drop(columns="issue_time").to_csv(site.folder / "era5.csv", index=False)
+    columns = {"u100": "u100", "v100": "v100"}
+    site.write(
+        weather={
+            "path": "era5.csv",
+            "time": "time",
+            "reanalysis": True,
+            "columns": columns,
+        }
+    )
+    _, decision, _ = site.train()
+    assert "reanalysis" in decision.reason and site.champion() is None
+    roll_back(site.farm, to=1)
+    assert site.champion() == 1
+
+    site.write()
+    _, decision, _ = site.train(changes=WORSE)
+    assert decision.promoted and "champion_pinball" not in decision.evidence
+    with pytest.raises(InputError, match="fitted on a reanalysis"):
+        roll_back(site.farm)
+
+
+def test_a_champion_with_a_shorter_delay_gives_way_even_to_a_tie_with_persistence(site):
+    site.train()
+    site.write(**{"weather.delay": "9h"})
+    assert standing(site) == [("farm_changed", "degraded")]
+    assert not site.train(recipe="persistence")[1].promoted
+
+    version, decision, _ = site.train(changed_keys=["weather"])
+    is_model, quantiles = site.held_out["recipe"] == "linear", site.farm.forecast.quantile_columns
+    persistence = site.held_out.loc[~is_model, quantiles].to_numpy()
+    actual = site.held_out.loc[is_model, ["actual"]].to_numpy()
+    for times, promoted in ((1.2, False), (1.02, True)):
+        site.held_out.loc[is_model, quantiles] = actual + times * (persistence - actual)
+        decision = again(site, version)
+        assert decision.promoted == promoted
+    assert "ties persistence" in decision.reason and standing(site) == []
+
+    result = roll_back(site.farm)
+    assert result["degraded"] and "weather.delay was" in result["warnings"][0]
+    site.write(**{"measurements.timezone": "Europe/Berlin"})
+    with pytest.raises(InputError, match=r"before measurements\.timezone changed"):
+        roll_back(site.farm, to=version.number)

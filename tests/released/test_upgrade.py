@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +10,14 @@ import pytest
 from prefect.flows import load_flow_from_entrypoint
 
 from tests.runtime.processes import environment, finish, prefect_client, start
+from windcast.config import load_farm
+from windcast.data.grid import Grid
+from windcast.data.long_table import example_table
+from windcast.data.readings import Readings
 from windcast.data.simulation import simulate_farm
+from windcast.forecasting.forecaster import Forecaster
+from windcast.tracking.registry import Registry, model_name
+from windcast.tracking.runs import Tracker
 
 RELEASE = "133d80b"
 pytestmark = pytest.mark.slow
@@ -25,6 +33,35 @@ def released_code(tmp_path):
     (folder := tmp_path / "released").mkdir()
     subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
     return folder
+
+
+@pytest.mark.parametrize("stored_format", [1, 2])
+def test_an_unedited_farms_champion_serves_until_the_next_training(
+    stored_format, windcast, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("WINDCAST_HOME", str(tmp_path / "home"))
+    with tarfile.open(Path(__file__).with_name(f"format-{stored_format}.tar.xz")) as archive:
+        archive.extractall(tmp_path, filter="data")
+    file, folder = tmp_path / "farm.yaml", tmp_path / "models" / "linear"
+    farm, model, registry = load_farm(file), Forecaster.load(folder), Registry()
+    readings, tracker = Readings.read(farm), Tracker.for_farm(farm.name)
+    tags = {
+        "windcast.station": "T1",
+        "windcast.fitted_until": Grid.of(farm).instant(model.fitted_until).isoformat(),
+    }
+    example = example_table(model.farm, model.recipe, readings, "T1")
+    run_id = tracker.start("train", {})
+    registry.promote(
+        registry.register(model_name(farm, "T1"), run_id, folder, example, readings.interval, tags)
+    )
+
+    then = pd.read_csv(folder.with_suffix(".csv"))
+    now = pd.DataFrame(windcast("forecast", file, "--at", then["origin"][0]).result["forecast"])
+    assert set(now["source"]) == {"model"}
+    assert list(now["power"]) == pytest.approx(list(then["power"]), rel=1e-3, abs=0.01)
+
+    [trained] = windcast("train", file, "--recipe", "linear").result["models"]
+    assert trained["champion"] and "version 1 is unusable or outdated" in trained["reason"]
 
 
 def test_a_released_champion_and_its_deployments_still_work(released_code, tmp_path):
@@ -62,6 +99,15 @@ def test_a_released_champion_and_its_deployments_still_work(released_code, tmp_p
         run = prefect.create_flow_run_from_deployment(stored["windcast-forecast"].id)
         worker.until(lambda: prefect.read_flow_run(run.id).state.is_final())
         assert prefect.read_flow_run(run.id).state.is_completed(), worker.err.read_text()
+
+    # MLflow runs the model's own copy of the code, unless today's is imported already.
+    for first in ("", "import windcast;"):
+        script = (
+            f"{first}import mlflow; model = mlflow.pyfunc.load_model('models:/simulated.T1@champion');"
+            "assert list(model.predict(model.input_example)['source']) == ['model'] * 12"
+        )
+        env = today | {"MLFLOW_TRACKING_URI": f"sqlite:///{tmp_path}/home/mlflow/mlflow.db"}
+        subprocess.run([sys.executable, "-c", script], env=env, cwd=tmp_path, check=True)
 
     scheduled = pd.read_csv(tmp_path / "out" / "simulated.csv")
     before, after = (pd.DataFrame(forecast(env, "--at", scheduled["origin"][0])) for env in (then, today))

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from windcast.errors import WindcastError
+from windcast.findings import as_keys, findings_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -13,10 +14,13 @@ if TYPE_CHECKING:
 class Result(dict[str, Any]):
     """The keys that the command prints with --json. Each is an attribute too: `result.warnings`.
 
+    `degraded` is true where the command exits 3. `findings` says why, worst first: each has a `kind`, a
+    `severity`, a `place` and a `text`. `warnings` has their texts.
+
     A function that scores forecasts also gives the DataFrames `table` and `scores`.
 
-    Each table's `attrs`, which `to_parquet` keeps, hold `warnings`, `models` (each station's recipes) and the
-    first `origin`.
+    Each table's `attrs`, which `to_parquet` keeps, hold those three, `models` (each station's recipes) and
+    the first `origin`.
     """
 
     def __getattr__(self, name: str) -> Any:
@@ -49,7 +53,7 @@ class Result(dict[str, Any]):
 
     def described(self, table: "pd.DataFrame") -> "pd.DataFrame":
         """With `attrs` of JSON's types alone, which is what `to_parquet` can store."""
-        table.attrs = {"warnings": list(self.get("warnings", [])), "models": {}, "origin": None}
+        table.attrs = as_keys(findings_in(self)) | {"models": {}, "origin": None}
         if "recipe" in table and len(table):
             recipes = table.groupby("station", observed=True)["recipe"].unique()
             table.attrs |= {

@@ -1,5 +1,9 @@
 """Functions that replay the past and score it. None moves a champion."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
 from windcast.api.arguments import (
     File,
     OneOrMore,
@@ -14,6 +18,7 @@ from windcast.api.arguments import (
 from windcast.api.guest import as_guest
 from windcast.api.results import PartlyFailedError, Result
 from windcast.errors import ConfigError
+from windcast.findings import as_keys
 
 
 @as_guest()
@@ -45,7 +50,8 @@ def backtest(
     Returns:
         `table`, the forecasts beside `actual`, in the farm's `unit`; `scores`, a row a recipe, where `mae`
         and `rmse` are in that unit and `nmae` and `pinball` are shares of capacity; the `verdict`, the
-        `report`'s path and `warnings`.
+        `report`'s path and `findings`. It is `degraded` if the weather is a reanalysis, a feed was set
+        aside, most of a station's scored rows come from a fallback, or nothing could be scored.
 
     Raises:
         ConfigError: The farm file, a recipe or an argument is wrong.
@@ -62,7 +68,7 @@ def backtest(
     request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
     out = destination(out, request.farm())
     BacktestPlan(request.resolve()[0], iso(start), iso(end), refit)
-    with served_flow("backtest") as flow:
+    with _scoring_flow("backtest") as flow:
         return Result(flow(request, iso(start), iso(end), refit)).written(out)
 
 
@@ -88,8 +94,8 @@ def study(
     Persistence always has the default cleaning. The MLflow runs carry the tag `windcast.study`.
 
     `--set` reaches the entrants that have the key: `tuning.trials=4` starts no search where there was none,
-    and `model.heads=2` leaves XGBoost alone. A failing entrant is tried once more, and then left out with a
-    warning; the others are ranked, and the command exits 1.
+    and `model.heads=2` leaves XGBoost alone. A failing entrant is tried once more, and then left out;
+    the others are ranked, and the command exits 1.
 
     Args:
         name: A study, or a YAML file that holds one.
@@ -118,7 +124,7 @@ def study(
 
         studies = map(load_study, texts(name) or study_names())
         about = [{"name": s.name, "description": s.description, "entrants": s.entrant_names} for s in studies]
-        return Result(studies=about)
+        return Result(studies=about, **as_keys([]))
     if name is None or farm_file is None or start is None or end is None:
         raise ConfigError("To run a study, write: windcast study NAME FARM --from TIME --to TIME.")
     from windcast.flows.plans.periods import BacktestPlan
@@ -128,7 +134,7 @@ def study(
     out = destination(out, request.farm())
     farm, _ = resolve_study(request, str(name), only := texts(entrant))
     BacktestPlan(farm, iso(start), iso(end), refit)
-    with served_flow("study") as flow:
+    with _scoring_flow("study") as flow:
         result = Result(flow(request, str(name), iso(start), iso(end), refit, only)).written(out)
     if result.failed:
         raise PartlyFailedError(
@@ -180,7 +186,7 @@ def audit(
     request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
     out = destination(out, request.farm())
     resolve_audit(request, iso(start), iso(end))
-    with served_flow("audit") as flow:
+    with _scoring_flow("audit") as flow:
         return Result(flow(request, iso(start), iso(end))).written(out)
 
 
@@ -208,8 +214,8 @@ def backfill(
     is one of:
 
     - `done`, or `pending` in a dry run.
-    - `skipped`: a finished run has the same settings and data. Neither rows appended after the period nor a
-      new version of windcast count as a change, so use `--force` after an upgrade.
+    - `skipped`: a finished run has the same settings, data and version of windcast. Rows appended after the
+      period are no change. If that run was degraded, so is the backfill.
     - `too_little_data`: too little came before it, or nothing was measured in it. The command exits 2 if all
       are.
     - `failed`: the others still run, and the command exits 1.
@@ -267,3 +273,12 @@ def backfill(
     if "error" in result:
         raise PartlyFailedError(result.error, result)
     return result
+
+
+@contextmanager
+def _scoring_flow(name: str) -> Iterator[Any]:
+    """The flow of that name. Its table stays in the store for the block, so that `out` can be written."""
+    from windcast.storage.store import Store
+
+    with Store.default().in_use(), served_flow(name) as flow:
+        yield flow

@@ -5,6 +5,7 @@ from typing import Any
 from windcast.api.arguments import File, OneOrMore, Settings, Time, iso, make_request, served_flow
 from windcast.api.guest import as_guest
 from windcast.api.results import Result
+from windcast.findings import as_keys, findings_in
 
 _DEMO_KEYS: dict[str, Any] = {
     "name": "simulated-demo",
@@ -35,10 +36,18 @@ def train(
     evidence, and the version's tag `windcast.reason` the sentence. The contest has these exceptions:
 
     - With fewer than 30 rows in common, as with `--until` far in the past, the champion stays.
-    - Beating persistence is enough if the champion is broken, or if the farm file's step, horizon (with
-      `covers`, its first gate), zone or stamps have changed.
+    - A version is held back if `--set` makes the zone, capacity, sources or forecast differ from the
+      farm file's, or if the weather is a reanalysis. Only `rollback --to` promotes it. With `--recipe`,
+      `--budget`, `--seed`, `--until` or keys of the recipe it competes as usual.
+    - Coming within 5 % of persistence is enough if the champion is unusable or outdated. It is unusable if it
+      is broken, or if the step, the horizon (with `covers`, its first gate), a zone, the stamps or an input's
+      column have changed. It is outdated if a delay, the capacity or the choice of inputs has changed, if it
+      sets today's feed aside, or if it was fitted on a reanalysis or stored in format 1 or 2.
     - With under five days to score, the newest fit is promoted, unless the champion is a mature model.
     - The same fit again makes no new version, and moves no alias.
+
+    The result is degraded if a station is left without a champion that fits the farm file. A name that
+    another farm file uses for other measurements is refused.
 
     Args:
         farm_file: The farm's YAML file.
@@ -51,9 +60,9 @@ def train(
         set: Dotted keys of the recipe or farm file, as {"model.hidden": 64} or "model.hidden=64".
 
     Returns:
-        `models` (each station's version, and whether it is the champion), the `report`'s path, `warnings`,
+        `models` (each station's version, and whether it is the champion), the `report`'s path, `findings`,
         and the held-out `table` and `scores`, in the farm's `unit`. `horizons` has one such result for each
-        further horizon.
+        further horizon, whose findings are also among the main one's.
 
     Raises:
         ConfigError: The farm file, the recipe or an argument is wrong.
@@ -68,16 +77,23 @@ def train(
     from windcast.data.calendar import parse_instant
     from windcast.errors import DataError
     from windcast.operations.early_failures import failure_recorded
+    from windcast.operations.names import require_own_name
 
     request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
     with failure_recorded(request.farm(), DataError):  # a mistyped argument is no training
         farm, _ = request.resolve()
+    require_own_name(farm, farm_file)
     if until is not None:
         parse_instant(iso(until), farm.timezone, "--until")
     further = [request.model_copy(update={"horizon": name}) for name in farm.horizons if not horizon]
     with served_flow("train") as flow:
         main, *others = [Result(flow(each, iso(until))) for each in (request, *further)]
-    return Result(main, horizons=others)
+    findings = findings_in(main)
+    for other in others:
+        # What it shares with the main horizon is about the data, but each has its own champions.
+        own = [each for each in findings_in(other) if each not in findings or each.kind == "no_champion"]
+        findings += [each.within(f"Horizon {other.horizon}") for each in own]
+    return Result(main, horizons=others, **as_keys(findings))
 
 
 @as_guest()

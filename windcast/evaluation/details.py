@@ -5,6 +5,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from windcast.findings import Finding
+
 # An audit names its recipes with these endings.
 WHOLE_SERIES = " (whole series)"
 FED_LIVE = " (whole series, fed live)"
@@ -18,8 +20,8 @@ class RunDetails:
 
     title: str | None = None
     kind: Literal["train", "backtest", "audit"] = "backtest"
-    # Warnings, shown under the verdict.
-    notes: list[str] = field(default_factory=list)
+    # Shown under the verdict, worst first.
+    findings: list[Finding] = field(default_factory=list)
     # The weather was a reanalysis, which no live forecast has.
     optimistic: bool = False
     # station, time, power, flag (ok, missing, out_of_range, frozen, stopped, filled, curtailed), optionally

@@ -9,11 +9,12 @@ import pandas as pd
 from windcast.config.farm import Farm
 from windcast.data.writing import write_table
 from windcast.evaluation.details import RunDetails, with_labels
+from windcast.evaluation.findings import score_findings
 from windcast.evaluation.report.page import render_page
 from windcast.evaluation.report.sections import report_sections
-from windcast.evaluation.restrictions import restriction_notes
 from windcast.evaluation.results import Results, evaluate
-from windcast.evaluation.verdict import reference_notes, verdict
+from windcast.evaluation.verdict import verdict
+from windcast.findings import as_keys
 from windcast.storage.atomic import write_text
 from windcast.storage.names import safe_name
 
@@ -23,8 +24,8 @@ def write_evaluation(
 ) -> dict[str, Any]:
     """Write report.html, the tables as CSV and, with `plots`, plots/*.png. Safe to call from threads.
 
-    Returns a JSON-safe summary: `verdict`, `leaderboard`, `by_lead`, `by_month`, `references`, `warnings`
-    and, if the farm's total was scored, its leaderboard as `total`.
+    Returns a JSON-safe summary: `verdict`, `leaderboard`, `by_lead`, `by_month`, `references`, `findings`
+    with `warnings` and `degraded` and, if the farm's total was scored, its leaderboard as `total`.
 
     The report is one file that works offline and in MLflow's artifact view. It shows the verdict,
     leaderboard, references, forecasts, errors, reliability, the farm's total, the data's power curve and
@@ -55,8 +56,8 @@ def write_evaluation(
     summary: dict[str, Any] = {"verdict": verdict(results)}
     summary |= {name: json_records(tables[name]) for name in ("leaderboard", "by_lead", "by_month")}
     summary["references"] = json_records(_marked(results.against_references, results))
-    summary["warnings"] = reference_notes(farm, table, results.against_references)
-    summary["warnings"] += restriction_notes(results.comparison, results.featured)
+    findings = score_findings(results, table)
+    summary |= as_keys(findings)
     if results.total:
         tables |= {f"total/{name}": _marked(frame, results) for name, frame in results.total.tables.items()}
         summary["total"] = json_records(tables["total/leaderboard"])
@@ -66,9 +67,7 @@ def write_evaluation(
         write_table(frame, folder / f"{name}.csv")
 
     sections = report_sections(results)
-    write_text(
-        folder / "report.html", render_page(results, summary["verdict"], sections, summary["warnings"])
-    )
+    write_text(folder / "report.html", render_page(results, summary["verdict"], sections, findings))
     if plots:
         from windcast.evaluation.report.plots import write_plots
 

@@ -7,6 +7,7 @@ from windcast.data.dataset import FarmData
 from windcast.data.flagged import flagged_readings
 from windcast.evaluation.comparison import Comparison
 from windcast.evaluation.wording import counted
+from windcast.findings import Finding, note
 from windcast.postprocessing.availability.model import FREE_SHARE
 from windcast.postprocessing.availability.status import NEAR, declared_for
 
@@ -35,7 +36,7 @@ def readings_with_restrictions(data: FarmData, stations: list[str]) -> pd.DataFr
     return pd.concat(frames, ignore_index=True)
 
 
-def restriction_notes(comparison: Comparison, recipe: str) -> list[str]:
+def restriction_findings(comparison: Comparison, recipe: str) -> list[Finding]:
     if not len(comparison) or not (rows := comparison.restricted(recipe)).any():
         return []
     origins = pd.Series(comparison.origin[rows]).groupby(comparison.station[rows]).nunique()
@@ -44,4 +45,4 @@ def restriction_notes(comparison: Comparison, recipe: str) -> list[str]:
         for station, count in origins.nlargest(MOST_NAMED).to_dict().items()
     ]
     more = f" and those of {counted(len(origins) - MOST_NAMED, 'more station')}" * (len(origins) > MOST_NAMED)
-    return [f"Forecast as restricted: {', '.join(named)}{more}."]
+    return [note("restriction", f"Forecast as restricted: {', '.join(named)}{more}.")]

@@ -4,15 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
-
-from windcast.config.farm import Farm
-from windcast.config.references import variable_of
 from windcast.evaluation.comparison import BASELINE
 from windcast.evaluation.details import FED_LIVE, MEASURED_INPUTS, RIDGE_TWIN, WHOLE_SERIES
 from windcast.evaluation.results import Results
 from windcast.evaluation.significance import SIGNIFICANCE
-from windcast.evaluation.wording import counted, p_value, percent, short_of_all
+from windcast.evaluation.wording import counted, p_value, percent
 
 MOST_REFERENCES = 3
 
@@ -64,25 +60,6 @@ def _against_reference(row: Mapping[Any, Any]) -> str:
     rival = f"the reference {row['reference']}"
     standing = _standing(row[f"skill_{metric}"], row[f"p_value_{metric}"], rival, loss)
     return f"{'Its total' if row['scope'] == 'total' else 'It'} {standing}."
-
-
-def reference_notes(farm: Farm, table: pd.DataFrame, against: pd.DataFrame) -> list[str]:
-    """What keeps the references in the table from being scored in full."""
-    notes = []
-    for name, source in farm.references.items():
-        rows, start = against[against["reference"] == name], f"The reference {name!r}"
-        if rows.empty:
-            if variable_of(name) in table:
-                notes.append(f"{start} is not scored: no row has both its forecast and a measurement.")
-            continue
-        if (share := rows["share"].iloc[0]) < 1:
-            notes.append(
-                f"{start} was known at our origin for {short_of_all(share)} of the scored rows."
-                " It is compared on those alone; our other scores use all rows."
-            )
-        if source.quantiles and not source.quantiles.keys() & set(farm.forecast.quantiles):
-            notes.append(f"{start} has none of our quantile levels. Add its own to 'forecast.quantiles'.")
-    return notes
 
 
 def _standing(skill: float, chance: float, rival: str, loss: str) -> str:

@@ -14,6 +14,7 @@ from windcast.config.recipe import Cleaning
 from windcast.data.findings import Validation
 from windcast.data.weather.open_meteo.fetching import fetch_history
 from windcast.errors import ConfigError, TooLittleDataError, WindcastError
+from windcast.evaluation.findings import concerning
 from windcast.flows.outcomes import time_limit
 from windcast.flows.pipeline import Pipeline
 from windcast.flows.plans.periods import BacktestPlan
@@ -58,20 +59,23 @@ def backfill(
     if len(recipes) > 1:
         raise ConfigError("backfill takes one recipe. To compare several, use `windcast backtest`.")
     selection = Selection.parse(farm, seasons or [], years or [], start, stop)
-    with deadline(time_limit("backfill", request)), farm_lock(farm):
+    with deadline(time_limit("backfill", request)), farm_lock(farm), Store.default().in_use():
         unfetched = [] if dry_run else fetch_history(farm)
         partitions = plan_partitions(farm, recipes[0], stations or request.stations, selection, force)
         if not dry_run and any(partition.status == parts.PENDING for partition in partitions):
             _Backfill(farm, recipes[0], Stages(quiet=True)).run(partitions)
     for each in partitions:
         log(f"{each.station}, {each.season} {each.year}: {each.status}. {each.detail}")
-    result = parts.summary(farm, recipes[0], partitions, dry_run)
-    result["warnings"] = unfetched + current_runner().warnings
+    result = parts.summary(farm, recipes[0], partitions, dry_run, [*unfetched, *current_runner().findings])
     if failed := result["counts"].get(parts.FAILED):
         raise PartitionsFailed(f"{failed} of {len(partitions)} partitions failed.", result)
     if not dry_run and set(result["counts"]) == {parts.TOO_LITTLE_DATA}:
         raise TooLittleDataError(f"No partition can be run. {partitions[-1].detail}")
     return result
+
+
+def _has_errors(report: Validation, station: str) -> bool:
+    return any(finding.severity == "error" for finding in report.of([station]).findings)
 
 
 @dataclass(frozen=True)
@@ -112,7 +116,7 @@ class _Backfill:
         batches: dict[object, list[Partition]] = {}
         for each in partitions:
             if each.status != parts.TOO_LITTLE_DATA:
-                together = self.recipe.scope == "farm" and not report.of([each.station]).messages("error")
+                together = self.recipe.scope == "farm" and not _has_errors(report, each.station)
                 batches.setdefault((each.start, None if together else each.station), []).append(each)
         return [batch for batch in batches.values() if any(each.status == parts.PENDING for each in batch)]
 
@@ -135,6 +139,7 @@ class _Backfill:
                     tags = each.fingerprint_tags(self._neighbours(pipeline, each.station))
                     tracker.log(run_id, tags=tags | {"mlflow.runName": name})
                     each.take_result(parts.DONE, tracker.client.get_run(run_id))
+                    each.findings = concerning(each.station, pipeline.findings)
         except Exception as error:  # one partition's failure, whatever it is, must not stop the others
             for each in batch:
                 each.status = parts.TOO_LITTLE_DATA if isinstance(error, TooLittleDataError) else parts.FAILED

@@ -17,10 +17,11 @@ from windcast.data.grid import Grid
 from windcast.data.periods import require_start, scoring_start
 from windcast.data.readings import choose_stations
 from windcast.data.weather.open_meteo.fetching import fetch_history
+from windcast.evaluation.findings import concerning
+from windcast.findings import Finding, as_keys, findings_in, worst_first
 from windcast.flows.plans.periods import Plan, Planner
 from windcast.flows.run_log import RunLog
 from windcast.forecasting.fitting import station_groups
-from windcast.forecasting.stored import ABOUT
 from windcast.operations.early_failures import record_failure
 from windcast.runtime.recovery import begin_run
 from windcast.runtime.stages import Stages
@@ -40,7 +41,7 @@ from windcast.tasks.evaluation import (
 )
 from windcast.tasks.group import CHOSEN, TRIALS, SearchJob
 from windcast.tasks.preprocessing import PreprocessingJob, preprocessing
-from windcast.tasks.training import TrainingJob, explanation_folder, model_folder, training
+from windcast.tasks.training import FIT_FINDINGS, TrainingJob, explanation_folder, training
 from windcast.tasks.tuning import TuningJob, tuning
 from windcast.tasks.validation import REPORT as VALIDATION_REPORT
 from windcast.tasks.validation import STATIONS, ValidationJob, validation
@@ -71,7 +72,7 @@ class Pipeline:
         self.log = RunLog(
             farm, {"windcast.kind": kind, "prefect.flow_run_id": str(flow_run.id), **(tags or {})}
         )
-        self.warnings: list[str] = []
+        self.findings: list[Finding] = []
         self.units: list[Unit] = []
         self.further_tables: list[Ref] = []
 
@@ -84,7 +85,7 @@ class Pipeline:
         plan: Planner,
     ) -> Iterator[None]:
         """Run all stages. The MLflow runs stay open within the block, and fail if it does."""
-        with self.log, self._early_failure_recorded():
+        with self.store.in_use(), self.log, self._early_failure_recorded():
             self.stages.require_workers(recipes)
             self._validate(recipes, wanted, until)
             self._preprocess(recipes, plan)
@@ -92,7 +93,9 @@ class Pipeline:
             self._search(tuning, TuningJob)
             self._train()
             self._evaluate(recipes)
+            self.findings += self.stages.findings
             yield
+            self.log.findings(self.findings)
 
     @contextmanager
     def _early_failure_recorded(self) -> Iterator[None]:
@@ -111,9 +114,8 @@ class Pipeline:
         about = read_json(folder / STATIONS)
         self.stations = choose_stations(about["stations"], wanted)
         report = self.validation = Validation.load(folder / VALIDATION_REPORT).of(self.stations)
-        self.warnings = unfetched + about["warnings"] + report.messages("warning")
-        if self.farm.optimistic:
-            self.warnings.insert(0, "The weather is a reanalysis, not a forecast: every score is optimistic.")
+        found = [*unfetched, *findings_in(about), *report.findings]
+        self.findings = worst_first(each for station in self.stations for each in concerning(station, found))
         for recipe in recipes:
             for station in self.stations:
                 self.log.start(recipe, station, self.validated.digest, report.of([station]))
@@ -175,20 +177,19 @@ class Pipeline:
             newest = self.store.folder(unit.trained[max(unit.trained)])
             for station in unit.stations:
                 self.log.explanation(unit.recipe, station, explanation_folder(newest, station))
-                notes = read_json(model_folder(newest, station) / ABOUT)["notes"]
-                said = [f"Station {station}: {note}" for note in notes]
-                self.warnings += [warning for warning in said if warning not in self.warnings]
+            self.findings += findings_in(read_json(newest / FIT_FINDINGS))
 
     def _evaluate(self, recipes: Sequence[Recipe]) -> None:
         entrants = tuple(
             _entrant([u for u in self.units if u.recipe.name == recipe.name]) for recipe in recipes
         )
-        notes, further = tuple(self.warnings), tuple(self.further_tables)
+        findings, further = tuple(self.findings), tuple(self.further_tables)
         job = EvaluationJob(
-            self.store, self.farm, self.kind, entrants, notes, self.measured, further, self.is_study
+            self.store, self.farm, self.kind, entrants, findings, self.measured, further, self.is_study
         )
         [ref] = self.stages.run(evaluation, [job])
         self.evaluated = self.store.folder(ref)
+        self.findings = findings_in(read_json(farm_folder(self.evaluated) / SUMMARY))
         for recipe in recipes:
             for station in self.stations:
                 self.log.evaluation(recipe, station, self.results_of(station), farm_folder(self.evaluated))
@@ -208,7 +209,7 @@ class Pipeline:
             "leaderboard": scores["leaderboard"],
             "references": scores.get("references", []),
             "optimistic": self.farm.optimistic,
-            "warnings": self.warnings + scores.get("warnings", []) + self.stages.warnings,
+            **as_keys(self.findings),
             "tasks": self.stages.summary(),
             "report": str(folder / REPORT),
             "forecasts": str(folder / FORECASTS),

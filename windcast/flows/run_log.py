@@ -1,6 +1,6 @@
 """What a pipeline writes to MLflow: one run for each recipe and station."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from types import TracebackType
@@ -10,7 +10,9 @@ from windcast import __version__
 from windcast.config import Farm, Recipe
 from windcast.data.findings import Validation
 from windcast.evaluation.comparison import BASELINE
+from windcast.evaluation.findings import concerning
 from windcast.evaluation.reference_scores import reference_metrics
+from windcast.findings import Finding
 from windcast.forecasting.explanation import Explanation
 from windcast.models.registry import with_model_defaults
 from windcast.storage.atomic import read_json
@@ -56,7 +58,8 @@ class RunLog:
             "capacity": f"{self.farm.capacity_of(station):g} {self.farm.unit}",
             "forecast": farm["forecast"],
         }
-        counts = {f"validation/{kind}s": len(validation.messages(kind)) for kind in ("error", "warning")}
+        errors = sum(finding.severity == "error" for finding in validation.findings)
+        counts = {"validation/errors": errors, "validation/warnings": len(validation.findings) - errors}
         self.tracker.log(run_id, params, counts)
         self.tracker.log_json(run_id, farm, "config/farm.json")
         self.tracker.log_json(run_id, asdict(validation), "validation/report.json")
@@ -88,6 +91,12 @@ class RunLog:
         self.tracker.log(run_id, metrics=curves)
         for name, table in explanation.tables.items():
             self.tracker.log_table(run_id, table, "explanations", name)
+
+    def findings(self, findings: Sequence[Finding]) -> None:
+        """An error among them is that of a study's entrant, whose own run has failed."""
+        of_finished = [finding for finding in findings if finding.severity != "error"]
+        for (_, station), run_id in self.run_ids.items():
+            self.tracker.log_findings(run_id, concerning(station, of_finished))
 
     def evaluation(self, recipe: Recipe, station: str, folder: Path, farm_folder: Path) -> None:
         run_id, summary = self.run_id(recipe, station), read_json(folder / SUMMARY)

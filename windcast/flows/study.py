@@ -8,6 +8,7 @@ from prefect import Task, flow
 
 from windcast.config import Farm, Recipe
 from windcast.errors import WindcastError
+from windcast.findings import Finding
 from windcast.flows.pipeline import Pipeline
 from windcast.flows.plans.periods import BacktestPlan, Planner
 from windcast.flows.plans.request import Request
@@ -65,7 +66,10 @@ class _StudyPipeline(Pipeline):
         self._run_dropping_failures(stage)
 
     def _evaluate(self, recipes: Sequence[Recipe]) -> None:
-        self.warnings[:0] = [f"{name} failed and is left out: {error}" for name, error in self.failed.items()]
+        for name, cause in self.failed.items():
+            self.findings.append(
+                Finding("entrant_failed", "error", "", f"{name} failed and is left out: {cause}")
+            )
         super()._evaluate([recipe for recipe in recipes if recipe.name not in self.failed])
 
     def _run_dropping_failures(self, stage: Callable[[list[str]], None]) -> None:

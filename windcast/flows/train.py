@@ -1,6 +1,6 @@
 """The training flow: fit, score on the newest rows, fit again with them, register and perhaps promote."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import pandas as pd
@@ -12,11 +12,13 @@ from windcast.data.grid import Grid
 from windcast.data.long_table import example_table
 from windcast.data.readings import Readings
 from windcast.errors import ConfigError
+from windcast.findings import Finding
 from windcast.flows.pipeline import Pipeline, Unit
 from windcast.flows.plans.periods import training_plan
 from windcast.flows.plans.request import Request
 from windcast.forecasting.forecaster import Forecaster
-from windcast.operations.promotion import consider
+from windcast.operations.names import require_own_name
+from windcast.operations.promotion import champion_findings, consider
 from windcast.operations.status.records import note, note_farm
 from windcast.runtime.recovery import farm_lock
 from windcast.runtime.runners import task_runner
@@ -34,18 +36,35 @@ def train(request: Request, until: str | None = None) -> dict[str, Any]:
     grid = Grid.of(farm)
     cut_off = grid.instant(grid.floor(parse_instant(until, farm.timezone, "--until"))) if until else None
     pipeline, models = Pipeline(farm, "train"), []
-    with farm_lock(farm), pipeline.running(recipes, request.stations, cut_off, training_plan):
-        readings = Readings.load(pipeline.store.folder(pipeline.validated))
-        for unit in pipeline.units:
-            for station in unit.stations:
-                models.append(_register(pipeline, unit, station, readings))
-                announce("registration", len(models), len(pipeline.stations))
-    note(farm.name, "training", {})
-    note_farm(farm, request.farm_file)
-    return pipeline.summary() | {"recipe": recipes[0].name, "models": models}
+    with farm_lock(farm):
+        require_own_name(farm, request.farm_file)  # under the lock, as a namesake may have been in training
+        with pipeline.running(recipes, request.stations, cut_off, training_plan):
+            readings = Readings.load(pipeline.store.folder(pipeline.validated))
+            changed_keys = request.changed_keys(readings.interval)
+            for unit in pipeline.units:
+                for station in unit.stations:
+                    models.append(_register(pipeline, unit, station, readings, changed_keys))
+                    announce("registration", len(models), len(pipeline.stations))
+            for model in models:
+                if not model["champion"]:
+                    pipeline.findings += _about_standing(request, model, readings)
+            summary = pipeline.summary()
+        note(farm.name, "training", {})
+        note_farm(farm, request.farm_file)
+    return summary | {"recipe": recipes[0].name, "models": models}
 
 
-def _register(pipeline: Pipeline, unit: Unit, station: str, readings: Readings) -> dict[str, Any]:
+def _about_standing(request: Request, model: dict[str, Any], readings: Readings) -> list[Finding]:
+    """What the farm file's station is left with, after a new version was not promoted."""
+    farm = request.written_farm() or request.farm()
+    findings = champion_findings(Registry(), farm, model["station"], readings.interval)
+    why = f" Version {model['version']} was not promoted: {model['reason']}."
+    return [replace(finding, text=finding.text + why) for finding in findings]
+
+
+def _register(
+    pipeline: Pipeline, unit: Unit, station: str, readings: Readings, changed_keys: list[str]
+) -> dict[str, Any]:
     assert unit.plan.final is not None
     farm, registry, trained = pipeline.farm, Registry(), unit.trained[unit.plan.final]
     name, run_id = model_name(farm, station), pipeline.log.run_id(unit.recipe, station)
@@ -62,7 +81,9 @@ def _register(pipeline: Pipeline, unit: Unit, station: str, readings: Readings) 
         example = example_table(farm, unit.recipe, readings, station, Forecaster.load(folder).neighbours)
         version = registry.register(name, run_id, folder, example, readings.interval, tags)
     held_out = pd.read_parquet(pipeline.results_of(station) / FORECASTS)
-    decision = consider(registry, version, held_out[held_out["station"] == station], farm, readings)
+    decision = consider(
+        registry, version, held_out[held_out["station"] == station], farm, readings, changed_keys
+    )
     tracker, promoted = pipeline.log.tracker, str(decision.promoted).lower()
     tracker.log(run_id, tags={"windcast.model": version.uri, "windcast.promoted": promoted})
     tracker.log_json(run_id, asdict(decision), "promotion.json")

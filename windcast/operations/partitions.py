@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from windcast import __version__
 from windcast.config import Farm, Recipe
 from windcast.data.availability.notices import known_notices
 from windcast.data.calendar import SEASONS, parse_instant, seasons
@@ -21,11 +22,13 @@ from windcast.data.preparation import prepare
 from windcast.data.reading.references import read_reference
 from windcast.data.readings import Readings, choose_stations
 from windcast.errors import ConfigError, InputError, TooLittleDataError, suggest
+from windcast.findings import Finding, as_keys, at_station, degraded, error, note
 from windcast.storage.digests import digest_value
-from windcast.tracking.runs import finished_runs
+from windcast.tracking.runs import TROUBLES, finished_runs
 
 KIND, FINGERPRINT, NEIGHBOURS = "backfill", "windcast.partition", "windcast.partition_neighbours"
 PENDING, DONE, SKIPPED, FAILED, TOO_LITTLE_DATA = "pending", "done", "skipped", "failed", "too_little_data"
+_SHAPING_KEYS = {"timezone", "capacity", "forecast", "horizon_name", "phases", "site", "references"}
 
 
 @dataclass
@@ -42,6 +45,7 @@ class Partition:
     pinball: float | None = None
     skill: float | None = None
     digests: dict[str, str] = field(default_factory=dict, repr=False)  # of every station's rows
+    findings: list[Finding] = field(default_factory=list)  # of its run
 
     @property
     def tags(self) -> dict[str, str]:
@@ -60,6 +64,20 @@ class Partition:
     def take_result(self, status: str, run: Any) -> None:
         self.status, self.run_id = status, run.info.run_id
         self.pinball, self.skill = (run.data.metrics.get(key) for key in ("pinball", "skill_pinball"))
+        if kinds := run.data.tags.get(TROUBLES):  # it is no better for being skipped
+            text = f"its run {self.run_id} was degraded. That run's findings.json says why."
+            self.findings = [degraded(kind, text, self.place) for kind in kinds.split(",")]
+
+    @property
+    def place(self) -> str:
+        return f"{at_station(self.station)}, {self.season} {self.year}"
+
+    def all_findings(self) -> list[Finding]:
+        if self.status == FAILED:
+            return [error("partition_failed", self.detail, self.place)]
+        if self.status == TOO_LITTLE_DATA:  # as the first season of every farm is
+            return [note(TOO_LITTLE_DATA, self.detail, self.place)]
+        return self.findings
 
 
 @dataclass(frozen=True)
@@ -110,12 +128,9 @@ def plan_partitions(
     first, end = ends.min() - readings.interval, ends.max()
     finished = [] if force else finished_runs(farm.name, KIND)
     done = {run.data.tags.get(FINGERPRINT): run for run in reversed(finished)}
-    keys = farm.model_dump(mode="json", include={"timezone", "capacity", "forecast"})
-    delays: list[Any] = [source.delay for source in farm.weather_sources] or [None]
-    settings = [keys, farm.horizon_name, farm.measurements.stamps, *delays, recipe.model_dump(mode="json")]
-    # Only where they are set, so that a farm without them keeps the fingerprints of its finished runs.
-    later = farm.model_dump(mode="json", include={"phases", "site", "references"})
-    settings += [each for each in (*later.values(), data.meter_delay) if each]
+    keys = farm.model_dump(mode="json", include=_SHAPING_KEYS)
+    delays = [data.meter_delay, *(source.delay for source in farm.weather_sources)]
+    settings = [__version__, keys, farm.measurements.stamps, delays, recipe.model_dump(mode="json")]
     partitions, references = [], _references(farm, readings.stations)
     for season, year, start, stop in selection.periods(farm, first, end):
         contents = _contents(farm, readings, references, stop)
@@ -141,11 +156,15 @@ def plan_partitions(
     return partitions
 
 
-def summary(farm: Farm, recipe: Recipe, partitions: list[Partition], dry_run: bool) -> dict[str, Any]:
+def summary(
+    farm: Farm, recipe: Recipe, partitions: list[Partition], dry_run: bool, findings: Sequence[Finding] = ()
+) -> dict[str, Any]:
     counts = dict(Counter(partition.status for partition in partitions))
     about = {"farm": farm.name, "recipe": recipe.name, "dry_run": dry_run, "counts": counts}
-    rows = [{key: value for key, value in asdict(each).items() if key != "digests"} for each in partitions]
-    return about | {"partitions": rows}
+    hidden = ("digests", "findings")
+    rows = [{key: value for key, value in asdict(each).items() if key not in hidden} for each in partitions]
+    findings = [*findings, *(finding for each in partitions for finding in each.all_findings())]
+    return about | {"partitions": rows} | as_keys(findings)
 
 
 def _references(farm: Farm, stations: Sequence[str]) -> list[pd.DataFrame]:
@@ -182,8 +201,8 @@ def _lack(data: FarmData, recipe: Recipe, partition: Partition) -> str | None:
     start, stop = data.grid.ceil(partition.start), data.grid.ceil(partition.stop)
     try:
         require_history(data.until(start), [partition.station], recipe)
-    except TooLittleDataError as error:
-        return str(error)
+    except TooLittleDataError as lack:
+        return str(lack)
     steps = data.series_of(partition.station).measured_steps
     if not ((steps >= start) & (steps < stop)).any():
         return f"Too little data: station {partition.station!r} measured nothing in this period."

@@ -4,6 +4,7 @@ A training run fits twice: once without its newest rows, which gives its held-ou
 everything, which is registered. So both sides are judged by forecasts of rows that they were not fitted on.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
@@ -13,12 +14,17 @@ import numpy as np
 import pandas as pd
 
 from windcast.config import Farm
+from windcast.data.dataset import FarmData
+from windcast.data.periods import end_of_data
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.errors import InputError, WindcastError
 from windcast.evaluation import metrics
 from windcast.evaluation.comparison import BASELINE
+from windcast.evaluation.findings import FEED_KINDS
 from windcast.evaluation.scores import score
+from windcast.findings import Finding, at_station, degraded
+from windcast.forecasting.changes import drift
 from windcast.forecasting.forecaster import Forecaster
 from windcast.tracking.last_champions import keep_promoted
 from windcast.tracking.registry import (
@@ -29,12 +35,16 @@ from windcast.tracking.registry import (
     Registry,
     UnusableError,
     Version,
+    model_name,
 )
 
 # Two fits of one recipe differ by chance. Without some slack, a lucky champion would block fresher data.
 TOLERANCE_FOR_NEWER_DATA = 0.02
+# At a short horizon an honest model may only tie persistence, and an outdated champion would stay for ever.
+TIE_WITH_PERSISTENCE = 0.05
 FEWEST_COMMON_ROWS, FEWEST_DAYS = 30, 5
 HELD_OUT_PINBALL, REASON = "windcast.pinball", "windcast.reason"  # tags of a version
+HELD_BACK = "held back"  # it had no contest, and gets one if a later run makes the same fit
 
 
 @dataclass(frozen=True)
@@ -45,61 +55,134 @@ class Decision:
 
 
 def consider(
-    registry: Registry, challenger: Version, table: pd.DataFrame, farm: Farm, readings: Readings
+    registry: Registry,
+    challenger: Version,
+    table: pd.DataFrame,
+    farm: Farm,
+    readings: Readings,
+    changed_keys: Sequence[str] = (),
 ) -> Decision:
-    """`table` holds one station's held-out forecasts, of the challenger's recipe and of persistence."""
+    """`table` holds one station's held-out forecasts, of the challenger's recipe and of persistence.
+
+    `changed_keys` are those in which `farm` differs from its file.
+    """
     champion = registry.aliased(challenger.name, CHAMPION)
-    if champion and champion.number == challenger.number and DECISION in challenger.tags:
-        return Decision(True, "it is unchanged")
+    is_judged = challenger.tags.get(DECISION, HELD_BACK) != HELD_BACK
+    if champion and champion.number == challenger.number:
+        if is_judged:
+            return Decision(True, "it is unchanged")
+        champion = None  # a run was killed while it promoted this version
     if challenger.tags.get(DECISION) == ROLLED_BACK:
         return Decision(False, "it was rolled back; `windcast rollback --to` brings it back")
-    incumbent, fault = None, ""
-    if champion and champion.number != challenger.number:  # the same after a run that was killed halfway
-        try:
-            incumbent = registry.load_for(champion, farm)
-        except UnusableError as error:
-            fault = str(error)
-        except WindcastError as error:
-            return _postponed(champion, error)
-    if champion and incumbent and DECISION in challenger.tags:
-        return Decision(False, f"it is unchanged, and version {champion.number} stays the champion")
 
     own = table[table["recipe"] == challenger.tags["windcast.recipe"]]
     evidence: dict[str, Any] = {
         "pinball": score(own, farm)["pinball"],
         "persistence_pinball": score(table[table["recipe"] == BASELINE], farm)["pinball"],
     }
+    if reason := _why_held_back(farm, changed_keys):
+        decision = Decision(False, reason, evidence)
+        return decision if is_judged else _recorded(registry, challenger, decision, HELD_BACK)
+    incumbent, fault = None, ""
+    if champion:
+        try:
+            incumbent = registry.load_for(champion, farm)
+        except UnusableError as error:
+            fault = str(error)
+        except WindcastError as error:
+            return _postponed(champion, error)
+    if incumbent:
+        data = prepare(farm, incumbent.recipe.cleaning, readings)
+        fault = _why_outdated(incumbent, data)
+    if champion and not fault and is_judged:
+        return Decision(False, f"it is unchanged, and version {champion.number} stays the champion")
+
     # A young farm's few held-out rows, if it has any, would decide by chance.
     scored_days = own.loc[own["actual"].notna(), "time"].nunique() * farm.forecast.step / timedelta(days=1)
     is_young = scored_days < FEWEST_DAYS and registry.load(challenger).curve_share > 0.5
     if is_young and (incumbent is None or incumbent.curve_share > 0.5):
-        newer = not (champion and incumbent) or challenger.fitted_until >= champion.fitted_until
+        newer = not champion or bool(fault) or challenger.fitted_until >= champion.fitted_until
         decision = Decision(newer, "its history is too short to judge by, so the newest fit serves", evidence)
+    elif champion and fault:
+        decision = _succession(challenger, champion, evidence | {"fault": fault})
     elif not evidence["pinball"] < evidence["persistence_pinball"]:
         decision = Decision(False, "it does not beat persistence", evidence)
     elif champion and incumbent:
         try:
-            rival = _out_of_sample(registry, champion, incumbent, own, farm, readings)
+            rival = _out_of_sample(registry, champion, incumbent, own, data)
         except InputError:
             raise
         except WindcastError as error:
             return _postponed(champion, error)
         decision = _compare(challenger, champion, own, rival, farm, evidence)
-    elif fault:
-        decision = Decision(
-            True, "it beats persistence, and the champion is unusable", evidence | {"fault": fault}
-        )
     else:
         decision = Decision(True, "it beats persistence", evidence)
+    return _recorded(registry, challenger, decision, "refused")
 
-    registry.tag(challenger, HELD_OUT_PINBALL, repr(evidence["pinball"]))
+
+def champion_findings(
+    registry: Registry, farm: Farm, station: str, interval: timedelta | None = None
+) -> list[Finding]:
+    """What keeps the station's champion from serving as its scores claim.
+
+    Without the meter's `interval`, a delay that the farm file leaves out counts as unchanged.
+    """
+    champion, place = registry.aliased(model_name(farm, station), CHAMPION), at_station(station)
+    if champion is None:
+        text = "there is no champion, so a fallback forecasts. `windcast rollback --to` promotes by hand."
+        return [degraded("no_champion", text, place)]
+    try:
+        model = registry.load_for(champion, farm)
+    except WindcastError as error:
+        return [degraded("no_champion", f"the champion cannot serve. {str(error).rstrip('.')}.", place)]
+    farm = model.as_fitted(farm)
+    return drift(model.farm, farm.with_meter_delay(farm.meter_delay(interval or model.meter_delay)), station)
+
+
+def _why_held_back(farm: Farm, changed_keys: Sequence[str]) -> str:
+    if changed_keys:
+        return (
+            f"--set made {', '.join(changed_keys)} differ from the farm file, whose models alone are promoted"
+        )
+    if farm.optimistic:
+        return "it was fitted on a reanalysis, so only `windcast rollback --to` makes it the champion"
+    return ""
+
+
+def _why_outdated(champion: Forecaster, data: FarmData) -> str:
+    """Why its stored scores say nothing of how it does on today's `data`; empty if they do."""
+    if champion.format < 3:
+        return "It was scored by a release that took weather, readings and notices to be known too early."
+    if champion.farm.optimistic:
+        return "It was fitted on a reanalysis."
+    if changes := drift(champion.farm, data.farm, champion.station):
+        return changes[0].text
+    # An input may have changed its scale throughout the history, which no fit objects to.
+    newest = champion.forecast(data, np.array([end_of_data(data, [champion.station])]))
+    return next((each.text for each in newest.findings if each.kind in FEED_KINDS), "")
+
+
+def _succession(challenger: Version, champion: Version, evidence: dict[str, Any]) -> Decision:
+    """An unusable or outdated champion has no scores to defend, so persistence alone is the measure."""
+    pinball, bar = evidence["pinball"], evidence["persistence_pinball"]
+    ties = pinball <= bar * (1 + TIE_WITH_PERSISTENCE) and challenger.tags["windcast.recipe"] != BASELINE
+    if pinball < bar or ties:
+        standing = "beats" if pinball < bar else "ties"
+        reason = f"it {standing} persistence, and version {champion.number} is unusable or outdated"
+        return Decision(True, reason, evidence)
+    return Decision(False, "it does not beat persistence", evidence)
+
+
+def _recorded(registry: Registry, challenger: Version, decision: Decision, otherwise: str) -> Decision:
+    """`otherwise` is the tag of a version that is not promoted."""
+    registry.tag(challenger, HELD_OUT_PINBALL, repr(decision.evidence["pinball"]))
     registry.tag(challenger, REASON, decision.reason)
     registry.set_alias(challenger, CHALLENGER)
     if decision.promoted:
         registry.promote(challenger)
         keep_promoted(registry, challenger)
     else:
-        registry.tag(challenger, DECISION, "refused")
+        registry.tag(challenger, DECISION, otherwise)
     return decision
 
 
@@ -114,11 +197,10 @@ def _out_of_sample(
     champion: Version,
     model: Forecaster,
     own: pd.DataFrame,
-    farm: Farm,
-    readings: Readings,
+    data: FarmData,
 ) -> pd.DataFrame:
     """The champion replayed after its cut-off, and before that its own run's held-out forecasts."""
-    data, station = prepare(farm, model.recipe.cleaning, readings), model.station
+    farm, station = data.farm, model.station
     columns = ["power", *farm.forecast.quantile_columns]
     origins = np.array([data.grid.floor(origin) for origin in own["origin"].unique()])
     parts = [own.iloc[:0]]

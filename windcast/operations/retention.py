@@ -1,6 +1,5 @@
 """Bounds a farm's growth, when asked to: merges its issued forecasts and removes its old model versions."""
 
-from contextlib import suppress
 from datetime import timedelta
 
 import pandas as pd
@@ -8,7 +7,8 @@ import pandas as pd
 from windcast.config import Farm
 from windcast.errors import ConfigError
 from windcast.operations.issued import compact
-from windcast.tracking.registry import CHAMPION, DECISION, Registry, UnusableError, model_name
+from windcast.operations.rollback import previous_champion
+from windcast.tracking.registry import CHAMPION, DECISION, Registry, model_name
 
 
 def tidy(
@@ -44,13 +44,9 @@ def _remove_versions(farm: Farm, newest: int, dry_run: bool) -> int:
 def _needed(registry: Registry, farm: Farm, name: str) -> set[int]:
     """The previous champion, and the one that `rollback` would take if that does not work."""
     champion = registry.aliased(name, CHAMPION)
-    needed: set[int] = set()
-    for version in registry.former_champions(name):
-        if champion and version.number == champion.number:
-            continue
-        if not needed:  # it fits the farm file again if an edit is undone
-            needed.add(version.number)
-        with suppress(UnusableError):
-            registry.load_for(version, farm)
-            return needed | {version.number}
-    return needed
+    former = [
+        each for each in registry.former_champions(name) if not champion or each.number != champion.number
+    ]
+    working, _ = previous_champion(registry, farm, name)
+    # The previous one fits the farm file again if an edit is undone.
+    return {version.number for version in (*former[:1], working) if version}

@@ -1,13 +1,13 @@
 """Hands the champion's alias back to an earlier version."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 from windcast.config import Farm
 from windcast.data.readings import choose_stations
 from windcast.errors import ConfigError, InputError
-from windcast.operations.messages import listed
+from windcast.findings import Finding, as_keys, at_station, degraded, note
+from windcast.operations.promotion import champion_findings
 from windcast.tracking.last_champions import keep_promoted
 from windcast.tracking.registry import (
     CHAMPION,
@@ -29,45 +29,64 @@ def roll_back(farm: Farm, wanted: Sequence[str] = (), to: int | None = None) -> 
     stations = choose_stations(trained, wanted)
     if to is not None and len(stations) > 1:
         raise ConfigError("Each station numbers its own versions, so --to needs one --station.")
-    moves, stuck = [], []
+    moves, findings = [], []
     for station in stations:
         name = model_name(farm, station)
         champion = registry.aliased(name, CHAMPION)
-        target = (
-            _previous(registry, farm, name, champion) if to is None else _numbered(registry, farm, name, to)
-        )
+        if to is None:
+            target, reasons = previous_champion(registry, farm, name)
+        else:
+            target, reasons = _numbered(registry, farm, name, to), []
+        own = [note("version_passed_over", reason, at_station(station)) for reason in reasons]
         if target is None:
-            stuck.append(station)
+            text = "there is no earlier champion that works. Name a version with --to."
+            findings += [*own, degraded("not_rolled_back", text, at_station(station))]
             continue
         registry.promote(target)
         keep_promoted(registry, target)
         if champion and champion.number != target.number:
             registry.tag(champion, DECISION, ROLLED_BACK)
+        own += champion_findings(registry, farm, station)
         move = {"station": station, "name": name, "from": champion and champion.number, "to": target.number}
-        tracker = Tracker.for_farm(farm.name)
-        tags = {"windcast.kind": "rollback", "windcast.station": station}
-        run_id = tracker.start(f"rollback {station}", tags)
-        tracker.log(run_id, move)
-        tracker.end(run_id)
+        _log_move(farm, move, own)
         moves.append(move)
-    notes = [f"There is no earlier champion that works for {listed(stuck)}."] if stuck else []
+        findings += own
     if not moves:
-        raise InputError(f"{notes[0]} Name a version with --to.")
-    return {"farm": farm.name, "models": moves, "warnings": notes}
+        raise InputError("\n".join(map(str, findings)))
+    return {"farm": farm.name, "models": moves, **as_keys(findings)}
 
 
-def _previous(registry: Registry, farm: Farm, name: str, champion: Version | None) -> Version | None:
+def previous_champion(registry: Registry, farm: Farm, name: str) -> tuple[Version | None, list[str]]:
+    """The version that a rollback takes, and why it passes over each later one."""
+    champion, reasons = registry.aliased(name, CHAMPION), []
     for version in registry.former_champions(name):
-        if champion is None or version.number != champion.number:
-            with suppress(UnusableError):
-                registry.load_for(version, farm)
-                return version
-    return None
+        if champion and version.number == champion.number:
+            continue
+        try:
+            if not registry.load_for(version, farm).farm.optimistic:
+                return version, reasons
+            reasons.append(f"Version {version.number} was fitted on a reanalysis, so only --to takes it.")
+        except UnusableError as error:
+            reasons.append(f"{str(error).rstrip('.')}.")
+    return None, reasons
 
 
 def _numbered(registry: Registry, farm: Farm, name: str, number: int) -> Version:
     versions = {version.number: version for version in registry.versions(name)}
     if number not in versions:
         raise ConfigError(f"--to: {name} has no version {number}. It has {sorted(versions)}.")
-    registry.load_for(versions[number], farm)
+    try:
+        registry.load_for(versions[number], farm)
+    except UnusableError as error:
+        raise ConfigError(
+            f"--to: {str(error).rstrip('.')}. Choose another version, or train again."
+        ) from None
     return versions[number]
+
+
+def _log_move(farm: Farm, move: dict[str, Any], findings: list[Finding]) -> None:
+    tracker, station = Tracker.for_farm(farm.name), move["station"]
+    run_id = tracker.start(f"rollback {station}", {"windcast.kind": "rollback", "windcast.station": station})
+    tracker.log(run_id, move)
+    tracker.log_findings(run_id, findings)
+    tracker.end(run_id)

@@ -49,6 +49,7 @@ class AuditJob(GroupJob):
             table = _FORECASTS_WITH[self.leak](data, honest, self.until, origins, cache, self.ridge)
         else:
             table = fit_twin(data, honest, self.until, self.ridge, cache=cache).table(data, origins)
+        table.attrs.clear()  # the honest replay has the same findings
         table.to_parquet(folder / FORECASTS, index=False)
 
 

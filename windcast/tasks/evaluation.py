@@ -14,13 +14,15 @@ from windcast.data.reading.files import files_of
 from windcast.errors import DataError, WindcastError
 from windcast.evaluation.comparison import BASELINE
 from windcast.evaluation.details import RunDetails
+from windcast.evaluation.findings import FEED_KINDS, concerning
 from windcast.evaluation.outputs import write_evaluation
 from windcast.evaluation.reference_columns import References
 from windcast.evaluation.restrictions import readings_with_restrictions
 from windcast.evaluation.training_rows import training_forecasts
+from windcast.findings import Finding, as_keys
 from windcast.forecasting.explanation import Explanation
 from windcast.forecasting.fallbacks import baseline_recipe
-from windcast.forecasting.farm_table import farm_table
+from windcast.forecasting.farm_table import FINDINGS, farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
 from windcast.storage.atomic import read_json, write_json
@@ -69,7 +71,7 @@ def station_folder(output: Path, station: str) -> Path:
 class EvaluationJob(Job):
     kind: Literal["train", "backtest", "audit"]
     entrants: tuple[Entrant, ...]
-    notes: tuple[str, ...]
+    findings: tuple[Finding, ...]  # of the earlier stages
     measured: Ref  # prepared by the default cleaning, so that persistence is the same beside any recipe
     further: tuple[Ref, ...] = ()  # outputs that hold forecast tables of their own
     study: bool = False  # its report also has training scores, and the figures that papers have
@@ -81,7 +83,8 @@ class EvaluationJob(Job):
     def identity(self) -> Any:
         farm = self.farm_keys("name", "hemisphere", "forecast", "references")
         files = {name: _digests(source, self.farm.folder) for name, source in self.farm.references.items()}
-        return [self.kind, self.entrants, self.notes, self.measured, self.further, self.study, farm, files]
+        findings = as_keys(self.findings)
+        return [self.kind, self.entrants, findings, self.measured, self.further, self.study, farm, files]
 
     def write(self, folder: Path, scratch: Path) -> None:
         first = self.entrants[0]
@@ -89,27 +92,28 @@ class EvaluationJob(Job):
         references = References(self.farm, list(data.series))
         if self.farm.references and replace(self).name != self.name:
             raise WindcastError("A reference's file changed while it was being read. Run the command again.")
-        tables = [self._replay(entrant) for entrant in self.entrants]
+        tables = [table for entrant in self.entrants for table in self._replay(entrant)]
         tables += [pd.read_parquet(self.store.folder(ref) / FORECASTS) for ref in self.further]
         if all(entrant.name != BASELINE for entrant in self.entrants):
-            tables.append(self._persistence(self.load_data(self.measured), first))
-        table, notes = references.beside(pd.concat(tables, ignore_index=True))
-        notes = [note for note in notes if note not in self.notes]  # validation has read the inputs too
+            tables += self._persistence(self.load_data(self.measured), first)
+        of_feeds = [finding for table in tables for finding in _take_feed_findings(table)]
+        table, of_references = references.beside(pd.concat(tables, ignore_index=True))
+        findings = [*self.findings, *of_feeds, *of_references]
         stations = list(first.searches)
         training = pd.concat(map(self._replay_training, self.entrants)) if self.study else None
-        self._report(farm_folder(folder), table, data, stations, notes, training)
+        self._report(farm_folder(folder), table, data, stations, findings, training)
         if len(stations) > 1:
             for station, rows in table[table["station"].isin(stations)].groupby("station", sort=False):
                 unknown = [name for name in rows if parse_variable(name) and rows[name].isna().all()]
                 own = folder / "stations" / safe_name(station)
-                self._report(own, rows.drop(columns=unknown), data, [station], notes)
+                self._report(own, rows.drop(columns=unknown), data, [station], concerning(station, findings))
 
-    def _replay(self, entrant: Entrant) -> pd.DataFrame:
+    def _replay(self, entrant: Entrant) -> list[pd.DataFrame]:
         data = self.load_data(entrant.prepared)
-        return pd.concat(
+        return [
             farm_table(data, self._forecasters(replays), _origins(data, replays), entrant.name)
             for replays in entrant.periods
-        )
+        ]
 
     def _replay_training(self, entrant: Entrant) -> pd.DataFrame:
         first_fit = self._forecasters(entrant.periods[0])
@@ -123,14 +127,14 @@ class EvaluationJob(Job):
             for replay in replays
         }
 
-    def _persistence(self, data: FarmData, like: Entrant) -> pd.DataFrame:
+    def _persistence(self, data: FarmData, like: Entrant) -> list[pd.DataFrame]:
         recipe, tables = baseline_recipe(BASELINE), []
         for replays in like.periods:
             forecasters: dict[str, Forecaster] = {}
             for replay in replays:
                 forecasters |= fit_forecasters(data, [replay.station], recipe, replay.start)
             tables.append(farm_table(data, forecasters, _origins(data, replays), BASELINE))
-        return pd.concat(tables)
+        return tables
 
     def _report(
         self,
@@ -138,7 +142,7 @@ class EvaluationJob(Job):
         table: pd.DataFrame,
         data: FarmData,
         stations: list[str],
-        notes: list[str],
+        findings: list[Finding],
         training: pd.DataFrame | None = None,
     ) -> None:
         details = RunDetails(
@@ -146,7 +150,7 @@ class EvaluationJob(Job):
             if stations == [self.farm.name] or stations[1:]
             else f"{self.farm.name}, {stations[0]}",
             kind=self.kind,
-            notes=[*self.notes, *notes],
+            findings=findings,
             optimistic=self.farm.optimistic,
             credits=credits_for(self.farm.weather_sources),
             readings=readings_with_restrictions(data, stations),
@@ -164,8 +168,13 @@ class EvaluationJob(Job):
         folder.mkdir(parents=True)
         table.to_parquet(folder / FORECASTS, index=False)
         plots = len(stations) > 1 or len(entrant.searches) <= PLOTTED_STATIONS
-        summary = write_evaluation(folder, table, self.farm, details, plots)
-        write_json(folder / SUMMARY, summary | {"warnings": notes + summary["warnings"]})
+        write_json(folder / SUMMARY, write_evaluation(folder, table, self.farm, details, plots))
+
+
+def _take_feed_findings(table: pd.DataFrame) -> list[Finding]:
+    """Those about feeds that were set aside. All findings leave the table, since Parquet cannot hold them."""
+    by_station = table.attrs.pop(FINDINGS, {})
+    return [finding for found in by_station.values() for finding in found if finding.kind in FEED_KINDS]
 
 
 def _digests(source: Reference, folder: Path) -> list[tuple[str, str]] | str:

@@ -4,14 +4,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from windcast.data.grid import Grid
+from windcast.findings import as_keys
 from windcast.forecasting.explanation import Explanation
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.models.base import FitContext
 from windcast.models.registry import trains_network
+from windcast.storage.atomic import write_json
 from windcast.storage.names import safe_name
 from windcast.storage.store import REPORTS
 from windcast.tasks.group import GroupJob
 from windcast.tasks.job import stage_task
+
+FIT_FINDINGS = f"{REPORTS}/findings.json"
 
 
 def model_folder(output: Path, station: str) -> Path:
@@ -37,11 +41,12 @@ class TrainingJob(GroupJob):
     def write(self, folder: Path, scratch: Path) -> None:
         data = self.load_data(self.prepared)
         context = FitContext(checkpoints=scratch, component_cache=self.store.component_cache)
-        for station, forecaster in fit_forecasters(
-            data, self.stations, self.recipe, self.until, context
-        ).items():
+        forecasters = fit_forecasters(data, self.stations, self.recipe, self.until, context)
+        for station, forecaster in forecasters.items():
             forecaster.save(model_folder(folder, station))
             Explanation.of(forecaster, data).save(explanation_folder(folder, station))
+        findings = [finding for each in forecasters.values() for finding in each.findings]
+        write_json(folder / FIT_FINDINGS, as_keys(findings))
 
 
 @stage_task("training")

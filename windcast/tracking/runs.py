@@ -6,7 +6,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ import pandas as pd
 from windcast._support.credentials import redact
 from windcast.data.writing import write_table
 from windcast.errors import WindcastError
+from windcast.findings import Finding, as_keys, troubles
 from windcast.storage.names import safe_name
 from windcast.storage.owners import OWNER, has_died, this_process
 from windcast.tracking.client import artifact_root, is_missing, open_client, tracking_uri
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from mlflow.entities import Run
 
 FLOW_RUN = "prefect.flow_run_id"
+OUTCOME, TROUBLES = "windcast.outcome", "windcast.findings"  # tags of a run
 _TRIAL_STATUS = {"complete": "FINISHED", "pruned": "KILLED", "failed": "FAILED"}
 Metrics = Mapping[str, float | Mapping[int, float]]  # a number, or a number for each step
 
@@ -65,6 +67,7 @@ class Tracker:
     def end(self, run_id: str, error: BaseException | None = None) -> None:
         if error is not None:
             self.client.set_tag(run_id, "windcast.error", redact(str(error))[:4000] or type(error).__name__)
+            self.client.set_tag(run_id, OUTCOME, "failed")
         failure = "FAILED" if isinstance(error, Exception) else "KILLED"
         self.client.set_terminated(run_id, "FINISHED" if error is None else failure)
 
@@ -89,6 +92,13 @@ class Tracker:
         flat = {_key(name): redact(str(value))[:6000] for name, value in _flatten(params or {})}
         labels = [RunTag(name, redact(str(value))[:5000]) for name, value in (tags or {}).items()]
         self.client.log_batch(run_id, points, [Param(name, value) for name, value in flat.items()], labels)
+
+    def log_findings(self, run_id: str, findings: Sequence[Finding]) -> None:
+        """Tag the run as ok or degraded, and with the kinds that degrade it. An artifact has them all."""
+        kinds = dict.fromkeys(finding.kind for finding in troubles(findings))
+        self.log(run_id, tags={OUTCOME: "degraded" if kinds else "ok", TROUBLES: ",".join(kinds)})
+        said = [replace(each, place=redact(each.place), text=redact(each.text)) for each in findings]
+        self.log_json(run_id, as_keys(said), "findings.json")
 
     def log_folder(self, run_id: str, folder: Path, into: str | None = None) -> None:
         self.client.log_artifacts(run_id, str(folder), into)
@@ -168,6 +178,7 @@ def close_dead_runs(flow_has_ended: Callable[[str], bool]) -> None:
             # It may have ended in good order since the search.
             if dead and client.get_run(run.info.run_id).info.status == "RUNNING":
                 client.set_tag(run.info.run_id, "windcast.error", "Its process died.")
+                client.set_tag(run.info.run_id, OUTCOME, "failed")
                 client.set_terminated(run.info.run_id, "KILLED")
 
 

@@ -12,12 +12,13 @@ from windcast.evaluation.report.axes import MICROSECONDS, clock, thinned, with_g
 from windcast.evaluation.report.page import render_sections
 from windcast.evaluation.report.parts import INK, PALETTE, Band, Chart, Drawing, Lines, Section, Series
 from windcast.evaluation.wording import percent
+from windcast.findings import Finding, worst_first
 
 MOST_STATIONS = 24
 MOST_POINTS = 4500
 
 
-def render_live_page(farm: Farm, issued: Mapping[str, pd.DataFrame], warnings: Sequence[str] = ()) -> str:
+def render_live_page(farm: Farm, issued: Mapping[str, pd.DataFrame], findings: Sequence[Finding] = ()) -> str:
     """`issued` holds each station's rows with their `actual`."""
     capacity = capacities(list(issued), farm)
     scored = {
@@ -46,7 +47,7 @@ def render_live_page(farm: Farm, issued: Mapping[str, pd.DataFrame], warnings: S
         facts=[f"The {format_duration(farm.monitor.window)} up to the newest reading"],
         verdict="What was issued, against the meter." if scored else "No issued forecast has an actual yet.",
         figures=figures,
-        notes=warnings,
+        notes=worst_first(findings),
         credits=[],
         footer="Of each origin, the first forecast that was issued counts.",
     )

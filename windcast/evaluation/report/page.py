@@ -17,13 +17,14 @@ from windcast.evaluation.comparison import BASELINE, local_times
 from windcast.evaluation.report.parts import Chart, Section
 from windcast.evaluation.results import Results
 from windcast.evaluation.wording import counted, number, percent
+from windcast.findings import Finding
 
 _KINDS = {"train": "Training run", "backtest": "Backtest", "audit": "Leakage audit"}
 _SCRIPTS = ("scales.js", "lines.js", "charts.js")
 _DIGITS = 4
 
 
-def render_page(results: Results, verdict: str, sections: list[Section], warnings: Sequence[str] = ()) -> str:
+def render_page(results: Results, verdict: str, sections: list[Section], findings: Sequence[Finding]) -> str:
     return render_sections(
         sections,
         footer="The CSV files beside this page hold every score in full.",
@@ -32,7 +33,7 @@ def render_page(results: Results, verdict: str, sections: list[Section], warning
         facts=_facts(results),
         verdict=verdict,
         figures=_figures(results),
-        notes=[*_notes(results), *warnings],
+        notes=findings,
         credits=results.details.credits,
     )
 
@@ -118,16 +119,3 @@ def _figures(results: Results) -> list[tuple[str, str, str]]:
         )
     mark = " (optimistic)" if results.details.optimistic else ""
     return [(label + mark, value, remark) for label, value, remark in figures]
-
-
-def _notes(results: Results) -> list[str]:
-    notes = list(results.details.notes)
-    if results.details.optimistic:
-        notes.append(
-            "Every score is optimistic: a reanalysis knows the weather better than any forecast does."
-        )
-    if unmatched := results.comparison.unmatched:
-        notes.append(
-            f"Left out because some recipe has no forecast for them: {counted(unmatched, 'measured row')}."
-        )
-    return notes

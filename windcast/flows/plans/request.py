@@ -1,11 +1,13 @@
 """What a user asks a fitting flow to do. Plain values, so that a deployment can carry it."""
 
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 from pydantic import Field, field_validator
 
 from windcast.config import Farm, Recipe, load_farm
+from windcast.config.farm import SOURCE_KEYS
 from windcast.config.strict import Strict
 from windcast.data.grid import Grid
 from windcast.data.reading import source_files
@@ -13,6 +15,7 @@ from windcast.errors import ConfigError
 from windcast.forecasting.recipes import check_recipe, load_recipe
 
 _FARM_KEYS = set(Farm.model_fields) - set(Recipe.model_fields)
+_MODEL_KEYS = ("timezone", *SOURCE_KEYS, "forecast")
 
 
 class Request(Strict):
@@ -35,6 +38,27 @@ class Request(Strict):
     def farm(self) -> Farm:
         changes = {key: value for key, value in self.changes.items() if key.partition(".")[0] in _FARM_KEYS}
         return load_farm(self.farm_file, changes).for_horizon(self.horizon)
+
+    def written_farm(self) -> Farm | None:
+        """The farm as its file has it; None if only the changes make it a valid one."""
+        try:
+            return load_farm(self.farm_file).for_horizon(self.horizon)
+        except ConfigError:
+            return None
+
+    def changed_keys(self, interval: timedelta) -> list[str]:
+        """The keys whose change makes this run's models other than the farm file's.
+
+        Any recipe may compete for a farm, so its keys do not count. `interval` is the meter's.
+        """
+        if not _FARM_KEYS & {key.partition(".")[0] for key in self.changes}:
+            return []
+        if (written := self.written_farm()) is None:
+            return list(self.changes)
+        asked, stated = (
+            farm.with_meter_delay(farm.meter_delay(interval)).model_dump() for farm in (self.farm(), written)
+        )
+        return [key for key in _MODEL_KEYS if asked[key] != stated[key]]
 
     @property
     def recipe_changes(self) -> dict[str, Any]:
