@@ -105,6 +105,14 @@ def test_scheduled_runs_deliver_what_is_due_and_monitoring_covers_it(windcast, t
     assert near_origins() == {pd.Timestamp("2024-02-06T09:00Z")}
     assert len(list((tmp_path / "newest").iterdir())) == 2
 
+    meter = (tmp_path / "measurements.parquet").read_bytes()
+    (tmp_path / "newest" / "due.csv").unlink()
+    (tmp_path / "newest" / "due.csv").symlink_to(tmp_path / "measurements.parquet")
+    state = fire(
+        "2024-02-06T09:00Z", request=request, folder=str(tmp_path / "newest"), further_horizons=False
+    )
+    assert "is an input" in state.message and (tmp_path / "newest" / "due.csv").read_bytes() == meter
+
     result = windcast("monitor", file, "--at", "2024-02-09").result
     [near] = result["horizons"]
     rows = [each["stations"][0]["metrics"]["rows"] for each in (result, near)]

@@ -66,7 +66,7 @@ def test_trouble_shows_in_prefect_the_status_and_the_webhook(windcast, write_far
         hook.status = 503
         stale = fire("forecast", "seen", "2024-06-01T00:00Z")
         assert (stale.state.name, stale.name) == ("Completed", "seen (degraded, stale)")
-        assert set(stale.tags) == {"degraded", "stale"} and noted() == "fell back"
+        assert set(stale.tags) == {"degraded", "stale"} and noted() == "was degraded"
         eventually(lambda: {scheduled.DEGRADED, "prefect.flow-run.Completed"} <= events_of(stale), seconds=60)
         assert scheduled.DEGRADED not in events_of(sound)
         hook.status = 200
@@ -79,7 +79,8 @@ def test_trouble_shows_in_prefect_the_status_and_the_webhook(windcast, write_far
         file.write_text(text)
         fire("forecast", "seen")
         for _ in range(2):
-            assert windcast("monitor", file).code == 0
+            assert windcast("monitor", file).degraded["events"] == ["windcast.monitor.stale-data"]
+        assert windcast("monitor", file, "--at", "2024-02-06").result["events"] == []  # no recovery
         assert hook.states == ["degraded", "failed", "recovered", "stale"]
         assert "mistake" in hook.posts[1]["detail"]
     files = [path for path in home().rglob("*") if path.is_file()]
@@ -90,8 +91,9 @@ def test_scheduled_monitoring_applies_retention_and_only_if_it_is_asked_to(windc
     site, store, keys = Site(tmp_path), Store.default(), {"name": "tidy", "recipe": "linear"}
     site.write(**keys)
     assert all(site.train()[1].promoted for _ in range(3))
+    issuing = ["--station", "T1", "--deliver"]
     for hour in ("00", "12"):
-        assert windcast("forecast", site.file, "--at", f"2024-03-20T{hour}:00").code == 0
+        assert windcast("forecast", site.file, "--at", f"2024-03-20T{hour}:00", *issuing).code == 0
     unused = store.folder(store.produce(f"training/{'0' * 32}", lambda folder, scratch: None))
     for path in (unused, *unused.rglob("*")):
         os.utime(path, (0, 0))
@@ -105,7 +107,7 @@ def test_scheduled_monitoring_applies_retention_and_only_if_it_is_asked_to(windc
     site.write(**keys)
     assert fire("monitor", "tidy").state.is_completed() and kept() == ([3, 2, 1], 2, True)
     site.write(**keys, retention={"versions": 1, "compact_after": "2d", "cache": "30d"})
-    assert windcast("monitor", site.file).code == 0 and kept() == ([3, 2, 1], 2, True)
+    assert windcast("monitor", site.file).degraded and kept() == ([3, 2, 1], 2, True)
     assert fire("monitor", "tidy").state.is_completed() and kept() == ([3, 2], 1, False)
 
 
@@ -176,7 +178,7 @@ def test_a_profile_is_used_only_when_it_is_named(windcast, write_farm, servers, 
         assert "Did you mean 'team'" in windcast("deploy", file, "--profile", "teem").stderr
         assert "names no server" in windcast("deploy", file, "--profile", "bare").stderr
         assert windcast("deploy", file, "--profile", "team", "--no-train").code == 0
-        assert windcast("--profile", "team", "monitor", file).code == 0
+        assert windcast("--profile", "team", "monitor", file).degraded
         assert os.environ["PREFECT_API_URL"] == own and own in windcast("undeploy", file).stderr
     with prefect() as client:
         assert len(farm_deployments(client, "profiled")) == 4

@@ -13,7 +13,6 @@ from windcast.errors import InputError
 from windcast.forecasting.forecaster import Forecaster
 from windcast.operations.forecasting import live_forecast
 from windcast.operations.http_api import ForecastServices, create_app
-from windcast.operations.issued import issued_between
 
 AT = pd.Timestamp("2024-03-25", tz="UTC")
 
@@ -44,7 +43,7 @@ def test_each_step_down_from_the_champion_is_said(site, monkeypatch, silent_mlfl
         answer(site)
     site.train(recipe="persistence")
     source, said = answer(site)
-    assert source == "unpromoted_model" and "not promoted" in said
+    assert source == "persistence" and "not promoted is not served" in said
 
     first, second = site.train("2024-03-15")[0], site.train("2024-03-18")[0]
     assert answer(site) == ("model", "")
@@ -75,9 +74,9 @@ def test_missing_inputs_and_odd_origins_are_said(site):
     site.train()
     assert "moved back to 2024-03-25T00:00" in answer(site, AT + pd.Timedelta("5h"))[1]
     assert "has seen what it forecasts" in answer(site, AT - pd.Timedelta("20D"))[1]
-    assert "stale" in answer(site, None)[1]
+    assert "old export" in answer(site, None)[1]
     everyone = live_forecast(site.farm, AT)
-    assert list(everyone.models) == ["T1"] and "station T2" in everyone.warnings[0]
+    assert list(everyone.models) == ["T1"] and everyone.warnings[0].startswith("Station T2: it is left out")
 
     source, said = answer(site, pd.Timestamp("2024-03-31 12:00", tz="UTC"))
     assert source == "weather_only" and "newest reading is from 2024-03-31T00:00" in said
@@ -117,8 +116,7 @@ def test_the_server_gives_the_commands_numbers_and_follows_changes(site, silent_
         return client.get("/forecast?station=T1&at=2024-03-25T01:00+01:00").json()
 
     first = get()
-    assert first == plain(live_forecast(site.farm, AT, ["T1"]).summary())
-    assert len(issued_between(site.farm, AT, AT + pd.Timedelta("1h"), [])) == 12  # issued twice, kept once
+    assert first == plain(live_forecast(site.farm, AT, ["T1"]).summary()) | {"delivered": []}
     site.train("2024-03-18")
     assert get()["models"]["T1"].endswith("/2")
     before = get()["forecast"]
@@ -139,3 +137,4 @@ def test_a_token_guards_the_forecasts(site):
     assert client.get("/forecast", headers={"authorization": "Bearer open"}).status_code == 401
     untrained = client.get("/forecast", headers={"authorization": "Bearer open sesame"})
     assert untrained.status_code == 503 and "windcast train" in untrained.json()["error"]
+    assert [finding["severity"] for finding in untrained.json()["findings"]] == ["error"]

@@ -8,10 +8,17 @@ from windcast.config import load_farm
 from windcast.data.simulation import simulate_farm
 from windcast.operations.forecasting import ForecastService
 from windcast.operations.health import drift, power_curve_shift
+from windcast.operations.issuing import issue
 from windcast.operations.monitoring import Monitor
 from windcast.tracking.runs import Tracker
 
 TRAINED = pd.Timestamp("2024-03-15", tz="UTC")
+
+
+def issued(site, service, at, stations=()):
+    live = service.forecast(at, stations, deliver=True)
+    issue(live, site.file, stations)
+    return live.table
 
 
 def watch(site, days, every):
@@ -20,7 +27,7 @@ def watch(site, days, every):
     end = TRAINED + pd.Timedelta(days=days)
     service, monitor, reports = ForecastService(site.farm), Monitor(site.farm), {}
     for origin in pd.date_range(TRAINED, end, freq=site.farm.forecast.every, inclusive="left"):
-        service.issue(origin, ["T1"])
+        issued(site, service, origin, ["T1"])
     for now in pd.date_range(TRAINED + pd.Timedelta(every), end, freq=every):
         [reports[now]] = monitor.check(now, ["T1"])
         monitor.note_alarms([reports[now]], now)
@@ -47,15 +54,19 @@ def test_a_derating_raises_one_alarm(site):
     )
 
 
-def test_errors_are_those_of_the_first_honest_forecast_of_each_origin(site):
+def test_errors_are_those_of_the_last_honest_forecast_of_each_origin(site):
     site.train()
     service, origin = ForecastService(site.farm), TRAINED + pd.Timedelta("2D")
-    service.issue(TRAINED - pd.Timedelta("2D"), ["T1"])  # the model has seen these rows
-    first = service.issue(origin, ["T1"]).table
+    issued(site, service, TRAINED - pd.Timedelta("2D"), ["T1"])  # the model has seen these rows
+    issued(site, service, origin, ["T1"])
     (site.folder / "weather.parquet").unlink()
-    service.issue(origin, ["T1"])
+    assert set(issued(site, service, origin, ["T1"])["source"]) == {"history_only"}
+    site.write()
+    last = issued(site, service, origin, ["T1"])  # the very same as the first
+    assert site.train("2024-03-20")[1].promoted
+    assert not issued(site, service, origin, ["T1"]).equals(last)  # in hindsight
     [report] = Monitor(site.farm).check(pd.Timestamp("2024-03-20", tz="UTC"), ["T1"])
-    joined = first.merge(site.simulated.measurements, on=["station", "time"], suffixes=("", "_actual"))
+    joined = last.merge(site.simulated.measurements, on=["station", "time"], suffixes=("", "_actual"))
     errors = (joined["power"] - joined["power_actual"]) / 2000
     assert report.metrics["rows"] == len(joined) > 0
     assert (report.metrics["bias"], report.metrics["nmae"]) == pytest.approx(
@@ -95,11 +106,11 @@ def test_issued_forecasts_are_scored_against_the_references(site):
     for station in ("T1", "T2"):
         site.train(station=station)
     service = ForecastService(site.farm)
-    issued = pd.concat(service.issue(at).table for at in pd.date_range(TRAINED, periods=4, freq="12h"))
+    sent = pd.concat(issued(site, service, at) for at in pd.date_range(TRAINED, periods=4, freq="12h"))
     monitor = Monitor(site.farm)
     report, _ = monitor.check(TRAINED + pd.Timedelta("3D"))
     vendor = pd.read_csv(site.folder / "vendor.csv", parse_dates=["time"])
-    rows = site.simulated.measurements.merge(vendor).merge(issued[["station", "time"]])
+    rows = site.simulated.measurements.merge(vendor).merge(sent[["station", "time"]])
     errors = rows.assign(error=rows["kW"] - rows["power"]).pivot(index="time", columns="station")["error"]
     assert report.metrics["references/v/reference_mae"] == pytest.approx(errors["T1"].abs().mean())
     assert report.metrics["references/v/nmae"] == pytest.approx(report.metrics["nmae"])
@@ -108,9 +119,9 @@ def test_issued_forecasts_are_scored_against_the_references(site):
     assert total["reference_mae"] == pytest.approx(errors.sum(axis=1, min_count=2).abs().mean())
 
     (site.folder / "vendor.csv").unlink()
-    assert (ForecastService(site.farm).issue(TRAINED).table["source"] == "model").all()
+    assert (ForecastService(site.farm).forecast(TRAINED).table["source"] == "model").all()
     monitor.check(TRAINED + pd.Timedelta("3D"))
-    assert not monitor.references and "cannot be read" in monitor.warnings[-1]
+    assert not monitor.references and "cannot be read" in monitor.findings[-1].text
 
 
 @pytest.mark.parametrize("standing", [False, True])

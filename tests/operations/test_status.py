@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import httpx
 import pandas as pd
@@ -14,13 +15,15 @@ from prometheus_client.parser import text_string_to_metric_families
 import windcast
 from tests.operations.registered import FORECAST, Site
 from windcast.config import load_farm
+from windcast.data.simulation import simulate_farm
+from windcast.findings import troubles
 from windcast.operations.forecasting import live_forecast
 from windcast.operations.http_api import ForecastServices, create_app
 from windcast.operations.issued import issued_between
 from windcast.operations.monitoring import Monitor
 from windcast.operations.status import records
 from windcast.operations.status.farms import fleet_status
-from windcast.operations.status.schedules import schedule_problems
+from windcast.operations.status.schedules import next_time, schedule_findings
 from windcast.tracking import quick
 from windcast.tracking.registry import CHAMPION, Registry
 from windcast.tracking.runs import Tracker
@@ -32,16 +35,18 @@ NAME = '<script>alert("x")</script> & \\ Süd'
 
 @pytest.fixture(scope="module")
 def trained(library_home, tmp_path_factory):
-    """Two forecasts by the model, and then one by a fallback."""
+    """Two forecasts by the model, one by a fallback, and a sound one at the end of the data."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("WINDCAST_HOME", str(library_home))
         site = Site(tmp_path_factory.mktemp("status"))
+        site.simulated = simulate_farm(1, days=90)
         site.write(name=NAME)
         site.versions = [site.train(until)[0] for until in ("2024-03-15", "2024-03-18")]
-        site.issued = pd.concat(windcast.forecast(site.file, at) for at in (AT, AT + DAY))
+        site.issued = pd.concat(windcast.forecast(site.file, at, "T1", deliver=True) for at in (AT, AT + DAY))
         (site.folder / "weather.parquet").unlink()
-        assert live_forecast(site.farm, AT + 2 * DAY).degraded == ["fallback", "stale weather"]
+        assert windcast.forecast(site.file, AT + 2 * DAY, deliver=True).attrs["fallback"]
         site.write(name=NAME)
+        windcast.forecast(site.file, END, deliver=True)  # it has no actuals
         yield site
 
 
@@ -58,6 +63,7 @@ def test_a_farm_needs_attention_for_what_is_wrong_with_it(trained, tmp_path):
     broken, late = fleet_status([tmp_path / "none.yaml", trained.file], END + 3 * DAY)["farms"]
     assert "cannot be read" in broken["reasons"][0] and late["data_age_hours"] == 72
     assert "monitor.data_age" in late["reasons"][0] and "overdue" in late["reasons"][1]
+    assert "fallback" in [finding["kind"] for finding in late["findings"]]
     assert "no readable champion" in fleet_status([Site(tmp_path).file], END - DAY)["farms"][0]["reasons"][0]
     assert NAME in [farm["farm"] for farm in windcast.status().farms]
 
@@ -76,6 +82,7 @@ def test_fallbacks_are_scored_apart_and_an_alarm_stands_until_it_is_over(trained
     assert (report.metrics["rows"], report.metrics["fallback/rows"]) == (24, 12)
     [chart] = Tracker.for_farm(NAME).client.list_artifacts(report.run_id)
     assert chart.path == "issued_against_measured.html"
+    assert Tracker.for_farm(NAME).client.get_run(report.run_id).data.tags["windcast.findings"] == "alarm"
     assert "input_drift" in fleet_status([trained.file], END - DAY)["farms"][0]["reasons"][0]
     Monitor(trained.farm).check(END, ["T1"])
     assert not fleet_status([trained.file], END - DAY)["needs_attention"]
@@ -84,20 +91,67 @@ def test_fallbacks_are_scored_apart_and_an_alarm_stands_until_it_is_over(trained
 def test_scheduled_runs_that_fail_or_stay_out_are_problems(site):
     def problems(minutes):
         now = pd.Timestamp.now("UTC") + pd.Timedelta(minutes=minutes)
-        return " ".join(schedule_problems(records.records_of(site.farm.name, []), now))
+        return " ".join(map(str, schedule_findings(records.records_of(site.farm.name, []), now)))
 
     records.note_deployment(site.farm.name, [{"flow": "forecast", "cron": "*/10 * * * *", "timezone": "UTC"}])
     assert not problems(14) and "overdue" in problems(26)
-    for outcome in (records.FAILED, records.FELL_BACK, records.COMPLETED):
+    for outcome in (records.FAILED, records.COMPLETED):
         records.note_run(site.farm.name, "forecast", None, outcome)
         assert (outcome in problems(0)) == (outcome != records.COMPLETED)
+    records.note_deployment(site.farm.name, [{"flow": "retrain", "cron": None}])
+    records.note_run(site.farm.name, "retrain", None, records.DEGRADED, "It has no champion.")
+    assert "retrain run was degraded: It has no champion." in problems(0)
+    records.note(site.farm.name, "training", {})
+    assert not problems(0)
     records.note_deployment(site.farm.name, [])
     assert not problems(999)
 
 
+@pytest.mark.parametrize(
+    "cron", ["0 * * * *", "*/30 * * * *", "30 2 * * *", "@daily", "@hourly", "0 6 */2 * 1", "15 9 ? * sun 0"]
+)
+@pytest.mark.parametrize("first_day", ["2024-03-30", "2024-10-26"])
+def test_a_run_is_due_when_prefect_fires_it(cron, first_day):
+    from prefect.server.schemas.schedules import CronSchedule
+
+    start = pd.Timestamp(first_day, tz="Europe/Berlin").to_pydatetime()
+    fired = asyncio.run(CronSchedule(cron=cron, timezone="Europe/Berlin").get_dates(n=70, start=start))
+    times = sorted(pd.Timestamp(time.timestamp(), unit="s", tz="UTC") for time in fired)
+    due = [next_time(cron, "Europe/Berlin", time + pd.Timedelta("40s")) for time in times[:-1]]
+    assert due == times[1:]
+
+
+def test_a_station_that_errs_by_half_its_capacity_needs_attention(trained, tmp_path):
+    file = trained.simulated.write(tmp_path, name=NAME, forecast=FORECAST)
+    rows = pd.read_parquet(tmp_path / "measurements.parquet")
+    opposite = trained.issued.set_index("time")["power"].lt(1000) * 2000.0
+    rows["power"] = rows["time"].map(opposite).fillna(rows["power"])
+    rows.to_parquet(tmp_path / "measurements.parquet")
+    [farm] = fleet_status([file], END - DAY)["farms"]
+    assert farm["live_nmae"] > 0.5 and "live_error" in [finding["kind"] for finding in farm["findings"]]
+
+
+def test_monitoring_the_past_leaves_the_page_and_the_alarms_alone(trained, tmp_path):
+    def page(run_id):
+        return Path(client.download_artifacts(run_id, "issued_against_measured.html", tmp_path)).read_text()
+
+    client, strict = (
+        Tracker.for_farm(NAME).client,
+        trained.farm.monitor.model_copy(update={"input_drift": 1e-9}),
+    )
+    [report] = Monitor(trained.farm).check(END)
+    before, monitor = page(report.run_id), Monitor(trained.farm.model_copy(update={"monitor": strict}))
+    assert monitor.is_look(AT + DAY) and not monitor.is_look(END)
+    [past] = monitor.check(AT + DAY, look=True)
+    assert past.breaches and [finding.kind for finding in troubles(monitor.findings)] == ["alarm"]
+    assert page(report.run_id) == before and not fleet_status([trained.file], END - DAY)["needs_attention"]
+    assert client.get_run(report.run_id).data.tags["windcast.degraded"] == "false"
+
+
 def test_a_trial_for_a_future_origin_is_not_kept(trained):
     future = pd.Timestamp.now("UTC").ceil("D") + DAY
-    assert "trial" in live_forecast(trained.farm, future).warnings[-1]
+    trial = windcast.forecast(trained.file, future, deliver=True).attrs
+    assert not trial["issued"] and "trial" in trial["warnings"][0]
     assert issued_between(trained.farm, future - DAY, future + DAY, []).empty
 
 
@@ -118,7 +172,9 @@ def test_the_last_known_champion_answers_while_the_tracker_hangs(trained, monkey
     with socket.create_server(("127.0.0.1", 0)) as silent:
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{silent.getsockname()[1]}")
         during = live_forecast(trained.farm, AT, ["T1"])
-    assert during.table.equals(before.table) and during.degraded == ["tracker down"]
+    assert during.table.equals(before.table) and {each.kind for each in troubles(during.findings)} == {
+        "tracker_down"
+    }
     assert "does not answer" in during.warnings[0] and "last known champion" in during.warnings[1]
 
 
@@ -156,7 +212,7 @@ def test_the_server_shows_a_fleet_behind_its_token(trained, tmp_path):
 def test_health_answers_while_forecasts_wait(trained, monkeypatch):
     services, release = ForecastServices(trained.file), threading.Event()
     live = live_forecast(trained.farm, AT)
-    monkeypatch.setattr(services, "issue", lambda *_: release.wait(60) and live)
+    monkeypatch.setattr(services, "forecast", lambda *_: release.wait(60) and live.summary())
 
     async def ask():
         transport = httpx.ASGITransport(create_app(services, None))

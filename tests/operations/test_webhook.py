@@ -6,8 +6,9 @@ from tests.webhooks import SECRET, Receiver
 from windcast._support.children import free_port
 from windcast.config import load_farm
 from windcast.errors import ConfigError
+from windcast.findings import degraded, error, note
 from windcast.flows.plans.request import Request
-from windcast.operations.webhook import announce_state
+from windcast.operations.webhook import announce_state, states_of
 
 
 @pytest.fixture
@@ -15,6 +16,15 @@ def receiver(tmp_path, monkeypatch):
     monkeypatch.setenv("WINDCAST_HOME", str(tmp_path))
     with Receiver() as receiver:
         yield receiver
+
+
+def test_states_derive_from_findings():
+    findings = [
+        note("restriction", "-"),
+        *(degraded(kind, "-") for kind in ("late_meter", "meter_feed", "alarm")),
+    ]
+    assert states_of(findings[:1]) == [] and states_of(findings[:2]) == ["stale"]
+    assert states_of([*findings, error("failure", "-")]) == ["failed", "alarm", "degraded", "stale"]
 
 
 def test_each_change_is_posted_once(receiver):
@@ -34,7 +44,7 @@ def test_a_failed_post_is_sent_by_a_later_run_and_the_url_stays_secret(fault, re
     warnings += announce_state("ridge", url, "forecast", ["degraded"], "Why.")
     assert len(warnings) == 2 and not receiver.posts
     kept = "".join(file.read_text() for file in tmp_path.rglob("*.json"))
-    assert "Why." in kept and SECRET not in kept + caplog.text + "".join(warnings)
+    assert "Why." in kept and SECRET not in kept + caplog.text + repr(warnings)
 
     receiver.status = 200
     for _ in range(2):
@@ -52,9 +62,9 @@ def test_the_url_is_in_no_dump_error_or_parameter(write_farm):
     farm = load_farm(write_farm(monitor={"webhook": url}))
     assert farm.monitor.webhook == url and SECRET not in repr(farm) + farm.model_dump_json()
     for wrong in ([url], f"file:///{SECRET}", f"http://127.0.0.1:port/{SECRET}"):
-        with pytest.raises(ConfigError, match=r"monitor\.webhook: give one URL") as error:
+        with pytest.raises(ConfigError, match=r"monitor\.webhook: give one URL") as refused:
             load_farm(write_farm(monitor={"webhook": wrong}))
-        assert SECRET not in str(error.value)
+        assert SECRET not in str(refused.value)
     for changes in ({"monitor.webhook": url}, {"monitor": {"webhook": url}}):
         with pytest.raises(ValueError, match="Put it in the farm file"):
             Request(farm_file="farm.yaml", changes=changes)

@@ -30,9 +30,9 @@ def forecast(
     horizon: str | None = None,
     total: bool = False,
     out: File | None = None,
-    deliver: bool = True,
+    deliver: bool | None = None,
 ) -> "pd.DataFrame":
-    """The champion's forecast from the newest data.
+    """The champion's forecast for the origin that is due now.
 
     The table has a row for each station and lead. Its columns are:
 
@@ -46,34 +46,37 @@ def forecast(
       if the farm file announces outages, limits or phases, or if a row needs it.
     - `ramp`, with `forecast.ramp`. A backtest adds `recipe`, `actual` and `ramp_actual`.
 
-    A station that was never trained is left out, with a warning. A trained one that has vanished from the
-    files is still forecast, until its registered model is deleted. The command exits 2 if no station was
-    trained, if the measurements cannot be read, or if their unit is wrong. An origin over a minute in the
-    future is a trial: it is given, but neither kept nor delivered.
+    A forecast is *issued* if its origin is the one that is due now, or with `--deliver`. Only then is it
+    delivered, recorded and monitored. Any other is a look, which writes nothing but `--out`: a past `--at`,
+    `--no-deliver`, and an origin over a minute in the future. If the newest reading is over 30 days old, the
+    files are an old export, and without `--at` the newest origin that they reach is shown, as a look.
 
-    A delivered file is replaced only by a forecast of the same or a later origin; remove the file to send an
-    earlier one. So a past `--at` writes the paths that are new or hold that origin, with today's champion.
-    `--station` leaves a file that holds other stations too, and never sends a total. `--total` sends one only
-    if the farm file has `forecast.total`.
+    Bad data does not stop a forecast. It is made from the rest and is degraded, so the command exits 3. So it
+    does for a fallback, a late meter, an overdue weather run, a station without a champion, and a past origin
+    whose leads the model has seen. The command exits 2 if no station was trained.
+
+    A station that was never trained is left out. A trained one that has vanished from the files is still
+    forecast, until its registered model is deleted. A total is left out unless it has every station.
+    `--station` never sends a total, and `--total` sends one only if the farm file has `forecast.total`.
 
     Args:
         farm_file: The farm's YAML file.
-        at: Forecast as of then, or "now"; in the farm's zone without an offset. Default: the newest data.
+        at: Forecast as of then, or "now"; in the farm's zone without an offset. Default: now.
         station: One station or several. Default: all.
         horizon: One of the farm file's further `horizons`. Default: the main one.
         total: Add the total of the stations.
         out: Also write the table to this .csv or .parquet file.
-        deliver: Send the files that the farm file asks for under `deliver`. False only looks.
+        deliver: True issues the forecast, and False only looks. Default: issue the origin that is due now.
 
     Returns:
         A row for each station and lead: `origin`, `time`, `lead` in steps, `power` and the quantiles in the
-        farm's unit, and `source`, which is "model" unless a fallback answered. Its `attrs` hold `warnings`,
-        `models` (what answered for each station), `origin` (ISO text), `unit`, `fallback`, `weather_runs`
-        and `delivered`.
+        farm's unit, and `source`, which is "model" unless a fallback answered. Its `attrs` hold `degraded`,
+        `findings`, `warnings`, `models` (what answered for each station), `origin` (ISO text), `unit`,
+        `fallback`, `weather_runs`, `issued` and `delivered`.
 
     Raises:
         InputError: No model is registered yet, or the farm file or an argument is wrong.
-        DataError: The measurements cannot be read. Missing weather or a broken model is only a warning.
+        DataError: No station has a model that works, or the data for a baseline.
         WindcastError: A file could not be delivered. The others were, and `out` was written.
 
     Example:
@@ -83,14 +86,15 @@ def forecast(
     """
     from windcast.config import load_farm
     from windcast.data.writing import write_table
-    from windcast.operations import delivery
     from windcast.operations.forecasting import live_forecast, parse_moment
-    from windcast.operations.status.records import note_farm
+    from windcast.operations.issuing import issue
+    from windcast.operations.names import require_own_name
 
     farm = load_farm(Path(farm_file)).for_horizon(horizon)
     out = destination(out, farm)
-    live = live_forecast(farm, None if at is None else parse_moment(iso(at), farm), texts(station), total)
-    note_farm(farm, Path(farm_file))
+    require_own_name(farm, Path(farm_file))
+    moment = None if at is None else parse_moment(iso(at), farm)
+    live = live_forecast(farm, moment, texts(station), total, deliver)
 
     def described(**more: object) -> "pd.DataFrame":
         table = live.table.copy()
@@ -99,7 +103,7 @@ def forecast(
 
     if out:
         write_table(described(), out)
-    return described(delivered=delivery.deliver(farm, live, texts(station)) if deliver else [])
+    return described(delivered=issue(live, Path(farm_file), texts(station)))
 
 
 @as_guest()
@@ -112,9 +116,13 @@ def monitor(
 ) -> Result:
     """Score the issued forecasts, look for drift, log both to MLflow, and raise an alarm past the limits.
 
-    For each origin the first forecast counts, unless its model had seen that origin. Each station and horizon
-    has one MLflow run, such as `monitor T1`, whose charts grow by a point each time, and which holds
-    `issued_against_measured.html`.
+    For each origin the forecast that was sent last counts, unless its model had seen that origin. Each
+    station and horizon has one MLflow run, such as `monitor T1`, whose charts grow by a point each time. It
+    holds `issued_against_measured.html`, and the tags `windcast.degraded` and `windcast.findings`.
+
+    A limit that is passed, old data and a station without a champion are degraded: the command exits 3. An
+    `--at` before the last check adds its point to the charts, and leaves the page, the tags, the alarms and
+    the webhook alone.
 
     Beside the limits under `monitor`, the run has metrics that raise no alarm: `nmae`, `restricted_share` (of
     rows under a declared restriction), `nrmse_mean` and `bias_mean` (of the column `mean`),
@@ -128,7 +136,7 @@ def monitor(
         set: Dotted keys of the farm file, such as {"monitor.quiet": "1d"}.
 
     Returns:
-        `alarm`, `warnings`, and in `stations` each one's `metrics` and `breaches`. `nmae` and `bias` are
+        `alarm`, `findings`, and in `stations` each one's `metrics` and `breaches`. `nmae` and `bias` are
         shares of capacity. An alarm is a Prefect event and a result, not an exception. `horizons` has the
         stations of each further horizon, and `references` the scores beside other people's forecasts.
 
@@ -142,10 +150,12 @@ def monitor(
     """
     from windcast.data.reading import source_files
     from windcast.operations.forecasting import parse_moment
+    from windcast.operations.names import require_own_name
 
     request = make_request(farm_file, None, station, horizon, None, None, set)
     farm = request.farm()
     source_files(farm.model_copy(update={"weather": None, "references": {}}))
+    require_own_name(farm, Path(farm_file))
     parse_moment(iso(at) or "now", farm)
     with served_flow("monitor") as flow:
         return Result(flow(request, iso(at)))
@@ -177,6 +187,9 @@ def rollback(
         1
     """
     from windcast.config import load_farm
+    from windcast.operations.names import require_own_name
     from windcast.operations.rollback import roll_back
 
-    return Result(roll_back(load_farm(Path(farm_file)).for_horizon(horizon), texts(station), to))
+    farm = load_farm(Path(farm_file)).for_horizon(horizon)
+    require_own_name(farm, Path(farm_file))
+    return Result(roll_back(farm, texts(station), to))

@@ -1,5 +1,6 @@
 """Functions for many farms at once."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from windcast._support.credentials import redact
@@ -7,7 +8,8 @@ from windcast.api.arguments import File, OneOrMore, Time, destination, texts
 from windcast.api.guest import as_guest
 from windcast.api.operating import forecast
 from windcast.api.results import PartlyFailedError, Result
-from windcast.errors import WindcastError
+from windcast.errors import InputError, WindcastError
+from windcast.findings import Finding, as_keys, findings_in
 
 
 @as_guest()
@@ -16,21 +18,26 @@ def status(farm_files: OneOrMore[File] = None) -> Result:
 
     The command exits 1 if any farm needs attention, which it does if:
 
-    - its farm file, its measurements or MLflow cannot be read, or some horizon has no readable champion;
+    - the forecast that is due now would be degraded, or the last one that was issued was;
+    - its farm file, its measurements or MLflow cannot be read, or a station has no readable champion;
     - a station's newest reading is older than `monitor.data_age`, or a weather run is overdue;
-    - its last delivery failed, or an alarm stands, which it does until `monitor` finds the limit kept;
-    - the last run of one of its schedules failed or fell back, or has not ended 15 minutes after its time for
-      a forecast, an hour for monitoring, or 12 hours for a training.
+    - a station's live nMAE is over 50 %, or an alarm stands, as it does until `monitor` finds the limit kept;
+    - a delivery failed, and has not been made good;
+    - the last run of one of its schedules failed, or its last scheduled training was degraded;
+    - a scheduled run has not ended 15 minutes after its time for a forecast, an hour for monitoring, or 12
+      hours for a training.
 
-    Times are UTC. Data and weather ages are those of the station and source that are farthest behind. Live
-    nMAE is that of the model's issued forecasts over `monitor.window`, without fallbacks.
+    It makes the forecast that is due as a look, from the weather that has been fetched so far. Times are UTC,
+    and the last forecast is the last that was issued. Data and weather ages are those of the station and
+    source that are farthest behind. Live nMAE is that of the model's issued forecasts over `monitor.window`,
+    without fallbacks.
 
     Args:
         farm_files: One farm file or several. Default: those that this home has trained, forecast or deployed.
 
     Returns:
-        `needs_attention`, and in `farms` each one's own, with its `reasons`, `champions`, `last_training`,
-        `last_forecast`, `data_age_hours`, `weather_age_hours`, `live_nmae` and `alarms`.
+        `needs_attention`, and in `farms` each one's own, with its `findings`, `reasons`, `champions`,
+        `last_training`, `last_forecast`, `data_age_hours`, `weather_age_hours`, `live_nmae` and `alarms`.
 
     Raises:
         WindcastError: The home cannot be read. A farm that cannot is one that needs attention.
@@ -52,7 +59,7 @@ def forecast_farms(
     horizon: str | None = None,
     total: bool = False,
     out: File | None = None,
-    deliver: bool = True,
+    deliver: bool | None = None,
 ) -> Result:
     """Forecast each of several farms, whatever becomes of the others.
 
@@ -62,7 +69,8 @@ def forecast_farms(
         out: Also write all rows to this .csv or .parquet file, with `farm` and `unit`, and times in UTC.
 
     Returns:
-        `farms`, each with its `file` and either its `error` or what `windcast forecast --json` gives.
+        `farms`, each with its `file` and either its `error` or what `windcast forecast --json` gives, and
+        the `findings` of them all.
 
     Raises:
         PartlyFailedError: A farm failed. Its `result` holds them all, and `out` was written.
@@ -73,25 +81,33 @@ def forecast_farms(
     """
     import pandas as pd
 
+    from windcast.config import load_farm
     from windcast.data.writing import write_table
+    from windcast.operations.failures import findings_of
 
-    out, farms, tables, warnings = destination(out), [], [], []
-    for file in texts(farm_files):
+    files, loaded = texts(farm_files), []
+    for file in files if out else ():
+        with suppress(InputError):  # its forecast says what is wrong with it
+            loaded.append(load_farm(Path(file)))
+    out, farms, tables, findings = destination(out, *loaded), [], [], list[Finding]()
+    for file in files:
         try:
             table = forecast(file, at, station, horizon, total, None, deliver)
         except Exception as error:
             kind = "" if isinstance(error, WindcastError) else f"{type(error).__name__}: "
-            farms.append({"file": file, "error": redact(f"{kind}{error}")})
+            message = redact(f"{kind}{error}")
+            farms.append({"file": file, "error": message, **as_keys(findings_of(error, message))})
+            findings += [finding.within(file) for finding in findings_in(farms[-1])]
             continue
         about, table.attrs = table.attrs, {}
         farms.append({"file": file, **about, "forecast": table.to_dict("records")})
-        warnings += [f"{about['farm']}: {warning}" for warning in about["warnings"]]
+        findings += [finding.within(about["farm"]) for finding in findings_in(about)]
         in_utc = {name: table[name].dt.tz_convert("UTC") for name in ("origin", "time")}
         tables.append(table.assign(farm=about["farm"], unit=about["unit"], **in_utc))
     if out and tables:
         write_table(pd.concat(tables, ignore_index=True), out)
     result = Result(
-        farms=farms, failed=len(farms) - len(tables), warnings=warnings, out=out if tables else None
+        as_keys(findings), farms=farms, failed=len(farms) - len(tables), out=out if tables else None
     )
     if result.failed:
         raise PartlyFailedError(f"{result.failed} of {len(farms)} farms have failed.", result)

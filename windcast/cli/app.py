@@ -7,14 +7,14 @@ import typer
 
 from windcast import __version__
 from windcast.cli import commands, init, sent, serve, status, ui, worker
-from windcast.cli.failures import describe
-from windcast.cli.output import fail
+from windcast.cli.failures import fail
 from windcast.errors import InputError
 
 app = typer.Typer(
     help="Wind power forecasts whose backtest score is the score you get live.",
     epilog="Times are ISO, in the farm's zone unless they have an offset. Every command takes `--json`, which"
-    " prints one object on stdout. The exit code is 0 on success, 2 for bad input and 1 otherwise. `--out`"
+    " prints one object on stdout. The exit code is 0 on success, and 3 for a result that is degraded, as"
+    " by a fallback, stale data or an alarm. Without a result it is 2 for bad input and 1 otherwise. `--out`"
     " writes CSV or Parquet by its ending. In CSV, text that a spreadsheet would run gets an apostrophe in"
     " front.",
     no_args_is_help=True,
@@ -57,9 +57,9 @@ def run() -> None:
             sys.stdout.flush()
             os._exit(130)
         if stop.code == 2 and "--json" in sys.argv:  # the parser has explained itself on stderr
-            fail("The command line is wrong. See --help.", 2)
+            fail(InputError("The command line is wrong. See --help."))
         raise
     except Exception as error:
         if os.environ.get("WINDCAST_DEBUG"):
             raise
-        fail(describe(error), 2 if isinstance(error, InputError) else 1)
+        fail(error)

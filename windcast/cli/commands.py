@@ -14,27 +14,17 @@ from windcast.cli.output import finish, progress_bars
 from windcast.cli.worker import Profile
 from windcast.findings import EXIT_DEGRADED
 
-_RENAMED = {"end": "stop", "set": "changes"}  # as the commands' own functions call them
-_LATER = ("deliver", "farm", "profile", "more_files")  # these follow `as_json`, which keeps its place
-
 
 def command(function: Callable[..., Any], show: Callable[[Any], None], **own: Any) -> Callable[..., None]:
     """`own` declares the options that are not in SHARED, or mean something else here."""
     arguments, options = inspect.signature(function).parameters, SHARED | own
-    parameters = [p.replace(name=_RENAMED.get(n, n), annotation=options[n]) for n, p in arguments.items()]
-    json_option = parameters[0].replace(name="as_json", annotation=Json, default=False)
-    parameters.insert(
-        min([len(parameters), *(at for at, p in enumerate(parameters) if p.name in _LATER)]), json_option
-    )
-    signature = inspect.Signature(parameters)
+    parameters = [parameter.replace(annotation=options[name]) for name, parameter in arguments.items()]
+    parameters.append(parameters[0].replace(name="as_json", annotation=Json, default=False))
 
-    def run(*positional: Any, **named: Any) -> None:
-        given = signature.bind(*positional, **named)
-        given.apply_defaults()
-        as_json, values = given.arguments.pop("as_json"), given.arguments.values()
+    def run(as_json: bool, **given: Any) -> None:
         try:
             with progress_bars():
-                result = function(*values)
+                result = function(**given)
         except api.PartlyFailedError as error:
             finish(error.result, as_json, show)
             raise typer.Exit(1) from None
@@ -44,21 +34,21 @@ def command(function: Callable[..., Any], show: Callable[[Any], None], **own: An
 
     run.__name__, run.__doc__ = function.__name__.lstrip("_"), (function.__doc__ or "").partition("\n")[0]
     run.__annotations__ = {each.name: each.annotation for each in parameters}
-    vars(run)["__signature__"] = signature
+    vars(run)["__signature__"] = inspect.Signature(parameters)
     return run
 
 
 def _forecast(
     farm_file: Path,
+    more_files: list[Path] | None = None,
     at: str | None = None,
     station: list[str] | None = None,
     horizon: str | None = None,
     total: bool = False,
     out: Path | None = None,
-    deliver: bool = True,
-    more_files: list[Path] | None = None,
+    deliver: bool | None = None,
 ) -> dict[str, Any]:
-    """The champion's forecast from the newest data, for one farm or several."""
+    """The champion's forecast that is due now, for one farm or several. Exits 3 if it is degraded."""
     if more_files:
         return api.forecast_farms([farm_file, *more_files], at, station, horizon, total, out, deliver)
     table = api.forecast(farm_file, at, station, horizon, total, out, deliver)
@@ -86,9 +76,13 @@ train = command(api.train, summaries.show_train, until=time("--until", "Use only
 forecast = command(
     _forecast,
     summaries.show_forecast,
-    at=time("--at", "Forecast as of then, or `now`. Default: the newest data."),
+    at=time("--at", "Forecast as of then, or `now`. Default: now, or the end of an old export."),
     total=option(bool, "Add the total of the stations.", "--total"),
-    deliver=option(bool, "Send the files that the farm file asks for."),
+    deliver=option(
+        bool | None,
+        "Deliver and record it, or only look. Default: deliver the origin that is due now.",
+        "--deliver/--no-deliver",
+    ),
     more_files=MoreFarmFiles,
 )
 backtest = command(api.backtest, summaries.show_scores, recipe=RecipeNames)

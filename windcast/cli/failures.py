@@ -1,8 +1,14 @@
-"""Puts an error into words for the user."""
+"""Puts an error into words for the user, and ends the command with it."""
+
+import json
+import sys
+from typing import NoReturn
 
 from windcast._support.credentials import redact
 from windcast.api.guest import known_failure
-from windcast.errors import WindcastError
+from windcast.errors import InputError, WindcastError
+from windcast.findings import as_keys
+from windcast.operations.failures import findings_of
 
 
 def describe(error: BaseException) -> str:
@@ -10,3 +16,11 @@ def describe(error: BaseException) -> str:
         return redact(str(error))
     unknown = f"{type(error).__name__}: {error}\nSet WINDCAST_DEBUG=1 for the traceback."
     return known_failure(error) or redact(unknown)
+
+
+def fail(error: BaseException) -> NoReturn:
+    message, code = describe(error), 2 if isinstance(error, InputError) else 1
+    print(f"Error: {message}", file=sys.stderr)
+    if "--json" in sys.argv:
+        print(json.dumps({"error": message, "exit_code": code} | as_keys(findings_of(error, message))))
+    sys.exit(code)

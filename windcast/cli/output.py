@@ -4,7 +4,7 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 from windcast._support.plain import plain
 from windcast._support.progress import listening
@@ -38,13 +38,6 @@ def finish(result: Mapping[str, Any], as_json: bool, show: Callable[[Any], None]
         print(json.dumps(plain(result)), flush=True)
     else:
         show(result)
-
-
-def fail(message: str, code: int) -> NoReturn:
-    print(f"Error: {message}", file=sys.stderr)
-    if "--json" in sys.argv:
-        print(json.dumps({"error": message, "exit_code": code}))
-    sys.exit(code)
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:

@@ -5,22 +5,25 @@ import typer
 from windcast.cli import options
 from windcast.cli.output import finish, say
 from windcast.errors import ConfigError, WindcastError
+from windcast.findings import as_keys, findings_in
 
 
 def serve(
     farm_file: options.FarmFile,
+    more_files: options.MoreFarmFiles = None,
     host: Annotated[
         str, typer.Option(help="Beyond loopback, WINDCAST_SERVE_TOKEN must be set.")
     ] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")] = 8000,
     as_json: options.Json = False,
-    more_files: options.MoreFarmFiles = None,
 ) -> None:
-    """Answer GET /forecast as `windcast forecast` does, and show a status page, until Ctrl-C.
+    """Answer /forecast as `windcast forecast` does, and show a status page, until Ctrl-C.
 
-    - `/forecast` answers with the object of `windcast forecast --json`. It takes `farm` (if there are
-      several), `station` (repeats), `at`, `horizon` and `total`. A wrong value gives 400, an unknown
-      parameter a line in `warnings`, and a farm that cannot be forecast 503.
+    - `/forecast` answers with the object of `windcast forecast --json`. GET only looks, and POST issues, as
+      `--deliver` does. Both take `farm` (if there are several), `station` (repeats), `at`, `horizon` and
+      `total` in the URL. A degraded forecast is a 200 with `degraded` true. A wrong value gives 400, and a
+      farm that cannot be forecast or a failed delivery 503. An unknown parameter degrades a GET, and gives a
+      POST 400.
     - `/` is the fleet page, and `/status` what `windcast status --json` prints. They are worked out at most
       every 10 seconds.
     - `/chart?farm=NAME` shows issued against measured power, and the daily error, for up to 24 stations. It
@@ -45,11 +48,11 @@ def serve(
     from windcast.operations.http_api import ForecastServices, create_app
 
     everyone = [ForecastServices(file.absolute()) for file in (farm_file, *(more_files or ()))]
-    names, warnings = [each.name for each in everyone], []
+    names, findings = [each.name for each in everyone], []
     if twice := [name for name in names if names.count(name) > 1]:
         raise ConfigError(f"Two of the farm files are named {twice[0]!r}. Give each farm its own name.")
     if not more_files:  # loads the models, and refuses a lone farm that has none
-        warnings = everyone[0].issue(None, [], None, False).warnings
+        findings = findings_in(everyone[0].forecast(None, [], None, total=False, deliver=False))
     try:
         listener = listen(host, port)
     except OSError as error:
@@ -63,7 +66,7 @@ def serve(
     stop_on_sigterm()
     with suppress(KeyboardInterrupt):
         about = {"farm": names[0], "farms": names, "url": f"{page}forecast", "page": page}
-        finish(about | {"warnings": warnings}, as_json, _show)
+        finish(about | as_keys(findings), as_json, _show)
         server.run([listener])
 
 

@@ -19,7 +19,10 @@ def status(
 ) -> None:
     """Say how each farm is doing. Exits 1 if any needs attention."""
     result = api.status(farm_files)
-    finish(result, as_json, _show)
+    if as_json:
+        finish(result, as_json, _show)
+    else:  # the findings are the result here, so they go to stdout
+        _show(result)
     raise typer.Exit(int(result.needs_attention))
 
 
@@ -28,6 +31,5 @@ def _show(result: dict[str, Any]) -> None:
 
     if result["farms"]:
         show_table(HEADER, map(row_of, result["farms"]), text_columns=5)
-    for farm in result["farms"]:
-        for reason in farm["reasons"]:
-            say(f"{farm['farm']}: {reason}")
+    for warning in result["warnings"]:
+        say(warning)

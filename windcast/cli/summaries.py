@@ -160,8 +160,8 @@ def _show_forecasts(result: dict[str, Any]) -> None:
         if "error" in each:
             say(f"{each['file']} failed: {each['error']}", "red")
         else:
-            fallback = ", with a fallback" * each["fallback"]
-            say(f"{each['farm']}: {len(each['forecast'])} rows from {each['origin']}{fallback}")
+            marks = ", degraded" * each["degraded"] + ", only a look" * (not each["issued"])
+            say(f"{each['farm']}: {len(each['forecast'])} rows from {each['origin']}{marks}")
     say(f"Wrote {result['out']}" if result["out"] else "--out or --json gives the rows.")
 
 
@@ -172,6 +172,8 @@ def show_forecast(result: dict[str, Any]) -> None:
     say(f"{result['farm']}: forecast from {rows[0]['origin']:%Y-%m-%d %H:%M %Z}, in {result['unit']}", "bold")
     for each in result.get("delivered", []):
         say(f"Delivered {each['to']}")
+    if not result["issued"]:
+        say("Only a look: nothing was delivered or recorded.")
     if result["out"]:
         say(f"Wrote {len(rows)} rows to {result['out']}")
         return
@@ -233,8 +235,12 @@ def show_monitor(result: dict[str, Any]) -> None:
         _show_health(each["stations"])
     _show_references(result)
     breached = any(report["breaches"] for each in horizons for report in each["stations"])
-    quiet = "No new alarm: one was raised within monitor.quiet." if breached else "No alarm."
-    say("Alarm raised. A deployed farm is now retrained." if result["alarm"] else quiet)
+    if not result["alarm"]:
+        say("No new alarm: one was raised within monitor.quiet." if breached else "No alarm.")
+    elif result["events"]:
+        say("Alarm raised. A deployed farm is now retrained.")
+    else:
+        say("That would raise an alarm, but it says nothing of today.")
 
 
 def show_rollback(result: dict[str, Any]) -> None:

@@ -97,6 +97,6 @@ class MonitorLimits(Strict):
 
     The message has `farm`, `subject` (such as `forecast` or `retrain`; each has its own state), `state` (the
     worst), `states`, `previous`, `detail`, `at`, an `id`, and a sentence in `text`. A post that gets no 2xx
-    answer within 10 seconds is a warning, and the farm's next run sends it again with the same `id`. Each
+    answer within 10 seconds is a note, and the farm's next run sends it again with the same `id`. Each
     subject keeps its newest 20. Forecasts are delivered before anything is posted.
     """

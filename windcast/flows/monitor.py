@@ -6,13 +6,13 @@ from typing import Any
 from prefect import flow
 
 from windcast.config import Farm
+from windcast.findings import Finding, as_keys
 from windcast.flows.outcomes import Outcome, emit, report_crash, reported
 from windcast.flows.outcomes import farm_resource as farm_resource
 from windcast.flows.plans.request import Request
 from windcast.flows.scheduled import each_horizon
-from windcast.operations import webhook
 from windcast.operations.forecasting import parse_moment
-from windcast.operations.messages import listed
+from windcast.operations.messages import at_horizon
 from windcast.operations.monitoring import Monitor, StationReport
 from windcast.operations.retention import tidy
 from windcast.runtime.deadlines import current_run
@@ -35,7 +35,7 @@ def monitor(request: Request, at: str | None = None) -> dict[str, Any]:
         result = _check(request, at, outcome)
         if current_run().deployment_id:
             _apply_retention(request.model_copy(update={"horizon": None}).farm())
-    return result | {"warnings": result["warnings"] + outcome.warnings}
+    return result | as_keys(outcome.findings)
 
 
 def _apply_retention(farm: Farm) -> None:
@@ -53,29 +53,23 @@ def _check(request: Request, at: str | None, outcome: Outcome) -> dict[str, Any]
     with farm_lock(farm):
         now = parse_moment(at or "now", farm)
         watches = [Monitor(each.farm()) for each in each_horizon(request)]
-        checked = {watch: watch.check(now, request.stations) for watch in watches}
-        events, warnings = _events(checked), _warnings(watches)
-        if STALE_DATA in events:
-            warnings.append(
-                f"The data of {listed(events[STALE_DATA]['stations'])} is older than monitor.data_age."
-            )
-            outcome.add(webhook.STALE, warnings[-1])
-        for event, payload in events.items():
-            log(f"{event}: {payload}")
-            emit(farm, event, payload)
-        for watch, reports in checked.items():
-            watch.note_alarms(reports, now)
-            for report in (report for report in reports if report.breaches):  # also in its quiet time
-                outcome.add(
-                    webhook.ALARM, _of(watch, f"Station {report.station}: {'; '.join(report.breaches)}.")
-                )
+        outcome.is_look = look = at is not None and any(watch.is_look(now) for watch in watches)
+        checked = {watch: watch.check(now, request.stations, look) for watch in watches}
+        outcome.findings += _findings(watches)
+        events = _events(checked)
+        if not look:
+            for event, payload in events.items():
+                log(f"{event}: {payload}")
+                emit(farm, event, payload)
+            for watch, reports in checked.items():
+                watch.note_alarms(reports, now)
     first, *further = (
         {"horizon": watch.farm.horizon_name, "stations": [asdict(report) for report in reports]}
         for watch, reports in checked.items()
     )
-    about = {"farm": farm.name, "at": now, "alarm": ALARM in events, "events": list(events)}
+    about = {"farm": farm.name, "at": now, "alarm": ALARM in events, "events": [] if look else list(events)}
     references = [row | {"horizon": watch.farm.horizon_name} for watch in watches for row in watch.references]
-    return about | first | {"horizons": further, "references": references, "warnings": warnings}
+    return about | first | {"horizons": further, "references": references}
 
 
 def _events(checked: dict[Monitor, list[StationReport]]) -> dict[str, dict[str, Any]]:
@@ -89,11 +83,15 @@ def _events(checked: dict[Monitor, list[StationReport]]) -> dict[str, dict[str, 
     return events | ({STALE_DATA: {"stations": stale}} if stale else {})
 
 
-def _warnings(watches: list[Monitor]) -> list[str]:
+def _findings(watches: list[Monitor]) -> list[Finding]:
     """What holds for the first horizon, such as a fault in the data, is said once."""
     first, *further = watches
-    own = [_of(watch, text) for watch in further for text in watch.warnings if text not in first.warnings]
-    return first.warnings + own
+    return first.findings + [
+        at_horizon(finding, watch.farm.horizon_name)
+        for watch in further
+        for finding in watch.findings
+        if finding not in first.findings
+    ]
 
 
 def _of(watch: Monitor, text: str) -> str:

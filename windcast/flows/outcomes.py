@@ -19,8 +19,10 @@ from windcast.config import Farm
 from windcast.config.operations import Timeouts, checked_webhook
 from windcast.config.yaml_files import read_yaml
 from windcast.errors import InputError
+from windcast.findings import Finding, error, troubles
 from windcast.flows.plans.request import Request
 from windcast.operations import webhook
+from windcast.operations.failures import findings_of
 from windcast.operations.status import records
 from windcast.runtime.deadlines import current_run, deadline
 from windcast.storage.names import safe_name
@@ -28,24 +30,18 @@ from windcast.storage.names import safe_name
 
 @dataclass
 class Outcome:
-    """What a flow finds wrong while it completes all the same."""
+    """What a flow has found, from which its tags, its record and the webhook's states derive."""
 
-    troubles: dict[str, list[str]] = field(default_factory=dict)  # sentences, by the webhook's state
-    fell_back: bool = False
-    warnings: list[str] = field(default_factory=list)  # of reporting it
-
-    def add(self, state: str, *sentences: str) -> None:
-        self.troubles.setdefault(state, []).extend(sentences)
+    findings: list[Finding] = field(default_factory=list)
+    is_look: bool = False  # it says nothing of today, so neither `status` nor the webhook hears of it
 
     @property
     def states(self) -> list[str]:
-        worst_first = (webhook.FAILED, webhook.ALARM, webhook.DEGRADED, webhook.STALE)
-        return [state for state in worst_first if state in self.troubles]
+        return webhook.states_of(self.findings)
 
     @property
     def detail(self) -> str:
-        sentences = (sentence for state in self.states for sentence in self.troubles[state])
-        return redact(" ".join(dict.fromkeys(sentences)))
+        return redact(" ".join(map(str, troubles(self.findings))))
 
 
 def farm_resource(farm: Farm) -> dict[str, str]:
@@ -64,13 +60,14 @@ def reported(job: str, request: Request) -> Iterator[Outcome]:
     with deadline(time_limit(job, request), lambda why: _report(run, job, request, _failure(why))):
         try:
             yield outcome
-        except Exception as error:
-            outcome.add(webhook.FAILED, str(error) or type(error).__name__)
+        except Exception as cause:
+            outcome.findings += findings_of(cause)
             _report(run, job, request, outcome)
             raise
         if outcome.states:
             _mark(run, outcome.states)
-        _report(run, job, request, outcome)
+        if not outcome.is_look:
+            _report(run, job, request, outcome)
 
 
 def report_crash(flow: Flow, flow_run: FlowRun, state: State) -> None:
@@ -88,7 +85,7 @@ def time_limit(job: str, request: Request) -> timedelta | None:
 
 
 def _failure(why: str) -> Outcome:
-    return Outcome({webhook.FAILED: [why]})
+    return Outcome([error("failure", why)])
 
 
 def _mark(run: FlowRun, states: list[str]) -> None:
@@ -100,16 +97,18 @@ def _mark(run: FlowRun, states: list[str]) -> None:
 
 def _report(run: FlowRun, job: str, request: Request, outcome: Outcome) -> None:
     farm_name, url = addressee(run, request)
+    states, detail, findings = outcome.states, outcome.detail, list[Finding]()
     if farm_name and run.deployment_id:
-        completed = records.FELL_BACK if outcome.fell_back else records.COMPLETED
-        ending = records.FAILED if webhook.FAILED in outcome.troubles else completed
-        records.note_run(farm_name, job, request.horizon, ending, outcome.detail)
+        completed = records.DEGRADED if states else records.COMPLETED
+        ending = records.FAILED if webhook.FAILED in states else completed
+        findings += records.note_run(farm_name, job, request.horizon, ending, detail)
     if farm_name and url:
         # A run for some stations says nothing of the others, so it has a state of its own.
         subject = " ".join(filter(None, (job, request.horizon, *sorted(request.stations))))
-        outcome.warnings = webhook.announce_state(farm_name, url, subject, outcome.states, outcome.detail)
-        for warning in outcome.warnings:
-            flow_run_logger(run).warning("%s", warning)
+        findings += webhook.announce_state(farm_name, url, subject, states, detail)
+    for finding in findings:
+        flow_run_logger(run).warning("%s", finding)
+    outcome.findings += findings
 
 
 def addressee(run: FlowRun, request: Request) -> tuple[str | None, str | None]:

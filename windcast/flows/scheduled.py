@@ -1,6 +1,7 @@
 """The flows that schedules start. Each covers all horizons of the farm file, unless one is named."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -9,16 +10,20 @@ from prefect.logging import get_run_logger
 from prefect.runtime import flow_run
 
 from windcast._support.credentials import redact
-from windcast.config import Farm
+from windcast.config import Farm, load_farm
 from windcast.data.grid import Grid
+from windcast.data.inputs import require_not_input
 from windcast.data.writing import write_table
 from windcast.errors import InputError
+from windcast.findings import findings_in, troubles
 from windcast.flows.outcomes import Outcome, addressee, emit, report_crash, reported
 from windcast.flows.plans.request import Request
-from windcast.operations import webhook
-from windcast.operations.delivery import deliver
 from windcast.operations.early_failures import failure_recorded, record_failure
 from windcast.operations.forecasting import LiveForecast, live_forecast
+from windcast.operations.issuing import issue
+from windcast.operations.messages import at_horizon
+from windcast.operations.names import require_own_name
+from windcast.operations.status.records import known_farms
 from windcast.runtime.deadlines import current_run
 from windcast.runtime.recovery import claim_run
 from windcast.storage.names import safe_name
@@ -39,7 +44,7 @@ def each_horizon(request: Request) -> list[Request]:
 @flow(name="windcast-retrain", persist_result=False, on_crashed=[report_crash])
 def retrain(request: Request) -> None:
     """Train on the newest data, and promote what earns it."""
-    with reported("retrain", request):
+    with reported("retrain", request) as outcome:
         try:
             claim_run(request.farm())
         except InputError as error:
@@ -51,7 +56,9 @@ def retrain(request: Request) -> None:
         for each in each_horizon(request):
             with failure_recorded(each.farm()):
                 each.resolve()
-            for model in train(each)["models"]:
+            result = train(each)
+            outcome.findings += [at_horizon(finding, each.horizon) for finding in findings_in(result)]
+            for model in result["models"]:
                 standing = "is the champion" if model["champion"] else "was not promoted"
                 get_run_logger().info("%s %s: %s.", model["uri"], standing, model["reason"])
 
@@ -65,6 +72,7 @@ def forecast(request: Request, folder: str | None = None, further_horizons: bool
     """
     with reported("forecast", request) as outcome:
         claim_run(request.farm())
+        require_own_name(request.farm(), request.farm_file)
         _issue_all(each_horizon(request) if further_horizons else [request], folder, outcome)
 
 
@@ -74,7 +82,7 @@ def _issue_all(requests: list[Request], folder: str | None, outcome: Outcome) ->
         farm = each.farm()
         for moment in _moments_due(farm, pd.Timestamp(flow_run.scheduled_start_time)):
             try:
-                _issue(farm, moment, each.stations, folder, outcome)
+                _issue(each, farm, moment, folder, outcome)
             except Exception as error:  # the other horizons and origins are still due
                 get_run_logger().error("%s", redact(str(error)))
                 failures.append(error)
@@ -90,26 +98,35 @@ def _moments_due(farm: Farm, scheduled: pd.Timestamp) -> Iterator[pd.Timestamp]:
         yield now
 
 
-def _issue(
-    farm: Farm, moment: pd.Timestamp, stations: list[str], folder: str | None, outcome: Outcome
-) -> None:
-    live, logger = live_forecast(farm, moment, stations), get_run_logger()
-    logger.info("Issued %d rows from %s.", len(live.table), live.origin)
+def _issue(request: Request, farm: Farm, moment: pd.Timestamp, folder: str | None, outcome: Outcome) -> None:
+    live, logger = live_forecast(farm, moment, request.stations, deliver=True), get_run_logger()
+    logger.info("Forecast %d rows from %s.", len(live.table), live.origin)
     try:
-        for record in deliver(farm, live):
+        for record in issue(live, request.farm_file, request.stations):
             logger.info("Delivered %s.", record["to"])
     finally:
         for warning in live.warnings:
-            logger.warning("%s", warning)
+            logger.warning("%s", redact(warning))
+        outcome.findings += [at_horizon(finding, farm.horizon_name) for finding in live.findings]
+        if troubles(live.findings):
+            _emit_degraded(live)
         if folder:
-            write_table(live.table, Path(folder, f"{deployment_name(farm)}.csv"))
-        if live.degraded:
-            _note_degraded(live, outcome)
+            _write_newest(live, Path(folder, f"{deployment_name(farm)}.csv"))
 
 
-def _note_degraded(live: LiveForecast, outcome: Outcome) -> None:
-    outcome.fell_back |= live.fell_back
-    for reason in live.degraded:
-        outcome.add(webhook.STALE if reason.startswith("stale") else webhook.DEGRADED, *live.warnings)
-    about = {"horizon": live.farm.horizon_name, "origin": live.origin.isoformat(), "reasons": live.degraded}
+def _write_newest(live: LiveForecast, path: Path) -> None:
+    """Farms that are deployed together share the folder, so it may hold the input of another."""
+    farms = [live.farm]
+    for name, farm_file in known_farms([]).items():
+        if name != live.farm.name:
+            with suppress(InputError):
+                farms.append(load_farm(farm_file))
+    for farm in farms:
+        require_not_input(path, farm)
+    write_table(live.table, path)
+
+
+def _emit_degraded(live: LiveForecast) -> None:
+    reasons = list(dict.fromkeys(finding.kind for finding in troubles(live.findings)))
+    about = {"horizon": live.farm.horizon_name, "origin": live.origin.isoformat(), "reasons": reasons}
     emit(live.farm, DEGRADED, about | {"warnings": [redact(warning) for warning in live.warnings[:20]]})

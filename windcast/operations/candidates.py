@@ -1,10 +1,11 @@
 """Who forecasts for a station: its champion, or the next in line that works."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from windcast._support.credentials import redact
 from windcast.config import Farm
@@ -12,16 +13,22 @@ from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.periods import require_history
 from windcast.errors import InputError, TooLittleDataError, WindcastError
+from windcast.findings import Finding, at_station, degraded
 from windcast.forecasting.fallbacks import MODEL, baseline_recipe, baselines_in_order
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
+from windcast.operations.status.records import newest_record, topic_of
 from windcast.tracking.last_champions import any_kept, is_kept, keep_champion, last_champion, last_version
 from windcast.tracking.local import local_path
 from windcast.tracking.quick import QuickRegistry
-from windcast.tracking.registry import DECISION, ROLLED_BACK, Version, model_name
+from windcast.tracking.registry import Version, model_name
 
-EARLIER_CHAMPION, UNPROMOTED = "earlier_champion", "unpromoted_model"
+EARLIER_CHAMPION = "earlier_champion"
 DOWNLOAD_SECONDS = 120
+
+
+class UntrainedError(InputError):
+    """None of the stations that were asked for has a registered model."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,10 @@ class Candidate:
     def name(self) -> str:
         return self.version.uri if self.version else self.source
 
+    def has_seen(self, origin: pd.Timestamp) -> bool:
+        """Whether it was fitted on data after `origin`."""
+        return self.version is not None and self.version.fitted_until > origin
+
 
 class Candidates:
     """Keeps the models that it has loaded, so a server loads each once."""
@@ -44,52 +55,62 @@ class Candidates:
         self._loaded: dict[str, Candidate] = {}  # by station
         self._registry = QuickRegistry()
 
-    def trained_stations(self, wanted: Sequence[str], warnings: list[str]) -> list[str] | None:
-        """None if MLflow cannot say. Call this first: it decides whether `registered` asks MLflow."""
+    def trained_stations(self, only: str | None, findings: list[Finding]) -> list[str]:
+        """The stations with a registered model, or while MLflow cannot say, those of the last forecast.
+
+        Call this first: it decides whether `registered` asks MLflow. Asking for `only` one is quicker.
+        """
         self._registry, self.tracker_down = QuickRegistry(), False
         try:
-            return self._registry.stations(self.farm, wanted[0] if len(wanted) == 1 else None)
+            trained = self._registry.stations(self.farm, only)
         except Exception as error:  # a database fails in its driver's own way
             if self._registry.has_no_database and not any_kept(self.farm):
-                raise InputError(str(error)) from None
-            self._give_up(error, warnings)
-            return None
+                raise UntrainedError(str(error)) from None
+            self._give_up(error, findings)
+            last = newest_record(self.farm.name, topic_of("forecast", self.farm.horizon_name))
+            trained = list(last.get("stations", {}))
+        if isinstance(self.farm.capacity, dict):  # a station without a capacity has left the farm
+            return [station for station in trained if station in self.farm.capacity]
+        return trained
 
-    def registered(self, station: str, warnings: list[str]) -> Iterator[Candidate]:
-        """The station's models that load and fit the farm file, best first."""
-        champion_tried = False
+    def registered(self, station: str, findings: list[Finding]) -> Iterator[Candidate]:
+        """The station's champion and then its earlier ones, as far as they load and fit the farm file."""
+        champion_tried, place = False, at_station(station)
         try:
-            for source, version in () if self.tracker_down else self._in_line(station):
+            for source, version in () if self.tracker_down else self._in_line(station, findings):
                 try:
                     self._loaded[station] = Candidate(self._load(station, source, version), source, version)
                 except WindcastError as error:
-                    warnings.append(f"Station {station}: {str(error).rstrip('.')}.")
+                    findings.append(degraded("unusable_model", f"{str(error).rstrip('.')}.", place))
                     continue
                 champion_tried |= source == MODEL
                 yield self._loaded[station]
         except Exception as error:
-            self._give_up(error, warnings)
+            self._give_up(error, findings)
         if self.tracker_down and not champion_tried and (last := self._last_known(station)):
-            warnings.append(f"Station {station}: {last.name} answers, as the last known champion.")
+            findings.append(
+                degraded("tracker_down", f"{last.name} answers, as the last known champion.", place)
+            )
             yield last
 
-    def _give_up(self, error: Exception, warnings: list[str]) -> None:
+    def _give_up(self, error: Exception, findings: list[Finding]) -> None:
         self.tracker_down = True
         cause = "" if isinstance(error, WindcastError) else "MLflow cannot be read: "
-        warnings.append(f"{cause}{redact(str(error))[:400]}")
+        findings.append(degraded("tracker_down", f"{cause}{redact(str(error))}"))
 
-    def _in_line(self, station: str) -> Iterator[tuple[str, Version]]:
+    def _in_line(self, station: str, findings: list[Finding]) -> Iterator[tuple[str, Version]]:
         name = model_name(self.farm, station)
         if champion := self._registry.champion(name):
             yield MODEL, champion
+        else:
+            text = (
+                "it has no champion, and a model that was not promoted is not served. Run `windcast train`."
+            )
+            findings.append(degraded("no_champion", text, at_station(station)))
         former = self._registry.ask(lambda registry: registry.former_champions(name))
         yield from (
             (EARLIER_CHAMPION, each) for each in former if not champion or each.number != champion.number
         )
-        if not champion and not former:
-            versions = self._registry.ask(lambda registry: registry.versions(name))
-            newest = [each for each in versions if each.tags.get(DECISION) != ROLLED_BACK][:1]
-            yield from ((UNPROMOTED, each) for each in newest)
 
     def _last_known(self, station: str) -> Candidate | None:
         name, known = model_name(self.farm, station), self._loaded.get(station)

@@ -1,6 +1,6 @@
-"""The live forecast. One always comes, and each step down is said in `warnings` and `source`."""
+"""Makes the live forecast, and writes nothing. One always comes, and each step down is a finding."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -8,26 +8,25 @@ import numpy as np
 import pandas as pd
 
 from windcast.config import Farm
+from windcast.config.forecast import TOTAL
 from windcast.config.recipe import Cleaning
-from windcast.data.asof import AsOf
 from windcast.data.calendar import parse_instant
 from windcast.data.dataset import FarmData
-from windcast.data.findings import require_right_unit
 from windcast.data.grid import Grid
+from windcast.data.periods import require_distinct_total
 from windcast.data.readings import choose_stations, live_origin
 from windcast.data.weather.freshness import runs_used
-from windcast.errors import InputError, TooLittleDataError, WindcastError
-from windcast.findings import Finding, as_keys, worst_first
+from windcast.errors import TooLittleDataError, WindcastError
+from windcast.findings import Finding, as_keys, at_station, degraded, worst_first
 from windcast.forecasting.fallbacks import MODEL
-from windcast.forecasting.farm_table import FINDINGS, farm_table
+from windcast.forecasting.tables import Forecast
+from windcast.forecasting.totals import Total
 from windcast.operations import messages
-from windcast.operations.candidates import Candidate, Candidates, fitted_baselines
-from windcast.operations.issued import keep
-from windcast.operations.live_data import LiveData, newest_readings
+from windcast.operations.candidates import Candidate, Candidates, UntrainedError, fitted_baselines
+from windcast.operations.live_data import LiveData, declared_stations, newest_readings
 from windcast.operations.old_runs import about_runs
-from windcast.operations.status.records import note
 
-TABLES_KEPT = 256
+FORECASTS_KEPT = 1024
 CLOCK_SLACK = pd.Timedelta(minutes=1)  # a scheduled run may start a little before its origin
 
 
@@ -39,10 +38,9 @@ class LiveForecast:
     models: dict[str, str]  # for each station, the version or the fallback that answered
     findings: list[Finding]
     weather_runs: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # by station
-    stale_data: bool = False
-    tracker_down: bool = False
     issued: bool = True  # else it is only looked at, and is neither delivered nor recorded
     hindsight: bool = False  # a model that answered was fitted on data after the origin
+    chosen: dict[str, Candidate] = field(default_factory=dict)  # what `models` names
 
     @property
     def warnings(self) -> list[str]:
@@ -52,30 +50,28 @@ class LiveForecast:
     def fell_back(self) -> bool:
         return bool((self.table["source"] != MODEL).any())
 
-    @property
-    def degraded(self) -> list[str]:
-        """What keeps it from being the champion's forecast from fresh inputs."""
-        reasons = {
-            "fallback": self.fell_back,
-            "stale data": self.stale_data,
-            "stale weather": any(run["overdue"] for runs in self.weather_runs.values() for run in runs),
-            "tracker down": self.tracker_down,
-        }
-        return [reason for reason, holds in reasons.items() if holds]
-
     def summary(self) -> dict[str, Any]:
         about: dict[str, Any] = {
             "farm": self.farm.name,
             "horizon": self.farm.horizon_name,
             "unit": self.farm.unit,
-        }
-        about |= {
             "origin": self.origin,
+            "issued": self.issued,
             "models": self.models,
             "fallback": self.fell_back,
             "weather_runs": self.weather_runs,
         }
         return about | as_keys(self.findings) | {"forecast": self.table.to_dict("records")}
+
+
+@dataclass(frozen=True)
+class _Answer:
+    """One station's forecast, who made it, and from which data."""
+
+    candidate: Candidate
+    data: FarmData
+    forecast: Forecast
+    table: pd.DataFrame
 
 
 def parse_moment(text: str, farm: Farm, option: str = "--at") -> pd.Timestamp:
@@ -86,160 +82,199 @@ def parse_moment(text: str, farm: Farm, option: str = "--at") -> pd.Timestamp:
 
 
 def live_forecast(
-    farm: Farm, at: pd.Timestamp | None = None, wanted: Sequence[str] = (), total: bool = False
+    farm: Farm,
+    at: pd.Timestamp | None = None,
+    wanted: Sequence[str] = (),
+    total: bool = False,
+    deliver: bool | None = None,
 ) -> LiveForecast:
-    return ForecastService(farm).issue(at, wanted, total)
+    return ForecastService(farm).forecast(at, wanted, total, deliver)
 
 
 class ForecastService:
-    """Issues a farm's forecasts, and keeps its data and models warm between them. Not for two threads."""
+    """Makes a farm's forecasts, and keeps its data and models warm between them. Not for two threads."""
 
-    def __init__(self, farm: Farm) -> None:
-        self.farm, self.grid = farm, Grid.of(farm)
-        self._data, self._candidates = LiveData(farm), Candidates(farm)
-        self._tables: dict[object, pd.DataFrame] = {}
+    def __init__(self, farm: Farm, fetch: bool = True) -> None:
+        """Without `fetch`, it makes do with the weather that is there."""
+        self.farm, self.grid, self.data = farm, Grid.of(farm), LiveData(farm)
+        self._candidates, self._fetch = Candidates(farm), fetch
+        self._made: dict[object, Forecast] = {}
 
-    def issue(
-        self, at: pd.Timestamp | None = None, wanted: Sequence[str] = (), total: bool = False
+    def forecast(
+        self,
+        at: pd.Timestamp | None = None,
+        wanted: Sequence[str] = (),
+        total: bool = False,
+        deliver: bool | None = None,
     ) -> LiveForecast:
-        readings = self._data.refresh()
-        warnings: list[str] = []
-        stations = self._stations(wanted, warnings)
-        origin = live_origin(self.farm, readings, stations, at)
+        """`deliver` says whether it is to be issued. By default it is, if its origin is the one due now."""
+        findings: list[Finding] = []
+        now, has_total = pd.Timestamp.now("UTC"), total or self.farm.forecast.total
+        everyone, stations = self._stations(wanted, has_total, findings)
+
+        due = newest = self._origin_at(now)
+        if self.data.is_old_export(now):
+            newest = self._newest_reached(stations, due)
+        origin = newest if at is None else self._origin_at(at)
         instant = self.grid.instant(origin)
-        warnings[:0] = self._data.fetch_weather(instant)
-        require_right_unit(self.farm, readings.known_at(self.farm, instant), stations)
-        farm = _with_total(self.farm, total or self.farm.forecast.total)
-        table, chosen = self._forecast(farm, stations, origin, warnings)
+        has_come = instant <= now + CLOCK_SLACK
+        issued = has_come and (origin >= due if deliver is None else deliver)
+        if at is None and origin < due:
+            findings.append(messages.old_export(instant, issued))
+        findings += messages.about_origin(self.farm, at, instant, has_come, deliver)
 
-        notes, runs, stale = table.attrs.pop(FINDINGS, {}), {}, False
-        newest = newest_readings(farm, readings, instant)
-        warnings += messages.about_origin(farm, at, instant)
-        for station, candidate in chosen.items():
-            own = table["station"] == station
-            warnings += messages.about_station(candidate, table.loc[own, "source"], at, newest.get(station))
-            data = self._data.prepared(candidate.forecaster.recipe.cleaning, instant)
-            stale |= _is_stale(data, candidate, origin)
-            due = self.grid.instant(data.known_until(origin))
-            warnings += messages.about_meter(data, candidate, due, instant, newest.get(station))
-            warnings += notes.get(station, ())
-            table.loc[own & (table["source"] == MODEL), "source"] = candidate.source
-            if candidate.forecaster.uses_weather:
-                runs[station] = runs_used(data, station, origin)
-        warnings += about_runs(runs)
-        weather_runs = {station: [asdict(run) for run in used] for station, used in runs.items()}
-        left_out = [station for station in readings.stations if station not in chosen]
-        if left_out and not table["station"].isin(chosen).all():
-            warnings.append(f"The total leaves out {messages.listed(left_out)}.")
-        if labels := {candidate.source for candidate in chosen.values()} - {MODEL}:
-            table.loc[~table["station"].isin(chosen) & (table["source"] == MODEL), "source"] = min(labels)
+        if self._fetch:
+            findings += self.data.fetch_weather(instant)
+        findings += self.data.readings.findings
+        answers = self._answers(stations, origin, findings)
+        findings += self._about(answers, origin, is_past=origin < newest)
+        used = {
+            station: runs_used(answer.data, station, origin)
+            for station, answer in answers.items()
+            if answer.candidate.forecaster.uses_weather
+        }
+        findings += about_runs(used)
+        tables = [answer.table for answer in answers.values()]
+        if has_total:
+            tables += self._total(answers, everyone, origin, bool(wanted) and not total, findings)
+
+        chosen = {station: answer.candidate for station, answer in answers.items()}
+        return LiveForecast(
+            _with_total(self.farm, has_total),
+            pd.concat(tables, ignore_index=True),
+            instant,
+            {station: candidate.name for station, candidate in chosen.items()},
+            messages.without_others(findings, wanted),
+            {station: [asdict(run) for run in runs] for station, runs in used.items()},
+            issued,
+            any(candidate.has_seen(instant) for candidate in chosen.values()),
+            chosen,
+        )
+
+    def _origin_at(self, moment: pd.Timestamp) -> int:
+        return self.grid.last_scheduled(self.grid.floor(moment))
+
+    def _newest_reached(self, stations: Sequence[str], due: int) -> int:
+        """The newest origin that an old export reaches."""
         try:
-            if at is not None and instant > pd.Timestamp.now("UTC") + CLOCK_SLACK:
-                warnings.append("The origin has not come yet, so this trial is not kept as issued.")
-            else:
-                keep(farm, table, chosen, weather_runs)
-                note(farm.name, "forecast", {"origin": instant, "horizon": farm.horizon_name})
-        except (OSError, WindcastError) as error:
-            warnings.append(f"The forecast was not kept for monitoring: {error}")
-        models, down = {station: each.name for station, each in chosen.items()}, self._candidates.tracker_down
-        return LiveForecast(farm, table, instant, models, warnings, weather_runs, stale, down)
+            return min(due, live_origin(self.farm, self.data.readings, stations, None))
+        except TooLittleDataError:  # these stations have no reading, but others do
+            return min(due, live_origin(self.farm, self.data.readings, self.data.readings.stations, None))
 
-    def _stations(self, wanted: Sequence[str], warnings: list[str]) -> list[str]:
-        """A trained station that has dropped out of the files is forecast too."""
-        trained = self._candidates.trained_stations(wanted, warnings)
-        if trained is None:
-            return choose_stations(self._data.readings.stations, wanted)
-        if isinstance(self.farm.capacity, dict):  # a station without a capacity has left the farm
-            trained = [station for station in trained if station in self.farm.capacity]
-        stations = choose_stations(list(dict.fromkeys([*self._data.readings.stations, *trained])), wanted)
-        untrained = [station for station in stations if station not in trained]
+    def _stations(
+        self, wanted: Sequence[str], has_total: bool, findings: list[Finding]
+    ) -> tuple[list[str], list[str]]:
+        """Reads the data. Gives all stations of the farm, and those to forecast.
+
+        A trained station that has dropped out of the files is forecast too.
+        """
+        only = wanted[0] if len(wanted) == 1 and not has_total else None
+        trained = self._candidates.trained_stations(only, findings)
+        measured = self.data.refresh(trained).stations
+        everyone = list(dict.fromkeys([*measured, *trained, *declared_stations(self.farm)]))
+        stations = choose_stations(everyone, wanted)
+        untrained = [] if self._candidates.tracker_down else [s for s in stations if s not in trained]
         if untrained == stations:
             whom = f"{messages.listed(untrained)} of " if wanted else ""
-            raise InputError(
+            raise UntrainedError(
                 f"No model is registered for {whom}{self.farm.name!r} yet. Run `windcast train` first."
             )
-        if untrained:
-            warnings.append(f"No model is registered for {messages.listed(untrained)}. Run `windcast train`.")
-        return [station for station in stations if station in trained]
+        findings += map(messages.untrained, untrained)
+        return everyone, [station for station in stations if station not in untrained]
 
-    def _forecast(
-        self, farm: Farm, stations: list[str], origin: int, warnings: list[str]
-    ) -> tuple[pd.DataFrame, dict[str, Candidate]]:
-        lines = {station: self._line(station, origin, warnings) for station in stations}
-        chosen = {station: candidate for station, line in lines.items() if (candidate := next(line, None))}
-        try:
-            return self._remembered_table(farm, chosen, origin), chosen
-        except Exception:  # a model that loads can still fail, in its library's own way
-            alone = _with_total(farm, False)
-            for station in list(chosen):
-                while station in chosen and (fault := self._fault(alone, {station: chosen[station]}, origin)):
-                    warnings.append(f"Station {station}: {chosen.pop(station).name} fails: {fault}")
-                    chosen |= {station: candidate} if (candidate := next(lines[station], None)) else {}
-        if not chosen:
-            raise TooLittleDataError("\n".join(["No forecast can be made.", *warnings[-5:]]))
-        chosen = {station: chosen[station] for station in stations if station in chosen}
-        if farm.forecast.total and (fault := self._fault(farm, chosen, origin)):
-            warnings.append(f"The total is left out: {fault}")
-            farm = alone
-        return self._table(farm, chosen, origin), chosen
+    def _answers(self, stations: list[str], origin: int, findings: list[Finding]) -> dict[str, _Answer]:
+        """Each station's first model in line that works."""
+        answers = {}
+        for station in stations:
+            for candidate in self._line(station, origin, findings):
+                try:
+                    answers[station] = self._answer(candidate, origin)
+                    break
+                except Exception as error:  # a model that loads can still fail, in its library's own way
+                    text = f"{candidate.name} fails: {type(error).__name__}: {error}"
+                    findings.append(degraded("unusable_model", text, at_station(station)))
+        if not answers:
+            raise TooLittleDataError("\n".join(["No forecast can be made.", *map(str, findings[-5:])]))
+        return answers
 
-    def _line(self, station: str, origin: int, warnings: list[str]) -> Iterator[Candidate]:
-        yield from self._candidates.registered(station, warnings)
-        data = self._data.prepared(Cleaning(), self.grid.instant(origin))
+    def _line(self, station: str, origin: int, findings: list[Finding]) -> Iterator[Candidate]:
+        yield from self._candidates.registered(station, findings)
+        data = self.data.prepared(Cleaning(), self.grid.instant(origin))
         yield from fitted_baselines(data, station, origin)
-        warnings.append(f"Station {station} has no model that works, and too little data for climatology.")
+        text = "it is left out, as it has no model that works, and too little data for climatology."
+        findings.append(degraded("no_forecast", text, at_station(station)))
 
-    def _fault(self, farm: Farm, chosen: dict[str, Candidate], origin: int) -> str | None:
+    def _answer(self, candidate: Candidate, origin: int) -> _Answer:
+        """Each model reads the data as it was fitted: with its own delays, and cleaned by its own recipe."""
+        forecaster = candidate.forecaster
+        data = self.data.prepared(
+            forecaster.recipe.cleaning, self.grid.instant(origin), forecaster.as_fitted(self.farm)
+        )
+        forecast = self._once([candidate], origin, lambda: forecaster.forecast(data, np.array([origin])))
+        return _Answer(candidate, data, forecast, _table(forecast, data, candidate.source))
+
+    def _about(self, answers: Mapping[str, _Answer], origin: int, is_past: bool) -> Iterator[Finding]:
+        instant, newest = self.grid.instant(origin), {}
+        for station, answer in answers.items():
+            candidate, data = answer.candidate, answer.data
+            if data.meter_delay not in newest:
+                newest[data.meter_delay] = newest_readings(data.farm, self.data.readings, instant)
+            yield from answer.forecast.findings
+            yield from messages.about_sources(candidate, answer.table["source"])
+            yield from messages.about_meter(candidate, data, origin, newest[data.meter_delay].get(station))
+            yield from messages.about_hindsight(candidate, data, origin, is_past)
+            yield from messages.about_farm_file(candidate, data, self.farm)
+
+    def _total(
+        self,
+        answers: Mapping[str, _Answer],
+        everyone: list[str],
+        origin: int,
+        is_optional: bool,
+        findings: list[Finding],
+    ) -> list[pd.DataFrame]:
+        """The total's table, or none if it would be short of a station."""
+        rated = self.farm.capacity if isinstance(self.farm.capacity, dict) else ()
+        if lacking := [station for station in dict.fromkeys([*everyone, *rated]) if station not in answers]:
+            findings.append(messages.short_total(lacking, is_optional))
+            return []
+        first = next(iter(answers.values())).data
+        series = {station: answer.data.series_of(station) for station, answer in answers.items()}
+        data = replace(first, farm=_with_total(first.farm, True), series=series)
+        candidates, parts = zip(*((each.candidate, each.forecast) for each in answers.values()), strict=True)
+        source = min({candidate.source for candidate in candidates} - {MODEL}, default=MODEL)
+        forecasters = [candidate.forecaster for candidate in candidates]
         try:
-            self._table(farm, chosen, origin)
+            require_distinct_total(data)
+            forecast = self._once(candidates, origin, lambda: Total(data, forecasters).forecast(parts), TOTAL)
+            return [_table(forecast, data, source)]
         except Exception as error:
-            return f"{type(error).__name__}: {error}"
-        return None
+            findings.append(degraded("no_total", f"The total is left out: {type(error).__name__}: {error}"))
+            return []
 
-    def _remembered_table(self, farm: Farm, chosen: dict[str, Candidate], origin: int) -> pd.DataFrame:
+    def _once(
+        self, candidates: Sequence[Candidate], origin: int, make: Callable[[], Forecast], kind: str = ""
+    ) -> Forecast:
+        """A server that is asked again, with the same files and models, does not work it out again."""
         models = tuple(
-            (station, candidate.version.source if candidate.version else candidate.source)
-            for station, candidate in chosen.items()
+            (each.forecaster.station, each.version.source if each.version else each.source)
+            for each in candidates
         )
-        if (key := (self._data.reads, origin, farm.forecast.total, models)) not in self._tables:
-            if len(self._tables) >= TABLES_KEPT:
-                self._tables.clear()
-            self._tables[key] = self._table(farm, chosen, origin)
-        return self._tables[key].copy()
-
-    def _table(self, farm: Farm, chosen: dict[str, Candidate], origin: int) -> pd.DataFrame:
-        """Each model reads the data as its own recipe cleans it, the neighbours' included."""
-        groups: dict[Cleaning, dict[str, Candidate]] = {}
-        for station, candidate in chosen.items():
-            groups.setdefault(candidate.forecaster.recipe.cleaning, {})[station] = candidate
-        prepared = {cleaning: self._data.prepared(cleaning, self.grid.instant(origin)) for cleaning in groups}
-        # The total needs all stations in one data set.
-        data = next(iter(prepared.values()))
-        series = {name: prepared[c].series_of(name) for c, group in groups.items() for name in group}
-        table = _table_from(
-            replace(data, farm=_with_total(data.farm, farm.forecast.total), series=data.series | series),
-            chosen,
-            origin,
-        )
-        for cleaning, group in groups.items() if len(groups) > 1 else ():
-            own, rows = _table_from(prepared[cleaning], group, origin), table["station"].isin(group)
-            own = own[own["station"].isin(group)].reindex(columns=table.columns)
-            table.loc[rows] = own.set_axis(table.index[rows])
-        return table
-
-
-def _is_stale(data: FarmData, candidate: Candidate, origin: int) -> bool:
-    view = AsOf(data, candidate.forecaster.station, np.array([origin]))
-    return candidate.forecaster.recipe.features.history and bool(view.in_outage[0])
+        if (key := (self.data.reads, origin, kind, models)) not in self._made:
+            if len(self._made) >= FORECASTS_KEPT:
+                self._made.clear()
+            self._made[key] = make()
+        return self._made[key]
 
 
 def _with_total(farm: Farm, total: bool) -> Farm:
     return farm.model_copy(update={"forecast": farm.forecast.model_copy(update={"total": total})})
 
 
-def _table_from(data: FarmData, chosen: dict[str, Candidate], origin: int) -> pd.DataFrame:
-    forecasters = {station: candidate.forecaster for station, candidate in chosen.items()}
-    table = farm_table(data, forecasters, dict.fromkeys(forecasters, np.array([origin])))
+def _table(forecast: Forecast, data: FarmData, source: str) -> pd.DataFrame:
+    """`source` stands in the rows for which the forecaster had all its inputs."""
+    table = forecast.table(data)
     if table[["power", *data.farm.forecast.quantile_columns]].isna().any(axis=None):
         raise WindcastError("It gives values that are not numbers.")
+    table.loc[table["source"] == MODEL, "source"] = source
     return table

@@ -20,7 +20,11 @@ from windcast._support.credentials import redact
 from windcast._support.plain import plain
 from windcast.config import Farm, load_farm
 from windcast.errors import ConfigError, WindcastError, suggest
-from windcast.operations.forecasting import ForecastService, LiveForecast, parse_moment
+from windcast.findings import as_keys, degraded, findings_in, note
+from windcast.operations.failures import findings_of
+from windcast.operations.forecasting import ForecastService, parse_moment
+from windcast.operations.issuing import issue
+from windcast.operations.names import require_own_name
 from windcast.operations.status.board import StatusBoard, chart_page
 from windcast.operations.status.views import fleet_page, metrics_text
 
@@ -40,15 +44,21 @@ class ForecastServices:
         self._farm: Farm | None = None
         self._services: dict[str | None, ForecastService] = {}
 
-    def issue(self, at: str | None, stations: list[str], horizon: str | None, total: bool) -> LiveForecast:
+    def forecast(
+        self, at: str | None, stations: list[str], horizon: str | None, total: bool, deliver: bool
+    ) -> dict[str, Any]:
+        """What `windcast forecast --json` prints."""
         with self._lock:
             if (farm := load_farm(self.file)) != self._farm:
+                require_own_name(farm, self.file)
                 self._farm, self.name, self._services = farm, farm.name, {}
             if horizon not in self._services:
                 self._services[horizon] = ForecastService(farm.for_horizon(horizon))
             # An unescaped + in a query arrives as a space.
             moment = None if at is None else parse_moment(_OFFSET.sub(r"\1+\2", at), farm, "at")
-            return self._services[horizon].issue(moment, stations, total)
+            live = self._services[horizon].forecast(moment, stations, total, deliver)
+            delivered = issue(live, self.file, stations)
+            return live.summary() | {"delivered": delivered}
 
 
 def create_app(
@@ -85,14 +95,16 @@ def create_app(
         return await in_turn(board, board.fleet, [each.file for each in everyone])
 
     @app.exception_handler(WindcastError)
-    async def explain(_: Request, error: WindcastError) -> JSONResponse:
-        return JSONResponse({"error": redact(str(error))}, 400 if isinstance(error, ConfigError) else 503)
+    async def explain(_: Request, cause: WindcastError) -> JSONResponse:
+        body = {"error": redact(str(cause))} | as_keys(findings_of(cause))
+        return JSONResponse(body, 400 if isinstance(cause, ConfigError) else 503)
 
     @app.get("/health")
     async def health() -> dict[str, str]:
         return {"status": "ok"}
 
     @app.get("/forecast", dependencies=guarded)
+    @app.post("/forecast", dependencies=guarded)
     async def forecast(
         request: Request,
         station: Annotated[list[str] | None, Query()] = None,
@@ -101,19 +113,23 @@ def create_app(
         total: bool = False,
         farm: str | None = None,
     ) -> JSONResponse:
-        """What `windcast forecast --json` prints, with its options as parameters."""
-        chosen = _named(everyone, farm)
-        live = await in_turn(chosen, chosen.issue, at, station or [], horizon, total)
-        ignored = _about_unknown(request, "station", "at", "horizon", "total", "farm")
-        if len(everyone) == 1 and farm not in (None, live.farm.name):
-            ignored.append(f"The parameter 'farm' is ignored: only {live.farm.name!r} is served.")
-        return JSONResponse(plain(live.summary() | {"warnings": ignored + live.warnings}))
+        """What `windcast forecast --json` prints, with its options as parameters. Only POST issues."""
+        chosen, deliver = _named(everyone, farm), request.method == "POST"
+        doubts = _about_unknown(request, "station", "at", "horizon", "total", "farm")
+        if farm not in (None, chosen.name):
+            doubts.append(f"The parameter 'farm' is wrong: only {chosen.name!r} is served.")
+        if deliver:
+            await _require_clear_order(request, doubts, token)
+        result = await in_turn(chosen, chosen.forecast, at, station or [], horizon, total, deliver)
+        ignored = [degraded("unknown_parameter", f"{doubt} It was ignored.") for doubt in doubts]
+        return JSONResponse(plain(result | as_keys(ignored + findings_in(result))))
 
     @app.get("/status", dependencies=guarded)
     async def status(request: Request) -> JSONResponse:
         """What `windcast status --json` prints."""
         fleet = await fleet_now()
-        return JSONResponse(plain(fleet | {"warnings": _about_unknown(request) + fleet["warnings"]}))
+        ignored = [note("unknown_parameter", f"{text} It was ignored.") for text in _about_unknown(request)]
+        return JSONResponse(plain(fleet | as_keys(ignored + findings_in(fleet))))
 
     @app.get("/", dependencies=guarded)
     async def page() -> HTMLResponse:
@@ -137,6 +153,19 @@ def create_app(
     return app
 
 
+async def _require_clear_order(request: Request, doubts: list[str], token: str | None) -> None:
+    """What is sent cannot be called back, so nothing of the request may be ignored."""
+    if not token and "origin" in request.headers:  # any web page can make a browser post to loopback
+        raise HTTPException(403, "A web page may issue forecasts only with WINDCAST_SERVE_TOKEN.")
+    async for chunk in request.stream():
+        if chunk.strip() not in (b"", b"{}"):
+            raise ConfigError(
+                "Nothing was issued. Give the options in the URL, as in ?station=T1, not the body."
+            )
+    if doubts:
+        raise ConfigError(" ".join(["Nothing was issued.", *doubts]))
+
+
 def _named(everyone: list[ForecastServices], name: str | None) -> ForecastServices:
     by_name = {each.name: each for each in everyone}
     if len(everyone) == 1 or name in by_name:
@@ -148,6 +177,4 @@ def _named(everyone: list[ForecastServices], name: str | None) -> ForecastServic
 def _about_unknown(request: Request, *known: str) -> list[str]:
     unknown = [name[:60] for name in request.query_params if name not in known][:MOST_UNKNOWN]
     hints = {name: suggest(name, known) if known else "" for name in unknown}
-    return [
-        f"The parameter {name!r} is unknown, and was ignored. {hint}".strip() for name, hint in hints.items()
-    ]
+    return [f"The parameter {name!r} is unknown. {hint}".strip() for name, hint in hints.items()]

@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from windcast._support.plain import plain
 from windcast.config import Farm
 from windcast.errors import WindcastError
+from windcast.findings import Finding, degraded
 from windcast.operations.candidates import Candidate
 from windcast.storage.atomic import sync_folder
 from windcast.storage.digests import digest_value
@@ -35,9 +36,9 @@ def keep(
     chosen: Mapping[str, Candidate],
     weather_runs: Mapping[str, Any] | None = None,
 ) -> None:
-    """The same forecast issued twice is kept once."""
+    """The same forecast issued twice in a row is kept once."""
     origin = table["origin"].iloc[0]
-    unseen = {s: m.version is None or m.version.fitted_until <= origin for s, m in chosen.items()}
+    unseen = {station: not candidate.has_seen(origin) for station, candidate in chosen.items()}
     runs = {station: json.dumps(plain((weather_runs or {}).get(station, []))) for station in chosen}
     rows = table[table["station"].isin(chosen)]
     rows = rows.assign(
@@ -50,11 +51,16 @@ def keep(
     rows = pd.concat([rows, table[~table["station"].isin(chosen)].assign(out_of_sample=False)])
     digest = hashlib.sha256(rows.to_csv(index=False).encode()).hexdigest()[:16]
     utc, rows = origin.tz_convert("UTC"), rows.assign(issued_at=pd.Timestamp.now("UTC"))
-    name = f"{_farm_folder(farm)}/{utc:%Y-%m}/{_stamp(utc)}-{digest}.parquet"
-    Store.default().add(name, lambda draft: rows.to_parquet(draft, index=False))
+    store, folder = Store.default(), f"{_farm_folder(farm)}/{utc:%Y-%m}"
+    earlier = len(list((store.root / folder).glob(f"{_stamp(utc)}-*.parquet")))
+    repeated, new = (f"{folder}/{_stamp(utc)}-{digest}-{serial}.parquet" for serial in (earlier - 1, earlier))
+    name = repeated if (store.root / repeated).exists() else new
+    store.add(name, lambda draft: rows.to_parquet(draft, index=False))
 
 
-def issued_between(farm: Farm, start: pd.Timestamp, stop: pd.Timestamp, warnings: list[str]) -> pd.DataFrame:
+def issued_between(
+    farm: Farm, start: pd.Timestamp, stop: pd.Timestamp, findings: list[Finding]
+) -> pd.DataFrame:
     """The forecasts with an origin in [start, stop), in the order in which they were issued."""
     store, tables = Store.default(), []
     first, last = start.tz_convert("UTC"), stop.tz_convert("UTC")
@@ -66,7 +72,7 @@ def issued_between(farm: Farm, start: pd.Timestamp, stop: pd.Timestamp, warnings
 
     for month in pd.period_range(first.tz_localize(None), last.tz_localize(None), freq="M"):
         store.pull(folder := f"{_farm_folder(farm)}/{month}")
-        for _, stored in _read(store.root / folder, may_hold_some, warnings):
+        for _, stored in _read(store.root / folder, may_hold_some, findings):
             table = stored.to_pandas()
             table = table[(table[FILE] >= _stamp(first)) & (table[FILE] < _stamp(last))]
             if len(table):
@@ -124,7 +130,7 @@ def _merge(store: Store, folder: str, day: str, tables: Mapping[Path, pa.Table])
 
 
 def _read(
-    month: Path, wanted: Callable[[Path], bool], warnings: list[str]
+    month: Path, wanted: Callable[[Path], bool], findings: list[Finding]
 ) -> Iterator[tuple[Path, pa.Table]]:
     """Lists again until nothing is new, as another process may merge files meanwhile."""
     seen: set[Path] = set()
@@ -136,7 +142,9 @@ def _read(
             except FileNotFoundError:
                 continue
             except (OSError, pa.ArrowException):
-                warnings.append(f"The issued forecast {file} is damaged, and is left out.")
+                findings.append(
+                    degraded("damaged_record", f"The issued forecast {file} is damaged, and is left out.")
+                )
                 continue
             if FILE not in table.column_names:
                 table = table.append_column(FILE, pa.repeat(file.stem, len(table)))

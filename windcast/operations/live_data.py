@@ -1,50 +1,73 @@
 """A farm's newest data, read again only when its files change."""
 
+from collections.abc import Sequence
+from contextlib import suppress
+
 import pandas as pd
 
 from windcast.config import Farm
 from windcast.config.recipe import Cleaning
+from windcast.data.availability.notices import read_notices
 from windcast.data.dataset import FarmData
 from windcast.data.preparation import prepare
 from windcast.data.reading.files import file_stamp, files_of
 from windcast.data.readings import Readings
 from windcast.data.weather.open_meteo.archive import fetched_files
 from windcast.data.weather.open_meteo.live import LiveFetcher
-from windcast.errors import DataError
+from windcast.data.weather.tables import read_weather
+from windcast.errors import DataError, InputError
+from windcast.findings import Finding, degraded
 
 PREPARED_KEPT = 4
+OLD_EXPORT = pd.Timedelta(days=30)  # files whose newest reading is older are no live feed
 
 
 class LiveData:
     def __init__(self, farm: Farm) -> None:
         self.farm = farm
-        self.warnings: list[str] = []
         self.reads = 0
         self._fetcher = LiveFetcher(farm)
         self._stamp: object = None
-        self._prepared: dict[tuple[Cleaning, pd.Timestamp], FarmData] = {}
+        self._trained: Sequence[str] = ()
+        self._prepared: dict[object, FarmData] = {}
 
-    def refresh(self) -> Readings:
+    def refresh(self, trained: Sequence[str] | None = None) -> Readings:
+        """Once `trained` has named stations with a model, a meter that cannot be read is only a finding."""
+        self._trained = self._trained if trained is None else trained
         if (stamp := self._files_stamp()) != self._stamp:
-            self.readings = Readings.read(self.farm, live=True)
-            self.warnings, self._stamp, self._prepared = list(map(str, self.readings.findings)), stamp, {}
+            try:
+                self.readings = Readings.read(self.farm, live=True)
+            except (InputError, OSError) as error:
+                if not self._trained:
+                    raise
+                self.readings, stamp = _without_meter(self.farm, self._trained, error), None
+            self._stamp, self._prepared = stamp, {}
             self.reads += 1
         return self.readings
 
-    def fetch_weather(self, origin: pd.Timestamp) -> list[str]:
-        """Gives the warnings of fetching, and of reading what has come."""
-        unfetched = self._fetcher.fetch(origin)
+    def fetch_weather(self, origin: pd.Timestamp) -> list[Finding]:
+        """Fetches and reads what is new for this origin, and gives the findings of fetching."""
+        findings = self._fetcher.fetch(origin)
         self.refresh()
-        return unfetched + self.warnings
+        return findings
 
-    def prepared(self, cleaning: Cleaning, instant: pd.Timestamp) -> FarmData:
-        """What was known at `instant`, cleaned."""
-        if (cleaning, instant) not in self._prepared:
+    def is_old_export(self, now: pd.Timestamp) -> bool:
+        """By the newest reading, or by the newest weather run of a farm that has measured nothing yet."""
+        ends = newest_readings(self.farm, self.readings, now).values()
+        if ends:
+            return now - max(ends) > OLD_EXPORT
+        weather, has_rows = self.readings.weather, len(self.readings.measurements) > 0
+        return has_rows and weather is not None and now - weather["issue_time"].max() > OLD_EXPORT
+
+    def prepared(self, cleaning: Cleaning, instant: pd.Timestamp, farm: Farm | None = None) -> FarmData:
+        """What was known at `instant`, cleaned. `farm` may differ from our own in its delays."""
+        farm = farm or self.farm
+        key = (cleaning, instant, farm.measurements.delay, *(source.delay for source in farm.weather_sources))
+        if key not in self._prepared:
             if len(self._prepared) >= PREPARED_KEPT:
                 del self._prepared[next(iter(self._prepared))]
-            known = self.readings.known_at(self.farm, instant)
-            self._prepared[cleaning, instant] = prepare(self.farm, cleaning, known)
-        return self._prepared[cleaning, instant]
+            self._prepared[key] = prepare(farm, cleaning, self.readings.known_at(farm, instant))
+        return self._prepared[key]
 
     def _files_stamp(self) -> list[object]:
         stamp: list[object] = [file_stamp(path) for path in fetched_files(self.farm)]
@@ -61,3 +84,25 @@ def newest_readings(farm: Farm, readings: Readings, until: pd.Timestamp) -> dict
     rows, ends = readings.measurements, readings.interval_ends(farm)
     known = rows["power"].notna() & (ends + readings.delay(farm) <= until)
     return ends[known].groupby(rows["station"][known]).max().dt.tz_convert(farm.timezone).to_dict()
+
+
+def declared_stations(farm: Farm) -> list[str]:
+    """The stations for which the farm file names a column or a file, whether or not that could be read."""
+    mappings = [each for each in (farm.measurements.power, farm.measurements.path) if isinstance(each, dict)]
+    return [station for mapping in mappings for station in mapping]
+
+
+def _without_meter(farm: Farm, stations: Sequence[str], error: Exception) -> Readings:
+    """The weather and the notices, as far as they can be read."""
+    weather = notices = None
+    findings = [degraded("unreadable_meter", f"The measurements cannot be read, so none is used: {error}")]
+    with suppress(InputError, OSError):  # the forecast says that it lacks weather
+        weather = read_weather(farm)
+    try:
+        notices, about_notices = read_notices(farm, stations)
+        findings += about_notices
+    except (InputError, OSError) as problem:
+        findings.append(degraded("unreadable_notices", f"The notices cannot be read: {problem}"))
+    kinds = {"station": "str", "time": "datetime64[us, UTC]", "power": "float"}
+    no_rows = pd.DataFrame(columns=list(kinds)).astype(kinds)
+    return Readings(no_rows, pd.Timedelta(farm.forecast.step), weather and weather.frame, findings, notices)

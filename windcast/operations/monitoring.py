@@ -18,11 +18,14 @@ from windcast.evaluation.reference_columns import References
 from windcast.evaluation.reference_scores import reference_metrics, reference_tables, with_scopes
 from windcast.evaluation.report.live_page import render_live_page
 from windcast.evaluation.verdict import reference_notes
+from windcast.findings import Finding, at_station, degraded, note, troubles
+from windcast.operations.forecasting import CLOCK_SLACK
 from windcast.operations.health import Window, breaches, in_window, measure
 from windcast.operations.live_data import LiveData, newest_readings
+from windcast.operations.messages import without_others
 from windcast.operations.promotion import HELD_OUT_PINBALL
-from windcast.operations.status.issued_rows import first_issued
-from windcast.operations.status.records import note, records_of, topic_of
+from windcast.operations.status import records
+from windcast.operations.status.issued_rows import last_issued
 from windcast.storage.atomic import write_text
 from windcast.tracking.client import is_missing, tracking_uri
 from windcast.tracking.last_champions import any_kept
@@ -47,23 +50,33 @@ class Monitor:
     def __init__(self, farm: Farm) -> None:
         self.farm, self.grid = farm, Grid.of(farm)
         self._data = LiveData(farm)
-        self._data.refresh()
-        self.warnings = list(self._data.warnings)
-        self.references: list[dict[str, Any]] = []  # after `check`, as in the summary of a backtest
+        self._standing = list(self._data.refresh().findings)  # whatever time is checked
+        self._topic = records.topic_of("monitor", farm.horizon_name)
+        self.findings: list[Finding] = []  # of the last `check`
+        self.references: list[dict[str, Any]] = []  # likewise, as in the summary of a backtest
         if is_missing(uri := tracking_uri()):
-            self.warnings.append(f"There was no MLflow database at {uri}. Is WINDCAST_HOME right?")
+            text = f"There was no MLflow database at {uri}. Is WINDCAST_HOME right?"
+            self._standing.insert(0, degraded("no_tracker", text))
         # An empty database in place of a lost one would keep the last known champions from answering.
         self._registry, self._tracker = Registry(create=not any_kept(farm)), Tracker.for_farm(farm.name)
 
-    def check(self, now: pd.Timestamp, wanted: Sequence[str] = ()) -> list[StationReport]:
-        """The window ends with the newest reading known by `now`; the data's age counts to `now` itself."""
-        farm, limits = self.farm, self.farm.monitor
+    def is_look(self, now: pd.Timestamp) -> bool:
+        """Whether `now` is before the last check, or still to come. It then says nothing of today."""
+        last, clock = records.newest_record(self.farm.name, self._topic).get("as_of"), pd.Timestamp.now("UTC")
+        return now > clock + CLOCK_SLACK or (last is not None and now < pd.Timestamp(last) <= clock)
+
+    def check(self, now: pd.Timestamp, wanted: Sequence[str] = (), look: bool = False) -> list[StationReport]:
+        """The window ends with the newest reading known by `now`; the data's age counts to `now` itself.
+
+        A `look` leaves the live page, the tags and the record for `status` as they are.
+        """
+        farm, limits, self.findings = self.farm, self.farm.monitor, list(self._standing)
         stations = choose_stations(self._data.readings.stations, wanted)
         newest = newest_readings(farm, self._data.readings, now)
         stop = self.grid.floor(max(newest.values(), default=now))
         start, end = stop - max(1, self.grid.steps_in(limits.window)), self.grid.instant(stop)
         data = self._data.prepared(Cleaning(), end)
-        issued = first_issued(farm, self._data.readings.stations, Window(start, stop, start), self.warnings)
+        issued = last_issued(farm, self._data.readings.stations, Window(start, stop, start), self.findings)
         self.references, against, reports = [], {}, []
         if farm.references:
             window = Window(start, stop, start)
@@ -80,13 +93,17 @@ class Monitor:
             health |= {} if age is None else {"data_age_hours": age / pd.Timedelta(hours=1)}
             stale = limits.data_age is not None and (age is None or age > limits.data_age)
             reports.append(report := self._logged(station, health, stale, now))
-            if len(own):
+            self.findings += _findings_of(report, has_champion=champion is not None)
+            if not look:
+                self._tag(report)
+            if not look and len(own):
                 self._log_chart(report, in_window(data, station, Window(start, stop, start), own))
-        self._note(reports, now)
+        if not look:
+            self._note(reports, now)
         if not any(report.metrics["rows"] or report.metrics.get("fallback/rows") for report in reports):
-            self.warnings.append(
-                "No issued forecast has an actual in the window, so errors are not measured."
-            )
+            text = "No issued forecast has an actual in the window, so errors are not measured."
+            self.findings.append(note("nothing_scored", text))
+        self.findings = without_others(self.findings, wanted)
         return reports
 
     def note_alarms(self, reports: Sequence[StationReport], now: pd.Timestamp) -> None:
@@ -98,13 +115,17 @@ class Monitor:
 
     def _note(self, reports: Sequence[StationReport], now: pd.Timestamp) -> None:
         """For `windcast status`: a breach stands until a later check finds none."""
-        topic = topic_of("monitor", self.farm.horizon_name)
-        earlier = records_of(self.farm.name, []).get(topic, {})
-        if "as_of" in earlier and now < pd.Timestamp(earlier["as_of"]) <= pd.Timestamp.now("UTC"):
-            return  # a look into the past says nothing of today
+        earlier = records.newest_record(self.farm.name, self._topic)
         stations = earlier.get("stations", {}) | {report.station: asdict(report) for report in reports}
         present = {name: about for name, about in stations.items() if name in self._data.readings.stations}
-        note(self.farm.name, topic, {"horizon": self.farm.horizon_name, "as_of": now, "stations": present})
+        about = {"horizon": self.farm.horizon_name, "as_of": now, "stations": present}
+        self.findings += records.note(self.farm.name, self._topic, about)
+
+    def _tag(self, report: StationReport) -> None:
+        found = troubles(without_others(self.findings, [report.station]))
+        kinds = ", ".join(dict.fromkeys(finding.kind for finding in found))
+        tags = {"windcast.degraded": str(bool(found)).lower(), "windcast.findings": kinds}
+        self._tracker.log(report.run_id, tags=tags)
 
     def _log_chart(self, report: StationReport, rows: pd.DataFrame) -> None:
         if len(rows):
@@ -121,7 +142,7 @@ class Monitor:
         overall = with_scopes({scope: reference_tables(rows) for scope, rows in scopes.items()})
         notes += reference_notes(farm, table, overall)
         self.references = json_records(overall)
-        self.warnings += [note for note in notes if note not in self.warnings]
+        self.findings += notes
         totals, metrics = [row for row in self.references if row["scope"] == "total"], {}
         for station, rows in table.groupby("station"):
             own = with_scopes({"stations": reference_tables(compare(rows, farm))})
@@ -147,6 +168,18 @@ class Monitor:
         report = StationReport(station, health, past, bool(past) and not quiet, stale, run_id)
         hour = int(now.timestamp() * 1e6 // HOUR)
         points = health | {"alarm": float(report.alarm), "breaches": len(past)}
-        self._tracker.log(run_id, metrics={key: {hour: value} for key, value in points.items()}, at=now)
+        if now <= pd.Timestamp.now("UTC") + CLOCK_SLACK:  # MLflow shows a metric's last step as current
+            self._tracker.log(run_id, metrics={key: {hour: value} for key, value in points.items()}, at=now)
         self._tracker.end(run_id)
         return report
+
+
+def _findings_of(report: StationReport, has_champion: bool) -> list[Finding]:
+    """A breach is an alarm in its quiet time too."""
+    place = at_station(report.station)
+    findings = [degraded("alarm", f"{breach}.", place) for breach in report.breaches]
+    if report.stale:
+        findings.append(degraded("stale_data", "its data is older than monitor.data_age.", place))
+    if not has_champion:
+        findings.append(degraded("no_champion", "it has no champion. Run `windcast train`.", place))
+    return findings

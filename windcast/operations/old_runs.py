@@ -1,20 +1,23 @@
-"""The warnings about weather runs that are overdue."""
+"""The findings about weather runs that are overdue."""
 
 from collections.abc import Mapping, Sequence
 
 from windcast.data.weather.freshness import RunUsed
+from windcast.findings import Finding, degraded
 from windcast.operations.messages import listed
 
 
-def about_runs(used: Mapping[str, Sequence[RunUsed]]) -> list[str]:
-    """From each station's runs; stations that share an overdue one share its warning."""
+def about_runs(used: Mapping[str, Sequence[RunUsed]]) -> list[Finding]:
+    """From each station's runs; stations that share an overdue one share its finding."""
     stations: dict[RunUsed, list[str]] = {}
     for station, runs in used.items():
         for run in runs:
             if run.overdue:
                 stations.setdefault(run, []).append(station)
     return [
-        f"Weather source {run.source!r} is overdue for {listed(names)}: {_state(run)}"
+        degraded(
+            "overdue_run", f"Weather source {run.source!r} is overdue for {listed(names)}: {_state(run)}"
+        )
         for run, names in stations.items()
     ]
 

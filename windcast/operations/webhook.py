@@ -2,7 +2,7 @@
 
 import json
 from base64 import b64encode
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from http.client import HTTPException
 from typing import Any
 from urllib.error import HTTPError
@@ -14,26 +14,39 @@ from filelock import Timeout
 
 from windcast._support.credentials import redact, split_login
 from windcast.errors import WindcastError
+from windcast.findings import Finding, troubles
 from windcast.operations.status.records import Record, note, records_of
 from windcast.storage.names import safe_name
 from windcast.storage.store import Store
 
 FORMAT = 1
 FAILED, ALARM, DEGRADED, STALE, RECOVERED = "failed", "alarm", "degraded", "stale", "recovered"
+_STATE_OF_KIND = {"alarm": ALARM, "stale_data": STALE, "late_meter": STALE, "overdue_run": STALE}
 TOPIC = "webhook-"
 POST_SECONDS, LOCK_SECONDS = 10, 60
 UNSENT_KEPT = 20  # for each subject, the newest
 
 
-def announce_state(farm_name: str, url: str, subject: str, states: Sequence[str], detail: str) -> list[str]:
-    """`states` are all that is wrong with `subject` now, the worst first. Gives warnings, and never raises.
+def states_of(findings: Iterable[Finding]) -> list[str]:
+    """The states that the findings amount to, the worst first."""
+    found = {
+        FAILED if finding.severity == "error" else _STATE_OF_KIND.get(finding.kind, DEGRADED)
+        for finding in troubles(findings)
+    }
+    return [state for state in (FAILED, ALARM, DEGRADED, STALE) if state in found]
+
+
+def announce_state(
+    farm_name: str, url: str, subject: str, states: Sequence[str], detail: str
+) -> list[Finding]:
+    """`states` are all that is wrong with `subject` now, the worst first. It never raises.
 
     A change is written down before it is posted, and any later run of the farm posts what is still unsent.
     """
-    problems: list[str] = []
+    findings: list[Finding] = []
     try:
         with Store.default().lock(f"webhooks/{safe_name(farm_name)}").acquire(timeout=LOCK_SECONDS):
-            found = records_of(farm_name, problems)
+            found = records_of(farm_name, findings)
             records = {topic: record for topic, record in found.items() if topic.startswith(TOPIC)}
             topic = TOPIC + safe_name(subject)
             last = records.get(topic, {"states": [], "unsent": []})
@@ -43,8 +56,9 @@ def announce_state(farm_name: str, url: str, subject: str, states: Sequence[str]
                 note(farm_name, topic, records[topic])
             _post_unsent(farm_name, url, records)
     except (Timeout, OSError, WindcastError) as error:
-        problems.append(f"The webhook has not been told yet: {error} The farm's next run tries again.")
-    return problems
+        text = f"The webhook has not been told yet: {error} The farm's next run tries again."
+        findings.append(Finding("webhook_unsent", "note", "", text))
+    return findings
 
 
 def _message(farm: str, subject: str, states: Sequence[str], before: list[str], detail: str) -> Record:

@@ -35,7 +35,7 @@ def test_each_source_is_judged_by_its_own_rhythm_and_delay():
         RunUsed("often", NOON - 12 * HOUR, 12, True),
         RunUsed("gone", None, None, True),
     ]
-    assert about_runs({"a": found, "b": found}) == [
+    assert list(map(str, about_runs({"a": found, "b": found}))) == [
         "Weather source 'often' is overdue for stations a, b: the forecast uses its old run of"
         " 2024-01-21T00:00+00:00, issued 12 hours before the origin.",
         "Weather source 'gone' is overdue for stations a, b: none of its runs covers this forecast.",

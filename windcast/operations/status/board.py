@@ -9,6 +9,7 @@ import pandas as pd
 
 from windcast.config import load_farm
 from windcast.evaluation.report.live_page import render_live_page
+from windcast.findings import Finding
 from windcast.operations.live_data import LiveData
 from windcast.operations.status.farms import fleet_status, scored_rows
 
@@ -27,8 +28,7 @@ class StatusBoard:
 
 
 def chart_page(farm_file: Path, horizon: str | None, station: Sequence[str]) -> str:
-    farm, warnings = load_farm(farm_file).for_horizon(horizon), list[str]()
-    rows = scored_rows(farm, LiveData(farm), pd.Timestamp.now("UTC"), warnings)
-    return render_live_page(
-        farm, {name: rows[name] for name in rows if not station or name in station}, warnings
-    )
+    farm, findings = load_farm(farm_file).for_horizon(horizon), list[Finding]()
+    rows = scored_rows(farm, LiveData(farm), pd.Timestamp.now("UTC"), findings)
+    shown = {name: rows[name] for name in rows if not station or name in station}
+    return render_live_page(farm, shown, [str(finding) for finding in findings])

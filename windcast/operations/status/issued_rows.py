@@ -1,4 +1,4 @@
-"""The issued forecasts that count: the first of each origin, by a model that had not seen its rows."""
+"""The issued forecasts that count: the last sent of each origin, by a model that had not seen its rows."""
 
 from collections.abc import Sequence
 
@@ -8,17 +8,18 @@ from windcast.config import Farm
 from windcast.config.forecast import TOTAL
 from windcast.data.grid import Grid
 from windcast.evaluation.comparison import capacities
+from windcast.findings import Finding
 from windcast.operations.forecasting import CLOCK_SLACK
 from windcast.operations.health import Window
 from windcast.operations.issued import issued_between
 
 
-def first_issued(
-    farm: Farm, stations: Sequence[str], window: Window, warnings: list[str]
+def last_issued(
+    farm: Farm, stations: Sequence[str], window: Window, findings: list[Finding]
 ) -> dict[str, pd.DataFrame]:
     """By station, and for their total, those that reach into the window, in today's unit."""
     grid = Grid.of(farm)
-    table = issued_between(farm, grid.instant(window.start - grid.leads), grid.instant(window.stop), warnings)
+    table = issued_between(farm, grid.instant(window.start - grid.leads), grid.instant(window.stop), findings)
     if table.empty:
         return {}
     table = table[table["issued_at"] + CLOCK_SLACK >= table["origin"]]  # earlier versions kept trials
@@ -30,8 +31,10 @@ def first_issued(
         return {}
     if farm.forecast.total:
         own = pd.concat([own, _whole_totals(table, own, len(stations))])
+    if "undelivered" in own:  # one that could not be sent counts only where no other was
+        own = own.sort_values("undelivered", key=lambda failed: ~failed.eq(True), kind="stable")
     own = own.reindex(columns=["station", "origin", "time", "lead", "source", "capacity", *powers])
-    own = own.drop_duplicates(["station", "origin", "lead"])
+    own = own.drop_duplicates(["station", "origin", "lead"], keep="last")
     today = own["station"].map(capacities([*stations, *own["station"].unique()], farm))
     own[powers] = own[powers].mul(today / own["capacity"], axis=0)
     return {str(station): rows for station, rows in own.groupby("station")}

@@ -1,7 +1,7 @@
 """What a farm's runs leave in the store for `windcast status`: the newest record on each topic."""
 
-import logging
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,37 +10,38 @@ import pandas as pd
 from windcast._support.plain import plain
 from windcast.config import Farm
 from windcast.errors import WindcastError
+from windcast.findings import Finding, degraded
 from windcast.storage.atomic import read_json, write_json
 from windcast.storage.names import safe_name
 from windcast.storage.store import Store
 
 FOLDER = "status/v1"
-COMPLETED, FELL_BACK, FAILED = "completed", "fell back", "failed"
+COMPLETED, DEGRADED, FAILED = "completed", "was degraded", "failed"
 Record = dict[str, Any]
 
 
-def note_deployment(farm_name: str, schedules: Sequence[Mapping[str, Any]]) -> None:
+def note_deployment(farm_name: str, schedules: Sequence[Mapping[str, Any]]) -> list[Finding]:
     """Each schedule has its `flow`, `horizon`, `cron` and `timezone`. Without any, the farm is undeployed."""
-    note(farm_name, "deployment", {"schedules": list(schedules)})
+    return note(farm_name, "deployment", {"schedules": list(schedules)})
 
 
-def note_run(farm_name: str, flow: str, horizon: str | None, outcome: str, detail: str = "") -> None:
-    """How a deployment's run ended: COMPLETED, FELL_BACK or FAILED."""
-    about = {"flow": flow, "horizon": horizon, "outcome": outcome, "detail": detail[:400]}
-    note(farm_name, topic_of(f"run-{flow}", horizon), about)
+def note_run(farm_name: str, flow: str, horizon: str | None, outcome: str, detail: str = "") -> list[Finding]:
+    """How a deployment's run ended: COMPLETED, DEGRADED or FAILED."""
+    about = {"flow": flow, "horizon": horizon, "outcome": outcome, "detail": detail}
+    return note(farm_name, topic_of(f"run-{flow}", horizon), about)
 
 
-def note_farm(farm: Farm, farm_file: Path | str) -> None:
+def note_farm(farm: Farm, farm_file: Path | str) -> list[Finding]:
     """So that `windcast status` finds the farm without being given its file."""
-    note(farm.name, "farm", {"name": farm.name, "file": str(Path(farm_file).absolute())})
+    return note(farm.name, "farm", {"name": farm.name, "file": str(Path(farm_file).absolute())})
 
 
 def topic_of(kind: str, horizon: str | None) -> str:
     return f"{kind}.{safe_name(horizon)}" if horizon else kind
 
 
-def note(farm_name: str, topic: str, about: Mapping[str, Any]) -> None:
-    """Never fails the run that it is about. Each record is a new file, since mirrors copy a file once."""
+def note(farm_name: str, topic: str, about: Mapping[str, Any]) -> list[Finding]:
+    """Gives a finding, and never fails the run. Each record is a new file, as mirrors copy a file once."""
     store, now = Store.default(), pd.Timestamp.now("UTC")
     folder = f"{FOLDER}/{safe_name(farm_name)}/{topic}"
     newest = f"{folder}/{now:%Y%m%dT%H%M%S.%fZ}.json"
@@ -55,32 +56,41 @@ def note(farm_name: str, topic: str, about: Mapping[str, Any]) -> None:
                 if name < newest:
                     remote.remove(name)
     except (OSError, WindcastError) as error:
-        logging.getLogger(__name__).warning("The status of %s was not noted: %s", farm_name, error)
+        return [degraded("not_recorded", f"The {topic} of {farm_name!r} was not noted for `status`: {error}")]
+    return []
 
 
-def records_of(farm_name: str, problems: list[str]) -> dict[str, Record]:
+def newest_record(farm_name: str, topic: str) -> Record:
+    """Empty if there is none that can be read."""
+    store, folder = Store.default(), f"{FOLDER}/{safe_name(farm_name)}/{topic}"
+    with suppress(OSError, WindcastError):
+        store.pull(folder)
+    return _newest(store.root / folder, []) or {}
+
+
+def records_of(farm_name: str, findings: list[Finding]) -> dict[str, Record]:
     """By topic, each with its time in `at`."""
     store, folder = Store.default(), f"{FOLDER}/{safe_name(farm_name)}"
     try:
         store.pull(folder)
     except WindcastError as error:
-        problems.append(str(error))
+        findings.append(degraded("store_down", str(error)))
     topics = sorted((store.root / folder).glob("*/"))
-    return {topic.name: record for topic in topics if (record := _newest(topic, problems))}
+    return {topic.name: record for topic in topics if (record := _newest(topic, findings))}
 
 
-def known_farms(problems: list[str]) -> dict[str, Path]:
+def known_farms(findings: list[Finding]) -> dict[str, Path]:
     """The file of each farm, by name, that was trained, forecast or deployed with this store."""
     store = Store.default()
     try:
         store.pull(FOLDER)
     except WindcastError as error:
-        problems.append(str(error))
-    records = (_newest(topic, problems) for topic in sorted((store.root / FOLDER).glob("*/farm")))
+        findings.append(degraded("store_down", str(error)))
+    records = (_newest(topic, findings) for topic in sorted((store.root / FOLDER).glob("*/farm")))
     return {record["name"]: Path(record["file"]) for record in records if record}
 
 
-def _newest(topic: Path, problems: list[str]) -> Record | None:
+def _newest(topic: Path, findings: list[Finding]) -> Record | None:
     if not (files := sorted(topic.glob("[0-9]*.json"))):
         return None
     try:
@@ -89,7 +99,7 @@ def _newest(topic: Path, problems: list[str]) -> Record | None:
             superseded.unlink(missing_ok=True)
         return record | {"at": pd.Timestamp(record["at"])}
     except FileNotFoundError:  # a run has just replaced it
-        return _newest(topic, problems) if not files[-1].is_symlink() else None
+        return _newest(topic, findings) if not files[-1].is_symlink() else None
     except (OSError, ValueError, KeyError, TypeError):
-        problems.append(f"The record {files[-1]} is damaged.")
+        findings.append(degraded("damaged_record", f"The record {files[-1]} is damaged."))
         return None

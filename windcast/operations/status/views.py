@@ -19,7 +19,10 @@ _GAUGES = {  # each with its help, and its value for a farm
         lambda farm: _seconds(farm["weather_age_hours"]),
     ),
     "last_training_timestamp_seconds": ("The last training.", lambda farm: _epoch(farm["last_training"])),
-    "last_forecast_timestamp_seconds": ("The last forecast.", lambda farm: _epoch(farm["last_forecast"])),
+    "last_forecast_timestamp_seconds": (
+        "The last issued forecast.",
+        lambda farm: _epoch(farm["last_forecast"]),
+    ),
 }
 
 
@@ -54,14 +57,16 @@ def fleet_page(fleet: Mapping[str, Any]) -> str:
             reasons.append([Cell(name), Cell("\n".join(farm["reasons"]), tone="reasons")])
     unwell, tables = len(reasons), [Table("Those that need attention come first", HEADER, rows)]
     tables += [Table("What needs attention", ["Farm", ""], reasons)] if reasons else []
+    in_tables = {f"{farm['farm']}: {reason}" for farm in fleet["farms"] for reason in farm["reasons"]}
+    well = "The store needs attention." if fleet["needs_attention"] else "All is well."
     return render_sections(
         [Section("Farms", [*tables])],
         title="Fleet",
         kind="Status",
         facts=[f"As of {fleet['at']:%Y-%m-%d %H:%M:%S} UTC"],
-        verdict=f"Farms that need attention: {unwell} of {len(rows)}." if unwell else "All is well.",
+        verdict=f"Farms that need attention: {unwell} of {len(rows)}." if unwell else well,
         figures=[],
-        notes=fleet["warnings"],
+        notes=[warning for warning in fleet["warnings"] if warning not in in_tables],
         credits=[],
         footer="A farm's name leads to its issued and measured power.",
     )
