@@ -20,12 +20,13 @@ def test_forecasts_deliver_unless_told_not_to_and_sent_shows_it(site):
     site.train()
     file = site.folder / "out" / "2024-03-21.csv"
 
-    windcast.forecast(site.file, at=AT, deliver=False)
+    windcast.forecast(site.file, at=AT)
+    windcast.forecast(site.file, at="2200-01-01", deliver=True)
     client = TestClient(create_app(ForecastServices(site.file), None), base_url="http://127.0.0.1")
     assert len(client.get("/forecast", params={"at": AT}).json()["forecast"]) == 24
     assert not file.exists() and windcast.sent(site.file).files == []
 
-    table = windcast.forecast(site.file, at=AT)
+    table = windcast.forecast(site.file, at=AT, deliver=True)
     assert list(pd.read_csv(file)["power"] * 1000) == pytest.approx(list(table["power"]))
     [record], content = table.attrs["delivered"], file.read_bytes()
 
@@ -36,7 +37,7 @@ def test_forecasts_deliver_unless_told_not_to_and_sent_shows_it(site):
     file.unlink()
     file.mkdir()
     with pytest.raises(WindcastError, match="Could not deliver"):
-        windcast.forecast(site.file, at=AT, out=site.folder / "own.csv")
+        windcast.forecast(site.file, at=AT, deliver=True, out=site.folder / "own.csv")
     assert (site.folder / "own.csv").exists()
 
     def sent(*arguments):
@@ -46,3 +47,37 @@ def test_forecasts_deliver_unless_told_not_to_and_sent_shows_it(site):
     assert sent(record["id"]).stdout_bytes == content
     sent(record["id"], "--out", site.folder / "copy.csv")
     assert (site.folder / "copy.csv").read_bytes() == content
+
+
+def test_the_command_keeps_a_bid_from_a_fallback_hindsight_another_farm_and_out(site):
+    keys = {"forecast": {"step": "1h", "at": "09:00", "covers": "tomorrow"}, "deliver": "out/{day}.csv"}
+    site.write(**keys)
+    for station in ("T1", "T2"):
+        site.train(station=station)
+    file = site.folder / "out" / "2024-03-21.csv"
+
+    def forecast(*arguments):
+        return CliRunner().invoke(app, ["forecast", *map(str, arguments), "--at", AT, "--deliver"])
+
+    assert forecast(site.file).exit_code == 0
+    bid = file.read_bytes()
+
+    (weather := site.folder / "weather.csv").rename(aside := site.folder / "aside")
+    outcome = forecast(site.file)
+    assert outcome.exit_code == 3 and "a better source" in " ".join(outcome.output.split())
+    aside.rename(weather)
+
+    assert forecast(site.file, "--out", file).exit_code == 2
+    assert forecast(site.file, "--out", weather).exit_code == 2
+
+    north = site.file.rename(site.folder / "north.yaml")
+    site.write(**keys, name=f"{site.folder.name}-south")
+    site.train()
+    outcome = forecast(north, site.file)
+    assert outcome.exit_code == 1 and "would erase it" in " ".join(outcome.output.split())
+
+    site.write(**keys)
+    site.train(until="2024-03-28")
+    outcome = forecast(site.file)
+    assert outcome.exit_code == 3 and "this one is hindsight" in " ".join(outcome.output.split())
+    assert file.read_bytes() == bid

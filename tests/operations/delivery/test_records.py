@@ -39,7 +39,8 @@ def test_a_dated_failure_lapses_when_its_day_is_over_and_its_delivery_works_agai
 
 def test_a_mended_path_makes_the_mistyped_one_good(tmp_path):
     fail(farm_with(tmp_path, {"to": "typo.csv", "retries": 0}), "typo.csv")
-    assert failures(mended := farm_with(tmp_path, "bid.csv")) == ["typo.csv"]
+    mended = farm_with(tmp_path, "bid.csv")
+    assert failures(mended) == ["typo.csv"]
     send(mended)
     assert failures(mended) == []
 

@@ -69,7 +69,9 @@ def test_a_station_that_the_farm_file_no_longer_asks_for_may_go(tmp_path):
 def test_one_stations_trouble_holds_back_only_its_own_file(tmp_path):
     send(farm := farm_with(tmp_path, "{station}.csv"), stations=["T1", "T10"])
     trouble = degraded("stale_data", "It is late.", at_station("T10"))
-    records, _ = send(farm, stations=["T1", "T10"], extra=1, findings=[trouble])
+    records, _ = send(
+        farm, stations=["T1", "T10"], extra=1, findings=[trouble, degraded("no_total", "Left out.")]
+    )
     assert [record["stations"] for record in records] == [["T1"]]
 
 

@@ -202,7 +202,6 @@ def test_an_earlier_origin_does_not_replace_a_later_one(tmp_path):
     assert (tmp_path / "newest.csv").read_bytes() == newest
     (tmp_path / "newest.csv").unlink()
     assert len(send(farm, day="2024-06-01")[0]) == 2
-    assert send(farm, day="2200-01-01") == ([], "Nothing was delivered, since the origin has not come yet.")
 
 
 def test_some_stations_replace_only_their_own_files_and_never_the_total(tmp_path):

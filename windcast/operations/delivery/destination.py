@@ -44,10 +44,10 @@ class Destination:
 
     @property
     def place(self) -> str:
-        """The same for every way to a local file through linked folders."""
+        """The same for every way to one file: through linked folders, or on a share in any letter case."""
         if isinstance(self.target, Path):
             return str(Path(os.path.realpath(self.target.parent), self.target.name))
-        return str(self)
+        return str(self).casefold() if self._scheme == "smb" else str(self)
 
     @property
     def account(self) -> str | None:

@@ -18,7 +18,7 @@ from windcast.operations.delivery.files import OutgoingFile, Record, outgoing_fi
 from windcast.operations.delivery.owners import Owners
 from windcast.operations.delivery.records import DELIVERED, FAILED, PathHistory, last_delivered
 from windcast.operations.delivery.replacing import better_in, is_later, lost_stations
-from windcast.operations.forecasting import CLOCK_SLACK, LiveForecast
+from windcast.operations.forecasting import LiveForecast
 from windcast.operations.messages import listed
 
 MARKER = ".fallback"  # the ending of the file that marks a fallback where no column does
@@ -47,11 +47,6 @@ def deliver(farm: Farm, live: LiveForecast, wanted: Sequence[str] = ()) -> list[
     added to `live.findings`. Raises DeliveryError, after all else is sent, if any file could not be.
     """
     if not farm.deliver or not live.issued:
-        return []
-    if live.origin > pd.Timestamp.now("UTC") + CLOCK_SLACK:
-        live.findings.append(
-            note("not_delivered", "Nothing was delivered, since the origin has not come yet.")
-        )
         return []
     sender = _Sender(farm, live, wanted)
     sender.send([file for delivery in farm.deliver for file in sender.files_of(delivery)])
