@@ -8,20 +8,11 @@ from windcast.config.delivery import Delivery
 from windcast.config.forecast import TOTAL
 from windcast.data.grid import Grid
 from windcast.forecasting.fallbacks import CLIMATOLOGY, HISTORY_ONLY, MODEL, PERSISTENCE, STALE, WEATHER_ONLY
-from windcast.operations.candidates import EARLIER_CHAMPION, UNPROMOTED
+from windcast.operations.candidates import EARLIER_CHAMPION
 from windcast.operations.delivery.files import Record
 from windcast.operations.messages import listed
 
-BEST_FIRST = (
-    MODEL,
-    EARLIER_CHAMPION,
-    UNPROMOTED,
-    WEATHER_ONLY,
-    HISTORY_ONLY,
-    STALE,
-    PERSISTENCE,
-    CLIMATOLOGY,
-)
+BEST_FIRST = (MODEL, EARLIER_CHAMPION, WEATHER_ONLY, HISTORY_ONLY, STALE, PERSISTENCE, CLIMATOLOGY)
 
 
 def is_later(old: Record, new: Record) -> bool:
