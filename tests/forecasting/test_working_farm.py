@@ -3,73 +3,32 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from tests.farms import START, make_data
+from tests.farms import make_data
+from tests.forecasting.world import (
+    BEGIN,
+    END,
+    FIT,
+    LAST,
+    LINEAR,
+    World,
+    assert_live_is_the_backtest,
+    day,
+    said,
+)
 from tests.shrunk import shrunk_recipe
-from windcast.config import load_farm
-from windcast.data.availability.notices import COLUMNS
 from windcast.data.long_table import readings_from_table, table_from_readings
-from windcast.data.preparation import prepare
-from windcast.data.readings import Readings
 from windcast.data.simulation import RATED_KW, simulate_farm
 from windcast.errors import TooLittleDataError
 from windcast.evaluation.scores import score
-from windcast.forecasting.farm_table import NOTES, farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.recipes import load_recipe
 
-FIT, BEGIN, END, LAST = 100, 105, 125, 140  # days
 EVENTS = {"limit": (1.0, 0.4), "derating": (0.5, 1.0), "stop": (0.0, 1.0)}
-LINEAR = load_recipe("linear", changes={"calibration.adapt": "20d", "features.covariates": []})
 POWERS = ["power", "q10", "q50", "q90", "mean"]
-
-
-def day(number):
-    return START + pd.Timedelta(days=number)
-
-
-class World:
-    def __init__(self, file, changes=None, readings=None):
-        self.file, self.farm = file, load_farm(file, {"measurements.columns": {}} | (changes or {}))
-        self.readings = readings or Readings.read(self.farm)
-
-    def changed(self, changes=None, **tables):
-        return World(self.file, changes, replace(self.readings, **tables))
-
-    def under(self, scale, limit, announced=None, first=BEGIN, last=END):
-        """Station T1 restricted; `announced` is the day on which that was published."""
-        rows = self.readings.measurements.copy()
-        inside = rows["time"].between(day(first), day(last), "left") & (rows["station"] == "T1")
-        rows.loc[inside, "power"] = np.minimum(rows["power"] * scale, limit * RATED_KW)
-        if announced is None:
-            return self.changed(measurements=rows)
-        times = {"known_at": day(announced), "start": day(first), "end": day(last)}
-        amounts = {"available": scale * RATED_KW, "limit": limit * RATED_KW}
-        notice = pd.DataFrame([{"station": "T1", "asset": "x"} | times | amounts]).reindex(
-            columns=list(COLUMNS)
-        )
-        return self.changed(measurements=rows, notices=notice.astype({"replaced_at": notice["end"].dtype}))
-
-    def fit(self, recipe=LINEAR, stations=("T1",), until=FIT):
-        data = prepare(self.farm, recipe.cleaning, self.readings)
-        return fit_forecasters(data, stations, recipe, data.grid.floor(day(until)))
-
-    def table(self, models, first=FIT, last=LAST, scored=True):
-        data = prepare(self.farm, LINEAR.cleaning, self.readings)
-        origins = data.grid.scheduled(data.grid.floor(day(first)), data.grid.floor(day(last)))
-        return farm_table(data, models, dict.fromkeys(models, origins), "any" if scored else None)
-
-    def live(self, models, when):
-        known = World(self.file, readings=self.readings.known_at(self.farm, day(when)))
-        known.farm = self.farm
-        return known.table(models, when, when + 0.05, scored=False)
-
-    def pinball(self, table):
-        return score(table, self.farm)["pinball"]
 
 
 @pytest.fixture(scope="module")
@@ -93,12 +52,6 @@ def ideal(healthy, scale, limit):
     return cut
 
 
-def assert_live_is_the_backtest(world, models, table, when):
-    live, row = world.live(models, when), table[table["origin"] == day(when)].reset_index(drop=True)
-    assert_frame_equal(live, row[live.columns], atol=1e-5)
-    return live
-
-
 def test_a_healthy_farm_is_left_alone(world, model):
     table = world.table(model)
     assert "possible" not in table
@@ -116,7 +69,7 @@ def test_an_announced_event_is_forecast_as_well_as_by_cutting_the_healthy_foreca
     assert table["possible"].notna().equals(during(table))
     assert table.loc[during(table), "possible"].max() > 0.7 * RATED_KW
     live = assert_live_is_the_backtest(restricted, model, table, BEGIN + 5)
-    assert "announced" in live.attrs[NOTES]["T1"][0]
+    assert said(live) == [("announced_restriction", "note")]
 
 
 def test_a_notice_changes_nothing_until_it_is_published(world, model):
@@ -136,7 +89,7 @@ def test_an_unannounced_event_is_found_carried_on_and_let_go(world, model, event
     assert world.pinball(table[settled]) < 1.15 * world.pinball(best[settled]) + 0.002
     assert (table.loc[settled, "source"] == "model").mean() > 0.9
     live = assert_live_is_the_backtest(restricted, model, table, BEGIN + 10)
-    assert "no notice says so" in live.attrs[NOTES]["T1"][0]
+    assert said(live) == [("unannounced_restriction", "degraded")]
 
 
 def test_doubt_about_a_fresh_stop_grows_with_the_lead(world, model):
@@ -213,7 +166,7 @@ def test_a_storm_stops_a_farm_that_has_seen_none(world, model):
     live = world.changed(weather=weather).live(model, 110)
     assert (live.loc[live["time"].between(day(110.4), day(110.7)), "q90"] == 0).all()
     assert live.loc[live["time"] > day(110.75), "q90"].min() > 0
-    assert "storm" in live.attrs[NOTES]["T1"][0]
+    assert said(live) == [("storm", "note")]
 
 
 SHORT = {"forecast": {"step": "1h", "horizon": "4h", "every": "1h"}}

@@ -31,8 +31,12 @@ def frozen(column: str, values: np.ndarray, readings: int) -> np.ndarray:
 
 def curtailed(power: np.ndarray, wind_speed: np.ndarray, wind_is_frozen: np.ndarray) -> np.ndarray:
     """Whether steady power is a set-point: the anemometer moves, in a wind that could give about as much."""
-    could_give = ((wind_speed - CUT_IN) / (BRISK_RATED - CUT_IN)).clip(min=0) ** 2
-    return ~wind_is_frozen & (could_give >= power)
+    return ~wind_is_frozen & (brisk_power(wind_speed) >= power)
+
+
+def brisk_power(wind_speed: np.ndarray) -> np.ndarray:
+    """The share of capacity that a turbine built for light winds could give. It does not level off at 1."""
+    return ((wind_speed - CUT_IN) / (BRISK_RATED - CUT_IN)).clip(min=0) ** 2
 
 
 def stopped(power: np.ndarray, wind_speed: np.ndarray) -> np.ndarray:

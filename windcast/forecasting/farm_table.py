@@ -8,10 +8,13 @@ import pandas as pd
 
 from windcast.data.dataset import FarmData
 from windcast.data.periods import require_distinct_total
+from windcast.forecasting.feeds.breaks import FEED_KINDS, without
+from windcast.forecasting.feeds.meter import meter_breaks, without_found_breaks
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.totals import Total
 
-FINDINGS = "findings"  # in the `attrs` of a live table: by station, those of its last forecast
+# In a table's `attrs`, by station: the findings of a live forecast, or a backtest's on broken feeds.
+FINDINGS = "findings"
 
 
 def farm_table(
@@ -26,12 +29,21 @@ def farm_table(
     """
     require_distinct_total(data)
     forecasts = [forecaster.forecast(data, origins[station]) for station, forecaster in forecasters.items()]
+    breaks = [each for station in forecasters for each in meter_breaks(data, station)]
+    screened = without_found_breaks(data, breaks)
     shared = reduce(np.intersect1d, (each.origins for each in forecasts))
     if data.farm.forecast.total and len(shared) and len(forecasts) >= min(2, len(data.series)):
-        total = Total(data, list(forecasters.values()))
+        total = Total(data, list(forecasters.values()), screened)
         forecasts.append(total.forecast([each.at(shared) for each in forecasts]))
-    tables = [each.table(data) if recipe is None else each.scored_table(data, recipe) for each in forecasts]
-    table = pd.concat(tables, ignore_index=True)
-    if recipe is None and (found := {each.station: each.findings for each in forecasts if each.findings}):
-        table.attrs[FINDINGS] = found
+    if recipe is None:
+        table = pd.concat([each.table(screened) for each in forecasts], ignore_index=True)
+        found = {each.station: each.findings for each in forecasts}
+    else:
+        truth = without(data, breaks)  # the readings of a broken meter are not what happened
+        table = pd.concat(
+            [each.scored_table(screened, recipe, truth) for each in forecasts], ignore_index=True
+        )
+        found = {each.station: tuple(f for f in each.findings if f.kind in FEED_KINDS) for each in forecasts}
+    if any(found.values()):
+        table.attrs[FINDINGS] = {station: findings for station, findings in found.items() if findings}
     return table

@@ -14,6 +14,7 @@ from windcast.errors import TooLittleDataError
 from windcast.features.inputs import Inputs, Samples
 from windcast.forecasting.blend.fitting import fit_blends, shares_inputs
 from windcast.forecasting.fallbacks import CLIMATOLOGY, PERSISTENCE, fallback_recipes
+from windcast.forecasting.feeds.guard import learn_profiles
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.held_out import held_out_actuals, held_out_counts
 from windcast.forecasting.notes import about_history
@@ -55,6 +56,7 @@ def fit_forecasters(
         forecaster.availability = availabilities[station]
         if forecaster.uses_weather and has_wind(free, station, recipe):
             forecaster.cut_out = fit_cut_out(free, station)
+        forecaster.wind_profiles = learn_profiles(free, forecaster.weather_sites, stop)
         forecaster.notes = about_history(free, free.series_of(station), forecaster.curve_share)
     return forecasters
 

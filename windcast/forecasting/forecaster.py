@@ -14,11 +14,14 @@ from windcast.config.forecast import DECILES
 from windcast.data.asof import NEVER, AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.truth import actual_shares, measured_shares
+from windcast.features.groups._base import Feature
 from windcast.features.physical import PhysicalCurve, hub_wind
 from windcast.findings import Finding, at_station, note
 from windcast.forecasting.blend.mixture import Blend
 from windcast.forecasting.changes import mismatch, without_default_delays
 from windcast.forecasting.fallbacks import MODEL, SOURCES, STALE, choose_sources
+from windcast.forecasting.feeds.breaks import without
+from windcast.forecasting.feeds.guard import Guard, Profiles
 from windcast.forecasting.notes import about_restrictions, about_storm
 from windcast.forecasting.predictor import Predictor, in_batches, model_levels
 from windcast.forecasting.stored import FORMAT, read_fields, write_forecaster
@@ -54,6 +57,7 @@ class Forecaster:
     curve_share: float = 0.0  # of the model's quantiles
     cut_out: float | None = None  # m/s
     notes: list[str] = field(default_factory=list)  # what the fit has to say
+    wind_profiles: Profiles = field(default_factory=dict)  # what its weather looked like
     format: int = FORMAT  # of the release that fitted it
 
     @property
@@ -67,12 +71,24 @@ class Forecaster:
     @property
     def neighbours(self) -> list[str]:
         """The other stations whose power it reads."""
-        predictors = [self.main, *(self.blend.members.values() if self.blend else ())]
-        features = [feature for each in predictors for feature in each.builder.features.values()]
         watched = self.availability.expectation.neighbours if self.availability else []
-        return sorted(
-            {*watched, *(name for feature in features for name in feature.neighbours)} - {self.station}
-        )
+        read = (name for feature in self._features for name in feature.neighbours)
+        return sorted({*watched, *read} - {self.station})
+
+    @property
+    def weather_sites(self) -> list[str]:
+        """The stations whose weather it reads, its own first."""
+        others = sorted({name for feature in self._features for name in feature.weather_sites})
+        return list(dict.fromkeys([self.station, *others])) if self.uses_weather else []
+
+    @property
+    def _features(self) -> list[Feature]:
+        predictors = [self.main, *(self.blend.members.values() if self.blend else ())]
+        return [feature for each in predictors for feature in each.builder.features.values()]
+
+    @property
+    def _guard(self) -> Guard:
+        return Guard(self.station, self.neighbours, self.weather_sites, self.wind_profiles, self.fitted_until)
 
     @property
     def findings(self) -> list[Finding]:
@@ -93,9 +109,17 @@ class Forecaster:
 
     def forecast(self, data: FarmData, origins: np.ndarray) -> Forecast:
         """The forecast at each origin, from what `data` knew by then."""
-        blocks = [self._block(*each) for each in self._batches(data, origins)]
+        guard, blocks, about_feeds = self._guard, [], []
+        for breaks, run in guard.spans(data, origins):
+            blocks += [self._block(*each) for each in self._batches(without(data, breaks), run)]
+            about_feeds += guard.findings(data, breaks)
         forecast = Forecast.join(blocks)
-        return replace(forecast, findings=(*self.findings, *forecast.findings))
+        return replace(forecast, findings=(*dict.fromkeys(about_feeds), *self.findings, *forecast.findings))
+
+    def feed_findings(self, data: FarmData, origin: int) -> list[Finding]:
+        """Which of the station's feeds a forecast from `origin` would set aside, and why."""
+        [(breaks, _)] = self._guard.spans(data, np.array([origin]))
+        return self._guard.findings(data, breaks)
 
     def table(self, data: FarmData, origins: np.ndarray) -> pd.DataFrame:
         return self.forecast(data, origins).table(data)
@@ -103,10 +127,11 @@ class Forecaster:
     def deciles(self, data: FarmData, origins: np.ndarray) -> np.ndarray:
         """(n, leads, 9) before calibration."""
         parts = [np.empty((0, data.grid.leads, len(DECILES)))]
-        for free, status, batch in self._batches(data, origins):
-            _, raw = self._raw(free, batch, self._sources(free, batch))
-            deciles = quantiles_at(raw, self.levels, DECILES)
-            parts.append(status.scenarios(batch).quantiles(deciles, DECILES) if status else deciles)
+        for breaks, run in self._guard.spans(data, origins):
+            for free, status, batch in self._batches(without(data, breaks), run):
+                _, raw = self._raw(free, batch, self._sources(free, batch))
+                deciles = quantiles_at(raw, self.levels, DECILES)
+                parts.append(status.scenarios(batch).quantiles(deciles, DECILES) if status else deciles)
         return np.concatenate(parts)
 
     def level_counts(
@@ -202,7 +227,10 @@ class Forecaster:
             values, point = storm.quantiles(values, levels), np.where(storm.in_force, np.nan, point)
         point = np.where(np.isnan(point), values[..., middle], point)
 
-        mean, notes = quantiles_at(values, levels, EVEN_LEVELS).mean(axis=-1), about_storm(storm)
+        mean, findings = (
+            quantiles_at(values, levels, EVEN_LEVELS).mean(axis=-1),
+            about_storm(self.station, storm),
+        )
         possible, ceiling = np.full(point.shape, np.nan), np.ones(point.shape)
         if status is not None:
             scenarios = status.scenarios(origins)
@@ -214,7 +242,7 @@ class Forecaster:
                 values[..., middle],
             )
             deciles = scenarios.quantiles(deciles, DECILES)
-            notes += about_restrictions(status, scenarios, origins[-1])
+            findings += about_restrictions(status, scenarios, origins[-1])
         quantiles = finished(values[..., np.searchsorted(levels, issued)], issued)
         return Forecast(
             *(
@@ -226,7 +254,7 @@ class Forecaster:
                 deciles,
             ),
             *(self.record, (self.station,), mean.round(9), possible.round(9), ceiling),
-            tuple(note("restriction", text, at_station(self.station)) for text in notes),
+            tuple(findings),
         )
 
     def _calibrated(

@@ -5,10 +5,13 @@ import numpy as np
 from windcast.data.availability.timeline import Restriction
 from windcast.data.dataset import FarmData
 from windcast.data.series import Series
+from windcast.findings import Finding, at_station, degraded, note
 from windcast.postprocessing.availability.scenarios import Scenarios
 from windcast.postprocessing.availability.status import Status
 
 WORTH_SAYING = 0.02  # of the history
+ALLOWED_FOR = "The forecast allows for that; `possible` is the power without it."
+CONFIRM = "If that is so, add a notice. If not, check the meter: is it stuck at zero, or in kWh an interval?"
 
 
 def about_history(data: FarmData, free: Series, curve_share: float) -> list[str]:
@@ -26,9 +29,9 @@ def about_history(data: FarmData, free: Series, curve_share: float) -> list[str]
     return notes
 
 
-def about_restrictions(status: Status, scenarios: Scenarios, origin: int) -> list[str]:
+def about_restrictions(status: Status, scenarios: Scenarios, origin: int) -> list[Finding]:
     """For the last row of `scenarios`, which is that of `origin`."""
-    data, notes = status.data, []
+    data, place, findings = status.data, at_station(status.expectation.station), []
     covered = data.grid.covered(np.array([origin]))[0]
 
     def state(restriction: Restriction) -> str:
@@ -45,17 +48,22 @@ def about_restrictions(status: Status, scenarios: Scenarios, origin: int) -> lis
     if planned.in_force.any():
         worst = planned[planned.ceiling.argmin()]
         leads = f"{planned.in_force.sum()} of {covered.sum()} leads"
-        notes.append(f"it is announced to be {state(worst)} at worst, in {leads}.")
+        text = f"it is announced to be {state(worst)} at worst, in {leads}. {ALLOWED_FOR}"
+        findings.append(note("announced_restriction", text, place))
     if (start := status.spell_start(origin)) is not None:
+        # A faulty meter can look the same, so the forecast stays in doubt until a notice confirms it.
         against = "unlike what is declared" if planned.in_force.any() else "and no notice says so"
         since = data.grid.instant(start).isoformat(timespec="minutes")
-        notes.append(f"its output looks {state(now)} since {since} or before, {against}.")
+        text = f"its output looks {state(now)} since {since} or before, {against}. {ALLOWED_FOR} {CONFIRM}"
+        findings.append(degraded("unannounced_restriction", text, place))
     elif scenarios.weights[-1, 0, 1] > 0:
-        notes.append(f"its meter last showed it {state(now)}, which may go on.")
-    return [f"{note} The forecast allows for that; `possible` is the power without it." for note in notes]
+        text = f"its meter last showed it {state(now)}, which may go on. {ALLOWED_FOR}"
+        findings.append(note("metered_restriction", text, place))
+    return findings
 
 
-def about_storm(storm: Scenarios | None) -> list[str]:
+def about_storm(station: str, storm: Scenarios | None) -> list[Finding]:
     if storm is None or not (chance := storm.weights[-1, :, 1].max()):
         return []
-    return [f"a storm may stop it, with a chance of up to {chance:.0%}. The forecast allows for that."]
+    text = f"a storm may stop it, with a chance of up to {chance:.0%}. The forecast allows for that."
+    return [note("storm", text, at_station(station))]

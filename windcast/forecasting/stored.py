@@ -14,6 +14,7 @@ from windcast.errors import WindcastError
 from windcast.features.physical import PhysicalCurve
 from windcast.forecasting.blend.mixture import Blend
 from windcast.forecasting.fallbacks import MODEL
+from windcast.forecasting.feeds.wind import WindProfile
 from windcast.forecasting.predictor import Predictor
 from windcast.postprocessing.availability.model import Availability
 from windcast.postprocessing.calibration import LevelCounts
@@ -43,12 +44,16 @@ def write_forecaster(forecaster: Any, folder: Path) -> None:
         "blended": forecaster.blend is not None,
         "curve": forecaster.curve and asdict(forecaster.curve),
         "availability": forecaster.availability and forecaster.availability.state(),
+        "wind_profiles": {
+            site: {source: asdict(profile) for source, profile in profiles.items()}
+            for site, profiles in forecaster.wind_profiles.items()
+        },
     }
     write_json(folder / ABOUT, about | {name: getattr(forecaster, name) for name in _AS_THEY_ARE})
 
 
 def read_fields(folder: Path, cache: Path | None) -> dict[str, Any]:
-    """Those of a `Forecaster`. Format 1 has no availability, curve, cut-out or notes."""
+    """Those of a `Forecaster`. Format 1 has no availability, curve, cut-out or notes, and 2 no profiles."""
     about = read_json(folder / ABOUT)
     if about["format"] > FORMAT:
         raise WindcastError(
@@ -70,6 +75,10 @@ def read_fields(folder: Path, cache: Path | None) -> dict[str, Any]:
         "held_out": None,
         "blend": Blend.load(folder / "blend", grid, station, cache) if about["blended"] else None,
         "record": TrackRecord.load(folder / "record.npz"),
+    }
+    fields["wind_profiles"] = {
+        site: {source: WindProfile.restore(profile) for source, profile in profiles.items()}
+        for site, profiles in about.get("wind_profiles", {}).items()
     }
     if recipe.calibration.enabled:
         counts = np.load(folder / "held_out.npy")

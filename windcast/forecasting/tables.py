@@ -78,13 +78,14 @@ class Forecast:
             }
         )
 
-    def scored_table(self, data: FarmData, recipe: str) -> pd.DataFrame:
-        """The table of a backtest: with the recipe's name and what was measured."""
-        actual = self._summed(lambda station: actuals(data, station, self.origins))
+    def scored_table(self, data: FarmData, recipe: str, truth: FarmData | None = None) -> pd.DataFrame:
+        """The table of a backtest: with the recipe's name and what was measured, by `truth` if given."""
+        truth = truth or data
+        actual = self._summed(lambda station: actuals(truth, station, self.origins))
         table = self._every_lead(data).assign(recipe=recipe, actual=actual.ravel())
         if rule := _ramp_rule(data):
             steps = self.origins[:, None] + np.arange(-rule.steps, data.grid.leads)
-            measured = self._share(data, lambda station: measured_shares(data, station, steps))
+            measured = self._share(data, lambda station: measured_shares(truth, station, steps))
             table["ramp_actual"] = rule.happened(measured).ravel()
         return self._covered(data, table)
 

@@ -58,8 +58,9 @@ class Copula:
 
 
 class Total:
-    def __init__(self, data: FarmData, forecasters: Sequence[Forecaster]) -> None:
-        self.data, self.forecasters = data, forecasters
+    def __init__(self, data: FarmData, forecasters: Sequence[Forecaster], screened: FarmData) -> None:
+        """`screened` lacks the readings of broken meters, from which no calibration may learn."""
+        self.data, self.forecasters, self.screened = data, forecasters, screened
         capacities = np.array([data.farm.capacity_of(each.station) for each in forecasters])
         self.shares = capacities / capacities.sum()
         self.lenient = any(each.recipe.calibration.lenient for each in forecasters)
@@ -119,7 +120,8 @@ class Total:
         return Adaptation(grid, held_out, fitted_until, reach, tracks_coverage)
 
     def _replay(self, origins: np.ndarray, spacing: float) -> LevelCounts:
-        actual = self._summed([actual_shares(self.data, each.station, origins) for each in self.forecasters])
+        shares = [actual_shares(self.screened, each.station, origins) for each in self.forecasters]
+        actual = self._summed(shares)
         deciles, scored = np.zeros((*actual.shape, len(DECILES))), ~np.isnan(actual).all(axis=1)
         deciles[scored] = self.copula.total(
             [each.deciles(self.data, origins[scored]) for each in self.forecasters]

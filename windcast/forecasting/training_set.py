@@ -19,6 +19,8 @@ from windcast.data.periods import (
 from windcast.errors import DataError, TooLittleDataError
 from windcast.features.builder import InputBuilder
 from windcast.features.inputs import Samples
+from windcast.forecasting.feeds.breaks import without
+from windcast.forecasting.feeds.history import breaks_in
 from windcast.models.registry import model_class
 from windcast.postprocessing.availability.model import Availability
 
@@ -33,7 +35,11 @@ def uses_weather(farm: Farm, recipe: Recipe) -> bool:
 def free_history(
     data: FarmData, stations: Sequence[str], recipe: Recipe, until: int
 ) -> tuple[FarmData, dict[str, Availability]]:
-    """The data known at origin `until` as if the stations had been free to run, and each one's model."""
+    """The data known at origin `until` as if the stations had been free to run, and each one's model.
+
+    What a broken feed has sent is left out.
+    """
+    data = without(data, breaks_in(data, stations, until, uses_weather(data.farm, recipe)))
     detects = recipe.detect_outages and not model_class(recipe.model.name).is_baseline
     fits = {
         name: Availability.fit(data, name, until, detects, uses_weather(data.farm, recipe))

@@ -29,6 +29,11 @@ class Feature:
         """The other stations whose measurements it reads."""
         return []
 
+    @property
+    def weather_sites(self) -> list[str]:
+        """The other stations whose weather it reads."""
+        return []
+
     def fit(self, view: AsOf, target: np.ndarray) -> None:
         """Learn from the training origins and their targets (n, leads)."""
 

@@ -14,6 +14,10 @@ REACH = 3
 class NearbyWeather(Feature):
     needs_weather = True
 
+    @property
+    def weather_sites(self) -> list[str]:
+        return self.state["sites"]
+
     def fit(self, view: AsOf, target: np.ndarray) -> None:
         sites = sorted(view.weather_sites)
         if len(sites) > SITES:
