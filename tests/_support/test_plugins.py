@@ -187,6 +187,17 @@ def test_a_built_in_name_wins_and_the_clash_is_said(target, use, tmp_path, caplo
     assert caplog.text.count("'linear'") == 1
 
 
+def test_a_name_that_two_plugins_claim_goes_to_neither(tmp_path, monkeypatch, caplog):
+    for package in ("one", "two"):
+        (folder := tmp_path / f"{package}-1.0.dist-info").mkdir()
+        (folder / "METADATA").write_text(f"Name: {package}\nVersion: 1.0\n")
+        (folder / "entry_points.txt").write_text(f"[windcast.models]\ntwin = {package}\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(ConfigError, match="Unknown model 'twin'"):
+        model_class("twin")
+    assert "from one) is hidden by another" in caplog.text and "from two) is hidden by another" in caplog.text
+
+
 def test_a_plugins_code_and_version_are_in_the_cache_key(target, use, tmp_path):
     def keys(folder, *edit):
         use(copy_of(target, tmp_path / folder, *edit))

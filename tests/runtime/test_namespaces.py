@@ -2,12 +2,12 @@
 
 import os
 import secrets
+import shutil
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
 
 import pytest
-from distributed.security import Security
 
 from tests.runtime.processes import Running, environment
 from windcast.data.simulation import simulate_farm
@@ -37,11 +37,8 @@ def two_machines():
         yield names
 
 
-def fleet_settings(pem):
-    tls = {f"DASK_DISTRIBUTED__COMM__TLS__{role}__CERT": pem for role in ("SCHEDULER", "WORKER", "CLIENT")}
-    return tls | {
-        "DASK_DISTRIBUTED__COMM__TLS__CA_FILE": pem,
-        "DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION": True,
+def fleet_settings():
+    return {
         "WINDCAST_DASK_ADDRESS": f"tls://{HUB}:{DASK}",
         "WINDCAST_NO_WORKER": "fail",
         "WINDCAST_STORE": "s3://farms/store",
@@ -71,10 +68,9 @@ def servers_in(home):
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root makes network namespaces")
 def test_a_network_is_trained_on_a_machine_that_shares_no_folder(new_home, tmp_path):
-    keys, folders = Security.temporary(), {name: tmp_path / name for name in ("hub", "node")}
+    folders = {name: tmp_path / name for name in ("hub", "node")}
     for folder in folders.values():
         folder.mkdir()
-        (folder / "node.pem").write_text(keys.tls_worker_key + keys.tls_worker_cert)
     forecast = {"step": "1h", "horizon": "6h", "every": "6h"}
     farm = simulate_farm(1, days=40).write(folders["hub"], name="apart", recipe="mlp", forecast=forecast)
 
@@ -86,9 +82,7 @@ def test_a_network_is_trained_on_a_machine_that_shares_no_folder(new_home, tmp_p
             own, [other] = folders[machine], set(folders.values()) - {folders[machine]}
             command = ["ip", "netns", "exec", namespaces[machine], "sh", "-c"]
             command += ['mount -t tmpfs none "$0" && exec "$@"', other, sys.executable, *arguments]
-            env = environment(
-                own / "home", **fleet_settings(own / "node.pem") if settings is None else settings
-            )
+            env = environment(own / "home", **fleet_settings() if settings is None else settings)
             return stack.enter_context(Running(command, env, own / log))
 
         servers = {
@@ -101,6 +95,7 @@ def test_a_network_is_trained_on_a_machine_that_shares_no_folder(new_home, tmp_p
         assert bucket.outcome().code == 0
         worker = ("-m", "windcast", "worker", "--cores", 1, "--json")
         run("hub", "worker", *worker, "--scheduler").announcement()
+        shutil.copytree(*(folder / "home" / "secrets" for folder in folders.values()))
         run("node", "worker", *worker, "--tag", "gpu").announcement()
 
         train = run("hub", "train", "-m", "windcast", "train", farm, "--set", "model.epochs=20", "--json")
