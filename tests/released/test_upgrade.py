@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import yaml
 from prefect.flows import load_flow_from_entrypoint
 
 from tests.runtime.processes import environment, finish, prefect_client, start
@@ -73,6 +74,9 @@ def test_a_released_champion_and_its_deployments_still_work(released_code, tmp_p
         forecast={"step": "1h", "horizon": "12h", "every": "12h"},
         schedule=dict.fromkeys(("retrain", "forecast", "monitor")),
     )
+    keys = yaml.safe_load(farm.read_text())
+    del keys["measurements"]["delay"]  # that release has no such key
+    farm.write_text(yaml.safe_dump(keys))
     today = environment(tmp_path / "home", PREFECT_WORKER_QUERY_SECONDS=2)
     then = today | {"PYTHONPATH": str(released_code)}
     script = "import windcast; print(windcast.__file__)"
