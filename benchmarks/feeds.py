@@ -1,4 +1,4 @@
-"""Broken feeds laid over real farms, and false alarms on healthy ones: python benchmarks/feeds.py --farms FARMS
+"""Simulated faults in real farms' feeds, and false alarms: python benchmarks/feeds.py --farms FARMS
 
 The guard's settings were chosen on the periods before those that are scored here, and on simulated farms.
 """
@@ -21,7 +21,7 @@ from windcast.errors import DataError
 from windcast.forecasting.feeds.guard import Guard, learn_profiles
 from windcast.forecasting.feeds.history import require_sound_feeds
 
-BREAK_DAYS, LASTS, SETTLED = range(5, 150, 18), 30 * DAY, 3 * DAY
+BREAK_DAYS, LASTS, SETTLED = range(4, 90, 14), 30 * DAY, 3 * DAY
 UNITS = {"km/h": 3.6, "knots": 1.944}
 FAULTS = [*UNITS, "swapped heights", "MW", "stuck"]
 # Where the fit ends. All later origins count.
@@ -58,6 +58,7 @@ def broken(site: Site, fault: str, since: pd.Timestamp, lost: bool = False) -> S
 
 
 def faults(site: Site) -> Iterator[list[str]]:
+    truth = site.readings.measurements.set_index("time")["power"]
     for fault in FAULTS:
         if fault == "swapped heights" and "u100" not in site.readings.weather:
             continue
@@ -67,7 +68,7 @@ def faults(site: Site) -> Iterator[list[str]]:
             faulty, lacking = (broken(site, fault, since, lost) for lost in (False, True))
             first = since if fault == "km/h" else since + SETTLED
             tables = [replace(each, start=first).backtest(LASTS, like=site) for each in (faulty, lacking)]
-            actual = replace(site, start=first).backtest(LASTS, like=site)["actual"]
+            actual = truth.reindex(tables[0]["time"]).to_numpy()
             ratios.append(np.divide(*(site.pinball(table.assign(actual=actual)) for table in tables)))
 
             data, model = prepare(site.farm, Cleaning(), faulty.readings), site.fitted[site.station]
@@ -111,8 +112,8 @@ def main() -> None:
     header = "Data | Origins | Flagged % | Of the windiest 1 % | Short breaks left out of a fit"
     show(header, false_alarms(options.farms))
     sites = {
-        name: Site.read(options.farms / f"{farm}.yaml", station, start, options.recipe)
-        for name, (farm, station, start, _) in SITES.items()
+        name: Site.read(options.farms / f"{farm}.yaml", station, HEALTHY[farm], options.recipe)
+        for name, (farm, station, *_) in SITES.items()
         if name in (options.site or SITES)
     }
     header = "Data | Fault | Pinball / without the feed | Worst | Origins flagged % | Training names the date"
