@@ -52,11 +52,13 @@ class Case:
     ramp_within: str = "3h"
     only: str | None = None  # one station, without any other's power or weather
     with_peers: bool = True
+    delays: tuple[str, str] | None = None  # of the weather and the meter, in place of the farm file's
 
 
 CASES = {
     "zone-1": Case("gefcom2014", "2013-06-01", "2013-12-01", only="1", with_peers=False),
     "gefcom2012": Case("gefcom2012", "2010-09-01", "2011-01-01"),
+    "gefcom2012-late": Case("gefcom2012", "2010-09-01", "2011-01-01", with_peers=False, delays=("8h", "1h")),
     "yalova": Case("yalova", "2018-10-01", "2019-01-01", ramp_within="1h"),
     "la-haute-borne": Case("la-haute-borne", "2014-09-01", "2015-01-01"),
     "ten-zones": Case("gefcom2014", "2013-06-01", "2013-12-01", with_peers=False),
@@ -64,13 +66,15 @@ CASES = {
 
 
 def load(folder: Path, case: Case, recipe: Recipe | None = None) -> tuple[FarmData, np.ndarray]:
-    changes = {"forecast.ramp": {"share": 0.3, "within": case.ramp_within}}
+    changes: dict[str, object] = {"forecast.ramp": {"share": 0.3, "within": case.ramp_within}}
+    if case.delays:
+        changes |= dict(zip(("weather.delay", "measurements.delay"), case.delays, strict=True))
     farm = load_farm(folder / f"{case.farm}.yaml", changes)
     data = prepare(farm, (recipe or load_recipe(AUTO)).cleaning, Readings.read(farm))
     if case.only:
-        data = FarmData(farm, {case.only: data.series[case.only]}, {case.only: data.weather[case.only]})
+        data = FarmData(data.farm, {case.only: data.series[case.only]}, {case.only: data.weather[case.only]})
     forecast = farm.forecast.model_copy(update={"total": len(data.series) > 1})
-    data = replace(data, farm=farm.model_copy(update={"forecast": forecast}))
+    data = replace(data, farm=data.farm.model_copy(update={"forecast": forecast}))
     ends = (data.grid.floor(pd.Timestamp(day, tz=farm.timezone)) for day in (case.start, case.stop))
     return data, data.grid.scheduled(*ends)
 
@@ -162,6 +166,12 @@ def lead_rows(table: pd.DataFrame, farm: Farm) -> list[list[str]]:
     return [row]
 
 
+def quarter_rows(table: pd.DataFrame, farm: Farm) -> list[list[str]]:
+    own = table[table["recipe"] == AUTO]
+    parts = own.groupby((own["lead"] - 1) * 4 // farm.forecast.leads)
+    return [[" / ".join(f"{score(part, farm)['pinball']:.4f}" for _, part in parts)]]
+
+
 def interval_rows(table: pd.DataFrame, farm: Farm) -> list[list[str]]:
     own, rows = table[table["recipe"] == AUTO], []
     for total in (False, True)[: 1 + farm.forecast.total]:
@@ -208,6 +218,7 @@ def mean_rows(table: pd.DataFrame, farm: Farm) -> list[list[str]]:
 SECTIONS = {
     "Forecast | Pinball | nMAE % | Skill of auto, pinball % | Skill of auto, MAE %": accuracy_rows,
     "Leads better / tie / worse than persistence, pinball | The same by MAE": lead_rows,
+    "Pinball of auto in each quarter of the horizon": quarter_rows,
     "Of | Coverage % | Inclusive % | By station | By lead | Ramp rows % | Brier skill %": interval_rows,
     "Mean: nRMSE % | Monthly bias % | Median: nRMSE % | Monthly bias % | Outage alarms %": mean_rows,
     "Part | Rows | % below q10 | q30 | q50 | q70 | q90": reliability_rows,

@@ -46,7 +46,8 @@ def competition_farm(folder: Path) -> Farm:
             "name": "gefcom2014",
             "capacity": "1 pu",
             "folder": folder.absolute(),
-            "measurements": shared | {"path": history, "stamps": "end", "power": "TARGETVAR", "unit": "pu"},
+            "measurements": shared
+            | {"path": history, "stamps": "end", "power": "TARGETVAR", "unit": "pu", "delay": "0h"},
             "weather": shared | weather | {"columns": {n: n.upper() for n in ("u10", "v10", "u100", "v100")}},
             "forecast": {"step": "1h", "horizon": "24h", "every": "24h", "quantiles": LEVELS},
         }

@@ -44,7 +44,7 @@ def read_zone(folder: Path) -> FarmData:
         {
             "name": "gefcom2014",
             "capacity": "1 pu",
-            "measurements": source | {"stamps": "end", "power": "TARGETVAR", "unit": "pu"},
+            "measurements": source | {"stamps": "end", "power": "TARGETVAR", "unit": "pu", "delay": "0h"},
             "weather": source | {"issued_daily_at": "00:00", "columns": {"u100": "U100", "v100": "V100"}},
             "forecast": {"step": "1h", "horizon": "24h"},
         }

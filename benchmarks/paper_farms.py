@@ -116,5 +116,6 @@ def write_farm(name: str, data: Path, folder: Path) -> Path:
     farm: dict[str, Any] = {"name": name, "timezone": "UTC"} | FARMS[name]
     for section in {"measurements", "weather"} & farm.keys():
         farm[section] = farm[section] | {"path": str(data.resolve() / farm[section]["path"])}
+    farm["measurements"] |= {"delay": "0h"}  # the papers have each reading at once
     write_text(path := folder / f"{name}.yaml", yaml.safe_dump(farm, sort_keys=False))
     return path

@@ -1,8 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import weibull_min
 
-from windcast.data.simulation import RATED_KW, simulate_farm
+from windcast.data.simulation import RATED_KW, simulate_farm, simulate_working_farm
 
 
 @pytest.fixture(scope="module")
@@ -33,3 +34,18 @@ def test_weather_error_grows_with_lead(farm):
     error = (np.hypot(joined["u100"], joined["v100"]) - joined["wind_speed"]).abs()
     by_half_day = error.groupby((joined["time"] - joined["issue_time"]).dt.total_seconds() // 43200).mean()
     assert by_half_day.iloc[:4].is_monotonic_increasing
+
+
+@pytest.mark.parametrize(
+    ("now", "outage"),
+    [
+        ("2027-01-02T04:30Z", "2027-01-03T09:00Z"),
+        ("2027-01-02T23:10Z", "2027-01-04T09:00Z"),  # it is past midnight in Berlin
+        ("2027-03-27T12:00Z", "2027-03-28T08:00Z"),  # the clocks change tonight
+    ],
+)
+def test_the_working_farm_ends_now_and_has_its_outage_tomorrow(now, outage):
+    farm = simulate_working_farm(days=30, now=now)
+    assert farm.end == pd.Timestamp(now).floor("h")
+    assert pd.Timedelta(0) <= farm.end - farm.weather["issue_time"].max() < pd.Timedelta("12h")
+    assert farm.notices["start"].max() == pd.Timestamp(outage)

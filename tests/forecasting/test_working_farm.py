@@ -89,7 +89,8 @@ def test_an_unannounced_event_is_found_carried_on_and_let_go(world, model, event
     assert world.pinball(table[settled]) < 1.15 * world.pinball(best[settled]) + 0.002
     assert (table.loc[settled, "source"] == "model").mean() > 0.9
     live = assert_live_is_the_backtest(restricted, model, table, BEGIN + 10)
-    assert said(live) == [("unannounced_restriction", "degraded")]
+    in_doubt = ("unannounced_limit", "note") if event == "limit" else ("unannounced_outage", "degraded")
+    assert said(live) == [in_doubt]
 
 
 def test_doubt_about_a_fresh_stop_grows_with_the_lead(world, model):

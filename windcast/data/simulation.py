@@ -1,6 +1,6 @@
 """A simulated wind farm with enough physics to exercise every stage."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,8 @@ from windcast.storage.atomic import write_text
 
 RATED_KW, CUT_IN, RATED_SPEED, CUT_OUT = 2000.0, 3.0, 12.0, 25.0
 WEIBULL_SHAPE, WEIBULL_SCALE = 2.1, 8.2
-RUN_EVERY_HOURS, RUN_LEADS_HOURS = 12, 48
+RUN_EVERY_HOURS = 12
+WORKING_ZONE = "Europe/Berlin"
 
 
 @dataclass(frozen=True)
@@ -72,36 +73,51 @@ class SimulatedFarm:
 
 
 def simulate_farm(
-    stations: int = 2, days: float = 240, step: str = "1h", start: str = "2024-01-01", seed: int = 0
+    stations: int = 2,
+    days: float = 240,
+    step: str = "1h",
+    start: str = "2024-01-01",
+    seed: int = 0,
+    run_hours: int = 48,
 ) -> SimulatedFarm:
-    """Turbines that share one regional wind, and twice-daily weather runs for it."""
+    """Turbines that share one regional wind, and twice-daily weather runs of `run_hours` for it."""
     random = np.random.default_rng(seed)
     hours = pd.Timedelta(step) / pd.Timedelta("1h")
     steps = round(days * 24 / hours)
-    times = pd.date_range(start, periods=steps + round(RUN_LEADS_HOURS / hours) + 1, freq=step, tz="UTC")
+    times = pd.date_range(start, periods=steps + round(run_hours / hours) + 1, freq=step, tz="UTC")
     regional = _persistent_noise(random, len(times), hours / 20)
     direction = (240 + 70 * _persistent_noise(random, len(times), hours / 40)) % 360
     turbines = [
         _turbine(random, f"T{number + 1}", times[:steps], regional[:steps], direction[:steps], hours)
         for number in range(stations)
     ]
-    weather = _weather_runs(random, times, regional, direction, steps, hours)
+    weather = _weather_runs(random, times, regional, direction, steps, hours, run_hours)
     return SimulatedFarm(pd.concat(turbines, ignore_index=True), weather, step)
 
 
-def simulate_working_farm(days: int = 180) -> SimulatedFarm:
-    """Two turbines whose data ends at 07:00 UTC, with announced outages of T2: one past, one tomorrow."""
-    farm = simulate_farm(days=days + 7 / 24)
-    today, day, hour = farm.end.floor("D"), pd.Timedelta("1D"), pd.Timedelta("1h")
-    repair = {"start": today - days // 2 * day, "end": today - (days // 2 - 5) * day}
-    service = {"start": today + day + 8 * hour, "end": today + day + 16 * hour}
-    notices = pd.DataFrame([repair, service]).assign(station="T2", available=0)
+def simulate_working_farm(days: int = 180, now: str | pd.Timestamp | None = None) -> SimulatedFarm:
+    """Two turbines whose data ends `now`, with announced outages of T2: one past, and one tomorrow.
+
+    `now` is the present by default. Tomorrow's outage lasts from 10:00 to 18:00 in Europe/Berlin.
+    """
+    end = pd.to_datetime("now" if now is None else now, utc=True).floor("h")
+    today, day = end.floor("D"), pd.Timedelta("1D")
+    # The same days are simulated whatever the date, and are then moved to end today.
+    farm = simulate_farm(days=days + 1, run_hours=72)
+    shift = today + day - farm.end
+    readings = farm.measurements.assign(time=farm.measurements["time"] + shift)
+    weather = farm.weather.assign(**{name: farm.weather[name] + shift for name in ("issue_time", "time")})
+
+    tomorrow = end.tz_convert(WORKING_ZONE).date() + day.to_pytimedelta()
+    service = [pd.Timestamp(f"{tomorrow} {hour}:00", tz=WORKING_ZONE).tz_convert("UTC") for hour in (10, 18)]
+    repair = [today - days // 2 * day, today - (days // 2 - 5) * day]
+    notices = pd.DataFrame([repair, service], columns=["start", "end"]).assign(station="T2", available=0)
     notices["known_at"] = notices["start"] - 3 * day
 
-    readings = farm.measurements.copy()
-    stopped = (readings["station"] == "T2") & readings["time"].between(*repair.values(), inclusive="left")
+    stopped = (readings["station"] == "T2") & readings["time"].between(*repair, inclusive="left")
     readings.loc[stopped, ["power", "pitch", "rotor_speed"]] = 0.0, 90.0, 0.0
-    return replace(farm, measurements=readings, notices=notices)
+    known = readings[readings["time"] < end], weather[weather["issue_time"] <= end]
+    return SimulatedFarm(*known, farm.step, notices)
 
 
 def power_curve(speed: np.ndarray) -> np.ndarray:
@@ -170,8 +186,9 @@ def _weather_runs(
     direction: np.ndarray,
     steps: int,
     hours: float,
+    run_hours: int,
 ) -> pd.DataFrame:
-    leads = np.arange(RUN_LEADS_HOURS + 1)
+    leads = np.arange(run_hours + 1)
     issues = np.arange(0, steps + 1, round(RUN_EVERY_HOURS / hours))
     valid = (issues[:, None] + np.round(leads / hours).astype(int)).ravel()
     error = np.tile(0.18 + 0.008 * leads, len(issues))  # in standard deviations, growing with lead

@@ -51,11 +51,13 @@ def about_restrictions(status: Status, scenarios: Scenarios, origin: int) -> lis
         text = f"it is announced to be {state(worst)} at worst, in {leads}. {ALLOWED_FOR}"
         findings.append(note("announced_restriction", text, place))
     if (start := status.spell_start(origin)) is not None:
-        # A faulty meter can look the same, so the forecast stays in doubt until a notice confirms it.
         against = "unlike what is declared" if planned.in_force.any() else "and no notice says so"
         since = data.grid.instant(start).isoformat(timespec="minutes")
-        text = f"its output looks {state(now)} since {since} or before, {against}. {ALLOWED_FOR} {CONFIRM}"
-        findings.append(degraded("unannounced_restriction", text, place))
+        text = f"its output looks {state(now)} since {since} or before, {against}. {ALLOWED_FOR}"
+        if now.scale < 1:  # a faulty meter can look like a stop or a derating, but not like a ceiling
+            findings.append(degraded("unannounced_outage", f"{text} {CONFIRM}", place))
+        else:
+            findings.append(note("unannounced_limit", text, place))
     elif scenarios.weights[-1, 0, 1] > 0:
         text = f"its meter last showed it {state(now)}, which may go on. {ALLOWED_FOR}"
         findings.append(note("metered_restriction", text, place))
