@@ -60,7 +60,7 @@ def gates(data: FarmData, first_day: str, stop_day: str) -> np.ndarray:
 def against_elia(farm: Farm, table: pd.DataFrame) -> pd.Series:
     table, notes = References(farm, [STATION]).beside(table)
     if not (tables := reference_tables(compare(table, farm))):
-        raise SystemExit("\n".join(notes))
+        raise SystemExit("\n".join(map(str, notes)))
     return tables["references"].iloc[0]
 
 

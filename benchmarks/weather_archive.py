@@ -97,7 +97,7 @@ def read(folder: Path, form: str) -> dict[str, float]:
     began, began_cpu = time.perf_counter(), time.process_time()
     source_digests(farm)
     weather = read_weather(farm)
-    assert weather is not None and not weather.notes, weather
+    assert weather is not None and not weather.findings, weather
     return {
         "rows": len(weather.frame),
         "seconds": time.perf_counter() - began,

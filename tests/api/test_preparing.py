@@ -5,6 +5,7 @@ from tests.data.reading.samples import as_csv
 from windcast import api
 from windcast.cli.summaries import show_check
 from windcast.data.simulation import simulate_farm
+from windcast.errors import DataError
 
 FARM = """
 name: site
@@ -29,14 +30,24 @@ def test_check_prints_the_first_and_last_reading_and_the_capacity_factor(tmp_pat
     for text in ("2024-05-31 22:00 UTC, 1 MW", "2024-06-30 21:00 UTC, 12.5 MW", "45.0%"):
         assert text in printed
     assert result.stations[0]["capacity_factor"] == pytest.approx(6.75 / 15)
-    assert result.warnings == []
+    assert result.findings == [] and not result.degraded
 
 
-def test_check_warns_of_an_implausible_capacity_factor(tmp_path):
-    assert any("capacity factor is 4.5%" in warning for warning in checked(tmp_path, 150).warnings)
+def test_an_implausible_capacity_factor_degrades_a_check(tmp_path):
+    result = checked(tmp_path, 150)
+    assert result.degraded and "capacity factor is 4.5%" in result.warnings[0]
 
 
-def test_check_warns_of_power_that_lags_the_weather(tmp_path):
+def test_power_that_lags_the_weather_degrades_a_check(tmp_path):
     site = simulate_farm(1, days=40)
     site.measurements["time"] += pd.Timedelta("2h")
-    assert any("shift of about 2 h" in warning for warning in api.check(site.write(tmp_path)).warnings)
+    result = api.check(site.write(tmp_path))
+    assert result.degraded and "shift of about 2 h" in result.warnings[0]
+
+
+def test_check_stops_where_training_would(tmp_path):
+    checked(tmp_path, 15)
+    with (tmp_path / "data.csv").open("a") as file:
+        file.write("2024-06-30 23:00,3\n")
+    with pytest.raises(DataError, match="conflicting duplicates"):
+        api.check(tmp_path / "farm.yaml")

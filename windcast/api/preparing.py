@@ -7,6 +7,7 @@ from windcast.api.arguments import File, OneOrMore, Settings, destination, setti
 from windcast.api.guest import as_guest
 from windcast.api.results import Result
 from windcast.errors import ConfigError
+from windcast.findings import as_keys, note
 
 
 @as_guest()
@@ -40,7 +41,7 @@ def init(
         ask: Is given a question and a default where the files leave doubt, and returns the answer.
 
     Returns:
-        The path `out`, its `text`, `warnings`, and `guesses`, each with its `key`, `value` and `why`.
+        The path `out`, its `text`, `findings`, and `guesses`, each with its `key`, `value` and `why`.
 
     Raises:
         ConfigError: `out` exists or cannot be written, or something cannot be guessed and must be given.
@@ -75,17 +76,19 @@ def init(
     except PermissionError as error:
         raise ConfigError(f"Cannot write {out}: {error.strerror}. Choose another --out.") from None
     guesses = [{"key": key, "value": draft.get(key), "why": why} for key, why in draft.guesses.items()]
-    return Result(out=out, text=draft.text(), guesses=guesses, warnings=draft.notes)
+    findings = [note("draft", text) for text in draft.notes]  # a draft holds no result; `check` judges it
+    return Result(out=out, text=draft.text(), guesses=guesses, **as_keys(findings))
 
 
 @as_guest()
 def check(farm_file: File, station: OneOrMore[str] = None, out: File | None = None) -> Result:
     """Read and validate a farm's data.
 
-    These stop a run: over 2 % of power above 1.25 times capacity, as with a wrong unit; most power far below
-    zero; and no power at all in a farm without weather. These only warn: single values outside physical
-    limits, power that never reaches 5 % of capacity, missing rows, empty cells, and a station without
-    weather.
+    It reads and checks as `train` and `backtest` do. These stop a run: a bad row or file; a unit or zone that
+    is in doubt; over 2 % of power above 1.25 times capacity, or nearly all under 0.2 % of it; most power far
+    below zero; and no power at all in a farm without weather. These degrade it: an implausible capacity
+    factor, power that follows the weather best at a shift of an hour or more, and a station without weather.
+    Single values outside physical limits, missing rows and empty cells are notes.
 
     Args:
         farm_file: The farm's YAML file.
@@ -93,10 +96,9 @@ def check(farm_file: File, station: OneOrMore[str] = None, out: File | None = No
         out: Also write the table to this .csv or .parquet file.
 
     Returns:
-        `table`, the measurements as read, before cleaning, with `power` in the farm's `unit`; `warnings`;
+        `table`, the measurements as read, before cleaning, with `power` in the farm's `unit`; `findings`;
         and in `stations` each one's `first_reading` and `last_reading` (`time` in UTC, and `power`), its
-        `capacity_factor`, and what cleaning would change. There is a warning if that factor is implausible,
-        or if power follows the weather best at a shift of an hour or more.
+        `capacity_factor`, and what cleaning would change.
 
     Raises:
         ConfigError: The farm file or an argument is wrong.
@@ -109,17 +111,25 @@ def check(farm_file: File, station: OneOrMore[str] = None, out: File | None = No
     """
     from windcast.config import load_farm
     from windcast.config.recipe import Cleaning
-    from windcast.data.findings import capacity_factor_warning, summarize
+    from windcast.config.references import ReferenceInput
+    from windcast.data.findings import summarize
     from windcast.data.preparation import prepare
     from windcast.data.readings import Readings, choose_stations
     from windcast.data.validation import validate
-    from windcast.data.weather.alignment import shift_warnings
+    from windcast.data.weather.open_meteo.archive import archive_files
     from windcast.evaluation.reference_columns import References
 
     farm = load_farm(Path(farm_file))
     out = destination(out, farm)
-    # Weather that has yet to be fetched is no error.
-    readings = Readings.read(farm, live=all(source.open_meteo for source in farm.weather_sources))
+    fetched = [each for each in farm.weather_sources if not each.open_meteo or archive_files(farm, each)]
+    findings = []
+    if len(fetched) < len(farm.weather_sources):
+        text = "Nothing has been fetched from Open-Meteo yet. `windcast weather` and `windcast train` do so."
+        findings.append(note("unfetched_weather", text))
+        farm = farm.model_copy(
+            update={"weather": [each for each in fetched if not isinstance(each, ReferenceInput)]}
+        )
+    readings = Readings.read(farm)
     stations = choose_stations(readings.stations, texts(station))
     validation = validate(farm, readings).of(stations)
     validation.raise_errors()
@@ -127,14 +137,7 @@ def check(farm_file: File, station: OneOrMore[str] = None, out: File | None = No
     rows = readings.measurements[readings.measurements["station"].isin(stations)]
     rows = rows.assign(time=rows["time"].dt.tz_convert(farm.timezone))
     summaries = {name: summarize(farm, name, own) for name, own in rows.groupby("station")}
-    notes = (
-        list(map(str, readings.findings))
-        + validation.messages("warning")
-        + list(map(str, References(farm, readings.stations).findings))
-    )
-    notes += filter(None, (capacity_factor_warning(name, summaries[name]) for name in stations))
-    if readings.weather is not None:
-        notes += shift_warnings(farm, rows, readings.weather, stations)
+    findings += readings.findings + validation.findings + References(farm, readings.stations).findings
     result = Result(
         farm=farm.name,
         unit=farm.unit,
@@ -144,7 +147,7 @@ def check(farm_file: File, station: OneOrMore[str] = None, out: File | None = No
         weather_rows=0 if readings.weather is None else len(readings.weather),
         notices=0 if readings.notices is None else len(readings.notices),
         stations=[{"station": name, **summaries[name], **counts[name]} for name in stations],
-        warnings=list(dict.fromkeys(notes)),
+        **as_keys(findings),
     )
     result.table = result.described(rows)
     return result.written(out)

@@ -6,6 +6,7 @@ from windcast.api.arguments import File, Time, iso
 from windcast.api.guest import as_guest
 from windcast.api.results import PartlyFailedError, Result
 from windcast.errors import ConfigError
+from windcast.findings import as_keys
 
 
 @as_guest()
@@ -17,9 +18,9 @@ def weather(farm_file: File, start: Time | None = None, end: Time | None = None)
     It exits 1 if a source could not be fetched or read, and keeps what came. Other commands fetch too:
 
     - `train`, `backtest`, `study`, `audit` and `backfill` fetch what is missing for the measured time. If the
-      service fails they warn and use the archive, or exit 1 if the farm has no weather at all.
-    - `forecast` and `serve` fetch for the origin and the week before. They wait at most 15 s, and then warn
-      and use the newest run in the archive.
+      service fails they use the archive and exit 3, or exit 1 if the farm has no weather at all.
+    - `forecast` and `serve` fetch for the origin and the week before. They wait at most 15 s, and then use
+      the newest run in the archive, and are degraded.
 
     A timeout, an overload, or an error inside a reply of status 200 is tried four times with growing pauses,
     and twice in a forecast. A run that the service lacks is skipped, and the one before stands in.
@@ -54,9 +55,9 @@ def weather(farm_file: File, start: Time | None = None, end: Time | None = None)
         )
     first = None if start is None else parse_moment(iso(start), farm, "--from")
     last = None if end is None else parse_moment(iso(end), farm, "--to")
-    sources, warnings = update_and_describe(farm, first, last)
+    sources, findings = update_and_describe(farm, first, last)
     credits = [f"{credit} {TERMS}" for credit in credits_for(farm.weather_sources)]
-    result = Result(farm=farm.name, sources=sources, credits=credits, warnings=warnings)
+    result = Result(farm=farm.name, sources=sources, credits=credits, **as_keys(findings))
     if errors := [source["error"] for source in sources if source["error"]]:
         result["error"] = "\n".join(errors)
         raise PartlyFailedError(result.error, result)

@@ -25,7 +25,8 @@ class NoticeSource(Source):
     end: TimeColumns | None = None
     """The column of its end. An empty cell is "until further notice"."""
     known_at: TimeColumns | None = None
-    """The column of when the row was published. Without it, a notice is known from its start."""
+    """The column of when the row was published. Without it, training and backtests know a notice from its
+    start, and its end only once that has passed. A live forecast knows all that the file holds."""
     notice: str | None = None
     """The column of ids. A later row of the same id and station replaces the earlier, from its own
     `known_at`. One with empty amounts withdraws it."""
@@ -36,7 +37,7 @@ class NoticeSource(Source):
     limit: str | None = None
     """The column of a ceiling on the output."""
     unit: PowerUnit | None = None
-    """Such as `MW`, `pu` or `%`. By default the one in the header, else that of `capacity`."""
+    """Such as `MW`, `pu` or `%`. It is needed unless the header states it."""
     assets: list[str] | dict[str, str] = Field(default_factory=list)
     """If REMIT messages cover other plants too: your units, or a mapping from each to its station."""
 

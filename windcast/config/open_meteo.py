@@ -26,16 +26,17 @@ class WeatherModel(NamedTuple):
     heights: tuple[int, ...] = (10, 100)  # metres; at others the service only rescales one of these
     delay: timedelta = timedelta(hours=8)  # from a run's start until it can be fetched, as a rule
     runs_since: date = date(2026, 4, 2)  # the service keeps whole runs from then
+    step: timedelta = timedelta(hours=6)  # the longest between its values, which the service interpolates
 
 
-_ICON = (10, 80, 120, 180)
+_ICON, _HOUR = (10, 80, 120, 180), timedelta(hours=1)
 MODELS = {
-    "ecmwf_ifs": WeatherModel((10, 100, 200), runs_since=date(2024, 3, 14)),
-    "ecmwf_ifs025": WeatherModel(),
-    "gfs_global": WeatherModel((10, 80, 100), timedelta(hours=6)),
-    "icon_global": WeatherModel(_ICON, timedelta(hours=6)),
-    "icon_eu": WeatherModel(_ICON, timedelta(hours=4)),
-    "icon_d2": WeatherModel(_ICON, timedelta(hours=4)),
+    "ecmwf_ifs": WeatherModel((10, 100, 200), runs_since=date(2024, 3, 14), step=3 * _HOUR),
+    "ecmwf_ifs025": WeatherModel(step=3 * _HOUR),
+    "gfs_global": WeatherModel((10, 80, 100), 7 * _HOUR, step=3 * _HOUR),
+    "icon_global": WeatherModel(_ICON, 6 * _HOUR, step=3 * _HOUR),
+    "icon_eu": WeatherModel(_ICON, 4 * _HOUR, step=3 * _HOUR),
+    "icon_d2": WeatherModel(_ICON, 4 * _HOUR, step=3 * _HOUR),
 }
 
 

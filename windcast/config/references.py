@@ -51,7 +51,7 @@ class Reference(Source):
     """Someone else's power forecast. A file without stations, or the station `total`, is the whole farm.
 
     With several stations, a whole-farm reference needs `forecast.total`. Stations' powers are also summed for
-    the total, but not their quantiles. Rows outside -10 % to 125 % of capacity are left out with a warning;
+    the total, but not their quantiles. Rows outside -10 % to 125 % of capacity are left out with a note;
     if over 5 % of rows are, the file is refused.
     """
 

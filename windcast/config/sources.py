@@ -59,9 +59,11 @@ class ReadingKeys(Strict):
     repeated_hour: Literal["file_order", "skip"] | None = None
     """What to do with the repeated autumn hour in a shuffled file."""
     duplicates: Literal["stop", "first", "last"] = "stop"
-    """Which of two different values counts. Files are in the order listed, and a glob's by name."""
+    """Which of two different values counts. Files are in the order listed, and a glob's by name. With `stop`,
+    a live forecast takes neither, and is degraded."""
     bad_rows: Literal["stop", "skip"] = "stop"
-    """For rows with an unreadable stamp, number or station, and for stray stamps."""
+    """For rows with an unreadable stamp, number or station, and for stray or future stamps. With `stop`, a
+    live forecast skips them too, and is degraded."""
 
     @field_validator("encoding")
     @classmethod

@@ -28,10 +28,12 @@ class Site(Strict):
 class WeatherSource(Source):
     """A table, a folder of NetCDF, GRIB or Zarr files, or Open-Meteo.
 
-    A table must say when it was known, by one of `issue_time`, `issued_daily_at` and `reanalysis`. Weather
-    without a station serves all. Under `columns`, windcast understands `u100` and `v100`, or `wind_speed_100`
-    and `wind_direction_100`, at any heights; and `temperature`, `pressure`, `humidity` and `air_density`.
-    Others are used as they are.
+    A table must say when it was known, by one of `issue_time`, `issued_daily_at` and `reanalysis`. In a farm
+    outside UTC it needs `timezone`, unless its stamps or its header state one.
+
+    Weather without a station serves all. Under `columns`, windcast understands `u100` and `v100`, or
+    `wind_speed_100` and `wind_direction_100`, at any heights; and `temperature`, `pressure`, `humidity` and
+    `air_density`. Others are used as they are.
 
     A grid needs only `path`. It may be packed with gzip, bzip2, xz or zip, and a file may hold many runs or a
     single field. A Zarr store, of version 2 or 3, is named by its folder. These are found:
@@ -60,7 +62,8 @@ class WeatherSource(Source):
     issue_time: TimeColumns | None = None
     """The column, or columns, of when the row's run was issued. A saved Open-Meteo reply offers `first_time`
     for a single run, and `issue_time_previous_day2` for columns such as `wind_speed_100m_previous_day2`. With
-    a `delay` of 8h, day 1 serves the first 10 hours ahead, day 2 serves 34 and day 3 serves 58."""
+    a `delay` of 8h, day 1 serves the first 4 hours ahead, day 2 serves 28 and day 3 serves 52, or 6 more
+    where the columns name a model that windcast knows."""
     lead_hours: str | None = None
     """In place of `time`: the column of hours after `issue_time`."""
     issued_daily_at: str | None = Field(default=None, pattern=r"^([01]?\d|2[0-3]):[0-5]\d$")

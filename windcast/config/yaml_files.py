@@ -1,6 +1,5 @@
 """Reads a YAML file into a mapping, as the person who typed it meant it."""
 
-import logging
 import re
 import unicodedata
 from pathlib import Path
@@ -82,9 +81,6 @@ def _read_text(path: Path) -> str:
         raise ConfigError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except UnicodeError:
         raise ConfigError(f"{path} is damaged, or not text. Save it as UTF-8.") from None
-    if decoded.guessed and not re.sub(r"(?m)(^|\s)#.*", "", decoded.text).isascii():
-        message = "%s is not UTF-8 and was read as %s. If names look wrong, save it as UTF-8."
-        logging.getLogger(__name__).warning(message, path, decoded.guessed)
     return decoded.text
 
 

@@ -16,6 +16,7 @@ LIMITS = {
     "air_density": (0.6, 1.7),
     "wind_component": (-75.0, 75.0),
 }
+SPIKES_ALLOWED = 0.02  # more readings than this far above capacity mean a wrong unit, not a faulty sensor
 # These come in either of two units: Celsius or kelvin, hectopascal or pascal.
 TWO_RANGES = {
     "temperature": ((-70.0, 70.0), (203.0, 343.0)),

@@ -12,12 +12,8 @@ from windcast.data.columns import LIMITS
 from windcast.data.dataset import ALL_STATIONS
 from windcast.data.readings import Readings
 from windcast.errors import DataError
-from windcast.findings import Finding, as_keys, at_station, error, findings_in
+from windcast.findings import Finding, as_keys, at_station, findings_in
 from windcast.storage.atomic import read_json, write_json
-
-SPIKES_ALLOWED = 0.02  # more readings than this far above capacity mean a wrong unit, not a faulty sensor
-# By the days measured: a short spell can be calm or stormy throughout.
-_PLAUSIBLE_FACTORS = {60: (0.08, 0.70), 20: (0.06, 0.80), 5: (0.05, 0.90), 2: (0.01, 0.98), 0: (-1.0, 2.0)}
 
 
 @dataclass(frozen=True)
@@ -52,15 +48,6 @@ class Validation:
         return cls(findings_in(stored), stored["results"])
 
 
-def wrong_unit_message(farm: Farm, station: str, rows: pd.DataFrame) -> str:
-    peak = rows.loc[rows["power"].fillna(0).idxmax()]
-    return (
-        f"Power is far above the capacity of {farm.capacity_of(station):g} {farm.unit}: it reaches"
-        f" {peak['power']:,.6g} {farm.unit} at {peak['time']:%Y-%m-%d %H:%M} UTC. Check measurements.unit"
-        f" (now {farm.measurements.unit}) and capacity."
-    )
-
-
 def summarize(farm: Farm, station: str, rows: pd.DataFrame) -> dict[str, Any]:
     """What a user can hold against the export to see that it was read rightly."""
     capacity, known = farm.capacity_of(station), rows.dropna(subset="power")
@@ -79,24 +66,5 @@ def summarize(farm: Farm, station: str, rows: pd.DataFrame) -> dict[str, Any]:
     return summary
 
 
-def capacity_factor_warning(station: str, summary: dict[str, Any]) -> str | None:
-    factor, days = summary["capacity_factor"], summary["days"]
-    low, high = next(limits for least, limits in _PLAUSIBLE_FACTORS.items() if days >= least)
-    if factor is None or low <= factor <= high:
-        return None
-    return (
-        f"Station {station}: the capacity factor is {factor:.1%}, which is implausible for wind over"
-        f" {days:,.0f} days ({low:.0%} to {high:.0%}). Check measurements.power, measurements.unit and"
-        " capacity."
-    )
-
-
 def require_right_unit(farm: Farm, readings: Readings, stations: Sequence[str]) -> None:
-    """The suite's unit check alone, for a live forecast, which cannot wait for Great Expectations."""
-    findings = [
-        error("wrong_unit", wrong_unit_message(farm, station, rows), at_station(station))
-        for station, rows in readings.measurements.groupby("station", sort=False)
-        if station in stations
-        and (rows["power"].dropna() > LIMITS["power"][1] * farm.capacity_of(station)).mean() > SPIKES_ALLOWED
-    ]
-    Validation(findings, []).raise_errors()
+    """`Readings.known_at` has taken this over."""

@@ -1,22 +1,22 @@
 """A farm's tables as read, before any cleaning."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from windcast.config import Farm
 from windcast.data.availability.notices import known_notices, read_notices
+from windcast.data.columns import LIMITS, SPIKES_ALLOWED
 from windcast.data.grid import Grid
-from windcast.data.reading import read_measurements
+from windcast.data.reading import Measurements, read_measurements
 from windcast.data.reading.context import NoRowsError
 from windcast.data.weather.tables import read_weather
 from windcast.errors import ConfigError, InputError, TooLittleDataError, suggest
-from windcast.findings import Finding, as_keys, findings_in, note, worst_first
+from windcast.findings import Finding, as_keys, at_station, degraded, findings_in, note, worst_first
 from windcast.storage.atomic import read_json, write_json
 
 _TABLES = ("measurements", "weather", "notices")
@@ -29,37 +29,42 @@ class Readings:
     weather: pd.DataFrame | None = None  # station, issue_time, time, variables
     findings: list[Finding] = field(default_factory=list)
     notices: pd.DataFrame | None = None  # see `availability.notices`
+    live: bool = False
 
     @classmethod
     def read(cls, farm: Farm, live: bool = False) -> "Readings":
-        """A `live` forecast is poorer without its weather or notices, but still comes."""
-        notes: list[str] = []
-
-        def attempt(read: Callable[[], Any], loss: str) -> Any:
-            try:
-                return read()
-            except (InputError, OSError) as error:
-                if not live:
-                    raise
-                notes.append(f"{loss}: {error}")
-                return None
-
+        """A `live` read leaves out the smallest bad part and is degraded, so long as anything is usable."""
+        weather, findings = None, []
         try:
-            measured, empty = read_measurements(farm), None
-        except NoRowsError as error:
-            empty = error
-        weather = attempt(lambda: read_weather(farm), "The weather cannot be read, so none is used")
-        if empty is None:
-            readings = cls(measured.frame, measured.interval, weather and weather.frame, measured.notes)
-        elif weather:
-            readings = cls.unmeasured(farm, weather.frame, _expected_stations(farm, weather.frame))
-        else:
-            raise empty
-        notices, about_notices = attempt(
-            lambda: read_notices(farm, readings.stations), "The notices cannot be read, so none is applied"
-        ) or (None, [])
-        notes = readings.findings + (weather.notes if weather else []) + about_notices + notes
-        return replace(readings, notices=notices, findings=worst_first(notes))
+            weather = read_weather(farm, live)
+            findings += weather.findings if weather else []
+        except (InputError, OSError) as error:
+            if not live:
+                raise
+            findings.append(
+                degraded("unread_weather", f"The weather cannot be read, so none is used: {error}")
+            )
+        readings = cls._measured(farm, weather.frame if weather else None, live)
+        origin = _last_origin_in_files(farm, readings) if live and farm.notice_sources else None
+        notices, about_notices = read_notices(farm, readings.stations, origin)
+        findings = worst_first(readings.findings + findings + about_notices)
+        return replace(readings, notices=notices, findings=findings, live=live)
+
+    @classmethod
+    def _measured(cls, farm: Farm, weather: pd.DataFrame | None, live: bool) -> "Readings":
+        try:
+            measured = read_measurements(farm, live)
+        except (InputError, OSError) as error:
+            is_new_farm = isinstance(error, NoRowsError)
+            if weather is None or not (live or is_new_farm):
+                raise
+            readings = cls.unmeasured(farm, weather, _expected_stations(farm, weather))
+            text = f"The measurements cannot be read, so forecasts rest on the weather alone: {error}"
+            return readings if is_new_farm else replace(readings, findings=[degraded("unread_meter", text)])
+        rows = measured.frame
+        if live and isinstance(farm.measurements.path, dict):
+            rows = _with_lost_stations(measured, farm.measurements.path)
+        return cls(rows, measured.interval, weather, measured.findings)
 
     @classmethod
     def unmeasured(cls, farm: Farm, weather: pd.DataFrame, stations: Sequence[str]) -> "Readings":
@@ -84,14 +89,31 @@ class Readings:
         return farm.meter_delay(self.interval.to_pytimedelta())
 
     def known_at(self, farm: Farm, instant: pd.Timestamp) -> "Readings":
-        """Without the readings that arrived, and the weather runs and notices issued, after `instant`."""
+        """Without the readings that arrived, and the weather runs and notices issued, after `instant`.
+
+        After a live read, the readings that were then plainly in a wrong unit are left out too.
+        """
         weather, notices = self.weather, self.notices
-        return replace(
+        known = replace(
             self,
             measurements=self.measurements[self.interval_ends(farm) + self.delay(farm) <= instant],
             weather=None if weather is None else weather[~(weather["issue_time"] > instant)],
             notices=None if notices is None else known_notices(notices, instant),
         )
+        return known.without_wrong_units(farm) if self.live else known
+
+    def without_wrong_units(self, farm: Farm) -> "Readings":
+        """With no power for the stations whose unit is plainly wrong, and a degraded finding for each."""
+        rows, wrong = self.measurements, {}
+        for station, own in rows.groupby("station", sort=False):
+            too_high = own["power"].dropna() > LIMITS["power"][1] * farm.capacity_of(station)
+            if too_high.mean() > SPIKES_ALLOWED:
+                text = f"{wrong_unit_message(farm, station, own)} Its readings are not used."
+                wrong[station] = degraded("wrong_unit", text, at_station(station))
+        if not wrong:
+            return self
+        rows = rows.assign(power=rows["power"].mask(rows["station"].isin(list(wrong))))
+        return replace(self, measurements=rows, findings=worst_first([*wrong.values(), *self.findings]))
 
     def save(self, folder: Path) -> None:
         for name in _TABLES:
@@ -140,6 +162,36 @@ def newest_run(farm: Farm, weather: pd.DataFrame) -> pd.Timestamp:
     delivered = grid.ceil(issued + max(source.delay for source in farm.weather_sources))
     origin = grid.scheduled(delivered, delivered + 2 * max(grid.every // grid.step, grid.steps_per_day))[0]
     return min(grid.instant(origin), pd.Timestamp.now("UTC"))
+
+
+def wrong_unit_message(farm: Farm, station: str, rows: pd.DataFrame) -> str:
+    peak = rows.loc[rows["power"].fillna(0).idxmax()]
+    return (
+        f"Power is far above the capacity of {farm.capacity_of(station):g} {farm.unit}: it reaches"
+        f" {peak['power']:,.6g} {farm.unit} at {peak['time']:%Y-%m-%d %H:%M} UTC. Check measurements.unit"
+        f" (now {farm.measurements.unit}) and capacity."
+    )
+
+
+def _last_origin_in_files(farm: Farm, readings: Readings) -> pd.Timestamp:
+    """The origin that is due now, or an earlier one if the readings end before it."""
+    newest = readings.interval_ends(farm)[readings.measurements["power"].notna()].max()
+    now, grid = pd.Timestamp.now("UTC"), Grid.of(farm)
+    reached = now if pd.isna(newest) else min(now, newest + readings.delay(farm))
+    return grid.instant(grid.last_scheduled(grid.floor(reached))).tz_convert("UTC").as_unit("us")
+
+
+def _with_lost_stations(measured: Measurements, stations: Iterable[str]) -> pd.DataFrame:
+    """One empty reading keeps each station whose files cannot be read."""
+    rows = measured.frame
+    places = {finding.place for finding in measured.findings if finding.kind == "unread_file"}
+    lost = sorted({name for name in stations if at_station(name) in places} - set(rows["station"].unique()))
+    if not lost:
+        return rows
+    empty = pd.DataFrame({"station": lost, "time": rows["time"].min()}).astype(
+        rows.dtypes[["station", "time"]]
+    )
+    return pd.concat([rows, empty]).sort_values(["station", "time"], ignore_index=True)
 
 
 def _expected_stations(farm: Farm, weather: pd.DataFrame) -> list[str]:

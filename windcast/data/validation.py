@@ -1,23 +1,42 @@
-"""Checks a farm's readings with Great Expectations suites built from its farm file."""
+"""The physical checks of a farm's readings, mostly as Great Expectations suites built from its farm file."""
 
 import logging
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from windcast.config import Farm
-from windcast.data.columns import LIMITS, valid_ranges
+from windcast.data.availability.timeline import Timeline
+from windcast.data.columns import LIMITS, SPIKES_ALLOWED, valid_ranges
 from windcast.data.dataset import ALL_STATIONS
-from windcast.data.findings import SPIKES_ALLOWED, Validation, wrong_unit_message
-from windcast.data.readings import Readings
-from windcast.findings import Finding, at_station, degraded, error, note
+from windcast.data.findings import Validation, summarize
+from windcast.data.grid import Grid
+from windcast.data.readings import Readings, wrong_unit_message
+from windcast.data.weather.alignment import time_shifts
+from windcast.findings import Finding, Severity, at_station, degraded, error
 
-Check = tuple[Any, str]  # an expectation, and what to say if it fails; {count} and {share} are filled in
 # Great Expectations takes these as text; its enum would cost the import.
-ERROR: Any = "critical"
-WARNING: Any = "warning"
+_THEIR_SEVERITY = {"error": "critical", "degraded": "warning", "note": "info"}
+# By the days measured: a short spell can be calm or stormy throughout.
+_PLAUSIBLE_FACTORS = {
+    180: (0.08, 0.70),
+    60: (0.06, 0.80),
+    20: (0.05, 0.90),
+    5: (0.003, 0.99),
+    0: (-1.0, 2.0),
+}
+# Power that stays under this share of capacity for days, and is no standstill, is a thousand times too small.
+_TINY_PEAK, _TINY_DAYS, _TURNING = 0.002, 2, 0.05
+_LOW_PEAK, _LOW_DAYS = 0.12, 10  # no calm keeps power under this share for so long
+
+
+class Check(NamedTuple):
+    expectation: Any
+    kind: str
+    severity: Severity
+    text: str  # for when it fails; {count} and {share} are filled in
 
 
 def validate(farm: Farm, readings: Readings) -> Validation:
@@ -33,21 +52,27 @@ def validate(farm: Farm, readings: Readings) -> Validation:
 
     findings, results = [], []
     for station, table, frame, checks in _suites(farm, readings):
-        for number, (expectation, _) in enumerate(checks):
-            expectation.meta = {"check": number}  # results do not come in the suite's order
-        suite = gx.ExpectationSuite(f"{table} of {station}", expectations=[check[0] for check in checks])
+        for number, check in enumerate(checks):
+            check.expectation.severity = _THEIR_SEVERITY[check.severity]
+            check.expectation.meta = {"check": number}  # results do not come in the suite's order
+        suite = gx.ExpectationSuite(
+            f"{table} of {station}", expectations=[each.expectation for each in checks]
+        )
         outcome: Any = whole.get_batch({"dataframe": frame}).validate(suite)
         results.append({"station": station, "table": table} | outcome.to_json_dict())
         for result in sorted(outcome.results, key=lambda each: each.expectation_config.meta["check"]):
             if not result.success:
-                expectation, message = checks[result.expectation_config.meta["check"]]
-                message = message.replace("{count}", f"{result.result.get('unexpected_count', 0):,}")
-                message = message.replace("{share}", f"{result.result.get('unexpected_percent') or 0:.1f} %")
-                found = error if expectation.severity == ERROR else note
-                findings.append(
-                    found("validation", message, "" if station == ALL_STATIONS else at_station(station))
-                )
-    return Validation(findings + list(_missing_weather(readings)), results)
+                check = checks[result.expectation_config.meta["check"]]
+                text = check.text.replace("{count}", f"{result.result.get('unexpected_count', 0):,}")
+                text = text.replace("{share}", f"{result.result.get('unexpected_percent') or 0:.1f} %")
+                place = "" if station == ALL_STATIONS else at_station(station)
+                findings.append(Finding(check.kind, check.severity, place, text))
+    findings += [
+        *_capacity_factors(farm, readings),
+        *_missing_weather(readings),
+        *time_shifts(farm, readings),
+    ]
+    return Validation(findings, results)
 
 
 def _suites(farm: Farm, readings: Readings) -> Iterator[tuple[str, str, pd.DataFrame, list[Check]]]:
@@ -80,58 +105,95 @@ def _power_checks(farm: Farm, station: str, rows: pd.DataFrame) -> Iterator[Chec
     capacity = farm.capacity_of(station)
     low, high = (capacity * share for share in LIMITS["power"])
     between, filled = expect.ExpectColumnValuesToBeBetween, expect.ExpectColumnValuesToNotBeNull
-    has_weather = bool(farm.weather_sources)
-    effect = ", so forecasts rest on the weather alone" if has_weather else ""
-    yield (
-        filled(column="power", mostly=0.5 / len(rows), severity=WARNING if has_weather else ERROR),
-        f"The power column has no values{effect}. Check measurements.power.",
-    )
+    if farm.weather_sources:
+        text = "The power column has no values, so forecasts rest on the weather alone."
+        severity: Severity = "note" if len(rows) == 1 else "degraded"  # a new farm has one empty reading
+    else:
+        text, severity = "The power column has no values.", "error"
+    has_values = filled(column="power", mostly=0.5 / len(rows))
+    yield Check(has_values, "no_power", severity, f"{text} Check measurements.power.")
     if rows["power"].isna().all():
         return
-    yield (
-        between(column="power", max_value=high, mostly=1 - SPIKES_ALLOWED, severity=ERROR),
+    yield Check(
+        between(column="power", max_value=high, mostly=1 - SPIKES_ALLOWED),
+        "wrong_unit",
+        "error",
         wrong_unit_message(farm, station, rows),
     )
-    yield (
-        between(column="power", min_value=low, mostly=0.5, severity=ERROR),
+    yield Check(
+        between(column="power", min_value=low, mostly=0.5),
+        "negative_power",
+        "error",
         "{share} of power is far below zero. Generation must be positive: if export counts as negative,"
         " set measurements.scale to -1. Else check measurements.power.",
     )
-    yield (
-        between(column="power", min_value=low, max_value=high, severity=WARNING),
+    yield Check(
+        between(column="power", min_value=low, max_value=high),
+        "out_of_range",
+        "note",
         f"{{count}} power readings lie outside {low:g} to {high:g} {farm.unit} and are ignored.",
     )
-    yield (
-        expect.ExpectColumnMaxToBeBetween(column="power", min_value=0.05 * capacity, severity=WARNING),
-        "Power never reaches 5 % of capacity. Check measurements.unit and capacity.",
+    yield Check(
+        filled(column="power", mostly=0.98), "gaps", "note", "{count} power readings ({share}) are empty."
     )
-    yield (
-        filled(column="power", mostly=0.98, severity=WARNING),
-        "{count} power readings ({share}) are empty.",
-    )
-    yield (
-        between(column="time since the row before", max_value=1.5, severity=WARNING),
-        "Rows are missing in {count} places.",
-    )
+    steady = between(column="time since the row before", max_value=1.5)
+    yield Check(steady, "gaps", "note", "Rows are missing in {count} places.")
 
 
 def _column_checks(frame: pd.DataFrame, columns: dict[str, str], place: str = "") -> Iterator[Check]:
     from great_expectations import expectations as expect
 
     for column, header in columns.items():
-        yield (
-            expect.ExpectColumnValuesToNotBeNull(column=column, mostly=0.9, severity=WARNING),
-            f"{{count}} values ({{share}}) of {header!r}{place} are empty.",
-        )
+        filled = expect.ExpectColumnValuesToNotBeNull(column=column, mostly=0.9)
+        yield Check(filled, "gaps", "note", f"{{count}} values ({{share}}) of {header!r}{place} are empty.")
         if (ranges := valid_ranges(column)) and frame[column].notna().any():
             middle = frame[column].median()  # of two units, the one that most values are in
             low, high = min(ranges, key=lambda limits: abs(np.clip(middle, *limits) - middle))
-            yield (
-                expect.ExpectColumnValuesToBeBetween(
-                    column=column, min_value=low, max_value=high, severity=WARNING
-                ),
+            is_lost = frame[column].dropna().between(low, high).mean() < 0.5
+            yield Check(
+                expect.ExpectColumnValuesToBeBetween(column=column, min_value=low, max_value=high),
+                "out_of_range",
+                "degraded" if is_lost else "note",
                 f"{{count}} values of {header!r}{place} lie outside {low:g} to {high:g} and are ignored.",
             )
+
+
+def _capacity_factors(farm: Farm, readings: Readings) -> Iterator[Finding]:
+    """Power that no wind farm of this capacity gives, beyond what phases and notices explain."""
+    advice = "Check measurements.power, measurements.unit and capacity."
+    for station, rows in readings.measurements.groupby("station", sort=False):
+        summary = summarize(farm, station, rows)
+        factor, days = summary["capacity_factor"], summary["days"]
+        if factor is None:
+            continue
+        peak, free = (
+            rows["power"].quantile(0.99) / summary["capacity"],
+            _free_share(farm, readings, station, rows),
+        )
+        low, high = next(limits for least, limits in _PLAUSIBLE_FACTORS.items() if days >= least)
+        if days >= _TINY_DAYS and _TURNING * peak < factor and 0 < peak < _TINY_PEAK * free:
+            text = f"Power stays under {peak:.2%} of capacity for {days:,.0f} days, as if MW were read as kW."
+            yield error("wrong_unit", f"{text} {advice}", at_station(station))
+        elif not low * free <= max(factor, 0) <= high:
+            text = f"The capacity factor is {factor:.1%}, which is implausible for wind over {days:,.0f} days"
+            yield degraded(
+                "capacity_factor", f"{text} ({low:.0%} to {high:.0%}). {advice}", at_station(station)
+            )
+        elif days >= _LOW_DAYS and peak < _LOW_PEAK * free:
+            text = f"Power stays under {_LOW_PEAK:.0%} of capacity for {days:,.0f} days."
+            yield degraded("capacity_factor", f"{text} {advice}", at_station(station))
+
+
+def _free_share(farm: Farm, readings: Readings, station: str, rows: pd.DataFrame) -> float:
+    """The mean share of its capacity that a station was declared free to give."""
+    grid = Grid.of(farm)
+    start, stop = grid.floor(rows["time"].min()), grid.floor(rows["time"].max()) + 1
+    declared = Timeline(farm, readings.notices, station).declared(stop, start, stop).ceiling.mean()
+    metered = [
+        rows[key].div(farm.capacity_of(station)).fillna(1).clip(0, 1).mean()
+        for key in farm.measurements.restrictions
+    ]
+    return float(min([declared, *metered]))
 
 
 def _missing_weather(readings: Readings) -> Iterator[Finding]:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from windcast.config.farm import SOURCE_KEYS
+from windcast.config.references import ReferenceInput
 from windcast.data.reading.files import files_of, source_digests
 from windcast.data.readings import Readings
 from windcast.data.validation import validate
@@ -33,7 +34,13 @@ class ValidationJob(Job):
             path for source in self.farm.notice_sources for _, path in files_of(source, self.farm.folder)
         ]
         files = source_digests(self.farm) + [(str(path), digest_file(path)) for path in notices]
-        return [files, self.until, self.farm_keys("name", "timezone", *SOURCE_KEYS)]
+        declared = sorted(self.farm.measurements.model_fields_set & {"stamps"})  # it settles a doubt
+        # A reference is read on the forecast's steps, and fetched runs must span its horizon.
+        follows_forecast = any(
+            each.open_meteo or isinstance(each, ReferenceInput) for each in self.farm.weather_sources
+        )
+        keys = ["name", "timezone", *SOURCE_KEYS, *(["forecast"] if follows_forecast else [])]
+        return [files, declared, self.until, self.farm_keys(*keys)]
 
     def write(self, folder: Path, scratch: Path) -> None:
         readings = Readings.read(self.farm)

@@ -17,10 +17,12 @@ COLUMNS = {"start": "From", "end": "To", "known_at": "Published", "notice": "Id"
 HEADER = "Id,Published,From,To,Left,Limit,Unit\n"
 
 
-def read(folder, text, stations=("a",), farm=None, **keys):
+def read(folder, text, stations=("a",), farm=None, live=None, **keys):
     (folder / "notices").write_text(text)
     farm = make_farm({"availability": {"path": "notices", **keys}, "folder": folder} | (farm or {}))
-    return farm, *read_notices(farm, list(stations))
+    origin = None if live is None else START + pd.Timedelta(hours=live)
+    notices, findings = read_notices(farm, list(stations), origin)
+    return farm, notices, [f"{each.severity}: {each}" for each in findings]
 
 
 def read_table(folder, rows, **keys):
@@ -50,10 +52,57 @@ def test_each_revision_holds_from_its_publication_to_the_next(tmp_path):
         assert declared(farm, known, hour) == declared(farm, notices, hour)
 
 
-def test_without_a_publication_time_a_notice_is_known_from_its_start(tmp_path):
+def test_without_a_publication_time_a_start_and_an_end_are_known_once_they_have_passed(tmp_path):
     farm, notices, _ = read_table(tmp_path, f",,{at(2)},{at(4)},,40,\n", known_at=None, notice=None)
     assert declared(farm, notices, 1)[1] == [1] * 6
-    assert declared(farm, notices, 2)[1] == [1, 1, 0.4, 0.4, 1, 1]
+    assert declared(farm, notices, 3)[1] == [1, 1, 0.4, 0.4, 0.4, 0.4]
+    assert declared(farm, notices, 4)[1] == [1, 1, 0.4, 0.4, 1, 1]
+    assert known_notices(notices, START + pd.Timedelta(hours=3))["end"].isna().all()
+
+
+def test_a_live_forecast_knows_all_that_the_file_holds_from_its_origin_on(tmp_path):
+    rows = f",,{at(0)},{at(3)},,40,\n,,{at(4)},{at(5)},0,,\n"
+    farm, notices, findings = read_table(tmp_path, rows, known_at=None, notice=None, live=1)
+    assert declared(farm, notices, 1) == ([1, 1, 1, 1, 0, 1], [0.4, 0.4, 0.4, 1, 1, 1]) and not findings
+    assert declared(farm, notices, 0) == ([1] * 6, [0.4] * 6)
+
+
+@pytest.mark.parametrize(
+    ("row", "scales"),
+    [
+        (f"y,{at(0)},{at(4)},tbd,50,,a", [1, 0, 1, 1, 0.5, 0.5]),
+        (f"y,today,{at(4)},{at(5)},50,,a", [1, 0, 1, 1, 0.5, 1]),
+        (f"y,{at(0)},soon,{at(5)},50,,a", [1, 0, 1, 1, 1, 1]),
+        (f"y,{at(0)},{at(4)},{at(3)},50,,a", [1, 0, 1, 1, 1, 1]),
+        (f"y,{at(0)},{at(4)},{at(5)},50,,T01", [1, 0, 1, 1, 1, 1]),
+        (f"y,{at(0)},{at(4)},{at(5)},5x0,,a", [1, 0, 1, 1, 1, 1]),
+        (f"y,{at(0)},{at(4)},{at(5)},50000,,a", [1, 0, 1, 1, 1, 1]),
+        (f"y,{at(0)},{at(4)},{at(5)},50,,a,and,more", [1, 0, 1, 1, 1, 1]),
+    ],
+)
+def test_a_bad_notice_costs_a_live_forecast_only_itself(tmp_path, row, scales):
+    rows = f"x,{at(0)},{at(1)},{at(2)},0,,a\n" * 3 + f"{row}\n"
+    farm, notices, [finding] = read_table(tmp_path, rows, station="Unit", live=0)
+    assert declared(farm, notices, 0)[0] == scales and finding.startswith("degraded")
+
+
+def test_a_bad_notice_that_is_long_over_is_a_note(tmp_path):
+    rows = f"x,{at(0)},{at(1)},{at(2)},0,,\ny,{at(0)},{at(1)},{at(2)},5x0,,\n"
+    [finding] = read_table(tmp_path, rows, live=24 * 90)[2]
+    assert finding.startswith("note")
+
+
+def test_the_unit_of_notices_must_be_stated(tmp_path):
+    rows = f"x,{at(0)},{at(1)},{at(2)},0.05,,\n"
+    with pytest.raises(DataError, match=r"Set 'availability\.unit'"):
+        read_table(tmp_path, rows, unit=None)
+    farm, notices, [finding] = read_table(tmp_path, rows, unit=None, live=0)
+    assert declared(farm, notices, 0)[0][1] == 0.0005 and finding.startswith("degraded")
+    text, keys = HEADER.replace("Left", "Left MW") + rows, COLUMNS | {"available": "Left MW"}
+    farm, notices, findings = read(tmp_path, text, **keys | {"unit": None})
+    assert declared(farm, notices, 0)[0][1] == 0.5 and not findings
+    with pytest.raises(DataError, match="header says MW"):
+        read(tmp_path, text, **keys)
 
 
 @pytest.mark.parametrize("end", ["9999-12-31 23:59:59", "31.12.9999"])
@@ -155,6 +204,16 @@ def test_remit_messages_of_other_plants_are_not_taken_for_ours(tmp_path):
         read(tmp_path, HEADER)
     with pytest.raises(ConfigError, match="capacity is in pu"):
         read(tmp_path, text, farm={"capacity": "1 pu", "measurements.unit": "pu"})
+
+
+def test_a_bad_remit_message_costs_only_itself(tmp_path):
+    text = json.dumps([message("U1", 1, 0, 0), message("GAS", 1, 0, None, normalCapacity=None)])
+    farm, notices, findings = read(tmp_path, text, assets=["U1"])
+    assert min(declared(farm, notices, 0)[0]) == 0.5 and not findings
+    farm, notices, [finding] = read(tmp_path, text, live=0)
+    assert min(declared(farm, notices, 0)[0]) == 0.5 and finding.startswith("degraded")
+    with pytest.raises(DataError, match="message GAS"):
+        read(tmp_path, text)
 
 
 @pytest.mark.parametrize("day", ["2024-01-19 07:00", "2024-01-21", "2024-02-15", "2024-03-15", "2024-05-25"])

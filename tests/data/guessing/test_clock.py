@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.data.reading.samples import as_csv, clean, noted, read, workbook
+from tests.data.reading.samples import as_csv, clean, read, workbook
 from windcast.config import load_farm
 from windcast.data.guessing import Hints, guess_farm
 from windcast.data.reading import read_measurements
@@ -435,12 +435,11 @@ def test_weather_keeps_the_zone_that_it_states(tmp_path):
     assert (draft.get("timezone"), draft.get("weather.timezone")) == (BERLIN, "UTC")
 
 
-def test_an_old_farm_file_keeps_its_zone_but_hears_of_the_headers(tmp_path):
-    rows = clean()
-    text = as_csv(rows).replace("time", "time (CET)")
-    result = read(tmp_path, text, time="time (CET)")
-    assert list(result.frame["time"]) == list(rows["time"]) and noted(result, "read in UTC")
-    assert not noted(read(tmp_path, text, {"timezone": "Europe/Paris"}, time="time (CET)"), "read in")
+def test_a_header_may_name_another_zone_that_keeps_the_farms_time(tmp_path):
+    text = as_csv(clean()).replace("time", "time (CET)")
+    with pytest.raises(DataError, match=r"'measurements\.timezone' to Europe/Berlin"):
+        read(tmp_path, text, time="time (CET)")
+    assert not read(tmp_path, text, {"timezone": "Europe/Paris"}, time="time (CET)").findings
 
 
 @pytest.mark.parametrize("gap", ["\t", "   ", " ", ","])

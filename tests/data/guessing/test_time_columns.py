@@ -6,6 +6,7 @@ import pytest
 
 from tests.data.guessing.values.exports import Drafted, stamps, turbine
 from tests.data.reading.samples import as_csv, noted, read
+from tests.data.said import texts
 from windcast.errors import AmbiguousError, DataError
 
 TIME = stamps("10min", 4)
@@ -115,7 +116,7 @@ def test_empty_rows_between_the_readings_are_not_the_step(tmp_path, name, factor
     found = Drafted(tmp_path, pd.DataFrame({"time": times, name: power}))
     assert_starts(found, times[::2], factor * power[::2])
     assert found.farm.forecast.step == found.read.interval == HOUR / 2
-    assert not found.read.notes
+    assert not texts(found.read)
     as_before = read(tmp_path, power=name, columns={})
     assert as_before.interval == HOUR / 4
     assert noted(as_before, "interval' to 30min")

@@ -121,6 +121,51 @@ def test_a_table_of_points_and_grid_files_are_sources(init):
     assert (farm.weather.path, farm.weather.delay) == ("icon_*.nc", pd.Timedelta("3h"))
     farm, result = init("icon_0601.nc", "points.csv", "icon_0602.nc", **PLACE)
     assert Readings.read(farm).weather.groupby("source").size().to_dict() == {"weather": 96, "icon": 24}
-    assert "delay: 6h  # guess" in result.text
+    assert "delay: 8h  # guess" in result.text
     with pytest.raises(DataError, match="measured power"):
         windcast.init("icon_*.nc", force=True)
+
+
+def write_runs(name):
+    runs = pd.DataFrame({"issue_time": TIMES.floor("1D"), "valid_time": TIMES, "wind_speed_100": WIND})
+    runs.to_csv(name, index=False, date_format="%Y-%m-%d %H:%M")
+
+
+def test_both_delays_are_written(init):
+    write_runs("runs.csv")
+    for result in (init("runs.csv")[1], init(**PLACE)[1]):
+        assert "delay: 1h  # guess" in result.text and "delay: 8h  # guess" in result.text
+
+
+def test_only_the_user_admits_a_reanalysis(init):
+    pd.DataFrame({"time": TIMES, "wind_speed_100": WIND}).to_csv("era5.csv", index=False)
+    write_grid("era5.nc", "2024-06-01")
+    for file in ("era5.csv", "era5.nc"):
+        farm, result = init(file, **PLACE)
+        assert farm.weather is None and any("weather.reanalysis=true" in text for text in result.warnings)
+        assert init(file, **PLACE, set="weather.reanalysis=true")[0].optimistic
+
+
+def test_the_zone_of_weather_without_offsets_is_asked_for(init):
+    write_runs("runs.csv")
+    with pytest.raises(DataError, match=r"--set weather\.timezone"):
+        init("runs.csv", timezone="Asia/Tokyo")
+    farm, _ = init("runs.csv", timezone="Asia/Tokyo", set="weather.timezone=UTC")
+    assert Readings.read(farm).weather["time"][0] == TIMES[0]
+
+
+def test_the_farm_file_never_replaces_an_input(init, tmp_path):
+    (stops := tmp_path / "stops.json").write_text("[]")
+    for out in ("export.csv", "stops.json"):
+        with pytest.raises(ConfigError, match="Choose another"):
+            init(out=out, set="availability.path=stops.json")
+    assert stops.read_text() == "[]"
+
+
+def test_exports_of_one_name_give_farms_of_two(init, tmp_path, monkeypatch):
+    for folder in ("north", "south"):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "scada.csv").write_bytes((tmp_path / "export.csv").read_bytes())
+    assert load_farm(windcast.init("north/scada.csv", "north/farm.yaml").out).name == "north-scada"
+    monkeypatch.chdir("south")
+    assert load_farm(windcast.init("scada.csv").out).name == "south-scada"

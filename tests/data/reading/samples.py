@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 
+from tests.data.said import texts
 from windcast.config import Farm
 from windcast.data.reading import read_measurements
 
@@ -60,4 +61,4 @@ def assert_reads_as(measurements, expected):
 
 
 def noted(result, text):
-    return any(text in note for note in result.notes)
+    return any(text in note for note in texts(result))

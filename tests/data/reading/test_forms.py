@@ -8,6 +8,7 @@ import pytest
 
 from tests.data.reading.forms import BODY, CLEAN, FORMS, HEADER, TEXT, inserted
 from tests.data.reading.samples import as_csv, assert_reads_as, noted, read, workbook
+from tests.data.said import texts
 from windcast.errors import DataError
 
 
@@ -21,14 +22,14 @@ def test_clean_file_gives_the_promised_types_and_no_notes(tmp_path):
     kinds = {"station": "str", "time": "datetime64[us, UTC]", "power": "float64", "wind_speed": "float64"}
     assert result.frame.dtypes.astype(str).to_dict() == kinds
     assert set(result.frame["station"]) == {"site"}
-    assert (result.interval, result.notes) == (pd.Timedelta("1h"), [])
+    assert (result.interval, texts(result)) == (pd.Timedelta("1h"), [])
 
 
 @pytest.mark.parametrize(
     "form", ["total below", "header again", "row commented out", "comment among rows", "title", "zip"]
 )
 def test_nothing_is_skipped_silently(tmp_path, form):
-    assert re.search("[Ss]kipped", " ".join(read(tmp_path, FORMS[form]).notes))
+    assert re.search("[Ss]kipped", " ".join(texts(read(tmp_path, FORMS[form]))))
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.data.said import texts
 from windcast.config import Farm
 from windcast.data.availability.notices import read_notices
 from windcast.data.reading import read_measurements
@@ -35,7 +36,7 @@ def assert_each_cut_costs_the_last_line(file, text, read, encoding="utf-8"):
     for length in range(len(above) + 1, len(whole)):
         table, said = after(whole[:length])
         assert table.equals(without), whole[len(above) : length]
-        assert any("cut short" in note for note in said), whole[len(above) : length]
+        assert any("cut short" in str(note) for note in said), whole[len(above) : length]
     table, said = after(whole)
     assert table.equals(complete) and said == notes
 
@@ -58,7 +59,7 @@ def test_measurements_cut_at_any_byte(tmp_path, columns, options):
     text = ROWS[columns.split()].to_csv(index=False, **options)
 
     def read():
-        return (found := read_measurements(farm)).frame, found.notes
+        return (found := read_measurements(farm)).frame, texts(found)
 
     assert_each_cut_costs_the_last_line(tmp_path / "meter.csv", text, read, options.get("encoding", "utf-8"))
 
@@ -83,10 +84,10 @@ def test_weather_references_and_notices_cut_at_any_byte(tmp_path):
     )
 
     def weather(**without):
-        return (found := read_weather(farm.model_copy(update=without))).frame, found.notes
+        return (found := read_weather(farm.model_copy(update=without))).frame, texts(found)
 
     def reference():
-        return (found := read_reference(farm, "v", ["f"])).frame, found.notes
+        return (found := read_reference(farm, "v", ["f"])).frame, texts(found)
 
     file, text = tmp_path / "other.csv", runs.to_csv(index=False)
     assert_each_cut_costs_the_last_line(file, text, lambda: weather(references={}))
@@ -104,7 +105,7 @@ def test_a_station_id_cut_to_another_is_left_out(tmp_path):
     farm, text = farm_in(tmp_path, {"station": "unit"}), rows[["time", "power", "unit"]].to_csv(index=False)
 
     def read():
-        return (found := read_measurements(farm)).frame, found.notes
+        return (found := read_measurements(farm)).frame, texts(found)
 
     assert_each_cut_costs_the_last_line(tmp_path / "meter.csv", text, read)
 
@@ -115,4 +116,4 @@ def test_a_whole_number_that_could_be_whole_counts(tmp_path, last, doubted):
     (tmp_path / "meter.csv").write_text(f"{rows.to_csv(index=False)}2024-10-10 00:00:00,{last}")
     found = read_measurements(farm_in(tmp_path))
     assert found.frame["power"].iloc[-1] == int(last)
-    assert any("may be unfinished" in note for note in found.notes) == doubted
+    assert any("may be unfinished" in note for note in texts(found)) == doubted

@@ -6,6 +6,7 @@ import pytest
 from pydantic import ValidationError
 
 from tests.data.reading.samples import as_csv, assert_reads_as, clean, farm_in, noted, read
+from tests.data.said import texts
 from windcast.data.reading import source_files
 from windcast.errors import DataError
 
@@ -111,7 +112,7 @@ def test_power_comes_in_the_unit_of_capacity(tmp_path, unit, factor):
 def test_a_name_that_states_another_unit_is_noted(tmp_path):
     text = as_csv(CLEAN).replace("power", "P [MW]")
     assert noted(read(tmp_path, text, power="P [MW]"), "says MW")
-    assert not read(tmp_path, power="P [MW]", unit="MWh").notes  # the same for hourly rows
+    assert not texts(read(tmp_path, power="P [MW]", unit="MWh"))  # the same for hourly rows
 
 
 def test_change_of_step_is_noted_for_power_and_stops_energy(tmp_path):

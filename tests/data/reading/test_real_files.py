@@ -93,8 +93,7 @@ def test_la_haute_borne_plant(shared, drafted):
     power = read_measurements(load_farm(shared / "farms/la-haute-borne.yaml")).frame["power"]
     assert [len(power), power.mean(), power.max()] == pytest.approx([52_561, 1.2563, 8.0073], abs=5e-5)
     farm = drafted("la_haute_borne/plant.csv", "la_haute_borne/era5.csv")
-    assert (farm.measurements.unit, farm.capacity, farm.weather.reanalysis) == ("kWh", "8000 kW", True)
-    assert read_weather(farm).frame["u100"][0] == 0.871941436
+    assert (farm.measurements.unit, farm.capacity, farm.weather) == ("kWh", "8000 kW", None)
 
 
 def test_la_haute_borne_turbines(shared, drafted):

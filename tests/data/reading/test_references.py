@@ -1,6 +1,7 @@
 import pandas as pd
 import pytest
 
+from tests.data.said import texts
 from tests.farms import START
 from tests.references import farm_with, hours
 from windcast.data.reading.references import known_at_origins, read_reference
@@ -36,7 +37,7 @@ def test_each_value_comes_from_the_newest_run_delivered_by_the_origin(tmp_path):
     ],
 )
 def test_any_unit_stamp_and_step_lands_on_the_farms_steps(tmp_path, keys, times, values, expected):
-    farm = farm_with(tmp_path, {"sent": START, "time": times, "kW": values}, **keys)
+    farm = farm_with(tmp_path, {"sent": START, "time": times, "P": values}, power="P", **keys)
     assert known(farm, 0, 0, 1, 2) == expected
 
 
@@ -67,13 +68,13 @@ def test_stations_and_the_total_are_shares_of_their_own_capacity(tmp_path):
     capacity = {"capacity": {"a": "100 kW", "b": "300 kW"}}
     runs = read_reference(farm_with(tmp_path, rows, capacity, station="id", interval="1h"), "v")
     assert runs.frame.set_index("station")["reference_v"].to_dict() == {"*": 0.25, "a": 0.5, "b": 0.2}
-    assert "no station 'c'" in runs.notes[0]
+    assert "no station 'c'" in texts(runs)[0]
 
 
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"unit": "MW"}, "Check 'references.v.unit'"),
+        ({"unit": "MW"}, "'references.v.unit' is MW"),
         ({"quantiles": {"0.1": "high", "q90": "kW"}}, "exceeded nine times in ten"),
         ({"station": "id"}, "no station 'x'"),
         ({"power": "empty"}, "no value"),

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,7 @@ import pytest
 from windcast.config import load_farm
 from windcast.data.readings import Readings
 from windcast.data.simulation import simulate_farm
-from windcast.data.weather.alignment import best_shift, shift_warnings
+from windcast.data.weather.alignment import best_shift, time_shifts
 
 
 @pytest.fixture(scope="module")
@@ -16,9 +18,8 @@ def site(tmp_path_factory):
 
 def warnings_for(site, **changed):
     farm, readings = site
-    return list(
-        shift_warnings(farm, readings.measurements.assign(**changed), readings.weather, readings.stations)
-    )
+    moved = replace(readings, measurements=readings.measurements.assign(**changed))
+    return list(map(str, time_shifts(farm, moved)))
 
 
 @pytest.mark.parametrize(("hours", "words"), [(1, "1 h: it comes after"), (-8, "8 h: it comes before")])
@@ -30,6 +31,12 @@ def test_a_wrong_zone_shows_as_a_shift(site, hours, words):
 def test_right_times_and_unrelated_power_show_none(site):
     assert warnings_for(site) == []
     assert warnings_for(site, power=lambda rows: rows["power"].to_numpy()[::-1]) == []
+
+
+def test_the_two_series_may_be_in_different_zones():
+    times = pd.date_range("2024-01-01", periods=500, freq="1h", tz="UTC")
+    wind = pd.Series(np.random.default_rng(0).uniform(0, 20, len(times)), times)
+    assert best_shift(wind.shift(freq="2h").tz_convert("Europe/Berlin"), wind[50:]).hours == 2
 
 
 @pytest.mark.parametrize(("rows", "later"), [(0, "0h"), (1, "0h"), (40, "0h"), (500, "900h")])

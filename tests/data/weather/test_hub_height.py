@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from tests.data.reading.samples import farm_in
+from tests.data.said import texts
 from windcast.data.reading.context import Context
 from windcast.data.weather.hub_height import with_hub_wind
 
@@ -12,7 +13,7 @@ PLACE = {"latitude": 54, "longitude": 8}
 def at_hub(site, **winds):
     context = Context(section="weather")
     frame = pd.DataFrame({"station": "*"} | {name: np.atleast_1d(each) for name, each in winds.items()})
-    return with_hub_wind(frame, farm_in(".", {"site": site}), context), context.notes
+    return with_hub_wind(frame, farm_in(".", {"site": site}), context), texts(context)
 
 
 @pytest.mark.parametrize("hub", [5, 10, 60, 100, 140, 250])

@@ -4,9 +4,10 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from tests.data.reading.samples import as_csv, farm_in
+from tests.data.said import texts
 from windcast.config import load_farm
 from windcast.data.reading.context import Context
-from windcast.data.weather.rows import read_table
+from windcast.data.weather.rows import table_records
 from windcast.data.weather.screening import without_bad_runs
 from windcast.data.weather.tables import read_weather
 from windcast.errors import DataError
@@ -24,7 +25,7 @@ def runs(leads=24, stations=("*",), names=("u100", "v100", "wind_speed_10")):
 
 def screened(rows):
     context = Context(section="weather")
-    return without_bad_runs(rows, context), context.notes
+    return without_bad_runs(rows, context), texts(context)
 
 
 def spoiled(rows, number, fault):
@@ -89,10 +90,10 @@ def test_a_source_of_nothing_but_zeros_is_refused(tmp_path):
 
 
 def test_the_run_before_stands_in_for_a_run_of_zeros(shared):
-    weather = read_weather(load_farm(shared / "cases/14d-weather-zero-run/farm.yaml"))
+    weather = read_weather(load_farm(shared / "cases/right-today/14d-weather-zero-run/farm.yaml"))
     noon = weather.frame[weather.frame["time"] == "2024-01-15 12:00Z"].iloc[-1]
     assert (noon["u100"], noon["v100"]) == (5.85, 7.77)
-    assert weather.notes == ["weather: dropped 1 run whose wind is all zero: 2024-01-15 00:00 UTC."]
+    assert texts(weather) == ["weather: dropped 1 run whose wind is all zero: 2024-01-15 00:00 UTC."]
 
 
 @pytest.mark.parametrize("name", ["gefcom2012", "gefcom2014", "icon_eu", "gfs"])
@@ -107,6 +108,6 @@ def test_real_runs_lose_nothing(shared, name):
             "columns": {"wind_speed_100": "WindSpeed:100"},
         }
         farm = load_farm(shared / "farms/hornsea1.yaml", {"weather": source})
-    rows = read_table(farm, farm.weather, Context.of(farm, farm.weather, "weather"))
+    rows = table_records(farm, farm.weather, Context.of(farm, farm.weather, "weather")).sorted().to_frame()
     kept, notes = screened(rows)
     assert kept is rows and not notes

@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 from tests.data.reading.samples import as_csv, clean, farm_in
+from tests.data.said import texts
 from windcast.data.reading import source_files
 from windcast.data.readings import Readings
 from windcast.data.validation import validate
@@ -11,7 +12,7 @@ from windcast.errors import DataError
 
 def weather(folder, rows, zone="UTC", stamps="start", **keys):
     (folder / "weather.csv").write_text(as_csv(rows))
-    source = {"path": "weather.csv", "columns": {"wind_speed": "wind"}} | keys
+    source = {"path": "weather.csv", "columns": {"wind_speed": "wind"}, "timezone": zone} | keys
     return read_weather(farm_in(folder, {"weather": source, "timezone": zone}, stamps=stamps)).frame
 
 
@@ -92,7 +93,7 @@ def test_a_missing_or_unreadable_source_costs_only_itself(tmp_path):
     read = read_weather(farm)
     assert list(read.frame) == ["station", "issue_time", "time", "source", "wind_speed_11"]
     assert set(read.frame["source"]) == {"good"} and len(read.frame) == len(runs())
-    assert "'gone' cannot be read" in read.notes[0] and "'broken' cannot be read" in read.notes[1]
+    assert "'gone' cannot be read" in texts(read)[0] and "'broken' cannot be read" in texts(read)[1]
     assert [path.name for path in source_files(farm)] == ["data.csv", "good.csv", "broken.csv"]
 
 
@@ -106,7 +107,7 @@ def test_each_source_is_validated_on_its_own_variables(tmp_path):
     (tmp_path / "one.csv").write_text(as_csv(runs()))
     (tmp_path / "two.csv").write_text(as_csv(runs().assign(wind=lambda rows: rows["wind"] + 61)))
     farm = listed(tmp_path, "one", "two")
-    assert validate(farm, Readings.read(farm)).messages("warning") == [
+    assert texts(validate(farm, Readings.read(farm))) == [
         "3 values of 'wind' in 'two' lie outside 0 to 75 and are ignored."
     ]
 
@@ -122,7 +123,7 @@ def test_models_of_a_file_that_no_source_uses_are_named(tmp_path):
         sources = [
             keys | {"name": each, "columns": {"wind_speed": f"wind_speed_100m_{each}"}} for each in models
         ]
-        return read_weather(farm_in(tmp_path, {"weather": sources})).notes
+        return texts(read_weather(farm_in(tmp_path, {"weather": sources})))
 
     assert "also has wind of icon_eu, ifs" in notes("gfs")[0]
     assert not notes("gfs", "ifs", "icon_eu")

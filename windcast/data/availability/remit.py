@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -23,27 +24,30 @@ def read_remit(farm: Farm, source: NoticeSource, context: Context, stations: lis
     """A row for each stretch of each revision. What is `unavailable` adds up over the assets."""
     if farm.unit not in WATTS:
         raise ConfigError("REMIT messages are in MW, but capacity is in pu. Give capacity in kW or MW.")
-    found = [
-        row | {"station": station}
-        for station, path in files_of(source, farm.folder)
-        for row in _rows_in(path)
-    ]
+    found, assets = [], set()
+    for station, path in files_of(source, farm.folder, context):
+        try:
+            messages = _messages_in(path)
+        except DataError as error:
+            context.refuse_file(error, station)
+            continue
+        assets.update(map(_asset_of, messages))
+        own = [each for each in messages if not source.assets or _asset_of(each) in source.assets]
+        found += [row | {"station": station} for message in own for row in _rows_of(message, path, context)]
+    if source.assets and assets and not assets & set(source.assets):
+        hint = suggest(next(iter(source.assets)), sorted(assets))
+        text = f"no message is for the assets of {context.key('assets')}. {hint}"
+        if hint.startswith("Did you mean"):
+            context.degrade("unknown_station", "availability", text)
+        else:
+            context.note("availability", text)
     if not found:
         return pd.DataFrame()
     rows = pd.DataFrame(found).drop_duplicates()
-    try:
-        times = {
-            key: pd.to_datetime(rows[key], utc=True, format="ISO8601").dt.as_unit("us") for key in _TIMES
-        }
-    except ValueError as error:
-        raise DataError(f"availability: a REMIT message has a time that cannot be read: {error}") from None
+    times = {key: pd.to_datetime(rows[key], utc=True).dt.as_unit("us") for key in _TIMES}
     in_farm_unit = rows[["unavailable", "normal"]].astype(float) * WATTS["MW"] / WATTS[farm.unit]
     rows = rows.assign(**times, **in_farm_unit, is_share=False)
 
-    if source.assets and not rows["asset"].isin(list(source.assets)).any():
-        hint = suggest(next(iter(source.assets)), rows["asset"].unique())
-        context.note("availability", f"no message is for the assets of {context.key('assets')}. {hint}")
-    rows = rows[rows["asset"].isin(list(source.assets))] if source.assets else rows
     if isinstance(source.assets, dict):
         rows = rows.assign(station=rows["asset"].map(source.assets))
     normal = rows.groupby("asset")["normal"].max()
@@ -55,20 +59,42 @@ def read_remit(farm: Farm, source: NoticeSource, context: Context, stations: lis
     return rows.reset_index(drop=True)
 
 
-def _rows_in(path: Path) -> Iterator[dict[str, Any]]:
+def _asset_of(message: dict[str, Any]) -> str:
+    return str(message.get("assetId") or message.get("affectedUnit") or "")
+
+
+def _rows_of(message: dict[str, Any], path: Path, context: Context) -> list[dict[str, Any]]:
+    """A bad message costs only itself."""
+    try:
+        return list(_stretches(message))
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        cause = f"lacks {error}" if isinstance(error, KeyError) else f"cannot be read ({error})"
+        advice = f"If it is another plant's, list your own under {context.key('assets')}."
+        problem = f"the message {message.get('mrid')} of {_asset_of(message)} {cause}. {advice}"
+        context.refuse_rows(str(path), problem, 1)
+        return []
+
+
+def _messages_in(path: Path) -> list[dict[str, Any]]:
+    messages = []
     for content in contents_of(path):
         try:
             reply = json.loads(content.data)
-            messages = reply.get("data", [reply]) if isinstance(reply, dict) else reply
-            for message in messages:
-                if message.get("messageType") != "OtherMarketInformation":
-                    yield from _stretches(message)
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-            cause = f"a message lacks {error}" if isinstance(error, KeyError) else error
+            listed = reply.get("data", [reply]) if isinstance(reply, dict) else reply
+            if listed and not any("mrid" in message for message in listed):
+                raise ValueError("a message lacks 'mrid'")
+            messages += [each for each in listed if each.get("messageType") != "OtherMarketInformation"]
+        except (ValueError, TypeError, AttributeError, RecursionError) as error:
             raise DataError(
-                f"{path} does not hold REMIT messages ({cause}). For a table of notices, name its columns"
+                f"{path} does not hold REMIT messages ({error}). For a table of notices, name its columns"
                 " under availability: start, end, and available or limit."
             ) from None
+    return messages
+
+
+def _instant(text: object) -> datetime:
+    moment = datetime.fromisoformat(str(text))
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
 
 
 def _stretches(message: dict[str, Any]) -> Iterator[dict[str, Any]]:
@@ -77,7 +103,7 @@ def _stretches(message: dict[str, Any]) -> Iterator[dict[str, Any]]:
     revision = {
         "notice": str(message["mrid"]),
         "revision": int(message["revisionNumber"]),
-        "known_at": str(message["publishTime"]),
+        "known_at": _instant(message["publishTime"]),
         "asset": str(message.get("assetId") or message["affectedUnit"]),
         "normal": normal,
     }
@@ -92,7 +118,7 @@ def _stretches(message: dict[str, Any]) -> Iterator[dict[str, Any]]:
     for stretch in profile:
         lost = 0.0 if withdrawn else max(normal - float(stretch["capacity"]), 0.0)
         yield revision | {
-            "start": str(stretch["startTime"]),
-            "end": stretch.get("endTime"),
+            "start": _instant(stretch["startTime"]),
+            "end": _instant(stretch["endTime"]) if stretch.get("endTime") else None,
             "unavailable": lost,
         }

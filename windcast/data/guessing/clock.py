@@ -25,6 +25,7 @@ from windcast.data.reading.times.row_order import read_series_stamps
 from windcast.data.reading.times.spacing import lie_midway, snapped, usual_step
 from windcast.data.reading.times.stamps import Stamps, local_midnights
 from windcast.data.reading.times.zone_names import fixed_zone, is_fixed, standard_offset
+from windcast.data.reading.times.zones import is_utc
 from windcast.errors import ConfigError
 
 _SOUTHERN = (
@@ -95,11 +96,15 @@ def is_southern(zone: str) -> bool:
 
 
 def draft_weather_zone(job: Job, survey: Survey, time: Sequence[str], beside_power: bool) -> None:
-    """Weather is read in the farm's zone, unless its table states another."""
+    """The zone that the table states, or the measurements' if they share it. Else reading asks for one."""
     if beside_power:
         for key in ("timezone", "offsets", "period_length"):
             if value := job.draft.get(f"measurements.{key}"):
                 job.draft.guess(f"weather.{key}", value, "as for the measurements")
+        if not job.draft.get("weather.timezone") and not is_utc(
+            parse_zone(zone := job.draft.get("timezone"))
+        ):
+            job.draft.guess("weather.timezone", zone, "as for the measurements")
         return
     where, stated = Statements(survey, time).stated
     if stated:

@@ -23,6 +23,7 @@ _ORDER = (
     *(
         "stamps",
         "interval",
+        "delay",
         "power",
         "unit",
         "counter",
@@ -96,6 +97,8 @@ class Draft:
             block = list(self._lines(key, value, key, ""))
             if key == "weather" and self.weather_is_off:
                 advice = "# If these columns are forecasts, say when they were issued and remove the marks."
+                if self.get("weather.reanalysis"):
+                    advice = "# This is no forecast. With the marks removed, every score is optimistic."
                 block = [
                     advice,
                     "# Never list measured wind here: it would leak the future.",

@@ -1,5 +1,6 @@
 """Drafts a farm file step by step, and proves it by reading the data with it."""
 
+import re
 from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path
@@ -20,6 +21,7 @@ from windcast.data.guessing.survey import Survey, survey_files
 from windcast.data.guessing.values.section import draft_values
 from windcast.data.guessing.weather_section import draft_weather
 from windcast.data.guessing.weather_sources import draft_day_ahead, draft_grids, draft_open_meteo, is_grid
+from windcast.data.inputs import require_not_input
 from windcast.data.reading.context import Context
 from windcast.data.reading.files import expand
 from windcast.data.reading.measurements import MICROSECOND, find_interval, read_records
@@ -29,6 +31,10 @@ from windcast.data.weather.tables import read_weather
 from windcast.errors import ConfigError, DataError
 
 _HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
+# Many farms have a file or folder that is named by these words and digits alone.
+_COMMON_NAME = re.compile(
+    r"(?i)(farm|config|wind|scada|data|export|meter|power|production|measurement|reading|raw|csv|s|[\W\d_])*+"
+)
 _LEAST_KEPT = 0.9  # a guess that would cost more of the readings than this leaves is the user's to make
 
 
@@ -55,6 +61,7 @@ def guess_farm(patterns: Sequence[str], out: Path, hints: Hints) -> Draft:
     if all(map(is_empty, surveys)):
         if draft.section("site") and not grids:
             draft_new_farm(job, surveys[0])
+            require_not_input(out, job.farm(with_weather=True))
             return draft
         if any(known.says(name, known.TIME) for name in surveys[0].names):
             raise without_readings(surveys[0])
@@ -63,6 +70,9 @@ def guess_farm(patterns: Sequence[str], out: Path, hints: Hints) -> Draft:
     records, interval = _read(job, survey, time, power)
     draft_values(job, survey, time, records, interval)
     draft_middles(job, time, wall, records, interval // MICROSECOND)
+    draft.guess(
+        "measurements.delay", format_duration(interval), "from an interval's end until you have its reading"
+    )
     tables = [] if "weather" in draft.given else draft_weather(job, surveys, power, records.names)
     used = job.measured + tables + grids
     is_named = "weather" in draft.given or (draft.get("weather.path") and not draft.weather_is_off)
@@ -78,8 +88,8 @@ def guess_farm(patterns: Sequence[str], out: Path, hints: Hints) -> Draft:
         and not is_fetched
         and (weather := job.settle("weather", lambda: read_weather(job.farm(with_weather=True))))
     ):
-        draft.notes += dict.fromkeys(weather.notes)
-    job.farm(has_weather)
+        draft.notes += map(str, weather.findings)
+    require_not_input(out, job.farm(has_weather))
     draft.notes += [
         f"{path} was left out: it has neither the measurements' columns nor weather."
         for path in paths
@@ -89,13 +99,18 @@ def guess_farm(patterns: Sequence[str], out: Path, hints: Hints) -> Draft:
 
 
 def _name(paths: list[Path], out: Path) -> str:
+    """The farm file's name, or else the data's. Its folder goes in front, as other farms may share it."""
+    if len(out.stem) > 1 and out.stem.isprintable() and not _COMMON_NAME.fullmatch(out.stem[:100]):
+        return out.stem[:100]
     stems = [path.name.partition(".")[0] for path in paths]
-    names = [
-        out.stem if out.stem.lower() != "farm" else "",
-        roles.shared_ends(stems)[0].strip(" _-"),
-        stems[0],
-    ]
-    return next((name for name in names if len(name) > 1 and name.isprintable()), "farm")[:100]
+    stem = next(
+        (each for each in (roles.shared_ends(stems)[0].strip(" _-"), stems[0]) if len(each) > 1), "farm"
+    )
+    folder = paths[0].absolute().parent.resolve()
+    if folder != Path.cwd().resolve() or _COMMON_NAME.fullmatch(stem[:100]):
+        telling = [name for name in folder.parts[1:] if not _COMMON_NAME.fullmatch(name[:100])]
+        stem = "-".join(dict.fromkeys([*telling[-1:], stem]))
+    return stem[:100] if stem.isprintable() else "farm"
 
 
 def _read(job: Job, survey: Survey, time: list[str], power: list[str]) -> tuple[Records, timedelta]:
@@ -131,7 +146,7 @@ def _read(job: Job, survey: Survey, time: list[str], power: list[str]) -> tuple[
         job.draft.guess("measurements.date_order", order, "as the dates show")
     if context.agreed("decimal") == "comma":
         job.draft.guess("measurements.decimal", "comma", "as the numbers show")
-    job.draft.notes += context.notes
+    job.draft.notes += map(str, context.findings)
     return records, interval * MICROSECOND
 
 

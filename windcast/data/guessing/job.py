@@ -100,7 +100,7 @@ class Job:
                 key = f"{section}.{error.key}"
                 if self.draft.get(key) is not None:
                     raise
-                if fallback := self._fallback(error):
+                if fallback := self._fallback(error, section):
                     self.draft.guess(key, *fallback)
                     self.settled[key] = error
                 elif self.hints.ask:
@@ -108,7 +108,11 @@ class Job:
                 else:
                     raise with_option(error, key) from None
 
-    def _fallback(self, error: UnsettledError) -> tuple[str, str] | None:
+    def _fallback(self, error: UnsettledError, section: str) -> tuple[str, str] | None:
+        if error.is_undeclared_zone:
+            # The measurements' header has been weighed against their clock changes. The weather's has not.
+            overruled = (self.draft.get("timezone"), "the stamps follow it, though the file names another")
+            return overruled if section == "measurements" else None
         if error.likely:
             return error.likely, "as the numbers suggest"
         if error.key != "timezone":

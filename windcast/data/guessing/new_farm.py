@@ -44,6 +44,7 @@ def draft_new_farm(job: Job, survey: Survey) -> None:
             raise DataError(f"{empty}, and no name like {key}. Add --set measurements.{key}=COLUMN.")
     unit = power_unit_in(str(draft.get("measurements.power"))) or parse_power(capacity)[1]
     draft.guess("measurements.unit", unit, "by the column's name, or the capacity's")
+    draft.guess("measurements.delay", "1h", "from an interval's end until you have its reading")
     draft.guess("timezone", "UTC", "there are no stamps to tell")
     draft_day_ahead(draft, "the weather is hourly")
     draft_open_meteo(job, pd.Timestamp.now("UTC"))

@@ -11,7 +11,7 @@ from windcast.data.guessing.survey import Survey
 from windcast.data.guessing.time_columns import find_time
 from windcast.data.guessing.vocabulary import says
 from windcast.data.guessing.weather import files_by_station, is_reanalysis, run_columns, weather_columns
-from windcast.data.guessing.weather_sources import draft_models, reply_models
+from windcast.data.guessing.weather_sources import RUN_DELAY, draft_models, not_admitted, reply_models
 from windcast.data.reading.formats.table import distinct
 from windcast.data.weather.open_meteo.replies import ISSUE_OF
 
@@ -49,8 +49,11 @@ def draft_weather(job: Job, surveys: list[Survey], power: list[str], stations: S
         draft.guess(
             "weather.issue_time", f"{ISSUE_OF}{days}", "the latest run that can have given each value"
         )
-        draft.guess("weather.delay", "8h", "from a run's start until Open-Meteo has it")
     _draft_when_known(job, survey, power, is_assigned)
+    if draft.get("weather.issue_time"):
+        draft.guess("weather.delay", RUN_DELAY, "from a run's start until you have it")
+    elif "weather.issued_daily_at" in draft.given:
+        draft.guess("weather.delay", "0h", "from issued_daily_at until you have the run")
     draft_models(job, best)
     return survey.paths
 
@@ -72,9 +75,9 @@ def _draft_when_known(job: Job, survey: Survey, power: list[str], is_assigned: b
     elif any(map(draft.get, _WHEN_KNOWN)):
         return
     elif is_reanalysis(survey) and not survey.has(power):
-        draft.guess(
-            "weather.reanalysis", True, "by the file's name. It is no forecast, so scores will be optimistic"
-        )
+        draft.set("weather.reanalysis", True, "by the file's name")
+        draft.weather_is_off = True
+        draft.notes.append(not_admitted(survey.paths[0]))
     else:
         draft.set("weather.issued_daily_at", "00:00", "an example; each run must cover the 24 hours after it")
         draft.weather_is_off = True

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from windcast.config.open_meteo import CREDIT, TERMS, OpenMeteo
+from windcast.config.quantities import format_duration
 from windcast.config.strict import with_values
 from windcast.config.weather import WeatherSource
 from windcast.data.guessing import vocabulary as known
@@ -18,13 +19,20 @@ from windcast.data.weather.open_meteo.reading import without_history
 from windcast.data.weather.open_meteo.replies import is_reply
 from windcast.data.weather.open_meteo.variables import Column
 
-GRID_DELAY = "6h"
+RUN_DELAY = format_duration(WeatherSource.model_fields["delay"].default)
 DAY_AHEAD = 2  # the least N of `_previous_dayN` that is known a day before its time
 _ENOUGH = timedelta(days=30)  # of measurements beside whole runs
 
 
 def is_grid(path: Path) -> bool:
     return WeatherSource.model_construct(path=path.name, time="time").gridded
+
+
+def not_admitted(path: Path) -> str:
+    return (
+        f"{path} is named like a reanalysis, which was not known in advance, so it is not used. To admit it,"
+        " with every score optimistic, add --set weather.reanalysis=true."
+    )
 
 
 def reply_models(survey: Survey) -> dict[str, list[Column]]:
@@ -68,18 +76,17 @@ def draft_grids(job: Job, paths: list[Path]) -> None:
     given = with_values({}, draft.given).get("weather", {})
     for files in groups.values():
         source: dict[str, Any] = {"name": _name(files, sources), "path": job.path_to(files)}
-        if all(known.says(path.name, known.REANALYSIS) for path in files):
-            source["reanalysis"] = True
-            draft.remark_on_sources(
-                "reanalysis", "by the file's name. It is no forecast, so scores are optimistic"
-            )
-        else:
-            source["delay"] = GRID_DELAY
+        is_reanalysis = all(known.says(path.name, known.REANALYSIS) for path in files)
+        if is_reanalysis and "reanalysis" not in given:
+            draft.notes.append(not_admitted(files[0]))
+            continue
+        if not given.get("reanalysis"):
+            source["delay"] = RUN_DELAY
             draft.remark_on_sources("delay", "from a run's start until you have its file")
         sources.append(
             source | {key: given[key] for key in ("delay", "points", "reanalysis") if key in given}
         )
-    draft.sources = sources if len(sources) > 1 else [sources[0] | given]
+    draft.sources = [sources[0] | given] if len(sources) == 1 else sources
 
 
 def draft_open_meteo(job: Job, last_reading: pd.Timestamp) -> None:
@@ -92,6 +99,10 @@ def draft_open_meteo(job: Job, last_reading: pd.Timestamp) -> None:
         f"The weather will be fetched from Open-Meteo, which is sent the site's coordinates. {TERMS}"
     )
     settings = job.farm(with_weather=True).weather_sources[0].open_meteo
+    if settings and not settings.leaks:
+        draft.guess(
+            "weather.delay", format_duration(settings.facts.delay), "from a run's start until it is served"
+        )
     last = last_reading.date()
     if settings and not settings.leaks and last < settings.facts.runs_since + _ENOUGH:
         draft.notes.append(

@@ -1,17 +1,18 @@
-"""What every step of reading shares: the farm file's keys, and the notes for the user."""
+"""What every step of reading shares: the farm file's keys, and the findings for the user."""
 
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
-from datetime import UTC, tzinfo
+from datetime import UTC, timedelta, tzinfo
 
 from windcast.config.farm import Farm
 from windcast.config.quantities import parse_zone
 from windcast.config.sources import ReadingKeys, Source
 from windcast.errors import DataError
-from windcast.findings import Finding, note
+from windcast.findings import Finding, at_station, degraded, note
 
 NOTES_OF_A_KIND = 3
+RECENT = timedelta(days=60) // timedelta(microseconds=1)  # no live forecast reads further back
 
 
 class UnsettledError(DataError):
@@ -19,6 +20,7 @@ class UnsettledError(DataError):
 
     key = ""
     likely: str | None = None  # a value that `init` may write as a marked guess
+    is_undeclared_zone = False
 
 
 class NoRowsError(DataError):
@@ -32,34 +34,70 @@ class Context:
     zone: tzinfo = UTC
     stamps_at_end: bool = False
     words: list[str] = field(default_factory=list)  # likely in the files; they reveal a code page
+    live: bool = False  # a live forecast leaves out what would stop a fit
+    newest: int | None = None  # the source's last instant, in microseconds since 1970
     # What files have shown about a key, for those of the same source that leave it open.
     shown: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
-    _found: dict[str, dict[Finding, None]] = field(default_factory=lambda: defaultdict(dict))
+    # Each with the last instant that it concerns, if that is known.
+    _found: dict[Finding, int | None] = field(default_factory=dict)
     # By separator and header, the end of the file read last: a new file has no rows to judge its first by.
     last_rows: dict[tuple[str, ...], str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, farm: Farm, source: Source, section: str) -> "Context":
+    def of(cls, farm: Farm, source: Source, section: str, live: bool = False) -> "Context":
         stations = list(farm.capacity) if isinstance(farm.capacity, dict) else []
         zone = parse_zone(source.timezone or farm.timezone)
-        return cls(source, section, zone, farm.measurements.stamps == "end", stations)
+        return cls(source, section, zone, farm.measurements.stamps == "end", stations, live)
 
-    def note(self, place: str, text: str) -> None:
-        self._found[re.sub(r"\d[\d,]*", "", text)][note("reading", text, place)] = None
+    def note(self, place: str, text: str, kind: str = "reading") -> None:
+        self._found[note(kind, text, place)] = None
+
+    def degrade(self, kind: str, place: str, text: str, at: int | None = None) -> None:
+        """For a live forecast, trouble `at` an instant long before the newest data is only a note."""
+        self._found[degraded(kind, text, place)] = at
+
+    def refuse(
+        self, kind: str, error: DataError, effect: str, place: str = "", at: int | None = None
+    ) -> None:
+        """Stop a fit with `error`. A live forecast goes on with the `effect`, and is degraded."""
+        if not self.live:
+            raise error
+        self.degrade(kind, place, f"{effect}: {error}", at)
+
+    def refuse_rows(self, place: str, problem: str, count: int, at: int | None = None) -> None:
+        """For bad rows, which the caller leaves out unless this raises."""
+        effect = f"skipped {counted(count, 'row')}"
+        if self.keys.bad_rows == "skip":
+            self.note(place, f"{effect}: {problem}", "bad_rows")
+        else:
+            self.refuse("bad_rows", self.bad_rows(f"{place}: {problem}", count), effect.capitalize(), at=at)
+
+    def refuse_file(self, error: DataError, station: str | None) -> None:
+        self.refuse("unread_file", error, "A file is left out", at_station(station) if station else "")
+
+    def doubt_stamps(self, place: str, text: str) -> None:
+        """For signs that stamps do not mark starts, which only the farm file can overrule."""
+        if "stamps" in self.keys.model_fields_set:
+            self.note(place, text)
+        else:
+            self.degrade("doubtful_stamps", place, text)
 
     @property
     def findings(self) -> list[Finding]:
-        findings = []
-        for alike in map(list, self._found.values()):
+        """Notes that a thousand daily files would repeat are cut short."""
+        findings, notes = [], defaultdict(list)
+        for finding, at in self._found.items():
+            is_old = self.live and at is not None and self.newest is not None and at < self.newest - RECENT
+            if finding.severity == "note" or is_old:
+                notes[re.sub(r"\d[\d,]*", "", finding.text)].append(replace(finding, severity="note"))
+            else:
+                findings.append(finding)
+        for alike in notes.values():
             findings += alike[:NOTES_OF_A_KIND]
             if len(alike) > NOTES_OF_A_KIND:
                 more = counted(len(alike) - NOTES_OF_A_KIND, "more place")
                 findings[-1] = replace(findings[-1], text=f"{findings[-1].text} Likewise in {more}.")
         return findings
-
-    @property
-    def notes(self) -> list[str]:
-        return list(map(str, self.findings))
 
     def key(self, name: str) -> str:
         return f"'{self.section}.{name}'"

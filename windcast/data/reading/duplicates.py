@@ -27,14 +27,18 @@ def without_duplicates(records: Records, context: Context) -> Records:
         one, other = sorted(involved[[at, rival]])
         problem = _describe(records, one, other, str(cells.columns[column]), conflicts)
         if context.keys.duplicates == "stop":
-            raise context.unsettled(
+            error = context.unsettled(
                 f"{problem} If the rows are from several stations, name their column in"
                 f" {context.key('station')}; if clocks went back, set 'timezone'. Otherwise, to choose"
                 " which row counts,",
                 "duplicates",
                 "first or last",
             )
-        context.note(context.section, f"{problem} Kept the {choice}.")
+            last = int(records.times["time"][involved[differs.any(axis=1)]].max())
+            context.refuse("conflicting_rows", error, "Values that conflict are read as missing", at=last)
+            chosen = np.where(pd.DataFrame(differs).groupby(group).transform("any"), np.nan, chosen)
+        else:
+            context.note(context.section, f"{problem} Kept the {choice}.")
     if identical := int(repeats.sum()) - conflicts:
         context.note(context.section, f"merged {counted(identical, 'duplicate row')}.")
     merged = records.take(is_first)

@@ -8,6 +8,7 @@ from pathlib import Path
 from windcast.config.farm import Farm
 from windcast.config.sources import Source, as_list
 from windcast.config.weather import WeatherSource
+from windcast.data.reading.context import Context
 from windcast.data.weather.open_meteo.archive import archive_files
 from windcast.errors import DataError, suggest
 from windcast.storage.digests import digest_file, digest_value
@@ -50,15 +51,24 @@ def _present_files(farm: Farm) -> list[tuple[Source, Path]]:
     return found
 
 
-def files_of(source: Source, folder: Path) -> list[tuple[str | None, Path]]:
-    """Pairs of station (None unless `path` is a mapping) and file, in the order given."""
+def files_of(source: Source, folder: Path, context: Context | None = None) -> list[tuple[str | None, Path]]:
+    """Pairs of station (None unless `path` is a mapping) and file, in the order given.
+
+    It raises if there is no file at all. If only some are missing, a reader's `context` refuses those.
+    """
     by_station = source.path.items() if isinstance(source.path, dict) else [(None, source.path)]
-    found = [
-        (station, path)
-        for station, patterns in by_station
-        for pattern in as_list(patterns)
-        for path in expand(pattern, folder)
-    ]
+    found, missing = [], []
+    for station, patterns in by_station:
+        for pattern in as_list(patterns):
+            try:
+                found += [(station, path) for path in expand(pattern, folder)]
+            except DataError as error:
+                missing.append((error, station))
+    if missing and not found:
+        raise missing[0][0]
+    if context:
+        for reason, station in missing:
+            context.refuse_file(reason, station)
     return list(dict.fromkeys(found))
 
 

@@ -114,7 +114,11 @@ class NumberReader:
             problem = (
                 f"{self.table.label}: the column {name!r} has both {shown['point']} and {shown['comma']}."
             )
-            raise self.context.unsettled(problem, "decimal", "point or comma, and mend the other cells")
+            error = self.context.unsettled(problem, "decimal", "point or comma, and mend the other cells")
+            if not self.context.live:
+                raise error
+            # The cells with the rarer mark are then unreadable, and cost only their rows.
+            return "comma" if matches(texts, r",\d*$").sum() > matches(texts, r"\.\d*$").sum() else "point"
         if not shown and not (doubtful := matches(texts, _EITHER)).any():
             return "point"
         mark = next(iter(shown), None) or self._shown_by_neighbours

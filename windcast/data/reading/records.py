@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from windcast.config.sources import STATION, RowKeys, Source, as_list
-from windcast.data.reading.context import Context, NoRowsError, UnsettledError, counted
+from windcast.data.reading.context import Context, NoRowsError, UnsettledError
 from windcast.data.reading.files import files_of
 from windcast.data.reading.formats.opening import tables_in
 from windcast.data.reading.limits import MAX_ROWS, MAX_SPAN_YEARS
@@ -78,7 +78,11 @@ def gather(
     time_columns = {key: as_list(names) for key, names in times.items()}
     for _, named, rows in sorted(_read_files(source, folder, time_columns, values, stations, context)):
         if source.station_in_name:
-            named = station_in_name(source.station_in_name, rows.table, context)
+            try:
+                named = station_in_name(source.station_in_name, rows.table, context)
+            except DataError as error:
+                context.refuse_file(error, None)
+                continue
         stated = rows.station
         for station, columns in values.items():
             if not source.station:
@@ -90,6 +94,8 @@ def gather(
                 raise DataError(
                     f"{context.section} has over {MAX_ROWS:,} rows. Average them to a longer step."
                 )
+    if not parts:
+        raise DataError(f"No file's name fits {context.key('station_in_name')}. Change it.")
     joined = _joined(parts)
     if source.station and len(values) > 1 and (filled := ~np.isnan(joined.values["power"])).any():
         joined = joined.take(np.isin(joined.station, joined.station[filled]))  # not every place has each kind
@@ -116,7 +122,8 @@ def _read_files(
     selection = Selection(source if isinstance(source, RowKeys) else RowKeys(), request, own)
     waiting, position = [], 0
     empty: list[DataError] = []
-    for station, path in files_of(source, folder):
+    unread: list[DataError] = []
+    for station, path in files_of(source, folder, context):
         try:
             for stored in tables_in(path, selection.stored_names, context):
                 try:
@@ -132,13 +139,23 @@ def _read_files(
                 position += 1
         except NoRowsError as error:
             empty.append(error)
+        except DataError as error:
+            context.refuse_file(error, station)
+            unread.append(error)
     if not position:
-        raise max(empty, key=lambda error: isinstance(error, NoMatchError))
+        raise next(iter(unread), None) or max(empty, key=lambda error: isinstance(error, NoMatchError))
     selection.require_all_tags()
     for reason in empty:
         context.note("Skipped", str(reason).partition(". ")[0] + ".")
+    tables_left = position
     for position, station, table in waiting:
-        yield position, station, TableRows(table, request, context).read(stations).without_cells()
+        try:
+            yield position, station, TableRows(table, request, context).read(stations).without_cells()
+        except DataError as error:
+            tables_left -= 1
+            if not tables_left:
+                raise
+            context.refuse_file(error, station)
 
 
 def _part(rows: TableRows, columns: Mapping[str, str], context: Context) -> Records:
@@ -171,17 +188,12 @@ def within_limits(records: Records, context: Context) -> Records:
     """Refuse stray stamps and spans past the limit, before anything lays a grid over them."""
     if (stray := strays(records.times["time"])).any():
         at = int(stray.argmax())
-        if context.keys.bad_rows == "stop":
-            problem = (
-                f"{records.place(at)}: {records.when(at)} lies years away from the other stamps. Mend it."
-            )
-            raise context.bad_rows(problem, stray.sum())
-        context.note(
-            records.place(at), f"skipped {counted(stray.sum(), 'row')} dated years away from the rest."
-        )
+        problem = f"{records.when(at)} lies years away from the other stamps. Mend it."
+        context.refuse_rows(records.place(at), problem, int(stray.sum()))
         records = records.take(~stray)
     times = records.times["time"]
     first, last = int(times.argmin()), int(times.argmax())
+    context.newest = int(times[last])
     if times[last] - times[first] > MAX_SPAN_YEARS * 366 * DAY:
         raise DataError(
             f"The data runs from {records.when(first)} ({records.place(first)}) to {records.when(last)}"

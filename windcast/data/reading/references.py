@@ -16,12 +16,11 @@ from windcast.data.reading import read_measurements
 from windcast.data.reading.context import Context, counted
 from windcast.data.reading.duplicates import without_duplicates
 from windcast.data.reading.limits import MAX_ROWS
-from windcast.data.reading.measurements import off_middles, without_padding
+from windcast.data.reading.measurements import off_middles, require_stated_unit, without_padding
 from windcast.data.reading.records import Records, gather, within_limits
 from windcast.data.reading.times.clock_texts import DAY, parse_clock
 from windcast.data.reading.times.local_time import localize
 from windcast.data.reading.times.spacing import other_rhythm, steps_within, usual_step
-from windcast.data.reading.units import power_unit_in
 from windcast.errors import DataError
 from windcast.findings import Finding
 
@@ -38,10 +37,12 @@ class ReferenceRuns:
     findings: list[Finding]
 
 
-def read_reference(farm: Farm, name: str, stations: Sequence[str] | None = None) -> ReferenceRuns:
+def read_reference(
+    farm: Farm, name: str, stations: Sequence[str] | None = None, live: bool = False
+) -> ReferenceRuns:
     """`stations` are all that the farm has; left out, they come from the farm file or the measurements."""
-    source, stations = farm.references[name], stations or _stations_of(farm)
-    context = Context.of(farm, source, f"references.{name}")
+    source, stations = farm.references[name], stations or _stations_of(farm, live)
+    context = Context.of(farm, source, f"references.{name}", live)
     stamps = source.stamps or farm.measurements.bound
     context.stamps_at_end = stamps == "end"
     records = _of_known_stations(_read_records(farm, name, context), stations, context)
@@ -69,10 +70,10 @@ def known_at_origins(runs: pd.DataFrame, delay: pd.Timedelta, rows: pd.DataFrame
     return found[variables].set_axis(wanted.index).sort_index().set_axis(rows.index)
 
 
-def _stations_of(farm: Farm) -> list[str]:
+def _stations_of(farm: Farm, live: bool) -> list[str]:
     if isinstance(farm.capacity, dict):
         return list(farm.capacity)
-    return list(read_measurements(farm).frame["station"].unique())
+    return list(read_measurements(farm, live).frame["station"].unique())
 
 
 def _read_records(farm: Farm, name: str, context: Context) -> Records:
@@ -94,7 +95,10 @@ def _of_known_stations(records: Records, stations: Sequence[str], context: Conte
         problem = f"the farm has no station {strangers}; it has {', '.join(map(repr, stations[:5]))}."
         if not known.any():
             raise DataError(f"{context.section}: {problem} Name the stations alike in both.")
-        context.note(context.section, f"{problem} Those rows are left out.")
+        if WHOLE_FARM in names or set(stations) <= set(names):
+            context.note(context.section, f"{problem} Those rows are left out.")
+        else:  # they may be ours under another name
+            context.degrade("unknown_station", context.section, f"{problem} Those rows are left out.")
     return replace(records, names=names).take(known[records.station])
 
 
@@ -145,8 +149,7 @@ def _as_shares(
     variable, power = next(iter(shares.items()))
     if np.isnan(power).all():
         raise DataError(f"{records.labels[0]} has no value in {records.captions[0][variable]!r}.")
-    if (stated := power_unit_in(records.captions[0][variable])) not in (None, unit) and stated not in SHARES:
-        context.note(records.labels[0], f"its power is labelled {stated}, but {advice} is {unit}.")
+    require_stated_unit(records, power, capacities[records.station], unit, interval, farm, context)
     low, high = LIMITS["power"]
     impossible = np.any([(values < low) | (values > high) for values in shares.values()], axis=0)
     if impossible.any():
@@ -158,7 +161,8 @@ def _as_shares(
             )
         context.note(place, f"left out {problem}.")
     elif np.nanmax(power) < LEAST_PEAK:
-        context.note(context.section, f"it never reaches {LEAST_PEAK:.0%} of capacity. Check {advice}.")
+        text = f"it never reaches {LEAST_PEAK:.0%} of capacity. Check {advice}."
+        context.degrade("wrong_unit", context.section, text)
     return replace(records, values=shares).take(~impossible)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from windcast.config.sources import as_list
 from windcast.data.reading.context import Context, NoRowsError, counted
@@ -14,7 +15,7 @@ from windcast.data.reading.times.clock_texts import DAY, UNKNOWN
 from windcast.data.reading.times.row_order import read_series_stamps
 from windcast.data.reading.times.spacing import snapped, steps_within
 from windcast.data.reading.times.stamps import Stamps, read_stamps
-from windcast.data.reading.times.zones import latest_instants, note_other_zone, to_instants
+from windcast.data.reading.times.zones import latest_instants, require_declared_zone, to_instants
 from windcast.errors import DataError
 
 _FOOTER_ROWS = 20
@@ -68,7 +69,7 @@ class TableRows:
                 bad, name, f"is not a number. Mend it or list it under {self.context.key('missing')}"
             )
         for key, names in self.request.times.items():
-            note_other_zone(self.table, names, self.stamps[key], self.context)
+            require_declared_zone(self.table, names, self.stamps[key], self.context)
         if "issue_time" in self.stamps:
             self.times["issue_time"] = latest_instants(self.stamps["issue_time"], self.context.zone)
             self._leave_out_skipped_times("issue_time")
@@ -97,14 +98,20 @@ class TableRows:
             self._keep(~rows)
 
     def _refuse(self, bad: np.ndarray, name: str, problem: str) -> None:
-        """Stop at the first bad row, unless the farm file asks for such rows to be skipped."""
-        if bad.any() and (self.context.keys.bad_rows == "stop" or bad.all()):
+        """Leave out the bad rows, if the context lets that pass."""
+        if bad.any():
             row = int(bad.argmax())
-            message = f"{self.table.place(row)}: {self.table.cell(name, row)} in {name!r} {problem}."
+            place, problem = self.table.place(row), f"{self.table.cell(name, row)} in {name!r} {problem}."
             if bad.all():
-                raise DataError(message)
-            raise self.context.bad_rows(message, int(bad.sum()))
-        self._skip(bad, f"with a bad cell in {name!r}")
+                raise DataError(f"{place}: {problem}")
+            self.context.refuse_rows(place, problem, int(bad.sum()), self._last_time(bad))
+            self._keep(~bad)
+
+    def _last_time(self, rows: np.ndarray) -> int:
+        """The newest stamp of these rows. One without a stamp takes its neighbours'."""
+        stamps = next(reversed(self.stamps.values()))
+        wall = pd.Series(stamps.wall).where(stamps.readable)
+        return int(np.fmax(wall.ffill(), wall.bfill())[rows].max())
 
     def _leave_out_unstamped(self, key: str, names: list[str]) -> None:
         unstamped = ~self.stamps[key].readable
@@ -149,7 +156,7 @@ class TableRows:
             )
         if stamps.reaches_24 and not context.stamps_at_end and context.section == "measurements":
             advice = f"If stamps mark the ends of intervals, set {context.key('stamps')} to end."
-            context.note(self.table.label, f"days end at 24:00. {advice}")
+            context.doubt_stamps(self.table.label, f"days end at 24:00. {advice}")
         by_series = np.argsort(series, kind="stable")
         steps = steps_within(series[by_series], wall[by_series])
         forward, back = (steps > 0).sum(), (steps < 0).sum()
@@ -169,10 +176,11 @@ class TableRows:
                 and not stamps.repeat.any()
             ):
                 problem = f"{twice}, and the rows are in no order that tells which is which."
-                raise context.unsettled(
-                    problem, "repeated_hour", "skip, or to file_order if the earlier comes first"
-                )
-            if found.lone.any():
+                values_of_key = "skip, or to file_order if the earlier comes first"
+                error = context.unsettled(problem, "repeated_hour", values_of_key)
+                context.refuse("bad_rows", error, "An hour is left out", at=self._last_time(found.repeated))
+                self._keep(~found.repeated)
+            elif found.lone.any():
                 day = np.datetime64(int(wall[found.lone.argmax()] // DAY), "D")
                 context.note(self.table.label, f"the hour that clocks repeat on {day} is there only once.")
         self._leave_out_skipped_times("time")
@@ -190,9 +198,10 @@ class TableRows:
                 problem = (
                     f"{self.table.place(row)}: clocks in {self.context.zone} skip {self._stamp(key, row)}."
                 )
-                raise self.context.unsettled(
+                error = self.context.unsettled(
                     f"{problem} The stamps may be in UTC or standard time.",
                     "timezone",
                     "theirs, like UTC or UTC+01:00",
                 )
+                self.context.refuse("undeclared_zone", error, "An hour is left out")
             self._skip(skipped, "at times that the clocks skip")

@@ -1,14 +1,16 @@
 """Finds the shift in time at which power follows the weather best. A large one betrays a wrong zone."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from windcast.config import Farm
+from windcast.data.readings import Readings
 from windcast.data.weather.runs import ALL_STATIONS
 from windcast.data.weather.winds import speed_columns
+from windcast.findings import Finding, degraded
 
 _STEP = pd.Timedelta("15min")
 _PER_HOUR = 4
@@ -27,14 +29,15 @@ class Shift(NamedTuple):
     certainty: float  # its gain over no shift, in standard errors
 
 
-def shift_warnings(
-    farm: Farm, measurements: pd.DataFrame, weather: pd.DataFrame, stations: Sequence[str]
-) -> Iterator[str]:
+def time_shifts(farm: Farm, readings: Readings) -> Iterator[Finding]:
     """One for each weather source that most stations follow best an hour or more away."""
+    measurements, weather = readings.measurements, readings.weather
+    if weather is None:
+        return
     for source in farm.weather_sources:
         rows = weather[weather["source"] == source.name] if "source" in weather else weather
         shifts = []
-        for station in stations[:_MOST_STATIONS]:
+        for station in readings.stations[:_MOST_STATIONS]:
             own = rows[rows["station"] == station]
             wind = _wind_of(own if len(own) else rows[rows["station"] == ALL_STATIONS])
             power = measurements[measurements["station"] == station].set_index("time")["power"]
@@ -44,10 +47,11 @@ def shift_warnings(
         if 2 * len(clear) > len(shifts):
             hours = round(float(np.median(clear)))
             name = f" {source.name!r}" if len(farm.weather_sources) > 1 else ""
-            yield (
+            yield degraded(
+                "time_shift",
                 f"Power follows the weather{name} best at a shift of about {abs(hours)} h: it comes"
                 f" {'after' if hours > 0 else 'before'} the wind. Check timezone, measurements.timezone,"
-                " measurements.stamps and weather.timezone."
+                " measurements.stamps and weather.timezone.",
             )
 
 
@@ -55,6 +59,7 @@ def best_shift(power: pd.Series, wind: pd.Series) -> Shift | None:
     """For two series by time; None if they share too little, or power does not follow this wind at all."""
     if power.empty or wind.empty:
         return None
+    power, wind = power.tz_convert("UTC"), wind.tz_convert("UTC")
     last = min(power.index.max(), wind.index.max()).floor("h")
     first = max(power.index.min(), wind.index.min(), last - pd.Timedelta(days=_MOST_DAYS)).ceil("h")
     grid = pd.date_range(first, last, freq=_STEP)

@@ -4,12 +4,10 @@ from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 
 from windcast.config.farm import Farm
 from windcast.config.weather import WeatherSource
-from windcast.data.reading.context import Context, counted
-from windcast.data.reading.duplicates import without_duplicates
+from windcast.data.reading.context import Context
 from windcast.data.reading.limits import MAX_LEAD_DAYS
 from windcast.data.reading.records import Records, gather, within_limits
 from windcast.data.reading.times.clock_texts import DAY, HOUR, SECOND, UNKNOWN, parse_clock
@@ -17,11 +15,6 @@ from windcast.data.reading.times.local_time import localize
 
 EVERY_STATION = "*"
 _LEAD = "time"  # a name that no weather column can have
-
-
-def read_table(farm: Farm, source: WeatherSource, context: Context) -> pd.DataFrame:
-    records = table_records(farm, source, context)
-    return without_duplicates(records.sorted(), context).to_frame()
 
 
 def table_records(farm: Farm, source: WeatherSource, context: Context) -> Records:
@@ -53,12 +46,14 @@ def table_records(farm: Farm, source: WeatherSource, context: Context) -> Record
 def _with_sound_leads(records: Records, hours: np.ndarray, context: Context) -> Records:
     if (bad := ~(np.abs(hours) <= MAX_LEAD_DAYS * 24)).any():
         place = records.place(int(bad.argmax()))
-        if context.keys.bad_rows == "stop" or bad.all():
-            problem = f"{place}: the lead is missing or over the limit of {MAX_LEAD_DAYS} days. Mend it."
-            raise context.bad_rows(problem, bad.sum())
-        context.note(place, f"skipped {counted(bad.sum(), 'row')} whose lead is missing or too long.")
+        problem = f"the lead is missing or over the limit of {MAX_LEAD_DAYS} days. Mend it."
+        if bad.all():
+            raise context.bad_rows(f"{place}: {problem}", len(bad))
+        last = max(int(times[bad].max()) for times in records.times.values())
+        context.refuse_rows(place, problem, int(bad.sum()), last)
     if (hours < 0).sum() > len(hours) / 2:
-        context.note(context.section, "most times lie before their issue time. Are the two columns swapped?")
+        text = "most times lie before their issue time. Are the two columns swapped?"
+        context.degrade("no_forecast", context.section, text)
     return records.take(~bad) if bad.any() else records
 
 

@@ -11,6 +11,8 @@ from windcast.errors import DataError
 # In a shorter run, a real calm or a steady wind can look the same once it is rounded.
 FEWEST_VALUES = 4
 SHORTEST_ZERO_VECTOR, SHORTEST_STUCK = pd.Timedelta("5h"), pd.Timedelta("11h")
+IN_USE = pd.Timedelta("24h")  # the newest run may not have arrived yet, so those before it count too
+FEW_RUNS = 0.05  # a share that a fit misses no more than other gaps
 _RUN = ["station", "issue_time"]
 _FAULTS = ("is all zero", "never changes", "repeats the run before, lead for lead")
 
@@ -26,10 +28,20 @@ def without_bad_runs(frame: pd.DataFrame, context: Context) -> pd.DataFrame:
     if (faults != "").all():
         raise DataError(f"{context.section}: the wind of every run is all zero. Check the files.")
     for fault in _FAULTS:
-        if len(bad := runs[faults == fault]):
-            context.note(context.section, _message(bad, fault))
+        bad = runs[faults == fault]
+        if len(bad) and _matter(bad, runs, context.live):
+            context.degrade("bad_runs", context.section, _message(bad, fault))
+        elif len(bad):
+            context.note(context.section, _message(bad, fault), "bad_runs")
     is_sound = (faults == "")[run]
     return frame if is_sound.all() else frame[is_sound].reset_index(drop=True)
+
+
+def _matter(bad: pd.DataFrame, runs: pd.DataFrame, live: bool) -> bool:
+    """Whether a live forecast would have used one of the bad runs, or a fit has lost many."""
+    if live:
+        return bool(bad["issue_time"].max() >= runs["issue_time"].max() - IN_USE)
+    return len(bad) > FEW_RUNS * len(runs)
 
 
 def _describe(frame: pd.DataFrame, run: np.ndarray, heights: list[list[str]]) -> pd.DataFrame:

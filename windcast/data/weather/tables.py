@@ -16,6 +16,7 @@ from windcast.data.weather.rows import EVERY_STATION
 from windcast.data.weather.runs import late_variables
 from windcast.data.weather.screening import without_bad_runs
 from windcast.errors import InputError
+from windcast.findings import Finding, degraded
 
 __all__ = ["EVERY_STATION", "Weather", "read_source", "read_weather"]
 
@@ -23,48 +24,50 @@ __all__ = ["EVERY_STATION", "Weather", "read_source", "read_weather"]
 @dataclass(frozen=True)
 class Weather:
     frame: pd.DataFrame  # station, issue_time (NaT for a reanalysis), time, then the variables
-    notes: list[str]
+    findings: list[Finding]
 
 
-def read_weather(farm: Farm) -> Weather | None:
+def read_weather(farm: Farm, live: bool = False) -> Weather | None:
     """All sources in one frame. Unless `weather` is the only one, the column `source` tells them apart.
 
-    A source that cannot be read costs only itself, with a note, so long as another can.
+    A source that cannot be read costs only itself, so long as another can.
     """
     sources = farm.weather_sources
     if not sources:
         return None
     if sources == [farm.weather]:
-        return read_source(farm, sources[0])
-    frames, notes, failures = [], [], []
+        return read_source(farm, sources[0], live)
+    frames, findings, failures = [], [], []
     for source in sources:
         try:
-            part = read_source(farm, source)
+            part = read_source(farm, source, live)
         except (InputError, OSError) as error:
             failures.append(error)
-            notes.append(f"The weather source {source.name!r} cannot be read, so it is not used: {error}")
+            text = f"The weather source {source.name!r} cannot be read, so it is not used: {error}"
+            findings.append(degraded("unread_weather", text))
             continue
         frame = part.frame.copy()
         frame.insert(3, "source", source.name)
         frames.append(frame)
-        notes += part.notes
+        findings += part.findings
     if not frames:
         raise failures[0]
-    return Weather(pd.concat(frames, ignore_index=True), notes)
+    return Weather(pd.concat(frames, ignore_index=True), findings)
 
 
-def read_source(farm: Farm, source: WeatherSource) -> Weather:
+def read_source(farm: Farm, source: WeatherSource, live: bool = False) -> Weather:
     if isinstance(source, ReferenceInput):
-        runs = read_reference(farm, source.reference)
-        return Weather(runs.frame, list(map(str, runs.findings)))
-    context = Context.of(farm, source, "weather" if source is farm.weather else f"weather.{source.name}")
+        runs = read_reference(farm, source.reference, live=live)
+        return Weather(runs.frame, runs.findings)
+    section = "weather" if source is farm.weather else f"weather.{source.name}"
+    context = Context.of(farm, source, section, live)
     frame = without_bad_runs(_read_frame(farm, source, context), context)
     if late := late_variables(source, frame):
         advice = "To use them, list the newer files as a source of their own."
         context.note(
             context.section, f"{', '.join(late)} began after its first week, and are not used. {advice}"
         )
-    return Weather(with_hub_wind(frame, farm, context), context.notes)
+    return Weather(with_hub_wind(frame, farm, context), context.findings)
 
 
 def _read_frame(farm: Farm, source: WeatherSource, context: Context) -> pd.DataFrame:

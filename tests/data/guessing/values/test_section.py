@@ -6,6 +6,7 @@ import pytest
 
 from tests.data.guessing.values.exports import Drafted, laid_out, stamps, turbine
 from tests.data.reading.samples import as_csv
+from tests.data.said import texts
 from windcast.errors import DataError
 
 TIME = stamps("10min", 4)
@@ -171,7 +172,7 @@ def test_a_counter_that_reads_zero_for_a_while_was_not_in_a_calm(tmp_path):
 def test_percent_and_a_small_turbine(tmp_path):
     found = Drafted(tmp_path, table(**{"Power (%)": POWER / 20}))
     np.testing.assert_allclose(found.read.frame["power"], POWER / 2000)
-    assert found.farm.capacity == "1 pu" and not found.read.notes
+    assert found.farm.capacity == "1 pu" and not texts(found.read)
     Drafted(tmp_path, table(power=POWER / 300, rotor_speed=WIND * 4)).assert_gives("kW", POWER / 300)
 
 

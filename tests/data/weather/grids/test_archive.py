@@ -7,6 +7,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from tests.data.reading.samples import as_csv, clean, farm_in
+from tests.data.said import texts
 from tests.data.weather.grids.samples import SITE, as_grib, assert_close, one_run, read, speed_at_site
 from windcast.config.recipe import Cleaning
 from windcast.data.long_table import readings_from_table, table_from_readings
@@ -68,7 +69,7 @@ def test_a_damaged_store_of_points_or_none_costs_only_time(tmp_path, monkeypatch
     monkeypatch.setenv("WINDCAST_HOME", str(tmp_path / "run0"))
     weather = read(tmp_path, "run*")
     assert_frame_equal(weather.frame, first)
-    assert "cannot be kept" in weather.notes[0]
+    assert "cannot be kept" in texts(weather)[0]
 
 
 @pytest.mark.parametrize("kind", WRITERS)
@@ -79,7 +80,7 @@ def test_a_half_written_file_costs_only_itself(tmp_path, kind, length):
     (tmp_path / "run1").write_bytes(whole[:length])
     weather = read(tmp_path, "run*")
     assert_close(weather.frame["wind_speed_100"], np.r_[speed_at_site(one_run(0)), speed_at_site(one_run(2))])
-    assert len(weather.notes) == 1 and "run1" in weather.notes[0]
+    assert len(texts(weather)) == 1 and "run1" in texts(weather)[0]
     with pytest.raises(DataError, match="run1"):
         read(tmp_path, "run1")
     (tmp_path / "run1").write_bytes(whole)
@@ -93,15 +94,15 @@ def test_files_of_another_area_or_of_a_reanalysis_are_skipped_and_a_new_grid_is_
     one_run(3).isel(latitude=[0, 2, 4]).to_netcdf(tmp_path / "run3")
     weather = read(tmp_path, "run*")
     assert_close(weather.frame["wind_speed_100"], np.r_[speed_at_site(one_run(0)), speed_at_site(one_run(3))])
-    assert "reanalysis" in weather.notes[0] and "outside the grid" in weather.notes[1]
+    assert "reanalysis" in texts(weather)[0] and "outside the grid" in texts(weather)[1]
 
 
 def test_two_models_under_one_path_are_noticed(tmp_path):
     archive(tmp_path, 1)
     one_run().to_netcdf(tmp_path / "run0_copy")
-    assert not read(tmp_path, "run*").notes
+    assert not texts(read(tmp_path, "run*"))
     (one_run() + 1).to_netcdf(tmp_path / "run0_other")
-    assert "files differ on the same run" in read(tmp_path, "run*").notes[0]
+    assert "files differ on the same run" in texts(read(tmp_path, "run*"))[0]
 
 
 def gridded_farm(folder):
@@ -115,9 +116,7 @@ def test_the_variables_of_a_grid_are_validated_and_its_changes_seen(tmp_path):
         t2m=(run["u100"] + 280).assign_attrs(units="K").where(run["step"] > pd.Timedelta(0))
     ).to_netcdf(tmp_path / "run0")
     farm = gridded_farm(tmp_path)
-    assert validate(farm, Readings.read(farm)).messages("warning") == [
-        "1 values (25.0 %) of 'temperature' are empty."
-    ]
+    assert texts(validate(farm, Readings.read(farm))) == ["1 values (25.0 %) of 'temperature' are empty."]
     before = source_digests(farm)
     assert source_digests(farm) == before
     archive(tmp_path, 1)

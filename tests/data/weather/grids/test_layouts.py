@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from tests.data.said import texts
 from tests.data.weather.grids.samples import (
     AT_SITE,
     RUN,
@@ -81,7 +82,7 @@ def assert_is_the_run(weather, run):
     assert_close(weather.frame["wind_speed_100"], speed_at_site(run))
     assert set(weather.frame["issue_time"]) == {RUN.tz_localize("UTC")}
     assert list(weather.frame["time"]) == list(pd.date_range(RUN, periods=4, freq="h", tz="UTC"))
-    assert not weather.notes
+    assert not texts(weather)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -317,11 +318,11 @@ def test_an_empty_column_or_coordinate_of_a_table(tmp_path):
     rows.loc[0, "latitude"] = np.nan
     rows.to_csv(tmp_path / "grid.csv", index=False)
     keys = TABLE_KEYS | {"columns": TABLE_KEYS["columns"] | {"temperature": "t2m"}}
-    with pytest.raises(DataError, match=r"row 2 has no latitude .*bad_rows"):
+    with pytest.raises(DataError, match=r"row 2: it has no latitude .*bad_rows"):
         read(tmp_path, "grid.csv", **keys)
     weather = read(tmp_path, "grid.csv", bad_rows="skip", **keys)
     assert_close(weather.frame["wind_speed_100"], speed_at_site(one_run()))
-    assert "skipped" in weather.notes[0] and "temperature is empty" in weather.notes[1]
+    assert "skipped" in texts(weather)[0] and "temperature is empty" in texts(weather)[1]
 
 
 def test_a_grid_that_is_masked_at_the_site_is_refused(tmp_path):

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from tests.data.said import texts
 from tests.data.weather.grids.samples import assert_close, read
 from windcast.config import load_farm
 from windcast.data.weather.tables import read_weather
@@ -51,7 +52,7 @@ def test_rap_winds_are_turned_from_the_lambert_grid(folder, place):
     site = points[0][0]
     weather = read(folder, "rap.*.grib2", site)
     assert list(weather.frame["time"]) == list(pd.date_range("2020-05-13 01:00Z", periods=2, freq="h"))
-    assert set(weather.frame["issue_time"]) == {pd.Timestamp("2020-05-13 00:00Z")} and not weather.notes
+    assert set(weather.frame["issue_time"]) == {pd.Timestamp("2020-05-13 00:00Z")} and not texts(weather)
     for (_, row), (_, values) in zip(weather.frame.iterrows(), points, strict=True):
         assert_wind(row, 10, *turned(values["10u"], values["10v"], 25, site["longitude"] % 360 - 265))
         assert_close(row["temperature"], values["2t"])
@@ -62,7 +63,7 @@ def test_global_gfs_west_of_greenwich_with_one_component(folder):
     weather = read(folder, "gfs_1deg_u10_2021050906.grib2")
     assert_close(weather.frame["u10"], [values["10u"]])
     assert weather.frame["time"][0] == pd.Timestamp("2021-05-09 06:00Z")
-    assert "without the other component" in weather.notes[0] and "no run reaches" in weather.notes[1]
+    assert "without the other component" in texts(weather)[0] and "no run reaches" in texts(weather)[1]
 
 
 def test_ifs_serves_a_station_from_each_of_its_two_grids(folder):
@@ -120,9 +121,9 @@ def test_era5_is_read_only_as_a_reanalysis(folder, tmp_path):
 
 
 def test_the_four_points_of_a_table_are_averaged(shared):
-    weather = read_weather(load_farm(shared / "cases/14c-weather-grid/farm.yaml"))
+    weather = read_weather(load_farm(shared / "cases/right-today/14c-weather-grid/farm.yaml"))
     noon = weather.frame[weather.frame["time"] == "2024-01-08 12:00Z"].iloc[0]
     assert_close(
         [noon["wind_speed_100"], noon["speed_spread"]], [10.68, np.std([10.76, 10.45, 10.69, 10.82])]
     )
-    assert weather.notes == ["weather: no 'site' is given, so all 4 grid points are averaged."]
+    assert texts(weather) == ["weather: no 'site' is given, so all 4 grid points are averaged."]

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import windcast as api
+from tests.data.said import texts
 from tests.open_meteo import HOUR, Service, error, run_wind, true_wind, utc, write_farm
 from windcast.config import load_farm
 from windcast.config.recipe import Cleaning
@@ -134,7 +135,7 @@ def test_runs_that_an_outage_withheld_are_late_too(farm_file, service, clock):
     farm, clock.now = load_farm(farm_file), utc("2024-06-01 09:01")
     live.LiveFetcher(farm).fetch(utc("2024-06-01 09:00"))
     service.always, clock.now = OVERLOADED, utc("2024-06-02 09:01")
-    assert "503" in live.LiveFetcher(farm).fetch(utc("2024-06-02 09:00"))[0]
+    assert "503" in live.LiveFetcher(farm).fetch(utc("2024-06-02 09:00"))[0].text
     service.always, clock.now = None, utc("2024-06-20")
     api.weather(farm_file)
     assert set(seen(farm_file, "2024-06-02 09:00")[1]) == {utc("2024-06-01 00:00")}
@@ -203,12 +204,23 @@ def test_a_wrong_section_is_refused(changes, words, farm_file):
     assert KEY not in str(caught.value)
 
 
+def test_previous_runs_of_a_model_that_may_be_six_hourly_are_known_later(tmp_path, service):
+    settings = {"model": "ecmwf_aifs025_single", "history": "previous_runs"}
+    farm_file = write_farm(tmp_path, "2024-03-01", "2024-03-05", settings)
+    api.weather(farm_file)
+    frame = frame_of(farm_file)
+    issues = frame.loc[frame["time"] == utc("2024-03-04 01:00"), "issue_time"]
+    assert issues.max() == utc("2024-03-03 12:00")  # that run gave the value of 12:00, two steps on
+
+
 def test_the_delay_follows_the_model_and_a_shorter_one_is_doubted(farm_file):
     assert load_farm(farm_file).weather.delay == 8 * HOUR
     assert load_farm(farm_file, {"weather.open_meteo.model": "icon_eu"}).weather.delay == 4 * HOUR
     api.weather(farm_file)
-    notes = read_weather(load_farm(farm_file, {"weather.delay": "1h", "forecast.horizon": "120h"})).notes
-    assert "optimistic" in notes[0] and "open_meteo.days" in notes[1]
+    farm = load_farm(farm_file, {"weather.delay": "1h", "forecast.horizon": "120h"})
+    early, short = texts(read_weather(farm), "degraded")
+    assert "optimistic" in early and "open_meteo.days" in short
+    assert texts(read_weather(farm, live=True), "degraded") == [short]
     with pytest.raises(ConfigError, match="site"):
         source_files(load_farm(farm_file, {"site": None}))
 
@@ -277,7 +289,7 @@ def test_a_fit_goes_on_with_a_warning_unless_there_is_no_weather_at_all(farm_fil
     with pytest.raises(WindcastError, match=r"No weather could be fetched.*503"):
         fetch_history(load_farm(farm_file))
     service.script = [service.answer]
-    assert "503" in fetch_history(load_farm(farm_file))[0]
+    assert "503" in fetch_history(load_farm(farm_file))[0].text
 
 
 def test_a_run_that_the_service_lacks_is_skipped_and_asked_for_again_only_by_hand(farm_file, service):
@@ -371,7 +383,7 @@ def test_a_forecast_does_not_wait_for_a_service_that_hangs(farm_file, service, m
     monkeypatch.setattr(live, "LONGEST_WAIT", 0.2)
     fetcher, threads = live.LiveFetcher(load_farm(farm_file)), set(threading.enumerate())
     for _ in range(2):
-        assert "takes more than" in fetcher.fetch(utc("2024-06-02"))[0]
+        assert "takes more than" in fetcher.fetch(utc("2024-06-02"))[0].text
     released.set()
     for thread in set(threading.enumerate()) - threads:
         thread.join(30)
@@ -387,7 +399,7 @@ def test_an_archive_that_is_damaged_or_newer_is_named(farm_file):
     with pytest.raises(DataError, match="newer windcast"):
         frame_of(farm_file)
     path.write_bytes(b"PAR1")
-    assert path.name in live.LiveFetcher(load_farm(farm_file)).fetch(utc("2024-06-02"))[0]
+    assert path.name in live.LiveFetcher(load_farm(farm_file)).fetch(utc("2024-06-02"))[0].text
     path.unlink()
     assert api.weather(farm_file).sources[0]["runs"] == 9
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.data.said import texts
 from tests.open_meteo import utc, write_farm
 from windcast.config import load_farm
 from windcast.data.weather.tables import read_weather
@@ -99,12 +100,16 @@ def test_a_reply_can_say_when_its_values_were_known(read):
     assert set(read(reply(), issue_time="first_time").frame["issue_time"]) == {TIMES[0]}
     name = "wind_speed_100m_previous_day2"
     frame = read(reply(name=name), name, issue_time="issue_time_previous_day2").frame
+    # An unnamed model may have steps of six hours, between which the service interpolates.
+    assert frame["issue_time"].tolist() == [utc("2024-03-29 06:00")] + [utc("2024-03-29 12:00")] * 3
+    name += "_icon_eu"
+    frame = read(reply(name=name), name, issue_time="issue_time_previous_day2").frame
     assert frame["issue_time"].tolist() == [utc("2024-03-29 03:00")] + [utc("2024-03-29 06:00")] * 3
 
 
 def test_what_a_reply_leaves_in_doubt_is_said(read):
-    assert "does not name its runs" in read(CSV, reanalysis=False, issued_daily_at="00:00").notes[0]
-    assert "mislabel" in read(reply(utc_offset_seconds=19800)).notes[0]
+    assert "does not name its runs" in texts(read(CSV, reanalysis=False, issued_daily_at="00:00"))[0]
+    assert "mislabel" in texts(read(reply(utc_offset_seconds=19800)))[0]
 
 
 @pytest.mark.parametrize(

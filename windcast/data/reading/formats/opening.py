@@ -16,9 +16,10 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def tables_in(path: Path, wanted: Sequence[str], context: Context) -> Iterator[Table]:
-    """The file's tables with the `wanted` columns. Other sheets and members are skipped with a note."""
+    """The file's tables with the `wanted` columns. Other sheets and members are skipped with a finding."""
     skipped: list[tuple[int, DataError]] = []  # each with the number of wanted columns that it has
-    any_read = False
+    widths: set[int] = set()  # of the tables that were read
+    near_misses: dict[DataError, int] = {}  # the width of each table that lacks one column
     for content in contents_of(path):
         try:
             for stored in _tables_of(content, wanted, context):
@@ -27,8 +28,10 @@ def tables_in(path: Path, wanted: Sequence[str], context: Context) -> Iterator[T
                     skipped.append((len(wanted), no_rows(table)))
                 elif lacking := [name for name in wanted if not table.header.positions(name)]:
                     skipped.append((len(wanted) - len(lacking), table.lacks(lacking[0])))
+                    if len(lacking) == 1:
+                        near_misses[skipped[-1][1]] = len(table.header.names)
                 else:
-                    any_read = True
+                    widths.add(len(table.header.names))
                     _note_layout(table, wanted, context)
                     yield table
         except DataError as error:
@@ -36,10 +39,14 @@ def tables_in(path: Path, wanted: Sequence[str], context: Context) -> Iterator[T
             if not content.is_member or any(name.encode() in content.data[:100_000] for name in wanted):
                 raise
             skipped.append((0, error))
-    if not any_read:
+    if not widths:
         raise max(skipped, key=lambda entry: entry[0], default=(0, NoRowsError(f"{path} has no sheet.")))[1]
     for _, reason in skipped:
-        context.note("Skipped", str(reason).partition(". ")[0] + ".")
+        text = str(reason).partition(". ")[0] + "."
+        if near_misses.get(reason) in widths:  # like the others, but with a column renamed
+            context.degrade("unread_file", "Skipped", text)
+        else:
+            context.note("Skipped", text)
 
 
 def no_rows(table: Table) -> NoRowsError:

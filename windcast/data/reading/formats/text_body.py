@@ -83,10 +83,10 @@ def _with_ragged_rows(
         if line.lstrip().startswith("#") or (misfit and (values < 2 or context.keys.bad_rows == "skip")):
             skipped += [number] * bool(line.strip())
         elif misfit and len(cells) > width:
-            raise _too_many_cells(f"{label}, row {number}", width)
+            context.refuse("bad_rows", _too_many_cells(f"{label}, row {number}", width), "Skipped 1 row")
         elif misfit:
             problem = f"{label}, row {number} has {len(cells)} of {width} cells. Write NA for an empty one."
-            raise context.bad_rows(problem, 1)
+            context.refuse("bad_rows", context.bad_rows(problem, 1), "Skipped 1 row")
         else:
             if len(cells) < width and values:
                 short.append(number)

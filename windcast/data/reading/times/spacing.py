@@ -7,6 +7,7 @@ from windcast.data.reading.times.clock_texts import DAY, HOUR, MINUTE, SECOND
 
 _STEADY = 24  # this many equal steps in a row are a rhythm, not gaps
 _STRAY_GAP = 5 * 365 * DAY
+_TAIL_GAP, _TAIL_STAMPS, _BODY_STAMPS = 28 * DAY, 3, 100
 
 
 def order_by(*keys: np.ndarray) -> np.ndarray:
@@ -76,6 +77,16 @@ def other_rhythm(steps: np.ndarray, interval: int) -> int | None:
     lengths = np.diff(starts, append=len(steps))
     other = (lengths >= _STEADY) & (steps[starts] != interval) & (steps[starts] > 0)
     return int(starts[other.argmax()]) if other.any() else None
+
+
+def lone_tail(times: np.ndarray) -> int | None:
+    """The first of a few last stamps that follow a long series only after weeks, if there are such."""
+    distinct = pd.unique(times)
+    if len(distinct) < _BODY_STAMPS:
+        return None
+    last = np.sort(distinct)[-_TAIL_STAMPS - 1 :]
+    after_gap = last[1:][np.diff(last) > _TAIL_GAP]
+    return int(after_gap[0]) if len(after_gap) else None
 
 
 def strays(times: np.ndarray) -> np.ndarray:

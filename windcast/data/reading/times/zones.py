@@ -1,12 +1,13 @@
 """Turns what a local clock showed into instants, across both changes of daylight saving."""
 
 from dataclasses import dataclass
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 
 import numpy as np
 import pandas as pd
 
 from windcast.config.quantities import parse_zone
+from windcast.config.weather import WeatherSource
 from windcast.data.reading.context import Context, quoted
 from windcast.data.reading.formats.table import Table
 from windcast.data.reading.times.clock_texts import DAY, UNKNOWN
@@ -55,8 +56,8 @@ def latest_instants(stamps: Stamps, zone: tzinfo) -> np.ndarray:
     return _candidates(stamps, zone, at_end=False)[1]
 
 
-def note_other_zone(table: Table, names: list[str], stamps: Stamps, context: Context) -> None:
-    """The farm file decides, but it should not differ from the header unnoticed."""
+def require_declared_zone(table: Table, names: list[str], stamps: Stamps, context: Context) -> None:
+    """Refuse to read stamps in the farm's zone if the header names another, or if they are weather's."""
     local = stamps.wall[stamps.offset == UNKNOWN]
     if not len(local) or context.keys.timezone:
         return
@@ -66,11 +67,22 @@ def note_other_zone(table: Table, names: list[str], stamps: Stamps, context: Con
     )
     ends = np.array([local.min(), local.max()])
     as_read = localize(ends, context.zone)[0]
-    if zones and not any((localize(ends, parse_zone(zone))[0] == as_read).all() for zone in zones):
-        advice = f"If that is right, set {context.key('timezone')} to {zones[0]}."
-        context.note(
-            table.label, f"it says {quoted(text)}, but its stamps are read in {context.zone}. {advice}"
-        )
+    if any((localize(ends, parse_zone(zone))[0] == as_read).all() for zone in zones):
+        return
+    if zones:
+        problem = f"{table.label} says {quoted(text)}, but the farm's zone is {context.zone}."
+    elif isinstance(context.keys, WeatherSource) and not is_utc(context.zone):
+        problem = f"The stamps of {context.section} have no offset, and weather mostly comes in UTC."
+    else:
+        return
+    choices = f"{zones[0] if zones else 'UTC'}, or to {context.zone} if they are local time"
+    error = context.unsettled(problem, "timezone", choices)
+    error.is_undeclared_zone = True
+    context.refuse("undeclared_zone", error, f"Stamps are read in {context.zone}, which may be wrong")
+
+
+def is_utc(zone: tzinfo) -> bool:
+    return not any(datetime(2025, month, 1, tzinfo=zone).utcoffset() for month in (1, 7))
 
 
 def _candidates(stamps: Stamps, zone: tzinfo, at_end: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

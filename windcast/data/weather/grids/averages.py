@@ -10,6 +10,7 @@ from windcast.data.cleaning import out_of_range
 from windcast.data.columns import is_direction
 from windcast.data.reading.context import Context
 from windcast.data.weather.grids.extracts import ISSUE, MEMBER, TIME, VARIABLE, Extract
+from windcast.data.weather.grids.names import is_wind
 from windcast.data.weather.winds import speed_columns
 
 SPREAD = "speed_spread"
@@ -43,9 +44,11 @@ def _joined(extracts: Sequence[Extract], context: Context) -> tuple[np.ndarray, 
         values[out_of_range(name, values)] = np.nan
         known = ~np.isnan(values).all(axis=1)
         if not known.any():
-            context.note(
-                context.section, f"{name} is empty or impossible at the farm's points, and is left out."
-            )
+            text = f"{name} is empty or impossible at the farm's points, and is left out."
+            if is_wind(name):
+                context.degrade("lost_wind", context.section, text)
+            else:
+                context.note(context.section, text)
             continue
         values, rows = values[known], rows[known]
         fields[name] = np.full((len(distinct), values.shape[1]), np.nan, dtype=np.float32)
@@ -53,7 +56,8 @@ def _joined(extracts: Sequence[Extract], context: Context) -> tuple[np.ndarray, 
         is_repeated = np.bincount(rows).max() > 1
         if is_repeated and not np.allclose(fields[name][rows], values, rtol=1e-3, atol=0.05, equal_nan=True):
             advice = "If they are of several models, make each a source."
-            context.note(context.section, f"files differ on the same run and time; the last counts. {advice}")
+            text = f"files differ on the same run and time; the last counts. {advice}"
+            context.degrade("conflicting_rows", context.section, text)
     return distinct, fields
 
 

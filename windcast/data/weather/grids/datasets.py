@@ -22,6 +22,7 @@ from windcast.data.weather.grids.names import (
 )
 from windcast.data.weather.grids.points import choose_points, grid_rotation
 from windcast.errors import DataError
+from windcast.findings import Finding, note
 
 if TYPE_CHECKING:
     from xarray import Dataset, Variable
@@ -81,7 +82,7 @@ def _extract(dataset: "Dataset", request: Request) -> Extract:
         unit = str(variable.attrs.get("units", ""))
         values.append(in_si_units(field.name, at_points.values.reshape(-1, len(choice.index)), unit))
         if not unit and is_wind(field.name) and "direction" not in field.name:
-            notes.append("its wind states no unit, and is taken to be in m/s.")
+            notes.append(note("reading", "its wind states no unit, and is taken to be in m/s."))
 
     rotation = None
     components = [
@@ -92,9 +93,8 @@ def _extract(dataset: "Dataset", request: Request) -> Extract:
         if north.ndim == 2 and min(north.shape) > 1:
             rotation = grid_rotation(north, east, choice.index, *_x_axis(dataset, list(sizes))).tolist()
         else:
-            notes.append(
-                "its wind follows the axes of a grid that it does not hold, so directions may be off."
-            )
+            text = "its wind follows the axes of a grid that it does not hold, so directions may be off."
+            notes.append(note("reading", text))
     about = " ".join(str(text) for key, text in dataset.attrs.items() if key.lower() in ("title", "source"))
     mark = REANALYSES.search(about)
     is_analysis = all(
@@ -232,14 +232,13 @@ def _keys(dataset: "Dataset", at_points: "Variable", request: Request) -> np.nda
     return np.stack([*instants, member.ravel()], axis=1)
 
 
-def _follows_grid(dataset: "Dataset", component: "Variable", notes: list[str]) -> bool:
+def _follows_grid(dataset: "Dataset", component: "Variable", notes: list[Finding]) -> bool:
     if (flag := component.attrs.get("GRIB_uvRelativeToGrid")) is not None:
         return bool(int(flag))
     if (name := component.attrs.get("standard_name")) or "GRIB2_grid_template" not in dataset.attrs:
         return str(name).startswith(("x_", "y_", "grid_"))
-    notes.append(
-        "wgrib2 does not say which way its wind points; it is taken to follow the grid, as NOAA's does."
-    )
+    text = "wgrib2 does not say which way its wind points; it is taken to follow the grid, as NOAA's does."
+    notes.append(note("reading", text))
     return True
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from windcast.config.weather import Site, WeatherSource
 from windcast.data.weather.grids.points import Choice
+from windcast.findings import Finding
 
 ISSUE, TIME, MEMBER, VARIABLE = range(4)
 
@@ -30,4 +31,4 @@ class Extract:
     rotation: list[float] | None = None  # (points,) radians, where components follow the grid's axes
     is_analysis: bool = False
     reanalysis_mark: str = ""  # what shows that the file is a reanalysis, if anything does
-    notes: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)

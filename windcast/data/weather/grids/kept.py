@@ -14,6 +14,7 @@ from windcast.data.reading.files import file_stamp
 from windcast.data.weather.grids.extracts import Extract
 from windcast.data.weather.grids.points import Choice
 from windcast.errors import DataError
+from windcast.findings import findings_in
 from windcast.storage.digests import code_version, digest_value, library_version
 from windcast.storage.home import home
 
@@ -84,7 +85,8 @@ def _encode(extracts: list[Extract]) -> tuple[str, bytes]:
     described, arrays = [], []
     for extract in extracts:
         choice = vars(extract.choice) | {"index": extract.choice.index.tolist()}
-        described.append(vars(extract) | {"choice": choice, "keys": len(extract.keys), "values": None})
+        plain = {"choice": choice, "keys": len(extract.keys), "findings": list(map(vars, extract.findings))}
+        described.append(vars(extract) | plain | {"values": None})
         arrays += [extract.keys.astype("<i8").tobytes(), extract.values.astype("<f4").tobytes()]
     return json.dumps(described), b"".join(arrays)
 
@@ -97,5 +99,6 @@ def _decode(description: str, arrays: bytes) -> list[Extract]:
         keys = np.frombuffer(arrays, "<i8", fields * 4, offset).reshape(fields, 4)
         values = np.frombuffer(arrays, "<f4", fields * points, offset + keys.nbytes).reshape(fields, points)
         offset += keys.nbytes + values.nbytes
-        extracts.append(Extract(**about | {"choice": choice, "keys": keys, "values": values}))
+        decoded = {"choice": choice, "keys": keys, "values": values, "findings": findings_in(about)}
+        extracts.append(Extract(**about | decoded))
     return extracts

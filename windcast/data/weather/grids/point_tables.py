@@ -26,13 +26,15 @@ class PointTableReader:
             "columns": source.columns | self.coordinates,
         }
         # What is kept of a file must not depend on other files, so each is read with a context of its own.
-        context = Context.of(self.farm, source, self.section)
+        # A fit and a live forecast share it, so it holds the findings of the one that goes on.
+        context = Context.of(self.farm, source, self.section, live=True)
         try:
             records = table_records(self.farm, source.model_copy(update=changes), context)
         except UnsettledError as error:
             if error.key == "bad_rows":  # as in a half-written file
                 raise
             raise ConfigError(str(error)) from None
+        context.newest = None  # one file does not show which trouble is old
         try:
             return list(self._extracts(records, context))
         except DataError as error:
@@ -42,10 +44,8 @@ class PointTableReader:
         north, east = records.values["latitude"], records.values["longitude"]
         is_placed = (np.abs(north) <= 90) & (np.abs(east) <= 360)
         if not is_placed.all():
-            problem = f"row {records.row[is_placed.argmin()]} has no latitude and longitude in degrees."
-            if context.keys.bad_rows == "stop":
-                raise context.bad_rows(f"{problem} Mend it.", int((~is_placed).sum()))
-            context.note(records.labels[0], f"{problem} Such rows are skipped.")
+            problem = "it has no latitude and longitude in degrees. Mend it."
+            context.refuse_rows(records.place(int(is_placed.argmin())), problem, int((~is_placed).sum()))
         for code, station in enumerate(records.names):
             sites = self.request.sites if station == EVERY_STATION else {station: self.farm.site_of(station)}
             rows = np.flatnonzero((records.station == code) & is_placed)
@@ -54,7 +54,7 @@ class PointTableReader:
             is_chosen = np.isin(point, choice.index)
             rows, column = rows[is_chosen], np.searchsorted(choice.index, point[is_chosen])
             yield Extract(
-                choice, *self._fields(records, rows, column, len(choice.index)), notes=context.notes
+                choice, *self._fields(records, rows, column, len(choice.index)), findings=context.findings
             )
 
     def _fields(

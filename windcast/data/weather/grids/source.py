@@ -13,6 +13,7 @@ import pandas as pd
 from windcast.config.farm import Farm
 from windcast.config.weather import WeatherSource
 from windcast.data.reading.context import Context, UnsettledError
+from windcast.data.reading.duplicates import without_duplicates
 from windcast.data.reading.files import files_of
 from windcast.data.reading.times.clock_texts import DAY, UNKNOWN
 from windcast.data.weather.grids.averages import SPREAD, station_averages
@@ -22,12 +23,13 @@ from windcast.data.weather.grids.names import is_wind
 from windcast.data.weather.grids.opening import GridReader
 from windcast.data.weather.grids.point_tables import PointTableReader
 from windcast.data.weather.grids.table_heads import first_head
-from windcast.data.weather.rows import EVERY_STATION, daily_issues, read_table
+from windcast.data.weather.rows import EVERY_STATION, daily_issues, table_records
 from windcast.data.weather.winds import UNSTATED, speed_columns
 from windcast.errors import DataError
 
 LONGEST_RUN = 50 * DAY  # ECMWF's extended range is 46 days
 _AS_REANALYSIS = "To use it all the same, set 'reanalysis: true'; every score is then marked optimistic."
+_STOP_A_FIT = ("undeclared_zone", "bad_rows")  # kept tables are read as for a live forecast
 
 Found = tuple[Path, list[Extract] | DataError]
 
@@ -52,19 +54,22 @@ def read_tables(farm: Farm, source: WeatherSource, context: Context) -> pd.DataF
 
     if coordinates and head.has_several_points:
         return _frame(farm, source, _by_file(farm, source, reader, context), context)
+    records = table_records(farm, source, context).sorted()
     try:
-        return read_table(farm, source, context)
-    except UnsettledError as error:
-        if error.key != "duplicates" or not coordinates:
+        return without_duplicates(
+            records, replace(context, live=False) if coordinates else context
+        ).to_frame()
+    except UnsettledError:
+        if not coordinates:
             raise
     # Perhaps each point has a file of its own.
-    found = [(paths[0], reader(request)(*paths)) for request, paths in _requests(farm, source)]
+    found = [(paths[0], reader(request)(*paths)) for request, paths in _requests(farm, source, context)]
     return _frame(farm, source, found, context)
 
 
-def _requests(farm: Farm, source: WeatherSource) -> Iterator[tuple[Request, list[Path]]]:
+def _requests(farm: Farm, source: WeatherSource, context: Context) -> Iterator[tuple[Request, list[Path]]]:
     paths: dict[str | None, list[Path]] = defaultdict(list)
-    for station, path in files_of(source, farm.folder):
+    for station, path in files_of(source, farm.folder, context):
         paths[station].append(path)
     stations = list(farm.site) if isinstance(farm.site, dict) and farm.site else [EVERY_STATION]
     for station, own in paths.items():
@@ -80,7 +85,7 @@ def _by_file(
     reader: Callable[[Request], Callable[[Path], list[Extract]]],
     context: Context,
 ) -> Iterator[Found]:
-    for request, paths in _requests(farm, source):
+    for request, paths in _requests(farm, source, context):
         keys = source.model_dump(mode="json", exclude={"delay"})
         of_farm = [str(farm.folder.absolute()), repr(farm.site), farm.timezone, farm.measurements.stamps]
         yield from kept_extracts(paths, reader(request), [keys, of_farm, list(request.sites)], context)
@@ -105,7 +110,8 @@ def _frame(farm: Farm, source: WeatherSource, found: Iterable[Found], context: C
     if source.reanalysis:  # of several runs for one time, the newest is nearest to what happened
         frame = frame.drop_duplicates(["station", "time"], keep="last").assign(issue_time=UNKNOWN)
     elif not (frame["time"] > frame["issue_time"]).any():
-        context.note(context.section, "no run reaches past its issue time, so none can help a forecast.")
+        text = "no run reaches past its issue time, so none can help a forecast."
+        context.degrade("no_forecast", context.section, text)
     frame = frame.sort_values(["station", "issue_time", "time"], ignore_index=True)
     times = {
         key: pd.DatetimeIndex(frame[key].to_numpy().view("datetime64[us]"), tz="UTC")
@@ -134,15 +140,24 @@ def _usable(farm: Farm, source: WeatherSource, found: Iterable[Found], context: 
         except DataError as error:
             failures.append(DataError(f"{path}: {error}"))
             continue
-        for note in (note for extract in extracts for note in extract.notes):
-            context.note(*([str(path), note] if source.gridded else note.split(": ", 1)))
+        for finding in (finding for extract in extracts for finding in extract.findings):
+            place = finding.place or (str(path) if source.gridded else "")
+            if finding.kind in _STOP_A_FIT and finding.severity != "note" and not context.live:
+                raise DataError(finding.text)
+            if finding.severity == "note":
+                context.note(place, finding.text, finding.kind)
+            else:
+                context.degrade(finding.kind, place, finding.text)
     served = {station for extract in usable for station in extract.choice.weights}
     for station, distance, path in sorted(outside, key=lambda entry: entry[1]):
         if station not in served:
-            raise DataError(
-                f"{_outside(farm, station, distance, path)} Check 'site', and the area of the files."
-            )
-        failures.append(DataError(_outside(farm, station, distance, path)))
+            advice = "Check 'site', and the area of the files."
+            unserved = DataError(f"{_outside(farm, station, distance, path)} {advice}")
+            if not served:
+                raise unserved
+            context.refuse_file(unserved, station)
+        else:
+            failures.append(DataError(_outside(farm, station, distance, path)))
     if not usable:
         raise next(iter(failures), _no_wind(context, []))
     if source.gridded and not source.reanalysis and _are_analyses(usable):
@@ -155,7 +170,7 @@ def _usable(farm: Farm, source: WeatherSource, found: Iterable[Found], context: 
             f"{context.section} has no values for {lacking[0]!r}. Check {context.key('columns')}."
         )
     for failure in failures:
-        context.note("Skipped", str(failure))
+        context.degrade("unread_file", "Skipped", str(failure))
     return usable
 
 
@@ -213,9 +228,8 @@ def _with_wind(frame: pd.DataFrame, source: WeatherSource, context: Context) -> 
         raise _no_wind(context, names)
     for name in names:
         if is_wind(name) and not name.startswith("wind"):
-            context.note(
-                context.section, f"{name} comes without the other component, so it gives no wind speed."
-            )
+            text = f"{name} comes without the other component, so it gives no wind speed."
+            context.degrade("lost_wind", context.section, text)
     if UNSTATED in heights and not source.columns:
         advice = f"Name it with its height under {context.key('columns')}."
         if len(heights) > 1:

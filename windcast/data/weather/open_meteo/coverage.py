@@ -10,14 +10,15 @@ from windcast.data.weather.open_meteo import queries
 from windcast.data.weather.open_meteo.fetching import NEW, Fetch, failures_of, fetch_span, measured_span
 from windcast.data.weather.tables import read_source
 from windcast.errors import ConfigError, DataError
+from windcast.findings import Finding
 
 
 def update_and_describe(
     farm: Farm, start: pd.Timestamp | None, end: pd.Timestamp | None
-) -> tuple[list[dict[str, Any]], list[str]]:
-    """A row for each source, with its `error` if it has one; and the warnings."""
+) -> tuple[list[dict[str, Any]], list[Finding]]:
+    """A row for each source, with its `error` if it has one; and the findings."""
     fetches = _fetch(farm, start, end) if any(each.open_meteo for each in farm.weather_sources) else []
-    rows, warnings = [], []
+    rows, findings = [], []
     for source in (each for each in farm.weather_sources if not isinstance(each, ReferenceInput)):
         own = [fetch for fetch in fetches if fetch.source is source]
         row = {"name": source.name, "fetched": sum(fetch.fetched for fetch in own), "runs": 0}
@@ -28,9 +29,9 @@ def update_and_describe(
             errors.append(str(error))
         else:
             row |= _covered(weather.frame, farm.timezone)
-            warnings += weather.notes
+            findings += weather.findings
         rows.append(row | {"error": next(iter(errors), None)})
-    return rows, warnings
+    return rows, findings
 
 
 def _fetch(farm: Farm, start: pd.Timestamp | None, end: pd.Timestamp | None) -> list[Fetch]:

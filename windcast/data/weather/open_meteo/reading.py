@@ -8,6 +8,7 @@ from windcast.config.quantities import format_duration
 from windcast.config.weather import WeatherSource
 from windcast.data.reading.context import Context, counted
 from windcast.data.weather.open_meteo.archive import RUNS, Archive, archives_of, history_kind
+from windcast.data.weather.open_meteo.variables import latest_issue
 from windcast.errors import DataError
 
 _DAY = pd.Timedelta(days=1)
@@ -23,8 +24,7 @@ def read_archive(farm: Farm, source: WeatherSource, context: Context) -> pd.Data
     if not frames:
         raise DataError(f"{context.section}: {_why_empty(next(iter(found)), settings)}")
     frame = pd.concat(frames, ignore_index=True).drop(columns="fetched").astype({"station": "str"})
-    for note in _doubts(farm, source, settings):
-        context.note(context.section, note)
+    _judge_settings(farm, source, settings, context)
     keys = ["station", "issue_time", "time"]
     variables = frame.drop(columns=keys).dropna(axis="columns", how="all")
     return pd.concat([frame[keys], variables], axis="columns")
@@ -39,6 +39,9 @@ def _rows(archive: Archive, settings: OpenMeteo, context: Context) -> pd.DataFra
         return rows.assign(issue_time=rows["time"].where(rows["time"].isna())).drop(
             columns="received", errors="ignore"
         )
+    if history is not None:
+        later = latest_issue(history["time"], 0, settings.facts.step) - latest_issue(history["time"], 0)
+        history = history.assign(issue_time=history["issue_time"] + later)
     if runs is not None and history is not None:
         issues = pd.DatetimeIndex(runs["issue_time"].unique())
         history = history[issues.get_indexer(history["issue_time"], "ffill", tolerance=_DAY) < 0]
@@ -69,13 +72,16 @@ def without_history(settings: OpenMeteo) -> str:
     )
 
 
-def _doubts(farm: Farm, source: WeatherSource, settings: OpenMeteo) -> list[str]:
+def _judge_settings(farm: Farm, source: WeatherSource, settings: OpenMeteo, context: Context) -> None:
     if settings.leaks:
-        return [f"its history is {_LEAKS[settings.history]}, as asked. No forecast knew the weather so well."]
-    doubts = []
-    if source.delay < settings.facts.delay:
+        text = f"its history is {_LEAKS[settings.history]}, as asked. No forecast knew the weather so well."
+        context.note(context.section, text, "reanalysis")
+        return
+    # A live forecast has only the runs that did arrive, so no delay can flatter it.
+    if source.delay < settings.facts.delay and not context.live:
         usual, given = map(format_duration, (settings.facts.delay, source.delay))
-        doubts.append(f"runs can take {usual} to arrive. With a delay of {given}, scores may be optimistic.")
+        text = f"runs can take {usual} to arrive. With a delay of {given}, scores may be optimistic."
+        context.degrade("short_delay", context.section, f"{text} Write 'delay: {usual}'.")
     if farm.forecast.horizon + source.delay + settings.every > settings.days * _DAY:
-        doubts.append(f"runs of {settings.days} days end before the horizon does. Raise open_meteo.days.")
-    return doubts
+        text = f"runs of {settings.days} days end before the horizon does. Raise open_meteo.days."
+        context.degrade("short_runs", context.section, text)

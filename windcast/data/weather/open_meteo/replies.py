@@ -20,7 +20,7 @@ from windcast.data.reading.formats.header import Header
 from windcast.data.reading.formats.table import Table, as_text
 from windcast.data.reading.times.clock_texts import SECOND, UNKNOWN
 from windcast.data.reading.times.stamps import read_stamps
-from windcast.data.weather.open_meteo.variables import latest_issue
+from windcast.data.weather.open_meteo.variables import coarsest_step, latest_issue
 from windcast.errors import DataError
 
 BROKE_OFF = "Unexpected error while streaming data"
@@ -132,7 +132,8 @@ def _placed(table: Table, places: pd.DataFrame, context: Context) -> pd.DataFram
         raise ValueError(f"{_OFFSET} is empty")
     places = places.assign(offset=[_seconds(text) * SECOND for text in places[_OFFSET]])
     if (places["offset"] % (3600 * SECOND)).any():
-        context.note(table.label, "in this zone Open-Meteo may mislabel the hours. Ask it for GMT.")
+        text = "in this zone Open-Meteo may mislabel the hours. Ask it for GMT."
+        context.degrade("doubtful_stamps", table.label, text)
     rows = places.reindex(_texts(table, LOCATION, places.index[0])).rename_axis(LOCATION).reset_index()
     stamps = read_stamps(table, ["time"], context)
     offsets = np.where(stamps.offset == UNKNOWN, rows["offset"], stamps.offset)  # Unix times are in UTC
@@ -152,7 +153,7 @@ def _joined(parts: list[tuple[Table, pd.DataFrame]], wanted: Sequence[str]) -> T
     tables, first = [table for table, _ in parts], parts[0][0]
     placed = pd.concat([rows for _, rows in parts], ignore_index=True)
     for name in (name for name in wanted if name.startswith(ISSUE_OF)):
-        placed[name] = latest_issue(placed["time"], int(name.removeprefix(ISSUE_OF)))
+        placed[name] = latest_issue(placed["time"], int(name.removeprefix(ISSUE_OF)), coarsest_step(wanted))
     has_several = len(placed[[LOCATION, *_COORDINATES]].dropna().drop_duplicates()) > 1
     shown = {*wanted, *([LOCATION, *_COORDINATES] if has_several else [])}
     added = [name for name in placed if name in shown and not first.header.positions(name)]

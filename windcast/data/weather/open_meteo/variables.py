@@ -1,12 +1,16 @@
 """What the names of Open-Meteo's columns say, and when their values were known."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Self
 
 import pandas as pd
 
-COARSEST_STEP = pd.Timedelta("3h")  # of a model whose values the service interpolates to hours
+from windcast.config.open_meteo import MODELS, WeatherModel
+
+USUAL_STEP = timedelta(hours=3)  # the issue times in an archive assume it, whatever the model
 _COLUMN = re.compile(
     r"(?:wind_?(?P<part>speed|direction)_(?P<height>\d+)m|(?P<air>temperature_2m|surface_pressure))"
     r"(?:_previous_day(?P<days>\d))?(?P<member>_member\d+)?(?:_(?P<model>(?!m(?:ax|in|ean)\b)\w+))?"
@@ -35,9 +39,15 @@ def names_at(heights: tuple[int, ...]) -> list[str]:
     return [*(f"wind_{part}_{height}m" for height in heights for part in ("speed", "direction")), *_AIR]
 
 
-def latest_issue(times: pd.Series, days_before: int) -> pd.Series:
+def coarsest_step(names: Iterable[str]) -> timedelta:
+    """The longest step of the models that these columns are from. A reply of one model does not name it."""
+    models = {column.model for column in map(Column.parse, names) if column} or {""}
+    return max(MODELS.get(model, WeatherModel()).step for model in models)
+
+
+def latest_issue(times: pd.Series, days_before: int, step: timedelta = USUAL_STEP) -> pd.Series:
     """No run that started after this has touched `_previous_dayN` at these times.
 
     Each run overwrites it from a lead of N days on, and interpolation draws on the next two of its steps.
     """
-    return times.dt.ceil(COARSEST_STEP) + COARSEST_STEP - pd.Timedelta(days=days_before)
+    return times.dt.ceil(step) + step - pd.Timedelta(days=days_before)
