@@ -190,9 +190,10 @@ def test_a_total_is_never_short_of_a_station(farm, command):
 
 
 def test_an_old_export_is_a_look_but_a_dead_meter_needs_attention(site, command):
-    site.simulated = simulate_farm(1, days=90)
+    rows = site.simulated.measurements
+    rows.loc[rows[rows["station"] == "T2"].index[-1], "power"] = None  # the export's end is ragged
     site.write(deliver="out/{origin}.csv", monitor={"data_age": None})
-    assert site.train("2024-04-01")[1].promoted
+    assert all(site.train("2024-04-01", station=station)[1].promoted for station in ("T1", "T2"))
     result = command("forecast", site.file).result
     assert result["origin"].startswith("2024-03-31T00:00") and not result["issued"]
     assert not (site.folder / "out").exists()

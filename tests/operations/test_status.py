@@ -80,8 +80,8 @@ def test_fallbacks_are_scored_apart_and_an_alarm_stands_until_it_is_over(trained
     [report] = Monitor(trained.farm.model_copy(update={"monitor": strict})).check(END, ["T1"])
     assert report.metrics["nmae"] == pytest.approx(error_of(trained))
     assert (report.metrics["rows"], report.metrics["fallback/rows"]) == (24, 12)
-    [chart] = Tracker.for_farm(NAME).client.list_artifacts(report.run_id)
-    assert chart.path == "issued_against_measured.html"
+    artifacts = Tracker.for_farm(NAME).client.list_artifacts(report.run_id)
+    assert {each.path for each in artifacts} == {"findings.json", "issued_against_measured.html"}
     assert Tracker.for_farm(NAME).client.get_run(report.run_id).data.tags["windcast.findings"] == "alarm"
     assert "input_drift" in fleet_status([trained.file], END - DAY)["farms"][0]["reasons"][0]
     Monitor(trained.farm).check(END, ["T1"])
@@ -145,7 +145,7 @@ def test_monitoring_the_past_leaves_the_page_and_the_alarms_alone(trained, tmp_p
     [past] = monitor.check(AT + DAY, look=True)
     assert past.breaches and [finding.kind for finding in troubles(monitor.findings)] == ["alarm"]
     assert page(report.run_id) == before and not fleet_status([trained.file], END - DAY)["needs_attention"]
-    assert client.get_run(report.run_id).data.tags["windcast.degraded"] == "false"
+    assert client.get_run(report.run_id).data.tags["windcast.outcome"] == "ok"
 
 
 def test_a_trial_for_a_future_origin_is_not_kept(trained):

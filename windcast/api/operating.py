@@ -118,7 +118,7 @@ def monitor(
 
     For each origin the forecast that was sent last counts, unless its model had seen that origin. Each
     station and horizon has one MLflow run, such as `monitor T1`, whose charts grow by a point each time. It
-    holds `issued_against_measured.html`, and the tags `windcast.degraded` and `windcast.findings`.
+    holds `issued_against_measured.html`, and the tags `windcast.outcome` and `windcast.findings`.
 
     A limit that is passed, old data and a station without a champion are degraded: the command exits 3. An
     `--at` before the last check adds its point to the charts, and leaves the page, the tags, the alarms and

@@ -19,6 +19,7 @@ from windcast.data.weather.freshness import runs_used
 from windcast.errors import TooLittleDataError, WindcastError
 from windcast.findings import Finding, as_keys, at_station, degraded, worst_first
 from windcast.forecasting.fallbacks import MODEL
+from windcast.forecasting.feeds.meter import meter_breaks, without_found_breaks
 from windcast.forecasting.tables import Forecast
 from windcast.forecasting.totals import Total
 from windcast.operations import messages
@@ -127,7 +128,8 @@ class ForecastService:
             findings += self.data.fetch_weather(instant)
         findings += self.data.readings.findings
         answers = self._answers(stations, origin, findings)
-        findings += self._about(answers, origin, is_past=origin < newest)
+        ends_export = origin == newest < due
+        findings += self._about(answers, origin, origin < newest, ends_export)
         used = {
             station: runs_used(answer.data, station, origin)
             for station, answer in answers.items()
@@ -211,9 +213,16 @@ class ForecastService:
             forecaster.recipe.cleaning, self.grid.instant(origin), forecaster.as_fitted(self.farm)
         )
         forecast = self._once([candidate], origin, lambda: forecaster.forecast(data, np.array([origin])))
-        return _Answer(candidate, data, forecast, _table(forecast, data, candidate.source))
+        return _Answer(
+            candidate,
+            data,
+            forecast,
+            _table(forecast, _screened(data, [forecaster.station]), candidate.source),
+        )
 
-    def _about(self, answers: Mapping[str, _Answer], origin: int, is_past: bool) -> Iterator[Finding]:
+    def _about(
+        self, answers: Mapping[str, _Answer], origin: int, is_past: bool, ends_export: bool
+    ) -> Iterator[Finding]:
         instant, newest = self.grid.instant(origin), {}
         for station, answer in answers.items():
             candidate, data = answer.candidate, answer.data
@@ -221,7 +230,9 @@ class ForecastService:
                 newest[data.meter_delay] = newest_readings(data.farm, self.data.readings, instant)
             yield from answer.forecast.findings
             yield from messages.about_sources(candidate, answer.table["source"])
-            yield from messages.about_meter(candidate, data, origin, newest[data.meter_delay].get(station))
+            yield from messages.about_meter(
+                candidate, data, origin, newest[data.meter_delay].get(station), ends_export
+            )
             yield from messages.about_hindsight(candidate, data, origin, is_past)
             yield from messages.about_farm_file(candidate, data, self.farm)
 
@@ -246,8 +257,11 @@ class ForecastService:
         forecasters = [candidate.forecaster for candidate in candidates]
         try:
             require_distinct_total(data)
-            forecast = self._once(candidates, origin, lambda: Total(data, forecasters).forecast(parts), TOTAL)
-            return [_table(forecast, data, source)]
+            screened = _screened(data, list(answers))
+            forecast = self._once(
+                candidates, origin, lambda: Total(data, forecasters, screened).forecast(parts), TOTAL
+            )
+            return [_table(forecast, screened, source)]
         except Exception as error:
             findings.append(degraded("no_total", f"The total is left out: {type(error).__name__}: {error}"))
             return []
@@ -269,6 +283,11 @@ class ForecastService:
 
 def _with_total(farm: Farm, total: bool) -> Farm:
     return farm.model_copy(update={"forecast": farm.forecast.model_copy(update={"total": total})})
+
+
+def _screened(data: FarmData, stations: Sequence[str]) -> FarmData:
+    """Without the readings of these stations' broken meters."""
+    return without_found_breaks(data, [each for station in stations for each in meter_breaks(data, station)])
 
 
 def _table(forecast: Forecast, data: FarmData, source: str) -> pd.DataFrame:

@@ -99,7 +99,7 @@ def _without_meter(farm: Farm, stations: Sequence[str], error: Exception) -> Rea
     with suppress(InputError, OSError):  # the forecast says that it lacks weather
         weather = read_weather(farm)
     try:
-        notices, about_notices = read_notices(farm, stations)
+        notices, about_notices = read_notices(farm, list(stations))
         findings += about_notices
     except (InputError, OSError) as problem:
         findings.append(degraded("unreadable_notices", f"The notices cannot be read: {problem}"))

@@ -90,9 +90,12 @@ def about_sources(candidate: Candidate, sources: pd.Series) -> list[Finding]:
 
 
 def about_meter(
-    candidate: Candidate, data: FarmData, origin: int, newest: pd.Timestamp | None
+    candidate: Candidate, data: FarmData, origin: int, newest: pd.Timestamp | None, ends_export: bool
 ) -> list[Finding]:
-    """Whether the readings are older than the farm file promises. `newest` is when the last one ended."""
+    """Whether the readings are older than the farm file promises. `newest` is when the last one ended.
+
+    In an old export, a station may end a few readings before the others. That is a gap, and no late meter.
+    """
     forecaster, instant = candidate.forecaster, data.grid.instant(origin)
     place, reads_meter = at_station(forecaster.station), forecaster.recipe.features.history
     if newest is None:  # a model that is all power curve has never had one
@@ -104,6 +107,8 @@ def about_meter(
     if not reads_meter and (limit is None or age <= limit):  # only its calibration reads them
         return []
     is_out = AsOf(data, forecaster.station, np.array([origin])).in_outage[0]
+    if ends_export and not is_out:
+        return [note("gap", f"its readings end {format_duration(age)} before those of the export.", place)]
     if is_out:
         kind, text = "stale_data", f"the data is stale: the newest reading is from {_time(newest)}."
     else:

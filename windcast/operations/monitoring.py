@@ -13,12 +13,12 @@ from windcast.config.recipe import Cleaning
 from windcast.data.grid import HOUR, Grid
 from windcast.data.readings import choose_stations
 from windcast.evaluation.comparison import compare
+from windcast.evaluation.findings import _about_references
 from windcast.evaluation.outputs import json_records
 from windcast.evaluation.reference_columns import References
 from windcast.evaluation.reference_scores import reference_metrics, reference_tables, with_scopes
 from windcast.evaluation.report.live_page import render_live_page
-from windcast.evaluation.verdict import reference_notes
-from windcast.findings import Finding, at_station, degraded, note, troubles
+from windcast.findings import Finding, at_station, degraded, note
 from windcast.operations.forecasting import CLOCK_SLACK
 from windcast.operations.health import Window, breaches, in_window, measure
 from windcast.operations.live_data import LiveData, newest_readings
@@ -95,7 +95,7 @@ class Monitor:
             reports.append(report := self._logged(station, health, stale, now))
             self.findings += _findings_of(report, has_champion=champion is not None)
             if not look:
-                self._tag(report)
+                self._tracker.log_findings(report.run_id, without_others(self.findings, [station]))
             if not look and len(own):
                 self._log_chart(report, in_window(data, station, Window(start, stop, start), own))
         if not look:
@@ -121,12 +121,6 @@ class Monitor:
         about = {"horizon": self.farm.horizon_name, "as_of": now, "stations": present}
         self.findings += records.note(self.farm.name, self._topic, about)
 
-    def _tag(self, report: StationReport) -> None:
-        found = troubles(without_others(self.findings, [report.station]))
-        kinds = ", ".join(dict.fromkeys(finding.kind for finding in found))
-        tags = {"windcast.degraded": str(bool(found)).lower(), "windcast.findings": kinds}
-        self._tracker.log(report.run_id, tags=tags)
-
     def _log_chart(self, report: StationReport, rows: pd.DataFrame) -> None:
         if len(rows):
             with tempfile.TemporaryDirectory() as scratch:
@@ -140,7 +134,7 @@ class Monitor:
         table, notes = References(farm, self._data.readings.stations).beside(table)
         scopes = {"stations": compare(table, farm), "total": compare(table, farm, total=True)}
         overall = with_scopes({scope: reference_tables(rows) for scope, rows in scopes.items()})
-        notes += reference_notes(farm, table, overall)
+        notes += _about_references(farm, table, overall)
         self.references = json_records(overall)
         self.findings += notes
         totals, metrics = [row for row in self.references if row["scope"] == "total"], {}

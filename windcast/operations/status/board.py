@@ -31,4 +31,4 @@ def chart_page(farm_file: Path, horizon: str | None, station: Sequence[str]) -> 
     farm, findings = load_farm(farm_file).for_horizon(horizon), list[Finding]()
     rows = scored_rows(farm, LiveData(farm), pd.Timestamp.now("UTC"), findings)
     shown = {name: rows[name] for name in rows if not station or name in station}
-    return render_live_page(farm, shown, [str(finding) for finding in findings])
+    return render_live_page(farm, shown, findings)
