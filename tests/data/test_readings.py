@@ -118,13 +118,6 @@ def test_a_lost_meter_file_costs_only_its_station(farm, content, cause):
     assert np.isnan(power_of(readings, "b")).all()
 
 
-def test_without_any_meter_file_the_weather_is_left(farm):
-    for station in "ab":
-        (farm.folder / f"{station}.csv").unlink()
-    readings = live(farm, "does not exist")
-    assert readings.stations == ["a", "b"] and len(readings.weather) == 2 * len(RUNS)
-
-
 def test_a_bad_file_of_a_glob_costs_only_itself(tmp_path):
     (tmp_path / "1.csv").write_text("<html>Log in</html>")
     (tmp_path / "2.csv").write_text(as_csv(ROWS))
@@ -167,8 +160,9 @@ def test_a_station_in_a_wrong_unit_loses_its_readings_once_that_is_known(farm):
     assert readings.known_at(farm, ROWS["time"][2000]).findings == []
     known = readings.known_at(farm, LAST + pd.Timedelta("2h"))
     assert [(each.kind, each.severity, each.place) for each in known.findings] == [
-        ("wrong_unit", "degraded", "Station b")
+        ("above_capacity", "degraded", "Station b")
     ]
+    assert readings.findings == known.findings
     np.testing.assert_array_equal(power_of(known, "a"), ROWS["power"])
     assert np.isnan(power_of(known, "b")).all()
 

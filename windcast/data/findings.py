@@ -10,7 +10,6 @@ import pandas as pd
 from windcast.config import Farm
 from windcast.data.columns import LIMITS
 from windcast.data.dataset import ALL_STATIONS
-from windcast.data.readings import Readings
 from windcast.errors import DataError
 from windcast.findings import Finding, as_keys, at_station, findings_in
 from windcast.storage.atomic import read_json, write_json
@@ -26,13 +25,6 @@ class Validation:
         wanted, places = {*stations, ALL_STATIONS}, {"", *map(at_station, stations)}
         findings = [finding for finding in self.findings if finding.place in places]
         return Validation(findings, [result for result in self.results if result["station"] in wanted])
-
-    def messages(self, severity: str) -> list[str]:
-        return [
-            str(finding)
-            for finding in self.findings
-            if (finding.severity == "error") == (severity == "error")
-        ]
 
     def raise_errors(self) -> None:
         if errors := [str(finding) for finding in self.findings if finding.severity == "error"]:
@@ -64,7 +56,3 @@ def summarize(farm: Farm, station: str, rows: pd.DataFrame) -> dict[str, Any]:
         readings = zip(ends["time"].dt.tz_convert("UTC"), ends["power"], strict=True)
         summary[key] = next(({"time": time, "power": power} for time, power in readings), None)
     return summary
-
-
-def require_right_unit(farm: Farm, readings: Readings, stations: Sequence[str]) -> None:
-    """`Readings.known_at` has taken this over."""

@@ -20,6 +20,7 @@ from windcast.findings import Finding, as_keys, at_station, degraded, findings_i
 from windcast.storage.atomic import read_json, write_json
 
 _TABLES = ("measurements", "weather", "notices")
+ABOVE_CAPACITY = "above_capacity"  # the kind of finding
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Readings:
 
     @classmethod
     def read(cls, farm: Farm, live: bool = False) -> "Readings":
-        """A `live` read leaves out the smallest bad part and is degraded, so long as anything is usable."""
+        """A `live` read leaves out the smallest bad part and is degraded, while any reading is usable."""
         weather, findings = None, []
         try:
             weather = read_weather(farm, live)
@@ -47,20 +48,20 @@ class Readings:
         readings = cls._measured(farm, weather.frame if weather else None, live)
         origin = _last_origin_in_files(farm, readings) if live and farm.notice_sources else None
         notices, about_notices = read_notices(farm, readings.stations, origin)
-        findings = worst_first(readings.findings + findings + about_notices)
+        findings += about_notices
+        if live:
+            findings += _wrong_units(farm, readings.measurements).values()
+        findings = worst_first(readings.findings + findings)
         return replace(readings, notices=notices, findings=findings, live=live)
 
     @classmethod
     def _measured(cls, farm: Farm, weather: pd.DataFrame | None, live: bool) -> "Readings":
         try:
             measured = read_measurements(farm, live)
-        except (InputError, OSError) as error:
-            is_new_farm = isinstance(error, NoRowsError)
-            if weather is None or not (live or is_new_farm):
+        except NoRowsError:
+            if weather is None:
                 raise
-            readings = cls.unmeasured(farm, weather, _expected_stations(farm, weather))
-            text = f"The measurements cannot be read, so forecasts rest on the weather alone: {error}"
-            return readings if is_new_farm else replace(readings, findings=[degraded("unread_meter", text)])
+            return cls.unmeasured(farm, weather, _expected_stations(farm, weather))
         rows = measured.frame
         if live and isinstance(farm.measurements.path, dict):
             rows = _with_lost_stations(measured, farm.measurements.path)
@@ -104,16 +105,11 @@ class Readings:
 
     def without_wrong_units(self, farm: Farm) -> "Readings":
         """With no power for the stations whose unit is plainly wrong, and a degraded finding for each."""
-        rows, wrong = self.measurements, {}
-        for station, own in rows.groupby("station", sort=False):
-            too_high = own["power"].dropna() > LIMITS["power"][1] * farm.capacity_of(station)
-            if too_high.mean() > SPIKES_ALLOWED:
-                text = f"{wrong_unit_message(farm, station, own)} Its readings are not used."
-                wrong[station] = degraded("wrong_unit", text, at_station(station))
-        if not wrong:
-            return self
-        rows = rows.assign(power=rows["power"].mask(rows["station"].isin(list(wrong))))
-        return replace(self, measurements=rows, findings=worst_first([*wrong.values(), *self.findings]))
+        rows, wrong = self.measurements, _wrong_units(farm, self.measurements)
+        if wrong:
+            rows = rows.assign(power=rows["power"].mask(rows["station"].isin(list(wrong))))
+        others = [finding for finding in self.findings if finding.kind != ABOVE_CAPACITY]
+        return replace(self, measurements=rows, findings=worst_first([*wrong.values(), *others]))
 
     def save(self, folder: Path) -> None:
         for name in _TABLES:
@@ -171,6 +167,17 @@ def wrong_unit_message(farm: Farm, station: str, rows: pd.DataFrame) -> str:
         f" {peak['power']:,.6g} {farm.unit} at {peak['time']:%Y-%m-%d %H:%M} UTC. Check measurements.unit"
         f" (now {farm.measurements.unit}) and capacity."
     )
+
+
+def _wrong_units(farm: Farm, rows: pd.DataFrame) -> dict[str, Finding]:
+    """A finding for each station whose power is far above its capacity too often for a faulty sensor."""
+    findings = {}
+    for station, own in rows.groupby("station", sort=False):
+        too_high = own["power"].dropna() > LIMITS["power"][1] * farm.capacity_of(station)
+        if too_high.mean() > SPIKES_ALLOWED:
+            text = f"{wrong_unit_message(farm, station, own)} Its readings are not used."
+            findings[station] = degraded(ABOVE_CAPACITY, text, at_station(station))
+    return findings
 
 
 def _last_origin_in_files(farm: Farm, readings: Readings) -> pd.Timestamp:

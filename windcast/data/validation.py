@@ -13,7 +13,7 @@ from windcast.data.columns import LIMITS, SPIKES_ALLOWED, valid_ranges
 from windcast.data.dataset import ALL_STATIONS
 from windcast.data.findings import Validation, summarize
 from windcast.data.grid import Grid
-from windcast.data.readings import Readings, wrong_unit_message
+from windcast.data.readings import ABOVE_CAPACITY, Readings, wrong_unit_message
 from windcast.data.weather.alignment import time_shifts
 from windcast.findings import Finding, Severity, at_station, degraded, error
 
@@ -116,7 +116,7 @@ def _power_checks(farm: Farm, station: str, rows: pd.DataFrame) -> Iterator[Chec
         return
     yield Check(
         between(column="power", max_value=high, mostly=1 - SPIKES_ALLOWED),
-        "wrong_unit",
+        ABOVE_CAPACITY,
         "error",
         wrong_unit_message(farm, station, rows),
     )

@@ -24,7 +24,7 @@ def read_remit(farm: Farm, source: NoticeSource, context: Context, stations: lis
     """A row for each stretch of each revision. What is `unavailable` adds up over the assets."""
     if farm.unit not in WATTS:
         raise ConfigError("REMIT messages are in MW, but capacity is in pu. Give capacity in kW or MW.")
-    found, assets = [], set()
+    found, assets = [], set[str]()
     for station, path in files_of(source, farm.folder, context):
         try:
             messages = _messages_in(path)

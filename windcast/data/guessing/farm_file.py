@@ -1,13 +1,15 @@
 """Drafts a farm file step by step, and proves it by reading the data with it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from windcast.config.farm import Farm
 from windcast.config.quantities import format_duration, parse_power
 from windcast.config.sources import as_list
 from windcast.data.guessing import roles, scale
@@ -21,9 +23,8 @@ from windcast.data.guessing.survey import Survey, survey_files
 from windcast.data.guessing.values.section import draft_values
 from windcast.data.guessing.weather_section import draft_weather
 from windcast.data.guessing.weather_sources import draft_day_ahead, draft_grids, draft_open_meteo, is_grid
-from windcast.data.inputs import require_not_input
 from windcast.data.reading.context import Context
-from windcast.data.reading.files import expand
+from windcast.data.reading.files import expand, files_of
 from windcast.data.reading.measurements import MICROSECOND, find_interval, read_records
 from windcast.data.reading.records import Records
 from windcast.data.reading.times.spacing import sparse_step
@@ -44,8 +45,7 @@ def guess_farm(patterns: Sequence[str], out: Path, hints: Hints) -> Draft:
     draft = Draft({key: value for key, value in options.items() if value is not None} | dict(hints.changes))
     job = Job(draft, hints, out.parent.resolve(), {pattern: expand(pattern, Path()) for pattern in patterns})
     paths = list(dict.fromkeys(path for matches in job.patterns.values() for path in matches))
-    if out.exists() and any(out.samefile(path) for path in paths):
-        raise ConfigError(f"--out {out} is one of the data files. Choose another name, such as farm.yaml.")
+    _require_no_input(out, paths)
     if hints.capacity is not None:
         try:
             parse_power(hints.capacity)
@@ -61,7 +61,7 @@ def guess_farm(patterns: Sequence[str], out: Path, hints: Hints) -> Draft:
     if all(map(is_empty, surveys)):
         if draft.section("site") and not grids:
             draft_new_farm(job, surveys[0])
-            require_not_input(out, job.farm(with_weather=True))
+            _require_no_input(out, _files_named(job.farm(with_weather=True)))
             return draft
         if any(known.says(name, known.TIME) for name in surveys[0].names):
             raise without_readings(surveys[0])
@@ -89,13 +89,25 @@ def guess_farm(patterns: Sequence[str], out: Path, hints: Hints) -> Draft:
         and (weather := job.settle("weather", lambda: read_weather(job.farm(with_weather=True))))
     ):
         draft.notes += map(str, weather.findings)
-    require_not_input(out, job.farm(has_weather))
+    _require_no_input(out, _files_named(job.farm(has_weather)))
     draft.notes += [
         f"{path} was left out: it has neither the measurements' columns nor weather."
         for path in paths
         if path not in used
     ]
     return draft
+
+
+def _require_no_input(out: Path, inputs: Iterable[Path]) -> None:
+    if out.exists() and any(out.samefile(path) for path in inputs):
+        raise ConfigError(f"--out {out} is one of the data files. Choose another name, such as farm.yaml.")
+
+
+def _files_named(farm: Farm) -> Iterator[Path]:
+    """With those that `--set` names, as far as they exist."""
+    for source in (farm.measurements, *farm.weather_sources, *farm.notice_sources, *farm.references.values()):
+        with suppress(DataError):
+            yield from (path for _, path in files_of(source, farm.folder))
 
 
 def _name(paths: list[Path], out: Path) -> str:

@@ -12,7 +12,7 @@ from windcast.errors import DataError
 FEWEST_VALUES = 4
 SHORTEST_ZERO_VECTOR, SHORTEST_STUCK = pd.Timedelta("5h"), pd.Timedelta("11h")
 IN_USE = pd.Timedelta("24h")  # the newest run may not have arrived yet, so those before it count too
-FEW_RUNS = 0.05  # a share that a fit misses no more than other gaps
+FEW_RUNS, SMALL_SHARE = 2, 0.05  # a fit misses so many runs no more than other gaps
 _RUN = ["station", "issue_time"]
 _FAULTS = ("is all zero", "never changes", "repeats the run before, lead for lead")
 
@@ -41,7 +41,7 @@ def _matter(bad: pd.DataFrame, runs: pd.DataFrame, live: bool) -> bool:
     """Whether a live forecast would have used one of the bad runs, or a fit has lost many."""
     if live:
         return bool(bad["issue_time"].max() >= runs["issue_time"].max() - IN_USE)
-    return len(bad) > FEW_RUNS * len(runs)
+    return len(bad) > max(FEW_RUNS, SMALL_SHARE * len(runs))
 
 
 def _describe(frame: pd.DataFrame, run: np.ndarray, heights: list[list[str]]) -> pd.DataFrame:

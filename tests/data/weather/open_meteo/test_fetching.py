@@ -436,7 +436,7 @@ def test_from_an_export_and_coordinates_to_a_day_ahead_forecast(windcast, servic
     assert (len(table), set(table["source"]), table.attrs["warnings"]) == (24, {"model"}, [])
 
     service.always = OVERLOADED
-    outage = windcast("forecast", farm_file, "--at", "2024-06-08 09:00").result
+    outage = windcast("forecast", farm_file, "--at", "2024-06-08 09:00").degraded
     assert not outage["fallback"] and "503" in outage["warnings"][0]
 
     service.always = None
