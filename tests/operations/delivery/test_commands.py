@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import windcast
 from windcast.cli.app import app
-from windcast.errors import WindcastError
+from windcast.errors import ConfigError, WindcastError
 from windcast.operations.http_api import ForecastServices, create_app
 from windcast.operations.issued import issued_between
 
@@ -62,13 +62,14 @@ def test_the_command_keeps_a_bid_from_a_fallback_hindsight_another_farm_and_out(
     assert forecast(site.file).exit_code == 0
     bid = file.read_bytes()
 
-    (weather := site.folder / "weather.csv").rename(aside := site.folder / "aside")
+    (weather := site.folder / site.farm.weather.path).rename(aside := site.folder / "aside")
     outcome = forecast(site.file)
     assert outcome.exit_code == 3 and "a better source" in " ".join(outcome.output.split())
     aside.rename(weather)
 
-    assert forecast(site.file, "--out", file).exit_code == 2
-    assert forecast(site.file, "--out", weather).exit_code == 2
+    for taken in (file, weather):
+        refusal = forecast(site.file, "--out", taken).exception
+        assert isinstance(refusal, ConfigError) and "Choose another path" in str(refusal)
 
     north = site.file.rename(site.folder / "north.yaml")
     site.write(**keys, name=f"{site.folder.name}-south")
@@ -78,6 +79,9 @@ def test_the_command_keeps_a_bid_from_a_fallback_hindsight_another_farm_and_out(
 
     site.write(**keys)
     site.train(until="2024-03-28")
+    if site.champion() == 1:
+        windcast.rollback(site.file, to=2, station="T1")
+    assert site.champion() == 2
     outcome = forecast(site.file)
     assert outcome.exit_code == 3 and "this one is hindsight" in " ".join(outcome.output.split())
     assert file.read_bytes() == bid
