@@ -40,6 +40,13 @@ def test_the_newest_forecast_lands_on_no_farms_input(farm, tmp_path):
     assert len(plan_deployments(farms, tmp_path / "out")) == 2
 
 
+def test_the_newest_forecast_lands_on_no_delivered_file(farm, tmp_path):
+    with pytest.raises(ConfigError, match="is where 'north' delivers"):
+        plan_deployments([farm("north", deliver="../out/{farm}.csv")], tmp_path / "out")
+    with pytest.raises(ConfigError, match="would both write"):
+        plan_deployments([farm("north", deliver="../out/south.csv"), farm("south")], tmp_path / "out")
+
+
 @pytest.mark.parametrize("to", ["../out/bid_{day}.csv", "../{horizon}.csv", "memory://bids/bid.csv"])
 def test_two_farms_may_not_deliver_to_one_path(farm, to):
     with pytest.raises(ConfigError, match="'north' and 'south' would both write"):

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 from uuid import UUID
 
+import pandas as pd
 from prefect import Flow
 from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.client.schemas.actions import DeploymentUpdate, WorkPoolCreate
@@ -28,17 +29,18 @@ from prefect.workers.process import ProcessWorker
 from windcast import __version__
 from windcast._support.credentials import redact
 from windcast.config import Farm
-from windcast.config.delivery import MAIN_HORIZON, Delivery, is_url, without_credentials
 from windcast.config.gates import since_midnight
 from windcast.config.operations import EACH_ORIGIN
 from windcast.config.strict import with_values
-from windcast.data.inputs import require_not_input
+from windcast.data.inputs import Inputs
 from windcast.errors import ConfigError, WindcastError
 from windcast.flows import scheduled
 from windcast.flows.backfill import backfill
 from windcast.flows.backfill_form import with_choices
 from windcast.flows.monitor import ALARM, farm_resource, monitor
 from windcast.flows.plans.request import Request
+from windcast.operations.delivery.files import destination_of
+from windcast.operations.delivery.owners import require_not_deliverable
 from windcast.operations.names import require_own_name
 from windcast.operations.status.records import note_deployment, note_farm
 from windcast.runtime.services import POOL, checked_name
@@ -52,6 +54,7 @@ FLOWS: dict[str, Flow] = {
 }
 OUR_FLOWS = FlowFilter.model_validate({"name": {"any_": [each.name for each in FLOWS.values()]}})
 MINUTE, HOUR, DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)
+ANY_DAY = pd.Timestamp("2024-06-19T12:00Z")
 HEARTBEAT_TIMEOUT = timedelta(minutes=10)  # a living flow run sends a heartbeat every three
 
 
@@ -203,29 +206,26 @@ def _absolute(path: str) -> str:
 
 
 def _require_own_outputs(plans: Sequence[FarmPlan], folder: Path | None) -> None:
-    """No forecast in `folder` may land on an input, and no farm's file on another farm's."""
+    """No forecast in `folder` may land on an input or a delivery, and no farm's file on another farm's."""
+    inputs = [Inputs(plan.farm) for plan in plans] if folder else []
     writers: dict[str, str] = {}
-    for farm in (each.farm for plan in plans for each in (plan, *plan.horizons)):
-        # Whether paths with a station collide depends on the data, so that shows at delivery.
-        paths = [_path_of(each, farm) for each in farm.deliver if not each.has_placeholder("station")]
-        if folder:
-            newest = (folder.expanduser() / f"{scheduled.deployment_name(farm)}.csv").resolve()
-            paths.append(str(newest))
-            for plan in plans:
-                require_not_input(newest, plan.farm)
-        for path in paths:
-            if writers.setdefault(path, farm.name) != farm.name:
-                raise ConfigError(
-                    f"{writers[path]!r} and {farm.name!r} would both write to {without_credentials(path)}."
-                    " Put {farm} in the path under `deliver`."
-                )
-
-
-def _path_of(delivery: Delivery, farm: Farm) -> str:
-    """With the farm and horizon filled in, and the times left open."""
-    path = delivery.to.replace("{farm}", safe_name(farm.name))
-    path = path.replace("{horizon}", safe_name(farm.horizon_name or MAIN_HORIZON))
-    return path if is_url(path) else str((farm.folder / Path(path).expanduser()).resolve())
+    for plan in plans:
+        for farm in (each.farm for each in (plan, *plan.horizons)):
+            # Whether paths with a station collide depends on the data, so that shows at delivery.
+            whole = [each for each in farm.deliver if not each.has_placeholder("station")]
+            places = [destination_of(farm, each, "", ANY_DAY, ANY_DAY).place for each in whole]
+            if folder:
+                newest = folder.expanduser() / f"{scheduled.deployment_name(farm)}.csv"
+                require_not_deliverable(newest, plan.farm)
+                for each in inputs:
+                    each.require_apart(newest)
+                places.append(str(newest.resolve()))
+            for place in places:
+                if writers.setdefault(place, farm.name) != farm.name:
+                    raise ConfigError(
+                        f"{writers[place]!r} and {farm.name!r} would both write to files such as {place}."
+                        " Put {farm} in the path under `deliver`."
+                    )
 
 
 def _require_no_credentials(request: Request) -> None:
