@@ -49,10 +49,6 @@ class TaggedTaskRunner(TaskRunner):
         self.findings: list[Finding] = []
         return super().__enter__()
 
-    @property
-    def warnings(self) -> list[str]:
-        return list(map(str, self.findings))
-
     def __exit__(self, *details: Any) -> None:
         self._stack.close()
         super().__exit__(*details)

@@ -44,10 +44,6 @@ class Stages:
     def findings(self) -> list[Finding]:
         return current_runner().findings
 
-    @property
-    def warnings(self) -> list[str]:
-        return current_runner().warnings
-
     def run(self, task: Task, jobs: Sequence[Job]) -> list[Ref]:
         distinct = {job.name: job for job in jobs if job.name not in self.settled}
         # Prefect's record of a hit outlives a deleted or damaged output, so the store has the last word.
