@@ -18,8 +18,10 @@ from windcast.forecasting.feeds.breaks import MeterBreak, without
 from windcast.postprocessing.availability.status import NEAR, declared_for
 
 UNIT_STEP = 1000  # from kW to MW
-# Once multiplied by UNIT_STEP, readings look like wind power if they move this long, and this smoothly.
-MOVING_HOURS, MOVING_ABOVE, ROUGHEST = 12, 0.02, 0.45
+# Once multiplied by UNIT_STEP, readings look like wind power if they move this long above this share, and
+# each correlates with the one before by this much and by this many standard errors.
+MOVING_HOURS, MOVING_ABOVE = 6, 0.002
+LEAST_CORRELATION, BEYOND_CHANCE = 0.4, 3.0
 STANDSTILL = 0.002  # of capacity: a meter that stays below this shows a stop
 SATURATED = 0.9
 # A steady reading is stuck after this many hours in which the wind could not give it, or this many in all.
@@ -53,7 +55,10 @@ def _in_a_larger_unit(
         spell = scaled[first:last]
         changes = np.abs(np.diff(spell, prepend=spell[0]))
         moving = (spell > MOVING_ABOVE) & (changes > 0)
-        is_smooth = changes.cumsum() < ROUGHEST * spell.cumsum()
+        count = np.arange(1, len(spell) + 1)
+        variation = (spell**2).cumsum() - spell.cumsum() ** 2 / count
+        correlation = 1 - (changes**2).cumsum() / np.maximum(2 * variation, 1e-12)
+        is_smooth = correlation > np.maximum(LEAST_CORRELATION, BEYOND_CHANCE / np.sqrt(count))
         swings = np.maximum.accumulate(spell) > 2 * np.minimum.accumulate(spell)
         shown = (moving.cumsum() * data.reading_steps[0] >= needed) & is_smooth & swings
         shown[: needed - 1] = False
