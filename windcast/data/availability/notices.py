@@ -83,7 +83,8 @@ def _for_stations(rows: pd.DataFrame, farm: Farm, stations: list[str], context: 
     rows = rows.assign(is_whole=whole)
     rated = list(farm.capacity) if isinstance(farm.capacity, dict) else []
     if context.live:  # a station whose readings are lost is still forecast
-        stations = list(dict.fromkeys([*stations, *rated]))
+        with_files = farm.measurements.path if isinstance(farm.measurements.path, dict) else []
+        stations = list(dict.fromkeys([*stations, *(rated or with_files)]))
     if (unknown := ~whole & ~rows["station"].isin(stations)).any():
         name = rows.loc[unknown, "station"].iloc[0]
         problem = f"the data has no station {name!r}. {suggest(name, stations)}"

@@ -404,6 +404,14 @@ def test_an_archive_that_is_damaged_or_newer_is_named(farm_file):
     assert api.weather(farm_file).sources[0]["runs"] == 9
 
 
+def test_a_damaged_month_costs_a_live_forecast_only_itself(farm_file):
+    api.weather(farm_file)
+    whole = frame_of(farm_file)
+    source_files(farm := load_farm(farm_file))[-1].with_name("runs-2020-01.parquet").write_bytes(b"PAR1")
+    weather = read_weather(farm, live=True)
+    assert weather.frame.equals(whole) and "runs-2020-01" in texts(weather, "degraded")[0]
+
+
 def test_real_replies_are_archived_as_they_came(shared, farm_file, service, clock):
     folder = shared / "data" / "weather"
     run = json.loads((folder / "om_single_run_3_locations.json").read_text())[0]

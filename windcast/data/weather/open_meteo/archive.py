@@ -18,6 +18,7 @@ from filelock import FileLock
 from windcast.config.farm import Farm
 from windcast.config.open_meteo import OpenMeteo
 from windcast.config.weather import Site, WeatherSource
+from windcast.data.reading.context import Context
 from windcast.errors import ConfigError, DataError
 from windcast.storage.atomic import atomic_path, read_json, write_json
 
@@ -41,8 +42,14 @@ class Archive:
     def month_file(self, kind: str, day: pd.Timestamp) -> Path:
         return self.folder / f"{kind}-{day:%Y-%m}.parquet"
 
-    def read(self, kind: str) -> pd.DataFrame | None:
-        return pd.concat(map(_read, files), ignore_index=True) if (files := self.files(kind)) else None
+    def read(self, kind: str, context: Context) -> pd.DataFrame | None:
+        months = []
+        for path in self.files(kind):
+            try:
+                months.append(_read(path))
+            except DataError as error:
+                context.refuse_file(error, None)
+        return pd.concat(months, ignore_index=True) if months else None
 
     def stored(self, issues: Collection[pd.Timestamp]) -> set[pd.Timestamp]:
         """Those of these runs that it has."""

@@ -31,7 +31,7 @@ def read_archive(farm: Farm, source: WeatherSource, context: Context) -> pd.Data
 
 
 def _rows(archive: Archive, settings: OpenMeteo, context: Context) -> pd.DataFrame:
-    runs, history = archive.read(RUNS), archive.read(history_kind(settings))
+    runs, history = archive.read(RUNS, context), archive.read(history_kind(settings), context)
     if runs is None and history is None:
         return pd.DataFrame()
     if settings.leaks:  # one series: the history, and past its end the newest run
