@@ -166,12 +166,55 @@ def test_what_delivery_holds_back_or_fails_to_send_does_not_replace_what_was_sen
     assert recorded(farm)["power"].nunique() > rows["power"].nunique() and live_error() == error > 0
 
 
-def test_without_any_meter_file_the_gate_is_met_from_the_weather(farm, command):
-    (farm.folder / "measurements.parquet").unlink()
+@pytest.mark.parametrize(("lost", "source"), [("m*", "weather_only"), ("*", "climatology")])
+def test_without_any_meter_file_the_gate_is_met_and_notices_hold(farm, command, lost, source):
+    (farm.folder / "stops.csv").write_text(f"station,from,known,kW\nT2,{GATE},{GATE - DAY},0\n")
+    columns = {"station": "station", "start": "from", "known_at": "known", "available": "kW", "unit": "kW"}
+    farm.write(**KEYS, availability={"path": "stops.csv", **columns})
+    for file in farm.folder.glob(f"{lost}.parquet"):
+        file.unlink()
     result = command("forecast", farm.file).degraded
-    assert {row["source"] for row in result["forecast"]} == {"weather_only"}
+    assert {row["source"] for row in result["forecast"]} == {source}
+    assert {row["station"] for row in result["forecast"] if row["q90"] > 0} == {"T1", "total"}
     assert stations_of(result) == ["T1", "T2", "total"] and pd.Timestamp(result["origin"]) == GATE
     assert len(result["delivered"]) == 1 and command("status", farm.file).code == 1
+
+
+@pytest.mark.parametrize("fault", ["in watts", "in megawatts", "corrected", "file lost"])
+def test_one_stations_bad_meter_touches_no_other(farm, command, fault):
+    def write(rows):
+        for station, own in rows.groupby("station"):
+            own.to_csv(farm.folder / f"{station}.csv", index=False)
+
+    rows = farm.simulated.measurements
+    farm.write(**KEYS | {"measurements.path": {"T1": "T1.csv", "T2": "T2.csv"}, "measurements.station": None})
+    write(rows)
+    sound = command("forecast", farm.file, "--station", "T1", "--no-deliver").result["forecast"]
+    recent = (rows["station"] == "T2") & (rows["time"] >= GATE - 5 * DAY)
+    if fault == "corrected":
+        write(pd.concat([rows, rows[recent & (rows["time"] == GATE - HOUR)].assign(power=1.5)]))
+    elif fault == "file lost":
+        (farm.folder / "T2.csv").unlink()
+    else:
+        write(
+            rows.assign(
+                power=rows["power"].mask(recent, rows["power"] * (1e3 if fault == "in watts" else 1e-3))
+            )
+        )
+    assert command("status", farm.file).code == 1
+    assert command("forecast", farm.file, "--station", "T1", "--no-deliver").result["forecast"] == sound
+    result = command("forecast", farm.file).degraded
+    assert stations_of(result) == ["T1", "T2", "total"]
+    assert [row["power"] for row in result["forecast"][:24]] == [row["power"] for row in sound]
+
+
+def test_status_finds_a_broken_weather_feed_before_anyone_has_forecast(farm, command):
+    runs = pd.read_parquet(file := farm.folder / "weather.parquet")
+    winds = list(runs.filter(regex=r"^[uv]\d"))
+    runs.loc[runs["issue_time"] >= GATE - 3 * DAY, winds] *= 3.6
+    runs.to_parquet(file)
+    outcome = command("status", farm.file)
+    assert outcome.code == 1 and "weather_feed" in kinds(json.loads(outcome.stdout))
 
 
 def test_a_total_is_never_short_of_a_station(farm, command):

@@ -126,7 +126,7 @@ class ForecastService:
 
         if self._fetch:
             findings += self.data.fetch_weather(instant)
-        findings += self.data.readings.findings
+        findings += self.data.findings_at(instant)
         answers = self._answers(stations, origin, findings)
         ends_export = origin == newest < due
         findings += self._about(answers, origin, origin < newest, ends_export)
@@ -176,7 +176,7 @@ class ForecastService:
         everyone = list(dict.fromkeys([*measured, *trained, *declared_stations(self.farm)]))
         stations = choose_stations(everyone, wanted)
         untrained = [] if self._candidates.tracker_down else [s for s in stations if s not in trained]
-        if untrained == stations:
+        if untrained and untrained == stations:
             whom = f"{messages.listed(untrained)} of " if wanted else ""
             raise UntrainedError(
                 f"No model is registered for {whom}{self.farm.name!r} yet. Run `windcast train` first."

@@ -1,7 +1,6 @@
 """A farm's newest data, read again only when its files change."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 import pandas as pd
 
@@ -9,16 +8,17 @@ from windcast.config import Farm
 from windcast.config.recipe import Cleaning
 from windcast.data.availability.notices import read_notices
 from windcast.data.dataset import FarmData
+from windcast.data.grid import Grid
 from windcast.data.preparation import prepare
 from windcast.data.reading.files import file_stamp, files_of
 from windcast.data.readings import Readings
 from windcast.data.weather.open_meteo.archive import fetched_files
 from windcast.data.weather.open_meteo.live import LiveFetcher
-from windcast.data.weather.tables import read_weather
 from windcast.errors import DataError, InputError
 from windcast.findings import Finding, degraded
 
 PREPARED_KEPT = 4
+UNREAD_METER = "unread_meter"  # the kind of the finding when no meter file can be read
 OLD_EXPORT = pd.Timedelta(days=30)  # files whose newest reading is older are no live feed
 
 
@@ -35,15 +35,25 @@ class LiveData:
         """Once `trained` has named stations with a model, a meter that cannot be read is only a finding."""
         self._trained = self._trained if trained is None else trained
         if (stamp := self._files_stamp()) != self._stamp:
-            try:
-                self.readings = Readings.read(self.farm, live=True)
-            except (InputError, OSError) as error:
-                if not self._trained:
-                    raise
-                self.readings, stamp = _without_meter(self.farm, self._trained, error), None
-            self._stamp, self._prepared = stamp, {}
+            self.readings = self._read()
+            # Without a meter the stations come from `trained`, which a later call may know better.
+            self._stamp = None if _lacks_meter(self.readings) else stamp
+            self._prepared = {}
             self.reads += 1
         return self.readings
+
+    def _read(self) -> Readings:
+        try:
+            readings = Readings.read(self.farm, live=True)
+        except (InputError, OSError) as error:
+            if not self._trained:
+                raise
+            findings = [degraded(UNREAD_METER, f"Neither measurements nor weather can be used: {error}")]
+            return _without_meter(self.farm, self._trained, None, findings)
+        if not _lacks_meter(readings):
+            return readings
+        findings = [each for each in readings.findings if each.kind in (UNREAD_METER, "unread_weather")]
+        return _without_meter(self.farm, self._trained, readings.weather, findings)
 
     def fetch_weather(self, origin: pd.Timestamp) -> list[Finding]:
         """Fetches and reads what is new for this origin, and gives the findings of fetching."""
@@ -69,6 +79,10 @@ class LiveData:
             self._prepared[key] = prepare(farm, cleaning, self.readings.known_at(farm, instant))
         return self._prepared[key]
 
+    def findings_at(self, instant: pd.Timestamp) -> list[Finding]:
+        """Those of reading the files, and of what they held by `instant`, such as a wrong unit."""
+        return self.readings.known_at(self.farm, instant).findings
+
     def _files_stamp(self) -> list[object]:
         stamp: list[object] = [file_stamp(path) for path in fetched_files(self.farm)]
         for source in (self.farm.measurements, *self.farm.weather_sources, *self.farm.notice_sources):
@@ -92,17 +106,17 @@ def declared_stations(farm: Farm) -> list[str]:
     return [station for mapping in mappings for station in mapping]
 
 
-def _without_meter(farm: Farm, stations: Sequence[str], error: Exception) -> Readings:
-    """The weather and the notices, as far as they can be read."""
-    weather = notices = None
-    findings = [degraded("unreadable_meter", f"The measurements cannot be read, so none is used: {error}")]
-    with suppress(InputError, OSError):  # the forecast says that it lacks weather
-        weather = read_weather(farm)
-    try:
-        notices, about_notices = read_notices(farm, list(stations))
-        findings += about_notices
-    except (InputError, OSError) as problem:
-        findings.append(degraded("unreadable_notices", f"The notices cannot be read: {problem}"))
+def _lacks_meter(readings: Readings) -> bool:
+    return any(finding.kind == UNREAD_METER for finding in readings.findings)
+
+
+def _without_meter(
+    farm: Farm, stations: Sequence[str], weather: pd.DataFrame | None, findings: list[Finding]
+) -> Readings:
+    """No rows, and the notices of these stations, which only the meter could otherwise have named."""
+    grid, everyone = Grid.of(farm), list(dict.fromkeys([*stations, *declared_stations(farm)]))
+    due = grid.instant(grid.last_scheduled(grid.floor(pd.Timestamp.now("UTC")))).tz_convert("UTC")
+    notices, about_notices = read_notices(farm, everyone, due) if everyone else (None, [])
     kinds = {"station": "str", "time": "datetime64[us, UTC]", "power": "float"}
     no_rows = pd.DataFrame(columns=list(kinds)).astype(kinds)
-    return Readings(no_rows, pd.Timedelta(farm.forecast.step), weather and weather.frame, findings, notices)
+    return Readings(no_rows, pd.Timedelta(farm.forecast.step), weather, findings + about_notices, notices)

@@ -50,13 +50,14 @@ class Monitor:
     def __init__(self, farm: Farm) -> None:
         self.farm, self.grid = farm, Grid.of(farm)
         self._data = LiveData(farm)
-        self._standing = list(self._data.refresh().findings)  # whatever time is checked
+        self._data.refresh()
+        self._about_tracker: list[Finding] = []
         self._topic = records.topic_of("monitor", farm.horizon_name)
         self.findings: list[Finding] = []  # of the last `check`
         self.references: list[dict[str, Any]] = []  # likewise, as in the summary of a backtest
         if is_missing(uri := tracking_uri()):
             text = f"There was no MLflow database at {uri}. Is WINDCAST_HOME right?"
-            self._standing.insert(0, degraded("no_tracker", text))
+            self._about_tracker.append(degraded("no_tracker", text))
         # An empty database in place of a lost one would keep the last known champions from answering.
         self._registry, self._tracker = Registry(create=not any_kept(farm)), Tracker.for_farm(farm.name)
 
@@ -70,7 +71,8 @@ class Monitor:
 
         A `look` leaves the live page, the tags and the record for `status` as they are.
         """
-        farm, limits, self.findings = self.farm, self.farm.monitor, list(self._standing)
+        farm, limits = self.farm, self.farm.monitor
+        self.findings = self._about_tracker + self._data.findings_at(now)
         stations = choose_stations(self._data.readings.stations, wanted)
         newest = newest_readings(farm, self._data.readings, now)
         stop = self.grid.floor(max(newest.values(), default=now))
