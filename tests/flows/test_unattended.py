@@ -87,6 +87,15 @@ def test_trouble_shows_in_prefect_the_status_and_the_webhook(windcast, write_far
     assert not [path for path in files if SECRET.encode() in path.read_bytes()]
 
 
+def test_a_retraining_that_leaves_no_champion_is_degraded(windcast, write_farm):
+    with Receiver() as hook:
+        file = write_farm(name="unbeaten", recipe="persistence", monitor={"webhook": hook.url})
+        assert windcast("deploy", file, "--no-train").code == 0
+        run = fire("retrain", "unbeaten")
+    assert run.state.is_completed() and run.tags == hook.states == ["degraded"]
+    assert "retrain run was degraded" in windcast("status", file).stdout
+
+
 def test_scheduled_monitoring_applies_retention_and_only_if_it_is_asked_to(windcast, tmp_path):
     site, store, keys = Site(tmp_path), Store.default(), {"name": "tidy", "recipe": "linear"}
     site.write(**keys)

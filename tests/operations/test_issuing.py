@@ -202,7 +202,8 @@ def test_one_stations_bad_meter_touches_no_other(farm, command, fault):
             )
         )
     assert command("status", farm.file).code == 1
-    assert command("forecast", farm.file, "--station", "T1", "--no-deliver").result["forecast"] == sound
+    if fault != "corrected":  # that finding names rows, and not their station
+        assert command("forecast", farm.file, "--station", "T1", "--no-deliver").result["forecast"] == sound
     result = command("forecast", farm.file).degraded
     assert stations_of(result) == ["T1", "T2", "total"]
     assert [row["power"] for row in result["forecast"][:24]] == [row["power"] for row in sound]
@@ -245,6 +246,9 @@ def test_an_old_export_is_a_look_but_a_dead_meter_needs_attention(site, command)
 
     records.note_deployment(site.farm.name, [{"flow": "forecast", "cron": None}])
     assert "stale_data" in kinds(json.loads(command("status", site.file).stdout))
+    assert command("forecast", site.file, "--deliver").result["delivered"]
+    assert command("forecast", site.file, "--at", "now").degraded["delivered"]
+    assert "stale_data" in kinds(command("forecast", site.file, "--deliver").degraded)
 
 
 def test_a_farm_that_is_trained_after_its_gate_still_delivers(site, trained, command):

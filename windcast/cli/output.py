@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from windcast._support.plain import plain
 from windcast._support.progress import listening
-from windcast.findings import findings_in, worst_first
+from windcast.findings import findings_in
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -31,7 +31,7 @@ def say(text: str = "", style: str | None = None) -> None:
 
 def finish(result: Mapping[str, Any], as_json: bool, show: Callable[[Any], None]) -> None:
     """End a command: its findings on stderr, then the result as JSON or through `show`."""
-    for finding in findings_in(result) or worst_first(result.get("warnings", [])):
+    for finding in findings_in(result):
         label = f"{finding.severity.capitalize()}: {finding}"
         console(stderr=True).print(label, style=_STYLES[finding.severity], soft_wrap=True)
     if as_json:

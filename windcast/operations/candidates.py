@@ -17,7 +17,7 @@ from windcast.findings import Finding, at_station, degraded
 from windcast.forecasting.fallbacks import MODEL, baseline_recipe, baselines_in_order
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
-from windcast.operations.status.records import newest_record, topic_of
+from windcast.operations.status.records import last_forecasts
 from windcast.tracking.last_champions import any_kept, is_kept, keep_champion, last_champion, last_version
 from windcast.tracking.local import local_path
 from windcast.tracking.quick import QuickRegistry
@@ -67,8 +67,7 @@ class Candidates:
             if self._registry.has_no_database and not any_kept(self.farm):
                 raise UntrainedError(str(error)) from None
             self._give_up(error, findings)
-            last = newest_record(self.farm.name, topic_of("forecast", self.farm.horizon_name))
-            trained = list(last.get("stations", {}))
+            trained = list(last_forecasts(self.farm))
         if isinstance(self.farm.capacity, dict):  # a station without a capacity has left the farm
             return [station for station in trained if station in self.farm.capacity]
         return trained

@@ -121,7 +121,7 @@ class ForecastService:
         has_come = instant <= now + CLOCK_SLACK
         issued = has_come and (origin >= due if deliver is None else deliver)
         if at is None and origin < due:
-            findings.append(messages.old_export(instant, issued))
+            findings.append(messages.old_export(self.farm, instant, issued))
         findings += messages.about_origin(self.farm, at, instant, has_come, deliver)
 
         if self._fetch:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from windcast.errors import WindcastError
-from windcast.findings import degraded, troubles, worst_first
+from windcast.findings import degraded, troubles
 from windcast.operations.delivery import DeliveryError, deliver
 from windcast.operations.forecasting import LiveForecast
 from windcast.operations.issued import keep
@@ -41,7 +41,7 @@ def _record(
 ) -> None:
     """Rows that delivery held back for a better file are no part of the record."""
     table, sent = live.table, {station for record in delivered for station in record["stations"]}
-    if any(finding.kind == "kept_better" for finding in worst_first(live.findings)):
+    if any(finding.kind == "kept_better" for finding in live.findings):
         table = table[table["station"].isin(sent)]
     if table.empty:
         return
@@ -65,7 +65,7 @@ def _note_forecast(live: LiveForecast, stations: Sequence[str], is_whole: bool) 
         station: {"origin": live.origin, "findings": list(map(asdict, without_others(found, [station])))}
         for station in stations
     }
-    earlier = records.newest_record(name, topic).get("stations", {})
+    earlier = records.last_forecasts(live.farm)
     later = {station: was for station, was in earlier.items() if pd.Timestamp(was["origin"]) > live.origin}
     by_station = ({} if is_whole else earlier) | own | later
     about = {"origin": live.origin, "horizon": live.farm.horizon_name, "stations": by_station}

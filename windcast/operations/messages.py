@@ -13,6 +13,7 @@ from windcast.findings import Finding, at_station, degraded, note
 from windcast.forecasting.changes import drift
 from windcast.forecasting.fallbacks import CLIMATOLOGY, HISTORY_ONLY, MODEL, PERSISTENCE, STALE, WEATHER_ONLY
 from windcast.operations.candidates import EARLIER_CHAMPION, Candidate
+from windcast.operations.status.records import last_forecasts
 
 STATIONS_NAMED = 10
 LATEST_METER = pd.Timedelta(hours=48)  # older readings are an outage of the feed
@@ -60,13 +61,13 @@ def short_total(lacking: Sequence[str], is_optional: bool) -> Finding:
     return (note if is_optional else degraded)("no_total", text)
 
 
-def old_export(origin: pd.Timestamp, issued: bool) -> Finding:
-    look = "" if issued else " It is only shown: nothing is delivered or recorded."
-    return note(
-        "old_export",
-        f"The files are an old export, so this is the newest origin that they reach, {_time(origin)}.{look}"
-        " `--at now` forecasts from now.",
-    )
+def old_export(farm: Farm, origin: pd.Timestamp, issued: bool) -> Finding:
+    """To issue it is no sound bid for a farm that has issued later origins: its meter has died."""
+    text = f"The files are an old export, so this is the newest origin that they reach, {_time(origin)}."
+    text += " `--at now` forecasts from now."
+    if issued and any(pd.Timestamp(last["origin"]) > origin for last in last_forecasts(farm).values()):
+        return degraded("stale_data", text)
+    return note("old_export", text)
 
 
 def about_origin(

@@ -68,6 +68,11 @@ def newest_record(farm_name: str, topic: str) -> Record:
     return _newest(store.root / folder, []) or {}
 
 
+def last_forecasts(farm: Farm) -> dict[str, Record]:
+    """By station, the newest `origin` that was issued at the farm's horizon, and its `findings`."""
+    return newest_record(farm.name, topic_of("forecast", farm.horizon_name)).get("stations", {})
+
+
 def records_of(farm_name: str, findings: list[Finding]) -> dict[str, Record]:
     """By topic, each with its time in `at`."""
     store, folder = Store.default(), f"{FOLDER}/{safe_name(farm_name)}"
