@@ -118,6 +118,14 @@ def test_a_lost_meter_file_costs_only_its_station(farm, content, cause):
     assert np.isnan(power_of(readings, "b")).all()
 
 
+def test_without_any_meter_file_the_weather_is_left(farm):
+    for station in "ab":
+        (farm.folder / f"{station}.csv").unlink()
+    readings = live(farm, "does not exist")
+    assert readings.stations == ["a", "b"] and len(readings.weather) == 2 * len(RUNS)
+    assert readings.findings[0].kind == "unread_meter"
+
+
 def test_a_bad_file_of_a_glob_costs_only_itself(tmp_path):
     (tmp_path / "1.csv").write_text("<html>Log in</html>")
     (tmp_path / "2.csv").write_text(as_csv(ROWS))

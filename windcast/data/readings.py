@@ -34,7 +34,7 @@ class Readings:
 
     @classmethod
     def read(cls, farm: Farm, live: bool = False) -> "Readings":
-        """A `live` read leaves out the smallest bad part and is degraded, while any reading is usable."""
+        """A `live` read leaves out the smallest bad part and is degraded, while anything is usable."""
         weather, findings = None, []
         try:
             weather = read_weather(farm, live)
@@ -58,10 +58,13 @@ class Readings:
     def _measured(cls, farm: Farm, weather: pd.DataFrame | None, live: bool) -> "Readings":
         try:
             measured = read_measurements(farm, live)
-        except NoRowsError:
-            if weather is None:
+        except (InputError, OSError) as error:
+            is_new_farm = isinstance(error, NoRowsError)
+            if weather is None or not (live or is_new_farm):
                 raise
-            return cls.unmeasured(farm, weather, _expected_stations(farm, weather))
+            readings = cls.unmeasured(farm, weather, _expected_stations(farm, weather))
+            text = f"The measurements cannot be read, so forecasts rest on the weather alone: {error}"
+            return readings if is_new_farm else replace(readings, findings=[degraded("unread_meter", text)])
         rows = measured.frame
         if live and isinstance(farm.measurements.path, dict):
             rows = _with_lost_stations(measured, farm.measurements.path)
