@@ -51,4 +51,4 @@ def test_an_input_reaches_the_registered_model_and_its_loss_costs_no_forecast(wi
     (tmp_path / "vendor.csv").unlink()
     without = windcast("forecast", farm).degraded
     assert without["fallback"] and any("vendor.csv" in each for each in without["warnings"])
-    assert windcast("monitor", farm, "--at", "2024-02-10").code == 0
+    assert "vendor.csv" in windcast("monitor", farm, "--at", "2024-02-10").degraded["warnings"][0]

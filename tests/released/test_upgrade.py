@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tarfile
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -68,7 +69,9 @@ def test_an_unedited_farms_champion_serves_until_the_next_training(
 def test_a_released_champion_and_its_deployments_still_work(released_code, tmp_path):
     # The data reaches the present, because a scheduled forecast starts from the wall clock.
     first_day = f"{pd.Timestamp.now('UTC') - pd.Timedelta(days=40):%Y-%m-%d}"
-    farm = simulate_farm(1, days=42, start=first_day).write(
+    simulated = simulate_farm(1, days=42, start=first_day)
+    measured = simulated.measurements[simulated.measurements["time"] < pd.Timestamp.now("UTC")]
+    farm = replace(simulated, measurements=measured).write(
         tmp_path,
         recipe="linear",
         forecast={"step": "1h", "horizon": "12h", "every": "12h"},

@@ -54,7 +54,7 @@ def test_a_farm_trains_forecasts_delivers_and_is_pruned_on_s3(servers, bucket, t
     assert api.train(farm).models[0]["champion"] and bucket("store/training/")
     shutil.rmtree(Store.default().root)
     for at in ("2024-02-08T00:00Z", "2024-02-08T06:00Z"):
-        table = api.forecast(farm, at=at)
+        table = api.forecast(farm, at=at, deliver=True)
         assert set(table["source"]) == {"model"}
     assert [each["Key"] for each in bucket("out/")] == ["out/far.csv"] and len(bucket("store/sent/")) == 4
     assert pd.read_csv("s3://farms/out/far.csv")["power"].tolist() == pytest.approx(table["power"], abs=0.01)

@@ -80,7 +80,7 @@ def test_no_library_is_misspelled():
 def test_a_jobs_packages_include_those_that_they_import(stage):
     packages = JOBS[stage].packages
     own = {name for each in packages for name in imports_of(each) if name.startswith("windcast.")}
-    assert {name.split(".")[1] for name in own} <= {*packages, *COMMON_PACKAGES, "errors"}
+    assert {name.split(".")[1] for name in own} <= {*packages, *COMMON_PACKAGES, "errors", "findings"}
 
 
 def test_code_version_refuses_a_package_that_does_not_exist():

@@ -82,7 +82,7 @@ def train(
     request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
     with failure_recorded(request.farm(), DataError):  # a mistyped argument is no training
         farm, _ = request.resolve()
-    require_own_name(farm, farm_file)
+    require_own_name(farm, request.farm_file)
     if until is not None:
         parse_instant(iso(until), farm.timezone, "--until")
     further = [request.model_copy(update={"horizon": name}) for name in farm.horizons if not horizon]

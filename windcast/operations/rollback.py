@@ -58,7 +58,8 @@ def roll_back(farm: Farm, wanted: Sequence[str] = (), to: int | None = None) -> 
 
 def previous_champion(registry: Registry, farm: Farm, name: str) -> tuple[Version | None, list[str]]:
     """The version that a rollback takes, and why it passes over each later one."""
-    champion, reasons = registry.aliased(name, CHAMPION), []
+    champion = registry.aliased(name, CHAMPION)
+    reasons: list[str] = []
     for version in registry.former_champions(name):
         if champion and version.number == champion.number:
             continue
