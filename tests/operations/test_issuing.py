@@ -166,13 +166,17 @@ def test_what_delivery_holds_back_or_fails_to_send_does_not_replace_what_was_sen
     assert recorded(farm)["power"].nunique() > rows["power"].nunique() and live_error() == error > 0
 
 
-@pytest.mark.parametrize(("lost", "source"), [("m*", "weather_only"), ("*", "climatology")])
+@pytest.mark.parametrize(
+    ("lost", "source"), [("m*", "weather_only"), ("rows", "weather_only"), ("*", "climatology")]
+)
 def test_without_any_meter_file_the_gate_is_met_and_notices_hold(farm, command, lost, source):
     (farm.folder / "stops.csv").write_text(f"station,from,known,kW\nT2,{GATE},{GATE - DAY},0\n")
     columns = {"station": "station", "start": "from", "known_at": "known", "available": "kW", "unit": "kW"}
     farm.write(**KEYS, availability={"path": "stops.csv", **columns})
     for file in farm.folder.glob(f"{lost}.parquet"):
         file.unlink()
+    if lost == "rows":
+        farm.simulated.measurements[:0].to_parquet(farm.folder / "measurements.parquet")
     result = command("forecast", farm.file).degraded
     assert {row["source"] for row in result["forecast"]} == {source}
     assert {row["station"] for row in result["forecast"] if row["q90"] > 0} == {"T1", "total"}

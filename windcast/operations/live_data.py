@@ -14,11 +14,11 @@ from windcast.data.reading.files import file_stamp, files_of
 from windcast.data.readings import Readings
 from windcast.data.weather.open_meteo.archive import fetched_files
 from windcast.data.weather.open_meteo.live import LiveFetcher
+from windcast.data.weather.tables import read_weather
 from windcast.errors import DataError, InputError
 from windcast.findings import Finding, degraded
 
 PREPARED_KEPT = 4
-UNREAD_METER = "unread_meter"  # the kind of the finding when no meter file can be read
 OLD_EXPORT = pd.Timedelta(days=30)  # files whose newest reading is older are no live feed
 
 
@@ -36,8 +36,8 @@ class LiveData:
         self._trained = self._trained if trained is None else trained
         if (stamp := self._files_stamp()) != self._stamp:
             self.readings = self._read()
-            # Without a meter the stations come from `trained`, which a later call may know better.
-            self._stamp = None if _lacks_meter(self.readings) else stamp
+            # Without any reading the stations come from `trained`, which a later call may know better.
+            self._stamp = stamp if _has_power(self.readings) else None
             self._prepared = {}
             self.reads += 1
         return self.readings
@@ -48,12 +48,10 @@ class LiveData:
         except (InputError, OSError) as error:
             if not self._trained:
                 raise
-            findings = [degraded(UNREAD_METER, f"Neither measurements nor weather can be used: {error}")]
-            return _without_meter(self.farm, self._trained, None, findings)
-        if not _lacks_meter(readings):
+            return _without_meter(self.farm, self._trained, str(error))
+        if _has_power(readings) or set(self._trained) <= set(readings.stations):
             return readings
-        findings = [each for each in readings.findings if each.kind in (UNREAD_METER, "unread_weather")]
-        return _without_meter(self.farm, self._trained, readings.weather, findings)
+        return _without_meter(self.farm, self._trained, "The files hold no reading.")
 
     def fetch_weather(self, origin: pd.Timestamp) -> list[Finding]:
         """Fetches and reads what is new for this origin, and gives the findings of fetching."""
@@ -106,17 +104,21 @@ def declared_stations(farm: Farm) -> list[str]:
     return [station for mapping in mappings for station in mapping]
 
 
-def _lacks_meter(readings: Readings) -> bool:
-    return any(finding.kind == UNREAD_METER for finding in readings.findings)
+def _has_power(readings: Readings) -> bool:
+    return bool(readings.measurements["power"].notna().any())
 
 
-def _without_meter(
-    farm: Farm, stations: Sequence[str], weather: pd.DataFrame | None, findings: list[Finding]
-) -> Readings:
-    """No rows, and the notices of these stations, which only the meter could otherwise have named."""
+def _without_meter(farm: Farm, stations: Sequence[str], cause: str) -> Readings:
+    """No rows, but the weather, and the notices of these stations."""
+    weather, findings = None, [degraded("unread_meter", f"The measurements cannot be used: {cause}")]
+    try:
+        if read := read_weather(farm, live=True):
+            weather, findings = read.frame, findings + read.findings
+    except (InputError, OSError) as error:
+        findings.append(degraded("unread_weather", f"The weather cannot be read, so none is used: {error}"))
     grid, everyone = Grid.of(farm), list(dict.fromkeys([*stations, *declared_stations(farm)]))
     due = grid.instant(grid.last_scheduled(grid.floor(pd.Timestamp.now("UTC")))).tz_convert("UTC")
-    notices, about_notices = read_notices(farm, everyone, due) if everyone else (None, [])
+    notices, about_notices = read_notices(farm, everyone, due)
     kinds = {"station": "str", "time": "datetime64[us, UTC]", "power": "float"}
     no_rows = pd.DataFrame(columns=list(kinds)).astype(kinds)
     return Readings(no_rows, pd.Timedelta(farm.forecast.step), weather, findings + about_notices, notices)
