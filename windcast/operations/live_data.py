@@ -14,7 +14,6 @@ from windcast.data.reading.files import file_stamp, files_of
 from windcast.data.readings import Readings
 from windcast.data.weather.open_meteo.archive import fetched_files
 from windcast.data.weather.open_meteo.live import LiveFetcher
-from windcast.data.weather.tables import read_weather
 from windcast.errors import DataError, InputError
 from windcast.findings import Finding, degraded
 
@@ -48,10 +47,12 @@ class LiveData:
         except (InputError, OSError) as error:
             if not self._trained:
                 raise
-            return _without_meter(self.farm, self._trained, str(error))
+            finding = degraded("unread_meter", f"Neither measurements nor weather can be used: {error}")
+            return _without_meter(self.farm, self._trained, None, [finding])
         if _has_power(readings) or set(self._trained) <= set(readings.stations):
             return readings
-        return _without_meter(self.farm, self._trained, "The files hold no reading.")
+        findings = [each for each in readings.findings if each.kind in ("unread_meter", "unread_weather")]
+        return _without_meter(self.farm, self._trained, readings.weather, findings)
 
     def fetch_weather(self, origin: pd.Timestamp) -> list[Finding]:
         """Fetches and reads what is new for this origin, and gives the findings of fetching."""
@@ -108,14 +109,10 @@ def _has_power(readings: Readings) -> bool:
     return bool(readings.measurements["power"].notna().any())
 
 
-def _without_meter(farm: Farm, stations: Sequence[str], cause: str) -> Readings:
-    """No rows, but the weather, and the notices of these stations."""
-    weather, findings = None, [degraded("unread_meter", f"The measurements cannot be used: {cause}")]
-    try:
-        if read := read_weather(farm, live=True):
-            weather, findings = read.frame, findings + read.findings
-    except (InputError, OSError) as error:
-        findings.append(degraded("unread_weather", f"The weather cannot be read, so none is used: {error}"))
+def _without_meter(
+    farm: Farm, stations: Sequence[str], weather: pd.DataFrame | None, findings: list[Finding]
+) -> Readings:
+    """No rows, and the notices of these stations, which only the meter could otherwise have named."""
     grid, everyone = Grid.of(farm), list(dict.fromkeys([*stations, *declared_stations(farm)]))
     due = grid.instant(grid.last_scheduled(grid.floor(pd.Timestamp.now("UTC")))).tz_convert("UTC")
     notices, about_notices = read_notices(farm, everyone, due)
