@@ -56,3 +56,8 @@ def test_two_farms_may_not_deliver_to_one_path(farm, to):
 @pytest.mark.parametrize("to", ["../out/{farm}_{day}.csv", "bid.csv"])
 def test_paths_that_differ_by_farm_or_folder_pass(farm, to):
     assert len(plan_deployments([farm("north", deliver=to), farm("south", deliver=to)])) == 2
+
+
+def test_one_path_of_two_accounts_passes(farm):
+    farms = [farm(name, deliver=f"sftp://{name}@127.0.0.1:1/bid.csv") for name in ("north", "south")]
+    assert len(plan_deployments(farms)) == 2

@@ -39,6 +39,7 @@ from windcast.flows.backfill import backfill
 from windcast.flows.backfill_form import with_choices
 from windcast.flows.monitor import ALARM, farm_resource, monitor
 from windcast.flows.plans.request import Request
+from windcast.operations.delivery.destination import Destination
 from windcast.operations.delivery.files import destination_of
 from windcast.operations.delivery.owners import require_not_deliverable
 from windcast.operations.names import require_own_name
@@ -208,22 +209,23 @@ def _absolute(path: str) -> str:
 def _require_own_outputs(plans: Sequence[FarmPlan], folder: Path | None) -> None:
     """No forecast in `folder` may land on an input or a delivery, and no farm's file on another farm's."""
     inputs = [Inputs(plan.farm) for plan in plans] if folder else []
-    writers: dict[str, str] = {}
+    writers: dict[tuple[str, str | None], str] = {}  # by place and account
     for plan in plans:
         for farm in (each.farm for each in (plan, *plan.horizons)):
             # Whether paths with a station collide depends on the data, so that shows at delivery.
             whole = [each for each in farm.deliver if not each.has_placeholder("station")]
-            places = [destination_of(farm, each, "", ANY_DAY, ANY_DAY).place for each in whole]
+            destinations = [destination_of(farm, each, "", ANY_DAY, ANY_DAY) for each in whole]
             if folder:
                 newest = folder.expanduser() / f"{scheduled.deployment_name(farm)}.csv"
                 require_not_deliverable(newest, plan.farm)
                 for each in inputs:
                     each.require_apart(newest)
-                places.append(str(newest.resolve()))
-            for place in places:
-                if writers.setdefault(place, farm.name) != farm.name:
+                destinations.append(Destination(newest))
+            for destination in destinations:
+                writer = writers.setdefault((destination.place, destination.account), farm.name)
+                if writer != farm.name:
                     raise ConfigError(
-                        f"{writers[place]!r} and {farm.name!r} would both write to files such as {place}."
+                        f"{writer!r} and {farm.name!r} would both write to files such as {destination.place}."
                         " Put {farm} in the path under `deliver`."
                     )
 
