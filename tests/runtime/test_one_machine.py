@@ -62,7 +62,7 @@ def test_a_first_migration_that_is_killed_does_no_harm(database, folder, tmp_pat
     with start(env, tmp_path / "killed", "monitor", folder / "farm.yaml") as command:
         command.until(lambda: file.exists() and file.stat().st_size, every=0.005)
         command.kill(with_family=True)
-    result = finish(env, tmp_path / "next", "monitor", folder / "farm.yaml").result
+    result = finish(env, tmp_path / "next", "monitor", folder / "farm.yaml").degraded
     assert result["alarm"] is False and "no MLflow database" in result["warnings"][0]
     with closing(sqlite3.connect(file)) as connection:
         assert connection.execute("pragma integrity_check").fetchall() == [("ok",)]
@@ -139,7 +139,7 @@ def test_an_alarm_retrains_and_another_worker_takes_over_the_servers(first_runs,
                 runs = prefect.read_flow_runs(flow_filter=FlowFilter(name={"any_": [flow]}))
                 return all(run.state.is_final() for run in runs) and [run.state.name for run in runs]
 
-            assert finish(env, folder / "monitor", "monitor", farm, "--at", "2024-03-16").result["alarm"]
+            assert finish(env, folder / "monitor", "monitor", farm, "--at", "2024-03-16").degraded["alarm"]
             assert second.until(lambda: states("windcast-retrain")) == ["Completed"]
             assert len(Registry(f"sqlite:///{folder}/home/mlflow/mlflow.db").versions("simulated.T1")) == 2
 
