@@ -172,6 +172,16 @@ def test_a_station_without_a_champion_degrades_a_training(windcast, write_farm):
     }
 
 
+def test_a_backtest_over_a_changed_feed_is_degraded(windcast, write_farm, tmp_path):
+    farm, runs = write_farm(), pd.read_csv(tmp_path / "weather.csv")
+    runs.loc[runs["issue_time"] >= "2024-02-06", runs.filter(regex=r"^[uv]\d").columns] *= 3.6
+    runs.to_csv(tmp_path / "weather.csv", index=False)
+    period = ["--from", "2024-02-01", "--to", "2024-02-09", "--out", tmp_path / "past.parquet"]
+    result = windcast("backtest", farm, *period).degraded
+    assert result["findings"][0]["kind"] == "weather_feed"
+    assert pd.read_parquet(tmp_path / "past.parquet").attrs["findings"] == result["findings"]
+
+
 def test_pruning_between_the_stages_leaves_a_training_whole(windcast, write_farm, monkeypatch):
     run = Stages.run
 

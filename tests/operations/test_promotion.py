@@ -135,3 +135,12 @@ def test_a_champion_with_a_shorter_delay_gives_way_even_to_a_tie_with_persistenc
     site.write(**{"measurements.timezone": "Europe/Berlin"})
     with pytest.raises(InputError, match=r"before measurements\.timezone changed"):
         roll_back(site.farm, to=version.number)
+
+
+def test_a_champion_that_sets_the_feed_aside_has_no_scores_to_defend(site):
+    site.train()
+    runs = site.simulated.weather
+    runs[runs.filter(regex=r"^[uv]\d").columns] *= 1.94  # the whole archive is now in knots
+    site.write()
+    _, decision, _ = site.train(changes=WORSE)
+    assert decision.promoted and "champion_pinball" not in decision.evidence

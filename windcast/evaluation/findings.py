@@ -13,7 +13,6 @@ from windcast.evaluation.wording import counted, short_of_all
 from windcast.findings import Finding, at_station, degraded, note, worst_first
 from windcast.forecasting.fallbacks import CLIMATOLOGY, HISTORY_ONLY
 
-FEED_KINDS = ("weather_feed", "meter_feed")  # of the findings about a feed that was set aside
 MOST_FROM_FALLBACKS = 0.5  # gaps are ordinary, but beyond this share the score is no longer the model's
 REANALYSIS = degraded(
     "reanalysis", "Every score is optimistic: a reanalysis knows the weather better than any forecast does."

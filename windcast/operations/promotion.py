@@ -21,7 +21,6 @@ from windcast.data.readings import Readings
 from windcast.errors import InputError, WindcastError
 from windcast.evaluation import metrics
 from windcast.evaluation.comparison import BASELINE
-from windcast.evaluation.findings import FEED_KINDS
 from windcast.evaluation.scores import score
 from windcast.findings import Finding, at_station, degraded
 from windcast.forecasting.changes import drift
@@ -158,8 +157,8 @@ def _why_outdated(champion: Forecaster, data: FarmData) -> str:
     if changes := drift(champion.farm, data.farm, champion.station):
         return changes[0].text
     # An input may have changed its scale throughout the history, which no fit objects to.
-    newest = champion.forecast(data, np.array([end_of_data(data, [champion.station])]))
-    return next((each.text for each in newest.findings if each.kind in FEED_KINDS), "")
+    set_aside = champion.feed_findings(data, end_of_data(data, [champion.station]))
+    return set_aside[0].text if set_aside else ""
 
 
 def _succession(challenger: Version, champion: Version, evidence: dict[str, Any]) -> Decision:

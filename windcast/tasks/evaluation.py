@@ -14,7 +14,7 @@ from windcast.data.reading.files import files_of
 from windcast.errors import DataError, WindcastError
 from windcast.evaluation.comparison import BASELINE
 from windcast.evaluation.details import RunDetails
-from windcast.evaluation.findings import FEED_KINDS, concerning
+from windcast.evaluation.findings import concerning
 from windcast.evaluation.outputs import write_evaluation
 from windcast.evaluation.reference_columns import References
 from windcast.evaluation.restrictions import readings_with_restrictions
@@ -172,9 +172,9 @@ class EvaluationJob(Job):
 
 
 def _take_feed_findings(table: pd.DataFrame) -> list[Finding]:
-    """Those about feeds that were set aside. All findings leave the table, since Parquet cannot hold them."""
+    """Those about feeds that were set aside. They leave the table, since Parquet cannot hold them."""
     by_station = table.attrs.pop(FINDINGS, {})
-    return [finding for found in by_station.values() for finding in found if finding.kind in FEED_KINDS]
+    return [finding for found in by_station.values() for finding in found]
 
 
 def _digests(source: Reference, folder: Path) -> list[tuple[str, str]] | str:
