@@ -52,7 +52,12 @@ def _same_measurements(farm: Farm, other: Farm, others_files: set[Path]) -> bool
 def _power(farm: Farm) -> pd.DataFrame:
     """The readings above zero, in kW or pu. All farms agree in a calm."""
     lenient = farm.measurements.model_copy(update={"duplicates": "last", "bad_rows": "skip"})
-    meter_alone: dict[str, object] = {"measurements": lenient, "weather": None, "references": {}, "availability": None}
+    meter_alone: dict[str, object] = {
+        "measurements": lenient,
+        "weather": None,
+        "references": {},
+        "availability": None,
+    }
     rows = Readings.read(farm.model_copy(update=meter_alone)).measurements[["station", "time", "power"]]
     kilowatt = 1 if farm.unit == "pu" else farm.in_own_unit("1 kW")
     return rows[rows["power"] > 0].assign(power=lambda kept: kept["power"] / kilowatt)
