@@ -8,6 +8,7 @@ from contextlib import closing
 import pandas as pd
 import psutil
 import pytest
+from threadpoolctl import threadpool_limits
 
 from tests.commands import run_windcast
 
@@ -37,11 +38,12 @@ def test_help_imports_nothing_heavy():
 
 @pytest.mark.slow
 def test_the_same_seed_gives_the_same_forecast_in_another_home(windcast, write_farm, new_home):
-    """And in another process."""
+    """And in another process, with another number of threads."""
     backtest = ["backtest", write_farm(stations=2), "--from", "2024-02-01", "--to", "2024-02-08"]
     backtest += ["--recipe", "lstm", "--recipe", "auto", "--budget", "quick"]
     outcomes = [run_windcast(*backtest, "--seed", 1, home=new_home())]
-    outcomes += [windcast(*backtest, "--seed", seed) for seed in (1, 2)]
+    with threadpool_limits(2, "blas"):
+        outcomes += [windcast(*backtest, "--seed", seed) for seed in (1, 2)]
     first, second, other = (pd.read_parquet(outcome.result["forecasts"]) for outcome in outcomes)
     assert first.equals(second)
     assert not first.equals(other)

@@ -14,6 +14,7 @@ from joblib import cpu_count
 from prefect import Task
 from prefect.context import FlowRunContext
 from prefect.task_runners import TaskRunner
+from threadpoolctl import threadpool_limits
 
 from windcast._support.children import is_listening
 from windcast.errors import ConfigError, WindcastError
@@ -116,7 +117,10 @@ class TaggedTaskRunner(TaskRunner):
     def _own_runner(self) -> "DaskTaskRunner":
         from windcast.runtime.clusters import own_cluster
 
-        self._own = self._own or self._start(cluster_class=own_cluster)
+        if self._own is None:
+            # As on a worker. More threads change a sum's last digits, which boosted trees magnify.
+            self._stack.enter_context(threadpool_limits(1, "blas"))
+            self._own = self._start(cluster_class=own_cluster)
         return self._own
 
     def _start(self, **settings: Any) -> "DaskTaskRunner":
