@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from windcast import errors
     from windcast.api.deliveries import sent
+    from windcast.api.demonstration import demo
     from windcast.api.deploying import deploy, undeploy
     from windcast.api.operating import forecast, monitor, rollback
     from windcast.api.preparing import check, init
     from windcast.api.results import PartlyFailedError, Result
     from windcast.api.scoring import audit, backfill, backtest, study
     from windcast.api.sources import weather
-    from windcast.api.training import demo, train
+    from windcast.api.training import train
     from windcast.api.upkeep import prune, upgrade
     from windcast.api.watching import forecast_farms, status
     from windcast.estimator.forecaster import WindForecaster

@@ -49,7 +49,6 @@ def at_station(station: str) -> str:
 
 def worst_first(findings: Iterable[Finding]) -> list[Finding]:
     """Each finding once. Those of one severity keep their order."""
-    findings = [note("untyped", each) if isinstance(each, str) else each for each in findings]
     return sorted(dict.fromkeys(findings), key=lambda finding: WORST_FIRST.index(finding.severity))
 
 

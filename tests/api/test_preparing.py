@@ -51,3 +51,13 @@ def test_check_stops_where_training_would(tmp_path):
         file.write("2024-06-30 23:00,3\n")
     with pytest.raises(DataError, match="conflicting duplicates"):
         api.check(tmp_path / "farm.yaml")
+
+
+def test_check_and_train_stop_on_a_feed_that_broke(tmp_path, servers):
+    site = simulate_farm(1, days=60)
+    site.weather.loc[site.weather["issue_time"] >= "2024-02-20", ["u100", "v100"]] *= 3.6
+    farm_file = site.write(tmp_path, name="in-km-h", recipe="linear")
+    for run in (api.check, api.train):
+        with pytest.raises(DataError, match=r"broken from 2024-02-20 00:00 on.*km/h"):
+            run(farm_file)
+    assert not api.train(farm_file, until="2024-02-19").degraded

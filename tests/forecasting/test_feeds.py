@@ -95,6 +95,13 @@ def test_a_mended_feed_is_trusted_again_and_has_taught_nothing(world, model, fau
     assert_frame_equal(live[POWERS], lacking[POWERS], atol=0.02 * RATED_KW)
 
 
+def test_one_odd_run_degrades_its_own_forecast_but_no_backtest(world, model):
+    odd = broken(world, "swapped", last=BEGIN + 0.5)
+    assert said(odd.live(model, BEGIN)) == [("weather_feed", "degraded")]
+    assert said(odd.table(model)) == []
+    assert said(broken(world, "swapped", last=BEGIN + 4).table(model)) == [("weather_feed", "degraded")]
+
+
 @pytest.mark.parametrize("fault", ["km/h", "knots", "MW"])
 def test_files_that_were_rewritten_whole_are_judged_by_what_the_model_remembers(world, model, fault):
     live = broken(world, fault, first=0).live(model, FIT)

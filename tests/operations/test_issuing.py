@@ -206,8 +206,7 @@ def test_one_stations_bad_meter_touches_no_other(farm, command, fault):
             )
         )
     assert command("status", farm.file).code == 1
-    if fault != "corrected":  # that finding names rows, and not their station
-        assert command("forecast", farm.file, "--station", "T1", "--no-deliver").result["forecast"] == sound
+    assert command("forecast", farm.file, "--station", "T1", "--no-deliver").result["forecast"] == sound
     result = command("forecast", farm.file).degraded
     assert stations_of(result) == ["T1", "T2", "total"]
     assert [row["power"] for row in result["forecast"][:24]] == [row["power"] for row in sound]
@@ -235,6 +234,13 @@ def test_a_total_is_never_short_of_a_station(farm, command):
     assert stations_of(result) == ["T1", "T2"] and kinds(result) == {"no_champion", "no_total"}
     assert set(pd.read_csv(result["delivered"][0]["to"])["station"]) == {"T1", "T2"}
     assert command("forecast", farm.file, "--station", "T1", "--no-deliver").code == 0
+
+
+def test_a_total_that_is_asked_for_by_hand_is_not_added_to_the_recipients_file(farm, command):
+    farm.write(**KEYS | {"forecast": KEYS["forecast"] | {"total": False}})
+    result = command("forecast", farm.file, "--total").result
+    assert stations_of(result) == ["T1", "T2", "total"]
+    assert set(pd.read_csv(result["delivered"][0]["to"])["station"]) == {"T1", "T2"}
 
 
 def test_an_old_export_is_a_look_but_a_dead_meter_needs_attention(site, command):

@@ -2,12 +2,13 @@
 # ruff: noqa: F401
 
 from windcast.api.deliveries import sent
+from windcast.api.demonstration import demo
 from windcast.api.deploying import deploy, undeploy
 from windcast.api.operating import forecast, monitor, rollback
 from windcast.api.preparing import check, init
 from windcast.api.results import PartlyFailedError, Result
 from windcast.api.scoring import audit, backfill, backtest, study
 from windcast.api.sources import weather
-from windcast.api.training import demo, train
+from windcast.api.training import train
 from windcast.api.upkeep import prune, upgrade
 from windcast.api.watching import forecast_farms, status

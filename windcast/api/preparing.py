@@ -86,9 +86,10 @@ def check(farm_file: File, station: OneOrMore[str] = None, out: File | None = No
 
     It reads and checks as `train` and `backtest` do. These stop a run: a bad row or file; a unit or zone that
     is in doubt; over 2 % of power above 1.25 times capacity, or nearly all under 0.2 % of it; most power far
-    below zero; and no power at all in a farm without weather. These degrade it: an implausible capacity
-    factor, power that follows the weather best at a shift of an hour or more, and a station without weather.
-    Single values outside physical limits, missing rows and empty cells are notes.
+    below zero; a meter or weather feed that broke; and no power at all in a farm without weather. These
+    degrade it: an implausible capacity factor, power that follows the weather best at a shift of an hour or
+    more, and a station without weather. Single values outside physical limits, missing rows and empty cells
+    are notes.
 
     Args:
         farm_file: The farm's YAML file.
@@ -113,11 +114,13 @@ def check(farm_file: File, station: OneOrMore[str] = None, out: File | None = No
     from windcast.config.recipe import Cleaning
     from windcast.config.references import ReferenceInput
     from windcast.data.findings import summarize
+    from windcast.data.periods import end_of_data
     from windcast.data.preparation import prepare
     from windcast.data.readings import Readings, choose_stations
     from windcast.data.validation import validate
     from windcast.data.weather.open_meteo.archive import archive_files
     from windcast.evaluation.reference_columns import References
+    from windcast.forecasting.feeds.history import require_sound_feeds
 
     farm = load_farm(Path(farm_file))
     out = destination(out, farm)
@@ -133,7 +136,9 @@ def check(farm_file: File, station: OneOrMore[str] = None, out: File | None = No
     stations = choose_stations(readings.stations, texts(station))
     validation = validate(farm, readings).of(stations)
     validation.raise_errors()
-    counts = prepare(farm, Cleaning(), readings).cleaning_counts
+    data = prepare(farm, Cleaning(), readings)
+    findings += require_sound_feeds(data, stations, end_of_data(data, stations), weather=True)
+    counts = data.cleaning_counts
     rows = readings.measurements[readings.measurements["station"].isin(stations)]
     rows = rows.assign(time=rows["time"].dt.tz_convert(farm.timezone))
     summaries = {name: summarize(farm, name, own) for name, own in rows.groupby("station")}

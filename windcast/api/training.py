@@ -1,20 +1,9 @@
 """Functions that train and register models."""
 
-from typing import Any
-
 from windcast.api.arguments import File, OneOrMore, Settings, Time, iso, make_request, served_flow
 from windcast.api.guest import as_guest
 from windcast.api.results import Result
 from windcast.findings import as_keys, findings_in
-
-_DEMO_KEYS: dict[str, Any] = {
-    "name": "simulated-demo",
-    "timezone": "Europe/Berlin",  # where the simulated data ends at the gate
-    "recipe": "vmd-xgboost",
-    "weather.delay": "5h",
-    "forecast": {"step": "1h", "at": "09:00", "covers": "tomorrow"},
-    "deliver": [{"to": "out/{farm}_{day}.csv", "unit": "kWh"}],
-}
 
 
 @as_guest()
@@ -94,53 +83,3 @@ def train(
         own = [each for each in findings_in(other) if each not in findings or each.kind == "no_champion"]
         findings += [each.within(f"Horizon {other.horizon}") for each in own]
     return Result(main, horizons=others, **as_keys(findings))
-
-
-@as_guest()
-def demo(
-    recipe: File | None = None,
-    station: OneOrMore[str] = None,
-    seed: int | None = None,
-    budget: str | None = None,
-    set: Settings = None,
-) -> Result:
-    """The whole job on a simulated farm: train, register, forecast and deliver.
-
-    The farm has two turbines, weather runs that arrive five hours late, and a gate at 09:00 for the next day,
-    on which one turbine has an announced outage. Its files go to `demo/` in the home.
-
-    Args:
-        recipe, station, seed, budget, set: As for `train`. The defaults are vmd-xgboost and quick.
-
-    Returns:
-        What `train` does, with the paths of the simulated `farm_file` and of its next day's `forecast`, and
-        in `next_day` what `windcast forecast --json` gives.
-
-    Raises:
-        ConfigError: An argument is wrong.
-        WindcastError: A server cannot be reached, or the disk is full.
-
-    Example:
-        >>> result = windcast.demo(recipe="linear")
-        >>> result.forecast.name, len(result.next_day["delivered"])
-        ('forecast.csv', 1)
-        >>> [row["station"] for row in result.next_day["forecast"] if row["q90"] == 0]  # the outage
-        ['T2', 'T2', 'T2', 'T2', 'T2', 'T2', 'T2', 'T2']
-    """
-    from windcast.data.simulation import simulate_working_farm
-    from windcast.data.writing import write_table
-    from windcast.operations.delivery import deliver
-    from windcast.operations.forecasting import live_forecast
-    from windcast.storage.home import home
-
-    folder = home() / "demo"
-    simulated = simulate_working_farm()
-    farm_file = simulated.write(folder, "csv", **_DEMO_KEYS)
-    request = make_request(farm_file, recipe, station, None, seed, budget or "quick", set)
-    farm, _ = request.resolve()
-    with served_flow("train") as flow:
-        result = Result(flow(request), farm_file=farm_file, forecast=folder / "forecast.csv")
-    live = live_forecast(farm, simulated.end, request.stations)
-    write_table(live.table, result.forecast)
-    delivered = deliver(farm, live, request.stations)
-    return Result(result, next_day=live.summary() | {"delivered": delivered})

@@ -106,8 +106,6 @@ def show_demo(result: dict[str, Any]) -> None:
     rows = next_day["forecast"]
     excerpt = [row for row in rows if row["station"] == rows[-1]["station"]][::2]
     show_forecast(next_day | {"forecast": excerpt, "out": None})
-    for warning in next_day["warnings"]:
-        say(warning, "yellow")
     say(f"\nThe farm is simulated. Its farm file and data: {result['farm_file']}")
     say(f"All {len(rows)} rows of its next day: {result['forecast']}")
 

@@ -32,7 +32,7 @@ def score_findings(results: Results, table: pd.DataFrame) -> list[Finding]:
             note("unmatched_rows", f"Left out because some recipe has no forecast for them: {rows}.")
         )
     findings += _about_fallbacks(table)
-    findings += _about_references(results.farm, table, results.against_references)
+    findings += about_references(results.farm, table, results.against_references)
     return worst_first(findings + restriction_findings(comparison, results.featured))
 
 
@@ -63,7 +63,7 @@ def _about_fallbacks(table: pd.DataFrame) -> list[Finding]:
     ]
 
 
-def _about_references(farm: Farm, table: pd.DataFrame, against: pd.DataFrame) -> list[Finding]:
+def about_references(farm: Farm, table: pd.DataFrame, against: pd.DataFrame) -> list[Finding]:
     """What keeps the references in the table from being scored in full."""
     findings = []
     for name, source in farm.references.items():

@@ -21,7 +21,9 @@ from windcast.evaluation.findings import concerning
 from windcast.findings import Finding, as_keys, findings_in, worst_first
 from windcast.flows.plans.periods import Plan, Planner
 from windcast.flows.run_log import RunLog
+from windcast.forecasting.feeds.history import require_sound_feeds
 from windcast.forecasting.fitting import station_groups
+from windcast.forecasting.training_set import uses_weather
 from windcast.operations.early_failures import record_failure
 from windcast.runtime.recovery import begin_run
 from windcast.runtime.stages import Stages
@@ -127,17 +129,21 @@ class Pipeline:
         self.measured, *refs = self.stages.run(preprocessing, jobs)
         for recipe, prepared in zip(recipes, refs, strict=True):
             data = jobs[0].load_data(prepared)
-            for group in station_groups(self.stations, recipe):
-                planned = plan(data, group, recipe)
+            plans = {
+                tuple(group): plan(data, group, recipe) for group in station_groups(self.stations, recipe)
+            }
+            last_fit = max(each.final or each.periods[-1][0] for each in plans.values())
+            self.findings += require_sound_feeds(
+                data, self.stations, last_fit, uses_weather(self.farm, recipe)
+            )
+            for group, planned in plans.items():
                 # Searches stop where a training run at this cut-off would start scoring, so that
                 # a backtest from T and a training run until T arrive at the same model.
                 known = data.until(
                     data.known_until(planned.periods[0][0] if planned.final is None else planned.final)
                 )
                 require_start(known, group, recipe)
-                self.units.append(
-                    Unit(recipe, tuple(group), prepared, planned, scoring_start(known, group, recipe))
-                )
+                self.units.append(Unit(recipe, group, prepared, planned, scoring_start(known, group, recipe)))
                 for station in group:
                     self.log.counts(recipe, station, "cleaning", data.cleaning_counts[station])
 

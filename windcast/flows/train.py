@@ -48,9 +48,8 @@ def train(request: Request, until: str | None = None) -> dict[str, Any]:
             for model in models:
                 if not model["champion"]:
                     pipeline.findings += _about_standing(request, model, readings)
+            pipeline.findings += note(farm.name, "training", {}) + note_farm(farm, request.farm_file)
             summary = pipeline.summary()
-        note(farm.name, "training", {})
-        note_farm(farm, request.farm_file)
     return summary | {"recipe": recipes[0].name, "models": models}
 
 

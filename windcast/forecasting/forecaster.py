@@ -1,5 +1,6 @@
 """The fitted forecaster of one station: inputs, model, fallbacks and calibration together."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
@@ -22,6 +23,7 @@ from windcast.forecasting.changes import mismatch, without_default_delays
 from windcast.forecasting.fallbacks import MODEL, SOURCES, STALE, choose_sources
 from windcast.forecasting.feeds.breaks import without
 from windcast.forecasting.feeds.guard import Guard, Profiles
+from windcast.forecasting.feeds.history import STILL_BROKEN
 from windcast.forecasting.notes import about_restrictions, about_storm
 from windcast.forecasting.predictor import Predictor, in_batches, model_levels
 from windcast.forecasting.stored import FORMAT, read_fields, write_forecaster
@@ -101,7 +103,7 @@ class Forecaster:
 
     def mismatch(self, farm: Farm) -> str | None:
         """The key of `farm` that has changed so that this model no longer fits it."""
-        return mismatch(self.farm, farm)
+        return mismatch(self.farm, farm, self.station)
 
     def as_fitted(self, farm: Farm) -> Farm:
         """`farm` with the defaults that held when this model was fitted. Its data is prepared with these."""
@@ -109,12 +111,17 @@ class Forecaster:
 
     def forecast(self, data: FarmData, origins: np.ndarray) -> Forecast:
         """The forecast at each origin, from what `data` knew by then."""
-        guard, blocks, about_feeds = self._guard, [], []
+        guard, blocks, of_last = self._guard, [], []
+        steps_in_force: Counter[Finding] = Counter()
         for breaks, run in guard.spans(data, origins):
             blocks += [self._block(*each) for each in self._batches(without(data, breaks), run)]
-            about_feeds += guard.findings(data, breaks)
+            of_last = guard.findings(data, breaks)
+            steps_in_force.update(dict.fromkeys(of_last, len(run) * data.grid.every // data.grid.step))
+        # A doubt that later runs soon dispelled is part of life, which a backtest replays like a gap.
+        long = data.grid.steps_in(STILL_BROKEN)
+        about_feeds = [each for each, steps in steps_in_force.items() if steps > long or each in of_last]
         forecast = Forecast.join(blocks)
-        return replace(forecast, findings=(*dict.fromkeys(about_feeds), *self.findings, *forecast.findings))
+        return replace(forecast, findings=(*about_feeds, *self.findings, *forecast.findings))
 
     def feed_findings(self, data: FarmData, origin: int) -> list[Finding]:
         """Which of the station's feeds a forecast from `origin` would set aside, and why."""

@@ -39,7 +39,9 @@ def free_history(
 
     What a broken feed has sent is left out.
     """
-    data = without(data, breaks_in(data, stations, until, uses_weather(data.farm, recipe)))
+    meters = data.series if recipe.scope == "farm" else stations  # a shared model reads the neighbours too
+    sites = stations if uses_weather(data.farm, recipe) else ()
+    data = without(data, breaks_in(data, meters, sites, until))
     detects = recipe.detect_outages and not model_class(recipe.model.name).is_baseline
     fits = {
         name: Availability.fit(data, name, until, detects, uses_weather(data.farm, recipe))

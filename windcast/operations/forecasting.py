@@ -142,7 +142,7 @@ class ForecastService:
 
         chosen = {station: answer.candidate for station, answer in answers.items()}
         return LiveForecast(
-            _with_total(self.farm, has_total),
+            self.farm,
             pd.concat(tables, ignore_index=True),
             instant,
             {station: candidate.name for station, candidate in chosen.items()},

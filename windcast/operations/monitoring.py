@@ -13,7 +13,7 @@ from windcast.config.recipe import Cleaning
 from windcast.data.grid import HOUR, Grid
 from windcast.data.readings import choose_stations
 from windcast.evaluation.comparison import compare
-from windcast.evaluation.findings import _about_references
+from windcast.evaluation.findings import about_references
 from windcast.evaluation.outputs import json_records
 from windcast.evaluation.reference_columns import References
 from windcast.evaluation.reference_scores import reference_metrics, reference_tables, with_scopes
@@ -136,7 +136,7 @@ class Monitor:
         table, notes = References(farm, self._data.readings.stations).beside(table)
         scopes = {"stations": compare(table, farm), "total": compare(table, farm, total=True)}
         overall = with_scopes({scope: reference_tables(rows) for scope, rows in scopes.items()})
-        notes += _about_references(farm, table, overall)
+        notes += about_references(farm, table, overall)
         self.references = json_records(overall)
         self.findings += notes
         totals, metrics = [row for row in self.references if row["scope"] == "total"], {}

@@ -5,6 +5,7 @@ import pandas as pd
 
 from windcast.data.reading.context import Context, counted
 from windcast.data.reading.records import Records
+from windcast.findings import at_station
 
 
 def without_duplicates(records: Records, context: Context) -> Records:
@@ -34,8 +35,14 @@ def without_duplicates(records: Records, context: Context) -> Records:
                 "duplicates",
                 "first or last",
             )
-            last = int(records.times["time"][involved[differs.any(axis=1)]].max())
-            context.refuse("conflicting_rows", error, "Values that conflict are read as missing", at=last)
+            rows = involved[differs.any(axis=1)]
+            stations = [records.names[code] for code in np.unique(records.station[rows])]
+            is_one_meter = len(stations) == 1 and context.section == "measurements"
+            place, last = (
+                at_station(stations[0]) if is_one_meter else "",
+                int(records.times["time"][rows].max()),
+            )
+            context.refuse("conflicting_rows", error, "Values that conflict are read as missing", place, last)
             chosen = np.where(pd.DataFrame(differs).groupby(group).transform("any"), np.nan, chosen)
         else:
             context.note(context.section, f"{problem} Kept the {choice}.")

@@ -49,7 +49,7 @@ def render_live_page(farm: Farm, issued: Mapping[str, pd.DataFrame], findings: S
         figures=figures,
         notes=worst_first(findings),
         credits=[],
-        footer="Of each origin, the first forecast that was issued counts.",
+        footer="Of each origin, the forecast that was sent last counts.",
     )
 
 

@@ -1,6 +1,6 @@
 """The breaks in a history that is to be fitted. Short ones are left out, and others stop the run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
 
 import numpy as np
@@ -22,13 +22,14 @@ STRONGEST_CLIMATE = 17.0  # m/s; no wind farm has so much on most days
 FEWEST_DAYS = 14
 
 
-def breaks_in(data: FarmData, stations: Sequence[str], until: int, weather: bool) -> list[Break]:
-    """Those of every meter, and perhaps of these stations' weather, by what origin `until` knew."""
+def breaks_in(data: FarmData, meters: Iterable[str], sites: Sequence[str], until: int) -> list[Break]:
+    """Those of some stations' meters and of some stations' weather, by what origin `until` knew."""
     known = data.until(data.known_until(until))
-    meters = [each for name in data.series for each in meter_breaks(known, name)]
-    known = without(known, meters)
-    breaks: list[Break] = list(meters)
-    for station, source, _ in distinct_sources(data, stations if weather else ()):
+    breaks: list[Break] = [
+        each for name in meters if name in data.series for each in meter_breaks(known, name)
+    ]
+    known = without(known, breaks)
+    for station, source, _ in distinct_sources(data, sites):
         breaks += _weather_breaks(known, station, source, until)
     return breaks
 
@@ -37,9 +38,8 @@ def require_sound_feeds(data: FarmData, stations: Sequence[str], until: int, wea
     """Stop on a long break in the history before origin `until`. Returns a note for each short one."""
     errors: list[str] = []
     notes, known = [], data.until(data.known_until(until))
-    for each in breaks_in(data, stations, until, weather):
-        if each.station not in stations:
-            continue
+    sites = stations if weather else ()
+    for each in breaks_in(data, stations, sites, until):
         first, last = each.period(known)
         period = f"from {first:%Y-%m-%d %H:%M}" + (" on" if each.lasts else f" to {last:%Y-%m-%d %H:%M}")
         place, problem = at_station(each.station), f"{each.feed} is broken {period}, as its {each.cause}"
@@ -47,7 +47,7 @@ def require_sound_feeds(data: FarmData, stations: Sequence[str], until: int, wea
             errors.append(f"{place}: {problem}")
         else:
             notes.append(note("short_break", f"{problem} No model learns from that time.", place))
-    errors = errors or list(_about_strong_climates(known, stations if weather else (), until))
+    errors = errors or list(_about_strong_climates(known, sites, until))
     if errors:
         more = [f"... and {len(errors) - MOST_NAMED} more."] if len(errors) > MOST_NAMED else []
         mend = "A fit would learn from it. Correct or remove those rows, or fit on the time before them."
