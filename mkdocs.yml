@@ -22,6 +22,7 @@ nav:
       - guides/backfills.md
       - guides/delivery.md
       - guides/serving.md
+      - guides/findings.md
       - guides/schedules.md
       - guides/alarms.md
       - guides/workers.md
@@ -45,6 +46,7 @@ nav:
       - methods/auto.md
       - methods/weather.md
       - methods/outages.md
+      - methods/feeds.md
       - methods/scores.md
       - methods/models.md
       - methods/systems.md

@@ -8,6 +8,7 @@ measurements:
   station: turbine
   power: power
   unit: kW
+  delay: 0h # from an interval's end until its reading is in the export, beyond the ten minutes below
   columns:
     wind_speed: wind_speed
 forecast:

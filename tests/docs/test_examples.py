@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+from datetime import timedelta
 from pathlib import Path
 
 import pandas as pd
@@ -74,13 +75,14 @@ def write_block(block):
     file.write_text(yaml.safe_dump(sections | yaml.safe_load(block.text)))
 
 
-def run_windcast(windcast, name, *arguments):
+def run_windcast(windcast, name, *arguments, is_old):
     """How well a full training scores is tested elsewhere."""
     takes_budget = any("--budget" in each.opts for each in COMMANDS[name].params)
     quick = ["--budget", "quick"] if takes_budget and "--budget" not in arguments else []
     brief = [f"--set={each}" for each in BRIEFLY] if "tpe-vmd-tft" in arguments else []
     outcome = windcast(name, *arguments, *quick, *brief, as_json=False)
-    assert outcome.code == (1 if name == "status" else 0), (name, outcome.stderr)  # the data is old
+    code = {"status": 1, "monitor": 3}.get(name, 0) if is_old else 0
+    assert outcome.code == code, (name, outcome.stderr)
     return outcome.stderr + outcome.stdout
 
 
@@ -90,7 +92,7 @@ def follow(page, windcast):
             write_block(block)
         for (program, *arguments), shown in block.commands:
             if program == "windcast" and arguments[0] not in SERVERS:
-                assert_shows(run_windcast(windcast, *arguments), shown)
+                assert_shows(run_windcast(windcast, *arguments, is_old=page != TUTORIAL), shown)
             elif block.language == "console" and program != "windcast":
                 command = [sys.executable if program == "python" else program, *arguments]
                 assert_shows(
@@ -100,11 +102,13 @@ def follow(page, windcast):
 
 def test_the_tutorial_ends_with_tomorrows_file_and_its_outage(folder, windcast):
     follow(TUTORIAL, windcast)
-    sent = pd.read_csv(folder / "out/north-ridge_2024-06-30.csv")
-    assert sent["station"].value_counts().to_dict() == {"T1": 24, "T2": 24}
+    tomorrow = pd.Timestamp.now("Europe/Berlin").date() + timedelta(days=1)
+    sent = pd.read_csv(folder / f"out/north-ridge_{tomorrow}.csv")
+    hours = pd.date_range(tomorrow, tomorrow + timedelta(days=1), freq="h", tz="Europe/Berlin").size - 1
+    assert sent["station"].value_counts().to_dict() == {"T1": hours, "T2": hours}
     stopped = sent[sent["q90"] == 0]
     assert list(stopped["station"]) == ["T2"] * 8
-    assert stopped["start"].min() == "2024-06-30T10:00:00+02:00"
+    assert stopped["start"].min().startswith(f"{tomorrow}T10:00")
 
 
 @pytest.mark.parametrize("page", [page for page in WRITTEN if runs_something(page) and page != TUTORIAL])

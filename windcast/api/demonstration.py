@@ -26,9 +26,9 @@ def demo(
 ) -> Result:
     """The whole job on a simulated farm: train, register, forecast and deliver.
 
-    The farm has two turbines whose data ends now, and weather runs that arrive five hours late. It is forecast
-    from last midnight for tomorrow, when one turbine has an announced outage. Its files go to `demo/` in the
-    home.
+    The farm has two turbines whose data ends now, and weather runs that arrive five hours late. It is
+    forecast from last midnight for tomorrow, when one turbine has an announced outage. Its files go to
+    `demo/` in the home.
 
     Args:
         recipe, station, seed, budget, set: As for `train`. The defaults are vmd-xgboost and quick.

@@ -143,7 +143,7 @@ def show_check(result: dict[str, Any]) -> None:
         ["station", *(name.replace("_", " ") for name in _COUNTS)],
         ([row["station"], *(f"{row[name]:,}" for name in _COUNTS)] for row in result["stations"]),
     )
-    say(f"No errors, {len(result['warnings'])} warning{'s' * (len(result['warnings']) != 1)}.")
+    say("The data is usable, but in doubt." if result["degraded"] else "The data is sound.")
     if result["out"]:
         say(f"Wrote {result['out']}")
 

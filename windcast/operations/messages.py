@@ -128,7 +128,7 @@ def about_hindsight(candidate: Candidate, data: FarmData, origin: int, is_past: 
     if candidate.version is None or not candidate.has_seen(grid.instant(origin)):
         return []
     fitted_until, place = candidate.version.fitted_until, at_station(candidate.forecaster.station)
-    text = f"{candidate.name} was fitted on data until {_time(fitted_until)}, after this origin"
+    text = f"{candidate.name} has learned from readings that came after this origin"
     first_step = origin + grid.covered(np.array([origin]))[0].argmax()
     if is_past and data.known_until(grid.floor(fitted_until)) > first_step:
         text += ", so it has seen what it forecasts. `windcast backtest` has not."
