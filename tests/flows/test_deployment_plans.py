@@ -61,3 +61,10 @@ def test_paths_that_differ_by_farm_or_folder_pass(farm, to):
 def test_one_path_of_two_accounts_passes(farm):
     farms = [farm(name, deliver=f"sftp://{name}@127.0.0.1:1/bid.csv") for name in ("north", "south")]
     assert len(plan_deployments(farms)) == 2
+
+
+def test_a_setting_with_which_no_training_would_be_promoted_is_refused(farm):
+    request = farm("north")
+    with pytest.raises(ConfigError, match="--set of forecast"):
+        plan_deployments([request.model_copy(update={"changes": {"forecast.horizon": "3h"}})])
+    assert plan_deployments([request.model_copy(update={"changes": {"monitor.quiet": "1d"}})])

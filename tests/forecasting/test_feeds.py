@@ -151,6 +151,15 @@ def test_an_unannounced_restriction_is_no_broken_feed(world, model, scale, limit
     assert said(world.under(scale, limit).table(model)) == []
 
 
+def test_a_meter_that_changes_to_mw_in_a_gale_is_found(world, model):
+    rows = world.readings.measurements
+    gale = np.random.default_rng(0).uniform(0.9, 0.98, len(rows)) * RATED_KW
+    stormy = world.changed(
+        measurements=rows.assign(power=rows["power"].mask(rows["time"] >= day(BEGIN), gale))
+    )
+    assert ("meter_feed", "degraded") in said(broken(stormy, "MW").live(model, BEGIN + 2))
+
+
 def test_a_stop_with_a_noisy_meter_is_a_stop(world, model):
     rows = world.under(0, 1).readings.measurements
     noise = np.random.default_rng(0).uniform(0, 0.001 * RATED_KW, len(rows))

@@ -244,7 +244,8 @@ def test_the_fleet_page_and_mlflow_in_a_browser(trained, tmp_path, monkeypatch):
     from playwright.sync_api import expect, sync_playwright
 
     from tests.evaluation.test_report_in_browser import OFFLINE, PATIENCE_MS
-    from windcast.tracking.server import MlflowInterface
+    from windcast.runtime.access import login
+    from windcast.runtime.interfaces import open_interfaces
 
     program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if not program:
@@ -261,13 +262,13 @@ def test_the_fleet_page_and_mlflow_in_a_browser(trained, tmp_path, monkeypatch):
         "--json",
     ]
     with ExitStack() as stack:
-        mlflow = MlflowInterface(0, stack)
+        url = stack.enter_context(open_interfaces(0, 0)).mlflow
         server = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
         stack.callback(server.terminate)
         browser = stack.enter_context(sync_playwright()).chromium.launch(
             executable_path=program, args=OFFLINE
         )
-        page, faults = browser.new_page(), []
+        page, faults = browser.new_page(http_credentials={"username": "any", "password": login()}), []
         page.set_default_timeout(PATIENCE_MS)
         page.on("pageerror", lambda error: faults.append(error))
         page.on("dialog", lambda dialog: faults.append(dialog.message))
@@ -280,9 +281,10 @@ def test_the_fleet_page_and_mlflow_in_a_browser(trained, tmp_path, monkeypatch):
         page.screenshot(path=tmp_path / "chart.png", full_page=True)
         assert not faults
 
-        url = mlflow.url()
         with monkeypatch.context() as patch:
             patch.setenv("MLFLOW_TRACKING_URI", url.partition("/#")[0])
+            patch.setenv("MLFLOW_TRACKING_USERNAME", "any")
+            patch.setenv("MLFLOW_TRACKING_PASSWORD", login())
             patch.setattr(quick.QuickRegistry, "ask", None)  # so that only REST can answer
             assert quick.QuickRegistry().stations(trained.farm) == ["T1"]
             served = quick.QuickRegistry().champion(trained.versions[1].name)

@@ -29,7 +29,8 @@ def deploy(
     A farm gets the deployments `windcast-retrain`, `windcast-forecast`, `windcast-monitor` and
     `windcast-backfill`, and `windcast-forecast/FARM.HORIZON` for each further horizon. They name the
     installed package and the farm file's absolute path, so they need no Docker or git. `--recipe`,
-    `--budget`, `--seed`, `--station` and `--set` are kept with them.
+    `--budget`, `--seed`, `--station` and `--set` are kept with them. The zone, capacity, sources and
+    forecast can be set in the farm file alone.
 
     Each call sets pool, queue and job variables anew, and removes the schedules and horizons that are gone. A
     missing pool is created, of the type `process`; no other is tested. Prefect shows job variables, so keep
@@ -68,10 +69,10 @@ def deploy(
         plans = deployments.plan_deployments(requests, folder)
         target = deployments.Target.checked(pool, queue, settings(job_variable))
         with prefect_api():
-            rows = deployments.deploy(plans, folder, target)
-            trainings, findings = first_training.queue_trainings(plans if train else [])
+            rows, findings = deployments.deploy(plans, folder, target)
+            trainings, unqueued = first_training.queue_trainings(plans if train else [])
     unapplied = "has no schedule.monitor to apply its `retention`. Use `windcast prune --farm`."
-    findings += [
+    findings += unqueued + [
         note("retention_unapplied", f"{plan.farm.name} {unapplied}")
         for plan in plans
         if plan.farm.retention.model_dump(exclude_none=True) and not plan.schedules_of("monitor")

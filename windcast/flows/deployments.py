@@ -34,6 +34,7 @@ from windcast.config.operations import EACH_ORIGIN
 from windcast.config.strict import with_values
 from windcast.data.inputs import Inputs
 from windcast.errors import ConfigError, WindcastError
+from windcast.findings import Finding
 from windcast.flows import scheduled
 from windcast.flows.backfill import backfill
 from windcast.flows.backfill_form import with_choices
@@ -104,6 +105,11 @@ def plan_deployments(requests: Sequence[Request], folder: Path | None = None) ->
             )
         require_own_name(farm, request.farm_file)
         _require_no_credentials(request)
+        if changed := request.changed_keys(farm.forecast.step):
+            raise ConfigError(
+                f"With --set of {', '.join(changed)}, no scheduled training would be promoted. Put it in"
+                f" {request.farm_file}."
+            )
         schedules = _schedules(request, farm)
         further = [(each, each.farm()) for each in scheduled.each_horizon(request)[1:]]
         horizons = tuple(FarmPlan(*pair, _schedules(*pair)) for pair in further)
@@ -138,8 +144,8 @@ def own_origins_crons(farm: Farm) -> list[str]:
 
 def deploy(
     plans: Sequence[FarmPlan], folder: Path | None = None, target: Target | None = None
-) -> list[dict[str, Any]]:
-    deployed, target = [], target or Target()
+) -> tuple[list[dict[str, Any]], list[Finding]]:
+    deployed, findings, target = [], [], target or Target()
     with get_client(sync_client=True) as client:
         _create_pool(client, target.pool)
         _automate(client, dead_run_automation())
@@ -160,8 +166,8 @@ def deploy(
             action = RunDeployment(source="selected", deployment_id=UUID(rows["retrain"]["id"]))
             name = alarm_automation_name(plan.farm.name)
             _automate(client, AutomationCore(name=name, trigger=trigger, actions=[action]))
-            _note(plan)
-    return deployed
+            findings += _note(plan)
+    return deployed, findings
 
 
 def alarm_automation_name(farm_name: str) -> str:
@@ -257,7 +263,7 @@ def _schedules(request: Request, farm: Farm) -> dict[str, Schedule]:
     return schedules
 
 
-def _note(plan: FarmPlan) -> None:
+def _note(plan: FarmPlan) -> list[Finding]:
     """For `windcast status`, which asks no Prefect server."""
     jobs = [(plan, job) for job in ("retrain", "forecast", "monitor")]
     jobs += [(each, "forecast") for each in plan.horizons]
@@ -266,8 +272,7 @@ def _note(plan: FarmPlan) -> None:
         for each, job in jobs
         for cron in [schedule.cron for schedule in each.schedules_of(job)] or [None]
     ]
-    note_farm(plan.farm, plan.request.farm_file)
-    note_deployment(plan.farm.name, schedules)
+    return note_farm(plan.farm, plan.request.farm_file) + note_deployment(plan.farm.name, schedules)
 
 
 def _create_pool(client: SyncPrefectClient, name: str) -> None:

@@ -27,7 +27,7 @@ def undeploy(farms: Sequence[str]) -> dict[str, Any]:
             for deployment in found:
                 client.delete_deployment(deployment.id)
                 deployments.append(f"{client.read_flow(deployment.flow_id).name}/{deployment.name}")
-            note_deployment(name, [])
+            findings += note_deployment(name, [])
         if not client.read_deployments(flow_filter=OUR_FLOWS, limit=1):
             automations += _remove_automation(client, dead_run_automation().name)
     return {"deployments": sorted(deployments), "automations": automations} | as_keys(findings)

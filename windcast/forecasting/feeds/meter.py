@@ -60,7 +60,10 @@ def _in_a_larger_unit(
         correlation = 1 - (changes**2).cumsum() / np.maximum(2 * variation, 1e-12)
         is_smooth = correlation > np.maximum(LEAST_CORRELATION, BEYOND_CHANCE / np.sqrt(count))
         swings = np.maximum.accumulate(spell) > 2 * np.minimum.accumulate(spell)
-        shown = (moving.cumsum() * data.reading_steps[0] >= needed) & is_smooth & swings
+        moving_steps = moving.cumsum() * data.reading_steps[0]
+        # In a gale there is nothing to rise and fall: the power stays just under capacity.
+        is_gale = (np.minimum.accumulate(spell) > 0.5) & (moving_steps >= data.grid.steps_per_day)
+        shown = ((moving_steps >= needed) & is_smooth & swings) | is_gale
         shown[: needed - 1] = False
         if shown.any():
             cause = f"power is a {UNIT_STEP}th of its usual size: MW in place of kW, or a mistyped capacity?"
