@@ -57,7 +57,7 @@ def test_the_view_is_the_same_whatever_follows_the_origin(past, future, other_fu
             assert_array_equal(mine, theirs)
 
 
-def speeds(runs, origin, step="1h", **source):
+def speeds(runs, origin, step="1h", delay="0h", **source):
     """`runs` maps each issue hour to its speeds by valid hour."""
     rows = [
         ("a", START + issue * HOUR, START + hour * HOUR, speed)
@@ -66,11 +66,26 @@ def speeds(runs, origin, step="1h", **source):
     ]
     weather = pd.DataFrame(rows, columns=["station", "issue_time", "time", "wind_speed"])
     source = {"path": "w", "issue_time": "i", "time": "t", "columns": {"wind_speed": "s"}} | source
+    source |= {"delay": delay} if delay else {}
     data, _ = make_data([10], step, {"weather": source, "forecast.step": step}, weather=weather)
     return AsOf(data, "a", np.array([data.grid.floor(START + origin * HOUR)])).weather()["speed"][0]
 
 
 RUNS = {0: dict.fromkeys(range(8), 5.0), 2: {2: 7.0, 3: 7.0}, 3: dict.fromkeys(range(3, 9), 9.0)}
+
+
+def test_without_a_stated_delay_a_run_comes_after_eight_hours():
+    runs = {0: dict.fromkeys(range(20), 5.0)}
+    assert np.isnan(speeds(runs, origin=7, delay=None)).all()
+    assert list(speeds(runs, origin=8, delay=None)) == [5, 5, 5, 5]
+
+
+@pytest.mark.parametrize(
+    ("interval", "step", "late_steps"), [("10min", "10min", 1), ("10min", "1h", 1), ("1h", "15min", 4)]
+)
+def test_without_a_stated_delay_a_reading_comes_after_one_interval(interval, step, late_steps):
+    data, start = make_data(np.arange(48.0), interval, {"measurements.delay": None, "forecast.step": step})
+    assert data.known_until(start + 8) == start + 8 - late_steps
 
 
 def test_each_lead_takes_the_newest_run_that_was_issued_and_covers_it():

@@ -149,7 +149,8 @@ def test_several_horizons_come_from_one_farm_file(windcast, write_farm):
     farm = write_farm(horizons={"long": {"step": "3h", "horizon": "72h", "every": "24h"}})
     assert [each["horizon"] for each in windcast("train", farm).result["horizons"]] == ["long"]
     assert len(windcast("forecast", farm).result["forecast"]) == 6
-    assert len(windcast("forecast", farm, "--horizon", "long").result["forecast"]) == 24
+    long = windcast("forecast", farm, "--horizon", "long").degraded["forecast"]  # the runs end after 48 hours
+    assert (len(long), long[0]["source"], long[-1]["source"]) == (24, "model", "history_only")
 
 
 def test_a_station_without_a_champion_degrades_a_training(windcast, write_farm):
