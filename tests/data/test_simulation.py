@@ -49,3 +49,10 @@ def test_the_working_farm_ends_now_and_has_its_outage_tomorrow(now, outage):
     assert farm.end == pd.Timestamp(now).floor("h")
     assert pd.Timedelta(0) <= farm.end - farm.weather["issue_time"].max() < pd.Timedelta("12h")
     assert farm.notices["start"].max() == pd.Timestamp(outage)
+
+
+def test_the_working_farm_is_healthy_at_whichever_hour_it_is_cut():
+    rows = simulate_working_farm(now="2027-01-02T23:30Z").measurements
+    last_days = rows[rows["time"] >= "2026-12-31"]
+    assert last_days["station"].value_counts().to_dict() == {"T1": 71, "T2": 71}
+    assert last_days["pitch"].max() < 90

@@ -95,7 +95,7 @@ def simulate_farm(
     return SimulatedFarm(pd.concat(turbines, ignore_index=True), weather, step)
 
 
-def simulate_working_farm(days: int = 180, now: str | pd.Timestamp | None = None) -> SimulatedFarm:
+def simulate_working_farm(days: int = 300, now: str | pd.Timestamp | None = None) -> SimulatedFarm:
     """Two turbines whose data ends `now`, with announced outages of T2: one past, and one tomorrow.
 
     `now` is the present by default. Tomorrow's outage lasts from 10:00 to 18:00 in Europe/Berlin.
