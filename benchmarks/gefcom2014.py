@@ -23,6 +23,7 @@ from windcast.data.readings import Readings
 from windcast.data.writing import write_table
 from windcast.errors import InputError
 from windcast.evaluation.metrics import pinball
+from windcast.findings import findings_in, troubles
 from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import load_recipe
@@ -71,7 +72,9 @@ def forecast_month(
     forecasters = fit_forecasters(data, readings.stations, recipe, origins[0])
     table = farm_table(data, forecasters, dict.fromkeys(forecasters, origins))
     table = table[["station", "time", *farm.forecast.quantile_columns]]
-    table.attrs["cpu_seconds"] = time.process_time() - began
+    for finding in troubles(findings_in(table.attrs)):
+        print(finding, file=sys.stderr)
+    table.attrs = {"cpu_seconds": time.process_time() - began}
     write_table(table, path)
     print(f"{start:%Y-%m} is done.", file=sys.stderr, flush=True)
     return table

@@ -9,7 +9,7 @@ from tests.forecasting.world import FIT, LAST, LINEAR, World, assert_live_is_the
 from windcast.data.preparation import prepare
 from windcast.data.simulation import RATED_KW, simulate_farm
 from windcast.errors import DataError
-from windcast.forecasting.farm_table import FINDINGS
+from windcast.findings import findings_in
 from windcast.forecasting.feeds.history import require_sound_feeds
 from windcast.forecasting.forecaster import Forecaster
 
@@ -76,12 +76,12 @@ def test_a_broken_feed_is_set_aside_and_its_cause_named(world, model, fault):
 
     for when in (BEGIN + 0.5, BEGIN + 3, BEGIN + 20):
         live = assert_live_is_the_backtest(faulty, model, table, when)
-    [finding] = live.attrs[FINDINGS]["T1"]
+    [finding] = findings_in(live.attrs)
     kind = "weather_feed" if fault in WEATHER_FAULTS else "meter_feed"
     assert (finding.kind, finding.severity) == (kind, "degraded")
     assert fault in finding.text
     assert f"since {day(BEGIN):%Y-%m-%d}" in finding.text
-    assert table.attrs[FINDINGS]["T1"][-1] == finding
+    assert findings_in(table.attrs)[-1] == finding
     data = prepare(faulty.farm, LINEAR.cleaning, faulty.readings)
     assert model["T1"].feed_findings(data, data.grid.floor(day(BEGIN + 20))) == [finding]
 
@@ -105,7 +105,7 @@ def test_one_odd_run_degrades_its_own_forecast_but_no_backtest(world, model):
 @pytest.mark.parametrize("fault", ["km/h", "knots", "MW"])
 def test_files_that_were_rewritten_whole_are_judged_by_what_the_model_remembers(world, model, fault):
     live = broken(world, fault, first=0).live(model, FIT)
-    assert fault in live.attrs[FINDINGS]["T1"][0].text
+    assert fault in findings_in(live.attrs)[0].text
     assert "model" not in set(live["source"])
 
 
@@ -129,7 +129,7 @@ def test_a_second_source_carries_on_alone(world):
     faulty = broken(world, "km/h").readings.weather.assign(source="a")
     live = world.changed(both, weather=pd.concat([faulty, weather.assign(source="b")]))
     table = live.table(models, BEGIN + 5, BEGIN + 20)
-    assert "'a' is set aside" in table.attrs[FINDINGS]["T1"][0].text
+    assert "'a' is set aside" in findings_in(table.attrs)[0].text
     assert world.pinball(table) < 1.1 * world.pinball(
         World(world.file, both).table(models, BEGIN + 5, BEGIN + 20)
     )

@@ -13,7 +13,8 @@ from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.data.simulation import RATED_KW
 from windcast.evaluation.scores import score
-from windcast.forecasting.farm_table import FINDINGS, farm_table
+from windcast.findings import at_station, findings_in
+from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import load_recipe
 
@@ -73,4 +74,6 @@ def assert_live_is_the_backtest(world, models, table, when):
 
 def said(table, station="T1"):
     """The kind and severity of each finding."""
-    return [(each.kind, each.severity) for each in table.attrs.get(FINDINGS, {}).get(station, [])]
+    return [
+        (each.kind, each.severity) for each in findings_in(table.attrs) if each.place == at_station(station)
+    ]

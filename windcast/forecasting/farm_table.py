@@ -8,13 +8,11 @@ import pandas as pd
 
 from windcast.data.dataset import FarmData
 from windcast.data.periods import require_distinct_total
+from windcast.findings import as_keys
 from windcast.forecasting.feeds.breaks import FEED_KINDS, without
 from windcast.forecasting.feeds.meter import meter_breaks, without_found_breaks
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.totals import Total
-
-# In a table's `attrs`, by station: the findings of a live forecast, or a backtest's on broken feeds.
-FINDINGS = "findings"
 
 
 def farm_table(
@@ -26,6 +24,7 @@ def farm_table(
     """Each station's forecasts at its origins. With `recipe`, the table of a backtest.
 
     The total is that of the given stations, at the origins that they share. One station of several has none.
+    Any findings are in `attrs`: those of the last origin, or in a backtest those about broken feeds.
     """
     require_distinct_total(data)
     forecasts = [forecaster.forecast(data, origins[station]) for station, forecaster in forecasters.items()]
@@ -35,15 +34,13 @@ def farm_table(
     if data.farm.forecast.total and len(shared) and len(forecasts) >= min(2, len(data.series)):
         total = Total(data, list(forecasters.values()), screened)
         forecasts.append(total.forecast([each.at(shared) for each in forecasts]))
+    findings = [finding for each in forecasts for finding in each.findings]
     if recipe is None:
-        table = pd.concat([each.table(screened) for each in forecasts], ignore_index=True)
-        found = {each.station: each.findings for each in forecasts}
+        tables = [each.table(screened) for each in forecasts]
     else:
         truth = without(data, breaks)  # the readings of a broken meter are not what happened
-        table = pd.concat(
-            [each.scored_table(screened, recipe, truth) for each in forecasts], ignore_index=True
-        )
-        found = {each.station: tuple(f for f in each.findings if f.kind in FEED_KINDS) for each in forecasts}
-    if any(found.values()):
-        table.attrs[FINDINGS] = {station: findings for station, findings in found.items() if findings}
+        tables = [each.scored_table(screened, recipe, truth) for each in forecasts]
+        findings = [finding for finding in findings if finding.kind in FEED_KINDS]
+    table = pd.concat(tables, ignore_index=True)
+    table.attrs = as_keys(findings) if findings else {}
     return table

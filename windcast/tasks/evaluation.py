@@ -19,10 +19,10 @@ from windcast.evaluation.outputs import write_evaluation
 from windcast.evaluation.reference_columns import References
 from windcast.evaluation.restrictions import readings_with_restrictions
 from windcast.evaluation.training_rows import training_forecasts
-from windcast.findings import Finding, as_keys
+from windcast.findings import Finding, as_keys, findings_in
 from windcast.forecasting.explanation import Explanation
 from windcast.forecasting.fallbacks import baseline_recipe
-from windcast.forecasting.farm_table import FINDINGS, farm_table
+from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
 from windcast.storage.atomic import read_json, write_json
@@ -96,7 +96,7 @@ class EvaluationJob(Job):
         tables += [pd.read_parquet(self.store.folder(ref) / FORECASTS) for ref in self.further]
         if all(entrant.name != BASELINE for entrant in self.entrants):
             tables += self._persistence(self.load_data(self.measured), first)
-        of_feeds = [finding for table in tables for finding in _take_feed_findings(table)]
+        of_feeds = [finding for table in tables for finding in findings_in(table.attrs)]
         table, of_references = references.beside(pd.concat(tables, ignore_index=True))
         findings = [*self.findings, *of_feeds, *of_references]
         stations = list(first.searches)
@@ -169,12 +169,6 @@ class EvaluationJob(Job):
         table.to_parquet(folder / FORECASTS, index=False)
         plots = len(stations) > 1 or len(entrant.searches) <= PLOTTED_STATIONS
         write_json(folder / SUMMARY, write_evaluation(folder, table, self.farm, details, plots))
-
-
-def _take_feed_findings(table: pd.DataFrame) -> list[Finding]:
-    """Those about feeds that were set aside. They leave the table, since Parquet cannot hold them."""
-    by_station = table.attrs.pop(FINDINGS, {})
-    return [finding for found in by_station.values() for finding in found]
 
 
 def _digests(source: Reference, folder: Path) -> list[tuple[str, str]] | str:
