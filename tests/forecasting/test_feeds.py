@@ -6,10 +6,13 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from tests.forecasting.world import FIT, LAST, LINEAR, World, assert_live_is_the_backtest, day, said
+from windcast.config import load_farm
 from windcast.data.preparation import prepare
+from windcast.data.readings import Readings
 from windcast.data.simulation import RATED_KW, simulate_farm
 from windcast.errors import DataError
-from windcast.findings import findings_in
+from windcast.findings import findings_in, troubles
+from windcast.forecasting.feeds.guard import Guard, learn_profiles
 from windcast.forecasting.feeds.history import require_sound_feeds
 from windcast.forecasting.forecaster import Forecaster
 
@@ -190,3 +193,26 @@ def test_a_short_break_that_is_over_is_left_out_of_the_fit(world, fault):
     assert f"from {day(50):%Y-%m-%d}" in finding.text
     table, lacking = (world.table(each.fit()) for each in (faulty, broken(world, fault, 50, 54, lost=True)))
     assert_frame_equal(table[POWERS], lacking[POWERS], atol=0.01 * RATED_KW)
+
+
+@pytest.mark.parametrize(
+    ("name", "fitted_until"),
+    [
+        ("gefcom2014", "2013-06-01"),
+        ("gefcom2012", "2010-09-01"),
+        ("yalova", "2018-10-01"),
+        ("la-haute-borne", "2014-09-01"),
+        ("hornsea1", "2024-01-01"),
+    ],
+)
+def test_real_healthy_feeds_are_hardly_ever_flagged_and_stop_no_fit(shared, name, fitted_until):
+    farm = load_farm(shared / "farms" / f"{name}.yaml")
+    data = prepare(farm, LINEAR.cleaning, Readings.read(farm))
+    until, flagged = data.grid.floor(pd.Timestamp(fitted_until, tz="UTC")), []
+    for station, series in data.series.items():
+        guard = Guard(station, [], [station], learn_profiles(data.until(until), [station], until), until)
+        for breaks, origins in guard.spans(data, data.grid.scheduled(until, series.stop)):
+            flagged += [bool(guard.findings(data, breaks))] * len(origins)
+        assert troubles(require_sound_feeds(data, [station], series.stop, weather=True)) == []
+    assert len(flagged) > 100
+    assert np.mean(flagged) <= 0.005

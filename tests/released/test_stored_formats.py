@@ -10,9 +10,10 @@ from pandas.testing import assert_frame_equal
 
 from tests.released.freeze import forecast_of
 from windcast.forecasting.forecaster import Forecaster
+from windcast.forecasting.stored import FORMAT
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_stored_models_give_the_forecasts_that_they_gave(version, tmp_path):
     with tarfile.open(Path(__file__).with_name(f"format-{version}.tar.xz")) as archive:
         archive.extractall(tmp_path, filter="data")
