@@ -243,6 +243,16 @@ def test_a_total_that_is_asked_for_by_hand_is_not_added_to_the_recipients_file(f
     assert set(pd.read_csv(result["delivered"][0]["to"])["station"]) == {"T1", "T2"}
 
 
+@pytest.mark.parametrize(("capacity", "kilowatts"), [("2000 MW", 1000), ("2 kW", 1)])
+def test_a_capacity_mistyped_by_a_unit_does_not_scale_the_bid(farm, command, capacity, kilowatts):
+    sound = command("forecast", farm.file, "--no-deliver").result["forecast"]
+    farm.write(**KEYS, capacity=capacity)
+    result = command("forecast", farm.file, "--no-deliver").degraded
+    assert "farm_changed" in {finding["kind"] for finding in result["findings"]}
+    powers = [row["power"] * kilowatts for row in result["forecast"]]
+    assert powers == pytest.approx([row["power"] for row in sound], abs=0.5)
+
+
 def test_an_old_export_is_a_look_but_a_dead_meter_needs_attention(site, command):
     rows = site.simulated.measurements
     rows.loc[rows[rows["station"] == "T2"].index[-1], "power"] = None  # the export's end is ragged

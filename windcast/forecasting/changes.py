@@ -16,6 +16,7 @@ from windcast.data.grid import Grid
 from windcast.findings import Finding, at_station, degraded
 
 Input = MeasurementSource | WeatherSource | Reference
+UNIT_SLIP = 100  # no station grows or shrinks by this factor
 _UNIT_IN_NAME = re.compile(r"(?<![a-z])([kmg]?wh?|pu|m/?s|km/?h|knots|kn)(?![a-z\d])")
 
 
@@ -63,6 +64,29 @@ def without_default_delays(fitted: Farm, farm: Farm) -> Farm:
     if (weather := farm.weather) is not None:
         weather = list(map(as_fitted, weather)) if isinstance(weather, list) else as_fitted(weather)
     return farm.model_copy(update={"weather": weather})
+
+
+def without_mistyped_capacity(fitted: Farm, farm: Farm) -> Farm:
+    """`farm` with the capacity of the fit, where its own has slipped by a unit and the meter's has not.
+
+    Forecasts are shares of capacity, so they would be a thousand times too large or too small.
+    """
+    then, now = fitted.measurements, farm.measurements
+    if (then.unit, then.scale) != (now.unit, now.scale) or not {fitted.unit, farm.unit} <= WATTS.keys():
+        return farm
+
+    def checked(station: str, written: str) -> str:
+        if isinstance(fitted.capacity, dict) and station not in fitted.capacity:
+            return written
+        former = fitted.capacity_of(station) * WATTS[fitted.unit] / WATTS[farm.unit]
+        has_slipped = not 1 / UNIT_SLIP < farm.in_own_unit(written) / former < UNIT_SLIP
+        return f"{former:.9f} {farm.unit}" if has_slipped else written
+
+    if isinstance(farm.capacity, str):
+        return farm.model_copy(update={"capacity": checked(farm.name, farm.capacity)})
+    return farm.model_copy(
+        update={"capacity": {name: checked(name, each) for name, each in farm.capacity.items()}}
+    )
 
 
 def _inputs(farm: Farm) -> dict[str, Input]:

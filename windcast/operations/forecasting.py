@@ -18,6 +18,7 @@ from windcast.data.readings import choose_stations, live_origin
 from windcast.data.weather.freshness import runs_used
 from windcast.errors import TooLittleDataError, WindcastError
 from windcast.findings import Finding, as_keys, at_station, degraded, worst_first
+from windcast.forecasting.changes import without_mistyped_capacity
 from windcast.forecasting.fallbacks import MODEL
 from windcast.forecasting.feeds.meter import meter_breaks, without_found_breaks
 from windcast.forecasting.tables import Forecast
@@ -209,9 +210,8 @@ class ForecastService:
     def _answer(self, candidate: Candidate, origin: int) -> _Answer:
         """Each model reads the data as it was fitted: with its own delays, and cleaned by its own recipe."""
         forecaster = candidate.forecaster
-        data = self.data.prepared(
-            forecaster.recipe.cleaning, self.grid.instant(origin), forecaster.as_fitted(self.farm)
-        )
+        farm = without_mistyped_capacity(forecaster.farm, forecaster.as_fitted(self.farm))
+        data = self.data.prepared(forecaster.recipe.cleaning, self.grid.instant(origin), farm)
         forecast = self._once([candidate], origin, lambda: forecaster.forecast(data, np.array([origin])))
         return _Answer(
             candidate,

@@ -69,9 +69,10 @@ class LiveData:
         return has_rows and weather is not None and now - weather["issue_time"].max() > OLD_EXPORT
 
     def prepared(self, cleaning: Cleaning, instant: pd.Timestamp, farm: Farm | None = None) -> FarmData:
-        """What was known at `instant`, cleaned. `farm` may differ from our own in its delays."""
+        """What was known at `instant`, cleaned. `farm` may differ from our own in its delays and capacity."""
         farm = farm or self.farm
-        key = (cleaning, instant, farm.measurements.delay, *(source.delay for source in farm.weather_sources))
+        delays = farm.measurements.delay, *(source.delay for source in farm.weather_sources)
+        key = (cleaning, instant, delays, str(farm.capacity))
         if key not in self._prepared:
             if len(self._prepared) >= PREPARED_KEPT:
                 del self._prepared[next(iter(self._prepared))]

@@ -139,7 +139,8 @@ def about_hindsight(candidate: Candidate, data: FarmData, origin: int, is_past: 
 def about_farm_file(candidate: Candidate, data: FarmData, farm: Farm) -> list[Finding]:
     """How today's farm file differs from the one that the model was fitted with."""
     forecaster = candidate.forecaster
-    findings = drift(forecaster.farm.with_meter_delay(forecaster.meter_delay), data.farm, forecaster.station)
+    written = data.farm.model_copy(update={"capacity": farm.capacity})
+    findings = drift(forecaster.farm.with_meter_delay(forecaster.meter_delay), written, forecaster.station)
     if forecaster.as_fitted(farm) != farm:
         text = (
             "its model is from an earlier release, and runs with the delays of its fit until it is retrained."
