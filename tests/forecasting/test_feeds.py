@@ -195,6 +195,17 @@ def test_a_short_break_that_is_over_is_left_out_of_the_fit(world, fault):
     assert_frame_equal(table[POWERS], lacking[POWERS], atol=0.01 * RATED_KW)
 
 
+def test_a_real_windy_month_without_a_meter_is_not_taken_for_knots(shared):
+    farm = load_farm(shared / "farms" / "gefcom2014.yaml")
+    data = prepare(farm, LINEAR.cleaning, Readings.read(farm))
+    until = data.grid.floor(pd.Timestamp("2013-08-01", tz="UTC"))
+    data = data.until(until)
+    for station in data.series:
+        guard = Guard(station, [], [station], learn_profiles(data, [station], until), until)
+        [(breaks, _)] = guard.spans(data, np.array([until + 30 * 24]))
+        assert breaks == []
+
+
 @pytest.mark.parametrize(
     ("name", "fitted_until"),
     [

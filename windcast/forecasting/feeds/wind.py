@@ -36,6 +36,7 @@ FACTORS = np.array([1.0] * FIRST_UNIT + list(UNITS))  # by which each state has 
 # one gate on it is dear. Few feeds shrink, since few are fitted in km/h.
 FAULT_BEGINS, KMH_BEGINS, WIND_SHRINKS = 9.0, 5.0, 12.0
 FAULT_ENDS, RESTRICTION_CHANGES = 6.0, 5.0
+UNWITNESSED = 1.5  # log odds a day against another unit, while no power is measured
 DECISIVE = 25.0  # log odds
 FEWEST_RUNS, FEWEST_JUMPS, FEWEST_HOURS, CURVE_KNOTS = 5, 60, 7 * 24, 12
 
@@ -163,6 +164,8 @@ class WindScreen:
             # Calms are common and gales are not. The square root of a wind is nearly normal.
             root = np.exp((seen[:, None] - np.log(FACTORS) - usual) / 2)
             evidence += np.nan_to_num(_log_t(2 * (root - 1), spread, 4) + np.log(root))
+        # A windy season lasts for weeks, and only the power tells it from a larger unit.
+        evidence[np.ix_(facts.measured_hours == 0, FACTORS != 1)] -= UNWITNESSED
         evidence *= np.minimum(facts.gaps, DAY)[:, None] / DAY  # a day's runs count as one
         # A jump out of a calm is no less of a jump because the new wind looks ordinary.
         moves = np.repeat(evidence[:, None, :], len(CAUSES), axis=1)
