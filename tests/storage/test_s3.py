@@ -1,12 +1,12 @@
 """The store, MLflow's artifacts and a delivery on S3, against moto's server on loopback."""
 
-import os
 import shutil
 from datetime import timedelta
 
 import pandas as pd
 import pytest
 
+from tests.s3 import use_local_s3
 from windcast import api
 from windcast.config import load_farm
 from windcast.data.simulation import simulate_farm
@@ -22,25 +22,12 @@ def bucket(monkeypatch):
     import boto3
     from moto.server import ThreadedMotoServer
 
-    for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_", "MLFLOW_S3"))]:
-        monkeypatch.delenv(name)
     monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
     (server := ThreadedMotoServer("127.0.0.1", 0, verbose=False)).start()
     endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
-    settings = {
-        "AWS_ENDPOINT_URL": endpoint,
-        "MLFLOW_S3_ENDPOINT_URL": endpoint,
-        "AWS_ACCESS_KEY_ID": "dummy",
-        "AWS_SECRET_ACCESS_KEY": "dummy",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_CONFIG_FILE": os.devnull,
-        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
-        "NO_PROXY": "127.0.0.1",
-        "WINDCAST_STORE": "s3://farms/store",
-        "WINDCAST_ARTIFACTS": "s3://farms/artifacts",
-    }
-    for name, value in settings.items():
-        monkeypatch.setenv(name, value)
+    use_local_s3(monkeypatch, endpoint)
+    monkeypatch.setenv("WINDCAST_STORE", "s3://farms/store")
+    monkeypatch.setenv("WINDCAST_ARTIFACTS", "s3://farms/artifacts")
     client = boto3.client("s3", endpoint_url=endpoint)
     client.create_bucket(Bucket="farms")
     yield lambda prefix: client.list_objects_v2(Bucket="farms", Prefix=prefix).get("Contents", [])

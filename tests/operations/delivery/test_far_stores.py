@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from tests.operations.delivery.forecasts import farm_with, held_back, send
+from tests.s3 import use_local_s3
 from windcast.operations.delivery.records import sent_contents
 
 pytestmark = pytest.mark.slow
@@ -33,20 +34,7 @@ def put_only_bucket(monkeypatch):
         return [b"<Error><Code>AccessDenied</Code><Message>Access Denied</Message></Error>"]
 
     server = make_server("127.0.0.1", 0, only_puts, threaded=True)
-    for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_"))]:
-        monkeypatch.delenv(name)
-    settings = {
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.port}",
-        "AWS_ACCESS_KEY_ID": "dummy",
-        "AWS_SECRET_ACCESS_KEY": "dummy",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_CONFIG_FILE": os.devnull,
-        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
-        "NO_PROXY": "127.0.0.1",
-    }
-    for name, value in settings.items():
-        monkeypatch.setenv(name, value)
+    use_local_s3(monkeypatch, f"http://127.0.0.1:{server.port}")
     owner, as_owner = s3.test_client(), {"Authorization": "owner"}
     assert owner.put("/bids", headers=as_owner).status_code == 200
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
