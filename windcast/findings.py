@@ -1,6 +1,6 @@
 """What a run has to say beside its result. Exit codes, `status`, webhooks and tags all derive from it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
@@ -45,6 +45,17 @@ def error(kind: str, text: str, place: str = "") -> Finding:
 def at_station(station: str) -> str:
     """The `place` of a finding about one station."""
     return f"Station {station}"
+
+
+def concerning(stations: Sequence[str], findings: Iterable[Finding]) -> list[Finding]:
+    """The findings but those that are about another station alone. If no station is named, all of them."""
+
+    def is_wanted(place: str) -> bool:
+        if not stations or not place.startswith(at_station("")):
+            return True
+        return any(f"{place}: ".startswith(f"{at_station(station)}: ") for station in stations)
+
+    return [finding for finding in findings if is_wanted(finding.place)]
 
 
 def worst_first(findings: Iterable[Finding]) -> list[Finding]:

@@ -49,6 +49,12 @@ def last_valid(values: np.ndarray) -> np.ndarray:
     return np.maximum.accumulate(np.where(np.isnan(values), -1, np.arange(len(values), dtype=np.int32)))
 
 
+def stretches(holds: np.ndarray, shortest: int = 1) -> np.ndarray:
+    """(n, 2) The first position of each long stretch in which something holds, and the one after it."""
+    edges = np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2)
+    return edges[edges[:, 1] - edges[:, 0] >= shortest]
+
+
 def short_gaps(values: np.ndarray, longest: int) -> np.ndarray:
     """The empty positions in gaps of at most `longest`, which the as-of view fills."""
     before = last_valid(values)

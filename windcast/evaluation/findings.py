@@ -1,7 +1,5 @@
 """What a reader of an evaluation's scores must know about them."""
 
-from collections.abc import Iterable
-
 import pandas as pd
 
 from windcast.config.farm import Farm
@@ -34,16 +32,6 @@ def score_findings(results: Results, table: pd.DataFrame) -> list[Finding]:
     findings += _about_fallbacks(table)
     findings += about_references(results.farm, table, results.against_references)
     return worst_first(findings + restriction_findings(comparison, results.featured))
-
-
-def concerning(station: str, findings: Iterable[Finding]) -> list[Finding]:
-    """Without those about other stations."""
-    own, any_station = at_station(station), at_station("")
-    return [
-        each
-        for each in findings
-        if f"{each.place}:".startswith(f"{own}:") or not each.place.startswith(any_station)
-    ]
 
 
 def _about_fallbacks(table: pd.DataFrame) -> list[Finding]:

@@ -14,7 +14,7 @@ from windcast.config.recipe import Cleaning
 from windcast.data.findings import Validation
 from windcast.data.weather.open_meteo.fetching import fetch_history
 from windcast.errors import ConfigError, TooLittleDataError, WindcastError
-from windcast.evaluation.findings import concerning
+from windcast.findings import concerning
 from windcast.flows.outcomes import time_limit
 from windcast.flows.pipeline import Pipeline
 from windcast.flows.plans.periods import BacktestPlan
@@ -139,7 +139,7 @@ class _Backfill:
                     tags = each.fingerprint_tags(self._neighbours(pipeline, each.station))
                     tracker.log(run_id, tags=tags | {"mlflow.runName": name})
                     each.take_result(parts.DONE, tracker.client.get_run(run_id))
-                    each.findings = concerning(each.station, pipeline.findings)
+                    each.findings = concerning([each.station], pipeline.findings)
         except Exception as error:  # one partition's failure, whatever it is, must not stop the others
             for each in batch:
                 each.status = parts.TOO_LITTLE_DATA if isinstance(error, TooLittleDataError) else parts.FAILED

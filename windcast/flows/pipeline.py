@@ -17,8 +17,7 @@ from windcast.data.grid import Grid
 from windcast.data.periods import require_start, scoring_start
 from windcast.data.readings import choose_stations
 from windcast.data.weather.open_meteo.fetching import fetch_history
-from windcast.evaluation.findings import concerning
-from windcast.findings import Finding, as_keys, findings_in, worst_first
+from windcast.findings import Finding, as_keys, concerning, findings_in, worst_first
 from windcast.flows.plans.periods import Plan, Planner
 from windcast.flows.run_log import RunLog
 from windcast.forecasting.feeds.history import require_sound_feeds
@@ -117,7 +116,9 @@ class Pipeline:
         self.stations = choose_stations(about["stations"], wanted)
         report = self.validation = Validation.load(folder / VALIDATION_REPORT).of(self.stations)
         found = [*unfetched, *findings_in(about), *report.findings]
-        self.findings = worst_first(each for station in self.stations for each in concerning(station, found))
+        self.findings = worst_first(
+            each for station in self.stations for each in concerning([station], found)
+        )
         for recipe in recipes:
             for station in self.stations:
                 self.log.start(recipe, station, self.validated.digest, report.of([station]))

@@ -10,9 +10,8 @@ from windcast import __version__
 from windcast.config import Farm, Recipe
 from windcast.data.findings import Validation
 from windcast.evaluation.comparison import BASELINE
-from windcast.evaluation.findings import concerning
 from windcast.evaluation.reference_scores import reference_metrics
-from windcast.findings import Finding
+from windcast.findings import Finding, concerning
 from windcast.forecasting.explanation import Explanation
 from windcast.models.registry import with_model_defaults
 from windcast.storage.atomic import read_json
@@ -96,7 +95,7 @@ class RunLog:
         """An error among them is that of a study's entrant, whose own run has failed."""
         of_finished = [finding for finding in findings if finding.severity != "error"]
         for (_, station), run_id in self.run_ids.items():
-            self.tracker.log_findings(run_id, concerning(station, of_finished))
+            self.tracker.log_findings(run_id, concerning([station], of_finished))
 
     def evaluation(self, recipe: Recipe, station: str, folder: Path, farm_folder: Path) -> None:
         run_id, summary = self.run_id(recipe, station), read_json(folder / SUMMARY)

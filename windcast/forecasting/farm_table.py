@@ -9,8 +9,7 @@ import pandas as pd
 from windcast.data.dataset import FarmData
 from windcast.data.periods import require_distinct_total
 from windcast.findings import as_keys
-from windcast.forecasting.feeds.breaks import FEED_KINDS, without
-from windcast.forecasting.feeds.meter import meter_breaks, without_found_breaks
+from windcast.forecasting.feeds.breaks import FEED_KINDS
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.totals import Total
 
@@ -28,18 +27,15 @@ def farm_table(
     """
     require_distinct_total(data)
     forecasts = [forecaster.forecast(data, origins[station]) for station, forecaster in forecasters.items()]
-    breaks = [each for station in forecasters for each in meter_breaks(data, station)]
-    screened = without_found_breaks(data, breaks)
     shared = reduce(np.intersect1d, (each.origins for each in forecasts))
     if data.farm.forecast.total and len(shared) and len(forecasts) >= min(2, len(data.series)):
-        total = Total(data, list(forecasters.values()), screened)
+        total = Total(data, list(forecasters.values()))
         forecasts.append(total.forecast([each.at(shared) for each in forecasts]))
     findings = [finding for each in forecasts for finding in each.findings]
     if recipe is None:
-        tables = [each.table(screened) for each in forecasts]
+        tables = [each.table(data) for each in forecasts]
     else:
-        truth = without(data, breaks)  # the readings of a broken meter are not what happened
-        tables = [each.scored_table(screened, recipe, truth) for each in forecasts]
+        tables = [each.scored_table(data, recipe) for each in forecasts]
         findings = [finding for finding in findings if finding.kind in FEED_KINDS]
     table = pd.concat(tables, ignore_index=True)
     table.attrs = as_keys(findings) if findings else {}

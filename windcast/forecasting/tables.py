@@ -12,6 +12,8 @@ from windcast.data.dataset import FarmData
 from windcast.data.truth import actuals, measured_shares
 from windcast.findings import Finding
 from windcast.forecasting.fallbacks import SOURCES
+from windcast.forecasting.feeds.breaks import without
+from windcast.forecasting.feeds.meter import meter_breaks, without_found_breaks
 from windcast.postprocessing.ramps import RampModel, RampRule
 from windcast.postprocessing.track_record import TrackRecord
 
@@ -78,9 +80,10 @@ class Forecast:
             }
         )
 
-    def scored_table(self, data: FarmData, recipe: str, truth: FarmData | None = None) -> pd.DataFrame:
-        """The table of a backtest: with the recipe's name and what was measured, by `truth` if given."""
-        truth = truth or data
+    def scored_table(self, data: FarmData, recipe: str) -> pd.DataFrame:
+        """The table of a backtest: with the recipe's name and what was measured."""
+        # The readings of a broken meter are not what happened.
+        truth = without(data, meter_breaks(data, self.stations))
         actual = self._summed(lambda station: actuals(truth, station, self.origins))
         table = self._every_lead(data).assign(recipe=recipe, actual=actual.ravel())
         if rule := _ramp_rule(data):
@@ -90,8 +93,10 @@ class Forecast:
         return self._covered(data, table)
 
     def _ramp(self, data: FarmData, rule: RampRule) -> np.ndarray:
+        screened = without_found_breaks(data, meter_breaks(data, self.stations))
+
         def before(station: str) -> np.ndarray:
-            view = AsOf(data, station, self.origins)
+            view = AsOf(screened, station, self.origins)
             back = np.arange(rule.steps) + (view.origins - view.known_until)[:, None]
             power = np.take_along_axis(view.past("power", rule.steps), back.clip(max=rule.steps - 1), 1)
             return np.where(view.in_outage[:, None] | (back >= rule.steps), np.nan, power)

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from windcast.config.forecast import DECILES, TOTAL
 from windcast.data.dataset import FarmData
 from windcast.data.truth import actual_shares
+from windcast.forecasting.feeds.meter import meter_breaks, without_found_breaks
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.tables import Forecast
 from windcast.postprocessing.adaptation import Adaptation
@@ -58,9 +59,10 @@ class Copula:
 
 
 class Total:
-    def __init__(self, data: FarmData, forecasters: Sequence[Forecaster], screened: FarmData) -> None:
-        """`screened` lacks the readings of broken meters, from which no calibration may learn."""
-        self.data, self.forecasters, self.screened = data, forecasters, screened
+    def __init__(self, data: FarmData, forecasters: Sequence[Forecaster]) -> None:
+        self.data, self.forecasters = data, forecasters
+        # No calibration may learn from the readings of a broken meter.
+        self.screened = without_found_breaks(data, meter_breaks(data, [each.station for each in forecasters]))
         capacities = np.array([data.farm.capacity_of(each.station) for each in forecasters])
         self.shares = capacities / capacities.sum()
         self.lenient = any(each.recipe.calibration.lenient for each in forecasters)

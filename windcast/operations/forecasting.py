@@ -17,10 +17,9 @@ from windcast.data.periods import require_distinct_total
 from windcast.data.readings import choose_stations, live_origin
 from windcast.data.weather.freshness import runs_used
 from windcast.errors import TooLittleDataError, WindcastError
-from windcast.findings import Finding, as_keys, at_station, degraded, worst_first
+from windcast.findings import Finding, as_keys, at_station, concerning, degraded, worst_first
 from windcast.forecasting.changes import without_mistyped_capacity
 from windcast.forecasting.fallbacks import MODEL
-from windcast.forecasting.feeds.meter import meter_breaks, without_found_breaks
 from windcast.forecasting.tables import Forecast
 from windcast.forecasting.totals import Total
 from windcast.operations import messages
@@ -147,7 +146,7 @@ class ForecastService:
             pd.concat(tables, ignore_index=True),
             instant,
             {station: candidate.name for station, candidate in chosen.items()},
-            messages.without_others(findings, wanted),
+            concerning(wanted, findings),
             {station: [asdict(run) for run in runs] for station, runs in used.items()},
             issued,
             any(candidate.has_seen(instant) for candidate in chosen.values()),
@@ -213,12 +212,7 @@ class ForecastService:
         farm = without_mistyped_capacity(forecaster.farm, forecaster.as_fitted(self.farm))
         data = self.data.prepared(forecaster.recipe.cleaning, self.grid.instant(origin), farm)
         forecast = self._once([candidate], origin, lambda: forecaster.forecast(data, np.array([origin])))
-        return _Answer(
-            candidate,
-            data,
-            forecast,
-            _table(forecast, _screened(data, [forecaster.station]), candidate.source),
-        )
+        return _Answer(candidate, data, forecast, _table(forecast, data, candidate.source))
 
     def _about(
         self, answers: Mapping[str, _Answer], origin: int, is_past: bool, ends_export: bool
@@ -257,11 +251,8 @@ class ForecastService:
         forecasters = [candidate.forecaster for candidate in candidates]
         try:
             require_distinct_total(data)
-            screened = _screened(data, list(answers))
-            forecast = self._once(
-                candidates, origin, lambda: Total(data, forecasters, screened).forecast(parts), TOTAL
-            )
-            return [_table(forecast, screened, source)]
+            forecast = self._once(candidates, origin, lambda: Total(data, forecasters).forecast(parts), TOTAL)
+            return [_table(forecast, data, source)]
         except Exception as error:
             findings.append(degraded("no_total", f"The total is left out: {type(error).__name__}: {error}"))
             return []
@@ -283,11 +274,6 @@ class ForecastService:
 
 def _with_total(farm: Farm, total: bool) -> Farm:
     return farm.model_copy(update={"forecast": farm.forecast.model_copy(update={"total": total})})
-
-
-def _screened(data: FarmData, stations: Sequence[str]) -> FarmData:
-    """Without the readings of these stations' broken meters."""
-    return without_found_breaks(data, [each for station in stations for each in meter_breaks(data, station)])
 
 
 def _table(forecast: Forecast, data: FarmData, source: str) -> pd.DataFrame:

@@ -8,11 +8,10 @@ from typing import Any
 import pandas as pd
 
 from windcast.errors import WindcastError
-from windcast.findings import degraded, troubles
+from windcast.findings import concerning, degraded, troubles
 from windcast.operations.delivery import DeliveryError, deliver
 from windcast.operations.forecasting import LiveForecast
 from windcast.operations.issued import keep
-from windcast.operations.messages import without_others
 from windcast.operations.status import records
 
 
@@ -62,7 +61,7 @@ def _note_forecast(live: LiveForecast, stations: Sequence[str], is_whole: bool) 
     found = [each for each in troubles(live.findings) if each.severity == "degraded"]
     found = [each for each in found if each.kind != "kept_better"]
     own = {
-        station: {"origin": live.origin, "findings": list(map(asdict, without_others(found, [station])))}
+        station: {"origin": live.origin, "findings": list(map(asdict, concerning([station], found)))}
         for station in stations
     }
     earlier = records.last_forecasts(live.farm)

@@ -1,6 +1,6 @@
 """The findings that go with a live forecast."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -37,17 +37,6 @@ def listed(stations: Sequence[str]) -> str:
 
 def at_horizon(finding: Finding, horizon: str | None) -> Finding:
     return finding.within(f"Horizon {horizon}") if horizon else finding
-
-
-def without_others(findings: Iterable[Finding], wanted: Sequence[str]) -> list[Finding]:
-    """Without the findings that are about an unwanted station alone. If none is named, all are wanted."""
-
-    def is_wanted(place: str) -> bool:
-        if not wanted or not place.startswith(at_station("")):
-            return True
-        return any(f"{place}: ".startswith(f"{at_station(station)}: ") for station in wanted)
-
-    return [finding for finding in findings if is_wanted(finding.place)]
 
 
 def untrained(station: str) -> Finding:

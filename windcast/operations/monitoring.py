@@ -18,11 +18,10 @@ from windcast.evaluation.outputs import json_records
 from windcast.evaluation.reference_columns import References
 from windcast.evaluation.reference_scores import reference_metrics, reference_tables, with_scopes
 from windcast.evaluation.report.live_page import render_live_page
-from windcast.findings import Finding, at_station, degraded, note
+from windcast.findings import Finding, at_station, concerning, degraded, note
 from windcast.operations.forecasting import CLOCK_SLACK
 from windcast.operations.health import Window, breaches, in_window, measure
 from windcast.operations.live_data import LiveData, newest_readings
-from windcast.operations.messages import without_others
 from windcast.operations.promotion import HELD_OUT_PINBALL
 from windcast.operations.status import records
 from windcast.operations.status.issued_rows import last_issued
@@ -97,7 +96,7 @@ class Monitor:
             reports.append(report := self._logged(station, health, stale, now))
             self.findings += _findings_of(report, has_champion=champion is not None)
             if not look:
-                self._tracker.log_findings(report.run_id, without_others(self.findings, [station]))
+                self._tracker.log_findings(report.run_id, concerning([station], self.findings))
             if not look and len(own):
                 self._log_chart(report, in_window(data, station, Window(start, stop, start), own))
         if not look:
@@ -105,7 +104,7 @@ class Monitor:
         if not any(report.metrics["rows"] or report.metrics.get("fallback/rows") for report in reports):
             text = "No issued forecast has an actual in the window, so errors are not measured."
             self.findings.append(note("nothing_scored", text))
-        self.findings = without_others(self.findings, wanted)
+        self.findings = concerning(wanted, self.findings)
         return reports
 
     def note_alarms(self, reports: Sequence[StationReport], now: pd.Timestamp) -> None:

@@ -14,12 +14,11 @@ from windcast.data.reading.files import files_of
 from windcast.errors import DataError, WindcastError
 from windcast.evaluation.comparison import BASELINE
 from windcast.evaluation.details import RunDetails
-from windcast.evaluation.findings import concerning
 from windcast.evaluation.outputs import write_evaluation
 from windcast.evaluation.reference_columns import References
 from windcast.evaluation.restrictions import readings_with_restrictions
 from windcast.evaluation.training_rows import training_forecasts
-from windcast.findings import Finding, as_keys, findings_in
+from windcast.findings import Finding, as_keys, concerning, findings_in
 from windcast.forecasting.explanation import Explanation
 from windcast.forecasting.fallbacks import baseline_recipe
 from windcast.forecasting.farm_table import farm_table
@@ -106,7 +105,9 @@ class EvaluationJob(Job):
             for station, rows in table[table["station"].isin(stations)].groupby("station", sort=False):
                 unknown = [name for name in rows if parse_variable(name) and rows[name].isna().all()]
                 own = folder / "stations" / safe_name(station)
-                self._report(own, rows.drop(columns=unknown), data, [station], concerning(station, findings))
+                self._report(
+                    own, rows.drop(columns=unknown), data, [station], concerning([station], findings)
+                )
 
     def _replay(self, entrant: Entrant) -> list[pd.DataFrame]:
         data = self.load_data(entrant.prepared)

@@ -41,8 +41,7 @@ class Guard:
         if not len(origins):
             yield [], origins
             return
-        stations = [name for name in (self.station, *self.neighbours) if name in data.series]
-        meters = [each for station in stations for each in meter_breaks(data, station)]
+        meters = meter_breaks(data, [self.station, *self.neighbours])
         screens = list(self._screens(without_found_breaks(data, meters), int(origins.max())))
 
         known_until, instants = data.known_until(origins), data.grid.micros(origins)

@@ -25,9 +25,7 @@ FEWEST_DAYS = 14
 def breaks_in(data: FarmData, meters: Iterable[str], sites: Sequence[str], until: int) -> list[Break]:
     """Those of some stations' meters and of some stations' weather, by what origin `until` knew."""
     known = data.until(data.known_until(until))
-    breaks: list[Break] = [
-        each for name in meters if name in data.series for each in meter_breaks(known, name)
-    ]
+    breaks: list[Break] = list(meter_breaks(known, meters))
     known = without(known, breaks)
     for station, source, _ in distinct_sources(data, sites):
         breaks += _weather_breaks(known, station, source, until)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from windcast.data.asof import AsOf
-from windcast.data.cleaning import brisk_power
+from windcast.data.cleaning import brisk_power, stretches
 from windcast.data.columns import LIMITS
 from windcast.data.dataset import FarmData
 from windcast.data.grid import HOUR
@@ -31,13 +31,16 @@ WIND_DOUBT = 2.0  # m/s, by which the wind may have been stronger than forecast
 CEILING_DAYS, PATIENCE_WITH_A_CEILING = 14, 6
 
 
-def meter_breaks(data: FarmData, station: str) -> list[MeterBreak]:
-    series = data.series_of(station)
-    known = np.flatnonzero(~np.isnan(series.actual))
-    if not len(known):
-        return []
-    steps, shares = series.start + known, series.actual[known] / data.farm.capacity_of(station)
-    return [*_in_a_larger_unit(data, station, steps, shares), *_stuck(data, station, steps, shares)]
+def meter_breaks(data: FarmData, stations: Iterable[str]) -> list[MeterBreak]:
+    breaks: list[MeterBreak] = []
+    for station in stations:
+        series = data.series_of(station)
+        known = np.flatnonzero(~np.isnan(series.actual))
+        if len(known):
+            steps, shares = series.start + known, series.actual[known] / data.farm.capacity_of(station)
+            breaks += _in_a_larger_unit(data, station, steps, shares)
+            breaks += _stuck(data, station, steps, shares)
+    return breaks
 
 
 def without_found_breaks(data: FarmData, breaks: Iterable[MeterBreak]) -> FarmData:
@@ -51,7 +54,7 @@ def _in_a_larger_unit(
     """A stop is zero, negative or noise. Power in a larger unit still rises and falls like wind power."""
     scaled, needed = shares * UNIT_STEP, max(MOVING_HOURS * HOUR // data.grid.step, 2)
     lowest, highest = LIMITS["power"]
-    for first, last in _stretches((scaled >= lowest) & (scaled <= highest), needed):
+    for first, last in stretches((scaled >= lowest) & (scaled <= highest), needed):
         spell = scaled[first:last]
         changes = np.abs(np.diff(spell, prepend=spell[0]))
         moving = (spell > MOVING_ABOVE) & (changes > 0)
@@ -76,7 +79,7 @@ def _stuck(data: FarmData, station: str, steps: np.ndarray, shares: np.ndarray) 
     hours = data.grid.step / HOUR
     repeats = np.isclose(shares[1:], shares[:-1], rtol=1e-9, atol=0) & (shares[1:] > STANDSTILL)
     needed = max(round(FEWEST_STEADY_HOURS / hours), FEWEST_REPEATS)
-    for first, last_repeat in _stretches(repeats, needed):
+    for first, last_repeat in stretches(repeats, needed):
         last, value = last_repeat + 1, shares[first]
         spell = steps[first:last]
         earlier = shares[:first][steps[:first] >= spell[0] - CEILING_DAYS * data.grid.steps_per_day]
@@ -111,12 +114,6 @@ def _strongest_wind(data: FarmData, station: str, steps: np.ndarray) -> np.ndarr
         return forecast
     measured = series.at(series.values["wind_speed"], steps)
     return np.where(np.isnan(measured), forecast, measured)
-
-
-def _stretches(holds: np.ndarray, shortest: int) -> np.ndarray:
-    """(n, 2) The first position of each long stretch in which something holds, and the one after it."""
-    edges = np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2)
-    return edges[edges[:, 1] - edges[:, 0] >= shortest]
 
 
 def _step(steps: np.ndarray, position: int) -> int | None:

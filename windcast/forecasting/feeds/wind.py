@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from windcast.data.cleaning import stretches
 from windcast.data.dataset import FarmData
 from windcast.data.grid import DAY, HOUR
 from windcast.data.weather.runs import ALWAYS, WeatherRuns, sources_of
@@ -125,8 +126,7 @@ class WindScreen:
     def breaks(self, instant: int) -> list[WeatherBreak]:
         """The likeliest, by what was known when the newest run came."""
         states, numbers, breaks = self._states(int(self._count(instant))), self.facts.numbers, []
-        edges = np.flatnonzero(np.diff(states > RESTRICTED, prepend=False, append=False)).reshape(-1, 2)
-        for first, last in edges:
+        for first, last in stretches(states > RESTRICTED):
             # What is broken from the first screened run on was never seen sound.
             earlier = np.flatnonzero((self.runs.delivered < self.facts.delivered[0]) & (first == 0))
             broken, cause = np.append(earlier, numbers[first:last]), CAUSES[states[last - 1]]

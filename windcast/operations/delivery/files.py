@@ -13,12 +13,11 @@ from windcast.config import Farm
 from windcast.config.delivery import MAIN_HORIZON, Delivery, without_credentials
 from windcast.config.forecast import TOTAL
 from windcast.config.quantities import parse_zone
-from windcast.findings import Finding, troubles
+from windcast.findings import Finding, concerning, troubles
 from windcast.forecasting.fallbacks import MODEL
 from windcast.operations.delivery.contents import file_contents, interval_starts
 from windcast.operations.delivery.destination import Destination
 from windcast.operations.forecasting import LiveForecast
-from windcast.operations.messages import without_others
 from windcast.storage.names import safe_name
 
 ID_LENGTH = 12  # of a file's SHA-256
@@ -114,4 +113,4 @@ def _quality(station: str, rows: pd.DataFrame, findings: Sequence[Finding]) -> R
 
 
 def _bears_on(finding: Finding, station: str) -> bool:
-    return station == TOTAL or (finding.kind != "no_total" and bool(without_others([finding], [station])))
+    return station == TOTAL or (finding.kind != "no_total" and bool(concerning([station], [finding])))

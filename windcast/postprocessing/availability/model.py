@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from windcast.data.availability.timeline import Timeline
+from windcast.data.cleaning import stretches
 from windcast.data.dataset import FarmData
 from windcast.data.grid import HOUR
 from windcast.data.series import Series
@@ -96,9 +97,8 @@ class Availability:
 def _long_spells(found: np.ndarray, hour: int) -> np.ndarray:
     """With their onsets. Short ones stay in the history, as every forecast runs the risk of one."""
     spells = np.zeros(len(found), dtype=bool)
-    for first, last in np.flatnonzero(np.diff(found, prepend=False, append=False)).reshape(-1, 2):
-        if last - first >= LONG_HOURS * hour:
-            spells[max(0, first - ONSET_HOURS * hour) : last] = True
+    for first, last in stretches(found, LONG_HOURS * hour):
+        spells[max(0, first - ONSET_HOURS * hour) : last] = True
     return spells
 
 
