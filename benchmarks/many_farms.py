@@ -12,7 +12,7 @@ from shutil import rmtree
 import psutil
 
 from windcast.config import load_farm
-from windcast.data.grid import Grid
+from windcast.config.grid import Grid
 from windcast.data.periods import end_of_data
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from windcast.config import Farm, load_farm
-from windcast.data.availability.notices import COLUMNS
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.evaluation.scores import score
@@ -21,6 +20,7 @@ from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.recipes import load_recipe
+from windcast.notices.notices import COLUMNS
 
 DAY, HOUR = pd.Timedelta("1D"), pd.Timedelta("1h")
 # The farm file, the one station that is read, and where the fit ends: for the report, and for a trial.

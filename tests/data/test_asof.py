@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.farms import START, make_data
 from windcast.data.asof import AsOf
-from windcast.data.weather.variables import derive_variables
+from windcast.weather.variables import derive_variables
 
 NAN = np.nan
 HOUR = pd.Timedelta("1h")

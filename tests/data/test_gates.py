@@ -5,9 +5,9 @@ import yaml
 
 from tests.farms import make_farm
 from windcast.config.forecast import ForecastSpec
+from windcast.config.grid import Grid
 from windcast.config.strict import parse
 from windcast.config.yaml_files import parse_yaml
-from windcast.data.grid import Grid
 from windcast.errors import ConfigError
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.evaluation.tables import make_farm, make_table
-from windcast.data.grid import Grid
+from windcast.config.grid import Grid
 from windcast.evaluation.details import RunDetails
 from windcast.evaluation.report.fan import fan_chart
 from windcast.evaluation.results import evaluate

@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tests.weather_sources import WIND, data_of, origins_of, runs
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
-from windcast.data.weather.runs import wind_sites
 from windcast.features.builder import InputBuilder
 from windcast.features.source_weights import source_table
 from windcast.forecasting.recipes import load_recipe
+from windcast.weather.runs import wind_sites
 
 
 def fitted(data, until=90):

@@ -9,7 +9,7 @@ from prefect.states import Scheduled
 
 from tests.farms import make_farm
 from windcast.config import load_farm
-from windcast.data.grid import Grid
+from windcast.config.grid import Grid
 from windcast.data.simulation import simulate_farm
 from windcast.errors import ConfigError
 from windcast.flows import scheduled

@@ -8,7 +8,6 @@ from pandas.testing import assert_frame_equal
 
 from tests.farms import START
 from windcast.config import load_farm
-from windcast.data.availability.notices import COLUMNS
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.data.simulation import RATED_KW
@@ -17,6 +16,7 @@ from windcast.findings import at_station, findings_in
 from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import load_recipe
+from windcast.notices.notices import COLUMNS
 
 FIT, BEGIN, END, LAST = 100, 105, 125, 140  # days
 LINEAR = load_recipe("linear", changes={"calibration.adapt": "20d", "features.covariates": []})

@@ -9,7 +9,7 @@ from urllib.request import url2pathname
 import pandas as pd
 
 from windcast.config import load_farm
-from windcast.data.grid import Grid
+from windcast.config.grid import Grid
 from windcast.data.long_table import example_table
 from windcast.data.periods import end_of_data, scoring_start
 from windcast.data.preparation import prepare

@@ -13,7 +13,7 @@ from prefect.flows import load_flow_from_entrypoint
 
 from tests.runtime.processes import environment, finish, prefect_client, start
 from windcast.config import load_farm
-from windcast.data.grid import Grid
+from windcast.config.grid import Grid
 from windcast.data.long_table import example_table
 from windcast.data.readings import Readings
 from windcast.data.simulation import simulate_farm

@@ -49,7 +49,7 @@ def sent(
         []
     """
     from windcast.config import load_farm
-    from windcast.data.calendar import parse_instant
+    from windcast.config.calendar import parse_instant
     from windcast.data.inputs import require_not_input
     from windcast.operations.delivery.owners import require_not_delivered
     from windcast.operations.delivery.records import sent_contents, sent_records

@@ -118,9 +118,9 @@ def check(farm_file: File, station: OneOrMore[str] = None, out: File | None = No
     from windcast.data.preparation import prepare
     from windcast.data.readings import Readings, choose_stations
     from windcast.data.validation import validate
-    from windcast.data.weather.open_meteo.archive import archive_files
     from windcast.evaluation.reference_columns import References
     from windcast.forecasting.feeds.history import require_sound_feeds
+    from windcast.weather.open_meteo.archive import archive_files
 
     farm = load_farm(Path(farm_file))
     out = destination(out, farm)

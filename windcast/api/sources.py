@@ -45,8 +45,8 @@ def weather(farm_file: File, start: Time | None = None, end: Time | None = None)
     """
     from windcast.config import load_farm
     from windcast.config.open_meteo import TERMS, credits_for
-    from windcast.data.weather.open_meteo.coverage import update_and_describe
     from windcast.operations.forecasting import parse_moment
+    from windcast.weather.open_meteo.coverage import update_and_describe
 
     farm = load_farm(Path(farm_file))
     if not farm.weather:

@@ -63,7 +63,7 @@ def train(
         >>> [model["champion"] for model in result.models]
         [True]
     """
-    from windcast.data.calendar import parse_instant
+    from windcast.config.calendar import parse_instant
     from windcast.errors import DataError
     from windcast.operations.early_failures import failure_recorded
     from windcast.operations.names import require_own_name

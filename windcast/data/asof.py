@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from windcast.data.columns import is_direction
+from windcast.config.columns import is_direction
+from windcast.config.grid import HOUR
 from windcast.data.dataset import FarmData
-from windcast.data.grid import HOUR
-from windcast.data.weather.runs import wind_sites
+from windcast.weather.runs import wind_sites
 
 NEVER = 10**9  # the age of a station that has measured nothing yet
 

@@ -2,18 +2,12 @@
 
 import numpy as np
 
-from windcast.data.columns import kind_of, valid_ranges
+from windcast.config.columns import kind_of
 
 IDLE_POWER = 0.01
 GOOD_WIND = 6.0  # m/s, well above any turbine's cut-in speed
 CUT_IN, BRISK_RATED = 3.0, 10.0  # m/s, of a turbine built for light winds
 MIN_FROZEN_READINGS = 6
-
-
-def out_of_range(column: str, values: np.ndarray) -> np.ndarray:
-    ranges = valid_ranges(column) or ((-1e30, 1e30),)
-    possible = np.any([(values >= low) & (values <= high) for low, high in ranges], axis=0)
-    return ~possible & ~np.isnan(values)
 
 
 def frozen(column: str, values: np.ndarray, readings: int) -> np.ndarray:

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from windcast.config import Farm
-from windcast.data.grid import Grid
+from windcast.config.grid import Grid
 from windcast.data.series import Series
-from windcast.data.weather.runs import ALL_STATIONS as ALL_STATIONS
-from windcast.data.weather.runs import Runs, load_runs, save_runs
 from windcast.storage.atomic import read_json, write_json
+from windcast.weather.runs import ALL_STATIONS as ALL_STATIONS
+from windcast.weather.runs import Runs, load_runs, save_runs
 
 
 @dataclass(frozen=True)

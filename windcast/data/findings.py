@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from windcast.config import Farm
-from windcast.data.columns import LIMITS
+from windcast.config.columns import LIMITS
 from windcast.data.dataset import ALL_STATIONS
 from windcast.errors import DataError
 from windcast.findings import Finding, as_keys, at_station, findings_in

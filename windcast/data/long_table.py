@@ -6,11 +6,11 @@ import pandas as pd
 
 from windcast.config import Farm, Recipe
 from windcast.config.availability import AMOUNTS
-from windcast.data.availability import notices as notice_table
+from windcast.config.grid import Grid
 from windcast.data.dataset import ALL_STATIONS
-from windcast.data.grid import Grid
 from windcast.data.readings import Readings, live_origin
 from windcast.errors import DataError
+from windcast.notices import notices as notice_table
 
 _TIMES = ("time", "issue_time", "origin", "received", "known_at", "replaced_at", "end")
 OWN_SPAN = pd.Timedelta(days=33)  # a station's recent bias, and its outages, are read from about a month

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from windcast.config import Farm
+from windcast.config.columns import is_direction, out_of_range
+from windcast.config.grid import HOUR, MICROSECOND, Grid, microseconds
 from windcast.config.recipe import Cleaning
 from windcast.data import cleaning as rules
-from windcast.data.columns import is_direction
 from windcast.data.dataset import FarmData
-from windcast.data.grid import HOUR, MICROSECOND, Grid, microseconds
 from windcast.data.readings import Readings
 from windcast.data.series import FLAGS, Series
-from windcast.data.weather.runs import runs_by_station
 from windcast.errors import ConfigError
+from windcast.weather.runs import runs_by_station
 
 
 def prepare(farm: Farm, cleaning: Cleaning, readings: Readings) -> FarmData:
@@ -58,7 +58,7 @@ def _prepare_station(
     )
     available, limit = available.clip(max=1), np.fmin(limit, 1)  # an empty set-point is none
 
-    impossible = {column: rules.out_of_range(column, values) for column, values in raw.items()}
+    impossible = {column: out_of_range(column, values) for column, values in raw.items()}
     long_enough = cleaning.frozen_after // MICROSECOND // interval
     stuck = {
         name: rules.frozen(name, values, long_enough) & ~impossible[name] for name, values in raw.items()

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from windcast.config import Farm, Recipe
+from windcast.config.columns import out_of_range
 from windcast.config.forecast import DECILES, MAX_LEADS
-from windcast.data.cleaning import out_of_range
+from windcast.config.grid import Grid
 from windcast.data.dataset import FarmData
-from windcast.data.grid import Grid
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.errors import ConfigError, DataError

@@ -5,7 +5,7 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from windcast.data.calendar import seasons
+from windcast.config.calendar import seasons
 from windcast.errors import ConfigError, suggest
 from windcast.evaluation.comparison import Comparison, local_times
 

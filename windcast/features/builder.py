@@ -9,12 +9,10 @@ import pandas as pd
 
 from windcast._support.plugins import load_plugin
 from windcast.config import Recipe
+from windcast.config.grid import Grid
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
-from windcast.data.grid import Grid
 from windcast.data.truth import targets
-from windcast.data.weather.combination import Combination, CombinedRuns
-from windcast.data.weather.runs import Runs, sources_of
 from windcast.features.components import Components
 from windcast.features.groups._base import Channels, Feature
 from windcast.features.groups.history import History
@@ -22,6 +20,8 @@ from windcast.features.inputs import Inputs, Samples
 from windcast.features.scaling import Scale, apply_scale, fit_scale
 from windcast.features.selection import select_channels
 from windcast.features.source_weights import fit_combination
+from windcast.weather.combination import Combination, CombinedRuns
+from windcast.weather.runs import Runs, sources_of
 
 STANDARD_FEATURES = ("history", "weather", "power-curve", "reference", "time-of-day")
 STATIC_NAMES = ("mean_power", "power_spread")

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from windcast.config import Recipe
+from windcast.config.grid import Grid
 from windcast.data.asof import AsOf
-from windcast.data.grid import Grid
 
 CELLS_AT_ONCE = 2_000_000  # bounds the windows that are in memory together
 

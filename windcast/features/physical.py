@@ -10,11 +10,11 @@ import numpy as np
 from scipy.special import expit, logit, ndtri
 
 from windcast.config.forecast import DECILES
+from windcast.config.grid import HOUR
 from windcast.data.asof import NEVER, AsOf
 from windcast.data.dataset import FarmData
-from windcast.data.grid import HOUR
 from windcast.data.truth import measured_shares
-from windcast.data.weather.combination import USUAL_SHEAR
+from windcast.weather.combination import USUAL_SHEAR
 
 HALF_POWER, RISE, DEAD_BAND = (
     8.7,

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from windcast.config import Farm
+from windcast.config.grid import HOUR
 from windcast.config.references import PREFIX as REFERENCE
 from windcast.config.references import ReferenceInput
 from windcast.data.dataset import FarmData
-from windcast.data.grid import HOUR
 from windcast.data.truth import targets
-from windcast.data.weather.combination import (
+from windcast.features.groups.power_curve import binned_curve
+from windcast.weather.combination import (
     DISAGREEMENT,
     Combination,
     CombinedRuns,
@@ -21,9 +22,8 @@ from windcast.data.weather.combination import (
     normalised,
     weighted_mean,
 )
-from windcast.data.weather.runs import sources_of
-from windcast.data.weather.variables import is_speed
-from windcast.features.groups.power_curve import binned_curve
+from windcast.weather.runs import sources_of
+from windcast.weather.variables import is_speed
 
 FITTING_CELLS = 20_000
 FEWEST_HOURS = 100  # a source, or two together, must cover this many before anything is learned from them

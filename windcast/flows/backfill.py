@@ -12,7 +12,6 @@ from windcast._support.progress import announce
 from windcast.config import Farm, Recipe
 from windcast.config.recipe import Cleaning
 from windcast.data.findings import Validation
-from windcast.data.weather.open_meteo.fetching import fetch_history
 from windcast.errors import ConfigError, TooLittleDataError, WindcastError
 from windcast.findings import concerning
 from windcast.flows.outcomes import time_limit
@@ -31,6 +30,7 @@ from windcast.tasks.placement import CPU, log
 from windcast.tasks.preprocessing import PreprocessingJob, preprocessing
 from windcast.tasks.training import model_folder
 from windcast.tasks.validation import REPORT, ValidationJob, validation
+from windcast.weather.open_meteo.fetching import fetch_history
 
 SPARE_THREADS = 1  # keeps the workers fed while another partition writes to MLflow
 

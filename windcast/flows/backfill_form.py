@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 from windcast.config import Farm
-from windcast.data.calendar import SEASONS
+from windcast.config.calendar import SEASONS
 from windcast.data.readings import Readings
 from windcast.errors import InputError
 

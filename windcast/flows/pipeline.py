@@ -11,12 +11,11 @@ from prefect import Task
 from prefect.runtime import flow_run
 
 from windcast.config import Farm, Recipe
+from windcast.config.grid import Grid
 from windcast.config.recipe import Cleaning
 from windcast.data.findings import Validation
-from windcast.data.grid import Grid
 from windcast.data.periods import require_start, scoring_start
 from windcast.data.readings import choose_stations
-from windcast.data.weather.open_meteo.fetching import fetch_history
 from windcast.findings import Finding, as_keys, concerning, findings_in, worst_first
 from windcast.flows.plans.periods import Plan, Planner
 from windcast.flows.run_log import RunLog
@@ -46,6 +45,7 @@ from windcast.tasks.training import FIT_FINDINGS, TrainingJob, explanation_folde
 from windcast.tasks.tuning import TuningJob, tuning
 from windcast.tasks.validation import REPORT as VALIDATION_REPORT
 from windcast.tasks.validation import STATIONS, ValidationJob, validation
+from windcast.weather.open_meteo.fetching import fetch_history
 
 Kind = Literal["train", "backtest", "audit"]
 

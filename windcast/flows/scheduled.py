@@ -11,7 +11,7 @@ from prefect.runtime import flow_run
 
 from windcast._support.credentials import redact
 from windcast.config import Farm, load_farm
-from windcast.data.grid import Grid
+from windcast.config.grid import Grid
 from windcast.data.inputs import require_not_input
 from windcast.data.writing import write_table
 from windcast.errors import InputError

@@ -7,8 +7,8 @@ import pandas as pd
 from prefect import flow
 
 from windcast._support.progress import announce
-from windcast.data.calendar import parse_instant
-from windcast.data.grid import Grid
+from windcast.config.calendar import parse_instant
+from windcast.config.grid import Grid
 from windcast.data.long_table import example_table
 from windcast.data.readings import Readings
 from windcast.errors import ConfigError

@@ -8,11 +8,11 @@ from datetime import timedelta
 from typing import Any
 
 from windcast.config import Farm
+from windcast.config.grid import Grid
 from windcast.config.quantities import WATTS, format_duration, parse_zone
 from windcast.config.references import Reference, ReferenceInput
 from windcast.config.sources import MeasurementSource
 from windcast.config.weather import WeatherSource
-from windcast.data.grid import Grid
 from windcast.findings import Finding, at_station, degraded
 
 Input = MeasurementSource | WeatherSource | Reference

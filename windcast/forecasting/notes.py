@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from windcast.data.availability.timeline import Restriction
 from windcast.data.dataset import FarmData
 from windcast.data.series import Series
 from windcast.findings import Finding, at_station, degraded, note
+from windcast.notices.timeline import Restriction
 from windcast.postprocessing.availability.scenarios import Scenarios
 from windcast.postprocessing.availability.status import Status
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from windcast.config import Farm, Recipe
 from windcast.config.forecast import DECILES
+from windcast.config.grid import Grid
 from windcast.data.dataset import FarmData
-from windcast.data.grid import Grid
 from windcast.features.builder import InputBuilder
 from windcast.features.inputs import Inputs
 from windcast.models.base import Model

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from windcast.config import Farm, Recipe
-from windcast.data.grid import Grid
+from windcast.config.grid import Grid
 from windcast.errors import WindcastError
 from windcast.features.physical import PhysicalCurve
 from windcast.forecasting.blend.mixture import Blend

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from windcast.config.grid import HOUR
 from windcast.data.dataset import FarmData
-from windcast.data.grid import HOUR
-from windcast.data.weather.combination import DISAGREEMENT, Combination, CombinedRuns, normalised
-from windcast.data.weather.freshness import days_behind
-from windcast.data.weather.runs import sources_of
 from windcast.features.builder import InputBuilder
 from windcast.postprocessing.quantiles import Levels, quantiles_at
+from windcast.weather.combination import DISAGREEMENT, Combination, CombinedRuns, normalised
+from windcast.weather.freshness import days_behind
+from windcast.weather.runs import sources_of
 
 GROWTH = 0.1  # of the errors, with each day that a run is older
 READING_HOURS = 2.0  # over about this long, the last reading gives way to the weather

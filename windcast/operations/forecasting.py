@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 
 from windcast.config import Farm
+from windcast.config.calendar import parse_instant
 from windcast.config.forecast import TOTAL
+from windcast.config.grid import Grid
 from windcast.config.recipe import Cleaning
-from windcast.data.calendar import parse_instant
 from windcast.data.dataset import FarmData
-from windcast.data.grid import Grid
 from windcast.data.periods import require_distinct_total
 from windcast.data.readings import choose_stations, live_origin
-from windcast.data.weather.freshness import runs_used
 from windcast.errors import TooLittleDataError, WindcastError
 from windcast.findings import Finding, as_keys, at_station, concerning, degraded, worst_first
 from windcast.forecasting.changes import without_mistyped_capacity
@@ -26,6 +25,7 @@ from windcast.operations import messages
 from windcast.operations.candidates import Candidate, Candidates, UntrainedError, fitted_baselines
 from windcast.operations.live_data import LiveData, declared_stations, newest_readings
 from windcast.operations.old_runs import about_runs
+from windcast.weather.freshness import runs_used
 
 FORECASTS_KEPT = 1024
 CLOCK_SLACK = pd.Timedelta(minutes=1)  # a scheduled run may start a little before its origin

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from windcast.config.columns import is_direction
+from windcast.config.grid import microseconds
 from windcast.config.operations import MonitorLimits
 from windcast.data import cleaning
 from windcast.data.asof import AsOf
-from windcast.data.columns import is_direction
 from windcast.data.dataset import FarmData
-from windcast.data.grid import microseconds
 from windcast.evaluation.comparison import is_total
 from windcast.evaluation.metrics import mean
 from windcast.evaluation.restrictions import restricted_steps

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import pandas as pd
 
 from windcast.config import Farm
+from windcast.config.grid import Grid
 from windcast.config.recipe import Cleaning
-from windcast.data.availability.notices import read_notices
 from windcast.data.dataset import FarmData
-from windcast.data.grid import Grid
 from windcast.data.preparation import prepare
 from windcast.data.reading.files import file_stamp, files_of
 from windcast.data.readings import Readings
-from windcast.data.weather.open_meteo.archive import fetched_files
-from windcast.data.weather.open_meteo.live import LiveFetcher
 from windcast.errors import DataError, InputError
 from windcast.findings import Finding, degraded
+from windcast.notices.notices import read_notices
+from windcast.weather.open_meteo.archive import fetched_files
+from windcast.weather.open_meteo.live import LiveFetcher
 
 PREPARED_KEPT = 4
 OLD_EXPORT = pd.Timedelta(days=30)  # files whose newest reading is older are no live feed

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from windcast.config import Farm
+from windcast.config.grid import HOUR, Grid
 from windcast.config.recipe import Cleaning
-from windcast.data.grid import HOUR, Grid
 from windcast.data.readings import choose_stations
 from windcast.evaluation.comparison import compare
 from windcast.evaluation.findings import about_references

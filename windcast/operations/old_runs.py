@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from windcast.data.weather.freshness import RunUsed
 from windcast.findings import Finding, degraded
 from windcast.operations.messages import listed
+from windcast.weather.freshness import RunUsed
 
 
 def about_runs(used: Mapping[str, Sequence[RunUsed]]) -> list[Finding]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from windcast.data.grid import Grid
+from windcast.config.grid import Grid
 from windcast.postprocessing.calibration import LevelCounts, origin_weight, raw_scores
 
 REPLAYED_CELLS, FEWEST_REPLAYED, MOST_REPLAYED = 3000, 20, 1000

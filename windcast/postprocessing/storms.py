@@ -4,10 +4,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from windcast.data.asof import AsOf
-from windcast.data.availability.timeline import Restriction
 from windcast.data.dataset import FarmData
 from windcast.data.truth import measured_shares
 from windcast.features.physical import hub_wind
+from windcast.notices.timeline import Restriction
 from windcast.postprocessing.availability.scenarios import Scenarios
 
 USUAL_CUT_OUT, CUT_OUT_DOUBT = 25.0, 3.0  # m/s, before the history has its say

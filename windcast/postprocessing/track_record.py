@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from windcast.data.grid import Grid
+from windcast.config.grid import Grid
 from windcast.data.periods import STATIONS_AT_FULL_SIZE
 
 MOST_CELLS, FEWEST_ORIGINS = 12_000, 30

@@ -11,7 +11,7 @@ from windcast.config.farm import SOURCE_KEYS
 from windcast.config.search import Search
 from windcast.storage.atomic import write_json
 from windcast.storage.store import REPORTS, Ref
-from windcast.tasks.job import DATA_LIBRARIES, Job
+from windcast.tasks.job import DATA_LIBRARIES, DATA_PACKAGES, Job
 from windcast.tasks.placement import Peers, own_tags, require_wanted
 from windcast.tracking.runs import Tracker
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from windcast.optimizers.trials import Objective, Outcome, TrialRecord
 
 CHOSEN, TRIALS = "chosen.json", f"{REPORTS}/trials.json"
-_FITTING = ("data", "features", "postprocessing", "models", "forecasting")
+_FITTING = (*DATA_PACKAGES, "features", "postprocessing", "models", "forecasting")
 _LEARNERS = ("torch", "xgboost", "xgboost-cpu", "scikit-learn", "sktime", "statsmodels")
 
 

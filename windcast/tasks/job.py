@@ -18,7 +18,8 @@ from windcast.storage.store import Ref, Store
 from windcast.tasks.placement import CPU, GPU, log, whereabouts
 
 COMMON_PACKAGES = ("_support", "config", "storage", "tasks")
-DATA_LIBRARIES = ("numpy", "pandas", "pyarrow", "scipy", "tzdata", "charset-normalizer", "python-calamine")
+DATA_PACKAGES = ("reading", "notices", "weather", "data")
+DATA_LIBRARIES = ("numpy", "pandas", "pyarrow", "scipy", "tzdata", "chardetng-py", "python-calamine")
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from windcast.config.recipe import Cleaning
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.storage.store import Ref
-from windcast.tasks.job import Job, stage_task
+from windcast.tasks.job import DATA_PACKAGES, Job, stage_task
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class PreprocessingJob(Job):
     cleaning: Cleaning
 
     stage = "preprocessing"
-    packages = ("data",)
+    packages = DATA_PACKAGES
 
     def identity(self) -> Any:
         farm = self.farm_keys("timezone", *SOURCE_KEYS)

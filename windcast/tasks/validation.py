@@ -16,7 +16,7 @@ from windcast.findings import as_keys
 from windcast.storage.atomic import write_json
 from windcast.storage.digests import digest_file
 from windcast.storage.store import REPORTS
-from windcast.tasks.job import Job, stage_task
+from windcast.tasks.job import DATA_PACKAGES, Job, stage_task
 
 REPORT, STATIONS = f"{REPORTS}/validation.json", f"{REPORTS}/stations.json"
 
@@ -26,7 +26,7 @@ class ValidationJob(Job):
     until: pd.Timestamp | None
 
     stage = "validation"
-    packages = ("data",)
+    packages = DATA_PACKAGES
     libraries = (*Job.libraries, "great-expectations", "xarray", "netCDF4", "cfgrib", "eccodes", "zarr")
 
     def identity(self) -> Any:

@@ -13,8 +13,8 @@ from windcast.config import load_farm
 from windcast.data.guessing import Hints, guess_farm
 from windcast.data.reading import read_measurements
 from windcast.data.simulation import simulate_farm
-from windcast.data.weather.tables import read_weather
 from windcast.errors import ConfigError, DataError
+from windcast.weather.tables import read_weather
 
 CLEAN = clean()
 OTHER = CLEAN.assign(power=CLEAN["power"][::-1].to_numpy())

@@ -4,10 +4,10 @@ import pytest
 
 from tests.data.said import texts
 from windcast.config import Farm
-from windcast.data.availability.notices import read_notices
 from windcast.data.reading import read_measurements
 from windcast.data.reading.references import read_reference
-from windcast.data.weather.tables import read_weather
+from windcast.notices.notices import read_notices
+from windcast.weather.tables import read_weather
 
 TIMES = pd.date_range("2024-10-09", periods=24, freq="h")
 POWER = 1300.5 + 7 * np.arange(24)

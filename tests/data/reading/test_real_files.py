@@ -8,8 +8,8 @@ from tests.data.reading.samples import noted, read
 from windcast.config import load_farm
 from windcast.data.guessing import Hints, guess_farm
 from windcast.data.reading import read_measurements, source_files
-from windcast.data.weather.tables import read_weather
 from windcast.errors import DataError
+from windcast.weather.tables import read_weather
 
 HOUR = pd.Timedelta("1h")
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tests.farms import make_farm
-from windcast.data.grid import Grid
+from windcast.config.grid import Grid
 from windcast.operations.delivery import deliver
 from windcast.operations.forecasting import LiveForecast
 

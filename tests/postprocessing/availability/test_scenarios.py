@@ -2,7 +2,7 @@ import numpy as np
 from scipy.stats import norm
 
 from windcast.config.forecast import DECILES
-from windcast.data.availability.timeline import Restriction
+from windcast.notices.timeline import Restriction
 from windcast.postprocessing.availability.scenarios import Scenarios
 
 POSSIBLE = norm(0.5, 0.12)

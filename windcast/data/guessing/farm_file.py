@@ -28,8 +28,8 @@ from windcast.data.reading.files import expand, files_of
 from windcast.data.reading.measurements import MICROSECOND, find_interval, read_records
 from windcast.data.reading.records import Records
 from windcast.data.reading.times.spacing import sparse_step
-from windcast.data.weather.tables import read_weather
 from windcast.errors import ConfigError, DataError
+from windcast.weather.tables import read_weather
 
 _HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
 # Many farms have a file or folder that is named by these words and digits alone.

@@ -7,8 +7,8 @@ from itertools import combinations, takewhile
 import numpy as np
 import pandas as pd
 
+from windcast.config.columns import valid_ranges
 from windcast.config.sources import STATION
-from windcast.data.columns import valid_ranges
 from windcast.data.guessing import vocabulary as known
 from windcast.data.guessing.survey import Survey
 from windcast.data.guessing.vocabulary import says, words

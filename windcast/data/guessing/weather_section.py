@@ -13,7 +13,7 @@ from windcast.data.guessing.vocabulary import says
 from windcast.data.guessing.weather import files_by_station, is_reanalysis, run_columns, weather_columns
 from windcast.data.guessing.weather_sources import RUN_DELAY, draft_models, not_admitted, reply_models
 from windcast.data.reading.formats.table import distinct
-from windcast.data.weather.open_meteo.replies import ISSUE_OF
+from windcast.weather.open_meteo.replies import ISSUE_OF
 
 _COORDINATES = (r"^lat(itude)?\b", r"^(lon(g|gitude)?|lng)\b")
 _WHEN_KNOWN = ("weather.issue_time", "weather.issued_daily_at", "weather.reanalysis")

@@ -15,9 +15,9 @@ from windcast.data.guessing import vocabulary as known
 from windcast.data.guessing.draft import Draft
 from windcast.data.guessing.job import Job
 from windcast.data.guessing.survey import Survey
-from windcast.data.weather.open_meteo.reading import without_history
-from windcast.data.weather.open_meteo.replies import is_reply
-from windcast.data.weather.open_meteo.variables import Column
+from windcast.weather.open_meteo.reading import without_history
+from windcast.weather.open_meteo.replies import is_reply
+from windcast.weather.open_meteo.variables import Column
 
 RUN_DELAY = format_duration(WeatherSource.model_fields["delay"].default)
 DAY_AHEAD = 2  # the least N of `_previous_dayN` that is known a day before its time

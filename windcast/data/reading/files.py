@@ -9,9 +9,9 @@ from windcast.config.farm import Farm
 from windcast.config.sources import Source, as_list
 from windcast.config.weather import WeatherSource
 from windcast.data.reading.context import Context
-from windcast.data.weather.open_meteo.archive import archive_files
 from windcast.errors import DataError, suggest
 from windcast.storage.digests import digest_file, digest_value
+from windcast.weather.open_meteo.archive import archive_files
 
 _ZARR_MARKS = ("zarr.json", ".zgroup")
 

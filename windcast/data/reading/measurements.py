@@ -6,10 +6,10 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
+from windcast.config.columns import LIMITS
 from windcast.config.farm import Farm
 from windcast.config.quantities import SHARES, WATT_HOURS, WATTS, format_duration
 from windcast.config.sources import MeasurementSource
-from windcast.data.columns import LIMITS
 from windcast.data.reading.context import Context, counted
 from windcast.data.reading.counters import energy_between
 from windcast.data.reading.duplicates import without_duplicates

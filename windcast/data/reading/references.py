@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from windcast.config.columns import LIMITS
 from windcast.config.farm import Farm
 from windcast.config.forecast import TOTAL
+from windcast.config.grid import HOUR, MICROSECOND, Grid, microseconds
 from windcast.config.quantities import SHARES, WATT_HOURS, WATTS, format_duration, parse_zone
 from windcast.config.references import IssueRule, Reference, variable_of
-from windcast.data.columns import LIMITS
-from windcast.data.grid import HOUR, MICROSECOND, Grid, microseconds
 from windcast.data.reading import read_measurements
 from windcast.data.reading.context import Context, counted
 from windcast.data.reading.duplicates import without_duplicates

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from windcast.config import Farm, Recipe
-from windcast.data.columns import is_direction
+from windcast.config.columns import is_direction
 from windcast.data.dataset import FarmData
 from windcast.evaluation.audit.twins import fit_twin
 from windcast.evaluation.details import MEASURED_INPUTS

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from windcast.config import Recipe
+from windcast.config.grid import Grid
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
-from windcast.data.grid import Grid
 from windcast.errors import ConfigError
 from windcast.evaluation.audit.twins import fit_twin
 from windcast.evaluation.details import FED_LIVE, WHOLE_SERIES

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from windcast.config.grid import HOUR
 from windcast.data.asof import AsOf
 from windcast.data.cleaning import IDLE_POWER
-from windcast.data.grid import HOUR
 from windcast.features.groups.power_curve import PowerCurve
 
 DAYS = 30

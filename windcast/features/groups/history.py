@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from windcast.config.columns import is_direction
 from windcast.data.asof import AsOf
-from windcast.data.columns import is_direction
 from windcast.errors import ConfigError, suggest
 from windcast.features.groups._base import Channels, Feature
 

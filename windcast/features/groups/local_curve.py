@@ -9,8 +9,8 @@ from scipy.ndimage import uniform_filter1d
 from scipy.spatial.distance import cdist
 from scipy.special import expit
 
+from windcast.config.grid import HOUR
 from windcast.data.asof import AsOf
-from windcast.data.grid import HOUR
 from windcast.features.groups._base import Channels
 from windcast.features.groups._recent_bias import recent_biases
 from windcast.features.groups.power_curve import PowerCurve

@@ -7,8 +7,8 @@ It takes the place of the plain curve's `expected_power` over the horizon.
 import numpy as np
 from scipy.special import expit
 
+from windcast.config.grid import HOUR
 from windcast.data.asof import AsOf
-from windcast.data.grid import HOUR
 from windcast.features.groups._base import Channels, Feature
 from windcast.features.groups.nearby_weather import NearbyWeather
 from windcast.features.groups.power_curve import PowerCurve

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from windcast.config.grid import DAY
 from windcast.data.asof import AsOf
-from windcast.data.grid import DAY
 from windcast.features.groups._base import Channels, Feature
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from windcast.config.grid import HOUR
 from windcast.data.asof import AsOf
-from windcast.data.grid import HOUR
-from windcast.data.weather.variables import is_speed
 from windcast.features.groups._base import Channels, Feature
+from windcast.weather.variables import is_speed
 
 SHIFTS = (-4, -3, -2, -1, 1, 2, 3, 4)  # in hours, or in steps where those are longer
 TURNS = (-3, 3)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from windcast.config import Farm, Recipe
-from windcast.data.calendar import parse_instant
+from windcast.config.calendar import parse_instant
 from windcast.data.dataset import FarmData
 from windcast.data.periods import end_of_data, require_history, scoring_start
 from windcast.errors import ConfigError

@@ -7,9 +7,9 @@ from itertools import pairwise
 import pandas as pd
 
 from windcast.config import Farm, Recipe
-from windcast.data.calendar import parse_instant
+from windcast.config.calendar import parse_instant
+from windcast.config.grid import Grid
 from windcast.data.dataset import FarmData
-from windcast.data.grid import Grid
 from windcast.data.periods import end_of_data, require_start, scoring_start
 from windcast.errors import ConfigError, TooLittleDataError
 

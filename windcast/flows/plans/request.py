@@ -8,8 +8,8 @@ from pydantic import Field, field_validator
 
 from windcast.config import Farm, Recipe, load_farm
 from windcast.config.farm import SOURCE_KEYS
+from windcast.config.grid import Grid
 from windcast.config.strict import Strict
-from windcast.data.grid import Grid
 from windcast.data.reading import source_files
 from windcast.errors import ConfigError
 from windcast.forecasting.recipes import check_recipe, load_recipe

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from windcast.config import Farm
-from windcast.data.grid import Grid
+from windcast.config.grid import Grid
 from windcast.data.reading import source_files
 from windcast.errors import ConfigError
 from windcast.flows.plans.request import Request

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from windcast.config.grid import HOUR, Grid
 from windcast.data.dataset import FarmData
-from windcast.data.grid import HOUR, Grid
 from windcast.forecasting.predictor import Predictor, in_batches
 from windcast.storage.atomic import read_json, write_json
 

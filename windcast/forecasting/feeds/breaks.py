@@ -8,8 +8,8 @@ import pandas as pd
 
 from windcast.data.dataset import FarmData
 from windcast.data.series import FLAGS, Series
-from windcast.data.weather.combination import CombinedRuns
-from windcast.data.weather.runs import Runs, WeatherRuns
+from windcast.weather.combination import CombinedRuns
+from windcast.weather.runs import Runs, WeatherRuns
 
 METER_FEED, WEATHER_FEED = FEED_KINDS = ("meter_feed", "weather_feed")
 

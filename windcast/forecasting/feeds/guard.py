@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from windcast.data.dataset import FarmData
-from windcast.data.weather.runs import WeatherRuns, sources_of
 from windcast.findings import Finding, at_station, degraded
 from windcast.forecasting.feeds.breaks import METER_FEED, WEATHER_FEED, Break, MeterBreak
 from windcast.forecasting.feeds.meter import meter_breaks, without_found_breaks
 from windcast.forecasting.feeds.wind import WindProfile, WindScreen
+from windcast.weather.runs import WeatherRuns, sources_of
 
 # Screening starts this long before the end of the fit, so that a feed which was rewritten whole shows too.
 SCREENED_DAYS = 30

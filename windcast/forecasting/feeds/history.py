@@ -6,13 +6,13 @@ from datetime import timedelta
 import numpy as np
 
 from windcast.data.dataset import FarmData
-from windcast.data.weather.runs import sources_of
 from windcast.errors import DataError
 from windcast.findings import Finding, at_station, note
 from windcast.forecasting.feeds.breaks import Break, WeatherBreak, without
 from windcast.forecasting.feeds.guard import distinct_sources
 from windcast.forecasting.feeds.meter import meter_breaks
 from windcast.forecasting.feeds.wind import WindProfile, WindScreen
+from windcast.weather.runs import sources_of
 
 # A break stops a run if it has lasted this long and goes on, or lasted the second span and is over.
 STILL_BROKEN, WAS_BROKEN = timedelta(days=2), timedelta(days=7)

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from windcast.config.columns import LIMITS
+from windcast.config.grid import HOUR
 from windcast.data.asof import AsOf
 from windcast.data.cleaning import brisk_power, stretches
-from windcast.data.columns import LIMITS
 from windcast.data.dataset import FarmData
-from windcast.data.grid import HOUR
 from windcast.features.physical import hub_wind
 from windcast.forecasting.feeds.breaks import MeterBreak, without
 from windcast.postprocessing.availability.status import NEAR, declared_for

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from windcast.config.grid import DAY, HOUR
 from windcast.data.dataset import FarmData
-from windcast.data.grid import DAY, HOUR
-from windcast.data.weather.runs import WeatherRuns
+from windcast.weather.runs import WeatherRuns
 
 LIGHT_AIR, LEAST_CHANGE = 0.1, 0.02  # m/s, added so that a dead calm and a steady wind have a logarithm
 LONGEST_GAP = 3 * HOUR  # two runs that lie further apart than this are not compared

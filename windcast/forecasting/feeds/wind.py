@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from windcast.config.grid import DAY, HOUR
 from windcast.data.cleaning import stretches
 from windcast.data.dataset import FarmData
-from windcast.data.grid import DAY, HOUR
-from windcast.data.weather.runs import ALWAYS, WeatherRuns, sources_of
 from windcast.forecasting.feeds.breaks import WeatherBreak
 from windcast.forecasting.feeds.run_facts import RunFacts
+from windcast.weather.runs import ALWAYS, WeatherRuns, sources_of
 
 UNITS = {
     3.6: "km/h?",

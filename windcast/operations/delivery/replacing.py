@@ -6,7 +6,7 @@ import pandas as pd
 from windcast.config import Farm
 from windcast.config.delivery import Delivery
 from windcast.config.forecast import TOTAL
-from windcast.data.grid import Grid
+from windcast.config.grid import Grid
 from windcast.forecasting.fallbacks import CLIMATOLOGY, HISTORY_ONLY, MODEL, PERSISTENCE, STALE, WEATHER_ONLY
 from windcast.operations.candidates import EARLIER_CHAMPION
 from windcast.operations.delivery.files import Record

@@ -11,11 +11,9 @@ import pandas as pd
 
 from windcast._support.credentials import redact
 from windcast.config import Farm, load_farm
+from windcast.config.grid import HOUR, Grid, microseconds
 from windcast.config.quantities import format_duration
 from windcast.config.recipe import Cleaning
-from windcast.data.grid import HOUR, Grid, microseconds
-from windcast.data.weather.freshness import days_behind
-from windcast.data.weather.runs import sources_of
 from windcast.findings import Finding, as_keys, at_station, degraded, error, findings_in, note, troubles
 from windcast.forecasting.fallbacks import MODEL
 from windcast.operations.candidates import UntrainedError
@@ -29,6 +27,8 @@ from windcast.operations.status.issued_rows import last_issued
 from windcast.operations.status.records import Record, known_farms, records_of, topic_of
 from windcast.operations.status.schedules import schedule_findings
 from windcast.tracking.registry import PROMOTED_AT
+from windcast.weather.freshness import days_behind
+from windcast.weather.runs import sources_of
 
 WORST_NMAE = 0.5  # always bidding half the capacity does no worse, whatever the wind
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from windcast.config import Farm
 from windcast.config.forecast import TOTAL
-from windcast.data.grid import Grid
+from windcast.config.grid import Grid
 from windcast.evaluation.comparison import capacities
 from windcast.findings import Finding
 from windcast.operations.forecasting import CLOCK_SLACK

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from windcast.config.grid import HOUR
 from windcast.config.references import variable_of
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
-from windcast.data.grid import HOUR
 from windcast.features.groups._nearby import most_alike
 
 SHARES = np.linspace(0, 1, 201)  # the distributions are tables over these

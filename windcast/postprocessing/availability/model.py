@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from windcast.data.availability.timeline import Timeline
+from windcast.config.grid import HOUR
 from windcast.data.cleaning import stretches
 from windcast.data.dataset import FarmData
-from windcast.data.grid import HOUR
 from windcast.data.series import Series
+from windcast.notices.timeline import Timeline
 from windcast.postprocessing.availability.expectation import Expectation
 from windcast.postprocessing.availability.status import OLDEST_DAYS, Status, declared_for
 from windcast.postprocessing.availability.switching import SwitchingFilter

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windcast.data.availability.timeline import Restriction
+from windcast.notices.timeline import Restriction
 from windcast.postprocessing.quantiles import EVEN_LEVELS, Levels, quantiles_at
 
 CELLS_AT_ONCE = 5000

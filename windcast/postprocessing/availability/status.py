@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from windcast.data.availability.timeline import Restriction, Timeline
+from windcast.config.grid import HOUR
 from windcast.data.cleaning import last_valid
 from windcast.data.dataset import FarmData
-from windcast.data.grid import HOUR
 from windcast.data.series import CURTAILED, FLAGS, Series
+from windcast.notices.timeline import Restriction, Timeline
 from windcast.postprocessing.availability.expectation import EDGES, Expectation, measured
 from windcast.postprocessing.availability.scenarios import Scenarios
 from windcast.postprocessing.availability.switching import (

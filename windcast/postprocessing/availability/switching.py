@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from windcast.data.availability.timeline import Restriction
+from windcast.notices.timeline import Restriction
 from windcast.postprocessing.availability.expectation import SHARES, UNKNOWN, Expectation, positions
 
 DECLARED, FREE, STOPPED, LIMITED, DERATED = range(5)  # the kinds of state

@@ -8,9 +8,9 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
+from windcast.config.columns import LIMITS
 from windcast.config.quantities import SHARES, WATT_HOURS, WATTS
 from windcast.config.sources import STATION
-from windcast.data.columns import LIMITS
 from windcast.data.guessing import roles
 from windcast.data.guessing import vocabulary as known
 from windcast.data.guessing.job import Job

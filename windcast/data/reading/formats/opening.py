@@ -9,8 +9,8 @@ from windcast.data.reading.formats.day_rows import unfolded
 from windcast.data.reading.formats.delimited import read_delimited
 from windcast.data.reading.formats.json_records import is_json, read_json_records
 from windcast.data.reading.formats.table import Table
-from windcast.data.weather.open_meteo.replies import is_reply, read_reply
 from windcast.errors import DataError
+from windcast.weather.open_meteo.replies import is_reply, read_reply
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 

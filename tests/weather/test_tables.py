@@ -1,0 +1,129 @@
+import pandas as pd
+import pytest
+
+from tests.data.reading.samples import as_csv, clean, farm_in
+from tests.data.said import texts
+from windcast.data.reading import source_files
+from windcast.data.readings import Readings
+from windcast.data.validation import validate
+from windcast.errors import DataError
+from windcast.weather.tables import read_weather
+
+
+def weather(folder, rows, zone="UTC", stamps="start", **keys):
+    (folder / "weather.csv").write_text(as_csv(rows))
+    source = {"path": "weather.csv", "columns": {"wind_speed": "wind"}, "timezone": zone} | keys
+    return read_weather(farm_in(folder, {"weather": source, "timezone": zone}, stamps=stamps)).frame
+
+
+def runs(start="2024-03-11", zone="UTC"):
+    issues = pd.date_range(start, periods=4, freq="12h", tz=zone, unit="us")
+    rows = pd.MultiIndex.from_product([issues, range(1, 37)], names=["issued", "lead"]).to_frame(index=False)
+    return rows.assign(time=rows["issued"] + pd.to_timedelta(rows["lead"], unit="h"), wind=rows.index / 10)
+
+
+def test_no_weather(tmp_path):
+    assert read_weather(farm_in(tmp_path)) is None
+
+
+@pytest.mark.parametrize("keys", [{"time": "time"}, {"lead_hours": "lead"}])
+@pytest.mark.parametrize(("start", "zone"), [("2024-03-11", "UTC"), ("2024-10-26", "Europe/Berlin")])
+def test_overlapping_runs_are_all_kept(tmp_path, keys, start, zone):
+    rows = runs(start, zone)
+    frame = weather(tmp_path, rows[::-1], zone, issue_time="issued", **keys)
+    assert list(frame) == ["station", "issue_time", "time", "wind_speed"]
+    assert (
+        frame.to_numpy().tolist()
+        == rows.assign(station="*")[["station", "issued", "time", "wind"]].to_numpy().tolist()
+    )
+
+
+@pytest.mark.parametrize(
+    ("stamps", "first_issue"), [("start", "2024-03-30 06:00"), ("end", "2024-03-29 06:00")]
+)
+def test_daily_issues_follow_the_local_clock(tmp_path, stamps, first_issue):
+    rows = clean("2024-03-30 06:00", 60, zone="Europe/Berlin")
+    frame = weather(tmp_path, rows, "Europe/Berlin", stamps, time="time", issued_daily_at="6:00")
+    issued = frame["issue_time"].dt.tz_convert("Europe/Berlin")
+    assert issued[0] == pd.Timestamp(first_issue, tz="Europe/Berlin")
+    assert set(issued.dt.hour) == {6}
+    assert issued.value_counts().sort_index().tolist() == (
+        [23, 24, 13] if stamps == "start" else [1, 23, 24, 12]
+    )
+
+
+def test_issue_in_the_repeated_hour_is_the_later_one(tmp_path):
+    rows = pd.DataFrame({"issued": "2024-10-27 02:00", "lead": [1, 2], "wind": 5})
+    frame = weather(tmp_path, rows, "Europe/Berlin", issue_time="issued", lead_hours="lead")
+    assert set(frame["issue_time"]) == {pd.Timestamp("2024-10-27 01:00", tz="UTC")}
+
+
+def test_reanalysis_has_no_issue_time(tmp_path):
+    frame = weather(tmp_path, clean().assign(id=7), time="time", station="id", reanalysis=True)
+    assert len(frame) == 80 and frame["issue_time"].isna().all() and set(frame["station"]) == {"7"}
+    assert str(frame["issue_time"].dtype) == "datetime64[us, UTC]"
+
+
+@pytest.mark.parametrize("lead", [None, 1e9])
+def test_missing_or_endless_lead_stops(tmp_path, lead):
+    rows = runs().astype({"lead": float})
+    rows.loc[2, "lead"] = lead
+    with pytest.raises(DataError, match=r"row 4: the lead .*weather\.bad_rows"):
+        weather(tmp_path, rows, issue_time="issued", lead_hours="lead")
+    assert (
+        len(weather(tmp_path, rows, issue_time="issued", lead_hours="lead", bad_rows="skip")) == len(rows) - 1
+    )
+
+
+def listed(folder, *names):
+    """Each source has a variable of its own."""
+    (folder / "data.csv").write_text(as_csv(clean()))
+    keys = {"issue_time": "issued", "time": "time"}
+    sources = [
+        keys | {"name": name, "path": f"{name}.csv", "columns": {f"wind_speed_{10 + at}": "wind"}}
+        for at, name in enumerate(names)
+    ]
+    return farm_in(folder, {"weather": sources})
+
+
+def test_a_missing_or_unreadable_source_costs_only_itself(tmp_path):
+    (tmp_path / "good.csv").write_text(as_csv(runs()))
+    (tmp_path / "broken.csv").write_text("<html>Service unavailable</html>")
+    farm = listed(tmp_path, "gone", "good", "broken")
+    read = read_weather(farm)
+    assert list(read.frame) == ["station", "issue_time", "time", "source", "wind_speed_11"]
+    assert set(read.frame["source"]) == {"good"} and len(read.frame) == len(runs())
+    assert "'gone' cannot be read" in texts(read)[0] and "'broken' cannot be read" in texts(read)[1]
+    assert [path.name for path in source_files(farm)] == ["data.csv", "good.csv", "broken.csv"]
+
+
+def test_a_lone_source_or_all_of_several_must_be_there(tmp_path):
+    for read, names in [(source_files, ["gone"]), (read_weather, ["gone"]), (read_weather, ["gone", "too"])]:
+        with pytest.raises(DataError, match=r"gone\.csv does not exist"):
+            read(listed(tmp_path, *names))
+
+
+def test_each_source_is_validated_on_its_own_variables(tmp_path):
+    (tmp_path / "one.csv").write_text(as_csv(runs()))
+    (tmp_path / "two.csv").write_text(as_csv(runs().assign(wind=lambda rows: rows["wind"] + 61)))
+    farm = listed(tmp_path, "one", "two")
+    assert texts(validate(farm, Readings.read(farm))) == [
+        "3 values of 'wind' in 'two' lie outside 0 to 75 and are ignored."
+    ]
+
+
+def test_models_of_a_file_that_no_source_uses_are_named(tmp_path):
+    rows = runs().assign(
+        **{f"wind_speed_100m_{model}": runs()["wind"] for model in ("icon_eu", "gfs", "ifs")}
+    )
+    (tmp_path / "models.csv").write_text(as_csv(rows))
+
+    def notes(*models):
+        keys = {"path": "models.csv", "issue_time": "issued", "time": "time"}
+        sources = [
+            keys | {"name": each, "columns": {"wind_speed": f"wind_speed_100m_{each}"}} for each in models
+        ]
+        return texts(read_weather(farm_in(tmp_path, {"weather": sources})))
+
+    assert "also has wind of icon_eu, ifs" in notes("gfs")[0]
+    assert not notes("gfs", "ifs", "icon_eu")

@@ -1,0 +1,114 @@
+"""Finds the shift in time at which power follows the weather best. A large one betrays a wrong zone."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from windcast.config import Farm
+from windcast.data.readings import Readings
+from windcast.findings import Finding, degraded
+from windcast.weather.runs import ALL_STATIONS
+from windcast.weather.winds import speed_columns
+
+_STEP = pd.Timedelta("15min")
+_PER_HOUR = 4
+_SHIFTS = np.arange(-14 * _PER_HOUR, 14 * _PER_HOUR + 1)
+_CHANGE = 3 * _PER_HOUR  # changes over this span have a sharper peak than the levels, which drift for days
+_BLOCK = 24 * _PER_HOUR
+_FEWEST_DAYS, _MOST_DAYS, _MOST_STATIONS = 3, 730, 20
+_LONGEST_SPACING = 6 * _PER_HOUR
+_WEAKEST_LINK = 0.2  # correlation
+_SURE = 3.0  # standard errors
+
+
+class Shift(NamedTuple):
+    hours: float  # by which power comes after the weather
+    correlation: float
+    certainty: float  # its gain over no shift, in standard errors
+
+
+def time_shifts(farm: Farm, readings: Readings) -> Iterator[Finding]:
+    """One for each weather source that most stations follow best an hour or more away."""
+    measurements, weather = readings.measurements, readings.weather
+    if weather is None:
+        return
+    for source in farm.weather_sources:
+        rows = weather[weather["source"] == source.name] if "source" in weather else weather
+        shifts = []
+        for station in readings.stations[:_MOST_STATIONS]:
+            own = rows[rows["station"] == station]
+            wind = _wind_of(own if len(own) else rows[rows["station"] == ALL_STATIONS])
+            power = measurements[measurements["station"] == station].set_index("time")["power"]
+            if shift := best_shift(power.dropna(), wind):
+                shifts.append(shift)
+        clear = [shift.hours for shift in shifts if abs(shift.hours) >= 1 and shift.certainty >= _SURE]
+        if 2 * len(clear) > len(shifts):
+            hours = round(float(np.median(clear)))
+            name = f" {source.name!r}" if len(farm.weather_sources) > 1 else ""
+            yield degraded(
+                "time_shift",
+                f"Power follows the weather{name} best at a shift of about {abs(hours)} h: it comes"
+                f" {'after' if hours > 0 else 'before'} the wind. Check timezone, measurements.timezone,"
+                " measurements.stamps and weather.timezone.",
+            )
+
+
+def best_shift(power: pd.Series, wind: pd.Series) -> Shift | None:
+    """For two series by time; None if they share too little, or power does not follow this wind at all."""
+    if power.empty or wind.empty:
+        return None
+    power, wind = power.tz_convert("UTC"), wind.tz_convert("UTC")
+    last = min(power.index.max(), wind.index.max()).floor("h")
+    first = max(power.index.min(), wind.index.min(), last - pd.Timedelta(days=_MOST_DAYS)).ceil("h")
+    grid = pd.date_range(first, last, freq=_STEP)
+    output, speed = _on_grid(power, grid), _on_grid(wind, grid)
+    both = ~np.isnan(output + speed)
+    if both.sum() < _FEWEST_DAYS * _BLOCK:
+        return None
+    # Matching the two distributions stands in for the power curve, and needs no alignment.
+    expected = np.interp(speed, np.sort(speed[both]), np.sort(output[both]))
+    actual, expected = (each[_CHANGE:] - each[:-_CHANGE] for each in (output, expected))
+    padded = np.pad(expected, _SHIFTS[-1], constant_values=np.nan)
+    shifted = [padded[_SHIFTS[-1] - shift :][: len(actual)] for shift in _SHIFTS]
+    correlations = np.array([_agreement(actual, each).sum() for each in shifted])
+    best = int(correlations.argmax())
+    if correlations[best] < _WEAKEST_LINK:
+        return None
+    gains = _agreement(actual, shifted[best]) - _agreement(actual, shifted[len(_SHIFTS) // 2])
+    daily = np.add.reduceat(gains, np.arange(0, len(gains), _BLOCK))
+    daily = daily[daily != 0]
+    error = daily.std(ddof=1) * np.sqrt(len(daily)) if len(daily) > 1 else np.inf
+    return Shift(_SHIFTS[best] / _PER_HOUR, correlations[best], daily.sum() / max(error, 1e-12))
+
+
+def _wind_of(rows: pd.DataFrame) -> pd.Series:
+    """The speed nearest the hub, each time from its newest run."""
+    filled = [name for name in rows if rows[name].notna().any()]
+    if not (names := next(iter(speed_columns(filled).values()), None)):
+        return pd.Series(dtype=float)
+    rows = (
+        rows.dropna(subset=names)
+        .sort_values("issue_time", kind="stable")
+        .drop_duplicates("time", keep="last")
+    )
+    return pd.Series(np.linalg.norm(rows[names].to_numpy(float), axis=1), rows["time"]).sort_index()
+
+
+def _on_grid(series: pd.Series, grid: pd.DatetimeIndex) -> np.ndarray:
+    """Interpolated, and NaN inside gaps."""
+    if len(series) < 2 or not len(grid):
+        return np.full(len(grid), np.nan)
+    known, wanted = ((series.index - grid[0]) / _STEP).to_numpy(), np.arange(len(grid))
+    after = np.searchsorted(known, wanted).clip(1, len(known) - 1)
+    longest = min(max(3 * np.median(np.diff(known)), _PER_HOUR), _LONGEST_SPACING)
+    values = np.interp(wanted, known, series.to_numpy(float))
+    return np.where(known[after] - known[after - 1] <= longest, values, np.nan)
+
+
+def _agreement(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Each time's share of the correlation of two series of changes."""
+    missing = np.isnan(one + other)
+    one, other = np.where(missing, 0, one), np.where(missing, 0, other)
+    return one * other / max(np.linalg.norm(one) * np.linalg.norm(other), 1e-12)

@@ -1,0 +1,109 @@
+"""Recognises the variables of weather files, their heights and their units."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from windcast.config.columns import kind_of
+from windcast.data.reading.units import in_standard_unit
+from windcast.errors import DataError
+
+HIGHEST_WIND = 350  # metres; u850 and u500 are at pressure levels
+SCREEN_HEIGHT = 2
+WINDS = ("u", "v", "wind_speed", "wind_direction")
+_BY_STANDARD_NAME = {
+    "eastward_wind": "u",
+    "x_wind": "u",
+    "grid_eastward_wind": "u",
+    "northward_wind": "v",
+    "y_wind": "v",
+    "grid_northward_wind": "v",
+    "wind_speed": "wind_speed",
+    "wind_from_direction": "wind_direction",
+    "air_temperature": "temperature",
+    "surface_air_pressure": "pressure",
+    "relative_humidity": "humidity",
+    "air_density": "air_density",
+}
+# Names in lower case, without their height and punctuation.
+_BY_NAME = {
+    "u": "u|ugrd|uwind|windu|xwind|eastwardwind|ucomponentofwind|winducomponent",
+    "v": "v|vgrd|vwind|windv|ywind|northwardwind|vcomponentofwind|windvcomponent",
+    "wind_speed": "si|ws|wind|wspd|windspeed",
+    "wind_direction": "wd|wdir|winddir|winddirection|windfromdirection",
+    "temperature": "t|tmp|temperature|airtemperature",
+    "pressure": "sp|ps|pressurface|pressuresurface|surfacepressure|surfaceairpressure",
+    "humidity": "r|rh|relhum|relativehumidity",
+}
+_HEIGHT_IN_NAME = re.compile(r"(\d+)(?:m(?![a-z])|maboveground|$|(?=[a-z]+$)(?!m))")
+_HEIGHT_IN_TEXT = re.compile(r"(?<![\d.])(\d+)[ -]?(?:m|met(?:re|er)s?)\b")
+_NOT_THE_VALUE = re.compile(
+    r"gust|\d ?(?:hpa|mb)\b|\b(?:max|min|maximum|minimum|percentile|deviation|neutral)\b"
+)
+_FACTORS = {
+    "pressure": {"hpa": 100.0, "mb": 100.0, "mbar": 100.0, "millibars": 100.0, "kpa": 1000.0},
+    "humidity": {"1": 100.0, "(0-1)": 100.0, "fraction": 100.0},
+}
+_METRES_A_SECOND = re.compile(r"(m|met(re|er)s?)(/s|persecond|/sec(ond)?|s-1|second-1|ps)")
+
+
+def kind_and_height(name: str, attributes: Mapping[str, object]) -> tuple[str, int | None] | None:
+    """What a variable is, and the height that its name or description gives. None for one of no use."""
+    lower = name.lower().removesuffix("_height_above_ground")
+    described = " ".join(
+        str(attributes.get(key, "")) for key in ("level", "long_name", "cell_methods")
+    ).lower()
+    stem = re.sub(r"[^a-z]", "", _HEIGHT_IN_NAME.sub("", lower))
+    by_name = next((kind for kind, names in _BY_NAME.items() if re.fullmatch(names, stem)), None)
+    kind = _BY_STANDARD_NAME.get(str(attributes.get("standard_name")), by_name)
+    if kind is None or _NOT_THE_VALUE.search(f"{lower.replace('_', ' ')} {described}"):
+        return None
+    # In a name that is not known, such as var165, only a number of metres is a height.
+    in_name = _HEIGHT_IN_NAME.search(lower) if by_name else re.search(r"(\d+)m(?![a-z])", lower)
+    in_attribute = re.fullmatch(r"(\d+)(\.0)? ?m?", str(attributes.get("height", "")))
+    height = in_name or in_attribute or _HEIGHT_IN_TEXT.search(described)
+    return kind, int(height[1]) if height else None
+
+
+def name_at(kind: str, height: float | None) -> str | None:
+    """windcast's name for a variable at a height in metres. None where that height is of no use."""
+    if kind not in WINDS:
+        return kind if height is None or height <= SCREEN_HEIGHT or kind == "air_density" else None
+    if height is None:
+        return kind if kind.startswith("wind") else None
+    if not 1 <= height <= HIGHEST_WIND:
+        return None
+    return f"{kind}_{round(height)}" if kind.startswith("wind") else f"{kind}{round(height)}"
+
+
+def is_wind(name: str) -> bool:
+    return kind_of(name) in ("wind_component", "wind_speed", "wind_direction")
+
+
+def stated_names(columns: Mapping[str, str], *spellings: str) -> list[str]:
+    """The names that the farm file's `columns` give to a variable of the file."""
+    return [name for name, variable in columns.items() if variable in spellings]
+
+
+def is_at(name: str, height: float) -> bool:
+    """Whether a name such as u100 asks for this level of a variable that has several."""
+    stated = re.search(r"\d+$", name)
+    return abs(int(stated[0]) - height) <= 0.5 if stated else height <= SCREEN_HEIGHT
+
+
+def in_si_units(name: str, values: np.ndarray, unit: str) -> np.ndarray:
+    """Wind in m/s and degrees, temperature in kelvin, pressure in pascal, humidity in per cent."""
+    kind, plain = kind_of(name), re.sub(r"[ _*^.]", "", unit.lower())
+    if kind in ("wind_speed", "wind_component") and plain and not _METRES_A_SECOND.fullmatch(plain):
+        spelled = {"kmh-1": "km/h", "kmhr-1": "km/h", "km/hr": "km/h", "knot": "knots"}.get(plain, plain)
+        values, known = in_standard_unit(name, values, spelled)
+        if not known:
+            raise DataError(f"its {name} is in {unit!r}. Convert it to m/s, km/h, knots or mph.")
+    if kind == "wind_direction" and plain.startswith("rad"):
+        return np.degrees(values)
+    if kind == "temperature" and (
+        scale := re.fullmatch(r"(?:°|deg(?:rees?)?)?(c|celsius|f|fahrenheit)", plain)
+    ):
+        return (values if scale[1].startswith("c") else (values - 32) / 1.8) + 273.15
+    return values * _FACTORS.get(kind, {}).get(plain, 1.0)

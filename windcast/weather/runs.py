@@ -1,0 +1,224 @@
+"""One station's weather runs on the grid, and the newest of them as of an origin."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from windcast.config import Farm
+from windcast.config.grid import HOUR, MICROSECOND, Grid, microseconds
+from windcast.config.weather import WeatherSource
+from windcast.weather.combination import CombinedRuns
+from windcast.weather.variables import derive_variables, main_height
+
+ALWAYS = np.iinfo(np.int64).min // 2  # the issue time of a reanalysis
+LONGEST_SPACING = 6 * HOUR  # values of one run that lie further apart are not interpolated
+FIRST_RUNS = pd.Timedelta(days=7)
+ALL_STATIONS = "*"
+_ARRAYS = ("issued", "first", "bounds", "values", "delivered")
+_KEYS = ("station", "source", "issue_time", "time", "received")
+
+
+@dataclass(frozen=True)
+class WeatherRuns:
+    names: tuple[str, ...]
+    issued: np.ndarray  # (runs,) microseconds, ascending
+    delay: int  # microseconds from issue to delivery
+    first: np.ndarray  # (runs,) the first step that each run covers
+    bounds: np.ndarray  # (runs + 1,) each run's rows in `values`
+    values: np.ndarray  # (rows, variables)
+    received: np.ndarray | None = None  # (runs,) microseconds, where arrivals were recorded
+    height: int | None = None  # of the main wind, in metres; None at the hub
+
+    @cached_property
+    def delivered(self) -> np.ndarray:
+        """(runs,) When each run became known. A late one may come after its successor."""
+        due = self.issued + self.delay
+        return due if self.received is None else np.maximum(due, self.received)
+
+    @cached_property
+    def filled(self) -> np.ndarray:
+        """(runs,) Whether the run has any value."""
+        return np.logical_or.reduceat(~np.isnan(self.values[:, 0]), self.bounds[:-1])
+
+    @classmethod
+    def from_rows(cls, rows: pd.DataFrame, grid: Grid, source: WeatherSource) -> "WeatherRuns":
+        """Interpolate each run to the grid's stamps. A run arrives whole, so this reads no future."""
+        raw = {name: rows[name].to_numpy(dtype=float) for name in _variables_of(source, rows)}
+        variables = derive_variables(raw)
+        issue = np.full(len(rows), ALWAYS) if source.reanalysis else microseconds(rows["issue_time"])
+        issued, begins, run = np.unique(issue, return_index=True, return_inverse=True)
+        # From here on, times are in steps: a value at time i is stamped like step i.
+        time = (microseconds(rows["time"]) - grid.offset) / grid.step - grid.stamps_at_end
+        gaps = np.append(np.where(np.diff(run) == 0, np.diff(time), np.inf), np.inf)
+        spacing = np.minimum.reduceat(gaps, begins)
+        reach = np.where(spacing <= LONGEST_SPACING / grid.step, spacing, 1.0).clip(min=1.0) - 1e-6
+        first = np.ceil(np.minimum.reduceat(time, begins) - reach).astype(np.int64)
+        last = np.floor(np.maximum.reduceat(time, begins) + reach).astype(np.int64)
+        bounds = np.concatenate([[0], np.cumsum(last - first + 1)])
+        # Runs are laid end to end on one axis, so that one search serves them all.
+        position = time + (bounds[:-1] - first)[run]
+        wanted_run = np.repeat(np.arange(len(issued)), np.diff(bounds))
+        columns = [
+            _interpolate(position, run, values, wanted_run, reach[wanted_run], LONGEST_SPACING / grid.step)
+            for values in variables.values()
+        ]
+        received = None
+        if "received" in rows and not source.reanalysis:
+            received = np.maximum.reduceat(microseconds(rows["received"]), begins)  # NaT is the least integer
+        delay, values = source.delay // MICROSECOND, np.stack(columns, 1).astype(np.float32)
+        return cls(tuple(variables), issued, delay, first, bounds, values, received, main_height(raw))
+
+    def as_of(self, instants: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Values (n, k, variables) at `steps` (n, k), and the issue time (n, k) of the run they come from.
+
+        Each comes from the newest run delivered by `instants` (n,) that has it; NaN if none does.
+        """
+        values = np.full((*steps.shape, len(self.names)), np.nan, dtype=np.float32)
+        issued = np.full(steps.shape, np.nan)
+        lengths = np.diff(self.bounds)
+        covered_until = np.maximum.accumulate(self.first + lengths)
+        first_delivery_from = np.minimum.accumulate(self.delivered[::-1])[::-1]
+        newest = np.searchsorted(first_delivery_from, instants, side="right") - 1
+        open_cells = np.arange(steps.size)
+        run, step = np.repeat(newest, steps.shape[1]), steps.ravel()
+        while True:
+            hopeful = (run >= 0) & (step < covered_until[run.clip(min=0)])
+            open_cells, run, step = open_cells[hopeful], run[hopeful], step[hopeful]
+            if not len(open_cells):
+                return values, issued
+            position = step - self.first[run]
+            inside = (position >= 0) & (position < lengths[run])
+            row = self.bounds[run] + np.where(inside, position, 0)
+            known = self.delivered[run] <= instants[open_cells // steps.shape[1]]
+            found = inside & known & ~np.isnan(self.values[row, 0])
+            values.reshape(-1, len(self.names))[open_cells[found]] = self.values[row[found]]
+            issued.reshape(-1)[open_cells[found]] = self.issued[run[found]]
+            open_cells, run, step = open_cells[~found], run[~found] - 1, step[~found]
+
+
+Runs = WeatherRuns | CombinedRuns
+
+
+def runs_by_station(farm: Farm, frame: pd.DataFrame, grid: Grid) -> dict[str, Runs]:
+    """A station has the sources that are given for it, and those that are given for all."""
+    by_source = {source.name: _runs_of(source, frame, grid) for source in farm.weather_sources}
+    if len(by_source) == 1:
+        return dict(*by_source.values())
+    weather: dict[str, Runs] = {}
+    for station in dict.fromkeys(station for runs in by_source.values() for station in runs):
+        found = {name: runs.get(station) or runs.get(ALL_STATIONS) for name, runs in by_source.items()}
+        sources = {name: runs for name, runs in found.items() if runs}
+        weather[station] = CombinedRuns.unfitted(sources, grid.step, grid.offset)
+    return weather
+
+
+def sources_of(farm: Farm, runs: Runs | None) -> Mapping[str, WeatherRuns]:
+    """A station's runs by source. One that has delivered nothing is left out."""
+    if isinstance(runs, WeatherRuns):
+        return {farm.weather_sources[0].name: runs}
+    return runs.sources if runs else {}
+
+
+def wind_sites(weather: Mapping[str, Runs]) -> list[str]:
+    """The stations that have a forecast wind of their own; a single name if all share one."""
+    sites: dict[tuple[int, ...], str] = {}
+    for station, runs in weather.items():
+        if winds := runs.winds.values() if isinstance(runs, CombinedRuns) else [runs]:
+            sites.setdefault(tuple(map(id, winds)), station)
+    return list(sites.values())
+
+
+def save_runs(folder: Path, weather: Mapping[str, Runs]) -> dict[str, Any]:
+    """Writes the arrays, those of a shared source once, and gives what else `load_runs` needs, as JSON."""
+    numbers: dict[int, int] = {}
+    saved = []
+
+    def save(runs: Runs) -> Any:
+        if isinstance(runs, CombinedRuns):
+            return [{name: save(each) for name, each in runs.sources.items()}, runs.step, runs.offset]
+        if id(runs) not in numbers:
+            numbers[id(runs)] = len(numbers)
+            saved.append([runs.names, runs.delay, runs.height])
+            for name in _ARRAYS:
+                np.save(folder / f"weather-{numbers[id(runs)]}-{name}.npy", getattr(runs, name))
+        return numbers[id(runs)]
+
+    return {"stations": {station: save(runs) for station, runs in weather.items()}, "runs": saved}
+
+
+def load_runs(about: Mapping[str, Any], array: Callable[[str], np.ndarray]) -> dict[str, Runs]:
+    saved = []
+    for number, (names, delay, height) in enumerate(about["runs"]):
+        issued, first, bounds, rows, delivered = (array(f"weather-{number}-{name}") for name in _ARRAYS)
+        saved.append(WeatherRuns(tuple(names), issued, delay, first, bounds, rows, delivered, height))
+
+    def load(entry: Any) -> Runs:
+        if isinstance(entry, int):
+            return saved[entry]
+        numbers, step, offset = entry
+        return CombinedRuns.unfitted({name: saved[number] for name, number in numbers.items()}, step, offset)
+
+    return {station: load(entry) for station, entry in about["stations"].items()}
+
+
+def _runs_of(source: WeatherSource, frame: pd.DataFrame, grid: Grid) -> dict[str, WeatherRuns]:
+    if "source" in frame:
+        frame = frame[frame["source"] == source.name]
+    return {
+        station: WeatherRuns.from_rows(rows, grid, source)
+        for station, rows in frame.groupby("station", sort=False)
+        if _variables_of(source, rows)
+    }
+
+
+def late_variables(source: WeatherSource, frame: pd.DataFrame) -> list[str]:
+    """Those that have values, but that no model reads because the source gained them late."""
+    read = _variables_of(source, frame)
+    return [name for name in frame if name not in (*_KEYS, *read) and frame[name].notna().any()]
+
+
+def _variables_of(source: WeatherSource, rows: pd.DataFrame) -> list[str]:
+    """Those that the farm file lists, then those that the source's first runs bring of themselves.
+
+    One that it gains later is left out: a new height could become the main wind, and so change the past.
+    """
+    listed = [name for name in source.columns if name in rows]
+    others = [name for name in rows.columns if name not in (*_KEYS, *listed)]
+    given = rows[others].notna()
+    times = rows["time" if source.reanalysis else "issue_time"]
+    first = times[rows[listed + others].notna().any(axis=1)].min()
+    return listed + [name for name, has in given[times <= first + FIRST_RUNS].any().items() if has]
+
+
+def _interpolate(
+    position: np.ndarray,
+    run: np.ndarray,
+    values: np.ndarray,
+    wanted_run: np.ndarray,
+    reach: np.ndarray,
+    longest: float,
+) -> np.ndarray:
+    """Values at positions 0, 1, 2...: linear between a run's own values, held within `reach` at its ends."""
+    known = ~np.isnan(values)
+    position, run, values = position[known], run[known], values[known]
+    if not len(values):
+        return np.full(len(wanted_run), np.nan)
+    wanted = np.arange(len(wanted_run))
+    begins = np.searchsorted(run, wanted_run, side="left")
+    ends = np.searchsorted(run, wanted_run, side="right")
+    # Offsetting by run keeps the axis sorted where one run's edge reaches into its neighbour's rows.
+    spread = 4 * (longest + 1)
+    after = np.searchsorted(position + run * spread, wanted + wanted_run * spread, side="right")
+    has_before, has_after = after > begins, after < ends
+    before, after = (after - 1).clip(min=0), after.clip(max=len(values) - 1)
+    since, until = wanted - position[before], position[after] - wanted
+    between = has_before & has_after & (since + until <= longest)
+    weight = np.where(between, since / np.where(between, since + until, 1.0), 0.0)
+    linear = values[before] + weight * np.where(between, values[after] - values[before], 0.0)
+    held_after = np.where(has_after & (until < reach), values[after], np.nan)
+    return np.where(between | (has_before & (since < reach)), linear, held_after)

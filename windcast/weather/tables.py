@@ -1,0 +1,78 @@
+"""Reads a farm's weather, of whatever kind: one row for each source, station, run and time."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from windcast.config.farm import Farm
+from windcast.config.references import ReferenceInput
+from windcast.config.weather import WeatherSource
+from windcast.data.reading.context import Context
+from windcast.data.reading.references import read_reference
+from windcast.errors import InputError
+from windcast.findings import Finding, degraded
+from windcast.weather.grids.source import read_grids, read_tables
+from windcast.weather.hub_height import with_hub_wind
+from windcast.weather.open_meteo.reading import read_archive
+from windcast.weather.rows import EVERY_STATION
+from windcast.weather.runs import late_variables
+from windcast.weather.screening import without_bad_runs
+
+__all__ = ["EVERY_STATION", "Weather", "read_source", "read_weather"]
+
+
+@dataclass(frozen=True)
+class Weather:
+    frame: pd.DataFrame  # station, issue_time (NaT for a reanalysis), time, then the variables
+    findings: list[Finding]
+
+
+def read_weather(farm: Farm, live: bool = False) -> Weather | None:
+    """All sources in one frame. Unless `weather` is the only one, the column `source` tells them apart.
+
+    A source that cannot be read costs only itself, so long as another can.
+    """
+    sources = farm.weather_sources
+    if not sources:
+        return None
+    if sources == [farm.weather]:
+        return read_source(farm, sources[0], live)
+    frames, findings, failures = [], [], []
+    for source in sources:
+        try:
+            part = read_source(farm, source, live)
+        except (InputError, OSError) as error:
+            failures.append(error)
+            text = f"The weather source {source.name!r} cannot be read, so it is not used: {error}"
+            findings.append(degraded("unread_weather", text))
+            continue
+        frame = part.frame.copy()
+        frame.insert(3, "source", source.name)
+        frames.append(frame)
+        findings += part.findings
+    if not frames:
+        raise failures[0]
+    return Weather(pd.concat(frames, ignore_index=True), findings)
+
+
+def read_source(farm: Farm, source: WeatherSource, live: bool = False) -> Weather:
+    if isinstance(source, ReferenceInput):
+        runs = read_reference(farm, source.reference, live=live)
+        return Weather(runs.frame, runs.findings)
+    section = "weather" if source is farm.weather else f"weather.{source.name}"
+    context = Context.of(farm, source, section, live)
+    frame = without_bad_runs(_read_frame(farm, source, context), context)
+    if late := late_variables(source, frame):
+        advice = "To use them, list the newer files as a source of their own."
+        context.note(
+            context.section, f"{', '.join(late)} began after its first week, and are not used. {advice}"
+        )
+    return Weather(with_hub_wind(frame, farm, context), context.findings)
+
+
+def _read_frame(farm: Farm, source: WeatherSource, context: Context) -> pd.DataFrame:
+    if source.open_meteo:
+        return read_archive(farm, source, context)
+    if source.gridded:
+        return read_grids(farm, source, context)
+    return read_tables(farm, source, context)
