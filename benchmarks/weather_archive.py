@@ -82,7 +82,7 @@ def write_grib(path: Path, issue: pd.Timestamp, fields: dict[str, np.ndarray]) -
 def read(folder: Path, form: str) -> dict[str, float]:
     """What training does with the files: the cache key, then the weather. Loading windcast is not timed."""
     from windcast.config import Farm
-    from windcast.data.reading.files import source_digests
+    from windcast.data.source_files import source_digests
     from windcast.weather.tables import read_weather
 
     values = {

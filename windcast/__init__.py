@@ -1,6 +1,8 @@
 """Wind power forecasts that use only what was known at their origin. See docs/reference/python-api.md."""
 
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -41,3 +43,12 @@ if not TYPE_CHECKING:  # else a type checker would accept any name
         if name in __all__:
             return getattr(import_module("windcast.api"), name)
         raise AttributeError(f"module 'windcast' has no attribute {name!r}")
+
+    class _Package(ModuleType):
+        """Keeps `windcast.weather` the function. Importing the package of that name would replace it."""
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            if name != "weather" or not isinstance(value, ModuleType):
+                super().__setattr__(name, value)
+
+    sys.modules[__name__].__class__ = _Package

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from tests.data.reading.samples import as_csv
+from tests.reading.samples import as_csv
 from windcast import api
 from windcast.cli.summaries import show_check
 from windcast.data.simulation import simulate_farm

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.data.reading.samples import as_csv, clean, farm_in
 from tests.data.said import texts
+from tests.reading.samples import as_csv, clean, farm_in
 from windcast.config.recipe import Cleaning
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.data.reading.samples import farm_in
 from tests.data.said import texts
+from tests.reading.samples import farm_in
 from windcast.data.reading.context import Context
 from windcast.weather.hub_height import with_hub_wind
 

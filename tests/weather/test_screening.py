@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from tests.data.reading.samples import as_csv, farm_in
 from tests.data.said import texts
+from tests.reading.samples import as_csv, farm_in
 from windcast.config import load_farm
 from windcast.data.reading.context import Context
 from windcast.errors import DataError

@@ -1,10 +1,10 @@
 import pandas as pd
 import pytest
 
-from tests.data.reading.samples import as_csv, clean, farm_in
 from tests.data.said import texts
-from windcast.data.reading import source_files
+from tests.reading.samples import as_csv, clean, farm_in
 from windcast.data.readings import Readings
+from windcast.data.source_files import source_files
 from windcast.data.validation import validate
 from windcast.errors import DataError
 from windcast.weather.tables import read_weather

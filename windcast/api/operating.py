@@ -148,7 +148,7 @@ def monitor(
         >>> windcast.monitor("farm.yaml", at="2024-02-06").stations[0]["metrics"]["data_age_hours"]
         0.0
     """
-    from windcast.data.reading import source_files
+    from windcast.data.source_files import source_files
     from windcast.operations.forecasting import parse_moment
     from windcast.operations.names import require_own_name
 

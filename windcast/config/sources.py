@@ -100,7 +100,34 @@ class ReadingKeys(Strict):
         return zone
 
 
-class Source(ReadingKeys):
+class Tags(Strict):
+    """A table with a row for each signal, as historians write it. `power` and `columns` then name tags."""
+
+    name: str
+    """The column that says which signal a row holds."""
+    value: str
+    """The column with the numbers."""
+    unit: str | None = None
+    """The column with each signal's unit. Wind in km/h or knots is then converted."""
+
+
+class RowKeys(Strict):
+    """Keys that pick the readings out of a table that holds more. Case and stray spaces do not count."""
+
+    only_rows: Cells = Field(default_factory=dict)
+    """From column to the cells whose rows are read, such as `{Fuel type: Wind}`."""
+    except_rows: Cells = Field(default_factory=dict)
+    """From column to the cells whose rows are left out, such as `{Turbine: Total}`."""
+    valid: Cells = Field(default_factory=dict)
+    """From a column of quality flags to its good cells, such as `{Quality: [Good, 192]}`. In all other
+    rows the values are missing. With a column for each station, `{station}` stands for its id."""
+    invalid: Cells = Field(default_factory=dict)
+    """Likewise with the bad cells, such as `{Samples: 0}`."""
+    tags: Tags | None = None
+    """For a table with a row for each signal."""
+
+
+class Source(RowKeys, ReadingKeys):
     """One file, a glob, a list of either, or a mapping from station to those."""
 
     path: str | list[str] | dict[str, str | list[str]]
@@ -154,34 +181,7 @@ class Source(ReadingKeys):
         return self
 
 
-class Tags(Strict):
-    """A table with a row for each signal, as historians write it. `power` and `columns` then name tags."""
-
-    name: str
-    """The column that says which signal a row holds."""
-    value: str
-    """The column with the numbers."""
-    unit: str | None = None
-    """The column with each signal's unit. Wind in km/h or knots is then converted."""
-
-
-class RowKeys(Strict):
-    """Keys that pick the readings out of a table that holds more. Case and stray spaces do not count."""
-
-    only_rows: Cells = Field(default_factory=dict)
-    """From column to the cells whose rows are read, such as `{Fuel type: Wind}`."""
-    except_rows: Cells = Field(default_factory=dict)
-    """From column to the cells whose rows are left out, such as `{Turbine: Total}`."""
-    valid: Cells = Field(default_factory=dict)
-    """From a column of quality flags to its good cells, such as `{Quality: [Good, 192]}`. In all other
-    rows the values are missing. With a column for each station, `{station}` stands for its id."""
-    invalid: Cells = Field(default_factory=dict)
-    """Likewise with the bad cells, such as `{Samples: 0}`."""
-    tags: Tags | None = None
-    """For a table with a row for each signal."""
-
-
-class MeasurementSource(RowKeys, Source):
+class MeasurementSource(Source):
     """The files of readings.
 
     These names under `columns` get physical limits, and the directions are treated as circular: `wind_speed`
@@ -194,6 +194,12 @@ class MeasurementSource(RowKeys, Source):
     Hour]`."""
     stamps: Literal["start", "middle", "end"] = "start"
     """Which point of its interval a stamp marks. Middles are moved to starts, in all output too."""
+    end: TimeColumns | None = None
+    """The column of each row's end, where rows differ in length: a meter whose step changes, or a value that
+    stands for as long as it repeats. `time` is then the start."""
+    hold: Step | None = None
+    """For values that are logged only when they change: each holds until the next, and is averaged over
+    `interval`. After this long without any row of its station, such as `24h`, it is missing."""
     power: str | Annotated[dict[str, str], Field(min_length=1)]
     """Its column, or a mapping from station to column."""
     unit: Unit
@@ -239,6 +245,12 @@ class MeasurementSource(RowKeys, Source):
             raise ValueError(f"a counter holds energy, but unit is {self.unit}. Write one such as kWh.")
         if self.counter and ("stamps" not in self.model_fields_set or self.stamps == "middle"):
             raise ValueError("a counter needs 'stamps'. Write end if each stamp is when the meter was read.")
+        if (self.end or self.hold) and (self.stamps != "start" or self.counter or (self.end and self.hold)):
+            raise ValueError(
+                "end and hold take each stamp for a start. Keep one, without stamps and counter."
+            )
+        if self.hold and not self.interval:
+            raise ValueError("hold needs 'interval', the span to average over, such as 10min.")
         return self
 
     @model_validator(mode="after")

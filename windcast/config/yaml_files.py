@@ -76,12 +76,11 @@ def _read_text(path: Path) -> str:
             data = file.read(MAX_BYTES + 1)
         if len(data) > MAX_BYTES or data.startswith((b"PK\x03\x04", b"PAR1", b"\x1f\x8b")):
             raise ConfigError(f"{path} is not a farm file or recipe. For a data file, run `windcast init`.")
-        decoded = decode(data)
     except OSError as error:
         raise ConfigError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except UnicodeError:
-        raise ConfigError(f"{path} is damaged, or not text. Save it as UTF-8.") from None
-    return decoded.text
+    if "\0" in (text := decode(data)):
+        raise ConfigError(f"{path} is damaged, or not text. Save it as UTF-8.")
+    return text
 
 
 def _tidy(text: str, path: Path) -> str:

@@ -11,8 +11,8 @@ from fsspec.utils import glob_translate
 from windcast.config import Farm
 from windcast.config.sources import as_list
 from windcast.config.yaml_files import MAX_BYTES, read_yaml
-from windcast.data.reading.files import expand
 from windcast.errors import ConfigError, InputError
+from windcast.reading.files import expand
 
 _YAML = (".yaml", ".yml")
 

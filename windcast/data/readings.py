@@ -11,11 +11,11 @@ import pandas as pd
 from windcast.config import Farm
 from windcast.config.columns import LIMITS, SPIKES_ALLOWED
 from windcast.config.grid import Grid
-from windcast.data.reading import Measurements, read_measurements
-from windcast.data.reading.context import NoRowsError
 from windcast.errors import ConfigError, InputError, TooLittleDataError, suggest
 from windcast.findings import Finding, as_keys, at_station, degraded, findings_in, note, worst_first
 from windcast.notices.notices import known_notices, read_notices
+from windcast.reading.context import NoRowsError
+from windcast.reading.measurements import Measurements, read_measurements
 from windcast.storage.atomic import read_json, write_json
 from windcast.weather.tables import read_weather
 

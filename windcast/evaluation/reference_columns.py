@@ -7,11 +7,12 @@ import pandas as pd
 
 from windcast.config.farm import Farm
 from windcast.config.forecast import TOTAL
+from windcast.config.grid import microseconds
 from windcast.config.references import variable_of
-from windcast.data.reading.references import WHOLE_FARM, known_at_origins, read_reference
 from windcast.errors import InputError
 from windcast.evaluation.comparison import capacities, is_total, microseconds
 from windcast.findings import Finding, degraded
+from windcast.reading.references import WHOLE_FARM, read_reference
 
 
 class References:
@@ -81,3 +82,17 @@ class References:
             "it is never known at our origins, as each value is issued or delivered after them."
             f" Check the issue times, zone and delay under 'references.{name}', or forecast later."
         )
+
+
+def known_at_origins(runs: pd.DataFrame, delay: pd.Timedelta, rows: pd.DataFrame) -> pd.DataFrame:
+    """For each of `rows` (station, origin, time), the values of the newest run delivered by its origin."""
+
+    def keys(table: pd.DataFrame, known: pd.Series) -> dict[str, np.ndarray]:
+        station = pd.Index(runs["station"].unique()).get_indexer(table["station"])
+        return {"station": station, "time": microseconds(table["time"]), "known": microseconds(known)}
+
+    variables = list(runs.columns[3:])
+    wanted = pd.DataFrame(keys(rows, rows["origin"])).sort_values("known")
+    offered = runs[variables].assign(**keys(runs, runs["issue_time"] + delay)).sort_values("known")
+    found = pd.merge_asof(wanted, offered, on="known", by=["station", "time"])
+    return found[variables].set_axis(wanted.index).sort_index().set_axis(rows.index)

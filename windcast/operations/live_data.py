@@ -9,11 +9,12 @@ from windcast.config.grid import Grid
 from windcast.config.recipe import Cleaning
 from windcast.data.dataset import FarmData
 from windcast.data.preparation import prepare
-from windcast.data.reading.files import file_stamp, files_of
 from windcast.data.readings import Readings
 from windcast.errors import DataError, InputError
 from windcast.findings import Finding, degraded
 from windcast.notices.notices import read_notices
+from windcast.reading.files import files_of
+from windcast.storage.digests import file_stamp
 from windcast.weather.open_meteo.archive import fetched_files
 from windcast.weather.open_meteo.live import LiveFetcher
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from windcast.config import Farm, load_farm
-from windcast.data.reading.files import files_of
 from windcast.data.readings import Readings
 from windcast.errors import ConfigError, InputError
 from windcast.operations.status.records import known_farms
+from windcast.reading.files import files_of
 
 _PICKING_KEYS = {"power", "sheet", "only_rows", "except_rows"}  # one file may hold several farms
 

@@ -18,11 +18,11 @@ from windcast.config.grid import Grid
 from windcast.data.dataset import ALL_STATIONS, FarmData
 from windcast.data.periods import require_history
 from windcast.data.preparation import prepare
-from windcast.data.reading.references import read_reference
 from windcast.data.readings import Readings, choose_stations
 from windcast.errors import ConfigError, InputError, TooLittleDataError, suggest
 from windcast.findings import Finding, as_keys, at_station, degraded, error, note
 from windcast.notices.notices import known_notices
+from windcast.reading.references import read_reference
 from windcast.storage.digests import digest_value
 from windcast.tracking.runs import TROUBLES, finished_runs
 

@@ -39,3 +39,14 @@ def code_version(*packages: str) -> str:
 def library_version(distribution: str) -> str | None:
     """None for one that is not installed, such as an extra or another platform's build."""
     return next((found.version for found in distributions(name=distribution)), None)
+
+
+def files_in(path: Path) -> list[Path]:
+    """The file itself, or those of a folder such as a Zarr store."""
+    return sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
+
+
+def file_stamp(path: Path) -> str:
+    """A text that changes when the file, or any file of a Zarr store, is written."""
+    found = map(Path.stat, files_in(path))
+    return digest_value([(each.st_size, each.st_mtime_ns, each.st_ctime_ns) for each in found])

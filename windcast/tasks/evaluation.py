@@ -10,7 +10,6 @@ import pandas as pd
 from windcast.config.open_meteo import credits_for
 from windcast.config.references import Reference, parse_variable
 from windcast.data.dataset import FarmData
-from windcast.data.reading.files import files_of
 from windcast.errors import DataError, WindcastError
 from windcast.evaluation.comparison import BASELINE
 from windcast.evaluation.details import RunDetails
@@ -24,6 +23,7 @@ from windcast.forecasting.fallbacks import baseline_recipe
 from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
+from windcast.reading.files import files_of
 from windcast.storage.atomic import read_json, write_json
 from windcast.storage.digests import digest_file
 from windcast.storage.names import safe_name

@@ -8,11 +8,12 @@ import pandas as pd
 
 from windcast.config.farm import SOURCE_KEYS
 from windcast.config.references import ReferenceInput
-from windcast.data.reading.files import files_of, source_digests
 from windcast.data.readings import Readings
+from windcast.data.source_files import source_digests
 from windcast.data.validation import validate
 from windcast.errors import TooLittleDataError, WindcastError
 from windcast.findings import as_keys
+from windcast.reading.files import files_of
 from windcast.storage.atomic import write_json
 from windcast.storage.digests import digest_file
 from windcast.storage.store import REPORTS

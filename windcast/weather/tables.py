@@ -8,9 +8,9 @@ from windcast.config.farm import Farm
 from windcast.config.references import ReferenceInput
 from windcast.config.weather import WeatherSource
 from windcast.data.reading.context import Context
-from windcast.data.reading.references import read_reference
 from windcast.errors import InputError
 from windcast.findings import Finding, degraded
+from windcast.reading.references import read_reference
 from windcast.weather.grids.source import read_grids, read_tables
 from windcast.weather.hub_height import with_hub_wind
 from windcast.weather.open_meteo.reading import read_archive

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.data.reading.samples import as_csv, clean, read, workbook
+from tests.reading.samples import as_csv, clean, read, workbook
 from windcast.config import load_farm
 from windcast.data.guessing import Hints, guess_farm
-from windcast.data.reading import read_measurements
 from windcast.errors import AmbiguousError, DataError
+from windcast.reading.measurements import read_measurements
 
 HOUR = pd.Timedelta("1h")
 SPRING, AUTUMN, SUMMER = "2023-03-24", "2023-10-27", "2023-07-14"

@@ -6,14 +6,14 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from tests.data.reading.forms import FORMS
-from tests.data.reading.samples import as_csv, assert_reads_as, clean, workbook
+from tests.reading.forms import FORMS
+from tests.reading.samples import as_csv, assert_reads_as, clean, workbook
 from windcast.cli.init import init
 from windcast.config import load_farm
 from windcast.data.guessing import Hints, guess_farm
-from windcast.data.reading import read_measurements
 from windcast.data.simulation import simulate_farm
 from windcast.errors import ConfigError, DataError
+from windcast.reading.measurements import read_measurements
 from windcast.weather.tables import read_weather
 
 CLEAN = clean()

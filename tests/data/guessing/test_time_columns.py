@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from tests.data.guessing.values.exports import Drafted, stamps, turbine
-from tests.data.reading.samples import as_csv, noted, read
 from tests.data.said import texts
+from tests.reading.samples import as_csv, noted, read
 from windcast.errors import AmbiguousError, DataError
 
 TIME = stamps("10min", 4)

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tests.data.reading.samples import farm_in
+from tests.reading.samples import farm_in
 from windcast.weather.tables import read_weather
 
 RUN = pd.Timestamp("2024-03-11")

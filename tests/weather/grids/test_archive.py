@@ -6,14 +6,14 @@ import psutil
 import pytest
 from pandas.testing import assert_frame_equal
 
-from tests.data.reading.samples import as_csv, clean, farm_in
 from tests.data.said import texts
+from tests.reading.samples import as_csv, clean, farm_in
 from tests.weather.grids.samples import SITE, as_grib, assert_close, one_run, read, speed_at_site
 from windcast.config.recipe import Cleaning
 from windcast.data.long_table import readings_from_table, table_from_readings
 from windcast.data.preparation import prepare
-from windcast.data.reading.files import source_digests
 from windcast.data.readings import Readings
+from windcast.data.source_files import source_digests
 from windcast.data.validation import validate
 from windcast.errors import DataError
 from windcast.weather.grids.opening import GridReader

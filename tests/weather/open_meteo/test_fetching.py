@@ -16,8 +16,8 @@ from tests.open_meteo import HOUR, Service, error, run_wind, true_wind, utc, wri
 from windcast.config import load_farm
 from windcast.config.recipe import Cleaning
 from windcast.data.preparation import prepare
-from windcast.data.reading import source_files
 from windcast.data.readings import Readings
+from windcast.data.source_files import source_files
 from windcast.errors import ConfigError, DataError, WindcastError
 from windcast.weather.open_meteo import allowance, client, live, queries
 from windcast.weather.open_meteo.fetching import fetch_history

@@ -10,7 +10,7 @@ from windcast.config import Farm, Recipe, load_farm
 from windcast.config.farm import SOURCE_KEYS
 from windcast.config.grid import Grid
 from windcast.config.strict import Strict
-from windcast.data.reading import source_files
+from windcast.data.source_files import source_files
 from windcast.errors import ConfigError
 from windcast.forecasting.recipes import check_recipe, load_recipe
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from windcast.config import Farm
 from windcast.config.grid import Grid
-from windcast.data.reading import source_files
+from windcast.data.source_files import source_files
 from windcast.errors import ConfigError
 from windcast.flows.plans.request import Request
 from windcast.forecasting.recipes import check_recipe, load_recipe

@@ -13,10 +13,10 @@ from windcast._support.progress import announce
 from windcast.config.farm import Farm
 from windcast.config.open_meteo import PREVIOUS_RUNS_SINCE, OpenMeteo
 from windcast.config.weather import WeatherSource
-from windcast.data.reading import read_measurements
-from windcast.data.reading.context import NoRowsError
 from windcast.errors import WindcastError
 from windcast.findings import Finding, degraded
+from windcast.reading.context import NoRowsError
+from windcast.reading.measurements import read_measurements
 from windcast.weather.open_meteo import queries
 from windcast.weather.open_meteo.archive import Archive, archive_files, archives_of, history_kind
 from windcast.weather.open_meteo.client import Client, OutageError, Patience, ServiceError

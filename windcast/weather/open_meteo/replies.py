@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from windcast.config.encodings import decode
 from windcast.data.reading.context import Context
+from windcast.data.reading.encodings import decode
 from windcast.data.reading.formats.archives import Content
 from windcast.data.reading.formats.delimited import read_delimited
 from windcast.data.reading.formats.header import Header

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from tests.data.reading.samples import as_csv
+from tests.reading.samples import as_csv
 from windcast.config import load_farm
 from windcast.config.quantities import WATT_HOURS, WATTS
 from windcast.data.guessing import Hints, guess_farm
-from windcast.data.reading import read_measurements
+from windcast.reading.measurements import read_measurements
 
 START = "2024-07-01"
 

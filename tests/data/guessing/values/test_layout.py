@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.data.guessing.values.exports import Drafted, fleet, laid_out, stamps, turbine
-from tests.data.reading.samples import as_csv
+from tests.reading.samples import as_csv
 from windcast.errors import DataError
 
 TIME = stamps()

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from tests.data.guessing.values.exports import Drafted, laid_out, stamps, turbine
-from tests.data.reading.samples import as_csv
 from tests.data.said import texts
+from tests.reading.samples import as_csv
 from windcast.errors import DataError
 
 TIME = stamps("10min", 4)

@@ -5,8 +5,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from windcast.config.encodings import decode
 from windcast.data.reading.context import Context, NoRowsError, UnsettledError
+from windcast.data.reading.encodings import decode
 from windcast.data.reading.formats.archives import Content
 from windcast.data.reading.formats.last_line import COMPARED_CHARACTERS, judge, start_of_last_row
 from windcast.data.reading.formats.table import Table

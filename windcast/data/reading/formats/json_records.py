@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from windcast.config.encodings import decode
 from windcast.data.reading.context import NoRowsError
+from windcast.data.reading.encodings import decode
 from windcast.data.reading.formats.archives import Content
 from windcast.data.reading.formats.header import Header, tidy, unique_names
 from windcast.data.reading.formats.table import Table

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.data.reading.forms import FORMS
-from tests.data.reading.samples import as_csv, assert_reads_as, clean, read
+from tests.reading.forms import FORMS
+from tests.reading.samples import as_csv, assert_reads_as, clean, read
 from windcast.config import load_farm
 from windcast.config.yaml_files import read_yaml
 from windcast.data.guessing import Hints, guess_farm

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
-from tests.data.reading.samples import as_csv, assert_reads_as, clean, farm_in, noted, read
 from tests.data.said import texts
-from windcast.data.reading import source_files
+from tests.reading.samples import as_csv, assert_reads_as, clean, farm_in, noted, read
+from windcast.data.source_files import source_files
 from windcast.errors import DataError
 
 CLEAN = clean()

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from tests.data.reading.samples import as_csv, clean, noted, read
+from tests.reading.samples import as_csv, clean, noted, read
 
 ROWS = clean()
 ENERGY = ROWS["power"].abs().round().to_numpy()

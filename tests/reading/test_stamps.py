@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.data.reading.samples import as_csv, assert_reads_as, clean, noted, read
+from tests.reading.samples import as_csv, assert_reads_as, clean, noted, read
 from windcast.errors import ConfigError, DataError
 
 CLEAN = clean(freq="50min")

@@ -4,9 +4,9 @@ import pytest
 
 from tests.data.said import texts
 from windcast.config import Farm
-from windcast.data.reading import read_measurements
-from windcast.data.reading.references import read_reference
 from windcast.notices.notices import read_notices
+from windcast.reading.measurements import read_measurements
+from windcast.reading.references import read_reference
 from windcast.weather.tables import read_weather
 
 TIMES = pd.date_range("2024-10-09", periods=24, freq="h")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from tests.data.said import texts
 from windcast.config import Farm
-from windcast.data.reading import read_measurements
+from windcast.reading.measurements import read_measurements
 
 
 def clean(start="2024-03-11", periods=80, freq="1h", zone="UTC"):

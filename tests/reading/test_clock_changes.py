@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from tests.data.reading.samples import as_csv, assert_reads_as, clean, noted, read
+from tests.reading.samples import as_csv, assert_reads_as, clean, noted, read
 from windcast.errors import DataError
 
 BERLIN = {"timezone": "Europe/Berlin"}

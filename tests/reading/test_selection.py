@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.data.reading.samples import as_csv, assert_reads_as, clean, noted, read
+from tests.reading.samples import as_csv, assert_reads_as, clean, noted, read
 from windcast.data.guessing import Hints, guess_farm
 from windcast.errors import DataError, InputError
 

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.data.reading.samples import noted, read
+from tests.reading.samples import noted, read
 from windcast.config import load_farm
 from windcast.data.guessing import Hints, guess_farm
-from windcast.data.reading import read_measurements, source_files
+from windcast.data.source_files import source_files
 from windcast.errors import DataError
+from windcast.reading.measurements import read_measurements
 from windcast.weather.tables import read_weather
 
 HOUR = pd.Timedelta("1h")

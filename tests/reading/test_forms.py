@@ -6,9 +6,9 @@ import re
 import pandas as pd
 import pytest
 
-from tests.data.reading.forms import BODY, CLEAN, FORMS, HEADER, TEXT, inserted
-from tests.data.reading.samples import as_csv, assert_reads_as, noted, read, workbook
 from tests.data.said import texts
+from tests.reading.forms import BODY, CLEAN, FORMS, HEADER, TEXT, inserted
+from tests.reading.samples import as_csv, assert_reads_as, noted, read, workbook
 from windcast.errors import DataError
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.data.reading.samples import as_csv, clean, noted, read, workbook
+from tests.reading.samples import as_csv, clean, noted, read, workbook
 from windcast.errors import DataError
 
 

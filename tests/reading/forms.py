@@ -9,7 +9,7 @@ import zipfile
 
 import pandas as pd
 
-from tests.data.reading.samples import as_csv, clean, workbook
+from tests.reading.samples import as_csv, clean, workbook
 
 CLEAN = clean()
 TEXT = as_csv(CLEAN)

@@ -4,8 +4,9 @@ import pytest
 from tests.data.said import texts
 from tests.farms import START
 from tests.references import farm_with, hours
-from windcast.data.reading.references import known_at_origins, read_reference
 from windcast.errors import DataError
+from windcast.evaluation.reference_columns import known_at_origins
+from windcast.reading.references import read_reference
 
 QUARTERS = hours(1, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 2.75)
 

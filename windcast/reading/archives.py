@@ -1,0 +1,81 @@
+"""Gives the bytes of a file, or of each file in it if it is packed."""
+
+import io
+import re
+import time
+from pathlib import Path
+from typing import IO, NamedTuple
+
+import fsspec
+
+from windcast._support.credentials import redact
+from windcast.errors import DataError
+from windcast.reading.files import File, label_of
+
+MAX_BYTES = 4 * 2**30  # of one file or archive, unpacked
+MAX_PACKING_RATIO = 250  # tables of numbers pack 5- to 50-fold
+ALWAYS_UNPACKED_BYTES = 64 * 2**20  # below this, any ratio is accepted
+WRITING_SECONDS = 300  # a file that changed this lately may still be growing
+# fsspec's names for the ways of packing, by how their files begin. A URL often has no ending that would tell.
+_PACKING = re.compile(
+    rb"(?s)(?P<gzip>\x1f\x8b)|(?P<bz2>BZh.1AY)|(?P<xz>\xfd7zXZ)|(?P<zip>PK[\3\5])|(?P<tar>.{257}ustar)"
+)
+
+
+class Content(NamedTuple):
+    label: str  # the file, and its member
+    data: bytes
+    may_be_growing: bool = False
+
+    @property
+    def name(self) -> str:
+        """Without folder and endings."""
+        return re.sub(
+            r"(?i)(\.[a-z][a-z0-9]{1,6})?(\.(gz|bz2|xz|zip))?(\?.*)?$", "", Path(self.label).name, count=1
+        )
+
+
+def contents_of(file: File) -> list[Content]:
+    is_local = isinstance(file, Path)
+    try:
+        size = file.stat().st_size if is_local else file.fs.size(file.path)
+        if (size or 0) > MAX_BYTES:
+            raise OSError("it is larger than 4 GB, so split it into several files")
+        data = file.read_bytes() if is_local else file.fs.cat_file(file.path)
+        content = Content(
+            label_of(file), data, is_local and time.time() - file.stat().st_mtime < WRITING_SECONDS
+        )
+        return _unpacked(content, min(MAX_BYTES, max(ALWAYS_UNPACKED_BYTES, len(data) * MAX_PACKING_RATIO)))
+    except Exception as error:  # each file system, and each way of packing, has errors of its own
+        cause = f"{getattr(error, 'strerror', None) or error} ({type(error).__name__})"
+        raise DataError(redact(f"{label_of(file)} cannot be read or unpacked: {cause}.")) from None
+
+
+def _unpacked(content: Content, allowed: int) -> list[Content]:
+    found = _PACKING.match(content.data)
+    if not found:
+        return [content]
+    packed = io.BytesIO(content.data)
+    if found.lastgroup in ("zip", "tar"):
+        archive = fsspec.filesystem(found.lastgroup, fo=packed, skip_instance_cache=True)
+        sizes = {name: about["size"] for name, about in archive.find("", detail=True).items()}
+        _require_room(sum(sizes.values()), allowed)
+        if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(sizes):
+            return [content]
+        shown = [name for name in sizes if not re.search(r"(^|/)(__MACOSX/|\.[^/]*$|~\$)", name)]
+        waiting = [Content(f"{content.label}/{name}", archive.cat_file(name)) for name in shown]
+    else:
+        stream: IO = fsspec.compression.compr[found.lastgroup](packed, mode="rb")
+        waiting = [Content(content.label, stream.read(allowed + 1))]
+    contents = []
+    for part in waiting:
+        _require_room(len(part.data), allowed)
+        inner = _unpacked(part, allowed - len(part.data))
+        allowed -= sum(len(each.data) for each in inner)
+        contents += inner
+    return contents
+
+
+def _require_room(size: int, allowed: int) -> None:
+    if size > allowed:
+        raise OSError(f"it unpacks to more than the limit of 4 GB or {MAX_PACKING_RATIO} times its size")

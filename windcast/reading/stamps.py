@@ -1,0 +1,142 @@
+"""Reads a table's time columns as what the clock showed, before any time zone is applied."""
+
+import re
+from contextlib import suppress
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+
+from windcast.errors import ConfigError
+from windcast.reading.cells import distinct, extract, matches, normalised, per_distinct, rewritten
+from windcast.reading.clocks import DAY, SECOND, as_clock_texts, as_numbers, read_clocks
+from windcast.reading.context import Context
+from windcast.reading.dates import DATE, read_dates
+from windcast.reading.periods import by_period
+
+_STAMP = rf"^'?(?:\pL{{2,13}}\.?,? +)??(?P<date>{DATE})(?P<clock>\D.*|\d{{2,6}}Z|)$"
+_COMPACT = r"^((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)((?:\d\d){0,3})(?:[.,]0+)?$"  # 2024013112
+_SPELLINGS = {
+    r"^\\?/Date\((\d+)(?:[+-]\d{4})?\)\\?/$": r"\1",  # .NET's, in UTC whatever offset follows
+    r"^(\w{3} \w{3}) +(\d\d?) ([\d:]{8}(?: [A-Z]{3,4})?) (\d{4})$": r"\1 \2 \4 \3",  # Java's and C's
+    r"(T[\d:Z+-]+) ?/ ?(\d{4}-)": r"\1 - \2",  # a span in ISO 8601
+}
+LABEL = r"(?i)^(?:[A-Z]{3,4}|(?:UTC|GMT)? ?[+-]\d\d?(?::?\d\d)?|[ap]\.? ?m\.?)$"  # a zone, or AM and PM
+DAY_OF_YEAR = r"(?i)(doy|j(ul(ian)?)?.?day|julian|y(ear)?.?day|day([ _]?of[ _]?(the )?year|_rtm))"
+_EARLIEST, _LATEST = np.datetime64("1700"), np.datetime64("9001")
+
+
+def read_stamps(cells: pd.DataFrame, at_end: bool, context: Context) -> pd.DataFrame:
+    """For each row: the `wall` time, NaT if unreadable; the stated `offset` from UTC; whether it marks a
+    `repeat` of its hour; and whether it is written as 24:00 (`ends_day`).
+
+    The columns are a whole stamp; or a date with a clock, with a period, or with hour, minute and second. The
+    date may itself be in two or three. Last may come a column of AM and PM, and one of zones.
+    """
+    columns, form = [column for _, column in cells.items()], context.source.time_format
+    if form and columns[0].dtype.kind != "M":
+        try:
+            stamps = _stamps(
+                pd.to_datetime(_joined(columns, " "), format=form, errors="coerce", utc="%z" in form)
+            )
+        except (ValueError, re.error) as error:
+            raise ConfigError(
+                f"{context.key('time_format')}: {error}. Write it like '%d.%m.%Y %H:%M'."
+            ) from None
+    else:
+        stamps = (_read_parts if columns[1:] else _read_column)(*columns, at_end=at_end, context=context)
+    stamps["offset"] = stamps["offset"].where(np.full(len(cells), context.source.offsets == "apply"))
+    return stamps.assign(wall=stamps["wall"].where(stamps["wall"].between(_EARLIEST, _LATEST)))
+
+
+def _stamps(times: pd.Series) -> pd.DataFrame:
+    offset = np.full(len(times), 0 if times.dt.tz else "NaT", "timedelta64[us]")
+    wall = (times.dt.tz_convert(None) if times.dt.tz else times).dt.as_unit("us")
+    return pd.DataFrame({"wall": wall, "offset": offset, "repeat": False, "ends_day": False})
+
+
+def _joined(columns: list[pd.Series], mark: str) -> pd.Series:
+    texts = (per_distinct(each, lambda texts: texts.str.removesuffix(".0")) for each in columns)
+    return reduce(lambda left, right: left + mark + right, texts).rename(columns[0].name)
+
+
+def _plus(dates: pd.DataFrame, clocks: pd.Series, at_end: bool, context: Context) -> pd.DataFrame:
+    found = per_distinct(clocks, lambda texts: read_clocks(texts, at_end, context))
+    offset = found["offset"].mask(found["offset"].isna(), dates["offset"])
+    return found.assign(wall=dates["wall"] + found["wall"], offset=offset, ends_day=found["wall"] == DAY)
+
+
+def _read_column(cells: pd.Series, at_end: bool, context: Context) -> pd.DataFrame:
+    if cells.dtype.kind == "M":
+        return _stamps(cells)
+    if iso := re.fullmatch(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d[\d:.]*(Z?)", str(cells.iloc[0])):
+        with suppress(ValueError):  # the common form, at a tenth of the cost
+            found = cells.astype(f"timestamp[us{', tz=UTC' * bool(iso[1])}][pyarrow]")
+            return _stamps(pd.Series(pd.DatetimeIndex(found), cells.index))
+    texts, codes = distinct(cells)
+    texts, numbers = normalised(texts), as_numbers(texts)
+    if texts[:20].str.contains("[A-Z]").any():
+        texts = rewritten(texts, _SPELLINGS)
+        numbers = as_numbers(texts)
+    if numbers.count() and texts.str.match(_COMPACT).sum() > 0.9 * numbers.count():
+        texts, numbers = rewritten(texts, {_COMPACT: r"\1 \2"}), numbers[:0]
+    parts = extract(texts, _STAMP).astype("category").take(codes).set_axis(cells.index)
+    stamps = _plus(
+        _stamps(read_dates(parts["date"].rename(cells.name), context)), parts["clock"], at_end, context
+    )
+    if numbers.count():
+        counted = _stamps(_read_counts(numbers, context.place(cells.notna()), context))
+        return stamps.mask(stamps["wall"].isna(), counted.take(codes).set_axis(cells.index))
+    return stamps
+
+
+def _read_counts(numbers: pd.Series, place: str, context: Context) -> pd.Series:
+    """Stamps that are one number: numbered days, Excel's days, or seconds to nanoseconds since 1970."""
+    typical, day_one = numbers.median(), context.source.day_one
+    if day_one or 20_000 <= typical < 80_000:  # 1954 to 2119
+        days = numbers.where(numbers.between(0 if day_one else 20_000, 80_000))
+        return pd.Timestamp(day_one or "1899-12-31") - DAY + (days * 86400).round() * SECOND
+    if numbers.count() > len(numbers) / 2 and typical < 20_000:
+        problem = f"{place}: the time column holds numbers such as {typical:g}. They may number the days."
+        raise context.unsettled(problem, "day_one", such_as="2024-01-01")
+    as_dates = pd.to_datetime(numbers[:1000].map("{:.0f}".format), format="%y%m%d%H%M", errors="coerce")
+    if 1e9 <= typical < 1e10 and len(numbers) > 20 and not as_dates.hasnans:
+        problem = f"{place}: stamps such as {typical:.0f} could be a date or seconds since 1970."
+        raise context.unsettled(problem, "time_format", "%y%m%d%H%M")
+    seconds = (numbers / 1000 ** np.round((np.log10(typical + 1) - 9.2) / 3)).round(3)
+    # Twelve digits are more likely a date in another order than milliseconds before 2001.
+    is_count = seconds.between(6e8, 4.2e9) & (not 1e11 < typical < 1e12)  # 1989 to 2103
+    return pd.to_datetime((seconds.where(is_count) * 1000).round(), unit="ms", utc=True)
+
+
+def _read_parts(*parts: pd.Series, at_end: bool, context: Context) -> pd.DataFrame:
+    columns, labels = list(parts), list[pd.Series]()
+    while columns[1:] and matches(columns[-1], LABEL).mean() > 0.5:
+        labels.insert(0, columns.pop())
+    first, *clocks = columns
+    if not clocks:
+        return _read_column(_joined([first, *labels], " "), at_end, context)
+    if clocks[1:] and matches(first, r"^\d{1,4}(?:\.0)?$").any() and not context.source.day_one:
+        if re.fullmatch(DAY_OF_YEAR, clocks[0].name) or (
+            clocks[0].name.lower() == "day" and len(str(first.max())) > 3
+        ):
+            days = pd.to_datetime(_joined([first, clocks.pop(0)], "-"), format="%Y-%j", errors="coerce")
+        else:
+            days = read_dates(_joined([first, clocks.pop(0), clocks.pop(0)], "-"), context)
+        dates = _stamps(days)
+    else:
+        is_dated = matches(first, ".")  # reports often write a date only on the first of its rows
+        dates = _read_column(
+            first.where(is_dated).ffill() if is_dated.mean() < 0.1 else first, False, context
+        )
+    if clocks[3:]:
+        raise ConfigError(
+            f"{context.key('time')} lists more than a date, hour, minute and second. Shorten it."
+        )
+    periods = by_period(dates, clocks, at_end, context) if clocks else dates
+    if periods is not None:
+        return periods
+    clock = _joined(clocks, ":") if clocks[1:] else per_distinct(clocks[0], as_clock_texts)
+    return _plus(
+        dates.where(matches(clock, r"^[^:]*\d"), axis=0), _joined([clock, *labels], " "), at_end, context
+    )

@@ -1,0 +1,105 @@
+"""Gives rows their instants in UTC, and refuses stamps that do not follow the declared zone."""
+
+from contextlib import suppress
+
+import pandas as pd
+
+from windcast.config.quantities import parse_zone
+from windcast.reading.clocks import DAY, HOUR, NO_TIME
+from windcast.reading.context import TABLE_ROWS, Context
+from windcast.reading.instants import in_utc, latest_instants, series_instants
+from windcast.reading.spacing import snapped
+from windcast.reading.table import Table
+from windcast.reading.zone_names import standard_offset, standard_time, stated_zones
+
+
+def with_instants(rows: pd.DataFrame, key: str, stamps: pd.DataFrame, context: Context) -> pd.Series:
+    """The instants of the `stamps` for the column `key`; NaT for the rows that are left out.
+
+    The rows' other columns are their station, issue time, labels and numbers.
+    """
+    zone, values, left_out = context.zone, rows.select_dtypes("number"), pd.Series(False, rows.index)
+    if key in ("time", "end") and "time" in rows:
+        of_series = rows.columns.difference(["time", "end", *values])
+        series = rows.groupby([rows.index // TABLE_ROWS, *of_series], sort=False, dropna=False).ngroup()
+        wall = stamps["wall"] if getattr(context.source, "hold", None) else snapped(stamps["wall"], series)
+        context.note_rows(wall != stamps["wall"], "moved stamps by seconds or less onto the grid")
+        at_end = context.stamps_at_end or key == "end"
+        if stamps["ends_day"].any() and not at_end and context.section == "measurements":
+            context.doubt_stamps("the stamps run to 24:00.", "end")
+        utc, repeated, shuffled = series_instants(
+            stamps.assign(wall=wall, series=series), zone, at_end, values
+        )
+        choice = context.source.repeated_hour
+        if shuffled and repeated.any() and not choice:
+            problem = f"{context.place(repeated)}: clocks in {zone} show this hour twice, and the rows are in no order."
+            error = context.unsettled(problem, "repeated_hour", "skip", "file_order")
+            context.refuse("bad_rows", error, "An hour is left out", *context.concern(rows, repeated))
+        left_out = repeated & (choice == "skip" or (shuffled and not choice))
+    else:
+        utc = latest_instants(stamps, zone)
+    skipped = utc.isna() & stamps["wall"].notna()
+    if skipped.any() and context.source.bad_rows == "stop":
+        has_value = skipped & (values.notna().any(axis=1) | values.empty)
+        if has_value.any():
+            problem = (
+                f"{context.place(has_value)}: clocks in {zone} skip {stamps['wall'][has_value].iloc[0]}."
+            )
+            error = context.unsettled(
+                f"{problem} The stamps may be in standard time or UTC.",
+                "timezone",
+                standard_time(str(zone)),
+                "UTC",
+            )
+            context.refuse("undeclared_zone", error, "An hour is left out")
+    context.note_rows(skipped | left_out, "skipped times that the clocks skip or repeat")
+    return utc.mask(left_out).dt.tz_localize("UTC")
+
+
+def require_declared_zone(table: Table, names: list[str], stamps: pd.DataFrame, context: Context) -> None:
+    """Refuse to read stamps in the farm's zone if the header names another, or if they are weather's."""
+    local, zone = stamps["wall"][stamps["offset"].isna()].dropna(), context.zone
+    if local.empty or context.source.timezone:
+        return
+    text, zones = stated_zones(table, names)
+    problem = f"{table.label} says {text[:60]!r}, but the farm's zone is {zone}."
+    if not zones and context.section.startswith("weather"):
+        zones, problem = (
+            ["UTC"],
+            f"The stamps of {context.section} have no offset, and weather mostly comes in UTC.",
+        )
+    # Windows names a local clock by its standard offset and its cities, as in "(UTC+01:00) Berlin".
+    if not zones or (
+        "(UTC" in text
+        and text.strip()[-1].isalpha()
+        and standard_offset(zones[0]) == standard_offset(str(zone))
+    ):
+        return
+    days = pd.Series(pd.date_range(local.min(), local.max(), 50, unit="us"))
+    for stated in zones:
+        with suppress(ValueError):  # it may be misspelt
+            if in_utc(days, parse_zone(stated)).equals(in_utc(days, zone)):
+                return
+    error = context.unsettled(problem, "timezone", zones[0], str(zone))
+    context.refuse("undeclared_zone", error, f"Stamps are read in {zone}, which may be wrong")
+
+
+def with_row_order(stamps: pd.DataFrame, label: str, context: Context) -> pd.DataFrame:
+    """The stamps of rows that follow each other in time, mended where only that order shows a fault."""
+    wall = stamps["wall"]
+    changes = wall.dropna().drop_duplicates()
+    dates = changes.dt.normalize()
+    # A spreadsheet swaps day and month wherever both could be either.
+    days = dates.drop_duplicates()
+    swapped = pd.to_datetime(days.dt.strftime("%Y-%d-%m"), format="%Y-%m-%d", errors="coerce").fillna(days)
+    jumps, jumps_left = ((each.diff().abs() > DAY).sum() for each in (days, swapped))
+    if jumps >= max(4, 4 * jumps_left) and days.dt.day.max() > 12:
+        context.note(label, "day and month are swapped up to the 12th of each month. They were swapped back.")
+        return stamps.assign(wall=wall + wall.dt.normalize().map((swapped - days).set_axis(days)))
+    # Some loggers write the last row of a day as 00:00 of that same date.
+    before = changes.shift(1 if changes.diff().median() > NO_TIME else -1)
+    if (changes + DAY - before)[changes == dates].between(NO_TIME, HOUR, "right").mean() > 0.8:
+        context.note(label, "00:00 comes last on each date, so it was read as 24:00.")
+        closes = wall == wall.dt.normalize()
+        return stamps.assign(wall=wall.mask(closes, wall + DAY), ends_day=closes)
+    return stamps
