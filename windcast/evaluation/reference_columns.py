@@ -7,7 +7,6 @@ import pandas as pd
 
 from windcast.config.farm import Farm
 from windcast.config.forecast import TOTAL
-from windcast.config.grid import microseconds
 from windcast.config.references import variable_of
 from windcast.errors import InputError
 from windcast.evaluation.comparison import capacities, is_total, microseconds

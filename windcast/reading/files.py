@@ -4,6 +4,7 @@ import glob
 import os
 import unicodedata
 from pathlib import Path
+from typing import TypeAlias
 
 from fsspec.core import OpenFile, open_files
 
@@ -12,7 +13,7 @@ from windcast.config.sources import Source, as_list
 from windcast.errors import DataError, suggest
 from windcast.reading.context import Context
 
-File = Path | OpenFile  # the latter is at a URL
+File: TypeAlias = Path | OpenFile  # the latter is at a URL
 
 
 def files_of(source: Source, folder: Path, context: Context | None = None) -> list[tuple[str | None, File]]:
