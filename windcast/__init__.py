@@ -10,8 +10,9 @@ if TYPE_CHECKING:
     from windcast.api.deliveries import sent
     from windcast.api.demonstration import demo
     from windcast.api.deploying import deploy, undeploy
+    from windcast.api.init import init
     from windcast.api.operating import forecast, monitor, rollback
-    from windcast.api.preparing import check, init
+    from windcast.api.preparing import check
     from windcast.api.results import PartlyFailedError, Result
     from windcast.api.scoring import audit, backfill, backtest, study
     from windcast.api.sources import weather
