@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from windcast.config.origins import Frame, Sql
 from windcast.config.quantities import WATT_HOURS, Duration, PowerUnit, Unit, parse_zone
 from windcast.config.strict import Strict
 
@@ -128,10 +129,15 @@ class RowKeys(Strict):
 
 
 class Source(RowKeys, ReadingKeys):
-    """One file, a glob, a list of either, or a mapping from station to those."""
+    """Where a table is. Give one of `path`, `sql` and `frame`."""
 
-    path: str | list[str] | dict[str, str | list[str]]
-    """Relative to the farm file, with `/` or a backslash. A glob may hold `**`."""
+    path: str | list[str] | dict[str, str | list[str]] = Field(default_factory=list)
+    """One file, a glob, a list of either, or a mapping from station to those. Each is a URL, such as
+    `s3://scada/*.csv`, or is relative to the farm file, with `/` or a backslash. A glob may hold `**`."""
+    sql: Sql | None = None
+    """A query of a database."""
+    frame: Frame | None = None
+    """From Python, a pandas DataFrame. Its index counts as columns if it has names or stamps."""
     station: str | Annotated[list[str], Field(min_length=1, max_length=4)] | None = None
     """The column of station ids, or a list of columns that together name a station."""
     station_in_name: str | None = None
@@ -141,9 +147,26 @@ class Source(RowKeys, ReadingKeys):
     """Further inputs, from windcast's name to the file's column. With a column for each station, write
     `{wind_speed: '{station} wind'}`."""
 
+    @property
+    def origins(self) -> list[str]:
+        """Those of the keys `path`, `sql` and `frame` that are given."""
+        return [key for key in ("path", "sql", "frame") if getattr(self, key)]
+
+    @model_validator(mode="after")
+    def _has_one_origin(self) -> Self:
+        if len(self.origins) > 1:
+            raise ValueError(f"{' and '.join(self.origins)} each say where the data is. Keep one.")
+        if not self.origins and not hasattr(self, "open_meteo"):
+            raise ValueError("say where the data is, with path (files or URLs), sql or, from Python, frame.")
+        if self.station_in_name and (self.sql or self.frame):
+            raise ValueError("station_in_name is for files. Name the column of ids under station.")
+        return self
+
     @field_validator("path")
     @classmethod
     def _names_a_file(cls, path: Any) -> Any:
+        if path == []:  # the default, as a stored model spells it out
+            return path
         groups = list(path.values()) if isinstance(path, dict) else [path]
         if not groups or not all(group and all(group) and "\0" not in "".join(group) for group in groups):
             raise ValueError("name a file, a glob or a list of them.")

@@ -9,8 +9,9 @@ import pandas as pd
 from windcast.config.sources import STATION
 from windcast.errors import DataError
 from windcast.reading.context import MAX_ROWS, Context, NoRowsError
+from windcast.reading.database import query_rows
 from windcast.reading.files import files_of, label_of
-from windcast.reading.formats import tables_in
+from windcast.reading.formats import table_of, tables_in
 from windcast.reading.table import Table
 from windcast.reading.zone_names import stated_zones
 
@@ -23,11 +24,10 @@ def open_tables(stamps: list[str], keys: list[str], values: list[str], context: 
     """
     source, alike, failures = context.source, defaultdict(list), []
     wanted = list(dict.fromkeys(stamps + keys + values))
-    for station, file in files_of(source, context.farm.folder, context):
+    for station, file in files_of(source, context.farm.folder, context) or [(None, None)]:
         try:
-            for table in _usable(
-                list(tables_in(file, wanted, context)), label_of(file), stamps + keys, values, context
-            ):
+            opened = list(tables_in(file, wanted, context)) if file else [_query_or_frame(context)]
+            for table in _usable(opened, label_of(file) if file else "", stamps + keys, values, context):
                 cells = pd.DataFrame(
                     {name: table.column(name) for name in wanted if table.find(name)}, copy=False
                 )
@@ -60,6 +60,12 @@ def open_tables(stamps: list[str], keys: list[str], values: list[str], context: 
             if name in shared or name not in elsewhere:
                 context.refuse("unread_file", table.lacks(name), "It is read without that column")
     return tables
+
+
+def _query_or_frame(context: Context) -> Table:
+    source = context.source
+    rows = source.frame.rows if source.frame else query_rows(context)
+    return context.numbered(table_of(rows, f"{context.section}.{source.origins[0]}"))
 
 
 def _usable(

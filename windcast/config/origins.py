@@ -1,0 +1,116 @@
+"""Where a table can come from besides a file: a database, or a DataFrame."""
+
+import os
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote, unquote
+
+from pydantic import Field, field_serializer, field_validator
+from pydantic_core import core_schema
+
+from windcast._support.credentials import redact
+from windcast.config.strict import Strict
+from windcast.errors import ConfigError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from sqlalchemy import URL
+
+_VARIABLE = re.compile(r"\$\{(\w+)\}")
+_QUOTED_OR_COMMENT = re.compile(
+    r"""(?s)\b[eE]'(?:\\.|[^'\\]|'')*'|'[^']*'|"[^"]*"|`[^`]*`|(\$\w*\$).*?\1|(?P<comment>--[^\n]*|/\*.*?\*/)"""
+)
+
+
+class Sql(Strict):
+    """A query whose result is read like a table in a file. It runs read-only, and is never committed."""
+
+    url: str = Field(repr=False)
+    """The database, as SQLAlchemy names it: `postgresql://reader@db/scada` or `sqlite:///scada.db`. `${NAME}`
+    takes a value from the environment, such as a password."""
+    query: str
+    """One `select`, which may begin with `with`."""
+
+    @field_validator("url")
+    @classmethod
+    def _names_a_database(cls, url: str) -> str:
+        if not (re.match(r"[\w+]+://", url) or _VARIABLE.match(url)):
+            raise ValueError("write it like postgresql://reader@db/scada or sqlite:///scada.db.")
+        return url
+
+    @field_validator("query")
+    @classmethod
+    def _one_select(cls, query: str) -> str:
+        """The statement without its final semicolon and comments, so that a filter can go around it."""
+        code = _QUOTED_OR_COMMENT.sub(lambda found: (" " if found["comment"] else "x") * len(found[0]), query)
+        code = code.rstrip("; \t\r\n")
+        if ";" in code or not re.match(r"(?i)[\s(]*(select|with|table|values)\b", code):
+            raise ValueError("windcast only reads. Give one statement, which begins with select or with.")
+        return query[: len(code)]
+
+    @field_serializer("url", when_used="json")
+    def _without_password(self, url: str) -> str:
+        return redact(url)
+
+    def address(self, folder: Path) -> "URL":
+        """The URL to connect to. An SQLite file is opened read-only, which never creates one."""
+        from sqlalchemy import make_url  # it takes longer to import than a farm file takes to read
+
+        url = make_url(self._filled_in())
+        if url.drivername in ("postgres", "postgresql"):  # SQLAlchemy's default driver is another
+            return url.set(drivername="postgresql+psycopg2")
+        if file := self.file(folder):
+            return url.set(database=file.as_uri()).update_query_dict({"mode": "ro", "uri": "true"})
+        return url
+
+    def file(self, folder: Path) -> Path | None:
+        """The file of an SQLite database, which is relative to `folder`; None for any other."""
+        found = re.match(r"sqlite[+\w]*:///(?:file:)?([^?]+)", self._filled_in())
+        return found and (folder / Path(unquote(found[1]).replace("\\", "/")).expanduser()).absolute()
+
+    def _filled_in(self) -> str:
+        def value(found: re.Match) -> str:
+            if found[1] not in os.environ:
+                raise ConfigError(
+                    f"The environment has no variable {found[1]}, which 'sql.url' names. Set it."
+                )
+            # A password may hold any mark, such as @ or /.
+            is_login = "@" in self.url[found.end() :]
+            return quote(os.environ[found[1]], safe="") if is_login else os.environ[found[1]]
+
+        return _VARIABLE.sub(value, self.url)
+
+
+class Frame:
+    """A DataFrame as it was when it was given. Wherever a farm's keys are stored, a mark stands for it."""
+
+    MARK = "<DataFrame>"
+
+    def __init__(self, rows: "pd.DataFrame") -> None:
+        self.rows = rows.copy()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Frame) and self.rows.equals(other.rows)
+
+    def __repr__(self) -> str:
+        return self.MARK
+
+    @classmethod
+    def of(cls, given: Any) -> "Frame":
+        import pandas as pd
+
+        if isinstance(given, Frame):
+            return given
+        if isinstance(given, pd.DataFrame):
+            return cls(given)
+        if isinstance(given, str) and given == cls.MARK:  # of a stored model
+            return cls(pd.DataFrame())
+        raise ValueError("give a pandas DataFrame, from Python. A farm file takes path or sql.")
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: Any) -> core_schema.CoreSchema:
+        as_mark = core_schema.plain_serializer_function_ser_schema(repr, when_used="json")
+        return core_schema.no_info_after_validator_function(
+            cls.of, core_schema.any_schema(), serialization=as_mark
+        )
