@@ -6,7 +6,7 @@ from typing import Any
 
 from windcast.config.quantities import UNITS
 
-_METRES_A_SECOND = {"km/h": 1 / 3.6, "kmh": 1 / 3.6, "kph": 1 / 3.6, "mph": 0.44704}
+_METRES_A_SECOND = {"km/h": 1 / 3.6, "kmh": 1 / 3.6, "kph": 1 / 3.6, "mph": 0.44704, "mp/h": 0.44704}
 _METRES_A_SECOND |= dict.fromkeys(("kn", "kt", "kts", "knots"), 1852 / 3600)
 # After a number in a cell. The syntax suits both Python and Arrow.
 SUFFIX = r"[kmg]?wh?|p\.?u\.?|%|m/s|°[cf]?|deg ?[cf]?|degrees?|rpm|[hk]?pa|m?bar|kg/m3|h|hours?|km/?h|[km]ph|kn|kts?|knots"
