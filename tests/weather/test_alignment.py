@@ -19,7 +19,7 @@ def site(tmp_path_factory):
 def warnings_for(site, **changed):
     farm, readings = site
     moved = replace(readings, measurements=readings.measurements.assign(**changed))
-    return list(map(str, time_shifts(farm, moved)))
+    return list(map(str, time_shifts(farm, moved.measurements, moved.weather)))
 
 
 @pytest.mark.parametrize(("hours", "words"), [(1, "1 h: it comes after"), (-8, "8 h: it comes before")])

@@ -4,16 +4,17 @@ import pytest
 
 from tests.data.said import texts
 from tests.reading.samples import farm_in
-from windcast.data.reading.context import Context
+from windcast.reading.context import Context
 from windcast.weather.hub_height import with_hub_wind
 
 PLACE = {"latitude": 54, "longitude": 8}
 
 
 def at_hub(site, **winds):
-    context = Context(section="weather")
+    farm = farm_in(".", {"site": site})
+    context = Context(farm, farm.measurements, "weather")
     frame = pd.DataFrame({"station": "*"} | {name: np.atleast_1d(each) for name, each in winds.items()})
-    return with_hub_wind(frame, farm_in(".", {"site": site}), context), texts(context)
+    return with_hub_wind(frame, context), texts(context)
 
 
 @pytest.mark.parametrize("hub", [5, 10, 60, 100, 140, 250])

@@ -15,7 +15,7 @@ NOON = START + 20 * DAY + 12 * HOUR
 
 
 def used(data, instant=NOON):
-    return runs_used(data, "a", data.grid.floor(instant))
+    return runs_used(data.farm, data.grid, data.weather_of("a"), data.grid.floor(instant))
 
 
 def behind(data, instants):

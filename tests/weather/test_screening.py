@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,9 +8,9 @@ from pandas.testing import assert_frame_equal
 from tests.data.said import texts
 from tests.reading.samples import as_csv, farm_in
 from windcast.config import load_farm
-from windcast.data.reading.context import Context
 from windcast.errors import DataError
-from windcast.weather.rows import table_records
+from windcast.reading.context import Context
+from windcast.weather.rows import read_tables
 from windcast.weather.screening import without_bad_runs
 from windcast.weather.tables import read_weather
 
@@ -24,7 +26,8 @@ def runs(leads=24, stations=("*",), names=("u100", "v100", "wind_speed_10")):
 
 
 def screened(rows):
-    context = Context(section="weather")
+    farm = farm_in(Path())
+    context = Context(farm, farm.measurements, "weather")
     return without_bad_runs(rows, context), texts(context)
 
 
@@ -108,6 +111,6 @@ def test_real_runs_lose_nothing(shared, name):
             "columns": {"wind_speed_100": "WindSpeed:100"},
         }
         farm = load_farm(shared / "farms/hornsea1.yaml", {"weather": source})
-    rows = table_records(farm, farm.weather, Context.of(farm, farm.weather, "weather")).sorted().to_frame()
+    rows = read_tables(Context(farm, farm.weather, "weather"))
     kept, notes = screened(rows)
     assert kept is rows and not notes

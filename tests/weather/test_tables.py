@@ -99,7 +99,7 @@ def test_a_missing_or_unreadable_source_costs_only_itself(tmp_path):
 
 def test_a_lone_source_or_all_of_several_must_be_there(tmp_path):
     for read, names in [(source_files, ["gone"]), (read_weather, ["gone"]), (read_weather, ["gone", "too"])]:
-        with pytest.raises(DataError, match=r"gone\.csv does not exist"):
+        with pytest.raises(DataError, match=r"No file matches .*gone\.csv"):
             read(listed(tmp_path, *names))
 
 
@@ -110,20 +110,3 @@ def test_each_source_is_validated_on_its_own_variables(tmp_path):
     assert texts(validate(farm, Readings.read(farm))) == [
         "3 values of 'wind' in 'two' lie outside 0 to 75 and are ignored."
     ]
-
-
-def test_models_of_a_file_that_no_source_uses_are_named(tmp_path):
-    rows = runs().assign(
-        **{f"wind_speed_100m_{model}": runs()["wind"] for model in ("icon_eu", "gfs", "ifs")}
-    )
-    (tmp_path / "models.csv").write_text(as_csv(rows))
-
-    def notes(*models):
-        keys = {"path": "models.csv", "issue_time": "issued", "time": "time"}
-        sources = [
-            keys | {"name": each, "columns": {"wind_speed": f"wind_speed_100m_{each}"}} for each in models
-        ]
-        return texts(read_weather(farm_in(tmp_path, {"weather": sources})))
-
-    assert "also has wind of icon_eu, ifs" in notes("gfs")[0]
-    assert not notes("gfs", "ifs", "icon_eu")

@@ -19,7 +19,7 @@ PREVIOUS_RUNS_SINCE = date(2024, 1, 1)
 _BY_NAME = (
     f"To train on it all the same, with scores marked optimistic, set history to {' or '.join(LEAKING)}."
 )
-_OF_FILES = ("columns", "time", "issue_time", "lead_hours", "issued_daily_at", "station", "points")
+_OF_FILES = ("columns", "time", "issue_time", "lead_hours", "issued_daily_at", "station", "points", "member")
 
 
 class WeatherModel(NamedTuple):

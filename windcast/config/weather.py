@@ -2,7 +2,7 @@
 
 import re
 from datetime import timedelta
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -28,8 +28,8 @@ class Site(Strict):
 class WeatherSource(Source):
     """A table, a folder of NetCDF, GRIB or Zarr files, or Open-Meteo.
 
-    A table must say when it was known, by one of `issue_time`, `issued_daily_at` and `reanalysis`. In a farm
-    outside UTC it needs `timezone`, unless its stamps or its header state one.
+    A table must say when it was known, by one of `issue_time`, `time` with `lead_hours`, `issued_daily_at`
+    and `reanalysis`. In a farm outside UTC it needs `timezone`, unless its stamps or its header state one.
 
     Weather without a station serves all. Under `columns`, windcast understands `u100` and `v100`, or
     `wind_speed_100` and `wind_direction_100`, at any heights; and `temperature`, `pressure`, `humidity` and
@@ -65,7 +65,10 @@ class WeatherSource(Source):
     a `delay` of 8h, day 1 serves the first 4 hours ahead, day 2 serves 28 and day 3 serves 52, or 6 more
     where the columns name a model that windcast knows."""
     lead_hours: str | None = None
-    """In place of `time`: the column of hours after `issue_time`."""
+    """In place of `time` or of `issue_time`: the column of hours from a run's issue to a row's time."""
+    member: str | None = None
+    """The column of an ensemble's members, or a grid's dimension for them if its name is unusual. Their mean
+    is read, and the standard deviation of their speeds as `speed_spread`."""
     issued_daily_at: str | None = Field(default=None, pattern=r"^([01]?\d|2[0-3]):[0-5]\d$")
     """For forecasts that name no run: a time such as `"00:00"` in the farm's zone. Each run covers the 24
     hours after it."""
@@ -79,6 +82,11 @@ class WeatherSource(Source):
     points: int | None = Field(default=None, ge=1, le=MAX_POINTS)
     """Take the plain mean of this many grid points around the site. By default the nearest four are weighted
     by the inverse of their distance."""
+    wind_unit: Literal["m/s", "km/h", "knots", "mph"] | None = None
+    """For a grid whose wind states no unit. Without it m/s is assumed, and the result is degraded."""
+    wind_axes: Literal["grid", "earth"] | None = None
+    """Whether the components on a projected grid follow its axes, or point east and north. It overrules the
+    files. Where neither says, and directions would differ by over a degree, the result is degraded."""
 
     @property
     def gridded(self) -> bool:
@@ -104,16 +112,18 @@ class WeatherSource(Source):
 
     @model_validator(mode="after")
     def _says_when_it_was_known(self) -> Self:
-        if bool(self.path) == (self.open_meteo is not None):
-            raise ValueError("give either path, for your own files, or open_meteo.")
-        is_table = bool(self.path) and not self.gridded
-        ways = [bool(self.issue_time), bool(self.issued_daily_at), self.reanalysis].count(True)
+        if bool(self.origins) == (self.open_meteo is not None):
+            raise ValueError("give either path, sql or frame, for your own weather, or open_meteo.")
+        is_table = bool(self.origins) and not self.gridded
+        names_runs = self.issue_time or (self.time and self.lead_hours)
+        ways = [bool(names_runs), bool(self.issued_daily_at), self.reanalysis].count(True)
         if ways > 1 or (is_table and not ways):
             raise ValueError("give exactly one of issue_time, issued_daily_at and 'reanalysis: true'.")
-        if is_table and (
-            bool(self.time) == bool(self.lead_hours) or (self.lead_hours and not self.issue_time)
-        ):
-            raise ValueError("give either time, or issue_time with lead_hours.")
+        times = sum(map(bool, [self.time, self.issue_time, self.lead_hours]))
+        if is_table and not (times == 2 if names_runs else self.time):
+            raise ValueError("give time, or for runs two of time, issue_time and lead_hours.")
+        if (self.wind_unit or self.wind_axes) and not self.gridded:
+            raise ValueError("wind_unit and wind_axes are for grids. A table's header states its units.")
         if is_table and not self.columns:
             raise ValueError("name at least one weather column under columns, such as 'u100: U100'.")
         if self.gridded and (self.station or self.station_in_name):

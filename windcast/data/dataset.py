@@ -13,7 +13,7 @@ from windcast.config import Farm
 from windcast.config.grid import Grid
 from windcast.data.series import Series
 from windcast.storage.atomic import read_json, write_json
-from windcast.weather.runs import ALL_STATIONS as ALL_STATIONS
+from windcast.weather.points import ALL_STATIONS as ALL_STATIONS
 from windcast.weather.runs import Runs, load_runs, save_runs
 
 

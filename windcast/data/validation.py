@@ -70,7 +70,7 @@ def validate(farm: Farm, readings: Readings) -> Validation:
     findings += [
         *_capacity_factors(farm, readings),
         *_missing_weather(readings),
-        *time_shifts(farm, readings),
+        *time_shifts(farm, readings.measurements, readings.weather),
     ]
     return Validation(findings, results)
 

@@ -131,7 +131,7 @@ class ForecastService:
         ends_export = origin == newest < due
         findings += self._about(answers, origin, origin < newest, ends_export)
         used = {
-            station: runs_used(answer.data, station, origin)
+            station: runs_used(answer.data.farm, answer.data.grid, answer.data.weather_of(station), origin)
             for station, answer in answers.items()
             if answer.candidate.forecaster.uses_weather
         }

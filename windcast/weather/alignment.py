@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from windcast.config import Farm
-from windcast.data.readings import Readings
 from windcast.findings import Finding, degraded
-from windcast.weather.runs import ALL_STATIONS
+from windcast.weather.points import ALL_STATIONS
 from windcast.weather.winds import speed_columns
 
 _STEP = pd.Timedelta("15min")
@@ -29,15 +28,14 @@ class Shift(NamedTuple):
     certainty: float  # its gain over no shift, in standard errors
 
 
-def time_shifts(farm: Farm, readings: Readings) -> Iterator[Finding]:
+def time_shifts(farm: Farm, measurements: pd.DataFrame, weather: pd.DataFrame | None) -> Iterator[Finding]:
     """One for each weather source that most stations follow best an hour or more away."""
-    measurements, weather = readings.measurements, readings.weather
     if weather is None:
         return
     for source in farm.weather_sources:
         rows = weather[weather["source"] == source.name] if "source" in weather else weather
         shifts = []
-        for station in readings.stations[:_MOST_STATIONS]:
+        for station in measurements["station"].unique()[:_MOST_STATIONS]:
             own = rows[rows["station"] == station]
             wind = _wind_of(own if len(own) else rows[rows["station"] == ALL_STATIONS])
             power = measurements[measurements["station"] == station].set_index("time")["power"]

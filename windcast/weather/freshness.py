@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from windcast.config.grid import DAY, HOUR
-from windcast.data.dataset import FarmData
-from windcast.weather.runs import ALWAYS, WeatherRuns, sources_of
+from windcast.config.farm import Farm
+from windcast.config.grid import DAY, HOUR, Grid
+from windcast.weather.runs import ALWAYS, Runs, WeatherRuns, sources_of
 
 RECENT, FEWEST_RUNS = 7 * DAY, 8  # the rhythm is that of the last week, or of this many runs
 MISHAPS = 3  # so many of their longest gaps and slowest deliveries do not count as usual
@@ -22,18 +22,18 @@ class RunUsed:
     overdue: bool
 
 
-def runs_used(data: FarmData, station: str, origin: int) -> list[RunUsed]:
+def runs_used(farm: Farm, grid: Grid, weather: Runs | None, origin: int) -> list[RunUsed]:
     """One for each of the farm's sources, but for a reanalysis, which has no runs."""
-    instants, steps = data.grid.micros(np.array([origin])), origin + np.arange(data.grid.leads)[None]
-    sources, used = sources_of(data.farm, data.weather_of(station)), []
-    for name in (source.name for source in data.farm.weather_sources if not source.reanalysis):
+    instants, steps = grid.micros(np.array([origin])), origin + np.arange(grid.leads)[None]
+    sources, used = sources_of(farm, weather), []
+    for name in (source.name for source in farm.weather_sources if not source.reanalysis):
         runs = sources.get(name)
         issued = np.fmax.reduce(runs.as_of(instants, steps)[1][0]) if runs else np.nan
         overdue = bool(days_behind(runs, instants)[0] > 0)
         if np.isnan(issued):
             used.append(RunUsed(name, None, None, overdue))
         else:
-            issue_time = pd.Timestamp(int(issued), unit="us", tz="UTC").tz_convert(data.farm.timezone)
+            issue_time = pd.Timestamp(int(issued), unit="us", tz="UTC").tz_convert(farm.timezone)
             used.append(RunUsed(name, issue_time, float(instants[0] - issued) / HOUR, overdue))
     return used
 

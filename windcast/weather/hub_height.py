@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 from windcast.config.columns import out_of_range
-from windcast.config.farm import Farm
-from windcast.data.reading.context import Context
-from windcast.weather.rows import EVERY_STATION
+from windcast.reading.context import Context
+from windcast.weather.points import ALL_STATIONS, sites_of
 from windcast.weather.winds import UNSTATED, speed_columns
 
 NEUTRAL_SHEAR = 1 / 7  # the power law's exponent, where one height shows none
@@ -14,9 +13,9 @@ SHEAR_LIMITS = (-0.2, 0.6)  # beyond the given heights, where the shear of a nea
 CALM = 0.01  # m/s
 
 
-def with_hub_wind(frame: pd.DataFrame, farm: Farm, context: Context) -> pd.DataFrame:
+def with_hub_wind(frame: pd.DataFrame, context: Context) -> pd.DataFrame:
     """Adds `wind_speed_hub` and `wind_direction_hub`, each row's from that row alone."""
-    sites = farm.site if isinstance(farm.site, dict) else {EVERY_STATION: farm.site}
+    sites = sites_of(context.farm, None)
     hubs = {station: site.hub_height for station, site in sites.items() if site and site.hub_height}
     columns = speed_columns(frame.columns)
     if not hubs or not columns or "wind_speed_hub" in frame:
@@ -44,7 +43,7 @@ def with_hub_wind(frame: pd.DataFrame, farm: Farm, context: Context) -> pd.DataF
 
 def _for_each_station(frame: pd.DataFrame, stations: list[str]) -> pd.DataFrame:
     """Weather that serves all stations stays, and each that has none of its own gets a copy."""
-    shared, present = frame[frame["station"] == EVERY_STATION], set(frame["station"].unique())
+    shared, present = frame[frame["station"] == ALL_STATIONS], set(frame["station"].unique())
     copies = [shared.assign(station=station) for station in stations if station not in present]
     return pd.concat([frame, *copies], ignore_index=True)
 

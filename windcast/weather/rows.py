@@ -1,66 +1,131 @@
 """Reads weather from tables whose columns the farm file names."""
 
-from dataclasses import replace
-from zoneinfo import ZoneInfo
+import re
+from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 
-from windcast.config.farm import Farm
-from windcast.config.weather import WeatherSource
-from windcast.data.reading.context import Context
-from windcast.data.reading.limits import MAX_LEAD_DAYS
-from windcast.data.reading.records import Records, gather, within_limits
-from windcast.data.reading.times.clock_texts import DAY, HOUR, SECOND, UNKNOWN, parse_clock
-from windcast.data.reading.times.local_time import localize
+from windcast.config.quantities import parse_zone
+from windcast.errors import DataError
+from windcast.reading.cells import per_distinct
+from windcast.reading.clocks import DAY, HOUR
+from windcast.reading.context import Context
+from windcast.reading.duplicates import without_duplicates
+from windcast.reading.files import files_of
+from windcast.reading.instants import in_utc
+from windcast.reading.rows import read_rows
+from windcast.reading.spacing import without_strays
+from windcast.reading.table import loose
+from windcast.reading.tables import open_tables
+from windcast.weather.averages import KEYS, Part, station_averages
+from windcast.weather.open_meteo.replies import read_reply
+from windcast.weather.points import ALL_STATIONS, Choice, choose_points, sites_of
 
-EVERY_STATION = "*"
-_LEAD = "time"  # a name that no weather column can have
-
-
-def table_records(farm: Farm, source: WeatherSource, context: Context) -> Records:
-    """The rows in the files' order, each with its issue time and time."""
-    stated = {
-        key: names for key, names in (("issue_time", source.issue_time), ("time", source.time)) if names
-    }
-    columns = source.columns | ({_LEAD: source.lead_hours} if source.lead_hours else {})
-    records = gather(source, farm.folder, stated, {EVERY_STATION: columns}, context)
-    if source.lead_hours:
-        records = _with_sound_leads(records, records.values[_LEAD], context)
-        lead = np.round(records.values.pop(_LEAD) * (HOUR // SECOND)).astype(np.int64) * SECOND
-        records = replace(records, times=records.times | {"time": records.times["issue_time"] + lead})
-    elif source.issue_time:
-        records = _with_sound_leads(
-            records, (records.times["time"] - records.times["issue_time"]) / HOUR, context
-        )
-    else:
-        time = records.times["time"]
-        issued = np.full(len(time), UNKNOWN)
-        if source.issued_daily_at:
-            issued = daily_issues(
-                time - context.stamps_at_end, source.issued_daily_at, ZoneInfo(farm.timezone)
-            )
-        records = replace(records, times={"issue_time": issued, "time": time})
-    return within_limits(records, context)
+MAX_LEAD_DAYS = 400
+_LEAD = "lead in hours"
+_COORDINATES = {"latitude": "lat(itude)?", "longitude": "lon(g|gitude)?|lng"}
+_DEGREES = r"(deg(rees?)?|°)?(n|e|north|east)?"
 
 
-def _with_sound_leads(records: Records, hours: np.ndarray, context: Context) -> Records:
-    if (bad := ~(np.abs(hours) <= MAX_LEAD_DAYS * 24)).any():
-        place = records.place(int(bad.argmax()))
-        problem = f"the lead is missing or over the limit of {MAX_LEAD_DAYS} days. Mend it."
-        if bad.all():
-            raise context.bad_rows(f"{place}: {problem}", len(bad))
-        last = max(int(times[bad].max()) for times in records.times.values())
-        context.refuse_rows(place, problem, int(bad.sum()), last)
-    if (hours < 0).sum() > len(hours) / 2:
+def read_tables(context: Context) -> pd.DataFrame:
+    """One row for each station, run and time: the mean of an ensemble's members, and of a grid's points."""
+    source, context.own_format = context.source, read_reply
+    # Without a site, `duplicates` has already said which of a time's rows counts.
+    coordinates = _coordinates(context) if context.farm.site or source.duplicates == "stop" else {}
+    # As a label, the lead tells the runs apart in the repeated autumn hour.
+    labels = coordinates | {"member": source.member, "lead label": source.time and source.lead_hours}
+    numbers = {name: column for name, column in source.columns.items() if name not in coordinates}
+    rows = read_rows(
+        context,
+        {"issue_time": source.issue_time, "time": source.time},
+        {ALL_STATIONS: numbers | ({_LEAD: source.lead_hours} if source.lead_hours else {})},
+        {name: column for name, column in labels.items() if column},
+    )
+    rows = without_strays(_with_both_times(rows, context), context)
+    rows = without_duplicates(rows.filter([*KEYS, *coordinates, "member", *numbers]), context)
+    if source.member or (coordinates and rows.duplicated(KEYS).any()):
+        return station_averages(list(_parts(rows, list(numbers), context)), context)
+    return rows[[*KEYS, *numbers]].astype({"station": "str"}).reset_index(drop=True)
+
+
+def daily_issues(times: pd.Series, context: Context) -> pd.Series:
+    """For each time, when the farm's clocks last showed `issued_daily_at`."""
+    days = times.dt.tz_localize(None).dt.normalize().drop_duplicates()
+    wall = pd.concat([days + shift * DAY for shift in range(-2, 2)]).drop_duplicates().sort_values()
+    wall += pd.Timedelta(f"{context.source.issued_daily_at}:00")
+    zone = parse_zone(context.farm.timezone)
+    issues = in_utc(wall, zone, later=True, nonexistent="shift_forward").dt.tz_localize("UTC")
+    following = issues.searchsorted(times, side="left" if context.stamps_at_end else "right")
+    return issues.iloc[following - 1].set_axis(times.index)
+
+
+def _coordinates(context: Context) -> dict[str, str]:
+    """The columns of latitude and longitude, as `columns` or the first readable table names them; or none."""
+    farm, source = context.farm, context.source
+    if _COORDINATES.keys() <= source.columns.keys():
+        return {key: source.columns[key] for key in _COORDINATES}
+    files = files_of(source, farm.folder)[:5] if source.path else []
+    paths = [getattr(file, "full_name", None) or str(file.absolute()) for _, file in files]
+    for path in paths or [source.path]:
+        first = Context(farm, source.model_copy(update={"path": path}), context.section, context.live)
+        first.own_format = read_reply
+        with suppress(DataError):  # reading the rows says what is wrong
+            found = {
+                key: name
+                for table in open_tables([], [], [], first)
+                for name in reversed(table.units)
+                for key, spellings in _COORDINATES.items()
+                if re.fullmatch(f"(?:{spellings}){_DEGREES}", loose(name))
+            }
+            return found if len(found) == len(_COORDINATES) else {}
+    return {}
+
+
+def _with_both_times(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
+    source = context.source
+    if source.issued_daily_at:
+        return rows.assign(issue_time=daily_issues(rows["time"], context))
+    if source.reanalysis:
+        return rows.assign(issue_time=rows["time"].where(rows["time"].isna()))
+    hours = rows[_LEAD] if source.lead_hours else (rows["time"] - rows["issue_time"]) / HOUR
+    problem = f"the lead is missing or over the limit of {MAX_LEAD_DAYS} days. Mend it."
+    is_sound = hours.abs() <= MAX_LEAD_DAYS * 24
+    rows = context.without(rows, ~is_sound, problem)
+    if (hours < 0).mean() > 0.5:
         text = "most times lie before their issue time. Are the two columns swapped?"
         context.degrade("no_forecast", context.section, text)
-    return records.take(~bad) if bad.any() else records
+    lead = (hours[is_sound] * 3600).round().to_numpy().astype("timedelta64[s]")
+    if not source.time:
+        return rows.assign(time=rows["issue_time"] + lead)
+    return rows if source.issue_time else rows.assign(issue_time=rows["time"] - lead)
 
 
-def daily_issues(instants: np.ndarray, clock: str, zone: ZoneInfo) -> np.ndarray:
-    """For each instant, the last time at or before it that the zone's clocks showed `clock`."""
-    days = np.unique(np.unique(instants // DAY)[:, None] + np.arange(-2, 2))
-    issues = localize(days * DAY + parse_clock(clock, zone, False).micros, zone, nonexistent="shift_forward")[
-        1
-    ]
-    return issues[np.searchsorted(issues, instants, side="right") - 1]
+def _as_degrees(texts: pd.Series) -> pd.Series:
+    return pd.to_numeric(texts.str.replace(",", ".").str.replace("\u2212", "-"), errors="coerce")
+
+
+def _parts(rows: pd.DataFrame, names: list[str], context: Context) -> Iterator[Part]:
+    """One for the runs of a station that have the same points, so that a new grid leaves the past alone."""
+    rows = rows.assign(member=rows.get("member", ""), point=0, grid=0)
+    has_points = "latitude" in rows and rows.duplicated([*KEYS, "member"]).any()
+    if has_points:
+        north, east = (per_distinct(rows[key], _as_degrees) for key in _COORDINATES)
+        is_placed = (north.abs() <= 90) & (east.abs() <= 360)
+        rows = context.without(rows, ~is_placed, "it has no latitude and longitude in degrees. Mend it.")
+        rows["point"], places = pd.factorize((north + 1j * east)[is_placed].to_numpy(), sort=True)
+        runs = rows.groupby(["station", "issue_time"], dropna=False)
+        rows["grid"] = runs["point"].transform(lambda points: hash(frozenset(points)))
+    for (station, _), own in rows.groupby(["station", "grid"]):
+        points, choice = np.unique(own["point"]), Choice([0], [], {station: [[0], [1.0]]}, {})
+        if has_points:
+            sites = sites_of(context.farm, station)
+            choice = choose_points(places[points].real, places[points].imag, sites, context.source.points)
+        chosen = own[own["point"].isin(points[choice.index])]
+        fields = chosen.groupby(["issue_time", "time", "member", "point"], dropna=False)[names].last()
+        yield (
+            context.place(own["time"].notna()),
+            choice,
+            fields.astype(np.float32 if has_points else float).unstack("point"),
+        )

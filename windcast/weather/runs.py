@@ -13,12 +13,12 @@ from windcast.config import Farm
 from windcast.config.grid import HOUR, MICROSECOND, Grid, microseconds
 from windcast.config.weather import WeatherSource
 from windcast.weather.combination import CombinedRuns
+from windcast.weather.points import ALL_STATIONS
 from windcast.weather.variables import derive_variables, main_height
 
 ALWAYS = np.iinfo(np.int64).min // 2  # the issue time of a reanalysis
 LONGEST_SPACING = 6 * HOUR  # values of one run that lie further apart are not interpolated
 FIRST_RUNS = pd.Timedelta(days=7)
-ALL_STATIONS = "*"
 _ARRAYS = ("issued", "first", "bounds", "values", "delivered")
 _KEYS = ("station", "source", "issue_time", "time", "received")
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from windcast.data.reading.context import Context, counted
 from windcast.errors import DataError
-from windcast.weather.rows import EVERY_STATION
+from windcast.reading.context import Context, counted
+from windcast.weather.points import ALL_STATIONS
 from windcast.weather.winds import speed_columns
 
 # In a shorter run, a real calm or a steady wind can look the same once it is rounded.
@@ -89,6 +89,6 @@ def _verdicts(runs: pd.DataFrame) -> list[pd.Series]:
 def _message(bad: pd.DataFrame, fault: str) -> str:
     issues = [f"{issue:%Y-%m-%d %H:%M}" for issue in bad["issue_time"].drop_duplicates().sort_values()]
     listed = ", ".join(issues if len(issues) <= 4 else [*issues[:2], "...", *issues[-2:]])
-    stations = [name for name in bad["station"].unique() if name != EVERY_STATION]
+    stations = [name for name in bad["station"].unique() if name != ALL_STATIONS]
     where = f" for {', '.join(stations[:3])}{' and others' * (len(stations) > 3)}" if stations else ""
     return f"dropped {counted(len(issues), 'run')} whose wind {fault}{where}: {listed} UTC."

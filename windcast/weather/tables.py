@@ -7,18 +7,16 @@ import pandas as pd
 from windcast.config.farm import Farm
 from windcast.config.references import ReferenceInput
 from windcast.config.weather import WeatherSource
-from windcast.data.reading.context import Context
 from windcast.errors import InputError
 from windcast.findings import Finding, degraded
+from windcast.reading.context import Context
 from windcast.reading.references import read_reference
-from windcast.weather.grids.source import read_grids, read_tables
+from windcast.weather.grids.source import read_grids
 from windcast.weather.hub_height import with_hub_wind
 from windcast.weather.open_meteo.reading import read_archive
-from windcast.weather.rows import EVERY_STATION
+from windcast.weather.rows import read_tables
 from windcast.weather.runs import late_variables
 from windcast.weather.screening import without_bad_runs
-
-__all__ = ["EVERY_STATION", "Weather", "read_source", "read_weather"]
 
 
 @dataclass(frozen=True)
@@ -60,19 +58,12 @@ def read_source(farm: Farm, source: WeatherSource, live: bool = False) -> Weathe
         runs = read_reference(farm, source.reference, live=live)
         return Weather(runs.frame, runs.findings)
     section = "weather" if source is farm.weather else f"weather.{source.name}"
-    context = Context.of(farm, source, section, live)
-    frame = without_bad_runs(_read_frame(farm, source, context), context)
+    context = Context(farm, source, section, live)
+    read = read_archive if source.open_meteo else read_grids if source.gridded else read_tables
+    frame = without_bad_runs(read(context), context)
     if late := late_variables(source, frame):
         advice = "To use them, list the newer files as a source of their own."
         context.note(
             context.section, f"{', '.join(late)} began after its first week, and are not used. {advice}"
         )
-    return Weather(with_hub_wind(frame, farm, context), context.findings)
-
-
-def _read_frame(farm: Farm, source: WeatherSource, context: Context) -> pd.DataFrame:
-    if source.open_meteo:
-        return read_archive(farm, source, context)
-    if source.gridded:
-        return read_grids(farm, source, context)
-    return read_tables(farm, source, context)
+    return Weather(with_hub_wind(frame, context), context.findings)

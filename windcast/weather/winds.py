@@ -3,8 +3,14 @@
 import re
 from collections.abc import Iterable
 
+from windcast.config.columns import kind_of
+
 UNSTATED = 0  # the height of a plain `wind_speed`
 USUAL_HUB = 100  # metres
+
+
+def is_wind(name: str) -> bool:
+    return kind_of(name) in ("wind_component", "wind_speed", "wind_direction")
 
 
 def speed_columns(names: Iterable[str]) -> dict[int, list[str]]:

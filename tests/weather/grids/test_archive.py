@@ -16,7 +16,7 @@ from windcast.data.readings import Readings
 from windcast.data.source_files import source_digests
 from windcast.data.validation import validate
 from windcast.errors import DataError
-from windcast.weather.grids.opening import GridReader
+from windcast.weather.grids import kept
 
 WRITERS = {
     "netcdf4": lambda run, path: run.to_netcdf(path),
@@ -32,9 +32,9 @@ def archive(folder, count=3, kind="netcdf4"):
 
 @pytest.fixture
 def opened(monkeypatch):
-    names, real = [], GridReader.__call__
+    names, real = [], kept.read_grid
     monkeypatch.setattr(
-        GridReader, "__call__", lambda reader, path: names.append(path.name) or real(reader, path)
+        kept, "read_grid", lambda path, request: names.append(path.name) or real(path, request)
     )
     return names
 
@@ -168,6 +168,6 @@ def test_a_refused_file_is_closed_while_its_error_is_kept(tmp_path, kind, length
     archive(tmp_path, 1, kind=kind)
     path = tmp_path / "run0"
     path.write_bytes(path.read_bytes()[:length])
-    with pytest.raises(DataError) as kept:
+    with pytest.raises(DataError) as refused:
         read(tmp_path, "run0")
-    assert str(path) not in {file.path for file in psutil.Process().open_files()}, kept
+    assert str(path) not in {file.path for file in psutil.Process().open_files()}, refused

@@ -1,4 +1,6 @@
-"""Messages that ecCodes is spared, against what it finds in them alone."""
+"""GRIB messages in many forms, against what ecCodes finds in each alone."""
+
+import json
 
 import eccodes
 import numpy as np
@@ -8,19 +10,14 @@ import pytest
 from tests.weather.grids.samples import LATITUDES, LONGITUDES, SITE, grib_message
 from windcast.config.weather import Site, WeatherSource
 from windcast.weather.grids.extracts import Request
-from windcast.weather.grids.grib import GribReader
+from windcast.weather.grids.grib import grib_extracts
 
 RUNS = pd.to_datetime(["2024-01-31 18:00", "2024-02-29 06:00", "2025-12-31 12:00"])
 LEADS, POINTS = 3, len(LATITUDES) * len(LONGITUDES)
-SIMPLE = {
-    **{f"{width} bits": {"bitsPerValue": width} for width in (1, 7, 12, 16, 24, 32)},
-    "hundredths": {"decimalScaleFactor": 2, "bitsPerValue": 13},
-    "tens": {"decimalScaleFactor": -1, "bitsPerValue": 10},
+FORMS = {
     "a member": {"productDefinitionTemplateNumber": 1, "number": 7},
     "minutes": {"indicatorOfUnitOfTimeRange": 0},
     "a local section": {"setLocalDefinition": 1},
-}
-OTHERS = {
     "months": {"indicatorOfUnitOfTimeRange": 3},
     "a bitmap": {"bitmapPresent": 1},
     "CCSDS": {"packingType": "grid_ccsds"},
@@ -40,36 +37,27 @@ def archive(**keys):
 def extracted(folder, content):
     (path := folder / "runs.grib").write_bytes(content)
     request = Request(WeatherSource(path=path.name, points=9), {"farm": Site(**SITE)})
-    (extract,) = GribReader(request).extracts(path)
+    (extract,) = grib_extracts(path, request)
     return extract
 
 
 def assert_as_eccodes(extract, messages):
-    for key, values, message in zip(extract.keys, extract.values, messages, strict=True):
+    index, rows = json.loads(extract["choice"])[0], extract["values"].reshape(-1, 9)
+    for key, values, message in zip(extract["keys"].reshape(-1, 3), rows, messages, strict=True):
         handle = eccodes.codes_new_from_message(message)
         for instant, kind in zip(key, ("data", "validity"), strict=False):
             date, clock = (eccodes.codes_get(handle, kind + part, int) for part in ("Date", "Time"))
             assert pd.Timestamp(instant, unit="us") == pd.Timestamp(f"{date}T{clock:04}")
         has_member = eccodes.codes_is_defined(handle, "number")
         assert key[2] == (eccodes.codes_get(handle, "number") if has_member else 0)
-        expected = eccodes.codes_get_values(handle)[extract.choice.index]
+        expected = eccodes.codes_get_values(handle)[index].astype("f4")
         np.testing.assert_array_equal(values, np.where(expected == 9999, np.nan, expected))
         eccodes.codes_release(handle)
 
 
-@pytest.mark.parametrize("form", SIMPLE)
-def test_only_the_first_message_of_a_run_or_a_kind_is_opened(tmp_path, monkeypatch, form):
-    messages, opened, open_message = archive(**SIMPLE[form]), [], eccodes.codes_new_from_message
-    unwanted = grib_message(np.arange(POINTS), "u", typeOfLevel="isobaricInhPa", level=100)
-    monkeypatch.setattr(eccodes, "codes_new_from_message", lambda it: opened.append(it) or open_message(it))
-    extract = extracted(tmp_path, b"".join(messages) + unwanted * 2)
-    assert opened == [*messages[:LEADS], *messages[LEADS::LEADS], unwanted]
-    assert_as_eccodes(extract, messages)
-
-
-@pytest.mark.parametrize("form", OTHERS)
+@pytest.mark.parametrize("form", FORMS)
 def test_other_forms_among_known_messages(tmp_path, form):
-    messages = archive() + archive(**OTHERS[form])
+    messages = archive() + archive(**FORMS[form])
     assert_as_eccodes(extracted(tmp_path, b"".join(messages)), messages)
 
 

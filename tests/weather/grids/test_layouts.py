@@ -198,7 +198,7 @@ def test_a_time_that_may_be_the_run_or_the_valid_time_must_be_settled(tmp_path):
 def test_runs_joined_under_the_first_one_s_time_are_refused(tmp_path):
     run = one_run().assign_coords(step=pd.to_timedelta([0, 30, 60, 90], unit="D"))
     met_norway(run).to_netcdf(tmp_path / "year.nc")
-    with pytest.raises(DataError, match="reaches 90 days ahead"):
+    with pytest.raises(DataError, match="reaches over 50 days ahead"):
         read(tmp_path, "year.nc")
 
 
@@ -286,7 +286,7 @@ def test_tables_that_were_read_before_keep_their_meaning(tmp_path):
 
 def test_two_values_for_one_point_are_refused(tmp_path):
     pd.concat([point_table(one_run()), point_table(one_run() + 1)]).to_csv(tmp_path / "grid.csv", index=False)
-    with pytest.raises(DataError, match="different u100 for one point"):
+    with pytest.raises(DataError, match="u100 .* row 30, but .* row 170"):
         read(tmp_path, "grid.csv", **TABLE_KEYS)
     frame = read(tmp_path, "grid.csv", duplicates="first", **TABLE_KEYS).frame
     assert_close(frame["wind_speed_100"], speed_at_site(one_run()))
@@ -299,8 +299,7 @@ def test_a_table_without_its_keys_is_told_what_to_give(tmp_path):
 
 
 @pytest.mark.parametrize("order", [["valid"], ["latitude", "longitude"]])
-def test_a_long_table_is_a_grid_whether_or_not_its_beginning_shows_it(tmp_path, monkeypatch, order):
-    monkeypatch.setattr("windcast.weather.grids.table_heads._BEGINNING", 300)
+def test_a_table_is_a_grid_in_any_order_of_rows(tmp_path, order):
     point_table(one_run()).sort_values(order, kind="stable").to_csv(tmp_path / "grid.csv", index=False)
     assert_is_the_run(read(tmp_path, "grid.csv", duplicates="last", **TABLE_KEYS), one_run())
 
@@ -322,7 +321,7 @@ def test_an_empty_column_or_coordinate_of_a_table(tmp_path):
         read(tmp_path, "grid.csv", **keys)
     weather = read(tmp_path, "grid.csv", bad_rows="skip", **keys)
     assert_close(weather.frame["wind_speed_100"], speed_at_site(one_run()))
-    assert "skipped" in texts(weather)[0] and "temperature is empty" in texts(weather)[1]
+    assert "Skipped" in texts(weather)[0] and "temperature is empty" in texts(weather)[1]
 
 
 def test_a_grid_that_is_masked_at_the_site_is_refused(tmp_path):

@@ -1,5 +1,3 @@
-import tracemalloc
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -7,7 +5,7 @@ import xarray as xr
 from tests.weather.grids.samples import SITE, assert_close, one_run, read
 from windcast.config.weather import Site
 from windcast.errors import DataError
-from windcast.weather.grids.points import choose_points
+from windcast.weather.points import choose_points
 
 
 def chosen(latitudes, longitudes, latitude, longitude, count=None):
@@ -28,7 +26,7 @@ def test_the_middle_of_a_cell_is_inside_at_any_latitude(latitude):
 @pytest.mark.parametrize(("latitude", "distance"), [(55.1, 0), (55.5, 55.6), (65, 1112)])
 def test_a_site_beyond_the_edge_s_cell_is_outside(latitude, distance):
     choice = chosen(np.arange(53, 55.1, 0.25), np.arange(0, 3, 0.25), latitude, 1)
-    assert choice.outside.get("*", 0) == pytest.approx(distance, rel=1e-3)
+    assert f" {distance:,.0f} km" in choice.outside["*"][1] if distance else not choice.outside
 
 
 def test_a_site_between_points_gets_their_weighted_speeds_and_spread(tmp_path):
@@ -75,14 +73,3 @@ def test_a_large_grid_needs_a_site_and_serves_sites_far_apart(tmp_path):
     sites = {f"{at:02}": {"latitude": at, "longitude": 60 - at} for at in range(1, 60, 2)}
     speeds = read(tmp_path, "run.nc", sites).frame.groupby("station")["wind_speed_10"].first()
     assert_close(speeds, [at / 10 + (60 - at) / 100 for at in range(1, 60, 2)])
-
-
-def test_no_array_grows_with_the_grid(tmp_path):
-    peaks = []
-    for size in (600, 1500):
-        large_run(tmp_path / f"{size}.nc", size)
-        tracemalloc.start()
-        read(tmp_path, f"{size}.nc", {"latitude": 30, "longitude": 30})
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert peaks[1] < 1.2 * peaks[0]

@@ -1,7 +1,6 @@
 """Finds the run and the valid time of a variable in a NetCDF file or Zarr store."""
 
 import re
-from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,33 +13,29 @@ if TYPE_CHECKING:
     from xarray import Dataset, Variable
 
 _RUNS = (
-    *(
-        "forecast_reference_time",
-        "reference_time",
-        "reftime",
-        "ref_time",
-        "ref_datetime",
-        "reference_datetime",
-    ),
-    *("issue_time", "init_time", "init_time_utc", "initial_time", "initialization_time", "run", "run_time"),
+    r"(forecast_)?reference_time|ref_?time|ref(erence)?_datetime|issue_time|init_time(_utc)?"
+    r"|initial(ization)?_time|run(_time)?"
 )
-_LEADS = ("step", "lead_time", "leadtime", "lead", "forecast_period", "prediction_timedelta", "forecast_hour")
-_VALID = ("valid_time", "valid_datetime", "target_time")
-_NO_TIME = np.datetime64("NaT", "us")
+_LEADS = "step|lead(_?time)?|forecast_period|prediction_timedelta|forecast_hour"
+_VALID = "valid_(date)?time|target_time"
 
 
 def run_and_time(
-    dataset: "Dataset", sizes: dict[str, int], source: WeatherSource
-) -> tuple[np.ndarray, np.ndarray, set[Hashable]]:
+    dataset: "Dataset", sizes: dict, source: WeatherSource
+) -> tuple[np.ndarray, np.ndarray, set]:
     """Both as UTC instants in the shape of `sizes`, and the dimensions that they follow. No run is NaT."""
     fitting = {str(name): each for name, each in dataset.variables.items() if set(each.dims) <= {*sizes}}
     instants = {name: each for name, each in fitting.items() if each.dtype.kind == "M"}
     numbers = {name: each for name, each in fitting.items() if each.dtype.kind in "mfiu"}
     run = _stated(instants, source.issue_time) or _find(instants, "forecast_reference_time", _RUNS)
-    lead = _stated(numbers, source.lead_hours) or _find(numbers, "forecast_period", (*_LEADS, *_VALID))
+    lead = (
+        _stated(numbers, source.lead_hours)
+        or _find(numbers, "forecast_period", _LEADS)
+        or _find(numbers, None, _VALID)
+    )
     others = {name: each for name, each in instants.items() if name != run}
     valid = _stated(instants, source.time) or _find(others, None, _VALID)
-    plain = _find({name: each for name, each in others.items() if name != valid}, "time", ("time",))
+    plain = _find({name: each for name, each in others.items() if name != valid}, "time", "time")
     is_marked_valid = bool(plain) and instants[plain].attrs.get("standard_name") == "time"
 
     if plain and lead and not run:
@@ -70,17 +65,17 @@ def run_and_time(
     return (values[run], values[run] + span, dims) if run else (values[valid] - span, values[valid], dims)
 
 
-def _stated(variables: dict[str, "Variable"], name: str | list[str] | None) -> str:
+def _stated(variables: dict, name: str | list[str] | None) -> str:
     if name and (not isinstance(name, str) or name not in variables):
         raise DataError(f"it has no times named {name!r}. {suggest(str(name), variables)}")
     return str(name or "")
 
 
-def _find(variables: dict[str, "Variable"], standard_name: str | None, names: Sequence[str]) -> str:
+def _find(variables: dict, standard_name: str | None, pattern: str) -> str:
     marked = (
         name for name, each in variables.items() if each.attrs.get("standard_name", "") == standard_name
     )
-    named = (name for wanted in names for name in variables if name.lower() == wanted)
+    named = (name for name in variables if re.fullmatch(pattern, name.lower()))
     return next(marked, "") or next(named, "")
 
 
@@ -100,8 +95,7 @@ def _run_in_attributes(dataset: "Dataset", time: "Variable") -> np.datetime64:
     """wgrib2 puts the run beside `time`; where it joined several, that is only the first of them."""
     if "reference_time" in time.attrs and int(time.attrs.get("reference_time_type", 3)) == 3:
         return np.datetime64(round(float(time.attrs["reference_time"])), "s")
-    for name in _RUNS:
-        text = dataset.attrs.get(name)
-        if isinstance(text, str) and re.match(r"\d{4}-?\d\d-?\d\d[T ]\d\d", text):
+    for name, text in dataset.attrs.items():
+        if re.fullmatch(_RUNS, name) and re.match(r"\d{4}-?\d\d-?\d\d[T ]\d\d", str(text)):
             return pd.to_datetime(text, utc=True).to_datetime64()
-    return _NO_TIME
+    return np.datetime64("NaT", "us")

@@ -1,52 +1,43 @@
 """Takes the points around the sites from a NetCDF file or a Zarr store, and loads nothing else."""
 
+import json
 import re
 import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
+from windcast.config.weather import WeatherSource
 from windcast.errors import DataError
-from windcast.findings import Finding, note
 from windcast.weather.grids.dataset_times import run_and_time
 from windcast.weather.grids.extracts import Extract, Request
 from windcast.weather.grids.names import (
-    WINDS,
+    REANALYSES,
     in_si_units,
     is_at,
-    is_wind,
     kind_and_height,
     name_at,
     stated_names,
 )
-from windcast.weather.grids.points import choose_points, grid_rotation
+from windcast.weather.points import grid_rotation
+from windcast.weather.winds import is_wind
 
 if TYPE_CHECKING:
     from xarray import Dataset, Variable
 
-REANALYSES = re.compile(r"(?i)(?<![a-z])(era[-_ ]?(5|interim)|merra|cerra|re-?analysis)")
-_MEMBERS = re.compile(r"(?i)number|realization|(ens(emble)?_?)?member|ens(emble)?|expver")
-_HEIGHTS = re.compile(r"(?i)height(_?above_?ground)?(_?\d+m?)?")
-_OTHER_LEVELS = re.compile(r"(?i)isobaric.*|hybrid\d*|pressure(_level|\d*)|plev|model_level|sigma")
-_X_AXES = ("projection_x_coordinate", "grid_longitude")
-_POINT = "windcast_point"
-
-
-@dataclass(frozen=True)
-class _Field:
-    name: str  # windcast's
-    variable: str  # the file's
-    level: dict[str, int]
+_MEMBERS = "(?i)number|realization|(ens(emble)?_?)?member(_id)?|ens(emble)?|expver"
+_HEIGHTS = r"(?i)height(_?above_?ground)?(_?\d+m?)?"
+_OTHER_LEVELS = r"(?i)isobaric.*|hybrid\d*|pressure(_level|\d*)|plev|model_level|sigma|lev(el)?"
+_NEGLIGIBLE_TURN = np.radians(1)
 
 
 def dataset_extracts(path: Path, engine: str, request: Request) -> list[Extract]:
     import xarray as xr
 
     # Without a word on consolidated metadata, each store that has none raises a warning.
-    options: dict[str, Any] = {"consolidated": False} if engine == "zarr" else {}
+    options: dict = {"consolidated": False} if engine == "zarr" else {}
     # SciPy says this, much later, of a damaged file that it has refused.
     warnings.filterwarnings("ignore", "Cannot close a netcdf_file", RuntimeWarning)
     with xr.open_dataset(
@@ -57,65 +48,68 @@ def dataset_extracts(path: Path, engine: str, request: Request) -> list[Extract]
 
 def _extract(dataset: "Dataset", request: Request) -> Extract:
     latitude, longitude = _coordinate(dataset, "latitude", "north"), _coordinate(dataset, "longitude", "east")
-    sizes = {str(dim): size for dim, size in (dict(latitude.sizes) | dict(longitude.sizes)).items()}
+    sizes, source = {**latitude.sizes, **longitude.sizes}, request.source
     north, east = (np.atleast_1d(each.set_dims(sizes).values) for each in (latitude, longitude))
-    choice = choose_points(north, east, request.sites, request.source.points)
-    fields = list(_fields(dataset, set(sizes), request))
+    choice, fields = request.points(north, east), _fields(dataset, set(sizes), source.columns)
     if not fields:
-        present = ", ".join(map(str, dataset.data_vars))[:300]
         raise DataError(
-            f"none of its variables is known as wind at a height: {present}."
+            f"none of its variables is known as wind at a height: {', '.join(map(str, dataset))[:300]}."
             " Name them under columns, such as 'u100: its_name'."
         )
-    if not choice.weights:
-        return Extract(choice, [], np.zeros((0, 4), dtype=np.int64), np.zeros((0, 0)))
-
-    names, keys, values, notes = list(dict.fromkeys(field.name for field in fields)), [], [], []
-    where = dict(zip(sizes, np.unravel_index(choice.index, north.shape), strict=False))
-    keys_by_dims: dict[tuple[Any, ...], np.ndarray] = {}
-    for field in fields:
-        variable = dataset.variables[field.variable]
-        at_points = _at_points(variable.isel(field.level), where)
-        if at_points.dims not in keys_by_dims:
-            keys_by_dims[at_points.dims] = _keys(dataset, at_points, request)
-        keys.append(np.insert(keys_by_dims[at_points.dims], 3, names.index(field.name), axis=1))
+    # A grid that serves no site is read at its first point, and nothing of that is kept.
+    where = dict(zip(sizes, np.unravel_index(choice.index or [0], north.shape), strict=False))
+    names, keys, values, doubts, keys_by_dims = [], [], [], [], {}
+    for name, variable in fields.items():
+        other = {dim: size for dim, size in variable.sizes.items() if dim not in sizes}
+        if (dims := tuple(other)) not in keys_by_dims:
+            keys_by_dims[dims] = _keys(dataset, other, source)
+        keys.append(keys_by_dims[dims])
+        names += [name] * len(keys[-1])
         unit = str(variable.attrs.get("units", ""))
-        values.append(in_si_units(field.name, at_points.values.reshape(-1, len(choice.index)), unit))
-        if not unit and is_wind(field.name) and "direction" not in field.name:
-            notes.append(note("reading", "its wind states no unit, and is taken to be in m/s."))
+        if not unit and is_wind(name) and "direction" not in name:
+            unit = source.wind_unit or ""
+            if not unit:
+                doubts.append(
+                    "its wind states no unit, and is taken to be in m/s. State it, as in `wind_unit: m/s`."
+                )
+        values.append(in_si_units(name, _at_points(variable, where)[:, : len(choice.index)], unit))
 
-    rotation = None
-    components = [
-        dataset.variables[field.variable] for field in fields if re.fullmatch(r"[uv]\d+", field.name)
-    ]
-    is_projected = latitude.dims == longitude.dims
-    if is_projected and any(_follows_grid(dataset, each, notes) for each in components):
+    components = [variable for name, variable in fields.items() if re.fullmatch(r"[uv]\d+", name)]
+    if components and choice.weights and latitude.dims == longitude.dims:  # as on a projected grid
+        axes = source.wind_axes or _stated_axes(components[0])
         if north.ndim == 2 and min(north.shape) > 1:
-            rotation = grid_rotation(north, east, choice.index, *_x_axis(dataset, list(sizes))).tolist()
-        else:
-            text = "its wind follows the axes of a grid that it does not hold, so directions may be off."
-            notes.append(note("reading", text))
+            rotation = grid_rotation(north, east, choice.index, *_x_axis(dataset, list(sizes)))
+            if not axes:  # wgrib2 does not say, and NOAA's wind follows the grid
+                axes = "grid" if "GRIB2_grid_template" in dataset.attrs else "earth"
+                if np.abs(np.exp(1j * np.array(rotation)) - 1).max() > _NEGLIGIBLE_TURN:
+                    doubts.append(
+                        f"its wind does not say whose axes it follows, and is taken to follow the {axes}'s."
+                        " Write `wind_axes: grid` or `wind_axes: earth`."
+                    )
+            choice = choice._replace(rotation=rotation if axes == "grid" else None)
+        elif axes == "grid":
+            doubts.append(
+                "its wind follows the axes of a grid that it does not hold, so directions may be off."
+                " Save 2 x 2 points or more, or write `wind_axes: earth` to take it as east and north."
+            )
     about = " ".join(str(text) for key, text in dataset.attrs.items() if key.lower() in ("title", "source"))
     mark = REANALYSES.search(about)
-    is_analysis = all(
-        dataset.variables[field.variable].attrs.get("GRIB_dataType") == "an" for field in fields
-    )
     return Extract(
-        choice,
-        names,
-        np.concatenate(keys),
-        np.concatenate(values),
-        rotation,
-        is_analysis,
-        f"it is described as {mark[0]}" if mark else "",
-        list(dict.fromkeys(notes)),
+        choice=json.dumps(choice),
+        names=names,
+        keys=np.concatenate(keys, axis=None),
+        values=np.concatenate(values, axis=None, dtype=np.float32),
+        is_analysis=all(each.attrs.get("GRIB_dataType") == "an" for each in fields.values()),
+        reanalysis_mark=f"it is described as {mark[0]}" if mark else "",
+        doubts=doubts,
     )
 
 
 def _coordinate(dataset: "Dataset", name: str, towards: str) -> "Variable":
-    spellings = (name, name[:3], f"nav_{name[:3]}")
     for key, variable in dataset.variables.items():
-        if variable.attrs.get("standard_name") == name or str(key).lower() in spellings:
+        if variable.attrs.get("standard_name") == name or re.fullmatch(
+            f"(?i){name}|(nav_)?{name[:3]}", str(key)
+        ):
             return variable.to_base_variable()
     for key, variable in dataset.variables.items():
         is_bounds = re.search("bo?u?nds", str(key))
@@ -124,56 +118,46 @@ def _coordinate(dataset: "Dataset", name: str, towards: str) -> "Variable":
     raise DataError(f"it has no {name}. Save it with the latitude and longitude of its points.")
 
 
-def _fields(dataset: "Dataset", horizontal: set[str], request: Request) -> Iterator[_Field]:
-    """Each level of use of each variable. A name is given once, to the first variable that fits it."""
-    taken = set()
-    for key, variable in dataset.variables.items():
-        if key in dataset.coords or not horizontal <= set(variable.dims) or variable.dtype.kind not in "fiu":
+def _fields(dataset: "Dataset", horizontal: set, columns: dict[str, str]) -> dict[str, "Variable"]:
+    """Each level of use of each variable, by windcast's name. The first that fits a name has it."""
+    fields: dict = {}
+    for key in map(str, dataset):
+        variable = dataset.variables[key]
+        stated, (kind, named_height) = stated_names(columns, key), kind_and_height(key, variable.attrs)
+        if (
+            not (stated if columns else kind)
+            or not horizontal <= set(variable.dims)
+            or variable.dtype.kind not in "fiu"
+        ):
             continue
-        stated, known = (
-            stated_names(request.source.columns, str(key)),
-            kind_and_height(str(key), variable.attrs),
-        )
-        if not (stated if request.source.columns else known):
-            continue
-        levels = _levels(dataset, variable, known[1] if known else None)
+        levels = _levels(dataset, variable, named_height)
+        # A GRIB's temperature of the surface is the ground's, not the air's.
+        described = variable.attrs.get("GRIB_typeOfLevel", variable.attrs.get("level"))
+        is_near_ground = described is None or (described == "surface" and not re.match("[uvwt]", kind or ""))
         for level, height in levels:
-            if level and height == np.inf and max(variable.sizes[dim] for dim in level) > 1:
-                names = []
-            elif request.source.columns:
-                names = [name for name in stated if height is None or len(levels) == 1 or is_at(name, height)]
-            elif known and height != np.inf and (height is not None or _is_near_ground(known[0], variable)):
-                names = list(filter(None, [name_at(known[0], height)]))
+            if columns:
+                names = [name for name in stated if len(levels) == 1 or is_at(name, height)]
             else:
-                names = []
-            yield from (_Field(name, str(key), level) for name in names if name not in taken)
-            taken.update(names)
+                names = name_at(kind, height) if height is not None or is_near_ground else []
+            for name in names:
+                fields.setdefault(name, variable.isel(level))
+    return fields
 
 
-def _is_near_ground(kind: str, variable: "Variable") -> bool:
-    """Of a variable without a height. A GRIB's temperature of the surface is the ground's, not the air's."""
-    level = variable.attrs.get("GRIB_typeOfLevel", variable.attrs.get("level"))
-    return level is None or (level == "surface" and kind not in (*WINDS, "temperature"))
-
-
-def _levels(
-    dataset: "Dataset", variable: "Variable", named: int | None
-) -> list[tuple[dict[str, int], float | None]]:
+def _levels(dataset: "Dataset", variable: "Variable", named: int | None) -> list[tuple[dict, float | None]]:
     """How to select each level, and its height. Levels that are not heights count as infinitely high."""
-    for dim in map(str, variable.dims):
-        if (heights := _heights(dataset, dim)) is not None:
+    for dim, size in variable.sizes.items():
+        heights = _heights(dataset, str(dim))
+        if heights is None and re.fullmatch(_OTHER_LEVELS, str(dim)):
+            heights = [named if named is not None and size == 1 else np.inf] * size
+        if heights is not None:
             return [({dim: at}, float(height)) for at, height in enumerate(heights)]
-        if _OTHER_LEVELS.fullmatch(dim) or dim.lower() in ("level", "lev"):
-            return [({dim: 0}, named if named is not None and variable.sizes[dim] == 1 else np.inf)]
     # A scalar coordinate is attached to every variable of a merged file, so the name counts first.
-    if named is None:
-        scalars = [str(name) for name in dataset.coords if not dataset.variables[name].ndim]
-        own = str(variable.encoding.get("coordinates", "")).split()
-        scalars.sort(key=lambda name: name not in own)
-        level_type = variable.attrs.get("GRIB_typeOfLevel")
-        for name in scalars:
-            if level_type in (None, name) and (heights := _heights(dataset, name)) is not None:
-                return [({}, float(heights))]
+    own = str(variable.encoding.get("coordinates", "")).split()
+    for name in sorted(map(str, dataset.coords), key=lambda name: name not in own) if named is None else []:
+        is_own = variable.attrs.get("GRIB_typeOfLevel", name) == name and not dataset.variables[name].ndim
+        if is_own and (heights := _heights(dataset, name)) is not None:
+            return [({}, float(heights))]
     return [({}, named)]
 
 
@@ -181,74 +165,60 @@ def _heights(dataset: "Dataset", name: str) -> np.ndarray | None:
     if (levels := dataset.variables.get(name)) is None:
         return None
     unit = str(levels.attrs.get("units", "")).lower()
-    is_height = _HEIGHTS.fullmatch(name) or levels.attrs.get("standard_name") == "height"
+    is_height = re.fullmatch(_HEIGHTS, name) or levels.attrs.get("standard_name") == "height"
     in_metres = re.fullmatch(r"m|met(re|er)s?", unit)
     return (
         levels.values
-        if (is_height and (in_metres or not unit)) or (name in ("level", "z") and in_metres)
+        if (is_height and not unit) or (in_metres and (is_height or name in ("level", "z")))
         else None
     )
 
 
-def _at_points(variable: "Variable", where: dict[str, np.ndarray]) -> "Variable":
-    """With the points as the last dimension. Only the rows and columns that hold one are read."""
-    from xarray import Variable
-
-    if not where:
-        return variable.set_dims((*variable.dims, _POINT))
+def _at_points(variable: "Variable", where: dict) -> np.ndarray:
+    """(fields, points). Only the rows and columns that hold a point are read."""
     lines = {dim: np.unique(positions) for dim, positions in where.items()}
-    first = next(iter(where))
-    if np.prod([len(each) for each in lines.values()]) > 16 * len(where[first]) and len(lines[first]) > 1:
-        # Sites far apart: the crossings of all their rows and columns would be a grid again.
-        rows = [{dim: each[where[first] == row] for dim, each in where.items()} for row in lines[first]]
-        return Variable.concat([_at_points(variable, row) for row in rows], _POINT)
-    window = variable.isel({dim: _as_slice(each) for dim, each in lines.items()})
-    other = [dim for dim in window.dims if dim not in where]
-    values = window.values.transpose(window.get_axis_num([*other, *where]))
-    inside: list[Any] = [np.searchsorted(lines[dim], positions) for dim, positions in where.items()]
-    # Without `fastpath`, xarray imports dask.array, which takes longer than reading a run.
-    return Variable((*other, _POINT), values[(..., *inside)], fastpath=True)
+    # The libraries read a slice many times faster than a list.
+    window = variable.isel(
+        {dim: slice(at[0], at[-1] + 1) if at[-1] - at[0] < len(at) else at for dim, at in lines.items()}
+    )
+    values = np.moveaxis(window.values, window.get_axis_num(list(where)), range(-len(where), 0))
+    inside = [np.searchsorted(lines[dim], positions) for dim, positions in where.items()]
+    return values[(..., *inside)].reshape(-1, len(inside[0]) if inside else 1)
 
 
-def _as_slice(positions: np.ndarray) -> slice | np.ndarray:
-    is_unbroken = positions[-1] - positions[0] + 1 == len(positions)
-    return slice(int(positions[0]), int(positions[-1]) + 1) if is_unbroken else positions
+def _keys(dataset: "Dataset", sizes: dict, source: WeatherSource) -> np.ndarray:
+    """(fields, 3): the issue, time and member of each field of a variable with these further dimensions."""
+    run, time, dims_of_time = run_and_time(dataset, sizes, source)
+    pattern = re.escape(source.member) if source.member else _MEMBERS
+    others, member = set(sizes) - dims_of_time, np.zeros(run.shape, dtype=np.int64)
+    # Members go by their labels where they have some, since each file may hold a few of them.
+    for name in sorted({*map(str, dataset.variables), *others}):
+        if re.fullmatch(pattern, name) and set((labels := dataset[name].variable).dims) <= others:
+            numbers = labels.set_dims(sizes).values
+            if numbers.dtype.kind not in "iuf":
+                numbers = pd.util.hash_array(numbers.astype(str).astype(object).ravel()) % 2**20
+            member = member * 2**20 + numbers.astype(np.int64).reshape(run.shape)
+            others -= set(labels.dims)
+    for dim in (dim for dim in others if sizes[dim] > 1):
+        raise DataError(
+            f"its dimension {dim!r} is no time, height or member."
+            f" Select one {dim!r}, or write `member: {dim}`."
+        )
+    instants = [each.astype("datetime64[us]").view(np.int64) for each in (run, time)]
+    return np.stack([*instants, member], axis=-1).reshape(-1, 3)
 
 
-def _keys(dataset: "Dataset", at_points: "Variable", request: Request) -> np.ndarray:
-    """(fields, 3): the issue, time and member of each row of points."""
-    sizes = {str(dim): size for dim, size in at_points.sizes.items() if dim != _POINT}
-    run, time, dims_of_time = run_and_time(dataset, sizes, request.source)
-    member = np.zeros(tuple(sizes.values()), dtype=np.int64)
-    for name, labels in dataset.variables.items():
-        if _MEMBERS.fullmatch(str(name)) and not labels.ndim and labels.dtype.kind in "iu":
-            member[...] = labels.values
-    for (dim, size), position in zip(sizes.items(), np.indices(member.shape), strict=True):
-        if size > 1 and dim not in dims_of_time:
-            if not _MEMBERS.fullmatch(dim):
-                raise DataError(f"its dimension {dim!r} is no time, height or member. Select one {dim!r}.")
-            member = member * size + position
-    instants = [np.ravel(each).astype("datetime64[us]").view(np.int64) for each in (run, time)]
-    return np.stack([*instants, member.ravel()], axis=1)
-
-
-def _follows_grid(dataset: "Dataset", component: "Variable", notes: list[Finding]) -> bool:
+def _stated_axes(component: "Variable") -> str | None:
+    """The value of `wind_axes` that a component of the wind states, if any."""
     if (flag := component.attrs.get("GRIB_uvRelativeToGrid")) is not None:
-        return bool(int(flag))
-    if (name := component.attrs.get("standard_name")) or "GRIB2_grid_template" not in dataset.attrs:
-        return str(name).startswith(("x_", "y_", "grid_"))
-    text = "wgrib2 does not say which way its wind points; it is taken to follow the grid, as NOAA's does."
-    notes.append(note("reading", text))
-    return True
+        return "grid" if int(flag) else "earth"
+    name = str(component.attrs.get("standard_name"))
+    return "grid" if re.match("[xy]_|grid_", name) else "earth" if "ward_wind" in name else None
 
 
-def _x_axis(dataset: "Dataset", dims: list[str]) -> tuple[int, bool]:
+def _x_axis(dataset: "Dataset", dims: list) -> tuple[int, bool]:
     """Which of the two dimensions is x, and whether it ascends."""
-
-    def is_x(dim: str) -> bool:
-        attributes = dataset.variables[dim].attrs if dim in dataset.variables else {}
-        return dim.lower() in ("x", "rlon") or attributes.get("standard_name") in _X_AXES
-
-    axis = 0 if is_x(dims[0]) else 1
-    labels = dataset.variables.get(dims[axis])
-    return axis, labels is None or bool(labels.values[-1] > labels.values[0])
+    names = f"{dims[0]} {dataset[dims[0]].attrs.get('standard_name')}"
+    axis = 0 if re.search("(?i)^(x|rlon) |projection_x_coordinate|grid_longitude", names) else 1
+    labels = dataset[dims[axis]].values
+    return axis, labels[-1] > labels[0]

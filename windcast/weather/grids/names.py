@@ -6,28 +6,36 @@ from collections.abc import Mapping
 import numpy as np
 
 from windcast.config.columns import kind_of
-from windcast.data.reading.units import in_standard_unit
 from windcast.errors import DataError
+from windcast.reading.units import in_standard_unit
 
 HIGHEST_WIND = 350  # metres; u850 and u500 are at pressure levels
 SCREEN_HEIGHT = 2
-WINDS = ("u", "v", "wind_speed", "wind_direction")
-_BY_STANDARD_NAME = {
-    "eastward_wind": "u",
-    "x_wind": "u",
-    "grid_eastward_wind": "u",
-    "northward_wind": "v",
-    "y_wind": "v",
-    "grid_northward_wind": "v",
+REANALYSES = re.compile(r"(?i)(?<![a-z])(era[-_ ]?(5|interim)|merra|cerra|re-?analysis)")
+STATISTICS = (
+    "es",
+    "ses",
+    "taes",
+    "ep",
+    "fp",
+    "pb",
+    "efi",
+    "sot",
+    "ef",
+    "ea",
+)  # ECMWF's types of spread, probability and error
+# For each kind, its standard names; and its usual names in lower case, without their height and punctuation.
+_STANDARD_NAMES = {
+    "u": "(grid_)?eastward_wind|x_wind",
+    "v": "(grid_)?northward_wind|y_wind",
     "wind_speed": "wind_speed",
-    "wind_from_direction": "wind_direction",
-    "air_temperature": "temperature",
-    "surface_air_pressure": "pressure",
-    "relative_humidity": "humidity",
+    "wind_direction": "wind_from_direction",
+    "temperature": "air_temperature",
+    "pressure": "surface_air_pressure",
+    "humidity": "relative_humidity",
     "air_density": "air_density",
 }
-# Names in lower case, without their height and punctuation.
-_BY_NAME = {
+_NAMES = {
     "u": "u|ugrd|uwind|windu|xwind|eastwardwind|ucomponentofwind|winducomponent",
     "v": "v|vgrd|vwind|windv|ywind|northwardwind|vcomponentofwind|windvcomponent",
     "wind_speed": "si|ws|wind|wspd|windspeed",
@@ -39,7 +47,8 @@ _BY_NAME = {
 _HEIGHT_IN_NAME = re.compile(r"(\d+)(?:m(?![a-z])|maboveground|$|(?=[a-z]+$)(?!m))")
 _HEIGHT_IN_TEXT = re.compile(r"(?<![\d.])(\d+)[ -]?(?:m|met(?:re|er)s?)\b")
 _NOT_THE_VALUE = re.compile(
-    r"gust|\d ?(?:hpa|mb)\b|\b(?:max|min|maximum|minimum|percentile|deviation|neutral)\b"
+    r"gust|\d ?(?:hpa|mb)\b|\b(?:max|min|maximum|minimum|neutral"
+    r"|percentile|quantile|probability|spread|error|(standard_)?deviation)\b"
 )
 _FACTORS = {
     "pressure": {"hpa": 100.0, "mb": 100.0, "mbar": 100.0, "millibars": 100.0, "kpa": 1000.0},
@@ -48,17 +57,18 @@ _FACTORS = {
 _METRES_A_SECOND = re.compile(r"(m|met(re|er)s?)(/s|persecond|/sec(ond)?|s-1|second-1|ps)")
 
 
-def kind_and_height(name: str, attributes: Mapping[str, object]) -> tuple[str, int | None] | None:
+def kind_and_height(name: str, attributes: Mapping[str, object]) -> tuple[str | None, int | None]:
     """What a variable is, and the height that its name or description gives. None for one of no use."""
     lower = name.lower().removesuffix("_height_above_ground")
     described = " ".join(
         str(attributes.get(key, "")) for key in ("level", "long_name", "cell_methods")
     ).lower()
     stem = re.sub(r"[^a-z]", "", _HEIGHT_IN_NAME.sub("", lower))
-    by_name = next((kind for kind, names in _BY_NAME.items() if re.fullmatch(names, stem)), None)
-    kind = _BY_STANDARD_NAME.get(str(attributes.get("standard_name")), by_name)
-    if kind is None or _NOT_THE_VALUE.search(f"{lower.replace('_', ' ')} {described}"):
-        return None
+    by_name = _kind_of(stem, _NAMES)
+    kind = _kind_of(str(attributes.get("standard_name")), _STANDARD_NAMES) or by_name
+    is_statistic = attributes.get("GRIB_dataType") in STATISTICS
+    if not kind or is_statistic or _NOT_THE_VALUE.search(f"{lower.replace('_', ' ')} {described}"):
+        return None, None
     # In a name that is not known, such as var165, only a number of metres is a height.
     in_name = _HEIGHT_IN_NAME.search(lower) if by_name else re.search(r"(\d+)m(?![a-z])", lower)
     in_attribute = re.fullmatch(r"(\d+)(\.0)? ?m?", str(attributes.get("height", "")))
@@ -66,19 +76,17 @@ def kind_and_height(name: str, attributes: Mapping[str, object]) -> tuple[str, i
     return kind, int(height[1]) if height else None
 
 
-def name_at(kind: str, height: float | None) -> str | None:
-    """windcast's name for a variable at a height in metres. None where that height is of no use."""
-    if kind not in WINDS:
-        return kind if height is None or height <= SCREEN_HEIGHT or kind == "air_density" else None
+def _kind_of(name: str, patterns: dict[str, str]) -> str | None:
+    return next((kind for kind, pattern in patterns.items() if re.fullmatch(pattern, name)), None)
+
+
+def name_at(kind: str | None, height: float | None) -> list[str]:
+    """windcast's name for a variable at a height in metres; none where that height is of no use."""
+    if kind not in ("u", "v", "wind_speed", "wind_direction"):
+        return [kind] if kind and (height is None or is_at(kind, height)) else []
     if height is None:
-        return kind if kind.startswith("wind") else None
-    if not 1 <= height <= HIGHEST_WIND:
-        return None
-    return f"{kind}_{round(height)}" if kind.startswith("wind") else f"{kind}{round(height)}"
-
-
-def is_wind(name: str) -> bool:
-    return kind_of(name) in ("wind_component", "wind_speed", "wind_direction")
+        return [kind] if "wind" in kind else []
+    return [f"{kind}{'_' * ('wind' in kind)}{round(height)}"] if 1 <= height <= HIGHEST_WIND else []
 
 
 def stated_names(columns: Mapping[str, str], *spellings: str) -> list[str]:
@@ -89,7 +97,11 @@ def stated_names(columns: Mapping[str, str], *spellings: str) -> list[str]:
 def is_at(name: str, height: float) -> bool:
     """Whether a name such as u100 asks for this level of a variable that has several."""
     stated = re.search(r"\d+$", name)
-    return abs(int(stated[0]) - height) <= 0.5 if stated else height <= SCREEN_HEIGHT
+    if stated:
+        return abs(int(stated[0]) - height) <= 0.5
+    # At no height, a temperature is the ground's.
+    lowest = 1 if name in ("temperature", "humidity") else 0
+    return lowest <= height <= (HIGHEST_WIND if name == "air_density" else SCREEN_HEIGHT)
 
 
 def in_si_units(name: str, values: np.ndarray, unit: str) -> np.ndarray:

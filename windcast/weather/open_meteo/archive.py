@@ -18,8 +18,8 @@ from filelock import FileLock
 from windcast.config.farm import Farm
 from windcast.config.open_meteo import OpenMeteo
 from windcast.config.weather import Site, WeatherSource
-from windcast.data.reading.context import Context
 from windcast.errors import ConfigError, DataError
+from windcast.reading.context import Context
 from windcast.storage.atomic import atomic_path, read_json, write_json
 
 FORMAT = 1

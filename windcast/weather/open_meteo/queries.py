@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from windcast.config.open_meteo import OpenMeteo, WeatherModel
-from windcast.data.reading.units import in_standard_unit
+from windcast.reading.units import in_standard_unit
 from windcast.weather.open_meteo.archive import Archive, history_kind
 from windcast.weather.open_meteo.client import Client, OutageError, ServiceError
 from windcast.weather.open_meteo.variables import Column, latest_issue, names_at
@@ -83,7 +83,7 @@ def _rows(reply: dict[str, Any], asked: list[str]) -> pd.DataFrame:
     times = (pd.to_datetime(pd.Series(hourly["time"]), format="ISO8601", utc=True) - offset).dt.as_unit("us")
     by_day: dict[int, dict[str, Any]] = {}
     for column in filter(None, map(Column.parse, [name for name in asked if name in hourly])):
-        unit = reply["hourly_units"][column.name].replace("mp/h", "mph")
+        unit = reply["hourly_units"][column.name]
         values, _ = in_standard_unit(column.variable, np.array(hourly[column.name], dtype=float), unit)
         values = {"temperature": values + ZERO_CELSIUS, "pressure": values * 100}.get(column.variable, values)
         by_day.setdefault(column.days_before, {})[column.variable] = values

@@ -2,12 +2,10 @@
 
 import pandas as pd
 
-from windcast.config.farm import Farm
 from windcast.config.open_meteo import PREVIOUS_RUNS_SINCE, OpenMeteo
 from windcast.config.quantities import format_duration
-from windcast.config.weather import WeatherSource
-from windcast.data.reading.context import Context, counted
 from windcast.errors import DataError
+from windcast.reading.context import Context, counted
 from windcast.weather.open_meteo.archive import RUNS, Archive, archives_of, history_kind
 from windcast.weather.open_meteo.variables import latest_issue
 
@@ -15,16 +13,14 @@ _DAY = pd.Timedelta(days=1)
 _LEAKS = {"reanalysis": "the ERA5 reanalysis", "historical_forecast": "stitched from each run's first hours"}
 
 
-def read_archive(farm: Farm, source: WeatherSource, context: Context) -> pd.DataFrame:
-    settings = source.open_meteo
-    assert settings is not None
-    archives = archives_of(farm, source)
+def read_archive(context: Context) -> pd.DataFrame:
+    settings, archives = context.source.open_meteo, archives_of(context.farm, context.source)
     found = {each: _rows(each, settings, context) for each in dict.fromkeys(archives.values())}
     frames = [found[each].assign(station=name) for name, each in sorted(archives.items()) if len(found[each])]
     if not frames:
         raise DataError(f"{context.section}: {_why_empty(next(iter(found)), settings)}")
     frame = pd.concat(frames, ignore_index=True).drop(columns="fetched").astype({"station": "str"})
-    _judge_settings(farm, source, settings, context)
+    _judge_settings(settings, context)
     keys = ["station", "issue_time", "time"]
     variables = frame.drop(columns=keys).dropna(axis="columns", how="all")
     return pd.concat([frame[keys], variables], axis="columns")
@@ -72,7 +68,8 @@ def without_history(settings: OpenMeteo) -> str:
     )
 
 
-def _judge_settings(farm: Farm, source: WeatherSource, settings: OpenMeteo, context: Context) -> None:
+def _judge_settings(settings: OpenMeteo, context: Context) -> None:
+    farm, source = context.farm, context.source
     if settings.leaks:
         text = f"its history is {_LEAKS[settings.history]}, as asked. No forecast knew the weather so well."
         context.note(context.section, text, "reanalysis")

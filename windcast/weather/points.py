@@ -1,0 +1,109 @@
+"""Chooses the grid points around each site, and finds the sites that a grid does not cover."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from windcast.config.farm import Farm
+from windcast.config.weather import MAX_POINTS, Site
+from windcast.errors import DataError
+
+ALL_STATIONS = "*"
+EARTH_RADIUS = 6371.0  # km
+USUAL_POINTS = 4
+LONE_POINT_REACH = 25.0  # km; a single point shows no spacing
+FURTHEST = 200.0  # km; half the diagonal of the coarsest grid in use, of 2.5 degrees
+
+Sites = Mapping[str, Site | None]
+
+
+class Choice(NamedTuple):
+    """The points of one grid that serve some stations. It is plain enough for JSON."""
+
+    index: list[int]  # type: ignore[assignment]  # positions in the flattened grid, ascending
+    places: list[list[float]]  # their latitudes and longitudes
+    weights: dict[str, list[list]]  # for each station that it covers: positions in `index`, and weights
+    outside: dict[str, list]  # for each other station: the km to the nearest point, and a sentence on that
+    rotation: list[float] | None = None  # radians at each point, where wind follows the grid's axes
+
+
+def sites_of(farm: Farm, station: str | None) -> Sites:
+    """The sites that weather for this station serves. Without one, or for "*", those are all the farm's."""
+    if station in (None, ALL_STATIONS) and isinstance(farm.site, dict) and farm.site:
+        return farm.site
+    return {station or ALL_STATIONS: farm.site_of(station or ALL_STATIONS)}
+
+
+def choose_points(latitude: np.ndarray, longitude: np.ndarray, sites: Sites, count: int | None) -> Choice:
+    """The nearest `count` points with equal weights, or the nearest four by the inverse of their distance."""
+    from sklearn.neighbors import BallTree
+
+    degrees = np.stack([latitude.ravel(), longitude.ravel()], axis=1, dtype=float)
+    if not len(placed := np.flatnonzero(np.isfinite(degrees).all(axis=1))):
+        raise DataError("its latitudes and longitudes are empty.")
+    # Large leaves make the tree quick to build, and few sites are looked up in it.
+    tree = BallTree(np.radians(degrees[placed]), leaf_size=20_000, metric="haversine")
+
+    def nearest(place: list[float]) -> tuple[np.ndarray, np.ndarray]:
+        """Positions and kilometres of enough points to surround a place where meridians crowd together."""
+        (angles,), (found,) = tree.query(np.radians([place]), min(MAX_POINTS, len(placed)))
+        order = np.lexsort([found, (angles * EARTH_RADIUS).round(6)])
+        return placed[found[order]], angles[order] * EARTH_RADIUS
+
+    chosen, outside = {}, {}
+    for station, site in sites.items():
+        place = [site.latitude, site.longitude] if site else degrees[placed[0]]
+        index, distance = nearest(place)
+        if site is None:  # a few points close together are taken to be those around the farm
+            if len(placed) > MAX_POINTS or distance[-1] > 2 * FURTHEST:
+                raise DataError(
+                    f"its {len(placed):,} grid points are too many, or too far apart, to be all the farm's."
+                    " Add 'site: {latitude: ..., longitude: ...}' to the farm file."
+                )
+            chosen[station] = placed, np.ones(len(placed))
+            continue
+        # A site is covered if points lie on all its sides, or if it is in the cell of one at the edge.
+        around = np.sort(_bearings(*np.array(place), *degrees[index].T))
+        is_surrounded = np.diff(around, append=around[0] + 2 * np.pi).max() < np.pi
+        cell = 0.75 * nearest(degrees[index[0]])[1][:4][-1] if len(index) > 1 else LONE_POINT_REACH
+        if distance[0] > (FURTHEST if is_surrounded else min(cell, FURTHEST)):
+            whose = "the site" if station == ALL_STATIONS else f"the site of {station!r}"
+            problem = (
+                f"{whose} (latitude {site.latitude:g}, longitude {site.longitude:g}) lies outside the grid,"
+                f" {distance[0]:,.{0 if distance[0] >= 10 else 1}f} km from its nearest point."
+            )
+            outside[station] = [distance[0], problem]
+        else:
+            closeness = np.ones(len(index)) if count else 1 / distance.clip(min=1e-4)
+            chosen[station] = index[: count or USUAL_POINTS], closeness[: count or USUAL_POINTS]
+    used = sorted({int(point) for index, _ in chosen.values() for point in index})
+    weights = {
+        station: [np.searchsorted(used, index).tolist(), each.tolist()]
+        for station, (index, each) in chosen.items()
+    }
+    return Choice(used, (degrees[used] % 360).round(4).tolist(), weights, outside)
+
+
+def grid_rotation(
+    latitude: np.ndarray, longitude: np.ndarray, index: list[int], axis: int, ascends: bool
+) -> list[float]:
+    """At each point, the radians by which the grid's x axis is turned clockwise from east.
+
+    Neighbours along that axis show it, so one rule serves Lambert, stereographic and rotated grids.
+    """
+    here, heading = np.unravel_index(index, latitude.shape), 0j
+    for step in (-1, 1):
+        along = (here[axis] + step).clip(0, latitude.shape[axis] - 1)
+        there = (here[0], along) if axis else (along, here[1])
+        bearing = _bearings(latitude[here], longitude[here], latitude[there], longitude[there])
+        heading += (along - here[axis]) * np.exp(1j * bearing)
+    return (np.angle(heading if ascends else -heading) - np.pi / 2).tolist()
+
+
+def _bearings(*degrees: np.ndarray) -> np.ndarray:
+    """Radians clockwise from north, of the great circle from one latitude and longitude to another."""
+    north, from_east, to_north, to_east = (np.radians(each, dtype=float) for each in degrees)
+    east = to_east - from_east
+    ahead = np.cos(north) * np.sin(to_north) - np.sin(north) * np.cos(to_north) * np.cos(east)
+    return np.arctan2(np.sin(east) * np.cos(to_north), ahead)
