@@ -123,7 +123,7 @@ def _encoding_advice(content: Content, wanted: list[str]) -> str:
 def _separator(lines: list[str], wanted: list[str]) -> str:
     """The mark that a row from among the data has in common with the line that has the wanted names."""
     lines = [line[:10_000] for line in lines if not COMMENT.match(line)] or lines
-    rows = [line for line in lines if re.search(r"\d\d", line)] or lines[:1]
+    rows = [line for line in lines[:-1] if re.search(r"\d\d", line)] or lines[:1]
     typical = rows[len(rows) * 2 // 3]
     marks = set(_MARKS) & set(typical)
     named = (

@@ -31,7 +31,8 @@ def with_header(
     The header is the first row with the `wanted` names, else the one with the most words. `header_row`
     counts from 1, and 0 says that there is none.
     """
-    widths = [len(row) for row in rows if any(row) and not row[0].startswith("# ")] or [0]
+    # The last row may be cut short.
+    widths = [len(row) for row in rows[:-1] or rows if any(row) and not row[0].startswith("# ")] or [0]
     width = mode(widths[len(widths) // 2 :])  # titles come first
     spellings = set(map(loose, wanted))
     named = (

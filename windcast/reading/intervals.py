@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from windcast.config.columns import is_direction
-from windcast.config.quantities import format_duration
+from windcast.config.quantities import WATT_HOURS, format_duration
 from windcast.config.sources import MeasurementSource
 from windcast.errors import DataError
 from windcast.reading.clocks import NO_TIME, SECOND
@@ -34,6 +34,10 @@ def meter_steps(rows: pd.DataFrame, source: MeasurementSource, context: Context)
         )
     steady = steady_steps(steps, usual)
     other = steady.notna() & (steady != usual)
+    stations, is_energy = rows["station"].array, source.unit in WATT_HOURS and not source.end
+    newest = steps.mask(steady.notna()).groupby(stations).tail(3)
+    if context.live and is_energy and newest.nunique(dropna=False) == 1 and newest.max() > usual:
+        context.degrade("doubtful_stamps", label, f"the newest rows are {format_duration(newest.max())} apart. Has the step changed?")
     if not other.any():
         context.note_rows(off_grid, f"off the {format_duration(usual)} grid")
         return usual
@@ -45,7 +49,10 @@ def meter_steps(rows: pd.DataFrame, source: MeasurementSource, context: Context)
     at_end = source.stamps == "end" or source.end
     steady = steady if at_end else steady.shift(-1)
     for fill in ("bfill", "ffill") if at_end else ("ffill", "bfill"):
-        steady = steady.groupby(rows["station"].array).transform(fill)
+        steady = steady.groupby(stations).transform(fill)
+    changes = (steady != steady.shift()) & steps.notna()
+    if is_energy and changes.groupby(stations).sum().max() > 1:  # it may as well be rows that were lost
+        raise context.unsettled(f"{context.place(changes)}: the step changes back and forth.", "end", such_as="End")
     return steady.fillna(usual)
 
 
