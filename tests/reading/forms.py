@@ -37,8 +37,6 @@ FORMS = {
     "clean": TEXT,
     "byte-order mark": TEXT.encode("utf-8-sig"),
     "utf-16": TEXT.encode("utf-16"),
-    "utf-16 without a mark": TEXT.encode("utf-16-be"),
-    "utf-32": TEXT.encode("utf-32"),
     "windows line ends": TEXT.replace("\n", "\r\n"),
     "doubled line ends": TEXT.replace("\n", "\r\r\n"),
     "mac line ends": TEXT.replace("\n", "\r"),
@@ -55,6 +53,14 @@ FORMS = {
     "aligned, under a title of as many words": "Wind farm export\n\ntime    power    wind    run time\n"
     + BODY.replace(",", "    ").replace("\n", "    1\n"),
     "all in quotes": as_csv(CLEAN, quoting=csv.QUOTE_ALL),
+    "each line in quotes": "".join(f'"{line}"\n' for line in TEXT.splitlines()),
+    "separator in a name": TEXT.replace("wind", "wind,load (MW; all)", 1)
+    .replace("\n", ",1\n")
+    .replace(",1\n", "\n", 1),
+    "names listed in a comment": "% Columns: time, power, wind\n" + BODY.replace(",", "\t"),
+    "a comment for each name": "#field time UTC\n#field power kW\n#field wind m/s\n" + BODY,
+    "json records": '{"data": ' + CLEAN.to_json(orient="records", date_format="iso") + "}",
+    "json lines": CLEAN.to_json(orient="records", date_format="iso", lines=True),
     "quotes after a space": as_csv(CLEAN, quoting=csv.QUOTE_ALL).replace(",", ", "),
     "space after separators": TEXT.replace(",", ", "),
     "separator for excel": "sep=;\n" + as_csv(CLEAN, sep=";"),

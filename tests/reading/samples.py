@@ -1,6 +1,7 @@
 """Small generated exports, and a farm to read them with."""
 
 import io
+import os
 
 import numpy as np
 import pandas as pd
@@ -50,6 +51,7 @@ def farm_in(folder, farm=None, **keys):
 def read(folder, content=None, farm=None, **keys):
     if content is not None:
         (folder / "data.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+        os.utime(folder / "data.csv", (0, 0))  # so it is not still being written
     return read_measurements(farm_in(folder, farm, **keys))
 
 

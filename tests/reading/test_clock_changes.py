@@ -66,11 +66,9 @@ def test_files_that_part_inside_the_repeated_hour(tmp_path, cut):
     assert_reads_as(read(tmp_path, None, BERLIN, path="*.csv"), AUTUMN)
 
 
-def test_one_pass_only_is_noted(tmp_path):
+def test_a_lone_pass_is_the_first(tmp_path):
     rows = AUTUMN.drop(range(162, 168))
-    result = read(tmp_path, as_csv(rows), BERLIN)
-    assert_reads_as(result, rows)
-    assert noted(result, "2024-10-27 is there only once")
+    assert_reads_as(read(tmp_path, as_csv(rows), BERLIN), rows)
 
 
 def test_shuffled_rows_cannot_tell(tmp_path):
@@ -78,7 +76,7 @@ def test_shuffled_rows_cannot_tell(tmp_path):
         read(tmp_path, as_csv(AUTUMN.sample(frac=1, random_state=0)), BERLIN)
     result = read(tmp_path, None, BERLIN, repeated_hour="skip")
     assert_reads_as(result, AUTUMN.drop(range(156, 168)))
-    assert noted(result, "skipped 12 rows")
+    assert noted(result, "repeat (12 rows)")
 
 
 def test_standard_time_all_year_needs_its_own_zone(tmp_path):

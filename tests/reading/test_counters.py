@@ -73,7 +73,7 @@ def test_a_marker_is_missing_without_being_listed(tmp_path, marker):
     values = np.where(ROWS.index % 10, ROWS["power"], marker)
     result = read(tmp_path, as_csv(ROWS.assign(power=values)))
     np.testing.assert_allclose(result.frame["power"], np.where(values == marker, np.nan, values))
-    assert noted(result, "read as missing (8 such cells)")
+    assert noted(result, "read as missing (8 rows)")
 
 
 def test_nines_that_could_be_power_are_kept(tmp_path):

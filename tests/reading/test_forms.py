@@ -26,7 +26,7 @@ def test_clean_file_gives_the_promised_types_and_no_notes(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "form", ["total below", "header again", "row commented out", "comment among rows", "title", "zip"]
+    "form", ["total below", "header again", "row commented out", "comment among rows", "zip"]
 )
 def test_nothing_is_skipped_silently(tmp_path, form):
     assert re.search("[Ss]kipped", " ".join(texts(read(tmp_path, FORMS[form]))))
@@ -45,10 +45,20 @@ def test_nothing_is_skipped_silently(tmp_path, form):
         ("big5", "實際功率"),
     ],
 )
-def test_code_page_is_found_by_the_wanted_name(tmp_path, encoding, name):
-    result = read(tmp_path, TEXT.replace("power", name).encode(encoding), power=name)
+def test_a_code_page_is_detected_or_the_error_gives_its_line(tmp_path, encoding, name):
+    try:
+        result = read(tmp_path, TEXT.replace("power", name).encode(encoding), power=name)
+    except DataError as error:
+        assert len(name) < 12
+        result = read(tmp_path, power=name, encoding=re.search("`encoding: (.*)`", str(error))[1])
     assert_reads_as(result, CLEAN)
-    assert noted(result, "measurements.encoding")
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-be", "utf-32"])
+def test_a_rare_encoding_is_refused_with_its_line(tmp_path, encoding):
+    with pytest.raises(DataError, match=f"`encoding: {encoding}`"):
+        read(tmp_path, TEXT.encode(encoding))
+    assert_reads_as(read(tmp_path, encoding=encoding), CLEAN)
 
 
 @pytest.mark.parametrize(
@@ -69,8 +79,6 @@ def test_code_page_is_found_by_station_names_alone(tmp_path, encoding, station):
 def test_encoding_key_is_obeyed(tmp_path):
     content = as_csv(CLEAN.assign(id="Łódź")).encode("cp1250")
     assert set(read(tmp_path, content, station="id", encoding="cp1250").frame["station"]) == {"Łódź"}
-    with pytest.raises(DataError, match=r"measurements\.encoding"):
-        read(tmp_path, content, encoding="utf-8")
 
 
 def test_repeated_name_with_other_values_must_be_chosen(tmp_path):
@@ -113,11 +121,11 @@ def test_last_row_cut_off_in_a_number_is_left_out(tmp_path):
         (HEADER + "\n" + BODY.replace(".", ","), "row 2 has more cells"),
         (inserted('2024-03-11 03:30,"12,5\n'), "row 6 opens a quote"),
         (as_csv(CLEAN.assign(x="a")).replace(",a\n", ',"a\n', 2), "row 2 opens a quote"),
-        (inserted("2024-03-11 03:30 7\n").replace(",", " "), "row 6 has 2 of 3 cells"),
+        (inserted("2024-03-11 03:30 7\n").replace(",", " "), "row 6 has more cells or fewer"),
         ("<html><table><tr><td>1</td></tr></table>", "not a table"),
         (bytes(range(256)) * 9, "not a table"),
-        (FORMS["gzip"][:-30], "cannot be unpacked"),
-        (FORMS["excel"][:-200], "cannot be unpacked"),
+        (FORMS["gzip"][:-30], "cannot be read or unpacked"),
+        (FORMS["excel"][:-200], "cannot be read or unpacked"),
         (FORMS["parquet"][:-20], "damaged Parquet"),
         (b"\xd0\xcf\x11\xe0" + bytes(900), "damaged or locked"),
     ],

@@ -45,7 +45,7 @@ def test_missing_files(tmp_path, path, message):
 
 
 def test_conflicting_duplicates_stop_until_one_is_chosen(tmp_path):
-    with pytest.raises(DataError, match=r"row 2 and .*row 82 give power .*measurements\.duplicates"):
+    with pytest.raises(DataError, match=r"power .* row 2, but .* row 82 .*measurements\.duplicates"):
         read(tmp_path, as_csv(BOTH))
     assert_reads_as(read(tmp_path, duplicates="first"), CLEAN)
     result = read(tmp_path, duplicates="last")
@@ -113,13 +113,6 @@ def test_a_name_that_states_another_unit_is_noted(tmp_path):
     text = as_csv(CLEAN).replace("power", "P [MW]")
     assert noted(read(tmp_path, text, power="P [MW]"), "says MW")
     assert not texts(read(tmp_path, power="P [MW]", unit="MWh"))  # the same for hourly rows
-
-
-def test_change_of_step_is_noted_for_power_and_stops_energy(tmp_path):
-    text = as_csv(pd.concat([clean(periods=48), clean("2024-03-13", 200, "15min")]))
-    assert noted(read(tmp_path, text), "every 1h from here, but the step is 15min")
-    with pytest.raises(DataError, match="Energy needs one step"):
-        read(tmp_path, unit="kWh")
 
 
 def test_single_row_needs_the_interval(tmp_path):

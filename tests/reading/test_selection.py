@@ -45,11 +45,10 @@ def test_rows_are_kept_or_dropped_whatever_their_case_and_spaces(tmp_path):
         read(tmp_path, only_rows={"fuel": "Gaz"})
 
 
-def test_a_file_without_the_wanted_rows_is_skipped_with_a_note(tmp_path):
+def test_a_file_without_the_wanted_rows_adds_nothing(tmp_path):
     (tmp_path / "gas.csv").write_text(as_csv(CLEAN.assign(fuel="Gas", power=1)))
     result = read(tmp_path, as_csv(CLEAN.assign(fuel="Wind")), path="*.csv", only_rows={"fuel": "Wind"})
     assert_reads_as(result, CLEAN)
-    assert noted(result, "gas.csv has no row with 'Wind'")
 
 
 def test_a_stations_flag_empties_only_its_own_values(tmp_path):

@@ -130,7 +130,7 @@ def test_stamps_a_moment_off_are_snapped(tmp_path):
     jitter = pd.to_timedelta(np.random.default_rng(0).uniform(-2, 2, len(CLEAN)), unit="s")
     result = read(tmp_path, as_csv(CLEAN.assign(time=TIMES + jitter), "%F %T.%f"))
     assert_reads_as(result, CLEAN)
-    assert noted(result, "moved 80 stamps")
+    assert noted(result, "onto the grid (80 rows)")
 
 
 def test_rows_seconds_apart_are_not_snapped(tmp_path):

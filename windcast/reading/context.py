@@ -84,9 +84,9 @@ class Context:
         """For bad rows, which the caller leaves out unless this raises."""
         rows = counted(count, "row")
         if self.source.bad_rows == "skip":
-            self.note(place, f"Skipped {rows}: {problem}", "bad_rows")
+            self.note(place, f"skipped {rows}: {problem}", "bad_rows")
         else:
-            error = self.unsettled(f"{problem} Or leave out {rows}.", "bad_rows", "skip")
+            error = self.unsettled(f"{problem} Or leave the {rows} out.", "bad_rows", "skip")
             self.refuse("bad_rows", error, f"Skipped {rows}", place, at)
 
     def without(self, rows: pd.DataFrame, bad: pd.Series, problem: str) -> pd.DataFrame:
@@ -141,8 +141,8 @@ class Context:
 
     def unsettled(self, problem: str, key: str, *choices: str, such_as: str = "") -> UnsettledError:
         """An error with the line to add: `key` with one of the `choices`, or with a value `such_as` this."""
-        lines = " or ".join(f"`{key}: {value}`" for value in choices) or f"a line such as `{key}: {such_as}`"
-        error = UnsettledError(f"{problem} Set {self.key(key)}, with {lines}.")
+        values, line = " or ".join(choices) or "your own", f"{key}: {(*choices, such_as)[0]}"
+        error = UnsettledError(f"{problem} Set {self.key(key)} to {values}, as in the line `{line}`.")
         error.key, error.choices = key, choices
         return error
 

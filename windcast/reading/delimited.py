@@ -21,6 +21,7 @@ MAX_COLUMNS = 20_000
 _MARKS = "\t;|,"  # a comma comes last, since it also stands in names and numbers
 # Cells may be parted by any space, by any but the one inside a stamp, or only by wide gaps.
 _GAPS = (r"(?<!^[#%])[ \t]+", r"(?<!^[#%])[ \t]++(?!\d\d?:\d\d|[AP]M\b|[+-]\d\d:\d\d)", r"[ \t]{2,}|\t")
+_STAMP_OR_NUMBER = r" *[-+]?\d[\d.,]*(?:$|[-/:T]| \d)"
 _WRAPPED_LINE = r'"((?:[^"\n]|"")*+)"'
 _NO_TABLE = re.compile(
     r"(?i)\s*(%PDF|<(!doctype|html|\?xml|table)|\[\s*\[)|(?:[^\x01-\x08]*+[\x01-\x08]){20}"
@@ -77,21 +78,21 @@ def read_delimited(content: Content, wanted: list[str], context: Context) -> Tab
             context.note(place, f"left out, since {problem}")
             cells = cells[:-1]
     # Between spaces an empty cell leaves no trace, so the cells after it would shift.
-    misfits = cells[cells[extra] | (has_gaps & cells[last].isna())]
-    # Comments and footers hold at most one number.
-    bad = [
-        at
-        for at, row in misfits.iterrows()
-        if row.str.match(r" *[-+]?\d").sum() > 1 and not COMMENT.match(row[0])
-    ]
-    if bad:
+    is_misfit = cells.pop(extra) | (has_gaps & cells[last].isna())
+    if is_misfit.any():
+        bad = cells.index[
+            is_misfit & cells.apply(lambda column: column.str.match(_STAMP_OR_NUMBER)).any(axis=1)
+        ]
+        bad = bad[~cells.loc[bad, 0].str.match(COMMENT)]
         problem = (
-            f"{table.label}, row {bad[0]} has more cells or fewer than the header's {len(table.units)}. If"
+            f"{table.label}, row {bad.min()} has more cells or fewer than the header's {len(table.units)}. If"
             " numbers or names hold the separator, put them in quotes or export with semicolons."
         )
-        context.refuse_rows(problem, len(bad))
-    cells = cells.drop(index=misfits.index, columns=extra)
-    return replace(table, cells=cells.set_axis(list(table.units), axis=1))
+        if len(bad):
+            context.refuse_rows(problem, len(bad))
+        else:
+            context.note(table.label, f"skipped comments or footers, from row {is_misfit.idxmax()}.")
+    return replace(table, cells=cells[~is_misfit].set_axis(list(table.units), axis=1))
 
 
 def _text_of(content: Content, context: Context) -> str:
@@ -150,7 +151,7 @@ def _rows(body: str, separator: str, named: int, width: int, lines_above: int, l
 
     def set_aside(row: arrow_csv.InvalidRow) -> str:
         cells = next(csv.reader([row.text[:100_000].replace("\n", "\v")], delimiter=separator))
-        ragged[row.number] = cells[:named] + [" ".join(cells[named:])] * (len(cells) > named)
+        ragged[row.number] = dict(enumerate([*cells[:named], " ".join(cells[named:]) or None]))
         return "skip"
 
     names = list(map(str, range(width)))
@@ -171,7 +172,7 @@ def _rows(body: str, separator: str, named: int, width: int, lines_above: int, l
     )
     if ragged:
         cells = pd.concat(
-            [cells, pd.DataFrame(list(ragged.values()), list(ragged), dtype="str")]
+            [cells, pd.DataFrame(ragged.values(), list(ragged), dtype="str")]
         ).sort_index()
     cells.index += lines_above
     if len(cells) < body.count("\n"):  # some cell has several lines, which must not be rows of their own

@@ -37,7 +37,11 @@ def meter_steps(rows: pd.DataFrame, source: MeasurementSource, context: Context)
     stations, is_energy = rows["station"].array, source.unit in WATT_HOURS and not source.end
     newest = steps.mask(steady.notna()).groupby(stations).tail(3)
     if context.live and is_energy and newest.nunique(dropna=False) == 1 and newest.max() > usual:
-        context.degrade("doubtful_stamps", label, f"the newest rows are {format_duration(newest.max())} apart. Has the step changed?")
+        context.degrade(
+            "doubtful_stamps",
+            label,
+            f"the newest rows are {format_duration(newest.max())} apart. Has the step changed?",
+        )
     if not other.any():
         context.note_rows(off_grid, f"off the {format_duration(usual)} grid")
         return usual
@@ -52,7 +56,9 @@ def meter_steps(rows: pd.DataFrame, source: MeasurementSource, context: Context)
         steady = steady.groupby(stations).transform(fill)
     changes = (steady != steady.shift()) & steps.notna()
     if is_energy and changes.groupby(stations).sum().max() > 1:  # it may as well be rows that were lost
-        raise context.unsettled(f"{context.place(changes)}: the step changes back and forth.", "end", such_as="End")
+        raise context.unsettled(
+            f"{context.place(changes)}: the step changes back and forth.", "end", such_as="End"
+        )
     return steady.fillna(usual)
 
 

@@ -55,7 +55,8 @@ def snapped(times: pd.Series, series: pd.Series) -> pd.Series:
     )
     unit, reach = (MINUTE, min(step / 20, 30 * SECOND)) if step > 55 * SECOND else (SECOND, SECOND / 10)
     nearest = (times + unit / 2).dt.floor(unit)
-    return nearest.where((nearest - times).abs() <= reach, times)
+    is_near = (nearest - times).abs() <= reach
+    return nearest.where(is_near, times) if is_near.mean() > 0.5 else times
 
 
 def without_strays(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
@@ -66,7 +67,9 @@ def without_strays(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
     sizes = np.bincount(cluster)
     stray = pd.Series((sizes < sizes.max() / 10)[cluster], rows.index)
     rows = context.without(
-        rows, stray, f"{times[stray].min()} lies years away from the other stamps. Mend it."
+        rows.assign(time=times.mask(stray)),
+        stray,
+        f"{times[stray].min()} lies years away from the other stamps. Mend it.",
     )
     first, context.newest = rows["time"].agg(["min", "max"])
     if context.newest.year - first.year > MAX_SPAN_YEARS:
