@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from windcast.reading.context import Context
+from windcast.reading.clocks import NO_TIME
+from windcast.reading.spacing import steps_before
 
 _ADVICE = (
     "If they are from several stations, name their column in 'station', or their files or sheets in 'path' or"
@@ -16,6 +18,9 @@ def without_duplicates(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
     """One row for each station, time and label, sorted by those. A value fills an empty cell; two must agree."""
     names = list(rows.select_dtypes("number"))
     keys = [key for key in rows if key not in [*names, "end"]]
+    rows = rows.sort_values("station", kind="stable")
+    if keys == ["station", "time"] and not (steps_before(rows) <= NO_TIME).any():  # as in most files
+        return rows
     number = rows.groupby(keys, dropna=False).ngroup().to_numpy()
     order = np.argsort(number, kind="stable")
     rows, number = rows.take(order), number[order]

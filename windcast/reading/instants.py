@@ -8,21 +8,19 @@ import pandas as pd
 from windcast.reading.clocks import NO_TIME, SECOND
 
 
+def _passes(wall: pd.Series, zone: tzinfo, nonexistent: str = "NaT") -> list[pd.Series]:
+    """The first and the last instant at which the zone's clocks showed each time; mostly they are the same."""
+    codes, clock = pd.factorize(wall, use_na_sentinel=False)
+    both = [
+        clock.tz_localize(zone, np.full(len(clock), is_summer), nonexistent).tz_convert(None)
+        for is_summer in (True, False)
+    ]
+    return [pd.Series(pick(*both).take(codes), wall.index) for pick in (np.minimum, np.maximum)]
+
+
 def in_utc(wall: pd.Series, zone: tzinfo, later: bool = False, nonexistent: str = "NaT") -> pd.Series:
     """When the zone's clocks showed each time, in UTC without a zone: the first time, or the `later` one."""
-    codes, clock = pd.factorize(wall, use_na_sentinel=False)
-    summer, winter = (
-        clock.tz_localize(zone, np.full(len(clock), flag), nonexistent).tz_convert(None)
-        for flag in (True, False)
-    )
-    return pd.Series((np.maximum if later else np.minimum)(summer, winter).take(codes), wall.index)
-
-
-def latest_instants(stamps: pd.DataFrame, zone: tzinfo) -> pd.Series:
-    """For issue times: where in doubt, something counts as known later rather than too soon."""
-    return in_utc(stamps["wall"], zone, later=True).mask(
-        stamps["offset"].notna(), stamps["wall"] - stamps["offset"]
-    )
+    return _passes(wall, zone, nonexistent)[later]
 
 
 def series_instants(
@@ -35,8 +33,7 @@ def series_instants(
     """
     rows = stamps.reset_index(drop=True).assign(at_edge=False)
     wall, is_local, shuffled = rows["wall"], rows["offset"].isna(), False
-    late = latest_instants(rows, zone)
-    utc = in_utc(wall, zone).where(is_local, late)
+    utc, late = (each.where(is_local, wall - rows["offset"]) for each in _passes(wall, zone))
     if at_end:
         # An interval that ends as the clock changes may be labelled by the old clock: 02:00 for 01:00.
         by_old_clock = in_utc(wall - SECOND, zone) + SECOND

@@ -35,13 +35,11 @@ def meter_steps(rows: pd.DataFrame, source: MeasurementSource, context: Context)
     steady = steady_steps(steps, usual)
     other = steady.notna() & (steady != usual)
     stations, is_energy = rows["station"].array, source.unit in WATT_HOURS and not source.end
-    newest = steps.mask(steady.notna()).groupby(stations).tail(3)
-    if context.live and is_energy and newest.nunique(dropna=False) == 1 and newest.max() > usual:
-        context.degrade(
-            "doubtful_stamps",
-            label,
-            f"the newest rows are {format_duration(newest.max())} apart. Has the step changed?",
-        )
+    if context.live and is_energy:
+        newest = steps.mask(steady.notna()).groupby(stations).tail(3)
+        if newest.nunique(dropna=False) == 1 and newest.max() > usual:
+            text = f"the newest rows are {format_duration(newest.max())} apart. The step may have changed."
+            context.degrade("doubtful_stamps", label, text)
     if not other.any():
         context.note_rows(off_grid, f"off the {format_duration(usual)} grid")
         return usual

@@ -27,7 +27,7 @@ from windcast.reading.spacing import (
 from windcast.reading.units import power_unit_in
 
 MAX_GRID_STEPS = 200_000_000  # over all stations
-_TAIL_GAP, _TAIL_STAMPS, _BODY_STAMPS = 28 * DAY, 3, 100
+_TAIL_GAP, _TAIL_STAMPS, _BODY_ROWS = 28 * DAY, 3, 100
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,8 @@ def read_measurements(farm: Farm, live: bool = False) -> Measurements:
             "forecast.step",
             f"each step is scored on the mean of the {format_duration(interval)} that it lies in.",
         )
-    frame = rows.astype({"station": "str"}).reset_index(drop=True)
+    stations = pd.Categorical(rows["station"])
+    frame = rows.assign(station=stations.categories.take(stations.codes)).reset_index(drop=True)
     return Measurements(frame, interval.as_unit("us"), context.findings)
 
 
@@ -94,10 +95,10 @@ def _without_future(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
     ahead = times > now + DAY
     if ahead.all():  # the files count their years in another way
         return rows
-    stamps = times[has_power & ~ahead].drop_duplicates()
-    last = stamps.nlargest(_TAIL_STAMPS + 1)[::-1]
+    stamps = times[has_power & ~ahead].nlargest(100_000).drop_duplicates()
+    last = stamps.iloc[_TAIL_STAMPS::-1]
     tail = last[last.diff() > _TAIL_GAP].min()
-    if len(stamps) >= _BODY_STAMPS and tail < now - 2 * DAY:  # else the meter is just coming back
+    if has_power.sum() >= _BODY_ROWS and tail < now - 2 * DAY:  # else the meter is just coming back
         ahead = times >= tail
     first = times[ahead & has_power].min()
     where = "in the future" if first > now else "weeks after the other readings"

@@ -62,7 +62,7 @@ def snapped(times: pd.Series, series: pd.Series) -> pd.Series:
 def without_strays(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
     """Refuse rows that lie years from all others, as after a logger's reset, and spans past the limit."""
     times = rows["time"]
-    stamps = times.drop_duplicates().sort_values()
+    stamps = times.dt.normalize().drop_duplicates().sort_values()
     cluster = stamps[stamps.diff() > _STRAY_GAP].array.searchsorted(times.array, side="right")
     sizes = np.bincount(cluster)
     stray = pd.Series((sizes < sizes.max() / 10)[cluster], rows.index)

@@ -74,13 +74,19 @@ def _read_column(cells: pd.Series, at_end: bool, context: Context) -> pd.DataFra
             found = cells.astype(f"timestamp[us{', tz=UTC' * bool(iso[1])}][pyarrow]")
             return _stamps(pd.Series(pd.DatetimeIndex(found), cells.index))
     texts, codes = distinct(cells)
-    texts, numbers = normalised(texts), as_numbers(texts)
+    texts = normalised(texts)
     if texts[:20].str.contains("[A-Z]").any():
         texts = rewritten(texts, _SPELLINGS)
-        numbers = as_numbers(texts)
+    numbers = as_numbers(texts)
     if numbers.count() and texts.str.match(_COMPACT).sum() > 0.9 * numbers.count():
         texts, numbers = rewritten(texts, {_COMPACT: r"\1 \2"}), numbers[:0]
-    parts = extract(texts, _STAMP).astype("category").take(codes).set_axis(cells.index)
+    # Where all dates are equally long, cutting them off takes a tenth of the time of matching them.
+    date = re.match(r"\d+[-./]\d+[-./]\d+(?= )", texts[0])
+    if date and (texts.str[date.end()] == " ").all():
+        parts = pd.DataFrame({"date": texts.str[: date.end()], "clock": texts.str[date.end() :]})
+    else:
+        parts = extract(texts, _STAMP)
+    parts = parts.astype("category").take(codes).set_axis(cells.index)
     stamps = _plus(
         _stamps(read_dates(parts["date"].rename(cells.name), context)), parts["clock"], at_end, context
     )

@@ -7,7 +7,7 @@ import pandas as pd
 from windcast.config.quantities import parse_zone
 from windcast.reading.clocks import DAY, HOUR, NO_TIME
 from windcast.reading.context import TABLE_ROWS, Context
-from windcast.reading.instants import in_utc, latest_instants, series_instants
+from windcast.reading.instants import in_utc, series_instants
 from windcast.reading.spacing import snapped
 from windcast.reading.table import Table
 from windcast.reading.zone_names import standard_offset, standard_time, stated_zones
@@ -20,8 +20,9 @@ def with_instants(rows: pd.DataFrame, key: str, stamps: pd.DataFrame, context: C
     """
     zone, values, left_out = context.zone, rows.select_dtypes("number"), pd.Series(False, rows.index)
     if key in ("time", "end") and "time" in rows:
-        of_series = rows.columns.difference(["time", "end", *values])
-        series = rows.groupby([rows.index // TABLE_ROWS, *of_series], sort=False, dropna=False).ngroup()
+        series = pd.Series(rows.index // TABLE_ROWS, rows.index)
+        for name in rows.columns.difference(["time", "end", *values]):
+            series = series * len(rows) + pd.factorize(rows[name])[0]
         wall = stamps["wall"] if getattr(context.source, "hold", None) else snapped(stamps["wall"], series)
         context.note_rows(wall != stamps["wall"], "moved stamps by seconds or less onto the grid")
         at_end = context.stamps_at_end or key == "end"
@@ -36,8 +37,10 @@ def with_instants(rows: pd.DataFrame, key: str, stamps: pd.DataFrame, context: C
             error = context.unsettled(problem, "repeated_hour", "skip", "file_order")
             context.refuse("bad_rows", error, "An hour is left out", *context.concern(rows, repeated))
         left_out = repeated & (choice == "skip" or (shuffled and not choice))
-    else:
-        utc = latest_instants(stamps, zone)
+    else:  # where in doubt, something counts as known later rather than too soon
+        utc = in_utc(stamps["wall"], zone, later=True).mask(
+            stamps["offset"].notna(), stamps["wall"] - stamps["offset"]
+        )
     skipped = utc.isna() & stamps["wall"].notna()
     if skipped.any() and context.source.bad_rows == "stop":
         has_value = skipped & (values.notna().any(axis=1) | values.empty)
@@ -87,10 +90,10 @@ def require_declared_zone(table: Table, names: list[str], stamps: pd.DataFrame, 
 def with_row_order(stamps: pd.DataFrame, label: str, context: Context) -> pd.DataFrame:
     """The stamps of rows that follow each other in time, mended where only that order shows a fault."""
     wall = stamps["wall"]
-    changes = wall.dropna().drop_duplicates()
+    changes = wall[:200_000].dropna().drop_duplicates()
     dates = changes.dt.normalize()
     # A spreadsheet swaps day and month wherever both could be either.
-    days = dates.drop_duplicates()
+    days = wall.dt.normalize().dropna().drop_duplicates()
     swapped = pd.to_datetime(days.dt.strftime("%Y-%d-%m"), format="%Y-%m-%d", errors="coerce").fillna(days)
     jumps, jumps_left = ((each.diff().abs() > DAY).sum() for each in (days, swapped))
     if jumps >= max(4, 4 * jumps_left) and days.dt.day.max() > 12:
