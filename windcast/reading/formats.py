@@ -40,7 +40,8 @@ def _tables_of(content: Content, wanted: list[str], context: Context) -> Iterato
     elif content.data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         yield from read_sheets(content, wanted, context)
     elif content.data.startswith(b"PAR1"):
-        yield _read_parquet(content, wanted)
+        # Notices heed columns that the farm file does not name.
+        yield _read_parquet(content, [] if context.section == "availability" else wanted)
     elif re.match(rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"', content.data):
         yield _read_json(content)
     else:

@@ -100,7 +100,10 @@ def _typed(
     rows = pd.DataFrame({"station": station} | {key: each["wall"] for key, each in stamps.items()})
     rows = rows.assign(**{name: as_ids(cells[column]) for name, column in labels.items()})
     values = [name for name in values if name in cells]
-    is_row = ~_are_no_rows(cells, rows.iloc[:, 1].isna(), values, context)
+    unstamped = rows[list(stamps)].isna().all(axis=1)
+    if set(stamps) <= set(optional):  # a row may then have no time at all
+        unstamped &= ~matches(cells.iloc[:, 0], _NO_TIME)
+    is_row = ~_are_no_rows(cells, unstamped, values, context)
     if not is_row.any():
         raise NoRowsError(f"{table.label} has no data rows. Export it again with the data.")
     faults, captions = [], {}
@@ -177,6 +180,7 @@ def _are_no_rows(cells: pd.DataFrame, unstamped: pd.Series, values: list[str], c
     # A total or an average under the data has values, but nothing like a date.
     last = row.mask(unstamped).groupby(cells.index // TABLE_ROWS).transform("max")
     is_total = (row - last).between(1, _FOOTER_ROWS) & ~has_digits.iloc[:, 0]
+    is_total &= context.section != "availability"  # a last notice may start "soon"
     is_skipped = unstamped & (
         ~has_digits[values or list(odd)].any(axis=1) | is_total | matches(odd.iloc[:, 0], "^#[^#A-Z]")
     )
