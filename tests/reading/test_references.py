@@ -92,3 +92,19 @@ def test_a_file_that_would_be_misread_is_refused(tmp_path, keys, message):
 def test_a_reference_must_say_once_when_it_was_known(tmp_path, keys):
     with pytest.raises(ValueError, match="say when it was known"):
         farm_with(tmp_path, {}, **keys)
+
+
+@pytest.mark.parametrize(
+    ("keys", "delay"),
+    [
+        ({"input": True}, "8h"),
+        ({"input": True, "delay": "0h"}, "0h"),
+        ({"input": True, "issued": {"at": "11:00"}}, "0h"),
+        ({}, "0h"),
+    ],
+)
+def test_a_delay_that_is_left_out_is_the_one_that_flatters_our_scores_least(tmp_path, keys, delay):
+    farm = farm_with(tmp_path, {"sent": hours(0), "time": hours(12), "kW": 50}, **keys)
+    stored = type(farm).model_validate(farm.model_dump(mode="json"))
+    assert farm.references["v"].delay == stored.references["v"].delay == pd.Timedelta(delay)
+    assert [each.delay for each in farm.weather_sources] == [pd.Timedelta(delay)] * ("input" in keys)

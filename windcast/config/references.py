@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from datetime import timedelta
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from windcast.config.forecast import quantile_column
 from windcast.config.quantities import Duration, Unit, parse_zone
@@ -73,8 +73,6 @@ class Reference(Source):
     """The column, or columns, of when a value was issued."""
     issued: IssueRule | None = None
     """A rule in place of `issue_time`."""
-    delay: Duration = timedelta(0)
-    """From issue until you have it."""
     input: bool = False
     """Models read it as one more source of weather. Gaps of up to 6 hours within one issue are interpolated.
     Without forecast wind it takes the place of the power curve, for which several references are averaged.
@@ -82,6 +80,17 @@ class Reference(Source):
     If a whole-farm input serves several stations, list each under `capacity`. Otherwise its share is taken of
     the stations that the measurements hold, which changes when one drops out of the files.
     """
+    delay: Duration = Field(default=None, validate_default=True)
+    """From issue until you have it. By default 0h, but 8h for an `input` with `issue_time`, like weather."""
+
+    @field_validator("delay", mode="before")
+    @classmethod
+    def _least_flattering(cls, delay: Any, info: ValidationInfo) -> Any:
+        """The delay, or the default under which our scores look worst: a late input, or an early rival."""
+        if delay is not None:
+            return delay
+        is_run = info.data.get("input") and info.data.get("issue_time")  # which may be a nominal start
+        return WeatherSource.model_fields["delay"].default if is_run else timedelta(0)
 
     @field_validator("quantiles", mode="before")
     @classmethod
