@@ -1,12 +1,19 @@
 """Notices as they are written, and what they declare at each origin."""
 
+import io
 import json
+import sqlite3
+from contextlib import closing
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+from threading import Thread
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from tests.farms import START, make_farm
+from tests.notices.reading import at, declared, read, table
 from windcast.config import load_farm
 from windcast.config.grid import Grid
 from windcast.errors import ConfigError, DataError
@@ -17,27 +24,8 @@ COLUMNS = {"start": "From", "end": "To", "known_at": "Published", "notice": "Id"
 HEADER = "Id,Published,From,To,Left,Limit,Unit\n"
 
 
-def read(folder, text, stations=("a",), farm=None, live=None, **keys):
-    (folder / "notices").write_text(text)
-    farm = make_farm({"availability": {"path": "notices", **keys}, "folder": folder} | (farm or {}))
-    origin = None if live is None else START + pd.Timedelta(hours=live)
-    notices, findings = read_notices(farm, list(stations), origin)
-    return farm, notices, [f"{each.severity}: {each}" for each in findings]
-
-
 def read_table(folder, rows, **keys):
     return read(folder, HEADER + rows, **(COLUMNS | {"available": "Left", "limit": "Limit"} | keys))
-
-
-def declared(farm, notices, hour, station="a"):
-    """Scales and limits of the first six hours, as known `hour` hours after START."""
-    first = Grid.of(farm).floor(START)
-    restriction = Timeline(farm, notices, station).declared(first + hour, first, first + 6)
-    return restriction.scale.tolist(), restriction.limit.tolist()
-
-
-def at(hour):
-    return f"{START + pd.Timedelta(hours=hour):%Y-%m-%d %H:%M}"
 
 
 def test_each_revision_holds_from_its_publication_to_the_next(tmp_path):
@@ -82,8 +70,8 @@ def test_a_live_forecast_knows_all_that_the_file_holds_from_its_origin_on(tmp_pa
 )
 def test_a_bad_notice_costs_a_live_forecast_only_itself(tmp_path, row, scales):
     rows = f"x,{at(0)},{at(1)},{at(2)},0,,a\n" * 3 + f"{row}\n"
-    farm, notices, [finding] = read_table(tmp_path, rows, station="Unit", live=0)
-    assert declared(farm, notices, 0)[0] == scales and finding.startswith("degraded")
+    farm, notices, findings = read_table(tmp_path, rows, station="Unit", live=0)
+    assert declared(farm, notices, 0)[0] == scales and findings[0].startswith("degraded")
 
 
 def test_a_bad_notice_that_is_long_over_is_a_note(tmp_path):
@@ -101,7 +89,7 @@ def test_the_unit_of_notices_must_be_stated(tmp_path):
     text, keys = HEADER.replace("Left", "Left MW") + rows, COLUMNS | {"available": "Left MW"}
     farm, notices, findings = read(tmp_path, text, **keys | {"unit": None})
     assert declared(farm, notices, 0)[0][1] == 0.5 and not findings
-    with pytest.raises(DataError, match="header says MW"):
+    with pytest.raises(DataError, match="says MW"):
         read(tmp_path, text, **keys)
 
 
@@ -148,12 +136,55 @@ def test_a_table_without_rows_says_that_all_is_well(tmp_path):
     assert "without an amount" in read_table(tmp_path, f"x,{at(0)},{at(1)},,,,\n")[2][0]
 
 
+@pytest.mark.parametrize("text", [HEADER.strip(), HEADER + ",,,,,,\n\n", "[]", '{"data": []}'])
+def test_a_header_or_an_empty_list_says_that_all_is_well(tmp_path, text):
+    assert read(tmp_path, text, **COLUMNS, limit="Limit")[1:] == (None, [])
+
+
+@pytest.mark.parametrize("text", ["", " \n", "\ufeff", "Service unavailable", "Error 429, try later\n"])
+def test_a_failed_download_does_not_say_that_all_is_well(tmp_path, text):
+    files = {"notices-1": HEADER + f"x,{at(0)},{at(1)},{at(2)},0,,\n", "notices-2": text}
+    farm, notices, findings = read(tmp_path, files, **COLUMNS, available="Left", live=0)
+    assert declared(farm, notices, 0)[0] == [1, 0, 1, 1, 1, 1]
+    assert findings[0].startswith("degraded") and "lacks even a header" in findings[0]
+
+
+def test_a_last_notice_without_any_readable_time_is_not_taken_for_a_total(tmp_path):
+    with pytest.raises(DataError, match="'soon' in 'From'"):
+        read(tmp_path, table("From,To,kW", "@1,@2,0", "soon,,0"), start="From", end="To", available="kW")
+
+
+@pytest.mark.parametrize("origin", ["parquet", "frame", "sql", "url"])
+def test_a_status_is_heeded_wherever_the_table_comes_from(tmp_path, origin):
+    text = table("Id,Published,Status,From,To,Left", "x,@-2,Active,@1,@3,0", "x,@0,Cancelled,,,")
+    rows = pd.read_csv(io.StringIO(text), parse_dates=["Published", "From", "To"])
+    rows.to_parquet(tmp_path / "rows.parquet")
+    with closing(sqlite3.connect(tmp_path / "rows.db")) as database:
+        rows.to_sql("notices", database)
+    where = {
+        "parquet": {"path": "rows.parquet"},
+        "frame": {"frame": rows},
+        "sql": {"sql": {"url": "sqlite:///rows.db", "query": "select * from notices"}},
+        "url": {"path": (tmp_path / "rows.parquet").as_uri()},
+    }
+    farm, notices, findings = read(tmp_path, {}, **COLUMNS, available="Left", **where[origin])
+    assert declared(farm, notices, -1)[0] == [1, 0, 0, 1, 1, 1]
+    assert declared(farm, notices, 0)[0] == [1] * 6 and not findings
+
+
+def test_a_query_without_rows_says_that_all_is_well(tmp_path):
+    sql = {"url": "sqlite:///rows.db", "query": "select began, ended from stops"}
+    with closing(sqlite3.connect(tmp_path / "rows.db")) as database:
+        database.execute("create table stops (began, ended)")
+    assert read(tmp_path, {}, sql=sql, start="began", end="ended")[1:] == (None, [])
+
+
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
         (f"x,{at(0)},{at(2)},{at(1)},0,,", "before the notice's start"),
         (f"x,{at(0)},{at(1)},soon,0,,", "'soon' in 'To' is not a time"),
-        (f"x,,{at(1)},,0,,", "'Published' is not a time"),
+        (f"x,,{at(1)},,0,,", "'Published' is empty"),
         (f"x,{at(0)},{at(1)},,1x2,,", "'1x2' in 'Left'"),
         (f"x,{at(0)},{at(1)},,50000,,", "availability.unit"),
     ],
@@ -204,6 +235,26 @@ def test_remit_messages_of_other_plants_are_not_taken_for_ours(tmp_path):
         read(tmp_path, HEADER)
     with pytest.raises(ConfigError, match="capacity is in pu"):
         read(tmp_path, text, farm={"capacity": "1 pu", "measurements.unit": "pu"})
+
+
+def test_remit_units_may_be_stations_and_a_misspelt_one_degrades(tmp_path):
+    text = json.dumps([message("T_NORTH", 1, 0, 0), message("T_GAS", 1, 0, 0)])
+    farm, notices, findings = read(tmp_path, text, stations="ab", assets={"T_NORTH": "b"})
+    assert [min(declared(farm, notices, 0, each)[0]) for each in "ab"] == [1, 0.5] and not findings
+    assert read(tmp_path, text, assets=["T_NORHT"])[2][0].startswith("degraded")
+    assert read(tmp_path, text, assets=["E_WILLOW"])[2][0].startswith("note")
+    assert read(tmp_path, '{"data": []}')[1:] == (None, [])
+
+
+def test_remit_messages_come_from_a_url(tmp_path):
+    (tmp_path / "remit").write_text(json.dumps({"data": [message("U1", 1, 0, 0)]}))
+    with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)) as server:
+        Thread(target=server.serve_forever, args=[0.01]).start()
+        try:
+            farm, notices, findings = read(tmp_path, {}, path=f"http://127.0.0.1:{server.server_port}/remit")
+        finally:
+            server.shutdown()
+    assert declared(farm, notices, 0)[0] == [1, 0.5, 0.5, 0.5, 1, 1] and not findings
 
 
 def test_a_bad_remit_message_costs_only_itself(tmp_path):

@@ -1,7 +1,7 @@
 """The sections of a farm file that say when a farm cannot give all that the wind makes possible."""
 
 from datetime import date, datetime
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -13,7 +13,8 @@ AMOUNTS = ("available", "unavailable", "limit")
 
 
 class NoticeSource(Source):
-    """A table of notices. One without rows says that all is well.
+    """A table of notices. One without rows says that all is well. With `start` and `end` but no amount, it is
+    a log of stops, during which nothing is available.
 
     With none of its columns named, `path` is Elexon's REMIT messages: a JSON list, or a reply with `data`.
     Revisions count from their `publishTime`, dismissed ones are withdrawn, `outageProfile` is followed, and
@@ -28,16 +29,30 @@ class NoticeSource(Source):
     """The column of when the row was published. Without it, training and backtests know a notice from its
     start, and its end only once that has passed. A live forecast knows all that the file holds."""
     notice: str | None = None
-    """The column of ids. A later row of the same id and station replaces the earlier, from its own
-    `known_at`. One with empty amounts withdraws it."""
+    """The column of ids. Rows of one id and station that share a revision, or else a `known_at`, are parts
+    that all hold. A later revision replaces them all, from its own `known_at`. One with empty amounts
+    withdraws them."""
+    revision: str | None = None
+    """The column of revision numbers. By default one that is named like `Revision` or `Version`."""
+    ties: Literal["parts", "last", "first"] | None = None
+    """For rows of one id that neither `revision` nor `known_at` puts in order: all hold, or the last or
+    first in the file does. Left out, the result is degraded where they could be parts or revisions."""
+    status: str | Literal[False] | None = None
+    """The column that says whether a notice holds or is cancelled. By default any that is named like `Status`
+    or `State`; with `false`, none."""
+    statuses: dict[str, Literal["holds", "withdraws", "ignored"]] = Field(default_factory=dict)
+    """What further words mean, such as `{Postponed: withdraws, Draft: ignored}`. An ignored row leaves the
+    revision before it in force."""
     available: str | None = None
     """The column of the capacity that can run. Of overlapping notices the least holds."""
     unavailable: str | None = None
-    """In its place, the column of the capacity that cannot. Overlapping notices add up."""
+    """In its place, the column of the capacity that cannot. Overlapping notices and parts add up."""
     limit: str | None = None
     """The column of a ceiling on the output."""
     unit: PowerUnit | None = None
     """Such as `MW`, `pu` or `%`. It is needed unless the header states it."""
+    all_stops: bool = False
+    """Says that all rows are full stops, though a column looks like amounts, turbines or kinds of event."""
     assets: list[str] | dict[str, str] = Field(default_factory=list)
     """If REMIT messages cover other plants too: your units, or a mapping from each to its station."""
 
@@ -45,14 +60,24 @@ class NoticeSource(Source):
     def amounts(self) -> dict[str, str]:
         return {key: column for key in AMOUNTS if (column := getattr(self, key))}
 
+    @property
+    def names_stations(self) -> bool:
+        return bool(self.station) or isinstance(self.path, dict)
+
     @model_validator(mode="after")
     def _says_when_and_how_much(self) -> Self:
-        if self.columns or self.station_in_name:
-            raise ValueError("notices take neither columns nor station_in_name.")
-        if not (self.start or self.end or self.known_at or self.notice or self.station or self.amounts):
+        if self.columns or self.station_in_name or self.tags or self.valid or self.invalid:
+            raise ValueError("notices take none of columns, station_in_name, tags, valid and invalid.")
+        named = [self.start, self.end, self.known_at, self.notice, self.revision, self.status, self.station]
+        if self.path and not any(named) and not self.amounts:
             return self
-        if not (self.start and self.amounts):
-            raise ValueError("name the column of start, and that of available, unavailable or limit.")
+        if not (self.start and (self.amounts or self.end)):
+            raise ValueError(
+                "name the column of start, and that of available, unavailable or limit. A log of stops needs"
+                " only start and end."
+            )
+        if self.all_stops and self.amounts:
+            raise ValueError("all_stops is for a table without amounts. Remove it.")
         if self.available and self.unavailable:
             raise ValueError("give available or unavailable, not both.")
         if self.assets:

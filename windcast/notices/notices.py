@@ -1,19 +1,20 @@
 """Reads a farm's notices into one table, in which every revision says when it was the current one."""
 
-import numpy as np
 import pandas as pd
 
 from windcast.config import Farm
-from windcast.config.availability import AMOUNTS, NoticeSource
-from windcast.data.reading.context import Context, counted
+from windcast.config.availability import AMOUNTS
 from windcast.errors import DataError, InputError, suggest
 from windcast.findings import Finding
-from windcast.notices.remit import read_remit
-from windcast.notices.tables import last_end, read_notice_table
+from windcast.notices import remit
+from windcast.notices.revisions import with_late_ends, with_replacements
+from windcast.notices.statuses import NoticeContext
+from windcast.notices.tables import doubt_lone_line, in_farm_unit, read_notice_table
+from windcast.reading.context import counted
 
 TIMES = ("known_at", "replaced_at", "start", "end")  # UTC; NaT is never, or until further notice
 COLUMNS = ("station", "asset", *TIMES, *AMOUNTS)  # amounts are in the farm's unit
-MAX_NOTICES = 200_000
+MAX_NOTICES = 2_000_000  # a notice of the whole farm counts once for each station
 
 
 def read_notices(
@@ -23,35 +24,21 @@ def read_notices(
 
     For a live forecast, what the files hold without a time of publication is known from `live_origin`.
     """
+    if live_origin:  # a station whose readings are lost is still forecast
+        listed = (each for each in (farm.capacity, farm.measurements.path) if isinstance(each, dict))
+        stations = [*stations, *next(listed, [])]
     tables, findings = [], []
     for source in farm.notice_sources:
-        context = Context.of(farm, source, "availability", live=live_origin is not None)
-        context.stamps_at_end = False
-        context.newest = None if live_origin is None else live_origin.value // 1000
+        context = NoticeContext(farm, source if source.start else remit.as_table_source(source), live_origin)
+        context.own_format = doubt_lone_line if source.start else remit.open_messages
         try:
-            tables.append(_read_source(farm, source, stations, live_origin, context))
+            tables += _read_source(context, {station: farm.capacity_of(station) for station in stations})
         except (InputError, OSError) as error:
             if not context.live:
                 raise
             context.degrade("unread_notices", "", f"Notices cannot be read, so they are not applied: {error}")
-        findings += context.findings
-    tables = [table.reindex(columns=list(COLUMNS)) for table in tables if len(table.columns)]
-    return pd.concat(tables, ignore_index=True) if tables else None, findings
-
-
-def _read_source(
-    farm: Farm, source: NoticeSource, stations: list[str], live_origin: pd.Timestamp | None, context: Context
-) -> pd.DataFrame:
-    if source.start:
-        rows = read_notice_table(farm, source, live_origin, context)
-    else:
-        rows = read_remit(farm, source, context, stations)
-    if len(rows) > MAX_NOTICES:
-        raise DataError(f"availability has over {MAX_NOTICES:,} rows. Leave out old revisions.")
-    if rows.empty:
-        return pd.DataFrame()
-    rows = _for_stations(_with_replacements(rows), farm, stations, context)
-    return _with_late_ends(rows, live_origin) if source.start and not source.known_at else rows
+        findings += [each for each in context.findings if "has no data rows" not in each.text]
+    return pd.concat(tables, ignore_index=True).reindex(columns=COLUMNS) if tables else None, findings
 
 
 def known_notices(notices: pd.DataFrame, instant: pd.Timestamp) -> pd.DataFrame:
@@ -60,55 +47,72 @@ def known_notices(notices: pd.DataFrame, instant: pd.Timestamp) -> pd.DataFrame:
     return known.assign(replaced_at=known["replaced_at"].where(known["replaced_at"] <= instant))
 
 
-def _with_replacements(rows: pd.DataFrame) -> pd.DataFrame:
-    """A revision holds until any higher one of its notice is published."""
-    published = rows.groupby(["notice", "revision"])["known_at"].min()
-    newest_first = published.iloc[::-1].groupby("notice")
-    replaced = newest_first.cummin().groupby("notice").shift()
-    return rows.join(replaced.rename("replaced_at"), on=["notice", "revision"])
+def _read_source(context: NoticeContext, capacities: dict[str, float]) -> list[pd.DataFrame]:
+    """The source's notices for single stations, and each station's share of those for the whole farm."""
+    source, total = context.source, sum(capacities.values())
+    is_remit = context.own_format is remit.open_messages
+    labels = ({"notice": source.notice} if source.notice else {}) | (remit.LABELS if is_remit else {})
+    rows = read_notice_table(context, labels)
+    if context.unmatched and (rows.empty or rows["withdrawn"].all()):
+        # A feed for the whole market need not have any message for this farm.
+        if source.assets and "Did you mean" not in context.unmatched:
+            context.note(context.section, context.unmatched)
+        else:
+            context.degrade("unmatched_filter", context.section, context.unmatched)
+    if rows.empty:
+        return []
+    if is_remit:
+        rows = remit.checked(rows, total, context)
+    rows = _of_known_stations(rows, list(capacities), context)
+    capacity = rows["station"].map(capacities).fillna(total)
+    rows = in_farm_unit(rows, capacity, context)
+    amounts = list(rows.filter(AMOUNTS))
+    far_above = rows.filter(["available", "unavailable"]).max(axis=1) > 10 * capacity
+    problem = f"an amount lies far above the capacity. Check {context.key('unit')}."
+    rows = with_replacements(context.without(rows, far_above & ~rows["withdrawn"], problem), context)
+
+    _doubt_unfinished(rows, amounts, context)
+    # A withdrawal has replaced the revision before it, and declares nothing itself.
+    rows.loc[rows["withdrawn"], amounts] = 0.0 if is_remit else float("nan")
+    rows = rows.dropna(subset=amounts, how="all").dropna(subset="start")
+    if not is_remit:  # losses add up unless they are of one asset, and each part of a notice is its own
+        rows["asset"] = rows["notice"] + "/" + rows.groupby(["notice", "revision"]).cumcount().astype("str")
+    is_whole = rows["station"] == ""
+    if len(rows) + is_whole.sum() * (len(capacities) - 1) > MAX_NOTICES:
+        raise DataError(f"availability has over {MAX_NOTICES:,} rows for all stations. Leave out old ones.")
+    whole, parts = rows[is_whole], [rows[~is_whole]]
+    for station, own in capacities.items():
+        parts.append(whole.assign(station=station, **whole[amounts] * (own / total)))
+    return parts if source.known_at else [with_late_ends(part, context.newest) for part in parts]
 
 
-def _with_late_ends(rows: pd.DataFrame, live_origin: pd.Timestamp | None) -> pd.DataFrame:
-    """Each notice holds until further notice, and is revised to its true end once that has passed."""
-    ended = rows["end"].clip(upper=live_origin)
-    replaced = rows["replaced_at"].mask(ended < rows["replaced_at"], ended).fillna(ended)
-    running = rows.assign(end=rows["end"].mask(rows["end"].notna()), replaced_at=replaced)
-    both = pd.concat([running, rows.assign(known_at=ended)], ignore_index=True)
-    return both[both["known_at"].notna() & ~(both["replaced_at"] <= both["known_at"])]
-
-
-def _for_stations(rows: pd.DataFrame, farm: Farm, stations: list[str], context: Context) -> pd.DataFrame:
-    """A notice without a station is for the whole farm, and is shared out by capacity."""
-    whole = rows["station"].isna()
-    rows = rows.assign(is_whole=whole)
-    rated = list(farm.capacity) if isinstance(farm.capacity, dict) else []
-    if context.live:  # a station whose readings are lost is still forecast
-        with_files = farm.measurements.path if isinstance(farm.measurements.path, dict) else []
-        stations = list(dict.fromkeys([*stations, *(rated or with_files)]))
-    if (unknown := ~whole & ~rows["station"].isin(stations)).any():
-        name = rows.loc[unknown, "station"].iloc[0]
-        problem = f"the data has no station {name!r}. {suggest(name, stations)}"
+def _of_known_stations(rows: pd.DataFrame, stations: list[str], context: NoticeContext) -> pd.DataFrame:
+    unknown = ~rows["station"].isin(["", *stations])
+    if unknown.any():
+        names, rated = rows["station"][unknown], context.farm.capacity
+        problem = f"the data has no station {names.iloc[0]!r}. {suggest(names.iloc[0], stations)}"
         if unknown.all() and not context.live:
             raise DataError(f"availability: {problem} For notices of the whole farm, leave out 'station'.")
-        text = f"skipped {counted(int(unknown.sum()), 'notice')}: {problem}"
-        if context.keys.bad_rows == "skip" or rows.loc[unknown, "station"].isin(rated).all():
-            context.note("availability", text, "unknown_station")
+        text = f"skipped {counted(len(names), 'notice')}: {problem}"
+        if context.source.bad_rows == "skip" or (isinstance(rated, dict) and names.isin(rated).all()):
+            context.note(context.section, text, "unknown_station")
         else:
-            advice = f"If they are another farm's, set {context.key('bad_rows')} to skip."
-            context.degrade("unknown_station", "availability", f"{text} {advice}", last_end(rows[unknown]))
-    capacities = {station: farm.capacity_of(station) for station in stations}
-    parts = [rows[~whole & ~unknown]]
-    parts += [rows[whole].assign(station=station) for station in stations]
-    table = pd.concat(parts, ignore_index=True)
-    capacity = table["station"].map(capacities).to_numpy(float)
-    part_of_farm = np.where(table["is_whole"], capacity / sum(capacities.values()), 1.0)
-    factor = np.where(table["is_share"], capacity, part_of_farm)
-    table = table.assign(**{name: table[name] * factor for name in AMOUNTS if name in table})
-    amounts = table.reindex(columns=["available", "unavailable"]).max(axis=1)
-    if (far_above := amounts > 10 * capacity).any():
-        error = DataError(
-            f"availability: an amount reaches {amounts[far_above].max():,.6g} {farm.unit}, far above the"
-            " capacity. Check availability.unit."
-        )
-        context.refuse("bad_rows", error, "Such notices are left out", at=last_end(table[far_above]))
-    return table[~far_above]
+            text += f" If they are another farm's, set {context.key('bad_rows')} to skip."
+            context.degrade("unknown_station", context.section, text, context.concern(rows, unknown)[1])
+    return rows[~unknown]
+
+
+def _doubt_unfinished(rows: pd.DataFrame, amounts: list[str], context: NoticeContext) -> None:
+    """Degrade for notices that lack their amount, and for logged stops that seem to lack their end."""
+    is_first = rows["revision"] == rows.groupby("notice")["revision"].transform("min")
+    idle = is_first & rows[amounts].isna().all(axis=1)
+    last_stop = rows["start"].where(rows["end"].notna()).groupby(rows["station"]).transform("max")
+    is_open = rows["end"].isna() & rows["replaced_at"].isna() & (not context.source.amounts)
+    doubts = {
+        "a notice without an amount changed nothing. For a stop, fill it in.": idle,
+        "this stop has no end, though later ones have, so it still holds. If it is over, give it its end.": (
+            is_open & (rows["start"] < last_stop)
+        ),
+    }
+    for text, some in doubts.items():
+        context.doubt(rows, some & ~rows["withdrawn"], text)

@@ -1,168 +1,92 @@
-"""Reads a table of notices, in any form that a table of measurements may have."""
+"""Reads a table of notices, in any form and from any place that a table of measurements may come."""
 
-from typing import NamedTuple
+import re
 
-import numpy as np
 import pandas as pd
 
-from windcast.config import Farm
-from windcast.config.availability import NoticeSource
-from windcast.config.quantities import SHARES, WATTS
+from windcast.config.encodings import decode
 from windcast.config.sources import as_list
-from windcast.data.reading.context import Context, NoRowsError, counted
-from windcast.data.reading.files import files_of
-from windcast.data.reading.formats.opening import tables_in
-from windcast.data.reading.formats.table import Table, as_text, matches
-from windcast.data.reading.numbers import NumberReader, Numbers
-from windcast.data.reading.stations import Stations
-from windcast.data.reading.times.clock_texts import UNKNOWN
-from windcast.data.reading.times.stamps import read_stamps
-from windcast.data.reading.times.zones import latest_instants, require_declared_zone
-from windcast.data.reading.units import power_unit_in
-from windcast.errors import ConfigError, DataError
-
-# Databases write the year 9999 for no end.
-_EMPTY = r"(?i)^(|nat|nan|null|none|n/?a|-+)$|^(\d\d?[-/.]\d\d?[-/.])?9999\b"
-# A live forecast keeps a notice despite these cells: a bid for a stopped turbine costs more than a lost one.
-_LIVE_STAND_INS = {"end": "It holds until further notice", "known_at": "It counts as known now"}
+from windcast.notices.statuses import ENDED, INACTIVE, UNKNOWN, WITHDRAWN, NoticeContext
+from windcast.reading.archives import Content
+from windcast.reading.clocks import HOUR
+from windcast.reading.context import Context, NoRowsError
+from windcast.reading.power import power_factor, require_stated_unit
+from windcast.reading.rows import read_rows
+from windcast.reading.table import loose
+from windcast.reading.units import power_unit_in
 
 
-class _Fault(NamedTuple):
-    rows: np.ndarray
-    column: str
-    problem: str
-    stand_in: str | None = None  # what a live forecast does in place of leaving the notice out
-
-
-def read_notice_table(
-    farm: Farm, source: NoticeSource, live_origin: pd.Timestamp | None, context: Context
-) -> pd.DataFrame:
-    """Its rows, each a `revision` of a `notice`. A table without rows says that all is well."""
-    times = {key: getattr(source, key) for key in ("start", "end", "known_at")}
-    times = {key: as_list(names) for key, names in times.items() if names}
-    wanted = [name for names in times.values() for name in names]
-    wanted += filter(None, [source.notice, *as_list(source.station), *source.amounts.values()])
-    parts = []
-    for station, path in files_of(source, farm.folder, context):
-        try:
-            for table in tables_in(path, wanted, context):
-                filled = np.any([matches(as_text(table.column(name)), ".") for name in wanted], axis=0)
-                if filled.any():
-                    parts.append(_rows_of(table.only(filled), farm, source, times, station, context))
-        except NoRowsError:
-            if not path.stat().st_size:
-                text = "it lacks even a header, so its download may have failed."
-                context.degrade("unread_file", str(path), text)
-        except DataError as error:
-            context.refuse_file(error, station)
-    if not parts:
+def read_notice_table(context: NoticeContext, labels: dict[str, str]) -> pd.DataFrame:
+    """The good rows, each with its `notice` and `revision` if it has them, and whether it is `withdrawn`."""
+    source = context.keys
+    times = {"start": source.start, "end": source.end, "known_at": source.known_at}
+    try:
+        rows = read_rows(context, times, {"": source.amounts}, labels, [*times, "station"])
+    except NoRowsError:
         return pd.DataFrame()
-    rows = pd.concat(parts, ignore_index=True)
-    if "known_at" not in rows:
-        rows["known_at"] = rows["start"].clip(upper=live_origin)
-    elif live_origin is not None:
-        rows["known_at"] = rows["known_at"].fillna(live_origin)
-    # One id may cover several stations, each with revisions of its own.
-    own_id = "row " + rows.index.astype(str)
-    rows["notice"] = rows["notice"].where(rows["notice"] != "", own_id) + "/" + rows["station"].fillna("")
-    idle = rows[list(source.amounts)].isna().all(axis=1) & ~rows["notice"].duplicated(keep=False)
-    if idle.any():
-        text = (
-            f"{counted(int(idle.sum()), 'notice')} without an amount changed nothing. For a stop, fill it in."
+    rows = rows.join(pd.concat(context.details))
+    rows = rows.assign(
+        station=rows["station"].astype("str"),
+        notice=rows.get("notice", ""),
+        end=rows.get("end", rows["start"].shift(len(rows))),
+        withdrawn=rows["meaning"] == WITHDRAWN,
+    )
+    # Empty lines and comments have neither a time nor an amount, and a withdrawal needs only its id.
+    is_filled = rows.filter([*times, *source.amounts]).notna().any(axis=1)
+    rows = rows[is_filled | (rows["withdrawn"] & (rows["notice"] != ""))]
+    if source.known_at:
+        rows["known_at"] = rows["known_at"].fillna(context.newest)
+        rows = context.without(rows, rows["known_at"].isna(), f"{source.known_at!r} is empty. Fill it in.")
+    faults = {
+        f"{source.start!r} is empty. Fill it in.": rows["start"].isna(),
+        f"{source.end!r} lies before the notice's start.": rows["end"] < rows["start"],
+        "an amount is below zero.": rows.filter(source.amounts).lt(0).any(axis=1),
+    }
+    for problem, bad in faults.items():
+        # A mistyped end must not make the notice seem long over.
+        spans = rows.assign(end=rows["end"].mask(rows["end"] < rows["start"], rows["start"]))
+        rows = rows.loc[context.without(spans, (bad & ~rows["withdrawn"])[rows.index], problem).index]
+
+    is_past = rows["end"] <= rows.get("known_at", pd.Timestamp.now("UTC"))
+    meaning = rows["meaning"]
+    unclear = (
+        (meaning == UNKNOWN) | (meaning == INACTIVE) & ~is_past | (meaning == ENDED) & rows["end"].isna()
+    )
+    if unclear.any():
+        word = rows["word"][unclear].iloc[0][:60]
+        error = context.unsettled(
+            f"{context.place(unclear)}: it is not clear whether a row that says {word!r} holds. Pick rows"
+            f" with {context.key('only_rows')}, or say what the word means.",
+            "statuses",
+            *(f"{{{word!r}: {choice}}}" for choice in ("holds", "withdraws", "ignored")),
         )
-        context.degrade("idle_notice", "availability", text, last_end(rows[idle]))
-    return rows.assign(revision=rows["known_at"].rank(method="first"), asset=rows["notice"])
+        context.refuse("unknown_status", error, "Such notices hold", *context.concern(rows, unclear))
+    return rows
 
 
-def last_end(rows: pd.DataFrame) -> int | None:
-    """When the last of these notices ends, in microseconds; None if one of them may never end."""
-    ends = rows["end"].mask(rows["end"] < rows["start"], rows["start"])
-    return None if ends.isna().any() else ends.max().value // 1000
+def in_farm_unit(rows: pd.DataFrame, capacity: pd.Series, context: Context) -> pd.DataFrame:
+    """The rows with their amounts as power. Those of a stop log say that nothing is available."""
+    source, farm = context.source, context.farm
+    if not source.amounts:
+        return rows.assign(available=0.0)
+    if not rows[list(source.amounts)].gt(0).any(axis=None):
+        return rows  # zero is zero in any unit
+    stated = [power_unit_in(caption) for captions in context.captions.values() for caption in captions]
+    unit = source.unit or next(filter(None, stated), None)
+    if not unit:
+        error = context.unsettled(f"{context.labels[0]} states no unit.", "unit", such_as="MW")
+        context.refuse("undeclared_unit", error, f"Notices are read in {farm.unit}, which may be wrong")
+    unit = unit or farm.unit
+    for name in source.amounts:
+        require_stated_unit(rows, name, unit, farm, capacity, HOUR, context)
+        rows[name] *= power_factor(unit, farm, capacity)
+    return rows
 
 
-def _rows_of(
-    table: Table,
-    farm: Farm,
-    source: NoticeSource,
-    times: dict[str, list[str]],
-    station: str | None,
-    context: Context,
-) -> pd.DataFrame:
-    rows, faults = pd.DataFrame(index=range(len(table.rows))), []
-    for key, names in times.items():
-        empty = matches(as_text(table.column(names[0])), _EMPTY)
-        rows[key] = _instants(table, names, empty, context)
-        optional = empty & (key == "end")
-        problem = "is not a time that can be read." + " For an open end, leave it empty." * (key == "end")
-        faults.append(_Fault(rows[key].isna() & ~optional, names[0], problem, _LIVE_STAND_INS.get(key)))
-    if "end" in rows:
-        faults.append(_Fault(rows["end"] < rows["start"], times["end"][0], "lies before the notice's start."))
-    else:
-        rows["end"] = pd.Series(pd.NaT, index=rows.index, dtype=rows["start"].dtype)
-
-    numbers = {key: NumberReader(table, context).read(name) for key, name in source.amounts.items()}
-    unit = _unit(table, farm, source, numbers, context)
-    factor = SHARES[unit] if unit in SHARES else WATTS[unit] / WATTS[farm.unit]
-    for key, name in source.amounts.items():
-        rows[key] = numbers[key].values * factor
-        unreadable = numbers[key].unreadable | (numbers[key].values < 0)
-        faults.append(_Fault(unreadable, name, "is not a number from zero up."))
-
-    rows["notice"] = as_text(table.column(source.notice)).to_pylist() if source.notice else ""
-    stations = np.full(len(rows), station, dtype=object)
-    if source.station:
-        codes = (found := Stations()).in_column(table, *as_list(source.station))
-        stations = np.array([*found.codes, None], dtype=object)[codes]
-    rows = rows.assign(station=pd.array(stations, dtype="str"), is_share=unit in SHARES)
-    return rows[~_bad_rows(table, rows, faults, context)]
-
-
-def _instants(table: Table, names: list[str], empty: np.ndarray, context: Context) -> pd.DatetimeIndex:
-    micros = np.full(len(empty), UNKNOWN)
-    if not empty.all():
-        stamps = read_stamps(table.only(~empty), names, context)
-        require_declared_zone(table, names, stamps.take(stamps.readable), context)
-        readable = np.flatnonzero(~empty)[stamps.readable]
-        micros[readable] = latest_instants(stamps.take(stamps.readable), context.zone)
-    return pd.DatetimeIndex(micros.view("datetime64[us]"), tz="UTC")
-
-
-def _unit(
-    table: Table, farm: Farm, source: NoticeSource, numbers: dict[str, Numbers], context: Context
-) -> str:
-    captions = [f"{table.caption(name)} {numbers[key].unit}" for key, name in source.amounts.items()]
-    stated = {str(power_unit_in(caption)) for caption in captions} & {*WATTS, *SHARES}
-    unit = source.unit or (min(stated) if len(stated) == 1 else farm.unit)
-    effect = f"Notices are read in {unit}, which may be wrong"
-    if not any((each.values > 0).any() for each in numbers.values()):
-        return farm.unit  # zero is zero in any unit
-    if stated - {unit}:
-        problem = f"{table.label}: its header says {min(stated - {unit})}, but it is read in {unit}."
-        advice = f"Give all amounts in one unit, and set {context.key('unit')} to that."
-        context.refuse("wrong_unit", DataError(f"{problem} {advice}"), effect)
-    elif not source.unit and not stated:
-        error = context.unsettled(f"{table.label} states no unit.", "unit", "that of its amounts, such as MW")
-        context.refuse("undeclared_unit", error, effect)
-    if farm.unit == "pu" and unit not in SHARES:
-        raise ConfigError(f"availability is in {unit}, but capacity is in pu. Give capacity in kW or MW.")
-    return unit
-
-
-def _bad_rows(table: Table, rows: pd.DataFrame, faults: list[_Fault], context: Context) -> np.ndarray:
-    skipped = np.zeros(len(table.rows), dtype=bool)
-    for fault in faults:
-        if not (bad := np.asarray(fault.rows)).any():
-            continue
-        row, last = int(bad.argmax()), last_end(rows[bad])
-        place, problem = (
-            table.place(row),
-            f"{table.cell(fault.column, row)} in {fault.column!r} {fault.problem}",
+def doubt_lone_line(content: Content, wanted: list[str], context: Context) -> None:
+    """Only a header says that all is well. An empty file, or a server's one line of error, does not."""
+    is_lone_line = re.fullmatch(rb"\s*+[^\r\n\[{]*+\s*", content.data)
+    if is_lone_line and loose(as_list(context.source.start)[0]) not in loose(decode(content.data)):
+        context.degrade(
+            "unread_file", content.label, "it lacks even a header, so its download may have failed."
         )
-        if context.live and fault.stand_in and context.keys.bad_rows == "stop":
-            context.degrade("bad_rows", place, f"{problem} {fault.stand_in}.", last)
-            continue
-        if bad.all():
-            raise DataError(f"{place}: {problem}")
-        context.refuse_rows(place, problem, int(bad.sum()), last)
-        skipped |= bad
-    return skipped
