@@ -2,13 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.farms import START
-from tests.weather_sources import DAY, HOUR, data_of, farm_of, runs
+from tests.farms import START, make_farm
+from tests.weather_sources import DAY, HOUR, data_of, runs
 from windcast.config.grid import Grid
 from windcast.data.asof import AsOf
 from windcast.operations.old_runs import about_runs
 from windcast.weather.freshness import RunUsed, days_behind, runs_used
-from windcast.weather.runs import late_variables, runs_by_station
+from windcast.weather.runs import runs_by_station
 from windcast.weather.variables import derive_variables
 
 NOON = START + 20 * DAY + 12 * HOUR
@@ -75,11 +75,48 @@ def test_wind_at_the_hub_is_the_main_one():
     assert derived["shear"][0] == pytest.approx(np.log10(2))
 
 
-def test_a_height_that_a_source_gains_later_changes_nothing():
-    rows = runs("one", column="wind_speed_10")
-    farm, readings = farm_of(rows)
-    richer = rows.assign(wind_speed_100=(2 * rows["wind_speed_10"]).where(rows["issue_time"] > NOON))
-    before, after = (runs_by_station(farm, each, Grid.of(farm))["*"] for each in (readings.weather, richer))
-    assert (after.names, after.height) == (("speed",), 10)
-    assert np.array_equal(after.values, before.values)
-    assert late_variables(farm.weather_sources[0], richer) == ["wind_speed_100"]
+def gaining(**columns):
+    """Rows that gain 100 m after NOON, and how a source that lists no columns reads rows."""
+    rows = runs("one", error=3, factor=0.6, column="wind_speed_10").assign(**columns)
+    high = runs("one", error=0.2)["wind_speed_100"].where(rows["issue_time"] > NOON)
+    farm = make_farm({"weather": {"name": "one", "path": "unused.nc", "delay": "0h"}})
+    richer = rows.assign(wind_speed_100=high, wind_direction_100=high * 10)
+    return richer, lambda rows: runs_by_station(farm, rows, Grid.of(farm))["*"]
+
+
+@pytest.mark.parametrize(
+    "columns", [{}, {"wind_speed_200": 9.0}, {"wind_speed_hub": 7.0, "wind_direction_10": 5.0}]
+)
+@pytest.mark.parametrize("days", [-1, 1, 30])
+def test_a_height_that_a_source_gains_later_changes_nothing_that_live_had(columns, days):
+    rows, read = gaining(**columns)
+    live, backtest = read(rows[rows["issue_time"] <= NOON + days * DAY]), read(rows)
+    assert live.height == backtest.height
+    known = pd.DataFrame(live.values, columns=live.names)
+    replayed = pd.DataFrame(backtest.values, columns=backtest.names)[: len(known)].dropna(axis=1, how="all")
+    pd.testing.assert_frame_equal(replayed, known, check_exact=True)
+
+
+def test_a_later_height_near_the_hub_takes_over_on_the_scale_of_the_first():
+    rows, read = gaining()
+    found, newer = read(rows), (rows["issue_time"] > NOON + 10 * DAY).to_numpy()
+    speed, high = found.values[newer, 0], rows["wind_speed_100"][newer]
+    assert found.height == 10 and np.corrcoef(speed, high)[0, 1] > 0.99
+    assert speed.mean() == pytest.approx(rows["wind_speed_10"][newer].mean(), rel=0.05)
+    np.testing.assert_allclose(found.values[newer, found.names.index("speed_100_later")], high, rtol=1e-6)
+
+
+def test_a_run_that_came_late_does_not_rescale_those_after_it():
+    rows, read = gaining()
+    is_late = rows["issue_time"] == NOON + DAY
+    whole = read(rows.assign(received=(rows["issue_time"] + 3 * DAY).where(is_late)))
+    np.testing.assert_array_equal(whole.values[~is_late], read(rows[~is_late]).values)
+
+
+def test_a_height_that_replaces_the_first_is_scaled_by_the_power_law():
+    rows, read = gaining()
+    newer = rows["wind_speed_100"].notna()
+    found = read(rows.assign(wind_speed_10=rows["wind_speed_10"].mask(newer)))
+    np.testing.assert_allclose(
+        found.values[newer, 0], rows["wind_speed_100"][newer] * 0.1 ** (1 / 7), rtol=1e-6
+    )

@@ -1,3 +1,7 @@
+import sqlite3
+from contextlib import closing
+
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -110,3 +114,83 @@ def test_each_source_is_validated_on_its_own_variables(tmp_path):
     assert texts(validate(farm, Readings.read(farm))) == [
         "3 values of 'wind' in 'two' lie outside 0 to 75 and are ignored."
     ]
+
+
+@pytest.mark.parametrize(("start", "zone"), [("2024-03-11", "UTC"), ("2024-10-26", "Europe/Berlin")])
+def test_a_lead_beside_the_valid_time_gives_the_issue(tmp_path, start, zone):
+    rows = runs(start, zone)
+    rows.drop(columns="issued").to_csv(tmp_path / "leads.csv")
+    frame = weather(tmp_path, rows, zone, path="leads.csv", time="time", lead_hours="lead")
+    assert frame.iloc[:, 1:].to_numpy().tolist() == rows[["issued", "time", "wind"]].to_numpy().tolist()
+
+
+def ensemble():
+    """The speeds' mean is 4.79, the directions' is north, and the components cancel."""
+    members = pd.DataFrame(
+        {
+            "member": ["c", "01", "02"],
+            "wind": [6.85, 2.95, 4.57],
+            "from": [350, 10, 0],
+            "u": [5, -5, 0],
+            "v": [0, 0, 5],
+        }
+    )
+    return runs().drop(columns="wind").merge(members, how="cross")
+
+
+def test_members_give_their_mean_speed_direction_and_spread(tmp_path):
+    keys = {"issue_time": "issued", "time": "time", "member": "member"}
+    frame = weather(tmp_path, ensemble(), **keys)
+    assert len(frame) == len(runs())
+    np.testing.assert_allclose(
+        frame[["wind_speed", "speed_spread"]], [[4.79, np.std([6.85, 2.95, 4.57])]] * len(frame)
+    )
+    frame = weather(
+        tmp_path, ensemble(), **keys, columns={"wind_direction": "from", "u100": "u", "v100": "v"}
+    )
+    np.testing.assert_allclose(np.cos(np.radians(frame["wind_direction"])), 1)
+    np.testing.assert_allclose(frame["wind_speed_100"], 5)
+
+
+def test_members_of_several_stations_with_a_marker_and_without_their_key(tmp_path):
+    rows = pd.concat([ensemble().assign(id="a"), ensemble().assign(id="b").replace({"wind": {6.85: 999}})])
+    keys = {"issue_time": "issued", "time": "time", "station": "id"}
+    speeds = weather(tmp_path, rows, **keys, member="member").groupby("station")["wind_speed"].mean()
+    assert speeds.tolist() == pytest.approx([4.79, 3.76])
+    with pytest.raises(DataError, match="conflicting duplicates"):
+        weather(tmp_path, rows, **keys)
+
+
+def points(grid):
+    """The wind is the latitude, less 50."""
+    rows = runs().drop(columns="wind").merge(pd.DataFrame(grid, columns=["Lat", "Lon"]), how="cross")
+    return rows.assign(wind=rows["Lat"] - 50)
+
+
+def read_points(folder, **keys):
+    source = {"issue_time": "issued", "time": "time", "columns": {"wind_speed": "wind"}, "points": 2} | keys
+    return read_weather(
+        farm_in(folder, {"weather": source, "site": {"latitude": 54.1, "longitude": -3}})
+    ).frame
+
+
+@pytest.mark.parametrize("origin", ["frame", "sql", "parquet", "url"])
+def test_a_table_of_points_reads_the_same_from_any_origin(tmp_path, origin):
+    rows = points([(54, -3), (54.5, -3), (56, -3)])
+    rows.to_parquet(tmp_path / "rows")
+    with closing(sqlite3.connect(tmp_path / "db")) as connection:
+        rows.to_sql("runs", connection)
+    keys = {
+        "frame": {"frame": rows},
+        "sql": {"sql": {"url": f"sqlite:///{tmp_path}/db", "query": "select * from runs"}},
+        "parquet": {"path": "rows"},
+        "url": {"path": (tmp_path / "rows").as_uri()},
+    }
+    assert read_points(tmp_path, **keys[origin])["wind_speed"].tolist() == [4.25] * len(runs())
+
+
+def test_points_that_later_runs_bring_leave_the_earlier_runs_alone(tmp_path):
+    old, new = points([(53.5, -3), (55, -3)]), points([(54, -3), (54.25, -3)])
+    rows = pd.concat([old[old["issued"] < "2024-03-12"], new[new["issued"] >= "2024-03-12"]])
+    speeds = read_points(tmp_path, frame=rows).groupby("issue_time")["wind_speed"].mean()
+    assert speeds.tolist() == [4.25, 4.25, 4.125, 4.125]

@@ -15,7 +15,6 @@ KEY_VARIABLE, URL_VARIABLE = "OPEN_METEO_API_KEY", "WINDCAST_OPEN_METEO_URL"
 CREDIT = "Weather data by Open-Meteo.com (https://open-meteo.com), licensed under CC BY 4.0."
 TERMS = f"Its free service is for non-commercial use only; for a paid plan, set {KEY_VARIABLE}."
 LEAKING = ("historical_forecast", "reanalysis")
-PREVIOUS_RUNS_SINCE = date(2024, 1, 1)
 _BY_NAME = (
     f"To train on it all the same, with scores marked optimistic, set history to {' or '.join(LEAKING)}."
 )
@@ -27,11 +26,14 @@ class WeatherModel(NamedTuple):
     delay: timedelta = timedelta(hours=8)  # from a run's start until it can be fetched, as a rule
     runs_since: date = date(2026, 4, 2)  # the service keeps whole runs from then
     step: timedelta = timedelta(hours=6)  # the longest between its values, which the service interpolates
+    previous_since: date = date(2024, 1, 1)  # and what earlier runs said of each hour from then
 
 
 _ICON, _HOUR = (10, 80, 120, 180), timedelta(hours=1)
 MODELS = {
-    "ecmwf_ifs": WeatherModel((10, 100, 200), runs_since=date(2024, 3, 14), step=3 * _HOUR),
+    "ecmwf_ifs": WeatherModel(
+        (10, 100, 200), runs_since=date(2024, 3, 14), step=3 * _HOUR, previous_since=date(2025, 10, 1)
+    ),
     "ecmwf_ifs025": WeatherModel(step=3 * _HOUR),
     "gfs_global": WeatherModel((10, 80, 100), 7 * _HOUR, step=3 * _HOUR),
     "icon_global": WeatherModel(_ICON, 6 * _HOUR, step=3 * _HOUR),
@@ -53,8 +55,9 @@ class OpenMeteo(Strict):
     """Where the past comes from; live forecasts always use whole runs.
 
     - `runs`: whole runs, and `previous_runs` before those begin.
-    - `previous_runs`: what was forecast one, two and three days before each hour, for most models from 2024,
-      in about 65 calls a year. Scores are honest, and a little worse than live.
+    - `previous_runs`: what was forecast one, two and three days before each hour, for most models from 2024
+      and for `ecmwf_ifs` from October 2025, in about 65 calls a year. Scores are honest, and a little worse
+      than live.
     - `historical_forecast`: the first hours of each run, stitched together. Scores are optimistic, and live
       intervals too narrow.
     - `reanalysis`: ERA5, from 1940. Optimistic likewise.
@@ -87,6 +90,11 @@ class OpenMeteo(Strict):
     @property
     def leaks(self) -> bool:
         return self.history in LEAKING
+
+    @property
+    def stand_in(self) -> str:
+        """The kind of history that serves where there are no whole runs."""
+        return self.history if self.leaks else "previous_runs"
 
     @property
     def has_runs(self) -> bool:

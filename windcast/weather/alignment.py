@@ -9,7 +9,7 @@ import pandas as pd
 from windcast.config import Farm
 from windcast.findings import Finding, degraded
 from windcast.weather.points import ALL_STATIONS
-from windcast.weather.winds import speed_columns
+from windcast.weather.winds import WIND, split_winds
 
 _STEP = pd.Timedelta("15min")
 _PER_HOUR = 4
@@ -55,13 +55,13 @@ def time_shifts(farm: Farm, measurements: pd.DataFrame, weather: pd.DataFrame | 
 
 def best_shift(power: pd.Series, wind: pd.Series) -> Shift | None:
     """For two series by time; None if they share too little, or power does not follow this wind at all."""
-    if power.empty or wind.empty:
+    if min(len(power), len(wind)) < 2:
         return None
     power, wind = power.tz_convert("UTC"), wind.tz_convert("UTC")
     last = min(power.index.max(), wind.index.max()).floor("h")
     first = max(power.index.min(), wind.index.min(), last - pd.Timedelta(days=_MOST_DAYS)).ceil("h")
-    grid = pd.date_range(first, last, freq=_STEP)
-    output, speed = _on_grid(power, grid), _on_grid(wind, grid)
+    steps = np.arange((last - first) // _STEP + 1)
+    output, speed = _on_grid(power, first, steps), _on_grid(wind, first, steps)
     both = ~np.isnan(output + speed)
     if both.sum() < _FEWEST_DAYS * _BLOCK:
         return None
@@ -83,22 +83,13 @@ def best_shift(power: pd.Series, wind: pd.Series) -> Shift | None:
 
 def _wind_of(rows: pd.DataFrame) -> pd.Series:
     """The speed nearest the hub, each time from its newest run."""
-    filled = [name for name in rows if rows[name].notna().any()]
-    if not (names := next(iter(speed_columns(filled).values()), None)):
-        return pd.Series(dtype=float)
-    rows = (
-        rows.dropna(subset=names)
-        .sort_values("issue_time", kind="stable")
-        .drop_duplicates("time", keep="last")
-    )
-    return pd.Series(np.linalg.norm(rows[names].to_numpy(float), axis=1), rows["time"]).sort_index()
+    speeds, *_ = split_winds(rows.filter(regex=WIND).dropna(axis=1, how="all"))
+    return pd.Series(next(iter(speeds.values()), np.nan), rows["time"]).groupby("time").last().dropna()
 
 
-def _on_grid(series: pd.Series, grid: pd.DatetimeIndex) -> np.ndarray:
-    """Interpolated, and NaN inside gaps."""
-    if len(series) < 2 or not len(grid):
-        return np.full(len(grid), np.nan)
-    known, wanted = ((series.index - grid[0]) / _STEP).to_numpy(), np.arange(len(grid))
+def _on_grid(series: pd.Series, first: pd.Timestamp, wanted: np.ndarray) -> np.ndarray:
+    """The values at the `wanted` steps after `first`: interpolated, and NaN inside gaps."""
+    known = ((series.index - first) / _STEP).to_numpy()
     after = np.searchsorted(known, wanted).clip(1, len(known) - 1)
     longest = min(max(3 * np.median(np.diff(known)), _PER_HOUR), _LONGEST_SPACING)
     values = np.interp(wanted, known, series.to_numpy(float))

@@ -9,7 +9,7 @@ from windcast.config.columns import is_direction, out_of_range
 from windcast.errors import DataError
 from windcast.reading.context import Context
 from windcast.weather.points import Choice
-from windcast.weather.winds import is_wind, speed_columns
+from windcast.weather.winds import WIND, Variables, speed_columns
 
 KEYS = ["station", "issue_time", "time"]
 SPREAD = "speed_spread"
@@ -44,11 +44,11 @@ def station_averages(parts: list[Part], context: Context) -> pd.DataFrame:
     for name in frame.filter(regex=r"^[uv]\d+$"):
         text = f"{name} comes without the other component, so it gives no wind speed."
         context.degrade("lost_wind", context.section, text)
-    names = sorted(frame, key=lambda name: (not is_wind(name), name != SPREAD, "direction" in name))
+    names = sorted(frame, key=lambda name: (not re.match(WIND, name), name != SPREAD, "direction" in name))
     return frame[names].reset_index()
 
 
-def _possible(values: pd.DataFrame, context: Context) -> dict[str, np.ndarray]:
+def _possible(values: pd.DataFrame, context: Context) -> Variables:
     """Each variable that has a possible value, as (rows, points)."""
     fields = {}
     for name in sorted(values.columns.unique(0)):
@@ -57,14 +57,14 @@ def _possible(values: pd.DataFrame, context: Context) -> dict[str, np.ndarray]:
         if np.isnan(fields[name]).all():
             del fields[name]
             text = f"{name} is empty or impossible at the farm's points, and is left out."
-            if is_wind(name):
+            if re.match(WIND, name):
                 context.degrade("lost_wind", context.section, text)
             else:
                 context.note(context.section, text)
     return fields
 
 
-def _with_winds(fields: dict[str, np.ndarray], rotation: list[float] | None) -> dict[str, np.ndarray]:
+def _with_winds(fields: Variables, rotation: list[float] | None) -> Variables:
     """The fields with components as a speed, since vectors that point apart would average to a calm.
 
     Each direction becomes a complex number: its angle is the direction, and its length the speed.
@@ -82,7 +82,7 @@ def _with_winds(fields: dict[str, np.ndarray], rotation: list[float] | None) -> 
     return fields
 
 
-def _averaged(fields: dict[str, np.ndarray], weights: np.ndarray, index: pd.MultiIndex) -> pd.DataFrame:
+def _averaged(fields: Variables, weights: np.ndarray, index: pd.MultiIndex) -> pd.DataFrame:
     """The means over points and members, and the standard deviation of the main speed among them."""
     index = index.droplevel("member")
 
@@ -101,7 +101,7 @@ def _averaged(fields: dict[str, np.ndarray], weights: np.ndarray, index: pd.Mult
         for name, own in fields.items()
     }
     even = np.ones(len(weights))
-    for (name,) in speed_columns(fields).values() if len(weights) > 1 or index.has_duplicates else []:
+    for (name,) in speed_columns(fields) if len(weights) > 1 or index.has_duplicates else []:
         speeds = fields[name].astype(float)
         spread = np.sqrt((mean(speeds**2, even) - mean(speeds, even) ** 2).clip(lower=0))
         columns[SPREAD] = columns.get(SPREAD, spread).fillna(spread)

@@ -9,7 +9,8 @@ import numpy as np
 
 from windcast.config.grid import DAY
 from windcast.config.references import PREFIX as REFERENCE
-from windcast.weather.variables import HUB_HEIGHT, is_speed
+from windcast.weather.variables import is_speed
+from windcast.weather.winds import HUB_HEIGHT, Variables
 
 if TYPE_CHECKING:
     from windcast.weather.runs import WeatherRuns
@@ -18,8 +19,6 @@ DISAGREEMENT = "disagreement"  # the standard deviation of the sources' speeds
 OLDEST = 10 * DAY  # the age of a reanalysis, and the most that any run counts as
 USUAL_SHEAR = 0.14  # wind grows with this power of the height
 STAND_IN = -40.0  # the log weight of a source that the fit did not know, for each place in the list
-
-Variables = dict[str, np.ndarray]
 
 
 class Source(TypedDict):

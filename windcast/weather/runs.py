@@ -14,13 +14,13 @@ from windcast.config.grid import HOUR, MICROSECOND, Grid, microseconds
 from windcast.config.weather import WeatherSource
 from windcast.weather.combination import CombinedRuns
 from windcast.weather.points import ALL_STATIONS
-from windcast.weather.variables import derive_variables, main_height
+from windcast.weather.variables import derive_variables
+from windcast.weather.winds import HUB, split_winds
 
 ALWAYS = np.iinfo(np.int64).min // 2  # the issue time of a reanalysis
 LONGEST_SPACING = 6 * HOUR  # values of one run that lie further apart are not interpolated
 FIRST_RUNS = pd.Timedelta(days=7)
 _ARRAYS = ("issued", "first", "bounds", "values", "delivered")
-_KEYS = ("station", "source", "issue_time", "time", "received")
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,18 @@ class WeatherRuns:
     @classmethod
     def from_rows(cls, rows: pd.DataFrame, grid: Grid, source: WeatherSource) -> "WeatherRuns":
         """Interpolate each run to the grid's stamps. A run arrives whole, so this reads no future."""
-        raw = {name: rows[name].to_numpy(dtype=float) for name in _variables_of(source, rows)}
-        variables = derive_variables(raw)
+        raw, starts = _variables_of(source, rows), rows["time" if source.reanalysis else "issue_time"]
+        # The farm file and the first week with wind fix the main height, so no later run changes the past.
+        has_wind = rows.filter(regex=r"^u\d|^wind_speed").notna().any(axis=1)
+        first_week = rows[starts <= starts[has_wind].min() + FIRST_RUNS].dropna(axis=1, how="all")
+        early, *_ = split_winds(
+            {name: raw[name][:0] for name in raw if name in (*source.columns, *first_week)}
+        )
+        received = None
+        if "received" in rows and not source.reanalysis:
+            received = microseconds(rows["received"])  # NaT is the least integer
+        variables = derive_variables(raw, list(early), True if received is None else received < 0)
+        main = next(iter(early), HUB)
         issue = np.full(len(rows), ALWAYS) if source.reanalysis else microseconds(rows["issue_time"])
         issued, begins, run = np.unique(issue, return_index=True, return_inverse=True)
         # From here on, times are in steps: a value at time i is stamped like step i.
@@ -60,18 +70,18 @@ class WeatherRuns:
         first = np.ceil(np.minimum.reduceat(time, begins) - reach).astype(np.int64)
         last = np.floor(np.maximum.reduceat(time, begins) + reach).astype(np.int64)
         bounds = np.concatenate([[0], np.cumsum(last - first + 1)])
-        # Runs are laid end to end on one axis, so that one search serves them all.
-        position = time + (bounds[:-1] - first)[run]
-        wanted_run = np.repeat(np.arange(len(issued)), np.diff(bounds))
-        columns = [
-            _interpolate(position, run, values, wanted_run, reach[wanted_run], LONGEST_SPACING / grid.step)
-            for values in variables.values()
-        ]
-        received = None
-        if "received" in rows and not source.reanalysis:
-            received = np.maximum.reduceat(microseconds(rows["received"]), begins)  # NaT is the least integer
+        # Runs are laid on one axis, too far apart to reach each other, so that one search serves them all.
+        longest, lengths = LONGEST_SPACING / grid.step, np.diff(bounds)
+        apart = np.arange(len(issued)) * int(4 * longest + 4)
+        position = time + (bounds[:-1] - first + apart)[run]
+        wanted = np.arange(bounds[-1]) + apart.repeat(lengths)
+        reach = reach.repeat(lengths)
+        columns = [_interpolate(position, values, wanted, reach, longest) for values in variables.values()]
+        received = None if received is None else np.maximum.reduceat(received, begins)
         delay, values = source.delay // MICROSECOND, np.stack(columns, 1).astype(np.float32)
-        return cls(tuple(variables), issued, delay, first, bounds, values, received, main_height(raw))
+        return cls(
+            tuple(variables), issued, delay, first, bounds, values, received, None if main == HUB else main
+        )
 
     def as_of(self, instants: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values (n, k, variables) at `steps` (n, k), and the issue time (n, k) of the run they come from.
@@ -176,49 +186,23 @@ def _runs_of(source: WeatherSource, frame: pd.DataFrame, grid: Grid) -> dict[str
     }
 
 
-def late_variables(source: WeatherSource, frame: pd.DataFrame) -> list[str]:
-    """Those that have values, but that no model reads because the source gained them late."""
-    read = _variables_of(source, frame)
-    return [name for name in frame if name not in (*_KEYS, *read) and frame[name].notna().any()]
-
-
-def _variables_of(source: WeatherSource, rows: pd.DataFrame) -> list[str]:
-    """Those that the farm file lists, then those that the source's first runs bring of themselves.
-
-    One that it gains later is left out: a new height could become the main wind, and so change the past.
-    """
-    listed = [name for name in source.columns if name in rows]
-    others = [name for name in rows.columns if name not in (*_KEYS, *listed)]
-    given = rows[others].notna()
-    times = rows["time" if source.reanalysis else "issue_time"]
-    first = times[rows[listed + others].notna().any(axis=1)].min()
-    return listed + [name for name, has in given[times <= first + FIRST_RUNS].any().items() if has]
+def _variables_of(source: WeatherSource, rows: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Those that the farm file lists, then the others that have a value."""
+    numbers = rows.select_dtypes("number")
+    names = [*rows.filter(list(source.columns)), *numbers.columns[numbers.notna().any()]]
+    return {name: rows[name].to_numpy(dtype=float) for name in names}
 
 
 def _interpolate(
-    position: np.ndarray,
-    run: np.ndarray,
-    values: np.ndarray,
-    wanted_run: np.ndarray,
-    reach: np.ndarray,
-    longest: float,
+    position: np.ndarray, values: np.ndarray, wanted: np.ndarray, reach: np.ndarray, longest: float
 ) -> np.ndarray:
-    """Values at positions 0, 1, 2...: linear between a run's own values, held within `reach` at its ends."""
+    """Values at `wanted`: linear between those up to `longest` apart, and else held within `reach`."""
     known = ~np.isnan(values)
-    position, run, values = position[known], run[known], values[known]
-    if not len(values):
-        return np.full(len(wanted_run), np.nan)
-    wanted = np.arange(len(wanted_run))
-    begins = np.searchsorted(run, wanted_run, side="left")
-    ends = np.searchsorted(run, wanted_run, side="right")
-    # Offsetting by run keeps the axis sorted where one run's edge reaches into its neighbour's rows.
-    spread = 4 * (longest + 1)
-    after = np.searchsorted(position + run * spread, wanted + wanted_run * spread, side="right")
-    has_before, has_after = after > begins, after < ends
-    before, after = (after - 1).clip(min=0), after.clip(max=len(values) - 1)
-    since, until = wanted - position[before], position[after] - wanted
-    between = has_before & has_after & (since + until <= longest)
-    weight = np.where(between, since / np.where(between, since + until, 1.0), 0.0)
-    linear = values[before] + weight * np.where(between, values[after] - values[before], 0.0)
-    held_after = np.where(has_after & (until < reach), values[after], np.nan)
-    return np.where(between | (has_before & (since < reach)), linear, held_after)
+    position, values = np.r_[-np.inf, position[known], np.inf], np.r_[np.nan, values[known], np.nan]
+    after = np.searchsorted(position, wanted, side="right")
+    since, until = wanted - position[after - 1], position[after] - wanted
+    return np.select(
+        [since + until <= longest + 1e-6, since < reach, until < reach],
+        [np.interp(wanted, position, values), values[after - 1], values[after]],
+        np.nan,
+    )

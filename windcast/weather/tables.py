@@ -15,7 +15,6 @@ from windcast.weather.grids.source import read_grids
 from windcast.weather.hub_height import with_hub_wind
 from windcast.weather.open_meteo.reading import read_archive
 from windcast.weather.rows import read_tables
-from windcast.weather.runs import late_variables
 from windcast.weather.screening import without_bad_runs
 
 
@@ -61,9 +60,4 @@ def read_source(farm: Farm, source: WeatherSource, live: bool = False) -> Weathe
     context = Context(farm, source, section, live)
     read = read_archive if source.open_meteo else read_grids if source.gridded else read_tables
     frame = without_bad_runs(read(context), context)
-    if late := late_variables(source, frame):
-        advice = "To use them, list the newer files as a source of their own."
-        context.note(
-            context.section, f"{', '.join(late)} began after its first week, and are not used. {advice}"
-        )
     return Weather(with_hub_wind(frame, context), context.findings)

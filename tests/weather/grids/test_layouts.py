@@ -286,7 +286,7 @@ def test_tables_that_were_read_before_keep_their_meaning(tmp_path):
 
 def test_two_values_for_one_point_are_refused(tmp_path):
     pd.concat([point_table(one_run()), point_table(one_run() + 1)]).to_csv(tmp_path / "grid.csv", index=False)
-    with pytest.raises(DataError, match="u100 .* row 30, but .* row 170"):
+    with pytest.raises(DataError, match=r"u100 .* row 30, but .* row 170"):
         read(tmp_path, "grid.csv", **TABLE_KEYS)
     frame = read(tmp_path, "grid.csv", duplicates="first", **TABLE_KEYS).frame
     assert_close(frame["wind_speed_100"], speed_at_site(one_run()))

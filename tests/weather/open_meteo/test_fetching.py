@@ -47,6 +47,7 @@ def clock(monkeypatch, tmp_path):
         clock.now += pd.Timedelta(seconds=round(seconds, 3))
 
     timer = SimpleNamespace(sleep=sleep, time=lambda: clock.now.timestamp(), monotonic=time.monotonic)
+    timer.strftime, timer.gmtime = time.strftime, time.gmtime
     monkeypatch.setattr(client, "time", timer)
     monkeypatch.setattr(queries, "now", lambda: clock.now.as_unit("us"))
     monkeypatch.setenv("WINDCAST_HOME", str(tmp_path / "home"))
@@ -318,14 +319,14 @@ def test_a_server_that_ignores_the_run_is_refused(farm_file, service):
 
 
 def test_ctrl_c_loses_no_run(farm_file, service, monkeypatch):
-    fetch_run = queries.fetch_run
+    fetch_run = queries.Queries.whole_run
 
     def interrupted(*arguments):
         if len(service.asked) == 3:
             raise KeyboardInterrupt
         return fetch_run(*arguments)
 
-    monkeypatch.setattr(queries, "fetch_run", interrupted)
+    monkeypatch.setattr(queries.Queries, "whole_run", interrupted)
     with pytest.raises(KeyboardInterrupt):
         api.weather(farm_file)
     assert frame_of(farm_file)["issue_time"].nunique() == 3
@@ -428,6 +429,72 @@ def test_real_replies_are_archived_as_they_came(shared, farm_file, service, cloc
     frame = frame_of(farm_file)
     assert frame["wind_speed_10"].tolist() == json.loads(text)["hourly"]["wind_speed_10m_previous_day1"]
     assert (frame["time"] - frame["issue_time"]).between(19 * HOUR, 21 * HOUR).all()
+
+
+def with_nulls(service, part, hours, runs=None):
+    """Answers whose variables named with `part` are null at these hours, in all runs or those given."""
+
+    def answer(asked):
+        reply = json.loads(service.answer(asked)[1])
+        for name in asked.query["hourly"].split(","):
+            if part in name and (runs is None or utc(asked.query["run"]) in runs):
+                reply["hourly"][name][hours] = [None] * len(reply["hourly"][name][hours])
+        return 200, json.dumps(reply)
+
+    return answer
+
+
+GAPS = [("", slice(72, None)), ("_100m", slice(None)), ("temperature", slice(None)), ("", slice(1))]
+
+
+@pytest.mark.parametrize("gap", GAPS)
+def test_a_half_published_run_counts_only_once_it_is_whole(gap, farm_file, service, clock):
+    run, clock.now = utc("2024-06-02 00:00"), utc("2024-06-02 09:01")
+    service.always = with_nulls(service, *gap, {run})
+    api.weather(farm_file, "2024-06-02 06:00", "2024-06-02 09:00")
+    then = seen(farm_file, "2024-06-02 09:00")
+    assert set(then[1]) == {run - 6 * HOUR}
+    service.always, clock.now = None, utc("2024-06-02 10:30")
+    api.weather(farm_file, "2024-06-02 06:00", "2024-06-02 09:00")
+    rows = frame_of(farm_file).query("issue_time == @run")
+    assert len(rows) == 97 and rows.notna().all(axis=None)
+    np.testing.assert_array_equal(seen(farm_file, "2024-06-02 09:00")[0], then[0])
+    assert set(seen(farm_file, "2024-06-02 11:00")[1]) == {run}
+
+
+@pytest.mark.parametrize("gap", GAPS)
+def test_a_model_whose_runs_always_have_that_gap_is_stored_at_once(gap, farm_file, service, clock):
+    clock.now, service.always = utc("2024-06-02 09:01"), with_nulls(service, *gap)
+    [source] = api.weather(farm_file, "2024-06-02 08:00", "2024-06-02 09:00").sources
+    assert (source["newest_run"], source["late"]) == (utc("2024-06-02 00:00"), 0)
+
+
+def test_a_run_that_stays_short_is_stored_after_two_days(farm_file, service):
+    service.always = with_nulls(service, *GAPS[0], {utc("2024-06-02 00:00")})
+    assert api.weather(farm_file).sources[0]["runs"] == len(service.asked) == 9
+
+
+def test_previous_runs_that_begin_after_the_whole_runs_point_to_those(service, clock, tmp_path):
+    service.previous_since, clock.now = utc("2025-10-01"), utc("2026-01-01")
+    farm_file = write_farm(tmp_path, "2025-01-01", "2025-06-01", {"history": "previous_runs"})
+    with pytest.raises(api.PartlyFailedError, match=r"whole runs from 2024-03-14.*history to runs") as caught:
+        api.weather(farm_file)
+    assert len(service.asked) == 1 and "reanalysis" not in str(caught.value)
+
+
+def test_a_forecast_asks_for_each_points_newest_run_first(service, clock, tmp_path):
+    site = {name: {"latitude": north, "longitude": 8.0} for name, north in (("a", 54.0), ("b", 55.0))}
+    farm = load_farm(write_farm(tmp_path, "2024-06-01", "2024-06-03", {"every": "24h"}, site=site))
+    assert live.LiveFetcher(farm).fetch(utc("2024-06-02 09:00")) == []
+    assert service.runs_asked[:3] == [utc("2024-06-02")] * 2 + [utc("2024-06-01")]
+
+
+@pytest.mark.slow
+def test_a_forecast_stores_what_a_slow_service_sends(farm_file, service):
+    service.script = [lambda asked: time.sleep(6) or service.answer(asked)]
+    assert live.LiveFetcher(load_farm(farm_file)).fetch(utc("2024-06-02 09:00")) == []
+    assert service.runs_asked.count(utc("2024-06-02")) == 1
+    assert frame_of(farm_file)["issue_time"].max() == utc("2024-06-02")
 
 
 @pytest.mark.slow

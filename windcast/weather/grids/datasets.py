@@ -22,7 +22,6 @@ from windcast.weather.grids.names import (
     stated_names,
 )
 from windcast.weather.points import grid_rotation
-from windcast.weather.winds import is_wind
 
 if TYPE_CHECKING:
     from xarray import Dataset, Variable
@@ -66,7 +65,7 @@ def _extract(dataset: "Dataset", request: Request) -> Extract:
         keys.append(keys_by_dims[dims])
         names += [name] * len(keys[-1])
         unit = str(variable.attrs.get("units", ""))
-        if not unit and is_wind(name) and "direction" not in name:
+        if not unit and re.match(r"[uv]\d+$|wind_speed", name):
             unit = source.wind_unit or ""
             if not unit:
                 doubts.append(

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from windcast._support.credentials import redact
-from windcast.errors import DataError
+from windcast.errors import ConfigError, DataError
 from windcast.reading.context import Context
 from windcast.reading.files import File, label_of
 from windcast.storage.atomic import atomic_path
@@ -38,6 +38,10 @@ def kept_extracts(
         kept = pd.read_parquet(store)["extracts"].to_dict()
     for file in files:
         label = label_of(file)
+        if not isinstance(file, Path) and ".zarr" in label:
+            raise ConfigError(
+                f"{label}: a Zarr store at a URL is not read. Copy it, or the farm's area, to disk."
+            )
         try:
             # Taken first, so that a file that grows meanwhile is read again.
             stamp = digest_value([code, label, _stamp(file)])

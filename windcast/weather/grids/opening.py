@@ -8,7 +8,7 @@ from pathlib import Path
 
 from windcast.errors import ConfigError, DataError
 from windcast.reading.archives import contents_of
-from windcast.reading.files import File, label_of
+from windcast.reading.files import File
 from windcast.weather.grids.datasets import dataset_extracts
 from windcast.weather.grids.extracts import Extract, Request
 from windcast.weather.grids.grib import grib_extracts
@@ -22,10 +22,6 @@ _ENGINES = re.compile(
 
 def read_grid(file: File, request: Request) -> list[Extract]:
     """The extracts of a file on disk or at a URL. A DataError says what is wrong with it."""
-    if not isinstance(file, Path) and ".zarr" in label_of(file):
-        raise ConfigError(
-            f"{label_of(file)}: a Zarr store at a URL is not read. Copy it, or the area of the farm, to disk."
-        )
     try:
         if isinstance(file, Path) and _engine(file) != "packed":
             return _read(file, request)

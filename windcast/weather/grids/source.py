@@ -15,7 +15,7 @@ from windcast.weather.grids.kept import kept_extracts
 from windcast.weather.grids.names import REANALYSES
 from windcast.weather.points import Choice, sites_of
 from windcast.weather.rows import daily_issues
-from windcast.weather.winds import UNSTATED, is_wind, speed_columns
+from windcast.weather.winds import WIND
 
 LONGEST_RUN = np.timedelta64(50, "D")  # ECMWF's extended range is 46 days
 _AS_REANALYSIS = "To use it all the same, set 'reanalysis: true'; every score is then marked optimistic."
@@ -48,14 +48,14 @@ def read_grids(context: Context) -> pd.DataFrame:
         )
     if source.columns:
         return frame
-    if not any(map(is_wind, frame)):
+    if frame.filter(regex=WIND).empty:
         raise _no_wind(context, f", only {', '.join(frame.columns[3:])}")
-    heights = speed_columns(frame)
-    if UNSTATED in heights:
-        fate = "is left out" if len(heights) > 1 else "is taken to be near the hubs"
+    if "wind_speed" in frame:
+        has_others = not frame.filter(like="wind_speed_").empty
+        fate = "is left out" if has_others else "is taken to be near the hubs"
         advice = f"Name it with its height under {context.key('columns')}."
         context.note(context.section, f"a wind speed states no height, and {fate}. {advice}")
-        if len(heights) > 1:
+        if has_others:
             return frame.drop(columns=["wind_speed", "wind_direction"], errors="ignore")
     return frame
 

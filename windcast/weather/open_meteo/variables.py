@@ -1,10 +1,8 @@
 """What the names of Open-Meteo's columns say, and when their values were known."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
 from datetime import timedelta
-from typing import Self
+from typing import NamedTuple, Self
 
 import pandas as pd
 
@@ -18,8 +16,7 @@ _COLUMN = re.compile(
 _AIR = {"temperature_2m": "temperature", "surface_pressure": "pressure"}
 
 
-@dataclass(frozen=True)
-class Column:
+class Column(NamedTuple):
     name: str  # in the reply
     variable: str  # as windcast calls it
     days_before: int  # N of `_previous_dayN`; 0 without
@@ -34,12 +31,7 @@ class Column:
         return cls(name, variable, int(found["days"] or 0), found["model"] or "")
 
 
-def names_at(heights: tuple[int, ...]) -> list[str]:
-    """The variables to ask for."""
-    return [*(f"wind_{part}_{height}m" for height in heights for part in ("speed", "direction")), *_AIR]
-
-
-def coarsest_step(names: Iterable[str]) -> timedelta:
+def coarsest_step(names: list[str]) -> timedelta:
     """The longest step of the models that these columns are from. A reply of one model does not name it."""
     models = {column.model for column in map(Column.parse, names) if column} or {""}
     return max(MODELS.get(model, WeatherModel()).step for model in models)
