@@ -61,6 +61,7 @@ FORMS = {
     "a comment for each name": "#field time UTC\n#field power kW\n#field wind m/s\n" + BODY,
     "json records": '{"data": ' + CLEAN.to_json(orient="records", date_format="iso") + "}",
     "json lines": CLEAN.to_json(orient="records", date_format="iso", lines=True),
+    "a bar in each row": as_csv(CLEAN.assign(area="BZN|DE")),
     "quotes after a space": as_csv(CLEAN, quoting=csv.QUOTE_ALL).replace(",", ", "),
     "space after separators": TEXT.replace(",", ", "),
     "separator for excel": "sep=;\n" + as_csv(CLEAN, sep=";"),

@@ -40,8 +40,11 @@ def as_ids(cells: pd.Series) -> pd.Series:
 
 def has_cell(cells: pd.Series, wanted: list[str]) -> pd.Series:
     """Which cells are among the wanted, whatever their case and spaces."""
-    spellings = as_ids(pd.Series(wanted)).str.casefold()
-    return per_distinct(cells, lambda texts: as_ids(texts).str.casefold().isin(spellings))
+
+    def spelling(texts: pd.Series) -> pd.Series:
+        return as_ids(normalised(texts)).str.casefold().str.rstrip(".")
+
+    return per_distinct(cells, lambda texts: spelling(texts).isin(spelling(pd.Series(wanted))))
 
 
 def rewritten(texts: pd.Series, rewrites: dict[str, str]) -> pd.Series:

@@ -175,20 +175,19 @@ def _are_no_rows(cells: pd.DataFrame, unstamped: pd.Series, values: list[str], c
     """Which lines without a time are empty, or are headers, comments or totals rather than bad rows."""
     if not unstamped.any():
         return unstamped
-    odd, row = cells.where(unstamped, axis=0), cells.index.to_series()
+    odd, stamped = cells[unstamped], cells.index[~unstamped]
     has_digits = odd.apply(lambda column: matches(column, r"^\W*\d") & ~has_cell(column, [column.name]))
     # A total or an average under the data has values, but nothing like a date.
-    last = row.mask(unstamped).groupby(cells.index // TABLE_ROWS).transform("max")
-    is_total = (row - last).between(1, _FOOTER_ROWS) & ~has_digits.iloc[:, 0]
+    last = pd.Series(stamped).groupby(stamped // TABLE_ROWS).max()
+    below = odd.index - (odd.index // TABLE_ROWS).map(last)
+    is_total = ~has_digits.iloc[:, 0] & (below > 0) & (below <= _FOOTER_ROWS)
     is_total &= context.section != "availability"  # a last notice may start "soon"
-    is_skipped = unstamped & (
+    is_skipped = (
         ~has_digits[values or list(odd)].any(axis=1) | is_total | matches(odd.iloc[:, 0], "^#[^#A-Z]")
     )
     is_filled = odd.apply(matches, pattern=".").any(axis=1)
-    context.note_rows(
-        is_skipped & is_filled, "skipped headers, comments, totals, or rows without time and values"
-    )
-    return is_skipped
+    context.note_rows(is_skipped & is_filled, "skipped headers, comments, totals and the like")
+    return unstamped & cells.index.isin(odd.index[is_skipped])
 
 
 def _merged_spellings(names: pd.Series, times: pd.Series, context: Context) -> pd.Series:

@@ -16,6 +16,7 @@ from windcast.reading.table import Table, loose
 _MARKS = "\t;|,"  # a comma comes last, since it also stands in names and numbers
 # Cells may be parted by any space, by any but the one inside a stamp, or only by wide gaps.
 _GAPS = (r"(?<!^[#%])[ \t]+", r"(?<!^[#%])[ \t]++(?!\d\d?:\d\d|[AP]M\b|[+-]\d\d:\d\d)", r"[ \t]{2,}|\t")
+_QUOTED = r""""[^"]*"|['"]"""
 _WRAPPED_LINE = r'"((?:[^"\n]|"")*+)"'
 _NO_TABLE = r"(?i)\s*(%PDF|<(!doctype|html|\?xml|table)|\[\s*\[)|(?:[^\x01-\x08]*+[\x01-\x08]){20}"
 
@@ -53,15 +54,18 @@ def _head(text: str) -> list[str]:
 
 def separator_of(text: str, wanted: list[str]) -> str:
     """The mark that a row from among the data has in common with the line that has the wanted names."""
-    lines = [line.replace('"', "") for line in _head(text) if not COMMENT.match(line)] or [""]
+    lines = [line for line in _head(text) if not COMMENT.match(line)] or [""]
     rows = list(filter(re.compile(r"\d\d").search, lines[:-1])) or lines[:1]
-    typical = rows[len(rows) * 2 // 3]
-    marks = "".join(set(_MARKS) & set(typical))
-    marked = (line for line in lines if wanted and set(marks) & set(line))
-    named = (line for line in marked if all(loose(name) in loose(line) for name in wanted))
+    typical = re.sub(_QUOTED, "", rows[len(rows) * 2 // 3])
     sniffer = csv.Sniffer()
-    sniffer.preferred = list(_MARKS)
-    return sniffer.sniff(next(named, typical).replace("'", ""), marks).delimiter if marks else " "
+    sniffer.preferred = marks = sorted(filter(typical.count, _MARKS), key=typical.count, reverse=True)
+    named = (
+        re.sub(_QUOTED, "", line)
+        for line in lines
+        if wanted and all(loose(name) in loose(line) for name in wanted)
+    )
+    header = next((line for line in named if set(marks) & set(line)), typical)
+    return sniffer.sniff(header, "".join(marks)).delimiter if marks else " "
 
 
 def layout_of(
