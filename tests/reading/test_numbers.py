@@ -50,7 +50,7 @@ def test_number_cell_among_text_cells_keeps_its_point(tmp_path):
 
 
 def test_both_marks_in_one_column_stop(tmp_path):
-    with pytest.raises(DataError, match="'1.5' in 'power' can be read in more than one way"):
+    with pytest.raises(DataError, match=r"'1\.5' in 'power' can be read in more than one way"):
         powers(tmp_path, ["1.5", "2,5"])
 
 

@@ -52,7 +52,7 @@ def test_a_renamed_column_stops_a_fit_and_degrades_a_forecast(tmp_path, name, pa
 
 
 def test_a_column_that_no_table_has_is_refused(tmp_path):
-    with pytest.raises(DataError, match="no column 'wnd'. Did you mean 'wind'"):
+    with pytest.raises(DataError, match=r"no column 'wnd'\. Did you mean 'wind'"):
         read(tmp_path, as_csv(CLEAN), columns={"wind_speed": "wnd"})
 
 

@@ -1,4 +1,4 @@
-"""Reads times of day as meters and markets write them: up to 24:00, as spans, and with a repeated hour marked."""
+"""Reads times of day as meters and markets write them: to 24:00, as spans, or marked as repeated."""
 
 import pandas as pd
 
@@ -21,11 +21,15 @@ _SPELLINGS = {
     r"^(\d\d?)(\d\d)(\D|$)": r"\1:\2\3",
 }
 _CLOCK = (
-    r"^(?:(?P<hour>\d\d?)(?:[:.H時时点點시] ?(?P<minute>[0-5]?\d)?(?:[:.分] ?(?P<second>\d\d?(?:[.,:]\d+)?)?秒?)?)?)?"
+    r"^(?:(?P<hour>\d\d?)(?:[:.H時时点點시] ?(?P<minute>[0-5]?\d)?"
+    r"(?:[:.分] ?(?P<second>\d\d?(?:[.,:]\d+)?)?秒?)?)?)?"
     r" ?(?:(?P<half>[AP])\.? ?M\.?)?(?:(?P<repeat>[DBX*])|A)?? ?\(?"
     r"(?P<zone>(?:Z|[A-Z]{3,4})? ?(?:[+-]\d\d?(?::?[0-5]\d)?)?)\)?$"
 )
-_SPAN = r"^(?P<start>.*\d.*?) - (?:.*?[ T])??(?P<end>\d\d?(?::\d\d)*)[ABH]?(?P<zone> ?\(.*\)| ?[A-Z]{1,4}|[+-][\d:]+)?$"
+_SPAN = (
+    r"^(?P<start>.*\d.*?) - (?:.*?[ T])??(?P<end>\d\d?(?::\d\d)*)[ABH]?"
+    r"(?P<zone> ?\(.*\)| ?[A-Z]{1,4}|[+-][\d:]+)?$"
+)
 
 
 def read_clocks(texts: pd.Series, at_end: bool, context: Context) -> pd.DataFrame:

@@ -8,7 +8,8 @@ from windcast.reading.numbers import best_reading
 
 _MARK, _WORD = "[-/., _年月년월]", r"\pL{3,10}"
 DATE = (
-    rf"\d{{8}}|\d{{1,4}}{_MARK}+\d\d?{_MARK}+\d{{1,4}}[日일.]?|\d{{1,4}}{_MARK}*(?:de )?{_WORD}{_MARK}*(?:de )?\d{{2,4}}"
+    rf"\d{{8}}|\d{{1,4}}{_MARK}+\d\d?{_MARK}+\d{{1,4}}[日일.]?"
+    rf"|\d{{1,4}}{_MARK}*(?:de )?{_WORD}{_MARK}*(?:de )?\d{{2,4}}"
     rf"|{_WORD}{_MARK}*\d\d?(?:st|nd|rd|th)?{_MARK}+\d{{2,4}}"
 )
 # Dashes take the place of all marks, and English abbreviations that of the months' names in other languages.

@@ -9,7 +9,8 @@ from windcast.reading.table import Table
 VALUE = "value"
 _TIME_OF_DAY = re.compile(
     r"(?i)(?P<clock>\d\d?:\d\d)(?::00)?(?: ?- ?\d\d?:\d\d)?(?:#1)?(?P<repeat> ?\(?DST\)?|#2)?"
-    r"|(?P<word>hour(?: ending)?|he|hr|h|hora|stunde|ora|tp|sp|period|interval|)[ _]?(?P<number>\d{1,3}) ?[h시時时]?"
+    r"|(?P<word>hour(?: ending)?|he|hr|h|hora|stunde|ora|tp|sp|period|interval|)"
+    r"[ _]?(?P<number>\d{1,3}) ?[h시時时]?"
 )
 _PERIODS = {"tp": "trading period", "sp": "settlement period"}
 _IN_A_DAY = (24, 25, 28, 48, 50, 96, 100, 144, 288)  # with the long day's extra hour

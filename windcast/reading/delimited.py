@@ -72,7 +72,7 @@ def _any_cell(cells: pd.DataFrame, pattern: str) -> pd.Series:
 
 
 def _rows(body: str, separator: str, width: int, lines_above: int) -> pd.DataFrame:
-    """The cells by row number. They are NaN where a row is too short, and one more column holds any surplus."""
+    """The cells by row number. A short row ends in NaN, and one more column holds any surplus."""
     ragged = {}
 
     def set_aside(row: arrow_csv.InvalidRow) -> str:

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from windcast.reading.context import Context
 from windcast.reading.clocks import NO_TIME
+from windcast.reading.context import Context
 from windcast.reading.spacing import steps_before
 
 _ADVICE = (
@@ -15,7 +15,7 @@ _ADVICE = (
 
 
 def without_duplicates(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
-    """One row for each station, time and label, sorted by those. A value fills an empty cell; two must agree."""
+    """One row for each station, time and label, sorted. A value fills an empty cell; two must agree."""
     names = list(rows.select_dtypes("number"))
     keys = [key for key in rows if key not in [*names, "end"]]
     rows = rows.sort_values("station", kind="stable")

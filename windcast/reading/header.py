@@ -16,7 +16,8 @@ _VALUE = re.compile(
 )
 # A comment may name one column, as in "#field Power kW" or "# 3: Power (kW)", or list them all.
 _NAMING = re.compile(
-    rf"{COMMENT.pattern}(?:([A-Za-z_]*)[\s_#(\[]*\d+[)\]]?[-:=.\s]+(\S.*)|([A-Za-z_]+)[:=\s]+(\S+)\s?(.*))"
+    rf"{COMMENT.pattern}(?:([A-Za-z_]*)[\s_#(\[]*\d+[)\]]?[-:=.\s]+(\S.*)"
+    r"|([A-Za-z_]+)[:=\s]+(\S+)\s?(.*))"
 )
 _LISTING = re.compile(
     rf"(?i){COMMENT.pattern}(?:data )?(?:col(?:umn)?s?|fields|variables|header|format)(?: ?names)?\s*[:=]\s*(.*)"

@@ -9,7 +9,7 @@ from windcast.reading.clocks import NO_TIME, SECOND
 
 
 def _passes(wall: pd.Series, zone: tzinfo, nonexistent: str = "NaT") -> list[pd.Series]:
-    """The first and the last instant at which the zone's clocks showed each time; mostly they are the same."""
+    """The first and the last instant at which the zone's clocks showed each time."""
     codes, clock = pd.factorize(wall, use_na_sentinel=False)
     both = [
         clock.tz_localize(zone, np.full(len(clock), is_summer), nonexistent).tz_convert(None)

@@ -74,7 +74,7 @@ def held_until(rows: pd.DataFrame, hold: pd.Timedelta, live: bool) -> tuple[pd.D
 def on_one_step(
     rows: pd.DataFrame, starts: pd.Series, ends: pd.Series, step: pd.Timedelta, anchor: pd.Timestamp
 ) -> pd.DataFrame:
-    """The mean over each `step` that the rows cover whole, with its start as `time`. Steps count from `anchor`."""
+    """The mean over each `step` from `anchor` that the rows cover whole, with its start as `time`."""
     start, end = ((each - anchor).to_numpy() / step for each in (starts, ends))
     # Each row is cut into its pieces of the steps that it touches.
     pieces = (np.ceil(end) - np.floor(start)).astype(int)

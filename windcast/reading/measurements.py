@@ -121,7 +121,7 @@ def _of_rated_stations(rows: pd.DataFrame, farm: Farm, context: Context) -> pd.D
 
 
 def _common_step(rows: pd.DataFrame, steps: pd.Series, farm: Farm, context: Context) -> pd.Timedelta:
-    """The step for a meter whose own changes. No part of a reading may be seen before all of it has passed."""
+    """The step for a meter whose own changes. No part of a reading may be seen before all has passed."""
     if not farm.forecast.step % steps.max():
         return common_divisor(steps.unique())
     newest = steps.groupby(rows["station"].array).last().max()

@@ -17,7 +17,7 @@ from windcast.reading.context import Context
 from windcast.reading.units import SUFFIX
 
 _EMPTY = ["", "NA", "N/A", "NaN", "nan", "NULL", "null", "None", "-", "#N/A"]
-_MARKS = {"point": ".,", "comma": ",."}  # for decimals, and for thousands
+_MARKS = {"point": (".", ","), "comma": (",", ".")}  # for decimals, and for thousands
 _SPELLINGS = {
     r"^(?:'|=\x22)([^\x22]*)\x22?$": r"\1",  # what keeps a number as text in a spreadsheet
     r"^\((\d[\d., ]*)\)$|^(\d[\d., ]*)-$|^[\x{2212}\x{2013}]": r"-\1\2",
@@ -30,7 +30,7 @@ _SENTINELS = [-999, -999.25, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 9
 
 
 def decimal_shown(rows: Sequence[list[str]], separator: str) -> str | None:
-    """The decimal mark of a table's first rows. Between commas it is the point, unless a cell says otherwise."""
+    """The decimal mark of a table's first rows. Between commas it is the point, until disproved."""
     text = "\n".join(cell for row in rows[:100] for cell in row[:50])
     marks = set(
         re.findall(r"(?m)^ *-?(?![1-9]\d?\d?[.,]\d{3} *$)(?:\d+|\d{1,3}(?:[.,]\d{3})+)([.,])\d+ *$", text)
@@ -41,7 +41,7 @@ def decimal_shown(rows: Sequence[list[str]], separator: str) -> str | None:
 
 
 def read_numbers(cells: pd.Series, decimal: str | None, context: Context) -> tuple[pd.Series, pd.Series, str]:
-    """The values, NaN where missing; which cells have digits but are no number; and a unit written behind them.
+    """The values, NaN where missing; which cells have digits but are no number; and any unit behind them.
 
     `decimal` is the table's mark, for a column that does not show its own.
     """

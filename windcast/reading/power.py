@@ -24,7 +24,7 @@ _WRAPS_AT = np.sort([*(10.0 ** np.arange(4, 13)), 2.0**16, 2.0**24, 2.0**31, 2.0
 
 
 def power_factor(unit: str, farm: Farm, capacity: Any, length: Any = HOUR) -> Any:
-    """What turns a value in `unit` into power in the farm's unit. Capacity and length may be each row's own."""
+    """What turns a value in `unit` into power in the farm's unit. Capacity and length may vary by row."""
     if unit in SHARES:
         return capacity * SHARES[unit]
     if farm.unit in SHARES:
@@ -66,7 +66,7 @@ def looks_like_marker(values: pd.Series) -> pd.Series:
 
 
 def is_marker(written: pd.Series, share: pd.Series) -> pd.Series:
-    """Which values are markers that as a `share` of capacity would be no generation. No other row has a say."""
+    """Which values are markers that as a `share` of capacity would be no generation."""
     # An idle farm may really draw 99 kW, but not a fiftieth of its capacity.
     is_own_use = written.abs().isin([99, 99.9]) & (share.abs() < 0.02)
     return looks_like_marker(written.where((share < 0) | (share > HIGHEST))) & ~is_own_use
@@ -75,7 +75,7 @@ def is_marker(written: pd.Series, share: pd.Series) -> pd.Series:
 def energy_between(
     total: pd.Series, follows: pd.Series, starts: pd.Series, daily_in: tzinfo | None
 ) -> pd.Series:
-    """What a counter added up to each reading; NaN wherever the readings leave that open.
+    """What a counter added up to each reading; NaN wherever that is open.
 
     `follows` says that the row before is the reading before. `daily_in` is the zone at whose midnight the
     counter starts again, if it does.

@@ -133,7 +133,7 @@ def _are_possible(shares: pd.DataFrame, context: Context) -> pd.Series:
     problem = f"{counted(int(impossible.sum()), 'row')} outside {low:.0%} to {high:.0%} of capacity"
     if impossible.mean() > MOST_IMPOSSIBLE:
         raise DataError(
-            f"{context.place(impossible)}: {problem}. Check {advice}, its stations, and {context.key('missing')}."
+            f"{context.place(impossible)}: {problem}. Check {advice}, its stations, and 'missing'."
         )
     if impossible.any():
         context.note(context.place(impossible), f"left out {problem}.")

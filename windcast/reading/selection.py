@@ -64,6 +64,8 @@ def pivoted(table: Table, tags: Tags, keys: list[str], wanted: list[str]) -> Tab
             else {power_unit_in(table.caption(tags.value))}
         )
         if len(stated) > 1:
-            raise DataError(f"{table.label}: the tag {name!r} mixes the units {sorted(stated)}. Use one.")
+            raise DataError(
+                f"{table.label}: the tag {name!r} mixes the units {' and '.join(map(str, stated))}. Use one."
+            )
         units[name] = "".join(filter(None, stated))
     return replace(table, units=units, cells=wide)

@@ -33,7 +33,7 @@ def common_divisor(spans: pd.Index | list) -> pd.Timedelta:
 
 
 def steady_steps(steps: pd.Series, usual: pd.Timedelta) -> pd.Series:
-    """The steps that are a rhythm of the rows; NaT for gaps and strays. A longer one may be gaps for a while."""
+    """The steps that are a rhythm of the rows; NaT for gaps and strays. A longer one needs more rows."""
     run = (steps != steps.shift()).cumsum()
     return steps.where(
         (np.bincount(run)[run] >= np.where(steps > usual, _STEADY, 3)) & (steps <= max(usual, HOUR))

@@ -44,7 +44,7 @@ def read_stamps(cells: pd.DataFrame, at_end: bool, context: Context) -> pd.DataF
                 f"{context.key('time_format')}: {error}. Write it like '%d.%m.%Y %H:%M'."
             ) from None
     else:
-        stamps = (_read_parts if columns[1:] else _read_column)(*columns, at_end=at_end, context=context)
+        stamps = _read_parts(columns, at_end, context)
     stamps["offset"] = stamps["offset"].where(np.full(len(cells), context.source.offsets == "apply"))
     return stamps.assign(wall=stamps["wall"].where(stamps["wall"].between(_EARLIEST, _LATEST)))
 
@@ -115,13 +115,13 @@ def _read_counts(numbers: pd.Series, place: str, context: Context) -> pd.Series:
     return pd.to_datetime((seconds.where(is_count) * 1000).round(), unit="ms", utc=True)
 
 
-def _read_parts(*parts: pd.Series, at_end: bool, context: Context) -> pd.DataFrame:
-    columns, labels = list(parts), list[pd.Series]()
+def _read_parts(columns: list[pd.Series], at_end: bool, context: Context) -> pd.DataFrame:
+    labels: list[pd.Series] = []
     while columns[1:] and matches(columns[-1], LABEL).mean() > 0.5:
         labels.insert(0, columns.pop())
     first, *clocks = columns
     if not clocks:
-        return _read_column(_joined([first, *labels], " "), at_end, context)
+        return _read_column(_joined([first, *labels], " ") if labels else first, at_end, context)
     if clocks[1:] and matches(first, r"^\d{1,4}(?:\.0)?$").any() and not context.source.day_one:
         if re.fullmatch(DAY_OF_YEAR, clocks[0].name) or (
             clocks[0].name.lower() == "day" and len(str(first.max())) > 3

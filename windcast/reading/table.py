@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import accumulate, zip_longest
@@ -65,7 +66,8 @@ class Table:
 def unique_names(written: list[str], above: list[str]) -> list[str]:
     """A name for each column. Repeated ones are told apart by the group named `above`, else by number."""
     # A merged cell has its text in its first column only.
-    groups, counts = accumulate(above, lambda before, cell: cell or before), Counter(written)
+    groups: Iterator[str] = accumulate(above, lambda before, cell: cell or before)
+    counts = Counter(written)
     names = [
         f"{group} {name}".strip() if counts[name] > 1 and name else name or over
         for name, over, group in zip_longest(written, above, groups, fillvalue="")

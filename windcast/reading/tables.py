@@ -22,7 +22,7 @@ def open_tables(stamps: list[str], keys: list[str], values: list[str], context: 
     Signals may be spread over several kinds of table, so long as no two kinds share one. Any other table
     that lacks a column has had it renamed.
     """
-    source, alike, failures = context.source, defaultdict(list), []
+    source, alike, failures = context.source, defaultdict(list), list[DataError]()
     wanted = list(dict.fromkeys(stamps + keys + values))
     for station, file in files_of(source, context.farm.folder, context) or [(None, None)]:
         try:

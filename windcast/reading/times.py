@@ -33,7 +33,7 @@ def with_instants(rows: pd.DataFrame, key: str, stamps: pd.DataFrame, context: C
         )
         choice = context.source.repeated_hour
         if shuffled and repeated.any() and not choice:
-            problem = f"{context.place(repeated)}: clocks in {zone} show this hour twice, and the rows are in no order."
+            problem = f"{context.place(repeated)}: clocks in {zone} show this hour twice, in no clear order."
             error = context.unsettled(problem, "repeated_hour", "skip", "file_order")
             context.refuse("bad_rows", error, "An hour is left out", *context.concern(rows, repeated))
         left_out = repeated & (choice == "skip" or (shuffled and not choice))

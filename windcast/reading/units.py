@@ -9,10 +9,13 @@ from windcast.config.quantities import UNITS
 _METRES_A_SECOND = {"km/h": 1 / 3.6, "kmh": 1 / 3.6, "kph": 1 / 3.6, "mph": 0.44704, "mp/h": 0.44704}
 _METRES_A_SECOND |= dict.fromkeys(("kn", "kt", "kts", "knots"), 1852 / 3600)
 # After a number in a cell. The syntax suits both Python and Arrow.
-SUFFIX = r"[kmg]?wh?|p\.?u\.?|%|m/s|°[cf]?|deg ?[cf]?|degrees?|rpm|[hk]?pa|m?bar|kg/m3|h|hours?|km/?h|[km]ph|kn|kts?|knots"
+SUFFIX = (
+    r"[kmg]?wh?|p\.?u\.?|%|m/s|°[cf]?|deg ?[cf]?|degrees?|rpm|[hk]?pa|m?bar|kg/m3|h|hours?"
+    r"|km/?h|[km]ph|kn|kts?|knots"
+)
 _ANY_UNIT = re.compile(
-    rf"{SUFFIX}|\W*|nan?|null|max|std|[ckmsva]|[km]?var?h?|hz|k?nm|1/min|u/min|m s-1|min|utc|local|ts|rn|units?|avg|smp"
-    r"|[ymdhs]{1,4}(?:[-/.: t][ymdhs]{1,4})+"
+    rf"{SUFFIX}|\W*|nan?|null|max|std|[ckmsva]|[km]?var?h?|hz|k?nm|1/min|u/min|m s-1"
+    r"|min|utc|local|ts|rn|units?|avg|smp|[ymdhs]{1,4}(?:[-/.: t][ymdhs]{1,4})+"
 )
 _SPELLINGS = {
     "kilowatts?|千瓦|\u043a\u0432\u0442": " kw",

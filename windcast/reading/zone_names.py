@@ -9,7 +9,11 @@ from windcast.config.quantities import parse_zone
 from windcast.config.yaml_files import read_yaml
 from windcast.reading.table import Table
 
-_OFFSET = r"(?i)(?:UTC|GMT|^\W*?|(?:zone|offset|tz)\W+?) ?([-+]|(?<=[:=\t ])(?=\d\d?(?:\.\d)?\s*$)) ?(1[0-4]|0?\d)(?::?([0-5]\d)|\.(5)|\.0)?(?!\d)"
+# An offset such as UTC+01:00, or as in "Time zone: 5.5".
+_OFFSET = (
+    r"(?i)(?:UTC|GMT|^\W*?|(?:zone|offset|tz)\W+?) ?([-+]|(?<=[:=\t ])(?=\d\d?(?:\.\d)?\s*$))"
+    r" ?(1[0-4]|0?\d)(?::?([0-5]\d)|\.(5)|\.0)?(?!\d)"
+)
 _DATABASE_NAME = (
     r"\b(Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Canada|Etc)(/[A-Z][\w+-]+)+"
 )
@@ -17,8 +21,9 @@ _SUMMER = "CEST MESZ EEST OESZ WEST AEDT ACDT EDT CDT MDT PDT ADT AKDT NZDT BRST
 _SHARED = "CST IST BST AST"  # each means several zones
 _STANDARD_ONLY = r"(?i)winter ?(time|zeit|tijd)|normal(zeit|tid)|\b(no|without|ohne) (dst|daylight|s[ou]mmer)"
 _ABOUT_STAMPS = (
-    r"(?i)\b(time ?zone|tz|utc[ _]?offset|fuseau|zona horaria|tijdzone|times?|(time)?stamps?|dates?|hours?|heures?|horas?"
-    r"|h?or[aá]rio|\w*zeit\w*|tid(er)?|tijd(en)?)\b|时间|时区|時間|時刻|시간|^\W*(?-i:[A-Z/]{3,9})[\d:+-]*\W*?(\t|$)"
+    r"(?i)\b(time ?zone|tz|utc[ _]?offset|fuseau|zona horaria|tijdzone|times?|(time)?stamps?"
+    r"|dates?|hours?|heures?|horas?|h?or[aá]rio|\w*zeit\w*|tid(er)?|tijd(en)?)\b"
+    r"|时间|时区|時間|時刻|시간|^\W*(?-i:[A-Z/]{3,9})[\d:+-]*\W*?(\t|$)"
 )
 _MOMENT = r"(?i)(?<![+\d-])\d\d?:\d\d[\d:.]*\s*([AP]M\s*)?\(?[A-Z]{1,4}\b[\d:+-]*"
 
@@ -73,7 +78,7 @@ def zones_in(text: str) -> list[str]:
 
 
 def stated_zones(table: Table, columns: list[str]) -> tuple[str, list[str]]:
-    """What a table says of the zone of its stamps, in their `columns`' names or above them, and the zones meant."""
+    """What a table says of its zone, in the time `columns`' names or above them, and the zones meant."""
     names = [table.caption(column) for column in columns]
     # In a name, case means little: hour_cet, HourUTC, TIMEGMT.
     names += [
