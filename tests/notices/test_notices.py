@@ -93,6 +93,14 @@ def test_the_unit_of_notices_must_be_stated(tmp_path):
         read(tmp_path, text, **keys)
 
 
+def test_each_amount_has_the_unit_of_its_own_header_but_never_one_of_energy(tmp_path):
+    keys = {"start": "From", "available": "Left (MW)", "limit": "Limit (%)"}
+    farm, notices, findings = read(tmp_path, table("From,Left (MW),Limit (%)", "@0,0.05,30"), **keys)
+    assert declared(farm, notices, 0) == ([0.5] * 6, [0.3] * 6) and not findings
+    with pytest.raises(DataError, match="states no unit"):
+        read(tmp_path, table("From,Lost (kWh)", "@0,50"), start="From", unavailable="Lost (kWh)")
+
+
 @pytest.mark.parametrize("end", ["9999-12-31 23:59:59", "31.12.9999"])
 def test_the_year_9999_is_until_further_notice(tmp_path, end):
     farm, notices, _ = read_table(tmp_path, f"x,{at(0)},{at(2)},{end},50,,\n")
@@ -136,7 +144,7 @@ def test_a_table_without_rows_says_that_all_is_well(tmp_path):
     assert "without an amount" in read_table(tmp_path, f"x,{at(0)},{at(1)},,,,\n")[2][0]
 
 
-@pytest.mark.parametrize("text", [HEADER.strip(), HEADER + ",,,,,,\n\n", "[]", '{"data": []}'])
+@pytest.mark.parametrize("text", [HEADER.strip(), HEADER + ",,,,,,\n\n# None today\n", "[]", '{"data": []}'])
 def test_a_header_or_an_empty_list_says_that_all_is_well(tmp_path, text):
     assert read(tmp_path, text, **COLUMNS, limit="Limit")[1:] == (None, [])
 

@@ -52,9 +52,8 @@ def test_rows_of_one_minute_and_one_start_are_in_doubt_until_the_farm_file_says(
     text = table("Id,Published,From,To,kW", "x,@0,@1,@2,10", "x,@0,@1,@2,20")
     found, findings = scales(tmp_path, text, **DATED, unavailable="kW", ties=ties)
     assert found[1] == left
-    assert [each.startswith("degraded") and "`ties: last`" in each for each in findings] == [True] * (
-        not ties
-    )
+    assert len(findings) == (not ties)
+    assert all(each.startswith("degraded") and "'availability.ties'" in each for each in findings)
 
 
 @pytest.mark.parametrize(("ties", "left"), [(None, 0.9), ("parts", 0.8), ("last", 0.9)])

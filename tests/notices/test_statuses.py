@@ -26,7 +26,7 @@ def assert_withdrawn_at_minus_two(folder, text, **keys):
         ("Status", "Cancelled"),
         ("eventStatus", "DISMISSED"),
         ("State", " withdrawn "),
-        ("Message status", "canceled"),
+        ("Message status", "canceled."),
         ("docStatus", "A09"),
         ("Statut", "Annulé"),
         ("Zustand", "Zurückgezogen"),
@@ -131,7 +131,7 @@ def test_planned_and_past_notices_hold(tmp_path, row):
 )
 def test_an_unclear_status_stops_a_fit_and_holds_in_a_live_forecast(tmp_path, word, end):
     text = revised(f"x,@-2,{word},@1,{end},50")
-    with pytest.raises(DataError, match=f"row 3: .*`statuses: {{'{word}': withdraws}}`"):
+    with pytest.raises(DataError, match=f"row 3: .*{{'{word}': withdraws}}"):
         read(tmp_path, text, **KEYS)
     farm, notices, [finding] = read(tmp_path, text, **KEYS, live=0)
     assert declared(farm, notices, 0)[0][1] == 0.5 and finding.startswith("degraded")

@@ -49,7 +49,7 @@ def known_notices(notices: pd.DataFrame, instant: pd.Timestamp) -> pd.DataFrame:
 
 def _read_source(context: NoticeContext, capacities: dict[str, float]) -> list[pd.DataFrame]:
     """The source's notices for single stations, and each station's share of those for the whole farm."""
-    source, total = context.source, sum(capacities.values())
+    source, total = context.keys, sum(capacities.values())
     is_remit = context.own_format is remit.open_messages
     labels = ({"notice": source.notice} if source.notice else {}) | (remit.LABELS if is_remit else {})
     rows = read_notice_table(context, labels)
@@ -94,7 +94,7 @@ def _of_known_stations(rows: pd.DataFrame, stations: list[str], context: NoticeC
         if unknown.all() and not context.live:
             raise DataError(f"availability: {problem} For notices of the whole farm, leave out 'station'.")
         text = f"skipped {counted(len(names), 'notice')}: {problem}"
-        if context.source.bad_rows == "skip" or (isinstance(rated, dict) and names.isin(rated).all()):
+        if context.keys.bad_rows == "skip" or (isinstance(rated, dict) and names.isin(rated).all()):
             context.note(context.section, text, "unknown_station")
         else:
             text += f" If they are another farm's, set {context.key('bad_rows')} to skip."
@@ -107,7 +107,7 @@ def _doubt_unfinished(rows: pd.DataFrame, amounts: list[str], context: NoticeCon
     is_first = rows["revision"] == rows.groupby("notice")["revision"].transform("min")
     idle = is_first & rows[amounts].isna().all(axis=1)
     last_stop = rows["start"].where(rows["end"].notna()).groupby(rows["station"]).transform("max")
-    is_open = rows["end"].isna() & rows["replaced_at"].isna() & (not context.source.amounts)
+    is_open = rows["end"].isna() & rows["replaced_at"].isna() & (not context.keys.amounts)
     doubts = {
         "a notice without an amount changed nothing. For a stop, fill it in.": idle,
         "this stop has no end, though later ones have, so it still holds. If it is over, give it its end.": (

@@ -63,8 +63,8 @@ def open_messages(content: Content, wanted: list[str], context: NoticeContext) -
     rows = rows.reindex(columns=rows.columns.union([*wanted, "capacity", "revisionNumber", "eventStatus"]))
     normal, left = (pd.to_numeric(rows[name], errors="coerce") for name in ("normalCapacity", "capacity"))
     rows["lost"] = (normal - left).clip(lower=0)
-    if context.source.station:
-        rows["station"] = rows["asset"].map(context.source.assets)
+    if context.keys.station:
+        rows["station"] = rows["asset"].map(context.keys.assets)
     return table_of(rows.drop(columns="outageProfile", errors="ignore"), content.label)
 
 

@@ -10,7 +10,7 @@ _TIE = ["notice", "revision"]
 
 def with_replacements(rows: pd.DataFrame, context: NoticeContext) -> pd.DataFrame:
     """The rows with `known_at` and `replaced_at`. A revision holds until any higher one is published."""
-    source = context.source
+    source = context.keys
     rows = _with_own_ids(rows.assign(row=rows.index, table=rows.index // TABLE_ROWS), context)
     by_notice = rows.groupby("notice")
     rows["is_unnumbered"] = by_notice["revision"].transform("count") < by_notice.transform("size")
@@ -43,9 +43,9 @@ def _with_own_ids(rows: pd.DataFrame, context: NoticeContext) -> pd.DataFrame:
     # One download of a log may have the end that another left open.
     closed_in = rows[~is_open].groupby(["notice", "station", "start"])["table"].max().rename("closed_in")
     closed_in = rows.join(closed_in, on=closed_in.index.names)["closed_in"].fillna(rows["table"])
-    is_outdated = is_open & ~rows["withdrawn"] & (closed_in != rows["table"]) & (not context.source.known_at)
+    is_outdated = is_open & ~rows["withdrawn"] & (closed_in != rows["table"]) & (not context.keys.known_at)
     # Without an id, rows that say the same are one notice, unless other cells of their table tell them apart.
-    said = pd.util.hash_pandas_object(rows[["start", "end", *context.source.amounts]], index=False)
+    said = pd.util.hash_pandas_object(rows[["start", "end", *context.keys.amounts]], index=False)
     copy = rows.groupby([said, "table", "station"])["content"].rank("dense").astype("uint64")
     rows = rows.assign(notice=rows["notice"].mask(lacks_id, (said + copy).astype("str")))[~is_outdated]
     # One id may cover several stations, each with revisions of its own. A withdrawal need name none of them.
@@ -61,10 +61,10 @@ def _lacks_own_start(rows: pd.DataFrame, within: list[str]) -> pd.Series:
 
 def _without_repeats(rows: pd.DataFrame, context: NoticeContext) -> pd.DataFrame:
     """The rows with only the first published of those that say the same, as overlapping downloads do."""
-    said = [*_TIE, "start", "end", "withdrawn", *context.source.amounts]
+    said = [*_TIE, "start", "end", "withdrawn", *context.keys.amounts]
     # Equal losses that another cell tells apart may be those of two turbines.
     rows["copy"] = rows.groupby([*said, "published", "table"], dropna=False)["content"].rank("dense")
-    if context.source.ties:
+    if context.keys.ties:
         said.append("copy")
     else:
         context.doubt(rows, (rows["copy"] > 1) & ~rows["withdrawn"], _ties_advice(context))
@@ -78,7 +78,7 @@ def _are_revised(rows: pd.DataFrame, context: NoticeContext) -> pd.Series:
     before = rows.sort_values("start").groupby(rivals)[["start", "end", "published"]].shift().loc[rows.index]
     follows = before["start"].notna() & ~rows["is_last"]
     overlaps = follows & ~(before["end"] <= rows["start"])
-    is_unordered = follows & rows["is_unnumbered"] & (not context.source.known_at)
+    is_unordered = follows & rows["is_unnumbered"] & (not context.keys.known_at)
     doubtful = (
         is_unordered & (before["end"] != rows["start"])
         | overlaps & rows["is_unnumbered"] & (before["start"] == rows["start"])

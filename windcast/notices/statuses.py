@@ -31,7 +31,8 @@ class NoticeContext(Context):
     def __init__(self, farm: Farm, source: NoticeSource, live_origin: pd.Timestamp | None) -> None:
         unfiltered = source.model_copy(update={"only_rows": {}, "except_rows": {}})
         super().__init__(farm, unfiltered, "availability", bool(live_origin))
-        self.keys, self.stamps_at_end, self.newest = source, False, live_origin or pd.NaT
+        self.keys = source  # with its filters
+        self.stamps_at_end, self.newest = False, live_origin or pd.NaT
         self.details: list[pd.DataFrame] = []  # for each table: its rows' meaning, word, revision and content
         self.unmatched = ""  # what to say if `only_rows` picks nothing
 
@@ -40,8 +41,8 @@ class NoticeContext(Context):
         table, keys = super().numbered(table), self.keys
         if table.cells.empty or table.lacking(as_list(keys.start)):
             return table  # the reader refuses or skips it
-        for name in filter(None, [*keys.only_rows, *keys.except_rows, keys.status, keys.revision]):
-            if not table.find(name):
+        for name in [*keys.only_rows, *keys.except_rows, keys.status, keys.revision]:
+            if name and not table.find(name):
                 raise table.lacks(name)
         statuses = _named_as("status", table) if keys.status is None else table.find(keys.status or "")
         if not keys.amounts and not keys.all_stops:
@@ -67,7 +68,8 @@ class NoticeContext(Context):
 
     def _filtered(self, rows: pd.DataFrame, table: Table, statuses: list[str]) -> pd.DataFrame:
         """The rows that the filters pick. One left out for its status or an empty cell stays, to withdraw."""
-        could_hold, is_kept = rows["meaning"] < NO_STOP, rows["meaning"] != NO_STOP
+        is_comment = matches(table.cells.iloc[:, 0], r"^# \D")
+        could_hold, is_kept = rows["meaning"] < NO_STOP, (rows["meaning"] != NO_STOP) & ~is_comment
         for is_wanted, rules in ((True, self.keys.only_rows), (False, self.keys.except_rows)):
             for name, listed in rules.items():
                 cells = table.column(name)
@@ -91,7 +93,8 @@ class NoticeContext(Context):
                 known |= dict.fromkeys(settled, STOP)
         known |= {loose(word): _DECLARED[meaning] for word, meaning in self.keys.statuses.items()}
         return per_distinct(
-            table.column(name), lambda texts: as_ids(texts).map(loose).map(known).fillna(UNKNOWN)
+            table.column(name),
+            lambda texts: as_ids(texts).str.rstrip(".").map(loose).map(known).fillna(UNKNOWN),
         )
 
     def _kinds_of_event(self, table: Table) -> list[str]:

@@ -5,11 +5,12 @@ import re
 import pandas as pd
 
 from windcast.config.encodings import decode
+from windcast.config.quantities import SHARES, WATTS
 from windcast.config.sources import as_list
 from windcast.notices.statuses import ENDED, INACTIVE, UNKNOWN, WITHDRAWN, NoticeContext
 from windcast.reading.archives import Content
 from windcast.reading.clocks import HOUR
-from windcast.reading.context import Context, NoRowsError
+from windcast.reading.context import NoRowsError
 from windcast.reading.power import power_factor, require_stated_unit
 from windcast.reading.rows import read_rows
 from windcast.reading.table import loose
@@ -64,29 +65,33 @@ def read_notice_table(context: NoticeContext, labels: dict[str, str]) -> pd.Data
     return rows
 
 
-def in_farm_unit(rows: pd.DataFrame, capacity: pd.Series, context: Context) -> pd.DataFrame:
+def in_farm_unit(rows: pd.DataFrame, capacity: pd.Series, context: NoticeContext) -> pd.DataFrame:
     """The rows with their amounts as power. Those of a stop log say that nothing is available."""
-    source, farm = context.source, context.farm
+    source, farm = context.keys, context.farm
     if not source.amounts:
         return rows.assign(available=0.0)
-    if not rows[list(source.amounts)].gt(0).any(axis=None):
-        return rows  # zero is zero in any unit
-    stated = [power_unit_in(caption) for captions in context.captions.values() for caption in captions]
-    unit = source.unit or next(filter(None, stated), None)
-    if not unit:
-        error = context.unsettled(f"{context.labels[0]} states no unit.", "unit", such_as="MW")
-        context.refuse("undeclared_unit", error, f"Notices are read in {farm.unit}, which may be wrong")
-    unit = unit or farm.unit
+    stated = {
+        name: unit
+        for name, captions in context.captions.items()
+        for unit in map(power_unit_in, captions)
+        if unit in WATTS | SHARES
+    }
     for name in source.amounts:
+        if not rows[name].gt(0).any():
+            continue  # zero is zero in any unit
+        unit = source.unit or stated.get(name) or min(stated.values(), default=farm.unit)
+        if not source.unit and not stated:
+            error = context.unsettled(f"{context.labels[0]} states no unit.", "unit", such_as="MW")
+            context.refuse("undeclared_unit", error, f"Notices are read in {unit}, which may be wrong")
         require_stated_unit(rows, name, unit, farm, capacity, HOUR, context)
         rows[name] *= power_factor(unit, farm, capacity)
     return rows
 
 
-def doubt_lone_line(content: Content, wanted: list[str], context: Context) -> None:
+def doubt_lone_line(content: Content, wanted: list[str], context: NoticeContext) -> None:
     """Only a header says that all is well. An empty file, or a server's one line of error, does not."""
     is_lone_line = re.fullmatch(rb"\s*+[^\r\n\[{]*+\s*", content.data)
-    if is_lone_line and loose(as_list(context.source.start)[0]) not in loose(decode(content.data)):
+    if is_lone_line and loose(as_list(context.keys.start)[0]) not in loose(decode(content.data)):
         context.degrade(
             "unread_file", content.label, "it lacks even a header, so its download may have failed."
         )
