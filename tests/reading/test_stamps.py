@@ -157,6 +157,12 @@ def test_time_format_reads_any_other_form(tmp_path):
         read(tmp_path, time_format="%Q")
 
 
+def test_mislabelled_offsets_are_ignored_on_request(tmp_path):
+    text = as_csv(CLEAN, "%F %T+0300")
+    assert_reads_as(read(tmp_path, text, offsets="ignore"), CLEAN)
+    assert_reads_as(read(tmp_path, offsets="ignore", time_format="%Y-%m-%d %H:%M:%S%z"), CLEAN)
+
+
 def test_short_compact_stamps_do_not_pass_for_an_epoch(tmp_path):
     old = clean("2018-01-01", freq="10min")
     with pytest.raises(DataError, match="time_format"):

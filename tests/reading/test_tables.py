@@ -91,6 +91,9 @@ def test_day_and_month_that_a_spreadsheet_swapped_are_swapped_back(tmp_path):
     rows = clean("2024-03-01", 24 * 45)
     stamps = [each.strftime("%d/%m/%Y %H:%M" if each.day > 12 else "%m/%d/%Y %H:%M") for each in rows["time"]]
     assert_reads_as(read(tmp_path, as_csv(rows.assign(time=stamps))), rows)
+    healthy = clean("2024-05-13", 24 * 45)
+    (tmp_path / "later.csv").write_text(as_csv(healthy, "%d/%m/%Y %H:%M"))
+    assert_reads_as(read(tmp_path, path="*.csv"), pd.concat([rows, healthy]))
 
 
 @pytest.mark.parametrize("direction", [1, -1])

@@ -12,7 +12,8 @@ from windcast.reading.units import is_unit
 HEAD_ROWS = 400  # the header must be among these
 COMMENT = re.compile(r"\s*(?:#+|%+|!+|//+)(?!\d|N/A)\s*")
 _VALUE = re.compile(
-    r"\s*([-+(\u2212]?[.,]?\d[\d.,:/ ()eETZ+-]*$|\W*\d{1,4}[-/. 年]\w{1,9}[-/. 月]+\d|.{,30}\d:\d\d:\d\d)"
+    r"\s*([-+(\u2212]?[.,]?\d[\d.,:/ ()eETZ+-]*$|\W*\d{1,4}[-/. 年]\w{1,9}[-/. 月]+\d"
+    r"|.{,30}(?<![+\d-])\d\d?:\d\d|[A-Za-z]{3,9}\.? \d\d?,? \d{4})"
 )
 # A comment may name one column, as in "#field Power kW" or "# 3: Power (kW)", or list them all.
 _NAMING = re.compile(
@@ -20,7 +21,8 @@ _NAMING = re.compile(
     r"|([A-Za-z_]+)[:=\s]+(\S+)\s?(.*))"
 )
 _LISTING = re.compile(
-    rf"(?i){COMMENT.pattern}(?:data )?(?:col(?:umn)?s?|fields|variables|header|format)(?: ?names)?\s*[:=]\s*(.*)"
+    rf"(?i){COMMENT.pattern}(?:data )?(?:col(?:umn)?s?|fields|variables|header|format)"
+    r"(?: ?names)?\s*[:=]\s*(.*)"
 )
 
 

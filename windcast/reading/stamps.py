@@ -33,19 +33,26 @@ def read_stamps(cells: pd.DataFrame, at_end: bool, context: Context) -> pd.DataF
     The columns are a whole stamp; or a date with a clock, with a period, or with hour, minute and second. The
     date may itself be in two or three. Last may come a column of AM and PM, and one of zones.
     """
-    columns, form = [column for _, column in cells.items()], context.source.time_format
-    if form and columns[0].dtype.kind != "M":
+    columns, source = [column for _, column in cells.items()], context.source
+    if source.time_format and columns[0].dtype.kind != "M":
+        form = source.time_format.removesuffix("%z" * (source.offsets == "ignore"))
         try:
-            stamps = _stamps(
-                pd.to_datetime(_joined(columns, " "), format=form, errors="coerce", utc="%z" in form)
+            times = pd.to_datetime(
+                _joined(columns, " "),
+                "coerce",
+                format=form,
+                exact=form == source.time_format,
+                utc="%z" in form,
             )
         except (ValueError, re.error) as error:
             raise ConfigError(
                 f"{context.key('time_format')}: {error}. Write it like '%d.%m.%Y %H:%M'."
             ) from None
+        stamps = _stamps(times)
     else:
         stamps = _read_parts(columns, at_end, context)
-    stamps["offset"] = stamps["offset"].where(np.full(len(cells), context.source.offsets == "apply"))
+    if source.offsets == "ignore" and not source.period_length:
+        stamps.loc[:, "offset"] = pd.NaT
     return stamps.assign(wall=stamps["wall"].where(stamps["wall"].between(_EARLIEST, _LATEST)))
 
 

@@ -67,10 +67,8 @@ def require_declared_zone(table: Table, names: list[str], stamps: pd.DataFrame, 
     text, zones = stated_zones(table, names)
     problem = f"{table.label} says {text[:60]!r}, but the farm's zone is {zone}."
     if not zones and context.section.startswith("weather"):
-        zones, problem = (
-            ["UTC"],
-            f"The stamps of {context.section} have no offset, and weather mostly comes in UTC.",
-        )
+        zones = ["UTC"]
+        problem = f"The stamps of {context.section} have no offset, and weather mostly comes in UTC."
     # Windows names a local clock by its standard offset and its cities, as in "(UTC+01:00) Berlin".
     if not zones or (
         "(UTC" in text
@@ -87,22 +85,38 @@ def require_declared_zone(table: Table, names: list[str], stamps: pd.DataFrame, 
     context.refuse("undeclared_zone", error, f"Stamps are read in {zone}, which may be wrong")
 
 
-def with_row_order(stamps: pd.DataFrame, label: str, context: Context) -> pd.DataFrame:
+def with_row_order(stamps: pd.DataFrame, context: Context) -> pd.DataFrame:
     """The stamps of rows that follow each other in time, mended where only that order shows a fault."""
     wall = stamps["wall"]
+    dates = wall.dt.normalize()
+    is_new = dates != dates.shift()
+    days, tables = dates[is_new], dates.index[is_new] // TABLE_ROWS
+    # A spreadsheet swaps day and month wherever both could be either, and the days then jump about.
+    swapped = pd.to_datetime({"year": days.dt.year, "month": days.dt.day, "day": days.dt.month}, "coerce")
+    signs = (
+        pd.DataFrame(
+            {
+                "jumps": days.diff().abs() > DAY,
+                "left": swapped.fillna(days).diff().abs() > DAY,
+                "proofs": days.dt.day > 12,
+            }
+        )
+        .groupby(tables)
+        .transform("sum")
+    )
+    is_swapped = (signs["jumps"] >= 4 * signs["left"].clip(1)) & (signs["proofs"] > 0) & swapped.notna()
+    if is_swapped.any():
+        context.note_rows(is_swapped, "day and month are swapped, as by a spreadsheet, and were swapped back")
+        return stamps.assign(
+            wall=wall + (swapped - days).where(is_swapped, NO_TIME).array[is_new.cumsum() - 1]
+        )
     changes = wall[:200_000].dropna().drop_duplicates()
-    dates = changes.dt.normalize()
-    # A spreadsheet swaps day and month wherever both could be either.
-    days = wall.dt.normalize().dropna().drop_duplicates()
-    swapped = pd.to_datetime(days.dt.strftime("%Y-%d-%m"), format="%Y-%m-%d", errors="coerce").fillna(days)
-    jumps, jumps_left = ((each.diff().abs() > DAY).sum() for each in (days, swapped))
-    if jumps >= max(4, 4 * jumps_left) and days.dt.day.max() > 12:
-        context.note(label, "day and month are swapped up to the 12th of each month. They were swapped back.")
-        return stamps.assign(wall=wall + wall.dt.normalize().map((swapped - days).set_axis(days)))
     # Some loggers write the last row of a day as 00:00 of that same date.
     before = changes.shift(1 if changes.diff().median() > NO_TIME else -1)
-    if (changes + DAY - before)[changes == dates].between(NO_TIME, HOUR, "right").mean() > 0.8:
-        context.note(label, "00:00 comes last on each date, so it was read as 24:00.")
-        closes = wall == wall.dt.normalize()
+    if (changes + DAY - before)[changes == changes.dt.normalize()].between(
+        NO_TIME, HOUR, "right"
+    ).mean() > 0.8:
+        closes = wall == dates
+        context.note_rows(closes, "00:00 comes last on each date, so it was read as 24:00")
         return stamps.assign(wall=wall.mask(closes, wall + DAY), ends_day=closes)
     return stamps

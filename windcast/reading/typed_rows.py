@@ -34,7 +34,7 @@ def typed_rows(
         for key, names in columns.items()
     }
     if list(stamps) == ["time"]:
-        stamps["time"] = with_row_order(stamps["time"], table.label, context)
+        stamps["time"] = with_row_order(stamps["time"], context)
     # The cells of several columns make one name.
     ids = [as_ids(cells[name]) for name in as_list(source.station)] or [table.station or ""]
     station = reduce(lambda left, right: as_ids(left + " " + right), ids)
