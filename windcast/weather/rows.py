@@ -9,7 +9,6 @@ import pandas as pd
 
 from windcast.config.quantities import parse_zone
 from windcast.errors import DataError
-from windcast.reading.cells import per_distinct
 from windcast.reading.clocks import DAY, HOUR
 from windcast.reading.context import Context
 from windcast.reading.duplicates import without_duplicates
@@ -44,6 +43,9 @@ def read_tables(context: Context) -> pd.DataFrame:
         {name: column for name, column in labels.items() if column},
     )
     rows = without_strays(_with_both_times(rows, context), context)
+    for key in coordinates:  # as a category, a coordinate tells rows apart and is no value
+        texts = rows[key].astype("category")
+        rows[key] = texts.map(lambda text: pd.to_numeric(text.replace(",", "."), "coerce")).astype("category")
     rows = without_duplicates(rows.filter([*KEYS, *coordinates, "member", *numbers]), context)
     if source.member or (coordinates and rows.duplicated(KEYS).any()):
         return station_averages(list(_parts(rows, list(numbers), context)), context)
@@ -102,16 +104,12 @@ def _with_both_times(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
     return rows if source.issue_time else rows.assign(issue_time=rows["time"] - lead)
 
 
-def _as_degrees(texts: pd.Series) -> pd.Series:
-    return pd.to_numeric(texts.str.replace(",", ".").str.replace("\u2212", "-"), errors="coerce")
-
-
 def _parts(rows: pd.DataFrame, names: list[str], context: Context) -> Iterator[Part]:
     """One for the runs of a station that have the same points, so that a new grid leaves the past alone."""
     rows = rows.assign(member=rows.get("member", ""), point=0, grid=0)
     has_points = "latitude" in rows and rows.duplicated([*KEYS, "member"]).any()
     if has_points:
-        north, east = (per_distinct(rows[key], _as_degrees) for key in _COORDINATES)
+        north, east = (rows[key].astype(float) for key in _COORDINATES)
         is_placed = (north.abs() <= 90) & (east.abs() <= 360)
         rows = context.without(rows, ~is_placed, "it has no latitude and longitude in degrees. Mend it.")
         rows["point"], places = pd.factorize((north + 1j * east)[is_placed].to_numpy(), sort=True)

@@ -58,6 +58,8 @@ def read(tmp_path):
         ).replace(STAMPS[3], STAMPS[2]),
         "Weather at the farm\n\n" + CSV.replace(",3600,", ',"3,600",') + "Average,20.4\n",
         CSV.replace("2024-03-31T", "31.03.2024 "),
+        CSV + "\n\n,\n",
+        CSV.replace(",3600,", ",3.600E+03,"),
         reply(),
         [reply()],
         json.dumps(reply(), indent=2),
@@ -94,6 +96,10 @@ def test_several_locations_are_stations_or_points(read):
         assert frame.groupby("station")["wind_speed_100"].apply(list).to_dict() == {"0": [4, 5], "1": [8, 9]}
         assert frame["time"].tolist() == TIMES[:2] * 2
         assert read(content).frame["wind_speed_100"].tolist() == [6, 7]
+
+
+def test_empty_lines_under_a_single_run_are_skipped(read):
+    assert read(CSV + "\n,\n", issue_time="first_time").frame["time"].tolist() == TIMES
 
 
 def test_a_reply_can_say_when_its_values_were_known(read):

@@ -128,8 +128,8 @@ def _locations(cells: pd.DataFrame, otherwise: str) -> pd.Series:
 def _placed(cells: pd.DataFrame, places: pd.DataFrame, context: Context) -> pd.DataFrame:
     """The cells with each row's place and instant. The offset is that of the day of the request, all year."""
     # A spreadsheet may have grouped the digits.
-    seconds = places[_OFFSET].str.replace(r"[.,]00?$|[.,'\s]", "", regex=True).map(int)
-    if seconds.empty or (seconds % 900).any() or seconds.abs().max() > 14 * 3600:
+    seconds = places[_OFFSET].str.replace(r"[.,'\s](?=\d{3}$)|,0*$", "", regex=True).astype(float)
+    if seconds.empty or not seconds.isin(range(-14 * 3600, 15 * 3600, 900)).all():
         raise ValueError(f"{_OFFSET} is {list(seconds)}")
     if (seconds % 3600).any():
         text = "in this zone Open-Meteo may mislabel the hours. Ask it for GMT."
@@ -140,5 +140,5 @@ def _placed(cells: pd.DataFrame, places: pd.DataFrame, context: Context) -> pd.D
     stamps = read_stamps(cells[["time"]], False, context)
     offset = stamps["offset"].fillna(pd.to_timedelta(location.map(seconds), "s"))  # Unix times are in UTC
     time = (stamps["wall"] - offset).dt.tz_localize("UTC").dt.as_unit("us")
-    added = {"time": time, FIRST_TIME: time.groupby(location).transform("first"), LOCATION: location}
+    added = {"time": time, FIRST_TIME: time.groupby(location).transform("first").where(time.notna()), LOCATION: location}
     return cells.assign(**added, **{key: location.map(places[key]) for key in _COORDINATES})
