@@ -132,6 +132,14 @@ def test_a_notice_is_for_its_station_or_shared_by_all(tmp_path):
     assert "no station 'c'" in notes[0]
 
 
+def test_notices_for_no_known_station_stop_a_fit_and_degrade_a_live_forecast(tmp_path):
+    rows = f"x,{at(0)},{at(0)},{at(1)},0,,b\n"
+    with pytest.raises(DataError, match="no station 'b'"):
+        read_table(tmp_path, rows, station="Unit")
+    _, notices, [finding] = read_table(tmp_path, rows, station="Unit", live=0)
+    assert notices is None and finding.startswith("degraded")
+
+
 def test_local_times_are_instants_whatever_the_meter_stamps(tmp_path):
     changes = {"timezone": "Europe/Berlin", "measurements.stamps": "end"}
     farm, notices, _ = read_table(tmp_path, f"x,{at(0)},{at(2)},{at(3)},0,,\n", farm=changes)

@@ -64,6 +64,8 @@ def _read_source(context: NoticeContext, capacities: dict[str, float]) -> list[p
     if is_remit:
         rows = remit.checked(rows, total, context)
     rows = _of_known_stations(rows, list(capacities), context)
+    if rows.empty:
+        return []
     capacity = rows["station"].map(capacities).fillna(total)
     rows = in_farm_unit(rows, capacity, context)
     amounts = list(rows.filter(AMOUNTS))
