@@ -42,7 +42,9 @@ def require_sound_feeds(data: FarmData, stations: Sequence[str], until: int, wea
         period = f"from {first:%Y-%m-%d %H:%M}" + (" on" if each.lasts else f" to {last:%Y-%m-%d %H:%M}")
         place, problem = at_station(each.station), f"{each.feed} is broken {period}, as its {each.cause}"
         if last - first >= (STILL_BROKEN if each.lasts else WAS_BROKEN):
-            errors.append(f"{place}: {problem}")
+            was_sound = each.start > data.series_of(each.station).start + data.grid.steps_per_day
+            before = f" It was sound until {first - data.farm.forecast.step:%Y-%m-%d %H:%M}."
+            errors.append(f"{place}: {problem}{before if was_sound else ''}")
         else:
             notes.append(note("short_break", f"{problem} No model learns from that time.", place))
     errors = errors or list(_about_strong_climates(known, sites, until))
