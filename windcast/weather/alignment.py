@@ -13,7 +13,7 @@ from windcast.weather.winds import WIND, split_winds
 
 _STEP = pd.Timedelta("15min")
 _PER_HOUR = 4
-_SHIFTS = np.arange(-14 * _PER_HOUR, 14 * _PER_HOUR + 1)
+_SHIFTS = range(-14 * _PER_HOUR, 14 * _PER_HOUR + 1)
 _CHANGE = 3 * _PER_HOUR  # changes over this span have a sharper peak than the levels, which drift for days
 _BLOCK = 24 * _PER_HOUR
 _FEWEST_DAYS, _MOST_DAYS, _MOST_STATIONS = 3, 730, 20
@@ -24,7 +24,6 @@ _SURE = 3.0  # standard errors
 
 class Shift(NamedTuple):
     hours: float  # by which power comes after the weather
-    correlation: float
     certainty: float  # its gain over no shift, in standard errors
 
 
@@ -67,18 +66,22 @@ def best_shift(power: pd.Series, wind: pd.Series) -> Shift | None:
         return None
     # Matching the two distributions stands in for the power curve, and needs no alignment.
     expected = np.interp(speed, np.sort(speed[both]), np.sort(output[both]))
-    actual, expected = (each[_CHANGE:] - each[:-_CHANGE] for each in (output, expected))
-    padded = np.pad(expected, _SHIFTS[-1], constant_values=np.nan)
-    shifted = [padded[_SHIFTS[-1] - shift :][: len(actual)] for shift in _SHIFTS]
-    correlations = np.array([_agreement(actual, each).sum() for each in shifted])
-    best = int(correlations.argmax())
-    if correlations[best] < _WEAKEST_LINK:
+    actual, expected = (pd.Series(each).diff(_CHANGE)[_CHANGE:] for each in (output, expected))
+
+    def agreement(shift: int) -> np.ndarray:
+        """Each time's share of the correlation of the two series of changes."""
+        pair = np.array([actual, expected.shift(shift)])
+        one, other = np.where(np.isnan(pair).any(axis=0), 0, pair)
+        return one * other / max(np.linalg.norm(one) * np.linalg.norm(other), 1e-12)
+
+    best = max(_SHIFTS, key=lambda shift: agreement(shift).sum())
+    if agreement(best).sum() < _WEAKEST_LINK:
         return None
-    gains = _agreement(actual, shifted[best]) - _agreement(actual, shifted[len(_SHIFTS) // 2])
+    gains = agreement(best) - agreement(0)
     daily = np.add.reduceat(gains, np.arange(0, len(gains), _BLOCK))
     daily = daily[daily != 0]
     error = daily.std(ddof=1) * np.sqrt(len(daily)) if len(daily) > 1 else np.inf
-    return Shift(_SHIFTS[best] / _PER_HOUR, correlations[best], daily.sum() / max(error, 1e-12))
+    return Shift(best / _PER_HOUR, daily.sum() / max(error, 1e-12))
 
 
 def _wind_of(rows: pd.DataFrame) -> pd.Series:
@@ -94,10 +97,3 @@ def _on_grid(series: pd.Series, first: pd.Timestamp, wanted: np.ndarray) -> np.n
     longest = min(max(3 * np.median(np.diff(known)), _PER_HOUR), _LONGEST_SPACING)
     values = np.interp(wanted, known, series.to_numpy(float))
     return np.where(known[after] - known[after - 1] <= longest, values, np.nan)
-
-
-def _agreement(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """Each time's share of the correlation of two series of changes."""
-    missing = np.isnan(one + other)
-    one, other = np.where(missing, 0, one), np.where(missing, 0, other)
-    return one * other / max(np.linalg.norm(one) * np.linalg.norm(other), 1e-12)

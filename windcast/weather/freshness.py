@@ -29,11 +29,11 @@ def runs_used(farm: Farm, grid: Grid, weather: Runs | None, origin: int) -> list
     for name in (source.name for source in farm.weather_sources if not source.reanalysis):
         runs = sources.get(name)
         issued = np.fmax.reduce(runs.as_of(instants, steps)[1][0]) if runs else np.nan
-        overdue = bool(days_behind(runs, instants)[0] > 0)
+        overdue = bool(days_behind(runs, instants)[0])
         if np.isnan(issued):
             used.append(RunUsed(name, None, None, overdue))
         else:
-            issue_time = pd.Timestamp(int(issued), unit="us", tz="UTC").tz_convert(farm.timezone)
+            issue_time = pd.Timestamp(int(issued), unit="us", tz=farm.timezone)
             used.append(RunUsed(name, issue_time, float(instants[0] - issued) / HOUR, overdue))
     return used
 

@@ -92,7 +92,7 @@ def grid_rotation(
 
     Neighbours along that axis show it, so one rule serves Lambert, stereographic and rotated grids.
     """
-    here, heading = np.unravel_index(index, latitude.shape), 0j
+    here, heading = np.unravel_index(index, latitude.shape), np.zeros(len(index), complex)
     for step in (-1, 1):
         along = (here[axis] + step).clip(0, latitude.shape[axis] - 1)
         there = (here[0], along) if axis else (along, here[1])

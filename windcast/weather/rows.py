@@ -10,7 +10,6 @@ import pandas as pd
 from windcast.config.quantities import parse_zone
 from windcast.errors import DataError
 from windcast.reading.clocks import DAY, HOUR
-from windcast.reading.context import Context
 from windcast.reading.duplicates import without_duplicates
 from windcast.reading.files import files_of
 from windcast.reading.instants import in_utc
@@ -19,6 +18,7 @@ from windcast.reading.spacing import without_strays
 from windcast.reading.table import loose
 from windcast.reading.tables import open_tables
 from windcast.weather.averages import KEYS, Part, station_averages
+from windcast.weather.context import WeatherContext
 from windcast.weather.open_meteo.replies import read_reply
 from windcast.weather.points import ALL_STATIONS, Choice, choose_points, sites_of
 
@@ -28,7 +28,7 @@ _COORDINATES = {"latitude": "lat(itude)?", "longitude": "lon(g|gitude)?|lng"}
 _DEGREES = r"(deg(rees?)?|°)?(n|e|north|east)?"
 
 
-def read_tables(context: Context) -> pd.DataFrame:
+def read_tables(context: WeatherContext) -> pd.DataFrame:
     """One row for each station, run and time: the mean of an ensemble's members, and of a grid's points."""
     source, context.own_format = context.source, read_reply
     # Without a site, `duplicates` has already said which of a time's rows counts.
@@ -52,7 +52,7 @@ def read_tables(context: Context) -> pd.DataFrame:
     return rows[[*KEYS, *numbers]].astype({"station": "str"}).reset_index(drop=True)
 
 
-def daily_issues(times: pd.Series, context: Context) -> pd.Series:
+def daily_issues(times: pd.Series, context: WeatherContext) -> pd.Series:
     """For each time, when the farm's clocks last showed `issued_daily_at`."""
     days = times.dt.tz_localize(None).dt.normalize().drop_duplicates()
     wall = pd.concat([days + shift * DAY for shift in range(-2, 2)]).drop_duplicates().sort_values()
@@ -63,7 +63,7 @@ def daily_issues(times: pd.Series, context: Context) -> pd.Series:
     return issues.iloc[following - 1].set_axis(times.index)
 
 
-def _coordinates(context: Context) -> dict[str, str]:
+def _coordinates(context: WeatherContext) -> dict[str, str]:
     """The columns of latitude and longitude, as `columns` or the first readable table names them; or none."""
     farm, source = context.farm, context.source
     if _COORDINATES.keys() <= source.columns.keys():
@@ -71,7 +71,7 @@ def _coordinates(context: Context) -> dict[str, str]:
     files = files_of(source, farm.folder)[:5] if source.path else []
     paths = [getattr(file, "full_name", None) or str(file.absolute()) for _, file in files]
     for path in paths or [source.path]:
-        first = Context(farm, source.model_copy(update={"path": path}), context.section, context.live)
+        first = WeatherContext(farm, source.model_copy(update={"path": path}), context.section, context.live)
         first.own_format = read_reply
         with suppress(DataError):  # reading the rows says what is wrong
             found = {
@@ -85,7 +85,7 @@ def _coordinates(context: Context) -> dict[str, str]:
     return {}
 
 
-def _with_both_times(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
+def _with_both_times(rows: pd.DataFrame, context: WeatherContext) -> pd.DataFrame:
     source = context.source
     if source.issued_daily_at:
         return rows.assign(issue_time=daily_issues(rows["time"], context))
@@ -104,7 +104,7 @@ def _with_both_times(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
     return rows if source.issue_time else rows.assign(issue_time=rows["time"] - lead)
 
 
-def _parts(rows: pd.DataFrame, names: list[str], context: Context) -> Iterator[Part]:
+def _parts(rows: pd.DataFrame, names: list[str], context: WeatherContext) -> Iterator[Part]:
     """One for the runs of a station that have the same points, so that a new grid leaves the past alone."""
     rows = rows.assign(member=rows.get("member", ""), point=0, grid=0)
     has_points = "latitude" in rows and rows.duplicated([*KEYS, "member"]).any()

@@ -20,25 +20,18 @@ from windcast.weather.winds import HUB, split_winds
 ALWAYS = np.iinfo(np.int64).min // 2  # the issue time of a reanalysis
 LONGEST_SPACING = 6 * HOUR  # values of one run that lie further apart are not interpolated
 FIRST_RUNS = pd.Timedelta(days=7)
-_ARRAYS = ("issued", "first", "bounds", "values", "delivered")
+_ARRAYS = ("issued", "delivered", "first", "bounds", "values")
 
 
 @dataclass(frozen=True)
 class WeatherRuns:
     names: tuple[str, ...]
     issued: np.ndarray  # (runs,) microseconds, ascending
-    delay: int  # microseconds from issue to delivery
+    delivered: np.ndarray  # (runs,) when each became known; a late one may come after its successor
     first: np.ndarray  # (runs,) the first step that each run covers
     bounds: np.ndarray  # (runs + 1,) each run's rows in `values`
     values: np.ndarray  # (rows, variables)
-    received: np.ndarray | None = None  # (runs,) microseconds, where arrivals were recorded
-    height: int | None = None  # of the main wind, in metres; None at the hub
-
-    @cached_property
-    def delivered(self) -> np.ndarray:
-        """(runs,) When each run became known. A late one may come after its successor."""
-        due = self.issued + self.delay
-        return due if self.received is None else np.maximum(due, self.received)
+    height: int | None  # of the main wind, in metres; None at the hub
 
     @cached_property
     def filled(self) -> np.ndarray:
@@ -48,39 +41,32 @@ class WeatherRuns:
     @classmethod
     def from_rows(cls, rows: pd.DataFrame, grid: Grid, source: WeatherSource) -> "WeatherRuns":
         """Interpolate each run to the grid's stamps. A run arrives whole, so this reads no future."""
-        raw, starts = _variables_of(source, rows), rows["time" if source.reanalysis else "issue_time"]
-        # The farm file and the first week with wind fix the main height, so no later run changes the past.
-        has_wind = rows.filter(regex=r"^u\d|^wind_speed").notna().any(axis=1)
-        first_week = rows[starts <= starts[has_wind].min() + FIRST_RUNS].dropna(axis=1, how="all")
-        early, *_ = split_winds(
-            {name: raw[name][:0] for name in raw if name in (*source.columns, *first_week)}
-        )
-        received = None
-        if "received" in rows and not source.reanalysis:
-            received = microseconds(rows["received"])  # NaT is the least integer
-        variables = derive_variables(raw, list(early), True if received is None else received < 0)
-        main = next(iter(early), HUB)
         issue = np.full(len(rows), ALWAYS) if source.reanalysis else microseconds(rows["issue_time"])
+        # Only a run that came late has a time of receipt, and NaT is the least integer.
+        received = microseconds(rows["received"]) if "received" in rows and not source.reanalysis else issue
+        variables, height = _variables_of(rows, source, punctual=received <= issue)
         issued, begins, run = np.unique(issue, return_index=True, return_inverse=True)
         # From here on, times are in steps: a value at time i is stamped like step i.
         time = (microseconds(rows["time"]) - grid.offset) / grid.step - grid.stamps_at_end
         gaps = np.append(np.where(np.diff(run) == 0, np.diff(time), np.inf), np.inf)
-        spacing = np.minimum.reduceat(gaps, begins)
-        reach = np.where(spacing <= LONGEST_SPACING / grid.step, spacing, 1.0).clip(min=1.0) - 1e-6
+        spacing, longest = np.minimum.reduceat(gaps, begins), LONGEST_SPACING / grid.step
+        reach = np.where(spacing <= longest, spacing, 1).clip(min=1) - 1e-6
         first = np.ceil(np.minimum.reduceat(time, begins) - reach).astype(np.int64)
-        last = np.floor(np.maximum.reduceat(time, begins) + reach).astype(np.int64)
-        bounds = np.concatenate([[0], np.cumsum(last - first + 1)])
+        lengths = np.floor(np.maximum.reduceat(time, begins) + reach).astype(np.int64) - first + 1
+        bounds = np.append(0, lengths.cumsum())
         # Runs are laid on one axis, too far apart to reach each other, so that one search serves them all.
-        longest, lengths = LONGEST_SPACING / grid.step, np.diff(bounds)
         apart = np.arange(len(issued)) * int(4 * longest + 4)
-        position = time + (bounds[:-1] - first + apart)[run]
-        wanted = np.arange(bounds[-1]) + apart.repeat(lengths)
-        reach = reach.repeat(lengths)
-        columns = [_interpolate(position, values, wanted, reach, longest) for values in variables.values()]
-        received = None if received is None else np.maximum.reduceat(received, begins)
-        delay, values = source.delay // MICROSECOND, np.stack(columns, 1).astype(np.float32)
+        position, wanted = (
+            time + (bounds[:-1] - first + apart)[run],
+            np.arange(bounds[-1]) + apart.repeat(lengths),
+        )
+        columns = [
+            _interpolate(position, each, wanted, reach.repeat(lengths), longest)
+            for each in variables.values()
+        ]
+        delivered = np.maximum(issued + source.delay // MICROSECOND, np.maximum.reduceat(received, begins))
         return cls(
-            tuple(variables), issued, delay, first, bounds, values, received, None if main == HUB else main
+            tuple(variables), issued, delivered, first, bounds, np.stack(columns, 1, dtype=np.float32), height
         )
 
     def as_of(self, instants: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -153,7 +139,7 @@ def save_runs(folder: Path, weather: Mapping[str, Runs]) -> dict[str, Any]:
             return [{name: save(each) for name, each in runs.sources.items()}, runs.step, runs.offset]
         if id(runs) not in numbers:
             numbers[id(runs)] = len(numbers)
-            saved.append([runs.names, runs.delay, runs.height])
+            saved.append([runs.names, runs.height])
             for name in _ARRAYS:
                 np.save(folder / f"weather-{numbers[id(runs)]}-{name}.npy", getattr(runs, name))
         return numbers[id(runs)]
@@ -162,10 +148,12 @@ def save_runs(folder: Path, weather: Mapping[str, Runs]) -> dict[str, Any]:
 
 
 def load_runs(about: Mapping[str, Any], array: Callable[[str], np.ndarray]) -> dict[str, Runs]:
-    saved = []
-    for number, (names, delay, height) in enumerate(about["runs"]):
-        issued, first, bounds, rows, delivered = (array(f"weather-{number}-{name}") for name in _ARRAYS)
-        saved.append(WeatherRuns(tuple(names), issued, delay, first, bounds, rows, delivered, height))
+    saved = [
+        WeatherRuns(
+            tuple(names), **{name: array(f"weather-{number}-{name}") for name in _ARRAYS}, height=height
+        )
+        for number, (names, height) in enumerate(about["runs"])
+    ]
 
     def load(entry: Any) -> Runs:
         if isinstance(entry, int):
@@ -182,15 +170,22 @@ def _runs_of(source: WeatherSource, frame: pd.DataFrame, grid: Grid) -> dict[str
     return {
         station: WeatherRuns.from_rows(rows, grid, source)
         for station, rows in frame.groupby("station", sort=False)
-        if _variables_of(source, rows)
+        if source.columns.keys() & set(rows) or rows.select_dtypes("number").count().any()
     }
 
 
-def _variables_of(source: WeatherSource, rows: pd.DataFrame) -> dict[str, np.ndarray]:
-    """Those that the farm file lists, then the others that have a value."""
-    numbers = rows.select_dtypes("number")
-    names = [*rows.filter(list(source.columns)), *numbers.columns[numbers.notna().any()]]
-    return {name: rows[name].to_numpy(dtype=float) for name in names}
+def _variables_of(rows: pd.DataFrame, source: WeatherSource, punctual: np.ndarray) -> tuple[dict, int | None]:
+    """The derived variables, and the height of the main wind.
+
+    The farm file and the first week with wind fix that height, so that no later run changes the past.
+    """
+    listed, given = rows.filter(source.columns), rows.select_dtypes("number").dropna(axis=1, how="all")
+    raw = {name: rows[name].to_numpy(dtype=float) for name in [*listed, *given]}
+    starts = rows["time" if source.reanalysis else "issue_time"]
+    first = starts[given.filter(regex=r"^u\d|^wind_speed").notna().any(axis=1)].min()
+    at_first = [*listed, *given[starts <= first + FIRST_RUNS].dropna(axis=1, how="all")]
+    heights = list(split_winds({name: raw[name][:0] for name in at_first})[0])
+    return derive_variables(raw, heights, punctual), None if heights[:1] in ([], [HUB]) else heights[0]
 
 
 def _interpolate(

@@ -1,6 +1,6 @@
 """Reads a farm's weather, of whatever kind: one row for each source, station, run and time."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -9,8 +9,8 @@ from windcast.config.references import ReferenceInput
 from windcast.config.weather import WeatherSource
 from windcast.errors import InputError
 from windcast.findings import Finding, degraded
-from windcast.reading.context import Context
 from windcast.reading.references import read_reference
+from windcast.weather.context import WeatherContext
 from windcast.weather.grids.source import read_grids
 from windcast.weather.hub_height import with_hub_wind
 from windcast.weather.open_meteo.reading import read_archive
@@ -18,8 +18,7 @@ from windcast.weather.rows import read_tables
 from windcast.weather.screening import without_bad_runs
 
 
-@dataclass(frozen=True)
-class Weather:
+class Weather(NamedTuple):
     frame: pd.DataFrame  # station, issue_time (NaT for a reanalysis), time, then the variables
     findings: list[Finding]
 
@@ -43,9 +42,8 @@ def read_weather(farm: Farm, live: bool = False) -> Weather | None:
             text = f"The weather source {source.name!r} cannot be read, so it is not used: {error}"
             findings.append(degraded("unread_weather", text))
             continue
-        frame = part.frame.copy()
-        frame.insert(3, "source", source.name)
-        frames.append(frame)
+        part.frame.insert(3, "source", source.name)
+        frames.append(part.frame)
         findings += part.findings
     if not frames:
         raise failures[0]
@@ -57,7 +55,7 @@ def read_source(farm: Farm, source: WeatherSource, live: bool = False) -> Weathe
         runs = read_reference(farm, source.reference, live=live)
         return Weather(runs.frame, runs.findings)
     section = "weather" if source is farm.weather else f"weather.{source.name}"
-    context = Context(farm, source, section, live)
+    context = WeatherContext(farm, source, section, live)
     read = read_archive if source.open_meteo else read_grids if source.gridded else read_tables
     frame = without_bad_runs(read(context), context)
     return Weather(with_hub_wind(frame, context), context.findings)

@@ -27,15 +27,19 @@ def run_and_time(
     fitting = {str(name): each for name, each in dataset.variables.items() if set(each.dims) <= {*sizes}}
     instants = {name: each for name, each in fitting.items() if each.dtype.kind == "M"}
     numbers = {name: each for name, each in fitting.items() if each.dtype.kind in "mfiu"}
-    run = _stated(instants, source.issue_time) or _find(instants, "forecast_reference_time", _RUNS)
-    lead = (
-        _stated(numbers, source.lead_hours)
-        or _find(numbers, "forecast_period", _LEADS)
-        or _find(numbers, None, _VALID)
-    )
-    others = {name: each for name, each in instants.items() if name != run}
-    valid = _stated(instants, source.time) or _find(others, None, _VALID)
-    plain = _find({name: each for name, each in others.items() if name != valid}, "time", "time")
+    for stated, among in (
+        (source.issue_time, instants),
+        (source.time, instants),
+        (source.lead_hours, numbers),
+    ):
+        if stated and str(stated) not in among:
+            raise DataError(f"it has no times named {stated!r}. {suggest(str(stated), among)}")
+    run = str(source.issue_time or "") or _find(instants, "forecast_reference_time", _RUNS)
+    lead = source.lead_hours or _find(numbers, "forecast_period", _LEADS) or _find(numbers, None, _VALID)
+    instants.pop(run, None)
+    valid = str(source.time or "") or _find(instants, None, _VALID)
+    instants.pop(valid, None)
+    plain = _find(instants, "time", "time")
     is_marked_valid = bool(plain) and instants[plain].attrs.get("standard_name") == "time"
 
     if plain and lead and not run:
@@ -65,30 +69,22 @@ def run_and_time(
     return (values[run], values[run] + span, dims) if run else (values[valid] - span, values[valid], dims)
 
 
-def _stated(variables: dict, name: str | list[str] | None) -> str:
-    if name and (not isinstance(name, str) or name not in variables):
-        raise DataError(f"it has no times named {name!r}. {suggest(str(name), variables)}")
-    return str(name or "")
-
-
 def _find(variables: dict, standard_name: str | None, pattern: str) -> str:
-    marked = (
-        name for name, each in variables.items() if each.attrs.get("standard_name", "") == standard_name
-    )
-    named = (name for name in variables if re.fullmatch(pattern, name.lower()))
-    return next(marked, "") or next(named, "")
+    marked = [name for name in variables if variables[name].attrs.get("standard_name", "") == standard_name]
+    return [*marked, *filter(re.compile(pattern, re.IGNORECASE).fullmatch, variables), ""][0]
 
 
-def _span(name: str, lead: np.ndarray, attributes: dict[str, object], source: WeatherSource) -> np.ndarray:
+def _span(name: str, lead: np.ndarray, attributes: dict, source: WeatherSource) -> np.ndarray:
     if lead.dtype.kind == "m":
         return lead
-    unit = str(attributes.get("units", "hours" if name == source.lead_hours or "hour" in name else ""))
-    if not re.fullmatch(r"(nano|micro|milli)?seconds?|minutes?|hours?|days?|s|min|h|hr", unit.lower()):
+    unit = str(
+        attributes.get("units", "hours" if name == source.lead_hours or "hour" in name else "")
+    ).lower()
+    if not re.fullmatch(r"(nano|micro|milli)?seconds?|minutes?|hours?|days?|s|min|h|hr", unit):
         raise DataError(
             f"its lead {name!r} has no unit of time. If it counts hours, set 'lead_hours: {name}'."
         )
-    spans = pd.to_timedelta(lead.ravel(), unit=unit.lower()).round("s")
-    return spans.to_numpy().reshape(lead.shape)
+    return pd.to_timedelta(lead.ravel(), unit).round("s").to_numpy().reshape(lead.shape)
 
 
 def _run_in_attributes(dataset: "Dataset", time: "Variable") -> np.datetime64:

@@ -135,7 +135,7 @@ def _fields(dataset: "Dataset", horizontal: set, columns: dict[str, str]) -> dic
         is_near_ground = described is None or (described == "surface" and not re.match("[uvwt]", kind or ""))
         for level, height in levels:
             if columns:
-                names = [name for name in stated if len(levels) == 1 or is_at(name, height)]
+                names = [name for name in stated if len(levels) == 1 or is_at(name, height or 0)]
             else:
                 names = name_at(kind, height) if height is not None or is_near_ground else []
             for name in names:
@@ -148,7 +148,7 @@ def _levels(dataset: "Dataset", variable: "Variable", named: int | None) -> list
     for dim, size in variable.sizes.items():
         heights = _heights(dataset, str(dim))
         if heights is None and re.fullmatch(_OTHER_LEVELS, str(dim)):
-            heights = [named if named is not None and size == 1 else np.inf] * size
+            heights = np.full(size, named if named is not None and size == 1 else np.inf)
         if heights is not None:
             return [({dim: at}, float(height)) for at, height in enumerate(heights)]
     # A scalar coordinate is attached to every variable of a merged file, so the name counts first.

@@ -46,7 +46,7 @@ def grib_extracts(path: Path, request: Request) -> list[Extract]:
     """One for each grid of the file that has a field of use."""
     from cfgrib.messages import FileStream
 
-    grids, fields, analyses = {}, defaultdict(list), set()
+    grids, fields, analyses = {}, defaultdict[str, list](list), set()
     for _, message in FileStream(str(path), errors="raise").items():
         keys = (*_IDENTITY[message["edition:int"]], "centre", "level")
         identity = tuple(message.message_get(key, int, None) for key in keys)
@@ -69,14 +69,14 @@ def grib_extracts(path: Path, request: Request) -> list[Extract]:
     # A grid that misses a site is no fault beside one that serves it.
     served = {station for choice, _ in grids.values() for station in choice.weights}
     for grid, (choice, mark) in grids.items():
-        names, keys, values = zip(*fields[grid], strict=True)
+        all_names, all_keys, all_values = zip(*fields[grid], strict=True)
         outside = {station: far for station, far in choice.outside.items() if station not in served}
         extracts.append(
             Extract(
                 choice=json.dumps(choice._replace(outside=outside)),
-                names=list(names),
-                keys=np.ravel(keys),
-                values=np.concatenate(values, dtype=np.float32),
+                names=list(all_names),
+                keys=np.ravel(all_keys),
+                values=np.concatenate(all_values, dtype=np.float32),
                 is_analysis=all(analyses),
                 reanalysis_mark=mark,
                 doubts=[],

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from windcast.errors import DataError
-from windcast.reading.context import Context
 from windcast.reading.files import files_of
 from windcast.weather.averages import Part, station_averages
+from windcast.weather.context import WeatherContext
 from windcast.weather.grids.extracts import Extract, Request
 from windcast.weather.grids.kept import kept_extracts
 from windcast.weather.grids.names import REANALYSES
@@ -21,9 +21,9 @@ LONGEST_RUN = np.timedelta64(50, "D")  # ECMWF's extended range is 46 days
 _AS_REANALYSIS = "To use it all the same, set 'reanalysis: true'; every score is then marked optimistic."
 
 
-def read_grids(context: Context) -> pd.DataFrame:
+def read_grids(context: WeatherContext) -> pd.DataFrame:
     """One row for each station, run and time."""
-    source, by_choice, labels = context.source, defaultdict(list), {}
+    source, by_choice, labels = context.source, defaultdict(list), dict[str, str]()
     for label, extract in _usable(context):
         by_choice[extract["choice"]].append(extract)
         labels.setdefault(extract["choice"], label)
@@ -60,7 +60,7 @@ def read_grids(context: Context) -> pd.DataFrame:
     return frame
 
 
-def _usable(context: Context) -> list[tuple[str, Extract]]:
+def _usable(context: WeatherContext) -> list[tuple[str, Extract]]:
     """The extracts, each with its file's label. A file that cannot be used costs only itself."""
     files, usable, failures = defaultdict(list), [], []
     for station, file in files_of(context.source, context.farm.folder, context):
@@ -81,7 +81,7 @@ def _usable(context: Context) -> list[tuple[str, Extract]]:
     return usable
 
 
-def _dated(extract: Extract, label: str, context: Context) -> Extract:
+def _dated(extract: Extract, label: str, context: WeatherContext) -> Extract:
     """The extract, if its fields can be trusted as a forecast's, or the source is a reanalysis."""
     issue, time, _ = extract["keys"].view("datetime64[us]").reshape(-1, 3).T
     if np.isnat(time).all():
@@ -108,7 +108,7 @@ def _dated(extract: Extract, label: str, context: Context) -> Extract:
     return extract
 
 
-def _joined(label: str, extracts: list[Extract], context: Context) -> Part:
+def _joined(label: str, extracts: list[Extract], context: WeatherContext) -> Part:
     """The fields of extracts that have the same points. A later file wins."""
     choice = Choice(*json.loads(extracts[0]["choice"]))
     names, keys, values = (
@@ -131,7 +131,7 @@ def _joined(label: str, extracts: list[Extract], context: Context) -> Part:
     return label, choice, fields.unstack("name").swaplevel(axis=1)
 
 
-def _no_wind(context: Context, instead: str) -> DataError:
+def _no_wind(context: WeatherContext, instead: str) -> DataError:
     return DataError(
         f"{context.section} has no wind at a known height{instead}. Percentiles, probabilities and spreads"
         f" are none. Name the variables under {context.key('columns')}, such as 'u100: its_name'."

@@ -1,7 +1,5 @@
 """Brings a farm's archives up to date, and says what each of its weather sources covers."""
 
-from typing import Any
-
 import pandas as pd
 
 from windcast.config.farm import Farm
@@ -15,7 +13,7 @@ from windcast.weather.tables import read_source
 
 def update_and_describe(
     farm: Farm, start: pd.Timestamp | None, end: pd.Timestamp | None
-) -> tuple[list[dict[str, Any]], list[Finding]]:
+) -> tuple[list[dict], list[Finding]]:
     """A row for each source, with its `error` if it has one; and the findings."""
     fetches = _fetch(farm, start, end) if any(each.open_meteo for each in farm.weather_sources) else []
     rows, findings = [], []
@@ -44,7 +42,7 @@ def _fetch(farm: Farm, start: pd.Timestamp | None, end: pd.Timestamp | None) -> 
     return fetch_span(farm, start, end, ask_again=True)
 
 
-def _covered(frame: pd.DataFrame, zone: str) -> dict[str, Any]:
+def _covered(frame: pd.DataFrame, zone: str) -> dict:
     issues, times = (frame[key].dropna().dt.tz_convert(zone) for key in ("issue_time", "time"))
     return {
         "runs": issues.nunique(),

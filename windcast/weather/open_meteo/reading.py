@@ -6,15 +6,17 @@ from windcast.config.open_meteo import OpenMeteo
 from windcast.config.quantities import format_duration
 from windcast.errors import DataError
 from windcast.reading.clocks import DAY
-from windcast.reading.context import Context, counted
+from windcast.reading.context import counted
+from windcast.weather.context import WeatherContext
 from windcast.weather.open_meteo.archive import RUNS, Archive, archives_of, read_month
 from windcast.weather.open_meteo.variables import latest_issue
 
 _LEAKS = {"reanalysis": "the ERA5 reanalysis", "historical_forecast": "stitched from each run's first hours"}
 
 
-def read_archive(context: Context) -> pd.DataFrame:
+def read_archive(context: WeatherContext) -> pd.DataFrame:
     settings, archives = context.source.open_meteo, archives_of(context.farm, context.source)
+    assert settings
     found = {each: _rows(each, settings, context) for each in dict.fromkeys(archives.values())}
     if all(rows.empty for rows in found.values()):
         why = f"there is no wind of {settings.model} for this place and time. {without_history(settings)}"
@@ -33,7 +35,7 @@ def read_archive(context: Context) -> pd.DataFrame:
     return frame.dropna(axis=1, how="all").reset_index()
 
 
-def _months(archive: Archive, kind: str, context: Context) -> pd.DataFrame | None:
+def _months(archive: Archive, kind: str, context: WeatherContext) -> pd.DataFrame | None:
     months = []
     for path in archive.files(kind):
         try:
@@ -43,7 +45,7 @@ def _months(archive: Archive, kind: str, context: Context) -> pd.DataFrame | Non
     return pd.concat(months, ignore_index=True) if months else None
 
 
-def _rows(archive: Archive, settings: OpenMeteo, context: Context) -> pd.DataFrame:
+def _rows(archive: Archive, settings: OpenMeteo, context: WeatherContext) -> pd.DataFrame:
     runs, history = (_months(archive, kind, context) for kind in (RUNS, settings.stand_in))
     if runs is None and history is None:
         return pd.DataFrame()
@@ -91,7 +93,7 @@ def _older_runs(settings: OpenMeteo) -> str:
     ) * (settings.history == "previous_runs" and facts.runs_since < facts.previous_since)
 
 
-def _judge_settings(settings: OpenMeteo, context: Context) -> None:
+def _judge_settings(settings: OpenMeteo, context: WeatherContext) -> None:
     farm, source = context.farm, context.source
     if settings.leaks:
         text = f"its history is {_LEAKS[settings.history]}, as asked. No forecast knew the weather so well."

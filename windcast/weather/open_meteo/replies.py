@@ -75,14 +75,14 @@ def read_reply(content: Content, wanted: list[str], context: Context) -> Table |
         advice = "Unless it was saved at the time, its past days are near an analysis, and scores optimistic."
         context.note(label, f"a reply of Open-Meteo does not name its runs. {advice}")
     tables = []
-    for units, parts in alike.items():
+    for header, parts in alike.items():
         cells = pd.concat(parts, ignore_index=bool(is_json))
         cells.index += bool(is_json)  # rows count from 1
         for name in (name for name in wanted if re.fullmatch(rf"{ISSUE_OF}\d", name)):
             cells[name] = latest_issue(cells["time"], int(name[-1]), coarsest_step(wanted))
         if len(cells[_COORDINATES].dropna().drop_duplicates()) == 1:
             cells = cells.drop(columns=set(_COORDINATES) - set(wanted))
-        tables.append(Table(label, content.name, {name: dict(units).get(name, "") for name in cells}, cells))
+        tables.append(Table(label, content.name, {name: dict(header).get(name, "") for name in cells}, cells))
 
     def merit(table: Table) -> tuple[int, bool, bool]:
         has_wind = any(name.startswith("wind") for name in table.units)
@@ -140,5 +140,9 @@ def _placed(cells: pd.DataFrame, places: pd.DataFrame, context: Context) -> pd.D
     stamps = read_stamps(cells[["time"]], False, context)
     offset = stamps["offset"].fillna(pd.to_timedelta(location.map(seconds), "s"))  # Unix times are in UTC
     time = (stamps["wall"] - offset).dt.tz_localize("UTC").dt.as_unit("us")
-    added = {"time": time, FIRST_TIME: time.groupby(location).transform("first").where(time.notna()), LOCATION: location}
+    added = {
+        "time": time,
+        FIRST_TIME: time.groupby(location).transform("first").where(time.notna()),
+        LOCATION: location,
+    }
     return cells.assign(**added, **{key: location.map(places[key]) for key in _COORDINATES})
