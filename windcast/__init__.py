@@ -19,13 +19,14 @@ if TYPE_CHECKING:
     from windcast.api.training import train
     from windcast.api.upkeep import prune, upgrade
     from windcast.api.watching import forecast_farms, status
+    from windcast.config import Farm
     from windcast.estimator.forecaster import WindForecaster
 
 __version__ = "0.2.0"
 __all__ = [  # noqa: RUF022, in the order of use
     "demo", "init", "check", "weather", "train", "forecast", "sent", "backtest", "study", "audit", "backfill",
     "monitor", "status", "forecast_farms", "rollback", "deploy", "undeploy", "prune", "upgrade",
-    "Result", "PartlyFailedError", "WindForecaster", "errors", "__version__",
+    "Farm", "Result", "PartlyFailedError", "WindForecaster", "errors", "__version__",
 ]  # fmt: skip
 
 
@@ -39,6 +40,8 @@ if not TYPE_CHECKING:  # else a type checker would accept any name
         # sktime takes seconds to import, which `windcast --help` must not pay.
         if name == "WindForecaster":
             return import_module("windcast.estimator.forecaster").WindForecaster
+        if name == "Farm":
+            return import_module("windcast.config").Farm
         if name in ("decomposition", "errors", "optimizers"):
             return import_module(f"windcast.{name}")
         if name in __all__:

@@ -2,10 +2,15 @@
 
 import os
 import re
+from collections.abc import Mapping
+from typing import Any
 from urllib.parse import unquote, urlsplit
 
-_USER_IN_URL = re.compile(r"(?<=://)[^/\s'\"]*@")
-_SECRET_IN_QUERY = re.compile(r"(?i)([?&][\w-]*(?:password|token|secret|key|sig)[\w-]*=)[^&\s'\"]+")
+# A password may hold any mark but a space. Digits and a slash after the colon are a port.
+_USER_IN_URL = re.compile(r"""(?<=://)(?:[^/\s'":]*:(?!\d+[/?]|[/\\])\S*@|[^/\s'"]*@)""")
+_SECRET_IN_QUERY = re.compile(
+    r"(?i)([?&][\w-]*(?:pass|pwd|token|secret|key|sig|auth|credential)[\w-]*=)[^&\s'\"]+"
+)
 _SECRET_VARIABLE = re.compile(r"PASSWORD|SECRET|TOKEN|AUTH_STRING|API_KEY")
 SHORTEST_SECRET = 6  # replacing a shorter value, such as "true", would garble every message
 
@@ -15,7 +20,23 @@ def redact(text: str) -> str:
     for name, value in os.environ.items():
         if _SECRET_VARIABLE.search(name) and len(value) >= SHORTEST_SECRET:
             text = text.replace(value, "***")
+    return without_logins(text)
+
+
+def without_logins(text: str) -> str:
+    """The text without credentials in URLs. Unlike `redact`, it gives the same in any environment."""
     return _SECRET_IN_QUERY.sub(r"\1***", _USER_IN_URL.sub("***@", text))
+
+
+def stored_form(value: Any) -> Any:
+    """A setting as it may be stored: without credentials in URLs, and with only a mark for a DataFrame."""
+    if isinstance(value, Mapping):
+        return {key: stored_form(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [stored_form(each) for each in value]
+    if hasattr(value, "columns"):
+        return f"<{type(value).__name__}>"
+    return without_logins(value) if isinstance(value, str) else value
 
 
 def split_login(url: str) -> tuple[str, tuple[str, str] | None]:

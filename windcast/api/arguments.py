@@ -6,7 +6,7 @@ from datetime import date
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, Union
 
 if TYPE_CHECKING:
     from windcast.config import Farm
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 File = str | PathLike[str]
+FarmLike: TypeAlias = Union[File, Mapping[str, Any], "Farm"]
 Time = str | date  # a datetime and a Timestamp are dates too
 OneOrMore: TypeAlias = T | Iterable[T] | None
 Settings: TypeAlias = Mapping[str, Any] | OneOrMore[str]
@@ -23,6 +24,15 @@ def texts(given: OneOrMore[Any]) -> list[str]:
     if isinstance(given, Iterable) and not isinstance(given, str):
         return [str(each) for each in given]
     return [] if given is None else [str(given)]
+
+
+def farms_in(given: OneOrMore[FarmLike]) -> list[FarmLike]:
+    """One farm or several as a list. A dict and a Farm can be iterated, but each is one farm."""
+    from windcast.config import Farm
+
+    if isinstance(given, Iterable) and not isinstance(given, str | Mapping | Farm):
+        return list(given)
+    return [] if given is None else [given]
 
 
 def iso(time: Time | None) -> Any:
@@ -52,7 +62,7 @@ def destination(out: File | None, *farms: "Farm") -> Path | None:
 
 
 def make_request(
-    farm_file: File,
+    farm: FarmLike,
     recipes: OneOrMore[File],
     stations: OneOrMore[str],
     horizon: str | None,
@@ -60,12 +70,15 @@ def make_request(
     budget: str | None,
     changes: Settings,
 ) -> "Request":
+    from windcast.config.farm import file_of
     from windcast.config.strict import parse
     from windcast.flows.plans.request import Request
 
-    names = {"farm_file": str(farm_file), "recipes": texts(recipes), "stations": texts(stations)}
+    file = file_of(farm)
+    written = {"farm_file": str(file)} if file else {"farm_file": "", "given": farm}
+    names = {"recipes": texts(recipes), "stations": texts(stations)}
     choices = {"horizon": horizon, "seed": seed, "budget": budget, "changes": settings(changes)}
-    return parse(Request, names | choices, "The arguments")
+    return parse(Request, written | names | choices, "The arguments")
 
 
 @contextmanager

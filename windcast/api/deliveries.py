@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from windcast.api.arguments import File, Time, iso
+from windcast.api.arguments import FarmLike, File, Time, iso
 from windcast.api.guest import as_guest
 from windcast.api.results import Result
 from windcast.errors import ConfigError
@@ -15,7 +15,7 @@ class SentFiles(Result):
 
 @as_guest()
 def sent(
-    farm_file: File,
+    farm_file: FarmLike,
     id: str | None = None,
     day: Time | None = None,
     horizon: str | None = None,
@@ -55,7 +55,7 @@ def sent(
     from windcast.operations.delivery.records import sent_contents, sent_records
     from windcast.storage.atomic import atomic_path
 
-    farm, findings = load_farm(Path(farm_file)).for_horizon(horizon), list[Finding]()
+    farm, findings = load_farm(farm_file).for_horizon(horizon), list[Finding]()
     if out and (id is None or Path(out).is_dir()):
         raise ConfigError("--out takes a file's path, and needs the id of what to write there.")
     if last < 1:

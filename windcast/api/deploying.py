@@ -3,7 +3,15 @@
 from importlib import import_module
 from pathlib import Path
 
-from windcast.api.arguments import File, OneOrMore, Settings, make_request, settings, texts
+from windcast.api.arguments import (
+    FarmLike,
+    File,
+    OneOrMore,
+    Settings,
+    farms_in,
+    make_request,
+    settings,
+)
 from windcast.api.guest import as_guest
 from windcast.api.results import Result
 from windcast.findings import as_keys, note
@@ -11,7 +19,7 @@ from windcast.findings import as_keys, note
 
 @as_guest()
 def deploy(
-    farm_files: OneOrMore[File],
+    farm_files: OneOrMore[FarmLike],
     forecasts: File | None = None,
     recipe: File | None = None,
     station: OneOrMore[str] = None,
@@ -64,7 +72,7 @@ def deploy(
     with prefect_profile(profile):
         from windcast.flows import deployments, first_training
 
-        requests = [make_request(f, recipe, station, None, seed, budget, set) for f in texts(farm_files)]
+        requests = [make_request(f, recipe, station, None, seed, budget, set) for f in farms_in(farm_files)]
         folder = Path(forecasts) if forecasts else None
         plans = deployments.plan_deployments(requests, folder)
         target = deployments.Target.checked(pool, queue, settings(job_variable))
@@ -81,7 +89,7 @@ def deploy(
 
 
 @as_guest()
-def undeploy(farm_files: OneOrMore[File], profile: str | None = None) -> Result:
+def undeploy(farm_files: OneOrMore[FarmLike], profile: str | None = None) -> Result:
     """Remove farms' deployments and automations from Prefect. Their models and forecasts stay.
 
     Args:
@@ -104,4 +112,4 @@ def undeploy(farm_files: OneOrMore[File], profile: str | None = None) -> Result:
     from windcast.runtime.profiles import prefect_profile
 
     with prefect_profile(profile), prefect_api(module := "windcast.flows.undeploying"):
-        return Result(import_module(module).undeploy(texts(farm_files)))
+        return Result(import_module(module).undeploy(farms_in(farm_files)))

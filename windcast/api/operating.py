@@ -1,10 +1,10 @@
 """Functions for a farm that has been trained."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from windcast._support.plain import plain
 from windcast.api.arguments import (
+    FarmLike,
     File,
     OneOrMore,
     Settings,
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 @as_guest()
 def forecast(
-    farm_file: File,
+    farm_file: FarmLike,
     at: Time | None = None,
     station: OneOrMore[str] = None,
     horizon: str | None = None,
@@ -85,14 +85,15 @@ def forecast(
         ('2024-02-05T00:00:00+00:00', [], {'model'})
     """
     from windcast.config import load_farm
+    from windcast.config.farm import file_of
     from windcast.data.writing import write_table
     from windcast.operations.forecasting import live_forecast, parse_moment
     from windcast.operations.issuing import issue
     from windcast.operations.names import require_own_name
 
-    farm = load_farm(Path(farm_file)).for_horizon(horizon)
+    farm = load_farm(farm_file).for_horizon(horizon)
     out = destination(out, farm)
-    require_own_name(farm, Path(farm_file))
+    require_own_name(farm, file_of(farm_file))
     moment = None if at is None else parse_moment(iso(at), farm)
     live = live_forecast(farm, moment, texts(station), total, deliver)
 
@@ -103,12 +104,12 @@ def forecast(
 
     if out:
         write_table(described(), out)
-    return described(delivered=issue(live, Path(farm_file), texts(station)))
+    return described(delivered=issue(live, file_of(farm_file), texts(station)))
 
 
 @as_guest()
 def monitor(
-    farm_file: File,
+    farm_file: FarmLike,
     at: Time | None = None,
     station: OneOrMore[str] = None,
     horizon: str | None = None,
@@ -148,6 +149,7 @@ def monitor(
         >>> windcast.monitor("farm.yaml", at="2024-02-06").stations[0]["metrics"]["data_age_hours"]
         0.0
     """
+    from windcast.config.farm import file_of
     from windcast.data.source_files import source_files
     from windcast.operations.forecasting import parse_moment
     from windcast.operations.names import require_own_name
@@ -155,7 +157,7 @@ def monitor(
     request = make_request(farm_file, None, station, horizon, None, None, set)
     farm = request.farm()
     source_files(farm.model_copy(update={"weather": None, "references": {}}))
-    require_own_name(farm, Path(farm_file))
+    require_own_name(farm, file_of(farm_file))
     parse_moment(iso(at) or "now", farm)
     with served_flow("monitor") as flow:
         return Result(flow(request, iso(at)))
@@ -163,7 +165,7 @@ def monitor(
 
 @as_guest()
 def rollback(
-    farm_file: File, to: int | None = None, station: OneOrMore[str] = None, horizon: str | None = None
+    farm_file: FarmLike, to: int | None = None, station: OneOrMore[str] = None, horizon: str | None = None
 ) -> Result:
     """Make each station's previous champion the champion again.
 
@@ -187,9 +189,10 @@ def rollback(
         1
     """
     from windcast.config import load_farm
+    from windcast.config.farm import file_of
     from windcast.operations.names import require_own_name
     from windcast.operations.rollback import roll_back
 
-    farm = load_farm(Path(farm_file)).for_horizon(horizon)
-    require_own_name(farm, Path(farm_file))
+    farm = load_farm(farm_file).for_horizon(horizon)
+    require_own_name(farm, file_of(farm_file))
     return Result(roll_back(farm, texts(station), to))

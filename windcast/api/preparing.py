@@ -1,15 +1,13 @@
 """The function behind `windcast check`."""
 
-from pathlib import Path
-
-from windcast.api.arguments import File, OneOrMore, destination, texts
+from windcast.api.arguments import FarmLike, File, OneOrMore, destination, texts
 from windcast.api.guest import as_guest
 from windcast.api.results import Result
 from windcast.findings import as_keys, note
 
 
 @as_guest()
-def check(farm_file: File, station: OneOrMore[str] = None, out: File | None = None) -> Result:
+def check(farm_file: FarmLike, station: OneOrMore[str] = None, out: File | None = None) -> Result:
     """Read and validate a farm's data.
 
     It reads and checks as `train` and `backtest` do. These stop a run: a bad row or file; a unit or zone that
@@ -50,7 +48,7 @@ def check(farm_file: File, station: OneOrMore[str] = None, out: File | None = No
     from windcast.forecasting.feeds.history import require_sound_feeds
     from windcast.weather.open_meteo.archive import archive_files
 
-    farm = load_farm(Path(farm_file))
+    farm = load_farm(farm_file)
     out = destination(out, farm)
     fetched = [each for each in farm.weather_sources if not each.open_meteo or archive_files(farm, each)]
     findings = []

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from windcast.api.arguments import (
+    FarmLike,
     File,
     OneOrMore,
     Settings,
@@ -23,7 +24,7 @@ from windcast.findings import as_keys
 
 @as_guest()
 def backtest(
-    farm_file: File,
+    farm_file: FarmLike,
     start: Time,
     end: Time,
     refit: str = "never",
@@ -75,7 +76,7 @@ def backtest(
 @as_guest()
 def study(
     name: File | None = None,
-    farm_file: File | None = None,
+    farm_file: FarmLike | None = None,
     start: Time | None = None,
     end: Time | None = None,
     refit: str = "never",
@@ -145,7 +146,7 @@ def study(
 
 @as_guest()
 def audit(
-    farm_file: File,
+    farm_file: FarmLike,
     recipe: File | None = None,
     start: Time | None = None,
     end: Time | None = None,
@@ -192,7 +193,7 @@ def audit(
 
 @as_guest()
 def backfill(
-    farm_file: File,
+    farm_file: FarmLike,
     season: OneOrMore[str] = None,
     year: OneOrMore[int] = None,
     start: Time | None = None,

@@ -1,8 +1,6 @@
 """A farm's weather sources."""
 
-from pathlib import Path
-
-from windcast.api.arguments import File, Time, iso
+from windcast.api.arguments import FarmLike, Time, iso
 from windcast.api.guest import as_guest
 from windcast.api.results import PartlyFailedError, Result
 from windcast.errors import ConfigError
@@ -10,7 +8,7 @@ from windcast.findings import as_keys
 
 
 @as_guest()
-def weather(farm_file: File, start: Time | None = None, end: Time | None = None) -> Result:
+def weather(farm_file: FarmLike, start: Time | None = None, end: Time | None = None) -> Result:
     """Fetch the weather runs that are missing into the farm's archive, and say what each source covers.
 
     Only a source with `open_meteo` is fetched. Runs that the service did not have before are asked for again.
@@ -48,7 +46,7 @@ def weather(farm_file: File, start: Time | None = None, end: Time | None = None)
     from windcast.operations.forecasting import parse_moment
     from windcast.weather.open_meteo.coverage import update_and_describe
 
-    farm = load_farm(Path(farm_file))
+    farm = load_farm(farm_file)
     if not farm.weather:
         raise ConfigError(
             "The farm file has no weather. To fetch some, add 'weather: {open_meteo: {}}' and a site."

@@ -1,6 +1,15 @@
 """Functions that train and register models."""
 
-from windcast.api.arguments import File, OneOrMore, Settings, Time, iso, make_request, served_flow
+from windcast.api.arguments import (
+    FarmLike,
+    File,
+    OneOrMore,
+    Settings,
+    Time,
+    iso,
+    make_request,
+    served_flow,
+)
 from windcast.api.guest import as_guest
 from windcast.api.results import Result
 from windcast.findings import as_keys, findings_in
@@ -8,7 +17,7 @@ from windcast.findings import as_keys, findings_in
 
 @as_guest()
 def train(
-    farm_file: File,
+    farm_file: FarmLike,
     until: Time | None = None,
     recipe: File | None = None,
     station: OneOrMore[str] = None,

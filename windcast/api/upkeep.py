@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from windcast._support.plain import plain
-from windcast.api.arguments import File, OneOrMore, texts
+from windcast.api.arguments import FarmLike, OneOrMore, farms_in
 from windcast.api.guest import as_guest
 from windcast.api.results import Result
 from windcast.errors import ConfigError
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def prune(
     older_than: "str | timedelta" = "30d",
     dry_run: bool = False,
-    farm: OneOrMore[File] = None,
+    farm: OneOrMore[FarmLike] = None,
     keep_versions: int | None = None,
     compact_after: "str | timedelta | None" = None,
 ) -> Result:
@@ -57,6 +57,7 @@ def prune(
     from filelock import Timeout
 
     from windcast.config import load_farm
+    from windcast.config.farm import file_of
     from windcast.operations.names import require_own_name
     from windcast.operations.retention import tidy
     from windcast.storage import pruning
@@ -65,8 +66,9 @@ def prune(
 
     age = _duration(older_than, "--older-than")
     settled = None if compact_after is None else _duration(compact_after, "--compact-after")
-    farms = [load_farm(file) for file in texts(farm)]
-    for each, file in zip(farms, texts(farm), strict=True):
+    given = farms_in(farm)
+    farms = [load_farm(each) for each in given]
+    for each, file in zip(farms, map(file_of, given), strict=True):
         require_own_name(each, file)
     if not farms and (keep_versions, settled) != (None, None):
         raise ConfigError("--keep-versions and --compact-after need --farm.")

@@ -1,10 +1,9 @@
 """Functions for many farms at once."""
 
 from contextlib import suppress
-from pathlib import Path
 
 from windcast._support.credentials import redact
-from windcast.api.arguments import File, OneOrMore, Time, destination, texts
+from windcast.api.arguments import FarmLike, File, OneOrMore, Time, destination, farms_in
 from windcast.api.guest import as_guest
 from windcast.api.operating import forecast
 from windcast.api.results import PartlyFailedError, Result
@@ -13,7 +12,7 @@ from windcast.findings import Finding, as_keys, findings_in
 
 
 @as_guest()
-def status(farm_files: OneOrMore[File] = None) -> Result:
+def status(farm_files: OneOrMore[FarmLike] = None) -> Result:
     """Say how each farm is doing, and which need attention.
 
     The command exits 1 if any farm needs attention, which it does if:
@@ -48,12 +47,12 @@ def status(farm_files: OneOrMore[File] = None) -> Result:
     """
     from windcast.operations.status.farms import fleet_status
 
-    return Result(fleet_status([Path(file).absolute() for file in texts(farm_files)]))
+    return Result(fleet_status(farms_in(farm_files)))
 
 
 @as_guest()
 def forecast_farms(
-    farm_files: OneOrMore[File],
+    farm_files: OneOrMore[FarmLike],
     at: Time | None = None,
     station: OneOrMore[str] = None,
     horizon: str | None = None,
@@ -81,23 +80,24 @@ def forecast_farms(
     """
     import pandas as pd
 
-    from windcast.config import load_farm
+    from windcast.config.farm import file_of, load_farm
     from windcast.data.writing import write_table
     from windcast.operations.failures import findings_of
 
-    files, loaded = texts(farm_files), []
-    for file in files if out else ():
+    given, loaded = farms_in(farm_files), []
+    for each in given if out else ():
         with suppress(InputError):  # its forecast says what is wrong with it
-            loaded.append(load_farm(Path(file)))
+            loaded.append(load_farm(each))
     out, farms, tables, findings = destination(out, *loaded), [], [], list[Finding]()
-    for file in files:
+    for number, each in enumerate(given, 1):
+        file = str(path) if (path := file_of(each)) else None
         try:
-            table = forecast(file, at, station, horizon, total, None, deliver)
+            table = forecast(each, at, station, horizon, total, None, deliver)
         except Exception as error:
             kind = "" if isinstance(error, WindcastError) else f"{type(error).__name__}: "
             message = redact(f"{kind}{error}")
             farms.append({"file": file, "error": message, **as_keys(findings_of(error, message))})
-            findings += [finding.within(file) for finding in findings_in(farms[-1])]
+            findings += [finding.within(file or f"Farm {number}") for finding in findings_in(farms[-1])]
             continue
         about, table.attrs = table.attrs, {}
         farms.append({"file": file, **about, "forecast": table.to_dict("records")})

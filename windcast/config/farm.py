@@ -1,9 +1,11 @@
 """The farm file: what the data is and what to forecast."""
 
 from collections.abc import Mapping
-from datetime import timedelta
+from contextlib import suppress
+from datetime import datetime, timedelta
+from os import PathLike, fspath
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeAlias
 
 from pydantic import Field, field_validator, model_validator
 
@@ -12,23 +14,26 @@ from windcast.config.delivery import Deliveries
 from windcast.config.forecast import ForecastSpec, HorizonSpec, require_consistent
 from windcast.config.gates import clearing_alternatives
 from windcast.config.operations import MonitorLimits, Retention, Schedule
-from windcast.config.quantities import WATTS, parse_power, zone_name
+from windcast.config.quantities import WATTS, Duration, parse_power, zone_name
 from windcast.config.references import Reference, ReferenceName, input_sources
-from windcast.config.sources import MeasurementSource
+from windcast.config.sources import MeasurementSource, Source
 from windcast.config.strict import Strict, parse, with_values
 from windcast.config.weather import Site, WeatherSource
 from windcast.config.yaml_files import read_yaml
-from windcast.errors import ConfigError, suggest
+from windcast.errors import ConfigError, InputError, suggest
 
 # The keys that shape the data.
 SOURCE_KEYS = ("capacity", "measurements", "weather", "site", "references", "availability", "phases")
+_NOT_KEYS = ("folder", "horizon_name", "file", "since")
 
 
 class Farm(Strict):
     """A farm file says what the data is and what to forecast. It is YAML, and unknown keys are refused.
 
-    Paths are relative to the file. Durations are written like `10min`, `6h` or `2d`. `--set KEY=VALUE`
-    changes a key for one run, as in `--set forecast.horizon=48h`.
+    From Python, `Farm(**keys)` or a dict of the same keys goes wherever the file does.
+
+    Paths are relative to the file, or without one to the working folder. Durations are written like `10min`,
+    `6h` or `2d`. `--set KEY=VALUE` changes a key for one run, as in `--set forecast.horizon=48h`.
 
     The file may be in any encoding that data may, and indented with spaces or with tabs, but not both.
     `12:00`, `NO` and `01` are text without quotes, and a Windows path may keep its backslashes. A key that is
@@ -73,9 +78,18 @@ class Farm(Strict):
     """For a farm that was built in steps. `capacity` is the final one."""
     retention: Retention = Retention()
     """What scheduled monitoring compacts and removes."""
-    # Set by `load_farm` and `for_horizon`, not by the file.
+    source_timeout: Duration = Field(default=timedelta(seconds=30), gt=timedelta(0), le=timedelta(days=1))
+    """How long a live forecast waits for a file at a URL, or for a query."""
+    # Set by `load_farm`, `for_horizon` and a live forecast, not by the file.
     folder: Path = Path()
     horizon_name: str | None = None
+    file: Path | None = None
+    since: datetime | None = Field(default=None, exclude=True)  # in UTC; a query may leave out older rows
+
+    @model_validator(mode="before")
+    @classmethod
+    def _takes_path_objects(cls, values: Any) -> Any:
+        return _with_paths_as_text(values)
 
     @field_validator("timezone")
     @classmethod
@@ -144,6 +158,11 @@ class Farm(Strict):
         return [self.availability] if isinstance(self.availability, NoticeSource) else self.availability or []
 
     @property
+    def sources(self) -> list[Source]:
+        """Every section that names a table or a grid."""
+        return [self.measurements, *self.weather_sources, *self.notice_sources, *self.references.values()]
+
+    @property
     def announces(self) -> bool:
         """Whether anything tells windcast of outages and limits."""
         return bool(self.availability or self.phases or self.measurements.restrictions)
@@ -179,11 +198,46 @@ class Farm(Strict):
         return self.model_copy(update=own | {"forecast": self.horizons[name], "horizon_name": name})
 
 
-def load_farm(path: str | Path, changes: Mapping[str, Any] | None = None) -> Farm:
-    """Read a farm file, with dotted keys of `changes` set on top."""
-    path = Path(path).expanduser()
-    values = with_values(read_yaml(path), clearing_alternatives(changes or {}))
-    for key in ("folder", "horizon_name"):
+FarmLike: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Farm
+
+
+def load_farm(given: FarmLike, changes: Mapping[str, Any] | None = None) -> Farm:
+    """The farm of a file, a dict of the same keys or a Farm, with dotted keys of `changes` set on top."""
+    if isinstance(given, Farm):
+        place = {"folder": given.folder.absolute(), "file": given.file, "horizon_name": given.horizon_name}
+        if not changes:
+            return given.model_copy(update=place)
+        keys, label = given.model_dump(exclude_unset=True, exclude=set(_NOT_KEYS)), f"The farm {given.name!r}"
+    elif isinstance(given, Mapping):
+        keys, label, place = dict(given), "The farm", {"folder": Path.cwd()}
+    elif isinstance(given, str | PathLike):
+        path = Path(given).expanduser()
+        keys, label = read_yaml(path), str(path)
+        place = {"folder": path.absolute().parent, "file": path.absolute()}
+    else:
+        raise ConfigError(
+            f"A farm is a farm file, a dict of its keys or a Farm, not a {type(given).__name__}."
+            " A DataFrame goes under 'measurements.frame'."
+        )
+    values = with_values(keys, clearing_alternatives(changes or {}))
+    for key in _NOT_KEYS:
         if key in values:
-            raise ConfigError(f"{path}: unknown key {key!r}. Remove it.")
-    return parse(Farm, values | {"folder": path.absolute().parent}, str(path))
+            raise ConfigError(f"{label}: unknown key {key!r}. Remove it.")
+    return parse(Farm, values | place, label)
+
+
+def file_of(given: FarmLike) -> Path | None:
+    """The farm's file. A dict has none, and nor has a Farm that differs from the file it was loaded from."""
+    if isinstance(given, Farm):
+        with suppress(InputError):
+            if given.file and load_farm(given.file) == given:
+                return given.file
+    return Path(given) if isinstance(given, str | PathLike) else None
+
+
+def _with_paths_as_text(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _with_paths_as_text(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_with_paths_as_text(each) for each in value]
+    return fspath(value) if isinstance(value, PathLike) else value

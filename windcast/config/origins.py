@@ -1,15 +1,15 @@
-"""Where a table can come from besides a file: a database, or a DataFrame."""
+"""Where a table can come from besides a local file: a URL, a database, or a DataFrame."""
 
 import os
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, unquote
+from urllib.request import url2pathname
 
 from pydantic import Field, field_serializer, field_validator
 from pydantic_core import core_schema
 
-from windcast._support.credentials import redact
 from windcast.config.strict import Strict
 from windcast.errors import ConfigError
 
@@ -21,6 +21,16 @@ _VARIABLE = re.compile(r"\$\{(\w+)\}")
 _QUOTED_OR_COMMENT = re.compile(
     r"""(?s)\b[eE]'(?:\\.|[^'\\]|'')*'|'[^']*'|"[^"]*"|`[^`]*`|(\$\w*\$).*?\1|(?P<comment>--[^\n]*|/\*.*?\*/)"""
 )
+
+
+def located(pattern: str, folder: Path) -> str:
+    """A `path` with `file://` spelled as a local one, and the archive of `zip://a.csv::b.zip` in `folder`."""
+    members, mark, last = pattern.rpartition("::") if "://" in pattern else ("", "", pattern)
+    if last.startswith("file://"):
+        last = url2pathname(last.removeprefix("file://"))
+    elif "://" in last:
+        return pattern
+    return f"{members}::{(folder / Path(last).expanduser()).absolute()}" if mark else last
 
 
 class Sql(Strict):
@@ -51,14 +61,19 @@ class Sql(Strict):
 
     @field_serializer("url", when_used="json")
     def _without_password(self, url: str) -> str:
-        return redact(url)
+        return str(self)
+
+    def __str__(self) -> str:
+        """The URL without its login and its options, which may hold a password too."""
+        return re.sub(r"(?s)(?<=://)(?!/).*@", "***@", self.url).partition("?")[0]
 
     def address(self, folder: Path) -> "URL":
         """The URL to connect to. An SQLite file is opened read-only, which never creates one."""
         from sqlalchemy import make_url  # it takes longer to import than a farm file takes to read
 
-        url = make_url(self._filled_in())
-        if url.drivername in ("postgres", "postgresql"):  # SQLAlchemy's default driver is another
+        # SQLAlchemy would take what follows an @ in a password for the host, and its errors would show that.
+        url = make_url(re.sub(r"@(?=[^?]*@)", "%40", self._filled_in()))
+        if url.drivername in ("postgres", "postgresql"):  # SQLAlchemy 2.1 would look for psycopg 3
             return url.set(drivername="postgresql+psycopg2")
         if file := self.file(folder):
             return url.set(database=file.as_uri()).update_query_dict({"mode": "ro", "uri": "true"})
@@ -67,7 +82,9 @@ class Sql(Strict):
     def file(self, folder: Path) -> Path | None:
         """The file of an SQLite database, which is relative to `folder`; None for any other."""
         found = re.match(r"sqlite[+\w]*:///(?:file:)?([^?]+)", self._filled_in())
-        return found and (folder / Path(unquote(found[1]).replace("\\", "/")).expanduser()).absolute()
+        if not found:
+            return None
+        return (folder / Path(unquote(found[1]).replace("\\", "/")).expanduser()).absolute()
 
     def _filled_in(self) -> str:
         def value(found: re.Match) -> str:
@@ -92,6 +109,9 @@ class Frame:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Frame) and self.rows.equals(other.rows)
+
+    def __deepcopy__(self, _: dict) -> "Frame":
+        return self
 
     def __repr__(self) -> str:
         return self.MARK

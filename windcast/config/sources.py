@@ -1,11 +1,13 @@
 """The sections of a farm file that say where the data is and how to read it."""
 
 from datetime import date, timedelta
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_serializer, field_validator, model_validator
 
-from windcast.config.origins import Frame, Sql
+from windcast._support.credentials import stored_form
+from windcast.config.origins import Frame, Sql, located
 from windcast.config.quantities import WATT_HOURS, Duration, PowerUnit, Unit, parse_zone
 from windcast.config.strict import Strict
 
@@ -152,6 +154,29 @@ class Source(RowKeys, ReadingKeys):
         """Those of the keys `path`, `sql` and `frame` that are given."""
         return [key for key in ("path", "sql", "frame") if getattr(self, key)]
 
+    @property
+    def patterns(self) -> list[str]:
+        """Each file, glob and URL of `path`."""
+        groups = self.path.values() if isinstance(self.path, dict) else [self.path]
+        return [pattern for group in groups for pattern in as_list(group)]
+
+    @property
+    def is_on_disk(self) -> bool:
+        """Whether it names no URL, query or DataFrame."""
+        has_url = any("://" in located(pattern, Path()) for pattern in self.patterns)
+        return not (has_url or self.sql or self.frame)
+
+    @property
+    def stamp_column(self) -> str | None:
+        """The column whose dates tell old rows, which a live forecast can do without; None if none does."""
+        key = getattr(self, "time", None) or getattr(self, "issue_time", None)  # a notice has neither
+        sorts_by_date = (self.time_format or "%Y-%m-%d").startswith("%Y-%m-%d")
+        return as_list(key)[0] if key and sorts_by_date else None
+
+    @field_serializer("path", when_used="json")
+    def _without_passwords(self, path: Any) -> Any:
+        return stored_form(path)
+
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
         if len(self.origins) > 1:
@@ -254,6 +279,15 @@ class MeasurementSource(Source):
     def bound(self) -> Literal["start", "end"]:
         """Which end of its interval a time marks once it has been read."""
         return "end" if self.stamps == "end" else "start"
+
+    @property
+    def stamp_column(self) -> str | None:
+        """None also where a row of any age may still hold, as a seldom changed set-point does."""
+        has_others = self.columns or self.restrictions or self.tags
+        if self.hold and has_others:
+            return None
+        column = super().stamp_column
+        return as_list(self.end)[0] if column and self.end else column
 
     @property
     def restrictions(self) -> dict[str, str]:

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from windcast._support.credentials import redact
 from windcast.errors import ConfigError, suggest
 
 SchemaT = TypeVar("SchemaT", bound=BaseModel)
@@ -14,7 +15,13 @@ SchemaT = TypeVar("SchemaT", bound=BaseModel)
 class Strict(BaseModel):
     """An immutable section that refuses unknown keys."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        coerce_numbers_to_str=True,
+        allow_inf_nan=False,
+        hide_input_in_errors=True,  # it may hold a password
+    )
 
 
 def parse(schema: type[SchemaT], values: Any, source: str, prefix: str = "") -> SchemaT:
@@ -60,7 +67,7 @@ def _describe(schema: type[BaseModel], problem: Any, prefix: str) -> str:
         return f"the key {key!r} is missing. Add it."
     message = problem["msg"].removeprefix("Value error, ")
     if problem["type"] != "value_error":
-        message += f" (got {str(problem['input'])[:60]!r})"
+        message += f" (got {redact(str(problem['input']))[:60]!r})"
     return f"{key}: {message}" if key else message
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from fsspec.utils import glob_translate
 
 from windcast.config import Farm
-from windcast.config.sources import as_list
+from windcast.config.origins import located
 from windcast.config.yaml_files import MAX_BYTES, read_yaml
 from windcast.errors import ConfigError, InputError
 from windcast.reading.files import expand
@@ -31,9 +31,9 @@ class Inputs:
         self._patterns: dict[str, str] = {}  # from a regular expression to the farm file's words
         for written in _named_paths(farm):
             pattern = Path(os.path.expanduser(written.replace("\\", "/")))  # noqa: PTH111
-            files = []
+            files: list[Path] = []
             with suppress(InputError):
-                files = expand(written, farm.folder)
+                files = [file for file in expand(written, farm.folder) if isinstance(file, Path)]
             self._present.update(filter(None, map(_identity, files)))
             # Its matches show where a wildcard leads through a linked folder.
             beside = [(folder, Path(pattern.name)) for folder in {file.parent for file in files}]
@@ -61,9 +61,13 @@ class Inputs:
 
 def _named_paths(farm: Farm) -> list[str]:
     paths = [farm.recipe] if farm.recipe.lower().endswith(_YAML) else []
-    for source in [farm.measurements, *farm.weather_sources, *farm.notice_sources, *farm.references.values()]:
-        for given in source.path.values() if isinstance(source.path, dict) else [source.path]:
-            paths += as_list(given)
+    for source in farm.sources:
+        # Of `zip://a.csv::b.zip` the archive is on disk.
+        ends = [located(pattern, farm.folder).rpartition("::")[2] for pattern in source.patterns]
+        paths += [each for each in ends if "://" not in each]
+        with suppress(InputError):  # reading it says which variable is not set
+            if source.sql and (database := source.sql.file(farm.folder)):
+                paths.append(str(database))
     fetched = [source.open_meteo for source in farm.weather_sources if source.open_meteo]
     return paths + [f"{each.archive}/{each.model}_*/**" for each in fetched]
 

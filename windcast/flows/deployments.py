@@ -27,7 +27,7 @@ from prefect.types.entrypoint import EntrypointType
 from prefect.workers.process import ProcessWorker
 
 from windcast import __version__
-from windcast._support.credentials import redact
+from windcast._support.credentials import redact, without_logins
 from windcast.config import Farm
 from windcast.config.gates import since_midnight
 from windcast.config.operations import EACH_ORIGIN
@@ -96,6 +96,8 @@ class Target:
 def plan_deployments(requests: Sequence[Request], folder: Path | None = None) -> list[FarmPlan]:
     """Check every farm before any is deployed. `folder` is to get their newest forecasts."""
     plans: dict[str, FarmPlan] = {}
+    for request in requests:
+        _require_a_file(request)
     for request in map(_with_absolute_paths, requests):
         farm, _ = request.resolve()
         if farm.name in plans and plans[farm.name].request != request:
@@ -236,9 +238,26 @@ def _require_own_outputs(plans: Sequence[FarmPlan], folder: Path | None) -> None
                     )
 
 
+def _require_a_file(request: Request) -> None:
+    """A scheduled run starts in a process of its own, and reads the farm anew."""
+    farm = request.farm()
+    if any(source.frame for source in farm.sources):
+        raise ConfigError(
+            f"{farm.name!r} cannot be deployed, as it reads a `frame`: a DataFrame lives only in this"
+            " process, and a scheduled run needs new data. Write a farm file with `path` or `sql` there."
+        )
+    if not request.farm_file:
+        raise ConfigError(
+            f"{farm.name!r} cannot be deployed without a farm file, which each scheduled run reads. Write its"
+            " keys to a YAML file, as yaml.safe_dump does with a dict, and deploy that file."
+        )
+
+
 def _require_no_credentials(request: Request) -> None:
     for key, value in request.changes.items():
-        if key.partition(".")[0] in ("deliver", "horizons") and re.search(r"://\S*[@?]", str(value)):
+        is_delivery = key.partition(".")[0] in ("deliver", "horizons")
+        has_login = without_logins(str(value)) != str(value)
+        if has_login or (is_delivery and re.search(r"://\S*[@?]", str(value))):
             raise ConfigError(
                 f"--set {key} has a URL with a login or a query, which Prefect would store and show."
                 " Put it in the farm file."

@@ -109,8 +109,11 @@ class Pipeline:
             raise
 
     def _validate(self, recipes: Sequence[Recipe], wanted: Sequence[str], until: pd.Timestamp | None) -> None:
-        unfetched = [] if self.stages.settled else fetch_history(self.farm, until)  # a backfill has fetched
-        [self.validated] = self.stages.run(validation, [ValidationJob(self.store, self.farm, until)])
+        # A backfill has read the data once for all its periods.
+        settled = [ref for name, ref in self.stages.settled.items() if name.startswith(ValidationJob.stage)]
+        unfetched = [] if settled else fetch_history(self.farm, until)
+        job = ValidationJob(self.store, self.farm, until)
+        [self.validated] = settled or self.stages.run(validation, [job])
         folder = self.store.folder(self.validated)
         about = read_json(folder / STATIONS)
         self.stations = choose_stations(about["stations"], wanted)

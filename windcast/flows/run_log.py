@@ -46,7 +46,7 @@ class RunLog:
         tags = self.tags | {"windcast.station": station, "windcast.recipe": recipe.name}
         run_id = self.tracker.start(f"{self.tags['windcast.kind']} {station} {recipe.name}", tags)
         self.run_ids[recipe.name, station] = run_id
-        farm = self.farm.model_dump(mode="json", exclude={"folder"})
+        farm = self.farm.model_dump(mode="json", exclude={"folder", "file"})
         params = {
             "station": station,
             "recipe": recipe.name,

@@ -1,20 +1,22 @@
 """Removes what `deploy` created for a farm."""
 
 from collections.abc import Sequence
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from prefect.client.orchestration import SyncPrefectClient, get_client
 
 from windcast.config import load_farm
+from windcast.config.farm import FarmLike
 from windcast.errors import ConfigError
 from windcast.findings import as_keys, note
 from windcast.flows.deployments import OUR_FLOWS, alarm_automation_name, dead_run_automation, farm_deployments
 from windcast.operations.status.records import note_deployment
 
 
-def undeploy(farms: Sequence[str]) -> dict[str, Any]:
-    """Each of `farms` is a file or a name. All are checked before any is removed."""
+def undeploy(farms: Sequence[FarmLike]) -> dict[str, Any]:
+    """Each of `farms` is a farm or its name. All are checked before any is removed."""
     deployments, findings = [], []
     with get_client(sync_client=True) as client:
         names = list(dict.fromkeys(_farm_name(client, each) for each in farms))
@@ -33,12 +35,12 @@ def undeploy(farms: Sequence[str]) -> dict[str, Any]:
     return {"deployments": sorted(deployments), "automations": automations} | as_keys(findings)
 
 
-def _farm_name(client: SyncPrefectClient, given: str) -> str:
-    if Path(given).expanduser().is_file():
+def _farm_name(client: SyncPrefectClient, given: FarmLike) -> str:
+    if not isinstance(given, str | PathLike) or Path(given).expanduser().is_file():
         return load_farm(given).name
-    if not farm_deployments(client, given):
+    if not farm_deployments(client, str(given)):
         raise ConfigError(f"{given} is neither a farm file nor the name of a deployed farm.")
-    return given
+    return str(given)
 
 
 def _remove_automation(client: SyncPrefectClient, name: str) -> list[str]:

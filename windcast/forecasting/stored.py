@@ -23,7 +23,7 @@ from windcast.storage.atomic import read_json, write_json
 
 FORMAT = 3
 ABOUT = "forecaster.json"
-_NOT_STORED = {"folder", "schedule", "monitor", "horizons", "deliver", "retention"}
+_NOT_STORED = {"folder", "file", "source_timeout", "schedule", "monitor", "horizons", "deliver", "retention"}
 _AS_THEY_ARE = ("format", "curve_share", "cut_out", "notes")
 
 

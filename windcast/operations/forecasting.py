@@ -1,6 +1,7 @@
 """Makes the live forecast, and writes nothing. One always comes, and each step down is a finding."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -25,6 +26,7 @@ from windcast.operations import messages
 from windcast.operations.candidates import Candidate, Candidates, UntrainedError, fitted_baselines
 from windcast.operations.live_data import LiveData, declared_stations, newest_readings
 from windcast.operations.old_runs import about_runs
+from windcast.operations.recent_rows import first_needed
 from windcast.weather.freshness import runs_used
 
 FORECASTS_KEPT = 1024
@@ -111,7 +113,7 @@ class ForecastService:
         """`deliver` says whether it is to be issued. By default it is, if its origin is the one due now."""
         findings: list[Finding] = []
         now, has_total = pd.Timestamp.now("UTC"), total or self.farm.forecast.total
-        everyone, stations = self._stations(wanted, has_total, findings)
+        everyone, stations = self._stations(wanted, has_total, at or now, findings)
 
         due = newest = self._origin_at(now)
         if self.data.is_old_export(now):
@@ -153,6 +155,14 @@ class ForecastService:
             chosen,
         )
 
+    def look_at_data(self, now: pd.Timestamp) -> list[Finding]:
+        """Reads what a forecast would, and gives the findings of that. It raises if nothing can be read."""
+        self.data.refresh(at=now)
+        if any(source.sql for source in self.farm.sources):
+            with suppress(UntrainedError):
+                self.data.require_readings(self._candidates.trained_stations(None, []), now)
+        return self.data.readings.findings
+
     def _origin_at(self, moment: pd.Timestamp) -> int:
         return self.grid.last_scheduled(self.grid.floor(moment))
 
@@ -164,7 +174,7 @@ class ForecastService:
             return min(due, live_origin(self.farm, self.data.readings, self.data.readings.stations, None))
 
     def _stations(
-        self, wanted: Sequence[str], has_total: bool, findings: list[Finding]
+        self, wanted: Sequence[str], has_total: bool, at: pd.Timestamp, findings: list[Finding]
     ) -> tuple[list[str], list[str]]:
         """Reads the data. Gives all stations of the farm, and those to forecast.
 
@@ -172,7 +182,9 @@ class ForecastService:
         """
         only = wanted[0] if len(wanted) == 1 and not has_total else None
         trained = self._candidates.trained_stations(only, findings)
-        measured = self.data.refresh(trained).stations
+        self.data.refresh(trained, at)
+        findings += self.data.require_readings(trained, at)
+        measured = self.data.readings.stations
         everyone = list(dict.fromkeys([*measured, *trained, *declared_stations(self.farm)]))
         stations = choose_stations(everyone, wanted)
         untrained = [] if self._candidates.tracker_down else [s for s in stations if s not in trained]
@@ -200,7 +212,10 @@ class ForecastService:
         return answers
 
     def _line(self, station: str, origin: int, findings: list[Finding]) -> Iterator[Candidate]:
-        yield from self._candidates.registered(station, findings)
+        for candidate in self._candidates.registered(station, findings):
+            findings += self.data.reach_back(first_needed(candidate.forecaster, self.farm, origin))
+            yield candidate
+        findings += self.data.reach_back(None)  # the baselines are fitted on all history
         data = self.data.prepared(Cleaning(), self.grid.instant(origin))
         yield from fitted_baselines(data, station, origin)
         text = "it is left out, as it has no model that works, and too little data for climatology."

@@ -15,7 +15,9 @@ from windcast.operations.issued import keep
 from windcast.operations.status import records
 
 
-def issue(live: LiveForecast, farm_file: Path | str, wanted: Sequence[str] = ()) -> list[dict[str, Any]]:
+def issue(
+    live: LiveForecast, farm_file: Path | str | None, wanted: Sequence[str] = ()
+) -> list[dict[str, Any]]:
     """Gives the record of each file that went out, and adds to `live.findings`. A look writes nothing.
 
     Raises DeliveryError, after all else is done, if a file could not be sent.
@@ -33,7 +35,7 @@ def issue(live: LiveForecast, farm_file: Path | str, wanted: Sequence[str] = ())
 
 def _record(
     live: LiveForecast,
-    farm_file: Path | str,
+    farm_file: Path | str | None,
     wanted: Sequence[str],
     delivered: Sequence[dict[str, Any]],
     failed: bool,

@@ -9,6 +9,7 @@ from typing import IO, NamedTuple
 import fsspec
 
 from windcast._support.credentials import redact
+from windcast._support.time_limits import from_source
 from windcast.errors import DataError
 from windcast.reading.files import File, label_of
 
@@ -37,17 +38,22 @@ class Content(NamedTuple):
 
 def contents_of(file: File) -> list[Content]:
     is_local = isinstance(file, Path)
-    try:
+
+    def read() -> bytes:
         size = file.stat().st_size if is_local else file.fs.size(file.path)
         if (size or 0) > MAX_BYTES:
             raise OSError("it is larger than 4 GB, so split it into several files")
-        data = file.read_bytes() if is_local else file.fs.cat_file(file.path)
+        return file.read_bytes() if is_local else file.fs.cat_file(file.path)
+
+    try:
+        data = read() if is_local else from_source(file.full_name, read)
+        _require_room(len(data), MAX_BYTES)  # a server need not state the size
         content = Content(
             label_of(file), data, is_local and time.time() - file.stat().st_mtime < WRITING_SECONDS
         )
         return _unpacked(content, min(MAX_BYTES, max(ALWAYS_UNPACKED_BYTES, len(data) * MAX_PACKING_RATIO)))
     except Exception as error:  # each file system, and each way of packing, has errors of its own
-        cause = f"{getattr(error, 'strerror', None) or error} ({type(error).__name__})"
+        cause = f"{getattr(error, 'strerror', None) or error.__cause__ or error} ({type(error).__name__})"
         raise DataError(redact(f"{label_of(file)} cannot be read or unpacked: {cause}.")) from None
 
 

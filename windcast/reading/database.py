@@ -1,26 +1,57 @@
-"""Opens a source's SQL query as a table."""
+"""Fetches the rows of a source's SQL query."""
 
+import re
+from contextlib import suppress
 from itertools import islice
 
 import pandas as pd
 
 from windcast._support.credentials import redact
+from windcast._support.time_limits import from_source
 from windcast.errors import DataError
-from windcast.reading.context import MAX_ROWS, Context
+from windcast.reading.context import MAX_ROWS, RECENT, Context
+from windcast.reading.formats import table_of
 
 CHUNK_ROWS = 100_000
 
 
 def query_rows(context: Context) -> pd.DataFrame:
+    """All rows, or for a farm with `since` at least those from then on."""
     import sqlalchemy  # only a farm with a database waits for this import
 
-    sql = context.source.sql
-    try:
-        engine = sqlalchemy.create_engine(sql.address(context.farm.folder), poolclass=sqlalchemy.NullPool)
+    sql, farm = context.source.sql, context.farm
+
+    def fetch(query: str) -> pd.DataFrame:
         with engine.connect() as connection:
             connection.execution_options(postgresql_readonly=True, stream_results=True, no_parameters=True)
             connection.begin()  # pandas would commit a transaction of its own
-            chunks = pd.read_sql_query(sql.query, connection, chunksize=CHUNK_ROWS)
+            chunks = pd.read_sql_query(query, connection, chunksize=CHUNK_ROWS)
             return pd.concat(islice(chunks, MAX_ROWS // CHUNK_ROWS + 1))
+
+    def fetch_recent() -> pd.DataFrame:
+        # Whatever keeps the stamps from being compared, all rows will do.
+        with suppress(Exception):
+            rows = f"from ({sql.query}) recent"
+            [name] = table_of(fetch(f"select * {rows} where 1 = 0"), "").find(context.source.stamp_column)
+            column = engine.dialect.identifier_preparer.quote(name)
+            ends = fetch(f"select min({column}), max({column}) {rows}").iloc[0]
+            return fetch(f"select * {rows} where {column} >= {_bound(*ends, farm.since)} or {column} is null")
+        return fetch(sql.query)
+
+    try:
+        engine = sqlalchemy.create_engine(sql.address(farm.folder), poolclass=sqlalchemy.NullPool)
+        return from_source(sql.url, fetch_recent if farm.since else lambda: fetch(sql.query))
     except Exception as error:  # each driver has errors of its own
-        raise DataError(redact(f"{context.key('sql')} cannot be read from {sql.url}: {error}")) from None
+        raise DataError(redact(f"{context.key('sql')} cannot be read from {sql}: {error}")) from None
+
+
+def _bound(first: object, last: object, since: pd.Timestamp) -> object:
+    """`since` as a literal of a column with these ends, or an earlier time if its newest rows are older.
+
+    It raises unless the column holds dates, instants, ISO text, or times since 1970 in s, ms, µs or ns.
+    """
+    if re.match(r"(\d{4}-\d\d-\d\d[^|]*\|){2}", f"{first}|{last}|"):
+        return f"'{min(since, pd.Timestamp(str(last)[:10]) - RECENT).date()}'"
+    # From 1985 to 2032. Larger numbers may be dates such as 2024013112.
+    [scale] = (each for each in (1, 1e3, 1e6, 1e9) if 5e8 * each < first <= last < 1.98e9 * each)
+    return int(scale * min(since.timestamp(), last / scale - RECENT.total_seconds()))

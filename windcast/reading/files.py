@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 import unicodedata
 from pathlib import Path
 from typing import TypeAlias
@@ -9,6 +10,8 @@ from typing import TypeAlias
 from fsspec.core import OpenFile, open_files
 
 from windcast._support.credentials import redact
+from windcast._support.time_limits import from_source
+from windcast.config.origins import located
 from windcast.config.sources import Source, as_list
 from windcast.errors import DataError, suggest
 from windcast.reading.context import Context
@@ -43,12 +46,19 @@ def label_of(file: File) -> str:
 def expand(pattern: str, folder: Path) -> list[File]:
     """The file of this name if there is one, else the matches of the glob by name."""
     try:
-        if "://" in pattern:  # a cached file system would list old files
-            files = open_files(pattern, expand="*" in pattern, skip_instance_cache=True)
+        pattern = located(pattern, folder)
+        if "://" in pattern:
+            # In an HTTP URL a ? begins the query. A cached file system would list old files.
+            is_glob = re.match(r"(?!https?://.*\?).*[*?]", pattern)
+            files = from_source(
+                pattern, lambda: open_files([pattern], expand=is_glob, skip_instance_cache=True)
+            )
         else:
             files = _on_disk(pattern, folder)
     except Exception as error:  # each file system has errors of its own
-        raise DataError(redact(f"Cannot reach {pattern[:200]}: {error!r}. Check 'path'.")) from None
+        raise DataError(
+            redact(f"Cannot reach {pattern}: {error} ({type(error).__name__}). Check 'path'.")
+        ) from None
     if files:
         return list(files)
     path = folder / pattern

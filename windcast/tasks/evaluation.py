@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from windcast.config.open_meteo import credits_for
-from windcast.config.references import Reference, parse_variable
+from windcast.config.references import parse_variable
 from windcast.data.dataset import FarmData
-from windcast.errors import DataError, WindcastError
+from windcast.data.source_files import digest_tables, local_files
+from windcast.errors import InputError, WindcastError
 from windcast.evaluation.comparison import BASELINE
 from windcast.evaluation.details import RunDetails
 from windcast.evaluation.outputs import write_evaluation
@@ -23,7 +24,7 @@ from windcast.forecasting.fallbacks import baseline_recipe
 from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
-from windcast.reading.files import files_of
+from windcast.reading.references import read_reference
 from windcast.storage.atomic import read_json, write_json
 from windcast.storage.digests import digest_file
 from windcast.storage.names import safe_name
@@ -81,16 +82,27 @@ class EvaluationJob(Job):
 
     def identity(self) -> Any:
         farm = self.farm_keys("name", "hemisphere", "forecast", "references")
-        files = {name: _digests(source, self.farm.folder) for name, source in self.farm.references.items()}
+        files = {name: self._reference_digests(name) for name in self.farm.references}
         findings = as_keys(self.findings)
         return [self.kind, self.entrants, findings, self.measured, self.further, self.study, farm, files]
+
+    def _reference_digests(self, name: str) -> list[tuple[str, str]] | str:
+        """Of a reference's files or rows; or why there are none, which the report will say."""
+        source = self.farm.references[name]
+        try:
+            if source.is_on_disk:
+                return [(str(path), digest_file(path)) for path in local_files(source, self.farm.folder)]
+            stations = list(self.load_data(self.measured).series)
+            return digest_tables([read_reference(self.farm, name, stations).frame])
+        except (InputError, OSError) as error:
+            return str(error)
 
     def write(self, folder: Path, scratch: Path) -> None:
         first = self.entrants[0]
         data = self.load_data(first.prepared)
         references = References(self.farm, list(data.series))
         if self.farm.references and replace(self).name != self.name:
-            raise WindcastError("A reference's file changed while it was being read. Run the command again.")
+            raise WindcastError("A reference changed while it was being read. Run the command again.")
         tables = [table for entrant in self.entrants for table in self._replay(entrant)]
         tables += [pd.read_parquet(self.store.folder(ref) / FORECASTS) for ref in self.further]
         if all(entrant.name != BASELINE for entrant in self.entrants):
@@ -170,14 +182,6 @@ class EvaluationJob(Job):
         table.to_parquet(folder / FORECASTS, index=False)
         plots = len(stations) > 1 or len(entrant.searches) <= PLOTTED_STATIONS
         write_json(folder / SUMMARY, write_evaluation(folder, table, self.farm, details, plots))
-
-
-def _digests(source: Reference, folder: Path) -> list[tuple[str, str]] | str:
-    """Of a reference's files; or why there are none, which the report will say."""
-    try:
-        return [(str(path), digest_file(path)) for _, path in files_of(source, folder)]
-    except (DataError, OSError) as error:
-        return str(error)
 
 
 def _origins(data: FarmData, replays: tuple[Replay, ...]) -> dict[str, np.ndarray]:

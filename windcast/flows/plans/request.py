@@ -4,10 +4,12 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_serializer, field_validator
+from pydantic.json_schema import SkipJsonSchema
 
+from windcast._support.credentials import stored_form
 from windcast.config import Farm, Recipe, load_farm
-from windcast.config.farm import SOURCE_KEYS
+from windcast.config.farm import SOURCE_KEYS, FarmLike
 from windcast.config.grid import Grid
 from windcast.config.strict import Strict
 from windcast.data.source_files import source_files
@@ -19,7 +21,9 @@ _MODEL_KEYS = ("timezone", *SOURCE_KEYS, "forecast")
 
 
 class Request(Strict):
-    farm_file: str
+    farm_file: str  # empty for a farm that has none
+    # A dict or a Farm in its place. It may hold rows and passwords, so Prefect is not told of it.
+    given: SkipJsonSchema[Any] = Field(default=None, exclude=True, repr=False)
     recipes: list[str] = Field(default_factory=list)  # none: the farm file's
     stations: list[str] = Field(default_factory=list)  # none: all
     horizon: str | None = None
@@ -35,14 +39,22 @@ class Request(Strict):
             raise ValueError("Prefect would store and show monitor.webhook. Put it in the farm file.")
         return changes
 
+    @field_serializer("changes")
+    def _as_stored(self, changes: dict[str, Any]) -> dict[str, Any]:
+        return stored_form(changes)
+
+    @property
+    def _written(self) -> FarmLike:
+        return self.farm_file if self.given is None else self.given
+
     def farm(self) -> Farm:
         changes = {key: value for key, value in self.changes.items() if key.partition(".")[0] in _FARM_KEYS}
-        return load_farm(self.farm_file, changes).for_horizon(self.horizon)
+        return load_farm(self._written, changes).for_horizon(self.horizon)
 
     def written_farm(self) -> Farm | None:
         """The farm as its file has it; None if only the changes make it a valid one."""
         try:
-            return load_farm(self.farm_file).for_horizon(self.horizon)
+            return load_farm(self._written).for_horizon(self.horizon)
         except ConfigError:
             return None
 
@@ -56,7 +68,8 @@ class Request(Strict):
         if (written := self.written_farm()) is None:
             return list(self.changes)
         asked, stated = (
-            farm.with_meter_delay(farm.meter_delay(interval)).model_dump() for farm in (self.farm(), written)
+            farm.with_meter_delay(farm.meter_delay(interval)).model_dump(mode="json")
+            for farm in (self.farm(), written)
         )
         return [key for key in _MODEL_KEYS if asked[key] != stated[key]]
 

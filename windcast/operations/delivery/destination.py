@@ -3,10 +3,8 @@
 import hashlib
 import json
 import os
-import threading
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
@@ -15,8 +13,8 @@ from typing import Any, TypeVar
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 from windcast._support.credentials import SHORTEST_SECRET, redact, split_login
+from windcast._support.time_limits import within
 from windcast.config.delivery import is_url, without_credentials
-from windcast.config.quantities import format_duration
 from windcast.errors import WindcastError
 from windcast.operations.delivery.put_request import put
 
@@ -76,9 +74,9 @@ class Destination:
         """A local file carries `label` unseen, where its file system allows that."""
         target, seconds = self.target, self.timeout.total_seconds()
         if isinstance(target, Path):
-            _within(self.timeout, lambda: _write_local(target, content, label))
+            within(lambda: _write_local(target, content, label), seconds)
         elif self._scheme in _HTTP:
-            _within(self.timeout, lambda: put(target, content, 2 * seconds))
+            within(lambda: put(target, content, 2 * seconds), seconds)
         elif self._scheme in _WHOLE_AT_ONCE:
             self._within_time(lambda files, path: files.pipe_file(path, content))
         else:
@@ -120,7 +118,7 @@ class Destination:
             with self._opened() as (files, path):
                 call(files, path)
 
-        _within(self.timeout, connect_and_call)
+        within(connect_and_call, self.timeout.total_seconds())
 
     @contextmanager
     def _opened(self) -> Iterator[tuple[Any, str]]:
@@ -183,20 +181,3 @@ def _write_local(target: Path, content: bytes, label: dict[str, Any] | None) -> 
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
-
-
-def _within(limit: timedelta, work: Callable[[], ResultT]) -> ResultT:
-    """Few file systems have a time limit of their own, and one that hangs must not hold up the rest."""
-    outcome: Future[ResultT] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work())
-        except Exception as error:
-            outcome.set_exception(error)
-
-    (thread := threading.Thread(target=run, daemon=True)).start()
-    thread.join(limit.total_seconds())
-    if not outcome.done():
-        raise TimeoutError(f"no answer within {format_duration(limit)}")
-    return outcome.result()

@@ -29,6 +29,8 @@ class StatusBoard:
 
 def chart_page(farm_file: Path, horizon: str | None, station: Sequence[str]) -> str:
     farm, findings = load_farm(farm_file).for_horizon(horizon), list[Finding]()
-    rows = scored_rows(farm, LiveData(farm), pd.Timestamp.now("UTC"), findings)
+    live, now = LiveData(farm), pd.Timestamp.now("UTC")
+    live.refresh(at=now)
+    rows = scored_rows(farm, live, now, findings)
     shown = {name: rows[name] for name in rows if not station or name in station}
     return render_live_page(farm, shown, findings)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from windcast._support.credentials import redact
 from windcast.config import Farm, load_farm
+from windcast.config.farm import FarmLike, file_of
 from windcast.config.grid import HOUR, Grid, microseconds
 from windcast.config.quantities import format_duration
 from windcast.config.recipe import Cleaning
@@ -36,7 +37,7 @@ WORST_NMAE = 0.5  # always bidding half the capacity does no worse, whatever the
 @dataclass
 class FarmStatus:
     farm: str
-    file: Path
+    file: Path | None
     champions: dict[str, str] = field(default_factory=dict)  # by the model's name, its URI
     last_training: pd.Timestamp | None = None
     last_forecast: pd.Timestamp | None = None  # when it was issued
@@ -56,10 +57,10 @@ class FarmStatus:
         return asdict(self) | as_keys(self.findings) | derived
 
 
-def fleet_status(farm_files: Sequence[Path], now: pd.Timestamp | None = None) -> dict[str, Any]:
+def fleet_status(farm_files: Sequence[FarmLike], now: pd.Timestamp | None = None) -> dict[str, Any]:
     """Without files, of the farms that this home knows. Its findings include each farm's troubles."""
     now, findings = now or pd.Timestamp.now("UTC"), list[Finding]()
-    named = [(file.stem, file) for file in farm_files] or list(known_farms(findings).items())
+    named = [(_name_of(each), each) for each in farm_files] or list(known_farms(findings).items())
     farms = [_status(name, file, now) for name, file in named]
     findings += [finding.within(farm.farm) for farm in farms for finding in troubles(farm.findings)]
     if not farms:
@@ -73,19 +74,29 @@ def fleet_status(farm_files: Sequence[Path], now: pd.Timestamp | None = None) ->
 def scored_rows(
     farm: Farm, live: LiveData, now: pd.Timestamp, findings: list[Finding]
 ) -> dict[str, pd.DataFrame]:
-    """By station, the issued rows of the monitoring window with their `actual`."""
-    grid, readings = Grid.of(farm), live.refresh()
-    stop = grid.floor(max(newest_readings(farm, readings, now).values(), default=now))
+    """By station, the issued rows of the monitoring window with their `actual`. `live` has been refreshed."""
+    grid = Grid.of(farm)
+    stop = grid.floor(max(newest_readings(farm, live.readings, now).values(), default=now))
     start = stop - max(1, grid.steps_in(farm.monitor.window))
+    findings += live.reach_back(grid.instant(start - 1))
+    readings = live.readings
     window, data = Window(start, stop, start), live.prepared(Cleaning(), now)
     issued = last_issued(farm, readings.stations, window, findings)
     return {name: in_window(data, name, window, issued[name]) for name in readings.stations if name in issued}
 
 
-def _status(name: str, file: Path, now: pd.Timestamp) -> FarmStatus:
-    status, records = FarmStatus(name, file), dict[str, Record]()
+def _name_of(given: FarmLike) -> str:
+    """What stands for a farm's name while its keys cannot be read."""
+    if isinstance(given, Farm):
+        return given.name
+    return str(given.get("name", "farm")) if isinstance(given, Mapping) else Path(given).stem
+
+
+def _status(name: str, given: FarmLike, now: pd.Timestamp) -> FarmStatus:
+    file = file_of(given)
+    status, records = FarmStatus(name, file and file.absolute()), dict[str, Record]()
     with _noting(status, "The farm file cannot be read"):
-        farm = load_farm(file)
+        farm = load_farm(given)
         status.farm = farm.name
         require_own_name(farm, file)
         with _noting(status, "Its records cannot be read"):
@@ -93,7 +104,7 @@ def _status(name: str, file: Path, now: pd.Timestamp) -> FarmStatus:
             _look_at_records(status, farm, records, now)
         main = ForecastService(farm, fetch=False)
         with _noting(status, "Its data cannot be read"):
-            status.findings += main.data.refresh().findings
+            status.findings += main.look_at_data(now)
             _look_at_data(status, main.data, now)
             _look_at_weather(status, main.data, now)
             _look_at_errors(status, main.data, now)

@@ -31,8 +31,10 @@ def note_run(farm_name: str, flow: str, horizon: str | None, outcome: str, detai
     return note(farm_name, topic_of(f"run-{flow}", horizon), about)
 
 
-def note_farm(farm: Farm, farm_file: Path | str) -> list[Finding]:
-    """So that `windcast status` finds the farm without being given its file."""
+def note_farm(farm: Farm, farm_file: Path | str | None) -> list[Finding]:
+    """So that `windcast status` finds a farm that has a file without being given it."""
+    if not farm_file:
+        return []
     return note(farm.name, "farm", {"name": farm.name, "file": str(Path(farm_file).absolute())})
 
 
