@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 
 import pandas as pd
 import pyarrow as pa
@@ -60,7 +61,8 @@ def table_of(frame: pd.DataFrame, label: str, name: str = "") -> Table:
         elif kind == "M":
             cells[column] = pd.DatetimeIndex(cells[column])
         else:
-            cells[column] = cells[column].astype(float if kind in "iuf" else "str")
+            with suppress(UnicodeDecodeError):  # a binary column, such as a row's version in a database
+                cells[column] = cells[column].astype(float if kind in "iuf" else "str")
     return Table(label, name, dict.fromkeys(names, ""), cells)
 
 
