@@ -14,6 +14,7 @@ nav:
   - Glossary: glossary.md
   - Guides:
       - guides/your-data.md
+      - guides/databases.md
       - guides/weather.md
       - guides/open-meteo.md
       - guides/outages.md

@@ -90,6 +90,7 @@ def test_a_dict_and_a_farm_take_changes_and_path_objects(tmp_path, monkeypatch):
         farm = load_farm(given, {"forecast.horizon": "12h"})
         assert (farm.folder, farm.forecast.leads) == (tmp_path, 12)
         assert farm.measurements.path == {"A": ["a.csv", str(tmp_path / "b.csv")]}
+    assert load_farm(keys, {"measurements.frame": METER}).measurements.origins == ["frame"]
     assert keys["forecast"]["horizon"] == "6h"
     gated = Farm(**keys_of(sql=SQL) | {"forecast": {"step": "1h", "at": "09:00", "covers": "tomorrow"}})
     assert load_farm(gated, {"name": "a"}) == load_farm(gated)

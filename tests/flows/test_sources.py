@@ -72,7 +72,7 @@ def test_a_file_a_url_a_query_and_a_frame_give_one_backtest(servers, keys, tmp_p
         assert other.leaderboard == expected.leaderboard and not other.degraded
 
     def computed(farm):
-        return {stage for stage, counts in api.backtest(farm, **PERIOD).stages.items() if counts["computed"]}
+        return {stage for stage, counts in api.backtest(farm, **PERIOD).tasks.items() if counts["computed"]}
 
     assert not computed(in_frames(keys))
     changed = METER.copy()

@@ -109,9 +109,11 @@ def test_a_login_works_and_shows_nowhere(folder, server):
     server.login = "reader:s3cr@t"
     url = server.url.replace("://", "://reader:s3cr%40t@")
     assert power_of(folder, f"{url}/all.csv") == METER["p"].tolist()
-    shown = [farm_of(folder, {"A": [f"{url}/all.csv?api_key=s3cr"]}).model_dump_json()]
+    shown = [
+        farm_of(folder, {"A": [f"{url}/all.csv?api_key=s3cr", url.replace("%40", " ")]}).model_dump_json()
+    ]
     closed = url.replace(str(server.server_port), str(free_port()))
-    wrong = [url.replace("%40", mark) for mark in ("x", "/", "'", "#")]
+    wrong = [url.replace("%40", mark) for mark in ("x", "/", "'", "#", " ")]
     for path in [
         f"{url}/none.csv?token=s3cr",
         f"{url}/*.txt",

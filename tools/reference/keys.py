@@ -17,7 +17,7 @@ from windcast.config.strict import schemas_in
 from windcast.config.study import Study
 
 Headings = dict[type[BaseModel], str]
-NOT_IN_FILES = ("folder", "horizon_name")
+NOT_IN_FILES = ("folder", "horizon_name", "file", "since")
 # Required by the schema, but filled in before it is checked.
 DERIVED = {(ForecastSpec, "horizon"), (ForecastSpec, "every"), (Recipe, "name"), (Study, "name")}
 _KINDS = {str: "text", int: "whole number", float: "number", bool: "true or false", timedelta: "duration"}

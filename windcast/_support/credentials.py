@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-# A password may hold any mark but a space. Digits and a slash after the colon are a port.
-_USER_IN_URL = re.compile(r"""(?<=://)(?:[^/\s'":]*:(?!\d+[/?]|[/\\])\S*@|[^/\s'"]*@)""")
+# A password may hold any mark, or spaces. Digits and a slash after the colon are a port.
+_USER_IN_URL = re.compile(r"""(?<=://)(?:[^/\s'":]*:(?!\d+[/?\s]|[/\\\s])(?:\S*|[^/\n]{1,80})@|[^/\s'"]*@)""")
 _SECRET_IN_QUERY = re.compile(
-    r"(?i)([?&][\w-]*(?:pass|pwd|token|secret|key|sig|auth|credential)[\w-]*=)[^&\s'\"]+"
+    r"(?i)([?&][\w-]*(?:pass|pwd|token|secret|key|sig|auth|credential|odbc)[\w-]*=)[^&\s'\"]+"
 )
 _SECRET_VARIABLE = re.compile(r"PASSWORD|SECRET|TOKEN|AUTH_STRING|API_KEY")
 SHORTEST_SECRET = 6  # replacing a shorter value, such as "true", would garble every message

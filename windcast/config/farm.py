@@ -14,6 +14,7 @@ from windcast.config.delivery import Deliveries
 from windcast.config.forecast import ForecastSpec, HorizonSpec, require_consistent
 from windcast.config.gates import clearing_alternatives
 from windcast.config.operations import MonitorLimits, Retention, Schedule
+from windcast.config.origins import clearing_other_origins
 from windcast.config.quantities import WATTS, Duration, parse_power, zone_name
 from windcast.config.references import Reference, ReferenceName, input_sources
 from windcast.config.sources import MeasurementSource, Source
@@ -219,7 +220,7 @@ def load_farm(given: FarmLike, changes: Mapping[str, Any] | None = None) -> Farm
             f"A farm is a farm file, a dict of its keys or a Farm, not a {type(given).__name__}."
             " A DataFrame goes under 'measurements.frame'."
         )
-    values = with_values(keys, clearing_alternatives(changes or {}))
+    values = with_values(keys, clearing_other_origins(clearing_alternatives(changes or {})))
     for key in _NOT_KEYS:
         if key in values:
             raise ConfigError(f"{label}: unknown key {key!r}. Remove it.")

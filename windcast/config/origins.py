@@ -2,10 +2,11 @@
 
 import os
 import re
+from collections.abc import Mapping
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, unquote
-from urllib.request import url2pathname
 
 from pydantic import Field, field_serializer, field_validator
 from pydantic_core import core_schema
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from sqlalchemy import URL
 
+_NOT_GIVEN: dict[str, Any] = {"path": [], "sql": None, "frame": None}
+_ORIGIN_KEY = re.compile(r"(measurements|weather|availability|references\.[^.]+)\.(path|sql|frame)\b")
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
 _QUOTED_OR_COMMENT = re.compile(
     r"""(?s)\b[eE]'(?:\\.|[^'\\]|'')*'|'[^']*'|"[^"]*"|`[^`]*`|(\$\w*\$).*?\1|(?P<comment>--[^\n]*|/\*.*?\*/)"""
@@ -27,10 +30,20 @@ def located(pattern: str, folder: Path) -> str:
     """A `path` with `file://` spelled as a local one, and the archive of `zip://a.csv::b.zip` in `folder`."""
     members, mark, last = pattern.rpartition("::") if "://" in pattern else ("", "", pattern)
     if last.startswith("file://"):
-        last = url2pathname(last.removeprefix("file://"))
+        last = unquote(re.sub(r"^file://(localhost(?=/)|/(?=[A-Za-z]:))?", "", last))
     elif "://" in last:
         return pattern
     return f"{members}::{(folder / Path(last).expanduser()).absolute()}" if mark else last
+
+
+def clearing_other_origins(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Dotted changes in which a source's `path`, `sql` or `frame` takes the place of the one that it had."""
+    cleared: dict[str, Any] = {}
+    for dotted in changes:
+        if found := _ORIGIN_KEY.match(dotted):
+            section, origin = found.groups()
+            cleared |= {f"{section}.{key}": empty for key, empty in _NOT_GIVEN.items() if key != origin}
+    return {key: empty for key, empty in cleared.items() if key not in changes} | dict(changes)
 
 
 class Sql(Strict):
@@ -74,6 +87,8 @@ class Sql(Strict):
         # SQLAlchemy would take what follows an @ in a password for the host, and its errors would show that.
         url = make_url(re.sub(r"@(?=[^?]*@)", "%40", self._filled_in()))
         if url.drivername in ("postgres", "postgresql"):  # SQLAlchemy 2.1 would look for psycopg 3
+            if not find_spec("psycopg2"):
+                raise ConfigError("PostgreSQL needs a driver. Run `pip install 'windcast[postgres]'`.")
             return url.set(drivername="postgresql+psycopg2")
         if file := self.file(folder):
             return url.set(database=file.as_uri()).update_query_dict({"mode": "ro", "uri": "true"})

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from windcast._support.credentials import without_logins
+from windcast._support.time_limits import sources_limited_to
 from windcast.config import Farm, load_farm
 from windcast.config.origins import located
 from windcast.data.readings import Readings
@@ -50,7 +51,8 @@ def _same_measurements(farm: Farm, other: Farm, others_places: set[object]) -> b
     try:
         if own_keys == others_keys and _places(farm) == others_places:
             return True
-        both = _power(farm).merge(_power(other), on=["station", "time"])
+        with sources_limited_to(farm.source_timeout.total_seconds()):  # a live forecast may be waiting
+            both = _power(farm).merge(_power(other), on=["station", "time"])
     except InputError:
         return False
     own, others = both["power_x"], both["power_y"]

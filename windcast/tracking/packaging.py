@@ -20,7 +20,7 @@ _UNUSED_PACKAGES = (
 )
 _UNUSED_LIBRARIES = (
     *("alembic", "cronsim", "distributed", "great-expectations", "matplotlib", "prefect", "prefect-dask"),
-    *("cryptography", "prometheus-client", "sktime", "typer"),
+    *("aiohttp", "cryptography", "prometheus-client", "sktime", "typer"),
 )
 # MLflow puts the copy first on sys.path, where it would hide the rest of an installed windcast.
 _FIND_THE_REST = '\n__path__ = import_module("pkgutil").extend_path(__path__, __name__)\n'
