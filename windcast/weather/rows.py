@@ -12,6 +12,7 @@ from windcast.errors import DataError
 from windcast.reading.clocks import DAY, HOUR
 from windcast.reading.duplicates import without_duplicates
 from windcast.reading.files import files_of
+from windcast.reading.formats import tables_in
 from windcast.reading.instants import in_utc
 from windcast.reading.rows import read_rows
 from windcast.reading.spacing import without_strays
@@ -68,15 +69,13 @@ def _coordinates(context: WeatherContext) -> dict[str, str]:
     farm, source = context.farm, context.source
     if _COORDINATES.keys() <= source.columns.keys():
         return {key: source.columns[key] for key in _COORDINATES}
-    files = files_of(source, farm.folder)[:5] if source.path else []
-    paths = [getattr(file, "full_name", None) or str(file.absolute()) for _, file in files]
-    for path in paths or [source.path]:
-        first = WeatherContext(farm, source.model_copy(update={"path": path}), context.section, context.live)
-        first.own_format = read_reply
+    first = WeatherContext(farm, source, context.section, context.live)  # its findings are dropped
+    first.own_format = read_reply
+    for _, file in files_of(source, farm.folder)[:5] if source.path else [(None, None)]:
         with suppress(DataError):  # reading the rows says what is wrong
             found = {
                 key: name
-                for table in open_tables([], [], [], first)
+                for table in (tables_in(file, [], first) if file else open_tables([], [], [], first))
                 for name in reversed(table.units)
                 for key, spellings in _COORDINATES.items()
                 if re.fullmatch(f"(?:{spellings}){_DEGREES}", loose(name))

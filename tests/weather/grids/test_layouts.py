@@ -321,7 +321,7 @@ def test_an_empty_column_or_coordinate_of_a_table(tmp_path):
         read(tmp_path, "grid.csv", **keys)
     weather = read(tmp_path, "grid.csv", bad_rows="skip", **keys)
     assert_close(weather.frame["wind_speed_100"], speed_at_site(one_run()))
-    assert "Skipped" in texts(weather)[0] and "temperature is empty" in texts(weather)[1]
+    assert "skipped" in texts(weather)[0] and "temperature is empty" in texts(weather)[1]
 
 
 def test_a_grid_that_is_masked_at_the_site_is_refused(tmp_path):
