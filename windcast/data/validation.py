@@ -10,12 +10,12 @@ import pandas as pd
 from windcast.config import Farm
 from windcast.config.columns import LIMITS, SPIKES_ALLOWED, valid_ranges
 from windcast.config.grid import Grid
+from windcast.data.alignment import time_shifts
 from windcast.data.dataset import ALL_STATIONS
 from windcast.data.findings import Validation, summarize
 from windcast.data.readings import ABOVE_CAPACITY, Readings, wrong_unit_message
 from windcast.findings import Finding, Severity, at_station, degraded, error
 from windcast.notices.timeline import Timeline
-from windcast.weather.alignment import time_shifts
 
 # Great Expectations takes these as text; its enum would cost the import.
 _THEIR_SEVERITY = {"error": "critical", "degraded": "warning", "note": "info"}

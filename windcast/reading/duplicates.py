@@ -10,6 +10,7 @@ from windcast.reading.spacing import steps_before
 _ADVICE = (
     "If they are from several stations, name their column in 'station', or their files or sheets in 'path' or"
     " 'station_in_name'. If only one sheet counts, name it in 'sheet'. If clocks went back, set 'timezone'."
+    " If they are an ensemble's members, name their column in 'member'."
     " Only if one row corrects the other, choose which counts."
 )
 

@@ -42,7 +42,7 @@ def require_sound_feeds(data: FarmData, stations: Sequence[str], until: int, wea
         period = f"from {first:%Y-%m-%d %H:%M}" + (" on" if each.lasts else f" to {last:%Y-%m-%d %H:%M}")
         place, problem = at_station(each.station), f"{each.feed} is broken {period}, as its {each.cause}"
         if last - first >= (STILL_BROKEN if each.lasts else WAS_BROKEN):
-            was_sound = each.start > data.series_of(each.station).start + data.grid.steps_per_day
+            was_sound = first > data.grid.instant(data.series_of(each.station).start) + STILL_BROKEN
             before = f" It was sound until {first - data.farm.forecast.step:%Y-%m-%d %H:%M}."
             errors.append(f"{place}: {problem}{before if was_sound else ''}")
         else:
