@@ -167,11 +167,11 @@ class Source(RowKeys, ReadingKeys):
         return not (has_url or self.sql or self.frame)
 
     @property
-    def stamp_column(self) -> str | None:
-        """The column whose dates tell old rows, which a live forecast can do without; None if none does."""
+    def stamp_column(self) -> str:
+        """The column whose dates tell old rows, which a live forecast can do without; empty if none does."""
         key = getattr(self, "time", None) or getattr(self, "issue_time", None)  # a notice has neither
         sorts_by_date = (self.time_format or "%Y-%m-%d").startswith("%Y-%m-%d")
-        return as_list(key)[0] if key and sorts_by_date else None
+        return as_list(key)[0] if key and sorts_by_date else ""
 
     @field_serializer("path", when_used="json")
     def _without_passwords(self, path: Any) -> Any:
@@ -281,11 +281,11 @@ class MeasurementSource(Source):
         return "end" if self.stamps == "end" else "start"
 
     @property
-    def stamp_column(self) -> str | None:
-        """None also where a row of any age may still hold, as a seldom changed set-point does."""
+    def stamp_column(self) -> str:
+        """Empty also where a row of any age may still hold, as a seldom changed set-point does."""
         has_others = self.columns or self.restrictions or self.tags
         if self.hold and has_others:
-            return None
+            return ""
         column = super().stamp_column
         return as_list(self.end)[0] if column and self.end else column
 

@@ -37,19 +37,18 @@ class Content(NamedTuple):
 
 
 def contents_of(file: File) -> list[Content]:
-    is_local = isinstance(file, Path)
-
     def read() -> bytes:
-        size = file.stat().st_size if is_local else file.fs.size(file.path)
-        if (size or 0) > MAX_BYTES:
-            raise OSError("it is larger than 4 GB, so split it into several files")
-        return file.read_bytes() if is_local else file.fs.cat_file(file.path)
+        size = file.stat().st_size if isinstance(file, Path) else file.fs.size(file.path)
+        _require_room(size or 0, MAX_BYTES)
+        return file.read_bytes() if isinstance(file, Path) else file.fs.cat_file(file.path)
 
     try:
-        data = read() if is_local else from_source(file.full_name, read)
+        data = read() if isinstance(file, Path) else from_source(file.full_name, read)
         _require_room(len(data), MAX_BYTES)  # a server need not state the size
         content = Content(
-            label_of(file), data, is_local and time.time() - file.stat().st_mtime < WRITING_SECONDS
+            label_of(file),
+            data,
+            isinstance(file, Path) and time.time() - file.stat().st_mtime < WRITING_SECONDS,
         )
         return _unpacked(content, min(MAX_BYTES, max(ALWAYS_UNPACKED_BYTES, len(data) * MAX_PACKING_RATIO)))
     except Exception as error:  # each file system, and each way of packing, has errors of its own
@@ -84,4 +83,4 @@ def _unpacked(content: Content, allowed: int) -> list[Content]:
 
 def _require_room(size: int, allowed: int) -> None:
     if size > allowed:
-        raise OSError(f"it unpacks to more than the limit of 4 GB or {MAX_PACKING_RATIO} times its size")
+        raise OSError(f"it holds or unpacks to more than 4 GB, or {MAX_PACKING_RATIO} times its size")

@@ -19,7 +19,8 @@ def query_rows(context: Context) -> pd.DataFrame:
     """All rows, or for a farm with `since` at least those from then on."""
     import sqlalchemy  # only a farm with a database waits for this import
 
-    sql, farm = context.source.sql, context.farm
+    sql = context.source.sql
+    assert sql
 
     def fetch(query: str) -> pd.DataFrame:
         with engine.connect() as connection:
@@ -28,28 +29,32 @@ def query_rows(context: Context) -> pd.DataFrame:
             chunks = pd.read_sql_query(query, connection, chunksize=CHUNK_ROWS)
             return pd.concat(islice(chunks, MAX_ROWS // CHUNK_ROWS + 1))
 
-    def fetch_recent() -> pd.DataFrame:
-        # Whatever keeps the stamps from being compared, all rows will do.
-        with suppress(Exception):
-            rows = f"from ({sql.query}) recent"
-            [name] = table_of(fetch(f"select * {rows} where 1 = 0"), "").find(context.source.stamp_column)
-            column = engine.dialect.identifier_preparer.quote(name)
-            ends = fetch(f"select min({column}), max({column}) {rows}").iloc[0]
-            return fetch(f"select * {rows} where {column} >= {_bound(*ends, farm.since)} or {column} is null")
+    def fetch_needed() -> pd.DataFrame:
+        if context.farm.since:
+            # Whatever keeps the stamps from being compared, all rows will do.
+            with suppress(Exception):
+                rows = f"from ({sql.query}) recent"
+                header = table_of(fetch(f"select * {rows} where 1 = 0"), "")
+                [name] = header.find(context.source.stamp_column)
+                column = engine.dialect.identifier_preparer.quote(name)
+                ends = fetch(f"select min({column}), max({column}) {rows}")
+                recent = f"{column} >= {_bound(ends, context.farm.since)} or {column} is null"
+                return fetch(f"select * {rows} where {recent}")
         return fetch(sql.query)
 
     try:
-        engine = sqlalchemy.create_engine(sql.address(farm.folder), poolclass=sqlalchemy.NullPool)
-        return from_source(sql.url, fetch_recent if farm.since else lambda: fetch(sql.query))
+        engine = sqlalchemy.create_engine(sql.address(context.farm.folder), poolclass=sqlalchemy.NullPool)
+        return from_source(sql.url, fetch_needed)
     except Exception as error:  # each driver has errors of its own
         raise DataError(redact(f"{context.key('sql')} cannot be read from {sql}: {error}")) from None
 
 
-def _bound(first: object, last: object, since: pd.Timestamp) -> object:
+def _bound(ends: pd.DataFrame, since: pd.Timestamp) -> object:
     """`since` as a literal of a column with these ends, or an earlier time if its newest rows are older.
 
     It raises unless the column holds dates, instants, ISO text, or times since 1970 in s, ms, µs or ns.
     """
+    first, last = ends.iloc[0]
     if re.match(r"(\d{4}-\d\d-\d\d[^|]*\|){2}", f"{first}|{last}|"):
         return f"'{min(since, pd.Timestamp(str(last)[:10]) - RECENT).date()}'"
     # From 1985 to 2032. Larger numbers may be dates such as 2024013112.
