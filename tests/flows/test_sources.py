@@ -13,6 +13,7 @@ import yaml
 import windcast as api
 from tests.runtime.shared_servers import postgres
 from tests.sources import from_sql, web_server, write_sqlite
+from windcast.api.arguments import make_request, served_flow
 from windcast.config import load_farm
 from windcast.config.strict import with_values
 from windcast.data.simulation import simulate_farm
@@ -151,3 +152,23 @@ def test_no_password_is_stored_or_shown(servers, windcast, keys, tmp_path, tmp_p
         assert secret not in texts
         assert files_holding(secret, os.environ["WINDCAST_HOME"], os.environ["PREFECT_HOME"]) == []
     assert files_holding("postgresql+psycopg2://***@", os.environ["WINDCAST_HOME"])
+
+
+def test_a_scheduled_forecast_reads_a_database(servers, keys, monkeypatch):
+    from windcast.flows import scheduled
+    from windcast.flows.deployments import plan_deployments
+
+    write_sqlite("scada.db", meter=METER, vendor=VENDOR)
+    monkeypatch.setenv("SCADA", "sqlite:///scada.db")
+    changes = from_sql("measurements", "meter", "${SCADA}") | from_sql("references.vendor", "vendor")
+    changes["references.vendor.input"] = True
+    Path("farm.yaml").write_text(yaml.safe_dump(with_values(keys, changes)))
+    api.train("farm.yaml")
+    [plan] = plan_deployments([make_request(load_farm("farm.yaml"), None, None, None, None, None, None)])
+    stored = plan.request.model_dump(mode="json", exclude_defaults=True)
+    assert stored == {"farm_file": str(Path("farm.yaml").absolute())}
+    monkeypatch.setattr(scheduled, "_moments_due", lambda *_: [SIMULATED.end - pd.Timedelta(days=1)])
+    with served_flow("train"):
+        scheduled.forecast(stored, "newest")
+    [newest] = Path("newest").iterdir()
+    assert set(pd.read_csv(newest)["source"]) == {"model"}

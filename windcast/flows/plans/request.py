@@ -2,9 +2,9 @@
 
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field, field_serializer, field_validator
+from pydantic import Field, PlainSerializer, field_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from windcast._support.credentials import stored_form
@@ -29,7 +29,8 @@ class Request(Strict):
     horizon: str | None = None
     seed: int | None = None
     budget: str | None = None
-    changes: dict[str, Any] = Field(default_factory=dict)  # dotted keys of the farm file or the recipe
+    # Dotted keys of the farm file or the recipe. Prefect is told of them without passwords and rows.
+    changes: Annotated[dict[str, Any], PlainSerializer(stored_form)] = Field(default_factory=dict)
 
     @field_validator("changes")
     @classmethod
@@ -38,10 +39,6 @@ class Request(Strict):
         if changes.get("monitor.webhook") or (isinstance(section, dict) and section.get("webhook")):
             raise ValueError("Prefect would store and show monitor.webhook. Put it in the farm file.")
         return changes
-
-    @field_serializer("changes")
-    def _as_stored(self, changes: dict[str, Any]) -> dict[str, Any]:
-        return stored_form(changes)
 
     @property
     def _written(self) -> FarmLike:
