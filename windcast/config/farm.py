@@ -202,22 +202,22 @@ class Farm(Strict):
 FarmLike: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Farm
 
 
-def load_farm(given: FarmLike, changes: Mapping[str, Any] | None = None) -> Farm:
-    """The farm of a file, a dict of the same keys or a Farm, with dotted keys of `changes` set on top."""
-    if isinstance(given, Farm):
-        place = {"folder": given.folder.absolute(), "file": given.file, "horizon_name": given.horizon_name}
+def load_farm(path: FarmLike, changes: Mapping[str, Any] | None = None) -> Farm:
+    """The farm of a file, with dotted keys of `changes` set on top. `path` may also be a dict or a Farm."""
+    if isinstance(path, Farm):
+        place = {"folder": path.folder.absolute(), "file": path.file, "horizon_name": path.horizon_name}
         if not changes:
-            return given.model_copy(update=place)
-        keys, label = given.model_dump(exclude_unset=True, exclude=set(_NOT_KEYS)), f"The farm {given.name!r}"
-    elif isinstance(given, Mapping):
-        keys, label, place = dict(given), "The farm", {"folder": Path.cwd()}
-    elif isinstance(given, str | PathLike):
-        path = Path(given).expanduser()
-        keys, label = read_yaml(path), str(path)
-        place = {"folder": path.absolute().parent, "file": path.absolute()}
+            return path.model_copy(update=place)
+        keys, label = path.model_dump(exclude_unset=True, exclude=set(_NOT_KEYS)), f"The farm {path.name!r}"
+    elif isinstance(path, Mapping):
+        keys, label, place = dict(path), "The farm", {"folder": Path.cwd()}
+    elif isinstance(path, str | PathLike):
+        file = Path(path).expanduser()
+        keys, label = read_yaml(file), str(file)
+        place = {"folder": file.absolute().parent, "file": file.absolute()}
     else:
         raise ConfigError(
-            f"A farm is a farm file, a dict of its keys or a Farm, not a {type(given).__name__}."
+            f"A farm is a farm file, a dict of its keys or a Farm, not a {type(path).__name__}."
             " A DataFrame goes under 'measurements.frame'."
         )
     values = with_values(keys, clearing_other_origins(clearing_alternatives(changes or {})))
