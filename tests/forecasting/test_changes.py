@@ -86,3 +86,10 @@ def test_an_older_model_keeps_the_delay_that_open_meteo_had_by_default():
     fitted = make_farm(keys | {"weather.delay": "5h"})
     assert drift(fitted, without_default_delays(fitted, make_farm(keys)), "a") == []
     assert drift(fitted, without_default_delays(fitted, make_farm(keys | {"weather.delay": "9h"})), "a")
+
+
+def test_an_older_model_keeps_the_delay_that_a_reference_had_by_default():
+    vendor = {"path": "v.csv", "time": "t", "issue_time": "i", "power": "p", "unit": "kW", "input": True}
+    fitted = make_farm({"references": {"v": vendor | {"delay": "0h"}}})
+    farm = make_farm({"references": {"v": vendor}})
+    assert drift(fitted, farm, "a") and drift(fitted, without_default_delays(fitted, farm), "a") == []

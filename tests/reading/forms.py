@@ -37,6 +37,8 @@ FORMS = {
     "clean": TEXT,
     "byte-order mark": TEXT.encode("utf-8-sig"),
     "utf-16": TEXT.encode("utf-16"),
+    "utf-16 without a mark": TEXT.encode("utf-16-be"),
+    "utf-32": TEXT.encode("utf-32"),
     "windows line ends": TEXT.replace("\n", "\r\n"),
     "doubled line ends": TEXT.replace("\n", "\r\r\n"),
     "mac line ends": TEXT.replace("\n", "\r"),

@@ -54,13 +54,6 @@ def test_a_code_page_is_detected_or_the_error_gives_its_line(tmp_path, encoding,
     assert_reads_as(result, CLEAN)
 
 
-@pytest.mark.parametrize("encoding", ["utf-16-be", "utf-32"])
-def test_a_rare_encoding_is_refused_with_its_line(tmp_path, encoding):
-    with pytest.raises(DataError, match=f"`encoding: {encoding}`"):
-        read(tmp_path, TEXT.encode(encoding))
-    assert_reads_as(read(tmp_path, encoding=encoding), CLEAN)
-
-
 @pytest.mark.parametrize(
     ("encoding", "station"),
     [

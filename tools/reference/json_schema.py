@@ -74,7 +74,7 @@ def farm_schema() -> Json:
     schema = Farm.model_json_schema(schema_generator=_AsPeopleWrite)
     for section in set(sections_of(Farm)):
         node = schema["$defs"].get(section.__name__, schema)
-        names = [name for name in section.model_fields if name not in NOT_IN_FILES]
+        names = [name for name in section.model_fields if name not in (*NOT_IN_FILES, "frame")]
         node["properties"] = {name: _property(section, name, node["properties"][name]) for name in names}
         node["required"] = [name for name in names if is_required(section, name)]
         if issubclass(section, ForecastSpec):

@@ -1,5 +1,7 @@
 """Turns the bytes of a user's file into text."""
 
+import json
+
 import webencodings
 from chardetng_py import detect
 
@@ -9,8 +11,9 @@ _SAMPLE_BYTES = 100_000
 
 def decode(data: bytes, encoding: str | None = None) -> str:
     """The text in the given `encoding`, or else in the one that a web browser would take it to have."""
-    if encoding:
-        return data.decode(encoding, "replace").removeprefix("\ufeff")
+    unicode_form = json.detect_encoding(data[:4])  # browsers know no UTF-32, and UTF-16 only by its mark
+    if encoding or unicode_form != "utf-8":
+        return data.decode(encoding or unicode_form, "replace").removeprefix("\ufeff")
     # Rows of digits say nothing, and would take the detector minutes. The last line may be half written.
     lines = [] if data.isascii() else data.split(b"\n")[:-1] or [data]
     sample = b"\n".join(line for line in lines if not line.isascii())[:_SAMPLE_BYTES]

@@ -63,7 +63,11 @@ def without_default_delays(fitted: Farm, farm: Farm) -> Farm:
         farm = farm.with_meter_delay(timedelta(0))
     if (weather := farm.weather) is not None:
         weather = list(map(as_fitted, weather)) if isinstance(weather, list) else as_fitted(weather)
-    return farm.model_copy(update={"weather": weather})
+    references = dict(farm.references)
+    for name, then in fitted.references.items():
+        if name in references and "delay" not in references[name].model_fields_set and not then.delay:
+            references[name] = references[name].model_copy(update={"delay": then.delay})
+    return farm.model_copy(update={"weather": weather, "references": references})
 
 
 def without_mistyped_capacity(fitted: Farm, farm: Farm) -> Farm:

@@ -66,7 +66,9 @@ def expand(pattern: str, folder: Path) -> list[File]:
         raise DataError(f"{path} is a folder. Name a file, or a glob such as 'exports/*.csv'.")
     hint = suggest(path.name, [file.name for file in path.parent.glob("*")])
     advice = hint if hint.startswith("Did") else "Check the path: in a farm file it is relative to that file."
-    raise DataError(f"No file matches {redact(pattern) if '://' in pattern else path}. {advice}")
+    name = redact(pattern) if "://" in pattern else path
+    problem = f"No file matches {name}" if "*" in pattern else f"The file {name} does not exist"
+    raise DataError(f"{problem}. {advice}")
 
 
 def _on_disk(pattern: str, folder: Path) -> list[Path]:

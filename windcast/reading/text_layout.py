@@ -1,7 +1,6 @@
 """Finds a text table's encoding, separator and header."""
 
 import csv
-import json
 import re
 from dataclasses import replace
 
@@ -24,9 +23,6 @@ _NO_TABLE = r"(?i)\s*(%PDF|<(!doctype|html|\?xml|table)|\[\s*\[)|(?:[^\x01-\x08]
 def text_of(content: Content, context: Context) -> str:
     """The text with plain line ends."""
     text = decode(content.data, context.source.encoding).rstrip("\0\x1a")
-    if text[:100].count("\0") > 20:
-        problem = f"{content.label} is in a rare encoding."
-        raise context.unsettled(problem, "encoding", json.detect_encoding(content.data))
     if re.match(_NO_TABLE, text[:2000]):
         raise DataError(f"{content.label} is not a table that can be read. Save it as CSV, Excel or Parquet.")
     if "\r" in text:

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 from tests.data.said import texts
+from tests.sources import web_server
 from tests.weather.grids.samples import as_grib, assert_close, one_run, read, speed_at_site
 from windcast.errors import ConfigError, DataError
 from windcast.weather.grids import kept
@@ -122,3 +123,11 @@ def test_grids_at_a_url_are_fetched_once_for_each_version(tmp_path, monkeypatch)
     assert len(read(tmp_path, f"memory://{tmp_path}/*").frame) == 10 and len(opened) == 3
     with pytest.raises(ConfigError, match="Zarr store at a URL"):
         read(tmp_path, f"memory://{tmp_path}/runs.zarr")
+
+
+def test_a_grid_that_is_replaced_on_a_web_server_is_read_again(tmp_path):
+    with web_server(tmp_path) as server:
+        for number in (0, 1):
+            (tmp_path / "run.nc").write_bytes(bytes(one_run(number).to_netcdf()))
+            speeds = read(tmp_path, f"{server.url}/run.nc").frame["wind_speed_100"]
+            assert_close(speeds, speed_at_site(one_run(number)))

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from windcast._support.credentials import redact
+from windcast._support.time_limits import from_source
 from windcast.errors import ConfigError, DataError
 from windcast.reading.context import Context
 from windcast.reading.files import File, label_of
@@ -58,10 +59,15 @@ def kept_extracts(
 
 
 def _stamp(file: File) -> str:
+    """A text that changes with the file. Where a server names no version, it always changes."""
     try:
-        return file_stamp(file) if isinstance(file, Path) else str(file.fs.ukey(file.path))
+        if isinstance(file, Path):
+            return file_stamp(file)
+        about = from_source(file.full_name, lambda: file.fs.info(file.path))
+        versions = [about[key] for key in ("ETag", "etag", "mtime", "created") if about.get(key)]
+        return str([versions or time.time_ns(), about["size"]])
     except Exception as error:  # each file system has errors of its own
-        raise DataError(redact(f"it cannot be reached ({error!r}). Check 'path'.")) from None
+        raise DataError(redact(f"it cannot be reached ({error}). Check 'path'.")) from None
 
 
 def _save(store: Path, extracts: dict[str, list[Extract]], context: Context) -> None:
