@@ -59,7 +59,9 @@ def test_the_farm_files_of_the_public_data_sets_pass(shared):
 def test_shipped_simulated_and_drafted_farm_files_pass(tmp_path):
     simulated = simulate_working_farm(days=30).write(tmp_path, "csv")
     tables = [tmp_path / "measurements.csv", tmp_path / "weather.csv"]
-    drafted = windcast.init(tables, tmp_path / "drafted.yaml", timezone="UTC").out
+    drafted = windcast.init(
+        tables, tmp_path / "drafted.yaml", "UTC", "2000 kW", set="measurements.stamps=start"
+    ).out
     for file in (ROOT / "config/scheduled-farm.yaml", simulated, drafted):
         assert faults(file) == []
 

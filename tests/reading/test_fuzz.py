@@ -9,13 +9,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import windcast
 from tests.reading.forms import FORMS
 from tests.reading.samples import as_csv, assert_reads_as, clean, read
 from windcast.config import load_farm
 from windcast.config.yaml_files import read_yaml
-from windcast.data.guessing import Hints, guess_farm
-from windcast.data.guessing.draft import scalar
 from windcast.errors import InputError
+from windcast.onboarding.writing import as_yaml
+from windcast.reading.measurements import read_measurements
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -70,11 +71,17 @@ def test_damaged_files(folder, form, edits, bad_rows):
 def test_init_on_damaged_files_writes_what_loads(folder, form, edits):
     (folder / "data.csv").write_bytes(edited(FORMS[form], edits))
     try:
-        draft = guess_farm([str(folder / "data.csv")], folder / "farm.yaml", Hints())
+        result = windcast.init(
+            folder / "data.csv",
+            folder / "farm.yaml",
+            "UTC",
+            "3 MW",
+            force=True,
+            ask=lambda _, default: default,
+        )
     except InputError:
         return
-    (folder / "farm.yaml").write_text(draft.text(), "utf-8")
-    assert load_farm(folder / "farm.yaml").measurements.power == draft.get("measurements.power")
+    assert len(read_measurements(load_farm(result.out)).frame)
 
 
 @given(
@@ -123,7 +130,6 @@ def test_random_yaml(folder, text):
 
 @given(st.text(st.sampled_from("aNO01e.:-#'\"\\ *{[,\t\n\u00a0\u201c\u201d\u2028é功"), max_size=12))
 def test_any_text_survives_a_drafted_farm_file(folder, text):
-    (folder / "farm.yaml").write_text(
-        f"{scalar(text)}: {scalar(text)}  # it's\nlist_: {scalar([text])}\n", "utf-8"
-    )
-    assert read_yaml(folder / "farm.yaml") == {text: text, "list_": [text]}
+    values = {"name": text, "capacity": {text: f"{text}.csv"}, "list_": [text, "tRue"]}
+    (folder / "farm.yaml").write_text(as_yaml(values, {})[0], "utf-8")
+    assert read_yaml(folder / "farm.yaml") == values

@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import windcast
 from tests.reading.samples import as_csv, assert_reads_as, clean, noted, read
-from windcast.data.guessing import Hints, guess_farm
+from windcast.config import load_farm
 from windcast.errors import DataError, InputError
 
 CLEAN = clean()
@@ -93,5 +94,12 @@ def test_init_reads_or_refuses_any_mix_of_labels_and_numbers(folder, columns, re
     )
     (folder / "data.csv").write_text(as_csv(rows), "utf-8")
     with suppress(InputError):
-        draft = guess_farm([str(folder / "data.csv")], folder / "farm.yaml", Hints())
-        assert draft.get("measurements.power") and draft.get("capacity")
+        result = windcast.init(
+            folder / "data.csv",
+            folder / "farm.yaml",
+            "UTC",
+            "3 MW",
+            force=True,
+            ask=lambda _, default: default,
+        )
+        assert load_farm(result.out).measurements.power

@@ -1,13 +1,15 @@
 """The function behind `windcast init`."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from windcast.api.arguments import File, OneOrMore, Settings, settings, texts
 from windcast.api.guest import as_guest
 from windcast.api.results import Result
 from windcast.errors import ConfigError
-from windcast.findings import as_keys, note
+from windcast.findings import as_keys
 
 
 @as_guest()
@@ -25,10 +27,10 @@ def init(
     *,
     ask: Callable[[str, str | None], str] | None = None,
 ) -> Result:
-    """Write a commented farm file from your data, marking each guess.
+    """Write a commented farm file from what your data states or proves, and ask the rest.
 
     Args:
-        files: Measurements, and weather if there is any: one path or glob, or several.
+        files: Measurements, and weather if there is any: one path, glob or URL, or several.
         out: The farm file to write.
         timezone: The farm's zone, such as "Europe/Berlin".
         capacity: Each station's rated power with its unit, such as "3600 kW".
@@ -38,18 +40,21 @@ def init(
         latitude, longitude: The site, in degrees north and east. Without a weather file, the farm file then
             fetches its weather from Open-Meteo, and forecasts the day ahead.
         hub_height: In metres.
-        ask: Is given a question and a default where the files leave doubt, and returns the answer.
+        ask: Is given each open question and its likeliest answer, if it has one, and returns the answer.
 
     Returns:
-        The path `out`, its `text`, `findings`, and `guesses`, each with its `key`, `value` and `why`.
+        The path `out`, its `text`, `findings`, and in `guesses` the keys that `init` settled itself, each
+        with its `key`, `value` and `why`.
 
     Raises:
-        ConfigError: `out` exists or cannot be written, or something cannot be guessed and must be given.
+        ConfigError: `out` exists or cannot be written, or an argument is wrong.
+        AmbiguousError: Questions are open, and there is no `ask`. The message lists them all.
         DataError: A file is missing or unreadable.
 
     Example:
-        >>> result = windcast.init("export.csv", out="new.yaml", timezone="UTC")
-        >>> "capacity" in [guess["key"] for guess in result.guesses]
+        >>> result = windcast.init("export.csv", out="new.yaml", timezone="UTC", capacity="2000 kW",
+        ...                        set={"measurements.stamps": "start"})
+        >>> "measurements.power" in [guess["key"] for guess in result.guesses]
         True
     """
     out = Path(out)
@@ -59,22 +64,57 @@ def init(
         raise ConfigError(f"Cannot write {out}: a folder or file is in the way. Give --out a file name.")
     if out.exists() and not force:
         raise ConfigError(f"{out} exists and was left as it is. Choose another --out, or add --force.")
+    from windcast._support.credentials import redact
     from windcast.config.strict import parse
     from windcast.config.weather import Site
-    from windcast.data.guessing import Hints, guess_farm
+    from windcast.data.inputs import require_not_input
+    from windcast.onboarding.draft import Draft
+    from windcast.onboarding.farm_file import complete
+    from windcast.onboarding.writing import as_yaml
     from windcast.storage.atomic import write_text
 
-    changes, place = settings(set), {"latitude": latitude, "longitude": longitude, "hub_height": hub_height}
+    given = _given(timezone, capacity, texts(power))
+    place = {"latitude": latitude, "longitude": longitude, "hub_height": hub_height}
     if place := {key: value for key, value in place.items() if value is not None}:
         site = parse(Site, place, "--latitude and --longitude").model_dump(exclude_none=True)
-        changes = {f"site.{key}": value for key, value in site.items()} | changes
-    hints = Hints(timezone, None if capacity is None else str(capacity), texts(power), changes, ask)
+        given |= {f"site.{key}": value for key, value in site.items()}
+    draft = Draft(texts(files), out, given | settings(set), ask)
+    command = ["windcast", "init", *map(redact, texts(files)), "--out", str(out), *["--force"] * force]
+    complete(draft, command)
+    if not _holds_yaml(out):
+        require_not_input(out, draft.farm())
+    text, guesses = as_yaml(draft.values(), draft.given)
     try:
-        out.parent.mkdir(parents=True, exist_ok=True)  # the draft's paths lead through it
-        draft = guess_farm(texts(files), out, hints)
-        write_text(out, draft.text())
+        out.parent.mkdir(parents=True, exist_ok=True)
+        write_text(out, text)
     except PermissionError as error:
         raise ConfigError(f"Cannot write {out}: {error.strerror}. Choose another --out.") from None
-    guesses = [{"key": key, "value": draft.get(key), "why": why} for key, why in draft.guesses.items()]
-    findings = [note("draft", text) for text in draft.notes]  # a draft holds no result; `check` judges it
-    return Result(out=out, text=draft.text(), guesses=guesses, **as_keys(findings))
+    return Result(out=out, text=text, guesses=guesses, **as_keys(draft.findings))
+
+
+def _given(timezone: str | None, capacity: str | None, power: list[str]) -> dict[str, Any]:
+    """The dotted keys of the farm file that these options set."""
+    from windcast.config.quantities import parse_power
+    from windcast.onboarding.vocabulary import own_parts
+
+    given: dict[str, Any] = {"timezone": timezone} if timezone is not None else {}
+    if capacity is not None:
+        try:
+            parse_power(capacity := str(capacity))
+        except ValueError as error:
+            raise ConfigError(f"--capacity: {error}") from None
+        given["capacity"] = capacity
+    if power:
+        ids = own_parts(power)
+        stations = ids if all(ids) and len(frozenset(ids)) == len(ids) else power
+        given["measurements.power"] = dict(zip(stations, power, strict=True)) if power[1:] else power[0]
+    return given
+
+
+def _holds_yaml(path: Path) -> bool:
+    """Whether an older farm file is there, which `force` may replace."""
+    from windcast.config.yaml_files import read_yaml
+
+    with suppress(ConfigError):
+        return path.suffix.lower() in (".yaml", ".yml") and bool(read_yaml(path))
+    return False

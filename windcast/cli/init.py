@@ -36,7 +36,7 @@ def init(
     longitude: Annotated[float | None, typer.Option(help="Degrees east.")] = None,
     hub_height: Annotated[float | None, typer.Option(help="In metres.")] = None,
 ) -> None:
-    """Write a commented farm file from your data, marking each guess."""
+    """Write a commented farm file from what your data states or proves, and ask the rest."""
     at_terminal = not as_json and all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr))
     force = force or (at_terminal and out.is_file() and typer.confirm(f"Replace {out}?", err=True))
     result = api.init(
@@ -56,9 +56,10 @@ def init(
 
 
 def _ask(question: str, default: str | None) -> str:
-    return str(typer.prompt(question, default=default, err=True)).strip()
+    typer.echo(f"\n{question}", err=True)
+    return str(typer.prompt("Your answer", default=default, err=True)).strip()
 
 
 def _show(result: dict[str, Any]) -> None:
     say(result["text"])
-    say(f"Wrote {result['out']}. Check its guesses, then run: windcast train {result['out']}", "bold")
+    say(f"Wrote {result['out']}. To see how the data is read, run: windcast check {result['out']}", "bold")

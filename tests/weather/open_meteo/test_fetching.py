@@ -501,7 +501,8 @@ def test_a_forecast_stores_what_a_slow_service_sends(farm_file, service):
 def test_from_an_export_and_coordinates_to_a_day_ahead_forecast(windcast, service, tmp_path):
     write_farm(tmp_path, "2024-05-01", "2024-06-10").unlink()
     farm_file, place = tmp_path / "farm.yaml", ["--latitude", 54.02, "--longitude", -3.5]
-    assert windcast("init", tmp_path / "export.csv", *place, "--out", farm_file).code == 0
+    answers = ["--capacity", "2000 kW", "--set", "measurements.stamps=start"]
+    assert windcast("init", tmp_path / "export.csv", *place, *answers, "--out", farm_file).code == 0
     assert windcast("check", farm_file).code == 0 and service.asked == []
     trained = windcast("train", farm_file, "--recipe", "linear", "--until", "2024-06-05").result
     assert trained["leaderboard"][0]["skill_pinball"] > 0.5 and not trained["optimistic"]

@@ -1,0 +1,236 @@
+"""Which columns and rows `init` takes for power, and in which unit. All data is simulated."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.onboarding.exports import assert_reads, clock, init, simulated, write
+from windcast.errors import AmbiguousError, DataError
+
+TRUTH, OTHER = simulated(), simulated(seed=3)
+TIME, POWER, WIND = clock(TRUTH["time"]), TRUTH["power"], TRUTH["wind"]
+
+
+@pytest.mark.parametrize(
+    ("power", "others"),
+    [
+        (
+            "Active power",
+            "Reactive power,Power forecast,Power setpoint,Possible power,Power max,Power factor",
+        ),
+        ("Power (kW)", "Energy (kWh),Power std (kW),Lost production (kWh),Potential power (kW)"),
+        ("Leistung", "Blindleistung,Sollwert Leistung,Prod. 1"),
+        ("实际功率", "预测功率,理论功率,无功功率"),
+        ("Активная мощность", "Реактивная мощность"),
+        ("Wind", "Demand,Production,Nuclear,Solar,Coal"),
+        ("Wind generation", "Load,Total generation,Wind forecast"),
+        ("Eolien", "Consommation,Gaz,Hydraulique"),
+        ("WIND", "WIND_EMB,GAS,GENERATION,WIND_perc"),
+        ("Wind (MW)", "Total (MW),Other (MW),Hydro (MW)"),
+        ("Export", "Import"),
+        ("measured", "winddeg,temp"),
+        ("P_avg", "P_min,P_max,Q_avg"),
+        ("Power", "Power L1,Power L2,Power L3"),
+        ("WindPower", "Temperature,id"),
+    ],
+)
+def test_one_clear_candidate_needs_no_question(power, others):
+    factor = 1000 if "MW" in power else 1
+    write({"time": TIME} | dict.fromkeys(others.split(","), OTHER["power"]) | {power: POWER / factor})
+    farm, _ = init()
+    assert farm.measurements.power == power
+    assert_reads(farm, TRUTH)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "Grid power,Generator power",
+        "Power,Power B",
+        "Wind,Power,Solar",
+        "column A,column B",
+        "Rain,Wind speed",
+    ],
+)
+def test_rivals_are_a_question(names):
+    values = [WIND, POWER] if "speed" not in names else [POWER, WIND]
+    write({"time": TIME} | dict(zip(names.split(","), [*values, OTHER["wind"]], strict=False)))
+    with pytest.raises(AmbiguousError, match="--power") as caught:
+        init()
+    assert caught.value.key == "measurements.power"
+
+
+def test_rivals_are_ranked_by_how_they_follow_the_wind():
+    write({"time": TIME, "Generator power": OTHER["power"], "Grid power": POWER, "Wind speed": WIND})
+    with pytest.raises(AmbiguousError) as caught:
+        init()
+    assert caught.value.choices == ["Grid power", "Generator power"]
+
+
+def test_a_table_without_power_is_refused():
+    write({"time": TIME, "Wind speed": WIND, "Power forecast": POWER})
+    with pytest.raises(DataError, match="--power"):
+        init()
+
+
+@pytest.mark.parametrize(
+    ("form", "ids"),
+    [
+        ("{}_production", ["Longridge", "Westwind", "West Wind"]),
+        ("{}_production", ["Longridge", "Westwind"]),
+        ("{} power", ["T1", "T2", "T10"]),
+        ("{}", ["WTG01", "WTG02"]),
+        ("Wind {} (kW)", ["Onshore", "Offshore"]),
+    ],
+)
+def test_a_column_for_each_station(form, ids):
+    truths = {station: simulated(seed=seed) for seed, station in enumerate(ids)}
+    write({"time": TIME} | {form.format(station): truth["power"] for station, truth in truths.items()})
+    farm, _ = init()
+    for station, truth in truths.items():
+        assert_reads(farm, truth, station)
+
+
+def test_a_sum_is_no_station():
+    columns = {"T1 power": POWER, "T2 power": OTHER["power"], "Farm power": POWER + OTHER["power"]}
+    write({"time": TIME, "T1 wind speed": WIND, "T2 wind speed": WIND} | columns)
+    source = init()[0].measurements
+    assert (list(source.power), source.columns) == (["T1", "T2"], {"wind_speed": "{station} wind speed"})
+    write(
+        {"time": TIME, "Wind": POWER, "Wind onshore": 0.25 * POWER, "Wind offshore": 0.75 * POWER, "Gas": 5}
+    )
+    assert init()[0].measurements.power == "Wind"
+
+
+@pytest.mark.parametrize(
+    ("name", "signal"),
+    [
+        *[(name, "temperature") for name in ("Temperature", "Ambient temp", "气温", "Temp (°C)", "Ot_avg")],
+        *[(name, None) for name in ("변압기온도1", "Slip ring temperature", "Gearbox temp", "TrafoTemp2")],
+        ("azimuth", None),
+        ("Nacelle position", "nacelle_direction"),
+        ("Wind speed forecast", None),
+    ],
+)
+def test_only_the_airs_and_the_turbines_own_signals_are_named(name, signal):
+    write({"time": TIME, "power": POWER, name: WIND + 20})
+    assert init()[0].measurements.columns == ({signal: name} if signal else {})
+
+
+@pytest.mark.parametrize(
+    ("name", "factor", "unit", "above"),
+    [
+        ("Power", 1, "kW", ""),
+        ("Power", 1000, "W", ""),
+        ("Power", 1e-3, "MW", ""),
+        ("Energy", 1 / 6, "kWh", ""),
+        ("Production (kWh)", 1 / 6, "kWh", ""),
+        ("Production", 1 / 6, "kWh", "All values in kWh, from a turbine of 3 MW\n"),
+        ("Normalised power", 1 / 3000, "pu", ""),
+        ("Power (%)", 1 / 30, "%", ""),
+    ],
+)
+def test_a_unit_is_stated_or_proven(name, factor, unit, above):
+    write({"time": TIME, name: POWER * factor}, above=above)
+    farm, _ = init()
+    assert farm.measurements.unit == unit
+    assert_reads(farm, TRUTH)
+
+
+@pytest.mark.parametrize(
+    ("name", "factor", "choices"),
+    [("Power", 1 / 3000, {"MW", "pu"}), ("Power", 1 / 30, {"kW", "%"}), ("Production", 1 / 6, {"kW", "kWh"})],
+)
+def test_two_units_that_fit_are_a_question(name, factor, choices):
+    write({"time": TIME, name: POWER * factor})
+    with pytest.raises(AmbiguousError, match=r"--set measurements\.unit=") as caught:
+        init()
+    assert set(caught.value.choices) == choices
+
+
+@pytest.mark.parametrize("values", [POWER * 0, POWER * 10])
+def test_values_that_fit_no_unit_are_a_question(values):
+    long = simulated(days=20)
+    write({"time": clock(long["time"]), "Power": np.resize(values, len(long))})
+    with pytest.raises(AmbiguousError, match="unit"):
+        init()
+
+
+def test_a_capacity_is_stated_or_asked_for_and_never_guessed():
+    write({"time": TIME, "Power (kW)": POWER, "Available capacity (kW)": 3000})
+    with pytest.raises(AmbiguousError, match="--capacity CAPACITY"):
+        init(capacity=None)
+    rows = pd.DataFrame({"time": TIME, "Power (kW)": POWER})
+    write(
+        pd.concat(rows.assign(Site=site, **{"Installed (MW)": size}) for site, size in (("N", 3), ("S", 4.5)))
+    )
+    assert init(capacity=None)[0].capacity == {"N": "3 MW", "S": "4.5 MW"}
+
+
+@pytest.mark.parametrize("counter", ["total", "daily"])
+@pytest.mark.parametrize("stamps", [None, "start", "end"])
+def test_a_counter(counter, stamps):
+    energy = POWER / 6
+    total = energy.cumsum() + 10**6 if counter == "total" else energy.groupby(TRUTH["time"].dt.date).cumsum()
+    write({"time": clock(TRUTH["time"] + pd.Timedelta("10min")), "Energy": total})
+    farm, _ = init(stamps=stamps)
+    assert (farm.measurements.counter, farm.measurements.unit) == (counter, "kWh")
+    assert_reads(farm, TRUTH[int(counter == "total") :])
+
+
+def test_export_counted_as_negative():
+    write({"time": TIME, "Power": -POWER})
+    assert_reads(init()[0], TRUTH)
+    write({"time": TIME, "Power (kW)": -POWER / 300})  # an idle turbine
+    assert init()[0].measurements.scale == 1
+
+
+def long_table(column, series, value="Value"):
+    return pd.concat(
+        pd.DataFrame({"time": TIME, column: label, value: each}) for label, each in series.items()
+    )
+
+
+@pytest.mark.parametrize(
+    ("column", "wanted", "others"),
+    [
+        ("Fuel type", "Wind", ["Coal", "Gas"]),
+        ("Category", "WIND", ["Nuclear", "Hydro"]),
+        ("Tag", "WTG01.ActivePower", ["WTG01.ReactivePower", "WTG01.RotorSpeed"]),
+        ("Type", "Actual", ["Forecast"]),
+        ("Turbine", "T1", ["Total"]),
+    ],
+)
+def test_only_the_rows_of_measured_wind_are_read(column, wanted, others):
+    write(long_table(column, dict.fromkeys(others, OTHER["power"]) | {wanted: POWER}))
+    assert_reads(init()[0], TRUTH)
+
+
+def test_stations_named_like_wind_and_fuels_stay_stations():
+    write(long_table("Farm", {"Coal Creek Wind": POWER, "Longridge": OTHER["power"]}, "Power"))
+    assert_reads(init()[0], OTHER, "Longridge")
+
+
+def test_other_plants_among_the_stations_are_a_question():
+    write(long_table("Unit", {"ALBANY_WF1": POWER, "MERREDIN_PV1": OTHER["power"]}, "Power"))
+    with pytest.raises(AmbiguousError) as caught:
+        init()
+    assert_reads(init(set={caught.value.key: caught.value.choices[0]})[0], TRUTH)
+
+
+def test_a_historians_tags_with_units_and_quality():
+    series = {"T1.Power": POWER, "T2.Power": OTHER["power"], "T1.WindSpeed": WIND, "T2.WindSpeed": WIND}
+    rows = long_table("Tag", series)
+    rows["Unit"] = np.where(rows["Tag"].str.contains("Power"), "kW", "m/s")
+    write(rows.assign(Quality=np.where(rows.index < 5, "Bad", "Good")))
+    farm, _ = init()
+    assert farm.measurements.columns == {"wind_speed": "{station}.WindSpeed"}
+    assert_reads(farm, OTHER[5:], "T2")
+
+
+def test_a_column_of_units():
+    write({"time": TIME, "Value": POWER / 6, "Unit": "kWh"})
+    assert_reads(init()[0], TRUTH)
+    write({"time": TIME, "Value": POWER, "Unit": np.resize(["kW", "MW"], len(TIME))})
+    with pytest.raises(DataError, match="several units"):
+        init()

@@ -1,1 +1,0 @@
-"""Guesses which cells are the power, and what their numbers mean."""

@@ -1,0 +1,1 @@
+"""`init`: writes a farm file from what the data states or proves, and asks the rest."""

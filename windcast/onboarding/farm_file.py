@@ -1,0 +1,159 @@
+"""Drafts a farm file step by step, and proves it by reading the data with it."""
+
+from contextlib import suppress
+from functools import partial
+from itertools import chain
+from pathlib import Path
+
+import pandas as pd
+
+from windcast.config.open_meteo import CREDIT, TERMS
+from windcast.config.quantities import format_duration
+from windcast.config.strict import parse
+from windcast.config.weather import WeatherSource
+from windcast.errors import DataError
+from windcast.onboarding import amounts, layout, stamps, weather
+from windcast.onboarding.draft import Draft
+from windcast.onboarding.survey import Survey
+from windcast.onboarding.vocabulary import PRESETS, RULES, message, saying, says
+from windcast.reading.clocks import DAY, HOUR
+from windcast.reading.context import NoRowsError
+from windcast.reading.files import File, label_of
+from windcast.reading.formats import tables_in
+from windcast.reading.measurements import read_measurements
+from windcast.reading.units import power_unit_in
+from windcast.weather.open_meteo.replies import read_reply
+from windcast.weather.tables import read_weather
+
+_READINGS_A_LEAD, _LEADS_WITHOUT_WEATHER = 20, 24  # the history that training needs, with room to spare
+
+
+def complete(draft: Draft, command: list[str]) -> None:
+    """Draft all keys, and read the data with them.
+
+    Raises:
+        AmbiguousError: Questions are open. Its message completes the `command`.
+    """
+    try:
+        if _draft_files(draft):
+            draft.findings += draft.settled(lambda: read_measurements(draft.farm())).findings
+        if draft.sources:
+            draft.findings += draft.settled(lambda: read_weather(draft.farm()), "weather").findings
+    finally:  # an answer that only stood in may be the cause of an error
+        draft.require_answers(command)
+
+
+def _tables_in(file: File, draft: Draft) -> list:
+    context = draft.context()
+    context.own_format = read_reply
+    with suppress(NoRowsError):
+        return list(tables_in(file, [], context))
+    return []
+
+
+def _draft_files(draft: Draft) -> bool:
+    """Whether the farm has readings."""
+    files, grids, empty = list(dict.fromkeys(chain(*draft.files.values()))), [], []
+    alike: dict = {}  # for each header, the file of each table that has it
+    for file in files:
+        if WeatherSource.model_construct(path=label_of(file), time="time").gridded:
+            grids.append(file)
+            continue
+        for table in draft.settled(partial(_tables_in, file, draft)):
+            if table.cells[:99].astype("str").gt("").any(axis=None):
+                alike.setdefault(tuple(table.units), {})[table] = file
+            else:
+                empty.append(table)
+    # Many farms have a file of the same name, so its folder goes in front.
+    first = Path(label_of(files[0])).absolute()
+    name = "-".join([*saying(first.parent.parts, "telling_name")[-1:], first.stem])
+    draft["name"] = draft.out.stem if says(draft.out.stem, "telling_name") else name
+    if alike:
+        step, span = _draft_tables([Survey(each, draft) for each in alike.values()], draft)
+    elif empty and draft["site"]:  # a new farm's export is a header alone
+        step, span = HOUR, 365 * DAY
+        draft["measurements.path"] = draft.path_to(files[:1])
+        for key, pattern in RULES["new_farm"].items():
+            named = saying(empty[0].units, pattern)
+            draft["measurements.unit"] = power_unit_in(str(draft["measurements.power"]))
+            draft[key] = len(named) == 1 and named
+            if not draft[key]:
+                draft.ask(key, named)
+        draft.tell("new_farm", first)
+    else:
+        raise DataError(message("no_power" if grids else "no_rows", empty[0].label if empty else first))
+    draft["measurements.delay"] = format_duration(step)
+    weather.draft_sources(grids, {}, draft)
+    # Weather that was given is never replaced by fetched weather, even if it may not be used.
+    has_own = draft.sources or grids or len(alike) > 1 or draft.given.keys() & {"weather", "weather.path"}
+    if draft["site"] and not has_own:
+        draft.found |= RULES["fetched"]
+        draft.tell("fetched", CREDIT, TERMS)
+        draft["weather.delay"] = format_duration(parse(WeatherSource, draft["weather"], "weather").delay)
+    _draft_forecast(step, span, draft)
+    return bool(alike)
+
+
+def _draft_tables(surveys: list[Survey], draft: Draft) -> tuple:
+    """The longest step of the measurements, and how much time they cover."""
+
+    def has_power(survey: Survey) -> bool:
+        named = survey.table.find(str(draft["measurements.power"]))
+        return bool(named or saying(map(survey.captions.get, survey.numbers), "measured_power"))
+
+    main = max(surveys, key=lambda survey: (bool(survey.stamps), has_power(survey)))
+    if not main.stamps and not draft["measurements.time"]:
+        raise DataError(message("no_time", main.table.label))
+    time = main.spelled(draft["measurements.time"] or main.times()[0])
+    sources, joined = {}, dict(main.files)
+    for survey in (each for each in surveys if each is not main):
+        models = survey.stamps and not has_power(survey) and weather.models_in(survey, list(survey.numbers))
+        # Wind without heights, runs or a telling name is measured, if it has the power's columns of stamps.
+        signs = models and [survey.table.name, *models[0]["columns"], *weather.run_keys(survey)]
+        is_apart = survey.table.lacking(time)
+        if models and (is_apart or draft["weather"] or saying(signs, "sign_of_weather")):
+            sources[survey] = models
+        elif is_apart:
+            draft.tell("left_out", survey.table.label, severity="degraded" if survey.stamps else "note")
+        else:
+            joined |= survey.files
+    survey = main if joined == main.files else Survey(joined, draft)
+    first_rows = survey.cells[:4].to_string(index=False, max_cols=6, max_colwidth=26)
+    draft.preview = f"{survey.table.label}\n{first_rows}\n\n"
+    draft.found |= _preset_keys(survey) | {"measurements.path": draft.path_to(joined.values())}
+    has_runs = main.stamps and len(weather.run_keys(main)) > 1
+    # Beside a lead, all wind is a forecast. Elsewhere only what is named so.
+    forecasts = saying(main.numbers, "other_signal" if has_runs else "forecast_wind")
+    if not draft["measurements.time"]:
+        stamps.draft_time(survey, draft)
+    cells = layout.draft_layout(survey, forecasts, draft)
+    stamps.draft_stamps(survey, cells, draft)
+    rows, step = amounts.draft_amounts(survey, cells, draft)
+    for source, models in (sources or {main: weather.models_in(main, forecasts)}).items():
+        if source.stamps:
+            weather.draft_table(source, models, list(rows["station"].unique()), draft)
+    return step, step * rows["time"].nunique()
+
+
+def _preset_keys(survey: Survey) -> dict:
+    """The keys of the first known publisher whose `names` are all in the header, title or first row."""
+    texts = [*survey.cells, *survey.table.preamble.splitlines(), *map(str, survey.cells.iloc[0])]
+    for preset in PRESETS:
+        if all(saying(texts, rf"\b(?:{name})\b") for name in preset["names"]):
+            return preset["farm"]
+    return {}
+
+
+def _draft_forecast(interval: pd.Timedelta, span: pd.Timedelta, draft: Draft) -> None:
+    """A step that the meter's divides, and a horizon that the `span` of the data supports."""
+    usual = pd.to_timedelta(RULES["steps"])
+    step = next((each for each in usual if not each % interval), HOUR)
+    reach = DAY if draft.sources or draft["weather"] else _LEADS_WITHOUT_WEATHER * step
+    longest = min(reach, span / _READINGS_A_LEAD)
+    horizon = max([step, *(each for each in usual if each <= longest and not each % step)])
+    is_day_ahead = draft["weather.open_meteo"] and horizon == DAY and step <= HOUR
+    if is_day_ahead and not draft["forecast.horizon"] and not draft["forecast.every"]:
+        draft.found |= RULES["day_ahead"]
+    elif not draft["forecast.covers"]:
+        draft["forecast.horizon"] = format_duration(DAY if draft["forecast.step"] else horizon)
+    draft["forecast.step"] = format_duration(HOUR if is_day_ahead else step)

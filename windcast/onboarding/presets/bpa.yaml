@@ -1,0 +1,7 @@
+# The Bonneville Power Administration.
+names:
+  - 'bpa|bonneville'
+farm:
+  timezone: America/Los_Angeles
+  measurements.unit: MW
+example: 'Date/Time,BPA wind'
