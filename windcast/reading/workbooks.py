@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import timedelta
@@ -35,7 +36,7 @@ def read_sheets(content: Content, wanted: list[str], context: Context) -> Iterat
             table, above, _ = with_header(table, rows[:HEAD_ROWS], wanted, context.source.header_row)
             cells = pd.DataFrame(rows[above:], range(above + 1, len(rows) + 1), list(table.units), "str")
             yield replace(table, cells=cells, decimal=decimal_shown(rows[above:], ","))
-    except (CalamineError, OverflowError) as error:
+    except (CalamineError, OverflowError, zipfile.BadZipFile, zlib.error) as error:
         raise DataError(
             f"{content.label} is a damaged or locked workbook ({error}). Save it again."
         ) from None
