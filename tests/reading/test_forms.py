@@ -116,7 +116,7 @@ def test_last_row_cut_off_in_a_number_is_left_out(tmp_path):
         (as_csv(CLEAN.assign(x="a")).replace(",a\n", ',"a\n', 2), "row 2 opens a quote"),
         (inserted("2024-03-11 03:30 7\n").replace(",", " "), "row 6 has more cells or fewer"),
         ("<html><table><tr><td>1</td></tr></table>", "not a table"),
-        (bytes(range(256)) * 9, "not a table"),
+        (bytes(range(1, 256)) * 9, "not a table"),
         (FORMS["gzip"][:-30], "cannot be read or unpacked"),
         (FORMS["excel"][:-200], "cannot be read or unpacked"),
         (FORMS["parquet"][:-20], "damaged Parquet"),
