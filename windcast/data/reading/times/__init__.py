@@ -1,1 +1,0 @@
-"""From written stamps to instants."""
