@@ -106,7 +106,9 @@ def test_la_haute_borne_turbines(shared, drafted):
 
 
 def test_engie_export(drafted):
-    result = read_measurements(drafted("2050 kW", "la_haute_borne/engie_export_9_rows.csv", **{"measurements.stamps": "start"}))
+    result = read_measurements(
+        drafted("2050 kW", "la_haute_borne/engie_export_9_rows.csv", **{"measurements.stamps": "start"})
+    )
     frame = result.frame.set_index("time")
     assert (
         len(frame) == 9 and frame.index.is_monotonic_increasing and result.interval == pd.Timedelta("10min")

@@ -72,7 +72,7 @@ def _draft_files(draft: Draft) -> bool:
         step, span = _draft_tables([Survey(each, draft) for each in alike.values()], draft)
     elif empty and draft["site"]:  # a new farm's export is a header alone
         step, span = HOUR, 365 * DAY
-        draft["measurements.path"] = draft.path_to(files[:1])
+        draft["measurements.path"] = draft.path_to(files)
         for key, pattern in RULES["new_farm"].items():
             named = saying(empty[0].units, pattern)
             draft["measurements.unit"] = power_unit_in(str(draft["measurements.power"]))

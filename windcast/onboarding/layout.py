@@ -29,7 +29,8 @@ def draft_layout(survey: Survey, forecasts: list[str], draft: Draft) -> pd.DataF
     cells = _chosen_rows(survey, labels, draft)
     numbers = numbers[values].filter(cells.index, axis=0)
     if tag := survey.spelled(draft["measurements.tags.name"]):
-        units = [name for name in saying(labels, "unit_column") if saying(cells[name].dropna(), "unit_cell")]
+        units = saying(labels, "unit_column")
+        units = [name for name in units if saying(set(as_ids(cells[name])), "unit_cell")]
         draft["measurements.tags.unit"] = units[:1]
         draft["measurements.tags.value"] = preferred(values, "tag_value")[:1]
         columns = survey.spelled(draft["measurements.tags.value"] or "value")
@@ -91,9 +92,7 @@ def _draft_power(numbers: pd.DataFrame, captions: dict, draft: Draft) -> None:
     if not draft["measurements.power"]:
         wind = numbers[saying(numbers, "wind_speed")].sum(axis=1)
         follows = numbers.assign(wind=wind).corr()["wind"].fillna(0)
-        ranked = sorted(
-            map(names.get, candidates), key=lambda name: (name not in columns, -follows[name])
-        )
+        ranked = sorted(map(names.get, candidates), key=lambda name: (name not in columns, -follows[name]))
         draft.hints |= {name: f"  {numbers[name].dropna()[:4].round(3).tolist()}" for name in ranked}
         draft.ask("measurements.power", ranked)
 

@@ -10,13 +10,13 @@ from ruamel.yaml import YAML, CommentedMap, emitter, scalarstring
 from windcast.onboarding.vocabulary import RULES, TEXTS
 
 # Reading a farm file mends what editors do to these, or takes them for something other than text.
-_FRAGILE = r"""["\\`\u2018-\u201e]|^(?i:true|false)$|: +\*|^- +\*"""
+_FRAGILE = r"""["\\`\u2018-\u201e]|^(?i:true|false|\d+:\d+)$|: +\*|^- +\*"""
 
 
 class _Emitter(emitter.Emitter):
     def write_double_quoted(self, text: str, split: bool = True) -> None:
         """With all but plain letters as numbered escapes, which no mending touches."""
-        escaped = re.sub(r"[^A-Za-z0-9 ./()_-]", lambda found: f"\\U{ord(found[0]):08X}", text)
+        escaped = re.sub(r"[^A-Za-z0-9 .:/()_-]", lambda found: f"\\U{ord(found[0]):08X}", text)
         self.write_indicator(f'"{escaped}"', True)
 
 
