@@ -19,4 +19,5 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     sample = b"\n".join(line for line in lines if not line.isascii())[:_SAMPLE_BYTES]
     if len(sample) == _SAMPLE_BYTES:
         sample = sample.rpartition(b"\n")[0]
-    return webencodings.decode(data, detect(sample, allow_utf8=True))[0]
+    label = detect(sample, allow_utf8=True).replace("cp874", "windows-874")  # the name that browsers use
+    return webencodings.decode(data, label)[0]
