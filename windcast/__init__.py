@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from windcast.config import Farm
     from windcast.estimator.forecaster import WindForecaster
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [  # noqa: RUF022, in the order of use
     "demo", "init", "check", "weather", "train", "forecast", "sent", "backtest", "study", "audit", "backfill",
     "monitor", "status", "forecast_farms", "rollback", "deploy", "undeploy", "prune", "upgrade",

@@ -163,6 +163,14 @@ def test_mislabelled_offsets_are_ignored_on_request(tmp_path):
     assert_reads_as(read(tmp_path, offsets="ignore", time_format="%Y-%m-%d %H:%M:%S%z"), CLEAN)
 
 
+@pytest.mark.parametrize(
+    "form", ["%b %d, %I:%M %p", "%d/%m %H:%M", "%m-%d %H:%M:%S", "%d %b %H:%M", "%d.%m. %H.%M"]
+)
+def test_an_hour_does_not_pass_for_a_missing_year(tmp_path, form):
+    with pytest.raises(DataError, match="is not a time that can be read"):
+        read(tmp_path, as_csv(clean("2024-03-13"), form))
+
+
 def test_short_compact_stamps_do_not_pass_for_an_epoch(tmp_path):
     old = clean("2018-01-01", freq="10min")
     with pytest.raises(DataError, match="time_format"):

@@ -9,7 +9,8 @@ from windcast.reading.zone_names import offset_of
 NO_TIME, SECOND, MINUTE, HOUR, DAY = pd.to_timedelta(["0s", "1s", "1min", "1h", "1D"]).as_unit("us")
 _SPELLINGS = {
     r"^(?:1899-12-3[01]|1900-01-01|1970-01-01|0 DAYS)[T ]|^(?:HE?|HOUR|P) ?(\d)": r"\1",
-    r"^[ T_,:-]*(?:KLO?\.?|AT|UM|OM|À)? ?| ?UHR|\[.*\]| ?\(?DST\)?": "",
+    r"^:(\d\d:\d\d:\d\d)": r"\1",  # any other leading colon follows an hour that passed for a year
+    r"^[ T_,-]*(?:KLO?\.?|AT|UM|OM|À)? ?| ?UHR|\[.*\]| ?\(?DST\)?": "",
     r"(GMT[+-]\d{4}) \(.*|(\d{4}) [A-Z]{3,4}$": r"\1\2",  # JavaScript and Go name the zone twice
     # These say that the clock is the local one, whichever offset is in force.
     r" ?\(?\b(?:[A-Z]{3,4}/[A-Z]{3,4}|[A-Z]{4,}/[A-Z_/]+|[ECMP]P?T|LT|LOCAL)\)?$": "",
