@@ -1,5 +1,7 @@
 """Which columns and rows `init` takes for power, and in which unit. All data is simulated."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -234,3 +236,105 @@ def test_a_column_of_units():
     write({"time": TIME, "Value": POWER, "Unit": np.resize(["kW", "MW"], len(TIME))})
     with pytest.raises(DataError, match="several units"):
         init()
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("WEC: ava. Power", "WEC: max. Power"),
+        ("WTG power (kW)", "BESS power (kW)"),
+        ("Measured & Upscaled", "Most recent P10", "Most recent P90"),
+        ("realtime", "dayaheadforecast"),
+        ("Eolien", "Eolien terrestre", "Charbon"),
+        ("Wind without Integrated Battery Storage", "Battery Storage", "Coal"),
+        ("Einspeisung [kW]", "Active power A+ [kW]"),
+    ],
+    ids=str,
+)
+def test_whole_numbers_under_the_right_name_beat_their_rivals(names):
+    truth = simulated().round({"power": 0})
+    rivals = {name: simulated(seed=seed)["power"] for seed, name in enumerate(names[1:], 1)}
+    write({"time": clock(truth["time"])} | rivals | {names[0]: truth["power"].astype(int)})
+    assert_reads(init(set={"measurements.unit": "kW"})[0], truth)
+
+
+def with_rival_rows(column, own, rival):
+    truth = simulated()
+    rows = pd.concat([truth.assign(label=own), simulated(seed=1).assign(label=rival)])
+    write({"time": clock(rows["time"]), column: rows["label"], "Energy rate (kW)": rows["power"]})
+    return truth
+
+
+@pytest.mark.parametrize(("own", "rival"), [("Net", "Gross"), ("B1", "E1")])
+def test_a_meters_other_channel_is_left_out(own, rival):
+    truth = with_rival_rows("Basis", own, rival)
+    assert_reads(init()[0], truth)
+
+
+@pytest.mark.parametrize(("own", "rival"), [("DEL", "REC"), ("Meter", "Estimate")])
+def test_channels_that_leave_it_open_are_a_question_and_no_stations(own, rival):
+    with_rival_rows("Basis", own, rival)
+    with pytest.raises(AmbiguousError, match="Which are to be read"):
+        init()
+
+
+def test_an_owners_name_is_no_tag_beside_a_column_of_power():
+    with_rival_rows("Participant", "MPOWER", "COAL LTD")
+    with pytest.raises(AmbiguousError, match="Which are to be read"):
+        init()
+
+
+@pytest.mark.parametrize(("name", "multiple"), [("風力(万kW)", 10_000), ("Power (0.1 kW)", 0.1)])
+def test_a_multiple_of_the_unit_is_heeded(name, multiple):
+    truth = simulated()
+    write({"time": clock(truth["time"]), name: truth["power"] / multiple})
+    assert_reads(init()[0], truth)
+
+
+def test_a_quality_code_other_than_opcs_good_one_is_missing():
+    truth = simulated()
+    is_bad = truth.index % 50 == 7
+    write(
+        {"time": clock(truth["time"]), "Power (kW)": truth["power"].mask(is_bad, 0), "Quality": 192 * ~is_bad}
+    )
+    assert_reads(init()[0], truth[~is_bad])
+
+
+def test_two_columns_may_name_a_station_together():
+    rows = pd.concat(
+        simulated(seed=seed).assign(area=area, kind=kind)
+        for seed, (area, kind) in enumerate(product("BN", ["Wind Onshore", "Wind Offshore"]))
+    )
+    write(
+        {
+            "time": clock(rows["time"]),
+            "Area": rows["area"],
+            "Production Type": rows["kind"],
+            "kW": rows["power"],
+        }
+    )
+    assert_reads(init()[0], simulated(), "B Wind Onshore")
+
+
+def test_am_and_pm_in_a_column_of_any_name_are_no_stations():
+    truth = simulated()
+    times = truth["time"]
+    write(
+        {"Time": clock(times, form="%F %I:%M"), "Half": clock(times, form="%p"), "Power (kW)": truth["power"]}
+    )
+    assert_reads(init()[0], truth)
+
+
+def test_the_power_keeps_its_own_stamps_beside_a_faster_signals():
+    truth, fast = simulated(), simulated(step="2min")
+    write(
+        {"Wind Time": clock(fast["time"]), "Wind speed": fast["wind"]}
+        | {"Power Time": clock(truth["time"]), "Power (kW)": truth["power"]}
+    )
+    assert_reads(init(set={"measurements.columns": {}})[0], truth)
+
+
+def test_the_farm_file_may_go_into_a_new_folder():
+    truth = simulated()
+    write({"time": clock(truth["time"]), "Power (kW)": truth["power"]})
+    assert_reads(init(out="farms/north/farm.yaml")[0], truth)

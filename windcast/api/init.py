@@ -80,12 +80,13 @@ def init(
         given |= {f"site.{key}": value for key, value in site.items()}
     draft = Draft(texts(files), out, given | settings(set), ask)
     command = ["windcast", "init", *map(redact, texts(files)), "--out", str(out), *["--force"] * force]
+    with suppress(PermissionError):  # writing will say so
+        out.parent.mkdir(parents=True, exist_ok=True)  # the draft's paths lead through it
     complete(draft, command)
     if not _holds_yaml(out):
         require_not_input(out, draft.farm())
     text, guesses = as_yaml(draft.values(), draft.given)
     try:
-        out.parent.mkdir(parents=True, exist_ok=True)
         write_text(out, text)
     except PermissionError as error:
         raise ConfigError(f"Cannot write {out}: {error.strerror}. Choose another --out.") from None

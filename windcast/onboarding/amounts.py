@@ -51,7 +51,11 @@ def _draft_unit(
     rows: pd.DataFrame, captions: list[str], survey: Survey, step: pd.Timedelta, draft: Draft
 ) -> None:
     """The unit, and whether the values are a counter's or negative. `captions` are those of the power."""
-    context, name, stated = draft.context(), " ".join(captions), set(map(power_unit_in, captions)) - {None}
+    name, stated = " ".join(captions), set(map(power_unit_in, captions)) - {None}
+    for pattern, multiple in RULES["multiples"].items():
+        if re.search(pattern, name if stated else survey.table.preamble):
+            draft["measurements.scale"] = multiple
+    context = draft.context()
     if len(stated) > 1:
         raise DataError(message("mixed_units", survey.table.label, captions))
     values = rows["power"].mask(looks_like_marker(rows["power"])) * context.farm.measurements.scale

@@ -67,6 +67,13 @@ def _chosen_rows(survey: Survey, labels: list[str], draft: Draft) -> pd.DataFram
         own = list(as_ids(cells[name].drop_duplicates()[:_MOST_LABELS]))
         for rule in RULES["rows"]:
             listed, key = saying(own, rule["cells"]), rule["key"]
+            # A table with a column of power has no row for each signal, unless a column's name says so.
+            if (
+                "tags" in key
+                and saying(survey.numbers, "{power}|{generation}")
+                and not says(name, "tag_column")
+            ):
+                continue
             if listed and says(name, rule["column"]) and saying(own, rule["beside"]):
                 draft[key] = name if "tags" in key else draft.found.get(key, {}) | {name: listed}
                 break
@@ -137,8 +144,15 @@ def _draft_station(cells: pd.DataFrame, time: list[str], labels: list[str], draf
     best = min(saying(labels, "station") + labels, key=repeats.__getitem__, default=None)
     if best and cells.duplicated(time).sum() - repeats[best] > len(cells) / 20:
         draft["measurements.station"], ids = best, list(as_ids(cells[best]).unique())
+        # An area may have a row for each kind of wind farm.
+        complete = [name for name in labels if not cells.duplicated([*time, best, name]).any()]
+        if repeats[best] > len(cells) / 4 and complete:
+            draft["measurements.station"] = [best, complete[0]]
         if saying(ids, "other_plant") and not draft["measurements.only_rows"]:
-            draft.ask("measurements.only_rows", [{best: saying(ids, "wind_plant") or ids}, {best: ids}])
+            draft.ask(
+                "measurements.only_rows",
+                [{best: each} for each in [saying(ids, "wind_plant"), ids, *ids[:9]] if each],
+            )
     else:
         draft["measurements.station"] = saying(labels, "station_id")[:1]
 

@@ -18,14 +18,15 @@ weather:
 # Preferences. In turn, each pattern keeps the names that fit it, unless none does.
 power: ['^(?!.*{derived}).*{output}', '{power}|{watts}', output, named_power]
 # Beside other fuels or demand.
-power_in_a_grid: ['{wind}|{power}', '^(?!.*{derived})', '^(?=.*{wind}).*{output}', named_power]
-power_among_equals: ['^(?!.*{share})', '^(?!.*{derived})', '^(?!.*{counter})', active, average]
+power_in_a_grid: ['{wind}|{power}', '^(?!.*{derived})', '^(?=.*{wind}).*{output}', watts, named_power,
+  '^(?=.*{wind}).*{total}', '^(?!.*(terrestre|en mer|o(n|ff) ?shore))']
+power_among_equals: ['^(?!.*{share})', '^(?!.*{derived})', '^(?!.*{counter})', active, average, 'system ?wide']
 signal: [average, outdoors]
 tag_value: [value, average]
 forecast_signal: ['previous day 2', 'previous day 3', 'previous day 1']  # day 2 is the first that serves a day ahead
 # "counted" marks numbers, such as seconds or periods, whose clock is less sure. "utc" marks stamps with offsets.
-start: ['^(?!.*{end})|{start}', '^(?!.*counted)', 'utc|gmt', start, local]
-end: ['^(?!.*{start})|{end}', '^(?!.*counted)', 'utc|gmt', end, local]
+start: ['^(?!.*{end})|{start}', '^(?!day counted$)', '{power}', '^(?!.*counted)', 'utc|gmt', '(utc|gmt)(?! \d)', start, local]
+end: ['^(?!.*{start})|{end}', '^(?!day counted$)', '{power}', '^(?!.*counted)', 'utc|gmt', '(utc|gmt)(?! \d)', end, local]
 
 # Columns that together give a date, and those that add a time of day to one.
 dates: [['{time}|{day}'], [year, month, day], [year, day_of_year]]
@@ -38,10 +39,12 @@ rows:
   - {key: measurements.only_rows, column: fuel_column, beside: '', cells: &wind '^(?!.*{plan}).*{wind}'}
   - {key: measurements.only_rows, column: '^(?!.*{station})', beside: grid_column, cells: *wind}
   - {key: measurements.only_rows, column: unit_column, beside: '^[km]? ?v ?a ?r', cells: unit_cell}
+  - {key: measurements.only_rows, column: '^(?!.*({station}|{flag_column}))', beside: '^(gross|imports?|e 1)$', cells: measured_cell}
   - {key: measurements.invalid, column: flag_column, beside: '', cells: bad_cell}
+  - {key: measurements.valid, column: quality, beside: '^(?!{good_cell})(\d+|error|fail.*)$', cells: good_cell}
   - {key: measurements.invalid, column: bad_if_true, beside: '^(false|0)$', cells: '^(true|1)$'}
   - {key: measurements.invalid, column: good_if_true, beside: '^(true|1)$', cells: '^(false|0)$'}
-  - {key: measurements.invalid, column: samples, beside: '[1-9]', cells: '^0$'}
+  - {key: measurements.invalid, column: samples_of_all, beside: '[1-9]', cells: '^0( percent)?$'}
   - {key: measurements.tags.name, column: '^(?!.*({station}|{flag_column}|{unit_column}))|{tag_column}', cells: '^(?={may_be_power}).*({output}|{actual})',
      beside: '{not_power}|{other_signal}|{power}'}
   - {key: measurements.except_rows, column: '', beside: '^(?!{total_cell})', cells: total_cell}
@@ -50,6 +53,7 @@ rows:
 # must then peak. "fleet" marks a table with other fuels, and "calm" values that would be low as power. Such values also
 # fit as energy or as percent, so those are rivals only where they fit clearly.
 units:
+  '\b[mg]j\b': {}
   share: {pu: &any [0, 1.25], '%': [0.0126, 1.25]}
   energy: {Wh: *any, kWh: *any, MWh: *any, GWh: *any}
   fleet: &watts {W: *any, kW: *any, MW: *any, GW: *any}
@@ -57,6 +61,9 @@ units:
   power: &power {<<: *watts, pu: *any, '%': [0.985, 1.02]}
   calm$: {<<: *power, '%': [0.3, 1.05], Wh: &full [0.75, 1.25], kWh: *full, MWh: *full, GWh: *full}
   '': {<<: *power, Wh: *full, kWh: *full, MWh: *full, GWh: *full}
+
+# How many of its unit a value counts, by what its name or the title says, as it is written.
+multiples: {'万 ?(k[wW]|千瓦)|10(\^4|⁴) ?kW': 10000, '[x×*] ?10 ?[kM]W': 10, '(?<![\d.])0[.,]1 ?[kM]W': 0.1}
 
 # With any of these, the user has said what tables with the same stamps are.
 telling_apart: [measurements.path, measurements.sheet, measurements.station_in_name, measurements.duplicates]

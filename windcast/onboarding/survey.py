@@ -1,7 +1,7 @@
 """Looks at raw tables: their numbers, and the columns that read as stamps."""
 
 from contextlib import suppress
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import pandas as pd
@@ -43,7 +43,8 @@ class Survey:
         # Local midnights have two times of day in UTC.
         dates = [names for names in self.stamps if self.stamps[names]["wall"].dt.time.nunique() <= 2]
         self._try(dates, texts + self._named("clocks"))
-        self._try(self.stamps, self._named("clock_labels"))
+        by_cell = [names for names in texts if says(str(cells[names[0]].iloc[0]), "clock_label_cell")]
+        self._try(self.stamps, self._named("clock_labels") + by_cell)
 
     def _named(self, rule: str) -> list:
         """The tuples of columns whose names fit one of the rule's lists of patterns."""
@@ -74,9 +75,13 @@ class Survey:
         """The best columns for times that mark this `side`. No two of them give the same stamps."""
         own = [names for names in self.stamps if not saying(names, "{bookkeeping}|{issue}")] or self.stamps
         counts = {names: self.stamps[names]["wall"].nunique() for names in own}
+        # Where each signal has a column of stamps, that of the power may have fewer than the others.
+        beside_power = [
+            (name,) for name, following in pairwise(self.cells) if says(following, "measured_power")
+        ]
         described = {}
         for names in own:
-            if counts[names] > 0.8 * max(counts.values()):
+            if counts[names] > (0.05 if names in beside_power else 0.8) * max(counts.values()):
                 has_offsets = bool(self.stamps[names]["offset"].count())
                 described[str(names) + "counted" * (names[-1] in self.numbers) + " utc" * has_offsets] = names
         best = map(described.get, preferred(list(described), side))

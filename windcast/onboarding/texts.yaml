@@ -9,7 +9,7 @@ questions:
   measurements.unit: In which unit is the power column? kWh is the energy in each interval, and pu a share of capacity.
   measurements.stamps: Which point of its interval does a stamp mark?
   measurements.sheet: Several sheets have values for the same times. Which is to be read? For a station each, set station_in_name.
-  measurements.only_rows: Some of the stations seem not to be wind farms. Which rows are to be read?
+  measurements.only_rows: Some rows seem not to be a wind farm's measured power. Which are to be read?
   measurements.period_length: How long is each numbered period?
   measurements.timezone: Which clock do the stamps follow? Their header or their clock changes leave it in doubt.
 
@@ -36,7 +36,7 @@ comments:
   measurements.hold: values are logged on change, and each holds for at most this long
   measurements.power: by its name
   measurements.unit: stated by the file, or the only one that fits the capacity
-  measurements.scale: export counts as negative
+  measurements.scale: export counts as negative, or in multiples of the unit
   measurements.counter: the energy is a running total
   measurements.invalid: in these rows the values are missing
   measurements.delay: from an interval's end until you have its reading

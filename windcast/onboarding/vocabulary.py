@@ -17,7 +17,11 @@ PRESETS = list(map(read_yaml, sorted(FOLDER.glob("presets/*.yaml"))))
 @cache
 def words(name: str) -> str:
     """The name as plain words: 'LV ActivePower_Avg2' is 'lv active power avg 2'."""
-    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name[:300].replace("%", " percent ")))
+    bare = re.sub(
+        "[\u0300-\u036f]",
+        "",
+        unicodedata.normalize("NFKD", name[:300].replace("%", " percent ").replace("A+", " import ")),
+    )
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=\d)(?=\D)|(?<=\D)(?=\d)", " ", bare)
     return " ".join(re.findall(r"[^\W_]+|°", unicodedata.normalize("NFC", spaced).casefold()))
 

@@ -21,17 +21,18 @@ local: '\blo[ck]al'
 bookkeeping: |-
   changed|updat|created|modif|download|retriev|insert|received|version|server|ingest
   \b(load|loaded|logged|stored|saved|written|processed|etl|export|exported|arrival)\b
-  \b(event|alarm|fault|query|commission\w*)\b
+  \b(event|alarm|fault|query|commission\w*|max|gust|mx|mn|of min|extracted)\b
 period: 'period|interval|\b(sp|tp|pte|ptu|isp|mtu|position|slot|block|viertelstunde|quarter)\b|时段|コード|コマ'
 year: '^(year|yr|yyyy|jahr|annee|ano|anno|jaar|年)( rtm)?$'
 month: '^(month|mo|mon|mm|monat|mois|mes|mese|maand|月)$'
 day: '^(day|dy|dd|tag|jour|dia|giorno|dag|日)( (no|number|index))?$'
-day_of_year: '^(doy|j(ul(ian)?)? ?day|julian|y(ear)? ?day|day( ?of ?(the )?year| rtm)?)$'
+day_of_year: '^(doy|j(ul(ian)?)? ?day|julian|y(ear)? ?day|day( ?of ?(the )?year| rtm))$'
 hour: |-
   \b(hour|hr|hh|hhmm|he|stunde|heure|hora|ora|uur|saat|godzina|godz)\b|hourending|^(時|时|小时|час|시)$
   ^(hours|h)$|거래시간
 minute: '^(minute|min|mi|minuto|minuut|分|分钟)$'
-clock_label: 'time ?zone|^(tz|zone|am ?pm|meridiem)$|\b(utc|gmt|tz) ?offset|zeitzone'
+clock_label_cell: '^([ap] ?m|(?!west|east)[a-z]{1,2}[sd]t|utc|gmt|cet|mes?z)$'
+clock_label: 'time ?zone|^(tz|am ?pm|meridiem)$|\b(utc|gmt|tz) ?offset|zeitzone'
 
 # Weather
 issue: 'issue|\binit|\brun\b|\bref(erence)?\b|\bbase\b|cycle|origin|publi|\bmade\b|\bas of\b|lauf|起报|发布|初期'
@@ -43,7 +44,7 @@ forecast: |-
   forecast|\b(fc|fcst|nwp|pred|gfs|ecmwf|icon|hrrr)\b|predict|progno|vorhersage|previs|预报|预测|予報|予測
   прогноз|(day|week|hour) ?ahead|intraday|\bpre ?(power|wind)
   \b(fcast|fct|frcst|yhat|windfor|stwpf|wgrpp|uigf)\b|ennuste|tahmin|voorspel|pronost|confidence
-  quantile|percentile|예측|projected|outlook|vortag|短期功率|becsult|elorejelz|predikc|predpoved|napoved
+  most recent|quantile|percentile|예측|projected|outlook|vortag|短期功率|becsult|elorejelz|predikc|predpoved|napoved
   προβλεψ
 forecast_wind: '{u}|{v}|^(?!.*{output})(?=.*{forecast}).*{other_signal}'
 reanalysis: '\bera ?5|merra|reanaly'
@@ -97,17 +98,19 @@ turbine: 'turbin|^t \d+$|\b(wtg|wea|wec|wt)\b|aerogenera|aerogerador|风机|風�
 qualifier: |-
   ^$|{total}|{active}|{average}|{generation}|{power}|{derived}
   \b(grid|grd|gross|brutto|netto|generator|converter|raw|meter|scada|corrected|filtered|rotor|stator|shaft|mechanical|electrical|aux|auxiliary|sensor|ac|dc|lv|mv|hv|in|out|old|new|[kmg]? ?wh?)\b
+  {meter_channel}|^(da|rt|low|high|lower|upper|p \d\d)$
+meter_channel: '^(del|rec|delivered|received|sent|supplied|imports?|[beqk] 1)$'
 
 # What rules a column out as power
 statistic: |-
-  \b(std|stdev|stddev|sd|dev|deviation|sigma|var|max|maximum|minimum|count|flag|status|quality|gust)\b
+  \b(std|stdev|stddev|sd|dev|deviation|sigma|var|max|maximum|minimum|count|flag|status|quality|gust|eoi)\b
   (?<!\d )\bmin\b|set ?point|end ?value|最大|最小|标准差
 fuel: |-
   nuclea|nuklear|kernenerg|k[ae]rnkraft|ydinvoima|coal|lignit|kohle|charbon|carbon\b|hydro(?!gen)
   geotherm|petrol|\bothers?\b|hidr[aoe]|hydraulique|(wasser|vatten|vann)kraft|biomas|bioenerg
   biogas|thermal|termic|thermique|fossil|fioul|erdgas|pump(ed|speicher|age)|combined cycle
   ciclo combinado|\b(gas|gaz|ccgt|ocgt|npshyd|nuc|waste|peat|dogal gaz)\b|^oil\b|火电|水电|核电|火力|水力|原子力
-  sola[ir]|photovol|fotovol|\b(pv|pvgr|pvpp|fve|sun|diesel)\b|batter|storage|gunes|aurinko|solkraft
+  sola[ir]|photovol|foto[vw]ol|\b(pv|pvgr|pvpp|fve|sun|diesel)\b|^(?!.*wind without).*(batter|storage)|gunes|aurinko|solkraft
   \bbess\b|光伏|太陽光|태양광
 sensor: 'temp|press|radia|level|volt(?!a[iï])|sensor|flow|angle|\bw m\b|price|irradia|\bdni\b|\bghi\b'
 demand: |-
@@ -124,14 +127,14 @@ unmetered: |-
   beklenen|consign|\b(soll(wert|leistung)?|set ?pt|cmd|command)\b|理论|应发|设定
 not_power: |-
   {statistic}|{plan}|{fuel}|{demand}|{unmetered}|rea[ck]t|reativ|reattiv|bierna|blind|schein
-  apparent|aparente|curtail|\blos[st]|limit|\brated|nominal|nenn|install|capacity(?! factor)
+  apparent|aparente|curtail|\blos[st]|limit|(?<!of )(\brated|nominal|install)|nenn|(?<!of )(?<!of installed )capacity(?! factor)
   power factor|\b(cos|k ?var|ref|id|name|type|code)\b|density|change
   \b(delta|diff|error|ramp|cost|revenue|eur|usd|gbp|co 2|direction|hours)\b|referenc|emission
   \b(previous|prior|last) year|vorjahr|yesterday|price|import|temp|speed|制御|抑制|限电|无功|容量|预计|無効
   реактив|^(ai|r[ie])( [km] ?(w|v ?ar) ?h?)?$|exchange|intercambio|\bboa\b|\bsp\b|\bpf\b|\bcos ?ph
 not_a_reading: |-
   volt|current|frequen|torque|\bhz\b|chill|shear|turbulen|\brun\b|height|code|hour
-  (?<!real)(?<!real )time|{time}|{year}|{month}|{day}|{minute}|{period}|{lead}|{member}
+  ^(?!real ?time).*{time}|{year}|{month}|{day}|{minute}|{period}|{lead}|{member}
   {coordinate}|{id}|{sensor}|^(序号|unnamed)|dew|duration
 
 # Capacity
@@ -148,7 +151,7 @@ station: |-
   device|machine|anlage|eolienne|aerogenera|aerogerador|usina|\bbmu|\bgenerator$|resource|facility
   风机|机组|场站|風車|号機|호기|турбин|\b(area|region|subsistema)\b|price ?area
 id: '\b(id|no|nr|num|number|code|name|key|index|serial)\b'
-may_be_station: '^(?!.*({not_a_station}|{samples}|{good_if_true}|{bad_if_true}|{clock_label}$(?<!^zone)))'
+may_be_station: '{fuel_column}|^(?!.*({not_a_station}|{samples}|{good_if_true}|{bad_if_true}|{clock_label}$))'
 not_a_station: |-
   error|fault|alarm|status|\b(state|mode|turbines)\b|version|firmware|\b(no|num|number) of\b
   revision|scenario|\b(run|type|nature|flag|quality|category|comment|remark|speed|power|temp\w*)\b
@@ -166,17 +169,23 @@ total_cell: |-
   ^((grand|sub|farm|park|site|plant) ?)?(totals?|totale|sum|summe|gesamt|totaal|合计|总计|合計)$
   ^(all|alle|overall)( (turbines|units|regions|zones|sites|anlagen))?$
 wind_plant: 'wind|{wind}|\bw?wf\b|wf( \d+)?$'
-other_plant: '^(?!.*{wind_plant}).*({fuel}|\b(gt|sf|lfg)\b)'
-label: '{station}|{id}|{flag_column}|{samples}|{good_if_true}|{bad_if_true}'
+other_plant: '^(?!.*{wind_plant}).*({fuel}|\b(gt|sf|lfg)\b)|{meter_channel}|{rival_cell}'
+measured_cell: '^(net|actuals?|measured|meter(ed)?|exports?|dispatched|b 1)$'
+rival_cell: '^(gross|imports?|e 1|estimated?|model\w*|scada|{plan}\w*|{unmetered}\w*)$'
+label: '^(?!.*({power}|{watts}|{other_signal})).*{station}|{id}|{flag_column}|{samples}|{good_if_true}|{bad_if_true}'
+quality: 'quali(ty|tat|te|dade)|calidad|\b(qc|qa|qf|gute)\b|质量|品質'
+good_cell: '^(192|ok|good( .*)?)$'
 flag_column: |-
-  quali(ty|tat|te|dade)|calidad|\b(qc|qa|qf|gute)\b|质量|品質
+  {quality}
   ^(data |value |signal |opc )?(status|flag|validity)( code)?$
 good_if_true: '\b(valid|validity|good|ok|gultig)\b'
 bad_if_true: 'questionable|invalid|suspect|\b(bad|missing)\b'
 bad_cell: |-
   \b(bad|invalid|uncertain|questionable|suspect|doubtful|missing|stale|schlecht|ungultig|invalide|invalido)\b
   no (data|value|comm)|not (valid|good|connected)|comm\w* (fail|loss|lost|error)|time ?out|无效
+samples_of_all: '^(?!.*({other_signal}|\d)).*{samples}'
 samples: |-
+  power count
   \b(data|daten|signal|comms?|communication|scada|donnees|datos) ?({available})|\bsamples?\b
   coverage|completeness|(percent|pct) good|disponibili\w+ (des? )?(donnees|datos|dados)
   anzahl (mess)?werte|\b(n|no|num|number) (of )?(obs|values|points|records|readings)|样本数

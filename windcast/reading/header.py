@@ -71,8 +71,12 @@ def _most_words(rows: list[list[str]], width: int) -> int:
         if width <= 2 * sum(map(bool, row)) and not any(row[width + 1 :])
     }
     usual = median(words.values()) if len(words) > 1 else 0
-    # A header has a name for each column. Of two such rows, the one next to the data has the columns' own.
-    wordy = [(len(rows[at]) >= width, count, at) for at, count in words.items() if count > usual]
+    # A header has a name for each column. Of two such rows, a comment or the upper one only describes.
+    wordy = [
+        (len(rows[at]) >= width, count * (0.7 if COMMENT.match(rows[at][0]) else 1), at)
+        for at, count in words.items()
+        if count > usual
+    ]
     return rows.index(rows[max(wordy)[2]]) if wordy else -1
 
 

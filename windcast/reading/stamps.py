@@ -22,7 +22,7 @@ _SPELLINGS = {
     r"(T[\d:Z+-]+) ?/ ?(\d{4}-)": r"\1 - \2",  # a span in ISO 8601
 }
 LABEL = r"(?i)^(?:[A-Z]{3,4}|(?:UTC|GMT)? ?[+-]\d\d?(?::?\d\d)?|[ap]\.? ?m\.?)$"  # a zone, or AM and PM
-DAY_OF_YEAR = r"(?i)(doy|j(ul(ian)?)?.?day|julian|y(ear)?.?day|day([ _]?of[ _]?(the )?year|_rtm))"
+DAY_OF_YEAR = r"(?i)(doy|j(ul(ian)?)?.?day|julian|y(ear)?.?day|day([ _]?of[ _]?(the )?year|_rtm)?)"
 _EARLIEST, _LATEST = np.datetime64("1700"), np.datetime64("9001")
 
 
@@ -129,10 +129,13 @@ def _read_parts(columns: list[pd.Series], at_end: bool, context: Context) -> pd.
     first, *clocks = columns
     if not clocks:
         return _read_column(_joined([first, *labels], " ") if labels else first, at_end, context)
-    if clocks[1:] and matches(first, r"^\d{1,4}(?:\.0)?$").any() and not context.source.day_one:
-        if re.fullmatch(DAY_OF_YEAR, clocks[0].name) or (
-            clocks[0].name.lower() == "day" and len(str(first.max())) > 3
-        ):
+    counts_days = re.fullmatch(DAY_OF_YEAR, clocks[0].name) and matches(first, r"^\d{4}(?:\.0)?$").any()
+    if (
+        (clocks[1:] or counts_days)
+        and matches(first, r"^\d{1,4}(?:\.0)?$").any()
+        and not context.source.day_one
+    ):
+        if counts_days:
             days = pd.to_datetime(_joined([first, clocks.pop(0)], "-"), format="%Y-%j", errors="coerce")
         else:
             days = read_dates(_joined([first, clocks.pop(0), clocks.pop(0)], "-"), context)

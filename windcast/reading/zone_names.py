@@ -25,7 +25,11 @@ _ABOUT_STAMPS = (
     r"|dates?|hours?|heures?|horas?|h?or[aá]rio|\w*zeit\w*|tid(er)?|tijd(en)?)\b"
     r"|时间|时区|時間|時刻|시간|^\W*(?-i:[A-Z/]{3,9})[\d:+-]*\W*?(\t|$)"
 )
-_MOMENT = r"(?i)(?<![+\d-])\d\d?:\d\d[\d:.]*\s*([AP]M\s*)?\(?[A-Z]{1,4}\b[\d:+-]*"
+# The moment of an export, and the site's own zone where the data's follows, say nothing of the rows.
+_ASIDES = (
+    r"(?i)(?<![+\d-])\d\d?:\d\d[\d:.]*\s*([AP]M\s*)?\(?[A-Z]{1,4}\b[\d:+-]*"
+    r"|(site|local) ?time ?zone\s*\S+(?=[\s\S]*time ?zone)"
+)
 
 
 @cache
@@ -85,10 +89,9 @@ def stated_zones(table: Table, columns: list[str]) -> tuple[str, list[str]]:
         re.sub(r"(?<=[a-z\d])(?=[A-Z]{3})|_|(?<=TIME|DATE|HOUR)(?=[A-Z]{3}$)", " ", name).upper()
         for name in names
     ]
-    # When it was exported says nothing of the rows.
     lines = [
         line[:300]
-        for line in re.sub(_MOMENT, "", table.preamble).splitlines()
+        for line in re.sub(_ASIDES, "", table.preamble).splitlines()
         if re.search(_ABOUT_STAMPS, line)
     ]
     return next(((text, zones) for text in names + lines if (zones := zones_in(text))), ("", []))
