@@ -181,3 +181,12 @@ def test_faulty_rows_are_never_waved_through(key):
     write({"time": [*START[:50], faulty, *START[50:]], "Power": [*HOURLY["power"], 1]})
     with pytest.raises(DataError, match=f"--set measurements.{key}="):
         init(stamps="start", ask=lambda question, default: pytest.fail(question))
+
+
+def test_hours_with_a_lettered_repeat_follow_the_clock():
+    truth = simulated("2024-10-25 22:00", step="1h")
+    local = truth["time"].dt.tz_convert("Europe/Warsaw")
+    dates, hours = local.dt.date, (local.dt.hour + 1).astype(str)
+    hours = hours.mask(pd.concat([dates, hours], axis=1).duplicated(), hours + "A")
+    write({"Date": dates, "Hour": hours, "Power (kW)": truth["power"]})
+    assert_reads(init(timezone="Europe/Warsaw")[0], truth)

@@ -62,7 +62,7 @@ def _entry(module: str, name: str) -> Iterator[str]:
     page = f"commands.md#{name}" if is_command else SHOWN_ELSEWHERE.get(name)
     summary, _, more = prose(thing).partition("\n\n")
     yield from (summary, f"[More on what it does]({page})." if page and more else more, *sections(thing))
-    if inspect.isclass(thing):
+    if inspect.isclass(thing) and thing is not windcast.Farm:  # its methods are for windcast itself
         yield from _methods(thing)
 
 

@@ -73,7 +73,7 @@ def _draft_spacing(steps: pd.Series, draft: Draft) -> None:
 
 def _period_length(numbers: pd.Series, column_before: str, draft: Draft) -> str | None:
     """The length of periods, if the `numbers` beside the date count such from 1."""
-    if numbers.min() >= 1 and not draft["measurements.period_length"]:
+    if numbers.min() >= 1 and not numbers.hasnans and not draft["measurements.period_length"]:
         lengths = RULES["periods_in_an_hour" if says(column_before, "hour") else "periods"]
         length = lengths.get(f"{numbers.max():g}")
         # Hours that follow the clock have one number twice in autumn.

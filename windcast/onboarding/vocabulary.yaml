@@ -19,7 +19,7 @@ end: |-
 ending: '(hour|period|interval) ?(ending|end)\b|end of (the |each )?(hour|period|interval)'
 local: '\blo[ck]al'
 bookkeeping: |-
-  changed|updat|created|modif|download|retriev|insert|received|version|server|ingest
+  changed|updat|created|modif|download|fetch|scrap|retriev|insert|received|version|server|ingest
   \b(load|loaded|logged|stored|saved|written|processed|etl|export|exported|arrival)\b
   \b(event|alarm|fault|query|commission\w*|max|gust|mx|mn|of min|extracted)\b
 period: 'period|interval|\b(sp|tp|pte|ptu|isp|mtu|position|slot|block|viertelstunde|quarter)\b|时段|コード|コマ'
