@@ -116,13 +116,15 @@ def test_last_row_cut_off_in_a_number_is_left_out(tmp_path):
         (as_csv(CLEAN.assign(x="a")).replace(",a\n", ',"a\n', 2), "row 2 opens a quote"),
         (inserted("2024-03-11 03:30 7\n").replace(",", " "), "row 6 has more cells or fewer"),
         ("<html><table><tr><td>1</td></tr></table>", "not a table"),
+        (CLEAN.to_json(date_format="iso"), "no single list of records"),
+        ("#" * 10**6 + "\n" + TEXT, "no columns"),
         (bytes(range(1, 256)) * 9, "not a table"),
         (FORMS["gzip"][:-30], "cannot be read or unpacked"),
         (FORMS["excel"][:-200], "cannot be read or unpacked"),
         (FORMS["parquet"][:-20], "damaged Parquet"),
         (b"\xd0\xcf\x11\xe0" + bytes(900), "damaged or locked"),
     ],
-    ids=range(14),
+    ids=range(16),
 )
 def test_broken_file_is_refused_with_its_cause(tmp_path, content, message):
     with pytest.raises(DataError, match=message):

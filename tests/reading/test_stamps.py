@@ -171,6 +171,13 @@ def test_an_hour_does_not_pass_for_a_missing_year(tmp_path, form):
         read(tmp_path, as_csv(clean("2024-03-13"), form))
 
 
+def test_several_western_offsets_are_no_spans(tmp_path):
+    times = [time.tz_convert(f"Etc/GMT+{5 + row % 4}") for row, time in enumerate(TIMES)]
+    assert_reads_as(
+        read(tmp_path, as_csv(CLEAN.assign(time=[t.isoformat(" ", "minutes") for t in times]))), CLEAN
+    )
+
+
 def test_short_compact_stamps_do_not_pass_for_an_epoch(tmp_path):
     old = clean("2018-01-01", freq="10min")
     with pytest.raises(DataError, match="time_format"):

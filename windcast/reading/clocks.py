@@ -40,7 +40,7 @@ def read_clocks(texts: pd.Series, at_end: bool, context: Context) -> pd.DataFram
     """
     texts = rewritten(normalised(texts).str.upper(), _SPELLINGS).str.strip()
     # 13:00-14:00 could be a time with an offset, but a column has few offsets.
-    if extract(texts, r"^[\d:ABH]+-(?P<end>[\d:ABH]+)$")["end"].nunique() > 2:
+    if extract(texts, r"^[\d:ABH]+-(?P<end>[\d:ABH]+)$")["end"].nunique() > 6:
         texts = texts.str.replace("-", " - ")
     spans = extract(texts, _SPAN)
     clocks = _clocks(spans["start"].fillna(texts), context)

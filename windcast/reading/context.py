@@ -141,7 +141,7 @@ class Context:
 
     def unsettled(self, problem: str, key: str, *choices: str, such_as: str = "") -> UnsettledError:
         """An error with the line to add: `key` with one of the `choices`, or with a value `such_as` this."""
-        values, line = " or ".join(choices) or "your own", f"{key}: {(*choices, such_as)[0]}"
+        values, line = " or ".join(choices) or "what is right", f"{key}: {(*choices, such_as)[0]}"
         error = UnsettledError(f"{problem} Set {self.key(key)} to {values}, as in the line `{line}`.")
         error.key, error.choices = key, choices
         return error

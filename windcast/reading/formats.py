@@ -83,14 +83,12 @@ def _read_json(content: Content) -> Table:
     """The one list of records, wherever it lies, or a record on each line. Inner keys read `outer.inner`."""
     try:
         values = json.loads(re.sub(r"\}\s*\n\s*\{", "},{", f"[{decode(content.data)}]"), parse_int=str)
-        records, *rivals = sorted(_lists_in(values if values[1:] else values[0]), key=len, reverse=True)
-        if rivals and 2 * len(rivals[0]) > len(records):  # a list for each fuel, say
-            raise ValueError("it has several")
+        lists = sorted(_lists_in(values if values[1:] else values[0]), key=len, reverse=True)
     except (ValueError, RecursionError) as error:
-        raise DataError(
-            f"{content.label} is not a table: it is damaged, or no list of records ({error})."
-        ) from None
-    return table_of(pd.json_normalize(records), content.label, content.name)
+        raise DataError(f"{content.label} is damaged JSON ({error}). Download it again.") from None
+    if not lists or any(2 * len(rival) > len(lists[0]) for rival in lists[1:]):  # a list for each fuel, say
+        raise DataError(f"{content.label} is not a table that can be read: it has no single list of records.")
+    return table_of(pd.json_normalize(lists[0]), content.label, content.name)
 
 
 def _lists_in(value: object) -> Iterator[list]:

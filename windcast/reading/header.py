@@ -10,7 +10,7 @@ from windcast.reading.table import Table, loose, unique_names
 from windcast.reading.units import is_unit
 
 HEAD_ROWS = 400  # the header must be among these
-COMMENT = re.compile(r"\s*(?:#+|%+|!+|//+)(?!\d|N/A)\s*")
+COMMENT = re.compile(r"\s*+(?:#++|%++|!++|//++)(?!\d|N/A)\s*+")
 _VALUE = re.compile(
     r"\s*([-+(\u2212]?[.,]?\d[\d.,:/ ()eETZ+-]*$|\W*\d{1,4}[-/. 年]\w{1,9}[-/. 月]+\d"
     r"|.{,30}(?<![+\d-])\d\d?:\d\d|[A-Za-z]{3,9}\.? \d\d?,? \d{4})"
@@ -86,7 +86,7 @@ def _is_data(row: list[str], width: int) -> bool:
 
 def _names_in_comments(rows: list[list[str]], width: int) -> dict[str, str]:
     """The names and units from a comment that lists them, or from one comment for each column."""
-    lines = ["\t".join(row) for row in rows]
+    lines = ["\t".join(row)[:2000] for row in rows]
     for listing in filter(None, map(_LISTING.match, lines)):
         if len(names := re.split(r"[,;|]\s*|\s+(?![(\[])", listing[1])) == width:
             return dict.fromkeys(names, "")
