@@ -24,6 +24,8 @@ SERVERS = ("worker", "serve", "ui")  # these never return; tests/runtime runs th
 COMMANDS = typer.main.get_command(app).commands
 FORECAST = {"step": "1h", "horizon": "6h", "every": "24h"}
 BRIEFLY = ("tuning.trials=2", "model.epochs=1", "model.least_batches=1", "features.max_windows=200")
+# What a reader answers when `init` asks. tests/onboarding has the interview itself.
+ANSWERS = ("--capacity", "2000 kW", "--set", "measurements.stamps=start")
 
 
 def runs_something(page):
@@ -80,7 +82,8 @@ def run_windcast(windcast, name, *arguments, is_old):
     takes_budget = any("--budget" in each.opts for each in COMMANDS[name].params)
     quick = ["--budget", "quick"] if takes_budget and "--budget" not in arguments else []
     brief = [f"--set={each}" for each in BRIEFLY] if "tpe-vmd-tft" in arguments else []
-    outcome = windcast(name, *arguments, *quick, *brief, as_json=False)
+    answers = ANSWERS if name == "init" and "--capacity" not in arguments else ()
+    outcome = windcast(name, *arguments, *quick, *brief, *answers, as_json=False)
     code = {"status": 1, "monitor": 3}.get(name, 0) if is_old else 0
     assert outcome.code == code, (name, outcome.stderr)
     return outcome.stderr + outcome.stdout

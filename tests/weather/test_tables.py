@@ -103,7 +103,7 @@ def test_a_missing_or_unreadable_source_costs_only_itself(tmp_path):
 
 def test_a_lone_source_or_all_of_several_must_be_there(tmp_path):
     for read, names in [(source_files, ["gone"]), (read_weather, ["gone"]), (read_weather, ["gone", "too"])]:
-        with pytest.raises(DataError, match=r"No file matches .*gone\.csv"):
+        with pytest.raises(DataError, match=r"gone\.csv does not exist"):
             read(listed(tmp_path, *names))
 
 

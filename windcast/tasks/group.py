@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 CHOSEN, TRIALS = "chosen.json", f"{REPORTS}/trials.json"
 _FITTING = (*DATA_PACKAGES, "features", "postprocessing", "models", "forecasting")
-_LEARNERS = ("torch", "xgboost", "xgboost-cpu", "scikit-learn", "sktime", "statsmodels")
+_LEARNERS = ("torch", "xgboost", "xgboost-cpu", "sktime", "statsmodels")
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,8 @@ from windcast.tasks.placement import CPU, GPU, log, whereabouts
 
 COMMON_PACKAGES = ("_support", "config", "storage", "tasks")
 DATA_PACKAGES = ("reading", "notices", "weather", "data")
-DATA_LIBRARIES = ("numpy", "pandas", "pyarrow", "scipy", "tzdata", "chardetng-py", "python-calamine")
+_FILE_LIBRARIES = ("chardetng-py", "python-calamine", "webencodings")
+DATA_LIBRARIES = ("numpy", "pandas", "pyarrow", "scikit-learn", "scipy", "tzdata", *_FILE_LIBRARIES)
 
 
 @dataclass(frozen=True)
