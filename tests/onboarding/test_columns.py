@@ -338,3 +338,39 @@ def test_the_farm_file_may_go_into_a_new_folder():
     truth = simulated()
     write({"time": clock(truth["time"]), "Power (kW)": truth["power"]})
     assert_reads(init(out="farms/north/farm.yaml")[0], truth)
+
+
+@pytest.mark.parametrize("marker", [-1, -9.99, -1000, 999, 999.9, 100_000])
+def test_a_marker_that_interrupts_the_power_is_missing(marker):
+    is_lost = TRUTH.index % 23 == 5
+    write({"time": TIME, "Power": POWER.mask(is_lost, marker)})
+    assert_reads(init()[0], TRUTH[~is_lost])
+
+
+@pytest.mark.parametrize(
+    "power",
+    [POWER.mask(WIND < 4, -1), POWER.clip(upper=999), POWER.mask(POWER.between(900, 1100), 999)],
+    ids=["own use in a calm", "rating", "plateau"],
+)
+def test_a_reading_that_only_looks_like_a_marker_stays(power):
+    write({"time": TIME, "Power (kW)": power})
+    assert_reads(init()[0], TRUTH.assign(power=power))
+
+
+def test_a_name_does_not_outweigh_the_wind():
+    shuffled = np.random.default_rng(0).permutation(POWER)
+    write({"time": TIME, "Wind speed": WIND, "Power": shuffled, "Output": POWER})
+    with pytest.raises(AmbiguousError, match="--power Output"):
+        init()
+
+
+def test_a_stated_resolution_is_no_multiple():
+    write({"time": TIME, "Power": POWER}, above="Resolution: 0.1 kW\n\n")
+    assert_reads(init()[0], TRUTH)
+
+
+def test_rows_of_forecasts_are_no_stations():
+    kinds = {"Renewable Forecast Actual Generation": POWER, "Renewable Forecast Day Ahead": OTHER["power"]}
+    rows = [pd.DataFrame({"time": TIME, "LABEL": kind, "MW": each / 1000}) for kind, each in kinds.items()]
+    write(pd.concat(rows))
+    assert_reads(init()[0], TRUTH)

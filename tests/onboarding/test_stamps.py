@@ -190,3 +190,14 @@ def test_hours_with_a_lettered_repeat_follow_the_clock():
     hours = hours.mask(pd.concat([dates, hours], axis=1).duplicated(), hours + "A")
     write({"Date": dates, "Hour": hours, "Power (kW)": truth["power"]})
     assert_reads(init(timezone="Europe/Warsaw")[0], truth)
+
+
+@pytest.mark.parametrize("start", ["2024-03-29", "2024-10-25"])
+def test_local_time_that_is_labelled_utc_is_a_question(start):
+    truth, options = simulated(start), {"timezone": "Europe/Berlin"}
+    write({"time": clock(truth["time"], "Europe/Berlin", "%FT%TZ"), "Power": truth["power"]})
+    with pytest.raises(AmbiguousError, match=r"measurements\.offsets=ignore"):
+        init(**options)
+    assert_reads(init(**options, set={"measurements.offsets": "ignore"})[0], truth)
+    write({"time": clock(truth["time"], "UTC", "%FT%TZ"), "Power": truth["power"]})
+    assert_reads(init(**options)[0], truth)

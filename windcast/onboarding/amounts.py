@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from windcast.config.quantities import UNITS, WATT_HOURS, WATTS, format_duration
@@ -43,8 +44,29 @@ def draft_amounts(survey: Survey, cells: pd.DataFrame, draft: Draft) -> tuple:
         draft.ask("capacity")
     for name in saying(cells, "unit_column"):
         captions += saying(cells[name].astype("str").dropna().unique(), "unit_cell")
-    _draft_unit(rows, captions, survey, step, draft)
+    markers = _markers(rows["power"])
+    draft["measurements.missing"] = markers
+    _draft_unit(rows.assign(power=rows["power"].replace(markers, np.nan)), captions, survey, step, draft)
     return rows, step
+
+
+def _markers(power: pd.Series) -> list[float]:
+    """The likes of -1 and 999, if they pile up, and the power leaps to them and back."""
+    counts = power[power != 0].value_counts().sort_index()
+    values = counts.index.to_series()
+    is_far = (values < 3 * values.shift(-1).clip(upper=0)) | (values > 3 * values.shift().clip(lower=0))
+    is_odd = (is_far & values.abs().isin(RULES["far_markers"])) | looks_like_marker(values)
+    piles_up = counts > 2 + 3 * counts.rolling(9, center=True, min_periods=1).median()
+    peak = values[~is_odd].abs().max()
+    # A rating such as 99.9 MW piles up too, at the peak.
+    suspects = values[is_odd & piles_up & ~values.abs().between(0.9 * peak, 1.1 * peak)]
+    return [each for each in suspects if _interrupts(each, power)]
+
+
+def _interrupts(value: float, power: pd.Series) -> bool:
+    """Whether the readings just before this value are about as far from it as any others."""
+    distances = (power - value).abs().where(power != value)
+    return distances[power.shift(-1) == value].median() > 0.6 * distances.median()
 
 
 def _draft_unit(

@@ -90,16 +90,18 @@ def _draft_power(numbers: pd.DataFrame, captions: dict, draft: Draft) -> None:
         raise DataError(message("no_power", *draft.files))
     best = preferred(candidates, "power_in_a_grid" if saying(names, "grid_column") else "power")
     best = preferred([each for each in best if numbers[names[each]].any()] or best, "power_among_equals")
-    columns = [names[each] for each in best]
-    if columns[1:]:
+    columns, rivals = ([names[name] for name in each] for each in (best, candidates))
+    wind = numbers[saying(saying(numbers, "wind_speed"), "^(?!{may_be_power})")].sum(axis=1)
+    follows = numbers[rivals].assign(_wind=wind).corr()["_wind"][rivals].abs().fillna(0)
+    if follows[columns].max() < 0.2 and follows.max() > 0.8:  # the wind speaks against the names
+        columns = []
+    elif columns[1:]:
         draft["measurements.power"] = _stations_or_whole(numbers[columns])
     # A name that says nothing counts only if the table has no other numbers.
     elif saying(best, "named_power") or not saying(names, "^(?!.*percent)")[1:]:
         draft["measurements.power"] = columns
     if not draft["measurements.power"]:
-        wind = numbers[saying(numbers, "wind_speed")].sum(axis=1)
-        follows = numbers.assign(wind=wind).corr()["wind"].fillna(0)
-        ranked = sorted(map(names.get, candidates), key=lambda name: (name not in columns, -follows[name]))
+        ranked = sorted(rivals, key=lambda name: (name not in columns, -follows[name]))
         draft.hints |= {name: f"  {numbers[name].dropna()[:4].round(3).tolist()}" for name in ranked}
         draft.ask("measurements.power", ranked)
 
@@ -146,7 +148,7 @@ def _draft_station(cells: pd.DataFrame, time: list[str], labels: list[str], draf
         draft["measurements.station"], ids = best, list(as_ids(cells[best]).unique())
         # An area may have a row for each kind of wind farm.
         complete = [name for name in labels if not cells.duplicated([*time, best, name]).any()]
-        if repeats[best] > len(cells) / 4 and complete:
+        if repeats[best] > len(cells) / 5 and complete:
             draft["measurements.station"] = [best, complete[0]]
         if saying(ids, "other_plant") and not draft["measurements.only_rows"]:
             draft.ask(

@@ -25,8 +25,8 @@ signal: [average, outdoors]
 tag_value: [value, average]
 forecast_signal: ['previous day 2', 'previous day 3', 'previous day 1']  # day 2 is the first that serves a day ahead
 # "counted" marks numbers, such as seconds or periods, whose clock is less sure. "utc" marks stamps with offsets.
-start: ['^(?!.*{end})|{start}', '^(?!day counted$)', '{power}', '^(?!.*counted)', 'utc|gmt', '(utc|gmt)(?! \d)', start, local]
-end: ['^(?!.*{start})|{end}', '^(?!day counted$)', '{power}', '^(?!.*counted)', 'utc|gmt', '(utc|gmt)(?! \d)', end, local]
+start: ['^(?!.*{end})|{start}', '^(?!day counted$)', '{power}', '^(?!.*counted)', 'utc|gmt', '(utc|gmt)(?! \d)', start, local, event]
+end: ['^(?!.*{start})|{end}', '^(?!day counted$)', '{power}', '^(?!.*counted)', 'utc|gmt', '(utc|gmt)(?! \d)', end, local, event]
 
 # Columns that together give a date, and those that add a time of day to one.
 dates: [['{time}|{day}'], [year, month, day], [year, day_of_year]]
@@ -40,6 +40,7 @@ rows:
   - {key: measurements.only_rows, column: '^(?!.*{station})', beside: grid_column, cells: *wind}
   - {key: measurements.only_rows, column: unit_column, beside: '^[km]? ?v ?a ?r', cells: unit_cell}
   - {key: measurements.only_rows, column: '^(?!.*({station}|{flag_column}))', beside: '^(gross|imports?|e 1)$', cells: measured_cell}
+  - {key: measurements.only_rows, column: '^(?!.*({station}|{flag_column}|{tag_column}))', beside: '^(?!.*{actual}).*{plan}', cells: actual}
   - {key: measurements.invalid, column: flag_column, beside: '', cells: bad_cell}
   - {key: measurements.valid, column: quality, beside: '^(?!{good_cell})(\d+|error|fail.*)$', cells: good_cell}
   - {key: measurements.invalid, column: bad_if_true, beside: '^(false|0)$', cells: '^(true|1)$'}
@@ -63,7 +64,10 @@ units:
   '': {<<: *power, Wh: *full, kWh: *full, MWh: *full, GWh: *full}
 
 # How many of its unit a value counts, by what its name or the title says, as it is written.
-multiples: {'万 ?(k[wW]|千瓦)|10(\^4|⁴) ?kW': 10000, '[x×*] ?10 ?[kM]W': 10, '(?<![\d.])0[.,]1 ?[kM]W': 0.1}
+multiples: {'万 ?(k[wW]|千瓦)|10(\^4|⁴) ?kW': 10000, '[x×*] ?10 ?[kM]W': 10, '(?i)^(?![\s\S]*(resolution|precision|accuracy|aufl))[\s\S]*(?<![\d.])0[.,]1 ?[kM]W': 0.1}
+
+# Loggers write these for "no value", with either sign. They count only far beyond all other readings.
+far_markers: [1, 9, 9.9, 9.99, 9.999, 10, 100, 1000, 10000, 100000, 1000000]
 
 # With any of these, the user has said what tables with the same stamps are.
 telling_apart: [measurements.path, measurements.sheet, measurements.station_in_name, measurements.duplicates]
@@ -76,6 +80,7 @@ periods_in_an_hour: {2: 30min, 4: 15min, 12: 5min}
 choices:
   timezone: [UTC]
   measurements.stamps: [start, end, middle]
+  measurements.offsets: [ignore, apply]
   measurements.period_length: [30min, 15min, 1h, 10min, 5min]
 
 date_orders: [day_first, month_first, year_first]
@@ -106,4 +111,4 @@ steps: [5min, 10min, 15min, 30min, 1h, 2h, 3h, 4h, 6h, 12h, 24h]
 # The order of the farm file's keys. Others follow.
 order: [name, path, timezone, capacity, site, measurements, weather, forecast, step, sheet, station, station_in_name, only_rows,
   except_rows, tags, time, end, issue_time, lead_hours, member, date_order, period_length, stamps, interval, hold, power,
-  unit, scale, counter, valid, invalid, delay, columns]
+  unit, scale, counter, missing, valid, invalid, delay, columns]

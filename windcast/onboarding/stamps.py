@@ -7,7 +7,7 @@ from windcast.onboarding.draft import Draft
 from windcast.onboarding.survey import Survey
 from windcast.onboarding.vocabulary import RULES, lone, saying, says
 from windcast.reading.cells import matches
-from windcast.reading.clocks import HOUR, MINUTE, SECOND
+from windcast.reading.clocks import HOUR, MINUTE, NO_TIME, SECOND
 from windcast.reading.instants import in_utc
 from windcast.reading.spacing import common_divisor
 from windcast.reading.stamps import read_stamps
@@ -54,6 +54,9 @@ def draft_stamps(survey: Survey, cells: pd.DataFrame, draft: Draft) -> None:
     if (len(local) or length) and "measurements.timezone" not in draft.given:
         _draft_zones(local, stated_zones(survey.table, time)[1], draft)
     draft.found.setdefault("timezone", "UTC")
+    # Some programs put a Z behind whatever the local clock shows.
+    if (stamps["offset"] == NO_TIME).all() and _clock_evidence(wall, draft["timezone"]) > 0:
+        draft.ask("measurements.offsets")
 
 
 def _draft_spacing(steps: pd.Series, draft: Draft) -> None:

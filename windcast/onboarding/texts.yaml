@@ -12,6 +12,7 @@ questions:
   measurements.only_rows: Some rows seem not to be a wind farm's measured power. Which are to be read?
   measurements.period_length: How long is each numbered period?
   measurements.timezone: Which clock do the stamps follow? Their header or their clock changes leave it in doubt.
+  measurements.offsets: The stamps say UTC, but skip or repeat an hour with the farm's clocks. Is that label to be ignored?
 
 # The options that are shorter than --set.
 flags: {timezone: --timezone, capacity: --capacity, measurements.power: --power}
@@ -38,6 +39,7 @@ comments:
   measurements.unit: stated by the file, or the only one that fits the capacity
   measurements.scale: export counts as negative, or in multiples of the unit
   measurements.counter: the energy is a running total
+  measurements.missing: the power leaps to this value and back, so it is no reading
   measurements.invalid: in these rows the values are missing
   measurements.delay: from an interval's end until you have its reading
   measurements.columns: by their names

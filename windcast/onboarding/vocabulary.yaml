@@ -151,7 +151,7 @@ station: |-
   device|machine|anlage|eolienne|aerogenera|aerogerador|usina|\bbmu|\bgenerator$|resource|facility
   风机|机组|场站|風車|号機|호기|турбин|\b(area|region|subsistema)\b|price ?area
 id: '\b(id|no|nr|num|number|code|name|key|index|serial)\b'
-may_be_station: '{fuel_column}|^(?!.*({not_a_station}|{samples}|{good_if_true}|{bad_if_true}|{clock_label}$))'
+may_be_station: '{fuel_column}|connection type|^(?!.*({not_a_station}|{samples}|{good_if_true}|{bad_if_true}|{clock_label}$))'
 not_a_station: |-
   error|fault|alarm|status|\b(state|mode|turbines)\b|version|firmware|\b(no|num|number) of\b
   revision|scenario|\b(run|type|nature|flag|quality|category|comment|remark|speed|power|temp\w*)\b
