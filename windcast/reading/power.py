@@ -67,9 +67,12 @@ def looks_like_marker(values: pd.Series) -> pd.Series:
 
 def is_marker(written: pd.Series, share: pd.Series) -> pd.Series:
     """Which values are markers that as a `share` of capacity would be no generation."""
+    found = (share < 0) | (share > HIGHEST)
+    odd = written[found]
     # An idle farm may really draw 99 kW, but not a fiftieth of its capacity.
-    is_own_use = written.abs().isin([99, 99.9]) & (share.abs() < 0.02)
-    return looks_like_marker(written.where((share < 0) | (share > HIGHEST))) & ~is_own_use
+    is_own_use = odd.abs().isin([99, 99.9]) & (share[found].abs() < 0.02)
+    found[found] = (looks_like_marker(odd) & ~is_own_use).to_numpy()
+    return found
 
 
 def energy_between(
