@@ -349,8 +349,14 @@ def test_a_marker_that_interrupts_the_power_is_missing(marker):
 
 @pytest.mark.parametrize(
     "power",
-    [POWER.mask(WIND < 4, -1), POWER.clip(upper=999), POWER.mask(POWER.between(900, 1100), 999)],
-    ids=["own use in a calm", "rating", "plateau"],
+    [
+        POWER.mask(WIND < 4, -1),
+        POWER.mask(TRUTH.index < 550, np.where(TRUTH.index % 5, -9, -10)),
+        POWER.mask(TRUTH.index < 550, np.where(TRUTH.index % 5, -1, 2)),
+        POWER.clip(upper=999),
+        POWER.mask(POWER.between(900, 1100), 999),
+    ],
+    ids=["own use in a calm", "long stop", "long calm", "rating", "plateau"],
 )
 def test_a_reading_that_only_looks_like_a_marker_stays(power):
     write({"time": TIME, "Power (kW)": power})

@@ -55,18 +55,19 @@ def _markers(power: pd.Series) -> list[float]:
     counts = power[power != 0].value_counts().sort_index()
     values = counts.index.to_series()
     is_far = (values < 3 * values.shift(-1).clip(upper=0)) | (values > 3 * values.shift().clip(lower=0))
+    is_far &= values.isin([values.min(), values.max()])
     is_odd = (is_far & values.abs().isin(RULES["far_markers"])) | looks_like_marker(values)
     piles_up = counts > 2 + 3 * counts.rolling(9, center=True, min_periods=1).median()
     peak = values[~is_odd].abs().max()
     # A rating such as 99.9 MW piles up too, at the peak.
     suspects = values[is_odd & piles_up & ~values.abs().between(0.9 * peak, 1.1 * peak)]
-    return [each for each in suspects if _interrupts(each, power)]
+    return [each for each in suspects if _interrupts(each, power, peak)]
 
 
-def _interrupts(value: float, power: pd.Series) -> bool:
-    """Whether the readings just before this value are about as far from it as any others."""
+def _interrupts(value: float, power: pd.Series, peak: float) -> bool:
+    """Whether the readings just before this value are far from it, about as far as any others."""
     distances = (power - value).abs().where(power != value)
-    return distances[power.shift(-1) == value].median() > 0.6 * distances.median()
+    return distances[power.shift(-1) == value].median() > max(0.6 * distances.median(), 0.05 * peak)
 
 
 def _draft_unit(

@@ -215,7 +215,7 @@ nacelle_direction: '^(?!.*{not_nacelle_direction}).*{is_nacelle_direction}'
 is_nacelle_direction: |-
   yaw|nac(elle)? (dir|pos|angle|orient)|gondel ?(pos|richt)|\bazimut\b|nacelle azimuth|^(ndir|ya)\b
   偏航|机舱位置
-not_nacelle_direction: 'temp|motor|speed|count'
+not_nacelle_direction: 'temp|motor|speed|count|mode|state'
 wind_direction: '^(?!.*{not_wind_direction}).*{is_wind_direction}'
 is_wind_direction: |-
   dir(ection|eccion|ecao|ezione)?\b|richtung|richting|retning|riktning|\byonu?\b|kierunek
