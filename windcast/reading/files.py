@@ -7,6 +7,7 @@ import unicodedata
 from pathlib import Path
 from typing import TypeAlias
 
+from fsspec import register_implementation
 from fsspec.core import OpenFile, open_files
 
 from windcast._support.credentials import redact
@@ -17,6 +18,8 @@ from windcast.errors import DataError, suggest
 from windcast.reading.context import Context
 
 File: TypeAlias = Path | OpenFile  # the latter is at a URL
+# fsspec's own client would send the login to a server with any host key.
+register_implementation("checkedsftp", "windcast._support.sftp.SftpSource")
 
 
 def files_of(source: Source, folder: Path, context: Context | None = None) -> list[tuple[str | None, File]]:
@@ -50,9 +53,8 @@ def expand(pattern: str, folder: Path) -> list[File]:
         if "://" in pattern:
             # In an HTTP URL a ? begins the query. A cached file system would list old files.
             is_glob = re.match(r"(?!https?://.*\?).*[*?]", pattern)
-            files = from_source(
-                pattern, lambda: open_files([pattern], expand=is_glob, skip_instance_cache=True)
-            )
+            url = re.sub(r"(^|::)(sftp|ssh)://", r"\1checkedsftp://", pattern)
+            files = from_source(pattern, lambda: open_files([url], expand=is_glob, skip_instance_cache=True))
         else:
             files = _on_disk(pattern, folder)
     except Exception as error:  # each file system has errors of its own

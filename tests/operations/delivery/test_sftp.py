@@ -1,7 +1,8 @@
-"""Deliveries to paramiko's SFTP server on loopback."""
+"""Deliveries to, and sources on, paramiko's SFTP server on loopback."""
 
 import socket
 import threading
+import zipfile
 from contextlib import suppress
 from types import SimpleNamespace
 
@@ -10,8 +11,11 @@ import pytest
 from paramiko.hostkeys import HostKeys
 
 from tests.operations.delivery.forecasts import farm_with, held_back, send
+from windcast.errors import DataError
 from windcast.operations.delivery import DeliveryError
 from windcast.operations.delivery.records import sent_contents
+from windcast.reading.archives import contents_of
+from windcast.reading.files import expand
 
 
 class Login(paramiko.ServerInterface):
@@ -48,8 +52,16 @@ class Files(paramiko.SFTPServerInterface):
         return paramiko.SFTPAttributes.from_stat(self.at(path).stat())
 
     @answering
+    def list_folder(self, path):
+        return [paramiko.SFTPAttributes.from_stat(each.stat(), each.name) for each in self.at(path).iterdir()]
+
+    @answering
     def open(self, path, flags, attributes):
         handle = paramiko.SFTPHandle(flags)
+        if not flags:
+            handle.readfile = self.at(path).open("rb")
+            handle.stat = lambda: self.stat(path)
+            return handle
         handle.writefile = self.at(path).open("wb")
         if self.state.is_full:
             handle.write = lambda offset, data: paramiko.SFTP_FAILURE
@@ -158,3 +170,20 @@ def test_a_host_key_that_is_not_the_known_one_gets_no_login(tmp_path, server, ca
         send(farm_with(tmp_path, server.url))
     assert server.key.fingerprint in str(failure.value) and "ssh-keyscan -p" in str(failure.value)
     assert (server.logins, len(server.sessions), files_on(server)) == ([], 1, {})
+    with pytest.raises(DataError, match=server.key.fingerprint.replace("+", r"\+")) as refusal:
+        expand(server.url, tmp_path)
+    assert not server.logins and "hunter" not in str(refusal.value)
+
+
+def test_a_source_is_read_in_one_session(tmp_path, server):
+    def read(pattern):
+        return [content.data for file in expand(pattern, tmp_path) for content in contents_of(file)]
+
+    for name in "ab":
+        (server.root / f"{name}.csv").write_text(name)
+    with zipfile.ZipFile(server.root / "old.zip", "w") as archive:
+        archive.writestr("c.csv", "c")
+    host = server.url.removesuffix("/in/new/bid.csv")
+    assert read(f"{host}/*.csv") == [b"a", b"b"]
+    assert server.logins == [("trader", "hunter/2")]
+    assert read(f"zip://*.csv::{host}/old.zip") == [b"c"]

@@ -127,11 +127,12 @@ class Destination:
 
         url, options = str(self.target), {}
         if self._scheme in _SFTP:
-            from windcast.operations.delivery.sftp import session
+            from windcast._support.sftp import session
+            from windcast.operations.delivery.sftp import SftpFiles
 
             # The longer limit only ends a session that has been given up on.
-            with session(url, 2 * self.timeout.total_seconds()) as files:
-                yield files, urlsplit(url).path
+            with session(url, 2 * self.timeout.total_seconds()) as client:
+                yield SftpFiles(client), urlsplit(url).path
             return
         if is_url(url):  # fsspec would not decode a percent-encoded login
             url, login = split_login(url)
