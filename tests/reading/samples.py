@@ -6,6 +6,7 @@ import os
 import numpy as np
 import pandas as pd
 
+import windcast
 from tests.data.said import texts
 from windcast.config import Farm
 from windcast.reading.measurements import read_measurements
@@ -64,3 +65,9 @@ def assert_reads_as(measurements, expected):
 
 def noted(result, text):
     return any(text in note for note in texts(result))
+
+
+def init_with_first_choices(folder):
+    """`init` on the folder's `data.csv`, by a user who presses Enter at every question."""
+    data, out = folder / "data.csv", folder / "farm.yaml"
+    return windcast.init(data, out, "UTC", "3 MW", force=True, ask=lambda _, default: default)

@@ -9,9 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import windcast
 from tests.reading.forms import FORMS
-from tests.reading.samples import as_csv, assert_reads_as, clean, read
+from tests.reading.samples import as_csv, assert_reads_as, clean, init_with_first_choices, read
 from windcast.config import load_farm
 from windcast.config.yaml_files import read_yaml
 from windcast.errors import InputError
@@ -71,14 +70,7 @@ def test_damaged_files(folder, form, edits, bad_rows):
 def test_init_on_damaged_files_writes_what_loads(folder, form, edits):
     (folder / "data.csv").write_bytes(edited(FORMS[form], edits))
     try:
-        result = windcast.init(
-            folder / "data.csv",
-            folder / "farm.yaml",
-            "UTC",
-            "3 MW",
-            force=True,
-            ask=lambda _, default: default,
-        )
+        result = init_with_first_choices(folder)
     except InputError:
         return
     assert len(read_measurements(load_farm(result.out)).frame)

@@ -8,8 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import windcast
-from tests.reading.samples import as_csv, assert_reads_as, clean, noted, read
+from tests.reading.samples import as_csv, assert_reads_as, clean, init_with_first_choices, noted, read
 from windcast.config import load_farm
 from windcast.errors import DataError, InputError
 
@@ -94,12 +93,5 @@ def test_init_reads_or_refuses_any_mix_of_labels_and_numbers(folder, columns, re
     )
     (folder / "data.csv").write_text(as_csv(rows), "utf-8")
     with suppress(InputError):
-        result = windcast.init(
-            folder / "data.csv",
-            folder / "farm.yaml",
-            "UTC",
-            "3 MW",
-            force=True,
-            ask=lambda _, default: default,
-        )
+        result = init_with_first_choices(folder)
         assert load_farm(result.out).measurements.power

@@ -4,10 +4,8 @@ import base64
 import json
 import os
 import sqlite3
-import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, wait
 from contextlib import closing, suppress
 from functools import cached_property
 from importlib import import_module
@@ -15,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import urlencode
 
+from windcast._support.time_limits import within
 from windcast.config import Farm
 from windcast.errors import WindcastError
 from windcast.storage.names import safe_name
@@ -76,18 +75,9 @@ class QuickRegistry:
 
     def _in_time(self, work: Callable[[], T], patience: float | None = None) -> T:
         """In a thread, since no timeout covers a name's lookup, a dead mount or an answer that trickles."""
-        outcome: Future[T] = Future()
-
-        def run() -> None:
-            try:
-                outcome.set_result(work())
-            except Exception as error:
-                outcome.set_exception(error)
-
         if self.uri not in _hung_at or time.monotonic() > _hung_at[self.uri] + ASK_AGAIN_AFTER:
-            threading.Thread(target=run, daemon=True).start()
-            if wait([outcome], patience or PATIENCE).done:
-                return outcome.result()
+            with suppress(TimeoutError):
+                return within(work, patience or PATIENCE)
             _hung_at[self.uri] = time.monotonic()
         raise WindcastError(unreachable_message(self.uri, TimeoutError("it does not answer in time")))
 

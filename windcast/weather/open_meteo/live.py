@@ -1,10 +1,11 @@
 """Fetches the weather of a live forecast, which must come whatever the service does."""
 
-import threading
 import time
+from contextlib import suppress
 
 import pandas as pd
 
+from windcast._support.time_limits import within
 from windcast.config.farm import Farm
 from windcast.errors import ConfigError, WindcastError
 from windcast.findings import Finding
@@ -34,10 +35,9 @@ class LiveFetcher:
             ]
         except ConfigError:  # reading the weather says so
             return []
-        # In a thread, so that a slow reply is still stored for the next forecast.
-        worker = threading.Thread(target=_work, args=[fetches], daemon=True)
-        worker.start()
-        worker.join(LONGEST_WAIT)
+        # The work goes on after the limit, so a slow reply is still stored for the next forecast.
+        with suppress(TimeoutError):
+            within(lambda: _work(fetches), LONGEST_WAIT)
         for fetch in fetches:
             if not fetch.is_over:
                 fetch.is_over = True
