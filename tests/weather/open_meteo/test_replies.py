@@ -113,6 +113,14 @@ def test_a_reply_can_say_when_its_values_were_known(read):
     assert frame["issue_time"].tolist() == [utc("2024-03-29 03:00")] + [utc("2024-03-29 06:00")] * 3
 
 
+@pytest.mark.parametrize(("days", "severity"), [(16, "note"), (17, "degraded")])
+def test_a_reply_that_is_longer_than_a_forecast_is_no_daily_run(read, days, severity):
+    times = list(pd.date_range("2024-03-15", periods=24 * days, freq="h").strftime("%FT%H:%M"))
+    speeds = np.random.default_rng(0).uniform(5, 50, len(times)).round(1).tolist()
+    weather = read(reply(times, speeds), reanalysis=False, issued_daily_at="00:00")
+    assert [each.severity for each in weather.findings if "its runs" in each.text] == [severity]
+
+
 def test_what_a_reply_leaves_in_doubt_is_said(read):
     assert "does not name its runs" in texts(read(CSV, reanalysis=False, issued_daily_at="00:00"))[0]
     assert "mislabel" in texts(read(reply(utc_offset_seconds=19800)))[0]

@@ -13,7 +13,7 @@ from windcast.config.encodings import decode
 from windcast.errors import DataError
 from windcast.reading.archives import Content
 from windcast.reading.cells import as_ids
-from windcast.reading.clocks import HOUR
+from windcast.reading.clocks import DAY, HOUR
 from windcast.reading.context import Context, NoRowsError
 from windcast.reading.delimited import read_delimited
 from windcast.reading.stamps import read_stamps
@@ -23,6 +23,7 @@ from windcast.weather.open_meteo.variables import coarsest_step, latest_issue
 BROKE_OFF = "Unexpected error while streaming data"
 FIRST_TIME, ISSUE_OF = "first_time", "issue_time_previous_day"  # columns that we add
 LOCATION, _OFFSET, _COORDINATES = "location_id", "utc_offset_seconds", ["latitude", "longitude"]
+LONGEST_FORECAST = 16 * DAY  # the most that `forecast_days` may be
 _JSON = re.compile(rf'\ufeff?[\s\[]*{{(?s:.*)"(?:{_OFFSET}"|hourly_units"|error":\s*true)')
 _PLACES = re.compile(r"(?im)^(?!.*\btime\b)(?=.*latitude).*utc.offset.seconds")
 _TIMES = re.compile(r"(?i)(?:^|[,;\t|])\W*time(?: \(\w+\))?\W*(?:[,;\t|]|$)")
@@ -72,8 +73,7 @@ def read_reply(content: Content, wanted: list[str], context: Context) -> Table |
     if not alike and is_json:
         raise DataError(f"{label} has no hourly values. Ask Open-Meteo for some with 'hourly='.")
     if getattr(context.source, "issued_daily_at", None):
-        advice = "Unless it was saved at the time, its past days are near an analysis, and scores optimistic."
-        context.note(label, f"a reply of Open-Meteo does not name its runs. {advice}")
+        _doubt_daily_issues([part for parts in alike.values() for part in parts], context)
     tables = []
     for header, parts in alike.items():
         cells = pd.concat(parts, ignore_index=bool(is_json))
@@ -93,6 +93,20 @@ def read_reply(content: Content, wanted: list[str], context: Context) -> Table |
             "doubtful_stamps", label, f"{_OFFSET} is not applied, since no column is named 'time'."
         )
     return max(tables, key=merit, default=None)
+
+
+def _doubt_daily_issues(sections: list[pd.DataFrame], context: Context) -> None:
+    """A reply that is longer than any forecast was not saved at the time. A shorter one may have been."""
+    label, problem = context.labels[0], "a reply of Open-Meteo does not name its runs."
+    effect = "its past days are near an analysis, and scores optimistic."
+    is_history = any((each["time"] - each[FIRST_TIME]).max() > LONGEST_FORECAST for each in sections)
+    if is_history and not context.live:
+        advice = "Set 'reanalysis: true' in place of issued_daily_at, or use previous runs."
+        context.degrade(
+            "undated_runs", label, f"{problem} It is longer than a forecast, so {effect} {advice}"
+        )
+    else:
+        context.note(label, f"{problem} Unless it was saved at the time, {effect}")
 
 
 def _json_sections(text: str) -> Iterator[Section]:
