@@ -4,7 +4,7 @@ import pytest
 from tests.evaluation.tables import make_farm, make_table
 from windcast.config.grid import Grid
 from windcast.evaluation.details import RunDetails
-from windcast.evaluation.report.fan import fan_chart
+from windcast.evaluation.report.score_charts import fan_chart
 from windcast.evaluation.results import evaluate
 from windcast.evaluation.scores import scores_by
 

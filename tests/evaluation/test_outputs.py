@@ -16,13 +16,14 @@ from tests.evaluation.tables import (
     no_warnings,
 )
 from windcast.evaluation.details import FED_LIVE, WHOLE_SERIES, RunDetails
+from windcast.evaluation.findings import verdict
 from windcast.evaluation.outputs import write_evaluation
-from windcast.evaluation.report.data_charts import data_parts
-from windcast.evaluation.report.fan import fan_chart
+from windcast.evaluation.report.page import render_sections
 from windcast.evaluation.report.plots import drawable
+from windcast.evaluation.report.run_charts import data_charts
+from windcast.evaluation.report.score_charts import fan_chart
 from windcast.evaluation.results import evaluate
 from windcast.evaluation.scores import leaderboard
-from windcast.evaluation.verdict import verdict
 from windcast.findings import note
 
 pytestmark = no_warnings
@@ -51,7 +52,7 @@ def test_hostile_names_stay_text_in_every_file(tmp_path):
     folder = tmp_path / "a" / "b"
     write_evaluation(folder, *hostile_run())
     assert all(folder in path.parents for path in tmp_path.rglob("*") if path.is_file())
-    assert MARKUP not in page(folder) and page(folder).count("</script>") == 2 and "<!--" not in page(folder)
+    assert MARKUP not in page(folder) and page(folder).count("</script>") == 1 and "<!--" not in page(folder)
     assert "{{ 7 * 7 }}" in page(folder)
     for path in folder.rglob("*.csv"):
         assert not re.search(r'(^|,)"?=', path.read_text(encoding="utf-8"), flags=re.MULTILINE), path
@@ -174,9 +175,9 @@ def test_availability_counts_sound_readings_by_station():
         [pd.DataFrame({"station": name, "time": time, "power": 1.0, "flag": "ok"}) for name in "AB"]
     )
     readings.iloc[240 + 24 : 240 + 30, -1] = "frozen"
-    heat = data_parts(readings, make_farm())[0].views[""]
-    assert heat.columns[1] == "2020-01-02"
-    assert heat.values.tolist() == [[100] * 10, [100, 75] + [100] * 8]
+    heat = data_charts(readings, make_farm())[0].views[""]
+    assert heat.x_names[1] == "2020-01-02"
+    assert heat.cells.values.tolist() == [[100] * 10, [100, 75] + [100] * 8]
 
 
 def test_findings_come_worst_first_and_a_score_of_fallbacks_is_degraded(tmp_path):
@@ -190,3 +191,10 @@ def test_findings_come_worst_first_and_a_score_of_fallbacks_is_degraded(tmp_path
     assert page.index("come from a fallback") < page.index("Dates were read day first.")
     unmeasured = write_evaluation(tmp_path, table.assign(actual=float("nan")), farm, plots=False)
     assert [finding["kind"] for finding in unmeasured["findings"]] == ["nothing_scored"]
+
+
+def test_a_page_takes_findings_and_plain_texts_as_notes():
+    """The fleet's page gives texts, such as that the home knows no farm."""
+    header = {"title": "Fleet", "kind": "Status", "facts": [], "verdict": "", "footer": ""}
+    html = render_sections([], notes=[note("form", "One."), "Two."], **header)
+    assert "<li><b>Note:</b> One.</li><li>Two.</li>" in html

@@ -9,11 +9,11 @@ from tests.evaluation.tables import make_farm, make_table
 from tests.references import COLUMNS
 from windcast.config.references import Reference
 from windcast.evaluation.details import RunDetails
+from windcast.evaluation.findings import verdict
 from windcast.evaluation.outputs import write_evaluation
 from windcast.evaluation.reference_columns import References
 from windcast.evaluation.results import evaluate
 from windcast.evaluation.scores import leaderboard
-from windcast.evaluation.verdict import verdict
 
 QUANTILES = {0.05: "q10", 0.1: "q10", 0.9: "q90"}
 

@@ -57,7 +57,7 @@ def draw_every_view(page):
             const select = figure.querySelector("select");
             return [...(select?.options ?? [null])].map((option) => {
                 if (option) { option.selected = true; select.dispatchEvent(new Event("change")); }
-                const drawing = figure.querySelector("svg, .bars"), box = drawing.getBoundingClientRect();
+                const drawing = figure.querySelector("svg"), box = drawing.getBoundingClientRect();
                 const place = {clientX: box.x + box.width / 2, clientY: box.y + 40};
                 drawing.dispatchEvent(new PointerEvent("pointermove", place));
                 const drawn = drawing.innerHTML + document.getElementById("tip").innerHTML;
@@ -99,6 +99,16 @@ def test_the_fan_zooms_and_tells_values_on_the_farms_clock(page, report):
     assert drawing.text_content() == whole
     fan.get_by_label("Zoom in").click()
     assert drawing.text_content() != whole
+
+
+def test_bars_and_cells_tell_the_values_of_their_row(page, report):
+    page.goto(report.as_uri())
+    weights = page.locator("figure", has=page.get_by_role("button", name="Weight")).locator("svg").first
+    weights.hover(position={"x": weights.bounding_box()["width"] - 30, "y": 18})
+    expect(page.locator("#tip")).to_have_text("powerWeight: 0.6")
+    attention = page.locator("figure", has_text="Attention").locator("svg").first
+    attention.hover(position={"x": attention.bounding_box()["width"] - 8, "y": 28})
+    expect(page.locator("#tip")).to_contain_text("Lead 1Position: -1Attention: 0.0")
 
 
 def test_a_narrow_window_does_not_scroll_sideways(page, report):

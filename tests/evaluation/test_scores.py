@@ -7,9 +7,9 @@ from sklearn.metrics import mean_pinball_loss
 
 from tests.evaluation.tables import make_farm, make_table, no_warnings
 from windcast.errors import ConfigError
+from windcast.evaluation.comparison import SLICES
 from windcast.evaluation.reliability import reliability
 from windcast.evaluation.scores import leaderboard, score, scores_by
-from windcast.evaluation.slices import SLICES
 
 pytestmark = no_warnings
 

@@ -1,195 +1,217 @@
 """A backtest table, lined up so that all its recipes are judged on the same rows."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 
+from windcast.config.calendar import seasons
 from windcast.config.farm import Farm
-from windcast.config.forecast import TOTAL
+from windcast.config.forecast import TOTAL, quantile_column
+from windcast.config.grid import microseconds
+from windcast.errors import ConfigError, suggest
 from windcast.evaluation.metrics import pinball_losses
 from windcast.postprocessing.quantiles import level_range, share_of_range
 
 BASELINE = "persistence"
-_CELLS_A_CHUNK = 200_000
-_ROUNDING = 1e-6
-_PER_ROW = ("station", "origin", "time", "lead", "capacity", "actual")
+By = Literal["lead", "month", "season", "year", "station"]
+SLICES: tuple[By, ...] = get_args(By)
+_ROWS_AT_ONCE = 25_000  # so that 99 quantiles a row fit in memory
 
 
-def microseconds(times: pd.Series | pd.Index) -> np.ndarray:
-    """Instants as integers, which reach years that nanoseconds do not."""
-    return pd.DatetimeIndex(times).as_unit("us").asi8
-
-
-def local_times(instants: np.ndarray, farm: Farm) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(instants.astype("datetime64[us]"), tz="UTC").tz_convert(farm.timezone)
-
-
-def interval_columns(levels: Sequence[float]) -> tuple[int, int]:
-    """The positions of the levels nearest to 0.1 and 0.9, which bound the interval that is scored."""
-    return int(np.abs(np.subtract(levels, 0.1)).argmin()), int(np.abs(np.subtract(levels, 0.9)).argmin())
-
-
-def within_capacity(shares: np.ndarray) -> np.ndarray:
-    """Clipped to [0, 1], so that ties at rated power survive the rounding of a change of unit."""
-    return np.where(shares > 1 - _ROUNDING, 1.0, np.maximum(shares, 0.0))
-
-
-@dataclass(frozen=True)
-class Outcomes:
+class Outcomes(NamedTuple):
     """How one recipe did on each row of a comparison. All are (rows,); powers are shares of capacity."""
 
+    actual: np.ndarray
+    capacity: np.ndarray
     forecast: np.ndarray
+    mean: np.ndarray
+    ramp: np.ndarray
+    ramp_actual: np.ndarray
+    fell_back: np.ndarray
     pinball: np.ndarray
+    # The quantile levels that the actual lies at. They differ where it ties with zero or rated power.
+    lowest_level: np.ndarray
+    highest_level: np.ndarray
     covered: np.ndarray
     covered_inclusive: np.ndarray
     width: np.ndarray
-    fell_back: np.ndarray
+
+    def known_ramps(self) -> tuple[np.ndarray, np.ndarray]:
+        """Whether a ramp happened, and its stated probability, on the rows that have both."""
+        known = np.isfinite(self.ramp + self.ramp_actual)
+        return self.ramp_actual[known], self.ramp[known]
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """The station, origin and lead triples that have an actual and a forecast from every recipe."""
 
-    table: pd.DataFrame
+    table: pd.DataFrame  # all rows, compared or not
     farm: Farm
-    positions: dict[str, np.ndarray]  # each recipe's rows in `table`, in one order
-    stations: list[str]
-    # All (rows,)
-    station: np.ndarray  # index into `stations`
-    origin: np.ndarray  # microseconds
-    time: np.ndarray  # microseconds
-    lead: np.ndarray
-    capacity: np.ndarray
-    actual: np.ndarray  # share of capacity, as measured
-    # Triples that are left out
+    levels: list[float]  # of the quantiles that are scored
+    forecasts: dict[str, pd.DataFrame]  # each recipe's compared rows, in one order and with their `capacity`
+    # The numbers of triples that are left out
     unmeasured: int
     unmatched: int
 
     def __len__(self) -> int:
-        return len(self.lead)
+        return len(self.rows)
 
     @property
     def recipes(self) -> list[str]:
-        return list(self.positions)
+        return list(self.forecasts)
 
-    def column(self, name: str, recipe: str) -> np.ndarray:
-        return _floats(self.table, name)[self.positions[recipe]]
+    @property
+    def rows(self) -> pd.DataFrame:
+        """The first recipe's rows, for what all recipes share: station, origin, time, lead and actual."""
+        return self.forecasts[self.recipes[0]]
 
-    def narrowed(
-        self, rows: np.ndarray, forecasts: Mapping[str, pd.DataFrame], levels: list[float]
-    ) -> "Comparison":
-        """Other forecasts, each a table of power and quantiles at `levels`, on some of these rows."""
-        keys = {name: getattr(self, name)[rows] for name in _PER_ROW}
-        count, spec = len(keys["lead"]), self.farm.forecast.model_copy(update={"quantiles": levels})
-        return replace(
-            self,
-            table=pd.concat(forecasts.values(), ignore_index=True),
-            farm=self.farm.model_copy(update={"forecast": spec}),
-            positions={name: at * count + np.arange(count) for at, name in enumerate(forecasts)},
-            **keys,
+    @cached_property
+    def actual(self) -> np.ndarray:
+        """The measured power as a share of capacity."""
+        return (self.rows["actual"] / self.rows["capacity"]).to_numpy(float)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The levels nearest to 0.1 and 0.9, which bound the scored interval if the first is the lower."""
+        low, high = (
+            min(self.levels, key=lambda level: abs(level - bound), default=math.nan) for bound in (0.1, 0.9)
         )
-
-    def restricted(self, recipe: str) -> np.ndarray:
-        """(rows,) Where the forecast allowed for the farm not being free to run."""
-        if "possible" not in self.table:
-            return np.zeros(len(self), dtype=bool)
-        return ~np.isnan(self.column("possible", recipe))
-
-    def quantile_chunks(self, recipe: str) -> Iterator[tuple[slice, np.ndarray]]:
-        """A recipe's quantiles as shares of capacity, (chunk, Q), so that 99 levels fit in memory."""
-        columns = [_floats(self.table, name) for name in self.farm.forecast.quantile_columns]
-        size = _CELLS_A_CHUNK // len(columns)
-        for start in range(0, len(self), size):
-            rows = slice(start, start + size)
-            stacked = np.stack([column[self.positions[recipe][rows]] for column in columns]).T
-            yield rows, stacked / self.capacity[rows, None]
+        return low, high
 
     @cached_property
     def outcomes(self) -> dict[str, Outcomes]:
-        return {recipe: self._outcomes_of(recipe) for recipe in self.positions}
+        parts = [slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(self) or 1, _ROWS_AT_ONCE)]
+        outcomes = {}
+        for recipe, rows in self.forecasts.items():
+            judged = (self._judge(rows.iloc[part], self.actual[part]) for part in parts)
+            outcomes[recipe] = Outcomes(*map(np.concatenate, zip(*judged, strict=True)))
+        return outcomes
 
-    def _outcomes_of(self, recipe: str) -> Outcomes:
-        levels = np.array(self.farm.forecast.quantiles)
-        low, high = interval_columns(self.farm.forecast.quantiles)
-        pinball, covered, inclusive, width = np.full((4, len(self)), np.nan)
-        for rows, quantiles in self.quantile_chunks(recipe):
-            pinball[rows] = pinball_losses(self.actual[rows], quantiles, levels)
-            if low < high:
-                actual, quantiles = within_capacity(self.actual[rows]), within_capacity(quantiles)
-                reached = level_range(quantiles, levels, actual)
-                covered[rows] = share_of_range(*reached, levels[high]) - share_of_range(*reached, levels[low])
-                inclusive[rows] = (quantiles[:, low] <= actual) & (actual <= quantiles[:, high])
-                width[rows] = quantiles[:, high] - quantiles[:, low]
-        forecast = self.column("power", recipe) / self.capacity
-        return Outcomes(forecast, pinball, covered, inclusive, width, self._fell_back[self.positions[recipe]])
+    def _judge(self, rows: pd.DataFrame, actual: np.ndarray) -> Outcomes:
+        """The outcomes of some forecasts. What their columns or levels cannot tell is NaN."""
+        names = ["capacity", "power", "mean", "ramp", "ramp_actual"]
+        capacity, power, mean, *ramps = rows.reindex(columns=names).to_numpy(float).T
+        fell_back = np.zeros(len(rows), bool)
+        if "source" in rows:
+            fell_back = (rows["source"].notna() & (rows["source"] != "model")).to_numpy(bool)
+        pinball = lowest = highest = covered = inclusive = width = np.full(len(rows), np.nan)
+        if self.levels:
+            quantiles = rows[list(map(quantile_column, self.levels))].to_numpy(float) / capacity[:, None]
+            pinball = pinball_losses(actual, quantiles, self.levels)
+            clipped, quantiles = _within_capacity(actual), _within_capacity(quantiles)
+            lowest, highest = level_range(quantiles, self.levels, clipped)
+        low, high = self.interval
+        if low < high:
+            lower, upper = (quantiles[:, self.levels.index(level)] for level in (low, high))
+            covered = share_of_range(lowest, highest, high) - share_of_range(lowest, highest, low)
+            inclusive, width = (lower <= clipped) & (clipped <= upper), upper - lower
+        of_quantiles = pinball, lowest, highest, covered, inclusive, width
+        return Outcomes._make(
+            [actual, capacity, power / capacity, mean / capacity, *ramps, fell_back, *of_quantiles]
+        )
 
-    @cached_property
-    def _fell_back(self) -> np.ndarray:
-        if "source" not in self.table:
-            return np.zeros(len(self.table), dtype=bool)
-        return (self.table["source"].notna() & (self.table["source"] != "model")).to_numpy(dtype=bool)
+    def groups(self, by: By | None) -> tuple[pd.DataFrame, list[np.ndarray]]:
+        """A table that names the groups of rows in their natural order, and the positions of each one's rows.
+
+        A month reads like 2018-03. A season has two columns, `season` and `year`. None is one group of all.
+        """
+        if by is None:
+            return pd.DataFrame(index=[0]), [np.arange(len(self))]
+        if by not in SLICES:
+            raise ConfigError(f"Scores cannot be split by {by!r}. {suggest(by, SLICES)}")
+        if by in ("lead", "station"):
+            group, values = pd.factorize(self.rows[by], sort=True)
+            labels = pd.DataFrame({by: np.asarray(values)})
+        else:
+            stamp, stamps = pd.factorize(self.rows["time"], sort=True)
+            labels = _calendar(pd.DatetimeIndex(stamps), by, self.farm)
+            group = labels.groupby(list(labels), sort=False).ngroup().to_numpy(int)[stamp]
+        # Small integers get numpy's radix sort.
+        sizes = np.bincount(group)
+        order = np.argsort(group.astype(np.min_scalar_type(len(sizes))), kind="stable")
+        return labels.drop_duplicates(ignore_index=True), np.split(order, sizes.cumsum())[:-1]
 
 
 def compare(table: pd.DataFrame, farm: Farm, total: bool | None = False) -> Comparison:
     """Line up the stations' rows, those of the farm's total if `total`, or both if it is None.
 
-    A table without a `recipe` column holds one recipe. Of rows that repeat, the last counts.
+    A table without recipes holds one, whose name is empty. Of rows that repeat, the last counts.
     """
-    station, stations = _codes(table["station"])
-    recipe, recipes = _codes(table["recipe"]) if "recipe" in table else (np.zeros(len(table), int), [""])
-    origin, lead = microseconds(table["origin"]), table["lead"].to_numpy(dtype=np.int64)
-    capacity = np.array(list(capacities(stations, farm).values()))[station]
-    wanted = capacity > 0
-    if total is not None:
-        wanted &= np.array([is_total(name, farm) for name in stations], dtype=bool)[station] == total
-
-    origin_code, origins = pd.factorize(origin[wanted])
-    keys = (station[wanted] * len(origins) + origin_code) * (lead.max(initial=0) + 1) + lead[wanted]
-    triple = np.zeros(len(table), dtype=np.int64)
-    distinct, triple[wanted] = np.unique(keys, return_inverse=True)
-
-    actual = _floats(table, "actual")
-    usable = wanted & np.isfinite(actual)
-    measured = np.count_nonzero(np.bincount(triple[usable]))
-    for name in ("power", *farm.forecast.quantile_columns):
-        usable &= np.isfinite(_floats(table, name))
-    found = np.full((len(recipes), len(distinct)), -1)
-    found[recipe[usable], triple[usable]] = np.flatnonzero(usable)
-    found = found[:, (found >= 0).all(axis=0)]
-    first = found[0] if recipes else np.zeros(0, dtype=int)
-    return Comparison(
-        table=table,
-        farm=farm,
-        positions=dict(zip(recipes, found, strict=True)),
-        stations=stations,
-        station=station[first],
-        origin=origin[first],
-        time=microseconds(table["time"])[first],
-        lead=lead[first],
-        capacity=capacity[first],
-        actual=actual[first] / capacity[first],
-        unmeasured=int(len(distinct) - measured),
-        unmatched=int(measured - len(first)),
+    station, stations = coded(table["station"])
+    recipe, recipes = coded(table["recipe"]) if "recipe" in table else (np.zeros(len(table), int), [])
+    table = table.assign(
+        station=pd.Categorical.from_codes(station, pd.Index(stations)),
+        origin=local_times(table["origin"], farm),
+        time=local_times(table["time"], farm),
+        lead=table["lead"].astype(int),
+        capacity=row_capacities(table, farm),
     )
+    in_scope = np.array([total in (None, is_total(name, farm)) for name in stations], bool)
+    wanted = in_scope[station] & (table["capacity"].to_numpy() > 0)
+    triple = table.groupby(["station", "origin", "lead"], dropna=False).ngroup().to_numpy(int)
+
+    measured = wanted & np.isfinite(table["actual"].to_numpy(float))
+    usable = measured.copy()
+    for name in ("power", *farm.forecast.quantile_columns):
+        usable &= np.isfinite(table[name].to_numpy(float))
+    # Each recipe's row of each triple, or -1
+    positions = np.full((len(recipes) or 1, triple.max(initial=0) + 1), -1)
+    positions[recipe[usable], triple[usable]] = np.flatnonzero(usable)
+    positions = positions[:, (positions >= 0).all(axis=0)]
+    forecasts = {name: table.iloc[rows] for name, rows in zip(recipes or [""], positions, strict=True)}
+    triples, with_actual = (int(np.count_nonzero(np.bincount(triple[rows]))) for rows in (wanted, measured))
+    left_out = triples - with_actual, with_actual - positions.shape[1]
+    return Comparison(table, farm, farm.forecast.quantiles, forecasts, *left_out)
 
 
 def is_total(station: str, farm: Farm) -> bool:
     return farm.forecast.total and station == TOTAL
 
 
-def capacities(stations: Sequence[str], farm: Farm) -> dict[str, float]:
+def capacities(stations: Collection[str], farm: Farm) -> dict[str, float]:
     """Each station's capacity; that of the total is the sum over the others."""
     own = {name: farm.capacity_of(name) for name in stations if not is_total(name, farm)}
     return {name: own.get(name, sum(own.values())) for name in stations}
 
 
-def _codes(names: pd.Series) -> tuple[np.ndarray, list[str]]:
+def row_capacities(table: pd.DataFrame, farm: Farm) -> np.ndarray:
+    """The capacity of each row's station."""
+    station, stations = coded(table["station"])
+    return np.array(list(capacities(stations, farm).values()))[station]
+
+
+def coded(names: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """Each row's position among the distinct names, and those names in the order of their first row."""
     codes, distinct = pd.factorize(names, use_na_sentinel=False)
     return codes, [str(name) for name in distinct]
 
 
-def _floats(table: pd.DataFrame, name: str) -> np.ndarray:
-    return table[name].to_numpy(dtype=float)
+def stacked(tables: Mapping[str, pd.DataFrame], column: str = "recipe") -> pd.DataFrame:
+    """The tables one under the other, with their keys as the first column."""
+    return pd.concat(tables, names=[column]).reset_index(column).reset_index(drop=True)
+
+
+def local_times(times: Any, farm: Farm) -> pd.DatetimeIndex:
+    """The instants in the farm's zone. One without a zone is in UTC."""
+    return pd.DatetimeIndex(microseconds(times).astype("datetime64[us]"), tz="UTC").tz_convert(farm.timezone)
+
+
+def _calendar(stamps: pd.DatetimeIndex, by: By, farm: Farm) -> pd.DataFrame:
+    """The month, season or year in which the interval of each stamp starts."""
+    starts = stamps - farm.forecast.step if farm.measurements.stamps == "end" else stamps
+    if by == "season":
+        names, years = seasons(starts, farm.hemisphere)
+        return pd.DataFrame({"season": names, "year": years})
+    months = starts.tz_localize(None).to_numpy("datetime64[M]")
+    return pd.DataFrame({by: starts.year if by == "year" else months.astype(str)})
+
+
+def _within_capacity(shares: np.ndarray) -> np.ndarray:
+    """The shares clipped to [0, 1], so that ties at rated power survive the rounding of a change of unit."""
+    return np.where(shares > 1 - 1e-6, 1.0, np.maximum(shares, 0.0))

@@ -1,24 +1,93 @@
-"""What a reader of an evaluation's scores must know about them."""
+"""What a reader is told of an evaluation's scores: the verdict, and the findings."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 from windcast.config.farm import Farm
 from windcast.config.references import variable_of
 from windcast.evaluation.comparison import BASELINE
-from windcast.evaluation.restrictions import restriction_findings
+from windcast.evaluation.details import FED_LIVE, MEASURED_INPUTS, RIDGE_TWIN, WHOLE_SERIES
+from windcast.evaluation.inference import SIGNIFICANCE
 from windcast.evaluation.results import Results
-from windcast.evaluation.wording import counted, short_of_all
+from windcast.evaluation.wording import counted, p_value, percent, short_of_all
 from windcast.findings import Finding, at_station, degraded, note, worst_first
 from windcast.forecasting.fallbacks import CLIMATOLOGY, HISTORY_ONLY
 
 MOST_FROM_FALLBACKS = 0.5  # gaps are ordinary, but beyond this share the score is no longer the model's
+MOST_NAMED_STATIONS = 5
+MOST_REFERENCES = 3
 REANALYSIS = degraded(
     "reanalysis", "Every score is optimistic: a reanalysis knows the weather better than any forecast does."
 )
 
 
-def score_findings(results: Results, table: pd.DataFrame) -> list[Finding]:
-    """Those that the run brought along, and those of the scoring itself, worst first."""
+def verdict(results: Results) -> str:
+    """The evaluation in one sentence, and in one more for each reference."""
+    if not len(results.comparison):
+        return "Nothing could be scored: no row has both a measured power and a forecast from every recipe."
+    recipe = results.featured
+    row = results.standing(recipe)
+    error = (
+        f"a mean absolute error of {percent(row['nmae'])} of capacity over {counted(row['rows'], 'forecast')}"
+    )
+    if recipe == BASELINE or math.isnan(row["skill_pinball"]):
+        sentence = f"{recipe} has {error}"
+    else:
+        standing = _standing(row["skill_pinball"], row["p_value"], BASELINE, "pinball loss")
+        sentence = f"{recipe} {standing}, with {error}"
+    if results.details.kind == "audit":
+        sentence += _claims_of_leaks(results, recipe)
+    if results.details.optimistic:
+        sentence += " (optimistic: the weather is a reanalysis)"
+    against = results.against_references
+    # A reference by station is also summed to a total; one sentence is enough.
+    featured = against[against["recipe"] == recipe].drop_duplicates("reference")
+    others = [_against_reference(row) for row in featured.head(MOST_REFERENCES).to_dict("records")]
+    return " ".join([sentence + ".", *others])
+
+
+def _claims_of_leaks(results: Results, recipe: str) -> str:
+    clauses = {
+        WHOLE_SERIES: "; decomposing the whole series first would have claimed {}",
+        RIDGE_TWIN + WHOLE_SERIES: " (its ridge twin {})",
+        FED_LIVE: ", and that model errs by {} when fed live",
+        MEASURED_INPUTS: "; inputs measured at the time to forecast would have claimed {}",
+        RIDGE_TWIN + MEASURED_INPUTS: " (its ridge twin {})",
+    }
+    return "".join(
+        clause.format(percent(results.standing(recipe + ending)["nmae"]))
+        for ending, clause in clauses.items()
+        if recipe + ending in results.ranked
+    )
+
+
+def _against_reference(row: Mapping[Any, Any]) -> str:
+    """A sentence on one reference: by pinball loss if both have more than the median, else by MAE."""
+    metric, loss = (
+        ("pinball", "pinball loss") if row["levels"] not in ("", "q50") else ("mae", "absolute error")
+    )
+    rival = f"the reference {row['reference']}"
+    standing = _standing(row[f"skill_{metric}"], row[f"p_value_{metric}"], rival, loss)
+    return f"{'Its total' if row['scope'] == 'total' else 'It'} {standing}."
+
+
+def _standing(skill: float, chance: float, rival: str, loss: str) -> str:
+    if math.isnan(skill):
+        return f"is compared with {rival}, which has no {loss}"
+    size = f"{percent(abs(skill))} {'less' if skill >= 0 else 'more'} {loss}"
+    if math.isnan(chance):
+        return f"has {size} than {rival}, on too few origins to rule out chance"
+    evidence = f"({size}, {p_value(chance, named=True)})"
+    if chance >= SIGNIFICANCE:
+        return f"cannot be told apart from {rival} {evidence}"
+    return f"{'beats' if skill > 0 else 'is worse than'} {rival} {evidence}"
+
+
+def score_findings(results: Results) -> list[Finding]:
+    """The findings that the run brought along, and those of the scoring itself, worst first."""
     comparison, findings = results.comparison, list(results.details.findings)
     if results.details.optimistic:
         findings.append(REANALYSIS)
@@ -29,9 +98,18 @@ def score_findings(results: Results, table: pd.DataFrame) -> list[Finding]:
         findings.append(
             note("unmatched_rows", f"Left out because some recipe has no forecast for them: {rows}.")
         )
-    findings += _about_fallbacks(table)
-    findings += about_references(results.farm, table, results.against_references)
-    return worst_first(findings + restriction_findings(comparison, results.featured))
+    findings += _about_fallbacks(comparison.table)
+    findings += about_references(results.farm, comparison.table, results.against_references)
+    return worst_first(findings + _about_restrictions(results.restricted))
+
+
+def _about_restrictions(restricted: pd.DataFrame) -> list[Finding]:
+    origins = restricted.groupby("station")["origin"].nunique()
+    most = origins.nlargest(MOST_NAMED_STATIONS)
+    named = ", ".join(f"{counted(count, 'origin')} of {station}" for station, count in most.items())
+    if len(origins) > len(most):
+        named += f" and those of {counted(len(origins) - len(most), 'more station')}"
+    return [note("restriction", f"Forecast as restricted: {named}.")] if named else []
 
 
 def _about_fallbacks(table: pd.DataFrame) -> list[Finding]:
@@ -39,7 +117,7 @@ def _about_fallbacks(table: pd.DataFrame) -> list[Finding]:
         return []
     scored = table[table["actual"].notna() & (table["recipe"] != BASELINE)]
     lacks_inputs = scored["source"].isin([HISTORY_ONLY, CLIMATOLOGY])
-    shares = lacks_inputs.groupby([scored["station"], scored["recipe"]], observed=True).mean()
+    shares = lacks_inputs.groupby([scored["station"].astype(str), scored["recipe"]]).mean()
     return [
         degraded(
             "fallback",
@@ -52,7 +130,7 @@ def _about_fallbacks(table: pd.DataFrame) -> list[Finding]:
 
 
 def about_references(farm: Farm, table: pd.DataFrame, against: pd.DataFrame) -> list[Finding]:
-    """What keeps the references in the table from being scored in full."""
+    """Findings on what keeps the references in the table from being scored in full."""
     findings = []
     for name, source in farm.references.items():
         rows, start = against[against["reference"] == name], f"The reference {name!r}"

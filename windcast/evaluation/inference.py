@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-CONFIDENCE = 0.95
+SIGNIFICANCE = 0.05  # intervals hold the other 95 %
 RESAMPLES = 2000
 # With fewer origins, or fewer horizons of them, the variance is a guess and nothing is stated.
 MIN_ORIGINS = 10
@@ -18,7 +18,7 @@ MIN_HORIZONS = 5
 # Bartlett's weights over L lags miss about memory / L of the variance.
 LAGS_PER_MEMORY = 8
 FEWEST_STRETCHES = 3
-_TAIL = (1 - CONFIDENCE) / 2
+_TAIL = SIGNIFICANCE / 2
 
 
 def enough_origins(origins: int, overlap: int) -> bool:
@@ -34,7 +34,7 @@ def correlated_lags(origins: int, overlap: int) -> int:
 
 
 def lags_of(series: np.ndarray, overlap: int) -> int:
-    """`correlated_lags`, or more where the series itself shows a longer memory."""
+    """The lags to allow for: `correlated_lags`, or more where the series itself shows a longer memory."""
     count = len(series)
     wanted = min(math.ceil(LAGS_PER_MEMORY * _memory(series)), count // FEWEST_STRETCHES - 1)
     return max(correlated_lags(count, overlap), wanted)
@@ -51,15 +51,10 @@ def _memory(series: np.ndarray) -> float:
     return float(2 * positive @ np.arange(len(positive)) / (2 * positive.sum() - positive[0]))
 
 
-def _degrees_of_freedom(origins: int, lags: int) -> float:
-    """One for each stretch of origins that is about independent of the next."""
-    return origins / (lags + 1)
-
-
 def diebold_mariano(differences: np.ndarray, overlap: int = 1) -> tuple[float, float]:
     """The statistic and two-sided p-value for 'the mean of these loss differences is zero'."""
     count = len(differences)
-    if not enough_origins(count, overlap):
+    if not enough_origins(count, overlap) or np.isnan(differences).any():
         return math.nan, math.nan
     if not np.ptp(differences):
         return (math.copysign(math.inf, differences[0]), 0.0) if differences[0] else (0.0, 1.0)
@@ -70,7 +65,8 @@ def diebold_mariano(differences: np.ndarray, overlap: int = 1) -> tuple[float, f
     statistic = diebold_mariano_test(
         zeros, differences, zeros, lags=lags, criterion=lambda _, loss: loss, harvey_adj=True, horizon=overlap
     ).statistic
-    return float(statistic), float(2 * stdtr(_degrees_of_freedom(count, lags), -abs(statistic)))
+    # A degree of freedom for each stretch of origins that is about independent of the next
+    return float(statistic), float(2 * stdtr(count / (lags + 1), -abs(statistic)))
 
 
 def ratio_interval(losses: np.ndarray, baseline: np.ndarray, overlap: int = 1) -> tuple[float, float]:
@@ -91,7 +87,7 @@ def ratio_interval(losses: np.ndarray, baseline: np.ndarray, overlap: int = 1) -
     if not (below > 0).all():
         return math.nan, math.nan
     # Percentiles of few blocks lie too close together: widen them as Student's t widens the normal.
-    widening = stdtrit(_degrees_of_freedom(count, lags), _TAIL) / stdtrit(math.inf, _TAIL)
+    widening = stdtrit(count / length, _TAIL) / stdtrit(math.inf, _TAIL)
     # They also miss the correlation beyond a block, and scatter about their own mean, not the true one.
     widening *= count / (count - length)
     low, high = estimate + widening * (np.quantile(above / below, [_TAIL, 1 - _TAIL]) - estimate)

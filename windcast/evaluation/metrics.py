@@ -16,7 +16,7 @@ J_WEIGHT = 0.6
 
 
 def mean(values: np.ndarray) -> float:
-    """The mean, or NaN of nothing."""
+    """The mean of the values, or NaN if there are none."""
     return float(values.sum(dtype=np.float64)) / values.size if values.size else math.nan
 
 
@@ -112,8 +112,3 @@ def brier(happened: ArrayLike, probability: ArrayLike) -> float:
 def brier_skill(happened: ArrayLike, probability: ArrayLike) -> float:
     """Skill over always stating the share of these rows in which the event happened."""
     return r2(happened, probability)
-
-
-def skill(score: float, baseline: float) -> float:
-    """The share of the baseline's error that is gone: 1 is perfect, 0 no better, negative worse."""
-    return 1 - ratio(score, baseline)

@@ -1,6 +1,7 @@
 """The files that an evaluation leaves: the report, the score tables and the plots."""
 
 import math
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,11 @@ import pandas as pd
 from windcast.config.farm import Farm
 from windcast.data.writing import write_table
 from windcast.evaluation.details import RunDetails, with_labels
-from windcast.evaluation.findings import score_findings
-from windcast.evaluation.report.page import render_page
-from windcast.evaluation.report.sections import report_sections
+from windcast.evaluation.findings import score_findings, verdict
+from windcast.evaluation.report import run_charts
+from windcast.evaluation.report.page import template
+from windcast.evaluation.report.score_charts import score_charts
 from windcast.evaluation.results import Results, evaluate
-from windcast.evaluation.verdict import verdict
 from windcast.findings import as_keys
 from windcast.storage.atomic import write_text
 from windcast.storage.names import safe_name
@@ -50,33 +51,44 @@ def write_evaluation(
     run has its row of the leaderboard as metrics, `by_lead/...` with the lead as the step, and `by_month/...`
     with steps that read like 202403.
     """
-    folder = Path(folder)
-    results = evaluate(table, farm, details or RunDetails())
-    tables = {name: _marked(frame, results) for name, frame in results.tables.items()}
-    summary: dict[str, Any] = {"verdict": verdict(results)}
-    summary |= {name: json_records(tables[name]) for name in ("leaderboard", "by_lead", "by_month")}
-    summary["references"] = json_records(_marked(results.against_references, results))
-    findings = score_findings(results, table)
-    summary |= as_keys(findings)
-    if results.total:
-        tables |= {f"total/{name}": _marked(frame, results) for name, frame in results.total.tables.items()}
-        summary["total"] = json_records(tables["total/leaderboard"])
-    for name, frame in results.details.explanations.items():
-        tables[f"explanations/{safe_name(name)}"] = with_labels(frame)
-    for name, frame in tables.items():
-        write_table(frame, folder / f"{name}.csv")
+    folder, details = Path(folder), details or RunDetails()
+    results = evaluate(table, farm, details)
+    of_total = results.total.tables if results.total else {}
+    scores = results.tables | {f"total/{name}": frame for name, frame in of_total.items()}
+    for name, frame in scores.items():
+        write_table(_marked(frame, results), folder / f"{name}.csv")
+    for name, frame in details.explanations.items():
+        write_table(with_labels(frame), folder / "explanations" / f"{safe_name(name)}.csv")
 
-    sections = report_sections(results)
-    write_text(folder / "report.html", render_page(results, summary["verdict"], sections, findings))
+    def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+        return json_records(_marked(frame, results))
+
+    findings = score_findings(results)
+    summary: dict[str, Any] = {
+        "verdict": verdict(results),
+        **{name: records(scores[name]) for name in ("leaderboard", "by_lead", "by_month")},
+        "references": records(results.against_references),
+        **as_keys(findings),
+    }
+    if of_total:
+        summary["total"] = records(of_total["leaderboard"])
+
+    charts = score_charts(results)
+    charts["data"] = run_charts.data_charts(details.readings, farm)
+    charts["model"] = run_charts.model_charts(details, farm)
+    page = template("report.html").render(
+        results=results, charts=charts, verdict=summary["verdict"], notes=findings, run_charts=run_charts
+    )
+    write_text(folder / "report.html", page)
     if plots:
         from windcast.evaluation.report.plots import write_plots
 
-        write_plots(folder / "plots", sections)
+        write_plots(folder / "plots", chain(*charts.values()))
     return summary
 
 
 def _marked(scores: pd.DataFrame, results: Results) -> pd.DataFrame:
-    """Scores that a live forecast would not reach say so in each row, wherever the table travels."""
+    """The scores with `optimistic` and `leaks` where they apply, so that a copied table keeps them."""
     if results.details.optimistic:
         scores = scores.assign(optimistic=True)
     if results.details.kind == "audit":
@@ -85,6 +97,7 @@ def _marked(scores: pd.DataFrame, results: Results) -> pd.DataFrame:
 
 
 def json_records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """The rows as dicts, with None for each number that JSON lacks."""
     return [
         {
             key: None if isinstance(value, float) and not math.isfinite(value) else value

@@ -7,15 +7,16 @@ import pandas as pd
 
 from windcast.config.farm import Farm
 from windcast.config.forecast import TOTAL
+from windcast.config.grid import microseconds
 from windcast.config.references import variable_of
 from windcast.errors import InputError
-from windcast.evaluation.comparison import capacities, is_total, microseconds
+from windcast.evaluation.comparison import row_capacities
 from windcast.findings import Finding, degraded
 from windcast.reading.references import WHOLE_FARM, read_reference
 
 
 class References:
-    """A farm's references as read. One that cannot be read or scored is left out, which degrades."""
+    """A farm's references, as read. One that cannot be read or scored is left out and degrades the run."""
 
     def __init__(self, farm: Farm, stations: Sequence[str]) -> None:
         """`stations` are all that the farm has."""
@@ -33,34 +34,32 @@ class References:
                 self.findings += runs.findings
 
     def beside(self, table: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
-        """The table with their columns, in the farm's unit and NaN where unknown; and all findings."""
-        findings = list(self.findings)
+        """The table with the references' columns, in the farm's unit or NaN; and all findings."""
+        table, findings = table.reset_index(drop=True), list(self.findings)
         for name, runs in self._runs.items():
-            columns = self._columns(name, runs, table)
-            if columns[variable_of(name)].notna().any():
-                table = table.assign(**columns)
+            powers = self._powers(name, runs, table[["station", "origin", "time"]])
+            if powers[variable_of(name)].notna().any():
+                table = table.assign(**powers)
             else:
                 text = f"The reference {name!r} is not scored: {self._why_unknown(name, runs, table)}"
                 findings.append(degraded("unscored_reference", text))
         return table, findings
 
-    def _columns(self, name: str, runs: pd.DataFrame, table: pd.DataFrame) -> dict[str, pd.Series]:
-        delay, rows = self.farm.references[name].delay, table[["station", "origin", "time"]]
-        rows = rows.reset_index(drop=True)
-        capacity = capacities(list(rows["station"].unique()), self.farm)
-        shares = known_at_origins(runs, delay, rows)
-        whole = rows[rows["station"].isin(self._wholes(table))]
-        shares = shares.fillna(known_at_origins(runs, delay, whole.assign(station=WHOLE_FARM)))
-        powers = shares.mul(rows["station"].map(capacity).astype(float), axis=0)
+    def _powers(self, name: str, runs: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+        """One reference's columns for these stations, origins and times."""
+        delay = self.farm.references[name].delay
+        whole = rows[rows["station"].isin(self._whole_farm_stations(rows))].assign(station=WHOLE_FARM)
+        shares = known_at_origins(runs, delay, rows).fillna(known_at_origins(runs, delay, whole))
+        powers = shares.mul(row_capacities(rows, self.farm), axis=0)
         # Stations' powers add up to a forecast of the total. Their quantiles do not.
         power, total = variable_of(name), rows["station"] == TOTAL
-        if is_total(TOTAL, self.farm) and powers.loc[total, power].isna().all():
+        if self.farm.forecast.total and powers.loc[total, power].isna().all():
             parts = rows.assign(power=powers[power])[~total].drop_duplicates(list(rows))
-            sums = parts.groupby(["origin", "time"])["power"].sum(min_count=len(capacity) - 1)
+            sums = parts.groupby(["origin", "time"])["power"].sum(min_count=parts["station"].nunique())
             powers.loc[total, power] = rows[total].join(sums, on=["origin", "time"])["power"]
-        return {str(column): values.set_axis(table.index) for column, values in powers.items()}
+        return powers
 
-    def _wholes(self, table: pd.DataFrame) -> list[str]:
+    def _whole_farm_stations(self, table: pd.DataFrame) -> list[str]:
         """The stations of the table that are the whole farm: a lone one, or the total of all."""
         total = [TOTAL] if self.farm.forecast.total else []
         if len(self.stations) == 1:
@@ -68,7 +67,8 @@ class References:
         return total if set(self.stations) <= set(table["station"].unique()) else []
 
     def _why_unknown(self, name: str, runs: pd.DataFrame, table: pd.DataFrame) -> str:
-        stations = [*table["station"].unique(), *([WHOLE_FARM] if self._wholes(table) else [])]
+        """Why a reference has no value for any row of the table, with the mend."""
+        stations = [*table["station"].unique(), *([WHOLE_FARM] if self._whole_farm_stations(table) else [])]
         ours = runs[runs["station"].isin(stations)]
         if ours.empty and (runs["station"] == WHOLE_FARM).any():
             return "it is for the whole farm. Forecast all stations, with 'forecast.total: true'."
@@ -86,12 +86,11 @@ class References:
 def known_at_origins(runs: pd.DataFrame, delay: pd.Timedelta, rows: pd.DataFrame) -> pd.DataFrame:
     """For each of `rows` (station, origin, time), the values of the newest run delivered by its origin."""
 
-    def keys(table: pd.DataFrame, known: pd.Series) -> dict[str, np.ndarray]:
+    def keyed(table: pd.DataFrame, known: pd.Series) -> pd.DataFrame:
         station = pd.Index(runs["station"].unique()).get_indexer(table["station"])
-        return {"station": station, "time": microseconds(table["time"]), "known": microseconds(known)}
+        keys = {"station": station, "time": microseconds(table["time"]), "known": microseconds(known)}
+        return table.assign(**keys).sort_values("known")
 
-    variables = list(runs.columns[3:])
-    wanted = pd.DataFrame(keys(rows, rows["origin"])).sort_values("known")
-    offered = runs[variables].assign(**keys(runs, runs["issue_time"] + delay)).sort_values("known")
+    wanted, offered = keyed(rows, rows["origin"]), keyed(runs, runs["issue_time"] + delay)
     found = pd.merge_asof(wanted, offered, on="known", by=["station", "time"])
-    return found[variables].set_axis(wanted.index).sort_index().set_axis(rows.index)
+    return found[runs.columns[3:]].set_axis(wanted.index).reindex(rows.index)

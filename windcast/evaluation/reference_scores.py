@@ -20,47 +20,33 @@ A reference gets a comparison of its own, so that its gaps take no row from any 
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from windcast.config.forecast import quantile_column
 from windcast.config.references import variable_of
-from windcast.evaluation import metrics
-from windcast.evaluation.comparison import BASELINE, Comparison, interval_columns
-from windcast.evaluation.scores import sliced_scores
-from windcast.evaluation.significance import METRICS, OriginLosses, Skill
-from windcast.evaluation.slices import By
+from windcast.evaluation.comparison import BASELINE, By, Comparison, stacked
+from windcast.evaluation.scores import recipe_scores
+from windcast.evaluation.significance import METRICS, OriginLosses
 
 _THEIRS = "\0reference"  # its name among the recipes; no recipe can have it
-_POINT_SCORES = ("mae", "rmse", "bias", "nmae", "nrmse", "nbias")
-_QUANTILE_SCORES = ("pinball", "coverage", "width")
-
-
-@dataclass(frozen=True)
-class Pairing:
-    name: str
-    comparison: Comparison  # of our recipes and the reference
-    levels: list[float]  # that both have
-    share: float  # of our scored rows
-
-    @property
-    def recipes(self) -> list[str]:
-        return [recipe for recipe in self.comparison.recipes if recipe != _THEIRS]
+_SCORES = ["mae", "rmse", "bias", "nmae", "nrmse", "nbias", "pinball", "coverage", "width"]
 
 
 def reference_tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
-    """By the stem of their file; none if no reference is known on any scored row."""
-    found = [
-        (_overall(pairing), _sliced(pairing, "lead"), _sliced(pairing, "month"))
-        for pairing in _pairings(comparison)
-    ]
-    names = ("references", "references_by_lead", "references_by_month")
-    tables = (pd.concat(parts, ignore_index=True) for parts in zip(*found, strict=True))
-    return dict(zip(names, tables, strict=False))
+    """The overall table and those by lead and month, by file stem; none if no reference is ever known."""
+    pairs = {name: pair for name in comparison.farm.references if (pair := _paired(comparison, name))}
+    if not pairs:
+        return {}
+    tables = {
+        "references": {name: _overall(pair, len(pair) / len(comparison)) for name, pair in pairs.items()},
+        "references_by_lead": {name: _side_by_side(pair, "lead") for name, pair in pairs.items()},
+        "references_by_month": {name: _side_by_side(pair, "month") for name, pair in pairs.items()},
+    }
+    return {stem: stacked(parts, "reference") for stem, parts in tables.items()}
 
 
 def with_scopes(tables: Mapping[str, Mapping[str, pd.DataFrame]]) -> pd.DataFrame:
@@ -81,76 +67,62 @@ def reference_metrics(rows: Iterable[Mapping[Any, Any]]) -> dict[str, float]:
     }
 
 
-def _pairings(comparison: Comparison) -> Iterator[Pairing]:
-    recipes = [recipe for recipe in comparison.recipes if recipe != BASELINE] or comparison.recipes
-    for name in comparison.farm.references if len(comparison) else ():
-        if variable_of(name) in comparison.table and (pairing := _pair(comparison, name, recipes)):
-            yield pairing
-
-
-def _pair(comparison: Comparison, name: str, recipes: list[str]) -> Pairing | None:
-    farm, power = comparison.farm, comparison.column(variable_of(name), recipes[0])
-    stated = {
-        level: values
-        for level in farm.references[name].quantiles
-        if variable_of(name, level) in comparison.table
-        and not np.isnan(values := comparison.column(variable_of(name, level), recipes[0])).all()
-    }
-    # Beside quantiles, its power is its median.
-    stated = {0.5: power} | stated if stated else {}
-    levels = [level for level in farm.forecast.quantiles if level in stated]
-    theirs = pd.DataFrame({"power": power} | {quantile_column(level): stated[level] for level in levels})
-    if not (known := theirs.notna().all(axis=1).to_numpy()).any():
+def _paired(comparison: Comparison, name: str) -> Comparison | None:
+    """The comparison of our recipes and, last, one reference, on the rows and levels that both have."""
+    recipes = [recipe for recipe in comparison.recipes if recipe != BASELINE] or [BASELINE]
+    rows = comparison.forecasts[recipes[0]].dropna(axis="columns", how="all")
+    if variable_of(name) not in rows:
         return None
-    ours = comparison.table[list(theirs)]
-    parts = {recipe: ours.iloc[comparison.positions[recipe][known]] for recipe in recipes}
-    parts[_THEIRS] = theirs[known]
-    if not levels:  # a comparison needs one; the scores that come of it are dropped
-        parts = {recipe: part.assign(q50=part["power"]) for recipe, part in parts.items()}
-    return Pairing(name, comparison.narrowed(known, parts, levels or [0.5]), levels, float(known.mean()))
+    columns = {level: variable_of(name, level) for level in comparison.farm.references[name].quantiles}
+    stated = {level: rows[column] for level, column in columns.items() if column in rows}
+    power = rows[variable_of(name)]
+    if stated:  # beside quantiles, its power is its median
+        stated.setdefault(0.5, power)
+    levels = [level for level in comparison.levels if level in stated]
+    theirs = rows.assign(power=power, **{quantile_column(level): stated[level] for level in levels})
+    known = theirs[["power", *map(quantile_column, levels)]].notna().all(axis=1).to_numpy()
+    forecasts = {recipe: comparison.forecasts[recipe][known] for recipe in recipes}
+    return replace(comparison, levels=levels, forecasts=forecasts | {_THEIRS: theirs[known]})
 
 
-def _sliced(pairing: Pairing, by: By | None) -> pd.DataFrame:
+def _side_by_side(pair: Comparison, by: By | None) -> pd.DataFrame:
     """A row for each recipe and group: our scores, then the reference's under `reference_`."""
-    scores = sliced_scores(pairing.comparison, by)
-    if not pairing.levels:
-        scores[list(_QUANTILE_SCORES)] = math.nan
-    keys, is_theirs = [*_POINT_SCORES, *_QUANTILE_SCORES], scores["recipe"] == _THEIRS
-    ours = scores.loc[~is_theirs, ["recipe", *([by] if by else []), "rows", *keys]].reset_index(drop=True)
-    theirs = pd.concat([scores.loc[is_theirs, keys]] * len(pairing.recipes), ignore_index=True)
-    ours.insert(0, "reference", pairing.name)
-    return ours.join(theirs.add_prefix("reference_"))
+    scores = recipe_scores(pair, by)
+    theirs = scores.pop(_THEIRS)[_SCORES].add_prefix("reference_")
+    columns = [by, "rows", *_SCORES] if by else ["rows", *_SCORES]
+    return stacked({recipe: own[columns].join(theirs) for recipe, own in scores.items()})
 
 
-def _overall(pairing: Pairing) -> pd.DataFrame:
-    losses = {metric: OriginLosses(pairing.comparison, metric) for metric in METRICS}
-    if not pairing.levels:
-        del losses["pinball"]
+def _overall(pair: Comparison, share: float) -> pd.DataFrame:
+    """A row for each recipe: both sides' scores, and whether they differ by more than chance."""
+    losses = [OriginLosses(pair, metric) for metric in METRICS]
     rows = []
-    for recipe in pairing.recipes:
-        row: dict[str, Any] = {"share": pairing.share, "origins": losses["mae"].origins}
-        row["levels"] = " ".join(map(quantile_column, pairing.levels))
-        row |= {"inside": _inside(pairing, recipe), "reference_inside": _inside(pairing, _THEIRS)}
-        for metric in METRICS:
-            bounds = Skill(math.nan, math.nan, math.nan)
-            test: dict[str, str | float] = {"p_value": math.nan, "result": "untested"}
-            if each := losses.get(metric):
-                bounds, test = each.interval(recipe, _THEIRS), each.test(recipe, _THEIRS)
-            names = (f"skill_{metric}{ending}" for ending in ("", "_low", "_high"))
-            row |= dict(zip(names, bounds, strict=True))
-            row |= {f"{key}_{metric}": test[key] for key in ("p_value", "result")}
+    for recipe in pair.recipes[:-1]:
+        row = {
+            "share": share,
+            "origins": losses[0].origins,
+            "levels": " ".join(map(quantile_column, pair.levels)),
+            "inside": _inside(pair, recipe),
+            "reference_inside": _inside(pair, _THEIRS),
+        }
+        for each in losses:
+            (skill, low, high), test = each.interval(recipe, _THEIRS), each.test(recipe, _THEIRS)
+            row |= {
+                f"skill_{each.metric}": skill,
+                f"skill_{each.metric}_low": low,
+                f"skill_{each.metric}_high": high,
+                f"p_value_{each.metric}": test.p_value,
+                f"result_{each.metric}": test.result,
+            }
         rows.append(row)
-    return _sliced(pairing, None).join(pd.DataFrame(rows))
+    return _side_by_side(pair, None).join(pd.DataFrame(rows))
 
 
-def _inside(pairing: Pairing, recipe: str) -> float:
+def _inside(pair: Comparison, recipe: str) -> float:
     """The share of readings within the interval, none of them clipped: the count that vendors publish."""
-    if len(pairing.levels) < 2:
+    if len(pair.levels) < 2:
         return math.nan
-    comparison = pairing.comparison
-    low, high = (
-        comparison.column(quantile_column(pairing.levels[at]), recipe) / comparison.capacity
-        for at in interval_columns(pairing.levels)
-    )
-    rounding = 1e-9  # of a change of unit
-    return metrics.mean((low - rounding <= comparison.actual) & (comparison.actual <= high + rounding))
+    rows = pair.forecasts[recipe]
+    low, high = (rows[quantile_column(level)] for level in pair.interval)
+    rounding = 1e-9 * rows["capacity"]  # of a change of unit
+    return float(rows["actual"].between(low - rounding, high + rounding).mean())

@@ -5,13 +5,8 @@ import pandas as pd
 
 from windcast.data.dataset import FarmData
 from windcast.data.flagged import flagged_readings
-from windcast.evaluation.comparison import Comparison
-from windcast.evaluation.wording import counted
-from windcast.findings import Finding, note
 from windcast.postprocessing.availability.model import FREE_SHARE
 from windcast.postprocessing.availability.status import NEAR, declared_for
-
-MOST_NAMED = 5
 
 
 def restricted_steps(data: FarmData, station: str) -> np.ndarray:
@@ -26,7 +21,7 @@ def restricted_steps(data: FarmData, station: str) -> np.ndarray:
 
 
 def readings_with_restrictions(data: FarmData, stations: list[str]) -> pd.DataFrame:
-    """With cleaning's flags, and `curtailed` also where a restriction was declared."""
+    """The readings with cleaning's flags, and `curtailed` also where a restriction was declared."""
     frames = []
     for station in stations:
         rows = flagged_readings(data, [station])
@@ -34,15 +29,3 @@ def readings_with_restrictions(data: FarmData, stations: list[str]) -> pd.DataFr
         rows.loc[declared & rows["flag"].isin(["ok", "frozen", "stopped"]), "flag"] = "curtailed"
         frames.append(rows)
     return pd.concat(frames, ignore_index=True)
-
-
-def restriction_findings(comparison: Comparison, recipe: str) -> list[Finding]:
-    if not len(comparison) or not (rows := comparison.restricted(recipe)).any():
-        return []
-    origins = pd.Series(comparison.origin[rows]).groupby(comparison.station[rows]).nunique()
-    named = [
-        f"{counted(count, 'origin')} of {comparison.stations[station]}"
-        for station, count in origins.nlargest(MOST_NAMED).to_dict().items()
-    ]
-    more = f" and those of {counted(len(origins) - MOST_NAMED, 'more station')}" * (len(origins) > MOST_NAMED)
-    return [note("restriction", f"Forecast as restricted: {', '.join(named)}{more}.")]

@@ -1,21 +1,23 @@
 """Every table of one evaluation, computed once for the files, the page and the plots."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
 from windcast.config.farm import Farm
-from windcast.evaluation.comparison import BASELINE, Comparison, compare
+from windcast.evaluation.comparison import BASELINE, SLICES, Comparison, compare
 from windcast.evaluation.details import FED_LIVE, MEASURED_INPUTS, RIDGE_TWIN, WHOLE_SERIES, RunDetails
 from windcast.evaluation.reference_scores import reference_tables, with_scopes
 from windcast.evaluation.reliability import quantile_reliability, ramp_reliability
 from windcast.evaluation.scores import ranking, score, sliced_scores
 from windcast.evaluation.significance import lead_tests, pair_tests
-from windcast.evaluation.slices import SLICES
 
 
 @dataclass(frozen=True)
 class Results:
+    """The score tables of a farm's stations, and under `total` those of their sum."""
+
     comparison: Comparison
     details: RunDetails
     tables: dict[str, pd.DataFrame]  # by the stem of their file
@@ -25,14 +27,16 @@ class Results:
     def farm(self) -> Farm:
         return self.comparison.farm
 
-    @property
+    @cached_property
     def ranked(self) -> list[str]:
+        """The recipes, best pinball first."""
         return list(self.tables["leaderboard"]["recipe"])
 
     def leaks(self, recipe: str) -> bool:
+        """Whether the recipe is one of an audit's, which read the future."""
         return self.details.kind == "audit" and recipe.endswith((WHOLE_SERIES, MEASURED_INPUTS))
 
-    @property
+    @cached_property
     def featured(self) -> str:
         """The recipe that the report is about: the best that could run live, other than the baseline."""
         recipes = [recipe for recipe in self.ranked if recipe != BASELINE]
@@ -41,8 +45,16 @@ class Results:
             recipes = [recipe for recipe in recipes if not recipe.endswith(endings)]
         return recipes[0] if recipes else BASELINE
 
-    def rows_of(self, name: str, recipe: str) -> pd.DataFrame:
-        return self.tables[name][self.tables[name]["recipe"] == recipe]
+    @cached_property
+    def restricted(self) -> pd.DataFrame:
+        """The featured recipe's rows whose forecast allowed for the farm not being free to run."""
+        rows = self.comparison.forecasts.get(self.featured, self.comparison.rows)
+        return rows.dropna(subset="possible") if "possible" in rows else rows.iloc[:0]
+
+    def rows_of(self, name: str, recipe: str | None = None) -> pd.DataFrame:
+        """A table's rows of one recipe, by default the featured one."""
+        table = self.tables[name]
+        return table[table["recipe"] == (self.featured if recipe is None else recipe)]
 
     def standing(self, recipe: str) -> pd.Series:
         """A recipe's row of the leaderboard."""
@@ -56,6 +68,7 @@ class Results:
 
 
 def evaluate(table: pd.DataFrame, farm: Farm, details: RunDetails) -> Results:
+    """All score tables of a backtest table."""
     total = None
     if farm.forecast.total and len(summed := compare(table, farm, total=True)):
         total = Results(summed, details, _tables(summed))
@@ -67,21 +80,20 @@ def evaluate(table: pd.DataFrame, farm: Farm, details: RunDetails) -> Results:
 
 
 def _training_scores(training: pd.DataFrame, farm: Farm) -> pd.DataFrame:
-    """Each recipe on its own rows, as recipes may split and clean their history differently."""
+    """Each recipe's scores on its own training rows, as recipes may split and clean history differently."""
     groups = training.groupby("recipe", sort=False) if len(training) else []
     rows = [{"recipe": recipe, **score(own, farm)} for recipe, own in groups]
     return pd.DataFrame(rows, columns=["recipe", "rows", "mae", "rmse", "mse", "nmae", "nrmse", "r2", "wape"])
 
 
 def _tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
-    overall, by_lead, by_season = quantile_reliability(comparison, [None, "lead", "season"])
     tables = {
         "leaderboard": ranking(comparison),
         **{f"by_{by}": sliced_scores(comparison, by) for by in SLICES},
         "diebold_mariano": pair_tests(comparison),
-        "reliability": overall,
-        "reliability_by_lead": by_lead,
-        "reliability_by_season": by_season,
+        "reliability": quantile_reliability(comparison, None),
+        "reliability_by_lead": quantile_reliability(comparison, "lead"),
+        "reliability_by_season": quantile_reliability(comparison, "season"),
     }
     if BASELINE in comparison.recipes:
         tables["diebold_mariano_by_lead"] = lead_tests(comparison)

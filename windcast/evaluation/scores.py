@@ -11,9 +11,8 @@ import pandas as pd
 
 from windcast.config.farm import Farm
 from windcast.evaluation import metrics
-from windcast.evaluation.comparison import BASELINE, Comparison, compare, interval_columns
+from windcast.evaluation.comparison import BASELINE, By, Comparison, Outcomes, compare, stacked
 from windcast.evaluation.significance import Metric, OriginLosses
-from windcast.evaluation.slices import By, members, slice_rows
 
 _SKILLS = {"skill_mae": "nmae", "skill_rmse": "nrmse", "skill_pinball": "pinball"}
 _P_COLUMNS: dict[Metric, str] = {"pinball": "p_value", "mae": "p_value_mae"}
@@ -51,10 +50,10 @@ def score(table: pd.DataFrame, farm: Farm, *, total: bool = False) -> dict[str, 
     persistence, so 0 is no better and 1 is perfect. The leaderboard adds `p_value` for pinball loss and
     `p_value_mae` for absolute error, both against persistence.
     """
-    if "recipe" in table and table["recipe"].nunique() > 1:
+    comparison = compare(table, farm, total)
+    if len(comparison.recipes) > 1:
         raise ValueError("The table holds several recipes. Pick one, or call leaderboard().")
-    comparison = compare(table.drop(columns="recipe", errors="ignore"), farm, total)
-    return _recipe_scores(comparison, comparison.recipes[0], [np.arange(len(comparison))])[0]
+    return _scores(comparison, *comparison.outcomes.values())
 
 
 def scores_by(table: pd.DataFrame, farm: Farm, by: By, *, total: bool = False) -> pd.DataFrame:
@@ -67,75 +66,49 @@ def leaderboard(table: pd.DataFrame, farm: Farm, *, total: bool = False) -> pd.D
     return ranking(compare(table, farm, total))
 
 
+def recipe_scores(comparison: Comparison, by: By | None) -> dict[str, pd.DataFrame]:
+    """For each recipe, a table with a row of scores for each group."""
+    labels, groups = comparison.groups(by)
+    tables = {}
+    for recipe, outcomes in comparison.outcomes.items():
+        # Where there is no group, the scores of no rows still give the columns.
+        parts = [Outcomes(*(column[rows] for column in outcomes)) for rows in groups] or [outcomes]
+        tables[recipe] = labels.join(pd.DataFrame([_scores(comparison, part) for part in parts]))
+    return tables
+
+
 def sliced_scores(comparison: Comparison, by: By | None) -> pd.DataFrame:
-    if not comparison.recipes:
-        # An empty table still gives all columns.
-        nameless = compare(comparison.table.drop(columns="recipe"), comparison.farm)
-        return sliced_scores(nameless, by).iloc[:0]
-    group, labels = slice_rows(comparison, by)
-    groups = members(group, len(labels))
-    # One empty group keeps the columns where there are no groups.
-    scores = {recipe: _recipe_scores(comparison, recipe, groups or [group]) for recipe in comparison.recipes}
-    parts = []
-    for recipe, own in scores.items():
-        skills = [
-            {name: metrics.skill(one[key], base.get(key, math.nan)) for name, key in _SKILLS.items()}
-            for one, base in zip(own, scores.get(BASELINE, [{}] * len(own)), strict=True)
-        ]
-        part = labels.join([pd.DataFrame(own), pd.DataFrame(skills)])
-        part.insert(0, "recipe", recipe)
-        parts.append(part)
-    return pd.concat(parts, ignore_index=True)
+    """A row for each recipe and group, with skill over persistence."""
+    tables = recipe_scores(comparison, by)
+    for own in tables.values():
+        for skill, key in _SKILLS.items():
+            baseline = tables[BASELINE][key] if BASELINE in tables else math.nan
+            own[skill] = 1 - own[key] / np.where(baseline > 0, baseline, math.nan)
+    return stacked(tables).iloc[:0] if comparison.table.empty else stacked(tables)
 
 
 def ranking(comparison: Comparison) -> pd.DataFrame:
+    """The leaderboard of a comparison."""
     board = sliced_scores(comparison, None).sort_values("pinball", kind="stable", ignore_index=True)
+    rivals = board["recipe"][board["recipe"] != BASELINE] if BASELINE in comparison.recipes else {}
     for metric, p_column in _P_COLUMNS.items():
-        losses = OriginLosses(comparison, metric)
-        evidence = [
-            (*losses.interval(recipe, BASELINE)[1:], losses.test(recipe, BASELINE)["p_value"])
-            if recipe != BASELINE and BASELINE in comparison.recipes
-            else (math.nan,) * 3
-            for recipe in board["recipe"]
-        ]
-        columns = [f"skill_{metric}_low", f"skill_{metric}_high", p_column]
-        board = board.join(pd.DataFrame(evidence, columns=columns, dtype=float))
+        losses, columns = (
+            OriginLosses(comparison, metric),
+            [f"skill_{metric}_low", f"skill_{metric}_high", p_column],
+        )
+        board[columns] = math.nan
+        for row, recipe in rivals.items():
+            _, low, high = losses.interval(recipe, BASELINE)
+            board.loc[row, columns] = low, high, losses.test(recipe, BASELINE).p_value
     return board
 
 
-def _recipe_scores(comparison: Comparison, recipe: str, groups: list[np.ndarray]) -> list[dict[str, float]]:
-    outcomes = comparison.outcomes[recipe]
-    levels = comparison.farm.forecast.quantiles
-    low, high = interval_columns(levels)
-    scores = [
-        _point_scores(comparison.actual[rows], outcomes.forecast[rows], comparison.capacity[rows])
-        | {
-            "pinball": metrics.mean(outcomes.pinball[rows]),
-            "coverage": metrics.mean(outcomes.covered[rows]),
-            "coverage_inclusive": metrics.mean(outcomes.covered_inclusive[rows]),
-            "coverage_nominal": round(levels[high] - levels[low], 9) if low < high else math.nan,
-            "width": metrics.mean(outcomes.width[rows]),
-            "fallback_share": metrics.mean(outcomes.fell_back[rows]),
-        }
-        for rows in groups
-    ]
-    if "mean" in comparison.table:
-        mean = comparison.column("mean", recipe) / comparison.capacity
-        actual = np.where(np.isnan(mean), np.nan, comparison.actual)
-        for each, rows in zip(scores, groups, strict=True):
-            each |= _mean_scores(actual[rows], mean[rows], comparison.capacity[rows])
-    if {"ramp", "ramp_actual"} <= set(comparison.table.columns):
-        probability = comparison.column("ramp", recipe)
-        happened = np.where(np.isnan(probability), np.nan, comparison.column("ramp_actual", recipe))
-        for each, rows in zip(scores, groups, strict=True):
-            each |= _ramp_scores(happened[rows], probability[rows])
-    return scores
-
-
-def _point_scores(actual: np.ndarray, forecast: np.ndarray, capacity: np.ndarray) -> dict[str, float]:
-    shares, powers = (actual, forecast), (actual * capacity, forecast * capacity)
+def _scores(comparison: Comparison, outcomes: Outcomes) -> dict[str, float]:
+    """All that `score` defines, on some rows of one recipe."""
+    actual, capacity, (low, high) = outcomes.actual, outcomes.capacity, comparison.interval
+    shares, powers = (actual, outcomes.forecast), (actual * capacity, outcomes.forecast * capacity)
     mae, rmse, peak = metrics.mae(*powers), metrics.rmse(*powers), float(powers[0].max(initial=0))
-    return {
+    scores = {
         "rows": len(actual),
         "mae": mae,
         "rmse": rmse,
@@ -153,24 +126,28 @@ def _point_scores(actual: np.ndarray, forecast: np.ndarray, capacity: np.ndarray
         "msre": metrics.msre(*shares),
         "rmspe": metrics.rmspe(*shares),
         "rows_under_floor": int(np.count_nonzero(actual < metrics.RELATIVE_FLOOR)),
+        "pinball": metrics.mean(outcomes.pinball),
+        "coverage": metrics.mean(outcomes.covered),
+        "coverage_inclusive": metrics.mean(outcomes.covered_inclusive),
+        "coverage_nominal": round(high - low, 9) if low < high else math.nan,
+        "width": metrics.mean(outcomes.width),
+        "fallback_share": metrics.mean(outcomes.fell_back),
     }
-
-
-def _mean_scores(actual: np.ndarray, mean: np.ndarray, capacity: np.ndarray) -> dict[str, float]:
-    powers = (actual * capacity, mean * capacity)
-    return {
-        "rmse_mean": metrics.rmse(*powers),
-        "bias_mean": metrics.bias(*powers),
-        "nrmse_mean": metrics.rmse(actual, mean),
-        "nbias_mean": metrics.bias(actual, mean),
-    }
-
-
-def _ramp_scores(happened: np.ndarray, probability: np.ndarray) -> dict[str, float]:
-    known = happened[~np.isnan(happened)]
-    return {
-        "ramp_rows": len(known),
-        "ramp_rate": metrics.mean(known),
-        "ramp_brier": metrics.brier(happened, probability),
-        "ramp_brier_skill": metrics.brier_skill(happened, probability),
-    }
+    if "mean" in comparison.table:
+        known = ~np.isnan(outcomes.mean)
+        actual, mean, capacity = actual[known], outcomes.mean[known], capacity[known]
+        scores |= {
+            "rmse_mean": metrics.rmse(actual * capacity, mean * capacity),
+            "bias_mean": metrics.bias(actual * capacity, mean * capacity),
+            "nrmse_mean": metrics.rmse(actual, mean),
+            "nbias_mean": metrics.bias(actual, mean),
+        }
+    if "ramp" in comparison.table and "ramp_actual" in comparison.table:
+        happened, probability = outcomes.known_ramps()
+        scores |= {
+            "ramp_rows": len(happened),
+            "ramp_rate": metrics.mean(happened),
+            "ramp_brier": metrics.brier(happened, probability),
+            "ramp_brier_skill": metrics.brier_skill(happened, probability),
+        }
+    return scores

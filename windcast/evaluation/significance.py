@@ -5,7 +5,6 @@ not separate evidence.
 """
 
 import math
-from datetime import timedelta
 from itertools import combinations
 from typing import Literal, NamedTuple, get_args
 
@@ -15,20 +14,30 @@ import pandas as pd
 from windcast.config.farm import Farm
 from windcast.errors import ConfigError, suggest
 from windcast.evaluation.comparison import BASELINE, Comparison, compare
-from windcast.evaluation.inference import CONFIDENCE, diebold_mariano, ratio_interval
+from windcast.evaluation.inference import SIGNIFICANCE, diebold_mariano, ratio_interval
 from windcast.evaluation.metrics import ratio
-from windcast.evaluation.slices import members, slice_rows
 
 Metric = Literal["pinball", "mae", "rmse"]
 METRICS: tuple[Metric, ...] = get_args(Metric)
-SIGNIFICANCE = round(1 - CONFIDENCE, 6)
-_TEST_COLUMNS = ["recipe", "against", "metric", "origins", "skill", "statistic", "p_value", "result"]
 
 
 class Skill(NamedTuple):
     skill: float
     low: float
     high: float
+
+
+class PairTest(NamedTuple):
+    """One row of a table of tests. A negative statistic favours `recipe`."""
+
+    recipe: str
+    against: str
+    metric: Metric
+    origins: int
+    skill: float
+    statistic: float
+    p_value: float
+    result: str
 
 
 class OriginLosses:
@@ -39,23 +48,32 @@ class OriginLosses:
     ) -> None:
         if metric not in METRICS:
             raise ConfigError(f"No test is defined for the metric {metric!r}. {suggest(metric, METRICS)}")
-        self.metric = metric
-        origin, origins = pd.factorize(comparison.origin[rows], sort=True)
-        self.origins = len(origins)
-        reach = int(comparison.lead[rows].max(initial=1)) * comparison.farm.forecast.step
-        spacing = timedelta(microseconds=float(np.median(np.diff(origins)))) if len(origins) > 1 else reach
-        self.overlap = math.ceil(reach / spacing)
+        origin, origins = pd.factorize(comparison.rows["origin"].iloc[rows], sort=True)
+        reach = comparison.rows["lead"].to_numpy()[rows].max(initial=1) * comparison.farm.forecast.step
+        self.metric, self.origins, self.exponent = metric, len(origins), 2 if metric == "rmse" else 1
+        # How many origins cover each instant
+        self.overlap = math.ceil(reach / (origins[1:] - origins[:-1]).median()) if len(origins) > 1 else 1
         self.sums: dict[str, np.ndarray] = {}
         for recipe, outcomes in comparison.outcomes.items():
-            if metric == "pinball":
-                losses = outcomes.pinball[rows]
-            else:
-                losses = np.abs(outcomes.forecast[rows] - comparison.actual[rows]) ** self._power
+            errors = np.abs(outcomes.forecast[rows] - outcomes.actual[rows])
+            losses = outcomes.pinball[rows] if metric == "pinball" else errors**self.exponent
             self.sums[recipe] = np.bincount(origin, losses)
 
-    @property
-    def _power(self) -> int:
-        return 2 if self.metric == "rmse" else 1
+    def interval(self, recipe: str, against: str) -> Skill:
+        """The skill of `recipe` over `against`, with its 95 % bounds."""
+        own, other = self._of(recipe), self._of(against)
+        low, high = ratio_interval(own, other, self.overlap)
+        return Skill(*map(self._skill, (ratio(own.sum(), other.sum()), high, low)))
+
+    def test(self, recipe: str, against: str) -> PairTest:
+        own, other = self._of(recipe), self._of(against)
+        statistic, p_value = diebold_mariano(own - other, self.overlap)
+        if p_value < SIGNIFICANCE:
+            result = "better" if statistic < 0 else "worse"
+        else:
+            result = "untested" if math.isnan(p_value) else "tie"
+        skill = self._skill(ratio(own.sum(), other.sum()))
+        return PairTest(recipe, against, self.metric, self.origins, skill, statistic, p_value, result)
 
     def _of(self, recipe: str) -> np.ndarray:
         if recipe not in self.sums:
@@ -63,53 +81,26 @@ class OriginLosses:
         return self.sums[recipe]
 
     def _skill(self, loss_ratio: float) -> float:
-        return 1 - loss_ratio ** (1 / self._power)
-
-    def skill(self, recipe: str, against: str) -> float:
-        return self._skill(ratio(float(self._of(recipe).sum()), float(self._of(against).sum())))
-
-    def interval(self, recipe: str, against: str) -> Skill:
-        low, high = ratio_interval(self._of(recipe), self._of(against), self.overlap)
-        return Skill(self.skill(recipe, against), self._skill(high), self._skill(low))
-
-    def test(self, recipe: str, against: str) -> dict[str, str | float]:
-        """One row of a table of tests. A negative statistic favours `recipe`."""
-        statistic, p_value = diebold_mariano(self._of(recipe) - self._of(against), self.overlap)
-        if p_value < SIGNIFICANCE:
-            result = "better" if statistic < 0 else "worse"
-        else:
-            result = "untested" if math.isnan(p_value) else "tie"
-        skill = self.skill(recipe, against)
-        values: list[str | float] = [
-            recipe,
-            against,
-            self.metric,
-            self.origins,
-            skill,
-            statistic,
-            p_value,
-            result,
-        ]
-        return dict(zip(_TEST_COLUMNS, values, strict=True))
+        return 1 - float(loss_ratio) ** (1 / self.exponent)
 
 
 def pair_tests(comparison: Comparison, metrics: tuple[Metric, ...] = METRICS) -> pd.DataFrame:
     ranked = sorted(comparison.recipes, key=lambda recipe: comparison.outcomes[recipe].pinball.sum())
     losses = [OriginLosses(comparison, metric) for metric in metrics]
     tests = [each.test(*pair) for each in losses for pair in combinations(ranked, 2)]
-    return pd.DataFrame(tests, columns=_TEST_COLUMNS)
+    return pd.DataFrame(tests, columns=list(PairTest._fields))
 
 
 def lead_tests(comparison: Comparison, against: str = BASELINE, metric: Metric = "pinball") -> pd.DataFrame:
-    group, labels = slice_rows(comparison, "lead")
-    others = [recipe for recipe in comparison.recipes if recipe != against]
-    losses = [OriginLosses(comparison, metric, rows) for rows in members(group, len(labels))]
+    labels, groups = comparison.groups("lead")
+    losses = [OriginLosses(comparison, metric, rows) for rows in groups]
     tests = [
-        {"lead": lead} | each.test(recipe, against)
-        for recipe in others
+        (lead, *each.test(recipe, against))
+        for recipe in comparison.recipes
+        if recipe != against
         for lead, each in zip(labels["lead"], losses, strict=True)
     ]
-    return pd.DataFrame(tests, columns=["lead", *_TEST_COLUMNS])
+    return pd.DataFrame(tests, columns=["lead", *PairTest._fields])
 
 
 def diebold_mariano_table(

@@ -12,12 +12,16 @@ function attach(parent, node, attributes = {}, text) {
 const html = (parent, tag, ...rest) => attach(parent, document.createElement(tag), ...rest);
 const svg = (parent, tag, ...rest) => attach(parent, document.createElementNS("http://www.w3.org/2000/svg", tag), ...rest);
 
-const shorten = (text, most) => (text.length > most ? text.slice(0, most - 1) + "…" : text);
-
 const ruler = document.createElement("canvas").getContext("2d");
 ruler.font = `12px ${getComputedStyle(document.body).fontFamily}`;
 const labelWidth = (text) => ruler.measureText(text).width;
-const widestName = (names) => Math.max(...names.map((name) => labelWidth(shorten(name, 14))));
+
+// The text, cut to fit so many pixels.
+function shorten(text, room) {
+  if (labelWidth(text) <= room) return text;
+  while (text && labelWidth(`${text}…`) > room) text = text.slice(0, -1);
+  return `${text}…`;
+}
 
 function formatNumber(value) {
   if (value === null) return "n/a";
@@ -48,23 +52,24 @@ function numberTicks(low, high, most, whole = false) {
   return multiples(low, high, whole ? Math.max(1, step) : step).map((value) => [value, formatNumber(value)]);
 }
 
-function nameTicks(names, low, high, room) {
-  const step = Math.ceil((high - low) / Math.max(1, room / (widestName(names) + 14)));
-  return multiples(Math.max(low, 0), Math.min(high, names.length - 1), step).map((at) => [at, shorten(names[at], 14)]);
+// As many of the names at 0, 1, ... as fit into `room` pixels, if each takes `size`.
+function nameTicks(names, low, high, room, size, longest) {
+  const step = Math.ceil((high - low) / Math.max(1, room / size));
+  return multiples(Math.max(low, 0), Math.min(high, names.length - 1), step).map((at) => [at, shorten(names[at], longest)]);
 }
 
-const offsetAt = (clock, instant) => (clock.offsets.findLast(([from]) => from <= instant) ?? clock.offsets[0])[1];
+const offsetAt = (offsets, instant) => (offsets.findLast(([from]) => from <= instant) ?? offsets[0])[1];
 
-function formatTime(clock, instant) {
-  return new Date((instant + offsetAt(clock, instant)) * 1000).toISOString().slice(0, 16).replace("T", " ");
+function formatTime(offsets, instant) {
+  return new Date((instant + offsetAt(offsets, instant)) * 1000).toISOString().slice(0, 16).replace("T", " ");
 }
 
-function timeTicks(clock, low, high, most) {
+function timeTicks(offsets, low, high, most) {
   const rough = (high - low) / most;
   const steps = [60, 600, 1800, HOUR, 3 * HOUR, 6 * HOUR, 12 * HOUR, DAY, 2 * DAY, 4 * DAY, 7 * DAY, 14 * DAY];
   const step = steps.find((seconds) => seconds >= rough);
   // Ticks are chosen on the wall clock, then turned back into instants.
-  const [first, last] = [low, high].map((instant) => instant + offsetAt(clock, instant));
+  const [first, last] = [low, high].map((instant) => instant + offsetAt(offsets, instant));
   const monthOf = (wall) => 12 * new Date(wall * 1000).getUTCFullYear() + new Date(wall * 1000).getUTCMonth();
   const walls = step
     ? multiples(first, last, step)
@@ -72,17 +77,8 @@ function timeTicks(clock, low, high, most) {
   return walls.map((wall) => {
     const date = new Date(wall * 1000), month = MONTHS[date.getUTCMonth()];
     const day = step ? `${date.getUTCDate()} ${month}` : `${month} ${date.getUTCFullYear()}`;
-    return [wall - offsetAt(clock, wall - offsetAt(clock, wall)), wall % DAY ? date.toISOString().slice(11, 16) : day];
+    return [wall - offsetAt(offsets, wall - offsetAt(offsets, wall)), wall % DAY ? date.toISOString().slice(11, 16) : day];
   });
-}
-
-function drawXAxis(root, ticks, place, y, width, label) {
-  for (const [value, text] of ticks) {
-    const x = place(value), half = labelWidth(text) / 2;
-    svg(root, "line", { class: "axis", x1: x, x2: x, y1: y, y2: y + 4 });
-    svg(root, "text", { x: Math.min(Math.max(x, half), width - half), y: y + 17, "text-anchor": "middle" }, text);
-  }
-  svg(root, "text", { x: width / 2, y: y + 35, "text-anchor": "middle" }, label);
 }
 
 // Each row is [text, colour].

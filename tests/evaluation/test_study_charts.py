@@ -7,7 +7,7 @@ from tests.evaluation import tables
 from tests.farms import make_data
 from tests.noise import noise
 from windcast.evaluation.details import RunDetails
-from windcast.evaluation.report.study_parts import BOX_LEVELS, study_parts
+from windcast.evaluation.report.score_charts import BOX_LEVELS, study_charts
 from windcast.evaluation.results import evaluate
 from windcast.evaluation.training_rows import training_forecasts
 from windcast.forecasting.farm_table import farm_table
@@ -21,12 +21,14 @@ def test_boxes_and_points_show_the_errors_that_were_put_in():
     best = table["recipe"] == "best"
     errors = np.random.default_rng(0).normal(100, 40, best.sum())  # 5 and 2 % of capacity
     table.loc[best, "power"] = table.loc[best, "actual"] + errors
-    scatter, boxes, _ = study_parts(evaluate(table, farm, RunDetails(training=pd.DataFrame())))
+    scatter, boxes = study_charts(evaluate(table, farm, RunDetails(training=pd.DataFrame())))
     signed = boxes.views["Forecast less measured"]
-    assert signed.values[signed.names.index("best")] == pytest.approx(norm.ppf(BOX_LEVELS, 5, 2), abs=0.15)
+    (whisker, box, median), row = signed.bars, signed.y_names.index("best")
+    edges = [edge[row] for edge in (whisker.low, box.low, median.low, box.high, whisker.high)]
+    assert edges == pytest.approx(norm.ppf(BOX_LEVELS, 5, 2), abs=0.15)
     points = scatter.views["best"].series[0]
     assert np.mean(points.y - points.x) == pytest.approx(5, abs=0.3)
-    assert not study_parts(evaluate(table, farm, RunDetails()))
+    assert not study_charts(evaluate(table, farm, RunDetails()))
 
 
 def test_training_scores_show_a_model_that_overfits():
