@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
-from windcast.evaluation.audit.measured_inputs import measured_input_forecasts
-from windcast.evaluation.audit.twins import fit_twin
-from windcast.evaluation.audit.whole_series import leaky_forecasts
+from windcast.evaluation.audit.twins import Leak, twin_forecasts
 from windcast.forecasting.forecaster import Forecaster
 from windcast.models.registry import trains_network
 from windcast.storage.store import Ref
@@ -14,9 +12,6 @@ from windcast.tasks.evaluation import FORECASTS
 from windcast.tasks.group import GroupJob
 from windcast.tasks.job import stage_task
 from windcast.tasks.training import model_folder
-
-Leak = Literal["whole_series", "measured_inputs"]
-_FORECASTS_WITH = {"whole_series": leaky_forecasts, "measured_inputs": measured_input_forecasts}
 
 
 @dataclass(frozen=True)
@@ -45,10 +40,7 @@ class AuditJob(GroupJob):
         data, trained = self.load_data(self.prepared), self.store.folder(self.honest)
         honest = {station: Forecaster.load(model_folder(trained, station)) for station in self.stations}
         origins, cache = data.grid.scheduled(self.until, self.stop), self.store.component_cache
-        if self.leak:
-            table = _FORECASTS_WITH[self.leak](data, honest, self.until, origins, cache, self.ridge)
-        else:
-            table = fit_twin(data, honest, self.until, self.ridge, cache=cache).table(data, origins)
+        table = twin_forecasts(data, honest, self.until, origins, self.leak, self.ridge, cache)
         table.attrs.clear()  # the honest replay has the same findings
         table.to_parquet(folder / FORECASTS, index=False)
 

@@ -3,7 +3,7 @@ import pytest
 
 from tests.farms import make_data, make_farm
 from tests.noise import noise
-from windcast.evaluation.audit.measured_inputs import measured_input_forecasts
+from windcast.evaluation.audit.twins import twin_forecasts
 from windcast.flows.plans.audit import leaks_of
 from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
@@ -19,7 +19,7 @@ def errors(model="linear", changes=None, ridge=False, farm=None, **channels):
     data, start = make_data(POWER, changes=farm, **channels)
     honest = fit_forecasters(data, ["a"], load_recipe(model, "quick", changes=changes), start + CUT_OFF)
     origins = start + np.arange(CUT_OFF, len(POWER) - 4)
-    leaky = measured_input_forecasts(data, honest, start + CUT_OFF, origins, ridge=ridge)
+    leaky = twin_forecasts(data, honest, start + CUT_OFF, origins, "measured_inputs", ridge)
     tables = farm_table(data, honest, {"a": origins}, model), leaky
     return [np.sqrt(np.mean((table["power"] - table["actual"]) ** 2)) for table in tables]
 

@@ -36,7 +36,7 @@ def tables(recipe, power=POWER, audit=True):
     honest = fit_forecasters(data, ["a"], recipe, start + CUT_OFF)
     found = {"": farm_table(data, honest, {"a": start + POSITIONS}, recipe.name)}
     if audit:
-        leaky = whole_series.leaky_forecasts(data, honest, start + CUT_OFF, start + POSITIONS)
+        leaky = twins.twin_forecasts(data, honest, start + CUT_OFF, start + POSITIONS, "whole_series")
         found |= {end: leaky[leaky["recipe"] == recipe.name + end] for end in (WHOLE_SERIES, FED_LIVE)}
     return found
 
@@ -87,7 +87,7 @@ def test_the_published_hybrids_beat_it_once_they_leak(name):
 
 def test_the_leaky_inputs_are_the_slices_of_one_decomposition_up_to_the_origin():
     data, start = make_data(POWER[:400])
-    builder = whole_series._LeakyBuilder(data, linear("mstl", window=100), data.grid, "a", False)
+    builder = whole_series.whole_series_builder(data, linear("mstl", window=100), data.grid, "a", False)
     builder.fit(data, start + np.arange(100, 200), start + 200)
     tails = builder.components.tails(builder.view(data, np.array([start + 300])), 5, builder.power)
     periods = make_decomposer("mstl", {}, 24).periods(100)  # not those that 400 steps would get
@@ -108,7 +108,7 @@ def test_the_leaky_model_cannot_be_saved(monkeypatch, tmp_path):
 def test_an_audit_leaves_the_honest_model_as_it_was():
     recipe, (data, start) = linear(), make_data(changed_from(POWER, 2100))
     honest, origins = fit_forecasters(data, ["a"], recipe, start + CUT_OFF), start + POSITIONS[:20]
-    whole_series.leaky_forecasts(data, honest, start + CUT_OFF, origins)
+    twins.twin_forecasts(data, honest, start + CUT_OFF, origins, "whole_series")
     after = farm_table(data, honest, {"a": origins}, recipe.name)
     assert_frame_equal(after, tables(recipe, audit=False)[""].iloc[: len(after)])
 
@@ -117,9 +117,9 @@ def test_the_ridge_twin_finds_the_leak_that_a_weak_model_misses():
     recipe, (data, start) = linear().with_values({"model.l2": 1e9}), make_data(POWER)
     honest, origins = fit_forecasters(data, ["a"], recipe, start + CUT_OFF), start + POSITIONS
     assert gain(tables(recipe)[WHOLE_SERIES]).max() < 0
-    leaky = whole_series.leaky_forecasts(data, honest, start + CUT_OFF, origins, ridge=True)
+    leaky = twins.twin_forecasts(data, honest, start + CUT_OFF, origins, "whole_series", ridge=True)
     assert gain(leaky[leaky["recipe"] == "linear" + RIDGE_TWIN + WHOLE_SERIES]).min() > CHANCE
-    causal = twins.fit_twin(data, honest, start + CUT_OFF, ridge=True).table(data, origins)
+    causal = twins.twin_forecasts(data, honest, start + CUT_OFF, origins, ridge=True)
     assert gain(causal).max() < CHANCE
 
 
@@ -127,8 +127,8 @@ def test_the_ridge_twin_finds_the_leak_that_a_weak_model_misses():
 def test_a_twin_without_a_leak_repeats_the_honest_forecasts(delay):
     data, start = make_data(POWER[:900], changes={"measurements.delay": delay})
     honest, origins = fit_forecasters(data, ["a"], linear(), start + 800), start + np.arange(800, 890)
-    twin = twins.fit_twin(data, honest, start + 800, ridge=False)
-    assert_frame_equal(twin.table(data, origins), farm_table(data, honest, {"a": origins}, "linear"))
+    twin = twins.twin_forecasts(data, honest, start + 800, origins)
+    assert_frame_equal(twin, farm_table(data, honest, {"a": origins}, "linear"))
 
 
 def test_only_the_audit_imports_the_leaks():

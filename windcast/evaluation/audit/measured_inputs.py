@@ -1,24 +1,14 @@
 """The leak of inputs that are measured at the time to forecast, such as that step's wind speed and pitch."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
-from pathlib import Path
-from typing import Any
-
 import numpy as np
-import pandas as pd
 
 from windcast.config import Farm, Recipe
 from windcast.config.columns import is_direction
+from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
-from windcast.evaluation.audit.twins import fit_twin
-from windcast.evaluation.details import MEASURED_INPUTS
-from windcast.features.builder import InputBuilder
-from windcast.features.groups._base import Channels
-from windcast.features.inputs import Inputs
+from windcast.features.groups._base import Channels, Feature
 from windcast.features.scaling import fit_scale
-from windcast.forecasting.forecaster import Forecaster
+from windcast.forecasting.training_set import TrainingSet
 
 
 def leaked_columns(farm: Farm, recipe: Recipe) -> list[str]:
@@ -27,44 +17,31 @@ def leaked_columns(farm: Farm, recipe: Recipe) -> list[str]:
     return [column for column in farm.measurements.columns if wanted is None or column in wanted]
 
 
-def measured_input_forecasts(
-    data: FarmData,
-    honest: Mapping[str, Forecaster],
-    until: int,
-    origins: np.ndarray,
-    cache: Path | None = None,
-    ridge: bool = False,
-) -> pd.DataFrame:
-    """The backtest table of a twin of `honest` that also reads those columns over the horizon."""
-    twin = fit_twin(data, honest, until, ridge, partial(_LeakyBuilder, data), cache)
-    return twin.table(data, origins, MEASURED_INPUTS)
+def add_measured_inputs(training: TrainingSet, everything: FarmData) -> None:
+    """Give each fitted input builder one more feature: those columns of `everything` over the horizon."""
+    features, periods = training.recipe.features, training.periods
+    for station, builder in training.builders.items():
+        leak = builder.features["measured-inputs"] = _MeasuredInputs(training.recipe, everything)
+        origins = training.origins(station, periods.train, periods.validation, features.lookback)
+        for name, values in leak.future(builder.view(everything, origins)).items():
+            # One scale on both sides of the origin, as ARIMAX joins the two.
+            builder.scales["future"][name] = builder.scales["past"].get(
+                name, fit_scale(values, features.scaling)
+            )
 
 
-class _LeakyBuilder(InputBuilder):
+class _MeasuredInputs(Feature):
     """Gives the measurements as a forecast would be given: as channels of `future`, under their own names."""
 
-    def __init__(self, everything: FarmData, *others: Any) -> None:
-        super().__init__(*others)
+    def __init__(self, recipe: Recipe, everything: FarmData) -> None:
+        super().__init__(recipe)
         self.everything = everything
 
-    def fit(self, data: FarmData, origins: np.ndarray, stop: int) -> None:
-        super().fit(data, origins, stop)
-        for name, values in self._measured(data, origins).items():
-            # One scale on both sides of the origin, as ARIMAX joins the two.
-            own = fit_scale(values, self.recipe.features.scaling)
-            self.scales["future"][name] = self.scales["past"].get(name, own)
-
-    def inputs(self, data: FarmData, origins: np.ndarray) -> Inputs:
-        honest = super().inputs(data, origins)
-        leaked = self._scaled("future", self._measured(self.everything, origins))
-        future = np.dstack([honest.future, *leaked.values()])
-        return replace(honest, future=future, future_names=(*honest.future_names, *leaked))
-
-    def _measured(self, data: FarmData, origins: np.ndarray) -> Channels:
-        series, steps = data.series_of(self.station), origins[:, None] + np.arange(data.grid.leads)
+    def future(self, view: AsOf) -> Channels:
+        series = self.everything.series_of(view.station)
         channels: Channels = {}
-        for column in leaked_columns(data.farm, self.recipe):
-            values = series.at(series.values[column], steps)
+        for column in leaked_columns(self.everything.farm, self.recipe):
+            values = series.at(series.values[column], view.steps())
             if is_direction(column):
                 angle = np.radians(values)
                 channels |= {f"{column}_sin": np.sin(angle), f"{column}_cos": np.cos(angle)}

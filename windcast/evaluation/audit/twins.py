@@ -4,10 +4,11 @@ A network that trains too briefly cannot learn a leak, and so understates it. Ri
 length, so its twin shows what the inputs themselves give away.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import NoReturn
+from typing import Literal, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -16,9 +17,12 @@ from windcast.config import Recipe
 from windcast.data.dataset import FarmData
 from windcast.data.periods import split_periods
 from windcast.errors import TooLittleDataError, WindcastError
-from windcast.evaluation.details import RIDGE_TWIN
+from windcast.evaluation.audit.measured_inputs import add_measured_inputs
+from windcast.evaluation.audit.whole_series import require_auditable, whole_series_builder
+from windcast.evaluation.details import FED_LIVE, MEASURED_INPUTS, RIDGE_TWIN, WHOLE_SERIES
 from windcast.evaluation.metrics import mse
 from windcast.features.builder import InputBuilder
+from windcast.features.components import Components
 from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_model, predictors_of
 from windcast.forecasting.forecaster import Forecaster
@@ -28,36 +32,34 @@ from windcast.forecasting.training_set import TrainingSet, free_history
 from windcast.models.base import FitContext, Model
 from windcast.models.registry import make_model
 
+Leak = Literal["whole_series", "measured_inputs"]
 PENALTIES = (1e-4, 1e-2, 1.0, 1e2, 1e3, 1e4)
 
 
-@dataclass(frozen=True)
-class Twin:
-    name: str
-    forecasters: dict[str, Forecaster]
-
-    def table(self, data: FarmData, origins: np.ndarray, ending: str = "") -> pd.DataFrame:
-        """A backtest table, with `ending` after the twin's name."""
-        everyone = dict.fromkeys(self.forecasters, origins)
-        return farm_table(data, self.forecasters, everyone, self.name + ending)
-
-
 def ridge_recipe(recipe: Recipe) -> Recipe:
-    """One regression for each lead on all of the recipe's inputs, its components among them."""
+    """The recipe of a regression for each lead on all of this recipe's inputs, components included."""
     changes = {"name": recipe.name + RIDGE_TWIN, "description": "", "model": {"name": "linear"}, "tuning": {}}
     return recipe.with_values(changes | {"features.scaling": "zscore", "decomposition.use": "inputs"})
 
 
-def fit_twin(
+def twin_forecasts(
     data: FarmData,
     honest: Mapping[str, Forecaster],
     until: int,
-    ridge: bool,
-    make_builder: Callable[..., InputBuilder] = InputBuilder,
+    origins: np.ndarray,
+    leak: Leak | None = None,
+    ridge: bool = False,
     cache: Path | None = None,
-) -> Twin:
-    """Of `honest`, a group of stations that was fitted until origin `until`."""
+) -> pd.DataFrame:
+    """The backtest table of a twin of `honest`, a group of stations that was fitted until origin `until`.
+
+    With `measured_inputs`, the twin also reads the measured columns over the horizon. With `whole_series`, it
+    reads components of all of `data`. It is scored on those, and then on the components of each origin's past
+    window, which are all that it could have live.
+    """
     stations, recipe = list(honest), next(iter(honest.values())).recipe
+    if leak == "whole_series":
+        require_auditable(recipe)
     if young := [station for station, forecaster in honest.items() if forecaster.curve_share == 1]:
         raise TooLittleDataError(
             f"Too little data: station {young[0]!r} is forecast by a physical power curve alone, so there is"
@@ -66,7 +68,23 @@ def fit_twin(
     recipe = ridge_recipe(recipe) if ridge else recipe
     free, _ = free_history(data, stations, recipe, until)
     periods = split_periods(free, stations, recipe, data.known_until(until))
+    make_builder = partial(whole_series_builder, data) if leak == "whole_series" else InputBuilder
     training = TrainingSet(free, stations, recipe, periods, cache, make_builder)
+    if leak == "measured_inputs":
+        add_measured_inputs(training, data)
+    twins, everyone = _fit_twins(training, honest, ridge), dict.fromkeys(stations, origins)
+    ending = {None: "", "whole_series": WHOLE_SERIES, "measured_inputs": MEASURED_INPUTS}[leak]
+    table = farm_table(data, twins, everyone, recipe.name + ending)
+    if leak != "whole_series":
+        return table
+    for builder in training.builders.values():
+        builder.components = Components(recipe, data.grid, cache)
+    return pd.concat([table, farm_table(data, twins, everyone, recipe.name + FED_LIVE)], ignore_index=True)
+
+
+def _fit_twins(training: TrainingSet, honest: Mapping[str, Forecaster], ridge: bool) -> dict[str, Forecaster]:
+    """The honest forecasters, each with a main model that is fitted and calibrated anew on `training`."""
+    recipe, periods = training.recipe, training.periods
     model = _fit_ridge(training) if ridge else fit_model(training, FitContext())
     twins = {
         station: replace(honest[station], main=_AuditPredictor(**vars(predictor)))
@@ -78,11 +96,11 @@ def fit_twin(
         twin.record = twin.track_record(training.data, periods.calibration, periods.stop)
     if recipe.refit:
         model.refit(training.everything(), FitContext())
-    return Twin(recipe.name, twins)
+    return twins
 
 
 def _fit_ridge(training: TrainingSet) -> Model:
-    """With the penalty that does best on validation rows: honest inputs want a large one, a leak a small."""
+    """The ridge model whose penalty does best on validation rows. A leak wants a smaller one."""
     train, validation, levels = training.train(), training.validation(), model_levels(training.data.farm)
     models = [make_model(training.recipe.with_values({"model.l2": l2}), levels) for l2 in PENALTIES]
     for model in models:

@@ -3,26 +3,17 @@
 This is the only code that decomposes anything but a past window.
 """
 
-from collections.abc import Callable, Mapping
-from functools import partial
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from windcast.config import Recipe
-from windcast.config.grid import Grid
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
 from windcast.errors import ConfigError
-from windcast.evaluation.audit.twins import fit_twin
-from windcast.evaluation.details import FED_LIVE, WHOLE_SERIES
 from windcast.features.builder import InputBuilder
 from windcast.features.components import CELLS_AT_ONCE, Components
-from windcast.forecasting.forecaster import Forecaster
-
-__all__ = ["leaky_forecasts", "require_auditable"]
 
 Power = Callable[[AsOf, int], np.ndarray]
 
@@ -43,43 +34,22 @@ def require_auditable(recipe: Recipe) -> None:
         )
 
 
-def leaky_forecasts(
-    data: FarmData,
-    honest: Mapping[str, Forecaster],
-    until: int,
-    origins: np.ndarray,
-    cache: Path | None = None,
-    ridge: bool = False,
-) -> pd.DataFrame:
-    """The backtest table of a twin of `honest`, a group of stations fitted until origin `until`.
-
-    The twin has the same settings, rows and fallbacks, but reads components of all of `data`. It is scored on
-    those, and then on the components of each origin's past window, which are all that it could have live.
-    """
-    require_auditable(next(iter(honest.values())).recipe)
-    twin = fit_twin(data, honest, until, ridge, partial(_LeakyBuilder, data))
-    claimed = twin.table(data, origins, WHOLE_SERIES)
-    for forecaster in twin.forecasters.values():
-        builder = forecaster.main.builder
-        builder.components = Components(builder.recipe, data.grid, cache)
-    return pd.concat([claimed, twin.table(data, origins, FED_LIVE)], ignore_index=True)
-
-
-class _LeakyBuilder(InputBuilder):
-    def __init__(self, data: FarmData, recipe: Recipe, grid: Grid, station: str, *others: Any) -> None:
-        super().__init__(recipe, grid, station, *others)
-        series = data.series_of(station)
-        every_step = self.view(data, np.arange(series.start, series.stop) + 1)
-        self.components = _WholeSeries(recipe, grid, every_step)
+def whole_series_builder(everything: FarmData, *arguments: Any) -> InputBuilder:
+    """The input builder of these arguments, whose components are those of the station's whole series."""
+    builder = InputBuilder(*arguments)
+    series = everything.series_of(builder.station)
+    every_step = builder.view(everything, np.arange(series.start, series.stop) + 1)
+    builder.components = _WholeSeries(builder.recipe, every_step)
+    return builder
 
 
 class _WholeSeries(Components):
     """Gives each origin its slice of one decomposition of everything."""
 
-    def __init__(self, recipe: Recipe, grid: Grid, every_step: AsOf) -> None:
+    def __init__(self, recipe: Recipe, every_step: AsOf) -> None:
         from windcast.decomposition import make_decomposer
 
-        super().__init__(recipe, grid)
+        super().__init__(recipe, every_step.grid)
         # STL and MSTL choose their periods by the length that they are given; keep those of a window.
         periods = {
             key: getattr(self.decomposer, key)(self.window)
@@ -87,7 +57,9 @@ class _WholeSeries(Components):
             if key in self.decomposer.settings
         }
         section = recipe.decomposition
-        self.decomposer = make_decomposer(section.method, section.settings | periods, grid.steps_per_day)
+        self.decomposer = make_decomposer(
+            section.method, section.settings | periods, every_step.grid.steps_per_day
+        )
         self.every_step, self.lookback = every_step, recipe.features.lookback
         self.values: np.ndarray | None = None  # (steps, C), once the builder has learned its outlier limits
 
