@@ -1,28 +1,21 @@
 """Stage 6: replay each origin with the model fitted before it, score it against persistence, and report."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
-from windcast.config.open_meteo import credits_for
-from windcast.config.references import parse_variable
-from windcast.data.dataset import FarmData
 from windcast.data.source_files import digest_tables, local_files
 from windcast.errors import InputError, WindcastError
 from windcast.evaluation.comparison import BASELINE
 from windcast.evaluation.details import RunDetails
 from windcast.evaluation.outputs import write_evaluation
 from windcast.evaluation.reference_columns import References
-from windcast.evaluation.restrictions import readings_with_restrictions
-from windcast.evaluation.training_rows import training_forecasts
-from windcast.findings import Finding, as_keys, concerning, findings_in
+from windcast.evaluation.replay import Fitted, replay
+from windcast.findings import Finding, as_keys
 from windcast.forecasting.explanation import Explanation
-from windcast.forecasting.fallbacks import baseline_recipe
-from windcast.forecasting.farm_table import farm_table
-from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
 from windcast.reading.references import read_reference
 from windcast.storage.atomic import read_json, write_json
@@ -62,7 +55,7 @@ def farm_folder(output: Path) -> Path:
 
 
 def station_folder(output: Path, station: str) -> Path:
-    """A lone station's results are the farm's."""
+    """The folder of a station's results. A lone station's are the farm's."""
     own = output / "stations" / safe_name(station)
     return own if own.parent.exists() else farm_folder(output)
 
@@ -87,7 +80,7 @@ class EvaluationJob(Job):
         return [self.kind, self.entrants, findings, self.measured, self.further, self.study, farm, files]
 
     def _reference_digests(self, name: str) -> list[tuple[str, str]] | str:
-        """Of a reference's files or rows; or why there are none, which the report will say."""
+        """The digests of a reference's files or rows; or why there are none, which the report will say."""
         source = self.farm.references[name]
         try:
             if source.is_on_disk:
@@ -98,99 +91,47 @@ class EvaluationJob(Job):
             return str(error)
 
     def write(self, folder: Path, scratch: Path) -> None:
-        first = self.entrants[0]
-        data = self.load_data(first.prepared)
-        references = References(self.farm, list(data.series))
+        measured = self.load_data(self.measured)
+        references = References(self.farm, list(measured.series))
         if self.farm.references and replace(self).name != self.name:
             raise WindcastError("A reference changed while it was being read. Run the command again.")
-        tables = [table for entrant in self.entrants for table in self._replay(entrant)]
-        tables += [pd.read_parquet(self.store.folder(ref) / FORECASTS) for ref in self.further]
-        if all(entrant.name != BASELINE for entrant in self.entrants):
-            tables += self._persistence(self.load_data(self.measured), first)
-        of_feeds = [finding for table in tables for finding in findings_in(table.attrs)]
-        table, of_references = references.beside(pd.concat(tables, ignore_index=True))
-        findings = [*self.findings, *of_feeds, *of_references]
-        stations = list(first.searches)
-        training = pd.concat(map(self._replay_training, self.entrants)) if self.study else None
-        self._report(farm_folder(folder), table, data, stations, findings, training)
-        if len(stations) > 1:
-            for station, rows in table[table["station"].isin(stations)].groupby("station", sort=False):
-                unknown = [name for name in rows if parse_variable(name) and rows[name].isna().all()]
-                own = folder / "stations" / safe_name(station)
-                self._report(
-                    own, rows.drop(columns=unknown), data, [station], concerning([station], findings)
-                )
+        further = [pd.read_parquet(self.store.folder(ref) / FORECASTS) for ref in self.further]
+        run, count = RunDetails(kind=self.kind, findings=list(self.findings)), len(self.entrants[0].searches)
+        for stations, table, details in replay(self._fits(), measured, further, references, run, self.study):
+            is_farm = len(stations) == count
+            own = farm_folder(folder) if is_farm else folder / "stations" / safe_name(stations[0])
+            details, plots = self._explained(details, stations[0]), is_farm or count <= PLOTTED_STATIONS
+            write_json(own / SUMMARY, write_evaluation(own, table, self.farm, details, plots))
+            table.to_parquet(own / FORECASTS, index=False)
 
-    def _replay(self, entrant: Entrant) -> list[pd.DataFrame]:
-        data = self.load_data(entrant.prepared)
-        return [
-            farm_table(data, self._forecasters(replays), _origins(data, replays), entrant.name)
-            for replays in entrant.periods
-        ]
+    def _fits(self) -> Iterator[Fitted]:
+        for entrant in self.entrants:
+            data = self.load_data(entrant.prepared)
+            for replays in entrant.periods:
+                forecasters, steps = {}, {}
+                for each in replays:
+                    model = model_folder(self.store.folder(each.trained), each.station)
+                    forecasters[each.station] = Forecaster.load(model, self.store.component_cache)
+                    steps[each.station] = range(each.start, each.stop)
+                yield Fitted(entrant.name, data, forecasters, steps)
 
-    def _replay_training(self, entrant: Entrant) -> pd.DataFrame:
-        first_fit = self._forecasters(entrant.periods[0])
-        return training_forecasts(self.load_data(entrant.prepared), first_fit, entrant.name)
-
-    def _forecasters(self, replays: tuple[Replay, ...]) -> dict[str, Forecaster]:
-        return {
-            replay.station: Forecaster.load(
-                model_folder(self.store.folder(replay.trained), replay.station), self.store.component_cache
-            )
-            for replay in replays
-        }
-
-    def _persistence(self, data: FarmData, like: Entrant) -> list[pd.DataFrame]:
-        recipe, tables = baseline_recipe(BASELINE), []
-        for replays in like.periods:
-            forecasters: dict[str, Forecaster] = {}
-            for replay in replays:
-                forecasters |= fit_forecasters(data, [replay.station], recipe, replay.start)
-            tables.append(farm_table(data, forecasters, _origins(data, replays), BASELINE))
-        return tables
-
-    def _report(
-        self,
-        folder: Path,
-        table: pd.DataFrame,
-        data: FarmData,
-        stations: list[str],
-        findings: list[Finding],
-        training: pd.DataFrame | None = None,
-    ) -> None:
-        details = RunDetails(
-            title=self.farm.name
-            if stations == [self.farm.name] or stations[1:]
-            else f"{self.farm.name}, {stations[0]}",
-            kind=self.kind,
-            findings=findings,
-            optimistic=self.farm.optimistic,
-            credits=credits_for(self.farm.weather_sources),
-            readings=readings_with_restrictions(data, stations),
-            training=training,
-        )
-        # Curves, components and trials are those of the first recipe and station.
+    def _explained(self, details: RunDetails, station: str) -> RunDetails:
+        """The details with the curves, components and trials of the first recipe's first fit of a station."""
         entrant = next((each for each in self.entrants if each.name != BASELINE), self.entrants[0])
-        replay = next(replay for replay in entrant.periods[0] if replay.station == stations[0])
-        explanation = Explanation.load(explanation_folder(self.store.folder(replay.trained), replay.station))
-        details.curves, details.explanations = explanation.curves, explanation.tables
-        details.components = explanation.components
-        for search in entrant.searches[replay.station]:
-            trials, stage = read_json(self.store.folder(search) / TRIALS), search.name.partition("/")[0]
-            details.trials += [trial | {"phase": f"{stage}: {trial['phase']}"} for trial in trials]
-        folder.mkdir(parents=True)
-        table.to_parquet(folder / FORECASTS, index=False)
-        plots = len(stations) > 1 or len(entrant.searches) <= PLOTTED_STATIONS
-        write_json(folder / SUMMARY, write_evaluation(folder, table, self.farm, details, plots))
-
-
-def _origins(data: FarmData, replays: tuple[Replay, ...]) -> dict[str, np.ndarray]:
-    """The scheduled origins; every step of a period so short that it has none."""
-    origins = {}
-    for replay in replays:
-        scheduled = data.grid.scheduled(replay.start, replay.stop)
-        origins[replay.station] = scheduled if len(scheduled) else np.arange(replay.start, replay.stop)
-    return origins
+        trained = next(each.trained for each in entrant.periods[0] if each.station == station)
+        found = Explanation.load(explanation_folder(self.store.folder(trained), station))
+        trials = [
+            trial | {"phase": f"{search.name.partition('/')[0]}: {trial['phase']}"}
+            for search in entrant.searches[station]
+            for trial in read_json(self.store.folder(search) / TRIALS)
+        ]
+        return replace(
+            details,
+            curves=found.curves,
+            explanations=found.tables,
+            components=found.components,
+            trials=trials,
+        )
 
 
 @stage_task("evaluation")

@@ -1,0 +1,94 @@
+"""Replays past origins with the models fitted before them, beside persistence and the references."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from windcast.config.open_meteo import credits_for
+from windcast.config.references import parse_variable
+from windcast.data.dataset import FarmData
+from windcast.evaluation.comparison import BASELINE
+from windcast.evaluation.details import RunDetails
+from windcast.evaluation.reference_columns import References
+from windcast.evaluation.restrictions import readings_with_restrictions
+from windcast.evaluation.training_rows import training_forecasts
+from windcast.findings import concerning, findings_in
+from windcast.forecasting.fallbacks import baseline_recipe
+from windcast.forecasting.farm_table import farm_table
+from windcast.forecasting.fitting import fit_forecasters
+from windcast.forecasting.forecaster import Forecaster
+
+
+class Fitted(NamedTuple):
+    """One fit of a recipe: each station's forecaster, and the steps whose origins it answers for."""
+
+    name: str
+    data: FarmData
+    forecasters: dict[str, Forecaster]
+    steps: dict[str, range]
+
+    def table(self) -> pd.DataFrame:
+        """The backtest table of the scheduled origins, or of every step of a period that has none."""
+        origins = {}
+        for station, steps in self.steps.items():
+            scheduled = self.data.grid.scheduled(steps.start, steps.stop)
+            origins[station] = scheduled if len(scheduled) else np.array(steps)
+        return farm_table(self.data, self.forecasters, origins, self.name)
+
+
+def replay(
+    fits: Iterable[Fitted],
+    measured: FarmData,
+    further: list[pd.DataFrame],
+    references: References,
+    run: RunDetails,
+    study: bool,
+) -> Iterator[tuple[list[str], pd.DataFrame, RunDetails]]:
+    """The stations, backtest table and details of each report: the farm's, then each station's of several.
+
+    `fits` are taken one at a time, so a generator keeps a single one in memory. Unless persistence is among
+    them, it is fitted on `measured` for the first recipe's periods. `further` are finished tables. A `study`
+    also forecasts rows that each recipe's first fit learned from.
+    """
+    tables, training = [], []
+    periods: dict[str, list[dict[str, range]]] = {}  # by recipe, the steps of each fit
+    for fit in fits:
+        if not periods:
+            data, stations = fit.data, list(fit.steps)
+        if study and fit.name not in periods:
+            training.append(training_forecasts(fit.data, fit.forecasters, fit.name))
+        periods.setdefault(fit.name, []).append(fit.steps)
+        tables.append(fit.table())
+    tables += further
+    if BASELINE not in periods:
+        tables += [_persistence(measured, steps).table() for steps in next(iter(periods.values()))]
+    of_feeds = [finding for each in tables for finding in findings_in(each.attrs)]
+    table, of_references = references.beside(pd.concat(tables, ignore_index=True))
+    del tables  # as large as the table
+    farm, findings = data.farm, [*run.findings, *of_feeds, *of_references]
+
+    def details(shown: list[str]) -> RunDetails:
+        return replace(
+            run,
+            title=farm.name if shown == [farm.name] or shown[1:] else f"{farm.name}, {shown[0]}",
+            findings=findings if shown == stations else concerning(shown, findings),
+            optimistic=farm.optimistic,
+            credits=credits_for(farm.weather_sources),
+            readings=readings_with_restrictions(data, shown),
+            training=pd.concat(training) if study and shown == stations else None,
+        )
+
+    yield stations, table, details(stations)
+    for station, rows in table.groupby("station", sort=False):
+        if len(stations) > 1 and station in stations:
+            unknown = [name for name in rows if parse_variable(name) and rows[name].isna().all()]
+            yield [station], rows.drop(columns=unknown), details([station])
+
+
+def _persistence(data: FarmData, steps: dict[str, range]) -> Fitted:
+    recipe = baseline_recipe(BASELINE)
+    fitted = {name: fit_forecasters(data, [name], recipe, own.start)[name] for name, own in steps.items()}
+    return Fitted(BASELINE, data, fitted, steps)
