@@ -12,9 +12,8 @@ from windcast.forecasting.recipes import check_recipe, load_recipe
 from windcast.forecasting.training_set import TrainingSet
 from windcast.models.base import FitContext
 from windcast.optimizers.search import run_search
-from windcast.tuning.entropy import ModeEntropy
 from windcast.tuning.objective import ValidationLoss
-from windcast.tuning.searches import search_settings
+from windcast.tuning.searches import search_modes, search_settings
 
 POWER = noise(1000)  # trains on steps 0-799, validates on 800-899, calibrates on the rest
 
@@ -88,10 +87,13 @@ def test_a_setting_that_a_trial_cannot_judge_is_refused(key):
 def test_the_entropy_search_sees_training_rows_only():
     recipe = load_recipe("ngo-vmd-isao-lstm", "quick")
 
+    def one_trial(objective, search, start):
+        return {}, [objective({"modes": 4}, ignore)]
+
     def entropy(power):
         data, start = make_data(power)
-        periods = split_periods(data, ["a"], recipe, start + len(power))
-        return ModeEntropy.on_training_period(data, ["a"], recipe, periods)({"modes": 4}, ignore)
+        _, [value] = search_modes(data, ["a"], recipe, start + len(power), one_trial)
+        return value
 
     assert entropy(changed_from(POWER, 800)) == entropy(POWER) != entropy(changed_from(POWER, 790))
 

@@ -1,7 +1,7 @@
 """Turns a study into the recipes of its entrants."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from windcast.config import Recipe
@@ -11,7 +11,7 @@ from windcast.config.study import load_study, study_file
 from windcast.errors import ConfigError, suggest
 from windcast.forecasting.recipes import load_recipe
 from windcast.models.registry import model_class
-from windcast.tuning.settings import NO_SEARCH, scaled, spelled_out, steers_a_search
+from windcast.tuning.settings import NO_SEARCH, scaled, spelled_out
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Entrants:
     study: str
     recipes: list[Recipe]
     # By entrant: a key, and the factor on the value that it has in the first recipe once that is tuned.
-    around_tuned: dict[str, tuple[str, float]] = field(default_factory=dict)
+    around_tuned: dict[str, tuple[str, float]]
 
 
 def study_entrants(
@@ -36,24 +36,34 @@ def study_entrants(
             hint = suggest(wanted, study.entrant_names)
             raise ConfigError(f"The study {study.name} has no entrant {wanted!r}. {hint}")
     base = load_recipe(study.recipe, budget, seed, folder=study_file(name).parent)
+    only, changes = only or study.entrant_names, changes or {}
     recipes = [
         _variant(base, entrant, own)
         for entrant, own in study.variants(base.budget).items()
-        if study.sensitivity or not only or entrant in only
+        if study.sensitivity or entrant in only
     ]
-    recipes = _with_changes(recipes, changes or {})
+    for key in changes:
+        if not any(_concerns(recipe, key) for recipe in recipes):
+            raise ConfigError(f"--set {key}: no entrant of the study has that setting. Check its spelling.")
+    recipes = [
+        recipe.with_values({key: value for key, value in changes.items() if _concerns(recipe, key)})
+        for recipe in recipes
+    ]
     around_tuned: dict[str, tuple[str, float]] = {}
     for entrant, (key, factor) in (study.sensitivity.moves if study.sensitivity else {}).items():
-        if not only or entrant in only:
+        if entrant in only:
             moved = scaled(recipes[0], key, factor).with_values({"name": entrant})
-            if not steers_a_search(key):
+            if not key.startswith(("tuning.", "decomposition.search.")):  # those change a search itself
                 moved, around_tuned[entrant] = moved.with_values(NO_SEARCH), (key, factor)
             recipes.append(moved)
     return Entrants(study.name, recipes, around_tuned)
 
 
 def _variant(base: Recipe, name: str, changes: Mapping[str, Any]) -> Recipe:
-    """A section that is given whole starts afresh; a new `model.name` keeps the settings that it shares."""
+    """The recipe of one entrant.
+
+    A section that is given whole starts afresh, and a new `model.name` keeps the settings that it shares.
+    """
     values = base.model_dump(mode="json")
     space = values["tuning"]["space"]
     if "model.name" in changes:
@@ -66,16 +76,6 @@ def _variant(base: Recipe, name: str, changes: Mapping[str, Any]) -> Recipe:
     if isinstance(values["tuning"], dict) and not values["tuning"].get("space"):
         values["tuning"] = {}
     return parse(Recipe, values, f"entrant {name}")
-
-
-def _with_changes(recipes: list[Recipe], changes: Mapping[str, Any]) -> list[Recipe]:
-    for key in changes:
-        if not any(_concerns(recipe, key) for recipe in recipes):
-            raise ConfigError(f"--set {key}: no entrant of the study has that setting. Check its spelling.")
-    return [
-        recipe.with_values({key: value for key, value in changes.items() if _concerns(recipe, key)})
-        for recipe in recipes
-    ]
 
 
 def _concerns(recipe: Recipe, key: str) -> bool:

@@ -23,7 +23,10 @@ from windcast.tuning.settings import value_of
 
 @dataclass(frozen=True)
 class ValidationLoss:
-    """Holds the folder of the prepared data rather than the data, as it travels to other processes."""
+    """The objective of a search: the loss of the recipe with a trial's values, on the validation period.
+
+    It holds the folder of the prepared data rather than the data, as it travels to other processes.
+    """
 
     prepared: Path
     farm: Farm
@@ -42,15 +45,16 @@ class ValidationLoss:
         training.stride = origin_stride(
             data, self.recipe, self.periods, training.uses_weather, len(self.stations)
         )
-        points, quantiles, actuals = [], [], []
-        issued = data.grid.issued_leads(start)
+        parts, issued = [], data.grid.issued_leads(start)
         for station, predictor in predictors_of(training, model, start, stop).items():
             origins = training.origins(station, start, stop)
-            point, raw = predictor.predict(training.data, origins)
-            points.append(raw[..., model.levels.index(0.5)] if point is None else point)
-            quantiles.append(quantiles_at(raw, model.levels, self.farm.forecast.quantiles))
-            actuals.append(np.where(issued, actual_shares(training.data, station, origins, stop), np.nan))
-        return self._loss(*map(np.concatenate, (actuals, points, quantiles)))
+            forecast, raw = predictor.predict(data, origins)
+            if self.recipe.tuning.objective == "pinball":
+                forecast = quantiles_at(raw, model.levels, self.farm.forecast.quantiles)
+            elif forecast is None:
+                forecast = raw[..., model.levels.index(0.5)]
+            parts.append((np.where(issued, actual_shares(data, station, origins, stop), np.nan), forecast))
+        return self._loss(*map(np.concatenate, zip(*parts, strict=True)))
 
     def training_set(self, values: dict[str, Any]) -> TrainingSet:
         recipe, data = self.recipe.with_values(values), FarmData.load(self.prepared, self.farm)
@@ -59,13 +63,14 @@ class ValidationLoss:
         cache = self.component_cache if recipe.decomposition == self.recipe.decomposition else None
         return TrainingSet(data, self.stations, recipe, self.periods, cache)
 
-    def _loss(self, actual: np.ndarray, point: np.ndarray, quantiles: np.ndarray) -> float:
-        actual, point, tuning = actual.ravel(), point.ravel(), self.recipe.tuning
+    def _loss(self, actual: np.ndarray, forecast: np.ndarray) -> float:
+        """The recipe's objective. For pinball loss, `forecast` has a last axis of quantiles."""
+        tuning = self.recipe.tuning
         if tuning.objective == "pinball":
-            return metrics.pinball(actual, quantiles.reshape(len(actual), -1), self.farm.forecast.quantiles)
+            return metrics.pinball(actual, forecast, self.farm.forecast.quantiles)
         if tuning.objective == "j":
-            return metrics.objective_j(actual, point, tuning.j_weight)
-        return {"mae": metrics.mae, "rmse": metrics.rmse}[tuning.objective](actual, point)
+            return metrics.objective_j(actual, forecast, tuning.j_weight)
+        return metrics.mae(actual, forecast) if tuning.objective == "mae" else metrics.rmse(actual, forecast)
 
     def own_values(self) -> dict[str, Any]:
         """The recipe's values, defaults included, of the settings that are searched."""
@@ -85,4 +90,4 @@ class ComponentLoss(ValidationLoss):
         assert isinstance(model, ComponentSum)
         samples = training.train(), training.validation()
         errors = model.errors_of_part(self.component, *samples, FitContext(report=report))
-        return self._loss(errors, np.zeros_like(errors), np.empty(0))
+        return self._loss(errors, np.zeros_like(errors))

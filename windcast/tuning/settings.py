@@ -28,10 +28,6 @@ def value_of(recipe: Recipe, key: str) -> Any:
     return node
 
 
-def steers_a_search(key: str) -> bool:
-    return key.startswith(tuple(f"{section}." for section in NO_SEARCH))
-
-
 def scaled(recipe: Recipe, key: str, factor: float) -> Recipe:
     """The recipe with one number times `factor`. A whole number stays whole, and moves by at least one."""
     value = value_of(recipe, key)
