@@ -1,21 +1,26 @@
 """Any recipe as an sktime forecaster."""
 
 import warnings
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from datetime import timedelta
+from typing import Any, ClassVar, NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from windcast.config import Recipe
+from windcast.config import Farm
+from windcast.config.columns import out_of_range
+from windcast.config.forecast import DECILES, MAX_LEADS
+from windcast.config.grid import Grid
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.periods import HORIZONS_NEEDED, end_of_data
+from windcast.data.preparation import prepare
+from windcast.data.readings import Readings
 from windcast.data.truth import actual_shares
-from windcast.errors import DataError, TooLittleDataError
-from windcast.estimator.series_farm import LEVELS, STATION, SeriesFarm, regular_index
-from windcast.findings import Finding, as_keys, degraded, troubles
+from windcast.errors import ConfigError, DataError, TooLittleDataError
+from windcast.findings import as_keys, degraded, troubles
 from windcast.forecasting.fallbacks import MODEL, SOURCES
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
@@ -24,8 +29,22 @@ from windcast.postprocessing.error_spread import ErrorSpread
 from windcast.postprocessing.quantiles import quantiles_at, tidy
 from windcast.tuning.searches import searched_recipe
 
+STATION = "series"
+LEVELS = (0.01, 0.025, 0.05, *DECILES, 0.95, 0.975, 0.99)
 USUAL_LEADS = 24  # where `fit` is given no horizon
 LEAST_STEPS = 40
+SCHEDULED_ORIGINS = 10_000
+LONGEST = 20_000_000  # steps, so that one stray label cannot fill the memory
+_TAKEN_NAMES = ("station", "time", "issue_time", "age")
+
+
+class _SeriesFarm(NamedTuple):
+    """A series as a farm of one station, whose power is `low + span * share`."""
+
+    farm: Farm
+    first: int  # the grid's step of the series' first label
+    low: float
+    span: float
 
 
 class WindForecaster(BaseForecaster):
@@ -102,8 +121,7 @@ class WindForecaster(BaseForecaster):
             raise DataError(
                 f"y has the label {y.index[y.index.duplicated()][0]} twice. Keep one of the rows."
             )
-        self._power, self._weather = y.copy(), None if X is None else X.copy()
-        self._give_cutoff_a_step()
+        self._remember(y.copy(), None if X is None else X.copy())
         usual = min(USUAL_LEADS, max(1, len(y) // (2 * HORIZONS_NEEDED)))
         self._fitted = self._fit_for(usual if fh is None else int(self._leads(fh).max()))
         return self
@@ -111,114 +129,183 @@ class WindForecaster(BaseForecaster):
     def _update(
         self, y: pd.Series, X: pd.DataFrame | None = None, update_params: bool = True
     ) -> "WindForecaster":
-        self._power, self._weather = y.combine_first(self._power), self._weather_with(X)
-        self._give_cutoff_a_step()
+        self._remember(y.combine_first(self._power), self._weather_with(X))
         if update_params:
-            self._fitted = self._fit_for(self._fitted.leads)
+            self._fitted = self._fit_for(self._fitted[0].farm.forecast.leads)
         return self
 
     def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> pd.Series:
-        point, _, findings = self._forecast(fh, X, [0.5])
-        forecast = pd.Series(point, fh.to_absolute_index(self.cutoff), name=self._power.name)
-        forecast.attrs.update(as_keys(findings))
-        return forecast
+        return self._forecast(fh, X, [0.5])[0]
 
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, alpha: list[float]
     ) -> pd.DataFrame:
-        columns = self._get_columns(method="predict_quantiles", alpha=alpha)
-        _, quantiles, findings = self._forecast(fh, X, alpha)
-        forecast = pd.DataFrame(quantiles, fh.to_absolute_index(self.cutoff), columns)
-        forecast.attrs.update(as_keys(findings))
-        return forecast
+        return self._forecast(fh, X, alpha)[1]
 
     def _forecast(
-        self, fh: ForecastingHorizon, X: pd.DataFrame | None, levels: list[float]
-    ) -> tuple[np.ndarray, np.ndarray, list[Finding]]:
-        """The point forecast (steps,) and quantiles (steps, levels) in the unit of `y`, and findings."""
-        leads, fitted = self._leads(fh), self._fitted
-        if leads.max() > fitted.leads:
+        self, fh: ForecastingHorizon, X: pd.DataFrame | None, alpha: list[float]
+    ) -> tuple[pd.Series, pd.DataFrame]:
+        """The point forecast and the quantiles in the unit of `y`, each with the findings in its `attrs`."""
+        leads, (series, model) = self._leads(fh), self._fitted
+        if leads.max() > (fitted := series.farm.forecast.leads):
             warnings.warn(
-                f"Fitted for {fitted.leads} steps ahead, so each forecast of {leads.max()} fits anew."
+                f"Fitted for {fitted} steps ahead, so each forecast of {leads.max()} fits anew."
                 " Pass fh to fit.",
                 stacklevel=2,
             )
-            fitted = self._fit_for(int(leads.max()))
-        farm = fitted.farm
-        origin = farm.first + regular_index(self._power.index).get_loc(self.cutoff[0]) + 1
-        data = farm.data(self._power, self._weather_with(X), self.recipe_)
-        point, quantiles, findings = fitted.forecast(data, origin, leads - 1)
+            series, model = self._fit_for(int(leads.max()))
+        origins = np.array([series.first + _regular_index(self._power.index).get_loc(self.cutoff[0]) + 1])
+        data, steps = self._data(series, self._power, self._weather_with(X)), (0, leads - 1)
+        if isinstance(model, ErrorSpread):
+            point = _persistence(data, origins)
+            quantiles = tidy(model.quantiles(point))
+            findings = [degraded("fallback", "y is too short for the recipe, so this is persistence.")]
+        else:
+            forecast = model.forecast(data, origins)
+            point, quantiles, findings = forecast.point, forecast.quantiles, list(forecast.findings)
+            if others := sorted({SOURCES[source] for source in forecast.sources[steps]} - {MODEL}):
+                mend = "Give X for all of them, and y up to the cutoff."
+                findings.append(degraded("fallback", f"Some steps come from {', '.join(others)}. {mend}"))
         for finding in troubles(findings):
             warnings.warn(finding.text, stacklevel=2)
-        wanted = quantiles_at(quantiles, LEVELS, np.clip(levels, 1e-9, 1 - 1e-9))
-        return farm.low + farm.span * point, farm.low + farm.span * wanted, findings
+        wanted = quantiles_at(quantiles[steps], LEVELS, np.clip(alpha, 1e-9, 1 - 1e-9))
+        index, columns = (
+            fh.to_absolute_index(self.cutoff),
+            self._get_columns("predict_quantiles", alpha=alpha),
+        )
+        power = pd.Series(series.low + series.span * point[steps], index, name=self._power.name)
+        table = pd.DataFrame(series.low + series.span * wanted, index, columns)
+        power.attrs = table.attrs = as_keys(findings)
+        return power, table
 
-    def _give_cutoff_a_step(self) -> None:
-        """sktime cannot count ahead from times with rows missing, as those have no frequency."""
+    def _remember(self, power: pd.Series, weather: pd.DataFrame | None) -> None:
+        self._power, self._weather = power, weather
+        # sktime cannot count ahead from times with rows missing, as those have no frequency.
         if isinstance(self.cutoff, pd.DatetimeIndex) and self.cutoff.freq is None:
-            self._set_cutoff(pd.DatetimeIndex(self.cutoff, freq=regular_index(self._power.index).freq))
+            self._set_cutoff(pd.DatetimeIndex(self.cutoff, freq=_regular_index(power.index).freq))
 
     def _leads(self, fh: ForecastingHorizon) -> np.ndarray:
-        return np.asarray(fh.to_relative(self.cutoff).to_pandas(), dtype=int)
+        return fh.to_relative(self.cutoff).to_numpy(dtype=int)
 
     def _weather_with(self, X: pd.DataFrame | None) -> pd.DataFrame | None:
         return self._weather if X is None or self._weather is None else X.combine_first(self._weather)
 
-    def _fit_for(self, leads: int) -> "_Fitted":
+    def _fit_for(self, leads: int) -> tuple[_SeriesFarm, Forecaster | ErrorSpread]:
+        """The series as a farm, and its model; for a short series, the spread of persistence's errors."""
         known = self._power.loc[: self.cutoff[0]]
-        farm = SeriesFarm.of(known, self._weather, leads, self.capacity)
-        data = farm.data(known, self._weather, self.recipe_)
+        series = _as_farm(known, self._weather, leads, self.capacity)
+        data = self._data(series, known, self._weather)
         check_recipe(self.recipe_, data.grid.steps_per_day)
+        measured, needed = data.series_of(STATION).measured_steps, max(LEAST_STEPS, 2 * leads)
         try:
-            return _Fitted(farm, _fit_recipe(data, self.recipe_))
+            if len(measured) < needed:
+                raise TooLittleDataError(
+                    f"Too little data: y has {len(measured)} usable steps, and needs {needed}."
+                )
+            until = end_of_data(data, [STATION])
+            recipe = searched_recipe(data, [STATION], self.recipe_, until)
+            return series, fit_forecasters(data, [STATION], recipe, until)[STATION]
         except TooLittleDataError as error:
             warnings.warn(f"{error} Forecasting by persistence instead.", stacklevel=2)
-            return _Fitted(farm, _errors_of_persistence(data))
+        point, actual = _persistence(data, measured + 1), actual_shares(data, STATION, measured + 1)
+        return series, ErrorSpread.fit(point, actual, LEVELS)
+
+    def _data(self, series: _SeriesFarm, y: pd.Series, weather: pd.DataFrame | None) -> FarmData:
+        """The series and its weather, cleaned and on the farm's grid."""
+        farm, grid = series.farm, Grid.of(series.farm)
+        steps = _regular_index(y.index, beyond=grid.leads)
+        rows = pd.DataFrame({"station": STATION, "time": grid.stamps(series.first + np.arange(len(steps)))})
+        shares = (y.astype(float).reindex(steps).to_numpy() - series.low) / series.span
+        # A capacity that was only guessed must not make a new record look like a sensor fault.
+        measurements = rows.assign(power=shares if self.capacity else shares.clip(0, 1))[: -grid.leads]
+        runs = None
+        if farm.weather is not None and weather is not None:
+            variables = _named(weather).reindex(index=steps, columns=list(farm.weather_sources[0].columns))
+            runs = rows.join(variables.astype(float).reset_index(drop=True))
+        return prepare(
+            farm, self.recipe_.cleaning, Readings(measurements, pd.Timedelta(farm.forecast.step), runs)
+        )
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         return [{"recipe": "persistence"}, {"recipe": "linear", "settings": {"features.lookback": 2}}]
 
 
-@dataclass(frozen=True, eq=False)
-class _Fitted:
-    farm: SeriesFarm
-    model: Forecaster | ErrorSpread
-
-    @property
-    def leads(self) -> int:
-        return self.farm.farm.forecast.leads
-
-    def forecast(
-        self, data: FarmData, origin: int, steps: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, list[Finding]]:
-        """Shares of capacity at these `steps` after the origin: (steps,) and (steps, LEVELS)."""
-        if isinstance(self.model, ErrorSpread):
-            point = _persistence(data, np.array([origin]))
-            short = degraded("fallback", "y is too short for the recipe, so this is persistence.")
-            return point[0, steps], tidy(self.model.quantiles(point))[0, steps], [short]
-        forecast = self.model.forecast(data, np.array([origin]))
-        findings = list(forecast.findings)
-        if others := sorted({SOURCES[source] for source in forecast.sources[0, steps]} - {MODEL}):
-            text = (
-                f"Some steps come from {', '.join(others)}. Give X for all of them, and y up to the cutoff."
-            )
-            findings.append(degraded("fallback", text))
-        return forecast.point[0, steps], forecast.quantiles[0, steps], findings
-
-
-def _fit_recipe(data: FarmData, recipe: Recipe) -> Forecaster:
-    steps = len(data.series_of(STATION).measured_steps)
-    if steps < (needed := max(LEAST_STEPS, 2 * data.grid.leads)):
-        raise TooLittleDataError(f"Too little data: y has {steps} usable steps, and needs {needed}.")
-    until = end_of_data(data, [STATION])
-    return fit_forecasters(data, [STATION], searched_recipe(data, [STATION], recipe, until), until)[STATION]
-
-
 def _persistence(data: FarmData, origins: np.ndarray) -> np.ndarray:
     return AsOf(data, STATION, origins).past("power", 1).repeat(data.grid.leads, axis=1)
 
 
-def _errors_of_persistence(data: FarmData) -> ErrorSpread:
-    origins = data.series_of(STATION).measured_steps + 1
-    return ErrorSpread.fit(_persistence(data, origins), actual_shares(data, STATION, origins), tuple(LEVELS))
+def _as_farm(y: pd.Series, weather: pd.DataFrame | None, leads: int, capacity: float | None) -> _SeriesFarm:
+    """The farm of a series. Without `capacity`, its power spans the values seen so far."""
+    if not np.isfinite(y).any():
+        raise DataError("y has no finite value.")
+    if leads > MAX_LEADS:
+        raise ConfigError(f"fh reaches {leads} steps ahead; the limit is {MAX_LEADS}.")
+    if capacity is not None and not 0 < capacity < np.inf:
+        raise ConfigError(f"capacity must be a positive number in the unit of y (got {capacity}).")
+    known, steps = y[np.isfinite(y)], _regular_index(y.index, beyond=2)
+    if capacity and out_of_range("power", known.to_numpy(float) / capacity).mean() > 0.05:
+        raise DataError(
+            f"y reaches {known.abs().max():g}, but capacity is {capacity:g}. Give both in one unit."
+        )
+    start, step = _clock(steps)
+    source = {"path": STATION, "time": "time"}
+    columns = {} if weather is None else {name: name for name in _named(weather)}
+    values = {
+        "name": STATION,
+        "timezone": start.tz.key if isinstance(start.tz, ZoneInfo) else "UTC",
+        "capacity": "1 pu",
+        "measurements": source | {"power": "power", "unit": "pu", "delay": "0h"},
+        "weather": source | {"reanalysis": True, "columns": columns} if columns else None,
+        "forecast": {
+            "step": step,
+            "horizon": step * leads,
+            "every": step * -(-len(steps) // SCHEDULED_ORIGINS),
+            "quantiles": list(LEVELS),
+        },
+    }
+    farm, low = Farm.model_validate(values), 0.0 if capacity else min(0.0, float(known.min()))
+    span = capacity or float(known.max()) - low or 1.0
+    return _SeriesFarm(farm, Grid.of(farm).floor(start), low, span)
+
+
+def _regular_index(index: pd.Index, beyond: int = 0) -> pd.Index:
+    """Every step from the first label to the last, and `beyond` more."""
+    first, last = index[0], index[-1]
+    if isinstance(index, pd.DatetimeIndex):
+        freq = index.freq or (len(index) > 2 and index.inferred_freq)
+        if not freq:
+            freq = (index[1:] - index[:-1]).min() if len(index) > 1 else pd.Timedelta(hours=1)
+            _refuse_longer((last - first) // freq)
+        steps = pd.date_range(first, periods=len(pd.date_range(first, last, freq=freq)) + beyond, freq=freq)
+    elif isinstance(index, pd.PeriodIndex):
+        _refuse_longer(count := (last.ordinal - first.ordinal) // index.freq.n)
+        steps = pd.period_range(first, periods=count + 1 + beyond)
+    else:
+        _refuse_longer(last - first)
+        steps = pd.RangeIndex(first, last + 1 + beyond)
+    if len(between := index[~index.isin(steps)]):
+        raise DataError(f"y has the label {between[0]} between its steps. Resample it first.")
+    return steps
+
+
+def _refuse_longer(steps: int) -> None:
+    if steps > LONGEST:
+        raise DataError(
+            f"y spans {steps:,} steps; the limit is {LONGEST:,}. Check its first and last labels."
+        )
+
+
+def _named(weather: pd.DataFrame) -> pd.DataFrame:
+    """The weather with text for names, none of which is one of our own columns."""
+    return weather.rename(columns=lambda name: f"{name}_given" if name in _TAKEN_NAMES else str(name))
+
+
+def _clock(steps: pd.Index) -> tuple[pd.Timestamp, timedelta]:
+    """The instant of the first step, and the steps' length. Steps that do not divide a day count as hours."""
+    if isinstance(steps, pd.PeriodIndex | pd.DatetimeIndex):
+        head = steps[:2].to_timestamp() if isinstance(steps, pd.PeriodIndex) else steps
+        step = (head[1] - head[0]).to_pytimedelta()
+        if step and not step % timedelta(seconds=1) and not timedelta(days=1) % step:
+            return (head[0] if head.tz else head[0].tz_localize("UTC")), step
+    return pd.Timestamp("2000-01-01", tz="UTC"), timedelta(hours=1)
