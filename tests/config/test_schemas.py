@@ -30,6 +30,10 @@ def farm_file(tmp_path):
         ({"forecast.quantiles": [10, 90]}, "less than 1"),
         ({"weather": {"path": "w.csv", "time": "t", "columns": {"u10": "u"}}}, "issued_daily_at"),
         ({"version": 2}, "version"),
+        ({"capacity": {"a": "1 MW", "b": "3"}}, "capacity.b: '3' is not a positive power"),
+        ({"site": {"latitude": 95, "longitude": 7}}, "site.latitude: Input should be less"),
+        ({"measurements.encoding": "ebcdic"}, "measurements.encoding: unknown encoding"),
+        ({"measurements.path": [""]}, "measurements.path: name a file"),
     ],
 )
 def test_a_bad_farm_file_names_the_key_and_the_mend(farm_file, changes, message):

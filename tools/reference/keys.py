@@ -12,14 +12,13 @@ from pydantic.fields import FieldInfo
 from tools.reference.docstrings import declared_by, field_doc, own_doc
 from windcast.config.forecast import ForecastSpec
 from windcast.config.quantities import format_duration
-from windcast.config.recipe import Recipe
+from windcast.config.recipe import NamedFile
 from windcast.config.strict import schemas_in
-from windcast.config.study import Study
 
 Headings = dict[type[BaseModel], str]
 NOT_IN_FILES = ("folder", "horizon_name", "file", "since")
 # Required by the schema, but filled in before it is checked.
-DERIVED = {(ForecastSpec, "horizon"), (ForecastSpec, "every"), (Recipe, "name"), (Study, "name")}
+DERIVED = {(ForecastSpec, "horizon"), (ForecastSpec, "every"), (NamedFile, "name")}
 _KINDS = {str: "text", int: "whole number", float: "number", bool: "true or false", timedelta: "duration"}
 _KINDS |= {date: "date", datetime: "time", list: "list", dict: "mapping"}
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
@@ -55,14 +54,24 @@ def _kinds(annotation: Any) -> Iterator[str]:
 def plain_default(field: FieldInfo) -> Any:
     """None where there is none worth showing: a section's are those of its keys."""
     default = None if field.is_required() or field.default_factory else field.default
-    return None if isinstance(default, BaseModel) or default == "" else default
+    return None if isinstance(default, BaseModel) or default in ("", [], {}) else default
+
+
+def _rules(annotation: Any, metadata: Iterable[Any]) -> Iterator[Any]:
+    """The constraints on a field's own value, also where they are part of an optional type."""
+    for each in get_args(annotation) if get_origin(annotation) is Union else ():
+        if get_origin(each) is Annotated:
+            yield from _rules(None, get_args(each)[1:])
+    for rule in metadata:
+        yield from rule.metadata if isinstance(rule, FieldInfo) else [rule]
 
 
 def _facts(schema: type[BaseModel], name: str) -> str:
     field = schema.model_fields[name]
     facts = [" or ".join(dict.fromkeys(_kinds(field.annotation)))]
-    for rule in field.metadata:
-        facts += [f"{w} {as_written(getattr(rule, key))}" for key, w in _BOUNDS.items() if hasattr(rule, key)]
+    rules = list(_rules(field.annotation, field.metadata))
+    for key, words in _BOUNDS.items():
+        facts += [f"{words} {as_written(getattr(rule, key))}" for rule in rules if hasattr(rule, key)]
     if is_required(schema, name):
         return f"{', '.join(facts)}; required"
     default = plain_default(field)

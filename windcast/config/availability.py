@@ -1,13 +1,12 @@
 """The sections of a farm file that say when a farm cannot give all that the wind makes possible."""
+# ruff: noqa: RUF012, since Pydantic copies a default list or mapping
 
 from datetime import date, datetime
-from typing import Any, Literal, Self
+from typing import Literal
 
-from pydantic import Field, field_validator, model_validator
-
-from windcast.config.quantities import PowerUnit, parse_power
+from windcast.config.quantities import Power, PowerUnit
 from windcast.config.sources import Source, TimeColumns
-from windcast.config.strict import Strict
+from windcast.config.strict import Faults, Strict
 
 AMOUNTS = ("available", "unavailable", "limit")
 
@@ -40,7 +39,7 @@ class NoticeSource(Source):
     status: str | Literal[False] | None = None
     """The column that says whether a notice holds or is cancelled. By default any that is named like `Status`
     or `State`; with `false`, none."""
-    statuses: dict[str, Literal["holds", "withdraws", "ignored"]] = Field(default_factory=dict)
+    statuses: dict[str, Literal["holds", "withdraws", "ignored"]] = {}
     """What further words mean, such as `{Postponed: withdraws, Draft: ignored}`. An ignored row leaves the
     revision before it in force."""
     available: str | None = None
@@ -53,36 +52,38 @@ class NoticeSource(Source):
     """Such as `MW`, `pu` or `%`. It is needed unless the header states it."""
     all_stops: bool = False
     """Says that all rows are full stops, though a column looks like amounts, turbines or kinds of event."""
-    assets: list[str] | dict[str, str] = Field(default_factory=list)
+    assets: list[str] | dict[str, str] = []
     """If REMIT messages cover other plants too: your units, or a mapping from each to its station."""
 
     @property
     def amounts(self) -> dict[str, str]:
-        return {key: column for key in AMOUNTS if (column := getattr(self, key))}
+        """Those of the keys `AMOUNTS` that are given, with their columns."""
+        return self._given(*AMOUNTS)
 
     @property
     def names_stations(self) -> bool:
         return bool(self.station) or isinstance(self.path, dict)
 
-    @model_validator(mode="after")
-    def _says_when_and_how_much(self) -> Self:
-        if self.columns or self.station_in_name or self.tags or self.valid or self.invalid:
-            raise ValueError("notices take none of columns, station_in_name, tags, valid and invalid.")
-        named = [self.start, self.end, self.known_at, self.notice, self.revision, self.status, self.station]
-        if self.path and not any(named) and not self.amounts:
-            return self
+    def _faults(self) -> Faults:
+        yield from super()._faults()
+        if self._given("columns", "station_in_name", "tags", "valid", "invalid"):
+            yield "notices take none of columns, station_in_name, tags, valid and invalid."
+        names_columns = self._given(
+            "start", "end", "known_at", "notice", "revision", "status", "station", *AMOUNTS
+        )
+        if self.path and not names_columns:  # REMIT messages
+            return
         if not (self.start and (self.amounts or self.end)):
-            raise ValueError(
+            yield (
                 "name the column of start, and that of available, unavailable or limit. A log of stops needs"
                 " only start and end."
             )
         if self.all_stops and self.amounts:
-            raise ValueError("all_stops is for a table without amounts. Remove it.")
+            yield "all_stops is for a table without amounts. Remove it."
         if self.available and self.unavailable:
-            raise ValueError("give available or unavailable, not both.")
+            yield "give available or unavailable, not both."
         if self.assets:
-            raise ValueError("assets is for REMIT messages. A table names its stations under station.")
-        return self
+            yield "assets is for REMIT messages. A table names its stations under station."
 
 
 class Phase(Strict):
@@ -90,13 +91,7 @@ class Phase(Strict):
 
     until: date | datetime
     """A date or a time."""
-    capacity: str
+    capacity: Power
     """What stood until then, such as `60 MW`."""
     station: str | None = None
     """By default, each station."""
-
-    @field_validator("capacity", mode="before")
-    @classmethod
-    def _a_power(cls, text: Any) -> Any:
-        parse_power(str(text))
-        return text

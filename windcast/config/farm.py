@@ -1,24 +1,30 @@
 """The farm file: what the data is and what to forecast."""
+# ruff: noqa: RUF012, since Pydantic copies a default list or mapping
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any, Literal, Self, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from windcast.config.availability import NoticeSource, Phase
-from windcast.config.delivery import Deliveries
-from windcast.config.forecast import ForecastSpec, HorizonSpec, require_consistent
-from windcast.config.gates import clearing_alternatives
+from windcast.config.delivery import (
+    MAIN_HORIZON,
+    OTHER_COLUMNS,
+    POWER_COLUMNS,
+    Deliveries,
+    without_credentials,
+)
+from windcast.config.forecast import AS_THE_FARM, ForecastSpec, HorizonSpec
 from windcast.config.operations import MonitorLimits, Retention, Schedule
-from windcast.config.origins import clearing_other_origins
-from windcast.config.quantities import WATTS, Duration, parse_power, zone_name
+from windcast.config.quantities import SHARES, WATTS, PositiveDuration, Power, parse_power, zone_name
 from windcast.config.references import Reference, ReferenceName, input_sources
-from windcast.config.sources import MeasurementSource, Source
-from windcast.config.strict import Strict, parse, with_values
+from windcast.config.sources import MeasurementSource, Source, as_list, station_values
+from windcast.config.strict import Faults, Strict, parse, with_values
 from windcast.config.weather import Site, WeatherSource
 from windcast.config.yaml_files import read_yaml
 from windcast.errors import ConfigError, InputError, suggest
@@ -26,6 +32,12 @@ from windcast.errors import ConfigError, InputError, suggest
 # The keys that shape the data.
 SOURCE_KEYS = ("capacity", "measurements", "weather", "site", "references", "availability", "phases")
 _NOT_KEYS = ("folder", "horizon_name", "file", "since")
+# Keys of which a section takes only one, each group with a pattern for the sections that have it.
+_ALTERNATIVES = {
+    ("path", "sql", "frame"): r"measurements|weather|availability|references\.[^.]+",
+    ("at", "every"): r"forecast|horizons\.[^.]+",
+    ("covers", "horizon"): r"forecast|horizons\.[^.]+",
+}
 
 
 class Farm(Strict):
@@ -45,11 +57,11 @@ class Farm(Strict):
     """The file's format."""
     name: str = Field(min_length=1, max_length=200)
     """Names the MLflow experiment and models, and the station if the data names none."""
-    timezone: str = "UTC"
+    timezone: Annotated[str, AfterValidator(zone_name)] = "UTC"
     """The zone of origins, schedules, seasons, and stamps without an offset."""
     hemisphere: Literal["north", "south"] = "north"
     """For the names of seasons."""
-    capacity: str | dict[str, str]
+    capacity: Power | dict[str, Power]
     """Each station's rated power: `3600 kW`, `1 pu`, or a mapping from station to those. Every power that
     windcast gives is in its (first) unit."""
     measurements: MeasurementSource
@@ -58,7 +70,7 @@ class Farm(Strict):
     """Forecast weather: one source, or a list of named ones."""
     forecast: ForecastSpec
     """What to forecast, and when."""
-    horizons: dict[str, HorizonSpec] = Field(default_factory=dict)
+    horizons: dict[str, HorizonSpec] = {}
     """Further forecasts by name, each with its own models and deployment. `train` fits all, and `--horizon
     NAME` picks one in any command."""
     recipe: str = "auto"
@@ -69,85 +81,89 @@ class Farm(Strict):
     """When monitoring raises an alarm, and whom it tells."""
     site: Site | dict[str, Site] | None = None
     """Where the farm is: one place, or a mapping from station to place."""
-    references: dict[ReferenceName, Reference] = Field(default_factory=dict)
+    references: dict[ReferenceName, Reference] = {}
     """Other people's power forecasts by name, to be scored or corrected."""
-    deliver: Deliveries = Field(default_factory=list)
+    deliver: Deliveries = []
     """The files that each forecast is sent as."""
     availability: NoticeSource | list[NoticeSource] | None = None
     """Notices of outages and limits: one table, or a list of them."""
-    phases: list[Phase] = Field(default_factory=list)
+    phases: list[Phase] = []
     """For a farm that was built in steps. `capacity` is the final one."""
     retention: Retention = Retention()
     """What scheduled monitoring compacts and removes."""
-    source_timeout: Duration = Field(default=timedelta(seconds=30), gt=timedelta(0), le=timedelta(days=1))
+    source_timeout: PositiveDuration = Field(timedelta(seconds=30), le=timedelta(days=1))
     """How long a live forecast waits for a file at a URL, or for a query."""
     # Set by `load_farm`, `for_horizon` and a live forecast, not by the file.
     folder: Path = Path()
     horizon_name: str | None = None
     file: Path | None = None
-    since: datetime | None = Field(default=None, exclude=True)  # in UTC; a query may leave out older rows
+    since: datetime | None = Field(None, exclude=True)  # in UTC; a query may leave out older rows
 
     @model_validator(mode="before")
     @classmethod
-    def _takes_path_objects(cls, values: Any) -> Any:
-        return _with_paths_as_text(values)
+    def _with_paths_as_text(cls, value: Any) -> Any:
+        """The value with text for each path object in it, and a list for each tuple."""
+        if isinstance(value, Mapping):
+            return {key: cls._with_paths_as_text(each) for key, each in value.items()}
+        if isinstance(value, list | tuple):
+            return [cls._with_paths_as_text(each) for each in value]
+        return fspath(value) if isinstance(value, PathLike) else value
 
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, zone: str) -> str:
-        return zone_name(zone)
-
-    @model_validator(mode="after")
-    def _units_agree(self) -> Self:
-        try:
-            units = {unit for _, unit in self._capacities().values()}
-        except ValueError as error:
-            raise ValueError(f"capacity: {error}") from None
+    def _faults(self) -> Faults:
+        capacities = station_values(self.capacity)
+        units = {parse_power(each)[1] for each in capacities}
         if not units:
-            raise ValueError("capacity: give a power such as 3600 kW, or one for each station.")
+            yield "capacity: give a power such as 3600 kW, or one for each station."
         if "pu" in units and (len(units) > 1 or self.measurements.unit != "pu"):
-            raise ValueError("capacity in pu needs 'measurements.unit: pu'. Else give it in kW or MW.")
-        return self
-
-    @model_validator(mode="after")
-    def _sources_have_own_names(self) -> Self:
+            yield "capacity in pu needs 'measurements.unit: pu'. Else give it in kW or MW."
         names = [source.name for source in self.weather_sources]
-        if twice := next((name for name in names if names.count(name) > 1), None):
-            raise ValueError(f"weather: two sources are named {twice!r}. Give each its own 'name'.")
-        return self
-
-    @model_validator(mode="after")
-    def _gates_and_deliveries_fit(self) -> Self:
-        further = [] if self.horizon_name else self.horizons
-        require_consistent([self, *map(self.for_horizon, further)])
-        return self
-
-    @model_validator(mode="after")
-    def _phases_lie_within_capacity(self) -> Self:
+        for name in names:
+            if names.count(name) > 1:
+                yield f"weather: two sources are named {name!r}. Give each its own 'name'."
+        paths = set()
+        for farm in [self] if self.horizon_name else map(self.for_horizon, [None, *self.horizons]):
+            yield from farm.forecast.faults_in_zone(self.timezone)
+            yield from farm._delivery_faults()
+            for each in farm.deliver:
+                path = without_credentials(each.to).replace("{horizon}", farm.horizon_name or MAIN_HORIZON)
+                if path in paths:
+                    yield f"two deliveries go to {path!r}. Give each a path of its own."
+                paths.add(path)
         for phase in self.phases:
             if (parse_power(phase.capacity)[1] in WATTS) != (self.unit in WATTS):
-                raise ValueError(f"phases: give {phase.capacity!r} in the unit of capacity, {self.unit}.")
-            named = list(self.capacity) if isinstance(self.capacity, dict) else []
-            for station in [phase.station] if phase.station else named or [self.name]:
-                if self.in_own_unit(phase.capacity) > self.capacity_of(station):
-                    raise ValueError(f"phases: {phase.capacity} is above capacity, which is the final one.")
-        return self
+                yield f"phases: give {phase.capacity!r} in the unit of capacity, {self.unit}."
+            final = (
+                self.capacity_of(phase.station) if phase.station else min(map(self.in_own_unit, capacities))
+            )
+            if self.in_own_unit(phase.capacity) > final:
+                yield f"phases: {phase.capacity} is above capacity, which is the final one."
 
-    def _capacities(self) -> dict[str | None, tuple[float, str]]:
-        if isinstance(self.capacity, str):
-            return {None: parse_power(self.capacity)}
-        return {station: parse_power(text) for station, text in self.capacity.items()}
+    def _delivery_faults(self) -> Faults:
+        """The units and columns that a delivery asks for, and this farm's forecast cannot give."""
+        ramp = ["ramp"] if self.forecast.ramp else []
+        known = [*POWER_COLUMNS, *self.forecast.quantile_columns, *ramp, *OTHER_COLUMNS]
+        for delivery in self.deliver:
+            about = f"deliver to {without_credentials(delivery.to)!r}"
+            if self.unit == "pu" and delivery.unit not in (None, "pu"):
+                yield (
+                    f"{about}: a farm in pu has no {delivery.unit}. Give its capacity in kW or MW,"
+                    " or leave 'unit' out."
+                )
+            if self.unit != "pu" and delivery.unit in SHARES:
+                yield f"{about}: unit must be a power or an energy, such as MW or MWh."
+            for column in delivery.columns or ():
+                if column not in known:
+                    yield f"{about}: the forecast has no column {column!r}. {suggest(column, known)}"
 
     @property
     def unit(self) -> str:
         """The unit of `capacity` (of its first entry), and so of every power that windcast gives."""
-        return next(iter(self._capacities().values()))[1]
+        return parse_power(station_values(self.capacity)[0])[1]
 
     @property
     def weather_sources(self) -> list[WeatherSource]:
-        """With the references that serve as inputs."""
-        own = [self.weather] if isinstance(self.weather, WeatherSource) else self.weather or []
-        return [*own, *input_sources(self.references)]
+        """The sources under `weather`, and the references that serve as inputs."""
+        return [*as_list(self.weather), *input_sources(self.references)]
 
     @property
     def optimistic(self) -> bool:
@@ -156,7 +172,7 @@ class Farm(Strict):
 
     @property
     def notice_sources(self) -> list[NoticeSource]:
-        return [self.availability] if isinstance(self.availability, NoticeSource) else self.availability or []
+        return as_list(self.availability)
 
     @property
     def sources(self) -> list[Source]:
@@ -176,6 +192,7 @@ class Farm(Strict):
         return self.model_copy(update={"measurements": self.measurements.model_copy(update={"delay": delay})})
 
     def in_own_unit(self, power: str) -> float:
+        """A power such as '3.6 MW' as a number in the farm's unit."""
         amount, unit = parse_power(power)
         return amount if unit == self.unit else amount * WATTS[unit] / WATTS[self.unit]
 
@@ -195,8 +212,14 @@ class Farm(Strict):
         if name not in self.horizons:
             known = suggest(name, self.horizons) if self.horizons else "Add it under 'horizons'."
             raise ConfigError(f"The farm file has no horizon {name!r}. {known}")
-        own = self.horizons[name].own_sections(self.schedule, self.deliver)
-        return self.model_copy(update=own | {"forecast": self.horizons[name], "horizon_name": name})
+        spec, schedule = self.horizons[name], self.schedule
+        if spec.schedule != AS_THE_FARM:
+            schedule = schedule.model_copy(update={"forecast": spec.schedule})
+        deliver = spec.deliver
+        if deliver is None:  # a path without {horizon} is the main forecast's alone
+            deliver = [each for each in self.deliver if each.has_placeholder("horizon")]
+        own = {"forecast": spec, "schedule": schedule, "deliver": deliver, "horizon_name": name}
+        return self.model_copy(update=own)
 
 
 FarmLike: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Farm
@@ -220,7 +243,7 @@ def load_farm(path: FarmLike, changes: Mapping[str, Any] | None = None) -> Farm:
             f"A farm is a farm file, a dict of its keys or a Farm, not a {type(path).__name__}."
             " A DataFrame goes under 'measurements.frame'."
         )
-    values = with_values(keys, clearing_other_origins(clearing_alternatives(changes or {})))
+    values = with_values(keys, _with_alternatives_cleared(changes or {}))
     for key in _NOT_KEYS:
         if key in values:
             raise ConfigError(f"{label}: unknown key {key!r}. Remove it.")
@@ -236,9 +259,14 @@ def file_of(given: FarmLike) -> Path | None:
     return Path(given) if isinstance(given, str | PathLike) else None
 
 
-def _with_paths_as_text(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _with_paths_as_text(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_with_paths_as_text(each) for each in value]
-    return fspath(value) if isinstance(value, PathLike) else value
+def _with_alternatives_cleared(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The dotted changes, and those that clear the keys they replace: `forecast.at` clears `every`."""
+    cleared: dict[str, Any] = {}
+    for dotted, value in changes.items():
+        for keys, sections in _ALTERNATIVES.items():
+            found = re.match(rf"({sections})\.({'|'.join(keys)})\b", dotted)
+            if found and value is not None:
+                cleared |= {
+                    f"{found[1]}.{key}": [] if key == "path" else None for key in keys if key != found[2]
+                }
+    return {key: empty for key, empty in cleared.items() if key not in changes} | dict(changes)

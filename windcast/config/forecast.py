@@ -1,25 +1,24 @@
 """The section of a farm file that says what to forecast."""
+# ruff: noqa: RUF012, since Pydantic copies a default list or mapping
 
-from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
+from pydantic import AfterValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from windcast.config import gates
-from windcast.config.delivery import MAIN_HORIZON, Deliveries, Delivery, without_credentials
-from windcast.config.operations import Schedule
-from windcast.config.quantities import Duration, format_duration, parse_duration
-from windcast.config.strict import Strict
-
-if TYPE_CHECKING:
-    from windcast.config.farm import Farm
+from windcast.config.delivery import Deliveries
+from windcast.config.gates import clock_change, parse_gates, since_midnight
+from windcast.config.quantities import Duration, Fraction, format_duration, parse_duration
+from windcast.config.strict import Faults, Strict
 
 DECILES = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
 MAX_LEADS = 2000
 AS_THE_FARM = "as the farm"
 TOTAL = "total"  # the station that stands for the sum of the others
+_IN_PLACE_OF = {"at": "every", "covers": "horizon"}
+_DAY = timedelta(days=1)
+_HOUR = timedelta(hours=1)
 
 
 def quantile_column(level: float) -> str:
@@ -47,13 +46,15 @@ class ForecastSpec(Strict):
     every: Duration
     """Origins fall on its multiples from local midnight. By default it is `horizon`, but at most a day. With
     `at` it is derived, as the typical spacing of origins."""
-    quantiles: list[Annotated[float, Field(gt=0, lt=1)]] = Field(default=DECILES, min_length=1)
+    quantiles: Annotated[
+        list[Fraction], Field(min_length=1), AfterValidator(lambda levels: sorted(set(levels)))
+    ] = DECILES
     """Levels between 0 and 1."""
     total: bool = False
     """Adds the station `total`, the sum of the others. A real station of that name is refused."""
     ramp: Ramp | None = None
     """Adds the column `ramp`, the probability of a large change. It needs no new training."""
-    at: list[str] = Field(default_factory=list)
+    at: list[str] = []
     """In place of `every`: the gate, a local time such as `"09:00"`, or a list of them. A gate must lie
     between two steps, and the step must divide the zone's clock change. One in the skipped hour falls on that
     hour's end; one in the repeated hour counts the first time."""
@@ -69,64 +70,60 @@ class ForecastSpec(Strict):
             values = values.model_dump()
         if not isinstance(values, dict):
             return values
-        optional = {*gates.IN_PLACE_OF, *gates.IN_PLACE_OF.values()}
+        optional = ("at", "every", "covers", "horizon")
         values = {key: value for key, value in values.items() if value is not None or key not in optional}
-        for new, old in gates.IN_PLACE_OF.items():
+        for new, old in _IN_PLACE_OF.items():
             if new in values and old in values:
                 raise ValueError(f"'{new}' takes the place of '{old}'. Keep one of the two.")
-        step = timedelta(hours=1)
+        step, first_gate = _HOUR, "00:00"
         with suppress(ValueError):  # a bad step has its own message later
             step = parse_duration(values.get("step")) or step
         if "at" in values:
-            values["at"] = gates.parse_gates(values["at"])
-            values["every"] = gates.typical_spacing(values["at"], step)
-        if "covers" in values:
-            values["horizon"] = gates.longest_reach(values.get("at", []), step)
+            gates = values["at"] = parse_gates(values["at"])
+            first_gate = gates[0]
+            values["every"] = max(1, _DAY // len(gates) // step) * step
+        if "covers" in values:  # to the end of tomorrow, with an hour for the clocks to go back
+            values["horizon"] = (2 * _DAY + _HOUR - since_midnight(first_gate)) // step * step
         if "every" not in values and "horizon" in values:
-            values["every"] = min(parse_duration(values["horizon"]), timedelta(days=1))
+            values["every"] = min(parse_duration(values["horizon"]), _DAY)
         return values
 
     @model_serializer(mode="wrap")
     def _as_written(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """Of each pair of keys, only the one that the other was derived from."""
-        unused = [old if getattr(self, new) else new for new, old in gates.IN_PLACE_OF.items()]
-        return {key: value for key, value in dump(self).items() if key not in unused}
+        """The dump with `at` or `every`, and `covers` or `horizon`: the one that the other follows from."""
+        keys = dump(self)
+        for new, old in _IN_PLACE_OF.items():
+            keys.pop(old if getattr(self, new) else new, None)
+        return keys
 
-    @field_validator("quantiles")
-    @classmethod
-    def _ascending(cls, levels: list[float]) -> list[float]:
-        return sorted(set(levels))
-
-    @model_validator(mode="after")
-    def _fits_the_step(self) -> Self:
+    def _faults(self) -> Faults:
         step = format_duration(self.step)
-        if not self.step or timedelta(days=1) % self.step:
-            raise ValueError(f"step must divide a day, like 10min or 1h (got {step}).")
+        if not self.step or _DAY % self.step:
+            yield f"step must divide a day, like 10min or 1h (got {step})."
         for gate in self.at:
-            if past := gates.since_midnight(gate) % self.step:
-                earlier = (datetime.min + gates.since_midnight(gate) - past).time()
-                raise ValueError(
+            if past := since_midnight(gate) % self.step:
+                earlier = datetime.min + since_midnight(gate) - past
+                yield (
                     f"at: {gate} falls within a step of {step}. Use {earlier:%H:%M}, or a shorter step."
                     " To run later than the origin, give 'schedule' a cron line."
                 )
         spans = {"horizon": self.horizon, "every": self.every}
-        for key, span in (spans | ({"ramp.within": self.ramp.within} if self.ramp else {})).items():
+        if self.ramp:
+            spans["ramp.within"] = self.ramp.within
+        for key, span in spans.items():
             if not span or span % self.step:
-                raise ValueError(f"{key} ({format_duration(span)}) must be a multiple of step ({step}).")
+                yield f"{key} ({format_duration(span)}) must be a multiple of step ({step})."
         if self.leads > MAX_LEADS:
-            raise ValueError(f"horizon is {self.leads} steps; the limit is {MAX_LEADS}. Use a longer step.")
-        return self
+            yield f"horizon is {self.leads} steps; the limit is {MAX_LEADS}. Use a longer step."
 
-    def require_fits_zone(self, zone: str) -> None:
-        """Gates and local midnights must lie between steps in summer and winter alike."""
-        if not self.at and not self.covers:
-            return
-        change = gates.clock_change(zone)
+    def faults_in_zone(self, zone: str) -> Faults:
+        """Why gates or local midnights would not lie between steps in summer and winter alike."""
+        change = clock_change(zone)
         moves = f"clocks in {zone} move by {format_duration(change)}"
-        if change % self.step:
-            raise ValueError(f"{moves}, so 'at' and 'covers' need a step that divides that.")
-        if self.covers and change > gates.LONGEST_CLOCK_CHANGE:
-            raise ValueError(f"{moves}, and 'covers' allows for 1h. Use 'horizon'.")
+        if (self.at or self.covers) and change % self.step:
+            yield f"{moves}, so 'at' and 'covers' need a step that divides that."
+        if self.covers and change > _HOUR:
+            yield f"{moves}, and 'covers' allows for 1h. Use 'horizon'."
 
     @property
     def origins_key(self) -> str:
@@ -149,24 +146,3 @@ class HorizonSpec(ForecastSpec):
     """A cron line, `each origin` or null. By default the farm's `schedule.forecast`."""
     deliver: Deliveries | None = None
     """By default, those of the farm's deliveries whose path has `{horizon}`. `[]` is none."""
-
-    def own_sections(self, schedule: Schedule, deliver: list[Delivery]) -> dict[str, Any]:
-        """The farm's sections as they hold here. A path without {horizon} is the main forecast's alone."""
-        if self.schedule != AS_THE_FARM:
-            schedule = schedule.model_copy(update={"forecast": self.schedule})
-        shared = [each for each in deliver if each.has_placeholder("horizon")]
-        return {"schedule": schedule, "deliver": shared if self.deliver is None else self.deliver}
-
-
-def require_consistent(farms: Sequence["Farm"]) -> None:
-    """Check the gates and deliveries of a farm, given once for each of its horizons."""
-    paths = set()
-    for farm in farms:
-        spec = farm.forecast
-        spec.require_fits_zone(farm.timezone)
-        for delivery in farm.deliver:
-            delivery.require_possible(farm.unit, [*spec.quantile_columns, *(["ramp"] if spec.ramp else [])])
-            path = without_credentials(delivery.to).replace("{horizon}", farm.horizon_name or MAIN_HORIZON)
-            if path in paths:
-                raise ValueError(f"two deliveries go to {path!r}. Give each a path of its own.")
-            paths.add(path)

@@ -5,7 +5,7 @@ not ended yet, so origin `o` knows steps below `o`, and its lead `h` is step `o 
 """
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -19,7 +19,8 @@ DAY = timedelta(days=1) // MICROSECOND
 HOUR = DAY // 24
 
 
-def microseconds(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
+def microseconds(times: pd.Series | pd.DatetimeIndex | list) -> np.ndarray:
+    """The times in microseconds since 1970, in UTC."""
     return pd.DatetimeIndex(times).as_unit("us").asi8
 
 
@@ -38,8 +39,8 @@ class Grid:
     def of(cls, farm: Farm) -> "Grid":
         step = farm.forecast.step // MICROSECOND
         # Steps line up with midnight of the zone's standard time, which is not a whole hour everywhere.
-        local = datetime(2020, 1, 15, tzinfo=ZoneInfo(farm.timezone))
-        standard = (local.utcoffset() or timedelta(0)) - (local.dst() or timedelta(0))
+        local = pd.Timestamp("2020-01-15", tz=ZoneInfo(farm.timezone))
+        standard = local.utcoffset() - local.dst()
         return cls(
             step=step,
             offset=-(standard // MICROSECOND) % step,
@@ -56,7 +57,7 @@ class Grid:
         return DAY // self.step
 
     def steps_in(self, span: timedelta) -> int:
-        return (span // MICROSECOND) // self.step
+        return span // MICROSECOND // self.step
 
     def micros(self, steps: np.ndarray) -> np.ndarray:
         return np.asarray(steps, dtype=np.int64) * self.step + self.offset
@@ -74,7 +75,7 @@ class Grid:
 
     def floor(self, instant: pd.Timestamp) -> int:
         """The last origin at or before an instant."""
-        return int((microseconds(pd.DatetimeIndex([instant]))[0] - self.offset) // self.step)
+        return int((microseconds([instant])[0] - self.offset) // self.step)
 
     def ceil(self, instant: pd.Timestamp) -> int:
         return self.floor(instant - MICROSECOND) + 1
@@ -112,9 +113,9 @@ class Grid:
         return day == day[:, :1] + 1
 
     def issued_leads(self, origin: int) -> np.ndarray:
-        """(leads,) Those that some scheduled forecast holds, around the time of `origin`."""
+        """(leads,) Which leads some scheduled forecast holds, around the time of `origin`."""
         origins = self.scheduled(origin, origin + self._longest_wait)
-        return self.covered(origins).sum(axis=0) > 0
+        return self.covered(origins).any(axis=0)
 
     def forecast_steps(self, start: int, stop: int) -> np.ndarray:
         """The steps in [start, stop) that some scheduled forecast holds."""
@@ -124,7 +125,7 @@ class Grid:
 
     @property
     def _longest_wait(self) -> int:
-        """Steps that surely hold a scheduled origin."""
+        """A number of steps within which there is surely a scheduled origin."""
         return 2 * max(self.every, DAY) // self.step
 
     def last_scheduled(self, origin: int) -> int:

@@ -3,25 +3,27 @@
 import re
 from collections.abc import Iterable
 from datetime import date, timedelta
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple
 from urllib.parse import urlsplit
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field
 
+from windcast.config.operations import is_http_url
 from windcast.config.quantities import Duration
-from windcast.config.strict import Strict
+from windcast.config.strict import Faults, Strict
 
 KEY_VARIABLE, URL_VARIABLE = "OPEN_METEO_API_KEY", "WINDCAST_OPEN_METEO_URL"
 CREDIT = "Weather data by Open-Meteo.com (https://open-meteo.com), licensed under CC BY 4.0."
 TERMS = f"Its free service is for non-commercial use only; for a paid plan, set {KEY_VARIABLE}."
 LEAKING = ("historical_forecast", "reanalysis")
-_BY_NAME = (
+_HOW_TO_ADMIT_LEAK = (
     f"To train on it all the same, with scores marked optimistic, set history to {' or '.join(LEAKING)}."
 )
-_OF_FILES = ("columns", "time", "issue_time", "lead_hours", "issued_daily_at", "station", "points", "member")
 
 
 class WeatherModel(NamedTuple):
+    """What Open-Meteo serves of one model. The defaults hold for a model that windcast does not know."""
+
     heights: tuple[int, ...] = (10, 100)  # metres; at others the service only rescales one of these
     delay: timedelta = timedelta(hours=8)  # from a run's start until it can be fetched, as a rule
     runs_since: date = date(2026, 4, 2)  # the service keeps whole runs from then
@@ -29,16 +31,18 @@ class WeatherModel(NamedTuple):
     previous_since: date = date(2024, 1, 1)  # and what earlier runs said of each hour from then
 
 
-_ICON, _HOUR = (10, 80, 120, 180), timedelta(hours=1)
+_HOUR = timedelta(hours=1)
+_KNOWN = WeatherModel(step=3 * _HOUR)
+_ICON = _KNOWN._replace(heights=(10, 80, 120, 180), delay=4 * _HOUR)
 MODELS = {
-    "ecmwf_ifs": WeatherModel(
-        (10, 100, 200), runs_since=date(2024, 3, 14), step=3 * _HOUR, previous_since=date(2025, 10, 1)
+    "ecmwf_ifs": _KNOWN._replace(
+        heights=(10, 100, 200), runs_since=date(2024, 3, 14), previous_since=date(2025, 10, 1)
     ),
-    "ecmwf_ifs025": WeatherModel(step=3 * _HOUR),
-    "gfs_global": WeatherModel((10, 80, 100), 7 * _HOUR, step=3 * _HOUR),
-    "icon_global": WeatherModel(_ICON, 6 * _HOUR, step=3 * _HOUR),
-    "icon_eu": WeatherModel(_ICON, 4 * _HOUR, step=3 * _HOUR),
-    "icon_d2": WeatherModel(_ICON, 4 * _HOUR, step=3 * _HOUR),
+    "ecmwf_ifs025": _KNOWN,
+    "gfs_global": _KNOWN._replace(heights=(10, 80, 100), delay=7 * _HOUR),
+    "icon_global": _ICON._replace(delay=6 * _HOUR),
+    "icon_eu": _ICON,
+    "icon_d2": _ICON,
 }
 
 
@@ -48,7 +52,7 @@ class OpenMeteo(Strict):
     With a `site` for each station, stations within 3 km of an earlier one share its point and its calls.
     """
 
-    model: str = Field(default="ecmwf_ifs", pattern=r"^[a-z][a-z0-9_]{1,60}$")
+    model: str = Field("ecmwf_ifs", pattern=r"^[a-z][a-z0-9_]{1,60}$")
     """Open-Meteo's name of the model. `best_match` and the `*_seamless` names blend models, and are refused.
     The service calls the early runs of `ecmwf_ifs` hindcasts."""
     history: Literal["runs", "previous_runs", "historical_forecast", "reanalysis"] = "runs"
@@ -64,11 +68,11 @@ class OpenMeteo(Strict):
     """
     every: Duration = timedelta(hours=6)
     """Fetch the runs that start at multiples of this, in UTC. `24h` takes a quarter of the calls."""
-    days: int = Field(default=4, ge=2, le=16)
+    days: int = Field(4, ge=2, le=16)
     """How much of each run to keep. It must exceed the horizon plus `delay` and `every`."""
     cell: Literal["land", "sea", "nearest"] = "land"
     """Which grid cell serves the site. Offshore, choose `sea`."""
-    archive: str = Field(default="open-meteo", pattern=r"^[^\x00]+$")
+    archive: str = Field("open-meteo", pattern=r"^[^\x00]+$")
     """The folder of fetched runs, which every worker must see. Each model, point, `cell` and `days` has a
     subfolder with a Parquet file a month. A run is stored once and never changed. Its column `fetched` says
     when it came, and `received` repeats that if it came late. `log.json` lists the runs that were missing."""
@@ -89,6 +93,7 @@ class OpenMeteo(Strict):
 
     @property
     def leaks(self) -> bool:
+        """Whether its history holds weather that was not known in advance."""
         return self.history in LEAKING
 
     @property
@@ -100,50 +105,28 @@ class OpenMeteo(Strict):
     def has_runs(self) -> bool:
         return not re.search(r"era5|cerra|analysis", self.model)
 
-    @field_validator("every")
-    @classmethod
-    def _divides_a_day(cls, every: timedelta) -> timedelta:
-        if every not in [timedelta(hours=hours) for hours in (1, 3, 6, 12, 24)]:
-            raise ValueError("runs start every 1h, 3h, 6h, 12h or 24h.")
-        return every
-
-    @model_validator(mode="after")
-    def _is_a_forecast(self) -> Self:
+    def _faults(self) -> Faults:
+        if self.every / _HOUR not in (1, 3, 6, 12, 24):
+            yield "every: runs start every 1h, 3h, 6h, 12h or 24h."
         if re.search(r"best_match|seamless", self.model):
-            raise ValueError(f"{self.model} blends models, so it has no runs. Name one: {', '.join(MODELS)}.")
+            yield f"{self.model} blends models, so it has no runs. Name one: {', '.join(MODELS)}."
         if not self.has_runs and self.history != "reanalysis":
-            raise ValueError(f"{self.model} is a reanalysis, not a forecast. {_BY_NAME}")
+            yield f"{self.model} is a reanalysis, not a forecast. {_HOW_TO_ADMIT_LEAK}"
         if self.base_url is not None:
             self.checked_url(self.base_url)
-        return self
 
     def checked_url(self, url: str) -> str:
-        """The messages never quote it, since it may hold a key."""
-        parts = urlsplit(url)
-        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+        """A server's base URL, without `/v1/forecast`. Errors never quote it, since it may hold a key."""
+        if not is_http_url(url):
             raise ValueError("write the base URL like http://localhost:8080.")
+        parts = urlsplit(url)
         if "@" in parts.netloc or parts.query or parts.fragment:
             raise ValueError(f"the base URL takes no login or query. Put a key in {KEY_VARIABLE}.")
-        if re.search(r"(archive|historical-forecast)-api\.", parts.hostname):
-            raise ValueError(f"that host serves no forecasts, so leave it out. {_BY_NAME}")
+        if re.search(r"(archive|historical-forecast)-api\.", parts.netloc.lower()):
+            raise ValueError(f"that host serves no forecasts, so leave it out. {_HOW_TO_ADMIT_LEAK}")
         return re.sub(r"(/v1(/forecast)?)?/*$", "", url)
 
 
 def credits_for(sources: Iterable[Any]) -> list[str]:
-    """What a page that shows these weather sources owes."""
+    """The credits that a page must give if it shows these weather sources."""
     return [CREDIT] if any(source.open_meteo for source in sources) else []
-
-
-def with_implied_keys(source: Any) -> Any:
-    """The keys of a weather source, with the `delay` and `reanalysis` that its `open_meteo` implies."""
-    section = source.get("open_meteo") if isinstance(source, dict) else None
-    section = dict(section) if isinstance(section, OpenMeteo) else section
-    if not isinstance(section, dict):
-        return source
-    if needless := [key for key in _OF_FILES if source.get(key) and not source.get("path")]:
-        raise ValueError(f"{needless[0]} is for files. Open-Meteo's runs bring their own; remove it.")
-    leaks = section.get("history") in LEAKING
-    if source.get("reanalysis") and not leaks:
-        raise ValueError(f"in place of 'reanalysis: true', set open_meteo.history to {' or '.join(LEAKING)}.")
-    facts = MODELS.get(str(section.get("model", OpenMeteo().model)), WeatherModel())
-    return {"delay": facts.delay} | source | {"reanalysis": leaks}

@@ -1,39 +1,43 @@
 """The sections of a farm file for unattended operation."""
 
-from contextlib import suppress
 from datetime import timedelta
 from typing import Annotated, Any
 from urllib.parse import urlsplit
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PositiveFloat
 
-from windcast.config.quantities import Duration
+from windcast.config.quantities import Duration, PositiveDuration
 from windcast.config.strict import Strict
 
 EACH_ORIGIN = "each origin"
 
 
+def is_http_url(url: str) -> bool:
+    """Whether the text is a URL with the scheme http or https, a host, and no port or a valid one."""
+    try:
+        parts = urlsplit(url)
+        return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        return False
+
+
 def checked_webhook(url: Any) -> str | None:
-    """Its message quotes nothing, since the URL is a secret."""
-    if url is None:
-        return None
-    with suppress(ValueError):
-        parts = urlsplit(url if isinstance(url, str) and url.isascii() and " " not in url else "")
-        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
-            return url
+    """The URL, if it can be posted to. The error quotes nothing, since the URL is a secret."""
+    if url is None or (isinstance(url, str) and url.isascii() and " " not in url and is_http_url(url)):
+        return url
     raise ValueError("give one URL that starts with https:// or http://.")
 
 
 class Timeouts(Strict):
     """How long a deployment's run may take, waiting included. Null is for ever."""
 
-    retrain: Duration | None = Field(default=timedelta(days=3), gt=timedelta(0))
+    retrain: PositiveDuration | None = timedelta(days=3)
     """For a training."""
-    forecast: Duration | None = Field(default=timedelta(minutes=15), gt=timedelta(0))
+    forecast: PositiveDuration | None = timedelta(minutes=15)
     """For a forecast and its deliveries."""
-    monitor: Duration | None = Field(default=timedelta(hours=20), gt=timedelta(0))
+    monitor: PositiveDuration | None = timedelta(hours=20)
     """For monitoring, which may have to wait for a training."""
-    backfill: Duration | None = Field(default=None, gt=timedelta(0))
+    backfill: PositiveDuration | None = None
     """For a backfill, which has no schedule to hold."""
 
 
@@ -55,11 +59,11 @@ class Schedule(Strict):
 class Retention(Strict):
     """What scheduled monitoring tidies up. Nothing, unless it is asked to."""
 
-    versions: int | None = Field(default=None, ge=1)
+    versions: int | None = Field(None, ge=1)
     """Keep this many of each model's newest versions, like `prune --keep-versions`."""
     compact_after: Duration | None = None
     """Merge each day's issued forecasts once they are this old, like `prune --compact-after`."""
-    cache: Duration | None = Field(default=None, ge=timedelta(days=1))
+    cache: Duration | None = Field(None, ge=timedelta(days=1))
     """Remove the cached outputs, of any farm, that were not used for this long, like `prune --older-than`."""
 
 
@@ -71,20 +75,20 @@ class MonitorLimits(Strict):
     with the year before the champion's cut-off, or before the window if that is earlier, and leave out stops.
     """
 
-    window: Duration = Field(default=timedelta(days=14), gt=timedelta(0))
+    window: PositiveDuration = timedelta(days=14)
     """How much time is judged, up to the newest reading."""
     quiet: Duration = timedelta(days=14)
     """After a station's alarm, how long it raises no other."""
-    error_ratio: float | None = Field(default=2.5, gt=0)
+    error_ratio: PositiveFloat | None = 2.5
     """Pinball loss over the champion's held-out pinball loss."""
-    bias: float | None = Field(default=0.15, gt=0)
+    bias: PositiveFloat | None = 0.15
     """Mean error as a share of capacity, either way."""
-    coverage_shortfall: float | None = Field(default=0.4, gt=0)
+    coverage_shortfall: PositiveFloat | None = 0.4
     """Nominal less actual coverage of q10 to q90."""
-    input_drift: float | None = Field(default=2.0, gt=0)
+    input_drift: PositiveFloat | None = 2.0
     """The largest Wasserstein distance of a measured or forecast input from its past, in standard deviations.
     Directions are left out."""
-    power_curve_shift: float | None = Field(default=0.1, gt=0)
+    power_curve_shift: PositiveFloat | None = 0.1
     """Energy over what the past power curve gives for the same winds, less one, either way. It needs
     `wind_speed`."""
     data_age: Duration | None = timedelta(hours=12)

@@ -7,50 +7,51 @@ from functools import lru_cache
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BeforeValidator, PlainSerializer
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
 
+from windcast.config.strict import checked_by
 from windcast.errors import suggest
 
 WATTS = {"W": 1.0, "kW": 1e3, "MW": 1e6, "GW": 1e9}
 WATT_HOURS = {f"{unit}h": watts for unit, watts in WATTS.items()}
 SHARES = {"pu": 1.0, "%": 0.01}  # of capacity
 UNITS = [*WATTS, *WATT_HOURS, *SHARES]
-_SECONDS = {"w": 604800, "d": 86400, "h": 3600, "min": 60, "s": 1}
+_SECONDS = {"w": 604800, "d": 86400, "h": 3600, "m": 60, "s": 1}  # by a unit's first letter
 _PART_HOURS = {4.5: "Asia/Kabul", 5.5: "Asia/Kolkata", 5.75: "Asia/Kathmandu", 9.5: "Australia/Darwin"}
-_SPELLINGS = {
-    "w": "w|weeks?",
-    "d": "d|days?",
-    "h": "h|hrs?|hours?",
-    "min": "m|mins?|minutes?",
-    "s": "s|secs?|seconds?",
-}
 # A comma before exactly three digits could mark thousands, so it is not taken for a decimal one.
 _AMOUNT = r"\d{1,12}(?:\.\d*|,\d{1,2})?"
+_DURATION_PART = re.compile(
+    rf"({_AMOUNT}) ?(w|weeks?|d|days?|h|hrs?|hours?|m|mins?|minutes?|s|secs?|seconds?)(?![a-z]) ?"
+)
 
 
 def _plain(value: Any) -> str:
+    """The value as text, with single spaces and without typographic forms of letters and digits."""
     return " ".join(unicodedata.normalize("NFKC", str(value)).split())
 
 
 def parse_duration(value: Any) -> timedelta:
+    """The duration of a text such as '10min' or '1 hour 30 mins'."""
     if isinstance(value, timedelta):
         return value
-    units = "|".join(f"(?P<{unit}>{spellings})" for unit, spellings in _SPELLINGS.items())
-    part = re.compile(rf"({_AMOUNT}) ?(?:{units})(?![a-z]) ?")
     text = _plain(value).lower()
-    seconds = sum(float(m[1].replace(",", ".")) * _SECONDS[str(m.lastgroup)] for m in part.finditer(text))
-    if not text or part.sub("", text) or seconds > 1000 * 365 * _SECONDS["d"]:
+    parts = _DURATION_PART.findall(text)
+    seconds = sum(float(amount.replace(",", ".")) * _SECONDS[unit[0]] for amount, unit in parts)
+    if not text or _DURATION_PART.sub("", text) or seconds > 1000 * 365 * 86400:
         raise ValueError(f"{value!r} is not a duration. Write it like 10min, 1h or 2d.")
     return timedelta(seconds=round(seconds))
 
 
 def format_duration(duration: timedelta) -> str:
+    """The duration in whole hours, minutes or seconds, whichever is the largest that fits."""
     seconds = round(duration.total_seconds())
-    unit = next(unit for unit in ("h", "min", "s") if seconds % _SECONDS[unit] == 0)
-    return f"{seconds // _SECONDS[unit]}{unit}"
+    if seconds % 60:
+        return f"{seconds}s"
+    return f"{seconds // 60}min" if seconds % 3600 else f"{seconds // 3600}h"
 
 
 def parse_unit(text: str) -> str:
+    """The one of `UNITS` that the text spells, in any letter case and with any spaces or points."""
     for unit in UNITS:
         if unit.lower() == re.sub(r"[ .]", "", _plain(text)).lower():
             return unit
@@ -99,5 +100,10 @@ def zone_name(text: str) -> str:
 
 
 Duration = Annotated[timedelta, BeforeValidator(parse_duration), PlainSerializer(format_duration)]
+PositiveDuration = Annotated[Duration, Field(gt=timedelta(0))]
+Fraction = Annotated[float, Field(gt=0, lt=1)]
+TimeOfDay = Annotated[str, Field(pattern=r"^([01]?\d|2[0-3]):[0-5]\d$")]
+Zone = Annotated[str, checked_by(parse_zone)]
+Power = Annotated[str, checked_by(parse_power)]
 Unit = Annotated[str, AfterValidator(parse_unit)]
 PowerUnit = Annotated[str, AfterValidator(parse_power_unit)]

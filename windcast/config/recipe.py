@@ -1,19 +1,19 @@
 """The recipe: how to forecast."""
+# ruff: noqa: RUF012, since Pydantic copies a default list or mapping
 
 from collections.abc import Mapping
 from datetime import timedelta
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import Field, NonNegativeFloat
 
 from windcast.config.quantities import Duration
 from windcast.config.search import Search, Tuning
-from windcast.config.strict import Strict, parse, with_values
+from windcast.config.strict import Faults, Strict, parse, with_values
 
 BUILT_IN = Path(__file__).parent / "recipes"
 Budget = Literal["quick", "standard", "paper"]
-_SOURCES = ("weather", "history")
 
 
 class Cleaning(Strict):
@@ -43,7 +43,7 @@ class Cleaning(Strict):
 
 
 class Features(Strict):
-    lookback: int = Field(default=24, ge=1, le=4096)
+    lookback: int = Field(24, ge=1, le=4096)
     """Steps of history that a model sees. A fit needs 100 usable steps, and this plus eight horizons; with
     less, the station is young."""
     scaling: Literal["zscore", "minmax", "none"] = "zscore"
@@ -56,7 +56,7 @@ class Features(Strict):
     """False forecasts from weather alone."""
     selection: Literal["none", "stepwise-p", "stepwise-aic"] = "none"
     """Stepwise regression picks among a station's measured channels, by p-value or by AIC."""
-    extras: list[str] = Field(default_factory=list)
+    extras: list[str] = []
     """Further inputs:
 
     - `wind-context`: forecast wind up to 4 hours before and after each lead, and its means up to 12 hours
@@ -76,14 +76,12 @@ class Features(Strict):
     stride: Duration | None = None
     """Time between training origins. By default the scheduled origins if there is weather, else every step.
     """
-    max_windows: int = Field(default=20_000, ge=50)
+    max_windows: int = Field(20_000, ge=50)
     """Training origins a station; more are thinned evenly. Over ten stations share ten allowances."""
 
 
-class WithSettings(Strict):
+class WithSettings(Strict, extra="allow"):
     """A section whose further keys belong to a plug-in, which checks them itself."""
-
-    model_config = ConfigDict(extra="allow")
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -93,7 +91,7 @@ class WithSettings(Strict):
 class Decomposition(WithSettings):
     method: str = "none"
     """`none`, or a decomposition's name. Its own settings stand beside it."""
-    window: int = Field(default=256, ge=8, le=16_384)
+    window: int = Field(256, ge=8, le=16_384)
     """Steps before each origin that are decomposed."""
     use: Literal["inputs", "sum"] = "inputs"
     """`inputs` gives the components to one model. `sum` forecasts each with a model of its own."""
@@ -129,7 +127,7 @@ class Member(Strict):
     """Its own inputs."""
     decomposition: Decomposition | None = None
     """Its own decomposition."""
-    weight: float = Field(default=0.5, ge=0)
+    weight: NonNegativeFloat = 0.5
     """Its weight before validation has a say. The recipe's own model has 1."""
     only_with: Literal["references"] | None = None
     """It joins only where the farm has such inputs."""
@@ -160,21 +158,16 @@ class Calibration(Strict):
 class Split(Strict):
     """Shares of the history, taken from its end."""
 
-    test: float = Field(default=0.15, gt=0, le=0.5)
+    test: float = Field(0.15, gt=0, le=0.5)
     """What `train` holds out for its scores."""
-    calibration: float = Field(default=0.1, gt=0, le=0.4)
+    calibration: float = Field(0.1, gt=0, le=0.4)
     """What each fit calibrates its intervals on."""
-    validation: float = Field(default=0.1, gt=0, le=0.4)
+    validation: float = Field(0.1, gt=0, le=0.4)
     """What early stopping and tuning see."""
 
 
-class Recipe(Strict):
-    """A recipe says how to forecast. It is YAML, and unknown keys are refused.
-
-    `--recipe` takes a built-in name, a model's name or a file. `--set KEY=VALUE` changes a key for one run.
-    Beside the keys below, `budgets` holds the dotted keys that `quick` and `paper` change, as in `budgets:
-    {quick: {tuning.trials: 4}}`.
-    """
+class NamedFile(Strict):
+    """The keys with which both a recipe and a study begin."""
 
     version: Literal[1] = 1
     """The file's format."""
@@ -182,6 +175,16 @@ class Recipe(Strict):
     """Left out, it is the file's name."""
     description: str = ""
     """For people."""
+
+
+class Recipe(NamedFile):
+    """A recipe says how to forecast. It is YAML, and unknown keys are refused.
+
+    `--recipe` takes a built-in name, a model's name or a file. `--set KEY=VALUE` changes a key for one run.
+    Beside the keys below, `budgets` holds the dotted keys that `quick` and `paper` change, as in `budgets:
+    {quick: {tuning.trials: 4}}`.
+    """
+
     scope: Literal["station", "farm"] = "station"
     """`farm` fits one model for all chosen stations. Each is still registered on its own."""
     cleaning: Cleaning = Cleaning()
@@ -192,9 +195,9 @@ class Recipe(Strict):
     """How each past window is split into components."""
     model: ModelChoice
     """The model and its settings."""
-    components: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    components: dict[str, dict[str, Any]] = {}
     """Where components are summed, the model's settings that differ for one, as in `mode_1: {hidden: 8}`."""
-    members: dict[str, Member | None] = Field(default_factory=dict)
+    members: dict[str, Member | None] = {}
     """Further models to blend with it, by name. Null takes one out."""
     tuning: Tuning = Tuning()
     """A search for better settings."""
@@ -206,30 +209,24 @@ class Recipe(Strict):
     """After validation and calibration, fit again on all history."""
     budget: Budget = "standard"
     """Or `--budget`."""
-    seed: int = Field(default=0, ge=0, lt=2**31)
+    seed: int = Field(0, ge=0, lt=2**31)
     """Or `--seed`. The same seed gives the same forecast on one machine."""
     detect_outages: bool = True
     """Find stops, ceilings and deratings that no notice announced."""
-    curve_prior: float = Field(default=0, ge=0)
+    curve_prior: NonNegativeFloat = 0
     """The horizons of history at which a physical power curve has half the weight."""
 
-    @model_validator(mode="after")
-    def _parts_fit(self) -> Self:
-        if self.decomposition.enabled and self.features.lookback > self.decomposition.window:
-            raise ValueError("features.lookback must not exceed decomposition.window.")
-        if (
-            self.decomposition.settings
-            and not self.decomposition.enabled
-            and "method" not in self.decomposition.model_fields_set
-        ):
-            raise ValueError(
-                f"decomposition.{next(iter(self.decomposition.settings))} needs a decomposition.method."
-            )
-        if self.components and not self.decomposition.summed:
-            raise ValueError("components needs a decomposition with 'use: sum'.")
+    def _faults(self) -> Faults:
+        decomposition = self.decomposition
+        if decomposition.enabled and self.features.lookback > decomposition.window:
+            yield "features.lookback must not exceed decomposition.window."
+        if "method" not in decomposition.model_fields_set:
+            for key in decomposition.settings:
+                yield f"decomposition.{key} needs a decomposition.method."
+        if self.components and not decomposition.summed:
+            yield "components needs a decomposition with 'use: sum'."
         if self.scope == "farm" and self.features.selection != "none":
-            raise ValueError("features.selection picks inputs for one station; use it with 'scope: station'.")
-        return self
+            yield "features.selection picks inputs for one station; use it with 'scope: station'."
 
     @property
     def longest_window(self) -> int:
@@ -243,17 +240,19 @@ class Recipe(Strict):
     def member_recipes(self) -> dict[str, "Recipe"]:
         """Each further member as a recipe of its own."""
         shared = self.model_dump(mode="json", exclude={"members", "tuning", "components"})
+        # What the blend may not use, no member may.
+        limits: dict[str, Any] = {
+            f"features.{key}": False for key in ("weather", "history") if not getattr(self.features, key)
+        }
+        if self.scope == "farm":
+            limits["features.selection"] = "none"
         recipes = {}
         for name, member in self.members.items():
-            if member is not None:
-                given = member.model_dump(mode="json", exclude={"only_with"})
-                own = {key: value for key, value in given.items() if value}
-                values = shared | own | {"name": f"{self.name}, member {name}"}
-                values.pop("weight", None)
-                # What the blend may not use, no member may.
-                barred = {f"features.{key}": False for key in _SOURCES if not getattr(self.features, key)}
-                alike = {"features.selection": "none"} if self.scope == "farm" else {}
-                recipes[name] = parse(Recipe, with_values(values, barred | alike), f"recipe {values['name']}")
+            if member:
+                sections = set(member._given("model", "features", "decomposition"))
+                title = f"{self.name}, member {name}"
+                own = member.model_dump(mode="json", include=sections) | {"name": title}
+                recipes[name] = parse(Recipe, with_values(shared | own, limits), f"recipe {title}")
         return recipes
 
     def with_values(self, changes: Mapping[str, Any]) -> "Recipe":

@@ -1,10 +1,11 @@
 """The sections of a recipe that describe a search."""
+# ruff: noqa: RUF012, since Pydantic copies a default list or mapping
 
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, NonNegativeInt, PositiveFloat
 
-from windcast.config.strict import Strict
+from windcast.config.strict import Faults, Strict
 
 
 class Dimension(Strict):
@@ -19,16 +20,14 @@ class Dimension(Strict):
     choices: list[bool | int | float | str] | None = None
     """In place of a range."""
 
-    @model_validator(mode="after")
-    def _is_range_or_choices(self) -> Self:
+    def _faults(self) -> Faults:
         if self.choices:
             if self.low is not None or self.high is not None:
-                raise ValueError("give either choices, or low and high.")
+                yield "give either choices, or low and high."
         elif self.low is None or self.high is None or self.low > self.high:
-            raise ValueError("give low and high, with low at most high; or choices.")
+            yield "give low and high, with low at most high; or choices."
         elif self.log and self.low <= 0:
-            raise ValueError("a log range must start above zero.")
-        return self
+            yield "a log range must start above zero."
 
 
 class Search(Strict):
@@ -36,20 +35,20 @@ class Search(Strict):
 
     optimizer: str = "tpe"
     """An optimizer's name."""
-    options: dict[str, Any] = Field(default_factory=dict)
+    options: dict[str, Any] = {}
     """That optimizer's options."""
-    trials: int | None = Field(default=None, ge=0)
+    trials: NonNegativeInt | None = None
     """Counted across resumes. A batch that has begun is finished. 0 turns the search off."""
-    minutes: float | None = Field(default=None, gt=0)
+    minutes: PositiveFloat | None = None
     """With it, results depend on the machine's speed. Without `trials`, 50 failures or repeats in a row end
     the search, or its turn."""
-    space: dict[str, Dimension] = Field(default_factory=dict)
+    space: dict[str, Dimension] = {}
     """A range or choices for each key. The recipe's own values are the first trial, where they lie in the
     space."""
 
     @property
     def enabled(self) -> bool:
-        return bool(self.space) and self.trials != 0 and bool(self.trials or self.minutes)
+        return bool(self.space and (self.minutes if self.trials is None else self.trials))
 
 
 class Tuning(Search):
@@ -57,25 +56,23 @@ class Tuning(Search):
 
     objective: Literal["pinball", "mae", "rmse", "j"] = "pinball"
     """The validation loss to minimise."""
-    j_weight: float = Field(default=0.6, ge=0, le=1)
+    j_weight: float = Field(0.6, ge=0, le=1)
     """The weight of MAE in `j`; WAPE has the rest."""
     strategy: Literal["joint", "alternating", "by-component"] = "joint"
     """`alternating` moves the keys of `decomposition` while the others are frozen at their best values, and
     then the reverse. Each turn has an equal share of the budget, but at least 6 trials, or half of them if
     that is fewer. Its sampler learns only from trials with the same frozen values. Where components are
     summed, `by-component` gives each one's model a search of its own, scored on that component."""
-    rounds: int = Field(default=3, ge=1)
+    rounds: int = Field(3, ge=1)
     """The most rounds of two turns. A round that finds nothing better is the last."""
     prune: bool = True
     """From its third report, stop a trial whose least loss is above the median of earlier batches' completed
     trials, of which three must have reached that step."""
 
-    @model_validator(mode="after")
-    def _suits_components(self) -> Self:
+    def _faults(self) -> Faults:
         if self.strategy == "by-component":
             if self.objective not in ("mae", "rmse"):
-                raise ValueError("strategy 'by-component' needs the objective mae or rmse.")
+                yield "strategy 'by-component' needs the objective mae or rmse."
             for key in self.space:
                 if not key.startswith("model.") or key == "model.name":
-                    raise ValueError(f"strategy 'by-component' searches a model's settings, not {key!r}.")
-        return self
+                    yield f"strategy 'by-component' searches a model's settings, not {key!r}."

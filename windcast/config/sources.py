@@ -1,34 +1,39 @@
 """The sections of a farm file that say where the data is and how to read it."""
+# ruff: noqa: RUF012, since Pydantic copies a default list or mapping
 
 from datetime import date, timedelta
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, TypeVar
 
-from pydantic import BeforeValidator, Field, field_serializer, field_validator, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeInt, PlainSerializer
 
 from windcast._support.credentials import stored_form
-from windcast.config.origins import Frame, Sql, located
-from windcast.config.quantities import WATT_HOURS, Duration, PowerUnit, Unit, parse_zone
-from windcast.config.strict import Strict
+from windcast.config.origins import GivenFrame, Sql, located
+from windcast.config.quantities import WATT_HOURS, Duration, PositiveDuration, PowerUnit, Unit, Zone
+from windcast.config.strict import ONE_OR_MANY, Faults, Strict, also_written
 
 STATION = "{station}"  # stands for a station's id in names of columns, files and sheets
-RESERVED_COLUMNS = ("station", "time", "power", "issue_time")
-_SEPARATORS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "whitespace": " "}
+SEPARATORS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 
-Step = Annotated[Duration, Field(gt=timedelta(0), le=timedelta(days=366))]
+T = TypeVar("T")
+Step = Annotated[PositiveDuration, Field(le=timedelta(days=366))]
 TimeColumns = str | Annotated[list[str], Field(min_length=1, max_length=6)]
+PowerColumns = str | Annotated[dict[str, str], Field(min_length=1)]
+# YAML reads a cell `true` as a flag, and a table has it as text.
+Cell = Annotated[str, BeforeValidator(lambda cell: str(cell).lower() if isinstance(cell, bool) else cell)]
+Cells = dict[str, Annotated[list[Cell], Field(min_length=1), ONE_OR_MANY]]
 
 
-def as_list(names: str | list[str] | None) -> list[str]:
-    return [names] if isinstance(names, str) else names or []
+def as_list(given: list[T] | T | None) -> list[T]:
+    """The values of a key that takes one, a list, or none."""
+    if given is None:
+        return []
+    return given if isinstance(given, list) else [given]
 
 
-def _cell_texts(cells: Any) -> list[Any]:
-    listed = cells if isinstance(cells, list) else [cells]
-    return [str(cell).lower() if isinstance(cell, bool) else cell for cell in listed]
-
-
-Cells = dict[str, Annotated[list[str], Field(min_length=1), BeforeValidator(_cell_texts)]]
+def station_values(given: dict[str, T] | T) -> list[T]:
+    """The values of a key that takes one for all stations, or a mapping from station to value."""
+    return list(given.values()) if isinstance(given, dict) else [given]
 
 
 class ReadingKeys(Strict):
@@ -36,15 +41,15 @@ class ReadingKeys(Strict):
 
     encoding: str | None = None
     """A code page that was guessed wrongly, such as `cp1250` or `gbk`."""
-    separator: str | None = None
+    separator: Annotated[str, also_written(SEPARATORS | {"whitespace": " "})] | None = None
     """The mark between cells: one character, `tab` or `space`."""
     sheet: str | list[str] | None = None
     """Which sheets to read: a name, a number from 1, or a list."""
-    header_row: int | None = Field(default=None, ge=0)
+    header_row: NonNegativeInt | None = None
     """Which row has the names, from 1. With 0, none has."""
-    decimal: Literal["point", "comma"] | None = None
+    decimal: Annotated[Literal["point", "comma"], also_written({".": "point", ",": "comma"})] | None = None
     """Whether `1.234` is about one (`point`) or about a thousand (`comma`)."""
-    missing: list[str] = Field(default_factory=list)
+    missing: Annotated[list[str], ONE_OR_MANY] = []
     """Further markers for missing values, such as `[999, E7]`."""
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
     """For `01/02/2024`, when no date in any file shows the order."""
@@ -55,7 +60,7 @@ class ReadingKeys(Strict):
     """The date of day 1, where days are only numbered."""
     period_length: Step | None = None
     """The length of periods that are numbered from local midnight, as in `time: [Date, Period]`."""
-    timezone: str | None = None
+    timezone: Zone | None = None
     """The clock of the stamps, if it is not the farm's: a zone, `UTC`, or a fixed one such as `UTC+01:00`."""
     offsets: Literal["apply", "ignore"] = "apply"
     """`ignore` reads stamps in `timezone` even if they end in `Z` or an offset, as mislabelled ones do."""
@@ -68,39 +73,14 @@ class ReadingKeys(Strict):
     """For rows with an unreadable stamp, number or station, and for stray or future stamps. With `stop`, a
     live forecast skips them too, and is degraded."""
 
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
+    def _faults(self) -> Faults:
         try:
-            "a".encode("utf-8" if name is None else name)
+            "a".encode("utf-8" if self.encoding is None else self.encoding)
         except (LookupError, ValueError):
-            raise ValueError(f"unknown encoding {name!r}. Try utf-8, cp1252, gbk or shift_jis.") from None
-        return name
-
-    @field_validator("separator")
-    @classmethod
-    def _one_character(cls, text: str | None) -> str | None:
-        mark = text and _SEPARATORS.get(text.lower(), text)
+            yield f"encoding: unknown encoding {self.encoding!r}. Try utf-8, cp1252, gbk or shift_jis."
+        mark = self.separator
         if mark is not None and (len(mark) != 1 or not mark.isascii() or mark in '"\r\n\0'):
-            raise ValueError("give one character, or one of comma, semicolon, tab and space.")
-        return mark
-
-    @field_validator("decimal", mode="before")
-    @classmethod
-    def _named_mark(cls, mark: Any) -> Any:
-        return {".": "point", ",": "comma"}.get(mark, mark) if isinstance(mark, str) else mark
-
-    @field_validator("missing", mode="before")
-    @classmethod
-    def _one_or_many(cls, markers: Any) -> Any:
-        return markers if isinstance(markers, list) else [markers]
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, zone: str | None) -> str | None:
-        if zone is not None:
-            parse_zone(zone)
-        return zone
+            yield "separator: give one character, or one of comma, semicolon, tab and space."
 
 
 class Tags(Strict):
@@ -117,14 +97,14 @@ class Tags(Strict):
 class RowKeys(Strict):
     """Keys that pick the readings out of a table that holds more. Case and stray spaces do not count."""
 
-    only_rows: Cells = Field(default_factory=dict)
+    only_rows: Cells = {}
     """From column to the cells whose rows are read, such as `{Fuel type: Wind}`."""
-    except_rows: Cells = Field(default_factory=dict)
+    except_rows: Cells = {}
     """From column to the cells whose rows are left out, such as `{Turbine: Total}`."""
-    valid: Cells = Field(default_factory=dict)
+    valid: Cells = {}
     """From a column of quality flags to its good cells, such as `{Quality: [Good, 192]}`. In all other
     rows the values are missing. With a column for each station, `{station}` stands for its id."""
-    invalid: Cells = Field(default_factory=dict)
+    invalid: Cells = {}
     """Likewise with the bad cells, such as `{Samples: 0}`."""
     tags: Tags | None = None
     """For a table with a row for each signal."""
@@ -133,32 +113,33 @@ class RowKeys(Strict):
 class Source(RowKeys, ReadingKeys):
     """Where a table is. Give one of `path`, `sql` and `frame`."""
 
-    path: str | list[str] | dict[str, str | list[str]] = Field(default_factory=list)
+    path: Annotated[
+        str | list[str] | dict[str, str | list[str]], PlainSerializer(stored_form, when_used="json")
+    ] = []
     """One file, a glob, a list of either, or a mapping from station to those. Each is a URL, such as
     `s3://scada/*.csv`, or is relative to the farm file, with `/` or a backslash. A glob may hold `**`."""
     sql: Sql | None = None
     """A query of a database."""
-    frame: Frame | None = None
+    frame: GivenFrame | None = None
     """From Python, a pandas DataFrame. Its index counts as columns if it has names or stamps."""
     station: str | Annotated[list[str], Field(min_length=1, max_length=4)] | None = None
     """The column of station ids, or a list of columns that together name a station."""
     station_in_name: str | None = None
     """Where the id stands in each file's or sheet's name, without folder and ending:
     `'scada_{station}_*'`."""
-    columns: dict[str, str] = Field(default_factory=dict)
+    columns: dict[str, str] = {}
     """Further inputs, from windcast's name to the file's column. With a column for each station, write
     `{wind_speed: '{station} wind'}`."""
 
     @property
     def origins(self) -> list[str]:
         """Those of the keys `path`, `sql` and `frame` that are given."""
-        return [key for key in ("path", "sql", "frame") if getattr(self, key)]
+        return list(self._given("path", "sql", "frame"))
 
     @property
     def patterns(self) -> list[str]:
         """Each file, glob and URL of `path`."""
-        groups = self.path.values() if isinstance(self.path, dict) else [self.path]
-        return [pattern for group in groups for pattern in as_list(group)]
+        return [pattern for group in station_values(self.path) for pattern in as_list(group)]
 
     @property
     def is_on_disk(self) -> bool:
@@ -173,60 +154,36 @@ class Source(RowKeys, ReadingKeys):
         sorts_by_date = (self.time_format or "%Y-%m-%d").startswith("%Y-%m-%d")
         return as_list(key)[0] if key and sorts_by_date else ""
 
-    @field_serializer("path", when_used="json")
-    def _without_passwords(self, path: Any) -> Any:
-        return stored_form(path)
-
-    @model_validator(mode="after")
-    def _has_one_origin(self) -> Self:
-        if len(self.origins) > 1:
-            raise ValueError(f"{' and '.join(self.origins)} each say where the data is. Keep one.")
-        if not self.origins and not hasattr(self, "open_meteo"):
-            raise ValueError("say where the data is, with path (files or URLs), sql or, from Python, frame.")
-        if self.station_in_name and (self.sql or self.frame):
-            raise ValueError("station_in_name is for files. Name the column of ids under station.")
-        return self
-
-    @field_validator("path")
-    @classmethod
-    def _names_a_file(cls, path: Any) -> Any:
-        if path == []:  # the default, as a stored model spells it out
-            return path
-        groups = list(path.values()) if isinstance(path, dict) else [path]
-        if not groups or not all(group and all(group) and "\0" not in "".join(group) for group in groups):
-            raise ValueError("name a file, a glob or a list of them.")
-        return path
-
-    @field_validator("station_in_name")
-    @classmethod
-    def _marks_the_station(cls, pattern: str | None) -> str | None:
+    def _faults(self) -> Faults:
+        yield from super()._faults()
+        groups = station_values(self.path)
+        names_files = groups and all(groups) and all(each and "\0" not in each for each in self.patterns)
+        if self.path != [] and not names_files:  # [] is the default, which a stored model spells out
+            yield "path: name a file, a glob or a list of them."
+        pattern = self.station_in_name
         if pattern is not None and (pattern.count(STATION) != 1 or pattern.count("*") > 4):
-            raise ValueError(
-                f"write the name with {STATION} once and at most four *, like 'scada_{STATION}_*'."
+            yield (
+                f"station_in_name: write the name with {STATION} once and at most four *,"
+                f" like 'scada_{STATION}_*'."
             )
-        return pattern
-
-    @field_validator("columns")
-    @classmethod
-    def _free_names(cls, columns: dict[str, str]) -> dict[str, str]:
-        for name in columns:
-            if name in RESERVED_COLUMNS or not name.strip():
-                raise ValueError(f"the name {name!r} is reserved. Give that column another name.")
-        return columns
-
-    @model_validator(mode="after")
-    def _names_stations_once(self) -> Self:
-        ways = {
-            "station": self.station,
-            "station_in_name": self.station_in_name,
-            "a mapping under path": isinstance(self.path, dict),
-            "a mapping under power": isinstance(getattr(self, "power", None), dict),
-        }
-        if self.station and isinstance(self, MeasurementSource):
-            del ways["a mapping under power"]  # each of the columns at each of the places is a station
-        if len(used := [way for way, value in ways.items() if value]) > 1:
-            raise ValueError(f"{' and '.join(used)} each say which station a row is from. Keep one.")
-        return self
+        for name in self.columns:
+            if name in ("station", "time", "power", "issue_time") or not name.strip():
+                yield f"columns: the name {name!r} is reserved. Give that column another name."
+        if len(self.origins) > 1:
+            yield f"{' and '.join(self.origins)} each say where the data is. Keep one."
+        if not self.origins and not hasattr(self, "open_meteo"):
+            yield "say where the data is, with path (files or URLs), sql or, from Python, frame."
+        if self.station_in_name and (self.sql or self.frame):
+            yield "station_in_name is for files. Name the column of ids under station."
+        used = list(self._given("station", "station_in_name"))
+        if isinstance(self.path, dict):
+            used.append("a mapping under path")
+        # In measurements, each of several power columns at each place under `station` is a station.
+        is_crossed = self.station and isinstance(self, MeasurementSource)
+        if isinstance(getattr(self, "power", None), dict) and not is_crossed:
+            used.append("a mapping under power")
+        if len(used) > 1:
+            yield f"{' and '.join(used)} each say which station a row is from. Keep one."
 
 
 class MeasurementSource(Source):
@@ -248,14 +205,14 @@ class MeasurementSource(Source):
     hold: Step | None = None
     """For values that are logged only when they change: each holds until the next, and is averaged over
     `interval`. After this long without any row of its station, such as `24h`, it is missing."""
-    power: str | Annotated[dict[str, str], Field(min_length=1)]
+    power: PowerColumns
     """Its column, or a mapping from station to column."""
     unit: Unit
     """A power (`W` to `GW`), an energy in each interval (`Wh` to `GWh`), or a share of capacity (`pu`,
     `%`)."""
     interval: Step | None = None
     """The span of one reading, where the rows do not show it."""
-    delay: Duration | None = Field(default=None, le=timedelta(days=62))
+    delay: Duration | None = Field(None, le=timedelta(days=62))
     """From an interval's end until you have its reading. It is rounded up to whole steps. By default it is
     one interval of the meter."""
     available: str | None = None
@@ -282,9 +239,8 @@ class MeasurementSource(Source):
 
     @property
     def stamp_column(self) -> str:
-        """Empty also where a row of any age may still hold, as a seldom changed set-point does."""
-        has_others = self.columns or self.restrictions or self.tags
-        if self.hold and has_others:
+        """As for any source, but empty where a row of any age may still hold, such as a set-point's."""
+        if self.hold and (self.columns or self.restrictions or self.tags):
             return ""
         column = super().stamp_column
         return as_list(self.end)[0] if column and self.end else column
@@ -292,26 +248,20 @@ class MeasurementSource(Source):
     @property
     def restrictions(self) -> dict[str, str]:
         """The columns that say how much could run, and at what the output was cut."""
-        return {key: column for key in ("available", "limit") if (column := getattr(self, key))}
+        return self._given("available", "limit")
 
-    @model_validator(mode="after")
-    def _meter_keys_fit(self) -> Self:
+    def _faults(self) -> Faults:
+        yield from super()._faults()
         if not self.scale:
-            raise ValueError("scale cannot be 0. Write -1 where export counts as negative.")
+            yield "scale cannot be 0. Write -1 where export counts as negative."
         if self.counter and self.unit not in WATT_HOURS:
-            raise ValueError(f"a counter holds energy, but unit is {self.unit}. Write one such as kWh.")
+            yield f"a counter holds energy, but unit is {self.unit}. Write one such as kWh."
         if self.counter and ("stamps" not in self.model_fields_set or self.stamps == "middle"):
-            raise ValueError("a counter needs 'stamps'. Write end if each stamp is when the meter was read.")
+            yield "a counter needs 'stamps'. Write end if each stamp is when the meter was read."
         if (self.end or self.hold) and (self.stamps != "start" or self.counter or (self.end and self.hold)):
-            raise ValueError(
-                "end and hold take each stamp for a start. Keep one, without stamps and counter."
-            )
+            yield "end and hold take each stamp for a start. Keep one, without stamps and counter."
         if self.hold and not self.interval:
-            raise ValueError("hold needs 'interval', the span to average over, such as 10min.")
-        return self
-
-    @model_validator(mode="after")
-    def _restrictions_are_no_covariates(self) -> Self:
-        if both := set(self.restrictions) & set(self.columns):
-            raise ValueError(f"{min(both)} is also named under columns. Remove it there.")
-        return self
+            yield "hold needs 'interval', the span to average over, such as 10min."
+        for key in self.restrictions:
+            if key in self.columns:
+                yield f"{key} is also named under columns. Remove it there."

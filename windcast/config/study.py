@@ -1,13 +1,15 @@
 """The study: variants of one recipe, to be ranked on the same origins."""
+# ruff: noqa: RUF012, since Pydantic copies a default list or mapping
 
 from itertools import product
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from windcast.config.recipe import Budget, WithSettings
-from windcast.config.strict import Strict, parse
+from windcast.config.quantities import Fraction
+from windcast.config.recipe import Budget, NamedFile, WithSettings
+from windcast.config.strict import Faults, Strict, parse
 from windcast.config.yaml_files import read_yaml
 from windcast.errors import ConfigError, suggest
 
@@ -17,17 +19,14 @@ BUILT_IN = Path(__file__).parent / "studies"
 class Variant(WithSettings):
     """Dotted keys of a recipe with their values, and further ones under each budget."""
 
-    budgets: dict[Budget, dict[str, Any]] = Field(default_factory=dict)
+    budgets: dict[Budget, dict[str, Any]] = {}
     """Further dotted keys for `quick` or `paper`."""
-
-    def changes(self, budget: Budget) -> dict[str, Any]:
-        return self.settings | self.budgets.get(budget, {})
 
 
 class Sensitivity(Strict):
     """Each of `keys` is moved down and up by `share` of its value, while the others stay."""
 
-    share: float = Field(default=0.2, gt=0, lt=1)
+    share: Fraction = 0.2
     """A whole number moves by at least 1."""
     keys: list[str] = Field(min_length=1)
     """Each moves from its tuned value. A key of the search itself, such as `tuning.options.mu`, searches
@@ -43,32 +42,24 @@ class Sensitivity(Strict):
         }
 
 
-class Study(Strict):
+class Study(NamedFile):
     """A study ranks variants of one recipe. It has exactly one of `entrants`, `grid` and `sensitivity`."""
 
-    version: Literal[1] = 1
-    """The file's format."""
-    name: str
-    """Left out, it is the file's name."""
-    description: str = ""
-    """For people."""
     recipe: str
     """A name, or a path from the study's file."""
-    entrants: dict[str, Variant] = Field(default_factory=dict)
+    entrants: dict[str, Variant] = {}
     """The dotted keys that each entrant changes, after the recipe's own budget. A whole section starts afresh
     and leaves the search space. A new `model.name` keeps the settings that it shares with the old."""
-    grid: list[dict[str, Variant]] = Field(default_factory=list)
+    grid: list[dict[str, Variant]] = []
     """A list of such mappings. Each combination is an entrant, with the names joined by `-`."""
     sensitivity: Sensitivity | None = None
     """Moves settings down and up."""
 
-    @model_validator(mode="after")
-    def _has_one_form(self) -> Self:
-        if sum(map(bool, (self.entrants, self.grid, self.sensitivity))) != 1 or not all(self.grid):
-            raise ValueError("give exactly one of entrants, grid and sensitivity, and leave no part empty.")
+    def _faults(self) -> Faults:
+        if len(self._given("entrants", "grid", "sensitivity")) != 1 or not all(self.grid):
+            yield "give exactly one of entrants, grid and sensitivity, and leave no part empty."
         if "persistence" in self.entrants:
-            raise ValueError("persistence is in every leaderboard. Give the entrant another name.")
-        return self
+            yield "persistence is in every leaderboard. Give the entrant another name."
 
     @property
     def entrant_names(self) -> list[str]:
@@ -82,7 +73,7 @@ class Study(Strict):
         for parts in product(*(axis.items() for axis in self.grid or [self.entrants])):
             changes = variants["-".join(name for name, _ in parts)] = {}
             for _, variant in parts:
-                changes.update(variant.changes(budget))
+                changes |= variant.settings | variant.budgets.get(budget, {})
         return variants
 
 

@@ -2,16 +2,18 @@
 
 import re
 from datetime import timedelta
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from windcast.config.open_meteo import OpenMeteo, with_implied_keys
-from windcast.config.quantities import Duration
-from windcast.config.sources import Source, TimeColumns, as_list
-from windcast.config.strict import Strict
+from windcast.config.open_meteo import LEAKING, MODELS, OpenMeteo, WeatherModel
+from windcast.config.quantities import Duration, TimeOfDay
+from windcast.config.sources import Source, TimeColumns
+from windcast.config.strict import Faults, Strict
 
 MAX_POINTS = 100  # around one site
+RUN_DELAY = timedelta(hours=8)  # from a run's issue until it has arrived, where the farm file is silent
+_TIME_KEYS = ("time", "issue_time", "lead_hours")
 _GRID_ENDING = re.compile(r"\.(nc4?|netcdf|gri?b[12]?|zarr)(\.(gz|bz2|xz|zip))?[/\\]?$", re.IGNORECASE)
 
 
@@ -20,7 +22,7 @@ class Site(Strict):
     """Degrees north."""
     longitude: float = Field(ge=-180, le=360)
     """Degrees east. West may be written as -3 or as 357."""
-    hub_height: float | None = Field(default=None, gt=0, le=500)
+    hub_height: float | None = Field(None, gt=0, le=500)
     """Metres above the ground or sea. It adds `wind_speed_hub` and `wind_direction_hub` to every source, and
     they become the main wind."""
 
@@ -51,10 +53,8 @@ class WeatherSource(Source):
     Where a grid has other names, give the keys of a table. With `columns`, only those variables are read.
     """
 
-    name: str = Field(default="weather", min_length=1, max_length=110)
+    name: str = Field("weather", min_length=1, max_length=110)
     """Tells the sources of a list apart."""
-    path: str | list[str] | dict[str, str | list[str]] = Field(default_factory=list)
-    """A file, a glob, a list of those, or a mapping from station to those."""
     open_meteo: OpenMeteo | None = None
     """In place of `path`: fetch the runs for `site` from Open-Meteo."""
     time: TimeColumns | None = None
@@ -69,17 +69,17 @@ class WeatherSource(Source):
     member: str | None = None
     """The column of an ensemble's members, or a grid's dimension for them if its name is unusual. Their mean
     is read, and the standard deviation of their speeds as `speed_spread`."""
-    issued_daily_at: str | None = Field(default=None, pattern=r"^([01]?\d|2[0-3]):[0-5]\d$")
+    issued_daily_at: TimeOfDay | None = None
     """For forecasts that name no run: a time such as `"00:00"` in the farm's zone. Each run covers the 24
     hours after it."""
     reanalysis: bool = False
     """Admits weather that was not known in advance, and marks every score as optimistic. Without it a grid is
     refused if it names no run, is a series of fields without leads, is a reanalysis by its GRIB class or
     status, or has ERA5, MERRA, CERRA or "reanalysis" in its name or title."""
-    delay: Duration = timedelta(hours=8)
+    delay: Duration = RUN_DELAY
     """From a run's issue until you have it, usually 2 to 8 hours. For Open-Meteo the default comes from the
     model. `issued_daily_at` states when a run was known, so there the default is 0h."""
-    points: int | None = Field(default=None, ge=1, le=MAX_POINTS)
+    points: int | None = Field(None, ge=1, le=MAX_POINTS)
     """Take the plain mean of this many grid points around the site. By default the nearest four are weighted
     by the inverse of their distance."""
     wind_unit: Literal["m/s", "km/h", "knots", "mph"] | None = None
@@ -91,41 +91,43 @@ class WeatherSource(Source):
     @property
     def gridded(self) -> bool:
         """Whether its files are NetCDF, GRIB or Zarr, which state their own times and variables."""
-        groups = self.path.values() if isinstance(self.path, dict) else [self.path]
-        patterns = [each for group in groups for each in as_list(group)]
-        names_times = self.time or self.lead_hours or self.issue_time
-        return bool(patterns) and (not names_times or all(map(_GRID_ENDING.search, patterns)))
-
-    @field_validator("path")
-    @classmethod
-    def _names_a_file(cls, path: Any) -> Any:
-        """A source that is fetched has none."""
-        return path if path == [] else Source._names_a_file(path)
+        names_times = self._given(*_TIME_KEYS)
+        return bool(self.path) and (not names_times or all(map(_GRID_ENDING.search, self.patterns)))
 
     @model_validator(mode="before")
     @classmethod
-    def _implies_a_delay(cls, values: Any) -> Any:
-        values = with_implied_keys(values)
-        if isinstance(values, dict) and (values.get("issued_daily_at") or values.get("reanalysis")):
-            return {"delay": timedelta(0)} | values
-        return values
+    def _with_implied_keys(cls, keys: Any) -> Any:
+        """The keys, with the default `delay` and the `reanalysis` that follow from the others."""
+        if not isinstance(keys, dict):
+            return keys
+        if not isinstance(keys.get("open_meteo"), dict | OpenMeteo):
+            is_known_at_once = keys.get("issued_daily_at") or keys.get("reanalysis")
+            return {"delay": timedelta(0)} | keys if is_known_at_once else keys
+        service = dict(OpenMeteo()) | dict(keys["open_meteo"])
+        is_reanalysis = service["history"] in LEAKING or bool(keys.get("reanalysis"))
+        facts = MODELS.get(str(service["model"]), WeatherModel())
+        return {"delay": facts.delay} | keys | {"reanalysis": is_reanalysis}
 
-    @model_validator(mode="after")
-    def _says_when_it_was_known(self) -> Self:
-        if bool(self.origins) == (self.open_meteo is not None):
-            raise ValueError("give either path, sql or frame, for your own weather, or open_meteo.")
-        is_table = bool(self.origins) and not self.gridded
+    def _faults(self) -> Faults:
+        yield from super()._faults()
+        if bool(self.origins) == bool(self.open_meteo):
+            yield "give either path, sql or frame, for your own weather, or open_meteo."
+        if self.open_meteo:
+            for key in self._given("columns", *_TIME_KEYS, "issued_daily_at", "station", "points", "member"):
+                yield f"{key} is for files. Open-Meteo's runs bring their own; remove it."
+            if self.reanalysis and not self.open_meteo.leaks:
+                yield f"in place of 'reanalysis: true', set open_meteo.history to {' or '.join(LEAKING)}."
+        is_table = self.origins and not self.gridded
         names_runs = self.issue_time or (self.time and self.lead_hours)
-        ways = [bool(names_runs), bool(self.issued_daily_at), self.reanalysis].count(True)
+        ways = bool(names_runs) + len(self._given("issued_daily_at", "reanalysis"))
         if ways > 1 or (is_table and not ways):
-            raise ValueError("give exactly one of issue_time, issued_daily_at and 'reanalysis: true'.")
-        times = sum(map(bool, [self.time, self.issue_time, self.lead_hours]))
+            yield "give exactly one of issue_time, issued_daily_at and 'reanalysis: true'."
+        times = len(self._given(*_TIME_KEYS))
         if is_table and not (times == 2 if names_runs else self.time):
-            raise ValueError("give time, or for runs two of time, issue_time and lead_hours.")
+            yield "give time, or for runs two of time, issue_time and lead_hours."
         if (self.wind_unit or self.wind_axes) and not self.gridded:
-            raise ValueError("wind_unit and wind_axes are for grids. A table's header states its units.")
+            yield "wind_unit and wind_axes are for grids. A table's header states its units."
         if is_table and not self.columns:
-            raise ValueError("name at least one weather column under columns, such as 'u100: U100'.")
+            yield "name at least one weather column under columns, such as 'u100: U100'."
         if self.gridded and (self.station or self.station_in_name):
-            raise ValueError("a grid has no station ids. Give each station a 'site', or its own 'path'.")
-        return self
+            yield "a grid has no station ids. Give each station a 'site', or its own 'path'."

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import yaml
 
@@ -19,7 +19,7 @@ _VALUE_START = r"^( *(?:- +|[^\s#'\"][^:#\n]*: +))"
 class _Loader(yaml.SafeLoader):
     """Keeps `12:00`, `NO`, `01`, dates and every key as text, where YAML 1.1 would convert them."""
 
-    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
+    yaml_implicit_resolvers = {}  # noqa: RUF012, PyYAML's own attribute
 
 
 for _name, _pattern in {
@@ -33,7 +33,18 @@ for _name, _pattern in {
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
-    values = parse_yaml(_tidy(_read_text(path), path), str(path))
+    """The keys and values of a YAML file, in any encoding."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ConfigError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if len(data) > MAX_BYTES or data.startswith((b"PK\x03\x04", b"PAR1", b"\x1f\x8b")):
+        raise ConfigError(f"{path} is not a farm file or recipe. For a data file, run `windcast init`.")
+    text = decode(data)
+    if "\0" in text:
+        raise ConfigError(f"{path} is damaged, or not text. Save it as UTF-8.")
+    values = parse_yaml(_tidy(text, path), str(path))
     if not isinstance(values, dict):
         raise ConfigError(f"{path} must hold keys and values, such as 'name: my-farm'.")
     return values
@@ -56,13 +67,12 @@ def parse_yaml(text: str, source: str) -> Any:
         loader = _Loader(text)
         if (root := loader.get_single_node()) is None:
             return None
-        if _check(root, {}) > MAX_VALUES:
-            raise ConfigError(f"{source} expands to over {MAX_VALUES:,} values. Use fewer aliases.")
+        _check_nodes(root, source)
         return loader.construct_document(root)
     except yaml.MarkedYAMLError as error:
-        raise ConfigError(_describe(error, text, source)) from None
+        raise ConfigError(_syntax_message(error, text, source)) from None
     except RecursionError:
-        raise ConfigError(f"{source} is nested too deeply, or an alias holds itself. Flatten it.") from None
+        raise ConfigError(f"{source} is nested too deeply. Flatten it.") from None
     except ConfigError:
         raise
     except (yaml.YAMLError, ValueError, LookupError, AttributeError, OverflowError) as error:
@@ -70,32 +80,14 @@ def parse_yaml(text: str, source: str) -> Any:
         raise ConfigError(f"{source} is not valid YAML: {' '.join(str(error).split())}") from None
 
 
-def _read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-        if len(data) > MAX_BYTES or data.startswith((b"PK\x03\x04", b"PAR1", b"\x1f\x8b")):
-            raise ConfigError(f"{path} is not a farm file or recipe. For a data file, run `windcast init`.")
-    except OSError as error:
-        raise ConfigError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if "\0" in (text := decode(data)):
-        raise ConfigError(f"{path} is damaged, or not text. Save it as UTF-8.")
-    return text
-
-
 def _tidy(text: str, path: Path) -> str:
-    """Mend what editors, web pages and chats do to YAML, keeping every line in its place."""
+    """The text without what editors, web pages and chats do to YAML. Every line stays in its place."""
     lines = re.split(r"\r\n|\r|\n", re.sub("[\u00a0\u202f]", " ", unicodedata.normalize("NFC", text)))
-    lines = ["" if line.startswith("```") else line.rstrip(" \t\x1a") for line in lines]
-    indents = [
-        line[: -len(content)] if (content := line.lstrip(" \t"))[:1] not in "#" else "" for line in lines
-    ]
-    tabbed = [number for number, indent in enumerate(indents, 1) if "\t" in indent]
-    if tabbed and any(" " in indent for indent in indents):
-        raise ConfigError(
-            f"{path}, line {tabbed[0]}: indented with a tab, other lines with spaces. Use spaces."
-        )
-    text = "\n".join(lines)
+    text = "\n".join("" if line.startswith("```") else line.rstrip(" \t\x1a") for line in lines)
+    tab_indent = re.search(r"(?m)^ *\t[ \t]*[^ \t#]", text)
+    if tab_indent and re.search(r"(?m)^\t* [ \t]*[^ \t#]", text):
+        line = text.count("\n", 0, tab_indent.start()) + 1
+        raise ConfigError(f"{path}, line {line}: indented with a tab, other lines with spaces. Use spaces.")
     text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].replace("\t", "  "), text)
     text = re.sub(r"(?<=[:-])\t+|(?<!\t)\t+(?=#)", " ", text)
     in_curly_quotes = r"[\u201c\u201e\u2018]([^'\n]*?)[\u201d\u201c\u2019]"
@@ -106,46 +98,54 @@ def _tidy(text: str, path: Path) -> str:
 
 
 def _keep_backslashes(quoted: re.Match[str]) -> str:
-    r"""In "data\new.csv", `\n` is a folder's end and a letter."""
+    r"""A quoted text, with its backslashes doubled if it is a Windows path such as "data\new.csv"."""
     text = quoted[0]
     escaped = re.search(r'(?<!^")\\\\|\\"|\\x[0-9A-F]{2}|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}', text)
     return text if escaped or not re.search(r'(\.\w{2,7}|\*)"$', text) else text.replace("\\", "\\\\")
 
 
-def _check(node: yaml.Node, sizes: dict[int, int]) -> int:
-    """Make keys text and refuse repeated ones; count the values under `node` without expanding aliases."""
-    if id(node) not in sizes:
-        children = node.value if isinstance(node, yaml.SequenceNode) else []
-        if isinstance(node, yaml.MappingNode):
-            _check_keys([key for key, _ in node.value])
-            children = [value for _, value in node.value]
-        sizes[id(node)] = 1 + sum(_check(child, sizes) for child in children)
-    return sizes[id(node)]
+def _check_nodes(root: yaml.Node, source: str) -> None:
+    """Check the keys of each mapping, and refuse aliases that would expand to too many values."""
+    nodes = [root]
+    for node in nodes:  # which grows by each node's children
+        if isinstance(node, yaml.SequenceNode):
+            nodes += node.value
+        elif isinstance(node, yaml.MappingNode):
+            _check_keys(node, source)
+            nodes += [value for _, value in node.value]
+        if len(nodes) > MAX_VALUES:
+            raise ConfigError(
+                f"{source} expands to over {MAX_VALUES:,} values, or an alias holds itself."
+                " Use fewer aliases."
+            )
 
 
-def _check_keys(keys: list[yaml.Node]) -> None:
+def _check_keys(mapping: yaml.Node, source: str) -> None:
+    """Make each key of a mapping text, and refuse one that is given twice."""
     lines: dict[str, int] = {}
-    for key in keys:
+    for key, _ in mapping.value:
         if not isinstance(key, yaml.ScalarNode):
             raise yaml.MarkedYAMLError(problem="a key must be plain text", problem_mark=key.start_mark)
+        line = key.start_mark.line + 1
         if key.value in lines:
-            problem = f"the key {key.value!r} is already on line {lines[key.value]}. Keep one of the two"
-            raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-        lines[key.value] = key.start_mark.line + 1
+            raise ConfigError(
+                f"{source}, line {line}: the key {key.value!r} is already on line {lines[key.value]}."
+                " Keep one of the two."
+            )
+        lines[key.value] = line
         if key.tag != _TAG + "merge":
             key.tag = _TAG + "str"
 
 
-def _describe(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
+def _syntax_message(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
+    """The message for a YAML error: its line, what stands there, and the usual mends."""
     unfinished = error.context in ("while scanning a simple key", "while scanning a quoted scalar")
     mark = error.context_mark if unfinished else error.problem_mark
     number = mark.line if mark else 0
-    problem = f"{source}, line {number + 1}: {error.problem}."
-    if error.context is None and "Keep one" in problem:
-        return problem
     line = "".join(text.split("\n")[number : number + 1]).strip()
     line = re.sub(r"://\S+", "://...", line)[:80]  # a URL may be a secret
     return (
-        f"{problem} It is not valid YAML near {line!r}. Check the indentation, write 'key: value' with a"
-        " space, and put single quotes around values that hold any of : # [ { * % \\"
+        f"{source}, line {number + 1}: {error.problem}. It is not valid YAML near {line!r}. Check the"
+        " indentation, write 'key: value' with a space, and put single quotes around values that hold any of"
+        " : # [ { * % \\"
     )
