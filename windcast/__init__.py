@@ -1,24 +1,33 @@
 """Wind power forecasts that use only what was known at their origin. See docs/reference/python-api.md."""
 
-import sys
 from importlib import import_module
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from windcast import errors
-    from windcast.api.deliveries import sent
-    from windcast.api.demonstration import demo
-    from windcast.api.deploying import deploy, undeploy
-    from windcast.api.init import init
-    from windcast.api.operating import forecast, monitor, rollback
-    from windcast.api.preparing import check
-    from windcast.api.results import PartlyFailedError, Result
-    from windcast.api.scoring import audit, backfill, backtest, study
-    from windcast.api.sources import weather
-    from windcast.api.training import train
-    from windcast.api.upkeep import prune, upgrade
-    from windcast.api.watching import forecast_farms, status
+    from windcast.api import (
+        PartlyFailedError,
+        Result,
+        audit,
+        backfill,
+        backtest,
+        check,
+        demo,
+        deploy,
+        forecast,
+        forecast_farms,
+        init,
+        monitor,
+        prune,
+        rollback,
+        sent,
+        status,
+        study,
+        train,
+        undeploy,
+        upgrade,
+        weather,
+    )
     from windcast.config import Farm
     from windcast.estimator.forecaster import WindForecaster
 
@@ -35,24 +44,17 @@ def __dir__() -> list[str]:
 
 
 if not TYPE_CHECKING:  # else a type checker would accept any name
+    # Python binds a subpackage to its name when it first loads it, and never again. So loading the package
+    # `weather` now, and unbinding it, leaves `windcast.weather` to the function for good.
+    from windcast import weather
+
+    del weather
 
     def __getattr__(name: str) -> Any:
-        # sktime takes seconds to import, which `windcast --help` must not pay.
-        if name == "WindForecaster":
-            return import_module("windcast.estimator.forecaster").WindForecaster
-        if name == "Farm":
-            return import_module("windcast.config").Farm
+        """A public name, imported on first use: sktime takes seconds, and a stored model has no `api`."""
         if name in ("decomposition", "errors", "optimizers"):
             return import_module(f"windcast.{name}")
         if name in __all__:
-            return getattr(import_module("windcast.api"), name)
+            module = {"Farm": "config", "WindForecaster": "estimator.forecaster"}.get(name, "api")
+            return getattr(import_module(f"windcast.{module}"), name)
         raise AttributeError(f"module 'windcast' has no attribute {name!r}")
-
-    class _Package(ModuleType):
-        """Keeps `windcast.weather` the function. Importing the package of that name would replace it."""
-
-        def __setattr__(self, name: str, value: Any) -> None:
-            if name != "weather" or not isinstance(value, ModuleType):
-                super().__setattr__(name, value)
-
-    sys.modules[__name__].__class__ = _Package
