@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
-Severity = Literal["error", "degraded", "note"]
-WORST_FIRST: tuple[Severity, ...] = ("error", "degraded", "note")
+Severity = Literal["error", "degraded", "note"]  # worst first
 EXIT_DEGRADED = 3
 
 
@@ -48,24 +47,23 @@ def at_station(station: str) -> str:
 
 
 def concerning(stations: Sequence[str], findings: Iterable[Finding]) -> list[Finding]:
-    """The findings but those that are about another station alone. If no station is named, all of them."""
-
-    def is_wanted(place: str) -> bool:
-        if not stations or not place.startswith(at_station("")):
-            return True
-        return any(f"{place}: ".startswith(f"{at_station(station)}: ") for station in stations)
-
-    return [finding for finding in findings if is_wanted(finding.place)]
+    """The findings, without those about a station that is not among `stations`. If none is named, all."""
+    own = tuple(f"{at_station(station)}: " for station in stations)
+    return [
+        each
+        for each in findings
+        if not own or not each.place.startswith(at_station("")) or f"{each.place}: ".startswith(own)
+    ]
 
 
 def worst_first(findings: Iterable[Finding]) -> list[Finding]:
     """Each finding once. Those of one severity keep their order."""
-    return sorted(dict.fromkeys(findings), key=lambda finding: WORST_FIRST.index(finding.severity))
+    return sorted(dict.fromkeys(findings), key=lambda finding: get_args(Severity).index(finding.severity))
 
 
 def troubles(findings: Iterable[Finding]) -> list[Finding]:
     """The findings that are more than notes, worst first."""
-    return [finding for finding in worst_first(findings) if finding.severity != "note"]
+    return [finding for finding in worst_first(findings) if finding.severity != "note"]  # worst first
 
 
 def as_keys(findings: Iterable[Finding]) -> dict[str, Any]:

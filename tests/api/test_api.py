@@ -36,7 +36,8 @@ def test_each_command_has_a_documented_function_with_its_options(name):
     function, command = getattr(windcast, name), typer.main.get_command(app).commands[name]
     keywords = set(inspect.signature(function).parameters)
     flags = {each.opts[0].lstrip("-").replace("-", "_") for each in command.params} - {"json"}
-    flags -= {"more_files"}  # which are for `forecast_farms`
+    if name == "forecast":  # several files are for `forecast_farms`
+        flags = flags - {"farm_files"} | {"farm_file"}
     period = {"from": "start", "to": "end"} if "from" in flags else {}
     assert {period.get(flag, flag) for flag in flags} == keywords - {"ask"}
     assert name in dir(windcast) and name in windcast.__all__
@@ -60,6 +61,12 @@ def test_each_command_has_a_documented_function_with_its_options(name):
 def test_a_wrong_argument_is_a_typed_error(name, keywords, words, tmp_path):
     with pytest.raises(ConfigError, match=words):
         getattr(windcast, name)(write_farm(tmp_path, "wrong"), **keywords)
+
+
+@pytest.mark.parametrize("first", ["import windcast.weather.points", "from windcast import weather"])
+def test_weather_is_the_function_whatever_is_imported_first(first):
+    code = f"{first}; import windcast.weather.points; assert windcast.weather is windcast.api.weather"
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_a_full_disk_is_a_typed_error():

@@ -52,7 +52,7 @@ class Result(dict[str, Any]):
         return pd.DataFrame(self.get("references", []))
 
     def described(self, table: "pd.DataFrame") -> "pd.DataFrame":
-        """With `attrs` of JSON's types alone, which is what `to_parquet` can store."""
+        """The table, with this result's findings in its `attrs`. They are JSON, as `to_parquet` needs."""
         table.attrs = as_keys(findings_in(self)) | {"models": {}, "origin": None}
         if "recipe" in table and len(table):
             recipes = table.groupby("station", observed=True)["recipe"].unique()
@@ -63,6 +63,7 @@ class Result(dict[str, Any]):
         return table
 
     def written(self, out: Path | None) -> Self:
+        """This result with the key `out`, after its table has been written there if that is a path."""
         from windcast.data.writing import write_table
 
         if out:

@@ -23,10 +23,27 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(commands.demo, init.init, commands.check, commands.weather, commands.train, commands.forecast),
-    *(sent.sent, commands.backtest, commands.study, commands.audit, commands.backfill, commands.monitor),
-    *(commands.rollback, commands.deploy, commands.undeploy, worker.worker, serve.serve, commands.prune),
-    *(status.status, ui.ui, commands.upgrade),
+    commands.demo,
+    init.init,
+    commands.check,
+    commands.weather,
+    commands.train,
+    commands.forecast,
+    sent.sent,
+    commands.backtest,
+    commands.study,
+    commands.audit,
+    commands.backfill,
+    commands.monitor,
+    commands.rollback,
+    commands.deploy,
+    commands.undeploy,
+    worker.worker,
+    serve.serve,
+    commands.prune,
+    status.status,
+    ui.ui,
+    commands.upgrade,
 ):
     app.command()(command)
 
@@ -50,6 +67,7 @@ def _options(
 
 
 def run() -> None:
+    """Run the command that the process's arguments name, and exit with its code."""
     try:
         app(prog_name="windcast")
     except SystemExit as stop:

@@ -2,64 +2,62 @@
 
 import inspect
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
 from windcast import api
 from windcast.cli import summaries
-from windcast.cli.options import SHARED, Json, MoreFarmFiles, RecipeNames, option, time
+from windcast.cli.options import SHARED, Json, Text, Texts, argument, option, time
 from windcast.cli.output import finish, progress_bars
 from windcast.cli.worker import Profile
 from windcast.findings import EXIT_DEGRADED
 
 
 def command(function: Callable[..., Any], show: Callable[[Any], None], **own: Any) -> Callable[..., None]:
-    """`own` declares the options that are not in SHARED, or mean something else here."""
-    arguments, options = inspect.signature(function).parameters, SHARED | own
-    parameters = [parameter.replace(annotation=options[name]) for name, parameter in arguments.items()]
-    parameters.append(parameters[0].replace(name="as_json", annotation=Json, default=False))
+    """The command that calls `function`, and prints its result as JSON or through `show`.
 
-    def run(as_json: bool, **given: Any) -> None:
+    Each argument becomes the option of its name in `own`, or else in `SHARED`.
+    """
+
+    def run(**given: Any) -> None:
+        as_json = given.pop("as_json")
         try:
             with progress_bars():
                 result = function(**given)
+            exit_code = EXIT_DEGRADED if result.get("degraded") else 0
         except api.PartlyFailedError as error:
-            finish(error.result, as_json, show)
-            raise typer.Exit(1) from None
+            result, exit_code = error.result, 1
         finish(result, as_json, show)
-        if result.get("degraded"):
-            raise typer.Exit(EXIT_DEGRADED)
+        if exit_code:
+            raise typer.Exit(exit_code)
 
-    run.__name__, run.__doc__ = function.__name__.lstrip("_"), (function.__doc__ or "").partition("\n")[0]
-    run.__annotations__ = {each.name: each.annotation for each in parameters}
-    vars(run)["__signature__"] = inspect.Signature(parameters)
+    arguments, options = inspect.signature(function).parameters, SHARED | own
+    parameters = [parameter.replace(annotation=options[name]) for name, parameter in arguments.items()]
+    parameters.append(parameters[0].replace(name="as_json", annotation=Json, default=False))
+    # Typer reads a command's name, help and options from these.
+    run.__name__ = function.__name__.lstrip("_")
+    run.__doc__ = (function.__doc__ or "").partition("\n")[0]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     return run
 
 
-def _forecast(
-    farm_file: Path,
-    more_files: list[Path] | None = None,
-    at: str | None = None,
-    station: list[str] | None = None,
-    horizon: str | None = None,
-    total: bool = False,
-    out: Path | None = None,
-    deliver: bool | None = None,
-) -> dict[str, Any]:
+@wraps(api.forecast_farms, assigned=())  # for its arguments
+def _forecast(farm_files: list[Path], **options: Any) -> api.Result:
     """The champion's forecast that is due now, for one farm or several. Exits 3 if it is degraded."""
-    if more_files:
-        return api.forecast_farms([farm_file, *more_files], at, station, horizon, total, out, deliver)
-    table = api.forecast(farm_file, at, station, horizon, total, out, deliver)
-    return table.attrs | {"forecast": table.to_dict("records"), "out": out}
+    if len(farm_files) > 1:
+        return api.forecast_farms(farm_files, **options)
+    table = api.forecast(farm_files[0], **options)
+    return api.Result(table.attrs, forecast=table.to_dict("records"), out=options["out"])
 
 
 demo = command(
     api.demo,
     summaries.show_demo,
-    recipe=option(str | None, "A recipe, a model or a YAML file. Default: vmd-xgboost."),
-    budget=option(str | None, "quick (the default), standard or paper."),
+    recipe=option(Text, "A recipe, a model or a YAML file. Default: vmd-xgboost."),
+    budget=option(Text, "quick (the default), standard or paper."),
 )
 check = command(
     api.check,
@@ -83,18 +81,17 @@ forecast = command(
         "Deliver and record it, or only look. Default: deliver the origin that is due now.",
         "--deliver/--no-deliver",
     ),
-    more_files=MoreFarmFiles,
 )
-backtest = command(api.backtest, summaries.show_scores, recipe=RecipeNames)
+backtest = command(
+    api.backtest, summaries.show_scores, recipe=option(Texts, "A recipe, model or YAML file; repeats.")
+)
 study = command(
     api.study,
     summaries.show_study,
-    name=Annotated[
-        str | None, typer.Argument(metavar="NAME", help="A study or a YAML file. Without one, list them.")
-    ],
-    farm_file=Annotated[Path | None, typer.Argument(metavar="FARM", help="The farm file.")],
-    entrant=option(list[str] | None, "Only this entrant; repeats."),
-    recipe=option(list[str] | None, "A further recipe to rank; repeats."),
+    name=argument(Text, "NAME", "A study or a YAML file. Without one, list them."),
+    farm_file=argument(Path | None, "FARM", "The farm file."),
+    entrant=option(Texts, "Only this entrant; repeats."),
+    recipe=option(Texts, "A further recipe to rank; repeats."),
 )
 audit = command(
     api.audit,
@@ -105,7 +102,7 @@ audit = command(
 backfill = command(
     api.backfill,
     summaries.show_backfill,
-    season=option(list[str] | None, "winter, spring, summer or autumn; repeats."),
+    season=option(Texts, "winter, spring, summer or autumn; repeats."),
     year=option(list[int] | None, "The year in which a season ends; repeats."),
     start=time("--from", "No origin before this."),
     end=time("--to", "Only origins before this."),
@@ -121,18 +118,17 @@ rollback = command(
 deploy = command(
     api.deploy,
     summaries.show_deploy,
-    farm_files=Annotated[list[Path], typer.Argument(metavar="FARM...", help="The farm files.")],
     forecasts=option(Path | None, "Keep each farm's newest forecast here, as CSV.", metavar="FOLDER"),
     profile=Profile,
-    pool=option(str | None, "The work pool. Default: windcast."),
-    queue=option(str | None, "The pool's work queue."),
-    job_variable=option(list[str] | None, "A job variable of the pool; repeats.", metavar="KEY=VALUE"),
+    pool=option(Text, "The work pool. Default: windcast."),
+    queue=option(Text, "The pool's work queue."),
+    job_variable=option(Texts, "A job variable of the pool; repeats.", metavar="KEY=VALUE"),
     train=option(bool, "Queue a training for a farm that has no champion."),
 )
 undeploy = command(
     api.undeploy,
     summaries.show_undeploy,
-    farm_files=Annotated[list[str], typer.Argument(metavar="FARM...", help="The farms' files, or names.")],
+    farm_files=argument(list[str], "FARM...", "The farms' files, or names."),
     profile=Profile,
 )
 prune = command(
@@ -144,7 +140,7 @@ prune = command(
     keep_versions=option(
         int | None, "Remove older model versions, but no champion or rollback.", metavar="N"
     ),
-    compact_after=option(str | None, "Merge issued forecasts this old by day.", metavar="DURATION"),
+    compact_after=option(Text, "Merge issued forecasts this old by day.", metavar="DURATION"),
 )
 upgrade = command(
     api.upgrade,

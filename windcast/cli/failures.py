@@ -12,6 +12,7 @@ from windcast.operations.failures import findings_of
 
 
 def describe(error: BaseException) -> str:
+    """The error's message for the user, without credentials."""
     if isinstance(error, WindcastError):
         return redact(str(error))
     unknown = f"{type(error).__name__}: {error}\nSet WINDCAST_DEBUG=1 for the traceback."
@@ -19,6 +20,7 @@ def describe(error: BaseException) -> str:
 
 
 def fail(error: BaseException) -> NoReturn:
+    """Print the error, with --json also as an object, and exit 2 for bad input or else 1."""
     message, code = describe(error), 2 if isinstance(error, InputError) else 1
     print(f"Error: {message}", file=sys.stderr)
     if "--json" in sys.argv:

@@ -5,48 +5,40 @@ from typing import Annotated, Any
 
 import typer
 
+Text = str | None
+Texts = list[str] | None
+
+
+def argument(kind: Any, metavar: str, text: str) -> Any:
+    """The annotation of a positional argument, with `text` as its help."""
+    return Annotated[kind, typer.Argument(metavar=metavar, help=text)]
+
 
 def option(kind: Any, text: str, *flags: str, metavar: str | None = None) -> Any:
+    """The annotation of an option, with `text` as its help. Without `flags` it is named as its parameter."""
     return Annotated[kind, typer.Option(*flags, help=text, metavar=metavar)]
 
 
 def time(flag: str, text: str) -> Any:
-    return option(str | None, text, flag, metavar="TIME")
+    return option(Text, text, flag, metavar="TIME")
 
 
-FarmFile = Annotated[Path, typer.Argument(metavar="FARM", help="The farm file.", show_default=False)]
-MoreFarmFiles = Annotated[
-    list[Path] | None, typer.Argument(metavar="[FARM...]", help="Further farm files.", show_default=False)
-]
+FarmFile = Annotated[Path, typer.Argument(metavar="FARM", help="The farm file.")]
+MoreFarmFiles = Annotated[list[Path] | None, typer.Argument(metavar="[FARM...]", help="Further farm files.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object; progress goes to stderr.")]
-Out = Annotated[Path | None, typer.Option("--out", help="Write the table to this .csv or .parquet file.")]
-RecipeName = Annotated[
-    str | None,
-    typer.Option("--recipe", help="A recipe, a model or a YAML file. Default: the farm file's, or auto."),
-]
-RecipeNames = Annotated[
-    list[str] | None, typer.Option("--recipe", help="A recipe, model or YAML file; repeats.")
-]
-Stations = Annotated[list[str] | None, typer.Option("--station", help="Only this station; repeats.")]
-Horizon = Annotated[str | None, typer.Option("--horizon", help="One of the farm file's further horizons.")]
-Seed = Annotated[int | None, typer.Option("--seed", help="The seed of every random choice. Default: 0.")]
-Budget = Annotated[str | None, typer.Option("--budget", help="quick, standard (the default) or paper.")]
-Changes = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set", metavar="KEY=VALUE", help="Set a key of the recipe or farm file, such as model.hidden=64."
-    ),
-]
 SHARED = {  # by the name of the API's argument
     "farm_file": FarmFile,
+    "farm_files": argument(list[Path], "FARM...", "The farm files."),
     "start": time("--from", "Fit on data up to here."),
     "end": time("--to", "Replay the origins before this."),
     "refit": option(str, "never, weekly, monthly or quarterly."),
-    "recipe": RecipeName,
-    "station": Stations,
-    "horizon": Horizon,
-    "seed": Seed,
-    "budget": Budget,
-    "set": Changes,
-    "out": Out,
+    "recipe": option(Text, "A recipe, a model or a YAML file. Default: the farm file's, or auto."),
+    "station": option(Texts, "Only this station; repeats."),
+    "horizon": option(Text, "One of the farm file's further horizons."),
+    "seed": option(int | None, "The seed of every random choice. Default: 0."),
+    "budget": option(Text, "quick, standard (the default) or paper."),
+    "set": option(
+        Texts, "Set a key of the recipe or farm file, such as model.hidden=64.", metavar="KEY=VALUE"
+    ),
+    "out": option(Path | None, "Write the table to this .csv or .parquet file."),
 }
