@@ -5,29 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from windcast import errors
-    from windcast.api import (
-        PartlyFailedError,
-        Result,
-        audit,
-        backfill,
-        backtest,
-        check,
-        demo,
-        deploy,
-        forecast,
-        forecast_farms,
-        init,
-        monitor,
-        prune,
-        rollback,
-        sent,
-        status,
-        study,
-        train,
-        undeploy,
-        upgrade,
-        weather,
-    )
+    from windcast.api.deliveries import sent
+    from windcast.api.demonstration import demo
+    from windcast.api.deploying import deploy, undeploy
+    from windcast.api.init import init
+    from windcast.api.operating import forecast, monitor, rollback
+    from windcast.api.preparing import check
+    from windcast.api.results import PartlyFailedError, Result
+    from windcast.api.scoring import audit, backfill, backtest, study
+    from windcast.api.sources import weather
+    from windcast.api.training import train
+    from windcast.api.upkeep import prune, upgrade
+    from windcast.api.watching import forecast_farms, status
     from windcast.config import Farm
     from windcast.estimator.forecaster import WindForecaster
 

@@ -40,6 +40,15 @@ _ALTERNATIVES = {
 }
 
 
+def _with_paths_as_text(value: Any) -> Any:
+    """The value with text for each path object in it, and a list for each tuple."""
+    if isinstance(value, Mapping):
+        return {key: _with_paths_as_text(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_with_paths_as_text(each) for each in value]
+    return fspath(value) if isinstance(value, PathLike) else value
+
+
 class Farm(Strict):
     """A farm file says what the data is and what to forecast. It is YAML, and unknown keys are refused.
 
@@ -99,15 +108,7 @@ class Farm(Strict):
     file: Path | None = None
     since: datetime | None = Field(None, exclude=True)  # in UTC; a query may leave out older rows
 
-    @model_validator(mode="before")
-    @classmethod
-    def _with_paths_as_text(cls, value: Any) -> Any:
-        """The value with text for each path object in it, and a list for each tuple."""
-        if isinstance(value, Mapping):
-            return {key: cls._with_paths_as_text(each) for key, each in value.items()}
-        if isinstance(value, list | tuple):
-            return [cls._with_paths_as_text(each) for each in value]
-        return fspath(value) if isinstance(value, PathLike) else value
+    _takes_path_objects = model_validator(mode="before")(_with_paths_as_text)
 
     def _faults(self) -> Faults:
         capacities = station_values(self.capacity)

@@ -115,7 +115,7 @@ class Grid:
     def issued_leads(self, origin: int) -> np.ndarray:
         """(leads,) Which leads some scheduled forecast holds, around the time of `origin`."""
         origins = self.scheduled(origin, origin + self._longest_wait)
-        return self.covered(origins).any(axis=0)
+        return self.covered(origins).sum(axis=0) > 0
 
     def forecast_steps(self, start: int, stop: int) -> np.ndarray:
         """The steps in [start, stop) that some scheduled forecast holds."""

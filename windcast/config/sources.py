@@ -3,7 +3,7 @@
 
 from datetime import date, timedelta
 from pathlib import Path
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, NonNegativeInt, PlainSerializer
 
@@ -15,7 +15,6 @@ from windcast.config.strict import ONE_OR_MANY, Faults, Strict, also_written
 STATION = "{station}"  # stands for a station's id in names of columns, files and sheets
 SEPARATORS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 
-T = TypeVar("T")
 Step = Annotated[PositiveDuration, Field(le=timedelta(days=366))]
 TimeColumns = str | Annotated[list[str], Field(min_length=1, max_length=6)]
 PowerColumns = str | Annotated[dict[str, str], Field(min_length=1)]
@@ -24,14 +23,14 @@ Cell = Annotated[str, BeforeValidator(lambda cell: str(cell).lower() if isinstan
 Cells = dict[str, Annotated[list[Cell], Field(min_length=1), ONE_OR_MANY]]
 
 
-def as_list(given: list[T] | T | None) -> list[T]:
+def as_list(given: Any) -> list[Any]:
     """The values of a key that takes one, a list, or none."""
     if given is None:
         return []
-    return given if isinstance(given, list) else [given]
+    return list(given) if isinstance(given, list | tuple) else [given]
 
 
-def station_values(given: dict[str, T] | T) -> list[T]:
+def station_values(given: Any) -> list[Any]:
     """The values of a key that takes one for all stations, or a mapping from station to value."""
     return list(given.values()) if isinstance(given, dict) else [given]
 
