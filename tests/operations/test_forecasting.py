@@ -24,7 +24,7 @@ def answer(site, at=AT):
     assert len(live.table) == site.farm.forecast.leads
     assert (np.diff(quantiles) >= 0).all() and quantiles.min() >= 0 and quantiles.max() <= 2000
     [source] = live.table["source"].unique()
-    return source, " ".join(live.warnings)
+    return source, " ".join(live.summary()["warnings"])
 
 
 @pytest.fixture
@@ -76,7 +76,9 @@ def test_missing_inputs_and_odd_origins_are_said(site):
     assert "has seen what it forecasts" in answer(site, AT - pd.Timedelta("20D"))[1]
     assert "old export" in answer(site, None)[1]
     everyone = live_forecast(site.farm, AT)
-    assert list(everyone.models) == ["T1"] and everyone.warnings[0].startswith("Station T2: it is left out")
+    assert list(everyone.models) == ["T1"] and everyone.summary()["warnings"][0].startswith(
+        "Station T2: it is left out"
+    )
 
     source, said = answer(site, pd.Timestamp("2024-03-31 12:00", tz="UTC"))
     assert source == "weather_only" and "newest reading is from 2024-03-31T00:00" in said

@@ -271,6 +271,14 @@ def test_an_old_export_is_a_look_but_a_dead_meter_needs_attention(site, command)
     assert "stale_data" in kinds(command("forecast", site.file, "--deliver").degraded)
 
 
+def test_status_takes_an_old_export_for_one_at_every_horizon(site):
+    site.write(horizons={"near": {"step": "1h", "horizon": "6h", "every": "6h"}}, monitor={"data_age": None})
+    for farm in (site.farm, site.farm.for_horizon("near")):
+        site.farm = farm
+        assert all(site.train(station=station)[1].promoted for station in ("T1", "T2"))
+    assert not kinds(fleet_status([site.file])) & {"stale_data", "fallback"}
+
+
 def test_a_farm_that_is_trained_after_its_gate_still_delivers(site, trained, command):
     site.simulated = trained.simulated
     site.write(**KEYS | {"name": "late-start"})

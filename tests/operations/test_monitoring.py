@@ -6,9 +6,10 @@ from tests.operations.registered import FORECAST
 from tests.references import add_vendor
 from windcast.config import load_farm
 from windcast.data.simulation import simulate_farm
-from windcast.operations.forecasting import ForecastService
+from windcast.operations.forecasting import live_forecast
 from windcast.operations.health import drift, power_curve_shift
 from windcast.operations.issuing import issue
+from windcast.operations.live_data import LiveFarm
 from windcast.operations.monitoring import Monitor
 from windcast.tracking.runs import Tracker
 
@@ -16,7 +17,7 @@ TRAINED = pd.Timestamp("2024-03-15", tz="UTC")
 
 
 def issued(site, service, at, stations=()):
-    live = service.forecast(at, stations, deliver=True)
+    live = live_forecast(service, at, stations, deliver=True)
     issue(live, site.file, stations)
     return live.table
 
@@ -25,12 +26,13 @@ def watch(site, days, every):
     """Forecast at each origin and monitor regularly, from the day of training on."""
     site.train()
     end = TRAINED + pd.Timedelta(days=days)
-    service, monitor, reports = ForecastService(site.farm), Monitor(site.farm), {}
+    service, monitor, reports = LiveFarm(site.farm), Monitor(site.farm), {}
     for origin in pd.date_range(TRAINED, end, freq=site.farm.forecast.every, inclusive="left"):
         issued(site, service, origin, ["T1"])
     for now in pd.date_range(TRAINED + pd.Timedelta(every), end, freq=every):
-        [reports[now]] = monitor.check(now, ["T1"])
-        monitor.note_alarms([reports[now]], now)
+        check = monitor.check(now, ["T1"])
+        monitor.start_quiet_time(check, now)
+        [reports[now]] = check.stations
     return reports
 
 
@@ -56,7 +58,7 @@ def test_a_derating_raises_one_alarm(site):
 
 def test_errors_are_those_of_the_last_honest_forecast_of_each_origin(site):
     site.train()
-    service, origin = ForecastService(site.farm), TRAINED + pd.Timedelta("2D")
+    service, origin = LiveFarm(site.farm), TRAINED + pd.Timedelta("2D")
     issued(site, service, TRAINED - pd.Timedelta("2D"), ["T1"])  # the model has seen these rows
     issued(site, service, origin, ["T1"])
     (site.folder / "weather.parquet").unlink()
@@ -65,7 +67,7 @@ def test_errors_are_those_of_the_last_honest_forecast_of_each_origin(site):
     last = issued(site, service, origin, ["T1"])  # the very same as the first
     assert site.train("2024-03-20")[1].promoted
     assert not issued(site, service, origin, ["T1"]).equals(last)  # in hindsight
-    [report] = Monitor(site.farm).check(pd.Timestamp("2024-03-20", tz="UTC"), ["T1"])
+    [report] = Monitor(site.farm).check(pd.Timestamp("2024-03-20", tz="UTC"), ["T1"]).stations
     joined = last.merge(site.simulated.measurements, on=["station", "time"], suffixes=("", "_actual"))
     errors = (joined["power"] - joined["power_actual"]) / 2000
     assert report.metrics["rows"] == len(joined) > 0
@@ -73,7 +75,7 @@ def test_errors_are_those_of_the_last_honest_forecast_of_each_origin(site):
         (errors.mean(), errors.abs().mean())
     )
 
-    [late] = Monitor(site.farm).check(pd.Timestamp("2024-04-02", tz="UTC"), ["T1"])
+    [late] = Monitor(site.farm).check(pd.Timestamp("2024-04-02", tz="UTC"), ["T1"]).stations
     assert late.metrics["data_age_hours"] == 48 and late.stale and not late.alarm
 
 
@@ -105,23 +107,24 @@ def test_issued_forecasts_are_scored_against_the_references(site):
     site.write(references=references, forecast=FORECAST | {"total": True})
     for station in ("T1", "T2"):
         site.train(station=station)
-    service = ForecastService(site.farm)
+    service = LiveFarm(site.farm)
     sent = pd.concat(issued(site, service, at) for at in pd.date_range(TRAINED, periods=4, freq="12h"))
     monitor = Monitor(site.farm)
-    report, _ = monitor.check(TRAINED + pd.Timedelta("3D"))
+    check = monitor.check(TRAINED + pd.Timedelta("3D"))
+    report, _ = check.stations
     vendor = pd.read_csv(site.folder / "vendor.csv", parse_dates=["time"])
     rows = site.simulated.measurements.merge(vendor).merge(sent[["station", "time"]])
     errors = rows.assign(error=rows["kW"] - rows["power"]).pivot(index="time", columns="station")["error"]
     assert report.metrics["references/v/reference_mae"] == pytest.approx(errors["T1"].abs().mean())
     assert report.metrics["references/v/nmae"] == pytest.approx(report.metrics["nmae"])
-    stations, total = monitor.references
+    stations, total = check.references
     assert stations["rows"] == errors.count().sum()
     assert total["reference_mae"] == pytest.approx(errors.sum(axis=1, min_count=2).abs().mean())
 
     (site.folder / "vendor.csv").unlink()
-    assert (ForecastService(site.farm).forecast(TRAINED).table["source"] == "model").all()
-    monitor.check(TRAINED + pd.Timedelta("3D"))
-    assert not monitor.references and "cannot be read" in monitor.findings[-1].text
+    assert (live_forecast(site.farm, TRAINED).table["source"] == "model").all()
+    check = monitor.check(TRAINED + pd.Timedelta("3D"))
+    assert not check.references and "cannot be read" in check.findings[-1].text
 
 
 @pytest.mark.parametrize("standing", [False, True])
@@ -132,6 +135,6 @@ def test_a_declared_limit_is_no_shift_and_a_standing_one_hides_none(site, standi
     start = "2023-01-01" if standing else "2024-03-19"
     (site.folder / "limits.csv").write_text(f"from,limit\n{start},{1900 if standing else 700}\n")
     site.write(availability={"path": "limits.csv", "start": "from", "limit": "limit", "unit": "kW"})
-    [report] = Monitor(site.farm).check(TRAINED + pd.Timedelta("14D"), ["T1"])
+    [report] = Monitor(site.farm).check(TRAINED + pd.Timedelta("14D"), ["T1"]).stations
     assert report.metrics["restricted_share"] == pytest.approx(0 if standing else 10 / 14)
     assert report.alarm == standing

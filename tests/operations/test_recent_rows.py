@@ -13,8 +13,9 @@ from tests.sources import from_sql, web_server, write_sqlite
 from windcast._support.children import free_port
 from windcast.config import load_farm
 from windcast.data.simulation import simulate_farm
-from windcast.operations.forecasting import ForecastService, live_forecast
+from windcast.operations.forecasting import live_forecast
 from windcast.operations.http_api import ForecastServices, create_app
+from windcast.operations.live_data import LiveFarm
 from windcast.operations.status.farms import fleet_status
 from windcast.reading import database
 
@@ -58,17 +59,17 @@ def stored(trained, tmp_path):
 
 def assert_same(first, second):
     pd.testing.assert_frame_equal(first.table, second.table, rtol=1e-9, atol=1e-6)
-    assert (first.warnings, first.models) == (second.warnings, second.models)
+    assert (first.summary()["warnings"], first.models) == (second.summary()["warnings"], second.models)
 
 
 @pytest.mark.parametrize("days", [-120, 3, 70, None])
 def test_the_recent_rows_give_the_forecast_of_all(stored, days):
     in_files, in_sql = stored()
     at = None if days is None else FITTED + days * DAY
-    service = ForecastService(in_sql)
-    assert_same(live_forecast(in_files, at, total=True), service.forecast(at, total=True))
+    live = LiveFarm(in_sql)
+    assert_same(live_forecast(in_files, at, total=True), live_forecast(live, at, total=True))
     needed = min(at or FITTED, FITTED)
-    for table in (service.data.readings.measurements, service.data.readings.weather):
+    for table in (live.readings.measurements, live.readings.weather):
         assert needed - 110 * DAY < table["time"].min() < needed - 70 * DAY
 
 
@@ -80,7 +81,9 @@ def test_a_station_in_trouble_since_before_those_rows_is_judged_as_in_a_file(tra
     in_files, in_sql = stored(meter[~hit] if fault == "absent" else meter.assign(power=power))
     at = FITTED + 5 * DAY
     assert_same(expected := live_forecast(in_files, at), live_forecast(in_sql, at))
-    assert ("the newest reading is from 2024-06-04" in " ".join(expected.warnings)) == (fault != "capped")
+    assert ("the newest reading is from 2024-06-04" in " ".join(expected.summary()["warnings"])) == (
+        fault != "capped"
+    )
     ages = [farm["data_age_hours"] for farm in fleet_status([in_files, in_sql], at)["farms"]]
     assert ages[0] == ages[1]
 
@@ -95,7 +98,7 @@ def test_older_rows_that_cannot_be_fetched_degrade_and_cost_no_recent_one(stored
 
     monkeypatch.setattr("windcast.reading.tables.query_rows", only_recent)
     live = live_forecast(in_sql, FITTED + 90 * DAY)
-    assert not live.fell_back and "older ones could not be read" in live.warnings[0]
+    assert not live.summary()["fallback"] and "older ones could not be read" in live.summary()["warnings"][0]
 
 
 def test_a_source_that_is_down_or_hangs_degrades_like_a_missing_file(stored, tmp_path):
@@ -114,7 +117,7 @@ def test_a_source_that_is_down_or_hangs_degrades_like_a_missing_file(stored, tmp
             ]:
                 live = live_forecast(load_farm(file, changes | {"source_timeout": "1s"}), at)
                 pd.testing.assert_frame_equal(live.table, missing.table)
-                assert live.fell_back
+                assert live.summary()["fallback"]
                 assert [each.kind for each in live.findings] == [each.kind for each in missing.findings]
 
 

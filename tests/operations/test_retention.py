@@ -60,11 +60,19 @@ def test_merging_changes_no_forecast(farm, tmp_path, monkeypatch):
     assert issued.compact(farm, ORIGINS[-1]) == 9  # its day has not ended
     tidy(farm, None, timedelta(0))
     assert stored() == 4
-    issue(farm, ORIGINS[1])  # again, after its file is gone
     if Store.default().remote:
         monkeypatch.setenv("WINDCAST_HOME", str(tmp_path / "another machine"))
     pd.testing.assert_frame_equal(read(farm), before, check_like=True)
     pd.testing.assert_frame_equal(read(farm, ORIGINS[1], ORIGINS[6]), part, check_like=True)
+
+
+def test_a_forecast_that_is_issued_again_after_merging_counts_as_the_last(farm):
+    issue(farm, ORIGINS[1], power=2.5)
+    tidy(farm, None, timedelta(0))
+    issue(farm, ORIGINS[1])  # the same as the first, whose file is gone
+    for _ in range(2):
+        assert list(read(farm, ORIGINS[1], ORIGINS[2])["power"]) == [1.5, 1.5, 2.5, 2.5, 1.5, 1.5]
+        tidy(farm, None, timedelta(0))
 
 
 def test_merging_survives_a_kill_and_a_forecast_meanwhile(farm, monkeypatch):

@@ -22,8 +22,7 @@ from windcast.operations.http_api import ForecastServices, create_app
 from windcast.operations.issued import issued_between
 from windcast.operations.monitoring import Monitor
 from windcast.operations.status import records
-from windcast.operations.status.farms import fleet_status
-from windcast.operations.status.schedules import next_time, schedule_findings
+from windcast.operations.status.farms import fleet_status, next_time, schedule_findings
 from windcast.tracking import quick
 from windcast.tracking.registry import CHAMPION, Registry
 from windcast.tracking.runs import Tracker
@@ -77,7 +76,7 @@ def test_a_farm_none_of_whose_issued_forecasts_count_has_no_live_error(trained, 
 
 def test_fallbacks_are_scored_apart_and_an_alarm_stands_until_it_is_over(trained):
     strict = trained.farm.monitor.model_copy(update={"input_drift": 1e-9})
-    [report] = Monitor(trained.farm.model_copy(update={"monitor": strict})).check(END, ["T1"])
+    [report] = Monitor(trained.farm.model_copy(update={"monitor": strict})).check(END, ["T1"]).stations
     assert report.metrics["nmae"] == pytest.approx(error_of(trained))
     assert (report.metrics["rows"], report.metrics["fallback/rows"]) == (24, 12)
     artifacts = Tracker.for_farm(NAME).client.list_artifacts(report.run_id)
@@ -96,10 +95,12 @@ def test_scheduled_runs_that_fail_or_stay_out_are_problems(site):
     records.note_deployment(site.farm.name, [{"flow": "forecast", "cron": "*/10 * * * *", "timezone": "UTC"}])
     assert not problems(14) and "overdue" in problems(26)
     for outcome in (records.FAILED, records.COMPLETED):
-        records.note_run(site.farm.name, "forecast", None, outcome)
+        records.note(site.farm.name, "run-forecast", {"outcome": outcome, "detail": ""})
         assert (outcome in problems(0)) == (outcome != records.COMPLETED)
     records.note_deployment(site.farm.name, [{"flow": "retrain", "cron": None}])
-    records.note_run(site.farm.name, "retrain", None, records.DEGRADED, "It has no champion.")
+    records.note(
+        site.farm.name, "run-retrain", {"outcome": records.DEGRADED, "detail": "It has no champion."}
+    )
     assert "retrain run was degraded: It has no champion." in problems(0)
     records.note(site.farm.name, "training", {})
     assert not problems(0)
@@ -139,11 +140,11 @@ def test_monitoring_the_past_leaves_the_page_and_the_alarms_alone(trained, tmp_p
         Tracker.for_farm(NAME).client,
         trained.farm.monitor.model_copy(update={"input_drift": 1e-9}),
     )
-    [report] = Monitor(trained.farm).check(END)
+    [report] = Monitor(trained.farm).check(END).stations
     before, monitor = page(report.run_id), Monitor(trained.farm.model_copy(update={"monitor": strict}))
     assert monitor.is_look(AT + DAY) and not monitor.is_look(END)
-    [past] = monitor.check(AT + DAY, look=True)
-    assert past.breaches and [finding.kind for finding in troubles(monitor.findings)] == ["alarm"]
+    past = monitor.check(AT + DAY, look=True)
+    assert past.stations[0].breaches and [finding.kind for finding in troubles(past.findings)] == ["alarm"]
     assert page(report.run_id) == before and not fleet_status([trained.file], END - DAY)["needs_attention"]
     assert client.get_run(report.run_id).data.tags["windcast.outcome"] == "ok"
 
@@ -175,7 +176,10 @@ def test_the_last_known_champion_answers_while_the_tracker_hangs(trained, monkey
     assert during.table.equals(before.table) and {each.kind for each in troubles(during.findings)} == {
         "tracker_down"
     }
-    assert "does not answer" in during.warnings[0] and "last known champion" in during.warnings[1]
+    assert (
+        "does not answer" in during.summary()["warnings"][0]
+        and "last known champion" in during.summary()["warnings"][1]
+    )
 
 
 def test_commands_cover_several_farms_and_a_broken_one_harms_none(trained, tmp_path, capsys):
@@ -231,8 +235,8 @@ def test_a_half_written_last_line_costs_a_forecast_nothing_and_is_said(trained, 
     whole = live_forecast(farm, AT)
     (file := tmp_path / "measurements.csv").write_bytes(file.read_bytes()[:-30])
     cut = live_forecast(farm, AT)
-    assert cut.table.equals(whole.table) and not cut.fell_back
-    [said] = set(cut.warnings) - set(whole.warnings)
+    assert cut.table.equals(whole.table) and not cut.summary()["fallback"]
+    [said] = set(cut.summary()["warnings"]) - set(whole.summary()["warnings"])
     assert "cut short" in said
 
 

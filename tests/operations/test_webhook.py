@@ -8,7 +8,18 @@ from windcast.config import load_farm
 from windcast.errors import ConfigError
 from windcast.findings import degraded, error, note
 from windcast.flows.plans.request import Request
-from windcast.operations.webhook import announce_state, states_of
+from windcast.operations.webhook import announce, states_of
+
+FINDINGS = {
+    "failed": error("failure", "Why."),
+    "alarm": degraded("alarm", "Why."),
+    "degraded": degraded("fallback", "Why."),
+    "stale": degraded("stale_data", "Old."),
+}
+
+
+def announce_state(url, subject, states):
+    return announce("ridge", url, subject, [FINDINGS[state] for state in states])
 
 
 @pytest.fixture
@@ -29,9 +40,9 @@ def test_states_derive_from_findings():
 
 def test_each_change_is_posted_once(receiver):
     for states in ([], ["stale"], ["stale"], ["degraded", "stale"], ["failed"], ["failed"], [], []):
-        assert announce_state("ridge", receiver.url, "forecast", states, "Why.") == []
+        assert announce_state(receiver.url, "forecast", states) == []
     assert receiver.states == ["stale", "degraded", "failed", "recovered"]
-    assert receiver.posts[1]["text"] == "windcast: ridge, forecast: degraded, stale. Why."
+    assert receiver.posts[1]["text"] == "windcast: ridge, forecast: degraded, stale. Why. Old."
     assert receiver.posts[-1]["previous"] == ["failed"]
 
 
@@ -40,20 +51,20 @@ def test_a_failed_post_is_sent_by_a_later_run_and_the_url_stays_secret(fault, re
     caplog.set_level(logging.DEBUG)
     url = f"http://127.0.0.1:{free_port()}/{SECRET}" if fault == "closed" else receiver.url
     receiver.status = fault
-    warnings = announce_state("ridge", url, "retrain", ["failed"], "Why.")
-    warnings += announce_state("ridge", url, "forecast", ["degraded"], "Why.")
+    warnings = announce_state(url, "retrain", ["failed"])
+    warnings += announce_state(url, "forecast", ["degraded"])
     assert len(warnings) == 2 and not receiver.posts
     kept = "".join(file.read_text() for file in tmp_path.rglob("*.json"))
     assert "Why." in kept and SECRET not in kept + caplog.text + repr(warnings)
 
     receiver.status = 200
     for _ in range(2):
-        assert announce_state("ridge", receiver.url, "forecast", [], "") == []
+        assert announce_state(receiver.url, "forecast", []) == []
     assert receiver.states == ["failed", "degraded", "recovered"]
 
 
 def test_a_login_in_the_url_is_sent_as_one(receiver):
-    announce_state("ridge", receiver.url.replace("//", "//Aladdin:open%20sesame@"), "monitor", ["alarm"], "")
+    announce_state(receiver.url.replace("//", "//Aladdin:open%20sesame@"), "monitor", ["alarm"])
     assert receiver.login == "Basic QWxhZGRpbjpvcGVuIHNlc2FtZQ=="
 
 

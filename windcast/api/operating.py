@@ -19,7 +19,11 @@ from windcast.api.guest import as_guest
 from windcast.api.results import Result
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     import pandas as pd
+
+    from windcast.config import Farm
 
 
 @as_guest()
@@ -84,18 +88,15 @@ def forecast(
         >>> table.attrs["origin"], table.attrs["warnings"], set(table["source"])
         ('2024-02-05T00:00:00+00:00', [], {'model'})
     """
-    from windcast.config import load_farm
-    from windcast.config.farm import file_of
     from windcast.data.writing import write_table
     from windcast.operations.forecasting import live_forecast, parse_moment
     from windcast.operations.issuing import issue
-    from windcast.operations.names import require_own_name
 
-    farm = load_farm(farm_file).for_horizon(horizon)
+    farm, file = own_farm(farm_file, horizon)
     out = destination(out, farm)
-    require_own_name(farm, file_of(farm_file))
-    moment = None if at is None else parse_moment(iso(at), farm)
-    live = live_forecast(farm, moment, texts(station), total, deliver)
+    live = live_forecast(
+        farm, None if at is None else parse_moment(iso(at), farm), texts(station), total, deliver
+    )
 
     def described(**more: object) -> "pd.DataFrame":
         table = live.table.copy()
@@ -104,7 +105,7 @@ def forecast(
 
     if out:
         write_table(described(), out)
-    return described(delivered=issue(live, file_of(farm_file), texts(station)))
+    return described(delivered=issue(live, file, texts(station)))
 
 
 @as_guest()
@@ -188,11 +189,16 @@ def rollback(
         >>> windcast.rollback("farm.yaml", to=1).models[0]["to"]
         1
     """
-    from windcast.config import load_farm
-    from windcast.config.farm import file_of
-    from windcast.operations.names import require_own_name
     from windcast.operations.rollback import roll_back
 
-    farm = load_farm(farm_file).for_horizon(horizon)
-    require_own_name(farm, file_of(farm_file))
-    return Result(roll_back(farm, texts(station), to))
+    return Result(roll_back(own_farm(farm_file, horizon)[0], texts(station), to))
+
+
+def own_farm(given: FarmLike, horizon: str | None = None) -> "tuple[Farm, Path | None]":
+    """The farm at that horizon, and its file. Refuses a farm whose name belongs to another."""
+    from windcast.config.farm import file_of, load_farm
+    from windcast.operations.names import require_own_name
+
+    farm, file = load_farm(given).for_horizon(horizon), file_of(given)
+    require_own_name(farm, file)
+    return farm, file

@@ -1,16 +1,14 @@
 """Functions that look after a home."""
 
-from typing import TYPE_CHECKING
+from datetime import timedelta
 
 from windcast._support.plain import plain
 from windcast.api.arguments import FarmLike, OneOrMore, farms_in
 from windcast.api.guest import as_guest
+from windcast.api.operating import own_farm
 from windcast.api.results import Result
 from windcast.errors import ConfigError
 from windcast.findings import as_keys, note
-
-if TYPE_CHECKING:
-    from datetime import timedelta
 
 
 @as_guest()
@@ -56,35 +54,22 @@ def prune(
 
     from filelock import Timeout
 
-    from windcast.config import load_farm
-    from windcast.config.farm import file_of
-    from windcast.operations.names import require_own_name
     from windcast.operations.retention import tidy
     from windcast.storage import pruning
     from windcast.storage.names import safe_name
     from windcast.storage.store import Store
 
-    age = _duration(older_than, "--older-than")
+    age, asked = _duration(older_than, "--older-than"), []
     settled = None if compact_after is None else _duration(compact_after, "--compact-after")
-    given = farms_in(farm)
-    farms = [load_farm(each) for each in given]
-    for each, file in zip(farms, map(file_of, given), strict=True):
-        require_own_name(each, file)
-    if not farms and (keep_versions, settled) != (None, None):
-        raise ConfigError("--keep-versions and --compact-after need --farm.")
-    asked = [
-        (
-            each,
-            each.retention.versions if keep_versions is None else keep_versions,
-            each.retention.compact_after if settled is None else settled,
-        )
-        for each in farms
-    ]
-    for each, versions, after in asked:
-        if (versions, after) == (None, None):
+    for each, _ in map(own_farm, farms_in(farm)):
+        versions = each.retention.versions if keep_versions is None else keep_versions
+        after = each.retention.compact_after if settled is None else settled
+        if versions is None and after is None:
             raise ConfigError(f"{each.name} has no `retention`, so give --keep-versions or --compact-after.")
-    store, findings = Store.default(), []
-    tidied: Counter[str] = Counter()
+        asked.append((each, versions, after))
+    if not asked and (keep_versions, settled) != (None, None):
+        raise ConfigError("--keep-versions and --compact-after need --farm.")
+    store, findings, tidied = Store.default(), [], Counter[str]()
     for each, versions, after in asked:
         try:
             with store.lock(f"farms/{safe_name(each.name)}").acquire(blocking=False):
@@ -130,7 +115,7 @@ def upgrade(backed_up: bool = False) -> Result:
     return Result(plain(schema.upgrade(client.with_timeouts(uri), backed_up)), **as_keys([]))
 
 
-def _duration(given: "str | timedelta", option: str) -> "timedelta":
+def _duration(given: "str | timedelta", option: str) -> timedelta:
     from windcast.config.quantities import parse_duration
 
     try:

@@ -8,7 +8,7 @@ from windcast.api.guest import as_guest
 from windcast.api.operating import forecast
 from windcast.api.results import PartlyFailedError, Result
 from windcast.errors import InputError, WindcastError
-from windcast.findings import Finding, as_keys, findings_in
+from windcast.findings import as_keys, findings_in
 
 
 @as_guest()
@@ -88,22 +88,22 @@ def forecast_farms(
     for each in given if out else ():
         with suppress(InputError):  # its forecast says what is wrong with it
             loaded.append(load_farm(each))
-    out, farms, tables, findings = destination(out, *loaded), [], [], list[Finding]()
+    out, farms, tables, findings = destination(out, *loaded), [], [], []
     for number, each in enumerate(given, 1):
         file = str(path) if (path := file_of(each)) else None
         try:
             table = forecast(each, at, station, horizon, total, None, deliver)
         except Exception as error:
-            kind = "" if isinstance(error, WindcastError) else f"{type(error).__name__}: "
-            message = redact(f"{kind}{error}")
-            farms.append({"file": file, "error": message, **as_keys(findings_of(error, message))})
-            findings += [finding.within(file or f"Farm {number}") for finding in findings_in(farms[-1])]
-            continue
-        about, table.attrs = table.attrs, {}
-        farms.append({"file": file, **about, "forecast": table.to_dict("records")})
-        findings += [finding.within(about["farm"]) for finding in findings_in(about)]
-        in_utc = {name: table[name].dt.tz_convert("UTC") for name in ("origin", "time")}
-        tables.append(table.assign(farm=about["farm"], unit=about["unit"], **in_utc))
+            message = redact(
+                str(error) if isinstance(error, WindcastError) else f"{type(error).__name__}: {error}"
+            )
+            name, about = file or f"Farm {number}", {"error": message} | as_keys(findings_of(error, message))
+        else:
+            about, table.attrs = table.attrs | {"forecast": table.to_dict("records")}, {}
+            name, in_utc = about["farm"], {key: table[key].dt.tz_convert("UTC") for key in ("origin", "time")}
+            tables.append(table.assign(farm=name, unit=about["unit"], **in_utc))
+        farms.append({"file": file} | about)
+        findings += [finding.within(name) for finding in findings_in(about)]
     if out and tables:
         write_table(pd.concat(tables, ignore_index=True), out)
     result = Result(

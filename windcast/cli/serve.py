@@ -1,3 +1,7 @@
+"""The command `serve`, which answers for forecasts and status over HTTP."""
+
+import os
+from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
@@ -33,9 +37,6 @@ def serve(
       `last_training_timestamp_seconds` and `last_forecast_timestamp_seconds`. What is unknown has no sample.
     - `/health` answers however many forecasts are waiting, and needs no token.
     """
-    import os
-    from contextlib import suppress
-
     import uvicorn
 
     from windcast._support.children import is_loopback, listen, stop_on_sigterm

@@ -6,14 +6,14 @@ from typing import Any
 from prefect import flow
 
 from windcast.config import Farm
-from windcast.findings import Finding, as_keys
-from windcast.flows.outcomes import Outcome, emit, report_crash, reported
+from windcast.findings import as_keys
+from windcast.flows.outcomes import emit, report_crash, reported
 from windcast.flows.outcomes import farm_resource as farm_resource
 from windcast.flows.plans.request import Request
 from windcast.flows.scheduled import each_horizon
 from windcast.operations.forecasting import parse_moment
 from windcast.operations.messages import at_horizon
-from windcast.operations.monitoring import Monitor, StationReport
+from windcast.operations.monitoring import Check, Monitor
 from windcast.operations.retention import tidy
 from windcast.runtime.deadlines import current_run
 from windcast.runtime.recovery import farm_lock
@@ -32,10 +32,55 @@ def monitor(request: Request, at: str | None = None) -> dict[str, Any]:
     It covers every horizon, unless one is named. A deployment's run then applies the farm's `retention`.
     """
     with reported("monitor", request) as outcome:
-        result = _check(request, at, outcome)
+        farm = request.farm()
+        with farm_lock(farm):
+            now = parse_moment(at or "now", farm)
+            monitors = [Monitor(each.farm()) for each in each_horizon(request)]
+            outcome.is_look = at is not None and any(each.is_look(now) for each in monitors)
+            checks = first, *further = [
+                each.check(now, request.stations, outcome.is_look) for each in monitors
+            ]
+            outcome.findings += first.findings
+            for check in further:  # a fault that all horizons share, as in the data, is said once
+                outcome.findings += [
+                    at_horizon(each, check.horizon) for each in check.findings if each not in first.findings
+                ]
+            events = _events(checks)
+            if not outcome.is_look:
+                for event, payload in events.items():
+                    log(f"{event}: {payload}")
+                    emit(farm, event, payload)
+                for each, check in zip(monitors, checks, strict=True):
+                    each.start_quiet_time(check, now)
         if current_run().deployment_id:
             _apply_retention(request.model_copy(update={"horizon": None}).farm())
-    return result | as_keys(outcome.findings)
+    main, *horizons = (
+        {"horizon": each.horizon, "stations": list(map(asdict, each.stations))} for each in checks
+    )
+    return {
+        "farm": farm.name,
+        "at": now,
+        "alarm": ALARM in events,
+        "events": [] if outcome.is_look else list(events),
+        **main,
+        "horizons": horizons,
+        "references": [row | {"horizon": check.horizon} for check in checks for row in check.references],
+        **as_keys(outcome.findings),
+    }
+
+
+def _events(checks: list[Check]) -> dict[str, Any]:
+    """The payload of each event that is due. A farm gets one of a kind, as one retraining covers all."""
+    events: dict[str, Any] = {}
+    for check in checks:
+        prefix = f"Horizon {check.horizon}: " if check.horizon else ""
+        for report in check.stations:
+            if report.alarm:
+                breaches = events.setdefault(ALARM, {"breaches": {}})["breaches"]
+                breaches.setdefault(report.station, []).extend(prefix + text for text in report.breaches)
+    if stale := [report.station for report in checks[0].stations if report.stale]:
+        events[STALE_DATA] = {"stations": stale}
+    return events
 
 
 def _apply_retention(farm: Farm) -> None:
@@ -46,53 +91,3 @@ def _apply_retention(farm: Farm) -> None:
             done["removed_from_cache"] = len(prune(Store.default(), asked.cache))
     if any(done.values()):
         log(f"Retention: {done}")
-
-
-def _check(request: Request, at: str | None, outcome: Outcome) -> dict[str, Any]:
-    farm = request.farm()
-    with farm_lock(farm):
-        now = parse_moment(at or "now", farm)
-        watches = [Monitor(each.farm()) for each in each_horizon(request)]
-        outcome.is_look = look = at is not None and any(watch.is_look(now) for watch in watches)
-        checked = {watch: watch.check(now, request.stations, look) for watch in watches}
-        outcome.findings += _findings(watches)
-        events = _events(checked)
-        if not look:
-            for event, payload in events.items():
-                log(f"{event}: {payload}")
-                emit(farm, event, payload)
-            for watch, reports in checked.items():
-                watch.note_alarms(reports, now)
-    first, *further = (
-        {"horizon": watch.farm.horizon_name, "stations": [asdict(report) for report in reports]}
-        for watch, reports in checked.items()
-    )
-    about = {"farm": farm.name, "at": now, "alarm": ALARM in events, "events": [] if look else list(events)}
-    references = [row | {"horizon": watch.farm.horizon_name} for watch in watches for row in watch.references]
-    return about | first | {"horizons": further, "references": references}
-
-
-def _events(checked: dict[Monitor, list[StationReport]]) -> dict[str, dict[str, Any]]:
-    """One of each kind for the farm, since one retraining covers all its horizons."""
-    breaches: dict[str, list[str]] = {}
-    for watch, reports in checked.items():
-        for report in (report for report in reports if report.alarm):
-            breaches.setdefault(report.station, []).extend(_of(watch, text) for text in report.breaches)
-    stale = [report.station for report in next(iter(checked.values())) if report.stale]
-    events: dict[str, dict[str, Any]] = {ALARM: {"breaches": breaches}} if breaches else {}
-    return events | ({STALE_DATA: {"stations": stale}} if stale else {})
-
-
-def _findings(watches: list[Monitor]) -> list[Finding]:
-    """What holds for the first horizon, such as a fault in the data, is said once."""
-    first, *further = watches
-    return first.findings + [
-        at_horizon(finding, watch.farm.horizon_name)
-        for watch in further
-        for finding in watch.findings
-        if finding not in first.findings
-    ]
-
-
-def _of(watch: Monitor, text: str) -> str:
-    return f"Horizon {watch.farm.horizon_name}: {text}" if watch.farm.horizon_name else text

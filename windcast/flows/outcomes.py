@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -14,12 +14,11 @@ from prefect.events import emit_event
 from prefect.events.worker import EventsWorker
 from prefect.logging.loggers import flow_run_logger
 
-from windcast._support.credentials import redact
 from windcast.config import Farm
 from windcast.config.operations import Timeouts, checked_webhook
 from windcast.config.yaml_files import read_yaml
 from windcast.errors import InputError
-from windcast.findings import Finding, error, troubles
+from windcast.findings import Finding, error
 from windcast.flows.plans.request import Request
 from windcast.operations import webhook
 from windcast.operations.failures import findings_of
@@ -32,83 +31,81 @@ from windcast.storage.names import safe_name
 class Outcome:
     """What a flow has found, from which its tags, its record and the webhook's states derive."""
 
-    findings: list[Finding] = field(default_factory=list)
+    findings: list[Finding]
     is_look: bool = False  # it says nothing of today, so neither `status` nor the webhook hears of it
-
-    @property
-    def states(self) -> list[str]:
-        return webhook.states_of(self.findings)
-
-    @property
-    def detail(self) -> str:
-        return redact(" ".join(map(str, troubles(self.findings))))
 
 
 def farm_resource(farm: Farm) -> dict[str, str]:
+    """The resource by which Prefect's events and automations name a farm."""
     return {"prefect.resource.id": f"windcast.farm.{safe_name(farm.name)}"}
 
 
 def emit(farm: Farm, event: str, payload: dict[str, Any]) -> None:
+    """Sends a Prefect event about the farm, and waits until it is out."""
     emit_event(event, farm_resource(farm) | {"prefect.resource.name": farm.name}, payload=payload)
     EventsWorker.instance().wait_until_empty()
 
 
 @contextmanager
-def reported(job: str, request: Request) -> Iterator[Outcome]:
-    """Wraps a flow's work. A deployment's run also gets its time limit here."""
-    run, outcome = current_run(), Outcome()
-    with deadline(time_limit(job, request), lambda why: _report(run, job, request, _failure(why))):
+def reported(flow: str, request: Request) -> Iterator[Outcome]:
+    """Reports the findings of a flow's work, however it ends. A deployment's run gets its time limit here."""
+    run, outcome = current_run(), Outcome([])
+    with deadline(
+        time_limit(flow, request), lambda why: _report(run, flow, request, [error("failure", why)])
+    ):
         try:
             yield outcome
         except Exception as cause:
-            outcome.findings += findings_of(cause)
-            _report(run, job, request, outcome)
+            _report(run, flow, request, outcome.findings + findings_of(cause))
             raise
-        if outcome.states:
-            _mark(run, outcome.states)
+        # By name and tags, since a state of another name would rename Prefect's Completed event too.
+        if states := webhook.states_of(outcome.findings):
+            with get_client(sync_client=True) as client:
+                now = client.read_flow_run(run.id)
+                client.update_flow_run(
+                    run.id, name=f"{now.name} ({', '.join(states)})", tags={*now.tags, *states}
+                )
         if not outcome.is_look:
-            _report(run, job, request, outcome)
+            _report(run, flow, request, outcome.findings)
 
 
 def report_crash(flow: Flow, flow_run: FlowRun, state: State) -> None:
-    """Prefect's hook, which the worker calls for a run whose process was killed."""
+    """Reports a run whose process was killed. It is Prefect's hook, which the worker calls."""
     if flow_run.deployment_id:
-        request = Request.model_validate(flow_run.parameters["request"])
-        _report(flow_run, flow.name.removeprefix("windcast-"), request, _failure(state.message or "Crashed."))
+        request, crash = (
+            Request(**flow_run.parameters["request"]),
+            error("failure", state.message or "Crashed."),
+        )
+        _report(flow_run, flow.name.removeprefix("windcast-"), request, [crash])
 
 
-def time_limit(job: str, request: Request) -> timedelta | None:
-    limits = Timeouts()
+def time_limit(flow: str, request: Request) -> timedelta | None:
+    """The farm file's limit for a scheduled run of that flow."""
     with suppress(InputError):  # the flow itself says what is wrong with the file
-        limits = request.farm().schedule.timeout
-    return getattr(limits, job)
+        return getattr(request.farm().schedule.timeout, flow)
+    return getattr(Timeouts(), flow)
 
 
-def _failure(why: str) -> Outcome:
-    return Outcome([error("failure", why)])
-
-
-def _mark(run: FlowRun, states: list[str]) -> None:
-    """By name and tags. A state of another name would rename Prefect's Completed event too."""
-    with get_client(sync_client=True) as client:
-        now = client.read_flow_run(run.id)
-        client.update_flow_run(run.id, name=f"{now.name} ({', '.join(states)})", tags={*now.tags, *states})
-
-
-def _report(run: FlowRun, job: str, request: Request, outcome: Outcome) -> None:
+def _report(run: FlowRun, flow: str, request: Request, findings: list[Finding]) -> None:
+    """Tells `status` and the webhook, and adds to `findings` whatever goes wrong with that."""
     farm_name, url = addressee(run, request)
-    states, detail, findings = outcome.states, outcome.detail, list[Finding]()
+    states, unreported = webhook.states_of(findings), []
     if farm_name and run.deployment_id:
-        completed = records.DEGRADED if states else records.COMPLETED
-        ending = records.FAILED if webhook.FAILED in states else completed
-        findings += records.note_run(farm_name, job, request.horizon, ending, detail)
+        ending = records.FAILED if "failed" in states else records.DEGRADED if states else records.COMPLETED
+        about = {
+            "flow": flow,
+            "horizon": request.horizon,
+            "outcome": ending,
+            "detail": webhook.detail_of(findings),
+        }
+        unreported += records.note(farm_name, records.topic_of(f"run-{flow}", request.horizon), about)
     if farm_name and url:
         # A run for some stations says nothing of the others, so it has a state of its own.
-        subject = " ".join(filter(None, (job, request.horizon, *sorted(request.stations))))
-        findings += webhook.announce_state(farm_name, url, subject, states, detail)
-    for finding in findings:
+        subject = " ".join(filter(None, [flow, request.horizon, *sorted(request.stations)]))
+        unreported += webhook.announce(farm_name, url, subject, findings)
+    for finding in unreported:
         flow_run_logger(run).warning("%s", finding)
-    outcome.findings += findings
+    findings += unreported
 
 
 def addressee(run: FlowRun, request: Request) -> tuple[str | None, str | None]:
@@ -119,7 +116,7 @@ def addressee(run: FlowRun, request: Request) -> tuple[str | None, str | None]:
     with suppress(ValueError, LookupError, TypeError):
         keys = read_yaml(Path(request.farm_file))
         return str(request.changes.get("name", keys["name"])), checked_webhook(keys["monitor"]["webhook"])
-    if run.deployment_id is None:
+    if not run.deployment_id:
         return None, None
     with get_client(sync_client=True) as client:
         return client.read_deployment(run.deployment_id).name.partition(".")[0], None

@@ -1,7 +1,6 @@
 """The flows that schedules start. Each covers all horizons of the farm file, unless one is named."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -10,20 +9,20 @@ from prefect.logging import get_run_logger
 from prefect.runtime import flow_run
 
 from windcast._support.credentials import redact
-from windcast.config import Farm, load_farm
+from windcast.config import Farm
 from windcast.config.grid import Grid
 from windcast.data.inputs import require_not_input
 from windcast.data.writing import write_table
 from windcast.errors import InputError
-from windcast.findings import findings_in, troubles
-from windcast.flows.outcomes import Outcome, addressee, emit, report_crash, reported
+from windcast.findings import Finding, findings_in, troubles, worst_first
+from windcast.flows.outcomes import addressee, emit, report_crash, reported
 from windcast.flows.plans.request import Request
 from windcast.operations.early_failures import failure_recorded, record_failure
-from windcast.operations.forecasting import LiveForecast, live_forecast
+from windcast.operations.forecasting import live_forecast
 from windcast.operations.issuing import issue
 from windcast.operations.messages import at_horizon
 from windcast.operations.names import require_own_name
-from windcast.operations.status.records import known_farms
+from windcast.operations.status.records import loaded_farms
 from windcast.runtime.deadlines import current_run
 from windcast.runtime.recovery import claim_run
 from windcast.storage.names import safe_name
@@ -37,7 +36,8 @@ def deployment_name(farm: Farm) -> str:
 
 
 def each_horizon(request: Request) -> list[Request]:
-    further = [] if request.horizon else list(request.farm().horizons)
+    """The request, and unless it names a horizon, one for each further horizon of the farm file."""
+    further = {} if request.horizon else request.farm().horizons
     return [request, *(request.model_copy(update={"horizon": name}) for name in further)]
 
 
@@ -71,62 +71,47 @@ def forecast(request: Request, folder: str | None = None, further_horizons: bool
     It only reads models, so it does not wait for the farm's other runs.
     """
     with reported("forecast", request) as outcome:
-        claim_run(request.farm())
-        require_own_name(request.farm(), request.farm_file)
-        _issue_all(each_horizon(request) if further_horizons else [request], folder, outcome)
-
-
-def _issue_all(requests: list[Request], folder: str | None, outcome: Outcome) -> None:
-    failures: list[Exception] = []
-    for each in requests:
-        farm = each.farm()
-        for moment in _moments_due(farm, pd.Timestamp(flow_run.scheduled_start_time)):
-            try:
-                _issue(each, farm, moment, folder, outcome)
-            except Exception as error:  # the other horizons and origins are still due
-                get_run_logger().error("%s", redact(str(error)))
-                failures.append(error)
-    if failures:
-        raise failures[0]
+        farm, failures = request.farm(), []
+        claim_run(farm)
+        require_own_name(farm, request.farm_file)
+        for each in each_horizon(request) if further_horizons else [request]:
+            for moment in _moments_due(each.farm(), pd.Timestamp(flow_run.scheduled_start_time)):
+                try:
+                    _issue(each, moment, folder, outcome.findings)
+                except Exception as error:  # the other horizons and origins are still due
+                    get_run_logger().error("%s", redact(str(error)))
+                    failures.append(error)
+        if failures:
+            raise failures[0]
 
 
 def _moments_due(farm: Farm, scheduled: pd.Timestamp) -> Iterator[pd.Timestamp]:
-    """A late run also forecasts the newest origin, whose own run it may have caused to be cancelled."""
+    """The scheduled time, and now if a later origin has come, whose own run a late one may have cancelled."""
     yield scheduled.tz_convert(farm.timezone)
     grid, now = Grid.of(farm), pd.Timestamp.now(farm.timezone)
     if grid.last_scheduled(grid.floor(now)) > grid.floor(scheduled):
         yield now
 
 
-def _issue(request: Request, farm: Farm, moment: pd.Timestamp, folder: str | None, outcome: Outcome) -> None:
-    live, logger = live_forecast(farm, moment, request.stations, deliver=True), get_run_logger()
+def _issue(request: Request, moment: pd.Timestamp, folder: str | None, findings: list[Finding]) -> None:
+    """Makes and issues one forecast, and adds its findings to those of the run."""
+    farm, logger = request.farm(), get_run_logger()
+    live = live_forecast(farm, moment, request.stations, deliver=True)
     logger.info("Forecast %d rows from %s.", len(live.table), live.origin)
     try:
         for record in issue(live, request.farm_file, request.stations):
             logger.info("Delivered %s.", record["to"])
     finally:
-        for warning in live.warnings:
-            logger.warning("%s", redact(warning))
-        outcome.findings += [at_horizon(finding, farm.horizon_name) for finding in live.findings]
-        if troubles(live.findings):
-            _emit_degraded(live)
+        warnings = [redact(str(finding)) for finding in worst_first(live.findings)]
+        for warning in warnings:
+            logger.warning("%s", warning)
+        findings += [at_horizon(finding, farm.horizon_name) for finding in live.findings]
+        if reasons := list(dict.fromkeys(finding.kind for finding in troubles(live.findings))):
+            about = {"horizon": farm.horizon_name, "origin": live.origin.isoformat(), "reasons": reasons}
+            emit(farm, DEGRADED, about | {"warnings": warnings[:20]})
         if folder:
-            _write_newest(live, Path(folder, f"{deployment_name(farm)}.csv"))
-
-
-def _write_newest(live: LiveForecast, path: Path) -> None:
-    """Farms that are deployed together share the folder, so it may hold the input of another."""
-    farms = [live.farm]
-    for name, farm_file in known_farms([]).items():
-        if name != live.farm.name:
-            with suppress(InputError):
-                farms.append(load_farm(farm_file))
-    for farm in farms:
-        require_not_input(path, farm)
-    write_table(live.table, path)
-
-
-def _emit_degraded(live: LiveForecast) -> None:
-    reasons = list(dict.fromkeys(finding.kind for finding in troubles(live.findings)))
-    about = {"horizon": live.farm.horizon_name, "origin": live.origin.isoformat(), "reasons": reasons}
-    emit(live.farm, DEGRADED, about | {"warnings": [redact(warning) for warning in live.warnings[:20]]})
+            path = Path(folder, f"{deployment_name(farm)}.csv")
+            # Farms that are deployed together share the folder, so it may hold the input of another.
+            for each in (loaded_farms() | {farm.name: farm}).values():
+                require_not_input(path, each)
+            write_table(live.table, path)

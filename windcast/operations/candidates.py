@@ -4,26 +4,22 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from windcast._support.credentials import redact
 from windcast.config import Farm
-from windcast.data.asof import AsOf
-from windcast.data.dataset import FarmData
-from windcast.data.periods import require_history
-from windcast.errors import InputError, TooLittleDataError, WindcastError
+from windcast.errors import InputError, WindcastError
 from windcast.findings import Finding, at_station, degraded
-from windcast.forecasting.fallbacks import MODEL, baseline_recipe, baselines_in_order
-from windcast.forecasting.fitting import fit_forecasters
+from windcast.forecasting.fallbacks import CLIMATOLOGY, HISTORY_ONLY, MODEL, PERSISTENCE, STALE, WEATHER_ONLY
 from windcast.forecasting.forecaster import Forecaster
 from windcast.operations.status.records import last_forecasts
-from windcast.tracking.last_champions import any_kept, is_kept, keep_champion, last_champion, last_version
+from windcast.tracking.last_champions import any_kept, is_kept, keep_champion, last_champion
 from windcast.tracking.local import local_path
 from windcast.tracking.quick import QuickRegistry
-from windcast.tracking.registry import Version, model_name
+from windcast.tracking.registry import CHAMPION, Registry, Version, model_name
 
 EARLIER_CHAMPION = "earlier_champion"
+BEST_SOURCE_FIRST = MODEL, EARLIER_CHAMPION, WEATHER_ONLY, HISTORY_ONLY, STALE, PERSISTENCE, CLIMATOLOGY
 DOWNLOAD_SECONDS = 120
 
 
@@ -33,6 +29,8 @@ class UntrainedError(InputError):
 
 @dataclass(frozen=True)
 class Candidate:
+    """A model that may answer for a station. A baseline has no `version`."""
+
     forecaster: Forecaster
     source: str  # what the `source` column says where the forecaster's own inputs are all there
     version: Version | None = None
@@ -46,81 +44,82 @@ class Candidate:
         return self.version is not None and self.version.fitted_until > origin
 
 
+def earlier_champions(registry: Registry, name: str) -> list[Version]:
+    """The versions that were champion before the present one and not rolled back, the latest first."""
+    champion = registry.aliased(name, CHAMPION)
+    return [
+        each for each in registry.former_champions(name) if not champion or each.number != champion.number
+    ]
+
+
 class Candidates:
-    """Keeps the models that it has loaded, so a server loads each once."""
+    """A farm's registered models. It keeps those that it has loaded, so a server loads each once."""
 
     def __init__(self, farm: Farm) -> None:
         self.farm = farm
-        self.tracker_down = False
         self._loaded: dict[str, Candidate] = {}  # by station
-        self._registry = QuickRegistry()
 
     def trained_stations(self, only: str | None, findings: list[Finding]) -> list[str]:
         """The stations with a registered model, or while MLflow cannot say, those of the last forecast.
 
         Call this first: it decides whether `registered` asks MLflow. Asking for `only` one is quicker.
         """
-        self._registry, self.tracker_down = QuickRegistry(), False
+        self._registry, self.tracker_down, rated = QuickRegistry(), False, self.farm.capacity
         try:
             trained = self._registry.stations(self.farm, only)
         except Exception as error:  # a database fails in its driver's own way
             if self._registry.has_no_database and not any_kept(self.farm):
                 raise UntrainedError(str(error)) from None
-            self._give_up(error, findings)
+            findings.append(self._give_up_on_tracker(error))
             trained = list(last_forecasts(self.farm))
-        if isinstance(self.farm.capacity, dict):  # a station without a capacity has left the farm
-            return [station for station in trained if station in self.farm.capacity]
-        return trained
+        # A station without a capacity has left the farm.
+        return [station for station in trained if isinstance(rated, str) or station in rated]
 
     def registered(self, station: str, findings: list[Finding]) -> Iterator[Candidate]:
         """The station's champion and then its earlier ones, as far as they load and fit the farm file."""
-        champion_tried, place = False, at_station(station)
-        try:
-            for source, version in () if self.tracker_down else self._in_line(station, findings):
-                try:
-                    self._loaded[station] = Candidate(self._load(station, source, version), source, version)
-                except WindcastError as error:
-                    findings.append(degraded("unusable_model", f"{str(error).rstrip('.')}.", place))
-                    continue
-                champion_tried |= source == MODEL
+        name, place, champion_tried = model_name(self.farm, station), at_station(station), False
+
+        def loaded(version: Version, source: str) -> Iterator[Candidate]:
+            try:
+                self._loaded[station] = Candidate(self._load(station, version, source), source, version)
                 yield self._loaded[station]
+            except WindcastError as error:
+                findings.append(degraded("unusable_model", f"{str(error).rstrip('.')}.", place))
+
+        try:
+            if not self.tracker_down:
+                if champion := self._registry.champion(name):
+                    for candidate in loaded(champion, MODEL):
+                        champion_tried = True
+                        yield candidate
+                else:
+                    text = "it has no champion, and a model that was not promoted is not served."
+                    findings.append(degraded("no_champion", f"{text} Run `windcast train`.", place))
+                for version in self._registry.ask(lambda registry: earlier_champions(registry, name)):
+                    yield from loaded(version, EARLIER_CHAMPION)
         except Exception as error:
-            self._give_up(error, findings)
-        if self.tracker_down and not champion_tried and (last := self._last_known(station)):
-            findings.append(
-                degraded("tracker_down", f"{last.name} answers, as the last known champion.", place)
-            )
+            findings.append(self._give_up_on_tracker(error))
+        if self.tracker_down and not champion_tried and (last := self._last_known(station, name)):
+            text = f"{last.name} answers, as the last known champion."
+            findings.append(degraded("tracker_down", text, place))
             yield last
 
-    def _give_up(self, error: Exception, findings: list[Finding]) -> None:
+    def _give_up_on_tracker(self, error: Exception) -> Finding:
         self.tracker_down = True
         cause = "" if isinstance(error, WindcastError) else "MLflow cannot be read: "
-        findings.append(degraded("tracker_down", f"{cause}{redact(str(error))}"))
+        return degraded("tracker_down", cause + redact(str(error)))
 
-    def _in_line(self, station: str, findings: list[Finding]) -> Iterator[tuple[str, Version]]:
-        name = model_name(self.farm, station)
-        if champion := self._registry.champion(name):
-            yield MODEL, champion
-        else:
-            text = (
-                "it has no champion, and a model that was not promoted is not served. Run `windcast train`."
-            )
-            findings.append(degraded("no_champion", text, at_station(station)))
-        former = self._registry.ask(lambda registry: registry.former_champions(name))
-        yield from (
-            (EARLIER_CHAMPION, each) for each in former if not champion or each.number != champion.number
-        )
-
-    def _last_known(self, station: str) -> Candidate | None:
-        name, known = model_name(self.farm, station), self._loaded.get(station)
-        if known and known.version and (is_kept(known.version) or last_version(name) is None):
-            return known
-        with suppress(OSError):
-            if (kept := last_champion(name)) and not kept[1].mismatch(self.farm):
-                self._loaded[station] = Candidate(kept[1], MODEL, kept[0])
+    def _last_known(self, station: str, name: str) -> Candidate | None:
+        """The champion's copy in the home, or else the model that answered last."""
+        known = self._loaded.get(station)
+        if not (known and known.version and is_kept(known.version)):
+            with suppress(OSError):
+                if (kept := last_champion(name)) and not kept[1].mismatch(self.farm):
+                    self._loaded[station] = Candidate(kept[1], MODEL, kept[0])
         return self._loaded.get(station)
 
-    def _load(self, station: str, source: str, version: Version) -> Forecaster:
+    def _load(self, station: str, version: Version, source: str) -> Forecaster:
+        """The version's forecaster. A copy of a champion is kept for when MLflow is down."""
         known = self._loaded.get(station)
         if known and known.version and known.version.source == version.source:
             forecaster = known.forecaster
@@ -132,25 +131,13 @@ class Candidates:
         return forecaster
 
     def _read(self, version: Version) -> Forecaster:
-        """In place or from the kept copy. MLflow's client fetches what is neither, or says what is wrong."""
+        """Reads a version in place or from the kept copy. Else MLflow fetches it, or says what is wrong."""
         with suppress(Exception):
             forecaster = None
             if folder := local_path(version.source):
-                forecaster = Forecaster.load(folder / "artifacts" / "forecaster")
-            elif (
-                is_kept(version)
-                and (kept := last_champion(version.name))
-                and kept[0].number == version.number
-            ):
+                forecaster = Forecaster.load(folder / "artifacts/forecaster")
+            elif (kept := last_champion(version.name)) and kept[0].source == version.source:
                 forecaster = kept[1]
             if forecaster and not forecaster.mismatch(self.farm):
                 return forecaster
         return self._registry.ask(lambda registry: registry.load_for(version, self.farm), DOWNLOAD_SECONDS)
-
-
-def fitted_baselines(data: FarmData, station: str, origin: int) -> Iterator[Candidate]:
-    for name in baselines_in_order(AsOf(data, station, np.array([origin]))):
-        recipe = baseline_recipe(name)
-        with suppress(TooLittleDataError):
-            require_history(data, [station], recipe)
-            yield Candidate(fit_forecasters(data, [station], recipe, origin)[station], name)

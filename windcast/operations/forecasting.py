@@ -1,36 +1,44 @@
 """Makes the live forecast, and writes nothing. One always comes, and each step down is a finding."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from windcast.config import Farm
 from windcast.config.calendar import parse_instant
-from windcast.config.forecast import TOTAL
-from windcast.config.grid import Grid
+from windcast.config.quantities import format_duration
 from windcast.config.recipe import Cleaning
+from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
-from windcast.data.periods import require_distinct_total
+from windcast.data.periods import require_distinct_total, require_history
 from windcast.data.readings import choose_stations, live_origin
 from windcast.errors import TooLittleDataError, WindcastError
-from windcast.findings import Finding, as_keys, at_station, concerning, degraded, worst_first
-from windcast.forecasting.changes import without_mistyped_capacity
+from windcast.findings import Finding, as_keys, at_station, concerning, degraded, note
+from windcast.forecasting import fallbacks
+from windcast.forecasting.changes import drift, without_mistyped_capacity
 from windcast.forecasting.fallbacks import MODEL
+from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.tables import Forecast
 from windcast.forecasting.totals import Total
-from windcast.operations import messages
-from windcast.operations.candidates import Candidate, Candidates, UntrainedError, fitted_baselines
-from windcast.operations.live_data import LiveData, declared_stations, newest_readings
+from windcast.operations.candidates import Candidate, UntrainedError
+from windcast.operations.live_data import LiveFarm, newest_readings, origin_due, with_declared
+from windcast.operations.messages import listed
 from windcast.operations.old_runs import about_runs
-from windcast.operations.recent_rows import first_needed
+from windcast.operations.status.records import last_forecasts
 from windcast.weather.freshness import runs_used
 
-FORECASTS_KEPT = 1024
 CLOCK_SLACK = pd.Timedelta(minutes=1)  # a scheduled run may start a little before its origin
+LATEST_METER = pd.Timedelta(hours=48)  # older readings are an outage of the feed
+FALLBACK_TEXTS = {
+    fallbacks.STALE: "for lack of recent readings, {} start from an old one.",
+    fallbacks.WEATHER_ONLY: "for lack of usable readings, {} fall back to the weather alone.",
+    fallbacks.HISTORY_ONLY: "for lack of usable weather, {} fall back to the history alone.",
+    fallbacks.CLIMATOLOGY: "for lack of usable readings and weather, {} fall back to climatology.",
+}
 
 
 @dataclass(frozen=True)
@@ -38,263 +46,310 @@ class LiveForecast:
     farm: Farm
     table: pd.DataFrame
     origin: pd.Timestamp
-    models: dict[str, str]  # for each station, the version or the fallback that answered
-    findings: list[Finding]
-    weather_runs: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # by station
-    issued: bool = True  # else it is only looked at, and is neither delivered nor recorded
-    hindsight: bool = False  # a model that answered was fitted on data after the origin
-    chosen: dict[str, Candidate] = field(default_factory=dict)  # what `models` names
+    chosen: dict[str, Candidate]  # by station, the model that answered
+    findings: list[Finding]  # issuing it adds those of delivery
+    weather_runs: dict[str, list[dict[str, Any]]]  # by station
+    issued: bool  # else it is only looked at, and is neither delivered nor recorded
 
     @property
-    def warnings(self) -> list[str]:
-        return [str(finding) for finding in worst_first(self.findings)]
-
-    @property
-    def fell_back(self) -> bool:
-        return bool((self.table["source"] != MODEL).any())
+    def models(self) -> dict[str, str]:
+        """For each station, the URI of the version that answered, or the name of the baseline."""
+        return {station: candidate.name for station, candidate in self.chosen.items()}
 
     def summary(self) -> dict[str, Any]:
-        about: dict[str, Any] = {
+        """What `windcast forecast --json` prints, but for the files that were delivered."""
+        return {
             "farm": self.farm.name,
             "horizon": self.farm.horizon_name,
             "unit": self.farm.unit,
             "origin": self.origin,
             "issued": self.issued,
             "models": self.models,
-            "fallback": self.fell_back,
+            "fallback": set(self.table["source"]) != {MODEL},
             "weather_runs": self.weather_runs,
+            **as_keys(self.findings),
+            "forecast": self.table.to_dict("records"),
         }
-        return about | as_keys(self.findings) | {"forecast": self.table.to_dict("records")}
 
 
-@dataclass(frozen=True)
-class _Answer:
+class Origin(NamedTuple):
+    """The origin of a live forecast, and how it stands to the present."""
+
+    step: int
+    instant: pd.Timestamp
+    issued: bool
+    is_past: bool  # the data reaches a later origin
+    ends_export: bool  # it is the newest that an old export reaches
+
+
+class Answer(NamedTuple):
     """One station's forecast, who made it, and from which data."""
 
     candidate: Candidate
     data: FarmData
     forecast: Forecast
     table: pd.DataFrame
+    key: object  # the same for the same model
 
 
 def parse_moment(text: str, farm: Farm, option: str = "--at") -> pd.Timestamp:
-    """A time, or `now` for the wall clock."""
+    """The time that a user wrote, which may be `now`."""
     if text.strip().lower() == "now":
         return pd.Timestamp.now(farm.timezone)
     return parse_instant(text, farm.timezone, option)
 
 
 def live_forecast(
-    farm: Farm,
+    farm: Farm | LiveFarm,
     at: pd.Timestamp | None = None,
     wanted: Sequence[str] = (),
     total: bool = False,
     deliver: bool | None = None,
 ) -> LiveForecast:
-    return ForecastService(farm).forecast(at, wanted, total, deliver)
+    """The forecast as of `at`, for the `wanted` stations or all. A LiveFarm keeps its work for the next.
+
+    `deliver` says whether it is to be issued. By default it is, if its origin is the one that is due now.
+    """
+    live = LiveFarm(farm) if isinstance(farm, Farm) else farm
+    now, has_total, findings = pd.Timestamp.now("UTC"), total or live.farm.forecast.total, list[Finding]()
+    everyone, stations = _read_stations(live, wanted, has_total, at or now, findings)
+    origin = _choose_origin(live, stations, at, now, deliver, findings)
+    findings += live.fetch_weather(origin.instant)
+    findings += live.readings.known_at(live.farm, origin.instant).findings
+
+    answers = {name: answer for name in stations if (answer := _first_answer(live, name, origin, findings))}
+    if not answers:
+        raise TooLittleDataError("\n".join(["No forecast can be made.", *map(str, findings[-5:])]))
+    used = {}
+    for station, answer in answers.items():
+        findings += _about_answer(live, station, answer, origin)
+        if answer.candidate.forecaster.uses_weather:
+            used[station] = runs_used(
+                answer.data.farm, live.grid, answer.data.weather_of(station), origin.step
+            )
+    findings += about_runs(used)
+
+    tables = [answer.table for answer in answers.values()]
+    if has_total:
+        tables += _total(live, answers, everyone, origin, findings, is_optional=bool(wanted) and not total)
+    return LiveForecast(
+        live.farm,
+        pd.concat(tables, ignore_index=True),
+        origin.instant,
+        {station: answer.candidate for station, answer in answers.items()},
+        concerning(wanted, findings),
+        {station: list(map(asdict, runs)) for station, runs in used.items()},
+        origin.issued,
+    )
 
 
-class ForecastService:
-    """Makes a farm's forecasts, and keeps its data and models warm between them. Not for two threads."""
+def _read_stations(
+    live: LiveFarm, wanted: Sequence[str], has_total: bool, at: pd.Timestamp, findings: list[Finding]
+) -> tuple[list[str], list[str]]:
+    """Reads the data. Returns the stations that a total needs, and those to forecast.
 
-    def __init__(self, farm: Farm, fetch: bool = True) -> None:
-        """Without `fetch`, it makes do with the weather that is there."""
-        self.farm, self.grid, self.data = farm, Grid.of(farm), LiveData(farm)
-        self._candidates, self._fetch = Candidates(farm), fetch
-        self._made: dict[object, Forecast] = {}
-
-    def forecast(
-        self,
-        at: pd.Timestamp | None = None,
-        wanted: Sequence[str] = (),
-        total: bool = False,
-        deliver: bool | None = None,
-    ) -> LiveForecast:
-        """`deliver` says whether it is to be issued. By default it is, if its origin is the one due now."""
-        findings: list[Finding] = []
-        now, has_total = pd.Timestamp.now("UTC"), total or self.farm.forecast.total
-        everyone, stations = self._stations(wanted, has_total, at or now, findings)
-
-        due = newest = self._origin_at(now)
-        if self.data.is_old_export(now):
-            newest = self._newest_reached(stations, due)
-        origin = newest if at is None else self._origin_at(at)
-        instant = self.grid.instant(origin)
-        has_come = instant <= now + CLOCK_SLACK
-        issued = has_come and (origin >= due if deliver is None else deliver)
-        if at is None and origin < due:
-            findings.append(messages.old_export(self.farm, instant, issued))
-        findings += messages.about_origin(self.farm, at, instant, has_come, deliver)
-
-        if self._fetch:
-            findings += self.data.fetch_weather(instant)
-        findings += self.data.findings_at(instant)
-        answers = self._answers(stations, origin, findings)
-        ends_export = origin == newest < due
-        findings += self._about(answers, origin, origin < newest, ends_export)
-        used = {
-            station: runs_used(answer.data.farm, answer.data.grid, answer.data.weather_of(station), origin)
-            for station, answer in answers.items()
-            if answer.candidate.forecaster.uses_weather
-        }
-        findings += about_runs(used)
-        tables = [answer.table for answer in answers.values()]
-        if has_total:
-            tables += self._total(answers, everyone, origin, bool(wanted) and not total, findings)
-
-        chosen = {station: answer.candidate for station, answer in answers.items()}
-        return LiveForecast(
-            self.farm,
-            pd.concat(tables, ignore_index=True),
-            instant,
-            {station: candidate.name for station, candidate in chosen.items()},
-            concerning(wanted, findings),
-            {station: [asdict(run) for run in runs] for station, runs in used.items()},
-            issued,
-            any(candidate.has_seen(instant) for candidate in chosen.values()),
-            chosen,
+    A trained station that has dropped out of the files is forecast too.
+    """
+    farm = live.farm
+    trained = live.models.trained_stations(
+        wanted[0] if len(wanted) == 1 and not has_total else None, findings
+    )
+    live.refresh(at, trained)
+    findings += live.require_readings(trained, at)
+    everyone = with_declared(farm, *live.readings.stations, *trained)
+    stations = choose_stations(everyone, wanted)
+    untrained = [name for name in stations if name not in trained and not live.models.tracker_down]
+    if untrained and untrained == stations:
+        whom = f"{listed(untrained)} of " if wanted else ""
+        raise UntrainedError(
+            f"No model is registered for {whom}{farm.name!r} yet. Run `windcast train` first."
         )
+    for station in untrained:
+        text = "it is left out, as no model is registered for it. Run `windcast train`."
+        findings.append(degraded("no_champion", text, at_station(station)))
+        stations.remove(station)
+    if isinstance(farm.capacity, dict):
+        everyone += [station for station in farm.capacity if station not in everyone]
+    return everyone, stations
 
-    def look_at_data(self, now: pd.Timestamp) -> list[Finding]:
-        """Reads what a forecast would, and gives the findings of that. It raises if nothing can be read."""
-        self.data.refresh(at=now)
-        if any(source.sql for source in self.farm.sources):
-            with suppress(UntrainedError):
-                self.data.require_readings(self._candidates.trained_stations(None, []), now)
-        return self.data.readings.findings
 
-    def _origin_at(self, moment: pd.Timestamp) -> int:
-        return self.grid.last_scheduled(self.grid.floor(moment))
-
-    def _newest_reached(self, stations: Sequence[str], due: int) -> int:
-        """The newest origin that an old export reaches."""
+def _choose_origin(
+    live: LiveFarm,
+    stations: list[str],
+    at: pd.Timestamp | None,
+    now: pd.Timestamp,
+    deliver: bool | None,
+    findings: list[Finding],
+) -> Origin:
+    """The origin at or before `at`. Without `at`, the one that is due, or the last of an old export."""
+    farm, grid, readings = live.farm, live.grid, live.readings
+    due = newest = origin_due(grid, now)
+    if live.is_old_export(now):
         try:
-            return min(due, live_origin(self.farm, self.data.readings, stations, None))
+            newest = min(due, live_origin(farm, readings, stations, None))
         except TooLittleDataError:  # these stations have no reading, but others do
-            return min(due, live_origin(self.farm, self.data.readings, self.data.readings.stations, None))
-
-    def _stations(
-        self, wanted: Sequence[str], has_total: bool, at: pd.Timestamp, findings: list[Finding]
-    ) -> tuple[list[str], list[str]]:
-        """Reads the data. Gives all stations of the farm, and those to forecast.
-
-        A trained station that has dropped out of the files is forecast too.
-        """
-        only = wanted[0] if len(wanted) == 1 and not has_total else None
-        trained = self._candidates.trained_stations(only, findings)
-        self.data.refresh(trained, at)
-        findings += self.data.require_readings(trained, at)
-        measured = self.data.readings.stations
-        everyone = list(dict.fromkeys([*measured, *trained, *declared_stations(self.farm)]))
-        stations = choose_stations(everyone, wanted)
-        untrained = [] if self._candidates.tracker_down else [s for s in stations if s not in trained]
-        if untrained and untrained == stations:
-            whom = f"{messages.listed(untrained)} of " if wanted else ""
-            raise UntrainedError(
-                f"No model is registered for {whom}{self.farm.name!r} yet. Run `windcast train` first."
-            )
-        findings += map(messages.untrained, untrained)
-        return everyone, [station for station in stations if station not in untrained]
-
-    def _answers(self, stations: list[str], origin: int, findings: list[Finding]) -> dict[str, _Answer]:
-        """Each station's first model in line that works."""
-        answers = {}
-        for station in stations:
-            for candidate in self._line(station, origin, findings):
-                try:
-                    answers[station] = self._answer(candidate, origin)
-                    break
-                except Exception as error:  # a model that loads can still fail, in its library's own way
-                    text = f"{candidate.name} fails: {type(error).__name__}: {error}"
-                    findings.append(degraded("unusable_model", text, at_station(station)))
-        if not answers:
-            raise TooLittleDataError("\n".join(["No forecast can be made.", *map(str, findings[-5:])]))
-        return answers
-
-    def _line(self, station: str, origin: int, findings: list[Finding]) -> Iterator[Candidate]:
-        for candidate in self._candidates.registered(station, findings):
-            findings += self.data.reach_back(first_needed(candidate.forecaster, self.farm, origin))
-            yield candidate
-        findings += self.data.reach_back(None)  # the baselines are fitted on all history
-        data = self.data.prepared(Cleaning(), self.grid.instant(origin))
-        yield from fitted_baselines(data, station, origin)
-        text = "it is left out, as it has no model that works, and too little data for climatology."
-        findings.append(degraded("no_forecast", text, at_station(station)))
-
-    def _answer(self, candidate: Candidate, origin: int) -> _Answer:
-        """Each model reads the data as it was fitted: with its own delays, and cleaned by its own recipe."""
-        forecaster = candidate.forecaster
-        farm = without_mistyped_capacity(forecaster.farm, forecaster.as_fitted(self.farm))
-        data = self.data.prepared(forecaster.recipe.cleaning, self.grid.instant(origin), farm)
-        forecast = self._once([candidate], origin, lambda: forecaster.forecast(data, np.array([origin])))
-        return _Answer(candidate, data, forecast, _table(forecast, data, candidate.source))
-
-    def _about(
-        self, answers: Mapping[str, _Answer], origin: int, is_past: bool, ends_export: bool
-    ) -> Iterator[Finding]:
-        instant, newest = self.grid.instant(origin), {}
-        for station, answer in answers.items():
-            candidate, data = answer.candidate, answer.data
-            if data.meter_delay not in newest:
-                newest[data.meter_delay] = newest_readings(data.farm, self.data.readings, instant)
-            yield from answer.forecast.findings
-            yield from messages.about_sources(candidate, answer.table["source"])
-            yield from messages.about_meter(
-                candidate, data, origin, newest[data.meter_delay].get(station), ends_export
-            )
-            yield from messages.about_hindsight(candidate, data, origin, is_past)
-            yield from messages.about_farm_file(candidate, data, self.farm)
-
-    def _total(
-        self,
-        answers: Mapping[str, _Answer],
-        everyone: list[str],
-        origin: int,
-        is_optional: bool,
-        findings: list[Finding],
-    ) -> list[pd.DataFrame]:
-        """The total's table, or none if it would be short of a station."""
-        rated = self.farm.capacity if isinstance(self.farm.capacity, dict) else ()
-        if lacking := [station for station in dict.fromkeys([*everyone, *rated]) if station not in answers]:
-            findings.append(messages.short_total(lacking, is_optional))
-            return []
-        first = next(iter(answers.values())).data
-        series = {station: answer.data.series_of(station) for station, answer in answers.items()}
-        data = replace(first, farm=_with_total(first.farm, True), series=series)
-        candidates, parts = zip(*((each.candidate, each.forecast) for each in answers.values()), strict=True)
-        source = min({candidate.source for candidate in candidates} - {MODEL}, default=MODEL)
-        forecasters = [candidate.forecaster for candidate in candidates]
-        try:
-            require_distinct_total(data)
-            forecast = self._once(candidates, origin, lambda: Total(data, forecasters).forecast(parts), TOTAL)
-            return [_table(forecast, data, source)]
-        except Exception as error:
-            findings.append(degraded("no_total", f"The total is left out: {type(error).__name__}: {error}"))
-            return []
-
-    def _once(
-        self, candidates: Sequence[Candidate], origin: int, make: Callable[[], Forecast], kind: str = ""
-    ) -> Forecast:
-        """A server that is asked again, with the same files and models, does not work it out again."""
-        models = tuple(
-            (each.forecaster.station, each.version.source if each.version else each.source)
-            for each in candidates
+            newest = min(due, live_origin(farm, readings, readings.stations, None))
+    step = origin_due(grid, at) if at else newest
+    instant = grid.instant(step)
+    has_come = instant <= now + CLOCK_SLACK
+    issued = has_come and (step >= due if deliver is None else deliver)
+    if not at and step < due:
+        text = f"The files are an old export, so this is the newest origin that they reach, {_time(instant)}."
+        text += " `--at now` forecasts from now."
+        # A farm that has issued later origins is no export: its meter has died.
+        died = issued and any(
+            pd.Timestamp(last["origin"]) > instant for last in last_forecasts(farm).values()
         )
-        if (key := (self.data.reads, origin, kind, models)) not in self._made:
-            if len(self._made) >= FORECASTS_KEPT:
-                self._made.clear()
-            self._made[key] = make()
-        return self._made[key]
+        findings.append(degraded("stale_data", text) if died else note("old_export", text))
+    if at and at != instant and abs(at - now) > pd.Timedelta(minutes=5):
+        text = f"{_time(at)} was moved back to {_time(instant)}: origins follow {farm.forecast.origins_key}."
+        findings.append(note("origin_moved", text))
+    if not has_come:
+        text = "The origin has not come yet, so this trial is neither delivered nor recorded."
+        findings.append((degraded if deliver else note)("future_origin", text))
+    return Origin(step, instant, issued, step < newest, step == newest < due)
 
 
-def _with_total(farm: Farm, total: bool) -> Farm:
-    return farm.model_copy(update={"forecast": farm.forecast.model_copy(update={"total": total})})
+def _first_answer(live: LiveFarm, station: str, origin: Origin, findings: list[Finding]) -> Answer | None:
+    """The answer of the station's first model in line that works."""
+    for candidate in _in_line(live, station, origin, findings):
+        try:
+            return _answer(live, candidate, origin)
+        except Exception as error:  # a model that loads can still fail, in its library's own way
+            text = f"{candidate.name} fails: {type(error).__name__}: {error}"
+            findings.append(degraded("unusable_model", text, at_station(station)))
+    text = "it is left out, as it has no model that works, and too little data for climatology."
+    findings.append(degraded("no_forecast", text, at_station(station)))
+    return None
+
+
+def _in_line(live: LiveFarm, station: str, origin: Origin, findings: list[Finding]) -> Iterator[Candidate]:
+    """The registered models, then baselines fitted on the spot. The rows that each needs are read first."""
+    for candidate in live.models.registered(station, findings):
+        findings += live.reach_back(live.first_needed(candidate.forecaster, origin.step))
+        yield candidate
+    findings += live.reach_back(None)
+    data = live.prepared(Cleaning(), origin.instant)
+    for name in fallbacks.baselines_in_order(AsOf(data, station, np.array([origin.step]))):
+        recipe = fallbacks.baseline_recipe(name)
+        with suppress(TooLittleDataError):
+            require_history(data, [station], recipe)
+            yield Candidate(fit_forecasters(data, [station], recipe, origin.step)[station], name)
+
+
+def _answer(live: LiveFarm, candidate: Candidate, origin: Origin) -> Answer:
+    """A model's forecast, from the data as it was fitted: with its own delays, cleaned by its own recipe."""
+    forecaster, version = candidate.forecaster, candidate.version
+    farm = without_mistyped_capacity(forecaster.farm, forecaster.as_fitted(live.farm))
+    data = live.prepared(forecaster.recipe.cleaning, origin.instant, farm)
+    key = forecaster.station, version.source if version else candidate.source
+    forecast = live.once(origin.instant, key, lambda: forecaster.forecast(data, np.array([origin.step])))
+    return Answer(candidate, data, forecast, _table(forecast, data, candidate.source), key)
+
+
+def _total(
+    live: LiveFarm,
+    answers: dict[str, Answer],
+    everyone: list[str],
+    origin: Origin,
+    findings: list[Finding],
+    is_optional: bool,
+) -> Iterator[pd.DataFrame]:
+    """The table of the stations' total, unless it would be short of a station or cannot be made."""
+    if lacking := [station for station in everyone if station not in answers]:
+        text = f"The total is left out, since this forecast lacks {listed(lacking)}."
+        findings.append((note if is_optional else degraded)("no_total", text))
+        return
+    candidates, datas, forecasts, _, keys = zip(*answers.values(), strict=True)
+    farm, series = datas[0].farm, {name: answer.data.series_of(name) for name, answer in answers.items()}
+    farm = farm.model_copy(update={"forecast": farm.forecast.model_copy(update={"total": True})})
+    data, forecasters = replace(datas[0], farm=farm, series=series), [each.forecaster for each in candidates]
+    try:
+        require_distinct_total(data)
+        forecast = live.once(origin.instant, keys, lambda: Total(data, forecasters).forecast(forecasts))
+        yield _table(forecast, data, min({each.source for each in candidates} - {MODEL}, default=MODEL))
+    except Exception as error:
+        findings.append(degraded("no_total", f"The total is left out: {type(error).__name__}: {error}"))
 
 
 def _table(forecast: Forecast, data: FarmData, source: str) -> pd.DataFrame:
-    """`source` stands in the rows for which the forecaster had all its inputs."""
+    """The forecast's rows, with `source` in those for which the forecaster had all its inputs."""
     table = forecast.table(data)
     if table[["power", *data.farm.forecast.quantile_columns]].isna().any(axis=None):
         raise WindcastError("It gives values that are not numbers.")
-    table.loc[table["source"] == MODEL, "source"] = source
-    return table
+    return table.replace({"source": {MODEL: source}})
+
+
+def _about_answer(live: LiveFarm, station: str, answer: Answer, origin: Origin) -> Iterator[Finding]:
+    """The findings about one station's forecast: fallbacks, its meter, hindsight and the farm file."""
+    candidate, data, sources, place = (
+        answer.candidate,
+        answer.data,
+        answer.table["source"],
+        at_station(station),
+    )
+    forecaster, version = candidate.forecaster, candidate.version
+    yield from answer.forecast.findings
+
+    if candidate.source != MODEL:
+        what = "an earlier champion" if version else "fitted on the spot"
+        yield degraded("fallback", f"falling back to {candidate.name}, {what}.", place)
+    for source, count in sources[sources != candidate.source].value_counts().items():
+        yield degraded("fallback", FALLBACK_TEXTS[source].format(f"{count} of {len(sources)} leads"), place)
+
+    if finding := _about_meter(live, station, answer, origin):
+        yield replace(finding, place=place)
+
+    # A forecast of the past flatters a model that has seen it. For the newest origin there is no other.
+    if version and candidate.has_seen(origin.instant):
+        text = f"{candidate.name} has learned from readings that came after this origin"
+        first_step = origin.step + answer.table["lead"].min() - 1
+        if origin.is_past and data.known_until(live.grid.floor(version.fitted_until)) > first_step:
+            yield degraded(
+                "hindsight", f"{text}, so it has seen what it forecasts. `windcast backtest` has not.", place
+            )
+        else:
+            yield note("hindsight", f"{text}, so monitoring does not score this forecast.", place)
+
+    written = data.farm.model_copy(update={"capacity": live.farm.capacity})
+    yield from drift(forecaster.farm.with_meter_delay(forecaster.meter_delay), written, station)
+    if forecaster.as_fitted(live.farm) != live.farm:
+        text = (
+            "its model is from an earlier release, and runs with the delays of its fit until it is retrained."
+        )
+        yield note("earlier_delays", text, place)
+
+
+def _about_meter(live: LiveFarm, station: str, answer: Answer, origin: Origin) -> Finding | None:
+    """A finding if the station's readings are older than the farm file promises.
+
+    In an old export, a station may end a few readings before the others. That is a gap, and no late meter.
+    """
+    forecaster, data, instant = answer.candidate.forecaster, answer.data, origin.instant
+    reads_meter, limit = forecaster.recipe.features.history, live.farm.monitor.data_age
+    ends = live.once(instant, data.meter_delay, lambda: newest_readings(data.farm, live.readings, instant))
+    if station not in ends:
+        is_missed = reads_meter and forecaster.curve_share < 1  # one that is all power curve never had any
+        return degraded("stale_data", "the data is stale: there is no reading.") if is_missed else None
+    age = instant - ends[station]
+    is_on_time = ends[station] >= data.grid.instant(data.known_until(origin.step))
+    if is_on_time or (not reads_meter and (limit is None or age <= limit)):  # only its calibration reads them
+        return None
+    late = format_duration(age)
+    hint = f" If readings always come so late, set measurements.delay: {late} and retrain."
+    if age > LATEST_METER + data.meter_delay:
+        hint = ""
+    if AsOf(data, station, np.array([origin.step])).in_outage[0]:
+        return degraded(
+            "stale_data", f"the data is stale: the newest reading is from {_time(ends[station])}.{hint}"
+        )
+    if origin.ends_export:
+        return note("gap", f"its readings end {late} before those of the export.")
+    text = (
+        f"its newest reading ended {late} before the origin, so the forecast is less sure than its backtest."
+    )
+    return degraded("late_meter", text + hint)
+
+
+def _time(instant: pd.Timestamp) -> str:
+    return instant.isoformat(timespec="minutes")

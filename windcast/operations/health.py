@@ -1,79 +1,112 @@
-"""A station's health over a window: its forecasts against actuals, and its data against earlier data."""
+"""A station's health over a window: its issued forecasts against actuals, and its data against earlier data.
+
+A window is a `range` of steps.
+"""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from windcast.config.columns import is_direction
+from windcast.config.forecast import TOTAL
 from windcast.config.grid import microseconds
-from windcast.config.operations import MonitorLimits
 from windcast.data import cleaning
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
-from windcast.evaluation.comparison import is_total
+from windcast.evaluation.comparison import capacities, is_total
 from windcast.evaluation.metrics import mean
 from windcast.evaluation.restrictions import restricted_steps
 from windcast.evaluation.scores import score
+from windcast.findings import Finding
 from windcast.forecasting.fallbacks import MODEL
+from windcast.operations.forecasting import CLOCK_SLACK
+from windcast.operations.issued import issued_between
+from windcast.operations.live_data import LiveFarm, newest_readings
 
 REFERENCE_DAYS = 365
 SPEED_BIN = 0.5  # m/s
 FEWEST_IN_BIN = 3
 FEWEST_VALUES = 48
 LEAST_EXPECTED_SHARE = 0.03  # in a calmer window, the shift would be a ratio of noise
-JUDGED_SHARE = 0.5  # of the window's steps that are due a forecast; with fewer scored, errors raise no alarm
-_SCORES = ("rows", "nmae", "nrmse", "nrmse_mean", "pinball", "coverage")
 
 
-@dataclass(frozen=True)
-class Window:
-    """Steps: recent data is [start, stop), and what it is compared with ends at `reference_stop`."""
-
-    start: int
-    stop: int
-    reference_stop: int
+def monitored_window(live: LiveFarm, now: pd.Timestamp) -> range:
+    """The steps of `monitor.window`, up to the newest reading that is known by `now`."""
+    stop = live.grid.floor(max(newest_readings(live.farm, live.readings, now).values(), default=now))
+    return range(stop - max(1, live.grid.steps_in(live.farm.monitor.window)), stop)
 
 
-def measure(
-    data: FarmData, station: str, window: Window, issued: pd.DataFrame, held_out_pinball: float | None
-) -> dict[str, float]:
-    """All that can be measured. `issued` holds the station's forecasts, one for each origin.
+def issued_in(
+    data: FarmData, stations: Sequence[str], window: range, findings: list[Finding]
+) -> dict[str, pd.DataFrame]:
+    """By station and for the total, the issued rows that count, with their `step` and `actual`.
 
-    Drift and the power curve are judged on the steps without a declared restriction. One that was
-    only found in the output still counts, since nobody may know of it.
+    Of each origin the forecast that was sent last counts, unless its model had seen its rows. Powers are
+    scaled to today's `capacity`.
     """
-    recent = np.arange(window.start, window.stop)
-    earlier = np.arange(
-        window.reference_stop - REFERENCE_DAYS * data.grid.steps_per_day, window.reference_stop
-    )
+    farm, grid = data.farm, data.grid
+    table = issued_between(farm, grid.instant(window.start - grid.leads), grid.instant(window.stop), findings)
+    if table.empty:
+        return {}
+    table = table[table["issued_at"] + CLOCK_SLACK >= table["origin"]]  # earlier versions kept trials
+    same_step = table["step_seconds"] == farm.forecast.step.total_seconds()
+    sound = table[table["out_of_sample"] & same_step & table["station"].isin(stations)]
+    if farm.forecast.total:  # a total counts if all its stations do, and has their capacity
+        keys = ["issued_at", "origin", "lead"]
+        capacity = sound.groupby(keys)["capacity"].sum(min_count=len(stations)).dropna()
+        totals = (
+            table[table["station"] == TOTAL].drop(columns="capacity").join(capacity, on=keys, how="inner")
+        )
+        sound = pd.concat([sound, totals])
+    if "undelivered" in sound:  # one that could not be sent counts only where no other was
+        sound = sound.sort_values("undelivered", key=lambda failed: failed.ne(True), kind="stable")
+    powers = ["power", *farm.forecast.quantile_columns, *table.columns.intersection(["mean", "possible"])]
+    sound = sound.reindex(columns=["station", "origin", "time", "lead", "source", "capacity", *powers])
+    issued = {}
+    for station, rows in sound.drop_duplicates(["station", "origin", "lead"], keep="last").groupby("station"):
+        today = capacities([*stations, station], farm)[station]
+        rows[powers] = rows[powers].mul(today / rows["capacity"], axis=0)
+        steps = (microseconds(rows["origin"]) - grid.offset) // grid.step + rows["lead"].to_numpy() - 1
+        parts = data.series.values() if is_total(station, farm) else [data.series_of(station)]
+        actual = sum(series.at(series.actual, steps) for series in parts)
+        issued[station] = rows.assign(step=steps, actual=actual, capacity=today)[np.isin(steps, window)]
+    return issued
+
+
+def errors(data: FarmData, window: range, issued: pd.DataFrame) -> dict[str, float]:
+    """The scores of a station's issued rows. Fallbacks are scored apart: no retraining would mend them."""
+    by_model, due = issued["source"] == MODEL, data.grid.forecast_steps(window.start, window.stop)
+    found = {"scored_share": 0.0, "fallback_share": score(issued, data.farm).get("fallback_share", math.nan)}
+    for is_model, rows in issued.groupby(by_model):
+        scores, prefix = score(rows, data.farm), "" if is_model else "fallback/"
+        for name in "rows", "nmae", "nrmse", "nrmse_mean", "pinball", "coverage":
+            found[prefix + name] = scores.get(name, math.nan)
+        found[f"{prefix}bias"] = scores["nbias"]
+        if is_model:
+            found["bias_mean"] = scores.get("nbias_mean", math.nan)
+            found["coverage_shortfall"] = np.maximum(scores["coverage_nominal"] - scores["coverage"], 0)
+            found["scored_share"] = mean(np.isin(due, rows.dropna(subset="actual")["step"]))
+    return found
+
+
+def changes(data: FarmData, station: str, window: range, reference_stop: int) -> dict[str, float]:
+    """How the inputs and the power curve in the window differ from the year before `reference_stop`.
+
+    Both are judged on the steps without a declared restriction. One that was only found in the output still
+    counts, since nobody may know of it.
+    """
     restricted = restricted_steps(data, station)
-    restricted_share = mean(np.isin(recent, restricted))
-    earlier, recent = np.setdiff1d(earlier, restricted), np.setdiff1d(recent, restricted)
-    then, now = (_running(data, station, steps) for steps in (earlier, recent))
-    found = _errors(data, station, window, issued) | {"power_curve_shift": power_curve_shift(then, now)}
-    found["restricted_share"] = restricted_share
-    if held_out_pinball and "pinball" in found:
-        found["error_ratio"] = found["pinball"] / held_out_pinball
-    then, now = then | _weather(data, station, earlier), now | _weather(data, station, recent)
+    reference = range(reference_stop - REFERENCE_DAYS * data.grid.steps_per_day, reference_stop)
+    then, now = (_inputs(data, station, np.setdiff1d(steps, restricted)) for steps in (reference, window))
     inputs = [name for name in now if name not in ("power", "stopped") and not is_direction(name)]
     drifts = {f"drift/{name}": drift(then[name], now[name]) for name in inputs}
-    found |= drifts | {"input_drift": max(filter(math.isfinite, drifts.values()), default=math.nan)}
-    return {name: float(value) for name, value in found.items() if math.isfinite(value)}
-
-
-def breaches(health: dict[str, float], limits: MonitorLimits) -> list[str]:
-    """The measures that are past their limits, in words."""
-    checks = [("input_drift", limits.input_drift), ("power_curve_shift", limits.power_curve_shift)]
-    if health.get("scored_share", 0) >= JUDGED_SHARE:
-        checks += [("error_ratio", limits.error_ratio), ("bias", limits.bias)]
-        checks += [("coverage_shortfall", limits.coverage_shortfall)]
-    return [
-        f"{name} is {health[name]:.3g}, past the limit of {limit:g}"
-        for name, limit in checks
-        if limit is not None and abs(health.get(name, 0)) > limit
-    ]
+    return drifts | {
+        "input_drift": max(filter(math.isfinite, drifts.values()), default=math.nan),
+        "power_curve_shift": power_curve_shift(then, now),
+        "restricted_share": mean(np.isin(window, restricted)),
+    }
 
 
 def drift(reference: np.ndarray, recent: np.ndarray) -> float:
@@ -81,9 +114,9 @@ def drift(reference: np.ndarray, recent: np.ndarray) -> float:
     from scipy.stats import wasserstein_distance  # a second of imports that `status` is spared
 
     reference, recent = reference[np.isfinite(reference)], recent[np.isfinite(recent)]
-    if min(len(reference), len(recent)) < FEWEST_VALUES or reference.min() == reference.max():
+    if min(len(reference), len(recent)) < FEWEST_VALUES or not np.ptp(reference):
         return math.nan
-    return float(wasserstein_distance(reference, recent) / reference.std())
+    return wasserstein_distance(reference, recent) / reference.std()
 
 
 def power_curve_shift(reference: dict[str, np.ndarray], recent: dict[str, np.ndarray]) -> float:
@@ -98,61 +131,22 @@ def power_curve_shift(reference: dict[str, np.ndarray], recent: dict[str, np.nda
     expected = now["bin"].map(bins.mean()[bins.count() >= FEWEST_IN_BIN]).dropna()
     if len(expected) < FEWEST_VALUES or expected.mean() < LEAST_EXPECTED_SHARE:
         return math.nan
-    return float(now["power"][expected.index].sum() / expected.sum() - 1)
+    return now["power"][expected.index].sum() / expected.sum() - 1
 
 
-def _running(data: FarmData, station: str, steps: np.ndarray) -> dict[str, np.ndarray]:
-    """The cleaned columns at `steps`, without stops: a stop is no change of the turbine or the wind."""
+def _inputs(data: FarmData, station: str, steps: np.ndarray) -> dict[str, np.ndarray]:
+    """The cleaned columns at `steps`, and the weather as it was known when each step began.
+
+    The columns leave out stops, since a stop is no change of the turbine or the wind.
+    """
     series = data.series_of(station)
     columns = {name: series.at(values, steps) for name, values in series.values.items()}
     # As measured: cleaning takes power that is held at a cap for a frozen sensor.
     columns["power"] = series.at(series.actual, steps) / data.farm.capacity_of(station)
-    if "wind_speed" not in columns:
-        return columns
-    running = ~cleaning.stopped(columns["power"], columns["wind_speed"]) & ~(columns.get("stopped", 0) > 0)
-    return {name: values[running] for name, values in columns.items()}
-
-
-def _weather(data: FarmData, station: str, steps: np.ndarray) -> dict[str, np.ndarray]:
-    """Each variable as it was known for each step when that began."""
-    variables = AsOf(data, station, steps).weather(0, 1)
-    return {
-        f"weather/{name}": values.ravel().astype(float)
-        for name, values in variables.items()
-        if name != "age" and not name.startswith("direction_")
-    }
-
-
-def in_window(data: FarmData, station: str, window: Window, issued: pd.DataFrame) -> pd.DataFrame:
-    """The forecasts for steps of the window, with that `step` and its `actual`. A total sums all stations."""
-    grid = data.grid
-    steps = (microseconds(issued["origin"]) - grid.offset) // grid.step + issued["lead"].to_numpy() - 1
-    parts = data.series.values() if is_total(station, data.farm) else [data.series_of(station)]
-    actual = sum(series.at(series.actual, steps) for series in parts)
-    return issued.assign(step=steps, actual=actual)[(steps >= window.start) & (steps < window.stop)]
-
-
-def _errors(data: FarmData, station: str, window: Window, issued: pd.DataFrame) -> dict[str, float]:
-    """Fallbacks are scored apart: no retraining would mend their errors."""
-    if issued.empty:
-        return {"rows": 0}
-    table = in_window(data, station, window, issued)
-    by_model, due = table["source"] == MODEL, data.grid.forecast_steps(window.start, window.stop)
-    found = {"rows": 0.0, "fallback_share": score(table, data.farm).get("fallback_share", math.nan)}
-    if not by_model.all():
-        scores = score(table[~by_model], data.farm)
-        found |= {f"fallback/{name}": scores.get(name, math.nan) for name in _SCORES}
-        found["fallback/bias"] = scores["nbias"]
-    if (table := table[by_model]).empty:
-        return found | {"scored_share": 0.0}
-    scores = score(table, data.farm)
-    return (
-        found
-        | {name: scores.get(name, math.nan) for name in _SCORES}
-        | {
-            "bias": scores["nbias"],
-            "bias_mean": scores.get("nbias_mean", math.nan),
-            "coverage_shortfall": np.maximum(scores["coverage_nominal"] - scores["coverage"], 0),
-            "scored_share": mean(np.isin(due, table.loc[table["actual"].notna(), "step"])),
-        }
-    )
+    if "wind_speed" in columns:
+        stopped = cleaning.stopped(columns["power"], columns["wind_speed"]) | (columns.get("stopped", 0) > 0)
+        columns = {name: values[~stopped] for name, values in columns.items()}
+    for name, values in AsOf(data, station, steps).weather(0, 1).items():
+        if name != "age" and not name.startswith("direction_"):
+            columns[f"weather/{name}"] = values.ravel().astype(float)
+    return columns

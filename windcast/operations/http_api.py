@@ -4,15 +4,18 @@ import asyncio
 import base64
 import hmac
 import re
-import threading
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
+from urllib.parse import urlencode
 
-from fastapi import Depends, FastAPI, HTTPException, Query, Request
+import pandas as pd
+from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query, Request
 from fastapi.responses import HTMLResponse, JSONResponse, Response
-from starlette.concurrency import run_in_threadpool
+from prometheus_client import CollectorRegistry, Gauge, generate_latest
 from starlette.middleware.trustedhost import TrustedHostMiddleware
 
 from windcast import __version__
@@ -20,57 +23,71 @@ from windcast._support.credentials import redact
 from windcast._support.plain import plain
 from windcast.config import Farm, load_farm
 from windcast.errors import ConfigError, WindcastError, suggest
-from windcast.findings import as_keys, degraded, findings_in, note
+from windcast.evaluation.report.live_page import render_live_page
+from windcast.evaluation.report.page import render_sections
+from windcast.evaluation.report.parts import Cell, Section, Table
+from windcast.findings import Finding, as_keys, degraded, findings_in, note
 from windcast.operations.failures import findings_of
-from windcast.operations.forecasting import ForecastService, parse_moment
+from windcast.operations.forecasting import live_forecast, parse_moment
 from windcast.operations.issuing import issue
+from windcast.operations.live_data import LiveFarm
 from windcast.operations.names import require_own_name
-from windcast.operations.status.board import StatusBoard, chart_page
-from windcast.operations.status.views import fleet_page, metrics_text
+from windcast.operations.status.farms import HEADER, fleet_status, row_of, scored_rows
 
-T = TypeVar("T")
-MOST_UNKNOWN = 10
-LOOPBACK_NAMES = ("127.0.0.1", "localhost")
-_OFFSET = re.compile(r"(:\d\d) (\d\d:\d\d)$")
+FRESH_SECONDS = 10  # a status reads every farm's files, which a burst of requests should do once
+MOST_UNKNOWN = 10  # parameters that an answer names
+GAUGES = {  # by name, the key in a farm's status, and the gauge's help
+    "needs_attention": ("needs_attention", "1 if the farm needs attention."),
+    "champions": ("champions", "Readable champions."),
+    "alarms": ("alarms", "Standing alarms."),
+    "live_nmae_ratio": ("live_nmae", "The model's live error, as a share of capacity."),
+    "data_age_seconds": ("data_age_hours", "Age of the newest reading."),
+    "weather_age_seconds": ("weather_age_hours", "Age of the newest weather run."),
+    "last_training_timestamp_seconds": ("last_training", "The last training."),
+    "last_forecast_timestamp_seconds": ("last_forecast", "The last issued forecast."),
+}
+Stations = Annotated[list[str] | None, Query()]
 
 
 class ForecastServices:
-    """A warm service for each horizon. An edit of the farm file replaces them."""
+    """One farm file's horizons, each kept warm. An edit of the file replaces them."""
 
     def __init__(self, farm_file: Path) -> None:
-        self.file, self.name, self._lock = farm_file, farm_file.stem, threading.Lock()
+        self.file, self.name = farm_file, farm_file.stem
         with suppress(WindcastError):  # each request says what is wrong with it
             self.name = load_farm(farm_file).name
+        self.queue = ThreadPoolExecutor(1)  # a thread of its own, so that its requests hold up no others
         self._farm: Farm | None = None
-        self._services: dict[str | None, ForecastService] = {}
 
     def forecast(
         self, at: str | None, stations: list[str], horizon: str | None, total: bool, deliver: bool
     ) -> dict[str, Any]:
-        """What `windcast forecast --json` prints."""
-        with self._lock:
-            if (farm := load_farm(self.file)) != self._farm:
-                require_own_name(farm, self.file)
-                self._farm, self.name, self._services = farm, farm.name, {}
-            if horizon not in self._services:
-                self._services[horizon] = ForecastService(farm.for_horizon(horizon))
-            # An unescaped + in a query arrives as a space.
-            moment = None if at is None else parse_moment(_OFFSET.sub(r"\1+\2", at), farm, "at")
-            live = self._services[horizon].forecast(moment, stations, total, deliver)
-            delivered = issue(live, self.file, stations)
-            return live.summary() | {"delivered": delivered}
+        """What `windcast forecast --json` prints. Not for two threads."""
+        farm = load_farm(self.file)
+        if farm != self._farm:
+            require_own_name(farm, self.file)
+            self._farm, self.name, self._warm = farm, farm.name, dict[str | None, LiveFarm]()
+        if horizon not in self._warm:
+            self._warm[horizon] = LiveFarm(farm.for_horizon(horizon))
+        # An unescaped + in a query arrives as a space.
+        moment = (
+            None if at is None else parse_moment(re.sub(r"(:\d\d) (\d\d:\d\d)$", r"\1+\2", at), farm, "at")
+        )
+        live = live_forecast(self._warm[horizon], moment, stations, total, deliver)
+        delivered = issue(live, self.file, stations)
+        return live.summary() | {"delivered": delivered}
 
 
 def create_app(
     services: ForecastServices,
     token: str | None,
-    host: str = LOOPBACK_NAMES[0],
+    host: str = "127.0.0.1",
     others: Sequence[ForecastServices] = (),
 ) -> FastAPI:
-    """`others` are the services of further farms."""
+    """The server of a farm, and of the `others`."""
     app = FastAPI(title="windcast", version=__version__, docs_url=None, redoc_url=None)
     if not token:  # any web page could otherwise reach us under a name of its own that resolves to loopback
-        app.add_middleware(TrustedHostMiddleware, allowed_hosts=[*LOOPBACK_NAMES, host])
+        app.add_middleware(TrustedHostMiddleware, allowed_hosts=["127.0.0.1", "localhost", host])
 
     async def authorize(request: Request) -> None:
         given = request.headers.get("authorization", "")
@@ -82,17 +99,25 @@ def create_app(
             challenge = {"WWW-Authenticate": 'Basic realm="windcast"' if is_page else "Bearer"}
             raise HTTPException(401, "Send the token as `Authorization: Bearer ...`.", challenge)
 
-    everyone, guarded = [services, *others], [Depends(authorize)]
-    board = StatusBoard()
-    # Requests wait their turn in the event loop. In threads, they would use up those that others need.
-    turns = {each: asyncio.Lock() for each in (board, *everyone)}
+    everyone, guarded = [services, *others], APIRouter(dependencies=[Depends(authorize)])
+    status_queue, fleet, fresh_until = ThreadPoolExecutor(1), {}, 0.0
 
-    async def in_turn(owner: ForecastServices | StatusBoard, work: Callable[..., T], *arguments: Any) -> T:
-        async with turns[owner]:
-            return await run_in_threadpool(work, *arguments)
+    def fresh_fleet() -> dict[str, Any]:
+        nonlocal fleet, fresh_until
+        if time.monotonic() >= fresh_until:
+            fleet = fleet_status([each.file for each in everyone])
+            fresh_until = time.monotonic() + FRESH_SECONDS
+        return fleet
 
     async def fleet_now() -> dict[str, Any]:
-        return await in_turn(board, board.fleet, [each.file for each in everyone])
+        return await asyncio.wrap_future(status_queue.submit(fresh_fleet))
+
+    def named(name: str | None) -> ForecastServices:
+        by_name = {each.name: each for each in everyone}
+        if not others or name in by_name:
+            return by_name.get(name or "", services)
+        problem = f"There is no farm {name[:60]!r}." if name else "Name a farm, as in ?farm=NAME."
+        raise ConfigError(f"{problem} {suggest(name or '', by_name)}")
 
     @app.exception_handler(WindcastError)
     async def explain(_: Request, cause: WindcastError) -> JSONResponse:
@@ -103,78 +128,126 @@ def create_app(
     async def health() -> dict[str, str]:
         return {"status": "ok"}
 
-    @app.get("/forecast", dependencies=guarded)
-    @app.post("/forecast", dependencies=guarded)
+    @guarded.get("/forecast")
+    @guarded.post("/forecast")
     async def forecast(
         request: Request,
-        station: Annotated[list[str] | None, Query()] = None,
+        station: Stations = None,
         at: str | None = None,
         horizon: str | None = None,
         total: bool = False,
         farm: str | None = None,
     ) -> JSONResponse:
         """What `windcast forecast --json` prints, with its options as parameters. Only POST issues."""
-        chosen, deliver = _named(everyone, farm), request.method == "POST"
+        chosen, deliver = named(farm), request.method == "POST"
         doubts = _about_unknown(request, "station", "at", "horizon", "total", "farm")
         if farm not in (None, chosen.name):
             doubts.append(f"The parameter 'farm' is wrong: only {chosen.name!r} is served.")
-        if deliver:
-            await _require_clear_order(request, doubts, token)
-        result = await in_turn(chosen, chosen.forecast, at, station or [], horizon, total, deliver)
+        if deliver:  # what is sent cannot be called back, so nothing of the request may be ignored
+            if not token and "origin" in request.headers:  # any web page can make a browser post to loopback
+                raise HTTPException(403, "A web page may issue forecasts only with WINDCAST_SERVE_TOKEN.")
+            async for chunk in request.stream():
+                if chunk.strip() not in (b"", b"{}"):
+                    raise ConfigError(
+                        "Nothing was issued. Give the options in the URL, as in ?station=T1, not the body."
+                    )
+            if doubts:
+                raise ConfigError(" ".join(["Nothing was issued.", *doubts]))
+        work = chosen.queue.submit(chosen.forecast, at, station or [], horizon, total, deliver)
         ignored = [degraded("unknown_parameter", f"{doubt} It was ignored.") for doubt in doubts]
-        return JSONResponse(plain(result | as_keys(ignored + findings_in(result))))
+        return _with_findings(await asyncio.wrap_future(work), ignored)
 
-    @app.get("/status", dependencies=guarded)
+    @guarded.get("/status")
     async def status(request: Request) -> JSONResponse:
         """What `windcast status --json` prints."""
-        fleet = await fleet_now()
         ignored = [note("unknown_parameter", f"{text} It was ignored.") for text in _about_unknown(request)]
-        return JSONResponse(plain(fleet | as_keys(ignored + findings_in(fleet))))
+        return _with_findings(await fleet_now(), ignored)
 
-    @app.get("/", dependencies=guarded)
+    @guarded.get("/")
     async def page() -> HTMLResponse:
-        return HTMLResponse(fleet_page(await fleet_now()))
+        return HTMLResponse(_fleet_page(await fleet_now()))
 
-    @app.get("/chart", dependencies=guarded)
+    @guarded.get("/chart")
     async def chart(
-        farm: str | None = None,
-        horizon: str | None = None,
-        station: Annotated[list[str] | None, Query()] = None,
+        farm: str | None = None, horizon: str | None = None, station: Stations = None
     ) -> HTMLResponse:
-        return HTMLResponse(
-            await in_turn(board, chart_page, _named(everyone, farm).file, horizon, station or [])
-        )
+        work = status_queue.submit(_chart_page, named(farm).file, horizon, station)
+        return HTMLResponse(await asyncio.wrap_future(work))
 
-    @app.get("/metrics", dependencies=guarded)
+    @guarded.get("/metrics")
     async def metrics() -> Response:
-        text = metrics_text(await fleet_now())
-        return Response(text, media_type="text/plain; version=0.0.4; charset=utf-8")
+        return Response(_gauges(await fleet_now()), media_type="text/plain; version=0.0.4; charset=utf-8")
 
+    app.include_router(guarded)
     return app
 
 
-async def _require_clear_order(request: Request, doubts: list[str], token: str | None) -> None:
-    """What is sent cannot be called back, so nothing of the request may be ignored."""
-    if not token and "origin" in request.headers:  # any web page can make a browser post to loopback
-        raise HTTPException(403, "A web page may issue forecasts only with WINDCAST_SERVE_TOKEN.")
-    async for chunk in request.stream():
-        if chunk.strip() not in (b"", b"{}"):
-            raise ConfigError(
-                "Nothing was issued. Give the options in the URL, as in ?station=T1, not the body."
-            )
-    if doubts:
-        raise ConfigError(" ".join(["Nothing was issued.", *doubts]))
-
-
-def _named(everyone: list[ForecastServices], name: str | None) -> ForecastServices:
-    by_name = {each.name: each for each in everyone}
-    if len(everyone) == 1 or name in by_name:
-        return by_name.get(name or "", everyone[0])
-    problem = f"There is no farm {name[:60]!r}." if name else "Name a farm, as in ?farm=NAME."
-    raise ConfigError(f"{problem} {suggest(name or '', list(by_name))}")
+def _with_findings(result: dict[str, Any], findings: list[Finding]) -> JSONResponse:
+    return JSONResponse(plain(result | as_keys(findings + findings_in(result))))
 
 
 def _about_unknown(request: Request, *known: str) -> list[str]:
+    """A sentence about each parameter of the request that is not `known`."""
     unknown = [name[:60] for name in request.query_params if name not in known][:MOST_UNKNOWN]
-    hints = {name: suggest(name, known) if known else "" for name in unknown}
-    return [f"The parameter {name!r} is unknown. {hint}".strip() for name, hint in hints.items()]
+    return [
+        f"The parameter {name!r} is unknown." + (f" {suggest(name, known)}" if known else "")
+        for name in unknown
+    ]
+
+
+def _chart_page(farm_file: Path, horizon: str | None, wanted: list[str] | None) -> str:
+    """The page of a farm's issued power against what was measured."""
+    live, now, findings = (
+        LiveFarm(load_farm(farm_file).for_horizon(horizon)),
+        pd.Timestamp.now("UTC"),
+        list[Finding](),
+    )
+    live.refresh(now)
+    issued = scored_rows(live, now, findings)
+    return render_live_page(
+        live.farm, {name: issued[name] for name in issued if name in (wanted or issued)}, findings
+    )
+
+
+def _fleet_page(fleet: dict[str, Any]) -> str:
+    rows, reasons, notes = [], [], dict.fromkeys(fleet["warnings"])
+    for farm in sorted(fleet["farms"], key=lambda farm: not farm["needs_attention"]):
+        name, state, *rest = row_of(farm)
+        link, tone = f"chart?{urlencode({'farm': name})}", "worse" if farm["reasons"] else "better"
+        rows.append([Cell(name, link=link), Cell(state, tone=tone), *map(Cell, rest)])
+        if farm["reasons"]:
+            reasons.append([Cell(name), Cell("\n".join(farm["reasons"]), tone="reasons")])
+        for reason in farm["reasons"]:
+            notes.pop(f"{name}: {reason}", None)
+    tables = [Table("Those that need attention come first", HEADER, rows)]
+    verdict = "The store needs attention." if fleet["needs_attention"] else "All is well."
+    if reasons:
+        tables.append(Table("What needs attention", ["Farm", ""], reasons))
+        verdict = f"Farms that need attention: {len(reasons)} of {len(rows)}."
+    return render_sections(
+        [Section("Farms", [*tables])],
+        title="Fleet",
+        kind="Status",
+        facts=[f"As of {fleet['at']:%Y-%m-%d %H:%M:%S} UTC"],
+        verdict=verdict,
+        figures=[],
+        notes=list(notes),
+        credits=[],
+        footer="A farm's name leads to its issued and measured power.",
+    )
+
+
+def _gauges(fleet: dict[str, Any]) -> bytes:
+    """The fleet's status in Prometheus's format. What is unknown of a farm has no sample."""
+    registry = CollectorRegistry()
+    for name, (key, description) in GAUGES.items():
+        gauge = Gauge(f"windcast_farm_{name}", description, ["farm"], registry=registry)
+        for farm in fleet["farms"]:
+            value = farm[key]
+            if isinstance(value, pd.Timestamp):
+                value = value.timestamp()
+            elif isinstance(value, dict | list):
+                value = len(value)
+            if value is not None:
+                gauge.labels(farm["farm"]).set(3600 * value if key.endswith("_hours") else value)
+    return generate_latest(registry)

@@ -1,9 +1,8 @@
 """Every forecast that was issued, kept in the store as an unchanging Parquet file, or merged by day."""
 
-import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,143 +20,125 @@ from windcast.storage.digests import digest_value
 from windcast.storage.names import safe_name
 from windcast.storage.store import Store
 
-FORMAT = 1
 MERGED, FILE = "day-", "file"  # how a merged file's name starts, and its column for each row's former file
-
-
-def _farm_folder(farm: Farm) -> str:
-    horizon = f".{safe_name(farm.horizon_name)}" if farm.horizon_name else ""
-    return f"issued/v{FORMAT}/{safe_name(farm.name)}{horizon}"
+ROW = [FILE, "issued_at", "station", "lead"]  # the columns that tell the rows of all forecasts apart
 
 
 def keep(
-    farm: Farm,
-    table: pd.DataFrame,
-    chosen: Mapping[str, Candidate],
-    weather_runs: Mapping[str, Any] | None = None,
+    farm: Farm, table: pd.DataFrame, chosen: Mapping[str, Candidate], weather_runs: Mapping[str, Any] = {}
 ) -> None:
-    """The same forecast issued twice in a row is kept once."""
+    """Stores a forecast with what made it. The same one issued twice in a row is kept once."""
     origin = table["origin"].iloc[0]
-    unseen = {station: not candidate.has_seen(origin) for station, candidate in chosen.items()}
-    runs = {station: json.dumps(plain((weather_runs or {}).get(station, []))) for station in chosen}
-    rows = table[table["station"].isin(chosen)]
-    rows = rows.assign(
-        model=rows["station"].map({station: candidate.name for station, candidate in chosen.items()}),
-        out_of_sample=rows["station"].map(unseen),
-        capacity=rows["station"].map({station: farm.capacity_of(station) for station in chosen}),
-        step_seconds=farm.forecast.step.total_seconds(),
-        weather_runs=rows["station"].map(runs),
+    about = pd.DataFrame(
+        {
+            "station": station,
+            "model": candidate.name,
+            "out_of_sample": not candidate.has_seen(origin),
+            "capacity": farm.capacity_of(station),
+            "step_seconds": farm.forecast.step.total_seconds(),
+            "weather_runs": json.dumps(plain(weather_runs.get(station, []))),
+        }
+        for station, candidate in chosen.items()
     )
-    rows = pd.concat([rows, table[~table["station"].isin(chosen)].assign(out_of_sample=False)])
-    digest = hashlib.sha256(rows.to_csv(index=False).encode()).hexdigest()[:16]
-    utc, rows = origin.tz_convert("UTC"), rows.assign(issued_at=pd.Timestamp.now("UTC"))
-    store, folder = Store.default(), f"{_farm_folder(farm)}/{utc:%Y-%m}"
-    earlier = len(list((store.root / folder).glob(f"{_stamp(utc)}-*.parquet")))
-    repeated, new = (f"{folder}/{_stamp(utc)}-{digest}-{serial}.parquet" for serial in (earlier - 1, earlier))
-    name = repeated if (store.root / repeated).exists() else new
-    store.add(name, lambda draft: rows.to_parquet(draft, index=False))
+    rows = table.merge(about, how="left", on="station")
+    rows["out_of_sample"] = rows["out_of_sample"].eq(True)  # a total's is judged by its stations
+    store, folder = Store.default(), f"{_folder_of(farm)}/{origin.tz_convert('UTC'):%Y-%m}"
+    name = f"{folder}/{_stamp(origin)}-{digest_value(rows.to_csv(index=False))[:16]}"
+    serial = len(list(store.root.glob(f"{folder}/{_stamp(origin)}-*.parquet")))
+    if (store.root / f"{name}-{serial - 1}.parquet").exists():
+        serial -= 1
+    rows["issued_at"] = pd.Timestamp.now("UTC")
+    store.add(f"{name}-{serial}.parquet", lambda draft: rows.to_parquet(draft, index=False))
 
 
 def issued_between(
     farm: Farm, start: pd.Timestamp, stop: pd.Timestamp, findings: list[Finding]
 ) -> pd.DataFrame:
     """The forecasts with an origin in [start, stop), in the order in which they were issued."""
-    store, tables = Store.default(), []
-    first, last = start.tz_convert("UTC"), stop.tz_convert("UTC")
-
-    def may_hold_some(file: Path) -> bool:
-        if file.name.startswith(MERGED):
-            return f"{first:%Y%m%d}" <= _day(file) <= f"{last:%Y%m%d}"
-        return _stamp(first) <= file.name.partition("-")[0] < _stamp(last)
-
-    for month in pd.period_range(first.tz_localize(None), last.tz_localize(None), freq="M"):
-        store.pull(folder := f"{_farm_folder(farm)}/{month}")
-        for _, stored in _read(store.root / folder, may_hold_some, findings):
-            table = stored.to_pandas()
-            table = table[(table[FILE] >= _stamp(first)) & (table[FILE] < _stamp(last))]
-            if len(table):
-                tables.append(table.assign(origin=table["origin"].dt.tz_convert(farm.timezone)))
+    store, first, last, tables = Store.default(), _stamp(start), _stamp(stop), []
+    for month in pd.period_range(first[:8], last[:8], freq="M"):
+        folder = f"{_folder_of(farm)}/{month}"
+        store.pull(folder)
+        for _, table in _read(store.root / folder, first, last, findings):
+            table["origin"] = table["origin"].dt.tz_convert(farm.timezone)
+            if len(table := table[table[FILE].between(first, last)]):
+                tables.append(table)
     if not tables:
         return pd.DataFrame()
-    rows = pd.concat(tables, keys=range(len(tables))).sort_values(["issued_at", FILE], kind="stable")
-    # A forecast stands in two files if merging was cut short, or if it was issued again afterwards.
-    copy = pd.Series(rows.index.get_level_values(0))
-    rows = rows.reset_index(drop=True)
-    return rows[copy == copy.groupby(rows[FILE]).transform("first")].drop(columns=FILE)
+    rows = pd.concat(tables).sort_values(["issued_at", FILE], kind="stable", ignore_index=True)
+    return rows.drop_duplicates(ROW).drop(columns=FILE)  # a merge that was cut short leaves repeats
 
 
 def compact(farm: Farm, before: pd.Timestamp, dry_run: bool = False) -> int:
-    """Merge the files of each UTC day that ended by `before`. Returns how many were merged away.
+    """Merges the files of each UTC day that ended by `before`. Returns how many were merged away.
 
     It needs no lock: a file is removed only once another holds its rows, and readers drop repeats.
     """
     store, merged = Store.default(), 0
-    store.pull(_farm_folder(farm))
-    days = defaultdict(list)
-    for month in sorted((store.root / _farm_folder(farm)).glob("*/")):
-        for file in _files(month):
-            days[month, _day(file)].append(file)
-    for (month, day), files in days.items():
-        if len(files) > 1 and day < f"{before.tz_convert('UTC'):%Y%m%d}":
-            # Forecasts with other columns or another time zone are merged apart, so no value changes.
-            alike: dict[str, dict[Path, pa.Table]] = defaultdict(dict)
-            for file, table in _read(month, set(files).__contains__, []):
-                alike[table.schema.to_string(show_schema_metadata=False)][file] = table
-            for tables in (tables for tables in alike.values() if len(tables) > 1):
-                merged += len(tables)
-                if not dry_run:
-                    _merge(store, month.relative_to(store.root).as_posix(), day, tables)
+    store.pull(_folder_of(farm))
+    for month in store.root.glob(f"{_folder_of(farm)}/*/"):
+        days = [stamp[:8] for stamp in _files(month).values()]
+        for day in sorted(set(days)):
+            if days.count(day) > 1 and day < _stamp(before)[:8]:
+                # Forecasts with other columns or another time zone are merged apart, so no value changes.
+                alike: dict[object, dict[Path, pd.DataFrame]] = defaultdict(dict)
+                for file, table in _read(month, day, f"{day}T24", []):
+                    alike[table.dtypes.to_string()][file] = table
+                for tables in alike.values():
+                    if len(tables) > 1:
+                        merged += len(tables)
+                        if not dry_run:
+                            _merge(store, month, day, tables)
     return merged
 
 
-def _merge(store: Store, folder: str, day: str, tables: Mapping[Path, pa.Table]) -> None:
-    seen: set[tuple[str, int]] = set()
-    parts = []
-    for table in tables.values():
-        forecasts = list(
-            zip(table[FILE].to_pylist(), table["issued_at"].cast("int64").to_pylist(), strict=True)
-        )
-        parts.append(table.filter(pa.array([each not in seen for each in forecasts], pa.bool_())))
-        seen.update(forecasts)
-    whole, name = pa.concat_tables(parts), f"{MERGED}{day}-{digest_value(sorted(seen))[:16]}.parquet"
-    store.add(f"{folder}/{name}", lambda draft: pq.write_table(whole, draft, compression="zstd"))
-    if pq.read_table(store.root / folder / name).num_rows != whole.num_rows:
-        raise WindcastError(f"{store.root / folder / name} lacks rows. Delete it, and compact again.")
-    sync_folder(store.root / folder)
+def _merge(store: Store, month: Path, day: str, tables: dict[Path, pd.DataFrame]) -> None:
+    """Replaces the files of `tables` with one, whose name follows from the forecasts in it."""
+    whole, folder = pd.concat(tables).drop_duplicates(ROW), month.relative_to(store.root).as_posix()
+    forecasts = whole[[FILE, "issued_at"]].drop_duplicates()
+    name = f"{MERGED}{day}-{digest_value(sorted(forecasts.to_numpy().tolist()))[:16]}.parquet"
+    store.add(f"{folder}/{name}", lambda draft: whole.to_parquet(draft, compression="zstd", index=False))
+    if len(pq.read_table(month / name)) != len(whole):
+        raise WindcastError(f"{month / name} lacks rows. Delete it, and compact again.")
+    sync_folder(month)
     for file in tables:
         if file.name != name:
             store.discard(f"{folder}/{file.name}")
 
 
-def _read(
-    month: Path, wanted: Callable[[Path], bool], findings: list[Finding]
-) -> Iterator[tuple[Path, pa.Table]]:
-    """Lists again until nothing is new, as another process may merge files meanwhile."""
+def _read(month: Path, first: str, last: str, findings: list[Finding]) -> Iterator[tuple[Path, pd.DataFrame]]:
+    """Each file that may hold origins from the stamp `first` to `last`, with its rows.
+
+    It lists again until nothing is new, as another process may merge files meanwhile.
+    """
     seen: set[Path] = set()
-    while files := [file for file in _files(month) if file not in seen and wanted(file)]:
+    while files := [
+        file
+        for file, stamp in _files(month).items()
+        if file not in seen and first[: len(stamp)] <= stamp <= last
+    ]:
         seen.update(files)
         for file in files:
             try:
-                table = pq.ParquetFile(pa.BufferReader(file.read_bytes())).read(use_threads=False)
+                table = pq.ParquetFile(pa.BufferReader(file.read_bytes())).read(use_threads=False).to_pandas()
+                yield file, table if FILE in table else table.assign(file=file.stem)
             except FileNotFoundError:
                 continue
             except (OSError, pa.ArrowException):
-                findings.append(
-                    degraded("damaged_record", f"The issued forecast {file} is damaged, and is left out.")
-                )
-                continue
-            if FILE not in table.column_names:
-                table = table.append_column(FILE, pa.repeat(file.stem, len(table)))
-            yield file, table
+                text = f"The issued forecast {file} is damaged, and is left out."
+                findings.append(degraded("damaged_record", text))
 
 
-def _files(month: Path) -> list[Path]:
-    return sorted([*month.glob("[0-9]*.parquet"), *month.glob(f"{MERGED}*.parquet")])
+def _folder_of(farm: Farm) -> str:
+    horizon = f".{safe_name(farm.horizon_name)}" if farm.horizon_name else ""
+    return f"issued/v1/{safe_name(farm.name)}{horizon}"
 
 
-def _day(file: Path) -> str:
-    return file.name.removeprefix(MERGED)[:8]
+def _files(month: Path) -> dict[Path, str]:
+    """Each file of a month with the stamp of its origin, or that of its day if it is a merged one."""
+    files = sorted([*month.glob("[0-9]*.parquet"), *month.glob(f"{MERGED}*.parquet")])
+    return {file: file.name.removeprefix(MERGED).partition("-")[0] for file in files}
 
 
-def _stamp(utc: pd.Timestamp) -> str:
-    return f"{utc:%Y%m%dT%H%M%SZ}"
+def _stamp(time: pd.Timestamp) -> str:
+    return f"{time.tz_convert('UTC'):%Y%m%dT%H%M%SZ}"

@@ -1,73 +1,80 @@
 """Issues a forecast: delivers it, and then records it for monitoring and `status`."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from windcast.errors import WindcastError
-from windcast.findings import concerning, degraded, troubles
-from windcast.operations.delivery import DeliveryError, deliver
+from windcast.findings import Finding, as_keys, concerning, degraded, worst_first
+from windcast.operations.delivery.sending import DELIVERY_FAILED, KEPT_BETTER, deliver
 from windcast.operations.forecasting import LiveForecast
 from windcast.operations.issued import keep
 from windcast.operations.status import records
+
+MOST_LINES = 10  # of each kind in an error
+
+
+class DeliveryError(WindcastError):
+    """Some files could not be sent. The forecast was issued, and the other files went out."""
+
+    findings: list[Finding]  # the forecast's, with an error for each file that failed
 
 
 def issue(
     live: LiveForecast, farm_file: Path | str | None, wanted: Sequence[str] = ()
 ) -> list[dict[str, Any]]:
-    """Gives the record of each file that went out, and adds to `live.findings`. A look writes nothing.
+    """Returns the record of each file that went out, and adds to `live.findings`. A look writes nothing.
 
     Raises DeliveryError, after all else is done, if a file could not be sent.
     """
     if not live.issued:
         return []
-    try:
-        delivered = deliver(live.farm, live, wanted)
-    except DeliveryError as error:
-        _record(live, farm_file, wanted, error.delivered, failed=True)
-        raise
-    _record(live, farm_file, wanted, delivered, failed=False)
+    delivered = deliver(live, by_hand=bool(wanted))
+    table, kinds = live.table, {finding.kind for finding in live.findings}
+    was_sent = table["station"].isin([station for record in delivered for station in record["stations"]])
+    if DELIVERY_FAILED in kinds:
+        table = table.assign(undelivered=~was_sent)
+    if KEPT_BETTER in kinds:  # rows that were held back for a better file are no part of the record
+        table = table[was_sent]
+    if len(table):
+        try:
+            keep(live.farm, table, live.chosen, live.weather_runs)
+        except (OSError, WindcastError) as error:
+            live.findings.append(
+                degraded("not_recorded", f"The forecast was not kept for monitoring: {error}")
+            )
+        _note_forecast(live, set(table["station"]), bool(wanted))
+        records.note_farm(live.farm, farm_file)
+    require_delivered(live, delivered)
     return delivered
 
 
-def _record(
-    live: LiveForecast,
-    farm_file: Path | str | None,
-    wanted: Sequence[str],
-    delivered: Sequence[dict[str, Any]],
-    failed: bool,
-) -> None:
-    """Rows that delivery held back for a better file are no part of the record."""
-    table, sent = live.table, {station for record in delivered for station in record["stations"]}
-    if any(finding.kind == "kept_better" for finding in live.findings):
-        table = table[table["station"].isin(sent)]
-    if table.empty:
-        return
-    if failed:
-        table = table.assign(undelivered=~table["station"].isin(sent))
-    try:
-        keep(live.farm, table, live.chosen, live.weather_runs)
-    except (OSError, WindcastError) as error:
-        live.findings.append(degraded("not_recorded", f"The forecast was not kept for monitoring: {error}"))
-    stations = [station for station in live.models if station in set(table["station"])]
-    _note_forecast(live, stations, is_whole=not wanted and len(stations) == len(live.models))
-    records.note_farm(live.farm, farm_file)
+def require_delivered(live: LiveForecast, delivered: list[dict[str, Any]]) -> None:
+    """Raises DeliveryError if the findings say that a file could not be sent."""
+    if failures := [finding.text for finding in live.findings if finding.kind == DELIVERY_FAILED]:
+        lines = [*failures[:MOST_LINES], "The forecast itself was issued."]
+        lines += [f"Delivered {record['to']}" for record in delivered[:MOST_LINES]]
+        lines += [f"Warning: {each}" for each in worst_first(live.findings) if each.kind != DELIVERY_FAILED]
+        error = DeliveryError("\n".join(lines))
+        error.findings = live.findings
+        raise error
 
 
-def _note_forecast(live: LiveForecast, stations: Sequence[str], is_whole: bool) -> None:
-    """For each station, what was wrong with its newest forecast. A failed delivery has its own record."""
-    name, topic = live.farm.name, records.topic_of("forecast", live.farm.horizon_name)
-    found = [each for each in troubles(live.findings) if each.severity == "degraded"]
-    found = [each for each in found if each.kind != "kept_better"]
-    own = {
-        station: {"origin": live.origin, "findings": list(map(asdict, concerning([station], found)))}
-        for station in stations
+def _note_forecast(live: LiveForecast, recorded: set[str], by_hand: bool) -> None:
+    """Notes for `status` what was wrong with each station's newest forecast.
+
+    A failed delivery has its own record. A station that a whole forecast lacks has left the farm.
+    """
+    found = [each for each in live.findings if each.severity == "degraded" and each.kind != KEPT_BETTER]
+    is_whole = not by_hand and recorded.issuperset(live.chosen)
+    stations = {
+        station: {"origin": live.origin, "findings": as_keys(concerning([station], found))["findings"]}
+        for station in live.chosen
+        if station in recorded
     }
-    earlier = records.last_forecasts(live.farm)
-    later = {station: was for station, was in earlier.items() if pd.Timestamp(was["origin"]) > live.origin}
-    by_station = ({} if is_whole else earlier) | own | later
-    about = {"origin": live.origin, "horizon": live.farm.horizon_name, "stations": by_station}
-    live.findings.extend(records.note(name, topic, about))
+    for station, last in records.last_forecasts(live.farm).items():
+        if pd.Timestamp(last["origin"]) > live.origin or not (is_whole or station in stations):
+            stations[station] = last
+    live.findings.extend(records.note_stations(live.farm, "forecast", stations, origin=live.origin))

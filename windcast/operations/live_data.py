@@ -1,7 +1,9 @@
-"""A farm's newest data, read again when it may have changed."""
+"""A farm's newest data, read again when it may have changed, and its loaded models."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from functools import lru_cache
+from typing import Any
 
 import pandas as pd
 
@@ -15,133 +17,168 @@ from windcast.data.readings import Readings
 from windcast.data.source_files import digest_readings, is_on_disk, local_files
 from windcast.errors import DataError, InputError
 from windcast.findings import Finding, degraded
+from windcast.forecasting.feeds.guard import SCREENED_DAYS
+from windcast.forecasting.feeds.meter import CEILING_DAYS
+from windcast.forecasting.forecaster import TRAIL_DAYS, Forecaster
 from windcast.notices.notices import read_notices
-from windcast.operations.recent_rows import USUAL_REACH
+from windcast.operations.candidates import Candidates
+from windcast.postprocessing.adaptation import replayed_spans
+from windcast.postprocessing.availability.switching import BLOCK, WARM_UP
 from windcast.storage.digests import file_stamp
 from windcast.weather.open_meteo.archive import fetched_files
 from windcast.weather.open_meteo.live import LiveFetcher
 
-PREPARED_KEPT = 4
-SPARE = pd.Timedelta(days=7)  # further back than asked, as the next station's model may be a little older
+INSTANTS_KEPT = 4
 OLD_EXPORT = pd.Timedelta(days=30)  # files whose newest reading is older are no live feed
+# Features read back from an origin, the outage filter warms up before that, and the meter is judged by the
+# days before those.
+BEFORE_AN_ORIGIN = pd.Timedelta(days=max(TRAIL_DAYS, SCREENED_DAYS) + CEILING_DAYS, hours=WARM_UP + BLOCK)
+USUAL_REACH = BEFORE_AN_ORIGIN + pd.Timedelta(days=30)  # enough for a model that was fitted within a month
+SPARE = pd.Timedelta(days=7)  # further back than asked, as the next station's model may be a little older
 
 
-class LiveData:
-    def __init__(self, farm: Farm) -> None:
-        self.farm = farm
-        self.reads = 0
-        self._fetcher = LiveFetcher(farm)
-        self._stamp: object = None
-        self._trained: Sequence[str] = ()
-        self._prepared: dict[object, FarmData] = {}
-        self._digest: str | None = None
-        self._is_live = False
-        self._since: pd.Timestamp | None = None  # databases have left out older rows
+class LiveFarm:
+    """A farm's data and models, kept warm between forecasts. Not for two threads.
 
-    def refresh(self, trained: Sequence[str] | None = None, at: pd.Timestamp | None = None) -> Readings:
-        """Once `trained` has named stations with a model, a meter that cannot be read is only a finding.
+    `refresh` sets its `readings`. Unless it `fetches`, it makes do with the weather that is there.
+    """
+
+    def __init__(self, farm: Farm, fetches: bool = True) -> None:
+        self.farm, self.grid, self.models = farm, Grid.of(farm), Candidates(farm)
+        self._fetcher = LiveFetcher(farm) if fetches else None
+        self._stamp: object = None  # of the files, when they were last read
+        self._digest: str | None = None  # of readings that did not come from files
+        self._results_at: Any = lru_cache(INSTANTS_KEPT)(lambda instant: {})
+
+    def refresh(self, at: pd.Timestamp | None = None, trained: Sequence[str] = ()) -> None:
+        """Reads the sources if they may have changed.
 
         With `at`, sources get only `source_timeout`, and a database gives only the rows that a forecast then
-        usually needs. `reach_back` gets more.
+        usually needs. `reach_back` gets more. If `trained` names stations with a model, a meter that cannot
+        be read is only a finding.
         """
-        self._trained = self._trained if trained is None else trained
-        self._is_live, self._since = at is not None, None
-        if at is not None and any(source.sql for source in self.farm.sources):
-            self._since = min(at, pd.Timestamp.now("UTC")) - USUAL_REACH
+        self._trained, self._is_live = trained, at is not None
+        self.since = None  # databases have left out older rows
+        if at and any(source.sql for source in self.farm.sources):
+            self.since = min(at, pd.Timestamp.now("UTC")) - USUAL_REACH
         if not is_on_disk(self.farm):
             self._stamp = None
-        return self._read_if_changed()
+        self._read_if_changed()
+
+    def fetch_weather(self, origin: pd.Timestamp) -> list[Finding]:
+        """Fetches and reads the weather that is new for this origin, and returns the findings of fetching."""
+        findings = self._fetcher.fetch(origin) if self._fetcher else []
+        self._read_if_changed()
+        return findings
 
     def reach_back(self, since: pd.Timestamp | None) -> list[Finding]:
         """Reads the rows from `since` on, or all, where those were left out. A failure is a finding."""
-        if self._since is None or (since is not None and since >= self._since):
+        if not self.since or (since and since >= self.since):
             return []
-        self._since = None if since is None else since - SPARE
+        self.since = since and since - SPARE
         readings = self._read()
-        if len(lost := _lost_sources(readings)) > len(_lost_sources(self.readings)):
-            self._since = None  # no further try
-            text = f"Only recent rows are used, as the older ones could not be read. {lost[0]}"
+        lost = _lost_sources(readings)
+        if len(lost) > len(_lost_sources(self.readings)):
+            self.since = None  # no further try
+            text = f"Only recent rows are used, as the older ones could not be read. {lost[0].text}"
             return [degraded("unread_history", text)]
         self._keep(readings)
         return []
 
     def require_readings(self, stations: Sequence[str], instant: pd.Timestamp) -> list[Finding]:
-        """Reads all rows unless the recent ones have a sound reading of each station by `instant`."""
-        if self._since is None:
-            return []
-        known = self.readings.known_at(self.farm, instant)
-        is_whole = set(stations) <= set(newest_readings(self.farm, known, instant))
-        return [] if is_whole else self.reach_back(None)
+        """Reads all rows, unless the recent ones have a sound reading of each station by `instant`."""
+        if self.since:
+            known = self.readings.known_at(self.farm, instant)
+            if set(stations) - set(newest_readings(self.farm, known, instant)):
+                return self.reach_back(None)
+        return []
 
-    def _read_if_changed(self) -> Readings:
-        if (stamp := self._files_stamp()) != self._stamp:
-            self._keep(self._read())
-            # Without any reading the stations come from `trained`, which a later call may know better.
-            self._stamp = stamp if _has_power(self.readings) or not is_on_disk(self.farm) else None
-        return self.readings
-
-    def _keep(self, readings: Readings) -> None:
-        """What was worked out from the last readings stays valid if a fetch has brought the same again."""
-        digest = None if is_on_disk(self.farm) else digest_readings(readings)
-        if digest is None or digest != self._digest:
-            self.readings, self._digest, self._prepared = readings, digest, {}
-            self.reads += 1
-
-    def _read(self) -> Readings:
-        with sources_limited_to(self.farm.source_timeout.total_seconds()) if self._is_live else nullcontext():
-            return self._read_what_is_there()
-
-    def _read_what_is_there(self) -> Readings:
-        since = self._since and self._since.tz_convert(None).normalize()
-        try:
-            readings = Readings.read(self.farm.model_copy(update={"since": since}), live=True)
-        except (InputError, OSError) as error:
-            if not self._trained:
-                raise
-            finding = degraded("unread_meter", f"Neither measurements nor weather can be used: {error}")
-            return _without_meter(self.farm, self._trained, None, [finding])
-        if _has_power(readings) or set(self._trained) <= set(readings.stations):
-            return readings
-        findings = [each for each in readings.findings if each.kind in ("unread_meter", "unread_weather")]
-        return _without_meter(self.farm, self._trained, readings.weather, findings)
-
-    def fetch_weather(self, origin: pd.Timestamp) -> list[Finding]:
-        """Fetches and reads what is new for this origin, and gives the findings of fetching."""
-        findings = self._fetcher.fetch(origin)
-        self._read_if_changed()
-        return findings
+    def first_needed(self, forecaster: Forecaster, origin: int) -> pd.Timestamp | None:
+        """The instant before which no row bears on a model's forecast from `origin`; None if any may."""
+        known_sources = [source.name for source in forecaster.farm.weather_sources]
+        if forecaster.format < 3 or any(each.name not in known_sources for each in self.farm.weather_sources):
+            return None  # it learns from the history what a newer model has stored
+        recipe, first = forecaster.recipe, min(origin, forecaster.fitted_until)  # the guard starts at the fit
+        if not forecaster.uses_weather:
+            replayed = recipe.calibration.adapt * replayed_spans(recipe.calibration.track_coverage)
+            first = max(first, origin - self.grid.steps_in(replayed))
+        late = forecaster.meter_delay + (self.farm.measurements.hold or pd.Timedelta(0))
+        return self.grid.instant(first - recipe.longest_window) - late - BEFORE_AN_ORIGIN
 
     def is_old_export(self, now: pd.Timestamp) -> bool:
-        """By the newest reading, or by the newest weather run of a farm that has measured nothing yet."""
-        ends = newest_readings(self.farm, self.readings, now).values()
-        if ends:
-            return now - max(ends) > OLD_EXPORT
-        weather, has_rows = self.readings.weather, len(self.readings.measurements) > 0
-        return has_rows and weather is not None and now - weather["issue_time"].max() > OLD_EXPORT
+        """Whether the newest reading is over 30 days old; if nothing is measured yet, the newest run."""
+        readings = self.readings
+        ends = list(newest_readings(self.farm, readings, now).values())
+        if not ends and len(readings.measurements) and readings.weather is not None:
+            ends = [readings.weather["issue_time"].max()]
+        return now - max(ends, default=now) > OLD_EXPORT
+
+    def once(self, instant: pd.Timestamp, key: object, make: Callable[[], Any]) -> Any:
+        """The result of `make`, kept under `key` while the readings stay, for the last few instants."""
+        results = self._results_at(instant)
+        if key not in results:
+            results[key] = make()
+        return results[key]
 
     def prepared(self, cleaning: Cleaning, instant: pd.Timestamp, farm: Farm | None = None) -> FarmData:
         """What was known at `instant`, cleaned. `farm` may differ from our own in its delays and capacity."""
         farm = farm or self.farm
-        delays = farm.measurements.delay, *(source.delay for source in farm.weather_sources)
-        key = (cleaning, instant, delays, str(farm.capacity))
-        if key not in self._prepared:
-            if len(self._prepared) >= PREPARED_KEPT:
-                del self._prepared[next(iter(self._prepared))]
-            self._prepared[key] = prepare(farm, cleaning, self.readings.known_at(farm, instant))
-        return self._prepared[key]
+        key = (
+            cleaning,
+            str(farm.capacity),
+            farm.measurements.delay,
+            *(each.delay for each in farm.weather_sources),
+        )
+        return self.once(instant, key, lambda: prepare(farm, cleaning, self.readings.known_at(farm, instant)))
 
-    def findings_at(self, instant: pd.Timestamp) -> list[Finding]:
-        """Those of reading the files, and of what they held by `instant`, such as a wrong unit."""
-        return self.readings.known_at(self.farm, instant).findings
-
-    def _files_stamp(self) -> list[object]:
-        stamp: list[object] = [file_stamp(path) for path in fetched_files(self.farm)]
-        for source in (self.farm.measurements, *self.farm.weather_sources, *self.farm.notice_sources):
+    def _read_if_changed(self) -> None:
+        farm = self.farm
+        stamp: list[object] = list(map(file_stamp, fetched_files(farm)))
+        for source in farm.measurements, *farm.weather_sources, *farm.notice_sources:
             try:
-                stamp += [(path, file_stamp(path)) for path in local_files(source, self.farm.folder)]
+                stamp += [(path, file_stamp(path)) for path in local_files(source, farm.folder)]
             except (DataError, OSError) as error:
                 stamp.append(str(error))
-        return stamp
+        if stamp != self._stamp:
+            self._keep(self._read())
+            # Without any reading the stations come from `trained`, which a later call may know better.
+            self._stamp = stamp if _has_power(self.readings) or not is_on_disk(farm) else None
+
+    def _keep(self, readings: Readings) -> None:
+        """Takes new readings. If a fetch has brought the same again, what was worked out stays valid."""
+        digest = None if is_on_disk(self.farm) else digest_readings(readings)
+        if not digest or digest != self._digest:
+            self.readings, self._digest = readings, digest
+            self._results_at.cache_clear()
+
+    def _read(self) -> Readings:
+        farm, since = self.farm, self.since and self.since.tz_convert(None).normalize()
+        with sources_limited_to(farm.source_timeout.total_seconds()) if self._is_live else nullcontext():
+            try:
+                readings = Readings.read(farm.model_copy(update={"since": since}), live=True)
+            except (InputError, OSError) as error:
+                if not self._trained:
+                    raise
+                text = f"Neither measurements nor weather can be used: {error}"
+                return self._without_meter(None, [degraded("unread_meter", text)])
+            if _has_power(readings) or set(self._trained) <= set(readings.stations):
+                return readings
+            return self._without_meter(readings.weather, _lost_sources(readings))
+
+    def _without_meter(self, weather: pd.DataFrame | None, findings: list[Finding]) -> Readings:
+        """Readings with no rows, but the trained stations' notices, which the meter would otherwise name."""
+        farm, due = self.farm, self.grid.instant(origin_due(self.grid, pd.Timestamp.now("UTC")))
+        notices, about_notices = read_notices(
+            farm, with_declared(farm, *self._trained), due.tz_convert("UTC")
+        )
+        kinds = {"station": "str", "time": "datetime64[us, UTC]", "power": "float"}
+        no_rows = pd.DataFrame(columns=list(kinds)).astype(kinds)
+        return Readings(no_rows, pd.Timedelta(farm.forecast.step), weather, findings + about_notices, notices)
+
+
+def origin_due(grid: Grid, moment: pd.Timestamp) -> int:
+    """The newest scheduled origin at or before a moment."""
+    return grid.last_scheduled(grid.floor(moment))
 
 
 def newest_readings(farm: Farm, readings: Readings, until: pd.Timestamp) -> dict[str, pd.Timestamp]:
@@ -151,28 +188,18 @@ def newest_readings(farm: Farm, readings: Readings, until: pd.Timestamp) -> dict
     return ends[known].groupby(rows["station"][known]).max().dt.tz_convert(farm.timezone).to_dict()
 
 
-def declared_stations(farm: Farm) -> list[str]:
-    """The stations for which the farm file names a column or a file, whether or not that could be read."""
-    mappings = [each for each in (farm.measurements.power, farm.measurements.path) if isinstance(each, dict)]
-    return [station for mapping in mappings for station in mapping]
+def with_declared(farm: Farm, *stations: str) -> list[str]:
+    """These stations and those for which the farm file names a column or a file, each once."""
+    for mapping in farm.measurements.power, farm.measurements.path:
+        if isinstance(mapping, dict):
+            stations += tuple(mapping)
+    return list(dict.fromkeys(stations))
 
 
-def _lost_sources(readings: Readings) -> list[str]:
-    """What kept the meter or a source of weather from being read."""
-    return [each.text for each in readings.findings if each.kind in ("unread_meter", "unread_weather")]
+def _lost_sources(readings: Readings) -> list[Finding]:
+    """The findings that say why the meter or a source of weather could not be read."""
+    return [each for each in readings.findings if each.kind in ("unread_meter", "unread_weather")]
 
 
 def _has_power(readings: Readings) -> bool:
-    return bool(readings.measurements["power"].notna().any())
-
-
-def _without_meter(
-    farm: Farm, stations: Sequence[str], weather: pd.DataFrame | None, findings: list[Finding]
-) -> Readings:
-    """No rows, and the notices of these stations, which only the meter could otherwise have named."""
-    grid, everyone = Grid.of(farm), list(dict.fromkeys([*stations, *declared_stations(farm)]))
-    due = grid.instant(grid.last_scheduled(grid.floor(pd.Timestamp.now("UTC")))).tz_convert("UTC")
-    notices, about_notices = read_notices(farm, everyone, due)
-    kinds = {"station": "str", "time": "datetime64[us, UTC]", "power": "float"}
-    no_rows = pd.DataFrame(columns=list(kinds)).astype(kinds)
-    return Readings(no_rows, pd.Timedelta(farm.forecast.step), weather, findings + about_notices, notices)
+    return readings.measurements["power"].count() > 0

@@ -6,7 +6,7 @@ everything, which is registered. So both sides are judged by forecasts of rows t
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
@@ -41,8 +41,8 @@ from windcast.tracking.registry import (
 TOLERANCE_FOR_NEWER_DATA = 0.02
 # At a short horizon an honest model may only tie persistence, and an outdated champion would stay for ever.
 TIE_WITH_PERSISTENCE = 0.05
-FEWEST_COMMON_ROWS, FEWEST_DAYS = 30, 5
-HELD_OUT_PINBALL, REASON = "windcast.pinball", "windcast.reason"  # tags of a version
+FEWEST_COMMON_ROWS, SHORTEST_HISTORY = 30, timedelta(days=5)
+HELD_OUT_PINBALL = "windcast.pinball"  # a tag of a version
 HELD_BACK = "held back"  # it had no contest, and gets one if a later run makes the same fit
 
 
@@ -50,7 +50,7 @@ HELD_BACK = "held back"  # it had no contest, and gets one if a later run makes 
 class Decision:
     promoted: bool
     reason: str
-    evidence: dict[str, Any] = field(default_factory=dict)
+    evidence: dict[str, Any]
 
 
 def consider(
@@ -61,62 +61,87 @@ def consider(
     readings: Readings,
     changed_keys: Sequence[str] = (),
 ) -> Decision:
-    """`table` holds one station's held-out forecasts, of the challenger's recipe and of persistence.
+    """Promotes the challenger if it earns that, and tags it with the decision.
 
+    `table` holds one station's held-out forecasts, of the challenger's recipe and of persistence.
     `changed_keys` are those in which `farm` differs from its file.
     """
-    champion = registry.aliased(challenger.name, CHAMPION)
-    is_judged = challenger.tags.get(DECISION, HELD_BACK) != HELD_BACK
+    champion, last_decision = (
+        registry.aliased(challenger.name, CHAMPION),
+        challenger.tags.get(DECISION, HELD_BACK),
+    )
+    is_judged, recipe = last_decision != HELD_BACK, challenger.tags["windcast.recipe"]
     if champion and champion.number == challenger.number:
         if is_judged:
-            return Decision(True, "it is unchanged")
+            return Decision(True, "it is unchanged", {})
         champion = None  # a run was killed while it promoted this version
-    if challenger.tags.get(DECISION) == ROLLED_BACK:
-        return Decision(False, "it was rolled back; `windcast rollback --to` brings it back")
+    if last_decision == ROLLED_BACK:
+        return Decision(False, "it was rolled back; `windcast rollback --to` brings it back", {})
 
-    own = table[table["recipe"] == challenger.tags["windcast.recipe"]]
-    evidence: dict[str, Any] = {
-        "pinball": score(own, farm)["pinball"],
-        "persistence_pinball": score(table[table["recipe"] == BASELINE], farm)["pinball"],
-    }
-    if reason := _why_held_back(farm, changed_keys):
-        decision = Decision(False, reason, evidence)
-        return decision if is_judged else _recorded(registry, challenger, decision, HELD_BACK)
-    incumbent, fault = None, ""
+    own = table[table["recipe"] == recipe]
+    pinball, bar = score(own, farm)["pinball"], score(table[table["recipe"] == BASELINE], farm)["pinball"]
+    evidence: dict[str, Any] = {"pinball": pinball, "persistence_pinball": bar}
+
+    def decide(promoted: bool, reason: str, otherwise: str = "refused") -> Decision:
+        registry.tag(challenger, HELD_OUT_PINBALL, repr(pinball))
+        registry.tag(challenger, "windcast.reason", reason)
+        registry.set_alias(challenger, CHALLENGER)
+        if promoted:
+            registry.promote(challenger)
+            keep_promoted(registry, challenger)
+        else:
+            registry.tag(challenger, DECISION, otherwise)
+        return Decision(promoted, reason, evidence)
+
+    if changed_keys or farm.optimistic:
+        reason = "it was fitted on a reanalysis, so only `windcast rollback --to` makes it the champion"
+        if changed_keys:
+            keys = ", ".join(changed_keys)
+            reason = f"--set made {keys} differ from the farm file, whose models alone are promoted"
+        return Decision(False, reason, evidence) if is_judged else decide(False, reason, HELD_BACK)
+
+    # A young farm's few held-out rows, if it has any, would decide by chance.
+    scored_time = own.dropna(subset="actual")["time"].nunique() * farm.forecast.step
+    is_young = scored_time < SHORTEST_HISTORY and registry.load(challenger).curve_share > 0.5
+    rival, fault = None, ""
     if champion:
         try:
             incumbent = registry.load_for(champion, farm)
+            is_young = is_young and incumbent.curve_share > 0.5
+            data = prepare(farm, incumbent.recipe.cleaning, readings)
+            fault = _why_outdated(incumbent, data)
+            if is_judged and not fault:
+                return Decision(
+                    False, f"it is unchanged, and version {champion.number} stays the champion", {}
+                )
+            if pinball < bar and not (fault or is_young):
+                rival = _out_of_sample(registry, champion, incumbent, own, data)
         except UnusableError as error:
             fault = str(error)
-        except WindcastError as error:
-            return _postponed(champion, error)
-    if incumbent:
-        data = prepare(farm, incumbent.recipe.cleaning, readings)
-        fault = _why_outdated(incumbent, data)
-    if champion and not fault and is_judged:
-        return Decision(False, f"it is unchanged, and version {champion.number} stays the champion")
-
-    # A young farm's few held-out rows, if it has any, would decide by chance.
-    scored_days = own.loc[own["actual"].notna(), "time"].nunique() * farm.forecast.step / timedelta(days=1)
-    is_young = scored_days < FEWEST_DAYS and registry.load(challenger).curve_share > 0.5
-    if is_young and (incumbent is None or incumbent.curve_share > 0.5):
-        newer = not champion or bool(fault) or challenger.fitted_until >= champion.fitted_until
-        decision = Decision(newer, "its history is too short to judge by, so the newest fit serves", evidence)
-    elif champion and fault:
-        decision = _succession(challenger, champion, evidence | {"fault": fault})
-    elif not evidence["pinball"] < evidence["persistence_pinball"]:
-        decision = Decision(False, "it does not beat persistence", evidence)
-    elif champion and incumbent:
-        try:
-            rival = _out_of_sample(registry, champion, incumbent, own, data)
         except InputError:
             raise
-        except WindcastError as error:
-            return _postponed(champion, error)
-        decision = _compare(challenger, champion, own, rival, farm, evidence)
-    else:
-        decision = Decision(True, "it beats persistence", evidence)
-    return _recorded(registry, challenger, decision, "refused")
+        except WindcastError as error:  # no verdict, so the next training compares it even if it is unchanged
+            reason = (
+                f"version {champion.number} cannot be read just now, so train again to compare them ({error})"
+            )
+            return Decision(False, reason, {"fault": str(error)})
+
+    if is_young:
+        is_newest = not champion or bool(fault) or challenger.fitted_until >= champion.fitted_until
+        return decide(is_newest, "its history is too short to judge by, so the newest fit serves")
+    if champion and fault:  # it has no scores to defend, so persistence alone is the measure
+        evidence["fault"], standing = fault, "beats" if pinball < bar else "ties"
+        if pinball < bar or (pinball <= bar * (1 + TIE_WITH_PERSISTENCE) and recipe != BASELINE):
+            return decide(
+                True, f"it {standing} persistence, and version {champion.number} is unusable or outdated"
+            )
+    if not pinball < bar:
+        return decide(False, "it does not beat persistence")
+    if not champion:
+        return decide(True, "it beats persistence")
+
+    rows = own.dropna(subset="actual").merge(rival, on=["origin", "lead"], suffixes=("", "_champion"))
+    return decide(*_compare(challenger, champion, rows, farm, evidence))
 
 
 def champion_findings(
@@ -126,124 +151,73 @@ def champion_findings(
 
     Without the meter's `interval`, a delay that the farm file leaves out counts as unchanged.
     """
-    champion, place = registry.aliased(model_name(farm, station), CHAMPION), at_station(station)
-    if champion is None:
-        text = "there is no champion, so a fallback forecasts. `windcast rollback --to` promotes by hand."
-        return [degraded("no_champion", text, place)]
-    try:
-        model = registry.load_for(champion, farm)
-    except WindcastError as error:
-        return [degraded("no_champion", f"the champion cannot serve. {str(error).rstrip('.')}.", place)]
-    farm = model.as_fitted(farm)
-    return drift(model.farm, farm.with_meter_delay(farm.meter_delay(interval or model.meter_delay)), station)
-
-
-def _why_held_back(farm: Farm, changed_keys: Sequence[str]) -> str:
-    if changed_keys:
-        return (
-            f"--set made {', '.join(changed_keys)} differ from the farm file, whose models alone are promoted"
-        )
-    if farm.optimistic:
-        return "it was fitted on a reanalysis, so only `windcast rollback --to` makes it the champion"
-    return ""
+    text = "there is no champion, so a fallback forecasts. `windcast rollback --to` promotes by hand."
+    if champion := registry.aliased(model_name(farm, station), CHAMPION):
+        try:
+            model = registry.load_for(champion, farm)
+        except WindcastError as error:
+            text = f"the champion cannot serve. {str(error).rstrip('.')}."
+        else:
+            farm = model.as_fitted(farm)
+            delay = farm.meter_delay(interval or model.meter_delay)
+            return drift(model.farm, farm.with_meter_delay(delay), station)
+    return [degraded("no_champion", text, at_station(station))]
 
 
 def _why_outdated(champion: Forecaster, data: FarmData) -> str:
-    """Why its stored scores say nothing of how it does on today's `data`; empty if they do."""
+    """Why the champion's stored scores say nothing of how it does on today's `data`; empty if they do."""
     if champion.format < 3:
         return "It was scored by a release that took weather, readings and notices to be known too early."
     if champion.farm.optimistic:
         return "It was fitted on a reanalysis."
-    if changes := drift(champion.farm, data.farm, champion.station):
-        return changes[0].text
+    findings = drift(champion.farm, data.farm, champion.station)
     # An input may have changed its scale throughout the history, which no fit objects to.
-    set_aside = champion.feed_findings(data, end_of_data(data, [champion.station]))
-    return set_aside[0].text if set_aside else ""
-
-
-def _succession(challenger: Version, champion: Version, evidence: dict[str, Any]) -> Decision:
-    """An unusable or outdated champion has no scores to defend, so persistence alone is the measure."""
-    pinball, bar = evidence["pinball"], evidence["persistence_pinball"]
-    ties = pinball <= bar * (1 + TIE_WITH_PERSISTENCE) and challenger.tags["windcast.recipe"] != BASELINE
-    if pinball < bar or ties:
-        standing = "beats" if pinball < bar else "ties"
-        reason = f"it {standing} persistence, and version {champion.number} is unusable or outdated"
-        return Decision(True, reason, evidence)
-    return Decision(False, "it does not beat persistence", evidence)
-
-
-def _recorded(registry: Registry, challenger: Version, decision: Decision, otherwise: str) -> Decision:
-    """`otherwise` is the tag of a version that is not promoted."""
-    registry.tag(challenger, HELD_OUT_PINBALL, repr(decision.evidence["pinball"]))
-    registry.tag(challenger, REASON, decision.reason)
-    registry.set_alias(challenger, CHALLENGER)
-    if decision.promoted:
-        registry.promote(challenger)
-        keep_promoted(registry, challenger)
-    else:
-        registry.tag(challenger, DECISION, otherwise)
-    return decision
-
-
-def _postponed(champion: Version, error: WindcastError) -> Decision:
-    """The challenger is given no verdict, so the next training compares it, even if it is unchanged."""
-    reason = f"version {champion.number} cannot be read just now, so train again to compare them ({error})"
-    return Decision(False, reason, {"fault": str(error)})
+    findings = findings or champion.feed_findings(data, end_of_data(data, [champion.station]))
+    return findings[0].text if findings else ""
 
 
 def _out_of_sample(
-    registry: Registry,
-    champion: Version,
-    model: Forecaster,
-    own: pd.DataFrame,
-    data: FarmData,
+    registry: Registry, champion: Version, model: Forecaster, own: pd.DataFrame, data: FarmData
 ) -> pd.DataFrame:
-    """The champion replayed after its cut-off, and before that its own run's held-out forecasts."""
-    farm, station = data.farm, model.station
-    columns = ["power", *farm.forecast.quantile_columns]
-    origins = np.array([data.grid.floor(origin) for origin in own["origin"].unique()])
-    parts = [own.iloc[:0]]
+    """The champion's forecasts for the origins of `own`: replayed after its cut-off, and held-out before."""
+    columns, parts = ["power", *data.farm.forecast.quantile_columns], [own[:0]]
+    origins = np.array(list(map(data.grid.floor, own["origin"].unique())))
     if len(later := origins[origins >= model.fitted_until]):
         parts.append(model.table(data, later))
     with suppress(UnusableError):  # its run may have been deleted
         stored = registry.forecasts_of(champion.run_id)
-        stored = stored[(stored["station"] == station) & (stored["recipe"] == model.recipe.name)]
-        stored = stored[stored["origin"] < champion.fitted_until]
-        scale = farm.capacity_of(station) / model.farm.capacity_of(station)
-        parts.append(stored.assign(**{name: stored[name] * scale for name in columns if name in stored}))
+        scale = data.farm.capacity_of(model.station) / model.farm.capacity_of(model.station)
+        stored[stored.columns.intersection(columns)] *= scale
+        is_own = (stored["station"] == model.station) & (stored["recipe"] == model.recipe.name)
+        parts.append(stored[is_own & (stored["origin"] < champion.fitted_until)])
     return pd.concat(parts).reindex(columns=["origin", "lead", *columns])
 
 
 def _compare(
-    challenger: Version,
-    champion: Version,
-    own: pd.DataFrame,
-    rival: pd.DataFrame,
-    farm: Farm,
-    evidence: dict[str, Any],
-) -> Decision:
-    rows = own[own["actual"].notna()].merge(rival, on=["origin", "lead"], suffixes=("", "_champion"))
-    evidence = evidence | {"champion_version": champion.number, "common_rows": len(rows)}
+    challenger: Version, champion: Version, rows: pd.DataFrame, farm: Farm, evidence: dict[str, Any]
+) -> tuple[bool, str]:
+    """Whether the challenger wins on the `rows` that both have forecast, and why. It adds to `evidence`."""
+    evidence.update(champion_version=champion.number, common_rows=len(rows))
     if len(rows) < FEWEST_COMMON_ROWS:
-        return Decision(False, f"too few rows compare it with version {champion.number}", evidence)
+        return False, f"too few rows compare it with version {champion.number}"
     # The farm's quantiles may have changed since the champion's run. The point forecast is the median.
-    levels = dict(zip(farm.forecast.quantile_columns, farm.forecast.quantiles, strict=True))
-    levels = {c: level for c, level in levels.items() if rows[f"{c}_champion"].notna().all()} or {
-        "power": 0.5
-    }
-    capacity = farm.capacity_of(rows["station"].iloc[0])
+    levels = zip(farm.forecast.quantile_columns, farm.forecast.quantiles, strict=True)
+    shared = {name: level for name, level in levels if rows[f"{name}_champion"].notna().all()}
+    shared, capacity = shared or {"power": 0.5}, farm.capacity_of(rows["station"][0])
     new, old = (
-        metrics.pinball(rows["actual"], rows[[name + side for name in levels]], list(levels.values()))
+        metrics.pinball(rows["actual"], rows[[name + side for name in shared]], list(shared.values()))
         / capacity
         for side in ("", "_champion")
     )
     tolerance = TOLERANCE_FOR_NEWER_DATA if challenger.fitted_until > champion.fitted_until else 0.0
-    evidence |= {"common_pinball": new, "champion_pinball": old, "tolerance": tolerance}
-    evidence |= {
-        "first_origin": rows["origin"].min().isoformat(),
-        "last_origin": rows["origin"].max().isoformat(),
-    }
+    evidence.update(
+        common_pinball=new,
+        champion_pinball=old,
+        tolerance=tolerance,
+        first_origin=rows["origin"].min().isoformat(),
+        last_origin=rows["origin"].max().isoformat(),
+    )
     against = f"version {champion.number} (pinball {new:.4f} against {old:.4f})"
     if new <= old * (1 + tolerance) + 1e-12:
-        return Decision(True, f"it beats persistence and is no worse than {against}", evidence)
-    return Decision(False, f"it is worse than {against}", evidence)
+        return True, f"it beats persistence and is no worse than {against}"
+    return False, f"it is worse than {against}"

@@ -1,96 +1,87 @@
 """Posts each change in a farm's state to its webhook. The URL is a secret, so nothing here quotes it."""
 
 import json
-from base64 import b64encode
-from collections.abc import Iterable, Sequence
 from http.client import HTTPException
 from typing import Any
 from urllib.error import HTTPError
-from urllib.request import HTTPRedirectHandler, Request, build_opener
+from urllib.request import HTTPRedirectHandler, build_opener
 from uuid import uuid4
 
 import pandas as pd
-from filelock import Timeout
 
-from windcast._support.credentials import redact, split_login
+from windcast._support.credentials import redact
 from windcast.errors import WindcastError
-from windcast.findings import Finding, troubles
-from windcast.operations.status.records import Record, note, records_of
+from windcast.findings import Finding, note, troubles
+from windcast.operations.delivery.destination import http_request
+from windcast.operations.status import records
 from windcast.storage.names import safe_name
 from windcast.storage.store import Store
 
-FORMAT = 1
-FAILED, ALARM, DEGRADED, STALE, RECOVERED = "failed", "alarm", "degraded", "stale", "recovered"
-_STATE_OF_KIND = {"alarm": ALARM, "stale_data": STALE, "late_meter": STALE, "overdue_run": STALE}
-TOPIC = "webhook-"
+STATE_OF_KIND = {"alarm": "alarm", "stale_data": "stale", "late_meter": "stale", "overdue_run": "stale"}
 POST_SECONDS, LOCK_SECONDS = 10, 60
 UNSENT_KEPT = 20  # for each subject, the newest
 
 
-def states_of(findings: Iterable[Finding]) -> list[str]:
-    """The states that the findings amount to, the worst first."""
+def states_of(findings: list[Finding]) -> list[str]:
+    """The states that a run's findings amount to, the worst first. A sound run has none."""
     found = {
-        FAILED if finding.severity == "error" else _STATE_OF_KIND.get(finding.kind, DEGRADED)
+        "failed" if finding.severity == "error" else STATE_OF_KIND.get(finding.kind, "degraded")
         for finding in troubles(findings)
     }
-    return [state for state in (FAILED, ALARM, DEGRADED, STALE) if state in found]
+    return [state for state in ("failed", "alarm", "degraded", "stale") if state in found]
 
 
-def announce_state(
-    farm_name: str, url: str, subject: str, states: Sequence[str], detail: str
-) -> list[Finding]:
-    """`states` are all that is wrong with `subject` now, the worst first. It never raises.
+def detail_of(findings: list[Finding]) -> str:
+    """A run's troubles as one text, without secrets."""
+    return redact(" ".join(map(str, troubles(findings))))
+
+
+def announce(farm_name: str, url: str, subject: str, findings: list[Finding]) -> list[Finding]:
+    """Posts the states of `subject` if its `findings` change them. A failure is returned as a note.
 
     A change is written down before it is posted, and any later run of the farm posts what is still unsent.
     """
-    findings: list[Finding] = []
+    own_topic, states, about_posting = f"webhook-{safe_name(subject)}", states_of(findings), list[Finding]()
     try:
         with Store.default().lock(f"webhooks/{safe_name(farm_name)}").acquire(timeout=LOCK_SECONDS):
-            found = records_of(farm_name, findings)
-            records = {topic: record for topic, record in found.items() if topic.startswith(TOPIC)}
-            topic = TOPIC + safe_name(subject)
-            last = records.get(topic, {"states": [], "unsent": []})
-            if last["states"] != list(states):
-                unsent = [*last["unsent"], _message(farm_name, subject, states, last["states"], detail)]
-                records[topic] = {"states": list(states), "unsent": unsent[-UNSENT_KEPT:]}
-                note(farm_name, topic, records[topic])
-            _post_unsent(farm_name, url, records)
-    except (Timeout, OSError, WindcastError) as error:
+            noted = records.records_of(farm_name, about_posting)
+            last = noted.get(own_topic, {"states": [], "unsent": []})
+            if last["states"] != states:
+                detail, said = detail_of(findings)[:1500], states or ["recovered"]
+                message = {
+                    "format": 1,
+                    "id": uuid4().hex,
+                    "at": pd.Timestamp.now("UTC").isoformat(),
+                    "farm": farm_name,
+                    "subject": subject,
+                    "state": said[0],
+                    "states": states,
+                    "previous": last["states"],
+                    "detail": detail,
+                    "text": f"windcast: {farm_name}, {subject}: {', '.join(said)}. {detail}".strip(),
+                }
+                noted[own_topic] = {"states": states, "unsent": [*last["unsent"], message][-UNSENT_KEPT:]}
+                records.note(farm_name, own_topic, noted[own_topic])
+            waiting = [(each["at"], topic) for topic in noted for each in noted[topic].get("unsent", [])]
+            for _, topic in sorted(waiting):  # in the order in which things happened
+                _post(url, noted[topic]["unsent"].pop(0))
+                records.note(farm_name, topic, noted[topic])
+    except (OSError, WindcastError) as error:  # the lock's Timeout is an OSError
         text = f"The webhook has not been told yet: {error} The farm's next run tries again."
-        findings.append(Finding("webhook_unsent", "note", "", text))
-    return findings
-
-
-def _message(farm: str, subject: str, states: Sequence[str], before: list[str], detail: str) -> Record:
-    detail = redact(detail)[:1500] if states else ""
-    text = f"windcast: {farm}, {subject}: {', '.join(states) or RECOVERED}. {detail}".strip()
-    about = {"format": FORMAT, "id": uuid4().hex, "at": pd.Timestamp.now("UTC").isoformat(), "farm": farm}
-    change = {"state": states[0] if states else RECOVERED, "states": list(states), "previous": before}
-    return about | {"subject": subject} | change | {"detail": detail, "text": text}
-
-
-def _post_unsent(farm_name: str, url: str, records: dict[str, Record]) -> None:
-    """In the order in which things happened."""
-    waiting = [(message["at"], topic) for topic, record in records.items() for message in record["unsent"]]
-    for _, topic in sorted(waiting):
-        states, unsent = records[topic]["states"], records[topic]["unsent"]
-        _post(url, unsent.pop(0))
-        note(farm_name, topic, {"states": states, "unsent": unsent})
+        about_posting.append(note("webhook_unsent", text))
+    return about_posting
 
 
 class _NoRedirects(HTTPRedirectHandler):
     def redirect_request(self, *arguments: Any, **options: Any) -> None:
-        """urllib would go on with a GET, and report success for a message that was dropped."""
+        """Follows none: urllib would go on with a GET, and report success for a message that was dropped."""
 
 
-def _post(url: str, message: Record) -> None:
-    """With urllib, because httpx and requests log the URL."""
-    url, login = split_login(url)
-    headers = {"Content-Type": "application/json", "User-Agent": "windcast"}
-    if login:
-        headers["Authorization"] = f"Basic {b64encode(':'.join(login).encode()).decode()}"
+def _post(url: str, message: dict[str, Any]) -> None:
     try:
-        request = Request(url, json.dumps(message).encode(), headers)
+        request = http_request(
+            "POST", url, json.dumps(message).encode(), {"Content-Type": "application/json"}
+        )
         build_opener(_NoRedirects).open(request, timeout=POST_SECONDS).close()
     except HTTPError as error:
         error.close()

@@ -5,8 +5,11 @@ import pandas as pd
 
 from tests.farms import make_farm
 from windcast.config.grid import Grid
-from windcast.operations.delivery import deliver
+from windcast.operations.candidates import Candidate
+from windcast.operations.delivery.sending import deliver
 from windcast.operations.forecasting import LiveForecast
+from windcast.operations.issuing import require_delivered
+from windcast.tracking.registry import Version
 
 GATE = {"step": "15min", "at": "09:00", "covers": "tomorrow", "quantiles": [0.1, 0.9]}
 
@@ -37,17 +40,27 @@ def forecast_of(
     if stopped := about.pop("stopped", 0):
         table["possible"] = table["power"].where(table.index < stopped)
         table.loc[: stopped - 1, "power"] = 0.0
-    models = dict.fromkeys(stations, f"models:/m/{about.pop('version', 1)}")
-    return LiveForecast(farm, table, grid.instant(origin), models, list(about.pop("findings", [])), **about)
+    fitted_until = grid.instant(origin + about.get("hindsight", False)).isoformat()
+    version = Version("m", about.get("version", 1), "", "", {"windcast.fitted_until": fitted_until})
+    chosen = dict.fromkeys(stations, Candidate(None, "model", version))
+    findings, issued = list(about.get("findings", [])), about.get("issued", True)
+    return LiveForecast(farm, table, grid.instant(origin), chosen, findings, {}, issued)
+
+
+def delivered(live, wanted=()):
+    """The records of the files that went out. It raises as `issue` does, but records no forecast."""
+    records = deliver(live, by_hand=bool(wanted))
+    require_delivered(live, records)
+    return records
 
 
 def send(farm, wanted=(), **about):
     """The records, and the warnings as one text."""
     live = forecast_of(farm, **about)
-    return deliver(farm, live, wanted), " ".join(live.warnings)
+    return delivered(live, wanted), " ".join(live.summary()["warnings"])
 
 
 def held_back(farm, wanted=(), **about):
     """The findings about the files that were left as they are."""
-    deliver(farm, live := forecast_of(farm, **about), wanted)
+    delivered(live := forecast_of(farm, **about), wanted)
     return [finding for finding in live.findings if finding.kind == "kept_better"]

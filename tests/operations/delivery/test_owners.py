@@ -8,7 +8,8 @@ from tests.operations.delivery.forecasts import GATE, farm_with, send
 from windcast.api.arguments import destination
 from windcast.config import load_farm
 from windcast.errors import ConfigError
-from windcast.operations.delivery import DeliveryError, failed_deliveries
+from windcast.operations.delivery.records import failed_deliveries
+from windcast.operations.issuing import DeliveryError
 from windcast.operations.status.records import note_farm
 
 

@@ -1,7 +1,8 @@
 import pytest
 
 from tests.operations.delivery.forecasts import farm_with, send
-from windcast.operations.delivery import DeliveryError, failed_deliveries
+from windcast.operations.delivery.records import failed_deliveries
+from windcast.operations.issuing import DeliveryError
 
 
 def fail(farm, blocked, **about):
@@ -12,7 +13,7 @@ def fail(farm, blocked, **about):
 
 
 def failures(farm):
-    return [record["to"].rpartition("/")[2] for record in failed_deliveries(farm, [])]
+    return [record.to.rpartition("/")[2] for record in failed_deliveries(farm, [])]
 
 
 def test_only_a_success_at_its_own_path_makes_a_failure_good(tmp_path):

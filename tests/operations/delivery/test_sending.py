@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 from fsspec.implementations.local import LocalFileSystem
 
-from tests.operations.delivery.forecasts import farm_with, forecast_of, send
+from tests.operations.delivery.forecasts import delivered, farm_with, forecast_of, send
 from windcast.errors import ConfigError, WindcastError
-from windcast.operations.delivery import DeliveryError, deliver
 from windcast.operations.delivery.records import sent_contents, sent_records
+from windcast.operations.issuing import DeliveryError, issue
 
 AT_ONCE = {"retry_delay": "0s"}
 
@@ -78,7 +78,7 @@ def test_a_failure_is_raised_after_the_others_went_out_and_shows_no_secret(tmp_p
         send(farm)
     assert len(pd.read_csv(tmp_path / "out.csv")) == 96
     assert [record["status"] for record in sent_records(farm, None, None, [])] == ["delivered", "failed"]
-    assert [record["to"] for record in failure.value.delivered] == [str(tmp_path / "out.csv")]
+    assert f"Delivered {tmp_path / 'out.csv'}" in str(failure.value)
     assert [(each.kind, each.severity) for each in failure.value.findings] == [("delivery_failed", "error")]
     stored = [f"{file}{file.read_text()}" for file in (tmp_path / "store").rglob("*.json")]
     for text in (str(failure.value), repr(farm), farm.model_dump_json(), *stored):
@@ -214,7 +214,8 @@ def test_some_stations_replace_only_their_own_files_and_never_the_total(tmp_path
 
 
 def test_a_look_sends_nothing(tmp_path):
-    assert send(farm_with(tmp_path, "out.csv"), issued=False) == ([], "")
+    look = forecast_of(farm_with(tmp_path, "out.csv"), issued=False)
+    assert issue(look, None) == [] == look.findings
     assert not (tmp_path / "out.csv").exists()
 
 
@@ -222,7 +223,7 @@ def test_a_total_that_the_forecast_lacks_is_degraded_and_the_stations_go_out(tmp
     farm = farm_with(
         tmp_path, "{station}.csv", {"to": "sum.csv", "stations": "total"}, **{"forecast.total": True}
     )
-    [record] = deliver(farm, live := forecast_of(farm))
+    [record] = delivered(live := forecast_of(farm))
     assert record["stations"] == ["a"] and not (tmp_path / "sum.csv").exists()
     assert [(each.kind, each.severity) for each in live.findings] == [("not_delivered", "degraded")]
 

@@ -12,8 +12,8 @@ from paramiko.hostkeys import HostKeys
 
 from tests.operations.delivery.forecasts import farm_with, held_back, send
 from windcast.errors import DataError
-from windcast.operations.delivery import DeliveryError
 from windcast.operations.delivery.records import sent_contents
+from windcast.operations.issuing import DeliveryError
 from windcast.reading.archives import contents_of
 from windcast.reading.files import expand
 

@@ -3,169 +3,133 @@
 import hashlib
 import json
 import os
-import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
-from datetime import timedelta
-from pathlib import Path
-from typing import Any, TypeVar
-from urllib.parse import parse_qsl, unquote, urlsplit
+from base64 import b64encode
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+from stat import S_ISDIR
+from typing import Any
+from urllib.error import HTTPError
+from urllib.parse import SplitResult, parse_qsl, quote, unquote, urljoin, urlsplit
+from urllib.request import ProxyHandler, Request, build_opener
+from uuid import uuid4
+
+import fsspec
 
 from windcast._support.credentials import SHORTEST_SECRET, redact, split_login
 from windcast._support.time_limits import within
-from windcast.config.delivery import is_url, without_credentials
-from windcast.errors import WindcastError
-from windcast.operations.delivery.put_request import put
+from windcast.config.delivery import without_credentials
+from windcast.errors import InputError, WindcastError
 
-_HTTP, _SFTP = ("http", "https"), ("sftp", "ssh")
+HTTP = "http", "https"
 # These show an object only once it is whole, and may not allow a rename.
-_WHOLE_AT_ONCE = {"s3", "s3a", "gs", "gcs", "az", "abfs", "abfss", "memory"}
-_SIGNATURES = {"sig", "signature", "x-amz-signature", "x-goog-signature"}  # keys of a signed URL's query
-_LABEL = "user.windcast"  # the extended attribute of a local file that says who sent it
-ResultT = TypeVar("ResultT")
+OBJECT_STORES = "s3", "s3a", "gs", "gcs", "az", "abfs", "abfss", "memory"
+SIGNATURE_KEYS = "sig", "signature", "x-amz-signature", "x-goog-signature"  # in a signed URL's query
+LABEL = "user.windcast"  # the extended attribute of a local file that says who sent it
+MOST_REDIRECTS = 5
 
 
 @dataclass(frozen=True)
 class Destination:
     target: Path | str = field(repr=False)  # a str is a URL, which may hold a password
-    timeout: timedelta = timedelta(minutes=1)  # for each call
-
-    @classmethod
-    def of(cls, text: str, folder: Path, timeout: timedelta) -> "Destination":
-        path = text.removeprefix("file://")
-        target = text if is_url(path) else Path(os.path.normpath(folder / Path(path).expanduser()))
-        return cls(target, timeout)
+    seconds: float = 60  # the time limit of each call
 
     def __str__(self) -> str:
         return without_credentials(str(self.target))
 
     @property
+    def url(self) -> SplitResult:
+        """The parts of the URL. All are empty for a local file."""
+        return urlsplit("" if isinstance(self.target, Path) else self.target)
+
+    @property
     def place(self) -> str:
-        """The same for every way to one file: through linked folders, or on a share in any letter case."""
+        """A name that all ways to one file share: through linked folders, or on a share in any case."""
         if isinstance(self.target, Path):
             return str(Path(os.path.realpath(self.target.parent), self.target.name))
-        return str(self).casefold() if self._scheme == "smb" else str(self)
+        return str(self).casefold() if self.url.scheme == "smb" else str(self)
 
     @property
     def account(self) -> str | None:
         """A digest of a URL's user and query, by which a server may keep two files of one path apart."""
-        url = urlsplit("" if isinstance(self.target, Path) else self.target)
-        is_signed = any(key.lower() in _SIGNATURES for key, _ in parse_qsl(url.query))
-        words = [url.username or "", "" if is_signed else url.query]
+        is_signed = any(key.lower() in SIGNATURE_KEYS for key, _ in parse_qsl(self.url.query))
+        words = [self.url.username or "", "" if is_signed else self.url.query]
         return hashlib.sha256(repr(words).encode()).hexdigest()[:4] if any(words) else None
 
     def with_ending(self, ending: str) -> "Destination":
+        """The file beside this one whose name has a further ending."""
         if isinstance(self.target, Path):
-            return replace(self, target=self.target.with_name(self.target.name + ending))
+            return Destination(Path(f"{self.target}{ending}"), self.seconds)
         path, mark, query = self.target.partition("?")
-        return replace(self, target=path + ending + mark + query)
+        return Destination(path + ending + mark + query, self.seconds)
 
     def is_gone(self) -> bool:
         """Whether the file is surely not there. A place that takes files but shows none cannot say so."""
-        if self._scheme not in _HTTP:
-            try:
-                self._within_time(lambda files, path: files.info(path))
-            except Exception as error:  # each file system has errors of its own
-                return isinstance(error, FileNotFoundError)
+        try:
+            self._on_file_system(lambda files, path: files.info(path))
+        except Exception as error:  # each file system has errors of its own
+            return isinstance(error, FileNotFoundError)
         return False
 
+    def remove(self) -> None:
+        with suppress(FileNotFoundError):
+            self._on_file_system(lambda files, path: files.rm_file(path))
+
     def write(self, content: bytes, label: dict[str, Any] | None = None) -> None:
-        """A local file carries `label` unseen, where its file system allows that."""
-        target, seconds = self.target, self.timeout.total_seconds()
+        """Writes the file whole. A local one also carries `label`, where its file system allows that."""
+        target = self.target
         if isinstance(target, Path):
-            within(lambda: _write_local(target, content, label), seconds)
-        elif self._scheme in _HTTP:
-            within(lambda: put(target, content, 2 * seconds), seconds)
-        elif self._scheme in _WHOLE_AT_ONCE:
-            self._within_time(lambda files, path: files.pipe_file(path, content))
+            within(lambda: _write_local(target, content, label), self.seconds)
+        elif self.url.scheme in HTTP:
+            within(lambda: _put(target, content, 2 * self.seconds), self.seconds)
         else:
-            self._within_time(lambda files, path: self._write_by_draft(files, path, content))
+            self._on_file_system(lambda files, path: _upload(files, path, content, self.url.scheme))
 
     def label(self) -> dict[str, Any] | None:
-        """What the file here was written with, unless it is a copy or has changed since."""
-        if isinstance(self.target, Path) and hasattr(os, "getxattr"):
-            with suppress(OSError, ValueError, KeyError):
-                label = json.loads(os.getxattr(self.target, _LABEL))
+        """The label that the file was written with, unless the file is a copy or has changed since."""
+        with suppress(OSError, ValueError, KeyError, AttributeError):  # only Linux has `getxattr`
+            if isinstance(self.target, Path):
+                label = json.loads(os.getxattr(self.target, LABEL))
                 digest = hashlib.sha256(self.target.read_bytes()).hexdigest()
-                if (label["place"], label["sha256"]) == (self.place, digest):
+                if label["place"] == self.place and label["sha256"] == digest:
                     return label
         return None
-
-    def remove(self) -> None:
-        if self._scheme in _HTTP:
-            raise WindcastError("nothing is removed over HTTP.")
-        with suppress(FileNotFoundError):
-            self._within_time(lambda files, path: files.rm_file(path))
 
     def explain(self, error: BaseException) -> str:
         """The error in words, without this URL's secrets: libraries quote them in many ways."""
         text = str(error) if isinstance(error, WindcastError) else f"{type(error).__name__}: {error}"
-        if isinstance(self.target, str):
-            url = urlsplit(self.target)
-            tokens = [value for _, value in parse_qsl(url.query) if len(value) >= SHORTEST_SECRET]
-            for secret in filter(None, [url.query, url.password, unquote(url.password or ""), *tokens]):
-                text = text.replace(secret, "***")
-            text = " ".join(map(without_credentials, text.split(" ")))
-        return redact(text)[:600]
+        query, password = self.url.query, self.url.password or ""
+        tokens = [value for _, value in parse_qsl(query) if len(value) >= SHORTEST_SECRET]
+        for secret in filter(None, [query, password, unquote(password), *tokens]):
+            text = text.replace(secret, "***")
+        return redact(" ".join(map(without_credentials, text.split(" "))))[:600]
 
-    @property
-    def _scheme(self) -> str:
-        return "file" if isinstance(self.target, Path) else urlsplit(self.target).scheme
+    def _on_file_system(self, call: Callable[[Any, str], object]) -> None:
+        """Calls `call` with a newly connected file system and the file's path in it, within the limit."""
+        target, scheme = str(self.target), self.url.scheme
 
-    def _within_time(self, call: Callable[[Any, str], object]) -> None:
-        def connect_and_call() -> None:
-            with self._opened() as (files, path):
-                call(files, path)
+        def connect_and_call() -> object:
+            if scheme in HTTP:
+                raise WindcastError("files can only be put over HTTP.")
+            if scheme in ("sftp", "ssh"):
+                from windcast._support.sftp import session
 
-        within(connect_and_call, self.timeout.total_seconds())
+                # The longer limit only ends a session that has been given up on.
+                with session(target, 2 * self.seconds) as client:
+                    return call(_SftpFiles(client), self.url.path)
+            # fsspec would not decode a percent-encoded login.
+            url, login = split_login(target) if scheme else (target, None)
+            options = {"username": login[0], "password": login[1]} if login else {}
+            # A kept connection may be the one that has just failed.
+            return call(*fsspec.url_to_fs(url, skip_instance_cache=True, **options))
 
-    @contextmanager
-    def _opened(self) -> Iterator[tuple[Any, str]]:
-        """The file system, and the file's path in it."""
-        from fsspec.core import url_to_fs
-
-        url, options = str(self.target), {}
-        if self._scheme in _SFTP:
-            from windcast._support.sftp import session
-            from windcast.operations.delivery.sftp import SftpFiles
-
-            # The longer limit only ends a session that has been given up on.
-            with session(url, 2 * self.timeout.total_seconds()) as client:
-                yield SftpFiles(client), urlsplit(url).path
-            return
-        if is_url(url):  # fsspec would not decode a percent-encoded login
-            url, login = split_login(url)
-            options = dict(zip(("username", "password"), login or (), strict=False))
-        # A kept connection may be the one that has just failed.
-        yield url_to_fs(url, skip_instance_cache=True, **options)
-
-    def _write_by_draft(self, files: Any, path: str, content: bytes) -> None:
-        folder = path.rpartition("/")[0]
-        files.makedirs(folder or "/", exist_ok=True)
-        try:
-            files.pipe_file(draft := f"{folder}/{_draft_name()}", content)
-            if self._scheme == "smb":
-                _replace_on_smb(files, draft, path)
-            else:
-                files.mv(draft, path)
-        except Exception:
-            with suppress(Exception):
-                files.rm_file(draft)
-            raise
+        within(connect_and_call, self.seconds)
 
 
 def _draft_name() -> str:
-    """Neither its start nor its ending lets a recipient's pattern match the draft."""
-    return f".{uuid.uuid4().hex}.part"
-
-
-def _replace_on_smb(files: Any, draft: str, path: str) -> None:
-    """fsspec's `mv` is `smbclient.rename`, which refuses a name that is taken."""
-    import smbclient
-
-    old, new = (f"//{files.host}{each}".replace("/", "\\") for each in (draft, path))
-    smbclient.replace(old, new, port=files.port or 445, username=files.username, password=files.password)
+    """A name for a file that is being written, which no recipient's pattern matches by start or ending."""
+    return f".{uuid4().hex}.part"
 
 
 def _write_local(target: Path, content: bytes, label: dict[str, Any] | None) -> None:
@@ -175,10 +139,122 @@ def _write_local(target: Path, content: bytes, label: dict[str, Any] | None) -> 
         with draft.open("xb") as file:
             file.write(content)
             file.flush()
-            os.fsync(file.fileno())
-        if label and hasattr(os, "setxattr"):
-            with suppress(OSError):
-                os.setxattr(draft, _LABEL, json.dumps(label).encode())
+            os.fsync(file)
+        if label:
+            with suppress(OSError, AttributeError):
+                os.setxattr(draft, LABEL, json.dumps(label).encode())
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _upload(files: Any, path: str, content: bytes, scheme: str) -> None:
+    """Writes to a far file system. Where a file shows while it is written, a draft is renamed over it."""
+    if scheme in OBJECT_STORES:
+        return files.pipe_file(path, content)
+    folder = path.rpartition("/")[0]
+    draft = f"{folder}/{_draft_name()}"
+    files.makedirs(folder or "/", exist_ok=True)
+    try:
+        files.pipe_file(draft, content)
+        if scheme == "smb":  # fsspec's `mv` is `smbclient.rename`, which refuses a name that is taken
+            import smbclient
+
+            names = (f"//{files.host}{each}".replace("/", "\\") for each in (draft, path))
+            smbclient.replace(
+                *names, port=files.port or 445, username=files.username, password=files.password
+            )
+        else:
+            files.mv(draft, path)
+    except Exception:
+        with suppress(Exception):
+            files.rm_file(draft)
+        raise
+
+
+class _SftpFiles:
+    """The few calls of an fsspec file system that a delivery makes, for a drop box that allows no more."""
+
+    def __init__(self, client: Any) -> None:
+        self.client, self.info, self.rm_file = client, client.stat, client.remove
+
+    def makedirs(self, path: str, exist_ok: bool) -> None:
+        """Makes the folders, and never fails: a drop box may refuse even a look at them."""
+        try:
+            self.info(path)
+        except OSError:
+            for folder in [*reversed(PurePosixPath(path).parents), path][1:]:
+                with suppress(OSError):
+                    self.client.mkdir(str(folder))
+
+    def pipe_file(self, path: str, content: bytes) -> None:
+        with self.client.open(path, "wb", bufsize=0) as file:  # unbuffered, so no error is lost in closing
+            file.write(content)
+
+    def mv(self, draft: str, path: str) -> None:
+        """Renames the draft. Without OpenSSH's extension, a file that is in the way is moved aside first."""
+        rename, aside, is_file = self.client.rename, f"{draft}.old", False
+        with suppress(OSError):
+            return self.client.posix_rename(draft, path)
+        try:
+            return rename(draft, path)
+        except OSError:
+            with suppress(OSError):
+                is_file = not S_ISDIR(self.info(path).st_mode or 0)
+            if not is_file:
+                raise
+        rename(path, aside)
+        try:
+            rename(draft, path)
+        except OSError:
+            rename(aside, path)
+            raise
+        with suppress(OSError):
+            self.rm_file(aside)
+
+
+def http_request(method: str, url: str, content: bytes, headers: dict[str, str]) -> Request:
+    """A request for urllib, with the URL's login as a header. httpx and requests would log the URL."""
+    parts = urlsplit(url)
+    headers = {"User-Agent": "windcast"} | headers
+    if parts.username is not None:
+        login = unquote(f"{parts.username}:{parts.password or ''}")
+        headers["Authorization"] = f"Basic {b64encode(login.encode()).decode()}"
+    url = parts._replace(netloc=parts.netloc.rpartition("@")[2], fragment="").geturl()
+    return Request(_quoted(url), content, headers, method=method)
+
+
+def _quoted(url: str) -> str:
+    return quote(url, safe="%/:?=&+,;@!$'()*[]~")
+
+
+def _put(url: str, content: bytes, seconds: float) -> None:
+    """Sends a file by PUT. It has arrived only if that request, with its body, is answered by 2xx."""
+    configured = fsspec.config.conf.get(urlsplit(url).scheme, {}).get("client_kwargs", {}).get("headers", {})
+    request = http_request("PUT", url, content, {"Content-Type": "application/octet-stream"} | configured)
+    for _ in range(MOST_REDIRECTS + 1):  # urllib follows no redirect of a PUT by itself
+        try:
+            return build_opener(ProxyHandler({})).open(request, timeout=seconds).close()
+        except HTTPError as answer:
+            answer.close()
+            request.full_url = _quoted(_safe_redirect(request.full_url, answer))
+    raise WindcastError(f"it redirects more than {MOST_REDIRECTS} times.")
+
+
+def _safe_redirect(url: str, answer: HTTPError) -> str:
+    """The URL to which the same request may be sent instead. Raises if there is none.
+
+    A redirect must keep the body, the file's name and the server, which gets the login. Login pages do not.
+    """
+    if not (300 <= answer.code < 400 and "Location" in answer.headers):
+        raise WindcastError(f"it answered {answer.code} {answer.reason}.")
+    following = urljoin(url, answer.headers["Location"])
+    old, new = urlsplit(url), urlsplit(following)
+    same_server = new.netloc == old.netloc and new.scheme in (old.scheme, "https")
+    same_name = PurePosixPath(unquote(old.path)).name == PurePosixPath(unquote(new.path)).name
+    if answer.code in (307, 308) and same_server and same_name:
+        return following
+    raise InputError(
+        f"it answered {answer.code}, a redirect to {without_credentials(following)}, and did not take"
+        " the file. Check the login, or write the final address in 'to'."
+    )

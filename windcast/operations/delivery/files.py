@@ -1,116 +1,149 @@
-"""Cuts a forecast into the files of one delivery: each with its path, its bytes and what it holds."""
+"""Makes the files of a delivery: each with its path, its bytes and its record."""
 
 import hashlib
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import json
+import os
+from dataclasses import dataclass
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from windcast._support.plain import plain
 from windcast.config import Farm
-from windcast.config.delivery import MAIN_HORIZON, Delivery, without_credentials
+from windcast.config.delivery import MAIN_HORIZON, POWER_COLUMNS, Delivery, is_url, without_credentials
 from windcast.config.forecast import TOTAL
-from windcast.config.quantities import parse_zone
-from windcast.findings import Finding, concerning, troubles
+from windcast.config.quantities import WATT_HOURS, WATTS, parse_zone
+from windcast.data.writing import defuse_formulas
+from windcast.findings import concerning, troubles
 from windcast.forecasting.fallbacks import MODEL
-from windcast.operations.delivery.contents import file_contents, interval_starts
 from windcast.operations.delivery.destination import Destination
+from windcast.operations.delivery.records import DELIVERED, ID_LENGTH, Sending
 from windcast.operations.forecasting import LiveForecast
 from windcast.storage.names import safe_name
 
-ID_LENGTH = 12  # of a file's SHA-256
-Record = dict[str, Any]
+DECIMALS = 12  # unless fewer are asked for; more would only show the noise of changing units
 
 
 @dataclass(frozen=True)
 class OutgoingFile:
     delivery: Delivery
     destination: Destination
-    content: bytes = field(repr=False)
-    about: Record  # what its record says, but for how and when the sending ended
+    content: bytes
+    record: Sending  # as it would be if the file arrived the moment that it is made
 
     def lacks(self, column: str) -> bool:
         return self.delivery.columns is not None and column not in self.delivery.columns
 
 
-def outgoing_files(
-    farm: Farm, delivery: Delivery, live: LiveForecast, rows: pd.DataFrame, findings: Sequence[Finding]
-) -> list[OutgoingFile]:
-    """One file of these `rows` of `live`, or one for each station if the path has {station}."""
-    by_station = delivery.has_placeholder("station")
-    parts = [own for _, own in rows.groupby("station", sort=False)] if by_station else [rows]
-    return [_file(farm, delivery, live, part, findings) for part in parts]
-
-
 def destination_of(
     farm: Farm, delivery: Delivery, station: str, origin: pd.Timestamp, start: pd.Timestamp
 ) -> Destination:
-    names = {"farm": farm.name, "horizon": farm.horizon_name or MAIN_HORIZON, "station": station}
-    path = delivery.to.format(
-        **{key: safe_name(name) for key, name in names.items()},
+    """The delivery's `to` with its placeholders filled in. `start` is that of the file's first step."""
+    # Without a layout, the origin is written in UTC, which never repeats an hour.
+    template = delivery.to.replace("{origin}", "{utc:%Y%m%dT%H%MZ}").removeprefix("file://")
+    path = template.format(
+        farm=safe_name(farm.name),
+        horizon=safe_name(farm.horizon_name or MAIN_HORIZON),
+        station=safe_name(station),
         day=start.date(),
-        origin=_Origin(origin.tz_convert(parse_zone(delivery.timezone or farm.timezone))),
+        origin=origin.tz_convert(parse_zone(delivery.timezone or farm.timezone)),
+        utc=origin.tz_convert("UTC"),
     )
-    return Destination.of(path, farm.folder, delivery.timeout)
+    target = path if is_url(path) else Path(os.path.normpath(farm.folder / Path(path).expanduser()))
+    return Destination(target, delivery.timeout.total_seconds())
 
 
-class _Origin:
-    """In a path: UTC, which never repeats an hour; with a layout, the time in the file's zone."""
-
-    def __init__(self, instant: pd.Timestamp) -> None:
-        self.instant = instant
-
-    def __format__(self, layout: str) -> str:
-        return self.instant.strftime(layout) if layout else f"{self.instant.tz_convert('UTC'):%Y%m%dT%H%MZ}"
-
-
-def _file(
-    farm: Farm, delivery: Delivery, live: LiveForecast, rows: pd.DataFrame, findings: Sequence[Finding]
-) -> OutgoingFile:
-    origin, stations = rows["origin"].iloc[0], list(rows["station"].unique())
-    starts, sources = interval_starts(farm, rows), sorted(rows["source"].unique())
-    content = file_contents(farm, delivery, rows)
-    digest = hashlib.sha256(content).hexdigest()
-    destination = destination_of(farm, delivery, stations[0], origin, starts.min())
-    about = {
-        "id": digest[:ID_LENGTH],
-        "farm": farm.name,
-        "horizon": farm.horizon_name,
-        "delivery": without_credentials(delivery.to),
-        "to": str(destination),
-        "account": destination.account,
-        "origin": origin.isoformat(),
-        "day": starts.min().date().isoformat(),
-        "start": starts.min().isoformat(),
-        "end": (starts.max() + farm.forecast.step).isoformat(),
-        "stations": stations,
-        "rows": len(rows),
-        "unit": delivery.unit or farm.unit,
-        "models": {name: model for name, model in live.models.items() if {name, TOTAL} & set(stations)},
-        "hindsight": live.hindsight,
-        "fallback": sources != [MODEL],
-        "sources": sources,
-        "quality": {name: _quality(name, own, findings) for name, own in rows.groupby("station", sort=False)},
-        "sha256": digest,
-    }
-    return OutgoingFile(delivery, destination, content, about)
+def outgoing_file(live: LiveForecast, delivery: Delivery, rows: pd.DataFrame) -> OutgoingFile:
+    """The file that holds these `rows` of the forecast."""
+    farm, stations, sources = live.farm, list(rows["station"].unique()), sorted(set(rows["source"]))
+    starts = rows["time"] - farm.forecast.step if farm.measurements.stamps == "end" else rows["time"]
+    content = _encoded(_recipients_table(farm, delivery, rows, starts), delivery)
+    start, digest = starts.min(), hashlib.sha256(content).hexdigest()
+    destination = destination_of(farm, delivery, stations[0], live.origin, start)
+    record = Sending(
+        id=digest[:ID_LENGTH],
+        farm=farm.name,
+        horizon=farm.horizon_name,
+        delivery=without_credentials(delivery.to),
+        to=str(destination),
+        account=destination.account,
+        origin=live.origin,
+        day=f"{start:%Y-%m-%d}",
+        start=start,
+        end=starts.max() + farm.forecast.step,
+        stations=stations,
+        rows=len(rows),
+        unit=delivery.unit or farm.unit,
+        models={name: model for name, model in live.models.items() if name in stations or TOTAL in stations},
+        hindsight=any(candidate.has_seen(live.origin) for candidate in live.chosen.values()),
+        fallback=sources != [MODEL],
+        sources=sources,
+        quality={name: _quality(live, name, own) for name, own in rows.groupby("station", sort=False)},
+        sha256=digest,
+        status=DELIVERED,
+        sent_at=pd.Timestamp.now(farm.timezone),
+    )
+    return OutgoingFile(delivery, destination, content, record)
 
 
-def _quality(station: str, rows: pd.DataFrame, findings: Sequence[Finding]) -> Record:
+def _quality(live: LiveForecast, station: str, rows: pd.DataFrame) -> dict[str, Any]:
     """What a later forecast of the station is held against.
 
     `sources` has each run of rows as its source and length, `restricted` the positions of the rows under an
     outage or limit, and `troubles` the kinds of the findings that made it degraded.
     """
-    restricted = rows["possible"].notna() if "possible" in rows else []
+    found = troubles(live.findings)
+    if station != TOTAL:
+        found = [finding for finding in concerning([station], found) if finding.kind != "no_total"]
     return {
         "sources": [[source, len(list(run))] for source, run in groupby(rows["source"])],
-        "restricted": np.flatnonzero(restricted).tolist(),
-        "troubles": sorted({each.kind for each in troubles(findings) if _bears_on(each, station)}),
+        "restricted": np.flatnonzero(pd.notna(rows.get("possible", []))).tolist(),
+        "troubles": sorted({finding.kind for finding in found}),
     }
 
 
-def _bears_on(finding: Finding, station: str) -> bool:
-    return station == TOTAL or (finding.kind != "no_total" and bool(concerning([station], [finding])))
+def _recipients_table(farm: Farm, delivery: Delivery, rows: pd.DataFrame, starts: pd.Series) -> pd.DataFrame:
+    """The rows with the delivery's columns and headers, in its unit, zone and stamps."""
+    unit, zone = delivery.unit or farm.unit, parse_zone(delivery.timezone or farm.timezone)
+    step, starts = farm.forecast.step, starts.dt.tz_convert(zone)
+    bounds = {"start": starts, "end": starts + step}
+    table = rows.assign(
+        **bounds,
+        time=bounds[delivery.stamps or farm.measurements.bound],
+        origin=rows["origin"].dt.tz_convert(zone),
+        possible=rows.get("possible", rows["power"]).fillna(rows["power"]),
+        unit=unit,
+    )
+    powers = table.columns.intersection([*POWER_COLUMNS, *farm.forecast.quantile_columns])
+    if unit in WATT_HOURS:
+        table[powers] *= WATTS[farm.unit] / WATT_HOURS[unit] * (step / pd.Timedelta(hours=1))
+    elif unit != farm.unit:
+        table[powers] *= WATTS[farm.unit] / WATTS[unit]
+    table[powers] = table[powers].round(DECIMALS if delivery.decimals is None else delivery.decimals)
+    headers = delivery.columns or {name: name for name in rows}
+    return table[list(headers)].rename(columns=headers)
+
+
+def _encoded(table: pd.DataFrame, delivery: Delivery) -> bytes:
+    """The table in the delivery's format. The same rows always give the same bytes."""
+    layout, digits = delivery.time_format, 1 if delivery.decimals is None else delivery.decimals
+    if layout or delivery.file_format != "parquet":
+        for name in table.select_dtypes("datetimetz"):
+            table[name] = table[name].map(lambda time: time.strftime(layout) if layout else time.isoformat())
+    if delivery.file_format == "parquet":
+        table.attrs = {}  # they would be written too
+        return table.to_parquet(index=False)
+    if delivery.file_format == "json":
+        return json.dumps(plain(table.to_dict("records")), ensure_ascii=False).encode() + b"\n"
+
+    def without_exponent(value: float) -> str:  # which few recipients read
+        return np.format_float_positional(value, min_digits=digits).rstrip(".").replace(".", delivery.decimal)
+
+    return (
+        defuse_formulas(table)
+        .to_csv(index=False, sep=delivery.separator, float_format=without_exponent, lineterminator="\n")
+        .encode()
+    )

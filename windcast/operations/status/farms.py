@@ -1,88 +1,85 @@
 """Each farm's status, and the reasons for which it needs attention."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from contextlib import contextmanager, suppress
+from datetime import UTC, timedelta
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
-import numpy as np
 import pandas as pd
+from cronsim import CronSim, CronSimError
 
 from windcast._support.credentials import redact
 from windcast.config import Farm, load_farm
 from windcast.config.farm import FarmLike, file_of
-from windcast.config.grid import HOUR, Grid, microseconds
+from windcast.config.grid import HOUR, microseconds
 from windcast.config.quantities import format_duration
 from windcast.config.recipe import Cleaning
 from windcast.findings import Finding, as_keys, at_station, degraded, error, findings_in, note, troubles
 from windcast.forecasting.fallbacks import MODEL
 from windcast.operations.candidates import UntrainedError
 from windcast.operations.delivery.records import failed_deliveries
-from windcast.operations.forecasting import ForecastService
-from windcast.operations.health import Window, in_window
-from windcast.operations.live_data import OLD_EXPORT, LiveData, newest_readings
+from windcast.operations.forecasting import live_forecast
+from windcast.operations.health import issued_in, monitored_window
+from windcast.operations.live_data import OLD_EXPORT, LiveFarm, newest_readings
 from windcast.operations.messages import at_horizon, listed
 from windcast.operations.names import require_own_name
-from windcast.operations.status.issued_rows import last_issued
-from windcast.operations.status.records import Record, known_farms, records_of, topic_of
-from windcast.operations.status.schedules import schedule_findings
+from windcast.operations.status.records import COMPLETED, DEGRADED, Record, known_farms, records_of, topic_of
 from windcast.tracking.registry import PROMOTED_AT
 from windcast.weather.freshness import days_behind
 from windcast.weather.runs import sources_of
 
 WORST_NMAE = 0.5  # always bidding half the capacity does no worse, whatever the wind
-
-
-@dataclass
-class FarmStatus:
-    farm: str
-    file: Path | None
-    champions: dict[str, str] = field(default_factory=dict)  # by the model's name, its URI
-    last_training: pd.Timestamp | None = None
-    last_forecast: pd.Timestamp | None = None  # when it was issued
-    data_age_hours: float | None = None  # of the station that is farthest behind
-    weather_age_hours: float | None = None  # of the newest run of the source that is farthest behind
-    live_nmae: float | None = None  # of the model's issued rows over `monitor.window`
-    deployed: bool = False
-    findings: list[Finding] = field(default_factory=list)
-
-    def summary(self) -> dict[str, Any]:
-        found = troubles(self.findings)
-        derived = {
-            "needs_attention": bool(found),
-            "reasons": [str(finding) for finding in found],
-            "alarms": [str(finding) for finding in found if finding.kind == "alarm"],
-        }
-        return asdict(self) | as_keys(self.findings) | derived
+GRACE_MINUTES = {"forecast": 15, "monitor": 60}  # how long after its time a scheduled run may end
+LONGEST_GRACE_MINUTES = 720  # a training can take hours
+CRON_ALIASES = {
+    "@hourly": "0 * * * *",
+    "@daily": "0 0 * * *",
+    "@midnight": "0 0 * * *",
+    "@weekly": "0 0 * * 0",
+    "@monthly": "0 0 1 * *",
+    "@yearly": "0 0 1 1 *",
+    "@annually": "0 0 1 1 *",
+}
+HEADER = ["Farm", "State", "Champion", "Last training", "Last forecast", "Data age", "Weather age"]
+HEADER += ["Live nMAE", "Alarms"]
 
 
 def fleet_status(farm_files: Sequence[FarmLike], now: pd.Timestamp | None = None) -> dict[str, Any]:
-    """Without files, of the farms that this home knows. Its findings include each farm's troubles."""
-    now, findings = now or pd.Timestamp.now("UTC"), list[Finding]()
-    named = [(_name_of(each), each) for each in farm_files] or list(known_farms(findings).items())
-    farms = [_status(name, file, now) for name, file in named]
-    findings += [finding.within(farm.farm) for farm in farms for finding in troubles(farm.findings)]
+    """What `windcast status --json` prints. Without files, it is of the farms that this home knows."""
+    now, findings, farms = now or pd.Timestamp.now("UTC"), list[Finding](), []
+    for name, given in [(_name_of(each), each) for each in farm_files] or known_farms(findings).items():
+        status, own = _farm_status(name, given, now)
+        reasons = troubles(own)
+        status["needs_attention"], status["reasons"] = bool(reasons), list(map(str, reasons))
+        status["alarms"] = [str(reason) for reason in reasons if reason.kind == "alarm"]
+        farms.append(status | as_keys(own))
+        findings += [reason.within(status["farm"]) for reason in reasons]
     if not farms:
-        findings.append(
-            note("no_farm", "This home knows no farm yet. Name a farm file, or check WINDCAST_HOME.")
-        )
-    about = {"at": now, "needs_attention": bool(troubles(findings))}
-    return about | {"farms": [farm.summary() for farm in farms]} | as_keys(findings)
+        text = "This home knows no farm yet. Name a farm file, or check WINDCAST_HOME."
+        findings.append(note("no_farm", text))
+    return {"at": now, "needs_attention": bool(troubles(findings)), "farms": farms} | as_keys(findings)
 
 
-def scored_rows(
-    farm: Farm, live: LiveData, now: pd.Timestamp, findings: list[Finding]
-) -> dict[str, pd.DataFrame]:
+def row_of(farm: Record) -> list[str]:
+    """One farm's status as the cells under HEADER."""
+    versions = sorted({int(uri.rpartition("/")[2]) for uri in farm["champions"].values()})
+    row = [farm["farm"], "ATTENTION" if farm["needs_attention"] else "ok"]
+    row.append(", ".join(f"v{version}" for version in versions) or "none")
+    for time in farm["last_training"], farm["last_forecast"]:
+        row.append(f"{time:%Y-%m-%d %H:%MZ}" if time else "")
+    for hours in farm["data_age_hours"], farm["weather_age_hours"]:
+        row.append("" if hours is None else f"{hours:.1f} h" if hours < 72 else f"{hours / 24:,.0f} d")
+    return [*row, "" if farm["live_nmae"] is None else f"{farm['live_nmae']:.1%}", str(len(farm["alarms"]))]
+
+
+def scored_rows(live: LiveFarm, now: pd.Timestamp, findings: list[Finding]) -> dict[str, pd.DataFrame]:
     """By station, the issued rows of the monitoring window with their `actual`. `live` has been refreshed."""
-    grid = Grid.of(farm)
-    stop = grid.floor(max(newest_readings(farm, live.readings, now).values(), default=now))
-    start = stop - max(1, grid.steps_in(farm.monitor.window))
-    findings += live.reach_back(grid.instant(start - 1))
-    readings = live.readings
-    window, data = Window(start, stop, start), live.prepared(Cleaning(), now)
-    issued = last_issued(farm, readings.stations, window, findings)
-    return {name: in_window(data, name, window, issued[name]) for name in readings.stations if name in issued}
+    window = monitored_window(live, now)
+    findings += live.reach_back(live.grid.instant(window.start - 1))
+    issued = issued_in(live.prepared(Cleaning(), now), live.readings.stations, window, findings)
+    return {station: issued[station] for station in live.readings.stations if station in issued}
 
 
 def _name_of(given: FarmLike) -> str:
@@ -92,126 +89,172 @@ def _name_of(given: FarmLike) -> str:
     return str(given.get("name", "farm")) if isinstance(given, Mapping) else Path(given).stem
 
 
-def _status(name: str, given: FarmLike, now: pd.Timestamp) -> FarmStatus:
-    file = file_of(given)
-    status, records = FarmStatus(name, file and file.absolute()), dict[str, Record]()
-    with _noting(status, "The farm file cannot be read"):
+def _farm_status(name: str, given: FarmLike, now: pd.Timestamp) -> tuple[Record, list[Finding]]:
+    """A farm's figures, of which any may be unknown, and its findings."""
+    file, findings, records, is_export = file_of(given), list[Finding](), {}, False
+    status: Record = {"farm": name, "file": file and file.absolute(), "champions": {}, "deployed": False}
+    status |= dict.fromkeys(
+        ["last_training", "last_forecast", "data_age_hours", "weather_age_hours", "live_nmae"]
+    )
+
+    @contextmanager
+    def despite(problem: str) -> Iterator[None]:
+        """Whatever is wrong with one part of one farm, the rest is still told."""
+        try:
+            yield
+        except Exception as cause:
+            findings.append(error("unreadable", f"{problem}: {redact(str(cause))}"))
+
+    with despite("The farm file cannot be read"):
         farm = load_farm(given)
-        status.farm = farm.name
+        status["farm"], main = farm.name, LiveFarm(farm, fetches=False)
         require_own_name(farm, file)
-        with _noting(status, "Its records cannot be read"):
-            records = records_of(farm.name, status.findings)
-            _look_at_records(status, farm, records, now)
-        main = ForecastService(farm, fetch=False)
-        with _noting(status, "Its data cannot be read"):
-            status.findings += main.look_at_data(now)
-            _look_at_data(status, main.data, now)
-            _look_at_weather(status, main.data, now)
-            _look_at_errors(status, main.data, now)
-        for service in (
-            main,
-            *(ForecastService(farm.for_horizon(each), fetch=False) for each in farm.horizons),
-        ):
-            with _noting(status, "It cannot be forecast"):
-                _look_at_forecast(status, service, now)
-            _look_at_last_issued(status, service.farm, records)
-    return status
+        with despite("Its records cannot be read"):
+            records = records_of(farm.name, findings)
+            status |= _noted_figures(records)
+            findings += _standing_alarms(farm, records)
+            findings += schedule_findings(records, now)
+            for failed in failed_deliveries(farm, findings):
+                findings.append(
+                    error("delivery_failed", f"The last delivery to {failed.to} failed: {failed.error}")
+                )
+        with despite("Its data cannot be read"):
+            main.refresh(now)
+            if main.since:
+                with suppress(UntrainedError):
+                    main.require_readings(main.models.trained_stations(None, []), now)
+            findings += main.readings.findings
+            # Old files are an export only if the farm is neither deployed nor has issued lately.
+            in_use = status["deployed"] or now - pd.Timestamp(status["last_forecast"]) < OLD_EXPORT
+            is_export = not in_use and main.is_old_export(now)
+            status["data_age_hours"] = _data_age(main, now, findings)
+            status["weather_age_hours"] = _weather_age(main, now, findings)
+            status["live_nmae"] = _live_error(main, now, findings)
+        for live in main, *(LiveFarm(farm.for_horizon(each), fetches=False) for each in farm.horizons):
+            horizon = live.farm.horizon_name
+            with despite("It cannot be forecast"):
+                found = _try_forecast(live, None if is_export else now, status)
+                findings += [at_horizon(each, horizon) for each in found if each not in findings]
+            # What was wrong with the last issued forecast stands until a sound one takes its place.
+            for last in records.get(topic_of("forecast", horizon), {}).get("stations", {}).values():
+                for finding in findings_in(last):
+                    if (finding := at_horizon(finding, horizon)) not in findings:
+                        findings.append(finding.within(f"The last forecast, from {last['origin']}"))
+    return status, findings
 
 
-@contextmanager
-def _noting(status: FarmStatus, problem: str) -> Iterator[None]:
-    """Whatever is wrong with one part of one farm, the rest is still told."""
-    try:
-        yield
-    except Exception as cause:
-        status.findings.append(error("unreadable", f"{problem}: {redact(str(cause))}"))
+def _noted_figures(records: dict[str, Record]) -> Record:
+    forecasts = (record["at"] for topic, record in records.items() if topic.startswith("forecast"))
+    return {
+        "deployed": bool(records.get("deployment", {}).get("schedules")),
+        "last_training": records.get("training", {}).get("at"),
+        "last_forecast": max(forecasts, default=None),
+    }
 
 
-def _look_at_data(status: FarmStatus, live: LiveData, now: pd.Timestamp) -> None:
-    newest = newest_readings(live.farm, live.readings, now + live.readings.delay(live.farm))
-    if newest:
-        status.data_age_hours = (now - min(newest.values())) / pd.Timedelta(hours=1)
-    if (limit := live.farm.monitor.data_age) is not None:
-        stale = [name for name in live.readings.stations if name not in newest or now - newest[name] > limit]
+def _standing_alarms(farm: Farm, records: dict[str, Record]) -> Iterator[Finding]:
+    for horizon in None, *farm.horizons:
+        for station, report in records.get(topic_of("monitor", horizon), {}).get("stations", {}).items():
+            for breach in report["breaches"]:
+                yield at_horizon(
+                    degraded("alarm", f"an alarm stands: {breach}.", at_station(station)), horizon
+                )
+
+
+def _data_age(live: LiveFarm, now: pd.Timestamp, findings: list[Finding]) -> float | None:
+    """The hours since the newest reading of the station that is farthest behind."""
+    farm, readings, limit = live.farm, live.readings, live.farm.monitor.data_age
+    newest = newest_readings(farm, readings, now + readings.delay(farm))
+    if limit is not None:
+        stale = [name for name in readings.stations if name not in newest or now - newest[name] > limit]
         if stale:
             text = f"The data of {listed(stale)} is older than monitor.data_age, {format_duration(limit)}."
-            status.findings.append(degraded("stale_data", text))
+            findings.append(degraded("stale_data", text))
+    return (now - min(newest.values())).total_seconds() / 3600 if newest else None
 
 
-def _look_at_weather(status: FarmStatus, live: LiveData, now: pd.Timestamp) -> None:
-    farm, instants, ages = live.farm, microseconds(pd.Series([now])), []
-    if not (names := [source.name for source in farm.weather_sources if not source.reanalysis]):
-        return
-    data = live.prepared(Cleaning(), now)
-    for station in live.readings.stations:
-        sources = sources_of(farm, data.weather_of(station))
-        for name in names:
-            runs = sources.get(name)
-            if days_behind(runs, instants)[0] > 0:
-                status.findings.append(
-                    degraded("overdue_run", f"A run of the weather source {name!r} is overdue.")
-                )
+def _weather_age(live: LiveFarm, now: pd.Timestamp, findings: list[Finding]) -> float | None:
+    """The hours since the newest run of the source that is farthest behind."""
+    instants, ages = microseconds(pd.Series(now)), []
+    for name in [source.name for source in live.farm.weather_sources if not source.reanalysis]:
+        for station in live.readings.stations:
+            runs = sources_of(live.farm, live.prepared(Cleaning(), now).weather_of(station)).get(name)
+            if days_behind(runs, instants)[0]:
+                findings.append(degraded("overdue_run", f"A run of the weather source {name!r} is overdue."))
             if runs is not None and len(issued := runs.issued[runs.filled]):
                 ages.append((float(instants[0]) - float(issued.max())) / HOUR)
-    status.weather_age_hours = max(ages, default=None)
+    return max(ages, default=None)
 
 
-def _look_at_errors(status: FarmStatus, live: LiveData, now: pd.Timestamp) -> None:
-    errors = [np.zeros(0)]
-    for station, rows in scored_rows(live.farm, live, now, status.findings).items():
-        own = rows[rows["source"] == MODEL].dropna(subset="actual")
-        errors.append((own["power"] - own["actual"]).abs().to_numpy() / live.farm.capacity_of(station))
-        if len(own) and (nmae := errors[-1].mean()) > WORST_NMAE:
-            text = f"its live nMAE is {nmae:.1%}, worse than always bidding half its capacity."
-            status.findings.append(degraded("live_error", text, at_station(station)))
-    status.live_nmae = float(joined.mean()) if len(joined := np.concatenate(errors)) else None
+def _live_error(live: LiveFarm, now: pd.Timestamp, findings: list[Finding]) -> float | None:
+    """The nMAE of the model's issued rows over `monitor.window`."""
+    every_error = []
+    for station, rows in scored_rows(live, now, findings).items():
+        errors = ((rows["power"] - rows["actual"]).abs() / rows["capacity"])[rows["source"] == MODEL].dropna()
+        every_error += errors.tolist()
+        if errors.mean() > WORST_NMAE:
+            text = f"its live nMAE is {errors.mean():.1%}, worse than always bidding half its capacity."
+            findings.append(degraded("live_error", text, at_station(station)))
+    return sum(every_error) / len(every_error) if every_error else None
 
 
-def _look_at_forecast(status: FarmStatus, service: ForecastService, now: pd.Timestamp) -> None:
-    """Makes the forecast that is due, so that `status` cannot disagree with `forecast`.
+def _try_forecast(live: LiveFarm, at: pd.Timestamp | None, status: Record) -> list[Finding]:
+    """The troubles of the forecast that is due, whose champions are added to `status`.
 
-    Old files are an export only if the farm is neither deployed nor has issued lately. Else its meter died.
+    It is made as a look, so that `status` cannot disagree with `forecast`.
     """
-    horizon = service.farm.horizon_name
-    in_use = status.deployed or (status.last_forecast is not None and now - status.last_forecast < OLD_EXPORT)
-    is_export = not in_use and service.data.reads > 0 and service.data.is_old_export(now)
     try:
-        live = service.forecast(None if is_export else now, deliver=False)
+        forecast = live_forecast(live, at, deliver=False)
     except UntrainedError as cause:
-        findings, champions = [degraded("no_champion", f"There is no readable champion. {cause}")], []
-    else:
-        findings = troubles(live.findings)
-        champions = [each.version for each in live.chosen.values() if each.version and each.source == MODEL]
-    status.findings += [at_horizon(each, horizon) for each in findings if each not in status.findings]
-    for version in champions:
-        status.champions[version.name] = version.uri
-        if promoted := version.tags.get(PROMOTED_AT):
-            status.last_training = max(filter(None, [status.last_training, pd.Timestamp(promoted)]))
+        return [degraded("no_champion", f"There is no readable champion. {cause}")]
+    for candidate in forecast.chosen.values():
+        if candidate.source == MODEL and (version := candidate.version):
+            status["champions"][version.name] = version.uri
+            if promoted := version.tags.get(PROMOTED_AT):
+                status["last_training"] = max(filter(None, [status["last_training"], pd.Timestamp(promoted)]))
+    return troubles(forecast.findings)
 
 
-def _look_at_last_issued(status: FarmStatus, farm: Farm, records: Mapping[str, Record]) -> None:
-    """What was wrong with it stands until a sound forecast is issued in its place."""
-    for last in records.get(topic_of("forecast", farm.horizon_name), {}).get("stations", {}).values():
-        for finding in (at_horizon(each, farm.horizon_name) for each in findings_in(last)):
-            if finding not in status.findings:
-                status.findings.append(finding.within(f"The last forecast, from {last['origin']}"))
+def schedule_findings(records: dict[str, Record], now: pd.Timestamp) -> Iterator[Finding]:
+    """The findings about a deployed farm's scheduled runs that ended badly or did not come."""
+    deployment = records.get("deployment", {})
+    for schedule in deployment.get("schedules", []):
+        flow, horizon, cron, since = (
+            schedule["flow"],
+            schedule.get("horizon"),
+            schedule.get("cron"),
+            deployment["at"],
+        )
+        what = f"scheduled {flow} run" + (f" of horizon {horizon}" if horizon else "")
+        if run := records.get(topic_of(f"run-{flow}", horizon)):
+            since = max(since, run["at"])
+            # Forecasts and monitoring record their own findings. A degraded retraining counts until the next.
+            is_last_training = flow == "retrain" and records.get("training", run)["at"] <= run["at"]
+            if is_last_training if run["outcome"] == DEGRADED else run["outcome"] != COMPLETED:
+                detail = f": {run['detail']}" if run["detail"] else "."
+                yield degraded("scheduled_run", f"The last {what} {run['outcome']}{detail}")
+        try:
+            due = cron and next_time(cron, schedule.get("timezone") or "UTC", since)
+            if due and now > due + timedelta(minutes=GRACE_MINUTES.get(flow, LONGEST_GRACE_MINUTES)):
+                text = f"The {what} of {due.isoformat(timespec='minutes')} is overdue. Is a worker running?"
+                yield degraded("missed_run", text)
+        except (CronSimError, ValueError):
+            yield note("unread_cron", f"Whether the {what} is overdue is not known for {cron!r}.")
 
 
-def _look_at_records(
-    status: FarmStatus, farm: Farm, records: Mapping[str, Record], now: pd.Timestamp
-) -> None:
-    status.deployed = bool(records.get("deployment", {}).get("schedules"))
-    status.last_training = records.get("training", {}).get("at")
-    for topic, record in records.items():
-        subject = topic.partition(".")[0]
-        if subject == "forecast":
-            status.last_forecast = max(filter(None, [status.last_forecast, record["at"]]))
-        if subject == "monitor" and record["horizon"] in (None, *farm.horizons):
-            for station, report in record["stations"].items():
-                for breach in report["breaches"]:
-                    alarm = degraded("alarm", f"an alarm stands: {breach}.", at_station(station))
-                    status.findings.append(at_horizon(alarm, record["horizon"]))
-    status.findings += schedule_findings(records, now)
-    for failed in failed_deliveries(farm, status.findings):
-        text = f"The last delivery to {failed['to']} failed: {failed['error']}"
-        status.findings.append(error("delivery_failed", text))
+def next_time(cron: str, timezone: str, after: pd.Timestamp) -> pd.Timestamp | None:
+    """When Prefect next fires a cron line.
+
+    It reads the line on the wall clock, so a repeated time fires once, and a skipped one after the jump.
+    """
+    zone, line, firsts = ZoneInfo(timezone), CRON_ALIASES.get(cron.strip().lower(), cron), []
+    minute, hour, day, month, weekday = line.replace("?", "*").split()[:5]  # a sixth field is the second
+    start = after.tz_convert(zone).tz_localize(None).floor("min").to_pydatetime() - timedelta(hours=2)
+    # Where both the day and the weekday are restricted, either will do.
+    for days, weekdays in [(day, weekday)] if "*" in (day, weekday) else [(day, "*"), ("*", weekday)]:
+        for wall_time in CronSim(f"{minute} {hour} {days} {month} {weekdays}", start):
+            instant = wall_time.replace(tzinfo=zone).astimezone(UTC)
+            if instant > after:
+                firsts.append(pd.Timestamp(instant).tz_convert(zone))
+                break
+    return min(firsts, default=None)
