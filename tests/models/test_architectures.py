@@ -14,12 +14,12 @@ from statsmodels.tsa.arima.model import ARIMA
 
 from tests.models.signals import WEATHER_EFFECT, fitted, known_signal, unfitted
 from windcast.features.inputs import Samples
-from windcast.models.arma import Process, fit_process
 from windcast.models.first_guess import first_guess, fit_first_guess
-from windcast.models.networks.fusion import InterpretableAttention, VariableSelection
-from windcast.models.networks.runtime import seeded
+from windcast.models.networks.trainer import seeded
 from windcast.models.tabular import horizon_columns, table
 from windcast.models.zoo.anfis import premise_gradient, rule_strengths
+from windcast.models.zoo.arimax import Process, fit_process
+from windcast.models.zoo.tft import InterpretableAttention, VariableSelection
 
 
 def windows_of(series, lookback, leads=3):

@@ -8,9 +8,8 @@ from sklearn.metrics import mean_pinball_loss
 from tests.models.signals import fitted, known_signal, unfitted
 from windcast.errors import ConfigError
 from windcast.models.base import FitContext
-from windcast.models.networks import checkpoints
-from windcast.models.networks.losses import make_loss
-from windcast.models.networks.trainer import Trainer
+from windcast.models.networks import trainer
+from windcast.models.networks.trainer import Trainer, make_loss
 
 TRAIN, VALIDATION = known_signal(64), known_signal(40, seed=1)
 SMALL = {"hidden": 8, "epochs": 6}
@@ -31,7 +30,7 @@ def forecast(model):
 @pytest.fixture
 def epochs_run(monkeypatch):
     """The epochs that are computed rather than restored, with a checkpoint after each."""
-    monkeypatch.setattr(checkpoints, "SECONDS_BETWEEN", 0.0)
+    monkeypatch.setattr(trainer, "SECONDS_BETWEEN", 0.0)
     seen, descend = [], Trainer._descend
     monkeypatch.setattr(Trainer, "_descend", lambda *given: seen.append(given[-1]) or descend(*given))
     return seen

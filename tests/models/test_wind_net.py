@@ -3,7 +3,7 @@ import torch
 
 from windcast.config.forecast import DECILES
 from windcast.models.networks.ensemble import Ensemble
-from windcast.models.networks.runtime import seeded
+from windcast.models.networks.trainer import seeded
 from windcast.models.zoo.wind_net import KNOTS, WindNet
 
 

@@ -16,11 +16,8 @@ from torch import Tensor, nn
 from windcast.features.inputs import Inputs, Samples
 from windcast.models.base import ArrayModel, FitContext
 from windcast.models.first_guess import thinned
-from windcast.models.networks.checkpoints import on_cpu
 from windcast.models.networks.encoding import Shape, Tensors, encode, fit_encoding, shape_of
-from windcast.models.networks.losses import make_loss
-from windcast.models.networks.runtime import seeded
-from windcast.models.networks.trainer import Trainer, TrainerSettings
+from windcast.models.networks.trainer import Trainer, TrainerSettings, make_loss, on_cpu, seeded
 from windcast.storage.atomic import read_json, write_json
 
 STEPS_AT_ONCE = 8192  # look-back and horizon steps of the windows that are forecast together

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from torch import Tensor, nn
 
 from windcast.models.networks.encoding import Tensors
-from windcast.models.networks.losses import Loss
+from windcast.models.networks.trainer import Loss
 
 
 class Ensemble(nn.Module):

@@ -1,8 +1,10 @@
 """Layers that several networks use."""
 
 import torch
+from pydantic import Field
 from torch import Tensor, nn
 
+from windcast.models.networks.base import NetworkSettings
 from windcast.models.networks.encoding import Shape, Tensors
 
 
@@ -68,3 +70,56 @@ class Convolutions(nn.Module):
 
     def forward(self, sequence: Tensor) -> Tensor:
         return self.stack(sequence.transpose(1, 2)).transpose(1, 2)
+
+
+class RecurrentSettings(NetworkSettings):
+    decoder: bool = True
+    """Further LSTMs read the horizon's weather. `false` ends in one dense layer, as the papers do."""
+
+
+def recurrent_layers(shape: Shape, settings: RecurrentSettings, both_ways: bool = False) -> nn.Module:
+    kind = EncoderDecoder if settings.decoder else _EncoderAlone
+    return kind(shape, settings.hidden, settings.layers, settings.dropout, both_ways=both_ways)
+
+
+class _EncoderAlone(nn.Module):
+    """A dense layer from the last state to all leads, with each lead's weather as a linear term."""
+
+    def __init__(self, shape: Shape, hidden: int, layers: int, dropout: float, both_ways: bool) -> None:
+        super().__init__()
+        self.directions = 1 + both_ways
+        self.encoder = stacked_lstm(shape.past, hidden, layers, dropout, both_ways)
+        self.dropout = nn.Dropout(dropout)
+        self.dense = nn.Linear(self.directions * hidden + shape.static, shape.leads * shape.outputs)
+        self.future = nn.Linear(shape.future, shape.outputs, bias=False)
+
+    def forward(self, batch: Tensors) -> Tensor:
+        _, (states, _) = self.encoder(batch["past"])
+        summary = self.dropout(torch.cat(states[-self.directions :].unbind(), dim=-1))
+        of_future = self.future(batch["future"])
+        return self.dense(torch.cat([summary, batch["static"]], dim=-1)).view_as(of_future) + of_future
+
+
+class AttentionSettings(NetworkSettings):
+    heads: int = Field(default=4, ge=1, le=64)
+    """Attention heads."""
+    epoch_steps: int | None = Field(default=40_000, ge=1)  # a step costs about twice an LSTM's
+
+    @property
+    def width(self) -> int:
+        """`hidden`, rounded up to a multiple of `heads`, so that a search may pick any pair."""
+        return -(-self.hidden // self.heads) * self.heads
+
+
+def encoder_blocks(settings: AttentionSettings) -> nn.Sequential:
+    """Self-attention and feed-forward blocks over tokens (n, tokens, width)."""
+    return nn.Sequential(*(block(nn.TransformerEncoderLayer, settings) for _ in range(settings.layers)))
+
+
+def block(kind: type[nn.Module], settings: AttentionSettings) -> nn.Module:
+    feed_forward = 2 * settings.width
+    layer = kind(settings.width, settings.heads, feed_forward, settings.dropout, "gelu", batch_first=True)
+    for part in layer.modules():
+        if isinstance(part, nn.MultiheadAttention):
+            part.dropout = 0.0  # dropping attention weights rules out the fused kernel, which is much faster
+    return layer

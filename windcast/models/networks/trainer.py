@@ -1,26 +1,126 @@
 """The training loop of every network: Adam, a running average of the weights, and early stopping."""
 
 import copy
+import hashlib
 import math
-from collections.abc import Iterator
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal
 
+import numpy as np
 import torch
 from pydantic import Field
+from safetensors import SafetensorError, safe_open
+from safetensors.torch import save
 from torch import Tensor, nn
 from torch.optim.swa_utils import get_ema_multi_avg_fn
 
 from windcast.config.strict import Strict
 from windcast.errors import ConfigError
 from windcast.models.base import FitContext
-from windcast.models.networks.checkpoints import Checkpoint, Tensors, digest
-from windcast.models.networks.losses import Loss
-from windcast.models.networks.runtime import CPU, choose_device, reseed, seeded
+from windcast.models.networks.encoding import Tensors
+from windcast.storage.atomic import atomic_path
 
+CPU = torch.device("cpu")
+_LOCK = threading.RLock()
+
+Loss = Callable[[Tensor, Tensor], Tensor]
+FORMAT = 1
+SECONDS_BETWEEN = 10.0
 SCORED_AT_ONCE = 256
 LONGEST_GRADIENT = 1.0
 CURVES = ("train_loss", "validation_loss")
+
+
+def choose_device(name: str) -> torch.device:
+    if name != "cpu" and torch.cuda.is_available():
+        return torch.device("cuda", torch.cuda.current_device())
+    if name == "cuda":
+        raise ConfigError("model.device is 'cuda', but torch finds no CUDA device here. Use 'auto' or 'cpu'.")
+    return CPU
+
+
+def reseed(*numbers: int) -> None:
+    torch.manual_seed(int(np.random.SeedSequence(numbers).generate_state(1)[0]))
+
+
+@contextmanager
+def seeded(seed: int, threads: int = 1, device: torch.device = CPU) -> Iterator[None]:
+    """Sole use of torch's random numbers, which all threads share. The caller's state comes back after."""
+    with _LOCK, torch.random.fork_rng(devices=[] if device == CPU else [device]):
+        before = torch.get_num_threads()
+        torch.set_num_threads(threads)
+        reseed(seed)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(before)
+
+
+def make_loss(name: str, levels: Sequence[float] = (), bounded: bool = False) -> Loss:
+    """`pinball`, `mse` or `mae`, as the mean over the known targets.
+
+    If `bounded`, forecasts get clipped to [0, 1], so going past a target on that bound costs nothing.
+    A network then finds calms and rated power exactly.
+    """
+
+    def loss(output: Tensor, target: Tensor) -> Tensor:
+        known = ~target.isnan()
+        actual = target.nan_to_num()[..., None]
+        error = (actual - output) * known[..., None]
+        if bounded:
+            error = error.masked_fill((actual == 0) & (output < 0) | (actual == 1) & (output > 1), 0.0)
+        if name == "pinball":
+            cost = error * (error.new_tensor(levels) - (error < 0).to(error.dtype))
+        else:
+            cost = error.square() if name == "mse" else error.abs()
+        return cost.sum() / (known.sum().clamp(min=1) * output.shape[-1])
+
+    return loss
+
+
+def digest(tensors: Mapping[str, Tensor], text: str) -> str:
+    summary = hashlib.sha256(f"{FORMAT} {text}".encode())
+    for name, tensor in sorted(tensors.items()):
+        summary.update(f"{name} {tuple(tensor.shape)}".encode())
+        summary.update(tensor.detach().cpu().contiguous().numpy().data)
+    return summary.hexdigest()
+
+
+def on_cpu(tensors: Mapping[str, Tensor]) -> Tensors:
+    """Copies that share no memory, as safetensors needs them."""
+    return {name: tensor.detach().to("cpu", copy=True).contiguous() for name, tensor in tensors.items()}
+
+
+class Checkpoint:
+    """One file, sealed with a digest of its content and of the `fit` that it belongs to."""
+
+    def __init__(self, folder: Path, fit: str) -> None:
+        self._path, self._fit = folder / "checkpoint.safetensors", fit
+        self._written = time.monotonic()
+
+    @property
+    def due(self) -> bool:
+        return time.monotonic() - self._written >= SECONDS_BETWEEN
+
+    def write(self, state: Tensors) -> None:
+        state = on_cpu(state)
+        with atomic_path(self._path) as draft:
+            draft.write_bytes(save(state, {"seal": digest(state, self._fit)}))
+        self._written = time.monotonic()
+
+    def read(self) -> Tensors | None:
+        """None if the file is missing, damaged or from another fit."""
+        try:
+            with safe_open(self._path, "pt") as file:
+                state = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
+                return state if (file.metadata() or {}).get("seal") == digest(state, self._fit) else None
+        except (OSError, SafetensorError, TypeError):
+            return None
 
 
 class TrainerSettings(Strict):

@@ -8,7 +8,7 @@ from torch import nn
 
 from windcast.models.networks.base import Network
 from windcast.models.networks.encoding import Shape
-from windcast.models.networks.recurrent import RecurrentSettings, recurrent_layers
+from windcast.models.networks.layers import RecurrentSettings, recurrent_layers
 
 
 class BiLSTM(Network):

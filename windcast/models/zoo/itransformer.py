@@ -13,10 +13,9 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
-from windcast.models.networks.attention import AttentionSettings, encoder_blocks
 from windcast.models.networks.base import Network
 from windcast.models.networks.encoding import Shape, Tensors
-from windcast.models.networks.layers import LeadHead
+from windcast.models.networks.layers import AttentionSettings, LeadHead, encoder_blocks
 
 LEAST_VARIANCE = 1e-5
 

@@ -6,9 +6,9 @@ Source: Attention is all you need (2017), arXiv:1706.03762.
 import torch
 from torch import Tensor, nn
 
-from windcast.models.networks.attention import AttentionSettings, block, encoder_blocks
 from windcast.models.networks.base import Network
 from windcast.models.networks.encoding import Shape, Tensors
+from windcast.models.networks.layers import AttentionSettings, block, encoder_blocks
 
 
 class Transformer(Network):

@@ -107,8 +107,7 @@ class WindNet(ArrayModel):
 
     def _train(self, train: Samples, validation: Samples | None, epochs: int, context: FitContext) -> None:
         from windcast.models.networks.ensemble import Ensemble, censored_pinball
-        from windcast.models.networks.runtime import seeded
-        from windcast.models.networks.trainer import Trainer, TrainerSettings
+        from windcast.models.networks.trainer import Trainer, TrainerSettings, seeded
 
         own = self.settings
         self.arrays = fit_rows(train)
