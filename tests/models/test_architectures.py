@@ -14,6 +14,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 from tests.models.signals import WEATHER_EFFECT, fitted, known_signal, unfitted
 from windcast.features.inputs import Samples
+from windcast.models.base import FitContext
 from windcast.models.first_guess import first_guess, fit_first_guess
 from windcast.models.networks.trainer import seeded
 from windcast.models.tabular import horizon_columns, table
@@ -75,7 +76,7 @@ def test_bic_finds_the_true_order(ar, ma, order):
 def test_svr_forecasts_like_scikit_learn():
     values = np.random.default_rng(0).normal(size=(200, 4))
     rows, model = (values[:150], np.sin(values[:150, 0])), unfitted("svr", c=2.0, gamma=1.0)
-    model.arrays = model.fit_rows(rows, None)
+    model.arrays = model.fit_rows(rows, None, FitContext())
     theirs = svm.SVR(C=2.0, gamma=0.25).fit(*rows).predict(values[150:])
     np.testing.assert_allclose(model.predict_rows(values[150:]), theirs, atol=1e-10)
 
@@ -83,7 +84,7 @@ def test_svr_forecasts_like_scikit_learn():
 def test_elm_without_penalty_interpolates_as_many_rows_as_it_has_units():
     values = np.random.default_rng(0).normal(size=(8, 5))
     model = unfitted("elm", hidden=8, l2=0)
-    model.arrays = model.fit_rows((values, np.arange(8.0)), None)
+    model.arrays = model.fit_rows((values, np.arange(8.0)), None, FitContext())
     np.testing.assert_allclose(model.predict_rows(values), np.arange(8.0), atol=1e-6)
 
 
@@ -102,7 +103,7 @@ def test_the_anfis_gradient_matches_finite_differences():
 def test_anfis_puts_its_sets_on_the_input_that_bends():
     values = np.random.default_rng(0).normal(size=(2000, 6))
     target, model = np.abs(values[:, 4]) + values[:, 1], unfitted("anfis", l2=0.01)
-    model.arrays = model.fit_rows((values, target), (values, target))
+    model.arrays = model.fit_rows((values, target), (values, target), FitContext())
     assert model.arrays["columns"][0] == 4
     assert model.curves["train_loss"][-1] < model.curves["train_loss"][0] < 0.02
 

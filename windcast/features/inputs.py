@@ -1,16 +1,36 @@
 """What a model is given."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
-_PER_ORIGIN = ("origins", "past", "future", "static", "station", "last", "component_last")
+Channels = dict[str, np.ndarray]
+
+
+class ByOrigin:
+    """A dataclass whose arrays, and those of the `ByOrigin` in it, have one row for each origin."""
+
+    def take(self, rows: np.ndarray | slice) -> Self:
+        return _map_arrays(lambda arrays: arrays[0][rows], [self])
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        return parts[0] if len(parts) == 1 else _map_arrays(np.concatenate, parts)
+
+
+def _map_arrays(function: Callable, parts: Sequence) -> Any:
+    """The first of `parts`, with each array replaced by `function` of that array in all of them."""
+    first = parts[0]
+    if isinstance(first, ByOrigin):
+        fields = {name: [getattr(part, name) for part in parts] for name in vars(first)}
+        return type(first)(**{name: _map_arrays(function, values) for name, values in fields.items()})
+    return function(parts) if isinstance(first, np.ndarray) else first
 
 
 @dataclass(frozen=True)
-class Inputs:
+class Inputs(ByOrigin):
     """Everything known at `n` origins. `past`, `future` and `static` are scaled, finite float32."""
 
     origins: np.ndarray  # (n,) steps of the grid
@@ -32,19 +52,14 @@ class Inputs:
     def leads(self) -> int:
         return self.future.shape[1]
 
-    def take(self, rows: np.ndarray | slice) -> "Inputs":
-        arrays = {name: getattr(self, name) for name in _PER_ORIGIN}
-        return replace(self, **{name: array[rows] for name, array in arrays.items() if array is not None})
-
-    @staticmethod
-    def join(parts: Sequence["Inputs"]) -> "Inputs":
-        present = [name for name in _PER_ORIGIN if getattr(parts[0], name) is not None]
-        joined: dict[str, Any] = {name: np.concatenate([getattr(p, name) for p in parts]) for name in present}
-        return replace(parts[0], **joined)
+    def channels(self, side: str) -> Channels:
+        """The channels of `past`, `future` or `static` by name."""
+        values, names = getattr(self, side), getattr(self, f"{side}_names")
+        return {name: values[..., number] for number, name in enumerate(names)}
 
 
 @dataclass(frozen=True)
-class Samples:
+class Samples(ByOrigin):
     """Inputs with what followed. Targets are shares of capacity; a component's may be negative."""
 
     inputs: Inputs
@@ -54,17 +69,13 @@ class Samples:
     def __len__(self) -> int:
         return len(self.target)
 
-    def take(self, rows: np.ndarray | slice) -> "Samples":
-        components = None if self.component_targets is None else self.component_targets[rows]
-        return Samples(self.inputs.take(rows), self.target[rows], components)
 
-    @staticmethod
-    def join(parts: Sequence["Samples"]) -> "Samples":
-        if len(parts) == 1:
-            return parts[0]
-        components = [part.component_targets for part in parts if part.component_targets is not None]
-        return Samples(
-            Inputs.join([part.inputs for part in parts]),
-            np.concatenate([part.target for part in parts]),
-            np.concatenate(components) if components else None,
-        )
+def spaced_rows(origins: np.ndarray, stations: np.ndarray, gap: int) -> list[int]:
+    """The rows whose origins lie at least `gap` steps after the last one taken at their station."""
+    rows = []
+    free_from: dict[int, int] = {}
+    for row in np.argsort(origins, kind="stable"):
+        if origins[row] >= free_from.get(stations[row], -np.inf):
+            rows.append(row)
+            free_from[stations[row]] = origins[row] + gap
+    return rows

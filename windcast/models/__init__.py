@@ -1,1 +1,1 @@
-"""Models, their inputs, calibration and the fitted forecaster."""
+"""The models, one file each in `zoo/`, and what they share."""

@@ -4,13 +4,24 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from windcast.config.strict import Strict
 from windcast.features.inputs import Inputs, Samples
+
+Arrays = dict[str, Any]
+
+# The ranges of settings that several models have.
+Count = Annotated[int, Field(ge=1)]
+SmallCount = Annotated[int, Field(ge=1, le=64)]
+RowCount = Annotated[int, Field(ge=100)]
+LayerCount = Annotated[int, Field(ge=1, le=32)]
+UnitCount = Annotated[int, Field(ge=1, le=4096)]
+Share = Annotated[float, Field(gt=0, le=1)]
 
 
 @dataclass(frozen=True)
@@ -121,7 +132,7 @@ class Model(ABC):
 class ArrayModel(Model):
     """A model whose whole state is a few named arrays."""
 
-    arrays: dict[str, Any]
+    arrays: Arrays
 
     def save(self, folder: Path) -> None:
         np.savez(folder / "arrays.npz", **self.arrays)

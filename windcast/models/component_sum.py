@@ -27,6 +27,12 @@ GUESS_SCALE = 4.0  # gives a share of capacity about the spread of a z-score
 
 @dataclass(frozen=True)
 class JointGuess:
+    """One first guess for all the components of a sum, from the newest values of them all.
+
+    Each window is split anew, so power moves between components in ways that cancel in their sum. A guess
+    from one component alone misses those moves, and the misses add up.
+    """
+
     standard: np.ndarray  # (2, lags x components), as `fit_standard` gives it
     of_total: np.ndarray  # (leads, terms)
     of_parts: np.ndarray  # (components, leads, terms), summing to `of_total`
@@ -45,20 +51,17 @@ class JointGuess:
             return regress_by_lead(terms, target, penalty * len(target) * penalised)[0]
 
         totals = [regress(train.target, penalty) for penalty in penalties]
-        errors = [np.nansum((_applied(each, held_out) - validation.target) ** 2) for each in totals]
+        errors = [np.nansum(((held_out * each).sum(-1) - validation.target) ** 2) for each in totals]
         best = int(np.argmin(errors))
         targets = np.moveaxis(train.component_targets, -1, 0)
         parts = np.stack([regress(target, PENALTIES[-1]) for target in targets])
         parts[-1] += totals[best] - parts.sum(axis=0)
         return cls(standard, totals[best], parts, penalties[best])
 
-    def total(self, inputs: Inputs) -> np.ndarray:
-        """(n, leads)"""
-        return _applied(self.of_total, _terms(inputs, self.standard))
-
-    def part(self, inputs: Inputs, number: int) -> np.ndarray:
-        """(n, leads)"""
-        return _applied(self.of_parts[number], _terms(inputs, self.standard))
+    def predict(self, inputs: Inputs, part: int | None = None) -> np.ndarray:
+        """(n, leads) The guess of one component, or of their total."""
+        weights = self.of_total if part is None else self.of_parts[part]
+        return (_terms(inputs, self.standard) * weights).sum(-1)
 
 
 def _newest(inputs: Inputs) -> np.ndarray:
@@ -70,10 +73,6 @@ def _terms(inputs: Inputs, standard: np.ndarray) -> np.ndarray:
     """(n, leads, terms) The components first, then the terms of any model's first guess."""
     components = standardise(_newest(inputs), standard)[:, None].repeat(inputs.leads, axis=1)
     return np.concatenate([components, guess_terms(inputs)], axis=-1)
-
-
-def _applied(weights: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    return (terms * weights).sum(-1)
 
 
 class ComponentSum(Model):
@@ -89,24 +88,22 @@ class ComponentSum(Model):
 
         One part's own loss says little about the sum, and nothing across decompositions.
         """
-        assert validation.inputs.component_last is not None
-        self._fit_guess(train, validation)
         inputs = validation.inputs
-        held = self.guess.total(inputs) if self.guess else validation.inputs.component_last[:, None].sum(-1)
+        assert inputs.component_last is not None
+        self._fit_guess(train, validation)
+        held = self.guess.predict(inputs) if self.guess else inputs.component_last[:, None].sum(-1)
         error = held - validation.target
-        missed: list[np.ndarray | float] = [0.0, 0.0]
+        missed_in_train, missed_in_validation = np.zeros(2)
         for number, part in enumerate(self.parts):
-            own = [
-                self._samples(each, number, gap)
-                for each, gap in zip((train, validation), missed, strict=True)
-            ]
-            part.fit(own[0], own[1], context.part(str(number)))
+            own = self._samples(train, number, missed_in_train)
+            held_out = self._samples(validation, number, missed_in_validation)
+            part.fit(own, held_out, context.part(str(number)))
             self.curves |= {f"component_{number + 1}/{name}": curve for name, curve in part.curves.items()}
             if part is self.parts[-1]:
                 break
-            missed = [self._passed_on(part, each) for each in own]
+            missed_in_train, missed_in_validation = self._missed(part, own), self._missed(part, held_out)
             if context.report:
-                error += self._point(part, own[1].inputs) - own[1].inputs.last[:, None]
+                error += self._point(part, held_out.inputs) - held_out.inputs.last[:, None]
                 context.report(number, float(np.sqrt(np.nanmean(error**2))))
 
     def errors_of_part(
@@ -125,10 +122,10 @@ class ComponentSum(Model):
         for number, part in enumerate(self.parts):
             own = self._samples(everything, number, missed)
             part.refit(own, context.part(str(number)))
-            missed = self._passed_on(part, own)
+            missed = self._missed(part, own)
 
     def predict(self, inputs: Inputs) -> np.ndarray:
-        total = self.guess.total(inputs) if self.guess else np.zeros((len(inputs), inputs.leads))
+        total = self.guess.predict(inputs) if self.guess else np.zeros((len(inputs), inputs.leads))
         for number, part in enumerate(self.parts):
             total += self._point(part, self._inputs(inputs, number))
         return total
@@ -155,7 +152,8 @@ class ComponentSum(Model):
         if getattr(self.settings, "anchor", False):
             self.guess = JointGuess.fit(train, validation)
 
-    def _passed_on(self, part: Model, own: Samples) -> np.ndarray | float:
+    def _missed(self, part: Model, own: Samples) -> np.ndarray | float:
+        """What the part misses of its target, for the next part to make up. Zero for independent parts."""
         return own.target - self._point(part, own.inputs) if self.guess else 0.0
 
     def _point(self, part: Model, inputs: Inputs) -> np.ndarray:
@@ -172,7 +170,7 @@ class ComponentSum(Model):
         channels = [first + number, *range(first)]
         last = inputs.component_last[:, number].astype(float)
         if self.guess:  # a part can only correct what it sees
-            guess = (self.guess.total(inputs)[..., None] - 0.5) * GUESS_SCALE
+            guess = (self.guess.predict(inputs)[..., None] - 0.5) * GUESS_SCALE
             future = np.concatenate([inputs.future, guess], axis=-1, dtype=np.float32)
             inputs = replace(inputs, future=future, future_names=(*inputs.future_names, "joint_guess"))
             last = np.zeros_like(last)
@@ -186,7 +184,7 @@ class ComponentSum(Model):
 
     def _samples(self, samples: Samples, number: int, missed: np.ndarray | float = 0.0) -> Samples:
         assert samples.component_targets is not None
-        guess = self.guess.part(samples.inputs, number) if self.guess else 0.0
+        guess = self.guess.predict(samples.inputs, number) if self.guess else 0.0
         return Samples(
             self._inputs(samples.inputs, number), samples.component_targets[..., number] - guess + missed
         )

@@ -4,7 +4,10 @@ It is a regression on the last value and on the power that the forecast wind pro
 persistence at first and fades to the power curve, or to the mean.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
+from scipy.special import ndtri
 
 from windcast.features.inputs import Inputs, Samples
 from windcast.features.ridge import solve_ridge
@@ -43,7 +46,7 @@ def regress_by_lead(
 
 
 def first_guess(weights: np.ndarray, inputs: Inputs) -> np.ndarray:
-    """(n, leads)"""
+    """(n, leads) The first guess in shares of capacity."""
     return (guess_terms(inputs) * weights[:, :-1]).sum(-1)
 
 
@@ -58,8 +61,15 @@ def correction(weights: np.ndarray, samples: Samples) -> np.ndarray:
 
 
 def corrected(weights: np.ndarray, inputs: Inputs, corrections: np.ndarray) -> np.ndarray:
-    """The forecast from corrections (n, leads) or (n, leads, levels)."""
-    return (first_guess(weights, inputs).T + (corrections.T * spread(weights)[:, None])).T
+    """The forecast (n, leads, ...) from corrections (n * leads, ...), one row for each origin and lead."""
+    by_lead = corrections.reshape(len(inputs), inputs.leads, *corrections.shape[1:])
+    return (first_guess(weights, inputs).T + by_lead.T * spread(weights)[:, None]).T
+
+
+def at_levels(corrections: np.ndarray, knots: np.ndarray, levels: Sequence[float]) -> np.ndarray:
+    """(rows, levels) Corrections (rows, knots), uncrossed and interpolated by normal score."""
+    mixing = [np.interp(ndtri(levels), ndtri(knots), one) for one in np.eye(len(knots))]
+    return np.sort(corrections) @ mixing
 
 
 def thinned(samples: Samples, most: int) -> Samples:
@@ -70,10 +80,10 @@ def thinned(samples: Samples, most: int) -> Samples:
 
 
 def guess_terms(inputs: Inputs) -> np.ndarray:
-    """(n, leads, terms)"""
+    """(n, leads, terms) A constant, the last value, and the expected power at the lead and at the origin."""
     terms = [np.ones((len(inputs), inputs.leads)), inputs.last[:, None]]
     if EXPECTED in inputs.future_names:
-        terms.append(inputs.future[..., inputs.future_names.index(EXPECTED)])
+        terms.append(inputs.channels("future")[EXPECTED])
         if EXPECTED in inputs.past_names:
-            terms.append(inputs.past[:, -1:, inputs.past_names.index(EXPECTED)])
+            terms.append(inputs.channels("past")[EXPECTED][:, -1:])
     return np.stack(np.broadcast_arrays(*terms), axis=-1)

@@ -37,21 +37,22 @@ def component_recipes(recipe: Recipe, components: Sequence[str]) -> list[Recipe]
             raise ConfigError(f"recipe {recipe.name}: no component {name!r}. {suggest(name, components)}")
         if "name" in own:
             raise ConfigError(f"recipe {recipe.name}: components.{name} takes settings, not another model.")
-    changes = (recipe.components.get(name, {}) for name in components)
-    return [recipe.with_values({f"model.{key}": value for key, value in own.items()}) for own in changes]
+    return [_with_settings(recipe, recipe.components.get(name, {})) for name in components]
 
 
 def with_model_defaults(recipe: Recipe) -> Recipe:
     """The recipe with every setting of its model spelled out."""
-    settings = make_model(recipe, tuple(DECILES)).settings.model_dump(mode="json")
-    return recipe.with_values({f"model.{key}": value for key, value in settings.items()})
+    return _with_settings(recipe, make_model(recipe, tuple(DECILES)).settings.model_dump(mode="json"))
 
 
 def with_former_defaults(stored: Recipe) -> Recipe:
     """A stored recipe, with the settings that its model has gained since at the values it was fitted with."""
     former = model_class(stored.model.name).former_defaults
-    lacking = {f"model.{key}": value for key, value in former.items() if key not in stored.model.settings}
-    return stored.with_values(lacking) if lacking else stored
+    return _with_settings(stored, former | stored.model.settings) if former else stored
+
+
+def _with_settings(recipe: Recipe, settings: dict) -> Recipe:
+    return recipe.with_values({f"model.{key}": value for key, value in settings.items()})
 
 
 def trains_network(recipe: Recipe) -> bool:

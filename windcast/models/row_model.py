@@ -1,67 +1,66 @@
-"""The base class of regressions on standardised rows, which give one number for each origin and lead."""
+"""The base class of models that correct the first guess from one row for each origin and lead."""
 
 from abc import abstractmethod
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
-from pydantic import Field
 
 from windcast.config.strict import Strict
 from windcast.features.inputs import Inputs, Samples
-from windcast.features.scaling import FARTHEST
-from windcast.models.base import ArrayModel, FitContext
+from windcast.models.base import ArrayModel, Arrays, FitContext, RowCount
 from windcast.models.first_guess import GUESS, corrected, correction, fit_first_guess
-from windcast.models.tabular import draw_cells, fit_standard, standardise, table
+from windcast.models.tabular import Rows, draw_cells, fit_standard, standardise_within, table
 
 ROWS_AT_ONCE = 2048
 
-Rows = tuple[np.ndarray, np.ndarray]  # values (rows, columns) and targets (rows,)
+Examples = tuple[np.ndarray, np.ndarray]  # values (rows, columns) and targets (rows,)
 
 
 class RowSettings(Strict):
-    max_rows: int = Field(default=50_000, ge=100)
+    max_rows: RowCount = 50_000
     """Above this many rows, fit on a random sample of them."""
     anchor: bool = True
     """Correct a linear first guess. False forecasts the raw level, as the papers do."""
 
 
 class RowModel(ArrayModel):
+    """A subclass writes `fit_rows` and `predict_rows`. By default its rows are the standardised `table`."""
+
     gives_quantiles = False
+    validation_share: ClassVar = 1.0  # of `max_rows`
 
     @abstractmethod
-    def fit_rows(self, train: Rows, validation: Rows | None) -> dict[str, Any]:
+    def fit_rows(self, train: Examples, validation: Examples | None, context: FitContext) -> Arrays:
         """The arrays that `predict_rows` needs. A refit has no validation, and finds the old `arrays`."""
 
     @abstractmethod
     def predict_rows(self, values: np.ndarray) -> np.ndarray:
-        """(rows,)"""
+        """Corrections of the first guess in its spreads: (rows,), or (rows, levels) if it gives quantiles."""
+
+    def fit_columns(self, train: Samples) -> Arrays:
+        """The first guess, and the arrays that `rows` needs."""
+        some, cells = draw_cells(train, self.settings.max_rows, self.seed)
+        standard = fit_standard(table(some.inputs, cells).values)
+        return {GUESS: fit_first_guess(train, self.settings.anchor), "standard": standard}
+
+    def rows(self, inputs: Inputs, cells: np.ndarray | None = None) -> Rows:
+        values, names = table(inputs, cells)
+        return Rows(standardise_within(values, self.arrays["standard"]), names)
 
     def fit(self, train: Samples, validation: Samples, context: FitContext) -> None:
-        self.arrays = {}
-        self._fit(train, validation)
+        self.arrays = self.fit_columns(train)
+        held_out = self._examples(validation, self.validation_share)
+        self.arrays |= self.fit_rows(self._examples(train), held_out, context)
 
     def refit(self, everything: Samples, context: FitContext) -> None:
-        self._fit(everything, None)
+        self.arrays |= self.fit_columns(everything)
+        self.arrays |= self.fit_rows(self._examples(everything), None, FitContext())
 
     def predict(self, inputs: Inputs) -> np.ndarray:
-        values = table(inputs).values
+        values = self.rows(inputs).values
         parts = np.array_split(values, -(-len(values) // ROWS_AT_ONCE))
-        output = np.concatenate([self.predict_rows(self._scaled(part)) for part in parts])
-        return corrected(self.arrays[GUESS], inputs, output.reshape(len(inputs), inputs.leads))
+        return corrected(self.arrays[GUESS], inputs, np.concatenate([self.predict_rows(p) for p in parts]))
 
-    def _fit(self, train: Samples, validation: Samples | None) -> None:
-        self.arrays[GUESS] = fit_first_guess(train, self.settings.anchor)
-        values, target = self._rows(train)
-        self.arrays["standard"] = fit_standard(values)
-        held_out = None
-        if validation is not None:
-            held_out_values, held_out_target = self._rows(validation)
-            held_out = (self._scaled(held_out_values), held_out_target)
-        self.arrays |= self.fit_rows((self._scaled(values), target), held_out)
-
-    def _rows(self, samples: Samples) -> Rows:
-        samples, cells = draw_cells(samples, self.settings.max_rows, self.seed)
-        return table(samples.inputs, cells).values, correction(self.arrays[GUESS], samples).ravel()[cells]
-
-    def _scaled(self, values: np.ndarray) -> np.ndarray:
-        return standardise(values, self.arrays["standard"]).clip(-FARTHEST, FARTHEST)
+    def _examples(self, samples: Samples, share: float = 1.0) -> Examples:
+        samples, cells = draw_cells(samples, int(share * self.settings.max_rows), self.seed)
+        return self.rows(samples.inputs, cells).values, correction(self.arrays[GUESS], samples).ravel()[cells]

@@ -1,10 +1,11 @@
 """Inputs as a table with one row for each origin and lead, for models that take flat rows."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from windcast.features.inputs import Inputs, Samples
+from windcast.features.inputs import Channels, Inputs, Samples
+from windcast.features.scaling import FARTHEST
 from windcast.models.first_guess import EXPECTED, thinned
 
 WIND_CHANNELS = (EXPECTED, "weather_speed")
@@ -12,15 +13,13 @@ REACHES = (1, 3, 9, 27)  # steps to either side of a lead
 SERIES_LAGS = 6
 MEAN_SPANS = (4, 16, 64, 256)
 
-Columns = dict[str, np.ndarray]
 
-
-def horizon_columns(inputs: Inputs) -> Columns:
+def horizon_columns(inputs: Inputs) -> Channels:
     """Columns (n, leads): the future channels, and the forecast wind around each lead.
 
     Weather runs often have the right wind at the wrong hour, so the neighbouring leads tell much.
     """
-    columns = {name: inputs.future[..., number] for number, name in enumerate(inputs.future_names)}
+    columns = inputs.channels("future")
     if wind := next((name for name in WIND_CHANNELS if name in columns), None):
         edge, lead = REACHES[-1] + 1, np.arange(inputs.leads)
         running = np.pad(columns[wind], ((0, 0), (edge, edge)), mode="edge").cumsum(axis=1, dtype=float)
@@ -30,37 +29,44 @@ def horizon_columns(inputs: Inputs) -> Columns:
     return columns
 
 
-def origin_columns(inputs: Inputs) -> Columns:
-    """Columns (n,): newest values, recent changes and means of the look-back, and facts of the station."""
-    lookback = inputs.past.shape[1]
+def origin_columns(inputs: Inputs) -> Channels:
+    """Columns (n,): newest values, recent changes and means of the look-back."""
+    lookback, series = inputs.past.shape[1], inputs.past_names[0]
     columns = {}
-    for number, name in enumerate(inputs.past_names):
-        values = inputs.past[..., number].astype(float)
-        columns[f"{name}_last"] = values[:, -1]
-        for lag in range(1, min(lookback, SERIES_LAGS if number == 0 else 2)):
-            columns[f"{name}_change_{lag}"] = values[:, -1] - values[:, -1 - lag]
+    for name, channel in inputs.channels("past").items():
+        values = channel.astype(float)
+        last = columns[f"{name}_last"] = values[:, -1]
+        for lag in range(1, min(lookback, SERIES_LAGS if name == series else 2)):
+            columns[f"{name}_change_{lag}"] = last - values[:, -1 - lag]
         for span in sorted({min(span, lookback) for span in MEAN_SPANS} - {1}):
-            columns[f"{name}_above_mean_{span}"] = values[:, -1] - values[:, -span:].mean(axis=1)
+            columns[f"{name}_above_mean_{span}"] = last - values[:, -span:].mean(axis=1)
     if lookback > 1:
         newest = inputs.past[:, -SERIES_LAGS - 1 :, 0].astype(float)
-        columns[f"{inputs.past_names[0]}_unrest"] = np.abs(np.diff(newest)).mean(axis=1)
-    if inputs.stations > 1:
-        columns |= {name: inputs.static[:, number] for number, name in enumerate(inputs.static_names)}
+        columns[f"{series}_unrest"] = np.abs(np.diff(newest)).mean(axis=1)
     return columns
 
 
-@dataclass(frozen=True)
-class Table:
-    values: np.ndarray  # (rows, columns) float32
+def table_columns(inputs: Inputs) -> Channels:
+    """The columns of the origin, the facts of the station if several share the model, and the horizon's."""
+    static = inputs.channels("static") if inputs.stations > 1 else {}
+    return origin_columns(inputs) | static | horizon_columns(inputs)
+
+
+class Rows(NamedTuple):
+    values: np.ndarray  # (rows, columns)
     names: tuple[str, ...]
 
 
-def table(inputs: Inputs, cells: np.ndarray | None = None) -> Table:
+def gather(columns: Channels, inputs: Inputs, cells: np.ndarray | None) -> Rows:
+    """The float32 rows of `cells`, or of all cells, from columns of shape (n,), (n, leads) or (1, leads)."""
+    at = ... if cells is None else np.divmod(cells, inputs.leads)
+    picked = [np.broadcast_to(column.T, (inputs.leads, len(inputs))).T[at] for column in columns.values()]
+    return Rows(np.stack(picked, axis=-1, dtype=np.float32).reshape(-1, len(columns)), tuple(columns))
+
+
+def table(inputs: Inputs, cells: np.ndarray | None = None) -> Rows:
     """The rows of `cells`, which are positions in the flattened (n, leads); by default all of them."""
-    origin, lead = np.divmod(np.arange(len(inputs) * inputs.leads) if cells is None else cells, inputs.leads)
-    columns = {name: values[origin] for name, values in origin_columns(inputs).items()}
-    columns |= {name: values[origin, lead] for name, values in horizon_columns(inputs).items()}
-    return Table(np.stack(list(columns.values()), axis=1, dtype=np.float32), tuple(columns))
+    return gather(table_columns(inputs), inputs, cells)
 
 
 def draw_cells(samples: Samples, most: int, seed: int) -> tuple[Samples, np.ndarray]:
@@ -81,3 +87,8 @@ def fit_standard(values: np.ndarray) -> np.ndarray:
 
 def standardise(values: np.ndarray, standard: np.ndarray) -> np.ndarray:
     return (values - standard[0]) * standard[1]
+
+
+def standardise_within(values: np.ndarray, standard: np.ndarray, farthest: float = FARTHEST) -> np.ndarray:
+    """Standardised values, clipped so that one wild reading cannot wreck a forecast."""
+    return standardise(values, standard).clip(-farthest, farthest)

@@ -4,60 +4,53 @@ import numpy as np
 
 from windcast.features.inputs import Inputs, Samples
 from windcast.features.scaling import FARTHEST
+from windcast.models.base import Arrays
 from windcast.models.first_guess import EXPECTED, GUESS, first_guess, fit_first_guess, spread
-from windcast.models.tabular import Table, draw_cells, fit_standard, origin_columns, standardise
+from windcast.models.tabular import Rows, draw_cells, fit_standard, gather, origin_columns, standardise_within
 
 FITTING_ROWS = 50_000
 GUESS_COLUMNS = 3  # a row ends with these, and then the facts of the station
 FARTHEST_INPUT = FARTHEST / 2
 
-Arrays = dict[str, np.ndarray]
 
-
-def fit_rows(train: Samples) -> Arrays:
+def fit_wind_rows(train: Samples) -> Arrays:
     """The first guess, and the scale of each column."""
-    arrays = {GUESS: fit_first_guess(train)}
+    guess = fit_first_guess(train)
     some, cells = draw_cells(train, FITTING_ROWS, 0)
-    of_origin, of_lead = _columns(arrays, some.inputs, cells)
-    return arrays | {
-        "of_origin": fit_standard(of_origin.values),
-        "of_lead": fit_standard(of_lead.values),
-    }
+    parts = _unscaled(guess, some.inputs, cells)
+    return {GUESS: guess} | {name: fit_standard(rows.values) for name, rows in parts.items()}
 
 
-def rows(arrays: Arrays, inputs: Inputs, cells: np.ndarray | None = None) -> Table:
+def wind_rows(arrays: Arrays, inputs: Inputs, cells: np.ndarray | None = None) -> Rows:
     """Standardised rows of `cells`, which are positions in the flattened (n, leads); by default all.
 
     What was measured before the origin fades with the lead as fast as the last reading's weight in the
     first guess does. At far leads it would only serve to tell the training days apart.
     """
-    cells = np.arange(len(inputs) * inputs.leads) if cells is None else cells
-    of_origin, of_lead = _columns(arrays, inputs, cells)
-    fading = arrays[GUESS][cells % inputs.leads, 1:2].clip(0, 1).astype(np.float32)
+    parts = _unscaled(arrays[GUESS], inputs, cells)
     past, future = (
-        standardise(part.values, arrays[name].astype(np.float32)).clip(-FARTHEST_INPUT, FARTHEST_INPUT)
-        for name, part in (("of_origin", of_origin), ("of_lead", of_lead))
+        standardise_within(rows.values, arrays[name].astype(np.float32), FARTHEST_INPUT)
+        for name, rows in parts.items()
     )
-    return Table(np.hstack([past * fading, future]), of_origin.names + of_lead.names)
+    fading = gather({"fading": arrays[GUESS][None, :, 1].clip(0, 1)}, inputs, cells).values
+    return Rows(np.hstack([past * fading, future]), parts["of_origin"].names + parts["of_lead"].names)
 
 
-def _columns(arrays: Arrays, inputs: Inputs, cells: np.ndarray) -> tuple[Table, Table]:
-    origin, lead = np.divmod(cells, inputs.leads)
-    past = {name: v for name, v in origin_columns(inputs).items() if name not in inputs.static_names}
+def _unscaled(weights: np.ndarray, inputs: Inputs, cells: np.ndarray | None) -> dict[str, Rows]:
+    """The columns that describe the origin and those that describe the lead, by the key of their scale."""
     series = inputs.past[..., 0].astype(float)
-    past["series_deviation"] = series.std(axis=1)
+    past = origin_columns(inputs) | {"series_deviation": series.std(axis=1)}
     if EXPECTED in inputs.past_names:
-        missed = series - inputs.past[..., inputs.past_names.index(EXPECTED)]
+        missed = series - inputs.channels("past")[EXPECTED]
         past = {name: values for name, values in past.items() if not name.startswith(f"{EXPECTED}_above")}
         past |= {f"run_error_{span}": missed[:, -span:].mean(axis=1) for span in (1, 6, 24)}
-    guess = first_guess(arrays[GUESS], inputs)[origin, lead]
-    further = {
+    guess = first_guess(weights, inputs)
+    future = inputs.channels("future") | {
         "first_guess": guess,
-        "last_above_guess": (inputs.last[origin] - guess) / spread(arrays[GUESS])[lead],
-        "log_lead": np.log1p(lead),
-    } | {name: inputs.static[origin, number] for number, name in enumerate(inputs.static_names)}
-    future = [inputs.future[origin, lead], np.stack(list(further.values()), axis=1, dtype=np.float32)]
-    return (
-        Table(np.stack(list(past.values()), axis=1, dtype=np.float32)[origin], tuple(past)),
-        Table(np.hstack(future), (*inputs.future_names, *further)),
-    )
+        "last_above_guess": (inputs.last[:, None] - guess) / spread(weights),
+        "log_lead": np.log1p([range(inputs.leads)]),
+    }
+    return {
+        "of_origin": gather(past, inputs, cells),
+        "of_lead": gather(future | inputs.channels("static"), inputs, cells),
+    }

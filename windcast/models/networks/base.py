@@ -14,10 +14,10 @@ from scipy.special import ndtri
 from torch import Tensor, nn
 
 from windcast.features.inputs import Inputs, Samples
-from windcast.models.base import ArrayModel, FitContext
+from windcast.models.base import ArrayModel, FitContext, LayerCount, UnitCount
 from windcast.models.first_guess import thinned
-from windcast.models.networks.encoding import Shape, Tensors, encode, fit_encoding, shape_of
-from windcast.models.networks.trainer import Trainer, TrainerSettings, make_loss, on_cpu, seeded
+from windcast.models.networks.encoding import Shape, Tensors, encode, fit_encoding
+from windcast.models.networks.trainer import Trainer, TrainerSettings, make_loss, seeded
 from windcast.storage.atomic import read_json, write_json
 
 STEPS_AT_ONCE = 8192  # look-back and horizon steps of the windows that are forecast together
@@ -25,9 +25,9 @@ LEAST_WINDOWS = 128  # of an epoch
 
 
 class NetworkSettings(TrainerSettings):
-    hidden: int = Field(default=32, ge=1, le=4096)
+    hidden: UnitCount = 32
     """Units of a layer. With attention, it is rounded up to a multiple of `heads`."""
-    layers: int = Field(default=1, ge=1, le=32)
+    layers: LayerCount = 1
     dropout: float = Field(default=0.1, ge=0, lt=1)
     loss: Literal["pinball", "mse", "mae"] = "pinball"
     """With `mse` or `mae` the network gives one number, and quantiles come from its errors."""
@@ -91,8 +91,8 @@ class Network(ArrayModel):
 
     def save(self, folder: Path) -> None:
         super().save(folder)
-        weights = {name: tensor.float() for name, tensor in self.network.state_dict().items()}
-        (folder / "weights.safetensors").write_bytes(save(on_cpu(weights)))
+        weights = {name: tensor.float().contiguous() for name, tensor in self.network.state_dict().items()}
+        (folder / "weights.safetensors").write_bytes(save(weights))
         write_json(folder / "network.json", {"shape": asdict(self.shape), "epochs": self.epochs})
 
     def load(self, folder: Path) -> None:
@@ -118,11 +118,14 @@ class Network(ArrayModel):
         bounded = bool(np.nanmin(train.target) >= 0 and np.nanmax(train.target) <= 1)
         self.arrays["limits"] = np.array([0.0, 1.0] if bounded else [-np.inf, np.inf])
         rows = self._rows(train)
-        self.shape = shape_of(rows, train.inputs.stations, len(self.levels) if self.gives_quantiles else 1)
+        (_, lookback, past), (_, leads, future) = rows["past"].shape, rows["future"].shape
+        outputs = len(self.levels) if self.gives_quantiles else 1
+        self.shape = Shape(
+            lookback, leads, past, future, rows["static"].shape[1], train.inputs.stations, outputs
+        )
         windows = None
         if settings.epoch_steps:
-            steps = self.shape.lookback + self.shape.leads
-            windows = max(LEAST_WINDOWS, settings.batch_size or 0, settings.epoch_steps // steps)
+            windows = max(LEAST_WINDOWS, settings.batch_size or 0, settings.epoch_steps // (lookback + leads))
         held_out = None if validation is None else self._rows(thinned(validation, windows or len(validation)))
         with seeded(self.seed, settings.threads):
             network = self._assemble()

@@ -7,12 +7,12 @@ import torch
 
 from windcast.features.inputs import Inputs, Samples
 from windcast.features.scaling import FARTHEST
+from windcast.models.base import Arrays
 from windcast.models.first_guess import GUESS, first_guess, fit_first_guess, spread, thinned
 from windcast.models.tabular import fit_standard, horizon_columns, standardise
 
 FITTING_STEPS = 500_000
 
-Arrays = dict[str, np.ndarray]
 Tensors = dict[str, torch.Tensor]
 
 
@@ -48,11 +48,6 @@ def encode(encoding: Arrays, inputs: Inputs, dtype: type = np.float32) -> Tensor
     arrays["guess"] = first_guess(encoding[GUESS], inputs)
     arrays["spread"] = np.tile(spread(encoding[GUESS]), (len(inputs), 1))
     return {name: torch.from_numpy(np.ascontiguousarray(values, dtype)) for name, values in arrays.items()}
-
-
-def shape_of(rows: Tensors, stations: int, outputs: int) -> Shape:
-    (lookback, past), (leads, future) = rows["past"].shape[1:], rows["future"].shape[1:]
-    return Shape(lookback, leads, past, future, rows["static"].shape[1], stations, outputs)
 
 
 def _sequences(inputs: Inputs) -> Arrays:

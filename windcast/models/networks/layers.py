@@ -1,16 +1,19 @@
-"""Layers that several networks use."""
+"""Layers that several networks use, and their settings."""
 
 import torch
 from pydantic import Field
 from torch import Tensor, nn
 
+from windcast.models.base import SmallCount
 from windcast.models.networks.base import NetworkSettings
 from windcast.models.networks.encoding import Shape, Tensors
 
 
-def stacked_lstm(inputs: int, hidden: int, layers: int, dropout: float, both_ways: bool = False) -> nn.LSTM:
-    between = dropout if layers > 1 else 0.0
-    return nn.LSTM(inputs, hidden, layers, batch_first=True, dropout=between, bidirectional=both_ways)
+def stacked_lstm(inputs: int, hidden: int, settings: NetworkSettings, both_ways: bool = False) -> nn.LSTM:
+    between = settings.dropout if settings.layers > 1 else 0.0
+    return nn.LSTM(
+        inputs, hidden, settings.layers, batch_first=True, dropout=between, bidirectional=both_ways
+    )
 
 
 class LeadHead(nn.Module):
@@ -38,20 +41,13 @@ class EncoderDecoder(nn.Module):
     """
 
     def __init__(
-        self,
-        shape: Shape,
-        hidden: int,
-        layers: int,
-        dropout: float,
-        front: nn.Module | None = None,
-        both_ways: bool = False,
+        self, shape: Shape, settings: NetworkSettings, front: nn.Module | None = None, both_ways: bool = False
     ) -> None:
         super().__init__()
-        self.front = nn.Identity() if front is None else front
-        channels = shape.past if front is None else hidden
-        self.encoder = stacked_lstm(channels, hidden, layers, dropout, both_ways)
-        self.decoder = stacked_lstm(shape.future, hidden, layers, dropout, both_ways)
-        self.head = LeadHead(shape, hidden * (1 + both_ways), hidden, dropout)
+        self.front, hidden = front or nn.Identity(), settings.hidden
+        self.encoder = stacked_lstm(hidden if front else shape.past, hidden, settings, both_ways)
+        self.decoder = stacked_lstm(shape.future, hidden, settings, both_ways)
+        self.head = LeadHead(shape, hidden * (1 + both_ways), hidden, settings.dropout)
 
     def forward(self, batch: Tensors) -> Tensor:
         _, state = self.encoder(self.front(batch["past"]))
@@ -79,18 +75,18 @@ class RecurrentSettings(NetworkSettings):
 
 def recurrent_layers(shape: Shape, settings: RecurrentSettings, both_ways: bool = False) -> nn.Module:
     kind = EncoderDecoder if settings.decoder else _EncoderAlone
-    return kind(shape, settings.hidden, settings.layers, settings.dropout, both_ways=both_ways)
+    return kind(shape, settings, both_ways=both_ways)
 
 
 class _EncoderAlone(nn.Module):
     """A dense layer from the last state to all leads, with each lead's weather as a linear term."""
 
-    def __init__(self, shape: Shape, hidden: int, layers: int, dropout: float, both_ways: bool) -> None:
+    def __init__(self, shape: Shape, settings: NetworkSettings, both_ways: bool) -> None:
         super().__init__()
         self.directions = 1 + both_ways
-        self.encoder = stacked_lstm(shape.past, hidden, layers, dropout, both_ways)
-        self.dropout = nn.Dropout(dropout)
-        self.dense = nn.Linear(self.directions * hidden + shape.static, shape.leads * shape.outputs)
+        self.encoder = stacked_lstm(shape.past, settings.hidden, settings, both_ways)
+        self.dropout = nn.Dropout(settings.dropout)
+        self.dense = nn.Linear(self.directions * settings.hidden + shape.static, shape.leads * shape.outputs)
         self.future = nn.Linear(shape.future, shape.outputs, bias=False)
 
     def forward(self, batch: Tensors) -> Tensor:
@@ -101,7 +97,7 @@ class _EncoderAlone(nn.Module):
 
 
 class AttentionSettings(NetworkSettings):
-    heads: int = Field(default=4, ge=1, le=64)
+    heads: SmallCount = 4
     """Attention heads."""
     epoch_steps: int | None = Field(default=40_000, ge=1)  # a step costs about twice an LSTM's
 

@@ -1,39 +1,37 @@
-"""The training loop of every network: Adam, a running average of the weights, and early stopping."""
+"""The training of every network: seeds, losses, Adam, averaged weights, early stopping and checkpoints."""
 
 import copy
 import hashlib
-import math
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+import joblib
 import numpy as np
 import torch
-from pydantic import Field
-from safetensors import SafetensorError, safe_open
-from safetensors.torch import save
+from pydantic import Field, NonNegativeFloat
+from safetensors.torch import load, save
 from torch import Tensor, nn
 from torch.optim.swa_utils import get_ema_multi_avg_fn
 
 from windcast.config.strict import Strict
 from windcast.errors import ConfigError
-from windcast.models.base import FitContext
+from windcast.models.base import Count, FitContext, Share
 from windcast.models.networks.encoding import Tensors
 from windcast.storage.atomic import atomic_path
 
 CPU = torch.device("cpu")
-_LOCK = threading.RLock()
-
-Loss = Callable[[Tensor, Tensor], Tensor]
-FORMAT = 1
-SECONDS_BETWEEN = 10.0
+SECONDS_BETWEEN = 10.0  # from one checkpoint to the next, at least
 SCORED_AT_ONCE = 256
 LONGEST_GRADIENT = 1.0
-CURVES = ("train_loss", "validation_loss")
+_LOCK = threading.RLock()
+
+Loss = Callable[[Tensor, Tensor], Tensor]  # of an output and its target
 
 
 def choose_device(name: str) -> torch.device:
@@ -62,7 +60,7 @@ def seeded(seed: int, threads: int = 1, device: torch.device = CPU) -> Iterator[
 
 
 def make_loss(name: str, levels: Sequence[float] = (), bounded: bool = False) -> Loss:
-    """`pinball`, `mse` or `mae`, as the mean over the known targets.
+    """`pinball`, `mse` or `mae`, of an output (n, leads, levels), as the mean over the known targets.
 
     If `bounded`, forecasts get clipped to [0, 1], so going past a target on that bound costs nothing.
     A network then finds calms and rated power exactly.
@@ -83,64 +81,58 @@ def make_loss(name: str, levels: Sequence[float] = (), bounded: bool = False) ->
     return loss
 
 
-def digest(tensors: Mapping[str, Tensor], text: str) -> str:
-    summary = hashlib.sha256(f"{FORMAT} {text}".encode())
-    for name, tensor in sorted(tensors.items()):
-        summary.update(f"{name} {tuple(tensor.shape)}".encode())
-        summary.update(tensor.detach().cpu().contiguous().numpy().data)
-    return summary.hexdigest()
-
-
-def on_cpu(tensors: Mapping[str, Tensor]) -> Tensors:
-    """Copies that share no memory, as safetensors needs them."""
-    return {name: tensor.detach().to("cpu", copy=True).contiguous() for name, tensor in tensors.items()}
-
-
+@dataclass
 class Checkpoint:
-    """One file, sealed with a digest of its content and of the `fit` that it belongs to."""
+    """Groups of named tensors in one file, behind a digest of them and of the `fit` that they belong to."""
 
-    def __init__(self, folder: Path, fit: str) -> None:
-        self._path, self._fit = folder / "checkpoint.safetensors", fit
-        self._written = time.monotonic()
+    path: Path
+    fit: str
 
-    @property
-    def due(self) -> bool:
-        return time.monotonic() - self._written >= SECONDS_BETWEEN
+    def write(self, groups: dict[str, Tensors]) -> None:
+        # Copies, as safetensors refuses tensors that share memory.
+        content = save(
+            {
+                f"{group}/{name}": tensor.to(CPU, copy=True).contiguous()
+                for group, tensors in groups.items()
+                for name, tensor in tensors.items()
+            }
+        )
+        with atomic_path(self.path) as draft:
+            draft.write_bytes(self._digest(content) + b"\n" + content)
 
-    def write(self, state: Tensors) -> None:
-        state = on_cpu(state)
-        with atomic_path(self._path) as draft:
-            draft.write_bytes(save(state, {"seal": digest(state, self._fit)}))
-        self._written = time.monotonic()
+    def read(self) -> dict[str, Tensors]:
+        """The groups, or none if the file is missing, damaged or from another fit."""
+        groups: dict[str, Tensors] = defaultdict(dict)
+        with suppress(OSError):
+            digest, _, content = self.path.read_bytes().partition(b"\n")
+            if digest == self._digest(content):
+                for key, tensor in load(content).items():
+                    group, name = key.split("/", 1)
+                    groups[group][name] = tensor
+        return groups
 
-    def read(self) -> Tensors | None:
-        """None if the file is missing, damaged or from another fit."""
-        try:
-            with safe_open(self._path, "pt") as file:
-                state = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
-                return state if (file.metadata() or {}).get("seal") == digest(state, self._fit) else None
-        except (OSError, SafetensorError, TypeError):
-            return None
+    def _digest(self, content: bytes) -> bytes:
+        return hashlib.sha256(self.fit.encode() + content).hexdigest().encode()
 
 
 class TrainerSettings(Strict):
-    learning_rate: float = Field(default=3e-3, gt=0, le=1)
+    learning_rate: Share = 3e-3
     """Adam's rate."""
-    l2: float = Field(default=0.0, ge=0)
+    l2: NonNegativeFloat = 0.0
     """The penalty on weights."""
-    epochs: int = Field(default=50, ge=1)
+    epochs: Count = 50
     """The most that are run. The weights of the epoch with the least validation loss are kept."""
     batch_size: int | None = Field(default=None, ge=1)
     """By default a thirty-second of the epoch, from 32 to 256."""
-    least_batches: int = Field(default=1, ge=1)
+    least_batches: Count = 1
     """The fewest Adam steps of an epoch. A short series is passed over again until they are reached."""
-    patience: int = Field(default=8, ge=1)
+    patience: Count = 8
     """Training stops after this many epochs without a better validation loss."""
     averaging: float = Field(default=0.99, ge=0, lt=1)
     """Decay of the running average of weights that is validated and kept; 0 turns it off."""
     device: Literal["auto", "cpu", "cuda"] = "auto"
     """`auto` is CUDA where present. CUDA itself is untested."""
-    threads: int = Field(default=1, ge=1)
+    threads: Count = 1
     """Small networks gain nothing from more."""
 
 
@@ -156,65 +148,75 @@ class Trainer:
     settings: TrainerSettings
     seed: int
     epoch_rows: int | None = None  # an epoch draws at most this many rows
-    curves: dict[str, list[float]] = field(default_factory=lambda: {name: [] for name in CURVES})
+
+    def __post_init__(self) -> None:
+        self.train_losses: list[float] = []
+        self.validation_losses: list[float] = []
+        self.curves = {"train_loss": self.train_losses, "validation_loss": self.validation_losses}
+        self._device = choose_device(self.settings.device)
+        self._average, self._best = (copy.deepcopy(self.network).eval() for _ in range(2))
+        copies = {"current": self.network.train(), "average": self._average, "best": self._best}
+        self._copies = nn.ModuleDict(copies).to(self._device)
+        self._optimizer = torch.optim.Adam(
+            self.network.parameters(), self.settings.learning_rate, weight_decay=self.settings.l2, fused=True
+        )
 
     @property
     def best_epochs(self) -> int:
         """The length at which validation was best; without validation, the whole length."""
-        losses = self.curves["validation_loss"]
-        return losses.index(min(losses)) + 1 if losses else len(self.curves["train_loss"])
+        losses = self.validation_losses
+        return losses.index(min(losses)) + 1 if losses else len(self.train_losses)
 
     def fit(self, train: Tensors, validation: Tensors | None, context: FitContext) -> None:
         """Leave the best weights in the network, on the CPU. Rows hold their `target`.
 
         Without `validation`, it runs all epochs and keeps the last weights.
         """
-        self._device = choose_device(self.settings.device)
+        report = context.report or (lambda epoch, loss: None)
+        checkpoint = None
+        if context.checkpoints:
+            checkpoint = Checkpoint(
+                context.checkpoints / "checkpoint", self._identity(train, validation or {})
+            )
+            if groups := checkpoint.read():
+                self._restore(groups)
+        for epoch, loss in enumerate(self.validation_losses):
+            report(epoch, loss)
         with seeded(self.seed, self.settings.threads, self._device):
-            checkpoint = self._checkpoint(train, validation, context)
-            self._prepare()
-            if checkpoint and (state := checkpoint.read()):
-                self._restore(state)
-            for epoch, loss in enumerate(self.curves["validation_loss"]):
-                if context.report:
-                    context.report(epoch, loss)
+            written = time.monotonic()
             while not self._finished:
-                self._run_epoch(train, validation, context)
-                if checkpoint and (checkpoint.due or self._finished):
+                self._run_epoch(train, validation, report)
+                if checkpoint and (self._finished or time.monotonic() >= written + SECONDS_BETWEEN):
                     checkpoint.write(self._state())
-            self.network.load_state_dict(self._best.state_dict())
-            self.network.to(CPU).eval().zero_grad()
+                    written = time.monotonic()
+        self.network.load_state_dict(self._best.state_dict())
+        self.network.to(CPU).eval().zero_grad()
 
     @property
     def _finished(self) -> bool:
-        done = len(self.curves["train_loss"])
+        done = len(self.train_losses)
         return done >= self.settings.epochs or done - self.best_epochs >= self.settings.patience
 
-    def _prepare(self) -> None:
-        self._average, self._best = (copy.deepcopy(self.network).to(self._device).eval() for _ in range(2))
-        self.network.to(self._device).train()
-        self._optimizer = torch.optim.Adam(
-            self.network.parameters(), self.settings.learning_rate, weight_decay=self.settings.l2, fused=True
-        )
-
-    def _run_epoch(self, train: Tensors, validation: Tensors | None, context: FitContext) -> None:
-        epoch = len(self.curves["train_loss"])
-        self.curves["train_loss"].append(self._descend(train, epoch))
-        if validation is not None:
-            self.curves["validation_loss"].append(self._score(validation))
-        if not all(math.isfinite(curve[-1]) for curve in self.curves.values() if curve):
+    def _run_epoch(self, train: Tensors, validation: Tensors | None, report: Callable) -> None:
+        epoch = len(self.train_losses)
+        self.train_losses.append(self._descend(train, epoch))
+        if validation:
+            self.validation_losses.append(self._score(validation))
+        if not np.isfinite(self.train_losses + self.validation_losses).all():
             raise ConfigError(f"Training diverged in epoch {epoch + 1}. Lower model.learning_rate.")
         if self.best_epochs == epoch + 1:
             self._best.load_state_dict(self._average.state_dict())
-        if validation is not None and context.report:
-            context.report(epoch, self.curves["validation_loss"][-1])
+        if validation:
+            report(epoch, self.validation_losses[-1])
 
     def _descend(self, train: Tensors, epoch: int) -> float:
+        """Take one epoch's steps, and give their mean loss."""
         reseed(self.seed, epoch + 1)  # so that a checkpoint needs no random state
         batches = self._draw(len(train["target"]))
         weights, averages = list(self.network.parameters()), list(self._average.parameters())
         total = torch.zeros((), device=self._device)
-        for step, batch in enumerate(self._batches(train, batches), start=epoch * len(batches)):
+        for step, rows in enumerate(batches, start=epoch * len(batches)):
+            batch = self._batch(train, rows)
             loss = self.loss(self.network(batch), batch["target"])
             self._optimizer.zero_grad()
             loss.backward()
@@ -239,47 +241,30 @@ class Trainer:
         return torch.cat([drawn, *again])[:count].split(size)
 
     @torch.no_grad()
-    def _score(self, rows: Tensors) -> float:
-        batches = self._batches(rows, torch.arange(len(rows["target"])).split(SCORED_AT_ONCE))
-        output = torch.cat([self._average(batch) for batch in batches])
-        return float(self.loss(output, rows["target"].to(self._device)))
+    def _score(self, validation: Tensors) -> float:
+        batches = torch.arange(len(validation["target"])).split(SCORED_AT_ONCE)
+        output = torch.cat([self._average(self._batch(validation, rows)) for rows in batches])
+        return float(self.loss(output, validation["target"].to(self._device)))
 
-    def _batches(self, rows: Tensors, batches: tuple[Tensor, ...]) -> Iterator[Tensors]:
-        for batch in batches:
-            yield {name: values.index_select(0, batch).to(self._device) for name, values in rows.items()}
+    def _batch(self, tensors: Tensors, rows: Tensor) -> Tensors:
+        return {name: values.index_select(0, rows).to(self._device) for name, values in tensors.items()}
 
-    def _checkpoint(
-        self, train: Tensors, validation: Tensors | None, context: FitContext
-    ) -> Checkpoint | None:
-        if context.checkpoints is None:
-            return None
-        given = {"train": train, "validation": validation or {}, "start": self.network.state_dict()}
+    def _identity(self, train: Tensors, validation: Tensors) -> str:
+        """A digest of all that decides the fit: settings, layers, first weights and rows."""
+        tensors = *train.values(), *validation.values(), *self.network.state_dict().values()
         about = f"{self.settings!r} {self.seed} {self.epoch_rows} {self.network}"
-        return Checkpoint(context.checkpoints, digest(_joined(given), about))
+        return joblib.hash([about, [tensor.numpy(force=True) for tensor in tensors]])
 
-    @property
-    def _copies(self) -> dict[str, nn.Module]:
-        return {"current": self.network, "average": self._average, "best": self._best}
+    def _state(self) -> dict[str, Tensors]:
+        """The weights, the curves, and Adam's moments under the number of their parameter."""
+        curves = {name: torch.tensor(curve, dtype=torch.float64) for name, curve in self.curves.items()}
+        return {"weights": self._copies.state_dict(), "curves": curves} | self._optimizer.state_dict()[
+            "state"
+        ]
 
-    def _state(self) -> Tensors:
-        groups = {name: module.state_dict() for name, module in self._copies.items()}
-        groups |= {f"adam{number}": state for number, state in self._optimizer.state_dict()["state"].items()}
-        groups["curves"] = {name: torch.tensor(c, dtype=torch.float64) for name, c in self.curves.items()}
-        return _joined(groups)
-
-    def _restore(self, state: Tensors) -> None:
-        groups: dict[str, Tensors] = {}
-        for key, tensor in state.items():
-            group, name = key.split("/", 1)
-            groups.setdefault(group, {})[name] = tensor
-        for name, module in self._copies.items():
-            module.load_state_dict(groups.pop(name))
-        self.curves = {name: curve.tolist() for name, curve in groups.pop("curves").items()}
-        moments = {int(name.removeprefix("adam")): group for name, group in groups.items()}
+    def _restore(self, groups: dict[str, Tensors]) -> None:
+        self._copies.load_state_dict(groups.pop("weights"))
+        for name, curve in groups.pop("curves").items():
+            self.curves[name] += curve.tolist()
+        moments = {int(number): group for number, group in groups.items()}
         self._optimizer.load_state_dict(self._optimizer.state_dict() | {"state": moments})
-
-
-def _joined(groups: dict[str, Tensors]) -> Tensors:
-    return {
-        f"{group}/{name}": tensor for group, tensors in groups.items() for name, tensor in tensors.items()
-    }

@@ -8,14 +8,15 @@ and Cybernetics 23(3), 665-685.
 """
 
 from itertools import product
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PositiveFloat
 from scipy.special import softmax
 
 from windcast.features.ridge import ridge
-from windcast.models.row_model import RowModel, Rows, RowSettings
+from windcast.models.base import Arrays, Count, FitContext, RowCount
+from windcast.models.row_model import Examples, RowModel, RowSettings
 
 FIRST_STEP = 0.2  # the length of a step of all centres and log widths together
 
@@ -26,21 +27,23 @@ class ANFIS(RowModel):
         """Fuzzy sets for each chosen input."""
         max_rules: int = Field(default=16, ge=16, le=256)
         """The size of the grid at most."""
-        epochs: int = Field(default=20, ge=1)
+        epochs: Count = 20
         """Rounds of least squares and a gradient step."""
-        l2: float = Field(default=30.0, gt=0)
+        l2: PositiveFloat = 30.0
         """The penalty on the consequents."""
-        max_rows: int = Field(default=20_000, ge=100)
+        max_rows: RowCount = 20_000
 
     budgets: ClassVar = {"quick": {"epochs": 5, "max_rows": 10_000}}
 
-    def fit_rows(self, train: Rows, validation: Rows | None) -> dict[str, Any]:
+    def fit_rows(self, train: Examples, validation: Examples | None, context: FitContext) -> Arrays:
         values, target = train
+        affine = _with_ones(values)
         columns = self._premise_columns(values, target)
-        sets, step = _even_sets(values[:, columns], self.settings.sets), FIRST_STEP
+        premises = values[:, columns]
+        sets, step = _even_sets(premises, self.settings.sets), FIRST_STEP
         fits, train_loss, validation_loss = [], [], []
         for epoch in range(self.settings.epochs if validation else int(self.arrays["epochs"])):
-            strengths, affine = rule_strengths(values[:, columns], sets), _with_ones(values)
+            strengths = rule_strengths(premises, sets)
             design = (strengths[:, :, None] * affine[:, None]).reshape(len(values), -1)
             consequents = ridge(design, target, self.settings.l2).reshape(strengths.shape[1], -1)
             fits.append({"columns": columns, "sets": sets, "consequents": consequents, "epochs": epoch + 1})
@@ -49,7 +52,7 @@ class ANFIS(RowModel):
                 validation_loss.append(_mse(fits[-1], validation))
             if epoch and train_loss[-1] > train_loss[-2]:
                 step /= 2
-            slope = premise_gradient(values[:, columns], sets, affine @ consequents.T, target)
+            slope = premise_gradient(premises, sets, affine @ consequents.T, target)
             sets = sets - step * slope / (np.linalg.norm(slope) or 1.0)
         if not validation:
             return fits[-1]
@@ -112,12 +115,12 @@ def _with_ones(values: np.ndarray) -> np.ndarray:
     return np.column_stack([values, np.ones(len(values))])
 
 
-def _infer(fit: dict[str, Any], values: np.ndarray) -> np.ndarray:
+def _infer(fit: Arrays, values: np.ndarray) -> np.ndarray:
     strengths = rule_strengths(values[:, fit["columns"]], fit["sets"])
     return (strengths * (_with_ones(values) @ fit["consequents"].T)).sum(axis=1)
 
 
-def _mse(fit: dict[str, Any], rows: Rows) -> float:
+def _mse(fit: Arrays, rows: Examples) -> float:
     return float(np.mean((_infer(fit, rows[0]) - rows[1]) ** 2))
 
 

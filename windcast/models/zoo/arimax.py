@@ -3,6 +3,10 @@
 The fit is by conditional least squares, on look-back windows that do not overlap. Measurements enter with a
 lag and then stay at their last value. The power that the forecast wind promises enters unlagged.
 
+The filter is `w[t] = c + sum(ar[i] w[t - i]) + sum(ma[j] e[t - j]) + effects @ x[t] + e[t]`, where `w` is the
+series after `d` differences. statsmodels fits one unbroken series, which history with outages is not, and is
+too slow to filter each origin's window.
+
 Most weather is known for the horizon alone, where no filter can learn its effect. So a regression for each
 lead adds it to the filter's forecast.
 
@@ -21,13 +25,11 @@ from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
 from windcast.config.strict import Strict
-from windcast.features.inputs import Inputs, Samples
+from windcast.features.inputs import Inputs, Samples, spaced_rows
 from windcast.features.ridge import solve_ridge
-from windcast.models.base import ArrayModel, FitContext
+from windcast.models.base import ArrayModel, FitContext, RowCount
 from windcast.models.first_guess import regress_by_lead, thinned
 from windcast.models.tabular import fit_standard, standardise
-
-Order = tuple[int, int, int]
 
 REGRESSION_CELLS = 300_000
 WEATHER_L2 = 10.0
@@ -68,7 +70,9 @@ class Process:
         return path
 
 
-def fit_process(series: np.ndarray, exogenous: np.ndarray, order: Order, skip: int) -> tuple[Process, float]:
+def fit_process(
+    series: np.ndarray, exogenous: np.ndarray, order: tuple[int, ...], skip: int
+) -> tuple[Process, float]:
     """The process of least squared shocks, and its BIC."""
     p, d, q = order
     columns = _columns(series, exogenous, p, d, skip)
@@ -117,14 +121,14 @@ class ARIMAX(ArrayModel):
         """The highest order of differencing."""
         max_q: int = Field(default=3, ge=0, le=12)
         """The highest moving-average order."""
-        max_steps: int = Field(default=20_000, ge=100)
+        max_steps: RowCount = 20_000
         """The most steps of history that the filter is fitted on."""
 
     budgets: ClassVar = {"quick": {"max_p": 2, "max_q": 2, "max_steps": 8000}}
     gives_quantiles = False
 
     def fit(self, train: Samples, validation: Samples, context: FitContext) -> None:
-        self._fit_filter(_apart(train, self.settings.max_steps).inputs)
+        self.arrays = asdict(self._best_process(train))
         some = thinned(train, REGRESSION_CELLS // train.inputs.leads)
         self.arrays["standard"] = fit_standard(np.concatenate(_horizon(some.inputs)))
         terms = self._terms(some.inputs)
@@ -147,8 +151,11 @@ class ARIMAX(ArrayModel):
             terms |= {f"{kind}_{lag}": weight for lag, weight in enumerate(weights, start=1)}
         return {"arima_terms": pd.DataFrame({"name": list(terms), "weight": list(terms.values())})}
 
-    def _fit_filter(self, inputs: Inputs) -> None:
-        settings, lookback = self.settings, inputs.past.shape[1]
+    def _best_process(self, train: Samples) -> Process:
+        """The stable process of least BIC. Its windows do not overlap, or BIC would count readings twice."""
+        settings, lookback = self.settings, train.inputs.past.shape[1]
+        apart = train.take(np.array(spaced_rows(train.inputs.origins, train.inputs.station, lookback)))
+        inputs = thinned(apart, settings.max_steps // lookback).inputs
         series, exogenous = inputs.past[..., 0].astype(float), _exogenous(inputs)[:, :lookback]
         # All orders skip the same steps, so that their BICs are of the same readings.
         skip = min(max(settings.max_p + settings.max_d, 2), lookback - 1)
@@ -158,7 +165,7 @@ class ARIMAX(ArrayModel):
             for p, d, q in orders
             if p + d <= skip and q < lookback - skip
         ]
-        self.arrays = asdict(min((fit for fit in fits if fit[0].stable), key=lambda fit: fit[1])[0])
+        return min((fit for fit in fits if fit[0].stable), key=lambda fit: fit[1])[0]
 
     def _terms(self, inputs: Inputs) -> np.ndarray:
         """(n, leads, k) A constant, the last value, the change that the filter foresees, and the weather."""
@@ -175,28 +182,17 @@ def _exogenous(inputs: Inputs) -> np.ndarray:
     """
     step = np.arange(inputs.past.shape[1] + inputs.leads)
     columns = [np.ones((len(inputs), len(step)))]
-    for number, name in enumerate(inputs.past_names[1:], start=1):
-        values, lags = inputs.past[..., number], (1, 2)
+    _, *covariates = inputs.channels("past").items()
+    for name, values in covariates:
+        lags = 1, 2
         if name in inputs.future_names:
-            values, lags = np.hstack([values, inputs.future[..., inputs.future_names.index(name)]]), (0, 1)
+            values, lags = np.hstack([values, inputs.channels("future")[name]]), (0, 1)
         columns += [values[:, (step - lag).clip(0, values.shape[1] - 1)] for lag in lags]
     return np.stack(columns, axis=-1)
 
 
 def _horizon(inputs: Inputs) -> np.ndarray:
     return np.concatenate([inputs.future, inputs.static[:, None].repeat(inputs.leads, axis=1)], axis=-1)
-
-
-def _apart(train: Samples, most_steps: int) -> Samples:
-    """Windows that do not overlap, as BIC would take a repeated reading for further evidence."""
-    inputs, lookback = train.inputs, train.inputs.past.shape[1]
-    rows = []
-    free_from: dict[int, int] = {}
-    for row in np.argsort(inputs.origins, kind="stable"):
-        if inputs.origins[row] >= free_from.get(inputs.station[row], -np.inf):
-            rows.append(row)
-            free_from[inputs.station[row]] = inputs.origins[row] + lookback
-    return thinned(train.take(np.array(rows)), most_steps // lookback)
 
 
 MODEL = ARIMAX

@@ -24,9 +24,10 @@ class Climatology(ArrayModel):
 
 
 def _part_of_day(inputs: Inputs) -> np.ndarray:
-    sine, cosine = (inputs.future[..., inputs.future_names.index(name)] for name in ("day_sin", "day_cos"))
+    future = inputs.channels("future")
+    angle = np.arctan2(future["day_sin"], future["day_cos"])
     # The small shift keeps a step that starts on a boundary out of the part before it.
-    return np.floor(np.arctan2(sine, cosine) / (2 * np.pi) * PARTS_OF_DAY + 1e-3).astype(int) % PARTS_OF_DAY
+    return np.floor(angle / (2 * np.pi) * PARTS_OF_DAY + 1e-3).astype(int) % PARTS_OF_DAY
 
 
 MODEL = Climatology

@@ -5,9 +5,9 @@ Proceedings of the IEEE 86(11), 2278-2324.
 """
 
 import torch
-from pydantic import Field
 from torch import Tensor, nn
 
+from windcast.models.base import LayerCount, SmallCount
 from windcast.models.networks.base import Network, NetworkSettings
 from windcast.models.networks.encoding import Shape, Tensors
 from windcast.models.networks.layers import Convolutions, LeadHead
@@ -15,8 +15,8 @@ from windcast.models.networks.layers import Convolutions, LeadHead
 
 class CNN(Network):
     class Settings(NetworkSettings):
-        layers: int = Field(default=2, ge=1, le=32)
-        kernel: int = Field(default=3, ge=1, le=64)
+        layers: LayerCount = 2
+        kernel: SmallCount = 3
         """The width of a convolution, in steps."""
 
     def build(self, shape: Shape) -> nn.Module:

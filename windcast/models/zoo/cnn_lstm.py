@@ -4,9 +4,9 @@ Source: a baseline in the TPE-VMD-TFT paper, A novel automatic wind power predic
 multi-time scale and temporal attention mechanisms.
 """
 
-from pydantic import Field
 from torch import nn
 
+from windcast.models.base import SmallCount
 from windcast.models.networks.base import Network, NetworkSettings
 from windcast.models.networks.encoding import Shape
 from windcast.models.networks.layers import Convolutions, EncoderDecoder
@@ -14,13 +14,12 @@ from windcast.models.networks.layers import Convolutions, EncoderDecoder
 
 class CNNLSTM(Network):
     class Settings(NetworkSettings):
-        kernel: int = Field(default=3, ge=1, le=64)
+        kernel: SmallCount = 3
         """The width of the convolution, in steps."""
 
     def build(self, shape: Shape) -> nn.Module:
-        settings = self.settings
-        front = Convolutions(shape.past, settings.hidden, 1, settings.kernel)
-        return EncoderDecoder(shape, settings.hidden, settings.layers, settings.dropout, front)
+        front = Convolutions(shape.past, self.settings.hidden, 1, self.settings.kernel)
+        return EncoderDecoder(shape, self.settings, front)
 
 
 MODEL = CNNLSTM

@@ -4,23 +4,22 @@ Source: Huang, Zhu and Siew (2006), Extreme learning machine: theory and applica
 489-501.
 """
 
-from typing import Any
-
 import numpy as np
-from pydantic import Field
+from pydantic import NonNegativeFloat
 
 from windcast.features.ridge import ridge
-from windcast.models.row_model import RowModel, Rows, RowSettings
+from windcast.models.base import Arrays, FitContext, UnitCount
+from windcast.models.row_model import Examples, RowModel, RowSettings
 
 
 class ELM(RowModel):
     class Settings(RowSettings):
-        hidden: int = Field(default=200, ge=1, le=4096)
+        hidden: UnitCount = 200
         """Random tanh units."""
-        l2: float = Field(default=100.0, ge=0)
+        l2: NonNegativeFloat = 100.0
         """The penalty on output weights. 0 gives the Moore-Penrose solution."""
 
-    def fit_rows(self, train: Rows, validation: Rows | None) -> dict[str, Any]:
+    def fit_rows(self, train: Examples, validation: Examples | None, context: FitContext) -> Arrays:
         values, target = train
         random, columns = np.random.default_rng(self.seed), values.shape[1]
         # Scaled so that a unit's input has about unit variance, where tanh is neither linear nor flat.

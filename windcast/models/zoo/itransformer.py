@@ -10,9 +10,9 @@ arXiv:2310.06625.
 from typing import ClassVar
 
 import torch
-from pydantic import Field
 from torch import Tensor, nn
 
+from windcast.models.base import LayerCount
 from windcast.models.networks.base import Network
 from windcast.models.networks.encoding import Shape, Tensors
 from windcast.models.networks.layers import AttentionSettings, LeadHead, encoder_blocks
@@ -22,7 +22,7 @@ LEAST_VARIANCE = 1e-5
 
 class ITransformer(Network):
     class Settings(AttentionSettings):
-        layers: int = Field(default=2, ge=1, le=32)
+        layers: LayerCount = 2
         normalise: bool = True
         """Standardise each variable's look-back by itself and undo that after the projector, as published."""
 

@@ -1,7 +1,7 @@
 """Ridge regression, one for each lead, on the past window and that lead's weather."""
 
 import numpy as np
-from pydantic import Field
+from pydantic import PositiveFloat
 
 from windcast.config.strict import Strict
 from windcast.features.inputs import Inputs, Samples
@@ -11,7 +11,7 @@ from windcast.models.base import ArrayModel, FitContext
 
 class Linear(ArrayModel):
     class Settings(Strict):
-        l2: float = Field(default=10.0, gt=0)
+        l2: PositiveFloat = 10.0
         """The ridge penalty."""
         history: bool = True
         """False leaves the past window out."""

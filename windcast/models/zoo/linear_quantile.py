@@ -11,10 +11,9 @@ from scipy.special import ndtri
 from windcast.config.strict import Strict
 from windcast.features.groups.reference import ABOVE, BELOW, CENTRE
 from windcast.features.inputs import Inputs, Samples
-from windcast.features.scaling import FARTHEST
-from windcast.models.base import ArrayModel, FitContext
+from windcast.models.base import ArrayModel, FitContext, RowCount
 from windcast.models.first_guess import EXPECTED
-from windcast.models.tabular import draw_cells, fit_standard, standardise
+from windcast.models.tabular import draw_cells, fit_standard, standardise_within
 
 PENALTIES = (100.0, 10.0, 1.0, 0.1, 0.01)  # against the mean pinball loss in shares of capacity
 TRIED_LEVELS = np.array([0.1, 0.5, 0.9])
@@ -28,58 +27,51 @@ class LinearQuantile(ArrayModel):
     class Settings(Strict):
         l2: float | None = Field(default=None, gt=0)
         """The ridge penalty; by default chosen by blocked cross-validation."""
-        max_rows: int = Field(default=12_000, ge=100)
+        max_rows: RowCount = 12_000
         """Above this many rows, fit on a sample of them."""
 
     def fit(self, train: Samples, validation: Samples, context: FitContext) -> None:
         samples, cells = draw_cells(train, self.settings.max_rows, self.seed)
         inputs, target = samples.inputs, samples.target.ravel()[cells, None]
-        terms = _terms(inputs, cells)
+        origin, lead = np.divmod(cells, inputs.leads)
+        terms, references = _terms(inputs, origin, lead)
         self.arrays = {"standard": fit_standard(terms)}
         design, levels = self._design(terms), np.array(self.levels)
-        origin, lead = np.divmod(cells, inputs.leads)
         penalty = self.settings.l2 or _best_penalty(
-            design, target - _stated(inputs, cells, TRIED_LEVELS), inputs.origins[origin] + lead
+            design, target - _stated(references, TRIED_LEVELS), inputs.origins[origin] + lead
         )
-        self.arrays["weights"] = _regress(design, target - _stated(inputs, cells, levels), levels, penalty)
+        self.arrays["weights"] = _regress(design, target - _stated(references, levels), levels, penalty)
 
     def predict(self, inputs: Inputs) -> np.ndarray:
-        cells = np.arange(len(inputs) * inputs.leads)
-        corrections = self._design(_terms(inputs, cells)) @ self.arrays["weights"]
-        quantiles = _stated(inputs, cells, np.array(self.levels)) + corrections
+        terms, references = _terms(inputs, *np.indices((len(inputs), inputs.leads)).reshape(2, -1))
+        quantiles = _stated(references, np.array(self.levels)) + self._design(terms) @ self.arrays["weights"]
         return quantiles.reshape(len(inputs), inputs.leads, -1)
 
     def _design(self, terms: np.ndarray) -> np.ndarray:
-        scaled = standardise(terms, self.arrays["standard"]).clip(-FARTHEST, FARTHEST)
-        return np.column_stack([np.ones(len(terms)), scaled])
+        return np.column_stack([np.ones(len(terms)), standardise_within(terms, self.arrays["standard"])])
 
 
-def _channel(inputs: Inputs, cells: np.ndarray, name: str) -> np.ndarray:
-    """(cells, 1) A future channel; zero where the inputs lack it."""
-    if name not in inputs.future_names:
-        return np.zeros((len(cells), 1))
-    return inputs.future[..., inputs.future_names.index(name)].reshape(-1, 1)[cells].astype(float)
-
-
-def _stated(inputs: Inputs, cells: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """(cells, levels) The references' quantiles."""
-    centre, below, above = (_channel(inputs, cells, name) for name in (CENTRE, BELOW, ABOVE))
+def _stated(references: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """(rows, levels) The quantiles that the references state."""
+    centre, below, above = references[..., None]
     return (centre + np.where(levels < 0.5, below, above) * ndtri(levels)).clip(0, 1)
 
 
-def _terms(inputs: Inputs, cells: np.ndarray) -> np.ndarray:
-    """(cells, k) First the RECENT_TERMS, which fade with the lead; then the other inputs."""
-    origin, lead = np.divmod(cells, inputs.leads)
-    centre, below, above = (_channel(inputs, cells, name) for name in (CENTRE, BELOW, ABOVE))
+def _terms(inputs: Inputs, origin: np.ndarray, lead: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The terms (rows, k), and the references' centre and spreads (3, rows), which are zero if it has none.
+
+    The RECENT_TERMS come first, and fade with the lead.
+    """
+    future, zeros = inputs.channels("future"), np.zeros((len(inputs), inputs.leads))
+    references = np.array([future.get(name, zeros)[origin, lead] for name in (CENTRE, BELOW, ABOVE)], float)
+    centre, below, above = references
     slope = np.sqrt((centre * (1 - centre)).clip(min=0))  # of the power curve, where errors are largest
-    last = inputs.last[origin]
-    expected = (
-        inputs.past[origin, -1, inputs.past_names.index(EXPECTED)] if EXPECTED in inputs.past_names else 0
-    )
-    recent = np.column_stack([np.ones(len(cells)), below, above, last - centre[:, 0], last - expected])
+    last, expected = inputs.last[origin], inputs.channels("past").get(EXPECTED, zeros)[origin, -1]
+    recent = np.column_stack([np.ones(len(origin)), below, above, last - centre, last - expected])
     fading = [np.exp(-lead / memory)[:, None] for memory in MEMORIES]
     covariates = inputs.past[origin, -1, 1:] * fading[-1]
-    return np.hstack([*(recent * each for each in fading), covariates, inputs.future[origin, lead], slope])
+    terms = [*(recent * each for each in fading), covariates, inputs.future[origin, lead], slope]
+    return np.column_stack(terms), references
 
 
 def _best_penalty(design: np.ndarray, residuals: np.ndarray, steps: np.ndarray) -> float:

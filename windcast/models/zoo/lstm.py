@@ -9,10 +9,10 @@ from typing import Literal
 
 import numpy as np
 import torch
-from pydantic import Field
 from torch import nn
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
+from windcast.models.base import Count, LayerCount
 from windcast.models.networks.base import Network
 from windcast.models.networks.encoding import Shape, Tensors
 from windcast.models.networks.layers import RecurrentSettings, recurrent_layers
@@ -24,10 +24,10 @@ SCORED_STEPS = 30_000  # look-back and horizon steps of the training windows tha
 
 class LSTM(Network):
     class Settings(RecurrentSettings):
-        layers: int = Field(default=2, ge=1, le=32)
+        layers: LayerCount = 2
         start: Literal["random", "sco"] = "random"
         """`sco` searches all first weights as one vector for least MSE on a sample of training windows."""
-        sco_iterations: int = Field(default=100, ge=1)
+        sco_iterations: Count = 100
 
     def build(self, shape: Shape) -> nn.Module:
         return recurrent_layers(shape, self.settings)

@@ -7,9 +7,9 @@ Source: Rumelhart, Hinton and Williams (1986), Learning representations by back-
 from typing import Literal
 
 import torch
-from pydantic import Field
 from torch import Tensor, nn
 
+from windcast.models.base import LayerCount, UnitCount
 from windcast.models.networks.base import Network, NetworkSettings
 from windcast.models.networks.encoding import Shape, Tensors
 
@@ -18,8 +18,8 @@ ACTIVATIONS = {"relu": nn.ReLU, "tanh": nn.Tanh, "sigmoid": nn.Sigmoid}
 
 class MLP(Network):
     class Settings(NetworkSettings):
-        hidden: int = Field(default=64, ge=1, le=4096)
-        layers: int = Field(default=2, ge=1, le=32)
+        hidden: UnitCount = 64
+        layers: LayerCount = 2
         activation: Literal["relu", "tanh", "sigmoid"] = "relu"
         """Of the hidden layers."""
 

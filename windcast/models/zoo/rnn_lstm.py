@@ -13,9 +13,8 @@ from windcast.models.networks.layers import EncoderDecoder
 
 class RNNLSTM(Network):
     def build(self, shape: Shape) -> nn.Module:
-        settings = self.settings
-        front = _Recurrent(shape.past, settings.hidden)
-        return EncoderDecoder(shape, settings.hidden, settings.layers, settings.dropout, front)
+        front = _Recurrent(shape.past, self.settings.hidden)
+        return EncoderDecoder(shape, self.settings, front)
 
 
 class _Recurrent(nn.Module):

@@ -4,28 +4,29 @@ Source: Smola and Schölkopf (2004), A tutorial on support vector regression, St
 199-222.
 """
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import NonNegativeFloat, PositiveFloat
 
-from windcast.models.row_model import RowModel, Rows, RowSettings
+from windcast.models.base import Arrays, FitContext, RowCount
+from windcast.models.row_model import Examples, RowModel, RowSettings
 
 
 class SVR(RowModel):
     class Settings(RowSettings):
-        c: float = Field(default=0.3, gt=0)
+        c: PositiveFloat = 0.3
         """The cost of errors."""
-        epsilon: float = Field(default=0.1, ge=0)
+        epsilon: NonNegativeFloat = 0.1
         """Errors smaller than this cost nothing."""
-        gamma: float = Field(default=0.5, gt=0)
+        gamma: PositiveFloat = 0.5
         """The kernel's factor on the mean squared difference of two rows."""
-        max_rows: int = Field(default=10_000, ge=100)
+        max_rows: RowCount = 10_000
         """Above this many rows, fit on a random sample. The fit grows with its square."""
 
     budgets: ClassVar = {"quick": {"max_rows": 4000}}
 
-    def fit_rows(self, train: Rows, validation: Rows | None) -> dict[str, Any]:
+    def fit_rows(self, train: Examples, validation: Examples | None, context: FitContext) -> Arrays:
         from sklearn import svm  # forecasts need only the support vectors
 
         gamma = self.settings.gamma / train[0].shape[1]

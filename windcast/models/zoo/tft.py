@@ -19,6 +19,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from windcast.features.inputs import Inputs
+from windcast.models.base import Count, Share
 from windcast.models.networks.base import Network
 from windcast.models.networks.encoding import Shape, Tensors
 from windcast.models.networks.layers import AttentionSettings, stacked_lstm
@@ -29,8 +30,8 @@ EXPLAINED_WINDOWS = 256
 
 class TFT(Network):
     class Settings(AttentionSettings):
-        learning_rate: float = Field(default=5e-3, gt=0, le=1)
-        epochs: int = Field(default=40, ge=1)
+        learning_rate: Share = 5e-3
+        epochs: Count = 40
         epoch_steps: int | None = Field(default=30_000, ge=1)
 
     budgets: ClassVar = Network.budgets | {"quick": Network.budgets["quick"] | {"epoch_steps": 12_000}}
@@ -76,7 +77,7 @@ class _Fusion(nn.Module):
         self.select_past = VariableSelection(shape.past, width, dropout, context=True)
         self.select_future = VariableSelection(shape.future, width, dropout, context=True)
         self.static_encoders = nn.ModuleList(GatedResidual(width, width, width, dropout) for _ in range(4))
-        self.encoder, self.decoder = (stacked_lstm(width, width, settings.layers, dropout) for _ in range(2))
+        self.encoder, self.decoder = (stacked_lstm(width, width, settings) for _ in range(2))
         self.after_lstm = GateAddNorm(width, width, dropout)
         self.enrichment = GatedResidual(width, width, width, dropout, context=True)
         self.attention = InterpretableAttention(width, settings.heads)

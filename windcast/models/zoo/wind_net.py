@@ -5,19 +5,18 @@ each station. Half of them see no other site's wind. A quantile below a reading 
 capacity, costs nothing, so forecasts can put mass on those bounds. A stored one forecasts without torch.
 """
 
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
-from scipy.special import ndtri
+from pydantic import Field, NonNegativeFloat
 
 from windcast.config.forecast import DECILES
 from windcast.config.strict import Strict
 from windcast.features.inputs import Inputs, Samples
-from windcast.models.base import ArrayModel, FitContext
-from windcast.models.first_guess import GUESS, corrected, correction
+from windcast.models.base import ArrayModel, Arrays, Count, FitContext, RowCount, Share, SmallCount
+from windcast.models.first_guess import GUESS, at_levels, corrected, correction
 from windcast.models.tabular import draw_cells
-from windcast.models.wind_rows import GUESS_COLUMNS, fit_rows, rows
+from windcast.models.wind_rows import GUESS_COLUMNS, fit_wind_rows, wind_rows
 
 KNOTS = np.array([0.01, 0.04, *DECILES, 0.96, 0.99])  # other levels are interpolated
 ROWS_AT_ONCE = 96  # few enough to stay in the processor's cache, and for BLAS to use one thread
@@ -27,29 +26,29 @@ FEWEST_EPOCHS = 4  # of a refit: an odd season in the validation period can stop
 
 class WindNet(ArrayModel):
     class Settings(Strict):
-        members: int = Field(default=8, ge=1, le=64)
+        members: SmallCount = 8
         """Perceptrons in the ensemble."""
         hidden: int = Field(default=64, ge=2, le=4096)
         """Units in a layer."""
-        learning_rate: float = Field(default=3e-3, gt=0, le=1)
+        learning_rate: Share = 3e-3
         """The size of a training step."""
-        noise: float = Field(default=0.3, ge=0)
+        noise: NonNegativeFloat = 0.3
         """The standard deviation of the noise on standardised inputs."""
-        column_share: float = Field(default=0.65, gt=0, le=1)
+        column_share: Share = 0.65
         """The share of the inputs that a member sees."""
-        epochs: int = Field(default=40, ge=1)
+        epochs: Count = 40
         """At most."""
-        epoch_rows: int = Field(default=50_000, ge=100)
+        epoch_rows: RowCount = 50_000
         """The rows that an epoch draws at most."""
-        most_rows_seen: int = Field(default=550_000, ge=100)
+        most_rows_seen: RowCount = 550_000
         """Over all epochs; up to twice as many for several stations."""
-        batch_size: int = Field(default=256, ge=1)
+        batch_size: Count = 256
         """Rows in a training step."""
-        patience: int = Field(default=4, ge=1)
+        patience: Count = 4
         """Stop after this many epochs without a better validation loss."""
         averaging: float = Field(default=0.995, ge=0, lt=1)
         """Decay of the running average of weights that is kept."""
-        max_rows: int = Field(default=400_000, ge=100)
+        max_rows: RowCount = 400_000
         """Above this many rows, fit on a random sample of them."""
         device: Literal["auto", "cpu", "cuda"] = "auto"
         """`auto` takes CUDA where present."""
@@ -58,29 +57,27 @@ class WindNet(ArrayModel):
     is_network = True
 
     def fit(self, train: Samples, validation: Samples, context: FitContext) -> None:
-        own = self.settings
-        epoch = min(own.epoch_rows, max(1, np.count_nonzero(~np.isnan(train.target))))
-        affordable = own.most_rows_seen * min(2.0, train.inputs.stations**0.5) / epoch
-        self._train(train, validation, min(own.epochs, int(np.ceil(affordable))), context)
+        settings = self.settings
+        epoch = min(settings.epoch_rows, max(1, np.count_nonzero(~np.isnan(train.target))))
+        affordable = settings.most_rows_seen * min(2.0, train.inputs.stations**0.5) / epoch
+        self._train(train, validation, min(settings.epochs, int(np.ceil(affordable))), context)
 
     def refit(self, everything: Samples, context: FitContext) -> None:
         """Passes over each row as often as the first fit did."""
-        own = self.settings
+        settings = self.settings
         before, now = (
-            np.clip(count, own.epoch_rows, max(own.epoch_rows, own.max_rows))
+            np.clip(count, settings.epoch_rows, max(settings.epoch_rows, settings.max_rows))
             for count in (self.arrays["rows"], np.count_nonzero(~np.isnan(everything.target)))
         )
-        fewest = min(FEWEST_EPOCHS, own.epochs)
+        fewest = min(FEWEST_EPOCHS, settings.epochs)
         self._train(everything, None, max(fewest, round(self.arrays["epochs"] * now / before)), context)
 
     def predict(self, inputs: Inputs) -> np.ndarray:
         """In NumPy, so that a forecast needs no torch, and in float64, so that its batch cannot matter."""
-        values, station = rows(self.arrays, inputs).values, np.repeat(inputs.station, inputs.leads)
+        values, station = wind_rows(self.arrays, inputs).values, np.repeat(inputs.station, inputs.leads)
         parts = [slice(begin, begin + ROWS_AT_ONCE) for begin in range(0, len(values), ROWS_AT_ONCE)]
         at_knots = np.concatenate([self._forward(values[part], station[part]) for part in parts])
-        mixing = np.array([np.interp(ndtri(self.levels), ndtri(KNOTS), one) for one in np.eye(len(KNOTS))])
-        output = (np.sort(at_knots) @ mixing).reshape(len(inputs), inputs.leads, -1)
-        return corrected(self.arrays[GUESS], inputs, output)
+        return corrected(self.arrays[GUESS], inputs, at_levels(at_knots, KNOTS, self.levels))
 
     def _forward(self, values: np.ndarray, station: np.ndarray) -> np.ndarray:
         arrays = self.arrays
@@ -92,51 +89,56 @@ class WindNet(ArrayModel):
             hidden += arrays[f"biases.{layer}"]
         return hidden.mean(axis=0)
 
-    def _rows(self, samples: Samples, most: int) -> dict[str, Any]:
-        import torch
+    def _examples(self, samples: Samples, most: int) -> Arrays:
+        """At most `most` rows as tensors, with targets as `censored_pinball` takes them."""
+        from torch import from_numpy
 
         samples, cells = draw_cells(samples, most, self.seed)
         share = samples.target.ravel()[cells]
         bounds = np.where(share == 1, 0, -np.inf), np.where(share == 0, 0, np.inf)
-        target = np.stack([correction(self.arrays[GUESS], samples).ravel()[cells], *bounds], axis=1)
+        target = np.column_stack([correction(self.arrays[GUESS], samples).ravel()[cells], *bounds])
         return {
-            "values": torch.from_numpy(rows(self.arrays, samples.inputs, cells).values),
-            "station": torch.from_numpy(samples.inputs.station[cells // samples.inputs.leads]),
-            "target": torch.from_numpy(target).float(),
+            "values": from_numpy(wind_rows(self.arrays, samples.inputs, cells).values),
+            "station": from_numpy(samples.inputs.station[cells // samples.inputs.leads]),
+            "target": from_numpy(target).float(),
         }
 
     def _train(self, train: Samples, validation: Samples | None, epochs: int, context: FitContext) -> None:
         from windcast.models.networks.ensemble import Ensemble, censored_pinball
         from windcast.models.networks.trainer import Trainer, TrainerSettings, seeded
 
-        own = self.settings
-        self.arrays = fit_rows(train)
-        fitted = self._rows(train, own.max_rows)
+        settings = self.settings
+        self.arrays = fit_wind_rows(train)
+        fitted = self._examples(train, settings.max_rows)
         count, columns = fitted["values"].shape
-        settings = TrainerSettings(
-            **own.model_dump(include={"learning_rate", "patience", "averaging", "device"}),
+        training = TrainerSettings(
+            **settings.model_dump(include={"learning_rate", "patience", "averaging", "device"}),
             epochs=epochs,
-            batch_size=min(own.batch_size, max(SMALLEST_BATCH, count // FEWEST_BATCHES)),
+            batch_size=min(settings.batch_size, max(SMALLEST_BATCH, count // FEWEST_BATCHES)),
         )
         # Each column is hidden from the same number of members, and the first guess's from none.
-        ranks = np.random.default_rng(self.seed).random((own.members, columns)).argsort(axis=0)
-        visible = ranks < max(1, round(own.column_share * own.members))
+        ranks = np.random.default_rng(self.seed).random((settings.members, columns)).argsort(axis=0)
+        visible = ranks < max(1, round(settings.column_share * settings.members))
         visible[:, -GUESS_COLUMNS - len(train.inputs.static_names) :] = True
         # The many columns of other sites pay only with a long history, so half the members do without them.
-        names = rows(self.arrays, train.inputs.take(slice(1))).names
-        visible[: own.members // 2, np.char.startswith(names, "site_")] = False
+        names = wind_rows(self.arrays, train.inputs.take(slice(1))).names
+        visible[: settings.members // 2, np.char.startswith(names, "site_")] = False
         with seeded(self.seed):
-            network = Ensemble(visible, own.hidden, train.inputs.stations, KNOTS, own.noise)
+            network = Ensemble(visible, settings.hidden, train.inputs.stations, KNOTS, settings.noise)
         # Summed over members, so that each learns as it would alone.
-        loss = censored_pinball(KNOTS, np.gradient(KNOTS) * own.members)
-        trainer = Trainer(network, loss, settings, self.seed, own.epoch_rows)
+        loss = censored_pinball(KNOTS, np.gradient(KNOTS) * settings.members)
+        trainer = Trainer(network, loss, training, self.seed, settings.epoch_rows)
         trainer.fit(
-            fitted, None if validation is None else self._rows(validation, own.epoch_rows // 2), context
+            fitted,
+            None if validation is None else self._examples(validation, settings.epoch_rows // 2),
+            context,
         )
         if validation is not None:
-            self.curves = {name: [x / own.members for x in curve] for name, curve in trainer.curves.items()}
+            self.curves = {
+                name: [x / settings.members for x in curve] for name, curve in trainer.curves.items()
+            }
         self.arrays |= {name: tensor.numpy() for name, tensor in network.state_dict().items()}
-        self.arrays |= {"epochs": np.array(trainer.best_epochs), "rows": np.array(count)}
+        self.arrays |= {"epochs": trainer.best_epochs, "rows": count}
 
 
 def _silu(values: np.ndarray) -> np.ndarray:
