@@ -8,10 +8,8 @@ from windcast.data.asof import AsOf
 from windcast.data.preparation import prepare
 from windcast.data.simulation import power_curve
 from windcast.data.truth import targets
-from windcast.features.groups._recent_bias import recent_biases
-from windcast.features.groups.local_curve import LocalCurve
-from windcast.features.groups.power_curve import PowerCurve
-from windcast.features.groups.site_curve import SiteCurve
+from windcast.features.groups.curves import LocalCurve, SiteCurve, recent_biases
+from windcast.features.groups.weather import PowerCurve
 from windcast.forecasting.recipes import load_recipe
 
 HOURS = np.arange(DAYS * 24)

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windcast._support.plugins import load_plugin
 from windcast.config import Recipe
 from windcast.config.grid import Grid
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.truth import targets
+from windcast.errors import ConfigError, suggest
 from windcast.features.components import Components
+from windcast.features.groups import curves, measured, times, weather
 from windcast.features.groups._base import Channels, Feature
-from windcast.features.groups.history import History
 from windcast.features.inputs import Inputs, Samples
 from windcast.features.scaling import Scale, apply_scale, fit_scale
 from windcast.features.selection import select_channels
@@ -23,13 +23,28 @@ from windcast.features.source_weights import fit_combination
 from windcast.weather.combination import Combination, CombinedRuns
 from windcast.weather.runs import Runs, sources_of
 
+FEATURES: dict[str, type[Feature]] = {
+    "history": measured.History,
+    "local-curve": curves.LocalCurve,
+    "nearby-power": measured.NearbyPower,
+    "nearby-weather": weather.NearbyWeather,
+    "power-curve": weather.PowerCurve,
+    "reference": weather.Reference,
+    "site-curve": curves.SiteCurve,
+    "time-of-day": times.TimeOfDay,
+    "time-of-year": times.TimeOfYear,
+    "weather": weather.Weather,
+    "wind-context": weather.WindContext,
+}
 STANDARD_FEATURES = ("history", "weather", "power-curve", "reference", "time-of-day")
 STATIC_NAMES = ("mean_power", "power_spread")
 FITTING_ORIGINS = 4000  # enough to fix scales and curves
 
 
 def feature_class(name: str) -> type[Feature]:
-    return load_plugin("windcast.features.groups", name, "feature").FEATURE
+    if found := FEATURES.get(name.replace("_", "-")):
+        return found
+    raise ConfigError(f"Unknown feature {name!r}. {suggest(name, FEATURES)}")
 
 
 class InputBuilder:
@@ -54,19 +69,19 @@ class InputBuilder:
         )
 
     @property
-    def history(self) -> History:
+    def history(self) -> measured.History:
         feature = self.features["history"]
-        assert isinstance(feature, History)
+        assert isinstance(feature, measured.History)
         return feature
 
     def view(self, data: FarmData, origins: np.ndarray) -> AsOf:
         learned = self.combination or Combination()
         if self.uses_weather and (learned.names or len(data.farm.weather_sources) > 1):
-            weather: dict[str, Runs] = {
+            combined: dict[str, Runs] = {
                 site: CombinedRuns(sources_of(data.farm, runs), data.grid.step, data.grid.offset, learned)
                 for site, runs in data.weather.items()
             }
-            data = replace(data, weather=weather)
+            data = replace(data, weather=combined)
         return AsOf(data, self.station, origins, self.recipe.cleaning.fill)
 
     def fit(self, data: FarmData, origins: np.ndarray, stop: int) -> None:

@@ -12,7 +12,7 @@ from windcast.config.references import PREFIX as REFERENCE
 from windcast.config.references import ReferenceInput
 from windcast.data.dataset import FarmData
 from windcast.data.truth import targets
-from windcast.features.groups.power_curve import binned_curve
+from windcast.features.groups.weather import binned_curve
 from windcast.weather.combination import (
     DISAGREEMENT,
     Combination,

@@ -1,1 +1,1 @@
-"""One file a group of inputs. Each names its class `FEATURE`; `features.extras` takes the file's name."""
+"""The groups of inputs. `builder.FEATURES` has the names that `features.extras` takes."""

@@ -1,12 +1,29 @@
-"""The newest weather run over the horizon."""
+"""Inputs from forecasts: the weather, the power that its wind brings, and other people's power."""
 
 import numpy as np
+from scipy.special import ndtri
 
+from windcast.config.grid import HOUR
+from windcast.config.references import parse_variable, variable_of
 from windcast.data.asof import AsOf
 from windcast.features.groups._base import Channels, Feature
+from windcast.features.groups._nearby import most_alike
+from windcast.weather.variables import is_speed
+
+KNOTS = 24
+# Shares of capacity: their power, and how far their quantiles lie from it for each unit of normal score.
+CENTRE, BELOW, ABOVE = "references_power", "references_below", "references_above"
+_SIDES = {BELOW: 0.1, ABOVE: 0.9}
+SHIFTS = (-4, -3, -2, -1, 1, 2, 3, 4)  # in hours, or in steps where those are longer
+TURNS = (-3, 3)
+CONTEXT_REACH = 12
+SITES = 10
+SITE_REACH = 3
 
 
 class Weather(Feature):
+    """The newest weather run over the horizon."""
+
     needs_weather = True
 
     def fit(self, view: AsOf, target: np.ndarray) -> None:
@@ -17,4 +34,181 @@ class Weather(Feature):
         return {f"weather_{name}": variables.get(name, unknown) for name in self.state["names"]}
 
 
-FEATURE = Weather
+class PowerCurve(Feature):
+    """The power that the forecast wind has brought on average, over both look-back and horizon.
+
+    Beside measured power, its past shows how wrong the weather run has been lately.
+    """
+
+    needs_weather = True
+
+    def fit(self, view: AsOf, target: np.ndarray) -> None:
+        speed = view.weather().get("speed")
+        if speed is not None:
+            self.state = binned_curve(speed, target)
+
+    def expected(self, view: AsOf, start: int, stop: int) -> np.ndarray:
+        """(n, stop - start) Expected power at those steps after the origin."""
+        speed = view.weather(start, stop).get("speed", np.full((len(view), stop - start), np.nan))
+        return np.where(np.isnan(speed), np.nan, np.interp(speed, self.state["speed"], self.state["power"]))
+
+    def past(self, view: AsOf) -> Channels:
+        start = -self.lookback - view.lag  # the steps of the measured look-back
+        return {"expected_power": self.expected(view, start, -view.lag)} if self.state else {}
+
+    def future(self, view: AsOf) -> Channels:
+        return {"expected_power": self.expected(view, 0, view.grid.leads)} if self.state else {}
+
+
+def binned_curve(speed: np.ndarray, power: np.ndarray) -> dict[str, list[float]]:
+    """The mean `speed` and `power` of equally full bins."""
+    known = ~np.isnan(speed) & ~np.isnan(power)
+    order = np.argsort(speed[known], kind="stable")
+    bins = np.array_split(order, max(1, min(KNOTS, len(order) // 20)))
+    return {
+        "speed": [float(speed[known][rows].mean()) for rows in bins],
+        "power": [float(power[known][rows].mean()) for rows in bins],
+    }
+
+
+class Reference(Feature):
+    """Other people's power forecasts, pooled. Without forecast wind, they stand in for the power curve."""
+
+    needs_weather = True
+    scaled = False
+
+    def fit(self, view: AsOf, target: np.ndarray) -> None:
+        found = [parts for parts in map(parse_variable, view.weather_names) if parts]
+        levels = {name: [at for own, at in found if own == name and at] for name, at in found if at is None}
+        self.state = {}
+        if levels:
+            curve = PowerCurve(self.recipe)
+            curve.fit(view, target)
+            self.state = {"levels": levels, "curve": curve.state}
+
+    def past(self, view: AsOf) -> Channels:
+        if not self.state or self.state["curve"]:
+            return {}
+        return {"expected_power": self._pooled(view, -self.lookback - view.lag, -view.lag)[CENTRE]}
+
+    def future(self, view: AsOf) -> Channels:
+        if not self.state:
+            return {}
+        pooled = self._pooled(view, 0, view.grid.leads)
+        if not self.state["curve"]:
+            return pooled | {"expected_power": pooled[CENTRE]}
+        from_wind = PowerCurve(self.recipe, self.state["curve"]).expected(view, 0, view.grid.leads)
+        return pooled | {CENTRE: np.where(np.isnan(pooled[CENTRE]), from_wind, pooled[CENTRE])}
+
+    def _pooled(self, view: AsOf, start: int, stop: int) -> Channels:
+        """Each (n, stop - start): the mean over the references known at those steps after the origin."""
+        variables, unknown = view.weather(start, stop), np.full((len(view), stop - start), np.nan)
+        parts = {channel: [unknown] for channel in (CENTRE, *_SIDES)}
+        for name, levels in self.state["levels"].items():
+            power = variables.get(variable_of(name), unknown)
+            parts[CENTRE].append(power)
+            for side, aim in _SIDES.items():
+                if on_side := [level for level in levels if (level - 0.5) * (aim - 0.5) > 0]:
+                    level = on_side[np.abs(np.subtract(on_side, aim)).argmin()]
+                    quantile = variables.get(variable_of(name, level), unknown)
+                    parts[side].append((quantile - power) / ndtri(level))
+        return {name: np.ma.masked_invalid(each).mean(axis=0).filled(np.nan) for name, each in parts.items()}
+
+
+class Surroundings:
+    """A station's weather over the horizon and `reach` hours to either side, held where the runs end."""
+
+    def __init__(self, view: AsOf, reach: int) -> None:
+        self.hour, self.leads = max(1, HOUR // view.grid.step), view.grid.leads
+        self.edge = reach * self.hour
+        self.variables = view.weather(-self.edge, self.leads + self.edge)
+        known = ~np.isnan(self.variables.get("age", np.full((len(view), self.leads + 2 * self.edge), np.nan)))
+        newest = np.maximum.accumulate(np.where(known, np.arange(known.shape[1]), 0), axis=1)
+        self._nearest = np.maximum(newest, known.argmax(axis=1)[:, None])
+
+    def series(self, name: str) -> np.ndarray:
+        if name not in self.variables:
+            return np.full(self._nearest.shape, np.nan)
+        return np.take_along_axis(self.variables[name], self._nearest, axis=1).astype(float)
+
+    def at(self, series: np.ndarray, hours: int = 0) -> np.ndarray:
+        """(n, leads) The series that many hours after each lead."""
+        begin = self.edge + hours * self.hour
+        return series[:, begin : begin + self.leads]
+
+    def mean(self, series: np.ndarray, first: int, last: int) -> np.ndarray:
+        """(n, leads) Its mean from `first` to `last` hours after each lead."""
+        return np.mean([self.at(series, hours) for hours in range(first, last + 1)], axis=0)
+
+
+class WindContext(Feature):
+    """The forecast wind in the hours around each lead: a run often has the right wind at the wrong hour."""
+
+    needs_weather = True
+
+    def fit(self, view: AsOf, target: np.ndarray) -> None:
+        speeds = [name for name in view.weather_names if is_speed(name)]
+        self.state = {"speeds": speeds[:1] + speeds[1:][-1:]}  # the main one, and the farthest from it
+
+    def future(self, view: AsOf) -> Channels:
+        if not self.state["speeds"]:
+            return {}
+        around = Surroundings(view, CONTEXT_REACH)
+        main, *others = self.state["speeds"]
+        speed = around.series(main)
+        channels = {f"speed_{shift:+}h": around.at(speed, shift) for shift in SHIFTS}
+        channels |= {
+            "speed_earlier": around.mean(speed, -CONTEXT_REACH, -5),
+            "speed_later": around.mean(speed, 5, CONTEXT_REACH),
+            "speed_near": (near := around.mean(speed, -2, 2)),
+            "speed_unrest": np.sqrt((around.mean(speed**2, -2, 2) - near**2).clip(min=0)),
+        }
+        for name in others:
+            gap = speed - around.series(name)
+            channels |= {f"{name}_gap_{shift:+}h": around.at(gap, shift) for shift in (-2, 0, 2)}
+        sine, cosine = around.series("direction_sin"), around.series("direction_cos")
+        for name, part in (("east", -speed * sine), ("north", -speed * cosine)):
+            channels |= {f"wind_{name}_{shift:+}h": around.at(part, shift) for shift in (0, *TURNS)}
+        sine, cosine = around.at(sine), around.at(cosine)
+        return channels | {"direction_sin_2": 2 * sine * cosine, "direction_cos_2": cosine**2 - sine**2}
+
+
+class NearbyWeather(Feature):
+    """The forecast wind at other stations, which shows where a front lies and how sure the run is."""
+
+    needs_weather = True
+
+    @property
+    def weather_sites(self) -> list[str]:
+        return self.state["sites"]
+
+    def fit(self, view: AsOf, target: np.ndarray) -> None:
+        sites = sorted(view.weather_sites)
+        if len(sites) > SITES:
+            unknown = np.full(target.shape, np.nan)
+            sites = most_alike(
+                view.station, sites, target, lambda site: view.of(site).weather().get("speed", unknown), SITES
+            )
+        # In a small farm, each channel is the same site for all stations that share the model.
+        self.state = {"sites": sites if len(sites) > 1 else []}
+
+    def future(self, view: AsOf) -> Channels:
+        if not self.state["sites"]:
+            return {}
+        own, channels = _winds(view), {}
+        for number, site in enumerate(self.state["sites"], start=1):
+            for name, values in _winds(view.of(site)).items():
+                # The station's own wind stands in for a site whose run is missing.
+                channels[f"site_{number}_{name}"] = np.where(np.isnan(values), own[name], values)
+        return channels
+
+
+def _winds(view: AsOf) -> Channels:
+    around = Surroundings(view, SITE_REACH)
+    speed = around.series("speed")
+    return {
+        "speed": around.mean(speed, -1, 1),
+        "rise": around.mean(speed, 1, SITE_REACH) - around.mean(speed, -SITE_REACH, -1),
+        "east": -around.at(speed * around.series("direction_sin")),
+        "north": -around.at(speed * around.series("direction_cos")),
+    }

@@ -9,7 +9,7 @@ from pydantic import Field
 from scipy.special import ndtri
 
 from windcast.config.strict import Strict
-from windcast.features.groups.reference import ABOVE, BELOW, CENTRE
+from windcast.features.groups.weather import ABOVE, BELOW, CENTRE
 from windcast.features.inputs import Inputs, Samples
 from windcast.models.base import ArrayModel, FitContext, RowCount
 from windcast.models.first_guess import EXPECTED

@@ -1,4 +1,4 @@
-"""Measured power and covariates over the look-back."""
+"""Inputs from what was measured before the origin."""
 
 import numpy as np
 
@@ -6,9 +6,15 @@ from windcast.config.columns import is_direction
 from windcast.data.asof import AsOf
 from windcast.errors import ConfigError, suggest
 from windcast.features.groups._base import Channels, Feature
+from windcast.features.groups._nearby import most_alike
+
+NEIGHBOURS = 4
+CHANGE_STEPS = 4
 
 
 class History(Feature):
+    """Measured power and covariates over the look-back."""
+
     def fit(self, view: AsOf, target: np.ndarray) -> None:
         available = [column for column in view.columns if column != "power"]
         wanted = self.recipe.features.covariates
@@ -51,4 +57,30 @@ def _box_plot_limits(values: np.ndarray) -> list[float] | None:
     return [low - 1.5 * (high - low), high + 1.5 * (high - low)] if high > low else None
 
 
-FEATURE = History
+class NearbyPower(Feature):
+    """The recent power of the stations that move most like this one, as a gust reaches them first or last."""
+
+    needs_history = True
+
+    @property
+    def neighbours(self) -> list[str]:
+        return self.state["stations"]
+
+    def fit(self, view: AsOf, target: np.ndarray) -> None:
+        def change(station: str) -> np.ndarray:
+            power = view.of(station).past("power", CHANGE_STEPS)
+            return power[:, -1] - power[:, 0]
+
+        own = change(view.station)
+        self.state = {"stations": most_alike(view.station, view.stations, own, change, NEIGHBOURS)}
+
+    def past(self, view: AsOf) -> Channels:
+        if not self.state["stations"]:
+            return {}
+        own = view.past("power", self.lookback)
+        # A neighbour that is silent, or absent from the data, counts as level with this station.
+        gaps = [
+            np.where(other.in_outage[:, None], 0.0, np.nan_to_num(other.past("power", self.lookback) - own))
+            for other in map(view.of, self.state["stations"])
+        ]
+        return {"nearby_power_gap": np.mean(gaps, axis=0)}

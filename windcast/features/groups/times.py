@@ -1,4 +1,4 @@
-"""The local time of day of each lead, and how far ahead it lies."""
+"""Inputs from the clock and the calendar."""
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from windcast.features.groups._base import Channels, Feature
 
 
 class TimeOfDay(Feature):
+    """The local time of day of each lead, and how far ahead it lies."""
+
     scaled = False
 
     def future(self, view: AsOf) -> Channels:
@@ -16,4 +18,11 @@ class TimeOfDay(Feature):
         return {"day_sin": np.sin(angle), "day_cos": np.cos(angle), "lead": lead}
 
 
-FEATURE = TimeOfDay
+class TimeOfYear(Feature):
+    """The place of each lead in the year. With under a year of history it misleads more than it helps."""
+
+    scaled = False
+
+    def future(self, view: AsOf) -> Channels:
+        angle = 2 * np.pi * view.grid.micros(view.steps()) / DAY / 365.2425
+        return {"year_sin": np.sin(angle), "year_cos": np.cos(angle)}

@@ -1,0 +1,259 @@
+"""Power curves that a regression corrects for the ways of one site."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.spatial.distance import cdist
+from scipy.special import expit
+
+from windcast.config.grid import HOUR
+from windcast.data.asof import AsOf
+from windcast.data.cleaning import IDLE_POWER
+from windcast.features.groups._base import Channels, Feature
+from windcast.features.groups.times import TimeOfDay
+from windcast.features.groups.weather import NearbyWeather, PowerCurve, Surroundings, WindContext
+from windcast.features.ridge import solve_ridge
+
+PARTS = {"curve": PowerCurve, "context": WindContext, "nearby": NearbyWeather}
+PENALTY = 2.0  # against a weight of one for each hour of history
+AMPLE_HOURS = 3000  # with fewer, a few spells of weather would shape the curve, so the penalty grows
+HALF_LIFE = 240  # days; turbines age, and weather models are revised
+HALF_POWER, RISE = 1.25, 0.28  # an S-curve's middle and width, in mean wind speeds
+AIR = 1.225  # standard density, kg per cubic metre
+FITTING_CELLS = 100_000
+CELLS_AT_ONCE = 20_000  # each has up to 170 terms
+
+CENTRES = 100
+REACH = 6  # hours
+RUNS_APART, EARLIER_RUNS = 12 * HOUR, 2
+# The penalty is the same for all terms, so these sizes say how freely each kind may act.
+BUMP, STEADINESS, BIAS = 2.0, 3.0, 3.0
+DAYS = 30
+MEMORIES = (2.0, 15.0)  # days in which a reading's weight falls to 1/e
+CLOSEST = 4 * HOUR  # the least time from one sampled look-back to the next
+STOPPED_FROM = 0.3  # no power where the curve gives this much is a stop, which says nothing of the curve
+PRIOR = 0.2  # no bias counts as much as about a day of moderate wind
+
+
+class SiteCurve(Feature):
+    """A power curve by direction, time of day, shear, air density, and the wind nearby in time and space.
+
+    It is a ridge regression of the station's own, which spares a shared model from learning each site's ways.
+    It takes the place of the plain curve's `expected_power` over the horizon.
+    """
+
+    needs_weather = True
+
+    def fit(self, view: AsOf, target: np.ndarray) -> None:
+        self.state = {}
+        if "speed" not in view.weather_names:
+            return
+        parts = {name: part(self.recipe) for name, part in PARTS.items()}
+        for part in parts.values():
+            part.fit(view, target)
+        self.state = {name: part.state for name, part in parts.items()}
+        self.state["mean_speed"] = max(float(np.mean(parts["curve"].state["speed"])), 0.1)
+        self.refit(view, target)
+
+    def refit(self, view: AsOf, target: np.ndarray) -> None:
+        if not self.state:
+            return
+        some = slice(None, None, -(-target.size // FITTING_CELLS))
+        view, target = view.rows(some), target[some]
+        known = ~np.isnan(target + view.weather()["speed"])
+        hours = len(np.unique(view.steps()[known])) * min(1, view.grid.step / HOUR)
+        recency = known * 0.5 ** ((view.origins.max() - view.steps()) / view.grid.steps_per_day / HALF_LIFE)
+        recency *= hours / max(recency.sum(), 1e-9)
+        sums = [self._sums(view.rows(rows), target[rows], recency[rows]) for rows in _batches(view)]
+        gram, moments = (np.sum(parts, axis=0) for parts in zip(*sums, strict=True))
+        penalty = PENALTY * max(1, AMPLE_HOURS / max(hours, 1))
+        self.state["weights"] = self._solve(gram, moments, penalty).tolist()
+
+    def future(self, view: AsOf) -> Channels:
+        if not self.state:
+            return {}
+        parts = [self._curves(some, self._channels(some)) for some in map(view.rows, _batches(view))]
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def _sums(self, view: AsOf, target: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """X'WX and X'Wy."""
+        plain, terms = self._terms(view, self._channels(view))
+        known = weight > 0
+        weighted = terms[known].T * weight[known]
+        return weighted @ terms[known], weighted @ (target - plain)[known]
+
+    def _solve(self, gram: np.ndarray, moments: np.ndarray, penalty: float) -> np.ndarray:
+        return solve_ridge(gram, moments, penalty)
+
+    def _curves(self, view: AsOf, channels: Channels) -> Channels:
+        plain, terms = self._terms(view, channels)
+        return {
+            "expected_power": (plain + (terms * self.state["weights"]).sum(-1)).clip(0, 1),
+            "curve": plain,
+        }
+
+    def _channels(self, view: AsOf) -> Channels:
+        channels = TimeOfDay(self.recipe).future(view)
+        for name, part in PARTS.items():
+            channels |= part(self.recipe, self.state[name]).future(view)
+        return channels
+
+    def _terms(self, view: AsOf, channels: Channels) -> tuple[np.ndarray, np.ndarray]:
+        """The plain curve (n, leads), and the terms (n, leads, k) that correct it."""
+        plain, unit, weather = channels["expected_power"], self.state["mean_speed"], view.weather()
+        unknown = np.full(plain.shape, np.nan)
+        level = expit((channels["speed_near"] / unit - HALF_POWER) / RISE)
+        slope = level * (1 - level)
+        terms = [np.ones(plain.shape), plain, level**2]
+        for name, values in channels.items():
+            if "gap" in name:
+                terms.append(values / unit * slope)
+            elif "speed" in name and name != "speed_unrest":
+                terms.append(expit((values / unit - HALF_POWER) / RISE))
+        turn = weather.get("direction_cos", unknown) + 1j * weather.get("direction_sin", unknown)
+        day = channels["day_cos"] + 1j * channels["day_sin"]
+        for wave in (turn, turn**2, day):
+            terms += [part * size for part in (wave.real, wave.imag) for size in (level, slope)]
+        terms += [weather.get("shear", unknown) * level, (weather.get("air_density", unknown) - AIR) * level]
+        return plain, np.nan_to_num(np.stack(terms, axis=-1))
+
+
+def _batches(view: AsOf) -> list[slice]:
+    size = max(1, CELLS_AT_ONCE // view.grid.leads)
+    return [slice(begin, begin + size) for begin in range(0, max(1, len(view)), size)]
+
+
+class LocalCurve(SiteCurve):
+    """The site curve, with what like weather has brought at this station, and with its recent bias.
+
+    Terrain and wakes act on combinations of speed, direction, hour and shear. Kernel regression finds them:
+    Gaussian bumps around some training hours (Nystrom's method), fitted with the site curve's own terms.
+    """
+
+    def refit(self, view: AsOf, target: np.ndarray) -> None:
+        if self.state:
+            random = np.random.default_rng(0)
+            some = view.rows(random.permutation(len(view))[: 4 * CENTRES])
+            weather = _Wind(some, self.state["mean_speed"]).coordinates(self._channels(some))
+            self.state["centres"] = random.permutation(weather[some.has_weather])[:CENTRES].tolist()
+        super().refit(view, target)
+
+    def _curves(self, view: AsOf, channels: Channels) -> Channels:
+        curves = super()._curves(view, channels)
+        nearby = {}
+        if speeds := _of_sites(channels, "speed"):
+            nearby = {"nearby_speed": np.mean(speeds, axis=0), "nearby_spread": np.std(speeds, axis=0)}
+            nearby["nearby_rise"] = np.mean(_of_sites(channels, "rise"), axis=0)
+        return curves | nearby | _shape(curves, max(1, HOUR // view.grid.step))
+
+    def _terms(self, view: AsOf, channels: Channels) -> tuple[np.ndarray, np.ndarray]:
+        plain, site_terms = super()._terms(view, channels)
+        unit = self.state["mean_speed"]
+        wind, level = _Wind(view, unit), expit((channels["speed_near"] / unit - HALF_POWER) / RISE)
+        shifts = [part for wave in (wind.heading**3, wind.heading**4) for part in (wave.real, wave.imag)]
+        shifts += [STEADINESS * wind.lost_to_turning(hours) for hours in (2, REACH)]
+        shifts += [speed / unit - wind.speed(-1, 1) for speed in _of_sites(channels, "speed")]
+        shifts += [change / unit for change in _changes_since_earlier_runs(view)]
+        if self.recipe.features.history:
+            biases = recent_biases(view, PowerCurve(self.recipe, self.state["curve"]))
+            shifts += list(BIAS * biases.T[..., None])
+        # A shift of the wind moves power most where the curve is steep.
+        slope = np.nan_to_num(level * (1 - level))[..., None]
+        linear = slope * np.nan_to_num(np.stack(np.broadcast_arrays(*shifts), axis=-1))
+        bumps = BUMP * (0.03 + 0.8 * slope) * self._kernel(wind.coordinates(channels))
+        return plain, np.concatenate([site_terms, linear, bumps], axis=-1)
+
+    def _kernel(self, weather: np.ndarray) -> np.ndarray:
+        """(..., centres) How like each centre the weather (..., coordinates) is."""
+        squares = cdist(weather.reshape(-1, weather.shape[-1]), self.state["centres"], "sqeuclidean")
+        return np.exp(-0.5 * squares).reshape(*weather.shape[:-1], -1)
+
+    def _solve(self, gram: np.ndarray, moments: np.ndarray, penalty: float) -> np.ndarray:
+        """The bumps are penalised by their overlap, so that a crowd of them is no freer than one."""
+        count, overlap = len(self.state["centres"]), np.eye(len(gram))
+        overlap[-count:, -count:] = self._kernel(np.array(self.state["centres"]))
+        return solve_ridge(gram + penalty * overlap, moments, penalty / 1000)
+
+
+class _Wind:
+    """The forecast wind around each lead, in mean wind speeds. Vectors are complex numbers."""
+
+    def __init__(self, view: AsOf, unit: float) -> None:
+        self._around = around = Surroundings(view, REACH)
+        self._speed = around.series("speed") / unit
+        turn = np.nan_to_num(around.series("direction_cos") + 1j * around.series("direction_sin"))
+        self._vector = self._speed * turn
+        self.heading = np.sign(np.nan_to_num(self.vector(-1, 1)))
+
+    def speed(self, first: int, last: int) -> np.ndarray:
+        return self._around.mean(self._speed, first, last)
+
+    def vector(self, first: int, last: int) -> np.ndarray:
+        return self._around.mean(self._vector, first, last)
+
+    def lost_to_turning(self, hours: int) -> np.ndarray:
+        return np.abs(self.vector(-hours, hours)) - self.speed(-hours, hours)
+
+    def coordinates(self, channels: Channels) -> np.ndarray:
+        """(n, leads, k) Scaled so that weather at a distance of 1 is still much alike."""
+        day = channels["day_cos"] + 1j * channels["day_sin"]
+        vectors = [1.4 * self.heading, 0.5 * day, 0.7 * self.vector(-REACH, -2), 0.7 * self.vector(2, REACH)]
+        rise = self.speed(1, 3) - self.speed(-3, -1)
+        shear = self._around.mean(self._around.series("shear"), -1, 1)
+        numbers = [1.4 * self.speed(-1, 1), 1.4 * rise, 2.8 * shear]
+        numbers += [part for vector in vectors for part in (vector.real, vector.imag)]
+        return np.nan_to_num(np.stack(numbers, axis=-1))
+
+
+def _changes_since_earlier_runs(view: AsOf) -> list[np.ndarray]:
+    """(n, leads) each. Earlier runs err in other ways, so the truth often lies a little toward them."""
+    spacing, leads = max(1, RUNS_APART // view.grid.step), view.grid.leads
+    if (speed := view.weather().get("speed")) is None:
+        return [np.full((len(view), leads), np.nan)] * EARLIER_RUNS
+    count = 1 + EARLIER_RUNS
+    known_then = view.trail(lambda then: then.weather(0, count * spacing + leads)["speed"], count, spacing)
+    same_steps = view.origins[:, None] % spacing + np.arange(leads)
+    return [
+        speed - np.take_along_axis(known_then[:, back], same_steps + back * spacing, axis=1)
+        for back in range(1, count)
+    ]
+
+
+def _of_sites(channels: Channels, kind: str) -> list[np.ndarray]:
+    return [values for name, values in channels.items() if name.startswith("site_") and name.endswith(kind)]
+
+
+def _shape(curves: Channels, hour: int) -> Channels:
+    """What tells how sure the expected power is: its steepness, its correction, and how it moves nearby."""
+    expected = curves["expected_power"]
+
+    def mean(values: np.ndarray, hours: int) -> np.ndarray:
+        """Over the leads within `hours` that have weather."""
+        size, known = 2 * hours * hour + 1, ~np.isnan(values)
+        total, count = (
+            uniform_filter1d(each, size, mode="nearest") for each in (np.nan_to_num(values), 1.0 * known)
+        )
+        return total / np.where(known, count, np.nan)
+
+    return {
+        "curve_steepness": expected * (1 - expected),
+        "curve_correction": expected - curves["curve"],
+        "curve_dip": mean(expected, 2) - expected,
+        "curve_unrest": np.sqrt((mean(expected**2, 3) - mean(expected, 3) ** 2).clip(min=0)),
+    }
+
+
+def recent_biases(view: AsOf, curve: PowerCurve) -> np.ndarray:
+    """(n, memories) Each is in units of p(1 - p) at expected power p, as a bias in the wind acts on power."""
+
+    def sums(earlier: AsOf) -> np.ndarray:
+        expected, power = curve.past(earlier)["expected_power"], earlier.past("power", curve.lookback)
+        stopped = (power <= IDLE_POWER) & (expected > STOPPED_FROM)
+        usable = ~np.isnan(expected + power) & ~stopped & ~earlier.in_outage[:, None]
+        return np.where(usable, [power - expected, expected * (1 - expected)], 0.0).mean(axis=-1).T
+
+    spacing = max(curve.lookback, CLOSEST // view.grid.step)
+    days_apart = spacing / view.grid.steps_per_day
+    ages = np.arange(0, DAYS, days_apart)
+    weights = days_apart * np.exp(-ages / np.array(MEMORIES)[:, None])
+    missed, slope = np.einsum("nas,ma->snm", view.trail(sums, len(ages), spacing), weights)
+    return missed / (slope + PRIOR)
