@@ -48,6 +48,8 @@ def feature_class(name: str) -> type[Feature]:
 
 
 class InputBuilder:
+    """Turns one station's data into `Inputs`, by the features, scales and selection that it has fitted."""
+
     def __init__(
         self, recipe: Recipe, grid: Grid, station: str, uses_weather: bool, cache: Path | None = None
     ) -> None:
@@ -64,15 +66,8 @@ class InputBuilder:
         self.static = [0.0] * len(STATIC_NAMES)
         self.selection: pd.DataFrame | None = None  # the tests of stepwise selection, after `fit`
         self.place = (0, 1)  # this station's number among those that share the model, and their count
-        self.combination: Combination | None = (
-            None  # of the weather sources, after `fit`; older models have none
-        )
-
-    @property
-    def history(self) -> measured.History:
-        feature = self.features["history"]
-        assert isinstance(feature, measured.History)
-        return feature
+        # Of the weather sources, after `fit`. Older stored models have none.
+        self.combination: Combination | None = None
 
     def view(self, data: FarmData, origins: np.ndarray) -> AsOf:
         learned = self.combination or Combination()
@@ -86,28 +81,28 @@ class InputBuilder:
 
     def fit(self, data: FarmData, origins: np.ndarray, stop: int) -> None:
         """Learn limits, curves and scales from training origins, with targets before step `stop`."""
-        view = self._fitting_view(data, origins, stop)
-        target = self._target(data, view, stop)
+        view, target = self._fitting_rows(data, origins, stop)
         self.static = [float(np.nanmean(target)), float(np.nanstd(target))]
+        settings = self.recipe.features
         for feature in self.features.values():
             feature.fit(view, target)
-            method = self.recipe.features.scaling if feature.scaled else "none"
+            method = settings.scaling if feature.scaled else "none"
             for side, channels in (("past", feature.past(view)), ("future", feature.future(view))):
                 self.scales[side] |= {name: fit_scale(values, method) for name, values in channels.items()}
         for name, values in self._component_channels(view).items():
-            self.scales["past"][name] = fit_scale(values, self.recipe.features.scaling)
-        if self.recipe.features.selection != "none":
-            by_aic = self.recipe.features.selection == "stepwise-aic"
-            self.selection, dropped = select_channels(
-                self.history.past(view), view.origins, target, "aic" if by_aic else "p"
+            self.scales["past"][name] = fit_scale(values, settings.scaling)
+        if settings.selection != "none":
+            channels, criterion = (
+                self.features["history"].past(view),
+                settings.selection.removeprefix("stepwise-"),
             )
+            self.selection, dropped = select_channels(channels, view.origins, target, criterion)
             for name in dropped:
                 del self.scales["past"][name]
 
     def refit(self, data: FarmData, origins: np.ndarray, stop: int) -> None:
         """Let the features learn from all history, before the model does."""
-        view = self._fitting_view(data, origins, stop)
-        target = self._target(data, view, stop)
+        view, target = self._fitting_rows(data, origins, stop)
         for feature in self.features.values():
             feature.refit(view, target)
 
@@ -137,20 +132,18 @@ class InputBuilder:
 
     def samples(self, data: FarmData, origins: np.ndarray, stop: int) -> Samples:
         """Inputs with their targets before step `stop`."""
-        target = self._target(data, self.view(data, origins), stop)
+        view, inputs = self.view(data, origins), self.inputs(data, origins)
+        target = self._target(data, view, stop)
         if self.components is None or self.recipe.decomposition.use != "sum":
-            return Samples(self.inputs(data, origins), target)
+            return Samples(inputs, target)
         # A component's target is its value in the window that ends with the target step, so it is causal.
         known = ~np.isnan(target)
-        ends, place = np.unique(
-            (origins[:, None] + np.arange(1, data.grid.leads + 1))[known], return_inverse=True
-        )
+        ends, place = np.unique(view.steps()[known] + 1, return_inverse=True)
+        at_ends = self.components.tails(self.view(data, ends + view.lag), 1, self.power)
         parts = np.full((*target.shape, len(self.components.names)), np.nan)
-        parts[known] = self.components.tails(self.view(data, ends + data.delay_steps), 1, self.power)[
-            place, 0
-        ]
+        parts[known] = at_ends[place, 0]
         parts[..., -1] += target - parts.sum(-1)  # the residual takes what outlier limits removed
-        return Samples(self.inputs(data, origins), target, parts)
+        return Samples(inputs, target, parts)
 
     def state(self) -> dict[str, Any]:
         features = {name: feature.state for name, feature in self.features.items()}
@@ -164,19 +157,24 @@ class InputBuilder:
         self.scales, self.static, self.place = state["scales"], state["static"], tuple(state["place"])
         self.combination = Combination(**state["combination"]) if state.get("combination") else None
 
-    def _fitting_view(self, data: FarmData, origins: np.ndarray, stop: int) -> AsOf:
-        """Learns how to combine the weather sources first, as every feature reads their combined wind."""
+    def _fitting_rows(self, data: FarmData, origins: np.ndarray, stop: int) -> tuple[AsOf, np.ndarray]:
+        """The view and targets that features learn from.
+
+        It learns how to combine the weather sources first, as every feature reads their combined wind.
+        """
         origins = origins[:: -(-len(origins) // FITTING_ORIGINS)]
         if self.uses_weather:
             self.combination = fit_combination(data, self.station, origins, stop, self.combination)
-        return self.view(data, origins)
+        view = self.view(data, origins)
+        return view, self._target(data, view, stop)
 
     def _target(self, data: FarmData, view: AsOf, stop: int) -> np.ndarray:
         target = targets(data, self.station, view.origins, stop)
         return np.where(view.has_weather, target, np.nan) if self.uses_weather else target
 
     def power(self, view: AsOf, length: int) -> np.ndarray:
-        return self.history.window(view, "power", length)
+        """(n, length) The past of power as the model sees it, without outliers."""
+        return measured.History(self.recipe, self.features["history"].state).window(view, "power", length)
 
     def _component_channels(self, view: AsOf) -> Channels:
         if self.components is None:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from windcast._support.batches import batches
 from windcast.config import Recipe
 from windcast.config.grid import Grid
 from windcast.data.asof import AsOf
@@ -24,9 +25,8 @@ class Components:
 
     def tails(self, view: AsOf, keep: int, power: Callable[[AsOf, int], np.ndarray]) -> np.ndarray:
         """(n, keep, C) The end of each origin's components. `power` gives a view's windows."""
-        size = max(1, CELLS_AT_ONCE // self.window)
         parts = [
-            self.cache.tails(np.nan_to_num(power(view.rows(slice(begin, begin + size)), self.window)), keep)
-            for begin in range(0, max(len(view), 1), size)
+            self.cache.tails(np.nan_to_num(power(view.rows(rows), self.window)), keep)
+            for rows in batches(len(view) or 1, CELLS_AT_ONCE // self.window)
         ]
         return np.concatenate(parts).transpose(0, 2, 1)

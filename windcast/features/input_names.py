@@ -1,71 +1,23 @@
 """Puts the names of a model's inputs into words."""
 
 import re
+from pathlib import Path
 
-# Tried in order. `{0}` is what the rest of the name stands for, and `{1}` the number in it.
-_DERIVED = {
-    r"(.+)_last": "{0}, newest",
-    r"(.+)_change_(\d+)": "{0}, change over {1} step(s)",
-    r"(.+)_above_mean_(\d+)": "{0}, against its {1}-step mean",
-    r"(.+)_before_(\d+)": "{0}, {1} step(s) earlier",
-    r"(.+)_after_(\d+)": "{0}, {1} step(s) later",
-    r"(.+)_gap_([-+]\d+)h": "Wind shear to {0}, at {1} h",
-    r"(.+)_([-+]\d+)h": "{0}, at {1} h",
-    r"(.+)_unrest": "{0}, variability",
-    r"(.+)_sin": "{0} (sine)",
-    r"(.+)_cos": "{0} (cosine)",
-    r"(.+)_sin_2": "{0} (sine, doubled angle)",
-    r"(.+)_cos_2": "{0} (cosine, doubled angle)",
-    r"weather_(.+)": "forecast {0}",
-    r"component_(.+)": "power component {0}",
-    r"run_error_()(\d+)": "weather's miss, last {1} step(s)",
-    r"site_(?=\d+_(.+))(\d+)_.+": "{0} at nearby site {1}",
-}
-_PLAIN = {
-    "speed": "wind speed",
-    "direction": "wind direction",
-    "age": "run's age",
-    "day": "time of day",
-    "year": "time of year",
-    "lead": "lead time",
-    "log_lead": "lead time (logarithm)",
-    "expected_power": "power from forecast wind",
-    "curve": "power curve",
-    "curve_steepness": "slope of the power curve",
-    "curve_correction": "local correction of the curve",
-    "curve_dip": "dip in the expected power",
-    "first_guess": "linear first guess",
-    "last_above_guess": "newest power against first guess",
-    "series_deviation": "spread of recent power",
-    "mean_power": "station's mean power",
-    "power_spread": "station's spread of power",
-    "speed_earlier": "wind speed, hours earlier",
-    "speed_later": "wind speed, hours later",
-    "speed_near": "wind speed within 2 h",
-    "nearby_speed": "wind speed at nearby sites",
-    "nearby_spread": "spread of wind over nearby sites",
-    "nearby_power_gap": "power against nearby stations",
-    "rise": "rise of the wind",
-    "east": "eastward wind",
-    "north": "northward wind",
-    "wind_east": "eastward wind",
-    "wind_north": "northward wind",
-    "references_power": "references' forecast",
-    "references_below": "references' lower quantile",
-    "references_above": "references' upper quantile",
-}
+from windcast.config.yaml_files import read_yaml
+
+WORDS = read_yaml(Path(__file__).with_suffix(".yaml"))
 
 
 def in_words(name: str) -> str:
-    """Such as "Power, change over 2 steps" for `power_change_2`."""
+    """An input's name in words, such as "Power, change over 2 steps" for `power_change_2`."""
     words = re.sub(r"\b1 step\(s\)", "1 step", _phrase(name)).replace("step(s)", "steps")
     return words[:1].upper() + words[1:]
 
 
 def _phrase(name: str) -> str:
-    if name in _PLAIN:
-        return _PLAIN[name]
-    for pattern, phrase in _DERIVED.items():
+    if name in WORDS["plain"]:
+        return WORDS["plain"][name]
+    for pattern, phrase in WORDS["derived"].items():
         if found := re.fullmatch(pattern, name):
             return phrase.format(_phrase(found[1]), *found.groups()[1:])
     return name.replace("_", " ")

@@ -6,6 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
+EXPECTED = "expected_power"  # the channel of the power that the forecast wind promises
+
 Channels = dict[str, np.ndarray]
 
 

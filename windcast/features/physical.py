@@ -14,13 +14,11 @@ from windcast.config.grid import HOUR
 from windcast.data.asof import NEVER, AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.truth import measured_shares
+from windcast.features.groups._base import weather_or_nan
 from windcast.weather.combination import USUAL_SHEAR
 
-HALF_POWER, RISE, DEAD_BAND = (
-    8.7,
-    1.5,
-    0.025,
-)  # m/s, m/s and share: a farm's S-curve, which is zero below cut-in
+# A farm's S-curve, which is zero below cut-in.
+HALF_POWER, RISE, DEAD_BAND = 8.7, 1.5, 0.025  # m/s, m/s and share
 MEAN_WIND, WIND_SPREAD, WIND_MEMORY = 7.3, 3.2, 20.0  # m/s, m/s and hours, without a forecast
 FORECAST_ERROR, ERROR_MEMORY = 1.9, 5.0  # m/s and hours, with one
 # The logs of the factors on the wind, on its swing about the mean, on its error and on the peak power.
@@ -38,10 +36,10 @@ class PhysicalCurve:
     def fitted(self, data: FarmData, sisters: Sequence[str]) -> "PhysicalCurve":
         of_sisters = [replace(self, station=each)._most_probable(data) for each in sisters[:SISTERS]]
         start = replace(self, factors=tuple(np.mean(of_sisters, axis=0))) if of_sisters else self
-        return replace(self, factors=tuple(map(float, start._most_probable(data))))
+        return replace(self, factors=tuple(start._most_probable(data).tolist()))
 
     def quantiles(self, data: FarmData, origins: np.ndarray, levels: Sequence[float]) -> np.ndarray:
-        """(n, leads, levels) The newest reading shows the wind's error, which then fades."""
+        """(n, leads, levels) Shares of capacity. The newest reading shows the wind's error, which fades."""
         view, factors = AsOf(data, self.station, origins), np.array(self.factors)
         wind = self._wind(view, 0, data.grid.leads)
         middle, spread = _normal_wind(wind, factors)
@@ -58,6 +56,7 @@ class PhysicalCurve:
         return _power(middle[..., None] + spread[..., None] * scores, factors)
 
     def _wind(self, view: AsOf, start: int, stop: int) -> np.ndarray:
+        """(n, stop - start) The forecast wind at the hub, averaged with that of an hour to either side."""
         if not self.uses_weather:
             return np.full((len(view), stop - start), np.nan)
         hour = max(1, HOUR // view.grid.step)
@@ -66,6 +65,7 @@ class PhysicalCurve:
         return (own + sum(np.where(np.isnan(side), own, side) for side in sides)) / 3
 
     def _most_probable(self, data: FarmData) -> np.ndarray:
+        """The factors that best explain the station's readings, with the present ones as the prior."""
         from scipy.optimize import minimize
 
         prior, step_hours = np.array(self.factors), data.grid.step / HOUR
@@ -73,17 +73,17 @@ class PhysicalCurve:
         hours = len(steps) * step_hours
         steps = steps[:: max(1, round(1 / step_hours), len(steps) // FITTING_HOURS)]
         actual = measured_shares(data, self.station, steps)
-        steps, actual = steps[~np.isnan(actual)], actual[~np.isnan(actual), None]
-        if not len(steps):
+        known = ~np.isnan(actual)
+        if not known.any():
             return prior
-        wind = self._wind(AsOf(data, self.station, steps), 0, 1)
+        wind = self._wind(AsOf(data, self.station, steps[known]), 0, 1)
         evidence = hours / (2 * WIND_MEMORY if np.isnan(wind).mean() > 0.5 else HOURS_PER_ERROR)
 
         def cost(moves: np.ndarray) -> float:
             """The log of the pinball loss stands for the negative log-likelihood of one independent error."""
             factors = prior + moves * PRIOR_SPREADS
             middle, spread = _normal_wind(wind, factors)
-            error = actual - _power(middle + spread * ndtri(DECILES), factors)
+            error = actual[known, None] - _power(middle + spread * ndtri(DECILES), factors)
             pinball = (error * (np.array(DECILES) - (error < 0))).mean()
             return evidence * np.log(pinball + 0.01) + moves @ moves / 2
 
@@ -101,7 +101,7 @@ def usual_changes(last: np.ndarray, hours: np.ndarray, levels: Sequence[float]) 
 
 def hub_wind(view: AsOf, start: int, stop: int) -> np.ndarray:
     """(n, stop - start) The forecast wind in m/s, brought up to 100 m if it is only given near the ground."""
-    speed = view.weather(start, stop).get("speed", np.full((len(view), stop - start), np.nan)).astype(float)
+    speed = weather_or_nan(view, start, stop)["speed"].astype(float)
     height = view.wind_height
     return speed * (100 / max(height, 1)) ** USUAL_SHEAR if height is not None and height < 60 else speed
 

@@ -12,7 +12,7 @@ from windcast.config.references import PREFIX as REFERENCE
 from windcast.config.references import ReferenceInput
 from windcast.data.dataset import FarmData
 from windcast.data.truth import targets
-from windcast.features.groups.weather import binned_curve
+from windcast.features.groups.weather import binned_curve, power_at
 from windcast.weather.combination import (
     DISAGREEMENT,
     Combination,
@@ -30,6 +30,7 @@ FEWEST_HOURS = 100  # a source, or two together, must cover this many before any
 HOURS_PER_ERROR = 6  # about how long one error lasts
 LEVEL_SPREAD = 1.5  # how far a log weight is expected to lie from zero
 AGEING, AGEING_SPREAD = 0.5, 0.5  # likewise for its fall with each day of a run's age
+FACTORS = np.geomspace(1 / 4, 4, 141)  # that are tried between two sources' speeds
 ROUNDS = 3  # of fitting the power curve, and then the weights
 
 HoursIn = Callable[[np.ndarray], float]
@@ -38,24 +39,23 @@ HoursIn = Callable[[np.ndarray], float]
 def fit_combination(
     data: FarmData, station: str, origins: np.ndarray, stop: int, earlier: Combination | None = None
 ) -> Combination:
-    """From `origins` and the power before step `stop`. A refit keeps `earlier`'s variables and scale."""
+    """The scales and weights of the station's sources, from `origins` and the power before step `stop`.
+
+    A refit keeps the variables and the scale of the `earlier` combination.
+    """
     if len(data.farm.weather_sources) == 1:
         return Combination(scales={data.farm.weather_sources[0].name: {}})
     grid, target = data.grid, targets(data, station, origins, stop)
     cells = np.flatnonzero(~np.isnan(target))
     cells = np.sort(np.random.default_rng(0).permutation(cells)[:FITTING_CELLS])
-    row, lead = np.divmod(cells, grid.leads)
-    power, instants, steps = target[row, lead], grid.micros(origins[row]), origins[row] + lead
+    row, lead = np.divmod(cells[:, None], grid.leads)  # each cell stands as an origin with one step
+    power, instants, steps = target[row, lead], grid.micros(origins[row[:, 0]]), origins[row] + lead
 
     def hours_in(rows: np.ndarray) -> float:
         return len(np.unique(grid.micros(steps[rows]) // HOUR)) * max(1, grid.step / HOUR)
 
-    def sampled(combination: Combination) -> tuple[dict[str, Variables], Variables]:
-        variables, ages = replace(runs, combination=combination).each(instants, steps[:, None])
-        return {source: _flat(own) for source, own in variables.items()}, _flat(ages)
-
     runs = CombinedRuns(sources_of(data.farm, data.weather_of(station)), grid.step, grid.offset)
-    variables, ages = sampled(Combination())
+    variables, ages = runs.each(instants, steps)
     # The source that covers most sets the scale, and keeps that part through a refit.
     hours = {source: hours_in(~np.isnan(age)) for source, age in ages.items()}
     ranked = [*(earlier.scales if earlier else ()), *sorted(hours, key=lambda source: -hours[source])]
@@ -64,7 +64,7 @@ def fit_combination(
     combination = Combination(
         earlier.names if earlier else _names(data, stop), scales=_common_scales(known, power, hours_in)
     )
-    variables, ages = sampled(combination)
+    variables, _ = replace(runs, combination=combination).each(instants, steps)
     speeds = {source: variables[source]["speed"] for source in known if source in runs.winds}
     if not speeds:
         return combination
@@ -75,13 +75,12 @@ def fit_combination(
         power[there],
         hours_in(there) / HOURS_PER_ERROR,
     )
-    combination = replace(combination, sources=sources, mean_speed=float(speed.mean()))
+    combination = replace(combination, sources=sources, mean_speed=speed.mean())
     runs = replace(runs, combination=combination)
-    combined = dict(
-        zip(runs.names, runs.as_of(instants, steps[:, None])[0][:, 0].T.astype(float), strict=True)
-    )
+    values, _ = runs.as_of(instants, steps)
+    combined = dict(zip(runs.names, values[:, 0].T.astype(float), strict=True))
     disagreement = combined.get(DISAGREEMENT, np.zeros(1))
-    usual = np.sqrt(np.nansum(disagreement**2) / max(1, np.count_nonzero(~np.isnan(disagreement))))
+    usual = np.sqrt(np.nansum(disagreement**2) / max(1, np.isfinite(disagreement).sum()))
     return replace(combination, trends=_trends(combined), usual_disagreement=float(usual))
 
 
@@ -96,21 +95,18 @@ def source_table(combination: Combination, farm: Farm) -> pd.DataFrame:
     return pd.DataFrame(rows + [{"source": name, "weight": 0.0} for name in unweighed])
 
 
-def _flat(variables: Variables) -> Variables:
-    return {name: values.ravel() for name, values in variables.items()}
-
-
 def _names(data: FarmData, stop: int) -> list[str]:
     """The variables delivered by `stop` for any station, as those that share a model need the same ones."""
-    names: list[str] = []
-    winds = set()
-    for station in sorted(data.weather):
-        for source, runs in sources_of(data.farm, data.weather[station]).items():
-            if runs.delivered.min() < data.grid.micros(np.array(stop)):
-                names += runs.names
-                winds |= {source} if "speed" in runs.names else set()
-    ordered = sorted(dict.fromkeys(names), key=lambda name: name != "speed")
-    return ordered + [DISAGREEMENT] * (len(winds) > 1)
+    delivered = [
+        (source, name)
+        for station in sorted(data.weather)
+        for source, runs in sources_of(data.farm, data.weather[station]).items()
+        if runs.delivered.min() < data.grid.micros(np.array(stop))
+        for name in runs.names
+    ]
+    winds = {source for source, name in delivered if name == "speed"}
+    names = sorted({name: None for _, name in delivered}, key=lambda name: name != "speed")
+    return names + [DISAGREEMENT] * (len(winds) > 1)
 
 
 def _is_combined_as_number(name: str) -> bool:
@@ -120,75 +116,70 @@ def _is_combined_as_number(name: str) -> bool:
 def _common_scales(
     variables: dict[str, Variables], power: np.ndarray, hours_in: HoursIn
 ) -> dict[str, dict[str, list[float]]]:
-    """Gives each variable the mean and spread that the sources before it have on the same rows."""
+    """By source and variable, the factor and offset that give it the mean and spread of earlier sources."""
     scales: dict[str, dict[str, list[float]]] = {source: {} for source in variables}
     common: Variables = {}
     for source, own in variables.items():
         for name in filter(_is_combined_as_number, own):
             values = own[name]
-            if name in common and not np.isnan(values).all() and not np.isnan(common[name]).all():
-                both = ~np.isnan(values + common[name])
+            before = common.get(name, values * np.nan)
+            if np.isfinite(values).any() and np.isfinite(before).any():
+                both = np.isfinite(values + before)
                 if hours_in(both) >= FEWEST_HOURS:
-                    scale = _matching(values[both], common[name][both])
+                    scale = _matching(values[both], before[both])
                 elif is_speed(name):
-                    scale = [_factor_by_power(values, common[name], power), 0.0]
+                    scale = [_factor_by_power(values, before, power), 0.0]
                 else:
-                    scale = _matching(values, common[name])
+                    scale = _matching(values, before)
                 scales[source][name], values = scale, values * scale[0] + scale[1]
-            common[name] = np.where(np.isnan(common.get(name, values)), values, common.get(name, values))
+            common[name] = np.where(np.isnan(before), values, before)
     return scales
 
 
 def _matching(values: np.ndarray, like: np.ndarray) -> list[float]:
+    """The factor and offset that give `values` the mean and spread of `like`."""
     spread, wanted = np.nanstd(values), np.nanstd(like)
     factor = wanted / spread if min(spread, wanted) > 1e-9 else 1.0
-    return [float(factor), float(np.nanmean(like) - factor * np.nanmean(values))]
+    return [factor, np.nanmean(like) - factor * np.nanmean(values)]
 
 
 def _factor_by_power(speed: np.ndarray, like: np.ndarray, power: np.ndarray) -> float:
-    """For sources that never met, whose seasons differ: the factor at which both have one power curve."""
-    curve, there = _curve(like, power), ~np.isnan(speed)
-    factors = np.geomspace(1 / 4, 4, 141)
-    errors = [np.mean((curve(factor * speed[there]) - power[there]) ** 2) for factor in factors]
-    return float(factors[np.argmin(errors)])
-
-
-def _curve(speed: np.ndarray, power: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    knots = binned_curve(speed, power)
-    return lambda values: np.interp(values, knots["speed"], knots["power"])
+    """The factor on `speed` that gives it the power curve of `like`, for sources that never met."""
+    curve = binned_curve(like, power)
+    return min(FACTORS, key=lambda factor: np.nanmean((power_at(curve, factor * speed) - power) ** 2))
 
 
 def _weigh(
     speeds: Variables, ages: Variables, power: np.ndarray, evidence: float
 ) -> tuple[dict[str, Source], np.ndarray]:
-    """What there is to learn about each source, and their combined speed."""
+    """Each source's weight, likeness to the others and errors, and their combined speed."""
     levels, ageings = _fit_log_weights(speeds, ages, power, evidence)
     logs = _log_weights(levels, ageings, ages)
     speed, weights = weighted_mean(speeds, logs), normalised(logs)
-    curve = _curve(speed, power)
-    error, errors = power - curve(speed), pd.DataFrame({s: power - curve(own) for s, own in speeds.items()})
+    curve = binned_curve(speed, power)
+    error = power - power_at(curve, speed)
+    errors = pd.DataFrame({source: power - power_at(curve, own) for source, own in speeds.items()})
     likeness = pd.DataFrame(speeds).corr(min_periods=FEWEST_HOURS).fillna(1.0).clip(lower=0.0)
     # Relative to the combination on the same rows, as errors differ by season.
-    there = errors.notna().to_numpy(dtype=float)
-    products, usual = errors.fillna(0).T @ errors.fillna(0), there.T * error**2 @ there
-    covariance = (products + 1e-9) / (usual + 1e-9)
-    when_all_there = normalised({source: np.nanmean(own, keepdims=True) for source, own in logs.items()})
-    sources = {}
-    for number, (source, own) in enumerate(speeds.items()):
-        scores = {
-            "weight": when_all_there[source][0],
-            "nmae": np.nanmean(np.abs(power - _curve(own, power)(own))),
-            "nmae_combined": np.abs(error[~np.isnan(own)]).mean(),
-            "share_of_rows": there[:, number].mean(),
-        }
-        sources[source] = Source(
-            level=float(levels[number]),
-            ageing=float(ageings[number]),
-            share=float(weights[source].mean()),
+    there, errors = errors.notna(), errors.fillna(0)
+    covariance = (errors.T @ errors + 1e-9) / (there.T * error**2 @ there + 1e-9)
+    when_all_there = normalised({source: np.nanmean(own) for source, own in logs.items()})
+    sources = {
+        source: Source(
+            level=levels[number],
+            ageing=ageings[number],
+            share=weights[source].mean(),
             likeness=likeness[source].tolist(),
             errors=covariance[source].tolist(),
-            scores={name: float(value) for name, value in scores.items()},
+            scores={
+                "weight": when_all_there[source].item(),
+                "nmae": np.nanmean(np.abs(power - power_at(binned_curve(own, power), own))),
+                "nmae_combined": np.abs(error[there[source]]).mean(),
+                "share_of_rows": there[source].mean(),
+            },
         )
+        for number, (source, own) in enumerate(speeds.items())
+    }
     return sources, speed
 
 
@@ -203,22 +194,23 @@ def _fit_log_weights(
     from scipy.optimize import least_squares
 
     count = len(speeds)
-    usual_ages = np.array([np.nanmean(age) for age in ages.values()])
     centred = {source: age - np.nanmean(age) for source, age in ages.items()}
     prior, spread = np.repeat([0.0, AGEING], count), np.repeat([LEVEL_SPREAD, AGEING_SPREAD], count)
 
     def speed_at(values: np.ndarray) -> np.ndarray:
         return weighted_mean(speeds, _log_weights(values[:count], values[count:], centred))
 
-    def misfit(values: np.ndarray, curve: Callable[[np.ndarray], np.ndarray], unit: float) -> np.ndarray:
-        return np.concatenate([(power - curve(speed_at(values))) / unit, (values - prior) / spread])
+    def misfit(values: np.ndarray, curve: dict, unit: float) -> np.ndarray:
+        return np.append((power - power_at(curve, speed_at(values))) / unit, (values - prior) / spread)
 
     found, least = prior, np.repeat([-np.inf, 0.0], count)
     for _ in range(ROUNDS if count > 1 else 0):
-        curve = _curve(speed_at(found), power)
-        unit = max(np.linalg.norm(power - curve(speed_at(found))) / np.sqrt(evidence), 1e-6)
+        speed = speed_at(found)
+        curve = binned_curve(speed, power)
+        unit = max(np.linalg.norm(power - power_at(curve, speed)) / np.sqrt(evidence), 1e-6)
         found = least_squares(misfit, found, bounds=(least, np.inf), ftol=1e-4, args=(curve, unit)).x
-    return found[:count] + found[count:] * usual_ages, found[count:]
+    levels, ageings = np.split(found, 2)
+    return levels + ageings * [np.nanmean(age) for age in ages.values()], ageings
 
 
 def _trends(combined: Variables) -> dict[str, list[float]]:
@@ -227,6 +219,5 @@ def _trends(combined: Variables) -> dict[str, list[float]]:
     for name in filter(_is_combined_as_number, combined):
         known = ~np.isnan(combined[name] + speed)
         if name != "speed" and known.any():
-            terms = np.column_stack([speed[known], np.ones(known.sum())])
-            trends[name] = np.linalg.lstsq(terms, combined[name][known])[0].tolist()
+            trends[name] = np.linalg.lstsq(np.vander(speed[known], 2), combined[name][known])[0].tolist()
     return trends

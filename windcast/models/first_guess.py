@@ -9,10 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from windcast.features.inputs import Inputs, Samples
+from windcast.features.inputs import EXPECTED, Inputs, Samples
 from windcast.features.ridge import solve_ridge
 
-EXPECTED = "expected_power"
 GUESS = "anchor"  # the key of its weights in stored models
 POOLING = 0.15  # leads within about this share of each other are fitted together
 LEAST_SPREAD = 1e-4

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from windcast._support.batches import batches
 from windcast.config.strict import Strict
 from windcast.features.inputs import Inputs, Samples
 from windcast.models.base import ArrayModel, Arrays, FitContext, RowCount
@@ -58,8 +59,8 @@ class RowModel(ArrayModel):
 
     def predict(self, inputs: Inputs) -> np.ndarray:
         values = self.rows(inputs).values
-        parts = np.array_split(values, -(-len(values) // ROWS_AT_ONCE))
-        return corrected(self.arrays[GUESS], inputs, np.concatenate([self.predict_rows(p) for p in parts]))
+        corrections = [self.predict_rows(values[rows]) for rows in batches(len(values), ROWS_AT_ONCE)]
+        return corrected(self.arrays[GUESS], inputs, np.concatenate(corrections))
 
     def _examples(self, samples: Samples, share: float = 1.0) -> Examples:
         samples, cells = draw_cells(samples, int(share * self.settings.max_rows), self.seed)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windcast.features.inputs import Channels, Inputs, Samples
+from windcast.features.inputs import EXPECTED, Channels, Inputs, Samples
 from windcast.features.scaling import FARTHEST
-from windcast.models.first_guess import EXPECTED, thinned
+from windcast.models.first_guess import thinned
 
 WIND_CHANNELS = (EXPECTED, "weather_speed")
 REACHES = (1, 3, 9, 27)  # steps to either side of a lead

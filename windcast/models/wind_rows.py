@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from windcast.features.inputs import Inputs, Samples
+from windcast.features.inputs import EXPECTED, Inputs, Samples
 from windcast.features.scaling import FARTHEST
 from windcast.models.base import Arrays
-from windcast.models.first_guess import EXPECTED, GUESS, first_guess, fit_first_guess, spread
+from windcast.models.first_guess import GUESS, first_guess, fit_first_guess, spread
 from windcast.models.tabular import Rows, draw_cells, fit_standard, gather, origin_columns, standardise_within
 
 FITTING_ROWS = 50_000

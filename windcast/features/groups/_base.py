@@ -1,13 +1,18 @@
 """The interface of a group of inputs."""
 
+from collections import defaultdict
 from typing import Any, ClassVar
 
 import numpy as np
 
 from windcast.config import Recipe
 from windcast.data.asof import AsOf
+from windcast.features.inputs import Channels
 
-Channels = dict[str, np.ndarray]
+
+def weather_or_nan(view: AsOf, start: int = 0, stop: int | None = None) -> Channels:
+    """As `view.weather`, but a variable that the runs lack reads as NaN."""
+    return defaultdict(lambda: np.full(view.steps(start, stop).shape, np.nan), view.weather(start, stop))
 
 
 class Feature:
@@ -27,12 +32,12 @@ class Feature:
     @property
     def neighbours(self) -> list[str]:
         """The other stations whose measurements it reads."""
-        return []
+        return self.state.get("stations", [])
 
     @property
     def weather_sites(self) -> list[str]:
         """The other stations whose weather it reads."""
-        return []
+        return self.state.get("sites", [])
 
     def fit(self, view: AsOf, target: np.ndarray) -> None:
         """Learn from the training origins and their targets (n, leads)."""

@@ -5,12 +5,14 @@ from scipy.ndimage import uniform_filter1d
 from scipy.spatial.distance import cdist
 from scipy.special import expit
 
+from windcast._support.batches import batches
 from windcast.config.grid import HOUR
 from windcast.data.asof import AsOf
 from windcast.data.cleaning import IDLE_POWER
-from windcast.features.groups._base import Channels, Feature
+from windcast.features.groups._base import Channels, Feature, weather_or_nan
 from windcast.features.groups.times import TimeOfDay
 from windcast.features.groups.weather import NearbyWeather, PowerCurve, Surroundings, WindContext
+from windcast.features.inputs import EXPECTED
 from windcast.features.ridge import solve_ridge
 
 PARTS = {"curve": PowerCurve, "context": WindContext, "nearby": NearbyWeather}
@@ -22,11 +24,14 @@ AIR = 1.225  # standard density, kg per cubic metre
 FITTING_CELLS = 100_000
 CELLS_AT_ONCE = 20_000  # each has up to 170 terms
 
+# Of the local curve.
 CENTRES = 100
 REACH = 6  # hours
 RUNS_APART, EARLIER_RUNS = 12 * HOUR, 2
 # The penalty is the same for all terms, so these sizes say how freely each kind may act.
 BUMP, STEADINESS, BIAS = 2.0, 3.0, 3.0
+
+# Of the recent bias.
 DAYS = 30
 MEMORIES = (2.0, 15.0)  # days in which a reading's weight falls to 1/e
 CLOSEST = 4 * HOUR  # the least time from one sampled look-back to the next
@@ -44,14 +49,13 @@ class SiteCurve(Feature):
     needs_weather = True
 
     def fit(self, view: AsOf, target: np.ndarray) -> None:
-        self.state = {}
         if "speed" not in view.weather_names:
             return
-        parts = {name: part(self.recipe) for name, part in PARTS.items()}
-        for part in parts.values():
+        for name, kind in PARTS.items():
+            part = kind(self.recipe)
             part.fit(view, target)
-        self.state = {name: part.state for name, part in parts.items()}
-        self.state["mean_speed"] = max(float(np.mean(parts["curve"].state["speed"])), 0.1)
+            self.state[name] = part.state
+        self.state["mean_speed"] = max(float(np.mean(self.state["curve"]["speed"])), 0.1)
         self.refit(view, target)
 
     def refit(self, view: AsOf, target: np.ndarray) -> None:
@@ -63,8 +67,13 @@ class SiteCurve(Feature):
         hours = len(np.unique(view.steps()[known])) * min(1, view.grid.step / HOUR)
         recency = known * 0.5 ** ((view.origins.max() - view.steps()) / view.grid.steps_per_day / HALF_LIFE)
         recency *= hours / max(recency.sum(), 1e-9)
-        sums = [self._sums(view.rows(rows), target[rows], recency[rows]) for rows in _batches(view)]
-        gram, moments = (np.sum(parts, axis=0) for parts in zip(*sums, strict=True))
+        gram, moments = np.zeros(2)
+        for rows in _batches(view):
+            batch, used = view.rows(rows), known[rows]
+            plain, terms = self._terms(batch, self._channels(batch))
+            weighted = terms[used].T * recency[rows][used]
+            gram += weighted @ terms[used]
+            moments += weighted @ (target[rows] - plain)[used]
         penalty = PENALTY * max(1, AMPLE_HOURS / max(hours, 1))
         self.state["weights"] = self._solve(gram, moments, penalty).tolist()
 
@@ -74,20 +83,13 @@ class SiteCurve(Feature):
         parts = [self._curves(some, self._channels(some)) for some in map(view.rows, _batches(view))]
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
-    def _sums(self, view: AsOf, target: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """X'WX and X'Wy."""
-        plain, terms = self._terms(view, self._channels(view))
-        known = weight > 0
-        weighted = terms[known].T * weight[known]
-        return weighted @ terms[known], weighted @ (target - plain)[known]
-
     def _solve(self, gram: np.ndarray, moments: np.ndarray, penalty: float) -> np.ndarray:
         return solve_ridge(gram, moments, penalty)
 
     def _curves(self, view: AsOf, channels: Channels) -> Channels:
         plain, terms = self._terms(view, channels)
         return {
-            "expected_power": (plain + (terms * self.state["weights"]).sum(-1)).clip(0, 1),
+            EXPECTED: (plain + (terms * self.state["weights"]).sum(-1)).clip(0, 1),
             "curve": plain,
         }
 
@@ -99,27 +101,31 @@ class SiteCurve(Feature):
 
     def _terms(self, view: AsOf, channels: Channels) -> tuple[np.ndarray, np.ndarray]:
         """The plain curve (n, leads), and the terms (n, leads, k) that correct it."""
-        plain, unit, weather = channels["expected_power"], self.state["mean_speed"], view.weather()
-        unknown = np.full(plain.shape, np.nan)
-        level = expit((channels["speed_near"] / unit - HALF_POWER) / RISE)
+        plain, unit, weather = channels[EXPECTED], self.state["mean_speed"], weather_or_nan(view)
+        level = _s_curve(channels["speed_near"] / unit)
         slope = level * (1 - level)
         terms = [np.ones(plain.shape), plain, level**2]
         for name, values in channels.items():
             if "gap" in name:
                 terms.append(values / unit * slope)
             elif "speed" in name and name != "speed_unrest":
-                terms.append(expit((values / unit - HALF_POWER) / RISE))
-        turn = weather.get("direction_cos", unknown) + 1j * weather.get("direction_sin", unknown)
+                terms.append(_s_curve(values / unit))
+        turn = weather["direction_cos"] + 1j * weather["direction_sin"]
         day = channels["day_cos"] + 1j * channels["day_sin"]
         for wave in (turn, turn**2, day):
             terms += [part * size for part in (wave.real, wave.imag) for size in (level, slope)]
-        terms += [weather.get("shear", unknown) * level, (weather.get("air_density", unknown) - AIR) * level]
+        terms += [weather["shear"] * level, (weather["air_density"] - AIR) * level]
         return plain, np.nan_to_num(np.stack(terms, axis=-1))
 
 
+def _s_curve(speed: np.ndarray) -> np.ndarray:
+    """A typical share of capacity at a speed in mean wind speeds."""
+    return expit((speed - HALF_POWER) / RISE)
+
+
 def _batches(view: AsOf) -> list[slice]:
-    size = max(1, CELLS_AT_ONCE // view.grid.leads)
-    return [slice(begin, begin + size) for begin in range(0, max(1, len(view)), size)]
+    """The view's rows in batches; one empty batch if it has none, which gives the channels their names."""
+    return batches(len(view) or 1, CELLS_AT_ONCE // view.grid.leads)
 
 
 class LocalCurve(SiteCurve):
@@ -143,12 +149,12 @@ class LocalCurve(SiteCurve):
         if speeds := _of_sites(channels, "speed"):
             nearby = {"nearby_speed": np.mean(speeds, axis=0), "nearby_spread": np.std(speeds, axis=0)}
             nearby["nearby_rise"] = np.mean(_of_sites(channels, "rise"), axis=0)
-        return curves | nearby | _shape(curves, max(1, HOUR // view.grid.step))
+        return curves | nearby | _certainty_channels(curves, max(1, HOUR // view.grid.step))
 
     def _terms(self, view: AsOf, channels: Channels) -> tuple[np.ndarray, np.ndarray]:
         plain, site_terms = super()._terms(view, channels)
         unit = self.state["mean_speed"]
-        wind, level = _Wind(view, unit), expit((channels["speed_near"] / unit - HALF_POWER) / RISE)
+        wind, level = _Wind(view, unit), _s_curve(channels["speed_near"] / unit)
         shifts = [part for wave in (wind.heading**3, wind.heading**4) for part in (wave.real, wave.imag)]
         shifts += [STEADINESS * wind.lost_to_turning(hours) for hours in (2, REACH)]
         shifts += [speed / unit - wind.speed(-1, 1) for speed in _of_sites(channels, "speed")]
@@ -174,21 +180,21 @@ class LocalCurve(SiteCurve):
         return solve_ridge(gram + penalty * overlap, moments, penalty / 1000)
 
 
-class _Wind:
+class _Wind(Surroundings):
     """The forecast wind around each lead, in mean wind speeds. Vectors are complex numbers."""
 
     def __init__(self, view: AsOf, unit: float) -> None:
-        self._around = around = Surroundings(view, REACH)
-        self._speed = around.series("speed") / unit
-        turn = np.nan_to_num(around.series("direction_cos") + 1j * around.series("direction_sin"))
+        super().__init__(view, REACH)
+        self._speed = self.series("speed") / unit
+        turn = np.nan_to_num(self.series("direction_cos") + 1j * self.series("direction_sin"))
         self._vector = self._speed * turn
         self.heading = np.sign(np.nan_to_num(self.vector(-1, 1)))
 
     def speed(self, first: int, last: int) -> np.ndarray:
-        return self._around.mean(self._speed, first, last)
+        return self.mean(self._speed, first, last)
 
     def vector(self, first: int, last: int) -> np.ndarray:
-        return self._around.mean(self._vector, first, last)
+        return self.mean(self._vector, first, last)
 
     def lost_to_turning(self, hours: int) -> np.ndarray:
         return np.abs(self.vector(-hours, hours)) - self.speed(-hours, hours)
@@ -198,19 +204,22 @@ class _Wind:
         day = channels["day_cos"] + 1j * channels["day_sin"]
         vectors = [1.4 * self.heading, 0.5 * day, 0.7 * self.vector(-REACH, -2), 0.7 * self.vector(2, REACH)]
         rise = self.speed(1, 3) - self.speed(-3, -1)
-        shear = self._around.mean(self._around.series("shear"), -1, 1)
+        shear = self.mean(self.series("shear"), -1, 1)
         numbers = [1.4 * self.speed(-1, 1), 1.4 * rise, 2.8 * shear]
         numbers += [part for vector in vectors for part in (vector.real, vector.imag)]
         return np.nan_to_num(np.stack(numbers, axis=-1))
 
 
 def _changes_since_earlier_runs(view: AsOf) -> list[np.ndarray]:
-    """(n, leads) each. Earlier runs err in other ways, so the truth often lies a little toward them."""
+    """How far the forecast speed (n, leads) lies above that of each earlier run.
+
+    Earlier runs err in other ways, so the truth often lies a little toward them.
+    """
     spacing, leads = max(1, RUNS_APART // view.grid.step), view.grid.leads
-    if (speed := view.weather().get("speed")) is None:
-        return [np.full((len(view), leads), np.nan)] * EARLIER_RUNS
-    count = 1 + EARLIER_RUNS
-    known_then = view.trail(lambda then: then.weather(0, count * spacing + leads)["speed"], count, spacing)
+    speed, count = weather_or_nan(view)["speed"], 1 + EARLIER_RUNS
+    known_then = view.trail(
+        lambda then: weather_or_nan(then, 0, count * spacing + leads)["speed"], count, spacing
+    )
     same_steps = view.origins[:, None] % spacing + np.arange(leads)
     return [
         speed - np.take_along_axis(known_then[:, back], same_steps + back * spacing, axis=1)
@@ -222,9 +231,9 @@ def _of_sites(channels: Channels, kind: str) -> list[np.ndarray]:
     return [values for name, values in channels.items() if name.startswith("site_") and name.endswith(kind)]
 
 
-def _shape(curves: Channels, hour: int) -> Channels:
-    """What tells how sure the expected power is: its steepness, its correction, and how it moves nearby."""
-    expected = curves["expected_power"]
+def _certainty_channels(curves: Channels, hour: int) -> Channels:
+    """Channels that tell how sure the expected power is: its steepness, its correction, and its unrest."""
+    expected = curves[EXPECTED]
 
     def mean(values: np.ndarray, hours: int) -> np.ndarray:
         """Over the leads within `hours` that have weather."""
@@ -243,10 +252,13 @@ def _shape(curves: Channels, hour: int) -> Channels:
 
 
 def recent_biases(view: AsOf, curve: PowerCurve) -> np.ndarray:
-    """(n, memories) Each is in units of p(1 - p) at expected power p, as a bias in the wind acts on power."""
+    """(n, memories) How far power has lately run above the plain curve, as seasons and fouling make it.
+
+    Each is in units of p(1 - p) at expected power p, as a bias in the wind acts on power.
+    """
 
     def sums(earlier: AsOf) -> np.ndarray:
-        expected, power = curve.past(earlier)["expected_power"], earlier.past("power", curve.lookback)
+        expected, power = curve.past(earlier)[EXPECTED], earlier.past("power", curve.lookback)
         stopped = (power <= IDLE_POWER) & (expected > STOPPED_FROM)
         usable = ~np.isnan(expected + power) & ~stopped & ~earlier.in_outage[:, None]
         return np.where(usable, [power - expected, expected * (1 - expected)], 0.0).mean(axis=-1).T

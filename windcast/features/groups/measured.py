@@ -62,10 +62,6 @@ class NearbyPower(Feature):
 
     needs_history = True
 
-    @property
-    def neighbours(self) -> list[str]:
-        return self.state["stations"]
-
     def fit(self, view: AsOf, target: np.ndarray) -> None:
         def change(station: str) -> np.ndarray:
             power = view.of(station).past("power", CHANGE_STEPS)
@@ -75,12 +71,12 @@ class NearbyPower(Feature):
         self.state = {"stations": most_alike(view.station, view.stations, own, change, NEIGHBOURS)}
 
     def past(self, view: AsOf) -> Channels:
-        if not self.state["stations"]:
+        if not self.neighbours:
             return {}
         own = view.past("power", self.lookback)
         # A neighbour that is silent, or absent from the data, counts as level with this station.
         gaps = [
             np.where(other.in_outage[:, None], 0.0, np.nan_to_num(other.past("power", self.lookback) - own))
-            for other in map(view.of, self.state["stations"])
+            for other in map(view.of, self.neighbours)
         ]
         return {"nearby_power_gap": np.mean(gaps, axis=0)}

@@ -6,14 +6,15 @@ from scipy.special import ndtri
 from windcast.config.grid import HOUR
 from windcast.config.references import parse_variable, variable_of
 from windcast.data.asof import AsOf
-from windcast.features.groups._base import Channels, Feature
+from windcast.features.groups._base import Channels, Feature, weather_or_nan
 from windcast.features.groups._nearby import most_alike
+from windcast.features.inputs import EXPECTED
 from windcast.weather.variables import is_speed
 
 KNOTS = 24
 # Shares of capacity: their power, and how far their quantiles lie from it for each unit of normal score.
 CENTRE, BELOW, ABOVE = "references_power", "references_below", "references_above"
-_SIDES = {BELOW: 0.1, ABOVE: 0.9}
+SIDES = {BELOW: 0.1, ABOVE: 0.9}
 SHIFTS = (-4, -3, -2, -1, 1, 2, 3, 4)  # in hours, or in steps where those are longer
 TURNS = (-3, 3)
 CONTEXT_REACH = 12
@@ -30,8 +31,8 @@ class Weather(Feature):
         self.state = {"names": [*view.weather_names, "age"]}
 
     def future(self, view: AsOf) -> Channels:
-        variables, unknown = view.weather(), np.full(view.steps().shape, np.nan)
-        return {f"weather_{name}": variables.get(name, unknown) for name in self.state["names"]}
+        variables = weather_or_nan(view)
+        return {f"weather_{name}": variables[name] for name in self.state["names"]}
 
 
 class PowerCurve(Feature):
@@ -43,21 +44,24 @@ class PowerCurve(Feature):
     needs_weather = True
 
     def fit(self, view: AsOf, target: np.ndarray) -> None:
-        speed = view.weather().get("speed")
-        if speed is not None:
-            self.state = binned_curve(speed, target)
-
-    def expected(self, view: AsOf, start: int, stop: int) -> np.ndarray:
-        """(n, stop - start) Expected power at those steps after the origin."""
-        speed = view.weather(start, stop).get("speed", np.full((len(view), stop - start), np.nan))
-        return np.where(np.isnan(speed), np.nan, np.interp(speed, self.state["speed"], self.state["power"]))
+        if "speed" in view.weather_names:
+            self.state = binned_curve(view.weather()["speed"], target)
 
     def past(self, view: AsOf) -> Channels:
-        start = -self.lookback - view.lag  # the steps of the measured look-back
-        return {"expected_power": self.expected(view, start, -view.lag)} if self.state else {}
+        return self._expected(view, -self.lookback - view.lag, -view.lag)  # over the measured look-back
 
     def future(self, view: AsOf) -> Channels:
-        return {"expected_power": self.expected(view, 0, view.grid.leads)} if self.state else {}
+        return self._expected(view, 0, view.grid.leads)
+
+    def _expected(self, view: AsOf, start: int, stop: int) -> Channels:
+        if not self.state:
+            return {}
+        return {EXPECTED: power_at(self.state, weather_or_nan(view, start, stop)["speed"])}
+
+
+def power_at(curve: dict[str, list[float]], speed: np.ndarray) -> np.ndarray:
+    """The power that a `binned_curve` gives at each speed; NaN where the speed is."""
+    return np.where(np.isnan(speed), np.nan, np.interp(speed, curve["speed"], curve["power"]))
 
 
 def binned_curve(speed: np.ndarray, power: np.ndarray) -> dict[str, list[float]]:
@@ -80,7 +84,6 @@ class Reference(Feature):
     def fit(self, view: AsOf, target: np.ndarray) -> None:
         found = [parts for parts in map(parse_variable, view.weather_names) if parts]
         levels = {name: [at for own, at in found if own == name and at] for name, at in found if at is None}
-        self.state = {}
         if levels:
             curve = PowerCurve(self.recipe)
             curve.fit(view, target)
@@ -89,29 +92,29 @@ class Reference(Feature):
     def past(self, view: AsOf) -> Channels:
         if not self.state or self.state["curve"]:
             return {}
-        return {"expected_power": self._pooled(view, -self.lookback - view.lag, -view.lag)[CENTRE]}
+        return {EXPECTED: self._pooled(weather_or_nan(view, -self.lookback - view.lag, -view.lag))[CENTRE]}
 
     def future(self, view: AsOf) -> Channels:
         if not self.state:
             return {}
-        pooled = self._pooled(view, 0, view.grid.leads)
-        if not self.state["curve"]:
-            return pooled | {"expected_power": pooled[CENTRE]}
-        from_wind = PowerCurve(self.recipe, self.state["curve"]).expected(view, 0, view.grid.leads)
-        return pooled | {CENTRE: np.where(np.isnan(pooled[CENTRE]), from_wind, pooled[CENTRE])}
+        variables = weather_or_nan(view)
+        pooled = self._pooled(variables)
+        centre = pooled[CENTRE]
+        if curve := self.state["curve"]:
+            return pooled | {CENTRE: np.where(np.isnan(centre), power_at(curve, variables["speed"]), centre)}
+        return pooled | {EXPECTED: centre}
 
-    def _pooled(self, view: AsOf, start: int, stop: int) -> Channels:
-        """Each (n, stop - start): the mean over the references known at those steps after the origin."""
-        variables, unknown = view.weather(start, stop), np.full((len(view), stop - start), np.nan)
-        parts = {channel: [unknown] for channel in (CENTRE, *_SIDES)}
+    def _pooled(self, variables: Channels) -> Channels:
+        """The centre and the spread to either side, each as the mean over the references that state it."""
+        unknown = np.full(variables["age"].shape, np.nan)
+        parts = {channel: [unknown] for channel in (CENTRE, *SIDES)}
         for name, levels in self.state["levels"].items():
-            power = variables.get(variable_of(name), unknown)
+            power = variables[variable_of(name)]
             parts[CENTRE].append(power)
-            for side, aim in _SIDES.items():
+            for side, aim in SIDES.items():
                 if on_side := [level for level in levels if (level - 0.5) * (aim - 0.5) > 0]:
                     level = on_side[np.abs(np.subtract(on_side, aim)).argmin()]
-                    quantile = variables.get(variable_of(name, level), unknown)
-                    parts[side].append((quantile - power) / ndtri(level))
+                    parts[side].append((variables[variable_of(name, level)] - power) / ndtri(level))
         return {name: np.ma.masked_invalid(each).mean(axis=0).filled(np.nan) for name, each in parts.items()}
 
 
@@ -121,14 +124,12 @@ class Surroundings:
     def __init__(self, view: AsOf, reach: int) -> None:
         self.hour, self.leads = max(1, HOUR // view.grid.step), view.grid.leads
         self.edge = reach * self.hour
-        self.variables = view.weather(-self.edge, self.leads + self.edge)
-        known = ~np.isnan(self.variables.get("age", np.full((len(view), self.leads + 2 * self.edge), np.nan)))
+        self.variables = weather_or_nan(view, -self.edge, self.leads + self.edge)
+        known = ~np.isnan(self.variables["age"])
         newest = np.maximum.accumulate(np.where(known, np.arange(known.shape[1]), 0), axis=1)
         self._nearest = np.maximum(newest, known.argmax(axis=1)[:, None])
 
     def series(self, name: str) -> np.ndarray:
-        if name not in self.variables:
-            return np.full(self._nearest.shape, np.nan)
         return np.take_along_axis(self.variables[name], self._nearest, axis=1).astype(float)
 
     def at(self, series: np.ndarray, hours: int = 0) -> np.ndarray:
@@ -178,25 +179,20 @@ class NearbyWeather(Feature):
 
     needs_weather = True
 
-    @property
-    def weather_sites(self) -> list[str]:
-        return self.state["sites"]
-
     def fit(self, view: AsOf, target: np.ndarray) -> None:
         sites = sorted(view.weather_sites)
         if len(sites) > SITES:
-            unknown = np.full(target.shape, np.nan)
             sites = most_alike(
-                view.station, sites, target, lambda site: view.of(site).weather().get("speed", unknown), SITES
+                view.station, sites, target, lambda site: weather_or_nan(view.of(site))["speed"], SITES
             )
         # In a small farm, each channel is the same site for all stations that share the model.
         self.state = {"sites": sites if len(sites) > 1 else []}
 
     def future(self, view: AsOf) -> Channels:
-        if not self.state["sites"]:
+        if not self.weather_sites:
             return {}
         own, channels = _winds(view), {}
-        for number, site in enumerate(self.state["sites"], start=1):
+        for number, site in enumerate(self.weather_sites, start=1):
             for name, values in _winds(view.of(site)).items():
                 # The station's own wind stands in for a site whose run is missing.
                 channels[f"site_{number}_{name}"] = np.where(np.isnan(values), own[name], values)

@@ -13,6 +13,7 @@ from safetensors.torch import load_file, save
 from scipy.special import ndtri
 from torch import Tensor, nn
 
+from windcast._support.batches import batches
 from windcast.features.inputs import Inputs, Samples
 from windcast.models.base import ArrayModel, FitContext, LayerCount, UnitCount
 from windcast.models.first_guess import thinned
@@ -85,9 +86,8 @@ class Network(ArrayModel):
 
     def batches(self, inputs: Inputs) -> Iterator[Tensors]:
         """Small batches in float64, where rounding is too fine for a forecast to depend on its batch."""
-        size = max(1, STEPS_AT_ONCE // (self.shape.lookback + self.shape.leads))
-        for begin in range(0, len(inputs), size):
-            yield encode(self.arrays, inputs.take(slice(begin, begin + size)), np.float64)
+        for rows in batches(len(inputs), STEPS_AT_ONCE // (self.shape.lookback + self.shape.leads)):
+            yield encode(self.arrays, inputs.take(rows), np.float64)
 
     def save(self, folder: Path) -> None:
         super().save(folder)

@@ -10,9 +10,8 @@ from scipy.special import ndtri
 
 from windcast.config.strict import Strict
 from windcast.features.groups.weather import ABOVE, BELOW, CENTRE
-from windcast.features.inputs import Inputs, Samples
+from windcast.features.inputs import EXPECTED, Inputs, Samples
 from windcast.models.base import ArrayModel, FitContext, RowCount
-from windcast.models.first_guess import EXPECTED
 from windcast.models.tabular import draw_cells, fit_standard, standardise_within
 
 PENALTIES = (100.0, 10.0, 1.0, 0.1, 0.01)  # against the mean pinball loss in shares of capacity

@@ -10,6 +10,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field, NonNegativeFloat
 
+from windcast._support.batches import batches
 from windcast.config.forecast import DECILES
 from windcast.config.strict import Strict
 from windcast.features.inputs import Inputs, Samples
@@ -75,7 +76,7 @@ class WindNet(ArrayModel):
     def predict(self, inputs: Inputs) -> np.ndarray:
         """In NumPy, so that a forecast needs no torch, and in float64, so that its batch cannot matter."""
         values, station = wind_rows(self.arrays, inputs).values, np.repeat(inputs.station, inputs.leads)
-        parts = [slice(begin, begin + ROWS_AT_ONCE) for begin in range(0, len(values), ROWS_AT_ONCE)]
+        parts = batches(len(values), ROWS_AT_ONCE)
         at_knots = np.concatenate([self._forward(values[part], station[part]) for part in parts])
         return corrected(self.arrays[GUESS], inputs, at_levels(at_knots, KNOTS, self.levels))
 
