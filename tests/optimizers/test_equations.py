@@ -8,8 +8,7 @@ import pytest
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
 from windcast.optimizers import make_sampler, sco
-from windcast.optimizers.samplers._members import Population
-from windcast.optimizers.samplers._population import Move
+from windcast.optimizers.samplers._population import Move, Population
 from windcast.optimizers.samplers.isao import mantegna_sigma
 from windcast.optimizers.samplers.sao import elite_pool, melt_rate
 from windcast.optimizers.space import from_unit, to_unit

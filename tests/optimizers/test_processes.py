@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from tests.optimizers.problems import loss, tuning, untimed
 from windcast.errors import WindcastError
 from windcast.optimizers import processes
+from windcast.optimizers.processes import one_thread
 from windcast.optimizers.search import run_search
-from windcast.optimizers.threads import one_thread
 
 SCRIPT = """
 import os, sys, time

@@ -14,7 +14,7 @@ from optuna.trial import TrialState
 
 from windcast.errors import ConfigError
 from windcast.optimizers import make_sampler, sampler_names
-from windcast.optimizers.samplers._members import Members
+from windcast.optimizers.samplers._population import Members
 
 every_sampler = pytest.mark.parametrize("name", sampler_names())
 MODEL_BASED = ("gp", "tpe")

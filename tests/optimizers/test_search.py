@@ -12,7 +12,7 @@ from optuna.storages.journal import JournalFileBackend
 from tests.optimizers.problems import START, loss, tuning, untimed
 from windcast.config.search import Search
 from windcast.errors import ConfigError, DataError, TooLittleDataError, WindcastError
-from windcast.optimizers import runner, sampler_names
+from windcast.optimizers import sampler_names
 from windcast.optimizers.search import run_search
 from windcast.optimizers.trials import Job, median_bars
 
@@ -33,7 +33,7 @@ def stop_after(number):
 def ten_second_trials(monkeypatch):
     """An objective that moves the search's clock."""
     clock = SimpleNamespace(now=0.0)
-    monkeypatch.setattr(runner, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr("windcast.optimizers.search.time", SimpleNamespace(monotonic=lambda: clock.now))
 
     def objective(values, report):
         clock.now += 10

@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from windcast._support.plugins import plugin_versions
-from windcast.decomposition.base import Decomposer
+from windcast.decomposition.base import Decomposer, as_windows, blocks, check_count
 from windcast.decomposition.chunks import CHUNK_BYTES, ChunkFolder
-from windcast.decomposition.windows import as_windows, blocks, check_count
 from windcast.storage.digests import code_version, digest_value
 
 FORMAT_VERSION = 1

@@ -9,8 +9,7 @@ from math import factorial, log
 import numpy as np
 from numpy.typing import ArrayLike
 
-from windcast.decomposition.base import Decomposer
-from windcast.decomposition.windows import as_numbers, as_windows, blocks, check_count
+from windcast.decomposition.base import Decomposer, as_numbers, as_windows, blocks, check_count
 from windcast.errors import InputError
 
 POINTS_AT_ONCE = 1 << 19

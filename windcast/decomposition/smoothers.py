@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windcast.decomposition.windows import aligned_zeros
+from windcast.decomposition.base import aligned_zeros
 
 
 @dataclass(frozen=True)
@@ -14,7 +14,7 @@ class Filter:
     stride: int = 1
 
     def __call__(self, series: np.ndarray) -> np.ndarray:
-        from windcast.decomposition.kernels.filtering import add_filtered
+        from windcast.decomposition.kernels import add_filtered
 
         result = aligned_zeros((len(self.layout), series.shape[1]), np.float64)
         add_filtered(self.weights, self.layout, self.stride, series, result)

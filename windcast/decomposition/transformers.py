@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from sktime.transformations.base import BaseTransformer
 
+from windcast.decomposition.base import check_count
 from windcast.decomposition.registry import make_decomposer
-from windcast.decomposition.windows import check_count
 from windcast.errors import InputError
 
 

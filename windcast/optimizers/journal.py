@@ -14,8 +14,7 @@ from optuna.trial import FrozenTrial, TrialState, create_trial
 
 from windcast.errors import DataError
 from windcast.optimizers.space import Space, values_within
-from windcast.optimizers.studies import quiet_study
-from windcast.optimizers.trials import Outcome, State, TrialRecord
+from windcast.optimizers.trials import Outcome, State, TrialRecord, quiet_study
 from windcast.storage.digests import digest_value
 
 FORMAT_VERSION = 1

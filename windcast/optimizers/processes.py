@@ -3,23 +3,29 @@
 import multiprocessing
 import os
 import pickle
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
+from functools import lru_cache
 
 import psutil
 from joblib.externals.loky import ProcessPoolExecutor
 from joblib.externals.loky.backend.reduction import dumps
+from threadpoolctl import ThreadpoolController
 
 from windcast.errors import WindcastError
-from windcast.optimizers.threads import one_thread
 from windcast.optimizers.trials import Outcome
 
 START_SECONDS = 4.0  # about what a new process needs to import torch and pandas
 HANDOVER_SECONDS = 0.1  # a shorter trial gains too little from being sent to another process
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "NUMBA")
+
+_lock = threading.Lock()
+_undo = ExitStack()
+_holders = 0
 
 
 class LocalCores:
@@ -112,3 +118,28 @@ def _die_with_parent(parent: int) -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """The limits are global and searches may run side by side, so the last one out lifts them."""
+    global _holders
+    with _lock:
+        _holders += 1
+        if (torch := sys.modules.get("torch")) is not None and hasattr(torch, "set_num_threads"):
+            _undo.callback(torch.set_num_threads, torch.get_num_threads())
+            torch.set_num_threads(1)
+        _undo.enter_context(_libraries(len(sys.modules)).limit(limits=1))
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders -= 1
+            if not _holders:
+                _undo.close()
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules_loaded: int) -> ThreadpoolController:
+    """Looked for again only after an import, since looking takes longer than a cheap trial."""
+    return ThreadpoolController()

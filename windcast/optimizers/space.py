@@ -1,8 +1,10 @@
 """Search spaces as Optuna distributions, and each distribution as the interval from 0 to 1."""
 
 import math
+import zlib
 from typing import Any
 
+import numpy as np
 from optuna.distributions import (
     BaseDistribution,
     CategoricalDistribution,
@@ -78,3 +80,11 @@ def _holds(distribution: BaseDistribution, value: Any) -> bool:
     if not isinstance(value, int | float) or not distribution.low <= value <= distribution.high:
         return False
     return isinstance(distribution, FloatDistribution) or value == int(value)
+
+
+def generator(seed: int, number: int, name: str = "") -> np.random.Generator:
+    return np.random.default_rng([seed, number, zlib.crc32(name.encode())])
+
+
+def derived_seed(seed: int, number: int, name: str = "") -> int:
+    return int(generator(seed, number, name).integers(2**32))

@@ -1,6 +1,7 @@
 """One trial: the job that runs it, perhaps in another process, and what is kept of it."""
 
 import math
+import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -8,6 +9,7 @@ from dataclasses import dataclass, field
 from statistics import median
 from typing import Any, Literal
 
+import optuna
 from optuna import TrialPruned
 
 from windcast import errors
@@ -18,6 +20,8 @@ State = Literal["complete", "pruned", "failed"]
 
 GRACE_REPORTS = 2  # early losses say more about the learning rate than about the end
 FEWEST_CURVES = 3
+
+_VERBOSITY_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -87,3 +91,13 @@ def _described(error: Exception) -> tuple[str, str | None]:
         if kind.__module__ == errors.__name__:
             return str(error), kind.__name__
     return f"{type(error).__name__}: {error}", None
+
+
+def quiet_study(**arguments: Any) -> optuna.Study:
+    with _VERBOSITY_LOCK:
+        verbosity = optuna.logging.get_verbosity()
+        optuna.logging.set_verbosity(max(verbosity, optuna.logging.WARNING))
+        try:
+            return optuna.create_study(**arguments)
+        finally:
+            optuna.logging.set_verbosity(verbosity)

@@ -16,8 +16,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from windcast.config.strict import Strict, parse
-from windcast.decomposition.base import Decomposer
-from windcast.decomposition.windows import unit_scales
+from windcast.decomposition.base import Decomposer, unit_scales
 
 
 class Settings(Strict):
@@ -42,7 +41,7 @@ class EnsembleModes(Decomposer):
         return super().block_size(length) // self._trials
 
     def extract(self, windows: np.ndarray) -> np.ndarray:
-        from windcast.decomposition.kernels.sifting import MARGIN, add_modes
+        from windcast.decomposition.kernels import MARGIN, add_modes
 
         count, length = windows.shape
         noise = _paired_noise(self._trials, length, self._settings.seed)

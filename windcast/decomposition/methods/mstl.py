@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, field_validator
 
 from windcast.config.strict import Strict, parse
-from windcast.decomposition.base import Decomposer
+from windcast.decomposition.base import Decomposer, blocks, check_count
 from windcast.decomposition.seasonal import (
     DAYS_A_WEEK,
     Period,
@@ -28,7 +28,6 @@ from windcast.decomposition.seasonal import (
     trend_and_season,
 )
 from windcast.decomposition.smoothers import Filter, matrix_filter
-from windcast.decomposition.windows import blocks, check_count
 
 # Up to this length the method is applied as one matrix, which is quick to find and has far fewer weights.
 LONGEST_MATRIX = 512

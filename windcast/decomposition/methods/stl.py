@@ -8,16 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from windcast.config.strict import Strict, parse
-from windcast.decomposition.base import Decomposer
-from windcast.decomposition.robust import robust_trend_and_season
+from windcast.decomposition.base import Decomposer, check_count
 from windcast.decomposition.seasonal import (
     Period,
     SeasonalDecomposer,
     check_period,
     daily_period,
+    robust_trend_and_season,
     trend_and_season,
 )
-from windcast.decomposition.windows import check_count
 
 SEASON_SPAN = 7
 

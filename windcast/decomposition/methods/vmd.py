@@ -20,8 +20,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from windcast.config.strict import Strict, parse
-from windcast.decomposition.base import Decomposer
-from windcast.decomposition.windows import aligned_zeros, unit_scales
+from windcast.decomposition.base import Decomposer, aligned_zeros, unit_scales
 
 # The FFT takes rows in SIMD groups, and leftover rows through other code that may round differently.
 FFT_GROUP = 16
@@ -61,7 +60,7 @@ class VariationalModes(Decomposer):
         return modes * scales[:, :, None]
 
     def _fit(self, spectra: np.ndarray, limits: np.ndarray) -> np.ndarray:
-        from windcast.decomposition.kernels.wiener import fit_modes
+        from windcast.decomposition.kernels import fit_modes
 
         count, length = spectra.shape
         modes, highest = self._settings.modes, 0.5 * np.sqrt(self._settings.alpha)

@@ -17,9 +17,8 @@ from optuna.trial import FrozenTrial, TrialState, create_trial
 
 from windcast.optimizers.samplers import random
 from windcast.optimizers.samplers._startup import StartupOptions
-from windcast.optimizers.seeds import derived_seed
-from windcast.optimizers.space import Space, values_within
-from windcast.optimizers.studies import quiet_study
+from windcast.optimizers.space import Space, derived_seed, values_within
+from windcast.optimizers.trials import quiet_study
 
 Options = StartupOptions
 

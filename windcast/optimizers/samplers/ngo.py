@@ -9,8 +9,13 @@ for solving optimization problems, IEEE Access 9, 162059-162080.
 import numpy as np
 from pydantic import Field
 
-from windcast.optimizers.samplers._members import Population
-from windcast.optimizers.samplers._population import CENTRE, Move, PopulationOptions, PopulationSampler
+from windcast.optimizers.samplers._population import (
+    CENTRE,
+    Move,
+    Population,
+    PopulationOptions,
+    PopulationSampler,
+)
 
 
 class Options(PopulationOptions):

@@ -12,8 +12,7 @@ from optuna.samplers import RandomSampler
 from optuna.trial import FrozenTrial
 
 from windcast.config.strict import Strict
-from windcast.optimizers.seeds import generator
-from windcast.optimizers.space import from_unit
+from windcast.optimizers.space import from_unit, generator
 
 Options = Strict
 

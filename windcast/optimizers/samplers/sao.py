@@ -12,9 +12,14 @@ import math
 
 import numpy as np
 
-from windcast.optimizers.samplers._members import Population
-from windcast.optimizers.samplers._population import CENTRE, Move, PopulationOptions, PopulationSampler
-from windcast.optimizers.seeds import generator
+from windcast.optimizers.samplers._population import (
+    CENTRE,
+    Move,
+    Population,
+    PopulationOptions,
+    PopulationSampler,
+)
+from windcast.optimizers.space import generator
 
 
 class Options(PopulationOptions):

@@ -12,8 +12,7 @@ from optuna.trial import FrozenTrial
 from pydantic import Field
 
 from windcast.optimizers.samplers._startup import StartupOptions
-from windcast.optimizers.seeds import derived_seed
-from windcast.optimizers.space import Space
+from windcast.optimizers.space import Space, derived_seed
 
 
 class Options(StartupOptions):

@@ -1,12 +1,18 @@
-"""Empirical mode decomposition: sifting with cubic envelopes and mirrored ends.
+"""The compiled loops: a linear filter, VMD's iteration on real cosine spectra, and EMD's sifting.
 
-The kernels share a file because numba's disk cache notices changes only in a function's own file.
+Methods import them on first use, because numba is slow to import. They share a file because numba's disk
+cache notices changes only in a function's own file.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
+from numba import njit
 
-from windcast.decomposition.kernels.compiler import kernel
-
+# The reference code allows 500 iterates, counts the start as one and returns the last but one.
+MAX_SWEEPS = 498
+ZERO, ONE = np.float32(0), np.float32(1)
 MAX_SIFTS = 200
 # A mode may be accepted once a sift removes less than this share of its energy.
 ENERGY_RATIO = 0.2
@@ -15,6 +21,78 @@ SILENCE = 1e-24
 # Knots added beyond each end: two for either envelope.
 MARGIN = 4
 EMPTY = -1
+
+
+def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Compile a function that releases the GIL, and keep the machine code on disk where possible."""
+
+    def compile_lazily(function: Callable[..., Any]) -> Any:
+        shared = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+        try:
+            return njit(cache=True, **shared)(function)
+        except RuntimeError:  # neither the install nor the user's cache folder is writable
+            return njit(**shared)(function)
+
+    return compile_lazily
+
+
+@kernel()
+def add_filtered(
+    weights: np.ndarray,  # all outputs' weights, end to end
+    layout: np.ndarray,  # (outputs, 3): first weight, number of weights, first input
+    stride: int,  # distance between the inputs of one output
+    series: np.ndarray,  # (inputs, windows)
+    result: np.ndarray,  # (outputs, windows)
+) -> None:
+    # SIMD runs across windows and nothing is reordered, so each window's sums round as they would alone.
+    for output in range(layout.shape[0]):
+        tap, point = layout[output, 0], layout[output, 2]
+        stop = tap + layout[output, 1]
+        while tap + 4 <= stop:  # four taps for each load and store of the result
+            a, b, c, d = weights[tap], weights[tap + 1], weights[tap + 2], weights[tap + 3]
+            for window in range(series.shape[1]):
+                result[output, window] += (a * series[point, window] + b * series[point + stride, window]) + (
+                    c * series[point + 2 * stride, window] + d * series[point + 3 * stride, window]
+                )
+            tap, point = tap + 4, point + 4 * stride
+        while tap < stop:
+            weight = weights[tap]
+            for window in range(series.shape[1]):
+                result[output, window] += weight * series[point, window]
+            tap, point = tap + 1, point + stride
+
+
+@kernel(fastmath={"reassoc", "contract", "nsz"})
+def fit_modes(
+    spectra: np.ndarray,  # (n, bins) float32; left holding what no mode explains
+    frequencies: np.ndarray,  # (bins,) float32, times sqrt(alpha)
+    centres: np.ndarray,  # (n, modes) float32, in the same unit; updated
+    limits: np.ndarray,  # (n,) a window is done when its squared change in a sweep falls to this
+    modes: np.ndarray,  # (n, modes, bins) float32 zeros; the result
+) -> None:
+    for window in range(spectra.shape[0]):
+        for _ in range(MAX_SWEEPS):
+            change = ZERO
+            for mode in range(modes.shape[1]):
+                centre = centres[window, mode]
+                energy = moment = ZERO
+                for index in range(spectra.shape[1]):
+                    old = modes[window, mode, index]
+                    target = spectra[window, index] + old
+                    distance = frequencies[index] - centre
+                    new = target / (ONE + distance * distance)
+                    modes[window, mode, index] = new
+                    spectra[window, index] = target - new
+                    power = new * new
+                    energy += power
+                    # Summing the shift of the centre, not the centre, keeps float32's digits for it.
+                    moment += power * distance
+                    change += (new - old) * (new - old)
+                if energy > ZERO:
+                    centres[window, mode] = centre + moment / energy
+            if change <= limits[window]:
+                break
+
 
 inner = kernel(no_cpython_wrapper=True, fastmath={"contract"}, _nrt=False)
 

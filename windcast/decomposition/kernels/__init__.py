@@ -1,1 +1,0 @@
-"""Compiled loops. Methods import them on first use, because numba is slow to import."""
