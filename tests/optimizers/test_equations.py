@@ -127,7 +127,7 @@ def test_only_a_greedy_member_refuses_a_worse_position(greedy, expected):
     for x in (0.1, 0.5, 0.9, 0.3):
         study.enqueue_trial({"x": x})
     study.optimize(lambda trial: trial.suggest_float("x", 0, 1), n_trials=5)
-    population = sampler._members.population(["x"])
+    population = sampler._population(study.best_trial.distributions)
     assert population.positions[:, 0].tolist() == expected
     assert population.best.tolist() == [0.1]
 

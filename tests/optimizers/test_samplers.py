@@ -14,7 +14,7 @@ from optuna.trial import TrialState
 
 from windcast.errors import ConfigError
 from windcast.optimizers import make_sampler, sampler_names
-from windcast.optimizers.samplers._population import Members
+from windcast.optimizers.samplers._population import PopulationSampler
 
 every_sampler = pytest.mark.parametrize("name", sampler_names())
 MODEL_BASED = ("gp", "tpe")
@@ -145,13 +145,13 @@ def test_threads_enqueued_trials_and_running_past_the_plan(name):
 @pytest.mark.parametrize("name", [name for name in sampler_names() if name not in (*MODEL_BASED, "random")])
 def test_a_population_takes_each_trial_in_once(name, monkeypatch):
     """Rebuilding it from all trials at each move would make a study's time quadratic."""
-    taken, take = [], Members._take
+    taken, take = [], PopulationSampler._take
 
     def counting(self, trial, sign):
         taken.append(trial.number)
         take(self, trial, sign)
 
-    monkeypatch.setattr(Members, "_take", counting)
+    monkeypatch.setattr(PopulationSampler, "_take", counting)
     optuna.create_study(sampler=make_sampler(name, n_trials=300)).optimize(bowl, 300)
     assert len(taken) == len(set(taken)) > 250
 

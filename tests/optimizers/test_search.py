@@ -14,7 +14,7 @@ from windcast.config.search import Search
 from windcast.errors import ConfigError, DataError, TooLittleDataError, WindcastError
 from windcast.optimizers import sampler_names
 from windcast.optimizers.search import run_search
-from windcast.optimizers.trials import Job, median_bars
+from windcast.optimizers.trials import Outcome, median_bars, run_trial
 
 
 def search(objective=loss, settings=None, **arguments):
@@ -62,7 +62,10 @@ def test_start_values_outside_the_space_are_drawn_instead():
 
 
 def test_the_median_rule():
-    bars = median_bars([{0: 9, 1: 5, 2: 1, 3: 1}, {0: 8, 1: 6, 2: 3, 3: 2}, {0: 7, 1: 4, 2: 8}])
+    curves = [{0: 9, 1: 5, 2: 1, 3: 1}, {0: 8, 1: 6, 2: 3, 3: 2}, {0: 7, 1: 4, 2: 8}]
+    bars = median_bars(
+        [*(Outcome("complete", curve=each) for each in curves), Outcome("pruned", curve={0: 1})]
+    )
     assert bars == {0: 8, 1: 5, 2: 3}
 
     def state(*losses):
@@ -71,7 +74,7 @@ def test_the_median_rule():
                 report(step, value)
             return 0
 
-        return Job(objective, {}, bars)().state
+        return run_trial(objective, {}, bars).state
 
     assert [state(99, 99, 3, 99), state(2, 99, 99)] == ["complete", "complete"]
     assert [state(99, 99, 3.1), state(math.nan, math.nan, math.nan)] == ["pruned", "pruned"]

@@ -2,7 +2,6 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from math import prod
 from numbers import Integral
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from windcast._support.batches import batches
 from windcast.errors import InputError
 
 CHECKED_AT_ONCE = 1 << 20
@@ -41,7 +41,7 @@ def as_windows(windows: ArrayLike) -> np.ndarray:
             f"windows must have the shape (n, length) with a length of 1 or more, not {array.shape}. "
             "For a single series, pass series[None, :]."
         )
-    for rows in blocks(len(array), CHECKED_AT_ONCE // array.shape[1]):
+    for rows in batches(len(array), CHECKED_AT_ONCE // array.shape[1]):
         usable = np.abs(array[rows]) < np.float64(LARGEST_VALUE)
         if not usable.all():
             row, position = np.argwhere(~usable)[0]
@@ -58,9 +58,8 @@ def check_count(name: str, value: int, least: int = 1, most: int | None = None) 
         raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
 
 
-def blocks(count: int, size: int) -> list[slice]:
-    size = max(1, size)
-    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+def mode_names(count: int) -> list[str]:
+    return [f"mode_{number + 1}" for number in range(count)]
 
 
 def unit_scales(windows: np.ndarray) -> np.ndarray:
@@ -82,19 +81,6 @@ def default_threads() -> int:
 
     cap = os.environ.get("OMP_NUM_THREADS", "")
     return min(cpu_count(), int(cap)) if cap.isdecimal() and int(cap) else cpu_count()
-
-
-def run_blocks(work: Callable[[slice], None], parts: list[slice], threads: int | None) -> None:
-    if threads is not None:
-        check_count("threads", threads)
-    workers = min(threads or default_threads(), len(parts)) if len(parts) > 1 else 1
-    if workers == 1:
-        for part in parts:
-            work(part)
-        return
-    # A pool per call leaves no threads behind for a later fork to lose.
-    with ThreadPoolExecutor(workers, thread_name_prefix="decompose") as pool:
-        list(pool.map(work, parts))
 
 
 class Decomposer(ABC):
@@ -153,7 +139,7 @@ class Decomposer(ABC):
             InputError: The windows have another shape, hold NaN or infinity, or are too short for the method.
         """
         array = as_windows(windows)
-        return self._decompose(array, array.shape[1], np.float64, threads)
+        return self.tails(array, array.shape[1], threads, np.float64)
 
     def tails(
         self, windows: ArrayLike, keep: int, threads: int | None = None, dtype: DTypeLike = np.float32
@@ -167,16 +153,15 @@ class Decomposer(ABC):
             InputError: As a call does, or `keep` is not between 1 and the windows' length.
         """
         array = as_windows(windows)
-        check_count("keep", keep, most=array.shape[1])
-        return self._decompose(array, keep, dtype, threads)
-
-    def _decompose(self, windows: np.ndarray, keep: int, dtype: DTypeLike, threads: int | None) -> np.ndarray:
-        count, length = windows.shape
+        count, length = array.shape
+        check_count("keep", keep, most=length)
+        if threads is not None:
+            check_count("threads", threads)
         self.check_length(length)
         result = np.empty((count, len(self.names), keep), dtype)
 
         def fill(rows: slice) -> None:
-            block = np.array(windows[rows], dtype=np.float64, order="C")
+            block = np.array(array[rows], dtype=np.float64, order="C")
             components = self.extract(block)[:, :, -keep:]
             result[rows, :-1] = components
             residual = block[:, -keep:]
@@ -184,5 +169,10 @@ class Decomposer(ABC):
                 residual -= components[:, index]
             result[rows, -1] = residual
 
-        run_blocks(fill, blocks(count, self.block_size(length)), threads)
+        blocks = batches(count, self.block_size(length))
+        if len(blocks) == 1:
+            fill(blocks[0])
+        else:  # A pool for each call leaves no threads behind for a later fork to lose.
+            with ThreadPoolExecutor(threads or default_threads(), "decompose") as pool:
+                list(pool.map(fill, blocks))
         return result

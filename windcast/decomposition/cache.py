@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from windcast._support.batches import batches
 from windcast._support.plugins import plugin_versions
-from windcast.decomposition.base import Decomposer, as_windows, blocks, check_count
+from windcast.decomposition.base import Decomposer, as_windows, check_count
 from windcast.decomposition.chunks import CHUNK_BYTES, ChunkFolder
 from windcast.storage.digests import code_version, digest_value
 
@@ -18,8 +19,6 @@ FORMAT_VERSION = 1
 LEAST_POINTS = 64
 # Shared by all caches, because an object that holds a lock cannot be sent to a worker process.
 _COUNTING = threading.Lock()
-
-logger = logging.getLogger(__name__)
 
 
 class ComponentCache:
@@ -40,57 +39,52 @@ class ComponentCache:
     def __init__(self, decomposer: Decomposer, folder: Path | None = None) -> None:
         self.decomposer = decomposer
         self.folder = None if folder is None else Path(folder)
-        self.computed = 0
-        self.reused = 0
+        self.computed = self.reused = 0
 
     def tails(self, windows: ArrayLike, keep: int) -> np.ndarray:
         """(n, length) -> (n, components, keep) float32: the last points of each window's components."""
-        if self.folder is None:
+        if self.folder:
+            result, computed = self._through_folder(self.folder, windows, keep)
+        else:
             result = self.decomposer.tails(windows, keep)
-            self._count(computed=len(result), reused=0)
-            return result
+            computed = len(result)
+        with _COUNTING:
+            self.computed += computed
+            self.reused += len(result) - computed
+        return result
+
+    def _through_folder(self, folder: Path, windows: ArrayLike, keep: int) -> tuple[np.ndarray, int]:
+        """The tails, and how many of them had to be computed."""
         array = as_windows(windows)
         length = array.shape[1]
         check_count("keep", keep, most=length)
-        self.decomposer.check_length(length)
-        store = ChunkFolder(self.folder / self._subfolder(length))
-        keys = _content_keys(array)
-        distinct, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        decomposer = self.decomposer
+        identity = [
+            FORMAT_VERSION,
+            code_version("decomposition"),
+            decomposer.method,
+            decomposer.settings,
+            length,
+        ]
+        digest = digest_value(identity + plugin_versions("decomposition"))
+        store = ChunkFolder(folder / f"{decomposer.method}-{digest}")
+        hashes = (hashlib.sha256(np.ascontiguousarray(row, float).data).digest() for row in array)
+        keys, first, inverse = np.unique(np.fromiter(hashes, "S16"), return_index=True, return_inverse=True)
 
-        result = np.empty((len(array), len(self.decomposer.names), keep), np.float32)
-        missing = np.ones(len(distinct), bool)
-        for positions, rows in store.find(distinct, keep):
-            result[first[positions]] = rows[:, :, -keep:]
-            missing[positions] = False
+        found = np.empty((len(keys), len(decomposer.names), keep), np.float32)
+        missing = np.ones(len(keys), bool)
+        for positions, rows in store.find(keys, keep):
+            found[positions], missing[positions] = rows[..., -keep:], False
 
         new = np.sort(first[missing])  # in the caller's order, so that neighbours in time share a chunk
         points = max(keep, min(LEAST_POINTS, length))
         # Long windows go in smaller batches, because selecting the new ones copies them.
-        bytes_a_window = max(4 * result.shape[1] * points, array.itemsize * length // 2)
-        for part in blocks(len(new), CHUNK_BYTES // bytes_a_window):
-            rows = self.decomposer.tails(array[new[part]], points)
-            result[new[part]] = rows[:, :, -keep:]
+        bytes_a_window = max(4 * len(decomposer.names) * points, array.itemsize * length // 2)
+        for part in batches(len(new), CHUNK_BYTES // bytes_a_window):
+            rows, positions = decomposer.tails(array[new[part]], points), inverse[new[part]]
+            found[positions] = rows[..., -keep:]
             try:
-                store.add(keys[new[part]], rows)
+                store.add(keys[positions], rows)
             except OSError as error:
-                logger.warning("Components are not cached in %s: %s", store.path, error)
-
-        repeats = np.flatnonzero(first[inverse] != np.arange(len(array)))
-        result[repeats] = result[first[inverse[repeats]]]
-        self._count(computed=len(new), reused=len(array) - len(new))
-        return result
-
-    def _subfolder(self, length: int) -> str:
-        method = self.decomposer.method
-        identity = [FORMAT_VERSION, code_version("decomposition"), method, self.decomposer.settings, length]
-        return f"{method}-{digest_value(identity + plugin_versions('decomposition'))}"
-
-    def _count(self, computed: int, reused: int) -> None:
-        with _COUNTING:
-            self.computed += computed
-            self.reused += reused
-
-
-def _content_keys(windows: np.ndarray) -> np.ndarray:
-    digests = (hashlib.sha256(np.ascontiguousarray(row, np.float64).data).digest()[:16] for row in windows)
-    return np.fromiter(digests, "S16", len(windows))
+                logging.getLogger(__name__).warning("Components are not cached in %s: %s", store.path, error)
+        return found[inverse], len(new)

@@ -9,7 +9,8 @@ from math import factorial, log
 import numpy as np
 from numpy.typing import ArrayLike
 
-from windcast.decomposition.base import Decomposer, as_numbers, as_windows, blocks, check_count
+from windcast._support.batches import batches
+from windcast.decomposition.base import Decomposer, as_numbers, as_windows, check_count
 from windcast.errors import InputError
 
 POINTS_AT_ONCE = 1 << 19
@@ -32,7 +33,7 @@ def permutation_entropy(series: ArrayLike, order: int = 3, delay: int = 1) -> np
     rows = as_windows(array.reshape(-1, array.shape[-1]))
     kinds = factorial(order)
     entropy = np.empty(len(rows))
-    for part in blocks(len(rows), POINTS_AT_ONCE // max(patterns, kinds)):
+    for part in batches(len(rows), POINTS_AT_ONCE // max(patterns, kinds)):
         codes = _pattern_codes(rows[part], order, delay, patterns)
         offsets = kinds * np.arange(len(codes))[:, None]
         counts = np.bincount((codes + offsets).ravel(), minlength=kinds * len(codes)).reshape(-1, kinds)
@@ -64,7 +65,7 @@ def mode_entropy(decomposer: Decomposer, windows: ArrayLike) -> float:
     if not len(array):
         raise InputError("mode_entropy needs at least one window.")
     weighted = total = 0.0
-    for part in blocks(len(array), POINTS_AT_ONCE // array.shape[1]):
+    for part in batches(len(array), POINTS_AT_ONCE // array.shape[1]):
         components = decomposer(array[part])
         spread = components.std(axis=2)
         weighted += float((spread * permutation_entropy(components)).sum())

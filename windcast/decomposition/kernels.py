@@ -44,6 +44,7 @@ def add_filtered(
     series: np.ndarray,  # (inputs, windows)
     result: np.ndarray,  # (outputs, windows)
 ) -> None:
+    """Add a linear filter, whose weights may differ from point to point, of many windows at once."""
     # SIMD runs across windows and nothing is reordered, so each window's sums round as they would alone.
     for output in range(layout.shape[0]):
         tap, point = layout[output, 0], layout[output, 2]
@@ -70,6 +71,7 @@ def fit_modes(
     limits: np.ndarray,  # (n,) a window is done when its squared change in a sweep falls to this
     modes: np.ndarray,  # (n, modes, bins) float32 zeros; the result
 ) -> None:
+    """Run VMD's Wiener-filter sweeps on each window's cosine spectrum."""
     for window in range(spectra.shape[0]):
         for _ in range(MAX_SWEEPS):
             change = ZERO
@@ -250,6 +252,7 @@ def add_modes(
     sources: np.ndarray,  # scratch, int64 (length + 2 MARGIN,): the point that each knot takes its value from
     scratch: np.ndarray,  # float64 (7, length + 2 MARGIN)
 ) -> None:
+    """Sift each trial into modes, with cubic envelopes and mirrored ends."""
     length = trials.shape[1]
     signal, mean, knots = scratch[0][:length], scratch[1][:length], scratch[2:]
     for trial in range(trials.shape[0]):

@@ -43,12 +43,7 @@ def loess(length: int, span: int, beyond: int = 0, moment: int | None = None) ->
     starts = np.clip(positions - span // 2, 0, length - taps)
     # Away from the ends, all points share one row of weights.
     offsets, rows = np.unique(positions - starts, return_inverse=True)
-    weights = [
-        _line_weights(offset, taps, span, length)
-        if moment is None
-        else _tricube(offset, taps, span, length) * (np.arange(taps) - offset) ** moment
-        for offset in offsets
-    ]
+    weights = [_loess_weights(offset, taps, span, length, moment) for offset in offsets]
     return Filter(np.concatenate(weights), _layout(rows * taps, taps, starts))
 
 
@@ -64,18 +59,18 @@ def cycle_loess(length: int, period: int, span: int, moment: int | None = None) 
     return Filter(np.concatenate([short.weights, long.weights]), layout, stride=period)
 
 
-def _tricube(position: int, taps: int, span: int, length: int) -> np.ndarray:
-    """The cut-offs at a thousandth are those of Cleveland's STL program, which statsmodels keeps."""
+def _loess_weights(position: int, taps: int, span: int, length: int, moment: int | None) -> np.ndarray:
+    """Weights on `taps` points that give their tricube-weighted line at `position`, or that moment about it.
+
+    The cut-offs at a thousandth are those of Cleveland's STL program, which statsmodels keeps.
+    """
+    points = np.arange(taps)
     reach = max(position, taps - 1 - position) + max(span - length, 0) // 2
-    distance = np.abs(np.arange(taps) - position)
+    distance = np.abs(points - position)
     weights = np.where(distance <= 0.999 * reach, (1 - (distance / reach) ** 3) ** 3, 0)
     weights[distance <= 0.001 * reach] = 1
-    return weights
-
-
-def _line_weights(position: int, taps: int, span: int, length: int) -> np.ndarray:
-    """Weights on `taps` points that give their tricube-weighted line at `position`."""
-    points, weights = np.arange(taps), _tricube(position, taps, span, length)
+    if moment is not None:
+        return weights * (points - position) ** moment
     weights /= weights.sum()
     centre = (weights * points).sum()
     variance = (weights * (points - centre) ** 2).sum()

@@ -163,7 +163,7 @@ def _weigh(
     # Relative to the combination on the same rows, as errors differ by season.
     there, errors = errors.notna(), errors.fillna(0)
     covariance = (errors.T @ errors + 1e-9) / (there.T * error**2 @ there + 1e-9)
-    when_all_there = normalised({source: np.nanmean(own) for source, own in logs.items()})
+    when_all_there = normalised({source: np.nanmean(own, keepdims=True) for source, own in logs.items()})
     sources = {
         source: Source(
             level=levels[number],

@@ -93,15 +93,17 @@ class ComponentSum(Model):
         self._fit_guess(train, validation)
         held = self.guess.predict(inputs) if self.guess else inputs.component_last[:, None].sum(-1)
         error = held - validation.target
-        missed_in_train, missed_in_validation = np.zeros(2)
+        missed: tuple = 0.0, 0.0  # by the part before, in training and in validation
         for number, part in enumerate(self.parts):
-            own = self._samples(train, number, missed_in_train)
-            held_out = self._samples(validation, number, missed_in_validation)
+            own, held_out = (
+                self._samples(train, number, missed[0]),
+                self._samples(validation, number, missed[1]),
+            )
             part.fit(own, held_out, context.part(str(number)))
             self.curves |= {f"component_{number + 1}/{name}": curve for name, curve in part.curves.items()}
             if part is self.parts[-1]:
                 break
-            missed_in_train, missed_in_validation = self._missed(part, own), self._missed(part, held_out)
+            missed = self._missed(part, own), self._missed(part, held_out)
             if context.report:
                 error += self._point(part, held_out.inputs) - held_out.inputs.last[:, None]
                 context.report(number, float(np.sqrt(np.nanmean(error**2))))

@@ -9,7 +9,9 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import ExitStack, contextmanager, nullcontext
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import psutil
 from joblib.externals.loky import ProcessPoolExecutor
@@ -23,88 +25,73 @@ START_SECONDS = 4.0  # about what a new process needs to import torch and pandas
 HANDOVER_SECONDS = 0.1  # a shorter trial gains too little from being sent to another process
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "NUMBA")
 
+Job = Callable[[], Outcome]
+
 _lock = threading.Lock()
 _undo = ExitStack()
 _holders = 0
 
 
+@dataclass
 class LocalCores:
     """This process takes a batch's first job, and `workers - 1` others take the rest."""
 
-    def __init__(self, workers: int, expected_jobs: float) -> None:
-        self._workers = workers
-        self._remaining = expected_jobs
-        self._job_seconds: float | None = None
-        self._pool: ProcessPoolExecutor | None = None
+    workers: int
+    jobs_left: float  # that the search expects
+    _job_seconds: float | None = None
+    _pool: ProcessPoolExecutor | None = None
 
-    def __call__(self, jobs: Sequence[Callable[[], Outcome]]) -> Iterator[Outcome]:
-        futures: list[Future[Outcome]] = []
-        if len(jobs) > 1 and (delay := self._delay()) is not None:
-            payloads = [bytes(dumps(job)) for job in jobs[1:]]  # now, before the first job changes anything
-            with _unless_done_within(delay, lambda: futures.extend(self._send(payloads))):
-                first = self._run_here(jobs[0])
-        else:
-            first = self._run_here(jobs[0])
-        self._job_seconds = first.seconds
-        self._remaining -= len(jobs)
-        yield first
-        yield from map(_result, futures) if futures else map(self._run_here, jobs[1:])
+    def __call__(self, jobs: Sequence[Job]) -> Iterator[Outcome]:
+        first, *others = jobs
+        futures: list[Future] = []
+        with ExitStack() as stack:
+            if others and (delay := self._delay()) is not None:
+                payloads = [bytes(dumps(job)) for job in others]  # now, before the first job changes anything
+                timer = threading.Timer(delay, lambda: futures.extend(self._send(payloads)))
+                timer.start()
+                stack.callback(timer.join)
+                if delay:  # the others stay here if the first job ends in time
+                    stack.callback(timer.cancel)
+            outcome = self._run_here(first)
+        self._job_seconds = outcome.seconds
+        self.jobs_left -= len(jobs)
+        yield outcome
+        try:
+            yield from map(Future.result, futures) if futures else map(self._run_here, others)
+        except BrokenExecutor as error:
+            raise WindcastError(
+                "A process that ran a trial died, perhaps for lack of memory. Search over smaller models."
+            ) from error
 
     def close(self) -> None:
-        if self._pool is not None:
+        if self._pool:
             self._pool.shutdown(wait=True, kill_workers=True)
-            self._pool = None
 
     def _delay(self) -> float | None:
         """How long the first job may run before the others are sent away; None to keep them here."""
         if multiprocessing.current_process().daemon:  # may not have children
             return None
-        if self._pool is not None:
+        if self._pool:
             return 0.0
         if self._job_seconds is None:
             return START_SECONDS
         if self._job_seconds < HANDOVER_SECONDS:
             return None
-        return 0.0 if self._job_seconds * self._remaining > 3 * START_SECONDS else START_SECONDS
+        return 0.0 if self._job_seconds * self.jobs_left > 3 * START_SECONDS else START_SECONDS
 
-    def _send(self, payloads: list[bytes]) -> list[Future[Outcome]]:
+    def _send(self, payloads: list[bytes]) -> list[Future]:
         if self._pool is None:
             self._pool = ProcessPoolExecutor(
-                self._workers - 1,
+                self.workers - 1,
                 initializer=_die_with_parent,
                 initargs=(os.getpid(),),
                 env={f"{library}_NUM_THREADS": "1" for library in THREAD_VARIABLES},
             )
         return [self._pool.submit(_run_pickled, payload) for payload in payloads]
 
-    def _run_here(self, job: Callable[[], Outcome]) -> Outcome:
-        with one_thread() if self._workers > 1 else nullcontext():
+    def _run_here(self, job: Job) -> Outcome:
+        with one_thread() if self.workers > 1 else nullcontext():
             return job()
-
-
-@contextmanager
-def _unless_done_within(seconds: float, action: Callable[[], None]) -> Iterator[None]:
-    """Do `action` once the block has run for `seconds`."""
-    if seconds == 0:
-        action()
-        yield
-        return
-    timer = threading.Timer(seconds, action)
-    timer.start()
-    try:
-        yield
-    finally:
-        timer.cancel()
-        timer.join()
-
-
-def _result(future: Future[Outcome]) -> Outcome:
-    try:
-        return future.result()
-    except BrokenExecutor as error:
-        raise WindcastError(
-            "A process that ran a trial died, perhaps for lack of memory. Search over smaller models."
-        ) from error
 
 
 def _run_pickled(payload: bytes) -> Outcome:
@@ -113,7 +100,7 @@ def _run_pickled(payload: bytes) -> Outcome:
 
 def _die_with_parent(parent: int) -> None:
     def watch() -> None:
-        while (current := psutil.Process().parent()) is not None and current.pid == parent:
+        while (current := psutil.Process().parent()) and current.pid == parent:
             time.sleep(0.25)
         os._exit(1)
 
@@ -122,11 +109,16 @@ def _die_with_parent(parent: int) -> None:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """The limits are global and searches may run side by side, so the last one out lifts them."""
+    """Hold this process's numerical libraries to one thread, as they are in a worker process.
+
+    The order of a sum, and so a trial's last digits, depend on the number of threads. The limits are global
+    and searches may run side by side, so the last one out lifts them.
+    """
     global _holders
     with _lock:
         _holders += 1
-        if (torch := sys.modules.get("torch")) is not None and hasattr(torch, "set_num_threads"):
+        torch: Any = sys.modules.get("torch")
+        if hasattr(torch, "set_num_threads"):  # it is loaded, and not still being imported
             _undo.callback(torch.set_num_threads, torch.get_num_threads())
             torch.set_num_threads(1)
         _undo.enter_context(_libraries(len(sys.modules)).limit(limits=1))
@@ -141,5 +133,5 @@ def one_thread() -> Iterator[None]:
 
 @lru_cache(maxsize=1)
 def _libraries(modules_loaded: int) -> ThreadpoolController:
-    """Looked for again only after an import, since looking takes longer than a cheap trial."""
+    """The loaded thread pools. They are sought only after an import, as that outlasts a cheap trial."""
     return ThreadpoolController()

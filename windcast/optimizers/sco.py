@@ -55,7 +55,11 @@ def minimize(
     best = np.array(start)
     if best.dtype != np.float32:
         best = best.astype(np.float64)
-    lower, upper = _checked_bounds(best, lower, upper)
+    lower, upper = np.asarray(lower, best.dtype), np.asarray(upper, best.dtype)
+    if any(bound.shape not in ((), best.shape) or not np.isfinite(bound).all() for bound in (lower, upper)):
+        raise ConfigError(f"SCO: each bound must be a finite number, or an array of shape {best.shape}.")
+    if outside := np.count_nonzero(~((lower <= best) & (best <= upper))):
+        raise ConfigError(f"SCO: {outside} values of the start are not within the bounds. Widen them.")
     if iterations < 0:
         raise ConfigError(f"SCO: iterations must be zero or more (got {iterations}).")
 
@@ -93,12 +97,3 @@ def candidate(
         step = (1.0 if stuck else weight) * rng.random(best.shape) * (upper - lower)
     moved = (best + np.where(rng.random(best.shape) < 0.5, step, -step)).astype(best.dtype)
     return np.where((lower <= moved) & (moved <= upper), moved, best)
-
-
-def _checked_bounds(start: np.ndarray, lower: Bound, upper: Bound) -> tuple[np.ndarray, np.ndarray]:
-    low, high = np.asarray(lower, start.dtype), np.asarray(upper, start.dtype)
-    if any(bound.shape not in ((), start.shape) or not np.isfinite(bound).all() for bound in (low, high)):
-        raise ConfigError(f"SCO: each bound must be a finite number, or an array of shape {start.shape}.")
-    if outside := np.count_nonzero(~((low <= start) & (start <= high))):
-        raise ConfigError(f"SCO: {outside} values of the start are not within the bounds. Widen them.")
-    return low, high

@@ -1,4 +1,4 @@
-"""Search spaces as Optuna distributions, and each distribution as the interval from 0 to 1."""
+"""Search spaces as Optuna distributions, each as the interval from 0 to 1, and seeded draws in them."""
 
 import math
 import zlib
@@ -37,7 +37,7 @@ def values_within(space: Space, values: dict[str, Any]) -> dict[str, Any]:
 
 
 def key_of(values: dict[str, Any]) -> str:
-    """The same for the same values, in whatever order."""
+    """A text that is the same for the same values, in whatever order."""
     return repr(sorted(values.items()))
 
 
@@ -83,6 +83,10 @@ def _holds(distribution: BaseDistribution, value: Any) -> bool:
 
 
 def generator(seed: int, number: int, name: str = "") -> np.random.Generator:
+    """Random numbers that depend on a trial's number, not on what this process has drawn before.
+
+    A sampler with one running generator would start it afresh when a study is resumed, and repeat itself.
+    """
     return np.random.default_rng([seed, number, zlib.crc32(name.encode())])
 
 

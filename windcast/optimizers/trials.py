@@ -1,16 +1,15 @@
-"""One trial: the job that runs it, perhaps in another process, and what is kept of it."""
+"""One trial: how it is run and pruned, perhaps in another process, and what is kept of it."""
 
 import math
 import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import median
 from typing import Any, Literal
 
 import optuna
-from optuna import TrialPruned
 
 from windcast import errors
 
@@ -45,55 +44,47 @@ class Outcome:
     error_kind: str | None = None  # a class in windcast.errors
 
 
-@dataclass(frozen=True)
-class Job:
-    """Runs the objective once. It carries the bars for pruning, so it needs no access to the study."""
+def run_trial(objective: Objective, values: dict[str, Any], bars: dict[int, float]) -> Outcome:
+    """Run the objective once. It is pruned at a step whose loss is above the bar, so it needs no study."""
+    curve: dict[int, float] = {}
+    least = math.inf
 
-    objective: Objective
-    values: dict[str, Any]
-    bars: dict[int, float]
+    def report(step: int, loss: float) -> None:
+        nonlocal least
+        if step in curve:  # a further fit within the trial, which is not comparable with the first
+            return
+        least = curve[int(step)] = min(least, float(loss))  # in this order, min skips a NaN
+        if len(curve) > GRACE_REPORTS and least > bars.get(step, math.inf):
+            raise optuna.TrialPruned
 
-    def __call__(self) -> Outcome:
-        curve: dict[int, float] = {}
-        least = math.inf
-
-        def report(step: int, loss: float) -> None:
-            nonlocal least
-            if step in curve:  # a further fit within the trial, which is not comparable with the first
-                return
-            least = curve[int(step)] = min(least, float(loss))  # in this order, min skips a NaN
-            if len(curve) > GRACE_REPORTS and least > self.bars.get(step, math.inf):
-                raise TrialPruned
-
-        began = time.perf_counter()
-        try:
-            value = float(self.objective(dict(self.values), report))
-            if not math.isfinite(value):
-                raise errors.WindcastError(f"The objective gave {value}.")
-        except TrialPruned:
-            return Outcome("pruned", None, time.perf_counter() - began, curve)
-        except Exception as error:
-            return Outcome("failed", None, time.perf_counter() - began, curve, *_described(error))
-        return Outcome("complete", value, time.perf_counter() - began, curve)
+    began = time.perf_counter()
+    try:
+        value = float(objective(dict(values), report))
+        if not math.isfinite(value):
+            raise errors.WindcastError(f"The objective gave {value}.")
+        outcome = Outcome("complete", value)
+    except optuna.TrialPruned:
+        outcome = Outcome("pruned")
+    except errors.WindcastError as error:
+        kind = next(each for each in type(error).__mro__ if each.__module__ == errors.__name__)
+        outcome = Outcome("failed", error=str(error), error_kind=kind.__name__)
+    except Exception as error:
+        outcome = Outcome("failed", error=f"{type(error).__name__}: {error}")
+    return replace(outcome, seconds=time.perf_counter() - began, curve=curve)
 
 
-def median_bars(curves: Iterable[dict[int, float]]) -> dict[int, float]:
-    """The median loss at each step that enough trials have reached."""
+def median_bars(outcomes: Iterable[Outcome]) -> dict[int, float]:
+    """The median loss at each step that enough completed trials have reached."""
     losses = defaultdict(list)
-    for curve in curves:
-        for step, loss in curve.items():
-            losses[step].append(loss)
+    for outcome in outcomes:
+        if outcome.state == "complete":
+            for step, loss in outcome.curve.items():
+                losses[step].append(loss)
     return {step: median(seen) for step, seen in losses.items() if len(seen) >= FEWEST_CURVES}
 
 
-def _described(error: Exception) -> tuple[str, str | None]:
-    for kind in type(error).__mro__:
-        if kind.__module__ == errors.__name__:
-            return str(error), kind.__name__
-    return f"{type(error).__name__}: {error}", None
-
-
 def quiet_study(**arguments: Any) -> optuna.Study:
+    """A new study, without Optuna's announcement of it."""
     with _VERBOSITY_LOCK:
         verbosity = optuna.logging.get_verbosity()
         optuna.logging.set_verbosity(max(verbosity, optuna.logging.WARNING))

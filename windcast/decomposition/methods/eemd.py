@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from windcast.config.strict import Strict, parse
-from windcast.decomposition.base import Decomposer, unit_scales
+from windcast.decomposition.base import Decomposer, mode_names, unit_scales
 
 
 class Settings(Strict):
@@ -32,10 +32,9 @@ class Settings(Strict):
 
 
 class EnsembleModes(Decomposer):
-    def __init__(self, settings: Settings) -> None:
-        super().__init__("eemd", settings.model_dump(), [f"mode_{k + 1}" for k in range(settings.modes)])
-        self._settings = settings
-        self._trials = settings.trials if settings.noise else 1
+    @property
+    def _trials(self) -> int:
+        return self.settings["trials"] if self.settings["noise"] else 1
 
     def block_size(self, length: int) -> int:
         return super().block_size(length) // self._trials
@@ -44,12 +43,12 @@ class EnsembleModes(Decomposer):
         from windcast.decomposition.kernels import MARGIN, add_modes
 
         count, length = windows.shape
-        noise = _paired_noise(self._trials, length, self._settings.seed)
+        noise = _paired_noise(self._trials, length, self.settings["seed"])
         sources, scratch = np.empty(length + 2 * MARGIN, np.int64), np.empty((7, length + 2 * MARGIN))
         scales = unit_scales(windows)
-        totals = np.zeros((count, self._settings.modes, length))
+        totals = np.zeros((count, self.settings["modes"], length))
         for window, total in zip(windows / scales, totals, strict=True):
-            trials = noise * (self._settings.noise * window.std())
+            trials = noise * (self.settings["noise"] * window.std())
             trials += window
             add_modes(trials, total, sources, scratch)
         return totals * (scales[:, :, None] / self._trials)
@@ -63,8 +62,8 @@ def _paired_noise(trials: int, length: int, seed: int) -> np.ndarray:
     return np.concatenate([draws, -draws])[:trials]
 
 
-def build(settings: Settings, steps_per_day: int) -> Decomposer:
-    return EnsembleModes(settings)
+def build(settings: Settings, steps_per_day: int = 0) -> Decomposer:
+    return EnsembleModes("eemd", settings.model_dump(), mode_names(settings.modes))
 
 
 def eemd(
@@ -81,9 +80,9 @@ def eemd(
     The fastest mode comes first. Modes that a window lacks are zero; the trend is in the residual.
     """
     settings = parse(Settings, {"modes": modes, "trials": trials, "noise": noise, "seed": seed}, "eemd")
-    return EnsembleModes(settings)(windows, threads)
+    return build(settings)(windows, threads)
 
 
 def emd(windows: ArrayLike, modes: int = 6, *, threads: int | None = None) -> np.ndarray:
     """Like `eemd`, from one trial without noise."""
-    return EnsembleModes(parse(Settings, {"modes": modes, "noise": 0}, "emd"))(windows, threads)
+    return build(parse(Settings, {"modes": modes, "noise": 0}, "emd"))(windows, threads)

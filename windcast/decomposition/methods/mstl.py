@@ -16,15 +16,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, field_validator
 
+from windcast._support.batches import batches
 from windcast.config.strict import Strict, parse
-from windcast.decomposition.base import Decomposer, blocks, check_count
+from windcast.decomposition.base import Decomposer
 from windcast.decomposition.seasonal import (
     DAYS_A_WEEK,
+    LONGEST_PERIOD,
     Period,
     SeasonalDecomposer,
     check_period,
-    daily_period,
-    longest_period,
     trend_and_season,
 )
 from windcast.decomposition.smoothers import Filter, matrix_filter
@@ -49,20 +49,13 @@ class Settings(Strict):
 
 
 class SeasonsAndTrend(SeasonalDecomposer):
-    def __init__(self, settings: Settings, steps_per_day: int) -> None:
-        check_count("steps_per_day", steps_per_day, least=0)
-        described = {"periods": settings.periods, "steps_per_day": int(steps_per_day)}
-        seasons = [f"season_{period}" for period in settings.periods or ("short", "long")]
-        super().__init__("mstl", described, ["trend", *seasons])
-        self._periods, self._steps_per_day = settings.periods, steps_per_day
-
     def periods(self, length: int) -> tuple[int, ...]:
-        """Unless given: a day and up to a week of days, as fit; else the daily period and its half."""
-        if self._periods:
-            return tuple(self._periods)
-        day = daily_period(length, self._steps_per_day)
+        """The given periods; else a day and as many days as fit, up to a week; else a day and its half."""
+        if given := self.settings["periods"]:
+            return tuple(given)
+        day = self.daily_period(length)
         # A line through only two cycles fits them exactly, and would take all noise into the season.
-        days = min(longest_period(length, cycles=3) // day, DAYS_A_WEEK)
+        days = min(min(length // 3, LONGEST_PERIOD) // day, DAYS_A_WEEK)
         if days > 1:
             return day, days * day
         return (day // 2, day) if day >= 4 else (2, 4)
@@ -96,12 +89,13 @@ def _components(series: np.ndarray, periods: tuple[int, ...]) -> np.ndarray:
 def _as_matrix(length: int, periods: tuple[int, ...]) -> Filter:
     """The method is linear, so its responses to single impulses are the columns of its matrix."""
     impulses = np.eye(length)
-    responses = [_components(impulses[:, part], periods) for part in blocks(length, 64)]
+    responses = [_components(impulses[:, part], periods) for part in batches(length, 64)]
     return matrix_filter(np.concatenate(responses, axis=2).reshape(-1, length))
 
 
 def build(settings: Settings, steps_per_day: int) -> Decomposer:
-    return SeasonsAndTrend(settings, steps_per_day)
+    seasons = [f"season_{period}" for period in settings.periods or ("short", "long")]
+    return SeasonsAndTrend("mstl", settings, steps_per_day, seasons)
 
 
 def mstl(
@@ -112,4 +106,4 @@ def mstl(
     threads: int | None = None,
 ) -> np.ndarray:
     """(n, length) -> (n, len(periods) + 2, length): trend, seasons from short to long, residual."""
-    return SeasonsAndTrend(parse(Settings, {"periods": periods}, "mstl"), steps_per_day)(windows, threads)
+    return build(parse(Settings, {"periods": periods}, "mstl"), steps_per_day)(windows, threads)

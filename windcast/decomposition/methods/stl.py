@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from windcast.config.strict import Strict, parse
-from windcast.decomposition.base import Decomposer, check_count
+from windcast.decomposition.base import Decomposer
 from windcast.decomposition.seasonal import (
     Period,
     SeasonalDecomposer,
     check_period,
-    daily_period,
     robust_trend_and_season,
     trend_and_season,
 )
@@ -29,30 +28,20 @@ class Settings(Strict):
 
 
 class SeasonAndTrend(SeasonalDecomposer):
-    def __init__(self, settings: Settings, steps_per_day: int) -> None:
-        check_count("steps_per_day", steps_per_day, least=0)
-        described = {
-            "period": settings.period,
-            "robust": settings.robust,
-            "steps_per_day": int(steps_per_day),
-        }
-        super().__init__("stl", described, ["trend", "season"])
-        self._period, self._steps_per_day = settings.period, steps_per_day
-        self._split = robust_trend_and_season if settings.robust else trend_and_season
-
     def period(self, length: int) -> int:
-        return self._period or daily_period(length, self._steps_per_day)
+        return self.settings["period"] or self.daily_period(length)
 
     def check_length(self, length: int) -> None:
         check_period(self.period(length), length)
 
     def extract(self, windows: np.ndarray) -> np.ndarray:
-        parts = self._split(windows.T.copy(), self.period(windows.shape[1]), SEASON_SPAN)
+        split = robust_trend_and_season if self.settings["robust"] else trend_and_season
+        parts = split(windows.T.copy(), self.period(windows.shape[1]), SEASON_SPAN)
         return np.stack(parts).transpose(2, 0, 1)
 
 
 def build(settings: Settings, steps_per_day: int) -> Decomposer:
-    return SeasonAndTrend(settings, steps_per_day)
+    return SeasonAndTrend("stl", settings, steps_per_day, ["season"])
 
 
 def stl(
@@ -65,4 +54,4 @@ def stl(
 ) -> np.ndarray:
     """(n, length) -> (n, 3, length): trend, season, residual. The period is a day unless given."""
     settings = parse(Settings, {"period": period, "robust": robust}, "stl")
-    return SeasonAndTrend(settings, steps_per_day)(windows, threads)
+    return build(settings, steps_per_day)(windows, threads)

@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from windcast.config.strict import Strict, parse
-from windcast.decomposition.base import Decomposer, aligned_zeros, unit_scales
+from windcast.decomposition.base import Decomposer, aligned_zeros, mode_names, unit_scales
 
 # The FFT takes rows in SIMD groups, and leftover rows through other code that may round differently.
 FFT_GROUP = 16
@@ -40,10 +40,6 @@ class Settings(Strict):
 
 
 class VariationalModes(Decomposer):
-    def __init__(self, settings: Settings) -> None:
-        super().__init__("vmd", settings.model_dump(), [f"mode_{k + 1}" for k in range(settings.modes)])
-        self._settings = settings
-
     def extract(self, windows: np.ndarray) -> np.ndarray:
         from scipy.fft import dct, idct
 
@@ -51,7 +47,7 @@ class VariationalModes(Decomposer):
         scales = unit_scales(windows)
         spectra = self._transform_rows(dct, windows / scales)
         with np.errstate(over="ignore"):  # a vanishing window meets any tolerance at once
-            tolerances = self._settings.tolerance * 2 * length / scales[:, 0] / scales[:, 0]
+            tolerances = self.settings["tolerance"] * 2 * length / scales[:, 0] / scales[:, 0]
         limits = np.maximum(tolerances, RESOLUTION**2 * np.square(spectra).sum(axis=1))
         mode_spectra = self._fit(spectra, limits)
         highest_bins = mode_spectra[:, :, -1:].copy()
@@ -63,7 +59,7 @@ class VariationalModes(Decomposer):
         from windcast.decomposition.kernels import fit_modes
 
         count, length = spectra.shape
-        modes, highest = self._settings.modes, 0.5 * np.sqrt(self._settings.alpha)
+        modes, highest = self.settings["modes"], 0.5 * np.sqrt(self.settings["alpha"])
         bins = length + -length % BIN_GROUP
         frequencies = aligned_zeros((bins,), np.float32)
         frequencies[:] = np.arange(bins) * (highest / length)
@@ -93,8 +89,8 @@ def _nyquist_wave(length: int) -> np.ndarray:
     return (signs * np.cos(phase) / (2 * length)).astype(np.float32)
 
 
-def build(settings: Settings, steps_per_day: int) -> Decomposer:
-    return VariationalModes(settings)
+def build(settings: Settings, steps_per_day: int = 0) -> Decomposer:
+    return VariationalModes("vmd", settings.model_dump(), mode_names(settings.modes))
 
 
 def vmd(
@@ -107,4 +103,4 @@ def vmd(
 ) -> np.ndarray:
     """(n, length) -> (n, modes + 1, length): narrow-band modes, the slowest first, then the residual."""
     settings = parse(Settings, {"modes": modes, "alpha": alpha, "tolerance": tolerance}, "vmd")
-    return VariationalModes(settings)(windows, threads)
+    return build(settings)(windows, threads)

@@ -67,15 +67,16 @@ class SiteCurve(Feature):
         hours = len(np.unique(view.steps()[known])) * min(1, view.grid.step / HOUR)
         recency = known * 0.5 ** ((view.origins.max() - view.steps()) / view.grid.steps_per_day / HALF_LIFE)
         recency *= hours / max(recency.sum(), 1e-9)
-        gram, moments = np.zeros(2)
+        grams: list = []
+        moments: list = []
         for rows in _batches(view):
             batch, used = view.rows(rows), known[rows]
             plain, terms = self._terms(batch, self._channels(batch))
             weighted = terms[used].T * recency[rows][used]
-            gram += weighted @ terms[used]
-            moments += weighted @ (target[rows] - plain)[used]
+            grams.append(weighted @ terms[used])
+            moments.append(weighted @ (target[rows] - plain)[used])
         penalty = PENALTY * max(1, AMPLE_HOURS / max(hours, 1))
-        self.state["weights"] = self._solve(gram, moments, penalty).tolist()
+        self.state["weights"] = self._solve(sum(grams), sum(moments), penalty).tolist()
 
     def future(self, view: AsOf) -> Channels:
         if not self.state:

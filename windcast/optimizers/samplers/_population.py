@@ -12,13 +12,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 from optuna import Study
-from optuna.distributions import BaseDistribution
-from optuna.samplers import BaseSampler
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 from pydantic import Field
 
 from windcast.config.strict import Strict
+from windcast.optimizers.samplers import random
 from windcast.optimizers.space import Space, from_unit, generator, key_of, to_unit
 
 CENTRE = 0.5  # stands for the origin, toward which several equations shrink a position
@@ -36,84 +35,11 @@ class Population:
 
 @dataclass(frozen=True, order=True)
 class _Point:
+    """A completed trial. The least is the best, and the earliest of equals."""
+
     loss: float = math.inf
     number: int = -1
     units: dict[str, float] = field(default_factory=dict, compare=False)
-
-
-class Members:
-    def __init__(self, seed: int, size: int, greedy: bool) -> None:
-        self._seed = seed
-        self._greedy = greedy
-        self._points = [_Point()] * size
-        self._best = _Point()
-        self._space: Space = {}
-        self._tried: set[str] = set()
-        self._study: tuple[Any, ...] | None = None
-        self._next = 0
-        self._open: list[int] = []  # trials that were unfinished, or in the current sweep, when last read
-
-    def follows(self, study: Study) -> bool:
-        return self._study == _identity(study)
-
-    def read(self, study: Study, number: int) -> None:
-        """Take in the finished trials of the sweeps before that of trial `number`."""
-        self._study = _identity(study)
-        sign = 1 if study.direction == StudyDirection.MINIMIZE else -1
-        sweep_start = number - number % len(self._points)
-        due = [earlier for earlier in self._open if earlier < sweep_start]
-        self._open = self._open[len(due) :]
-        trials, unfinished = _trials(study), []
-        for earlier in [*due, *range(self._next, number)]:
-            trial = trials[earlier]
-            self._tried.add(key_of(trial.params))
-            if earlier < sweep_start and trial.state.is_finished():
-                self._take(trial, sign)
-            else:
-                unfinished.append(earlier)
-        self._open = sorted(self._open + unfinished)
-        self._next = max(self._next, number)
-
-    def space(self) -> Space:
-        """Every parameter met so far; none until a trial has completed, as there is no one to follow."""
-        return dict(sorted(self._space.items())) if self._best.number >= 0 else {}
-
-    def tried(self, params: dict[str, Any]) -> bool:
-        return key_of(params) in self._tried
-
-    def population(self, names: list[str]) -> Population:
-        positions = [self._position(point, member, names) for member, point in enumerate(self._points)]
-        best = self._position(self._best, self._best.number % len(self._points), names)
-        losses = np.array([point.loss for point in self._points])
-        return Population(np.array(positions), losses, np.array(best), self._best.number)
-
-    def _take(self, trial: FrozenTrial, sign: int) -> None:
-        self._space |= trial.distributions
-        if trial.state != TrialState.COMPLETE or trial.value is None:
-            return  # a failed or pruned move is not made
-        units = {name: to_unit(trial.distributions[name], value) for name, value in trial.params.items()}
-        point = _Point(sign * trial.value, trial.number, units)
-        member = trial.number % len(self._points)
-        held = self._points[member]
-        if point < held if self._greedy else point.number > held.number:
-            self._points[member] = point
-        self._best = min(self._best, point)
-
-    def _position(self, point: _Point, member: int, names: list[str]) -> list[float]:
-        # A parameter that the member's trial never asked for is random.
-        return [
-            point.units[name] if name in point.units else generator(self._seed, member, name).random()
-            for name in names
-        ]
-
-
-def _trials(study: Study) -> list[FrozenTrial]:
-    """By number. Called on the class, since a Hyperband pruner's view of a study lists only one bracket."""
-    return Study.get_trials(study, deepcopy=False)
-
-
-def _identity(study: Study) -> tuple[Any, ...]:
-    return study.study_name, _trials(study)[0].datetime_start
 
 
 class PopulationOptions(Strict):
@@ -121,10 +47,6 @@ class PopulationOptions(Strict):
     """By default an even number near the number of generations: at least 4, and at most the paper's 10 (NGO,
     SAO, ISAO) or 50 (AOA, IAOA). P members take P + PG trials for G generations, and P + 2PG in NGO and IAOA.
     """
-
-    def size(self, evaluations: int, largest: int) -> int:
-        """About as many members as generations, up to the paper's number; even, to fill two cores."""
-        return self.population or min(max(2 * round(math.sqrt(evaluations) / 2), 4), largest)
 
 
 @dataclass(frozen=True)
@@ -138,7 +60,7 @@ class Move:
     number: int
 
 
-class PopulationSampler(BaseSampler):
+class PopulationSampler(random.Sampler):
     """An Optuna sampler for which a subclass writes only `propose`, a member's move in the unit cube.
 
     Each parameter is one dimension, mapped from 0..1 to its range, be that linear, log, whole or categorical.
@@ -163,11 +85,10 @@ class PopulationSampler(BaseSampler):
     stages: ClassVar[int] = 1  # evaluations of a member in a generation
 
     def __init__(self, seed: int, n_trials: int, size: int, greedy: bool = True) -> None:
-        self.seed = seed
-        self.greedy = greedy  # whether a member moves only to a better position
-        self.size = size
+        super().__init__(seed, n_trials)
+        self.size, self.greedy = size, greedy
         self.generations = max(1, math.ceil((n_trials - size) / (size * self.stages)))
-        self._members = Members(seed, size, self.greedy)
+        self._study: tuple | None = None  # the name and start of the study that the members come from
 
     @abstractmethod
     def propose(self, population: Population, move: Move, rng: np.random.Generator) -> np.ndarray:
@@ -186,10 +107,6 @@ class PopulationSampler(BaseSampler):
             Exception: Whatever it raises ends the search, as it is no failure of one trial.
         """
 
-    def initial(self, number: int, name: str) -> float:
-        """A coordinate of the initial population, or of a parameter that is new."""
-        return generator(self.seed, number, name).random()
-
     def move_of(self, number: int) -> Move:
         sweep, member = divmod(number, self.size)
         passed, stage = divmod(sweep - 1, self.stages)
@@ -198,31 +115,84 @@ class PopulationSampler(BaseSampler):
         return Move(member, generation, generation / (self.generations + 1), stage, number)
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> Space:
+        """Every parameter met so far; none until a trial has completed, as there is no one to follow."""
         with _READING_LOCK:
-            if not self._members.follows(study):
-                self._members = Members(self.seed, self.size, self.greedy)
-            self._members.read(study, trial.number)
-            return self._members.space()
+            self._read(study, trial.number)
+            return dict(sorted(self._space.items())) if self._best.number >= 0 else {}
 
     def sample_relative(self, study: Study, trial: FrozenTrial, search_space: Space) -> dict[str, Any]:
         if not search_space or trial.number < self.size:
             return {}
         rng = generator(self.seed, trial.number)
         with _READING_LOCK:
-            population = self._members.population(list(search_space))
-            position = self.propose(population, self.move_of(trial.number), rng).clip(0, 1)
+            position = self.propose(self._population(search_space), self.move_of(trial.number), rng).clip(
+                0, 1
+            )
             params = _params_at(search_space, position)
             # Rounding, clipping and AOA's fixed steps often lead to a point that has been tried.
             for nudge in NUDGES:
-                if not self._members.tried(params):
+                if key_of(params) not in self._tried:
                     break
                 params = _params_at(search_space, position + rng.normal(0, nudge, position.shape))
         return params
 
-    def sample_independent(
-        self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
-    ) -> Any:
-        return from_unit(param_distribution, self.initial(trial.number, param_name))
+    def _read(self, study: Study, number: int) -> None:
+        """Take in the finished trials of the sweeps before that of trial `number`, each only once."""
+        # Called on the class, since a Hyperband pruner's view of a study lists only one bracket.
+        trials = Study.get_trials(study, deepcopy=False)
+        identity = study.study_name, trials[0].datetime_start
+        if identity != self._study:
+            self._study, self._seen = identity, 0
+            self._members, self._best = [_Point()] * self.size, _Point()
+            self._space: Space = {}
+            self._tried: set[str] = set()
+            self._waiting: list[int] = []  # trials that were unfinished, or in the current sweep
+        self._waiting += range(self._seen, number)
+        self._seen = max(self._seen, number)
+        for earlier in list(self._waiting):
+            trial = trials[earlier]
+            self._tried.add(key_of(trial.params))
+            if earlier // self.size < number // self.size and trial.state.is_finished():
+                self._take(trial, 1 if study.direction == StudyDirection.MINIMIZE else -1)
+                self._waiting.remove(earlier)
+
+    def _take(self, trial: FrozenTrial, sign: int) -> None:
+        self._space |= trial.distributions
+        if trial.state != TrialState.COMPLETE or trial.value is None:
+            return  # a failed or pruned move is not made
+        units = {name: to_unit(trial.distributions[name], value) for name, value in trial.params.items()}
+        point, member = _Point(sign * trial.value, trial.number, units), trial.number % self.size
+        held = self._members[member]
+        if point < held if self.greedy else point.number > held.number:
+            self._members[member] = point
+        self._best = min(self._best, point)
+
+    def _population(self, space: Space) -> Population:
+        def position(member: int, point: _Point) -> list[float]:
+            # A parameter that the member's trial never asked for is random.
+            return [
+                point.units[name] if name in point.units else generator(self.seed, member, name).random()
+                for name in space
+            ]
+
+        return Population(
+            positions=np.array([position(member, point) for member, point in enumerate(self._members)]),
+            losses=np.array([point.loss for point in self._members]),
+            best=np.array(position(self._best.number % self.size, self._best)),
+            best_number=self._best.number,
+        )
+
+
+class SizedSampler(PopulationSampler):
+    """A population method that takes `PopulationOptions`, and by default sizes itself to its trials."""
+
+    largest: ClassVar = 10  # the population of its paper
+
+    def __init__(self, seed: int, n_trials: int, options: PopulationOptions) -> None:
+        # About as many members as generations; even, to fill two cores.
+        usual = min(max(2 * round(math.sqrt(n_trials // self.stages) / 2), 4), self.largest)
+        super().__init__(seed, n_trials, options.population or usual, getattr(options, "greedy", True))
+        self.options = options
 
 
 def _params_at(space: Space, position: np.ndarray) -> dict[str, Any]:

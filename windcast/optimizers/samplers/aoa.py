@@ -11,7 +11,7 @@ Computer Methods in Applied Mechanics and Engineering 376, 113609.
 import numpy as np
 from pydantic import Field
 
-from windcast.optimizers.samplers._population import Move, Population, PopulationOptions, PopulationSampler
+from windcast.optimizers.samplers._population import Move, Population, PopulationOptions, SizedSampler
 
 EPSILON = float(np.finfo(float).eps)
 
@@ -27,10 +27,8 @@ class Options(PopulationOptions):
     """MOA at the end."""
 
 
-class Sampler(PopulationSampler):
-    def __init__(self, seed: int, n_trials: int, options: Options) -> None:
-        super().__init__(seed, n_trials, options.size(n_trials // self.stages, largest=50))
-        self.options = options
+class Sampler(SizedSampler):
+    largest = 50
 
     def propose(self, population: Population, move: Move, rng: np.random.Generator) -> np.ndarray:
         return self.arithmetic_step(population.best, move.progress, rng)

@@ -25,7 +25,7 @@ Options = StartupOptions
 
 class Sampler(GPSampler):
     def __init__(self, seed: int, n_trials: int, options: Options) -> None:
-        uniform = random.Sampler(seed, n_trials, random.Options())
+        uniform = random.Sampler(seed, n_trials)
         super().__init__(seed=seed, independent_sampler=uniform, warn_independent_sampling=False)
         self.seed = seed
         self.startup_trials = options.startup_trials(n_trials)

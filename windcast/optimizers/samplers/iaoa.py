@@ -24,7 +24,6 @@ class Options(aoa.Options):
 
 class Sampler(aoa.Sampler):
     stages = 2
-    options: Options
 
     def propose(self, population: Population, move: Move, rng: np.random.Generator) -> np.ndarray:
         if move.stage == 0:

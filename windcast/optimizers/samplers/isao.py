@@ -35,10 +35,6 @@ def mantegna_sigma(beta: float) -> float:
 
 
 class Sampler(sao.Sampler):
-    def __init__(self, seed: int, n_trials: int, options: Options) -> None:
-        super().__init__(seed, n_trials, options)
-        self.options = options
-
     def initial(self, number: int, name: str) -> float:
         """Each parameter follows one orbit of the sine map through the members."""
         member = number % self.size

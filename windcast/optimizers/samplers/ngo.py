@@ -14,7 +14,7 @@ from windcast.optimizers.samplers._population import (
     Move,
     Population,
     PopulationOptions,
-    PopulationSampler,
+    SizedSampler,
 )
 
 
@@ -23,12 +23,8 @@ class Options(PopulationOptions):
     """Of the chase, at the start."""
 
 
-class Sampler(PopulationSampler):
+class Sampler(SizedSampler):
     stages = 2
-
-    def __init__(self, seed: int, n_trials: int, options: Options) -> None:
-        super().__init__(seed, n_trials, options.size(n_trials // self.stages, largest=10))
-        self.options = options
 
     def propose(self, population: Population, move: Move, rng: np.random.Generator) -> np.ndarray:
         position = population.positions[move.member]

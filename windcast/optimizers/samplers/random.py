@@ -18,11 +18,15 @@ Options = Strict
 
 
 class Sampler(RandomSampler):
-    def __init__(self, seed: int, n_trials: int, options: Options) -> None:
-        super().__init__(seed)
-        self.seed = seed
+    def __init__(self, seed: int, n_trials: int, options: Any = None) -> None:
+        super().__init__()
+        self.seed, self.options = seed, options
+
+    def initial(self, number: int, name: str) -> float:
+        """Where from 0 to 1 a parameter of trial `number` lies, if nothing but chance places it."""
+        return generator(self.seed, number, name).random()
 
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
-        return from_unit(param_distribution, generator(self.seed, trial.number, param_name).random())
+        return from_unit(param_distribution, self.initial(trial.number, param_name))

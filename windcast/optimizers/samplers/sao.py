@@ -17,7 +17,7 @@ from windcast.optimizers.samplers._population import (
     Move,
     Population,
     PopulationOptions,
-    PopulationSampler,
+    SizedSampler,
 )
 from windcast.optimizers.space import generator
 
@@ -38,10 +38,7 @@ def elite_pool(population: Population) -> np.ndarray:
     return np.vstack([population.best, *ranked[1:3], ranked[: len(ranked) // 2].mean(axis=0)])
 
 
-class Sampler(PopulationSampler):
-    def __init__(self, seed: int, n_trials: int, options: Options) -> None:
-        super().__init__(seed, n_trials, options.size(n_trials, largest=10), options.greedy)
-
+class Sampler(SizedSampler):
     def propose(self, population: Population, move: Move, rng: np.random.Generator) -> np.ndarray:
         if self.explores(move):
             return self.explore(population, move, rng)
