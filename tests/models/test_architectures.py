@@ -52,7 +52,7 @@ def test_neighbouring_wind_is_the_mean_to_either_side():
 
 def test_arma_estimates_match_statsmodels():
     series = arma([0.6, -0.2], [0.5, 0.3], 3000)
-    ours, _ = fit_process(series[None], np.ones((1, 3000, 1)), (2, 0, 2), skip=2)
+    ours, _ = fit_process(series[None], np.ones((1, 3000, 1)), 2, 0, 2, skip=2)
     theirs = ARIMA(series, order=(2, 0, 2)).fit()
     np.testing.assert_allclose([*ours.ar, *ours.ma], [*theirs.arparams, *theirs.maparams], atol=0.01)
 

@@ -6,6 +6,7 @@ import uuid
 import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from math import inf
 from pathlib import Path
 
@@ -18,14 +19,15 @@ MOST_SMALL_CHUNKS = 16
 CHUNK_NAME = re.compile(r"(\d+)-[0-9a-f]{32}\.npz")
 
 
+@dataclass
 class ChunkFolder:
-    """Needs no lock: a file never changes, and rows are deleted only after a copy of them is in place.
+    """Rows under their keys, in files that any number of processes may read and add to.
 
+    It needs no lock: a file never changes, and rows are deleted only after a copy of them is in place.
     Files are `<points a row>-<random>.npz`. The zip format's checksums reveal damage.
     """
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    path: Path
 
     def find(self, wanted: np.ndarray, points: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For sorted distinct keys, yield (positions in `wanted`, rows of at least `points` points)."""
@@ -46,9 +48,10 @@ class ChunkFolder:
     def add(self, keys: np.ndarray, rows: np.ndarray) -> None:
         self._write(keys, rows)
         points = rows.shape[-1]
-        small = [file for file in self._files(points, points) if _is_small(file)]
-        if len(small) > MOST_SMALL_CHUNKS:
-            self._merge(small)
+        with suppress(FileNotFoundError):  # another process is merging them already
+            small = [file for file in self._files(points, points) if file.stat().st_size < CHUNK_BYTES // 2]
+            if len(small) > MOST_SMALL_CHUNKS:
+                self._merge(small)
 
     def _files(self, least: int, most: float = inf) -> set[Path]:
         try:
@@ -63,7 +66,7 @@ class ChunkFolder:
 
     def _merge(self, files: list[Path]) -> None:
         """Replace small files, about a chunk's worth of them, by one."""
-        taken: dict[Path, tuple[np.ndarray, np.ndarray]] = {}
+        taken = {}
         for file in files:
             keys, rows = _read(file, "keys"), _read(file, "rows")
             if keys is not None and rows is not None:
@@ -76,13 +79,6 @@ class ChunkFolder:
             self._write(distinct, all_rows[first])
             for file in taken:
                 file.unlink(missing_ok=True)
-
-
-def _is_small(file: Path) -> bool:
-    try:
-        return file.stat().st_size < CHUNK_BYTES // 2
-    except FileNotFoundError:
-        return False
 
 
 def _read(file: Path, member: str) -> np.ndarray | None:

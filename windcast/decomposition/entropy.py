@@ -34,22 +34,17 @@ def permutation_entropy(series: ArrayLike, order: int = 3, delay: int = 1) -> np
     kinds = factorial(order)
     entropy = np.empty(len(rows))
     for part in batches(len(rows), POINTS_AT_ONCE // max(patterns, kinds)):
-        codes = _pattern_codes(rows[part], order, delay, patterns)
+        # Each ordering gets its Lehmer code, which is found without sorting.
+        points = [rows[part, place * delay :][:, :patterns] for place in range(order)]
+        codes = np.zeros(points[0].shape, np.int16)
+        for place, earlier in enumerate(points):
+            codes *= order - place
+            for later in points[place + 1 :]:
+                codes += later < earlier
         offsets = kinds * np.arange(len(codes))[:, None]
         counts = np.bincount((codes + offsets).ravel(), minlength=kinds * len(codes)).reshape(-1, kinds)
         entropy[part] = (counts * np.log(patterns / np.maximum(counts, 1))).sum(axis=1)
     return (entropy / (patterns * log(kinds))).reshape(array.shape[:-1])[()]
-
-
-def _pattern_codes(rows: np.ndarray, order: int, delay: int, patterns: int) -> np.ndarray:
-    """(n, patterns): the Lehmer code of each ordering, found without sorting."""
-    points = [rows[:, place * delay : place * delay + patterns] for place in range(order)]
-    codes = np.zeros((len(rows), patterns), np.int16)
-    for place in range(order - 1):
-        codes *= order - place
-        for later in points[place + 1 :]:
-            codes += later < points[place]
-    return codes
 
 
 def mode_entropy(decomposer: Decomposer, windows: ArrayLike) -> float:
@@ -68,6 +63,6 @@ def mode_entropy(decomposer: Decomposer, windows: ArrayLike) -> float:
     for part in batches(len(array), POINTS_AT_ONCE // array.shape[1]):
         components = decomposer(array[part])
         spread = components.std(axis=2)
-        weighted += float((spread * permutation_entropy(components)).sum())
-        total += float(spread.sum())
-    return weighted / total if total else 0.0
+        weighted += (spread * permutation_entropy(components)).sum()
+        total += spread.sum()
+    return float(weighted / total) if total else 0.0

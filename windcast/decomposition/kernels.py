@@ -23,10 +23,10 @@ MARGIN = 4
 EMPTY = -1
 
 
-def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+def kernel(**options: Any) -> Callable:
     """Compile a function that releases the GIL, and keep the machine code on disk where possible."""
 
-    def compile_lazily(function: Callable[..., Any]) -> Any:
+    def compile_lazily(function: Callable) -> Any:
         shared = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
         try:
             return njit(cache=True, **shared)(function)
@@ -128,12 +128,7 @@ def _mirror_end(signal: np.ndarray, sources: np.ndarray, count: int, end: int) -
     last_pair = sources[outer + inward * (min(MARGIN, count - 1) - 1)]
     about_nearest = not end_is_turn and abs(last_pair - nearest) >= abs(nearest - end)
     for place in range(1, MARGIN + 1):
-        if about_nearest:
-            turn = place
-        elif end_is_turn or place % 2 == 0:
-            turn = place - 2
-        else:
-            turn = place
+        turn = place - 2 if not about_nearest and (end_is_turn or place % 2 == 0) else place
         source = sources[outer + inward * turn] if turn < count else EMPTY
         sources[outer - inward * place] = end if turn < 0 else source
     return nearest if about_nearest else end

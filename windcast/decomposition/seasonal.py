@@ -92,7 +92,7 @@ def _inner_loop(
     return trend, season
 
 
-@lru_cache(maxsize=12)
+@lru_cache(maxsize=8)
 def _smoothers(length: int, period: int, span: int, moment: int | None = None) -> tuple[Filter, Filter]:
     """The loess of the cycles and that of the trend. Spans are odd."""
     trend_span = ceil(1.5 * period / (1 - 1.5 / span)) | 1

@@ -51,11 +51,10 @@ def cycle_loess(length: int, period: int, span: int, moment: int | None = None) 
     """Loess over each phase's points, extended by a cycle either way: length points -> length + 2 period."""
     cycles, longer_phases = divmod(length, period)
     short, long = (loess(count, span, beyond=1, moment=moment) for count in (cycles, cycles + 1))
-    long_layout = long.layout + np.array([len(short.weights), 0, 0])
     layout = np.empty((length + 2 * period, 3), np.int64)
     for phase in range(period):
-        layout[phase::period] = long_layout if phase < longer_phases else short.layout
-        layout[phase::period, 2] = layout[phase::period, 2] * period + phase
+        own, first_weight = (long, len(short.weights)) if phase < longer_phases else (short, 0)
+        layout[phase::period] = own.layout * (1, 1, period) + (first_weight, 0, phase)
     return Filter(np.concatenate([short.weights, long.weights]), layout, stride=period)
 
 

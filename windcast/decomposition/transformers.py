@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from sktime.transformations.base import BaseTransformer
 
-from windcast.decomposition.base import check_count
+from windcast.decomposition.base import Decomposer, check_count
 from windcast.decomposition.registry import make_decomposer
 from windcast.errors import InputError
 
@@ -29,7 +29,6 @@ class CausalTransformer(BaseTransformer):
         "capability:categorical_in_X": False,
     }
     _method: ClassVar[str]
-    _test_params: ClassVar[tuple[dict[str, Any], ...]] = ({},)  # for sktime's checks
 
     def __init__(self, window: int) -> None:
         self.window = window
@@ -37,23 +36,25 @@ class CausalTransformer(BaseTransformer):
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        return [dict(params) for params in cls._test_params]
+        """Settings for sktime's checks."""
+        return [{"window": 16}, {"window": 9}]
 
     def _fit(self, X: pd.DataFrame | pd.Series, y: Any = None) -> Self:
+        self.components_, self.columns_ = self._decomposer().names, pd.DataFrame(X).columns
+        self._fitted_on_series = isinstance(X, pd.Series)
+        return self
+
+    def _decomposer(self) -> Decomposer:
         settings = self.get_params()
         check_count("window", settings.pop("window"))
         steps_per_day = settings.pop("steps_per_day", 0)  # only the seasonal methods have and use it
         decomposer = make_decomposer(self._method, settings, steps_per_day)
         decomposer.check_length(self.window)
-        self.components_, self.columns_ = decomposer.names, pd.DataFrame(X).columns
-        self._fitted_on_series = isinstance(X, pd.Series)
-        self._arguments = self._method, settings, steps_per_day
-        return self
+        return decomposer
 
     def _transform(self, X: pd.DataFrame | pd.Series, y: Any = None) -> pd.DataFrame:
-        X = pd.DataFrame(X)
-        decomposer = make_decomposer(*self._arguments)
-        columns: dict[str, np.ndarray] = {}
+        X, decomposer = pd.DataFrame(X), self._decomposer()
+        parts = []
         for column, series in X.items():
             values = series.to_numpy(np.float64, na_value=np.nan)
             if (unusable := ~np.isfinite(values)).any():
@@ -61,8 +62,8 @@ class CausalTransformer(BaseTransformer):
             windows = sliding_window_view(np.pad(values, (self.window - 1, 0), mode="edge"), self.window)
             ends = decomposer.tails(windows, 1, dtype=np.float64)[:, :, 0]
             prefix = f"{column}__" if X.shape[1] > 1 else ""
-            columns |= {prefix + name: end for name, end in zip(decomposer.names, ends.T, strict=True)}
-        return pd.DataFrame(columns, index=X.index)
+            parts.append(pd.DataFrame(ends, X.index, decomposer.names).add_prefix(prefix))
+        return pd.concat(parts, axis=1)
 
     def inverse_transform(self, X: Any, y: Any = None) -> Any:
         """Sum the components. sktime would answer a frame with a frame even if a Series was fitted."""
@@ -71,11 +72,10 @@ class CausalTransformer(BaseTransformer):
         return total.iloc[:, 0] if is_one_column and getattr(self, "_fitted_on_series", False) else total
 
     def _inverse_transform(self, X: pd.DataFrame | pd.Series, y: Any = None) -> pd.DataFrame:
-        X = pd.DataFrame(X)
-        shape = len(self.columns_), len(self.components_)
-        if X.shape[1] != shape[0] * shape[1]:
-            raise InputError(f"Expected the {shape[0] * shape[1]} columns of transform, not {X.shape[1]}.")
-        return pd.DataFrame(X.to_numpy().reshape(len(X), *shape).sum(axis=2), X.index, self.columns_)
+        X, columns, components = pd.DataFrame(X), len(self.columns_), len(self.components_)
+        if X.shape[1] != columns * components:
+            raise InputError(f"Expected the {columns * components} columns of transform, not {X.shape[1]}.")
+        return pd.DataFrame(X.to_numpy().reshape(-1, columns, components).sum(axis=2), X.index, self.columns_)
 
 
 class VmdTransformer(CausalTransformer):
@@ -95,7 +95,6 @@ class VmdTransformer(CausalTransformer):
     """
 
     _method = "vmd"
-    _test_params = ({"window": 16, "modes": 2}, {"window": 9, "modes": 3, "alpha": 50.0})
 
     def __init__(
         self, window: int = 256, modes: int = 8, alpha: float = 2000.0, tolerance: float = 1e-7
@@ -118,7 +117,6 @@ class EemdTransformer(CausalTransformer):
     """
 
     _method = "eemd"
-    _test_params = ({"window": 16, "modes": 2, "trials": 4}, {"window": 9, "modes": 1, "noise": 0.0})
 
     def __init__(
         self, window: int = 256, modes: int = 6, trials: int = 100, noise: float = 0.2, seed: int = 0
@@ -144,7 +142,6 @@ class StlTransformer(CausalTransformer):
     """
 
     _method = "stl"
-    _test_params = ({"window": 16, "period": 4}, {"window": 9})
 
     def __init__(
         self, window: int = 256, period: int | None = None, steps_per_day: int = 24, robust: bool = False
@@ -167,7 +164,6 @@ class MstlTransformer(CausalTransformer):
     """
 
     _method = "mstl"
-    _test_params = ({"window": 16, "periods": (3, 7)}, {"window": 9})
 
     def __init__(
         self, window: int = 256, periods: tuple[int, ...] | None = None, steps_per_day: int = 24

@@ -92,11 +92,10 @@ class InputBuilder:
         for name, values in self._component_channels(view).items():
             self.scales["past"][name] = fit_scale(values, settings.scaling)
         if settings.selection != "none":
-            channels, criterion = (
-                self.features["history"].past(view),
-                settings.selection.removeprefix("stepwise-"),
+            criterion = settings.selection.removeprefix("stepwise-")
+            self.selection, dropped = select_channels(
+                self.features["history"].past(view), view.origins, target, criterion
             )
-            self.selection, dropped = select_channels(channels, view.origins, target, criterion)
             for name in dropped:
                 del self.scales["past"][name]
 
@@ -183,7 +182,7 @@ class InputBuilder:
         return {name: tails[..., number] for number, name in enumerate(self.components.names)}
 
     def _scaled(self, side: str, channels: Channels) -> Channels:
-        """The channels that have a scale; selection drops a channel by removing its scale."""
+        """The channels, scaled. One that selection dropped has no scale, and is left out."""
         scales = self.scales[side]
         return {
             name: apply_scale(values, scales[name]) for name, values in channels.items() if name in scales

@@ -80,11 +80,11 @@ class PhysicalCurve:
         evidence = hours / (2 * WIND_MEMORY if np.isnan(wind).mean() > 0.5 else HOURS_PER_ERROR)
 
         def cost(moves: np.ndarray) -> float:
-            """The log of the pinball loss stands for the negative log-likelihood of one independent error."""
+            """The negative log posterior. The log of the pinball loss stands for that of each error."""
             factors = prior + moves * PRIOR_SPREADS
             middle, spread = _normal_wind(wind, factors)
             error = actual[known, None] - _power(middle + spread * ndtri(DECILES), factors)
-            pinball = (error * (np.array(DECILES) - (error < 0))).mean()
+            pinball = (error * (DECILES - (error < 0))).mean()
             return evidence * np.log(pinball + 0.01) + moves @ moves / 2
 
         found = minimize(cost, np.zeros(len(prior)), method="L-BFGS-B", options={"eps": 1e-3, "maxiter": 30})

@@ -26,7 +26,7 @@ Share = Annotated[float, Field(gt=0, le=1)]
 
 @dataclass(frozen=True)
 class FitContext:
-    """How a fit runs. Nothing here may change its result."""
+    """Where a fit reports and keeps its checkpoints. Nothing here may change its result."""
 
     report: Callable[[int, float], None] | None = None  # (epoch, validation loss); raises to prune a trial
     checkpoints: Path | None = None  # a folder of this fit's own, from which a killed one continues

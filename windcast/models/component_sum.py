@@ -5,8 +5,8 @@ own component, plus what the parts before it missed of theirs. So errors that wo
 the last part is stopped by the error of the sum. Without it the parts are independent, as in the papers.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -40,7 +40,10 @@ class JointGuess:
 
     @classmethod
     def fit(cls, train: Samples, validation: Samples, penalties: Sequence[float] = PENALTIES) -> "JointGuess":
-        """The total takes the penalty that is best on `validation`: often the modes only add noise to it."""
+        """Regress the total and each component. The total takes the penalty that is best on `validation`.
+
+        Often the modes only add noise to it.
+        """
         train, validation = (thinned(each, GUESS_CELLS // train.inputs.leads) for each in (train, validation))
         assert train.component_targets is not None
         standard = fit_standard(_newest(train.inputs))
@@ -65,6 +68,7 @@ class JointGuess:
 
 
 def _newest(inputs: Inputs) -> np.ndarray:
+    """(n, lags x components) The newest values of all components."""
     assert inputs.component_last is not None
     return inputs.past[:, -LAGS:, -inputs.component_last.shape[1] :].reshape(len(inputs), -1)
 
@@ -84,7 +88,7 @@ class ComponentSum(Model):
         self.guess: JointGuess | None = None
 
     def fit(self, train: Samples, validation: Samples, context: FitContext) -> None:
-        """Reports, after each part, the RMSE of the sum with the unfitted parts held at their first guess.
+        """Fit the parts, and after each report the RMSE of the sum with the others at their first guess.
 
         One part's own loss says little about the sum, and nothing across decompositions.
         """
@@ -93,17 +97,11 @@ class ComponentSum(Model):
         self._fit_guess(train, validation)
         held = self.guess.predict(inputs) if self.guess else inputs.component_last[:, None].sum(-1)
         error = held - validation.target
-        missed: tuple = 0.0, 0.0  # by the part before, in training and in validation
-        for number, part in enumerate(self.parts):
-            own, held_out = (
-                self._samples(train, number, missed[0]),
-                self._samples(validation, number, missed[1]),
-            )
+        for number, part, (own, held_out) in self._in_turn(train, validation):
             part.fit(own, held_out, context.part(str(number)))
             self.curves |= {f"component_{number + 1}/{name}": curve for name, curve in part.curves.items()}
             if part is self.parts[-1]:
                 break
-            missed = self._missed(part, own), self._missed(part, held_out)
             if context.report:
                 error += self._point(part, held_out.inputs) - held_out.inputs.last[:, None]
                 context.report(number, float(np.sqrt(np.nanmean(error**2))))
@@ -119,12 +117,9 @@ class ComponentSum(Model):
 
     def refit(self, everything: Samples, context: FitContext) -> None:
         if self.guess:
-            self.guess = JointGuess.fit(everything, everything, [float(self.guess.penalty)])
-        missed: np.ndarray | float = 0.0
-        for number, part in enumerate(self.parts):
-            own = self._samples(everything, number, missed)
+            self.guess = JointGuess.fit(everything, everything, [self.guess.penalty])
+        for number, part, (own,) in self._in_turn(everything):
             part.refit(own, context.part(str(number)))
-            missed = self._missed(part, own)
 
     def predict(self, inputs: Inputs) -> np.ndarray:
         total = self.guess.predict(inputs) if self.guess else np.zeros((len(inputs), inputs.leads))
@@ -134,7 +129,7 @@ class ComponentSum(Model):
 
     def save(self, folder: Path) -> None:
         if self.guess:
-            np.savez(folder / GUESS_FILE, **asdict(self.guess))
+            np.savez(folder / GUESS_FILE, **vars(self.guess))
         for number, part in enumerate(self.parts):
             (folder / str(number)).mkdir()
             part.save(folder / str(number))
@@ -147,23 +142,32 @@ class ComponentSum(Model):
             part.load(folder / str(number))
 
     def explain(self, inputs: Inputs) -> dict[str, pd.DataFrame]:
-        """That of the first component: the trend, VMD's slowest mode or EEMD's fastest."""
+        """The tables of the first component's model: the trend, VMD's slowest mode or EEMD's fastest."""
         return self.parts[0].explain(self._inputs(inputs, 0))
 
     def _fit_guess(self, train: Samples, validation: Samples) -> None:
         if getattr(self.settings, "anchor", False):
             self.guess = JointGuess.fit(train, validation)
 
-    def _missed(self, part: Model, own: Samples) -> np.ndarray | float:
-        """What the part misses of its target, for the next part to make up. Zero for independent parts."""
-        return own.target - self._point(part, own.inputs) if self.guess else 0.0
+    def _in_turn(self, *splits: Samples) -> Iterator[tuple[int, Model, list[Samples]]]:
+        """Each part with its number and its own samples of each split. Fit it before asking for the next.
+
+        With a joint guess, a part's targets include what the part before it missed of its own.
+        """
+        missed: list = [0.0] * len(splits)
+        for number, part in enumerate(self.parts):
+            own = [self._samples(split, number, gap) for split, gap in zip(splits, missed, strict=True)]
+            yield number, part, own
+            if self.guess:
+                missed = [each.target - self._point(part, each.inputs) for each in own]
 
     def _point(self, part: Model, inputs: Inputs) -> np.ndarray:
+        """(n, leads) A part's forecast; its median, if it gives quantiles."""
         output = part.predict(inputs)
         return np.sort(output, -1)[..., self.levels.index(0.5)] if part.gives_quantiles else output
 
     def _inputs(self, inputs: Inputs, number: int) -> Inputs:
-        """The component first, then power and the covariates.
+        """A part's inputs: its component first, then power and the covariates.
 
         The next window splits its power anew, so a component's target depends on more than its own past.
         """

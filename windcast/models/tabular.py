@@ -6,12 +6,17 @@ import numpy as np
 
 from windcast.features.inputs import EXPECTED, Channels, Inputs, Samples
 from windcast.features.scaling import FARTHEST
-from windcast.models.first_guess import thinned
+from windcast.models.base import Arrays
+from windcast.models.first_guess import GUESS, first_guess, fit_first_guess, spread, thinned
 
 WIND_CHANNELS = (EXPECTED, "weather_speed")
 REACHES = (1, 3, 9, 27)  # steps to either side of a lead
 SERIES_LAGS = 6
 MEAN_SPANS = (4, 16, 64, 256)
+
+FITTING_ROWS = 50_000
+GUESS_COLUMNS = 3  # a wind row ends with these, and then the facts of the station
+FARTHEST_INPUT = FARTHEST / 2
 
 
 def horizon_columns(inputs: Inputs) -> Channels:
@@ -92,3 +97,47 @@ def standardise(values: np.ndarray, standard: np.ndarray) -> np.ndarray:
 def standardise_within(values: np.ndarray, standard: np.ndarray, farthest: float = FARTHEST) -> np.ndarray:
     """Standardised values, clipped so that one wild reading cannot wreck a forecast."""
     return standardise(values, standard).clip(-farthest, farthest)
+
+
+def fit_wind_rows(train: Samples) -> Arrays:
+    """The first guess, and the scale of each column of `wind_rows`."""
+    guess = fit_first_guess(train)
+    some, cells = draw_cells(train, FITTING_ROWS, 0)
+    parts = _wind_columns(guess, some.inputs, cells)
+    return {GUESS: guess} | {name: fit_standard(rows.values) for name, rows in parts.items()}
+
+
+def wind_rows(arrays: Arrays, inputs: Inputs, cells: np.ndarray | None = None) -> Rows:
+    """The standardised rows that the default network and trees learn from; `cells` as for `table`.
+
+    What was measured before the origin fades with the lead as fast as the last reading's weight in the
+    first guess does. At far leads it would only serve to tell the training days apart.
+    """
+    parts = _wind_columns(arrays[GUESS], inputs, cells)
+    past, future = (
+        standardise_within(rows.values, arrays[name].astype(np.float32), FARTHEST_INPUT)
+        for name, rows in parts.items()
+    )
+    fading = gather({"fading": arrays[GUESS][None, :, 1].clip(0, 1)}, inputs, cells).values
+    return Rows(np.hstack([past * fading, future]), parts["of_origin"].names + parts["of_lead"].names)
+
+
+def _wind_columns(weights: np.ndarray, inputs: Inputs, cells: np.ndarray | None) -> dict[str, Rows]:
+    """The columns that describe the origin and those that describe the lead, by the key of their scale."""
+    series = inputs.past[..., 0].astype(float)
+    past = origin_columns(inputs) | {"series_deviation": series.std(axis=1)}
+    if EXPECTED in inputs.past_names:
+        missed = series - inputs.channels("past")[EXPECTED]
+        past = {name: values for name, values in past.items() if not name.startswith(f"{EXPECTED}_above")}
+        past |= {f"run_error_{span}": missed[:, -span:].mean(axis=1) for span in (1, 6, 24)}
+    guess = first_guess(weights, inputs)
+    of_guess = {
+        "first_guess": guess,
+        "last_above_guess": (inputs.last[:, None] - guess) / spread(weights),
+        "log_lead": np.log1p([range(inputs.leads)]),
+    }
+    values, names = gather(of_guess | inputs.channels("static"), inputs, cells)
+    # As one block, since picking its many channels one by one takes three times as long.
+    future = inputs.future.reshape(-1, len(inputs.future_names))[... if cells is None else cells]
+    of_lead = Rows(np.hstack([future, values]), inputs.future_names + names)
+    return {"of_origin": gather(past, inputs, cells), "of_lead": of_lead}

@@ -17,6 +17,7 @@ TREES_FILE = "trees.ubj"
 class BoostedTrees(RowModel):
     """A subclass's `fit_rows` calls `grow` with its own loss."""
 
+    booster: xgb.Booster
     validation_share = 0.25
     scored: ClassVar[list[str]] = ["validation"]  # the rows that get a curve; the last stops the fit
 
@@ -43,9 +44,7 @@ class BoostedTrees(RowModel):
         }
         fitted = self._matrix(train)
         if validation is None:
-            self.booster: xgb.Booster = xgb.train(
-                parameters, fitted, self.booster.num_boosted_rounds(), **options
-            )
+            self.booster = xgb.train(parameters, fitted, self.booster.num_boosted_rounds(), **options)
             return
         matrices = {"train": fitted, "validation": self._matrix(validation, bins_of=fitted)}
         history: dict = {}

@@ -1,4 +1,4 @@
-"""Optuna samplers by name, a resumable search that runs them, and SCO for long vectors."""
+"""Optuna samplers by name. `search` runs them resumably, and `sco` optimizes long vectors."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any

@@ -260,6 +260,7 @@ def _elapsed(entries: list[Entry]) -> float:
 
 
 def _ask(study: Study, space: Space, given: dict[str, Any]) -> Trial:
+    """A new trial with those of the given values that lie in the space; the sampler picks the others."""
     if fixed := values_within(space, given):
         study.enqueue_trial(fixed)
     return study.ask(space)

@@ -87,7 +87,7 @@ def _components(series: np.ndarray, periods: tuple[int, ...]) -> np.ndarray:
 
 @lru_cache(maxsize=4)
 def _as_matrix(length: int, periods: tuple[int, ...]) -> Filter:
-    """The method is linear, so its responses to single impulses are the columns of its matrix."""
+    """The whole method as one matrix. It is linear, so the columns are its responses to single impulses."""
     impulses = np.eye(length)
     responses = [_components(impulses[:, part], periods) for part in batches(length, 64)]
     return matrix_filter(np.concatenate(responses, axis=2).reshape(-1, length))

@@ -13,7 +13,6 @@ Processing 62(3), 531-544.
 """
 
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,12 +49,12 @@ class VariationalModes(Decomposer):
             tolerances = self.settings["tolerance"] * 2 * length / scales[:, 0] / scales[:, 0]
         limits = np.maximum(tolerances, RESOLUTION**2 * np.square(spectra).sum(axis=1))
         mode_spectra = self._fit(spectra, limits)
-        highest_bins = mode_spectra[:, :, -1:].copy()
+        at_nyquist = mode_spectra[..., -1:] * _nyquist_wave(length)
         modes = self._transform_rows(idct, mode_spectra.reshape(-1, length)).reshape(count, -1, length)
-        modes += highest_bins * _nyquist_wave(length)
-        return modes * scales[:, :, None]
+        return (modes + at_nyquist) * scales[..., None]
 
     def _fit(self, spectra: np.ndarray, limits: np.ndarray) -> np.ndarray:
+        """(n, modes, length) The modes' spectra. A window's sweeps end at a change below its limit."""
         from windcast.decomposition.kernels import fit_modes
 
         count, length = spectra.shape
@@ -78,9 +77,8 @@ class VariationalModes(Decomposer):
         return transform(padded, workers=1, overwrite_x=True)[: len(rows)]
 
 
-@lru_cache(maxsize=4)
 def _nyquist_wave(length: int) -> np.ndarray:
-    """The reference code copies a mode's highest bin into the Nyquist bin; this is what that adds."""
+    """The wave that the reference code adds by copying a mode's highest bin into the Nyquist bin."""
     if length == 1:
         return np.zeros(1, np.float32)
     mirrored = length // 2

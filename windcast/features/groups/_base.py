@@ -15,6 +15,10 @@ def weather_or_nan(view: AsOf, start: int = 0, stop: int | None = None) -> Chann
     return defaultdict(lambda: np.full(view.steps(start, stop).shape, np.nan), view.weather(start, stop))
 
 
+def sine_and_cosine(name: str, radians: np.ndarray) -> Channels:
+    return {f"{name}_sin": np.sin(radians), f"{name}_cos": np.cos(radians)}
+
+
 class Feature:
     """Turns the as-of view into named channels. NaN stands for unknown, and becomes the training mean.
 

@@ -67,16 +67,16 @@ class SiteCurve(Feature):
         hours = len(np.unique(view.steps()[known])) * min(1, view.grid.step / HOUR)
         recency = known * 0.5 ** ((view.origins.max() - view.steps()) / view.grid.steps_per_day / HALF_LIFE)
         recency *= hours / max(recency.sum(), 1e-9)
-        grams: list = []
-        moments: list = []
+        gram = moments = np.zeros(())
         for rows in _batches(view):
             batch, used = view.rows(rows), known[rows]
-            plain, terms = self._terms(batch, self._channels(batch))
-            weighted = terms[used].T * recency[rows][used]
-            grams.append(weighted @ terms[used])
-            moments.append(weighted @ (target[rows] - plain)[used])
+            channels = self._channels(batch)
+            terms = self._terms(batch, channels)[used]
+            weighted = terms.T * recency[rows][used]
+            gram = gram + weighted @ terms
+            moments = moments + weighted @ (target[rows] - channels[EXPECTED])[used]
         penalty = PENALTY * max(1, AMPLE_HOURS / max(hours, 1))
-        self.state["weights"] = self._solve(sum(grams), sum(moments), penalty).tolist()
+        self.state["weights"] = self._solve(gram, moments, penalty).tolist()
 
     def future(self, view: AsOf) -> Channels:
         if not self.state:
@@ -88,7 +88,7 @@ class SiteCurve(Feature):
         return solve_ridge(gram, moments, penalty)
 
     def _curves(self, view: AsOf, channels: Channels) -> Channels:
-        plain, terms = self._terms(view, channels)
+        plain, terms = channels[EXPECTED], self._terms(view, channels)
         return {
             EXPECTED: (plain + (terms * self.state["weights"]).sum(-1)).clip(0, 1),
             "curve": plain,
@@ -100,8 +100,8 @@ class SiteCurve(Feature):
             channels |= part(self.recipe, self.state[name]).future(view)
         return channels
 
-    def _terms(self, view: AsOf, channels: Channels) -> tuple[np.ndarray, np.ndarray]:
-        """The plain curve (n, leads), and the terms (n, leads, k) that correct it."""
+    def _terms(self, view: AsOf, channels: Channels) -> np.ndarray:
+        """(n, leads, k) The terms that correct the plain curve."""
         plain, unit, weather = channels[EXPECTED], self.state["mean_speed"], weather_or_nan(view)
         level = _s_curve(channels["speed_near"] / unit)
         slope = level * (1 - level)
@@ -113,15 +113,19 @@ class SiteCurve(Feature):
                 terms.append(_s_curve(values / unit))
         turn = weather["direction_cos"] + 1j * weather["direction_sin"]
         day = channels["day_cos"] + 1j * channels["day_sin"]
-        for wave in (turn, turn**2, day):
-            terms += [part * size for part in (wave.real, wave.imag) for size in (level, slope)]
+        terms += [part * size for part in _real_parts(turn, turn**2, day) for size in (level, slope)]
         terms += [weather["shear"] * level, (weather["air_density"] - AIR) * level]
-        return plain, np.nan_to_num(np.stack(terms, axis=-1))
+        return np.nan_to_num(np.stack(terms, axis=-1))
 
 
 def _s_curve(speed: np.ndarray) -> np.ndarray:
     """A typical share of capacity at a speed in mean wind speeds."""
     return expit((speed - HALF_POWER) / RISE)
+
+
+def _real_parts(*vectors: np.ndarray) -> list[np.ndarray]:
+    """Both coordinates of each vector, which is a complex number."""
+    return [part for vector in vectors for part in (vector.real, vector.imag)]
 
 
 def _batches(view: AsOf) -> list[slice]:
@@ -146,18 +150,20 @@ class LocalCurve(SiteCurve):
 
     def _curves(self, view: AsOf, channels: Channels) -> Channels:
         curves = super()._curves(view, channels)
-        nearby = {}
         if speeds := _of_sites(channels, "speed"):
-            nearby = {"nearby_speed": np.mean(speeds, axis=0), "nearby_spread": np.std(speeds, axis=0)}
-            nearby["nearby_rise"] = np.mean(_of_sites(channels, "rise"), axis=0)
-        return curves | nearby | _certainty_channels(curves, max(1, HOUR // view.grid.step))
+            curves |= {
+                "nearby_speed": np.mean(speeds, axis=0),
+                "nearby_spread": np.std(speeds, axis=0),
+                "nearby_rise": np.mean(_of_sites(channels, "rise"), axis=0),
+            }
+        return curves | _certainty_channels(curves, max(1, HOUR // view.grid.step))
 
-    def _terms(self, view: AsOf, channels: Channels) -> tuple[np.ndarray, np.ndarray]:
-        plain, site_terms = super()._terms(view, channels)
+    def _terms(self, view: AsOf, channels: Channels) -> np.ndarray:
         unit = self.state["mean_speed"]
         wind, level = _Wind(view, unit), _s_curve(channels["speed_near"] / unit)
-        shifts = [part for wave in (wind.heading**3, wind.heading**4) for part in (wave.real, wave.imag)]
-        shifts += [STEADINESS * wind.lost_to_turning(hours) for hours in (2, REACH)]
+        shifts = _real_parts(wind.heading**3, wind.heading**4)
+        for hours in (2, REACH):  # the speed that the mean vector loses as the wind turns
+            shifts.append(STEADINESS * (abs(wind.vector(-hours, hours)) - wind.speed(-hours, hours)))
         shifts += [speed / unit - wind.speed(-1, 1) for speed in _of_sites(channels, "speed")]
         shifts += [change / unit for change in _changes_since_earlier_runs(view)]
         if self.recipe.features.history:
@@ -167,7 +173,7 @@ class LocalCurve(SiteCurve):
         slope = np.nan_to_num(level * (1 - level))[..., None]
         linear = slope * np.nan_to_num(np.stack(np.broadcast_arrays(*shifts), axis=-1))
         bumps = BUMP * (0.03 + 0.8 * slope) * self._kernel(wind.coordinates(channels))
-        return plain, np.concatenate([site_terms, linear, bumps], axis=-1)
+        return np.concatenate([super()._terms(view, channels), linear, bumps], axis=-1)
 
     def _kernel(self, weather: np.ndarray) -> np.ndarray:
         """(..., centres) How like each centre the weather (..., coordinates) is."""
@@ -197,17 +203,15 @@ class _Wind(Surroundings):
     def vector(self, first: int, last: int) -> np.ndarray:
         return self.mean(self._vector, first, last)
 
-    def lost_to_turning(self, hours: int) -> np.ndarray:
-        return np.abs(self.vector(-hours, hours)) - self.speed(-hours, hours)
-
     def coordinates(self, channels: Channels) -> np.ndarray:
         """(n, leads, k) Scaled so that weather at a distance of 1 is still much alike."""
         day = channels["day_cos"] + 1j * channels["day_sin"]
-        vectors = [1.4 * self.heading, 0.5 * day, 0.7 * self.vector(-REACH, -2), 0.7 * self.vector(2, REACH)]
         rise = self.speed(1, 3) - self.speed(-3, -1)
         shear = self.mean(self.series("shear"), -1, 1)
         numbers = [1.4 * self.speed(-1, 1), 1.4 * rise, 2.8 * shear]
-        numbers += [part for vector in vectors for part in (vector.real, vector.imag)]
+        numbers += _real_parts(
+            1.4 * self.heading, 0.5 * day, 0.7 * self.vector(-REACH, -2), 0.7 * self.vector(2, REACH)
+        )
         return np.nan_to_num(np.stack(numbers, axis=-1))
 
 

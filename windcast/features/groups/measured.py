@@ -5,7 +5,7 @@ import numpy as np
 from windcast.config.columns import is_direction
 from windcast.data.asof import AsOf
 from windcast.errors import ConfigError, suggest
-from windcast.features.groups._base import Channels, Feature
+from windcast.features.groups._base import Channels, Feature, sine_and_cosine
 from windcast.features.groups._nearby import most_alike
 
 NEIGHBOURS = 4
@@ -43,11 +43,9 @@ class History(Feature):
         channels: Channels = {}
         for column in self.state["columns"]:
             values = self.window(view, column, self.lookback)
-            if is_direction(column):
-                angle = np.radians(values)
-                channels |= {f"{column}_sin": np.sin(angle), f"{column}_cos": np.cos(angle)}
-            else:
-                channels[column] = values
+            channels |= (
+                sine_and_cosine(column, np.radians(values)) if is_direction(column) else {column: values}
+            )
         return channels
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from windcast.config.grid import DAY
 from windcast.data.asof import AsOf
-from windcast.features.groups._base import Channels, Feature
+from windcast.features.groups._base import Channels, Feature, sine_and_cosine
 
 
 class TimeOfDay(Feature):
@@ -15,7 +15,7 @@ class TimeOfDay(Feature):
     def future(self, view: AsOf) -> Channels:
         angle = 2 * np.pi * (view.grid.wall_clock(view.steps()) % DAY) / DAY
         lead = np.broadcast_to(np.arange(1, view.grid.leads + 1) / view.grid.leads, angle.shape)
-        return {"day_sin": np.sin(angle), "day_cos": np.cos(angle), "lead": lead}
+        return sine_and_cosine("day", angle) | {"lead": lead}
 
 
 class TimeOfYear(Feature):
@@ -25,4 +25,4 @@ class TimeOfYear(Feature):
 
     def future(self, view: AsOf) -> Channels:
         angle = 2 * np.pi * view.grid.micros(view.steps()) / DAY / 365.2425
-        return {"year_sin": np.sin(angle), "year_cos": np.cos(angle)}
+        return sine_and_cosine("year", angle)

@@ -66,12 +66,12 @@ def power_at(curve: dict[str, list[float]], speed: np.ndarray) -> np.ndarray:
 
 def binned_curve(speed: np.ndarray, power: np.ndarray) -> dict[str, list[float]]:
     """The mean `speed` and `power` of equally full bins."""
-    known = ~np.isnan(speed) & ~np.isnan(power)
-    order = np.argsort(speed[known], kind="stable")
-    bins = np.array_split(order, max(1, min(KNOTS, len(order) // 20)))
+    known = ~np.isnan(speed + power)
+    speed, power = speed[known], power[known]
+    bins = np.array_split(speed.argsort(kind="stable"), max(1, min(KNOTS, len(speed) // 20)))
     return {
-        "speed": [float(speed[known][rows].mean()) for rows in bins],
-        "power": [float(power[known][rows].mean()) for rows in bins],
+        "speed": [float(speed[rows].mean()) for rows in bins],
+        "power": [float(power[rows].mean()) for rows in bins],
     }
 
 

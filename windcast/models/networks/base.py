@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
@@ -15,13 +14,16 @@ from torch import Tensor, nn
 
 from windcast._support.batches import batches
 from windcast.features.inputs import Inputs, Samples
-from windcast.models.base import ArrayModel, FitContext, LayerCount, UnitCount
-from windcast.models.first_guess import thinned
-from windcast.models.networks.encoding import Shape, Tensors, encode, fit_encoding
+from windcast.features.scaling import FARTHEST
+from windcast.models.base import ArrayModel, Arrays, FitContext, LayerCount, UnitCount
+from windcast.models.first_guess import GUESS, first_guess, fit_first_guess, spread, thinned
+from windcast.models.networks.encoding import Shape, Tensors
 from windcast.models.networks.trainer import Trainer, TrainerSettings, make_loss, seeded
+from windcast.models.tabular import fit_standard, horizon_columns, standardise
 from windcast.storage.atomic import read_json, write_json
 
 STEPS_AT_ONCE = 8192  # look-back and horizon steps of the windows that are forecast together
+FITTING_STEPS = 500_000  # likewise, of those that the scales are fitted on
 LEAST_WINDOWS = 128  # of an epoch
 
 
@@ -73,7 +75,8 @@ class Network(ArrayModel):
 
     def fit(self, train: Samples, validation: Samples, context: FitContext) -> None:
         trainer = self._train(train, validation, self.settings, context)
-        self.curves, self.epochs = self.curves | trainer.curves, trainer.best_epochs
+        self.curves |= trainer.curves
+        self.epochs = trainer.best_epochs
 
     def refit(self, everything: Samples, context: FitContext) -> None:
         self._train(everything, None, self.settings.model_copy(update={"epochs": self.epochs}), context)
@@ -87,13 +90,13 @@ class Network(ArrayModel):
     def batches(self, inputs: Inputs) -> Iterator[Tensors]:
         """Small batches in float64, where rounding is too fine for a forecast to depend on its batch."""
         for rows in batches(len(inputs), STEPS_AT_ONCE // (self.shape.lookback + self.shape.leads)):
-            yield encode(self.arrays, inputs.take(rows), np.float64)
+            yield self._encode(inputs.take(rows), np.float64)
 
     def save(self, folder: Path) -> None:
         super().save(folder)
         weights = {name: tensor.float().contiguous() for name, tensor in self.network.state_dict().items()}
         (folder / "weights.safetensors").write_bytes(save(weights))
-        write_json(folder / "network.json", {"shape": asdict(self.shape), "epochs": self.epochs})
+        write_json(folder / "network.json", {"shape": vars(self.shape), "epochs": self.epochs})
 
     def load(self, folder: Path) -> None:
         super().load(folder)
@@ -108,16 +111,26 @@ class Network(ArrayModel):
         start = 0.8 * ndtri(self.levels) if self.gives_quantiles else np.zeros(1)
         return CorrectedGuess(self.build(self.shape), start)
 
-    def _rows(self, samples: Samples) -> Tensors:
-        return encode(self.arrays, samples.inputs) | {"target": torch.tensor(samples.target).float()}
+    def _encode(self, inputs: Inputs, dtype: type = np.float32, **further: np.ndarray) -> Tensors:
+        """Scaled `past`, `future` and `static`, the first `guess` with its `spread`, and `further` arrays."""
+        sides = _sequences(inputs) | {"static": inputs.static}
+        batch = {side: standardise(values, self.arrays[side].astype(dtype)) for side, values in sides.items()}
+        if inputs.stations > 1:
+            batch["static"] = np.hstack([batch["static"], np.eye(inputs.stations)[inputs.station]])
+        weights = self.arrays[GUESS]
+        batch |= further | {
+            "guess": first_guess(weights, inputs),
+            "spread": np.tile(spread(weights), (len(inputs), 1)),
+        }
+        return {name: torch.from_numpy(np.ascontiguousarray(values, dtype)) for name, values in batch.items()}
 
     def _train(
         self, train: Samples, validation: Samples | None, settings: NetworkSettings, context: FitContext
     ) -> Trainer:
-        self.arrays = fit_encoding(train, settings.anchor)
-        bounded = bool(np.nanmin(train.target) >= 0 and np.nanmax(train.target) <= 1)
-        self.arrays["limits"] = np.array([0.0, 1.0] if bounded else [-np.inf, np.inf])
-        rows = self._rows(train)
+        bounded = np.nanmin(train.target) >= 0 and np.nanmax(train.target) <= 1
+        limits = (0.0, 1.0) if bounded else (-np.inf, np.inf)
+        self.arrays = _fit_scales(train) | {GUESS: fit_first_guess(train, settings.anchor), "limits": limits}
+        rows = self._encode(train.inputs, target=train.target)
         (_, lookback, past), (_, leads, future) = rows["past"].shape, rows["future"].shape
         outputs = len(self.levels) if self.gives_quantiles else 1
         self.shape = Shape(
@@ -126,7 +139,10 @@ class Network(ArrayModel):
         windows = None
         if settings.epoch_steps:
             windows = max(LEAST_WINDOWS, settings.batch_size or 0, settings.epoch_steps // (lookback + leads))
-        held_out = None if validation is None else self._rows(thinned(validation, windows or len(validation)))
+        held_out = None
+        if validation is not None:
+            some = thinned(validation, windows or len(validation))
+            held_out = self._encode(some.inputs, target=some.target)
         with seeded(self.seed, settings.threads):
             network = self._assemble()
             self.initialise(network, rows)
@@ -135,3 +151,19 @@ class Network(ArrayModel):
         trainer.fit(rows, held_out, context)
         self.network = network.double()
         return trainer
+
+
+def _fit_scales(train: Samples) -> Arrays:
+    """The scale of the station's facts, and of each channel that the recipe left too large."""
+    some = thinned(train, FITTING_STEPS // (train.inputs.past.shape[1] + train.inputs.leads))
+    scales = {"static": fit_standard(train.inputs.static)}
+    for side, values in _sequences(some.inputs).items():
+        steps = values.reshape(-1, values.shape[-1])
+        scales[side] = np.where(np.abs(steps).max(axis=0) > FARTHEST, fit_standard(steps), [[0], [1]])
+    return scales
+
+
+def _sequences(inputs: Inputs) -> Arrays:
+    """The look-back, and the horizon with the wind around each lead."""
+    future = np.stack(list(horizon_columns(inputs).values()), axis=-1, dtype=np.float32)
+    return {"past": inputs.past, "future": future}

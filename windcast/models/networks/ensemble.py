@@ -23,17 +23,17 @@ class Ensemble(nn.Module):
         self, visible: np.ndarray, hidden: int, stations: int, levels: np.ndarray, noise: float
     ) -> None:
         super().__init__()
-        self.noise, members, sizes = noise, len(visible), [visible.shape[1], hidden, hidden // 2]
+        self.noise, (members, columns) = noise, visible.shape
         self.visible = nn.Buffer(torch.tensor(visible[..., None]).float(), persistent=False)
-        shapes = list(pairwise([*sizes, len(levels)]))
-        self.weights = nn.ParameterList((2 * torch.rand(members, a, b) - 1) / a**0.5 for a, b in shapes)
-        self.biases = nn.ParameterList(torch.zeros(members, 1, b) for _, b in shapes)
-        self.station_bias = nn.Parameter(torch.zeros(members, stations, sizes[1]))
-        self.station_gain = nn.Parameter(torch.zeros(members, stations, sizes[1]))
-        with torch.no_grad():
-            self.weights[0].mul_(self.visible)
-            self.weights[-1].mul_(0.1)
-            self.biases[-1].add_(torch.tensor(0.8 * ndtri(levels)))
+        shapes = list(pairwise([columns, hidden, hidden // 2, len(levels)]))
+        first, second, last = ((2 * torch.rand(members, a, b) - 1) / a**0.5 for a, b in shapes)
+        self.weights = nn.ParameterList([first * self.visible, second, last * 0.1])
+        biases = [torch.zeros(members, 1, size) for _, size in shapes]
+        biases[-1] += torch.tensor(0.8 * ndtri(levels))
+        self.biases = nn.ParameterList(biases)
+        self.station_bias, self.station_gain = (
+            nn.Parameter(torch.zeros(members, stations, hidden)) for _ in range(2)
+        )
 
     def forward(self, batch: Tensors) -> Tensor:
         values = batch["values"]
@@ -44,8 +44,8 @@ class Ensemble(nn.Module):
         if (stations := self.station_bias.shape[1]) > 1:
             flags = nn.functional.one_hot(batch["station"], stations).float().expand(len(hidden), -1, -1)
             hidden = torch.addcmul(flags @ self.station_bias, hidden, flags @ (1 + self.station_gain))
-        for weight, bias in list(zip(self.weights, self.biases, strict=True))[1:]:
-            hidden = torch.baddbmm(bias, nn.functional.silu(hidden), weight)
+        for layer in (1, 2):
+            hidden = torch.baddbmm(self.biases[layer], nn.functional.silu(hidden), self.weights[layer])
         # Members learn apart, and are judged together.
         return (hidden if self.training else hidden.mean(0, keepdim=True)).transpose(0, 1)
 

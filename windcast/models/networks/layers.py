@@ -5,7 +5,7 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from windcast.models.base import SmallCount
-from windcast.models.networks.base import NetworkSettings
+from windcast.models.networks.base import Network, NetworkSettings
 from windcast.models.networks.encoding import Shape, Tensors
 
 
@@ -73,9 +73,15 @@ class RecurrentSettings(NetworkSettings):
     """Further LSTMs read the horizon's weather. `false` ends in one dense layer, as the papers do."""
 
 
-def recurrent_layers(shape: Shape, settings: RecurrentSettings, both_ways: bool = False) -> nn.Module:
-    kind = EncoderDecoder if settings.decoder else _EncoderAlone
-    return kind(shape, settings, both_ways=both_ways)
+class Recurrent(Network):
+    """Stacked LSTMs that read in one direction, or in both."""
+
+    Settings = RecurrentSettings
+    both_ways = False
+
+    def build(self, shape: Shape) -> nn.Module:
+        kind = EncoderDecoder if self.settings.decoder else _EncoderAlone
+        return kind(shape, self.settings, both_ways=self.both_ways)
 
 
 class _EncoderAlone(nn.Module):

@@ -1,12 +1,10 @@
 """The training of every network: seeds, losses, Adam, averaged weights, early stopping and checkpoints."""
 
 import copy
-import hashlib
 import threading
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -48,7 +46,7 @@ def reseed(*numbers: int) -> None:
 
 @contextmanager
 def seeded(seed: int, threads: int = 1, device: torch.device = CPU) -> Iterator[None]:
-    """Sole use of torch's random numbers, which all threads share. The caller's state comes back after."""
+    """Seed torch's random numbers and lock them, as all threads share them. The old state comes back."""
     with _LOCK, torch.random.fork_rng(devices=[] if device == CPU else [device]):
         before = torch.get_num_threads()
         torch.set_num_threads(threads)
@@ -79,40 +77,6 @@ def make_loss(name: str, levels: Sequence[float] = (), bounded: bool = False) ->
         return cost.sum() / (known.sum().clamp(min=1) * output.shape[-1])
 
     return loss
-
-
-@dataclass
-class Checkpoint:
-    """Groups of named tensors in one file, behind a digest of them and of the `fit` that they belong to."""
-
-    path: Path
-    fit: str
-
-    def write(self, groups: dict[str, Tensors]) -> None:
-        # Copies, as safetensors refuses tensors that share memory.
-        content = save(
-            {
-                f"{group}/{name}": tensor.to(CPU, copy=True).contiguous()
-                for group, tensors in groups.items()
-                for name, tensor in tensors.items()
-            }
-        )
-        with atomic_path(self.path) as draft:
-            draft.write_bytes(self._digest(content) + b"\n" + content)
-
-    def read(self) -> dict[str, Tensors]:
-        """The groups, or none if the file is missing, damaged or from another fit."""
-        groups: dict[str, Tensors] = defaultdict(dict)
-        with suppress(OSError):
-            digest, _, content = self.path.read_bytes().partition(b"\n")
-            if digest == self._digest(content):
-                for key, tensor in load(content).items():
-                    group, name = key.split("/", 1)
-                    groups[group][name] = tensor
-        return groups
-
-    def _digest(self, content: bytes) -> bytes:
-        return hashlib.sha256(self.fit.encode() + content).hexdigest().encode()
 
 
 class TrainerSettings(Strict):
@@ -173,13 +137,10 @@ class Trainer:
         Without `validation`, it runs all epochs and keeps the last weights.
         """
         report = context.report or (lambda epoch, loss: None)
-        checkpoint = None
-        if context.checkpoints:
-            checkpoint = Checkpoint(
-                context.checkpoints / "checkpoint", self._identity(train, validation or {})
-            )
-            if groups := checkpoint.read():
-                self._restore(groups)
+        checkpoint = context.checkpoints and context.checkpoints / "checkpoint"
+        if checkpoint:
+            identity = self._identity(train, validation or {})
+            self._resume(checkpoint, identity)
         for epoch, loss in enumerate(self.validation_losses):
             report(epoch, loss)
         with seeded(self.seed, self.settings.threads, self._device):
@@ -187,7 +148,7 @@ class Trainer:
             while not self._finished:
                 self._run_epoch(train, validation, report)
                 if checkpoint and (self._finished or time.monotonic() >= written + SECONDS_BETWEEN):
-                    checkpoint.write(self._state())
+                    self._write(checkpoint, identity)
                     written = time.monotonic()
         self.network.load_state_dict(self._best.state_dict())
         self.network.to(CPU).eval().zero_grad()
@@ -222,11 +183,10 @@ class Trainer:
             loss.backward()
             nn.utils.clip_grad_norm_(weights, LONGEST_GRADIENT, foreach=True)
             self._optimizer.step()
-            with torch.no_grad():
-                # The average forgets quickly at first, when the weights are still far off.
-                decay = min(self.settings.averaging, step / (step + 5))
-                get_ema_multi_avg_fn(decay)(averages, weights, step)
-                total += loss
+            # The average forgets quickly at first, when the weights are still far off.
+            decay = min(self.settings.averaging, step / (step + 5))
+            get_ema_multi_avg_fn(decay)(averages, weights, step)
+            total += loss.detach()
         for average, buffer in zip(self._average.buffers(), self.network.buffers(), strict=True):
             average.copy_(buffer)
         return float(total) / len(batches)
@@ -255,14 +215,35 @@ class Trainer:
         about = f"{self.settings!r} {self.seed} {self.epoch_rows} {self.network}"
         return joblib.hash([about, [tensor.numpy(force=True) for tensor in tensors]])
 
-    def _state(self) -> dict[str, Tensors]:
-        """The weights, the curves, and Adam's moments under the number of their parameter."""
+    def _write(self, checkpoint: Path, identity: str) -> None:
+        """Store the weights, the curves and Adam's moments, after a line with their digest for this fit."""
         curves = {name: torch.tensor(curve, dtype=torch.float64) for name, curve in self.curves.items()}
-        return {"weights": self._copies.state_dict(), "curves": curves} | self._optimizer.state_dict()[
+        groups = {"weights": self._copies.state_dict(), "curves": curves} | self._optimizer.state_dict()[
             "state"
         ]
+        # Copies, as safetensors refuses tensors that share memory.
+        content = save(
+            {
+                f"{group}/{name}": tensor.to(CPU, copy=True).contiguous()
+                for group, tensors in groups.items()
+                for name, tensor in tensors.items()
+            }
+        )
+        with atomic_path(checkpoint) as draft:
+            draft.write_bytes(f"{joblib.hash([identity, content])}\n".encode() + content)
 
-    def _restore(self, groups: dict[str, Tensors]) -> None:
+    def _resume(self, checkpoint: Path, identity: str) -> None:
+        """Go on from what `_write` stored, unless that is missing, damaged or from another fit."""
+        try:
+            digest, content = checkpoint.read_bytes().split(b"\n", 1)
+        except (OSError, ValueError):
+            return
+        if digest != joblib.hash([identity, content]).encode():
+            return
+        groups: dict[str, Tensors] = {}
+        for key, tensor in load(content).items():
+            group, name = key.split("/", 1)
+            groups.setdefault(group, {})[name] = tensor
         self._copies.load_state_dict(groups.pop("weights"))
         for name, curve in groups.pop("curves").items():
             self.curves[name] += curve.tolist()

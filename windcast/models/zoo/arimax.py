@@ -14,9 +14,8 @@ Source: Box, Jenkins, Reinsel and Ljung (2015), Time series analysis: forecastin
 Wiley.
 """
 
-from dataclasses import asdict, dataclass
 from itertools import product
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,8 +34,7 @@ REGRESSION_CELLS = 300_000
 WEATHER_L2 = 10.0
 
 
-@dataclass(frozen=True)
-class Process:
+class Process(NamedTuple):
     d: int
     ar: np.ndarray
     ma: np.ndarray
@@ -45,21 +43,18 @@ class Process:
 
     @property
     def stable(self) -> bool:
-        """Stationary and invertible."""
+        """Whether it is stationary and invertible."""
         roots = np.concatenate([np.roots([1, *-self.ar]), np.roots([1, *self.ma])])
         return bool((np.abs(roots) < 1).all())
 
-    def shocks(self, series: np.ndarray, exogenous: np.ndarray) -> np.ndarray:
-        """(n, steps - skip) One-step errors over windows (n, steps) with their variables (n, steps, k)."""
-        columns = _columns(series, exogenous, len(self.ar), self.d, self.skip)
-        return lfilter([1], [1, *self.ma], np.tensordot([1, *-self.ar, *-self.effects], columns, 1))
-
     def forecast(self, series: np.ndarray, exogenous: np.ndarray) -> np.ndarray:
-        """(n, leads) `exogenous` covers the windows' steps and then the leads."""
+        """(n, leads) The paths after windows (n, steps). `exogenous` covers the steps, then the leads."""
         steps, p, q = series.shape[1], len(self.ar), len(self.ma)
         driven = exogenous[:, steps:] @ self.effects
         leads = driven.shape[1]
-        shocks = np.pad(self.shocks(series, exogenous[:, :steps]), ((0, 0), (q, leads)))[:, -q - leads :]
+        columns = _columns(series, exogenous[:, :steps], p, self.d, self.skip)
+        past_shocks = lfilter([1], [1, *self.ma], np.tensordot([1, *-self.ar, *-self.effects], columns, 1))
+        shocks = np.pad(past_shocks, ((0, 0), (q, leads)))[:, -q - leads :]
         values = np.pad(_differenced(series, self.d), ((0, 0), (p, leads)))[:, -p - leads :]
         for lead in range(leads):
             recent, errors = values[:, lead : lead + p], shocks[:, lead : lead + q]
@@ -71,14 +66,13 @@ class Process:
 
 
 def fit_process(
-    series: np.ndarray, exogenous: np.ndarray, order: tuple[int, ...], skip: int
+    series: np.ndarray, exogenous: np.ndarray, p: int, d: int, q: int, skip: int
 ) -> tuple[Process, float]:
     """The process of least squared shocks, and its BIC."""
-    p, d, q = order
     columns = _columns(series, exogenous, p, d, skip)
 
     def solve(ma: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Given the moving average, all else is linear."""
+        """The other weights and the shocks for this moving average, given which all else is linear."""
         filtered = lfilter([1], [1, *ma], columns).reshape(len(columns), -1)
         gram = filtered @ filtered.T
         weights = solve_ridge(gram[1:, 1:], gram[1:, 0], rcond=1e-9)
@@ -95,7 +89,7 @@ def fit_process(
 
 
 def _invertible(free: np.ndarray) -> np.ndarray:
-    """Any numbers as partial autocorrelations, and so as a moving average whose filter cannot explode."""
+    """A moving average whose filter cannot explode, from any numbers taken as partial autocorrelations."""
     ma = np.zeros(0)
     for partial in np.tanh(free):
         ma = np.append(ma + partial * ma[::-1], partial)
@@ -128,7 +122,7 @@ class ARIMAX(ArrayModel):
     gives_quantiles = False
 
     def fit(self, train: Samples, validation: Samples, context: FitContext) -> None:
-        self.arrays = asdict(self._best_process(train))
+        self.arrays = self._best_process(train)._asdict()
         some = thinned(train, REGRESSION_CELLS // train.inputs.leads)
         self.arrays["standard"] = fit_standard(np.concatenate(_horizon(some.inputs)))
         terms = self._terms(some.inputs)
@@ -140,8 +134,7 @@ class ARIMAX(ArrayModel):
 
     @property
     def process(self) -> Process:
-        arrays = self.arrays
-        return Process(int(arrays["d"]), arrays["ar"], arrays["ma"], arrays["effects"], int(arrays["skip"]))
+        return Process(*(self.arrays[name] for name in Process._fields))
 
     def explain(self, inputs: Inputs) -> dict[str, pd.DataFrame]:
         """The fitted terms, which show the order that was chosen."""
@@ -161,7 +154,7 @@ class ARIMAX(ArrayModel):
         skip = min(max(settings.max_p + settings.max_d, 2), lookback - 1)
         orders = product(range(settings.max_p + 1), range(settings.max_d + 1), range(settings.max_q + 1))
         fits = [
-            fit_process(series, exogenous, (p, d, q), skip)
+            fit_process(series, exogenous, p, d, q, skip)
             for p, d, q in orders
             if p + d <= skip and q < lookback - skip
         ]

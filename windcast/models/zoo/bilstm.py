@@ -4,18 +4,11 @@ Source: Schuster and Paliwal (1997), Bidirectional recurrent neural networks, IE
 Processing 45(11), 2673-2681.
 """
 
-from torch import nn
-
-from windcast.models.networks.base import Network
-from windcast.models.networks.encoding import Shape
-from windcast.models.networks.layers import RecurrentSettings, recurrent_layers
+from windcast.models.networks.layers import Recurrent
 
 
-class BiLSTM(Network):
-    Settings = RecurrentSettings
-
-    def build(self, shape: Shape) -> nn.Module:
-        return recurrent_layers(shape, self.settings, both_ways=True)
+class BiLSTM(Recurrent):
+    both_ways = True
 
 
 MODEL = BiLSTM

@@ -45,7 +45,7 @@ class Linear(ArrayModel):
         return np.hstack([np.ones((len(inputs), 1)), *window])
 
     def _base(self, inputs: Inputs) -> np.ndarray:
-        """The penalty shrinks the forecast toward this: persistence, where history is used."""
+        """(n,) What the penalty shrinks the forecast toward: the last value, where history is used."""
         return inputs.last if self.settings.history else np.zeros(len(inputs))
 
 

@@ -74,7 +74,10 @@ def _terms(inputs: Inputs, origin: np.ndarray, lead: np.ndarray) -> tuple[np.nda
 
 
 def _best_penalty(design: np.ndarray, residuals: np.ndarray, steps: np.ndarray) -> float:
-    """The strongest that no other beats convincingly: a few spells of weather favour a weak one by chance."""
+    """The strongest penalty that no other beats convincingly in blocked cross-validation.
+
+    A few spells of weather would favour a weak one by chance.
+    """
     if len(steps) < BLOCKS:
         return PENALTIES[0]
     losses = np.zeros((len(PENALTIES), BLOCKS))

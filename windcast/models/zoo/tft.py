@@ -9,7 +9,8 @@ series forecasting, International Journal of Forecasting 37(4), 1748-1764.
 """
 
 import math
-from typing import ClassVar
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -43,8 +44,7 @@ class TFT(Network):
     def explain(self, inputs: Inputs) -> dict[str, pd.DataFrame]:
         """Mean selection weights, and attention by lead and position; position 0 is the newest reading."""
         inputs = inputs.take(np.unique(np.linspace(0, len(inputs) - 1, EXPLAINED_WINDOWS).astype(int)))
-        body = self.network.body
-        assert isinstance(body, _Fusion)
+        body: Any = self.network.body
         means: dict[str, np.ndarray] = {}
         for batch in self.batches(inputs):
             _, enriched, selection = body.enrich(batch)
@@ -52,18 +52,16 @@ class TFT(Network):
             parts["attention"] = body.attention.weights(enriched, inputs.leads)
             for name, part in parts.items():
                 means[name] = means.get(name, 0.0) + part.sum(dim=0).numpy() / len(inputs)
-        facts = len(inputs.static_names)
+        flags = ("station",) * (self.shape.static - len(inputs.static_names))  # one variable to the reader
         names = {
             "past": inputs.past_names,
-            "future": tuple(horizon_columns(inputs)),
-            "static": inputs.static_names,
+            "future": list(horizon_columns(inputs)),
+            "static": inputs.static_names + flags,
         }
-        if inputs.stations > 1:  # the flags of all stations are one variable to the reader
-            names["static"] += ("station",)
-            means["static"] = np.append(means["static"][:facts], means["static"][facts:].sum())
-        tables = {
-            f"{side}_variables": pd.DataFrame({"name": names[side], "weight": means[side]}) for side in names
-        }
+        tables = {}
+        for side in names:
+            variables = pd.DataFrame({"name": names[side], "weight": means[side]})
+            tables[f"{side}_variables"] = variables.groupby("name", as_index=False, sort=False).sum()
         leads = pd.RangeIndex(1, inputs.leads + 1, name="lead")
         positions = pd.RangeIndex(1 - self.shape.lookback, inputs.leads + 1, name="position")
         return tables | {"attention": pd.DataFrame(means["attention"], leads, positions)}
@@ -185,23 +183,21 @@ class InterpretableAttention(nn.Module):
 
     def forward(self, sequence: Tensor, leads: int) -> Tensor:
         """(n, leads, hidden) What each of the last `leads` positions takes from those up to itself."""
-        query, key, visible = self._parts(sequence, leads)
-        value = self.value(sequence)[:, None].expand_as(key)
-        return self.output(functional.scaled_dot_product_attention(query, key, value, visible).mean(dim=1))
+        return self.output(self._attend(sequence, leads, self.value))
 
     def weights(self, sequence: Tensor, leads: int) -> Tensor:
-        """(n, leads, positions)"""
-        query, key, visible = self._parts(sequence, leads)
-        scores = (query @ key.mT / math.sqrt(key.shape[-1])).masked_fill(~visible, -math.inf)
-        return scores.softmax(dim=-1).mean(dim=1)
+        """(n, leads, positions) How much each position counts, found by attending to one flag for each."""
+        return self._attend(sequence, leads, lambda _: torch.eye(sequence.shape[1]).to(sequence)[None])
 
-    def _parts(self, sequence: Tensor, leads: int) -> tuple[Tensor, Tensor, Tensor]:
+    def _attend(self, sequence: Tensor, leads: int, values_of: Callable) -> Tensor:
         query, key = (
             projected.unflatten(-1, (self.heads, -1)).transpose(1, 2)
             for projected in (self.query(sequence[:, -leads:]), self.key(sequence))
         )
         position = torch.arange(sequence.shape[1], device=sequence.device)
-        return query, key, position <= position[-leads:, None]
+        visible = position <= position[-leads:, None]
+        values = values_of(sequence)[:, None].expand(*key.shape[:-1], -1)
+        return functional.scaled_dot_product_attention(query, key, values, visible).mean(dim=1)
 
 
 class _LinearForEach(nn.Module):

@@ -5,6 +5,7 @@ each station. Half of them see no other site's wind. A quantile below a reading 
 capacity, costs nothing, so forecasts can put mass on those bounds. A stored one forecasts without torch.
 """
 
+from math import ceil
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -16,8 +17,7 @@ from windcast.config.strict import Strict
 from windcast.features.inputs import Inputs, Samples
 from windcast.models.base import ArrayModel, Arrays, Count, FitContext, RowCount, Share, SmallCount
 from windcast.models.first_guess import GUESS, at_levels, corrected, correction
-from windcast.models.tabular import draw_cells
-from windcast.models.wind_rows import GUESS_COLUMNS, fit_wind_rows, wind_rows
+from windcast.models.tabular import GUESS_COLUMNS, draw_cells, fit_wind_rows, wind_rows
 
 KNOTS = np.array([0.01, 0.04, *DECILES, 0.96, 0.99])  # other levels are interpolated
 ROWS_AT_ONCE = 96  # few enough to stay in the processor's cache, and for BLAS to use one thread
@@ -59,22 +59,22 @@ class WindNet(ArrayModel):
 
     def fit(self, train: Samples, validation: Samples, context: FitContext) -> None:
         settings = self.settings
-        epoch = min(settings.epoch_rows, max(1, np.count_nonzero(~np.isnan(train.target))))
+        epoch = min(settings.epoch_rows, max(1, np.isfinite(train.target).sum()))
         affordable = settings.most_rows_seen * min(2.0, train.inputs.stations**0.5) / epoch
-        self._train(train, validation, min(settings.epochs, int(np.ceil(affordable))), context)
+        self._train(train, validation, min(settings.epochs, ceil(affordable)), context)
 
     def refit(self, everything: Samples, context: FitContext) -> None:
-        """Passes over each row as often as the first fit did."""
+        """Fit again, passing over each row as often as the first fit did."""
         settings = self.settings
         before, now = (
             np.clip(count, settings.epoch_rows, max(settings.epoch_rows, settings.max_rows))
-            for count in (self.arrays["rows"], np.count_nonzero(~np.isnan(everything.target)))
+            for count in (self.arrays["rows"], np.isfinite(everything.target).sum())
         )
         fewest = min(FEWEST_EPOCHS, settings.epochs)
         self._train(everything, None, max(fewest, round(self.arrays["epochs"] * now / before)), context)
 
     def predict(self, inputs: Inputs) -> np.ndarray:
-        """In NumPy, so that a forecast needs no torch, and in float64, so that its batch cannot matter."""
+        """Computed in NumPy, so that it needs no torch, and in float64, so that its batch cannot matter."""
         values, station = wind_rows(self.arrays, inputs).values, np.repeat(inputs.station, inputs.leads)
         parts = batches(len(values), ROWS_AT_ONCE)
         at_knots = np.concatenate([self._forward(values[part], station[part]) for part in parts])
@@ -129,12 +129,9 @@ class WindNet(ArrayModel):
         # Summed over members, so that each learns as it would alone.
         loss = censored_pinball(KNOTS, np.gradient(KNOTS) * settings.members)
         trainer = Trainer(network, loss, training, self.seed, settings.epoch_rows)
-        trainer.fit(
-            fitted,
-            None if validation is None else self._examples(validation, settings.epoch_rows // 2),
-            context,
-        )
-        if validation is not None:
+        held_out = None if validation is None else self._examples(validation, settings.epoch_rows // 2)
+        trainer.fit(fitted, held_out, context)
+        if held_out:
             self.curves = {
                 name: [x / settings.members for x in curve] for name, curve in trainer.curves.items()
             }
@@ -143,7 +140,7 @@ class WindNet(ArrayModel):
 
 
 def _silu(values: np.ndarray) -> np.ndarray:
-    """By tanh, which NumPy vectorises; SciPy's `expit` takes one value at a time."""
+    """SiLU by tanh, which NumPy vectorises; SciPy's `expit` takes one value at a time."""
     half = 0.5 * values
     return half + half * np.tanh(half)
 

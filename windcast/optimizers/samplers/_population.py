@@ -51,7 +51,7 @@ class PopulationOptions(Strict):
 
 @dataclass(frozen=True)
 class Move:
-    """Whose turn it is, and when."""
+    """The member that a trial moves, and the trial's place in the schedule."""
 
     member: int
     generation: int  # t, from 1

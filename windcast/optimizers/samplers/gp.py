@@ -16,11 +16,10 @@ from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState, create_trial
 
 from windcast.optimizers.samplers import random
-from windcast.optimizers.samplers._startup import StartupOptions
 from windcast.optimizers.space import Space, derived_seed, values_within
 from windcast.optimizers.trials import quiet_study
 
-Options = StartupOptions
+Options = random.StartupOptions
 
 
 class Sampler(GPSampler):

@@ -36,7 +36,7 @@ def mantegna_sigma(beta: float) -> float:
 
 class Sampler(sao.Sampler):
     def initial(self, number: int, name: str) -> float:
-        """Each parameter follows one orbit of the sine map through the members."""
+        """A first position. Each parameter follows one orbit of the sine map through the members."""
         member = number % self.size
         unit = super().initial(number - member, name)
         for _ in range(member):

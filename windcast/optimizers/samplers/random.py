@@ -10,11 +10,23 @@ from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.samplers import RandomSampler
 from optuna.trial import FrozenTrial
+from pydantic import Field
 
 from windcast.config.strict import Strict
 from windcast.optimizers.space import from_unit, generator
 
 Options = Strict
+
+
+class StartupOptions(Strict):
+    """The option of the model-based samplers, which begin as a random search."""
+
+    n_startup_trials: int | None = Field(default=None, ge=1)
+    """Random trials at first; by default a third of all, from 3 to 10."""
+
+    def startup_trials(self, n_trials: int) -> int:
+        """Random trials before the model takes over. Optuna's ten would be all of a short search."""
+        return self.n_startup_trials or min(10, max(3, n_trials // 3))
 
 
 class Sampler(RandomSampler):

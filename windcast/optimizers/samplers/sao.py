@@ -46,7 +46,7 @@ class Sampler(SizedSampler):
         return CENTRE + melt_rate(move.progress) * (population.best - CENTRE) + drift
 
     def explores(self, move: Move) -> bool:
-        """Half the members at first and one more each generation, drawn anew for each."""
+        """Whether the member explores. Half do at first and one more each generation, drawn anew for each."""
         order = generator(self.seed, move.number // self.size, "groups").permutation(self.size)
         return bool(order[move.member] < self.size // 2 + move.generation - 1)
 

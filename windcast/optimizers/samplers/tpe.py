@@ -11,7 +11,7 @@ from optuna.samplers import TPESampler
 from optuna.trial import FrozenTrial
 from pydantic import Field
 
-from windcast.optimizers.samplers._startup import StartupOptions
+from windcast.optimizers.samplers.random import StartupOptions
 from windcast.optimizers.space import Space, derived_seed
 
 
