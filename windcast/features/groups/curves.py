@@ -48,6 +48,10 @@ class SiteCurve(Feature):
 
     needs_weather = True
 
+    @property
+    def weather_sites(self) -> list[str]:
+        return self.state["nearby"]["sites"] if self.state else []
+
     def fit(self, view: AsOf, target: np.ndarray) -> None:
         if "speed" not in view.weather_names:
             return

@@ -1,8 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.farms import make_readings
-from tests.weather_sources import DAYS, WIND, farm_of, origins_of, runs
+from tests.weather_sources import DAYS, WIND, data_of, farm_of, origins_of, runs
 from windcast.config.recipe import Cleaning
 from windcast.data.asof import AsOf
 from windcast.data.preparation import prepare
@@ -65,3 +66,10 @@ def test_a_loss_is_a_bias_and_a_stop_is_none():
     quick, slow = biases(0.8 * usual)
     assert quick < slow < -0.2
     assert biases(np.where(usual > 0.3, 0, usual)) == pytest.approx([0, 0], abs=0.1)
+
+
+@pytest.mark.parametrize("kind", [SiteCurve, LocalCurve])
+def test_a_curve_names_the_sites_whose_wind_it_reads_so_that_they_are_screened(kind):
+    assert fitted(kind, data_of(runs("one"))).weather_sites == []
+    sites = pd.concat([runs("one").assign(station="a"), runs("one", 2.0).assign(station="b")])
+    assert fitted(kind, data_of(sites)).weather_sites == ["a", "b"]
