@@ -1,8 +1,6 @@
 """Power curves that a regression corrects for the ways of one site."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
-from scipy.spatial.distance import cdist
 from scipy.special import expit
 
 from windcast._support.batches import batches
@@ -181,6 +179,8 @@ class LocalCurve(SiteCurve):
 
     def _kernel(self, weather: np.ndarray) -> np.ndarray:
         """(..., centres) How like each centre the weather (..., coordinates) is."""
+        from scipy.spatial.distance import cdist  # slow to import, and few recipes need it
+
         squares = cdist(weather.reshape(-1, weather.shape[-1]), self.state["centres"], "sqeuclidean")
         return np.exp(-0.5 * squares).reshape(*weather.shape[:-1], -1)
 
@@ -242,6 +242,8 @@ def _of_sites(channels: Channels, kind: str) -> list[np.ndarray]:
 
 def _certainty_channels(curves: Channels, hour: int) -> Channels:
     """Channels that tell how sure the expected power is: its steepness, its correction, and its unrest."""
+    from scipy.ndimage import uniform_filter1d
+
     expected = curves[EXPECTED]
 
     def mean(values: np.ndarray, hours: int) -> np.ndarray:
