@@ -11,10 +11,9 @@ from windcast.onboarding.draft import Draft
 from windcast.onboarding.survey import Survey
 from windcast.onboarding.vocabulary import RULES, message, saying, says
 from windcast.reading.clocks import DAY
-from windcast.reading.intervals import meter_steps
 from windcast.reading.measurements import read_meter_rows
 from windcast.reading.power import HIGHEST, looks_like_marker, power_factor
-from windcast.reading.spacing import steps_before, usual_step
+from windcast.reading.spacing import meter_steps, steps_before, usual_step
 from windcast.reading.units import power_unit_in
 
 # The least peaks, as shares of capacity: what even an idle turbine draws, and what any farm reaches in weeks.

@@ -7,11 +7,10 @@ from windcast.onboarding.draft import Draft
 from windcast.onboarding.survey import Survey
 from windcast.onboarding.vocabulary import RULES, lone, saying, says
 from windcast.reading.cells import matches
-from windcast.reading.clocks import HOUR, MINUTE, NO_TIME, SECOND
+from windcast.reading.clocks import HOUR, MINUTE, NO_TIME, SECOND, stated_zones
 from windcast.reading.instants import in_utc
 from windcast.reading.spacing import common_divisor
 from windcast.reading.stamps import read_stamps
-from windcast.reading.zone_names import stated_zones
 
 _SPAN = r"\d:\d\d.* - .*\d:\d\d|^\d\d?:\d\d-\d\d?:\d\d$|T[\d:Z+-]+ ?/ ?\d{4}-"
 

@@ -1,24 +1,30 @@
 """Opens a file of any supported format, or a DataFrame, as tables."""
 
+import io
 import json
 import re
+import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
+from datetime import timedelta
 
 import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from windcast.config.encodings import decode
-from windcast.errors import DataError
+from windcast.config.sources import as_list
+from windcast.errors import DataError, suggest
 from windcast.reading.archives import Content, contents_of
-from windcast.reading.cells import tidy
+from windcast.reading.cells import matches, tidy
 from windcast.reading.context import MAX_ROWS, Context
-from windcast.reading.day_rows import unfolded
 from windcast.reading.delimited import read_delimited
 from windcast.reading.files import File
-from windcast.reading.table import Table, unique_names
-from windcast.reading.workbooks import read_sheets
+from windcast.reading.numbers import decimal_shown
+from windcast.reading.table import HEAD_ROWS, Table, loose, unique_names, with_header
 
 
 def tables_in(file: File, wanted: list[str], context: Context) -> Iterator[Table]:
@@ -99,3 +105,112 @@ def _lists_in(value: object) -> Iterator[list]:
         yield value
         for entry in value:
             yield from filter(None, _lists_in(entry))
+
+
+MAX_SHEET_CELLS = 50_000_000
+
+
+def read_sheets(content: Content, wanted: list[str], context: Context) -> Iterator[Table]:
+    """The sheets named by the key `sheet`, or else all visible ones."""
+    try:
+        _refuse_vast_sheets(content)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content.data))
+        for name in _chosen(book, content.label, context):
+            rows = [
+                list(map(_as_text, row))
+                for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            ]
+            table = Table(f"{content.label}, sheet {name!r}", name)
+            table, above, _ = with_header(table, rows[:HEAD_ROWS], wanted, context.source.header_row)
+            cells = pd.DataFrame(rows[above:], range(above + 1, len(rows) + 1), list(table.units), "str")
+            yield replace(table, cells=cells, decimal=decimal_shown(rows[above:], ","))
+    except (CalamineError, OverflowError, zipfile.BadZipFile, zlib.error) as error:
+        raise DataError(
+            f"{content.label} is a damaged or locked workbook ({error}). Save it again."
+        ) from None
+
+
+def _chosen(book: CalamineWorkbook, label: str, context: Context) -> Iterator[str]:
+    known = {str(number): name for number, name in enumerate(book.sheet_names, 1)}
+    known |= {loose(name): name for name in book.sheet_names}
+    for name in as_list(context.source.sheet):
+        if loose(name) not in known:
+            raise DataError(f"{label} has no sheet {name!r}. {suggest(name, book.sheet_names)}")
+        yield name if name in book.sheet_names else known[loose(name)]
+    for sheet in [] if context.source.sheet else book.sheets_metadata:
+        if sheet.visible != SheetVisibleEnum.Visible:
+            context.note(
+                label, f"skipped the hidden sheet {sheet.name!r}. To read it, set {context.key('sheet')}."
+            )
+        elif sheet.typ == SheetTypeEnum.WorkSheet:
+            yield sheet.name
+
+
+def _refuse_vast_sheets(content: Content) -> None:
+    """A sheet is loaded as a full rectangle, so one stray cell in its far corner would exhaust memory."""
+    archive = zipfile.ZipFile(io.BytesIO(content.data)) if content.data.startswith(b"PK") else None
+    for xml in (
+        [archive.read(name) for name in archive.namelist() if "worksheets/" in name] if archive else []
+    ):
+        filled = re.findall(rb' r="([A-Z]{1,6})(\d{1,12})"[^>]*(?<!/)>', xml) or [(b"A", 1)]
+        letters, height = (
+            max(column.rjust(6) for column, _ in filled).strip(),
+            max(int(row) for _, row in filled),
+        )
+        if (
+            height * sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
+            > MAX_SHEET_CELLS
+        ):
+            raise DataError(
+                f"{content.label} has a sheet that reaches to {letters.decode()}{height}, past the"
+                f" limit of {MAX_SHEET_CELLS:,} cells. Delete stray cells, or save the data as CSV."
+            )
+
+
+def _as_text(cell: object) -> str:
+    text = str(cell)
+    if isinstance(cell, float):  # a fourth decimal keeps its point from passing for a thousands mark
+        return text + "0" if text[-4:-3] == "." else text.removesuffix(".0")
+    # A clock time of 24:00 is a day after Excel's day zero.
+    return "24:00" if cell == timedelta(1) or text.startswith("1900-01-01") else text
+
+
+VALUE = "value"
+_TIME_OF_DAY = re.compile(
+    r"(?i)(?P<clock>\d\d?:\d\d)(?::00)?(?: ?- ?\d\d?:\d\d)?(?:#1)?(?P<repeat> ?\(?DST\)?|#2)?"
+    r"|(?P<word>hour(?: ending)?|he|hr|h|hora|stunde|ora|tp|sp|period|interval|)"
+    r"[ _]?(?P<number>\d{1,3}) ?[h시時时]?"
+)
+_PERIODS = {"tp": "trading period", "sp": "settlement period"}
+_IN_A_DAY = (24, 25, 28, 48, 50, 96, 100, 144, 288)  # with the long day's extra hour
+
+
+def unfolded(table: Table, wanted: list[str]) -> Table:
+    """The table with the columns `hour`, `period` or `clock`, and `value`. Any other is returned as it is."""
+    parts = {name: found for name in table.units if (found := _TIME_OF_DAY.fullmatch(name))}
+    if len(parts) not in _IN_A_DAY or VALUE not in table.lacking(wanted or [VALUE]):
+        return table
+    labels = {
+        name: found["number"] or found["clock"] + "B" * bool(found["repeat"]) for name, found in parts.items()
+    }
+    *_, (last, found) = parts.items()
+    labels[last] = re.sub("^0?0:00", "24:00", labels[last])
+    name = (
+        "clock"
+        if found["clock"]
+        else "hour"
+        if len(parts) <= 25
+        else _PERIODS.get(found["word"].lower(), "period")
+    )
+    kept = table.cells.drop(columns=list(parts))
+    # With a time of day in the rows, columns 1 to 24 would be turbines.
+    if table.find(name) or kept[:400].apply(matches, pattern=r"[1-9]\d?:\d\d|:[1-9]").any(axis=None):
+        return table
+    long = table.cells.melt(list(kept), list(parts), name, VALUE, ignore_index=False).sort_index(
+        kind="stable"
+    )
+    long[name] = long[name].map(labels)
+    # Columns for the long day's extra hour are empty on all others.
+    return replace(
+        table, units={each: table.units.get(each, "") for each in long}, cells=long[matches(long[VALUE], ".")]
+    )

@@ -1,11 +1,16 @@
 """Turns what a local clock showed into instants, across both changes of daylight saving."""
 
+from contextlib import suppress
 from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
 
-from windcast.reading.clocks import NO_TIME, SECOND
+from windcast.config.quantities import parse_zone
+from windcast.reading.clocks import DAY, HOUR, NO_TIME, SECOND, standard_offset, standard_time, stated_zones
+from windcast.reading.context import TABLE_ROWS, Context
+from windcast.reading.spacing import snapped
+from windcast.reading.table import Table
 
 
 def _passes(wall: pd.Series, zone: tzinfo, nonexistent: str = "NaT") -> list[pd.Series]:
@@ -77,3 +82,112 @@ def _second_pass(hour: pd.DataFrame, values: pd.DataFrame) -> pd.Series:
         second = differs.where(differs.groupby(wall).transform("any"), wall.duplicated())
     # The hour's closing stamp belongs to the old clock only in files that label it twice.
     return second | (hour["at_edge"] & (hour["at_edge"].sum() == 1 or second[wall == wall.min()].any()))
+
+
+def with_instants(rows: pd.DataFrame, key: str, stamps: pd.DataFrame, context: Context) -> pd.Series:
+    """The instants of the `stamps` for the column `key`; NaT for the rows that are left out.
+
+    The rows' other columns are their station, issue time, labels and numbers.
+    """
+    zone, values, left_out = context.zone, rows.select_dtypes("number"), pd.Series(False, rows.index)
+    if key in ("time", "end") and "time" in rows:
+        series = pd.Series(rows.index // TABLE_ROWS, rows.index)
+        for name in rows.columns.difference(["time", "end", *values]):
+            series = series * len(rows) + pd.factorize(rows[name])[0]
+        wall = stamps["wall"] if getattr(context.source, "hold", None) else snapped(stamps["wall"], series)
+        context.note_rows(wall != stamps["wall"], "moved stamps by seconds or less onto the grid")
+        at_end = context.stamps_at_end or key == "end"
+        if stamps["ends_day"].any() and not at_end and context.section == "measurements":
+            context.doubt_stamps("the stamps run to 24:00.", "end")
+        utc, repeated, shuffled = series_instants(
+            stamps.assign(wall=wall, series=series), zone, at_end, values
+        )
+        choice = context.source.repeated_hour
+        if shuffled and repeated.any() and not choice:
+            problem = f"{context.place(repeated)}: clocks in {zone} show this hour twice, in no clear order."
+            error = context.unsettled(problem, "repeated_hour", "skip", "file_order")
+            context.refuse("bad_rows", error, "An hour is left out", *context.concern(rows, repeated))
+        left_out = repeated & (choice == "skip" or (shuffled and not choice))
+    else:  # where in doubt, something counts as known later rather than too soon
+        utc = in_utc(stamps["wall"], zone, later=True).mask(
+            stamps["offset"].notna(), stamps["wall"] - stamps["offset"]
+        )
+    skipped = utc.isna() & stamps["wall"].notna()
+    if skipped.any() and context.source.bad_rows == "stop":
+        has_value = skipped & (values.notna().any(axis=1) | values.empty)
+        if has_value.any():
+            problem = (
+                f"{context.place(has_value)}: clocks in {zone} skip {stamps['wall'][has_value].iloc[0]}."
+            )
+            error = context.unsettled(
+                f"{problem} The stamps may be in standard time or UTC.",
+                "timezone",
+                standard_time(str(zone)),
+                "UTC",
+            )
+            context.refuse("undeclared_zone", error, "An hour is left out")
+    context.note_rows(skipped | left_out, "skipped times that the clocks skip or repeat")
+    return utc.mask(left_out).dt.tz_localize("UTC")
+
+
+def require_declared_zone(table: Table, names: list[str], stamps: pd.DataFrame, context: Context) -> None:
+    """Refuse to read stamps in the farm's zone if the header names another, or if they are weather's."""
+    local, zone = stamps["wall"][stamps["offset"].isna()].dropna(), context.zone
+    if local.empty or context.source.timezone:
+        return
+    text, zones = stated_zones(table, names)
+    problem = f"{table.label} says {text[:60]!r}, but the farm's zone is {zone}."
+    if not zones and context.section.startswith("weather"):
+        zones = ["UTC"]
+        problem = f"The stamps of {context.section} have no offset, and weather mostly comes in UTC."
+    # Windows names a local clock by its standard offset and its cities, as in "(UTC+01:00) Berlin".
+    if not zones or (
+        "(UTC" in text
+        and text.strip()[-1].isalpha()
+        and standard_offset(zones[0]) == standard_offset(str(zone))
+    ):
+        return
+    days = pd.Series(pd.date_range(local.min(), local.max(), 50, unit="us"))
+    for stated in zones:
+        with suppress(ValueError):  # it may be misspelt
+            if in_utc(days, parse_zone(stated)).equals(in_utc(days, zone)):
+                return
+    error = context.unsettled(problem, "timezone", zones[0], str(zone))
+    context.refuse("undeclared_zone", error, f"Stamps are read in {zone}, which may be wrong")
+
+
+def with_row_order(stamps: pd.DataFrame, context: Context) -> pd.DataFrame:
+    """The stamps of rows that follow each other in time, mended where only that order shows a fault."""
+    wall = stamps["wall"]
+    dates = wall.dt.normalize()
+    is_new = dates != dates.shift()
+    days, tables = dates[is_new], dates.index[is_new] // TABLE_ROWS
+    # A spreadsheet swaps day and month wherever both could be either, and the days then jump about.
+    swapped = pd.to_datetime({"year": days.dt.year, "month": days.dt.day, "day": days.dt.month}, "coerce")
+    signs = (
+        pd.DataFrame(
+            {
+                "jumps": days.diff().abs() > DAY,
+                "left": swapped.fillna(days).diff().abs() > DAY,
+                "proofs": days.dt.day > 12,
+            }
+        )
+        .groupby(tables)
+        .transform("sum")
+    )
+    is_swapped = (signs["jumps"] >= 4 * signs["left"].clip(1)) & (signs["proofs"] > 0) & swapped.notna()
+    if is_swapped.any():
+        context.note_rows(is_swapped, "day and month are swapped, as by a spreadsheet, and were swapped back")
+        return stamps.assign(
+            wall=wall + (swapped - days).where(is_swapped, NO_TIME).array[is_new.cumsum() - 1]
+        )
+    changes = wall[:200_000].dropna().drop_duplicates()
+    # Some loggers write the last row of a day as 00:00 of that same date.
+    before = changes.shift(1 if changes.diff().median() > NO_TIME else -1)
+    if (changes + DAY - before)[changes == changes.dt.normalize()].between(
+        NO_TIME, HOUR, "right"
+    ).mean() > 0.8:
+        closes = wall == dates
+        context.note_rows(closes, "00:00 comes last on each date, so it was read as 24:00")
+        return stamps.assign(wall=wall.mask(closes, wall + DAY), ends_day=closes)
+    return stamps

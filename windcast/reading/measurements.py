@@ -13,13 +13,15 @@ from windcast.findings import Finding, at_station
 from windcast.reading.clocks import DAY
 from windcast.reading.context import Context
 from windcast.reading.duplicates import without_duplicates
-from windcast.reading.intervals import held_until, meter_steps, on_one_step
 from windcast.reading.numbers import note_missing
 from windcast.reading.power import HIGHEST, energy_between, is_marker, power_factor, require_stated_unit
 from windcast.reading.rows import read_rows
 from windcast.reading.spacing import (
     common_divisor,
+    held_until,
     interval_starts,
+    meter_steps,
+    on_one_step,
     steps_before,
     without_padding,
     without_strays,

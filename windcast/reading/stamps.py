@@ -9,11 +9,42 @@ import pandas as pd
 
 from windcast.errors import ConfigError
 from windcast.reading.cells import distinct, extract, matches, normalised, per_distinct, rewritten
-from windcast.reading.clocks import DAY, SECOND, as_clock_texts, as_numbers, read_clocks
+from windcast.reading.clocks import DAY, HOUR, NO_TIME, SECOND, as_clock_texts, as_numbers, read_clocks
 from windcast.reading.context import Context
-from windcast.reading.dates import DATE, read_dates
-from windcast.reading.periods import by_period
+from windcast.reading.instants import in_utc
+from windcast.reading.numbers import best_reading
 
+_MARK, _WORD = "[-/., _年月년월]", r"\pL{3,10}"
+DATE = (
+    rf"\d{{8}}|\d{{1,4}}{_MARK}+\d\d?{_MARK}+\d{{1,4}}[日일.]?"
+    rf"|\d{{1,4}}{_MARK}*(?:de )?{_WORD}{_MARK}*(?:de )?\d{{2,4}}"
+    rf"|{_WORD}{_MARK}*\d\d?(?:st|nd|rd|th)?{_MARK}+\d{{2,4}}"
+)
+# Dashes take the place of all marks, and English abbreviations that of the months' names in other languages.
+_DATE_SPELLINGS = {
+    r"\bde\b|(\d)(?:st|nd|rd|th)\b": r"\1",
+    r"jui(?:(n)|(l))": r"ju\1\2",
+    r"(\pL{3})\pL*": r"-\1-",
+    r"[^\p{Latin}\d]+": "-",
+    "^-|-$": "",
+    "ene|gen": "jan",
+    "f[eé]v": "feb",
+    "m[äa][are]|mr[zt]": "mar",
+    "a[vb]r": "apr",
+    "ma[ijg]|mei": "may",
+    "giu": "jun",
+    "lug": "jul",
+    "ao[uû]|ago": "aug",
+    "set": "sep",
+    "o[kut]t": "oct",
+    "d[eé][czs]|dic": "dec",
+}
+_ANY_ORDER = "%Y-%m-%d %Y%m%d %d-%b-%Y %b-%d-%Y %b-%d-%y %Y-%b-%d"
+_ORDERS = {
+    "day_first": "%d-%m-%Y %d-%m-%y %d-%b-%y",
+    "month_first": "%m-%d-%Y %m-%d-%y %d-%b-%y",
+    "year_first": "%y-%m-%d %y-%b-%d",
+}
 _STAMP = rf"^'?(?:\pL{{2,13}}\.?,? +)??(?P<date>{DATE})(?P<clock>\D.*|\d{{2,6}}Z|)$"
 _COMPACT = r"^((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)((?:\d\d){0,3})(?:[.,]0+)?$"  # 2024013112
 _SPELLINGS = {
@@ -156,3 +187,61 @@ def _read_parts(columns: list[pd.Series], at_end: bool, context: Context) -> pd.
     return _plus(
         dates.where(matches(clock, r"^[^:]*\d"), axis=0), _joined([clock, *labels], " "), at_end, context
     )
+
+
+def read_dates(cells: pd.Series, context: Context) -> pd.Series:
+    """The midnight of each date; NaT where there is none."""
+    written, codes = distinct(cells)
+    texts, readings = rewritten(written.str.lower(), _DATE_SPELLINGS), {}
+    for order in [context.source.date_order] if context.source.date_order else _ORDERS:
+        dates = pd.Series(pd.NaT, texts.index, "datetime64[us]")
+        for form in f"{_ORDERS[order]} {_ANY_ORDER}".split():
+            if dates.hasnans:
+                dates = dates.fillna(pd.to_datetime(texts[dates.isna()], format=form, errors="coerce"))
+        readings[order] = dates
+    # No calendar writes month.day.year. Of two-digit fields at either end, the year changes less.
+    usual = "day_first" if written.str.contains(r"\.").any() else None
+    if len(readings) > 1:
+        spans = {order: (-dates.count(), dates.max() - dates.min()) for order, dates in readings.items()}
+        if min(spans, key=spans.__getitem__) == "year_first":
+            usual = "year_first"
+        elif spans["year_first"] != spans["day_first"] or not written.str.fullmatch(r"\d\d-\d\d-\d\d").any():
+            del readings["year_first"]
+    return (
+        best_reading(readings, usual, written, cells, "date_order", context).take(codes).set_axis(cells.index)
+    )
+
+
+def by_period(
+    dates: pd.DataFrame, columns: list[pd.Series], at_end: bool, context: Context
+) -> pd.DataFrame | None:
+    """The stamps of periods that count from 1 at local midnight, or within each of the hours given first.
+
+    It is None if the `columns` are times of day.
+    """
+    *hours, periods = (
+        per_distinct(each, lambda texts: as_numbers(rewritten(texts, {"^(?i:period|[ST]?P|QH?) ?": ""})))
+        for each in columns
+    )
+    length, found = context.source.period_length, np.unique(periods)
+    count = (found == np.arange(1, len(found) + 1)).sum()
+    if not length and not hours and count > 24:
+        minutes = min((60, 30, 15, 10, 5), key=lambda minutes: abs(1440 / minutes - count))
+        problem = f"{context.place(periods.notna())}: {columns[0].name!r} counts periods, from 1 to {count}."
+        raise context.unsettled(problem, "period_length", f"{minutes}min")
+    if not length or hours[1:] or (hours and not periods.all()):
+        return None
+    ends = periods.where(periods.between(1, (HOUR if hours else DAY + HOUR) / length)) * pd.Timedelta(length)
+    if hours:  # these count from 1, unless there is an hour 0
+        ends += (hours[0] - hours[0].all()) * HOUR
+    # A local date may be written as its first instant in UTC, which can be on the day before.
+    days = dates["wall"].dt.round("D").where(dates["offset"] == NO_TIME, dates["wall"].dt.normalize())
+    midnight, next_midnight = (
+        in_utc(day, context.zone, nonexistent="shift_forward") for day in (days, days + DAY)
+    )
+    day_length, last = next_midnight - midnight, ends.groupby(days.array).transform("max")
+    # In some files the numbers follow the clock, and so leave out the hour that it skips.
+    skipping = days[in_utc(days + ends - length, context.zone).isna()]
+    by_clock = last != day_length if hours else (last > day_length) & ~days.isin(skipping)
+    offset = (days - midnight).mask(by_clock & (ends <= DAY))
+    return dates.assign(wall=days + (ends if at_end else ends - length), offset=offset)
