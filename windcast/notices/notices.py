@@ -4,16 +4,18 @@ import pandas as pd
 
 from windcast.config import Farm
 from windcast.config.availability import AMOUNTS
+from windcast.config.quantities import SHARES, WATTS
 from windcast.errors import DataError, InputError, suggest
 from windcast.findings import Finding
 from windcast.notices import remit
 from windcast.notices.revisions import with_late_ends, with_replacements
-from windcast.notices.statuses import NoticeContext
-from windcast.notices.tables import doubt_lone_line, in_farm_unit, read_notice_table
+from windcast.notices.tables import NoticeContext, doubt_lone_line, read_notice_table
 from windcast.reading.context import counted
+from windcast.reading.power import power_factor, require_stated_unit
+from windcast.reading.units import power_unit_in
 
-TIMES = ("known_at", "replaced_at", "start", "end")  # UTC; NaT is never, or until further notice
-COLUMNS = ("station", "asset", *TIMES, *AMOUNTS)  # amounts are in the farm's unit
+TIMES = "known_at", "replaced_at", "start", "end"  # UTC; NaT is never, or until further notice
+COLUMNS = "station", "asset", *TIMES, *AMOUNTS  # amounts are in the farm's unit
 MAX_NOTICES = 2_000_000  # a notice of the whole farm counts once for each station
 
 
@@ -24,20 +26,23 @@ def read_notices(
 
     For a live forecast, what the files hold without a time of publication is known from `live_origin`.
     """
-    if live_origin:  # a station whose readings are lost is still forecast
-        listed = (each for each in (farm.capacity, farm.measurements.path) if isinstance(each, dict))
-        stations = [*stations, *next(listed, [])]
-    tables, findings = [], []
+    for listed in farm.capacity, farm.measurements.path:
+        if live_origin and isinstance(listed, dict):  # a station whose readings are lost is still forecast
+            stations = [*stations, *listed]
+            break
+    tables = []
+    findings = []
     for source in farm.notice_sources:
-        context = NoticeContext(farm, source if source.start else remit.as_table_source(source), live_origin)
-        context.own_format = doubt_lone_line if source.start else remit.open_messages
+        is_remit = not source.start
+        context = NoticeContext(farm, remit.as_table_source(source) if is_remit else source, live_origin)
+        context.own_format = remit.open_messages if is_remit else doubt_lone_line
         try:
-            tables += _read_source(context, {station: farm.capacity_of(station) for station in stations})
+            tables += _read_source(context, stations, is_remit)
         except (InputError, OSError) as error:
-            if not context.live:
+            if not live_origin:
                 raise
             context.degrade("unread_notices", "", f"Notices cannot be read, so they are not applied: {error}")
-        findings += [each for each in context.findings if "has no data rows" not in each.text]
+        findings += context.findings
     return pd.concat(tables, ignore_index=True).reindex(columns=COLUMNS) if tables else None, findings
 
 
@@ -47,32 +52,25 @@ def known_notices(notices: pd.DataFrame, instant: pd.Timestamp) -> pd.DataFrame:
     return known.assign(replaced_at=known["replaced_at"].where(known["replaced_at"] <= instant))
 
 
-def _read_source(context: NoticeContext, capacities: dict[str, float]) -> list[pd.DataFrame]:
+def _read_source(context: NoticeContext, stations: list[str], is_remit: bool) -> list[pd.DataFrame]:
     """The source's notices for single stations, and each station's share of those for the whole farm."""
-    source, total = context.keys, sum(capacities.values())
-    is_remit = context.own_format is remit.open_messages
-    labels = ({"notice": source.notice} if source.notice else {}) | (remit.LABELS if is_remit else {})
-    rows = read_notice_table(context, labels)
+    capacities = {station: context.farm.capacity_of(station) for station in stations}
+    total = sum(capacities.values())
+    rows = read_notice_table(context, remit.LABELS if is_remit else {})
     if context.unmatched and (rows.empty or rows["withdrawn"].all()):
         # A feed for the whole market need not have any message for this farm.
-        if source.assets and "Did you mean" not in context.unmatched:
+        if context.keys.assets and not context.is_misspelt:
             context.note(context.section, context.unmatched)
         else:
             context.degrade("unmatched_filter", context.section, context.unmatched)
+    if len(rows):
+        rows = remit.checked(rows, total, context) if is_remit else rows
+        rows = _of_known_stations(rows, list(capacities), context)
     if rows.empty:
         return []
-    if is_remit:
-        rows = remit.checked(rows, total, context)
-    rows = _of_known_stations(rows, list(capacities), context)
-    if rows.empty:
-        return []
-    capacity = rows["station"].map(capacities).fillna(total)
-    rows = in_farm_unit(rows, capacity, context)
+    rows = _in_farm_unit(rows, rows["station"].map(capacities).fillna(total), context)
+    rows = with_replacements(rows, context)
     amounts = list(rows.filter(AMOUNTS))
-    far_above = rows.filter(["available", "unavailable"]).max(axis=1) > 10 * capacity
-    problem = f"an amount lies far above the capacity. Check {context.key('unit')}."
-    rows = with_replacements(context.without(rows, far_above & ~rows["withdrawn"], problem), context)
-
     _doubt_unfinished(rows, amounts, context)
     # A withdrawal has replaced the revision before it, and declares nothing itself.
     rows.loc[rows["withdrawn"], amounts] = 0.0 if is_remit else float("nan")
@@ -80,18 +78,21 @@ def _read_source(context: NoticeContext, capacities: dict[str, float]) -> list[p
     if not is_remit:  # losses add up unless they are of one asset, and each part of a notice is its own
         rows["asset"] = rows["notice"] + "/" + rows.groupby(["notice", "revision"]).cumcount().astype("str")
     is_whole = rows["station"] == ""
-    if len(rows) + is_whole.sum() * (len(capacities) - 1) > MAX_NOTICES:
+    whole = rows[is_whole]
+    if len(rows) + len(whole) * (len(capacities) - 1) > MAX_NOTICES:
         raise DataError(f"availability has over {MAX_NOTICES:,} rows for all stations. Leave out old ones.")
-    whole, parts = rows[is_whole], [rows[~is_whole]]
+    parts = [rows[~is_whole]]
     for station, own in capacities.items():
         parts.append(whole.assign(station=station, **whole[amounts] * (own / total)))
-    return parts if source.known_at else [with_late_ends(part, context.newest) for part in parts]
+    return parts if context.keys.known_at else [with_late_ends(part, context.newest) for part in parts]
 
 
 def _of_known_stations(rows: pd.DataFrame, stations: list[str], context: NoticeContext) -> pd.DataFrame:
+    """The rows of the farm's stations and of the whole farm. A fit stops if there are none."""
     unknown = ~rows["station"].isin(["", *stations])
     if unknown.any():
-        names, rated = rows["station"][unknown], context.farm.capacity
+        names = rows["station"][unknown]
+        rated = context.farm.capacity
         problem = f"the data has no station {names.iloc[0]!r}. {suggest(names.iloc[0], stations)}"
         if unknown.all() and not context.live:
             raise DataError(f"availability: {problem} For notices of the whole farm, leave out 'station'.")
@@ -104,17 +105,43 @@ def _of_known_stations(rows: pd.DataFrame, stations: list[str], context: NoticeC
     return rows[~unknown]
 
 
+def _in_farm_unit(rows: pd.DataFrame, capacity: pd.Series, context: NoticeContext) -> pd.DataFrame:
+    """The rows with their amounts as power. Those of a stop log say that nothing is available."""
+    source = context.keys
+    if not source.amounts:
+        return rows.assign(available=0.0)
+    stated = {
+        name: unit
+        for name, captions in context.captions.items()
+        for unit in map(power_unit_in, captions)
+        if unit in WATTS | SHARES
+    }
+    for name in source.amounts:
+        if not rows[name].gt(0).any():
+            continue  # zero is zero in any unit
+        unit = source.unit or stated.get(name) or min(stated.values(), default=context.farm.unit)
+        if not source.unit and not stated:
+            error = context.unsettled(f"{context.labels[0]} states no unit.", "unit", such_as="MW")
+            context.refuse("undeclared_unit", error, f"Notices are read in {unit}, which may be wrong")
+        require_stated_unit(rows, name, unit, capacity, context)
+        rows[name] *= power_factor(unit, context.farm, capacity)
+    far_above = rows.filter(["available", "unavailable"]).max(axis=1) > 10 * capacity
+    problem = f"an amount lies far above the capacity. Check {context.key('unit')}."
+    return context.without(rows, far_above & ~rows["withdrawn"], problem)
+
+
 def _doubt_unfinished(rows: pd.DataFrame, amounts: list[str], context: NoticeContext) -> None:
     """Degrade for notices that lack their amount, and for logged stops that seem to lack their end."""
+    holds = ~rows["withdrawn"]
     is_first = rows["revision"] == rows.groupby("notice")["revision"].transform("min")
-    idle = is_first & rows[amounts].isna().all(axis=1)
-    last_stop = rows["start"].where(rows["end"].notna()).groupby(rows["station"]).transform("max")
-    is_open = rows["end"].isna() & rows["replaced_at"].isna() & (not context.keys.amounts)
-    doubts = {
-        "a notice without an amount changed nothing. For a stop, fill it in.": idle,
-        "this stop has no end, though later ones have, so it still holds. If it is over, give it its end.": (
-            is_open & (rows["start"] < last_stop)
-        ),
-    }
-    for text, some in doubts.items():
-        context.doubt(rows, some & ~rows["withdrawn"], text)
+    text = "a notice without an amount changed nothing. For a stop, fill it in."
+    context.doubt_rows(rows, holds & is_first & rows[amounts].isna().all(axis=1), text)
+    if not context.keys.amounts:
+        is_open = rows["end"].isna()
+        last_closed = rows["start"].mask(is_open).groupby(rows["station"]).transform("max")
+        text = (
+            "this stop has no end, though later ones have, so it still holds. If it is over, give it its end."
+        )
+        context.doubt_rows(
+            rows, holds & is_open & rows["replaced_at"].isna() & (rows["start"] < last_closed), text
+        )

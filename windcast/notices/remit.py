@@ -6,7 +6,7 @@ import pandas as pd
 
 from windcast.config.availability import NoticeSource
 from windcast.errors import DataError
-from windcast.notices.statuses import NoticeContext
+from windcast.notices.tables import NoticeContext
 from windcast.reading.archives import Content
 from windcast.reading.formats import table_of
 from windcast.reading.power import power_factor
@@ -61,8 +61,8 @@ def open_messages(content: Content, wanted: list[str], context: NoticeContext) -
             " columns under availability: start, end, and available or limit."
         ) from None
     rows = rows.reindex(columns=rows.columns.union([*wanted, "capacity", "revisionNumber", "eventStatus"]))
-    normal, left = (pd.to_numeric(rows[name], errors="coerce") for name in ("normalCapacity", "capacity"))
-    rows["lost"] = (normal - left).clip(lower=0)
+    lost = pd.to_numeric(rows["normalCapacity"], "coerce") - pd.to_numeric(rows["capacity"], "coerce")
+    rows["lost"] = lost.clip(lower=0)
     if context.keys.station:
         rows["station"] = rows["asset"].map(context.keys.assets)
     return table_of(rows.drop(columns="outageProfile", errors="ignore"), content.label)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from windcast.notices.statuses import NoticeContext
+from windcast.notices.tables import NoticeContext
 from windcast.reading.context import TABLE_ROWS
 
 _TIE = ["notice", "revision"]
@@ -12,14 +12,12 @@ def with_replacements(rows: pd.DataFrame, context: NoticeContext) -> pd.DataFram
     """The rows with `known_at` and `replaced_at`. A revision holds until any higher one is published."""
     source = context.keys
     rows = _with_own_ids(rows.assign(row=rows.index, table=rows.index // TABLE_ROWS), context)
-    by_notice = rows.groupby("notice")
-    rows["is_unnumbered"] = by_notice["revision"].transform("count") < by_notice.transform("size")
+    rows["is_unnumbered"] = rows["revision"].isna().groupby(rows["notice"]).transform("any")
     rows["published"] = rows["known_at"].rank(method="dense") if source.known_at else 0
     rows["revision"] = rows["revision"].mask(rows["is_unnumbered"], rows["published"])
     if not source.known_at:
-        rows["known_at"] = (
-            rows["start"].fillna(by_notice["start"].transform("min")).clip(upper=context.newest)
-        )
+        first_start = rows.groupby("notice")["start"].transform("min")
+        rows["known_at"] = rows["start"].fillna(first_start).clip(upper=context.newest)
 
     direction = {"last": 1, "first": -1}.get(source.ties or "", 0)  # in which the file orders tied rows
     if not direction:
@@ -37,12 +35,13 @@ def with_replacements(rows: pd.DataFrame, context: NoticeContext) -> pd.DataFram
 
 def _with_own_ids(rows: pd.DataFrame, context: NoticeContext) -> pd.DataFrame:
     """The rows with an id for each notice and station, also where the source has none."""
-    lacks_id, is_open = rows["notice"] == "", rows["end"].isna()
+    lacks_id = rows["notice"] == ""
+    is_open = rows["end"].isna()
     text = f"it is not clear which notice this withdraws. Name the ids under {context.key('notice')}."
-    context.doubt(rows, rows["withdrawn"] & lacks_id & _lacks_own_start(rows, ["station"]), text)
+    context.doubt_rows(rows, rows["withdrawn"] & lacks_id & _lacks_own_start(rows, ["station"]), text)
     # One download of a log may have the end that another left open.
-    closed_in = rows[~is_open].groupby(["notice", "station", "start"])["table"].max().rename("closed_in")
-    closed_in = rows.join(closed_in, on=closed_in.index.names)["closed_in"].fillna(rows["table"])
+    same_start = [rows["notice"], rows["station"], rows["start"]]
+    closed_in = rows["table"].mask(is_open).groupby(same_start).transform("max").fillna(rows["table"])
     is_outdated = is_open & ~rows["withdrawn"] & (closed_in != rows["table"]) & (not context.keys.known_at)
     # Without an id, rows that say the same are one notice, unless other cells of their table tell them apart.
     said = pd.util.hash_pandas_object(rows[["start", "end", *context.keys.amounts]], index=False)
@@ -56,6 +55,7 @@ def _with_own_ids(rows: pd.DataFrame, context: NoticeContext) -> pd.DataFrame:
 
 
 def _lacks_own_start(rows: pd.DataFrame, within: list[str]) -> pd.Series:
+    """Which rows have no start, or the same as another row with the same values in `within`."""
     return rows["start"].isna() | rows.duplicated([*within, "start"], keep=False)
 
 
@@ -67,7 +67,7 @@ def _without_repeats(rows: pd.DataFrame, context: NoticeContext) -> pd.DataFrame
     if context.keys.ties:
         said.append("copy")
     else:
-        context.doubt(rows, (rows["copy"] > 1) & ~rows["withdrawn"], _ties_advice(context))
+        context.doubt_rows(rows, (rows["copy"] > 1) & ~rows["withdrawn"], _ties_advice(context))
     return rows.sort_values("known_at", kind="stable").drop_duplicates(said).sort_index()
 
 
@@ -84,19 +84,20 @@ def _are_revised(rows: pd.DataFrame, context: NoticeContext) -> pd.Series:
         | overlaps & rows["is_unnumbered"] & (before["start"] == rows["start"])
         | overlaps & (before["published"] != rows["published"])
     )
-    context.doubt(rows, doubtful, _ties_advice(context))
+    context.doubt_rows(rows, doubtful, _ties_advice(context))
     return rows["notice"].isin(rows["notice"][is_unordered & overlaps])
 
 
 def _ties_advice(context: NoticeContext) -> str:
+    """The text for rows whose order is open, with the line that settles it."""
     problem = "this row and another of its notice may be parts that all hold, or revisions of each other."
     return str(context.unsettled(problem, "ties", "parts", "last", "first"))
 
 
 def with_late_ends(rows: pd.DataFrame, live_origin: pd.Timestamp) -> pd.DataFrame:
-    """Each notice holds until further notice, and is revised to its true end once that has passed."""
+    """Each row as a notice until further notice, and a revision to its true end once that has passed."""
     ended = rows["end"].clip(upper=live_origin)
     replaced = rows["replaced_at"].mask(ended < rows["replaced_at"], ended).fillna(ended)
     running = rows.assign(end=rows["end"].mask(rows["end"].notna()), replaced_at=replaced)
-    both = pd.concat([running, rows.assign(known_at=ended)], ignore_index=True)
+    both = pd.concat([running, rows.assign(known_at=ended)])
     return both[both["known_at"].notna() & ~(both["replaced_at"] <= both["known_at"])]

@@ -23,10 +23,13 @@ columns:
     (affected)?(turbine|windturbine|wtg|wt|wea|wec|anlage|aerogenerador|[eé]olienne|machine|unit|asset|station|device)
     s?[.-]?(id|name|number|nummer|no|nr|code)?\.?
 
+# A column in one of these units holds amounts too.
+units: [kW, MW, pu, '%']
+
 # In a stop log, a column of any name that has these in its text shows a mix of events, or amounts.
 mixed: '(?i)\b(?:warning|warnung|info|information|informational|hinweis|avertissement|advertencia|curtailment|derating)\b|\d ?[km]w\b'
 
-# Cells, in the order of `Meaning`. Of several columns, the one that comes latest here decides.
+# Cells, in the order of the meanings in tables.py. Of several columns, the one that comes latest here decides.
 meanings:
   - # It holds as it is written.
     ['', '-', active, planned, scheduled, confirmed, approved, accepted, published, valid, open, new, ongoing,

@@ -27,11 +27,11 @@ def draft_amounts(survey: Survey, cells: pd.DataFrame, draft: Draft) -> tuple:
 
     def read() -> tuple:
         context = draft.context(columns={"capacity": rated[0]}) if is_rated else draft.context()
-        rows = read_meter_rows(context.farm, context)
+        rows = read_meter_rows(context)
         usual, of_power = (usual_step(steps_before(each)) for each in (rows, rows.dropna(subset="power")))
         if of_power and of_power > usual and not context.farm.measurements.interval:
             draft["measurements.interval"] = format_duration(of_power)  # the rows in between are empty
-        steps = meter_steps(rows, draft.context().farm.measurements, context)
+        steps = meter_steps(rows, draft.context())
         return rows, pd.Series(steps).max(), list(context.captions["power"])
 
     rows, step, captions = draft.settled(read)

@@ -4,7 +4,7 @@ import io
 import re
 import time
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 import fsspec
 
@@ -21,42 +21,47 @@ WRITING_SECONDS = 300  # a file that changed this lately may still be growing
 _PACKING = re.compile(
     rb"(?s)(?P<gzip>\x1f\x8b)|(?P<bz2>BZh.1AY)|(?P<xz>\xfd7zXZ)|(?P<zip>PK[\3\5])|(?P<tar>.{257}ustar)"
 )
+_ENDINGS = r"(?i)(\.[a-z][a-z0-9]{1,6})?(\.(gz|bz2|xz|zip))?(\?.*)?$"
 
 
 class Content(NamedTuple):
+    """The unpacked bytes of a file, or of one member of an archive."""
+
     label: str  # the file, and its member
     data: bytes
     may_be_growing: bool = False
 
     @property
     def name(self) -> str:
-        """Without folder and endings."""
-        return re.sub(
-            r"(?i)(\.[a-z][a-z0-9]{1,6})?(\.(gz|bz2|xz|zip))?(\?.*)?$", "", Path(self.label).name, count=1
-        )
+        """The file's name without folder and endings."""
+        return re.sub(_ENDINGS, "", Path(self.label).name, count=1)
 
 
 def contents_of(file: File) -> list[Content]:
-    def read() -> bytes:
-        size = file.stat().st_size if isinstance(file, Path) else file.fs.size(file.path)
-        _require_room(size or 0, MAX_BYTES)
-        return file.read_bytes() if isinstance(file, Path) else file.fs.cat_file(file.path)
+    """The file's bytes, or those of each file in it. It raises past the limits on size."""
+
+    def download() -> bytes:
+        _require_room(file.fs.size(file.path) or 0, MAX_BYTES)
+        return file.fs.cat_file(file.path)
 
     try:
-        data = read() if isinstance(file, Path) else from_source(file.full_name, read)
-        _require_room(len(data), MAX_BYTES)  # a server need not state the size
-        content = Content(
-            label_of(file),
-            data,
-            isinstance(file, Path) and time.time() - file.stat().st_mtime < WRITING_SECONDS,
-        )
-        return _unpacked(content, min(MAX_BYTES, max(ALWAYS_UNPACKED_BYTES, len(data) * MAX_PACKING_RATIO)))
+        if isinstance(file, Path):
+            _require_room(file.stat().st_size, MAX_BYTES)
+            content = Content(
+                str(file), file.read_bytes(), time.time() - file.stat().st_mtime < WRITING_SECONDS
+            )
+        else:
+            content = Content(label_of(file), from_source(file.full_name, download))
+        size = len(content.data)
+        _require_room(size, MAX_BYTES)  # a server need not state the size
+        return _unpacked(content, min(MAX_BYTES, max(ALWAYS_UNPACKED_BYTES, size * MAX_PACKING_RATIO)))
     except Exception as error:  # each file system, and each way of packing, has errors of its own
         cause = f"{getattr(error, 'strerror', None) or error.__cause__ or error} ({type(error).__name__})"
         raise DataError(redact(f"{label_of(file)} cannot be read or unpacked: {cause}.")) from None
 
 
 def _unpacked(content: Content, allowed: int) -> list[Content]:
+    """The content itself or all that is packed in it, at any depth, within `allowed` bytes."""
     found = _PACKING.match(content.data)
     if not found:
         return [content]
@@ -66,11 +71,11 @@ def _unpacked(content: Content, allowed: int) -> list[Content]:
         sizes = {name: about["size"] for name, about in archive.find("", detail=True).items()}
         _require_room(sum(sizes.values()), allowed)
         if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(sizes):
-            return [content]
+            return [content]  # a workbook
         shown = [name for name in sizes if not re.search(r"(^|/)(__MACOSX/|\.[^/]*$|~\$)", name)]
         waiting = [Content(f"{content.label}/{name}", archive.cat_file(name)) for name in shown]
     else:
-        stream: IO = fsspec.compression.compr[found.lastgroup](packed, mode="rb")
+        stream = fsspec.compression.compr[found.lastgroup](packed, mode="rb")
         waiting = [Content(content.label, stream.read(allowed + 1))]
     contents = []
     for part in waiting:

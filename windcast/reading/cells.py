@@ -3,13 +3,16 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
+from pyarrow import compute
 
-BLANKS = " \t\0\x1a\u00a0\u202f\u3000\ufeff\u200b"
+from windcast.config.yaml_files import read_yaml
+
+CONVENTIONS = read_yaml(Path(__file__).with_name("conventions.yaml"))
+_BLANKS = " \t\0\x1a\u00a0\u202f\u3000\ufeff\u200b"
 
 
 def tidy(text: str) -> str:
@@ -17,19 +20,21 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", re.sub("[\0\ufeff\u200b]", "", text)).split())
 
 
-def distinct(cells: pd.Series) -> tuple[pd.Series, np.ndarray]:
-    """The different cells as trimmed text, and each cell's position among them."""
+def distinct(cells: pd.Series) -> tuple[pd.Series, Callable]:
+    """The different cells as trimmed text, and a function that spreads a result for each over all cells."""
     codes, found = pd.factorize(cells, use_na_sentinel=False)
-    return pd.Series(found).astype("str").fillna("").str.strip(BLANKS), codes
+    texts = pd.Series(found).astype("str").fillna("").str.strip(_BLANKS)
+    return texts, lambda results: results.take(codes).set_axis(cells.index)
 
 
-def per_distinct(cells: pd.Series, read: Callable) -> pd.Series | pd.DataFrame:
+def per_distinct(cells: pd.Series, read: Callable) -> pd.Series:
     """What `read` makes of each cell's trimmed text."""
-    texts, codes = distinct(cells)
-    return read(texts).take(codes).set_axis(cells.index)
+    texts, spread = distinct(cells)
+    return spread(read(texts))
 
 
 def matches(cells: pd.Series, pattern: str) -> pd.Series:
+    """Which cells hold the regular expression."""
     return per_distinct(cells, lambda texts: texts.str.contains(pattern))
 
 
@@ -47,11 +52,16 @@ def has_cell(cells: pd.Series, wanted: list[str]) -> pd.Series:
     return per_distinct(cells, lambda texts: spelling(texts).isin(spelling(pd.Series(wanted))))
 
 
+def some_texts(cells: pd.Series) -> pd.Series:
+    """The first thousand different cells, from which a message can suggest one."""
+    return distinct(cells)[0][:1000]
+
+
 def rewritten(texts: pd.Series, rewrites: dict[str, str]) -> pd.Series:
     """The texts after each regular expression has been replaced in turn."""
     array = pa.array(texts, pa.large_string())
     for pattern, replacement in rewrites.items():
-        array = pc.replace_substring_regex(array, pattern, replacement)
+        array = compute.replace_substring_regex(array, pattern, replacement)
     return pd.Series(array, texts.index, "str")
 
 
@@ -62,8 +72,9 @@ def normalised(texts: pd.Series) -> pd.Series:
 
 def extract(texts: pd.Series, pattern: str) -> pd.DataFrame:
     """A column for each named group of the pattern; NaN in the rows that do not match."""
-    return pa.Table.from_struct_array(pc.extract_regex(pa.array(texts), pattern)).to_pandas()
+    return pa.Table.from_struct_array(compute.extract_regex(pa.array(texts), pattern)).to_pandas()
 
 
 def as_floats(texts: pd.Series) -> pd.Series:
+    """The texts as numbers. Arrow converts them much faster than numpy, and raises ValueError for a word."""
     return texts.astype("float64[pyarrow]").astype(float)

@@ -1,16 +1,16 @@
-"""Reads times of day and names of zones, as meters and markets write them."""
+"""Reads times of day and names of zones, as meters and markets write them.
+
+A time may run to 24:00, be a span, or be marked as the second pass of the autumn hour. A zone may be named
+like CET/CEST, UTC+1, Europe/Oslo or Pacific Time.
+"""
 
 import re
 from datetime import datetime, timedelta, timezone, tzinfo
-from functools import cache
-from pathlib import Path
 
 import pandas as pd
 
 from windcast.config.quantities import parse_zone
-from windcast.config.yaml_files import read_yaml
-from windcast.reading.cells import as_floats, extract, normalised, rewritten
-from windcast.reading.context import Context
+from windcast.reading.cells import CONVENTIONS, as_floats, extract, normalised, rewritten
 from windcast.reading.table import Table
 
 NO_TIME, SECOND, MINUTE, HOUR, DAY = pd.to_timedelta(["0s", "1s", "1min", "1h", "1D"]).as_unit("us")
@@ -38,9 +38,29 @@ _SPAN = (
     r"^(?P<start>.*\d.*?) - (?:.*?[ T])??(?P<end>\d\d?(?::\d\d)*)[ABH]?"
     r"(?P<zone> ?\(.*\)| ?[A-Z]{1,4}|[+-][\d:]+)?$"
 )
+# An offset such as UTC+01:00, or as in "Time zone: 5.5".
+_OFFSET = (
+    r"(?i)(?:UTC|GMT|^\W*?|(?:zone|offset|tz)\W+?) ?([-+]|(?<=[:=\t ])(?=\d\d?(?:\.\d)?\s*$))"
+    r" ?(1[0-4]|0?\d)(?::?([0-5]\d)|\.(5)|\.0)?(?!\d)"
+)
+_DATABASE_NAME = (
+    r"\b(Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Canada|Etc)(/[A-Z][\w+-]+)+"
+)
+_STANDARD_ONLY = r"(?i)winter ?(time|zeit|tijd)|normal(zeit|tid)|\b(no|without|ohne) (dst|daylight|s[ou]mmer)"
+_ABOUT_STAMPS = (
+    r"(?i)\b(time ?zone|tz|utc[ _]?offset|fuseau|zona horaria|tijdzone|times?|(time)?stamps?"
+    r"|dates?|hours?|heures?|horas?|h?or[aá]rio|\w*zeit\w*|tid(er)?|tijd(en)?)\b"
+    r"|时间|时区|時間|時刻|시간|^\W*(?-i:[A-Z/]{3,9})[\d:+-]*\W*?(\t|$)"
+)
+# The moment of an export, and the site's own zone where the data's follows, say nothing of the rows.
+_ASIDES = (
+    r"(?i)(?<![+\d-])\d\d?:\d\d[\d:.]*\s*([AP]M\s*)?\(?[A-Z]{1,4}\b[\d:+-]*"
+    r"|(site|local) ?time ?zone\s*\S+(?=[\s\S]*time ?zone)"
+)
+_WORD_BREAK = r"(?<=[a-z\d])(?=[A-Z]{3})|_|(?<=TIME|DATE|HOUR)(?=[A-Z]{3}$)"
 
 
-def read_clocks(texts: pd.Series, at_end: bool, context: Context) -> pd.DataFrame:
+def read_clocks(texts: pd.Series, at_end: bool, zone: tzinfo) -> pd.DataFrame:
     """For each text: the `wall` time since midnight, its `offset` from UTC, and whether it marks a `repeat`.
 
     An empty text is midnight. Of a span it is the start, or the end if stamps are `at_end`.
@@ -50,40 +70,40 @@ def read_clocks(texts: pd.Series, at_end: bool, context: Context) -> pd.DataFram
     if extract(texts, r"^[\d:ABH]+-(?P<end>[\d:ABH]+)$")["end"].nunique() > 6:
         texts = texts.str.replace("-", " - ")
     spans = extract(texts, _SPAN)
-    clocks = _clocks(spans["start"].fillna(texts), context)
+    clocks = _single_clocks(spans["start"].fillna(texts), zone)
     if at_end:
-        ends = _clocks(spans["end"] + spans["zone"], context)
-        wall = ends["wall"] + (clocks["offset"] - ends["offset"]).fillna(
-            NO_TIME
-        )  # the clock may have changed
+        ends = _single_clocks(spans["end"] + spans["zone"], zone)
+        # The end is shown on the start's clock, since that may have changed in between.
+        wall = ends["wall"] + (clocks["offset"] - ends["offset"]).fillna(NO_TIME)
         clocks["wall"] = wall.mask(wall <= clocks["wall"], wall + DAY).fillna(clocks["wall"])
     return clocks
 
 
-def _clocks(texts: pd.Series, context: Context) -> pd.DataFrame:
+def _single_clocks(texts: pd.Series, zone: tzinfo) -> pd.DataFrame:
+    """As `read_clocks`, for texts that are in the usual spelling and are no spans."""
     parts = extract(texts, _CLOCK)
     hour, minute, second = (
-        as_floats(rewritten(parts[name], {"[,:]": ".", "^$": "0"})) for name in list(parts)[:3]
+        as_floats(rewritten(parts[name], {"[,:]": ".", "^$": "0"})) for name in ("hour", "minute", "second")
     )
     hour = hour.mask(parts["half"] != "", hour.where(hour <= 12) % 12 + 12 * (parts["half"] == "P"))
     wall = ((hour * 3600 + minute * 60 + second) * 1e6).round().astype("timedelta64[us]")
-    zones = parts["zone"].fillna("")
-    offsets = zones.map({zone: offset_of(zone, context.zone) for zone in zones.unique()}).astype(wall.dtype)
-    is_readable = (wall <= DAY + 30 * SECOND) & (second <= 60) & (offsets.notna() | (zones == ""))
+    labels = parts["zone"].fillna("")
+    offsets = labels.map({label: _offset_of(label, zone) for label in labels.unique()}).astype(wall.dtype)
+    is_readable = (wall <= DAY + 30 * SECOND) & (second <= 60) & (offsets.notna() | (labels == ""))
     return pd.DataFrame({"wall": wall.where(is_readable), "offset": offsets, "repeat": parts["repeat"] > ""})
 
 
 def as_numbers(texts: pd.Series) -> pd.Series:
     """The texts that are plain numbers, as such; NaN for the others."""
-    return as_floats(
-        texts.where(texts.str.fullmatch(r"\d{1,19}(?:[.,]\d*)?(?:[eE]\+?\d\d?)?")).str.replace(",", ".")
-    )
+    is_number = texts.str.fullmatch(r"\d{1,19}(?:[.,]\d*)?(?:[eE]\+?\d\d?)?")
+    return as_floats(texts.where(is_number).str.replace(",", "."))
 
 
 def as_clock_texts(texts: pd.Series) -> pd.Series:
     """A column of clock times with its numbers spelled out: 1310, the hour 13, or the minute 790."""
     numbers = as_numbers(texts).dropna()
-    top, fractions = numbers.max(), numbers % 1
+    top = numbers.max()
+    fractions = numbers % 1
     if fractions.any() and top <= 1:
         seconds = numbers * 86400  # Excel's share of a day
     elif top <= 24 and (fractions.max() > 0.6 or not (fractions % 0.5).any()):
@@ -99,89 +119,45 @@ def as_clock_texts(texts: pd.Series) -> pd.Series:
     return texts.mask(texts.index.isin(spelled.index), spelled)
 
 
-# An offset such as UTC+01:00, or as in "Time zone: 5.5".
-_OFFSET = (
-    r"(?i)(?:UTC|GMT|^\W*?|(?:zone|offset|tz)\W+?) ?([-+]|(?<=[:=\t ])(?=\d\d?(?:\.\d)?\s*$))"
-    r" ?(1[0-4]|0?\d)(?::?([0-5]\d)|\.(5)|\.0)?(?!\d)"
-)
-_DATABASE_NAME = (
-    r"\b(Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Canada|Etc)(/[A-Z][\w+-]+)+"
-)
-_SUMMER = "CEST MESZ EEST OESZ WEST AEDT ACDT EDT CDT MDT PDT ADT AKDT NZDT BRST"
-_SHARED = "CST IST BST AST"  # each means several zones
-_STANDARD_ONLY = r"(?i)winter ?(time|zeit|tijd)|normal(zeit|tid)|\b(no|without|ohne) (dst|daylight|s[ou]mmer)"
-_ABOUT_STAMPS = (
-    r"(?i)\b(time ?zone|tz|utc[ _]?offset|fuseau|zona horaria|tijdzone|times?|(time)?stamps?"
-    r"|dates?|hours?|heures?|horas?|h?or[aá]rio|\w*zeit\w*|tid(er)?|tijd(en)?)\b"
-    r"|时间|时区|時間|時刻|시간|^\W*(?-i:[A-Z/]{3,9})[\d:+-]*\W*?(\t|$)"
-)
-# The moment of an export, and the site's own zone where the data's follows, say nothing of the rows.
-_ASIDES = (
-    r"(?i)(?<![+\d-])\d\d?:\d\d[\d:.]*\s*([AP]M\s*)?\(?[A-Z]{1,4}\b[\d:+-]*"
-    r"|(site|local) ?time ?zone\s*\S+(?=[\s\S]*time ?zone)"
-)
+def _offsets_by_name(zone: tzinfo) -> dict:
+    """The zone's offsets from UTC in July and January, by names such as CEST and CET."""
+    days = [datetime(2024, month, 15, tzinfo=zone) for month in (7, 1)]
+    return {day.tzname(): day.utcoffset() for day in days}
 
 
-@cache
-def _names() -> dict[str, list[str]]:
-    return read_yaml(Path(__file__).with_name("zone_names.yaml"))
+def standard_time(zone: str) -> timezone:
+    """The zone's clock without daylight saving, which prints like UTC+01:00."""
+    return timezone(min(_offsets_by_name(parse_zone(zone)).values()))
 
 
-def standard_offset(zone: str) -> timedelta:
-    return min(
-        datetime(2024, month, 15, tzinfo=parse_zone(zone)).utcoffset() or timedelta() for month in (1, 7)
-    )
-
-
-def standard_time(zone: str) -> str:
-    """The zone's clock without daylight saving, such as UTC+01:00."""
-    return str(timezone(standard_offset(zone)))
-
-
-def offset_of(label: str, own: tzinfo) -> timedelta | None:
+def _offset_of(label: str, own: tzinfo) -> timedelta | None:
     """How far ahead of UTC a stamp is that ends in `label`, such as +01:00 or CEST."""
-    for month in (1, 7):
-        if datetime(2024, month, 15, tzinfo=own).tzname() == label:
-            return datetime(2024, month, 15, tzinfo=own).utcoffset()
-    zones = [] if label in _SHARED.split() else zones_in({"Z": "UTC", "WEST": "WET"}.get(label, label))
-    return standard_offset(zones[0]) + timedelta(hours=label in _SUMMER.split()) if zones else None
+    zones = _zones_in({"Z": "UTC", "WEST": "WET"}.get(label, label))
+    offset = None
+    if zones and label not in CONVENTIONS["ambiguous_zones"]:
+        offset = standard_time(zones[0]).utcoffset(None) + HOUR * int(label in CONVENTIONS["summer_times"])
+    return _offsets_by_name(own).get(label, offset)
 
 
-def zones_in(text: str) -> list[str]:
+def _zones_in(text: str) -> list[str]:
     """The zones that a text can mean, likeliest first; none if it names none."""
     if named := re.search(_DATABASE_NAME, text):
         return [named[0]]
     if offset := re.search(_OFFSET, text.replace("\u2212", "-")):
-        sign, hours, minutes, half = offset.groups("")
-        return [
-            str(
-                timezone(
-                    int(sign + "1") * timedelta(hours=int(hours), minutes=int(minutes or 30 * bool(half)))
-                )
-            )
-        ]
-    zones = next(
-        (
-            zones
-            for name, zones in _names().items()
-            if re.search(f"(?<![A-Za-z])(?:{name})(?![A-Za-z])", text)
-        ),
-        [],
-    )
-    return [standard_time(zones[0])] if zones and re.search(_STANDARD_ONLY, text) else zones
+        sign, hours, minutes, half = offset.groups()
+        return [str(parse_zone(f"{sign or '+'}{hours}:{'30' if half else minutes or '00'}"))]
+    for name, zones in CONVENTIONS["zones"].items():
+        if re.search(f"(?<![A-Za-z])(?:{name})(?![A-Za-z])", text):
+            return [str(standard_time(zones[0]))] if re.search(_STANDARD_ONLY, text) else zones
+    return []
 
 
 def stated_zones(table: Table, columns: list[str]) -> tuple[str, list[str]]:
     """What a table says of its zone, in the time `columns`' names or above them, and the zones meant."""
-    names = [table.caption(column) for column in columns]
+    texts = [table.caption(column) for column in columns]
     # In a name, case means little: hour_cet, HourUTC, TIMEGMT.
-    names += [
-        re.sub(r"(?<=[a-z\d])(?=[A-Z]{3})|_|(?<=TIME|DATE|HOUR)(?=[A-Z]{3}$)", " ", name).upper()
-        for name in names
-    ]
-    lines = [
-        line[:300]
-        for line in re.sub(_ASIDES, "", table.preamble).splitlines()
-        if re.search(_ABOUT_STAMPS, line)
-    ]
-    return next(((text, zones) for text in names + lines if (zones := zones_in(text))), ("", []))
+    texts += [re.sub(_WORD_BREAK, " ", name).upper() for name in texts]
+    lines = re.sub(_ASIDES, "", table.preamble).splitlines()
+    texts += [line[:300] for line in lines if re.search(_ABOUT_STAMPS, line)]
+    text = next(filter(_zones_in, texts), "")
+    return text, _zones_in(text)

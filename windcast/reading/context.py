@@ -33,10 +33,16 @@ class NoRowsError(DataError):
 
 
 class Context:
-    """A `live` read leaves out what would stop a fit, and is degraded."""
+    """The state of reading one source. A `live` read leaves out what would stop a fit, and is degraded."""
+
+    # Notices may lack times and stations, and columns that the farm file does not name matter to them.
+    reads_notices = False
 
     def __init__(self, farm: Farm, source: Source, section: str, live: bool = False) -> None:
-        self.farm, self.source, self.section, self.live = farm, source, section, live
+        self.farm = farm
+        self.source = source
+        self.section = section  # the source's dotted key in the farm file
+        self.live = live
         self.zone = parse_zone(source.timezone or farm.timezone)
         self.stamps_at_end = farm.measurements.stamps == "end"
         # Given a content, the wanted names and this context, it opens a format that only this source has.
@@ -59,15 +65,26 @@ class Context:
         return f"{self.labels[table]}, row {row}"
 
     def note(self, place: str, text: str, kind: str = "reading") -> None:
+        """Add a finding on which no number depends."""
         self._found[note(kind, text, place)] = pd.NaT
 
+    def skip(self, error: DataError) -> None:
+        """Note a file or member that is no table of this source. For notices, one without rows is normal."""
+        if not (self.reads_notices and isinstance(error, NoRowsError)):
+            self.note("Skipped", str(error))
+
     def note_rows(self, some: pd.Series, text: str) -> None:
+        """Add a note on `some` rows, if there are any, with their number and the first one's place."""
         if some.any():
             self.note(self.place(some), f"{text} ({counted(some.sum(), 'row')}).")
 
     def degrade(self, kind: str, place: str, text: str, at: pd.Timestamp = pd.NaT) -> None:
-        """For a live forecast, trouble `at` an instant long before the newest data is only a note."""
+        """Add a degraded finding. In a live read, trouble `at` a time long before the newest is a note."""
         self._found[degraded(kind, text, place)] = at
+
+    def doubt(self, kind: str, text: str) -> None:
+        """Degrade for a doubt about the whole source, which is placed at its first table."""
+        self.degrade(kind, self.labels[0], text)
 
     def refuse(
         self, kind: str, error: DataError, effect: str, place: str = "", at: pd.Timestamp = pd.NaT
@@ -78,10 +95,11 @@ class Context:
         self.degrade(kind, place, f"{effect}: {error}", at)
 
     def refuse_file(self, error: DataError, station: str | None) -> None:
+        """Stop a fit for a file that cannot be read. A live forecast leaves it out."""
         self.refuse("unread_file", error, "A file is left out", at_station(station) if station else "")
 
     def refuse_rows(self, problem: str, count: int, place: str = "", at: pd.Timestamp = pd.NaT) -> None:
-        """For bad rows, which the caller leaves out unless this raises."""
+        """Stop a fit for bad rows, unless `bad_rows` is skip. If it returns, the caller leaves them out."""
         rows = counted(count, "row")
         if self.source.bad_rows == "skip":
             self.note(place, f"skipped {rows}: {problem}", "bad_rows")
@@ -103,49 +121,51 @@ class Context:
         """The place and the last instant that a finding about `some` of the rows is about."""
         station, *others = rows["station"][some].unique()
         place = at_station(station) if station and not others and self.section == "measurements" else ""
-        # A row without a stamp counts as new as the next one. A notice may never end.
-        times = rows.get("end", rows.iloc[:, 1])
-        if "time" in rows:
+        if "time" in rows:  # a row without a stamp counts as new as the next one
             times = rows["time"].groupby(rows.index // TABLE_ROWS).bfill()
+        else:  # a notice may never end
+            times = rows.get("end", rows.iloc[:, 1])
         return place, times[some].max(skipna=False)
 
     def doubt_stamps(self, text: str, marks: str) -> None:
-        """For signs that stamps do not mark starts, which only the farm file can overrule."""
+        """Degrade for signs that stamps do not mark starts. It is a note if the farm file says they do."""
         text = f"{text} If they mark the {marks}s of intervals, set '{self.section}.stamps' to {marks}."
         if "stamps" in self.source.model_fields_set:
             self.note(self.labels[0], text)
         else:
-            self.degrade("doubtful_stamps", self.labels[0], text)
+            self.doubt("doubtful_stamps", text)
 
     @property
     def findings(self) -> list[Finding]:
-        """Notes that a thousand daily files would repeat are cut short."""
-        findings, notes = [], defaultdict(list)
+        """All findings so far. Notes that a thousand daily files would repeat are cut short."""
+        findings = []
+        notes = defaultdict(list)
         for finding, at in self._found.items():
-            if finding.severity == "note" or (
-                self.live and at.tz_localize(None) < self.newest.tz_localize(None) - RECENT
-            ):
+            is_old = self.live and at.tz_localize(None) < self.newest.tz_localize(None) - RECENT
+            if is_old or finding.severity == "note":
                 notes[re.sub(r"[\d,]", "", finding.text)].append(replace(finding, severity="note"))
             else:
                 findings.append(finding)
         for alike in notes.values():
             findings += alike[:NOTES_OF_A_KIND]
-            if alike[NOTES_OF_A_KIND:]:
-                findings.append(
-                    note("reading", f"Likewise in {counted(len(alike) - NOTES_OF_A_KIND, 'more place')}.")
-                )
+            if others := alike[NOTES_OF_A_KIND:]:
+                findings.append(note("reading", f"Likewise in {counted(len(others), 'more place')}."))
         return findings
 
     def key(self, name: str) -> str:
+        """A key of this source, as a message cites it."""
         return f"'{self.section}.{name}'"
 
     def unsettled(self, problem: str, key: str, *choices: str, such_as: str = "") -> UnsettledError:
         """An error with the line to add: `key` with one of the `choices`, or with a value `such_as` this."""
-        values, line = " or ".join(choices) or "what is right", f"{key}: {(*choices, such_as)[0]}"
+        values = " or ".join(choices) or "what is right"
+        line = f"{key}: {such_as or choices[0]}"
         error = UnsettledError(f"{problem} Set {self.key(key)} to {values}, as in the line `{line}`.")
-        error.key, error.choices = key, choices
+        error.key = key
+        error.choices = choices
         return error
 
 
 def counted(number: int, noun: str) -> str:
+    """The number with its noun, such as '1 row' or '1,200 rows'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

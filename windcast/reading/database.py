@@ -23,6 +23,7 @@ def query_rows(context: Context) -> pd.DataFrame:
     assert sql
 
     def fetch(query: str) -> pd.DataFrame:
+        """The rows of a query, in a transaction that is never committed. It stops past the limit."""
         with engine.connect() as connection:
             connection.execution_options(postgresql_readonly=True, stream_results=True, no_parameters=True)
             connection.begin()  # pandas would commit a transaction of its own
@@ -30,6 +31,7 @@ def query_rows(context: Context) -> pd.DataFrame:
             return pd.concat(islice(chunks, MAX_ROWS // CHUNK_ROWS + 1))
 
     def fetch_needed() -> pd.DataFrame:
+        """The recent rows if the database can pick them, else all."""
         if context.farm.since:
             # Whatever keeps the stamps from being compared, all rows will do.
             with suppress(Exception):

@@ -22,14 +22,18 @@ def without_duplicates(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
     rows = rows.sort_values("station", kind="stable")
     if keys == ["station", "time"] and not (steps_before(rows) <= NO_TIME).any():  # as in most files
         return rows
+    # Rows with the same keys get the same number, which sorts much faster than the keys do.
     number = rows.groupby(keys, dropna=False).ngroup().to_numpy()
     order = np.argsort(number, kind="stable")
-    rows, number = rows.take(order), number[order]
+    rows = rows.take(order)
+    number = number[order]
     repeats = np.diff(number, prepend=-1) == 0
     if not repeats.any():
         return rows
     involved = repeats | np.roll(repeats, -1)
-    rivals, group, choice = rows[involved], number[involved], context.source.duplicates
+    rivals = rows[involved]
+    group = number[involved]
+    choice = context.source.duplicates
     chosen = rivals[names].groupby(group).transform("last" if choice == "last" else "first")
     # The tolerance lets a value meet its copy in single precision.
     differs = rivals[names].notna() & ~np.isclose(rivals[names], chosen, rtol=1e-6, atol=0)
@@ -44,12 +48,8 @@ def without_duplicates(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
         )
         if choice == "stop":
             error = context.unsettled(f"{problem} {_ADVICE}", "duplicates", such_as="last")
-            context.refuse(
-                "conflicting_rows",
-                error,
-                "Values that conflict are read as missing",
-                *context.concern(rivals, conflicts),
-            )
+            effect = "Values that conflict are read as missing"
+            context.refuse("conflicting_rows", error, effect, *context.concern(rivals, conflicts))
             chosen = chosen.mask(differs.groupby(group).transform("any"))
         else:
             context.note(context.section, f"{problem} Kept the {choice}.")

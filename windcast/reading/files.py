@@ -27,8 +27,10 @@ def files_of(source: Source, folder: Path, context: Context | None = None) -> li
 
     It raises if there is no file at all. If only some are missing, a reader's `context` refuses those.
     """
-    found, missing = [], []
-    for station, patterns in source.path.items() if isinstance(source.path, dict) else [(None, source.path)]:
+    found = []
+    missing = []
+    by_station: dict = source.path if isinstance(source.path, dict) else {None: source.path}
+    for station, patterns in by_station.items():
         for pattern in as_list(patterns):
             try:
                 found += [(station, file) for file in expand(pattern, folder)]
@@ -43,6 +45,7 @@ def files_of(source: Source, folder: Path, context: Context | None = None) -> li
 
 
 def label_of(file: File) -> str:
+    """The file's path or URL for a message, without any secret."""
     return str(file) if isinstance(file, Path) else redact(file.full_name)
 
 
@@ -74,6 +77,7 @@ def expand(pattern: str, folder: Path) -> list[File]:
 
 
 def _on_disk(pattern: str, folder: Path) -> list[Path]:
+    """The files that match the first spelling of the pattern that any do."""
     # A farm file from Windows has backslashes, and macOS stores accents apart from their letters.
     plain = os.path.expanduser(pattern.replace("\\", "/"))  # noqa: PTH111
     spellings = [plain, unicodedata.normalize("NFC", plain), unicodedata.normalize("NFD", plain)]
@@ -86,6 +90,7 @@ def _on_disk(pattern: str, folder: Path) -> list[Path]:
 
 
 def _holds_data(path: Path) -> bool:
+    """Whether a path is a file or a Zarr store, and not what a program left beside one."""
     # Excel leaves a "~$" lock file beside an open workbook, and GRIB tools an index beside their input.
     is_litter = path.name.startswith("~$") or path.suffix == ".idx" or ".zarr" in path.parent.as_posix()
     is_zarr_store = (path / "zarr.json").is_file() or (path / ".zgroup").is_file()

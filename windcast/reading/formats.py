@@ -23,8 +23,17 @@ from windcast.reading.cells import matches, tidy
 from windcast.reading.context import MAX_ROWS, Context
 from windcast.reading.delimited import read_delimited
 from windcast.reading.files import File
-from windcast.reading.numbers import decimal_shown
 from windcast.reading.table import HEAD_ROWS, Table, loose, unique_names, with_header
+
+MAX_SHEET_CELLS = 50_000_000
+# The name of a column that holds one time of each day.
+_TIME_OF_DAY = re.compile(
+    r"(?i)(?P<clock>\d\d?:\d\d)(?::00)?(?: ?- ?\d\d?:\d\d)?(?:#1)?(?P<repeat> ?\(?DST\)?|#2)?"
+    r"|(?P<word>hour(?: ending)?|he|hr|h|hora|stunde|ora|tp|sp|period|interval|)"
+    r"[ _]?(?P<number>\d{1,3}) ?[h시時时]?"
+)
+_PERIODS = {"tp": "trading period", "sp": "settlement period"}
+_IN_A_DAY = 24, 25, 28, 48, 50, 96, 100, 144, 288  # with the long day's extra hour
 
 
 def tables_in(file: File, wanted: list[str], context: Context) -> Iterator[Table]:
@@ -33,22 +42,22 @@ def tables_in(file: File, wanted: list[str], context: Context) -> Iterator[Table
     for content in contents:
         try:
             for table in _tables_of(content, wanted, context):
-                yield context.numbered(unfolded(table, wanted))
+                yield context.numbered(_with_a_row_for_each_time(table, wanted))
         except DataError as error:
             # An archive may hold a read-me or a picture, but a damaged table must not pass for one.
             if len(contents) == 1 or any(name.encode() in content.data[:100_000] for name in wanted):
                 raise
-            context.note("Skipped", str(error))
+            context.skip(error)
 
 
 def _tables_of(content: Content, wanted: list[str], context: Context) -> Iterator[Table]:
+    """The tables of one unpacked file, in the format that its first bytes show."""
     if context.own_format and (table := context.own_format(content, wanted, context)):
         yield table
     elif content.data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        yield from read_sheets(content, wanted, context)
+        yield from _read_sheets(content, wanted, context)
     elif content.data.startswith(b"PAR1"):
-        # Notices heed columns that the farm file does not name.
-        yield _read_parquet(content, [] if context.section == "availability" else wanted)
+        yield _read_parquet(content, [] if context.reads_notices else wanted)
     elif re.match(rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"', content.data):
         yield _read_json(content)
     else:
@@ -61,7 +70,8 @@ def table_of(frame: pd.DataFrame, label: str, name: str = "") -> Table:
         frame = frame.reset_index(allow_duplicates=True)
     names = unique_names([tidy(str(each)) for each in frame], [])
     cells = frame.set_axis(names, axis=1).set_axis(range(1, len(frame) + 1))
-    for column, kind in cells.dtypes.map(lambda dtype: dtype.kind).items():
+    for column, dtype in cells.dtypes.items():
+        kind = dtype.kind
         if kind == "m":  # a lead time
             cells[column] /= pd.Timedelta(hours=1)
         elif kind == "M":
@@ -73,6 +83,7 @@ def table_of(frame: pd.DataFrame, label: str, name: str = "") -> Table:
 
 
 def _read_parquet(content: Content, wanted: list[str]) -> Table:
+    """A Parquet file as a table: its `wanted` columns if it has them all, else every column."""
     try:
         file = parquet.ParquetFile(pa.BufferReader(content.data))
         if file.metadata.num_rows > MAX_ROWS:
@@ -98,6 +109,7 @@ def _read_json(content: Content) -> Table:
 
 
 def _lists_in(value: object) -> Iterator[list]:
+    """Every list of records in a JSON value, at any depth."""
     if isinstance(value, dict):
         for inner in value.values():
             yield from _lists_in(inner)
@@ -107,67 +119,60 @@ def _lists_in(value: object) -> Iterator[list]:
             yield from filter(None, _lists_in(entry))
 
 
-MAX_SHEET_CELLS = 50_000_000
-
-
-def read_sheets(content: Content, wanted: list[str], context: Context) -> Iterator[Table]:
-    """The sheets named by the key `sheet`, or else all visible ones."""
+def _read_sheets(content: Content, wanted: list[str], context: Context) -> Iterator[Table]:
+    """The tables of an Excel or OpenDocument workbook."""
     try:
-        _refuse_vast_sheets(content)
+        if content.data.startswith(b"PK"):
+            _refuse_vast_sheets(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content.data))
-        for name in _chosen(book, content.label, context):
-            rows = [
-                list(map(_as_text, row))
-                for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            ]
+        for name in _chosen_sheets(book, content.label, context):
+            sheet = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            rows = [list(map(_as_text, row)) for row in sheet]
             table = Table(f"{content.label}, sheet {name!r}", name)
-            table, above, _ = with_header(table, rows[:HEAD_ROWS], wanted, context.source.header_row)
-            cells = pd.DataFrame(rows[above:], range(above + 1, len(rows) + 1), list(table.units), "str")
-            yield replace(table, cells=cells, decimal=decimal_shown(rows[above:], ","))
+            table, above, _ = with_header(table, rows[:HEAD_ROWS], wanted, context.source.header_row, ",")
+            numbers = range(above + 1, len(rows) + 1)
+            yield replace(table, cells=pd.DataFrame(rows[above:], numbers, list(table.units), "str"))
     except (CalamineError, OverflowError, zipfile.BadZipFile, zlib.error) as error:
         raise DataError(
             f"{content.label} is a damaged or locked workbook ({error}). Save it again."
         ) from None
 
 
-def _chosen(book: CalamineWorkbook, label: str, context: Context) -> Iterator[str]:
+def _chosen_sheets(book: CalamineWorkbook, label: str, context: Context) -> Iterator[str]:
+    """The names of the sheets that the key `sheet` lists, or else of all visible ones."""
     known = {str(number): name for number, name in enumerate(book.sheet_names, 1)}
     known |= {loose(name): name for name in book.sheet_names}
     for name in as_list(context.source.sheet):
         if loose(name) not in known:
             raise DataError(f"{label} has no sheet {name!r}. {suggest(name, book.sheet_names)}")
         yield name if name in book.sheet_names else known[loose(name)]
-    for sheet in [] if context.source.sheet else book.sheets_metadata:
-        if sheet.visible != SheetVisibleEnum.Visible:
-            context.note(
-                label, f"skipped the hidden sheet {sheet.name!r}. To read it, set {context.key('sheet')}."
-            )
-        elif sheet.typ == SheetTypeEnum.WorkSheet:
-            yield sheet.name
+    if not context.source.sheet:
+        for sheet in book.sheets_metadata:
+            if sheet.visible != SheetVisibleEnum.Visible:
+                advice = f"To read it, set {context.key('sheet')}."
+                context.note(label, f"skipped the hidden sheet {sheet.name!r}. {advice}")
+            elif sheet.typ == SheetTypeEnum.WorkSheet:
+                yield sheet.name
 
 
 def _refuse_vast_sheets(content: Content) -> None:
-    """A sheet is loaded as a full rectangle, so one stray cell in its far corner would exhaust memory."""
-    archive = zipfile.ZipFile(io.BytesIO(content.data)) if content.data.startswith(b"PK") else None
-    for xml in (
-        [archive.read(name) for name in archive.namelist() if "worksheets/" in name] if archive else []
-    ):
-        filled = re.findall(rb' r="([A-Z]{1,6})(\d{1,12})"[^>]*(?<!/)>', xml) or [(b"A", 1)]
-        letters, height = (
-            max(column.rjust(6) for column, _ in filled).strip(),
-            max(int(row) for _, row in filled),
-        )
-        if (
-            height * sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
-            > MAX_SHEET_CELLS
-        ):
-            raise DataError(
-                f"{content.label} has a sheet that reaches to {letters.decode()}{height}, past the"
-                f" limit of {MAX_SHEET_CELLS:,} cells. Delete stray cells, or save the data as CSV."
-            )
+    """Refuse a sheet with a stray cell in its far corner. It would be loaded as a full rectangle."""
+    archive = zipfile.ZipFile(io.BytesIO(content.data))
+    for name in archive.namelist():
+        xml = archive.read(name) if "worksheets/" in name else b""
+        if filled := re.findall(rb' r="([A-Z]{1,6})(\d{1,12})"[^>]*(?<!/)>', xml):
+            letters = max(column.rjust(6) for column, _ in filled).strip()
+            width = sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
+            height = max(int(row) for _, row in filled)
+            if width * height > MAX_SHEET_CELLS:
+                raise DataError(
+                    f"{content.label} has a sheet that reaches to {letters.decode()}{height}, past the"
+                    f" limit of {MAX_SHEET_CELLS:,} cells. Delete stray cells, or save the data as CSV."
+                )
 
 
 def _as_text(cell: object) -> str:
+    """A workbook's cell as it would stand in a text file."""
     text = str(cell)
     if isinstance(cell, float):  # a fourth decimal keeps its point from passing for a thousands mark
         return text + "0" if text[-4:-3] == "." else text.removesuffix(".0")
@@ -175,42 +180,29 @@ def _as_text(cell: object) -> str:
     return "24:00" if cell == timedelta(1) or text.startswith("1900-01-01") else text
 
 
-VALUE = "value"
-_TIME_OF_DAY = re.compile(
-    r"(?i)(?P<clock>\d\d?:\d\d)(?::00)?(?: ?- ?\d\d?:\d\d)?(?:#1)?(?P<repeat> ?\(?DST\)?|#2)?"
-    r"|(?P<word>hour(?: ending)?|he|hr|h|hora|stunde|ora|tp|sp|period|interval|)"
-    r"[ _]?(?P<number>\d{1,3}) ?[h시時时]?"
-)
-_PERIODS = {"tp": "trading period", "sp": "settlement period"}
-_IN_A_DAY = (24, 25, 28, 48, 50, 96, 100, 144, 288)  # with the long day's extra hour
+def _with_a_row_for_each_time(table: Table, wanted: list[str]) -> Table:
+    """A table that has a row for each day and a column for each hour, with a row for each hour instead.
 
-
-def unfolded(table: Table, wanted: list[str]) -> Table:
-    """The table with the columns `hour`, `period` or `clock`, and `value`. Any other is returned as it is."""
-    parts = {name: found for name in table.units if (found := _TIME_OF_DAY.fullmatch(name))}
-    if len(parts) not in _IN_A_DAY or VALUE not in table.lacking(wanted or [VALUE]):
+    Its new columns are `value`, and `hour`, `period` or `clock`. Any other table is returned as it is.
+    """
+    times = list(filter(None, map(_TIME_OF_DAY.fullmatch, table.units)))
+    if len(times) not in _IN_A_DAY or "value" not in table.lacking(wanted or ["value"]):
         return table
-    labels = {
-        name: found["number"] or found["clock"] + "B" * bool(found["repeat"]) for name, found in parts.items()
-    }
-    *_, (last, found) = parts.items()
-    labels[last] = re.sub("^0?0:00", "24:00", labels[last])
-    name = (
-        "clock"
-        if found["clock"]
-        else "hour"
-        if len(parts) <= 25
-        else _PERIODS.get(found["word"].lower(), "period")
-    )
-    kept = table.cells.drop(columns=list(parts))
+    labels = {time[0]: time["number"] or time["clock"] + "B" * bool(time["repeat"]) for time in times}
+    last = times[-1]
+    labels[last[0]] = re.sub("^0?0:00", "24:00", labels[last[0]])
+    if last["clock"]:
+        name = "clock"
+    elif len(times) <= 25:
+        name = "hour"
+    else:
+        name = _PERIODS.get(last["word"].lower(), "period")
+    kept = table.cells.drop(columns=list(labels))
     # With a time of day in the rows, columns 1 to 24 would be turbines.
     if table.find(name) or kept[:400].apply(matches, pattern=r"[1-9]\d?:\d\d|:[1-9]").any(axis=None):
         return table
-    long = table.cells.melt(list(kept), list(parts), name, VALUE, ignore_index=False).sort_index(
-        kind="stable"
-    )
+    long = table.cells.melt(list(kept), var_name=name, ignore_index=False).sort_index(kind="stable")
     long[name] = long[name].map(labels)
+    units = {each: table.units.get(each, "") for each in long}
     # Columns for the long day's extra hour are empty on all others.
-    return replace(
-        table, units={each: table.units.get(each, "") for each in long}, cells=long[matches(long[VALUE], ".")]
-    )
+    return replace(table, units=units, cells=long[matches(long["value"], ".")])

@@ -3,94 +3,39 @@
 from contextlib import suppress
 from datetime import tzinfo
 
-import numpy as np
 import pandas as pd
 
 from windcast.config.quantities import parse_zone
-from windcast.reading.clocks import DAY, HOUR, NO_TIME, SECOND, standard_offset, standard_time, stated_zones
+from windcast.reading.clocks import NO_TIME, SECOND, standard_time, stated_zones
 from windcast.reading.context import TABLE_ROWS, Context
 from windcast.reading.spacing import snapped
 from windcast.reading.table import Table
 
 
-def _passes(wall: pd.Series, zone: tzinfo, nonexistent: str = "NaT") -> list[pd.Series]:
-    """The first and the last instant at which the zone's clocks showed each time."""
-    codes, clock = pd.factorize(wall, use_na_sentinel=False)
-    both = [
-        clock.tz_localize(zone, np.full(len(clock), is_summer), nonexistent).tz_convert(None)
-        for is_summer in (True, False)
-    ]
-    return [pd.Series(pick(*both).take(codes), wall.index) for pick in (np.minimum, np.maximum)]
-
-
 def in_utc(wall: pd.Series, zone: tzinfo, later: bool = False, nonexistent: str = "NaT") -> pd.Series:
     """When the zone's clocks showed each time, in UTC without a zone: the first time, or the `later` one."""
-    return _passes(wall, zone, nonexistent)[later]
+    codes, clock = pd.factorize(wall, use_na_sentinel=False)  # all stations have the same stamps
+    return pd.Series(clock.tz_localize(zone, not later, nonexistent).tz_convert(None).take(codes), wall.index)
 
 
-def series_instants(
-    stamps: pd.DataFrame, zone: tzinfo, at_end: bool, values: pd.DataFrame
-) -> tuple[pd.Series, pd.Series, bool]:
-    """Each row's instant, NaT if the clock skipped it; whether the clock showed it twice; and whether the
-    rows are too shuffled to tell which time that was.
-
-    Otherwise the order of the rows in each of the stamps' `series` tells the two passes of an hour apart.
-    """
-    rows = stamps.reset_index(drop=True).assign(at_edge=False)
-    wall, is_local, shuffled = rows["wall"], rows["offset"].isna(), False
-    utc, late = (each.where(is_local, wall - rows["offset"]) for each in _passes(wall, zone))
-    if at_end:
-        # An interval that ends as the clock changes may be labelled by the old clock: 02:00 for 01:00.
-        by_old_clock = in_utc(wall - SECOND, zone) + SECOND
-        rows["at_edge"] = at_edge = is_local & by_old_clock.notna() & ~(utc < late) & (by_old_clock != utc)
-        # A file that has this instant in spring by the new clock as well does not follow the clock at all.
-        twins = rows["series"][utc.isin(by_old_clock[at_edge & late.isna()])]
-        utc = utc.mask(at_edge & ~(late.isna() & rows["series"].isin(twins)), by_old_clock)
-    twice = utc < late
-    if twice.any():
-        by_series = wall.groupby(rows["series"])
-        forward, back, first_stamps = (
-            (by_series.diff() > NO_TIME).sum(),
-            (by_series.diff() < NO_TIME).sum(),
-            by_series.min(),
-        )
-        shuffled = min(forward, back) > 2 + (forward + back) / 5 and not rows["repeat"].any()
-        for (series, _), hour in rows[twice][:: -1 if back > forward else 1].groupby(
-            ["series", wall.dt.round("D")]
-        ):
-            second = _second_pass(hour, values.iloc[hour.index])
-            # An export may start in the second pass.
-            second |= (
-                hour["wall"].is_unique and not second.any() and first_stamps[series] == hour["wall"].min()
-            )
-            utc.loc[hour.index[second]] = late
-    return (
-        utc.set_axis(stamps.index),
-        (twice & ~(rows["at_edge"] & (utc == late))).set_axis(stamps.index),
-        shuffled,
-    )
+def _stamps_in_utc(stamps: pd.DataFrame, zone: tzinfo, later: bool) -> pd.Series:
+    """As `in_utc`, but a stamp's own offset counts before the zone."""
+    wall = stamps["wall"]
+    return in_utc(wall, zone, later).mask(stamps["offset"].notna(), wall - stamps["offset"])
 
 
-def _second_pass(hour: pd.DataFrame, values: pd.DataFrame) -> pd.Series:
-    """Which of the rows around one repeated hour, in the file's order, are from after the change."""
-    wall, second = hour["wall"], hour["repeat"]
-    if not second.any():
-        if (steps_back := wall.diff() < NO_TIME).any():
-            return steps_back.cumsum() % 2 == 1  # overlapping exports pass through the hour more than once
-        content = pd.util.hash_pandas_object(values, index=False).set_axis(hour.index)
-        differs = content != content.groupby(wall).transform("first")
-        second = differs.where(differs.groupby(wall).transform("any"), wall.duplicated())
-    # The hour's closing stamp belongs to the old clock only in files that label it twice.
-    return second | (hour["at_edge"] & (hour["at_edge"].sum() == 1 or second[wall == wall.min()].any()))
-
-
-def with_instants(rows: pd.DataFrame, key: str, stamps: pd.DataFrame, context: Context) -> pd.Series:
+def instants_of(rows: pd.DataFrame, key: str, stamps: pd.DataFrame, context: Context) -> pd.Series:
     """The instants of the `stamps` for the column `key`; NaT for the rows that are left out.
 
     The rows' other columns are their station, issue time, labels and numbers.
     """
-    zone, values, left_out = context.zone, rows.select_dtypes("number"), pd.Series(False, rows.index)
-    if key in ("time", "end") and "time" in rows:
+    zone = context.zone
+    values = rows.select_dtypes("number")
+    left_out = False
+    if key == "issue_time" or context.reads_notices:
+        # Where in doubt, something counts as known later rather than too soon.
+        utc = _stamps_in_utc(stamps, zone, later=True)
+    else:
         series = pd.Series(rows.index // TABLE_ROWS, rows.index)
         for name in rows.columns.difference(["time", "end", *values]):
             series = series * len(rows) + pd.factorize(rows[name])[0]
@@ -99,19 +44,17 @@ def with_instants(rows: pd.DataFrame, key: str, stamps: pd.DataFrame, context: C
         at_end = context.stamps_at_end or key == "end"
         if stamps["ends_day"].any() and not at_end and context.section == "measurements":
             context.doubt_stamps("the stamps run to 24:00.", "end")
-        utc, repeated, shuffled = series_instants(
+        utc, repeated, is_shuffled = _by_row_order(
             stamps.assign(wall=wall, series=series), zone, at_end, values
         )
         choice = context.source.repeated_hour
-        if shuffled and repeated.any() and not choice:
+        if is_shuffled and repeated.any() and not choice:
             problem = f"{context.place(repeated)}: clocks in {zone} show this hour twice, in no clear order."
             error = context.unsettled(problem, "repeated_hour", "skip", "file_order")
             context.refuse("bad_rows", error, "An hour is left out", *context.concern(rows, repeated))
-        left_out = repeated & (choice == "skip" or (shuffled and not choice))
-    else:  # where in doubt, something counts as known later rather than too soon
-        utc = in_utc(stamps["wall"], zone, later=True).mask(
-            stamps["offset"].notna(), stamps["wall"] - stamps["offset"]
-        )
+            choice = "skip"
+        left_out = repeated & (choice == "skip")
+
     skipped = utc.isna() & stamps["wall"].notna()
     if skipped.any() and context.source.bad_rows == "stop":
         has_value = skipped & (values.notna().any(axis=1) | values.empty)
@@ -119,75 +62,88 @@ def with_instants(rows: pd.DataFrame, key: str, stamps: pd.DataFrame, context: C
             problem = (
                 f"{context.place(has_value)}: clocks in {zone} skip {stamps['wall'][has_value].iloc[0]}."
             )
-            error = context.unsettled(
-                f"{problem} The stamps may be in standard time or UTC.",
-                "timezone",
-                standard_time(str(zone)),
-                "UTC",
-            )
+            problem += " The stamps may be in standard time or UTC."
+            error = context.unsettled(problem, "timezone", str(standard_time(str(zone))), "UTC")
             context.refuse("undeclared_zone", error, "An hour is left out")
-    context.note_rows(skipped | left_out, "skipped times that the clocks skip or repeat")
-    return utc.mask(left_out).dt.tz_localize("UTC")
+    skipped |= left_out
+    context.note_rows(skipped, "skipped times that the clocks skip or repeat")
+    return utc.mask(skipped).dt.tz_localize("UTC")
+
+
+def _by_row_order(stamps: pd.DataFrame, zone: tzinfo, at_end: bool, values: pd.DataFrame) -> tuple:
+    """Each row's instant, NaT if the clock skipped it; whether the clock showed it twice; and whether the
+    rows are too shuffled to tell which time that was.
+
+    Otherwise the order of the rows in each of the stamps' `series` tells the two passes of an hour apart.
+    """
+    rows = stamps.reset_index(drop=True).assign(at_edge=False)
+    wall = rows["wall"]
+    utc = _stamps_in_utc(rows, zone, later=False)
+    late = _stamps_in_utc(rows, zone, later=True)
+    if at_end:
+        # An interval that ends as the clock changes may be labelled by the old clock: 02:00 for 01:00.
+        by_old_clock = in_utc(wall - SECOND, zone) + SECOND
+        at_edge = rows["offset"].isna() & by_old_clock.notna() & ~(utc < late) & (by_old_clock != utc)
+        # A file that has this instant in spring by the new clock as well does not follow the clock at all.
+        twins = rows["series"][utc.isin(by_old_clock[at_edge & late.isna()])]
+        utc = utc.mask(at_edge & ~(late.isna() & rows["series"].isin(twins)), by_old_clock)
+        rows["at_edge"] = at_edge
+    twice = utc < late
+    is_shuffled = False
+    if twice.any():
+        by_series = wall.groupby(rows["series"])
+        moves = by_series.diff()
+        forward = (moves > NO_TIME).sum()
+        back = (moves < NO_TIME).sum()
+        is_shuffled = min(forward, back) > 2 + (forward + back) / 5 and not rows["repeat"].any()
+        first_stamps = by_series.min()
+        oldest_first = rows[twice][:: -1 if back > forward else 1]
+        for (series, _), hour in oldest_first.groupby(["series", wall.dt.round("D")]):
+            second = _second_pass(hour, values.iloc[hour.index])
+            # An export may start in the second pass.
+            second |= (
+                hour["wall"].is_unique and not second.any() and first_stamps[series] == hour["wall"].min()
+            )
+            utc.loc[hour.index[second]] = late
+    twice &= ~(rows["at_edge"] & (utc == late))
+    return utc.set_axis(stamps.index), twice.set_axis(stamps.index), is_shuffled
+
+
+def _second_pass(hour: pd.DataFrame, values: pd.DataFrame) -> pd.Series:
+    """Which of the rows around one repeated hour, in the file's order, are from after the change."""
+    wall = hour["wall"]
+    second = hour["repeat"]
+    if not second.any():
+        steps_back = wall.diff() < NO_TIME
+        if steps_back.any():
+            return steps_back.cumsum() % 2 == 1  # overlapping exports pass through the hour more than once
+        # Sorted rows have both passes of a stamp together, and copies of a row have the same values.
+        content = pd.util.hash_pandas_object(values, index=False).set_axis(hour.index)
+        differs = content != content.groupby(wall).transform("first")
+        second = differs.where(differs.groupby(wall).transform("any"), wall.duplicated())
+    # The hour's closing stamp belongs to the old clock only in files that label it twice.
+    return second | (hour["at_edge"] & (hour["at_edge"].sum() == 1 or second[wall == wall.min()].any()))
 
 
 def require_declared_zone(table: Table, names: list[str], stamps: pd.DataFrame, context: Context) -> None:
     """Refuse to read stamps in the farm's zone if the header names another, or if they are weather's."""
-    local, zone = stamps["wall"][stamps["offset"].isna()].dropna(), context.zone
+    local = stamps["wall"][stamps["offset"].isna()].dropna()
     if local.empty or context.source.timezone:
         return
+    own = context.farm.timezone
     text, zones = stated_zones(table, names)
-    problem = f"{table.label} says {text[:60]!r}, but the farm's zone is {zone}."
+    problem = f"{table.label} says {text[:60]!r}, but the farm's zone is {own}."
     if not zones and context.section.startswith("weather"):
         zones = ["UTC"]
         problem = f"The stamps of {context.section} have no offset, and weather mostly comes in UTC."
     # Windows names a local clock by its standard offset and its cities, as in "(UTC+01:00) Berlin".
-    if not zones or (
-        "(UTC" in text
-        and text.strip()[-1].isalpha()
-        and standard_offset(zones[0]) == standard_offset(str(zone))
-    ):
+    names_cities = "(UTC" in text and text.strip()[-1].isalpha()
+    if not zones or (names_cities and standard_time(zones[0]) == standard_time(own)):
         return
     days = pd.Series(pd.date_range(local.min(), local.max(), 50, unit="us"))
     for stated in zones:
         with suppress(ValueError):  # it may be misspelt
-            if in_utc(days, parse_zone(stated)).equals(in_utc(days, zone)):
+            if in_utc(days, parse_zone(stated)).equals(in_utc(days, context.zone)):
                 return
-    error = context.unsettled(problem, "timezone", zones[0], str(zone))
-    context.refuse("undeclared_zone", error, f"Stamps are read in {zone}, which may be wrong")
-
-
-def with_row_order(stamps: pd.DataFrame, context: Context) -> pd.DataFrame:
-    """The stamps of rows that follow each other in time, mended where only that order shows a fault."""
-    wall = stamps["wall"]
-    dates = wall.dt.normalize()
-    is_new = dates != dates.shift()
-    days, tables = dates[is_new], dates.index[is_new] // TABLE_ROWS
-    # A spreadsheet swaps day and month wherever both could be either, and the days then jump about.
-    swapped = pd.to_datetime({"year": days.dt.year, "month": days.dt.day, "day": days.dt.month}, "coerce")
-    signs = (
-        pd.DataFrame(
-            {
-                "jumps": days.diff().abs() > DAY,
-                "left": swapped.fillna(days).diff().abs() > DAY,
-                "proofs": days.dt.day > 12,
-            }
-        )
-        .groupby(tables)
-        .transform("sum")
-    )
-    is_swapped = (signs["jumps"] >= 4 * signs["left"].clip(1)) & (signs["proofs"] > 0) & swapped.notna()
-    if is_swapped.any():
-        context.note_rows(is_swapped, "day and month are swapped, as by a spreadsheet, and were swapped back")
-        return stamps.assign(
-            wall=wall + (swapped - days).where(is_swapped, NO_TIME).array[is_new.cumsum() - 1]
-        )
-    changes = wall[:200_000].dropna().drop_duplicates()
-    # Some loggers write the last row of a day as 00:00 of that same date.
-    before = changes.shift(1 if changes.diff().median() > NO_TIME else -1)
-    if (changes + DAY - before)[changes == changes.dt.normalize()].between(
-        NO_TIME, HOUR, "right"
-    ).mean() > 0.8:
-        closes = wall == dates
-        context.note_rows(closes, "00:00 comes last on each date, so it was read as 24:00")
-        return stamps.assign(wall=wall.mask(closes, wall + DAY), ends_day=closes)
-    return stamps
+    error = context.unsettled(problem, "timezone", zones[0], own)
+    context.refuse("undeclared_zone", error, f"Stamps are read in {own}, which may be wrong")

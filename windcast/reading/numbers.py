@@ -4,19 +4,18 @@
 have the form of a number before Arrow converts it.
 """
 
-import re
-from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
+from windcast.config.sources import as_list
 from windcast.errors import DataError
-from windcast.reading.cells import as_floats, distinct, extract, normalised, rewritten
-from windcast.reading.context import Context
+from windcast.reading.cells import CONVENTIONS, as_floats, distinct, extract, normalised, rewritten
+from windcast.reading.context import TABLE_ROWS, Context
 from windcast.reading.units import SUFFIX
 
-_EMPTY = ["", "NA", "N/A", "NaN", "nan", "NULL", "null", "None", "-", "#N/A"]
+_EMPTY = CONVENTIONS["empty_cells"]
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # for decimals, and for thousands
 _SPELLINGS = {
     r"^(?:'|=\x22)([^\x22]*)\x22?$": r"\1",  # what keeps a number as text in a spreadsheet
@@ -25,19 +24,6 @@ _SPELLINGS = {
     "(?i)^false$": "0",
     rf"(?i)(\d) ?(?:{SUFFIX})$": r"\1",
 }
-# Loggers write these for "no value". They count as such only where they stand far outside the column.
-_SENTINELS = [-999, -999.25, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 9999, 99999, 999999]
-
-
-def decimal_shown(rows: Sequence[list[str]], separator: str) -> str | None:
-    """The decimal mark of a table's first rows. Between commas it is the point, until disproved."""
-    text = "\n".join(cell for row in rows[:100] for cell in row[:50])
-    marks = set(
-        re.findall(r"(?m)^ *-?(?![1-9]\d?\d?[.,]\d{3} *$)(?:\d+|\d{1,3}(?:[.,]\d{3})+)([.,])\d+ *$", text)
-    )
-    if not marks and separator == "," and not re.search(r"\d,\d", text):
-        return "point"
-    return {".": "point", ",": "comma"}.get("".join(marks))
 
 
 def read_numbers(cells: pd.Series, decimal: str | None, context: Context) -> tuple[pd.Series, pd.Series, str]:
@@ -45,23 +31,26 @@ def read_numbers(cells: pd.Series, decimal: str | None, context: Context) -> tup
 
     `decimal` is the table's mark, for a column that does not show its own.
     """
-    unreadable, unit, declared = pd.Series(False, cells.index), "", context.source.missing
+    unreadable = pd.Series(False, cells.index)
+    unit = ""
     values = cells if cells.dtype.kind == "f" else None
     if cells.dtype == "str" and (context.source.decimal or decimal) == "point":
         with suppress(ValueError):  # most columns need nothing more
             values = as_floats(cells.mask(cells.isin(_EMPTY)))
     if values is None:
         values, unreadable, unit = _from_text(cells, decimal, context)
-    values = values.mask(values.isin(pd.to_numeric(declared, errors="coerce")))
-    is_odd = values.isin(_SENTINELS)
-    others = values[~is_odd & np.isfinite(values)]
-    is_odd = is_odd & ((values < 2 * min(0, others.min())) | (values > 2 * others.max())) | np.isinf(values)
-    note_missing(cells, is_odd, context)
-    return values.mask(is_odd), unreadable, unit
+    values = values.mask(values.isin(pd.to_numeric(context.source.missing, errors="coerce")))
+    is_sentinel = values.isin(CONVENTIONS["sentinels"])
+    others = values[~is_sentinel & np.isfinite(values)]
+    is_far_out = (values < 2 * min(0, others.min())) | (values > 2 * others.max())
+    is_missing = is_sentinel & is_far_out | np.isinf(values)
+    note_missing(cells, is_missing, context)
+    return values.mask(is_missing), unreadable, unit
 
 
-def _from_text(cells: pd.Series, decimal: str | None, context: Context) -> tuple[pd.Series, pd.Series, str]:
-    written, codes = distinct(cells)
+def _from_text(cells: pd.Series, decimal: str | None, context: Context) -> tuple:
+    """As `read_numbers`, for cells that may have thousands marks, a decimal comma, a unit or words."""
+    written, spread = distinct(cells)
     texts = normalised(written.mask(written.isin(_EMPTY + context.source.missing), ""))
     units = []
     if texts.str.contains(r"[^\d.,-]|.-").any():
@@ -70,25 +59,19 @@ def _from_text(cells: pd.Series, decimal: str | None, context: Context) -> tuple
     has_digit = texts.str.contains(r"\d") & ~texts.str.contains(r"^#|^-?1[.,]#")  # not #DIV/0! or 1.#INF
     is_word = ~has_digit & (texts != "")
     if len(units) > 1 or (is_word.sum() > 1 and not has_digit.any()):
-        what = (
-            f"mixes the units {' and '.join(units)}"
-            if len(units)
-            else f"holds text such as {written.max()[:60]!r}"
-        )
-        raise DataError(
-            f"{context.place(cells.notna())}: {cells.name!r} {what}. It must hold numbers in one unit."
-        )
+        example = written.max()[:60]
+        what = f"mixes the units {' and '.join(units)}" if len(units) else f"holds text such as {example!r}"
+        problem = f"{context.place(cells.notna())}: {cells.name!r} {what}."
+        raise DataError(f"{problem} It must hold numbers in one unit.")
     readings = {}
-    for way in [context.source.decimal] if context.source.decimal else _MARKS:
+    for way in as_list(context.source.decimal) or _MARKS:
         mark, groups = _MARKS[way]
         whole = rf"\d+|[1-9]\d{{0,2}}(?:[{groups} '\x{{2019}}]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
         is_number = texts.str.fullmatch(rf"[-+]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?")
         readings[way] = as_floats(rewritten(texts.where(is_number), {rf"[^\d{mark}eE+-]": "", ",": "."}))
     values = best_reading(readings, decimal, written, cells, "decimal", context)
-    found = pd.DataFrame({"value": values, "bad": values.isna() & has_digit, "word": is_word})
-    found = found.take(codes).set_axis(cells.index)
-    note_missing(cells, found["word"], context)
-    return found["value"], found["bad"], "".join(units)
+    note_missing(cells, spread(is_word), context)
+    return spread(values), spread(values.isna() & has_digit), "".join(units)
 
 
 def best_reading(
@@ -105,17 +88,18 @@ def best_reading(
     """
     most = max(reading.count() for reading in readings.values())
     ways = [way for way, reading in readings.items() if reading.count() == most]
-    first, last = readings[ways[0]], readings[ways[-1]]
+    first = readings[ways[0]]
+    last = readings[ways[-1]]
     differs = first.notna() & (first != last)
     if differs.any() and (usual not in ways or last[differs].isna().any()):
         problem = f"{texts[differs.idxmax()][:60]!r} in {cells.name!r} can be read in more than one way."
-        raise context.unsettled(
-            f"{context.place(cells.notna()).rpartition(', row')[0]}: {problem}", key, *ways
-        )
+        label = context.labels[cells.notna().idxmax() // TABLE_ROWS]
+        raise context.unsettled(f"{label}: {problem}", key, *ways)
     return readings[usual] if usual in ways else first
 
 
 def note_missing(cells: pd.Series, missing: pd.Series, context: Context) -> None:
+    """Note the cells that are not empty but were read as `missing`, with the first as an example."""
     context.note_rows(
         missing, f"{str(cells.iloc[missing.argmax()])[:60]!r} in {cells.name!r} was read as missing"
     )

@@ -1,6 +1,5 @@
 """Turns what a source states into power: from energies and shares, from counters, and past markers."""
 
-from datetime import tzinfo
 from typing import Any
 
 import numpy as np
@@ -10,17 +9,17 @@ from windcast.config.columns import LIMITS
 from windcast.config.farm import Farm
 from windcast.config.quantities import SHARES, WATT_HOURS, WATTS
 from windcast.errors import ConfigError, DataError
+from windcast.reading.cells import CONVENTIONS
 from windcast.reading.clocks import HOUR
 from windcast.reading.context import TABLE_ROWS, Context
+from windcast.reading.numbers import note_missing
+from windcast.reading.spacing import local_times, steps_before
 from windcast.reading.units import power_unit_in
 
-HIGHEST = LIMITS["power"][1]
-_LEAST_PEAK, _CLEAR_PEAK = 0.01, 0.3  # shares of capacity: too low for any farm, and enough to prove a unit
-# Loggers write all nines or a full register for "no value".
-_NINES = [round(10**digits - last, 3) for digits in range(2, 10) for last in (1, 0.1, 0.01, 0.001)]
-_FULL_REGISTERS = [2**bits - less for bits in (15, 16, 31, 32) for less in (0, 1)]
-_MARKERS = [*_NINES, *_FULL_REGISTERS, 999.25, 3276.7, 3276.8, 6553.5, 6999, 7999, 8888, 88888]
-_WRAPS_AT = np.sort([*(10.0 ** np.arange(4, 13)), 2.0**16, 2.0**24, 2.0**31, 2.0**32])  # digits or bits
+# As shares of capacity: the limits of a reading, a peak too low for any farm, and one that proves a unit.
+LOWEST, HIGHEST = LIMITS["power"]
+_LEAST_PEAK = 0.01
+_CLEAR_PEAK = 0.3
 
 
 def power_factor(unit: str, farm: Farm, capacity: Any, length: Any = HOUR) -> Any:
@@ -29,31 +28,27 @@ def power_factor(unit: str, farm: Farm, capacity: Any, length: Any = HOUR) -> An
         return capacity * SHARES[unit]
     if farm.unit in SHARES:
         raise ConfigError(f"A source is in {unit}, but capacity is in pu. Give capacity in kW or MW.")
-    return (WATTS[unit] if unit in WATTS else WATT_HOURS[unit] * (HOUR / length)) / WATTS[farm.unit]
+    return (WATTS.get(unit) or WATT_HOURS[unit] * (HOUR / length)) / WATTS[farm.unit]
 
 
 def require_stated_unit(
-    rows: pd.DataFrame, name: str, unit: str, farm: Farm, capacity: pd.Series, length: Any, context: Context
+    rows: pd.DataFrame, name: str, unit: str, capacity: pd.Series, context: Context, length: Any = HOUR
 ) -> None:
     """Refuse a header that states another unit for the column `name`, unless its values prove it wrong."""
     for caption, tables in context.captions[name].items():
-        stated = power_unit_in(caption)
-        if stated in (None, unit) or (farm.unit in SHARES and stated not in SHARES):
+        stated = power_unit_in(caption) or unit
+        if stated == unit or (context.farm.unit in SHARES and stated not in SHARES):
             continue
-        own = (rows.index // TABLE_ROWS).isin(tables)
-        as_read, as_stated = (
-            (rows[name] * power_factor(each, farm, capacity, length) / capacity)[own]
-            .groupby(rows["station"][own].array)
-            .quantile(0.99)
-            .dropna()
-            for each in (unit, str(stated))
+        own = rows[name].where((rows.index // TABLE_ROWS).isin(tables))
+        shares = (
+            own * power_factor(each, context.farm, capacity, length) / capacity for each in (unit, stated)
         )
+        # Each station's peak, in either unit.
+        as_read, as_stated = (each.groupby(rows["station"]).quantile(0.99).dropna() for each in shares)
         if np.allclose(as_read, as_stated):
             continue
-        label, problem = (
-            context.labels[tables[0]],
-            f"{caption!r} says {stated}, but {context.key('unit')} is {unit}.",
-        )
+        label = context.labels[tables[0]]
+        problem = f"{caption!r} says {stated}, but {context.key('unit')} is {unit}."
         if as_read.between(_CLEAR_PEAK, HIGHEST).any() and not as_stated.between(_LEAST_PEAK, HIGHEST).any():
             context.note(label, f"{problem} Only {unit} fits the capacity.")
         else:
@@ -62,36 +57,80 @@ def require_stated_unit(
 
 
 def looks_like_marker(values: pd.Series) -> pd.Series:
-    return values.abs().round(3).isin(_MARKERS) | (values.abs() > 1e20)
+    """Which values are among those that loggers write for "no value"."""
+    return values.abs().round(3).isin(CONVENTIONS["markers"]) | (values.abs() > 1e20)
 
 
-def is_marker(written: pd.Series, share: pd.Series) -> pd.Series:
-    """Which values are markers that as a `share` of capacity would be no generation."""
-    found = (share < 0) | (share > HIGHEST)
-    odd = written[found]
-    # An idle farm may really draw 99 kW, but not a fiftieth of its capacity.
-    is_own_use = odd.abs().isin([99, 99.9]) & (share[found].abs() < 0.02)
-    found[found] = (looks_like_marker(odd) & ~is_own_use).to_numpy()
-    return found
+def readings_as_power(rows: pd.DataFrame, starts: pd.Series, lengths: Any, context: Context) -> pd.DataFrame:
+    """The meter's rows with power, and what restricts it, in the farm's unit. False readings are missing.
+
+    Each row is for the interval from its entry in `starts`. `lengths` is one span for all, or one for each.
+    """
+    farm = context.farm
+    source = farm.measurements
+    listed = farm.capacity if isinstance(farm.capacity, dict) else rows["station"].cat.categories
+    capacity = rows["station"].map({name: farm.capacity_of(name) for name in listed}).astype(float)
+    written = rows["power"]
+    amount = written * source.scale + 0.0  # never -0
+    if source.counter:
+        amount = _counted_energy(amount, steps_before(rows) == lengths, starts, context)
+    elif source.unit in WATT_HOURS:
+        changes = written.diff().where(steps_before(rows).notna())
+        if (changes > 0).sum() > 50 * (1 + (changes < 0).sum()):
+            advice = f"If it is a meter's running total, set {context.key('counter')} to total or daily."
+            context.doubt("wrong_unit", f"the energy only ever rises. {advice}")
+    power = amount * power_factor(source.unit, farm, capacity, lengths)
+
+    share = power / capacity
+    is_false = (share < 0) | (share > HIGHEST)
+    if source.counter:
+        # Many in a row are no jumps but a wrong unit or capacity, which validation must get to see.
+        is_false &= ~is_false.shift(fill_value=False)
+    else:
+        # An idle farm may really draw 99 kW, but not a fiftieth of its capacity.
+        is_own_use = written.abs().isin([99, 99.9]) & (share.abs() < 0.02)
+        is_false &= looks_like_marker(written) & ~is_own_use & np.isfinite(written)
+    note_missing(written, is_false, context)
+    if abs(source.scale) == 1:
+        stated = rows.assign(power=amount.mask(is_false | np.isinf(amount)))
+        require_stated_unit(stated, "power", source.unit, capacity, context, lengths)
+    # A marker also stands in the row's other signals. Among held values, infinity is a logged "no value".
+    void = np.inf if source.hold else np.nan
+    covariates = {name: rows[name].mask(is_false & (rows[name] == written), void) for name in source.columns}
+    rows = rows.assign(power=power.mask(is_false, void), **covariates)
+
+    for key, column in source.restrictions.items():
+        in_header = power_unit_in(next(iter(context.captions[key]), ""))
+        unit = getattr(source, f"{key}_unit") or in_header or source.unit.removesuffix("h")
+        rows[key] *= power_factor(unit, farm, capacity, lengths)
+        both = rows[["power", key]].replace(np.inf, np.nan).dropna()
+        above = (both["power"] > 1.2 * both[key] + 0.02 * both["power"].max()).mean()
+        if above > 0.3:
+            advice = f"It is read in {unit}; check {context.key(f'{key}_unit')}."
+            context.degrade(
+                "wrong_unit",
+                "measurements",
+                f"power is above {column!r} in {above:.0%} of the rows. {advice}",
+            )
+    return rows
 
 
-def energy_between(
-    total: pd.Series, follows: pd.Series, starts: pd.Series, daily_in: tzinfo | None
-) -> pd.Series:
+def _counted_energy(total: pd.Series, follows: pd.Series, starts: pd.Series, context: Context) -> pd.Series:
     """What a counter added up to each reading; NaN wherever that is open.
 
-    `follows` says that the row before is the reading before. `daily_in` is the zone at whose midnight the
-    counter starts again, if it does.
+    `follows` says that the row before is the reading before.
     """
+    is_daily = context.farm.measurements.counter == "daily"
     before = total.shift().where(follows)
     energy = total - before
     fell = energy < 0
-    full = _WRAPS_AT[np.searchsorted(_WRAPS_AT[:-1], before.fillna(0), side="right")]
-    wrapped = fell & (before >= 0.99 * full) & (total > 0) & (total < 0.01 * full) & (daily_in is None)
+    limits = np.array(CONVENTIONS["counter_limits"])
+    full = limits[limits[:-1].searchsorted(before.fillna(0), side="right")]
+    wrapped = fell & (before >= 0.99 * full) & (total > 0) & (total < 0.01 * full) & (not is_daily)
     energy = energy.mask(fell, (energy + full).where(wrapped))
     # After one false low reading, the way back up is no generation.
     energy = energy.mask(fell.shift(fill_value=False) & (total >= before.shift()))
-    if daily_in is None:
-        return energy.mask(total == 0)  # a logger writes this for as long as it cannot reach the meter
-    wall = starts.dt.tz_convert(daily_in).dt.tz_localize(None)
-    return energy.mask(wall == wall.dt.normalize(), total)
+    if is_daily:
+        wall = local_times(starts, context.zone)
+        return energy.mask(wall == wall.dt.normalize(), total)
+    return energy.mask(total == 0)  # a logger writes this for as long as it cannot reach the meter

@@ -1,11 +1,12 @@
 """The step between stamps, and the span that each reading stands for."""
 
+from datetime import timedelta
+
 import numpy as np
 import pandas as pd
 
 from windcast.config.columns import is_direction
 from windcast.config.quantities import WATT_HOURS, format_duration
-from windcast.config.sources import MeasurementSource
 from windcast.errors import DataError
 from windcast.reading.clocks import DAY, HOUR, MINUTE, NO_TIME, SECOND
 from windcast.reading.context import MAX_ROWS, Context
@@ -13,6 +14,11 @@ from windcast.reading.context import MAX_ROWS, Context
 MAX_SPAN_YEARS = 100
 _STEADY = 24  # this many equal steps in a row are a rhythm, not gaps
 _STRAY_GAP = 5 * 365 * DAY
+
+
+def local_times(instants: pd.Series, zone: object) -> pd.Series:
+    """What the zone's clocks showed at each instant."""
+    return instants.dt.tz_convert(zone).dt.tz_localize(None)
 
 
 def steps_before(rows: pd.DataFrame) -> pd.Series:
@@ -31,15 +37,15 @@ def usual_step(steps: pd.Series) -> pd.Timedelta | None:
 
 
 def common_divisor(spans: pd.Index | list) -> pd.Timedelta:
+    """The longest span that all are multiples of."""
     return pd.Timedelta(np.gcd.reduce(pd.TimedeltaIndex(spans).as_unit("us").asi8), "us")
 
 
 def steady_steps(steps: pd.Series, usual: pd.Timedelta) -> pd.Series:
     """The steps that are a rhythm of the rows; NaT for gaps and strays. A longer one needs more rows."""
     run = (steps != steps.shift()).cumsum()
-    return steps.where(
-        (np.bincount(run)[run] >= np.where(steps > usual, _STEADY, 3)) & (steps <= max(usual, HOUR))
-    )
+    is_long_enough = np.bincount(run)[run] >= np.where(steps > usual, _STEADY, 3)
+    return steps.where(is_long_enough & (steps <= max(usual, HOUR)))
 
 
 def snapped(times: pd.Series, series: pd.Series) -> pd.Series:
@@ -48,13 +54,11 @@ def snapped(times: pd.Series, series: pd.Series) -> pd.Series:
         return times
     steps = times[series == series.iloc[0]].sort_values().diff()
     apart = steps[steps > 2 * SECOND]  # the others are between copies of one row
-    step = (
-        10 * MINUTE
-        if len(steps) == 1
-        else apart.median()
-        if 3 * len(apart) >= (steps > NO_TIME).sum()
-        else NO_TIME
-    )
+    step = NO_TIME
+    if len(steps) == 1:
+        step = 10 * MINUTE
+    elif 3 * len(apart) >= (steps > NO_TIME).sum():
+        step = apart.median()
     unit, reach = (MINUTE, min(step / 20, 30 * SECOND)) if step > 55 * SECOND else (SECOND, SECOND / 10)
     nearest = (times + unit / 2).dt.floor(unit)
     is_near = (nearest - times).abs() <= reach
@@ -62,17 +66,14 @@ def snapped(times: pd.Series, series: pd.Series) -> pd.Series:
 
 
 def without_strays(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
-    """Refuse rows that lie years from all others, as after a logger's reset, and spans past the limit."""
+    """The rows but those years from all others, as after a logger's reset. It sets `context.newest`."""
     times = rows["time"]
     stamps = times.dt.normalize().drop_duplicates().sort_values()
     cluster = stamps[stamps.diff() > _STRAY_GAP].array.searchsorted(times.array, side="right")
     sizes = np.bincount(cluster)
     stray = pd.Series((sizes < sizes.max() / 10)[cluster], rows.index)
-    rows = context.without(
-        rows.assign(time=times.mask(stray)),
-        stray,
-        f"{times[stray].min()} lies years away from the other stamps. Mend it.",
-    )
+    problem = f"{times[stray].min()} lies years away from the other stamps. Mend it."
+    rows = context.without(rows.assign(time=times.mask(stray)), stray, problem)
     first, context.newest = rows["time"].agg(["min", "max"])
     if context.newest.year - first.year > MAX_SPAN_YEARS:
         raise DataError(
@@ -96,11 +97,7 @@ def without_padding(
         return rows
     if interval is None:
         advice = f"If each value is for that long, set {context.key('interval')} to {format_duration(step)}."
-        context.degrade(
-            "doubtful_stamps",
-            context.labels[0],
-            f"only a row every {format_duration(step)} has power. {advice}",
-        )
+        context.doubt("doubtful_stamps", f"only a row every {format_duration(step)} has power. {advice}")
     phases = rows["time"] - rows["time"].dt.floor(step)
     return rows[phases.isin(phases[has_value])] if interval == step else rows
 
@@ -113,45 +110,39 @@ def interval_starts(
     if stamps == "middle":  # 00:07:30 may be written without seconds, and offsets are multiples of 15 minutes
         return (times - lengths / 2).dt.round(common_divisor([step, 15 * MINUTE]))
     if stamps == "start" and 5 * MINUTE <= step <= HOUR and not HOUR % step:
-        clocks = (
-            times[:10_000].dt.tz_convert(zone).dt.tz_localize(None)
-            for zone in (context.zone, context.farm.timezone)
-        )
-        if all(
-            ((each - each.dt.floor(step) - step / 2).abs() <= 30 * SECOND).mean() > 0.95 for each in clocks
-        ):
+        clocks = (local_times(times[:10_000], zone) for zone in (context.zone, context.farm.timezone))
+        from_middle = (each - each.dt.floor(step) - step / 2 for each in clocks)
+        if all((each.abs() <= 30 * SECOND).mean() > 0.95 for each in from_middle):
             context.doubt_stamps("the stamps lie half way between the clock's steps.", "middle")
     return times - lengths if stamps == "end" else times
 
 
-def meter_steps(rows: pd.DataFrame, source: MeasurementSource, context: Context) -> pd.Timedelta | pd.Series:
+def meter_steps(rows: pd.DataFrame, context: Context) -> pd.Timedelta | pd.Series:
     """The meter's step: one for all rows, or each row's own if it changes."""
+    source = context.farm.measurements
     if source.interval:
         return pd.Timedelta(source.interval)
     steps = rows["end"] - rows["time"] if source.end else steps_before(rows)
-    usual, label = usual_step(steps), context.labels[0]
+    usual = usual_step(steps)
     if usual is None:
-        raise context.unsettled(
-            f"Too little data: {label} has one stamp a station, which shows no step.",
-            "interval",
-            such_as="10min",
-        )
+        problem = f"Too little data: {context.labels[0]} has one stamp a station, which shows no step."
+        raise context.unsettled(problem, "interval", such_as="10min")
     if usual < SECOND:
-        raise DataError(f"{label} has several rows a second. Average them to a second or more.")
+        raise DataError(f"{context.labels[0]} has several rows a second. Average them to a second or more.")
     off_grid = steps % usual > NO_TIME
     if off_grid.mean() > 0.5 or (len(rows) > 100 and (steps == usual).mean() < 0.1):
         advice = f"If a value is logged only when it changes, set {context.key('hold')} too."
-        context.degrade(
-            "doubtful_stamps", label, f"the rows keep no step. Set {context.key('interval')}. {advice}"
-        )
+        context.doubt("doubtful_stamps", f"the rows keep no step. Set {context.key('interval')}. {advice}")
     steady = steady_steps(steps, usual)
-    other = steady.notna() & (steady != usual)
-    stations, is_energy = rows["station"].array, source.unit in WATT_HOURS and not source.end
+    stations = rows["station"].array
+    # An energy that is taken for the wrong span is a wrong power.
+    is_energy = source.unit in WATT_HOURS and not source.end
     if context.live and is_energy:
         newest = steps.mask(steady.notna()).groupby(stations).tail(3)
         if newest.nunique(dropna=False) == 1 and newest.max() > usual:
             text = f"the newest rows are {format_duration(newest.max())} apart. The step may have changed."
-            context.degrade("doubtful_stamps", label, text)
+            context.doubt("doubtful_stamps", text)
+    other = steady.notna() & (steady != usual)
     if not other.any():
         context.note_rows(off_grid, f"off the {format_duration(usual)} grid")
         return usual
@@ -160,24 +151,25 @@ def meter_steps(rows: pd.DataFrame, source: MeasurementSource, context: Context)
         f"rows come every {format_duration(steady[other].iloc[0])}, and not every {format_duration(usual)}",
     )
     # A step lies before a stamp that marks an end, and after any other. A row beside a gap keeps its rhythm.
-    at_end = source.stamps == "end" or source.end
-    steady = steady if at_end else steady.shift(-1)
-    for fill in ("bfill", "ffill") if at_end else ("ffill", "bfill"):
-        steady = steady.groupby(stations).transform(fill)
+    if source.stamps == "end" or source.end:
+        steady = steady.groupby(stations).bfill().groupby(stations).ffill()
+    else:
+        steady = steady.shift(-1).groupby(stations).ffill().groupby(stations).bfill()
     changes = (steady != steady.shift()) & steps.notna()
     if is_energy and changes.groupby(stations).sum().max() > 1:  # it may as well be rows that were lost
-        raise context.unsettled(
-            f"{context.place(changes)}: the step changes back and forth.", "end", such_as="End"
-        )
+        problem = f"{context.place(changes)}: the step changes back and forth."
+        raise context.unsettled(problem, "end", such_as="End")
     return steady.fillna(usual)
 
 
-def held_until(rows: pd.DataFrame, hold: pd.Timedelta, live: bool) -> tuple[pd.DataFrame, pd.Series]:
+def held_until(rows: pd.DataFrame, hold: timedelta, live: bool) -> tuple[pd.DataFrame, pd.Series]:
     """Rows that were logged on change, with each signal carried on; and until when each row holds.
 
     Infinity is a logged "no value", which is carried on too. In a live feed the last row holds until now.
     """
-    times, by_station, now = rows["time"], rows.groupby(rows["station"].array), pd.Timestamp.now("UTC")
+    times = rows["time"]
+    now = pd.Timestamp.now("UTC")
+    by_station = rows.groupby(rows["station"].array)
     following = by_station["time"].shift(-1)
     ends = following.mask(following.isna(), times.mask(live & (times > now - hold), now))
     return by_station.ffill().replace(np.inf, np.nan), ends.clip(upper=times + hold)
@@ -202,8 +194,9 @@ def on_one_step(
     def total(parts: pd.DataFrame) -> pd.DataFrame:
         return parts.mul(share, axis=0).groupby(["station", "time"]).sum()
 
-    known, angles = total(values.notna()), np.radians(values[list(filter(is_direction, values))])
+    known = total(values.notna())
     means = total(values) / known
+    angles = np.radians(values[list(filter(is_direction, values))])
     means.update(np.degrees(np.arctan2(total(np.sin(angles)), total(np.cos(angles)))) % 360)
     is_covered = total(values.assign(power=1))["power"] > 0.999
     return means.where(known >= 0.5)[is_covered].reset_index()

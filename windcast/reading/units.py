@@ -5,9 +5,9 @@ import unicodedata
 from typing import Any
 
 from windcast.config.quantities import UNITS
+from windcast.reading.cells import CONVENTIONS
 
-_METRES_A_SECOND = {"km/h": 1 / 3.6, "kmh": 1 / 3.6, "kph": 1 / 3.6, "mph": 0.44704, "mp/h": 0.44704}
-_METRES_A_SECOND |= dict.fromkeys(("kn", "kt", "kts", "knots"), 1852 / 3600)
+_METRES_A_SECOND = CONVENTIONS["speeds"]
 # After a number in a cell. The syntax suits both Python and Arrow.
 SUFFIX = (
     r"[kmg]?wh?|p\.?u\.?|%|m/s|°[cf]?|deg ?[cf]?|degrees?|rpm|[hk]?pa|m?bar|kg/m3|h|hours?"
@@ -32,7 +32,7 @@ _SPELLINGS = {
 }
 
 
-def plain(text: str) -> str:
+def _plain(text: str) -> str:
     """The text in lower case, without brackets around it, and with each unit in its usual spelling."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[kKMG]W)", " ", text.replace("º", "°"))
     text = unicodedata.normalize("NFKC", spaced).lower().strip("[]() ")
@@ -42,13 +42,14 @@ def plain(text: str) -> str:
 
 
 def is_unit(cell: str) -> bool:
-    return len(cell) < 30 and bool(_ANY_UNIT.fullmatch(plain(cell)))
+    """Whether a cell could stand in a row of units."""
+    return len(cell) < 30 and bool(_ANY_UNIT.fullmatch(_plain(cell)))
 
 
 def power_unit_in(name: str) -> str | None:
     """The unit of power or energy that a name such as 'Power (kW)' or 'netEnergyKWh' states."""
     # In 'V90 2MW (kW)' the unit is the one that follows no number.
-    for text in (re.sub(r"(?<![a-z\d])[\d.,]*\d ?[kmg]w\b", " ", plain(name)), plain(name)):
+    for text in (re.sub(r"(?<![a-z\d])[\d.,]*\d ?[kmg]w\b", " ", _plain(name)), _plain(name)):
         for unit in reversed(UNITS):
             if re.search(rf"(?<![a-z]){unit.lower()}(?![a-z0-9/])", text):
                 return unit
@@ -57,7 +58,7 @@ def power_unit_in(name: str) -> str | None:
 
 def in_standard_unit(name: str, values: Any, stated: str) -> tuple[Any, str | None]:
     """Wind in m/s and temperature in Celsius, and the unit that they were converted from, if any."""
-    for word in re.findall(r"[a-z/°]+", plain(stated)):
+    for word in re.findall(r"[a-z/°]+", _plain(stated)):
         if word in _METRES_A_SECOND and re.fullmatch(r"wind_speed(_\d+)?|[uv]\d+", name):
             return values * _METRES_A_SECOND[word], word
         if word in ("°f", "degf") and name == "temperature":
