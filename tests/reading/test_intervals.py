@@ -127,18 +127,19 @@ def test_rows_without_a_step_are_degraded_until_the_farm_file_says_what_they_are
 
 
 @pytest.mark.parametrize(("value", "quality"), [("I/O Timeout", "Good"), ("0", "Bad"), ("-9999", "Good")])
-def test_a_logged_fault_and_a_silent_logger_end_the_hold(tmp_path, value, quality):
+@pytest.mark.parametrize("scale", [1, -1])
+def test_a_logged_fault_and_a_silent_logger_end_the_hold(tmp_path, value, quality, scale):
     text = "time,power,wind,quality\n" + "".join(
         f"2024-03-11 {hour:02}:00:07,{cells}\n"
         for hour, cells in {
-            0: "100,5,Good",
+            0: f"{100 * scale},5,Good",
             1: f"{value},5,{quality}",
             2: ",6,Good",
-            3: "300,,Good",
-            9: "900,7,Good",
+            3: f"{300 * scale},,Good",
+            9: f"{900 * scale},7,Good",
         }.items()
     )
-    found = series(read(tmp_path, text, hold="2h", interval="30min", valid={"quality": "Good"}))
+    found = series(read(tmp_path, text, hold="2h", interval="30min", valid={"quality": "Good"}, scale=scale))
     assert found["2024-03-11 00:30"] == 100 and found["2024-03-11 01:00":"2024-03-11 02:30"].isna().all()
     assert found["2024-03-11 04:30"] == 300 and found.index.max() == pd.Timestamp("2024-03-11 04:30Z")
 

@@ -91,13 +91,15 @@ def readings_as_power(rows: pd.DataFrame, starts: pd.Series, lengths: Any, conte
         is_own_use = written.abs().isin([99, 99.9]) & (share.abs() < 0.02)
         is_false &= looks_like_marker(written) & ~is_own_use & np.isfinite(written)
     note_missing(written, is_false, context)
-    if abs(source.scale) == 1:
-        stated = rows.assign(power=amount.mask(is_false | np.isinf(amount)))
-        require_stated_unit(stated, "power", source.unit, capacity, context, lengths)
-    # A marker also stands in the row's other signals. Among held values, infinity is a logged "no value".
+    # Among held values, infinity is a logged "no value". It keeps its sign whatever the scale is.
+    is_void = is_false | np.isinf(written)
     void = np.inf if source.hold else np.nan
+    if abs(source.scale) == 1:
+        stated = rows.assign(power=amount.mask(is_void))
+        require_stated_unit(stated, "power", source.unit, capacity, context, lengths)
+    # A marker also stands in the row's other signals.
     covariates = {name: rows[name].mask(is_false & (rows[name] == written), void) for name in source.columns}
-    rows = rows.assign(power=power.mask(is_false, void), **covariates)
+    rows = rows.assign(power=power.mask(is_void, void), **covariates)
 
     for key, column in source.restrictions.items():
         in_header = power_unit_in(next(iter(context.captions[key]), ""))
