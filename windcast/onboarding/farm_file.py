@@ -12,7 +12,7 @@ from windcast.config.quantities import format_duration
 from windcast.config.strict import parse
 from windcast.config.weather import WeatherSource
 from windcast.errors import DataError
-from windcast.onboarding import amounts, layout, stamps, weather
+from windcast.onboarding import measurements, weather
 from windcast.onboarding.draft import Draft
 from windcast.onboarding.survey import Survey
 from windcast.onboarding.vocabulary import PRESETS, RULES, message, saying, says
@@ -125,10 +125,10 @@ def _draft_tables(surveys: list[Survey], draft: Draft) -> tuple:
     # Beside a lead, all wind is a forecast. Elsewhere only what is named so.
     forecasts = saying(main.numbers, "other_signal" if has_runs else "forecast_wind")
     if not draft["measurements.time"]:
-        stamps.draft_time(survey, draft)
-    cells = layout.draft_layout(survey, forecasts, draft)
-    stamps.draft_stamps(survey, cells, draft)
-    rows, step = amounts.draft_amounts(survey, cells, draft)
+        measurements.draft_time(survey, draft)
+    cells = measurements.draft_layout(survey, forecasts, draft)
+    measurements.draft_stamps(survey, cells, draft)
+    rows, step = measurements.draft_amounts(survey, cells, draft)
     for source, models in (sources or {main: weather.models_in(main, forecasts)}).items():
         if source.stamps:
             weather.draft_table(source, models, list(rows["station"].unique()), draft)

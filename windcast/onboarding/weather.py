@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from windcast.onboarding.draft import Draft
-from windcast.onboarding.layout import by_station
+from windcast.onboarding.measurements import by_station
 from windcast.onboarding.survey import Survey
 from windcast.onboarding.vocabulary import RULES, lone, preferred, saying, says, signal_of, words
 from windcast.reading.cells import has_cell
