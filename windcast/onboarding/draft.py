@@ -32,7 +32,9 @@ class Draft:
 
     def __init__(self, patterns: list[str], out: Path, given: dict, interviewer: Callable | None) -> None:
         self.files = {pattern: expand(pattern, Path()) for pattern in patterns}
-        self.out, self.given, self.interviewer = out.resolve(), given, interviewer
+        self.out = out.resolve()
+        self.given = given
+        self.interviewer = interviewer
         self.found: dict = {}
         self.unanswered: dict = {}  # for each key, the question and its choices
         self.hints: dict = {}  # what is shown beside a choice
@@ -42,6 +44,7 @@ class Draft:
         self.preview = ""  # shown before the first question
 
     def __getitem__(self, key: str) -> Any:
+        """The value of a dotted key; None while it is open."""
         value: Any = with_values({}, self.found | self.given)
         for part in key.split("."):
             value = value and value.get(part)
@@ -60,6 +63,7 @@ class Draft:
         return values
 
     def farm(self, values: dict | None = None) -> Farm:
+        """The farm that these `values` describe, by default the draft's own."""
         return parse(Farm, (values or self.values()) | {"folder": self.out.parent}, "The farm file")
 
     def context(self, **keys: Any) -> Context:
@@ -81,6 +85,7 @@ class Draft:
         return lone(names)
 
     def tell(self, kind: str, *values: object, severity: Any = "note") -> None:
+        """Add a finding, with the message of this `kind` from texts.yaml."""
         self.findings.append(Finding("draft", severity, "", message(kind, *values)))
 
     def ask(self, key: str, choices: Any = None, question: str = "") -> None:
@@ -91,21 +96,25 @@ class Draft:
         if key in self.given:
             return
         choices = choices or RULES["choices"].get(key, [])
-        question, name = question or TEXTS["questions"][key], key.rpartition(".")[2]
+        question = question or TEXTS["questions"][key]
+        check = _CHECKS.get(key.rpartition(".")[2])
         known: dict = {}
         for number, choice in enumerate(choices[:20], 1):
             text = _as_text(choice)
             known |= {text: choice, str(number): choice}
             question += f"\n  {number}. {text}{self.hints.get(text, '')}"
         if not self.interviewer:
-            self.unanswered[key], self[key] = (question, choices), choices[:1]
+            self.unanswered[key] = question, choices
+            self[key] = choices[:1]
             return
-        default, before, self.preview = next(iter(known), None), self.preview, ""
+        default = next(iter(known), None)
+        before = self.preview
+        self.preview = ""
         for _ in range(_TRIES):
             answer = str(self.interviewer(before + question, default) or default).strip()
             try:
-                if answer not in known and name in _CHECKS:
-                    _CHECKS[name](answer)
+                if answer not in known and check:
+                    check(answer)
                 elif answer not in known and choices:
                     raise ValueError(message("no_choice", answer))
                 self.given[key] = known.get(answer, answer)
@@ -120,7 +129,8 @@ class Draft:
             try:
                 return read()
             except UnsettledError as error:
-                key, choices = f"{section}.{error.key}", error.choices
+                key = f"{section}.{error.key}"
+                choices = error.choices
                 # These two would hide every later fault of their kind.
                 if error.key in ("duplicates", "bad_rows") or key in self.unanswered or self[key]:
                     raise DataError(message("add_key", error, key)) from None
@@ -139,9 +149,11 @@ class Draft:
                 command += [flag, value] if flag else ["--set", f"{key}={_as_text(value)}"]
             questions = "\n".join(question for question, _ in self.unanswered.values())
             error = AmbiguousError(message("unanswered", questions, shlex.join(command)))
-            error.key, (_, error.choices) = next(iter(self.unanswered.items()))
+            error.key = next(iter(self.unanswered))
+            _, error.choices = self.unanswered[error.key]
             raise error from None
 
 
 def _as_text(value: Any) -> str:
+    """A value as the user would type it."""
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)

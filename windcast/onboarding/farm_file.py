@@ -25,7 +25,8 @@ from windcast.reading.units import power_unit_in
 from windcast.weather.open_meteo.replies import read_reply
 from windcast.weather.tables import read_weather
 
-_READINGS_A_LEAD, _LEADS_WITHOUT_WEATHER = 20, 24  # the history that training needs, with room to spare
+_READINGS_A_LEAD = 20  # the history that training needs, with room to spare
+_LEADS_WITHOUT_WEATHER = 24
 
 
 def complete(draft: Draft, command: list[str]) -> None:
@@ -44,6 +45,7 @@ def complete(draft: Draft, command: list[str]) -> None:
 
 
 def _tables_in(file: File, draft: Draft) -> list:
+    """The file's tables, as they open with the keys drafted so far."""
     context = draft.context()
     context.own_format = read_reply
     with suppress(NoRowsError):
@@ -52,8 +54,10 @@ def _tables_in(file: File, draft: Draft) -> list:
 
 
 def _draft_files(draft: Draft) -> bool:
-    """Whether the farm has readings."""
-    files, grids, empty = list(dict.fromkeys(chain(*draft.files.values()))), [], []
+    """Draft all keys from the files, and return whether the farm has readings."""
+    files = list(dict.fromkeys(chain(*draft.files.values())))
+    grids = []
+    empty = []
     alike: dict = {}  # for each header, the file of each table that has it
     for file in files:
         if WeatherSource.model_construct(path=label_of(file), time="time").gridded:
@@ -71,12 +75,14 @@ def _draft_files(draft: Draft) -> bool:
     if alike:
         step, span = _draft_tables([Survey(each, draft) for each in alike.values()], draft)
     elif empty and draft["site"]:  # a new farm's export is a header alone
-        step, span = HOUR, 365 * DAY
+        step = HOUR
+        span = 365 * DAY
         draft["measurements.path"] = draft.path_to(files)
         for key, pattern in RULES["new_farm"].items():
             named = saying(empty[0].units, pattern)
             draft["measurements.unit"] = power_unit_in(str(draft["measurements.power"]))
-            draft[key] = len(named) == 1 and named
+            if len(named) == 1:
+                draft[key] = named
             if not draft[key]:
                 draft.ask(key, named)
         draft.tell("new_farm", first)
@@ -95,7 +101,7 @@ def _draft_files(draft: Draft) -> bool:
 
 
 def _draft_tables(surveys: list[Survey], draft: Draft) -> tuple:
-    """The longest step of the measurements, and how much time they cover."""
+    """Draft the measurements and the weather in tables; return the longest step and the time covered."""
 
     def has_power(survey: Survey) -> bool:
         named = survey.table.find(str(draft["measurements.power"]))
@@ -105,8 +111,11 @@ def _draft_tables(surveys: list[Survey], draft: Draft) -> tuple:
     if not main.stamps and not draft["measurements.time"]:
         raise DataError(message("no_time", main.table.label))
     time = main.spelled(draft["measurements.time"] or main.times()[0])
-    sources, joined = {}, dict(main.files)
-    for survey in (each for each in surveys if each is not main):
+    sources = {}
+    joined = dict(main.files)
+    for survey in surveys:
+        if survey is main:
+            continue
         models = survey.stamps and not has_power(survey) and weather.models_in(survey, list(survey.numbers))
         # Wind without heights, runs or a telling name is measured, if it has the power's columns of stamps.
         signs = models and [survey.table.name, *models[0]["columns"], *weather.run_keys(survey)]
@@ -145,7 +154,7 @@ def _preset_keys(survey: Survey) -> dict:
 
 
 def _draft_forecast(interval: pd.Timedelta, span: pd.Timedelta, draft: Draft) -> None:
-    """A step that the meter's divides, and a horizon that the `span` of the data supports."""
+    """Draft a step that the meter's divides, and a horizon that the `span` of the data supports."""
     usual = pd.to_timedelta(RULES["steps"])
     step = next((each for each in usual if not each % interval), HOUR)
     reach = DAY if draft.sources or draft["weather"] else _LEADS_WITHOUT_WEATHER * step

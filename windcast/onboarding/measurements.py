@@ -23,11 +23,19 @@ from windcast.reading.stamps import read_stamps
 from windcast.reading.units import power_unit_in
 
 _MOST_LABELS = 10_000
+# The least peaks, as shares of capacity: what even an idle turbine draws, and what any farm reaches in weeks.
+_LEAST_PEAK = 0.002
+_LEAST_PEAK_IN_WEEKS = 0.25
+_SPAN = r"\d:\d\d.* - .*\d:\d\d|^\d\d?:\d\d-\d\d?:\d\d$|T[\d:Z+-]+ ?/ ?\d{4}-"
 
 
 def draft_layout(survey: Survey, forecasts: list[str], draft: Draft) -> pd.DataFrame:
-    """The cells of the rows that have power. The columns of `forecasts` are no measurements."""
-    numbers, captions = survey.numbers, survey.captions
+    """Draft the rows that count, the power, other signals and the stations; return the rows with power.
+
+    The columns of `forecasts` are no measurements.
+    """
+    numbers = survey.numbers
+    captions = survey.captions
     time = survey.spelled(draft["measurements.time"])
     labels: list = []
     values: list = []
@@ -38,17 +46,20 @@ def draft_layout(survey: Survey, forecasts: list[str], draft: Draft) -> pd.DataF
     cells = _chosen_rows(survey, labels, draft)
     numbers = numbers[values].filter(cells.index, axis=0)
     if tag := survey.spelled(draft["measurements.tags.name"]):
-        units = saying(labels, "unit_column")
-        units = [name for name in units if saying(set(as_ids(cells[name])), "unit_cell")]
+        units = [
+            name for name in saying(labels, "unit_column") if saying(set(as_ids(cells[name])), "unit_cell")
+        ]
         draft["measurements.tags.unit"] = units[:1]
         draft["measurements.tags.value"] = preferred(values, "tag_value")[:1]
         columns = survey.spelled(draft["measurements.tags.value"] or "value")
         by_tag = numbers.reindex(columns=columns).groupby([as_ids(cells[name]) for name in time + tag])
-        numbers, captions = by_tag.first()[columns[0]].unstack(), {}
+        numbers = by_tag.first()[columns[0]].unstack()  # a column for each tag
+        captions = {}
     if not draft["measurements.power"]:
         _draft_power(numbers, captions, draft)
     power = draft["measurements.power"]
-    stations, names = (list(power), list(power.values())) if isinstance(power, dict) else ([], [power])
+    stations = list(power) if isinstance(power, dict) else []
+    names = [power[station] for station in stations] or [power]
     draft["measurements.columns"] = _signals(numbers.drop(columns=names, errors="ignore"), captions, stations)
     if tag:
         cells = cells[has_cell(cells[tag[0]], names[:1])]
@@ -59,7 +70,7 @@ def draft_layout(survey: Survey, forecasts: list[str], draft: Draft) -> pd.DataF
         raise DataError(message("no_rows", survey.table.label))
     if not draft["measurements.station"] and not draft["measurements.station_in_name"]:
         _draft_station(cells, time, saying(labels, "may_be_station"), draft)
-    # Overlapping exports mostly agree.
+    # Overlapping exports mostly agree. Tables that differ at the same stamps need telling apart.
     keys = time + survey.spelled(draft["measurements.station"])
     rows = cells.assign(table=cells.index // TABLE_ROWS).drop_duplicates([*keys, "table"])
     differing = rows.drop_duplicates(keys + columns).duplicated(keys).sum()
@@ -70,20 +81,17 @@ def draft_layout(survey: Survey, forecasts: list[str], draft: Draft) -> pd.DataF
 
 
 def _chosen_rows(survey: Survey, labels: list[str], draft: Draft) -> pd.DataFrame:
-    """The rows that count, once the `labels` have shown any fuels, totals, bad values or tags."""
+    """Draft filters for the fuels, totals, bad values or tags among the `labels`; return the rows left."""
     cells = survey.cells
     for name in labels:
         own = list(as_ids(cells[name].drop_duplicates()[:_MOST_LABELS]))
+        # A table with a column of power has no row for each signal, unless a column's name says so.
+        may_be_tag = says(name, "tag_column") or not saying(survey.numbers, "{power}|{generation}")
         for rule in RULES["rows"]:
-            listed, key = saying(own, rule["cells"]), rule["key"]
-            # A table with a column of power has no row for each signal, unless a column's name says so.
-            if (
-                "tags" in key
-                and saying(survey.numbers, "{power}|{generation}")
-                and not says(name, "tag_column")
-            ):
-                continue
-            if listed and says(name, rule["column"]) and saying(own, rule["beside"]):
+            key = rule["key"]
+            listed = saying(own, rule["cells"])
+            fits = listed and says(name, rule["column"]) and saying(own, rule["beside"])
+            if fits and (may_be_tag or "tags" not in key):
                 draft[key] = name if "tags" in key else draft.found.get(key, {}) | {name: listed}
                 break
     source = draft.context(tags=None).source
@@ -93,13 +101,15 @@ def _chosen_rows(survey: Survey, labels: list[str], draft: Draft) -> pd.DataFram
 
 
 def _draft_power(numbers: pd.DataFrame, captions: dict, draft: Draft) -> None:
-    """The one clear candidate, or one for each station; real rivals are a question."""
+    """Draft the one clear column of power, or one for each station. Real rivals are a question."""
     names = {captions.get(name, name): name for name in numbers}
-    if not (candidates := saying(names, "may_be_power")):
+    candidates = saying(names, "may_be_power")
+    if not candidates:
         raise DataError(message("no_power", *draft.files))
     best = preferred(candidates, "power_in_a_grid" if saying(names, "grid_column") else "power")
     best = preferred([each for each in best if numbers[names[each]].any()] or best, "power_among_equals")
-    columns, rivals = ([names[name] for name in each] for each in (best, candidates))
+    columns = [names[caption] for caption in best]
+    rivals = [names[caption] for caption in candidates]
     wind = numbers[saying(saying(numbers, "wind_speed"), "^(?!{may_be_power})")].sum(axis=1)
     follows = numbers[rivals].assign(_wind=wind).corr()["_wind"][rivals].abs().fillna(0)
     if follows[columns].max() < 0.2 and follows.max() > 0.8:  # the wind speaks against the names
@@ -139,7 +149,8 @@ def _signals(numbers: pd.DataFrame, captions: dict, stations: list[str]) -> dict
     """The measured signals by windcast's names. `{station}` stands for each of the `stations` in a name."""
     found: dict = {}
     for name in saying(numbers, "measured_signal"):
-        kind, values = signal_of(captions.get(name, name)), numbers[name].dropna()
+        kind = signal_of(captions.get(name, name))
+        values = numbers[name].dropna()
         for station in stations:
             name = re.sub(rf"(?<![A-Za-z\d]){re.escape(station)}(?![a-z\d])", "{station}", name)
         is_complete = all(name.replace("{station}", station) in numbers for station in stations)
@@ -149,28 +160,28 @@ def _signals(numbers: pd.DataFrame, captions: dict, stations: list[str]) -> dict
 
 
 def _draft_station(cells: pd.DataFrame, time: list[str], labels: list[str], draft: Draft) -> None:
-    """The column that tells the rows of one stamp apart, or else one that is named like a turbine's id."""
+    """Draft the column that tells the rows of one stamp apart, or else one named like a turbine's id."""
     labels = [name for name in labels if cells[name].nunique() < max(100, len(cells))]  # no running number
     repeats = {name: cells.duplicated([*time, name]).sum() for name in labels}
     best = min(saying(labels, "station") + labels, key=repeats.__getitem__, default=None)
     if best and cells.duplicated(time).sum() - repeats[best] > len(cells) / 20:
-        draft["measurements.station"], ids = best, list(as_ids(cells[best]).unique())
+        draft["measurements.station"] = best
+        ids = list(as_ids(cells[best]).unique())
         # An area may have a row for each kind of wind farm.
         complete = [name for name in labels if not cells.duplicated([*time, best, name]).any()]
         if repeats[best] > len(cells) / 5 and complete:
             draft["measurements.station"] = [best, complete[0]]
         if saying(ids, "other_plant") and not draft["measurements.only_rows"]:
-            draft.ask(
-                "measurements.only_rows",
-                [{best: each} for each in [saying(ids, "wind_plant"), ids, *ids[:9]] if each],
-            )
+            choices = [saying(ids, "wind_plant"), ids, *ids[:9]]
+            draft.ask("measurements.only_rows", [{best: each} for each in choices if each])
     else:
         draft["measurements.station"] = saying(labels, "station_id")[:1]
 
 
 def _draft_clashing(files: dict, stations: list, draft: Draft) -> None:
-    """For tables that differ at the same stamps: each is a station, or one sheet is to be read."""
-    names, labels = [table.name for table in files], list(map(label_of, files.values()))
+    """Draft a station for each of the tables that differ at the same stamps, or ask for one sheet."""
+    names = [table.name for table in files]
+    labels = list(map(label_of, files.values()))
     share_a_file = len(set(labels)) < len(labels)
     if share_a_file and saying(names, r"^\D*$") and saying(labels, "(xls.?|ods)$"):
         draft.ask("measurements.sheet", list(dict.fromkeys(saying(names, "measured_power") + names)))
@@ -188,16 +199,15 @@ def by_station(files: dict, stations: list[str], draft: Draft) -> dict:
     return {station: draft.path_to(list(own)) for station, own in owned}
 
 
-_SPAN = r"\d:\d\d.* - .*\d:\d\d|^\d\d?:\d\d-\d\d?:\d\d$|T[\d:Z+-]+ ?/ ?\d{4}-"
-
-
 def draft_time(survey: Survey, draft: Draft) -> None:
-    """The columns of stamps; and `end`, where the rows differ in length."""
-    starts, ends = survey.times(), survey.times("end")
-    lengths = (survey.stamps[ends[0]]["wall"] - survey.stamps[starts[0]]["wall"]).dropna()
+    """Draft the columns of stamps; and `end`, where the rows differ in length."""
+    starts = survey.times()
+    ends = survey.times("end")
+    lengths = (survey.stamps[ends[0]] - survey.stamps[starts[0]]).dropna()
     # A few lengths differ wherever local clocks change.
     if saying(ends[0], "end") and (lengths != lengths.median()).sum() > 2 + len(lengths) / 500:
-        draft["measurements.end"], draft.given["measurements.stamps"] = ends[0], "start"
+        draft["measurements.end"] = ends[0]
+        draft.given["measurements.stamps"] = "start"
     best = ends if draft["measurements.stamps"] == "end" else starts
     draft["measurements.time"] = best[0]
     if best[1:]:
@@ -205,7 +215,7 @@ def draft_time(survey: Survey, draft: Draft) -> None:
 
 
 def draft_stamps(survey: Survey, cells: pd.DataFrame, draft: Draft) -> None:
-    """The keys that the stamps of these `cells` need."""
+    """Draft how the stamps of these `cells` are read: the order of dates, what they mark, their zone."""
     time = survey.spelled(draft["measurements.time"])
     # An order is proven if it reads more dates than the others, or gives days where they give months.
     walls = pd.DataFrame({each: survey.read(time, date_order=each)["wall"] for each in RULES["date_orders"]})
@@ -215,7 +225,7 @@ def draft_stamps(survey: Survey, cells: pd.DataFrame, draft: Draft) -> None:
     length = time[1:] and _period_length(pd.to_numeric(cells[time[-1]], "coerce"), time[-2], draft)
     stamps = draft.settled(lambda: read_stamps(cells[time], False, draft.context()))
     is_end = stamps["ends_day"].any() or length == "1h" or says(survey.table.preamble, "ending")
-    sides = [side for side in ("start", "end") if saying(time, side)] or ["end"] * bool(is_end)
+    sides = [side for side in ("start", "end") if saying(time, side)] or (["end"] if is_end else [])
     # A span or a numbered period is the same interval, whichever end labels it.
     if length or matches(cells[time[-1]], _SPAN).any():
         draft["measurements.stamps"] = sides[:1] or "start"
@@ -223,7 +233,8 @@ def draft_stamps(survey: Survey, cells: pd.DataFrame, draft: Draft) -> None:
         draft["measurements.stamps"] = sides
         if draft["measurements.stamps"] not in sides:
             draft.tell("contrary_stamps", time, *sides, severity="degraded")
-    wall, stations = stamps["wall"], map(cells.get, survey.spelled(draft["measurements.station"]))
+    wall = stamps["wall"]
+    stations = map(cells.get, survey.spelled(draft["measurements.station"]))
     _draft_spacing(wall.groupby([wall.notna(), *stations]).diff().abs(), draft)
     local = wall[stamps["offset"].isna()].dropna()
     if (len(local) or length) and "measurements.timezone" not in draft.given:
@@ -235,9 +246,10 @@ def draft_stamps(survey: Survey, cells: pd.DataFrame, draft: Draft) -> None:
 
 
 def _draft_spacing(steps: pd.Series, draft: Draft) -> None:
-    """`interval` and `hold` where the `steps` between stamps are uneven; and what the stamps mark."""
+    """Draft `interval` and `hold` if the `steps` between stamps are uneven. Ask what long steps mark."""
     steps = steps[steps > SECOND]
-    typical, is_uneven = steps.median(), steps.value_counts().max() < 0.4 * len(steps)
+    typical = steps.median()
+    is_uneven = steps.value_counts().max() < 0.4 * len(steps)
     if is_uneven and common_divisor(steps) <= MINUTE and not draft["measurements.end"]:
         interval = typical.round("min" if typical > 3 * MINUTE else "s")
         if (steps / interval).between(0.7, 1.3).mean() > 0.8:  # a logger that is a little early or late
@@ -263,7 +275,7 @@ def _period_length(numbers: pd.Series, column_before: str, draft: Draft) -> str 
 
 
 def _draft_zones(wall: pd.Series, stated: list[str], draft: Draft) -> None:
-    """The farm's zone; and the stamps' own, where clock changes speak against the one that is claimed.
+    """Draft the farm's zone; and the stamps' own, where clock changes speak against the one that is claimed.
 
     The reader itself finds a header that names another zone than the farm's.
     """
@@ -272,9 +284,8 @@ def _draft_zones(wall: pd.Series, stated: list[str], draft: Draft) -> None:
     claimed = stated or list(filter(None, [draft["measurements.timezone"] or draft["timezone"]]))
     # An interval that ends as the clock changes may be labelled by either clock.
     readings = [wall, wall - SECOND] if draft["measurements.stamps"] == "end" else [wall]
-    evidence = {
-        zone: max(_clock_evidence(each, zone) for each in readings) for zone in claimed + RULES["zones"]
-    }
+    zones = claimed + RULES["zones"]
+    evidence = {zone: max(_clock_evidence(each, zone) for each in readings) for zone in zones}
     shown = [zone for zone in evidence if evidence[zone] > 0]
     fitting = [zone for zone in claimed if evidence[zone] >= bool(shown)]
     if claimed or len(shown) == 1:
@@ -300,27 +311,28 @@ def _clock_evidence(wall: pd.Series, zone: str) -> int:
         counts.reindex(hours + HOUR * shift, fill_value=0).to_numpy() for shift in (-1, 0, 1)
     )
     early, late = (in_utc(hours, parse_zone(zone), later) for later in (False, True))
-    is_gap, is_double = ((before == after) & (within == times * after) for times in (0, 2))
+    # A gap or a double is an hour with no rows or twice as many, between two that have equally many.
+    is_gap = (before == after) & (within == 0)
+    is_double = (before == after) & (within == 2 * after)
     is_gap &= is_gap.sum() < 2 + len(hours) / 2000  # among many gaps, one proves nothing
     if within[early.isna()].any():
         return -1
     return int(((is_gap & early.isna()) | (is_double & (early < late))).any())
 
 
-# The least peaks, as shares of capacity: what even an idle turbine draws, and what any farm reaches in weeks.
-_LEAST_PEAK, _LEAST_PEAK_IN_WEEKS = 0.002, 0.25
-
-
 def draft_amounts(survey: Survey, cells: pd.DataFrame, draft: Draft) -> tuple:
-    """The readings, and their longest step. `cells` are those of the rows with power."""
+    """Draft the step, capacity and unit; return the readings and their longest step.
+
+    `cells` are those of the rows with power.
+    """
     rated = saying(survey.numbers, "capacity")
     is_rated = len(rated) == 1 and str(draft["measurements.power"]) in survey.cells
 
     def read() -> tuple:
         context = draft.context(columns={"capacity": rated[0]}) if is_rated else draft.context()
         rows = read_meter_rows(context)
-        usual, of_power = (usual_step(steps_before(each)) for each in (rows, rows.dropna(subset="power")))
-        if of_power and of_power > usual and not context.farm.measurements.interval:
+        of_power = usual_step(steps_before(rows.dropna(subset="power")))
+        if of_power and of_power > usual_step(steps_before(rows)) and not draft["measurements.interval"]:
             draft["measurements.interval"] = format_duration(of_power)  # the rows in between are empty
         steps = meter_steps(rows, draft.context())
         return rows, pd.Series(steps).max(), list(context.captions["power"])
@@ -363,8 +375,9 @@ def _interrupts(value: float, power: pd.Series, peak: float) -> bool:
 def _draft_unit(
     rows: pd.DataFrame, captions: list[str], survey: Survey, step: pd.Timedelta, draft: Draft
 ) -> None:
-    """The unit, and whether the values are a counter's or negative. `captions` are those of the power."""
-    name, stated = " ".join(captions), set(map(power_unit_in, captions)) - {None}
+    """Draft the unit, and whether the values are a counter's or negative. `captions` are the power's."""
+    name = " ".join(captions)
+    stated = set(map(power_unit_in, captions)) - {None}
     for pattern, multiple in RULES["multiples"].items():
         if re.search(pattern, name if stated else survey.table.preamble):
             draft["measurements.scale"] = multiple
@@ -372,28 +385,38 @@ def _draft_unit(
     if len(stated) > 1:
         raise DataError(message("mixed_units", survey.table.label, captions))
     values = rows["power"].mask(looks_like_marker(rows["power"])) * context.farm.measurements.scale
-    changes, local = values.diff().where(steps_before(rows).notna()), rows["time"].dt.tz_convert(context.zone)
-    days, falls, at_night = (local.max() - local.min()) / DAY, changes < 0, local.dt.hour <= 1
+    local = rows["time"].dt.tz_convert(context.zone)
+    days = (local.max() - local.min()) / DAY
+
+    # A counter hardly ever falls, except that a daily one does at midnight.
+    changes = values.diff().where(steps_before(rows).notna())
+    falls = changes < 0
+    at_night = local.dt.hour <= 1
     if stated <= set(WATT_HOURS) and (changes > 0).sum() > 20 + 50 * falls[~at_night].sum():
         draft["measurements.counter"] = "daily" if falls[at_night].sum() > days / 3 else "total"
-        values, name = changes.clip(0), "energy"
+        values = changes.clip(0)
+        name = "energy"
         # A counter's stamp is when it was read, unless the user describes the counter.
         if "measurements.counter" not in draft.given:
             draft.given["measurements.stamps"] = "end"
             draft.unanswered.pop("measurements.stamps", None)
+
     # Read in each unit, the peak is some share of the largest capacity, unless that is still open.
-    farm, peak = context.farm, values.abs().quantile(0.99, "lower")
+    farm = context.farm
+    peak = values.abs().quantile(0.99, "lower")
     capacity = max(map(farm.capacity_of, farm.capacity))  # a text gives the same for any station
-    units = ["pu"] if farm.unit == "pu" else UNITS * bool(draft["capacity"])
+    units = ["pu"] if farm.unit == "pu" else UNITS if draft["capacity"] else []
     shares = pd.Series([power_factor(unit, farm, capacity, step) for unit in units], units, float)
     shares *= peak / capacity
     # A title, the other fuels' columns or a preset may state it, if the values agree. "2 MW" is a rating.
     neighbours = saying(survey.captions.values(), "grid_column")
     texts = [survey.table.preamble, *neighbours, draft.found.pop("measurements.unit", "")]
     hints = filter(None, (power_unit_in(re.sub(r"(?i)\d ?[kmg]wh?\b|%", "", text)) for text in texts))
-    agreed = [unit for unit in hints if not peak or _LEAST_PEAK <= shares.get(unit, not units) <= HIGHEST]
+    agreed = [
+        unit for unit in hints if not peak or not units or _LEAST_PEAK <= shares.get(unit, 0) <= HIGHEST
+    ]
     fits = shares[shares.between(_LEAST_PEAK_IN_WEEKS if days > 14 else _LEAST_PEAK, HIGHEST)]
-    fitting = list(stated) or agreed[:1] or _allowed(fits, name + " fleet" * bool(neighbours))
+    fitting = list(stated) or agreed[:1] or _allowed(fits, f"{name} fleet" if neighbours else name)
     if len(fitting) == 1:
         draft["measurements.unit"] = fitting
     else:
@@ -406,7 +429,8 @@ def _draft_unit(
 
 def _allowed(fits: pd.Series, name: str) -> list[str]:
     """Of the units that fit the values, those that the name allows. Two that give the same power are one."""
-    name += " calm" * bool(0 < fits.filter(WATTS).sum() < 0.1)
+    if 0 < fits.filter(WATTS).sum() < 0.1:
+        name += " calm"
     ranges = next(each for pattern, each in RULES["units"].items() if says(name, pattern))
     allowed = [unit for unit, (low, high) in ranges.items() if low <= fits.get(unit, -1) <= high]
     return list(fits[allowed].round(9).drop_duplicates().index)

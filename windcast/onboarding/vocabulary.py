@@ -17,17 +17,15 @@ PRESETS = list(map(read_yaml, sorted(FOLDER.glob("presets/*.yaml"))))
 @cache
 def words(name: str) -> str:
     """The name as plain words: 'LV ActivePower_Avg2' is 'lv active power avg 2'."""
-    bare = re.sub(
-        "[\u0300-\u036f]",
-        "",
-        unicodedata.normalize("NFKD", name[:300].replace("%", " percent ").replace("A+", " import ")),
-    )
+    spelled_out = name[:300].replace("%", " percent ").replace("A+", " import ")
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spelled_out))  # without accents
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=\d)(?=\D)|(?<=\D)(?=\d)", " ", bare)
     return " ".join(re.findall(r"[^\W_]+|°", unicodedata.normalize("NFC", spaced).casefold()))
 
 
 @cache
 def _expanded(pattern: str) -> str:
+    """The regular expression of an entry or pattern, with each entry in braces written out."""
     entry = _VOCABULARY.get(pattern, pattern).replace("\n", "|")
     return re.sub(r"\{([a-z_]+)\}", lambda other: f"(?:{_expanded(other[1])})", entry)
 
@@ -38,6 +36,7 @@ def says(name: str, pattern: str) -> bool:
 
 
 def saying(names: Any, pattern: str) -> list[str]:
+    """Those of the names that fit the pattern, as in `says`."""
     return [name for name in names if says(name, pattern)]
 
 
@@ -56,12 +55,13 @@ def signal_of(name: str) -> str:
 def own_parts(names: list[str]) -> list[str]:
     """Each name without the words that all begin or end with: T1 of 'T1 power' beside 'T2 power'."""
     split = [re.findall(r"[A-Z]?[a-zß-ÿ]+\d*|[A-Z]+(?![a-z])\d*|\d+|.", name) for name in names]
-    ends = (split, [each[::-1] for each in split])
-    before, after = map(len, map(commonprefix, ends))
+    backwards = [each[::-1] for each in split]
+    before, after = map(len, map(commonprefix, (split, backwards)))
     return ["".join(each[before : len(each) - after]).strip(" _-.,:/()[]") for each in split]
 
 
 def message(kind: str, *values: object) -> str:
+    """The message of this `kind` from texts.yaml, filled with the values."""
     return TEXTS["messages"][kind].format(*values)
 
 

@@ -11,7 +11,7 @@ from windcast.reading.cells import has_cell
 from windcast.reading.clocks import HOUR
 from windcast.reading.files import label_of
 
-# Open-Meteo adds the day of a previous run, and the model, to a variable's name.
+# Open-Meteo adds the day of a previous run, and the model, to a variable's name. Any other name has neither.
 _SUFFIXES = r"^(?:wind_?(?:speed|direction)_\d+m|temperature_2m|surface_pressure)(_previous_day\d)?_?(\w*)$|^"
 
 
@@ -19,9 +19,10 @@ def run_keys(survey: Survey) -> dict:
     """The keys that say for when each row is, and when it was issued if the table tells."""
     issues = [names for names in survey.stamps if saying(names, "issue")]
     names = survey.times()[0]
-    time, wall = lone(names), survey.stamps[names]["wall"]
+    time = lone(names)
+    wall = survey.stamps[names]
     # A run has many rows. A stamp that differs in every row is something else.
-    if issues and issues[0] != names and not survey.stamps[issues[0]]["wall"].is_unique:
+    if issues and issues[0] != names and not survey.stamps[issues[0]].is_unique:
         return {"issue_time": lone(issues[0]), "time": time}
     for lead in saying(survey.numbers, "lead"):
         # Runs are fewer than the times that they are for.
@@ -37,18 +38,21 @@ def models_in(survey: Survey, names: list[str]) -> list[dict]:
     """For each weather model that has wind among these columns: its `columns`, and what their names state."""
     models: dict = {}
     for name in preferred(saying(names, "^(?!.*({statistic}|{output}))"), "forecast_signal"):
-        kind, (day, model) = signal_of(survey.captions[name]), re.findall(_SUFFIXES, name)[0]
+        kind = signal_of(survey.captions[name])
+        day, model = re.findall(_SUFFIXES, name)[0]
         if kind in RULES["weather"]:
             keys = models.setdefault(model, {"name": model} if model else {})
-            keys |= {"issue_time": f"issue_time{day}"} if day else {}
-            height = re.findall(r"\b\d{2,3}\b|$", words(name))[0]
-            own = RULES["weather"][kind][bool(height)].format(height)
+            if day:
+                keys["issue_time"] = f"issue_time{day}"
+            height = re.search(r"\b\d{2,3}\b", words(name))
+            without_height, with_height = RULES["weather"][kind]
+            own = with_height.format(height[0]) if height else without_height
             keys.setdefault("columns", {}).setdefault(own, name)
     return [keys for keys in models.values() if saying(keys["columns"], "^(u|wind speed)")]
 
 
 def draft_table(survey: Survey, models: list[dict], stations: list[str], draft: Draft) -> None:
-    """A source for each of the `models` in these tables."""
+    """Draft a source for each of the `models` in these tables."""
     keys = run_keys(survey)
     for name in survey.cells:
         if says(name, "member"):
@@ -68,7 +72,7 @@ def draft_table(survey: Survey, models: list[dict], stations: list[str], draft: 
 
 
 def draft_sources(files: list, keys: dict, draft: Draft) -> None:
-    """A source for the files whose names differ only in their digits, if it says when it was known.
+    """Draft a source for the files whose names differ only in their digits, if it says when it was known.
 
     Measured or reanalysed wind would leak the future. A grid has no `keys`, and states its runs itself.
     """
@@ -80,7 +84,8 @@ def draft_sources(files: list, keys: dict, draft: Draft) -> None:
     is_stated = draft["weather.issued_daily_at"] or draft["weather.reanalysis"]
     is_dated = not keys or keys.keys() & {"issue_time", "lead_hours"} or draft["weather.issue_time"]
     for family, own in families.items():
-        label, delay = Path(label_of(own[0])).name, "0h" if is_stated else "8h"
+        label = Path(label_of(own[0])).name
+        delay = "0h" if is_stated else "8h"
         if says(label, "reanalysis") and draft["weather.reanalysis"] is None:
             draft.tell("not_admitted", label)
         elif is_dated or is_stated:

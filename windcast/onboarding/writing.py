@@ -25,25 +25,30 @@ def as_yaml(values: dict, given: dict) -> tuple[str, list[dict]]:
     found = []
 
     def node(value: Any, path: str = "") -> Any:
+        """The value as ruamel writes it, with its keys in order. `path` is its dotted key."""
         if isinstance(value, list | tuple):
             return [node(each, path) for each in value]
         if isinstance(value, dict):
             mapping = CommentedMap()
             for key in dict.fromkeys([key for key in RULES["order"] if key in value] + list(value)):
-                mapping[node(key)] = node(value[key], f"{path}{key}.")
-                if (dotted := f"{path}{key}") in TEXTS["comments"] and dotted not in given:
-                    found.append({"key": dotted, "value": value[key], "why": TEXTS["comments"][dotted]})
-                    mapping.yaml_add_eol_comment(found[-1]["why"], key, column=0)
+                dotted = f"{path}{key}"
+                mapping[node(key)] = node(value[key], f"{dotted}.")
+                why = TEXTS["comments"].get(dotted)
+                if why and dotted not in given:
+                    found.append({"key": dotted, "value": value[key], "why": why})
+                    mapping.yaml_add_eol_comment(why, key, column=0)
             return mapping
         if isinstance(value, int | float | None):
             return value
         text = str(value)
-        is_plain = (
-            text.isprintable() and unicodedata.is_normalized("NFC", text) and not re.search(_FRAGILE, text)
-        )
-        return text if is_plain else scalarstring.DoubleQuotedScalarString(text)
+        is_plain = text.isprintable() and unicodedata.is_normalized("NFC", text)
+        if is_plain and not re.search(_FRAGILE, text):
+            return text
+        return scalarstring.DoubleQuotedScalarString(text)
 
-    yaml, stream = YAML(), io.StringIO()
-    yaml.Emitter, yaml.width = _Emitter, 10**6
+    yaml = YAML()
+    yaml.Emitter = _Emitter
+    yaml.width = 1_000_000
+    stream = io.StringIO()
     yaml.dump(node(values), stream)
     return stream.getvalue(), found

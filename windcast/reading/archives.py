@@ -39,11 +39,6 @@ class Content(NamedTuple):
 
 def contents_of(file: File) -> list[Content]:
     """The file's bytes, or those of each file in it. It raises past the limits on size."""
-
-    def download() -> bytes:
-        _require_room(file.fs.size(file.path) or 0, MAX_BYTES)
-        return file.fs.cat_file(file.path)
-
     try:
         if isinstance(file, Path):
             _require_room(file.stat().st_size, MAX_BYTES)
@@ -51,13 +46,19 @@ def contents_of(file: File) -> list[Content]:
                 str(file), file.read_bytes(), time.time() - file.stat().st_mtime < WRITING_SECONDS
             )
         else:
-            content = Content(label_of(file), from_source(file.full_name, download))
+            content = Content(label_of(file), from_source(file.full_name, lambda: _download(file)))
         size = len(content.data)
         _require_room(size, MAX_BYTES)  # a server need not state the size
         return _unpacked(content, min(MAX_BYTES, max(ALWAYS_UNPACKED_BYTES, size * MAX_PACKING_RATIO)))
     except Exception as error:  # each file system, and each way of packing, has errors of its own
         cause = f"{getattr(error, 'strerror', None) or error.__cause__ or error} ({type(error).__name__})"
         raise DataError(redact(f"{label_of(file)} cannot be read or unpacked: {cause}.")) from None
+
+
+def _download(file: fsspec.core.OpenFile) -> bytes:
+    """The bytes at a URL, unless the server says that they are too many."""
+    _require_room(file.fs.size(file.path) or 0, MAX_BYTES)
+    return file.fs.cat_file(file.path)
 
 
 def _unpacked(content: Content, allowed: int) -> list[Content]:

@@ -102,7 +102,7 @@ def unique_names(written: list[str], above: list[str]) -> list[str]:
     """A name for each column. Repeated ones are told apart by the group named `above`, else by number."""
     above = above[: len(written)]
     # A merged cell has its text in its first column only.
-    groups = accumulate(above, lambda before, cell: cell or before)
+    groups: Iterable[str] = accumulate(above, lambda before, cell: cell or before)
     counts = Counter(written)
     names = [
         f"{group} {name}".strip() if counts[name] > 1 and name else name or over

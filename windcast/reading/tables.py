@@ -25,7 +25,7 @@ def open_tables(stamps: list[str], keys: list[str], values: list[str], context: 
     source = context.source
     wanted = list(dict.fromkeys(stamps + keys + values))
     alike = defaultdict(list)
-    failures = []
+    failures: list = []
     # A query or a DataFrame has no file.
     for station, file in files_of(source, context.farm.folder, context) or [(None, None)]:
         try:
