@@ -39,6 +39,11 @@ months:
   o[kut]t: oct
   d[eé][czs]|dic: dec
 
+# How many columns a table with a row for each day has for its times, with and without the long day's extra hour.
+columns_in_a_day: [24, 25, 28, 48, 50, 96, 100, 144, 288]
+# What the markets call their periods, by the letters before the number in such a column's name.
+periods: {tp: trading period, sp: settlement period}
+
 # Behind a stamp, these are an hour ahead of their zone's standard time.
 summer_times: [CEST, MESZ, EEST, OESZ, WEST, AEDT, ACDT, EDT, CDT, MDT, PDT, ADT, AKDT, NZDT, BRST]
 # Each of these means several zones, so behind a stamp it counts only if the source's own zone goes by it.

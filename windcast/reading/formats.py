@@ -19,7 +19,7 @@ from windcast.config.encodings import decode
 from windcast.config.sources import as_list
 from windcast.errors import DataError, suggest
 from windcast.reading.archives import Content, contents_of
-from windcast.reading.cells import matches, tidy
+from windcast.reading.cells import CONVENTIONS, matches, tidy
 from windcast.reading.context import MAX_ROWS, Context
 from windcast.reading.delimited import read_delimited
 from windcast.reading.files import File
@@ -32,8 +32,6 @@ _TIME_OF_DAY = re.compile(
     r"|(?P<word>hour(?: ending)?|he|hr|h|hora|stunde|ora|tp|sp|period|interval|)"
     r"[ _]?(?P<number>\d{1,3}) ?[h시時时]?"
 )
-_PERIODS = {"tp": "trading period", "sp": "settlement period"}
-_IN_A_DAY = 24, 25, 28, 48, 50, 96, 100, 144, 288  # with the long day's extra hour
 
 
 def tables_in(file: File, wanted: list[str], context: Context) -> Iterator[Table]:
@@ -71,14 +69,13 @@ def table_of(frame: pd.DataFrame, label: str, name: str = "") -> Table:
     names = unique_names([tidy(str(each)) for each in frame], [])
     cells = frame.set_axis(names, axis=1).set_axis(range(1, len(frame) + 1))
     for column, dtype in cells.dtypes.items():
-        kind = dtype.kind
-        if kind == "m":  # a lead time
+        if dtype.kind == "m":  # a lead time
             cells[column] /= pd.Timedelta(hours=1)
-        elif kind == "M":
+        elif dtype.kind == "M":
             cells[column] = pd.DatetimeIndex(cells[column])
         else:
             with suppress(UnicodeDecodeError):  # a binary column, such as a row's version in a database
-                cells[column] = cells[column].astype(float if kind in "iuf" else "str")
+                cells[column] = cells[column].astype(float if dtype.kind in "iuf" else "str")
     return Table(label, name, dict.fromkeys(names, ""), cells)
 
 
@@ -186,7 +183,7 @@ def _with_a_row_for_each_time(table: Table, wanted: list[str]) -> Table:
     Its new columns are `value`, and `hour`, `period` or `clock`. Any other table is returned as it is.
     """
     times = list(filter(None, map(_TIME_OF_DAY.fullmatch, table.units)))
-    if len(times) not in _IN_A_DAY or "value" not in table.lacking(wanted or ["value"]):
+    if len(times) not in CONVENTIONS["columns_in_a_day"] or "value" not in table.lacking(wanted or ["value"]):
         return table
     labels = {time[0]: time["number"] or time["clock"] + "B" * bool(time["repeat"]) for time in times}
     last = times[-1]
@@ -196,7 +193,7 @@ def _with_a_row_for_each_time(table: Table, wanted: list[str]) -> Table:
     elif len(times) <= 25:
         name = "hour"
     else:
-        name = _PERIODS.get(last["word"].lower(), "period")
+        name = CONVENTIONS["periods"].get(last["word"].lower(), "period")
     kept = table.cells.drop(columns=list(labels))
     # With a time of day in the rows, columns 1 to 24 would be turbines.
     if table.find(name) or kept[:400].apply(matches, pattern=r"[1-9]\d?:\d\d|:[1-9]").any(axis=None):

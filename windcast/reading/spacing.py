@@ -1,6 +1,6 @@
 """The step between stamps, and the span that each reading stands for."""
 
-from datetime import timedelta
+from datetime import timedelta, tzinfo
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ _STEADY = 24  # this many equal steps in a row are a rhythm, not gaps
 _STRAY_GAP = 5 * 365 * DAY
 
 
-def local_times(instants: pd.Series, zone: object) -> pd.Series:
+def local_times(instants: pd.Series, zone: tzinfo | str) -> pd.Series:
     """What the zone's clocks showed at each instant."""
     return instants.dt.tz_convert(zone).dt.tz_localize(None)
 
@@ -87,7 +87,7 @@ def without_strays(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
 def without_padding(
     rows: pd.DataFrame, name: str, interval: pd.Timedelta | None, context: Context
 ) -> pd.DataFrame:
-    """Without the empty rows between the values of `name`, once `interval` says that these span them."""
+    """The rows but the empty ones between the values of `name`, once `interval` says that these span them."""
     has_value = rows[name].notna()
     if has_value.mean() > 0.6 or has_value.sum() <= _STEADY:
         return rows
@@ -186,12 +186,14 @@ def on_one_step(
         raise DataError(
             f"The rows' spans make over {MAX_ROWS:,} steps of {format_duration(step)}. Check their ends."
         )
+    # For each piece: its row, the number of its step, and the share of that step that it covers.
     row = np.arange(len(rows)).repeat(pieces)
     number = (np.floor(start).astype(int) - pieces.cumsum() + pieces)[row] + np.arange(len(row))
     share = np.minimum(end[row], number + 1) - np.maximum(start[row], number)
     values = rows.take(row).assign(time=anchor + pd.Index(number) * step).set_index(["station", "time"])
 
     def total(parts: pd.DataFrame) -> pd.DataFrame:
+        """For each station and step, the sum of its pieces, each weighted by its share."""
         return parts.mul(share, axis=0).groupby(["station", "time"]).sum()
 
     known = total(values.notna())
