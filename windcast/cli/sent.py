@@ -2,13 +2,11 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from windcast.api import deliveries
 from windcast.cli.commands import command
-from windcast.cli.options import option
+from windcast.cli.options import Text, argument, option
 from windcast.cli.output import say, show_table
 
 
@@ -35,8 +33,8 @@ def _row(file: dict[str, Any]) -> list[str]:
 sent = command(
     deliveries.sent,
     _show,
-    id=Annotated[str | None, typer.Argument(metavar="[ID]", help="Print this file, exactly as it was sent.")],
-    day=option(str | None, "Only this delivery day.", metavar="DATE"),
+    id=argument(Text, "[ID]", "Print this file, exactly as it was sent."),
+    day=option(Text, "Only this delivery day.", metavar="DATE"),
     last=option(int, "List this many of the newest."),
     out=option(Path | None, "Write the file of ID here."),
 )

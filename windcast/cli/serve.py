@@ -48,12 +48,12 @@ def serve(
         )
     from windcast.operations.http_api import ForecastServices, create_app
 
-    everyone = [ForecastServices(file.absolute()) for file in (farm_file, *(more_files or ()))]
-    names, findings = [each.name for each in everyone], []
+    served = [ForecastServices(file.absolute()) for file in (farm_file, *(more_files or ()))]
+    names, findings = [each.name for each in served], []
     if twice := [name for name in names if names.count(name) > 1]:
         raise ConfigError(f"Two of the farm files are named {twice[0]!r}. Give each farm its own name.")
     if not more_files:  # loads the models, and refuses a lone farm that has none
-        findings = findings_in(everyone[0].forecast(None, [], None, total=False, deliver=False))
+        findings = findings_in(served[0].forecast(None, [], None, total=False, deliver=False))
     try:
         listener = listen(host, port)
     except OSError as error:
@@ -62,7 +62,7 @@ def serve(
         ) from None
     page = f"http://{host}:{listener.getsockname()[1]}/"
     server = uvicorn.Server(
-        uvicorn.Config(create_app(everyone[0], token, host, everyone[1:]), log_level="warning")
+        uvicorn.Config(create_app(served[0], token, host, served[1:]), log_level="warning")
     )
     stop_on_sigterm()
     with suppress(KeyboardInterrupt):

@@ -8,6 +8,7 @@ from windcast.tracking.runs import Tracker
 
 
 def record_failure(farm_name: str, horizon: str | None, error: Exception) -> None:
+    """Logs a training run that has failed with `error`. It never raises."""
     tags = {"windcast.kind": "train", "mlflow.source.name": "windcast"}
     tags |= {"windcast.horizon": horizon} if horizon else {}
     with suppress(Exception):  # the tracker may be what failed, and must not hide the first error
@@ -17,6 +18,7 @@ def record_failure(farm_name: str, horizon: str | None, error: Exception) -> Non
 
 @contextmanager
 def failure_recorded(farm: Farm, kind: type[Exception] = Exception) -> Iterator[None]:
+    """Logs a failed training run if the block raises an error of that `kind`."""
     try:
         yield
     except kind as error:

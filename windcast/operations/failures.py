@@ -6,7 +6,7 @@ from windcast.findings import Finding, error
 
 
 def findings_of(cause: BaseException, text: str | None = None) -> list[Finding]:
-    """Those that the error carries, as a failed delivery does, or else one with its message or `text`."""
+    """The findings that an error carries, as a failed delivery does, or one with `text` or its message."""
     kind = "bad_input" if isinstance(cause, InputError) else "failure"
     text = text or redact(str(cause)) or type(cause).__name__
     return getattr(cause, "findings", None) or [error(kind, text)]

@@ -112,7 +112,7 @@ def live_forecast(
     """
     live = LiveFarm(farm) if isinstance(farm, Farm) else farm
     now, has_total, findings = pd.Timestamp.now("UTC"), total or live.farm.forecast.total, list[Finding]()
-    everyone, stations = _read_stations(live, wanted, has_total, at or now, findings)
+    all_stations, stations = _read_stations(live, wanted, has_total, at or now, findings)
     origin = _choose_origin(live, stations, at, now, deliver, findings)
     findings += live.fetch_weather(origin.instant)
     findings += live.readings.known_at(live.farm, origin.instant).findings
@@ -131,7 +131,9 @@ def live_forecast(
 
     tables = [answer.table for answer in answers.values()]
     if has_total:
-        tables += _total(live, answers, everyone, origin, findings, is_optional=bool(wanted) and not total)
+        tables += _total(
+            live, answers, all_stations, origin, findings, is_optional=bool(wanted) and not total
+        )
     return LiveForecast(
         live.farm,
         pd.concat(tables, ignore_index=True),
@@ -156,8 +158,8 @@ def _read_stations(
     )
     live.refresh(at, trained)
     findings += live.require_readings(trained, at)
-    everyone = with_declared(farm, *live.readings.stations, *trained)
-    stations = choose_stations(everyone, wanted)
+    all_stations = with_declared(farm, *live.readings.stations, *trained)
+    stations = choose_stations(all_stations, wanted)
     untrained = [name for name in stations if name not in trained and not live.models.tracker_down]
     if untrained and untrained == stations:
         whom = f"{listed(untrained)} of " if wanted else ""
@@ -169,8 +171,8 @@ def _read_stations(
         findings.append(degraded("no_champion", text, at_station(station)))
         stations.remove(station)
     if isinstance(farm.capacity, dict):
-        everyone += [station for station in farm.capacity if station not in everyone]
-    return everyone, stations
+        all_stations += [station for station in farm.capacity if station not in all_stations]
+    return all_stations, stations
 
 
 def _choose_origin(
@@ -250,13 +252,13 @@ def _answer(live: LiveFarm, candidate: Candidate, origin: Origin) -> Answer:
 def _total(
     live: LiveFarm,
     answers: dict[str, Answer],
-    everyone: list[str],
+    all_stations: list[str],
     origin: Origin,
     findings: list[Finding],
     is_optional: bool,
 ) -> Iterator[pd.DataFrame]:
     """The table of the stations' total, unless it would be short of a station or cannot be made."""
-    if lacking := [station for station in everyone if station not in answers]:
+    if lacking := [station for station in all_stations if station not in answers]:
         text = f"The total is left out, since this forecast lacks {listed(lacking)}."
         findings.append((note if is_optional else degraded)("no_total", text))
         return

@@ -24,6 +24,8 @@ from windcast.forecasting.fallbacks import MODEL
 from windcast.operations.forecasting import CLOCK_SLACK
 from windcast.operations.issued import issued_between
 from windcast.operations.live_data import LiveFarm, newest_readings
+from windcast.operations.promotion import HELD_OUT_PINBALL
+from windcast.tracking.registry import Version
 
 REFERENCE_DAYS = 365
 SPEED_BIN = 0.5  # m/s
@@ -75,10 +77,38 @@ def issued_in(
     return issued
 
 
-def errors(data: FarmData, window: range, issued: pd.DataFrame) -> dict[str, float]:
+def measure(
+    data: FarmData, station: str, window: range, issued: pd.DataFrame | None, champion: Version | None
+) -> dict[str, float]:
+    """Every metric of the station that can be measured. `issued` holds its rows of `issued_in`.
+
+    Its inputs and power curve are compared with the year before the window, or before the champion's cut-off.
+    Both are judged on the steps without a declared restriction. One that was only found in the output still
+    counts, since nobody may know of it.
+    """
+    stop, restricted = window.start, restricted_steps(data, station)
+    found = {"rows": 0.0} if issued is None else _errors(data, window, issued)
+    if champion:
+        stop = min(stop, data.grid.floor(champion.fitted_until))
+        if held_out := float(champion.tags.get(HELD_OUT_PINBALL, 0)):
+            found["error_ratio"] = found.get("pinball", math.nan) / held_out
+    reference = range(stop - REFERENCE_DAYS * data.grid.steps_per_day, stop)
+    then, now = (_inputs(data, station, np.setdiff1d(steps, restricted)) for steps in (reference, window))
+    inputs = [name for name in now if name not in ("power", "stopped") and not is_direction(name)]
+    drifts = {f"drift/{name}": drift(then[name], now[name]) for name in inputs}
+    found |= drifts | {
+        "input_drift": max(filter(math.isfinite, drifts.values()), default=math.nan),
+        "power_curve_shift": power_curve_shift(then, now),
+        "restricted_share": mean(np.isin(window, restricted)),
+    }
+    return {name: float(value) for name, value in found.items() if math.isfinite(value)}
+
+
+def _errors(data: FarmData, window: range, issued: pd.DataFrame) -> dict[str, float]:
     """The scores of a station's issued rows. Fallbacks are scored apart: no retraining would mend them."""
     by_model, due = issued["source"] == MODEL, data.grid.forecast_steps(window.start, window.stop)
-    found = {"scored_share": 0.0, "fallback_share": score(issued, data.farm).get("fallback_share", math.nan)}
+    found = {"rows": 0.0, "scored_share": 0.0}
+    found["fallback_share"] = score(issued, data.farm).get("fallback_share", math.nan)
     for is_model, rows in issued.groupby(by_model):
         scores, prefix = score(rows, data.farm), "" if is_model else "fallback/"
         for name in "rows", "nmae", "nrmse", "nrmse_mean", "pinball", "coverage":
@@ -89,24 +119,6 @@ def errors(data: FarmData, window: range, issued: pd.DataFrame) -> dict[str, flo
             found["coverage_shortfall"] = np.maximum(scores["coverage_nominal"] - scores["coverage"], 0)
             found["scored_share"] = mean(np.isin(due, rows.dropna(subset="actual")["step"]))
     return found
-
-
-def changes(data: FarmData, station: str, window: range, reference_stop: int) -> dict[str, float]:
-    """How the inputs and the power curve in the window differ from the year before `reference_stop`.
-
-    Both are judged on the steps without a declared restriction. One that was only found in the output still
-    counts, since nobody may know of it.
-    """
-    restricted = restricted_steps(data, station)
-    reference = range(reference_stop - REFERENCE_DAYS * data.grid.steps_per_day, reference_stop)
-    then, now = (_inputs(data, station, np.setdiff1d(steps, restricted)) for steps in (reference, window))
-    inputs = [name for name in now if name not in ("power", "stopped") and not is_direction(name)]
-    drifts = {f"drift/{name}": drift(then[name], now[name]) for name in inputs}
-    return drifts | {
-        "input_drift": max(filter(math.isfinite, drifts.values()), default=math.nan),
-        "power_curve_shift": power_curve_shift(then, now),
-        "restricted_share": mean(np.isin(window, restricted)),
-    }
 
 
 def drift(reference: np.ndarray, recent: np.ndarray) -> float:

@@ -99,13 +99,13 @@ def create_app(
             challenge = {"WWW-Authenticate": 'Basic realm="windcast"' if is_page else "Bearer"}
             raise HTTPException(401, "Send the token as `Authorization: Bearer ...`.", challenge)
 
-    everyone, guarded = [services, *others], APIRouter(dependencies=[Depends(authorize)])
+    served, guarded = [services, *others], APIRouter(dependencies=[Depends(authorize)])
     status_queue, fleet, fresh_until = ThreadPoolExecutor(1), {}, 0.0
 
     def fresh_fleet() -> dict[str, Any]:
         nonlocal fleet, fresh_until
         if time.monotonic() >= fresh_until:
-            fleet = fleet_status([each.file for each in everyone])
+            fleet = fleet_status([each.file for each in served])
             fresh_until = time.monotonic() + FRESH_SECONDS
         return fleet
 
@@ -113,7 +113,7 @@ def create_app(
         return await asyncio.wrap_future(status_queue.submit(fresh_fleet))
 
     def named(name: str | None) -> ForecastServices:
-        by_name = {each.name: each for each in everyone}
+        by_name = {each.name: each for each in served}
         if not others or name in by_name:
             return by_name.get(name or "", services)
         problem = f"There is no farm {name[:60]!r}." if name else "Name a farm, as in ?farm=NAME."

@@ -1,6 +1,5 @@
 """Checks each station's health against the farm file's limits, and keeps it as one MLflow run."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -21,7 +20,6 @@ from windcast.findings import Finding, at_station, concerning, degraded, note
 from windcast.operations import health
 from windcast.operations.forecasting import CLOCK_SLACK
 from windcast.operations.live_data import LiveFarm, newest_readings
-from windcast.operations.promotion import HELD_OUT_PINBALL
 from windcast.operations.status import records
 from windcast.tracking.client import is_missing, tracking_uri
 from windcast.tracking.last_champions import any_kept
@@ -74,25 +72,22 @@ class Monitor(LiveFarm):
         The window ends with the newest reading known by `now`; the data's age counts to `now` itself. A
         `look` leaves the live page, the tags and the record for `status` as they are.
         """
-        farm, everyone, reports = self.farm, self.readings.stations, []
+        farm, all_stations, reports = self.farm, self.readings.stations, []
         findings = self._about_tracker + self.readings.known_at(farm, now).findings
         window, newest = health.monitored_window(self, now), newest_readings(farm, self.readings, now)
         data = self.prepared(Cleaning(), self.grid.instant(window.stop))
-        issued = health.issued_in(data, everyone, window, findings)
+        issued = health.issued_in(data, all_stations, window, findings)
         references, against_references = self._against_references(issued, findings)
-        for station in choose_stations(everyone, wanted):
+        for station in choose_stations(all_stations, wanted):
             champion = self._registry.aliased(model_name(farm, station), CHAMPION)
-            fitted = self.grid.floor(champion.fitted_until) if champion else window.start
-            metrics = {"rows": 0} | health.changes(data, station, window, min(window.start, fitted))
-            if station in issued:
-                metrics |= health.errors(data, window, issued[station])
-            if champion and (held_out := float(champion.tags.get(HELD_OUT_PINBALL, 0))):
-                metrics["error_ratio"] = metrics.get("pinball", math.nan) / held_out
-            age = now - newest.get(station, pd.NaT)
-            metrics["data_age_hours"] = age.total_seconds() / 3600
-            metrics = {name: float(value) for name, value in metrics.items() if math.isfinite(value)}
-            stale = farm.monitor.data_age is not None and not age <= farm.monitor.data_age
-            report = self._logged(station, metrics | against_references.get(station, {}), stale, now)
+            metrics = health.measure(data, station, window, issued.get(station), champion)
+            metrics |= against_references.get(station, {})
+            stale = farm.monitor.data_age is not None
+            if station in newest:
+                age = now - newest[station]
+                metrics["data_age_hours"] = age.total_seconds() / 3600
+                stale = stale and age > farm.monitor.data_age
+            report = self._logged(station, metrics, stale, now)
             reports.append(report)
             findings += _findings_of(report, champion is not None)
             if not look:
@@ -103,7 +98,7 @@ class Monitor(LiveFarm):
         if not look:  # for `status`, where a breach stands until a later check finds none
             noted = records.last_noted(farm, "monitor")["stations"]
             noted |= {report.station: asdict(report) for report in reports}
-            present = {station: noted[station] for station in noted if station in everyone}
+            present = {station: noted[station] for station in noted if station in all_stations}
             findings += records.note_stations(farm, "monitor", present, as_of=now)
         if not any(report.metrics["rows"] or report.metrics.get("fallback/rows") for report in reports):
             text = "No issued forecast has an actual in the window, so errors are not measured."

@@ -125,7 +125,8 @@ def _farm_status(name: str, given: FarmLike, now: pd.Timestamp) -> tuple[Record,
                     main.require_readings(main.models.trained_stations(None, []), now)
             findings += main.readings.findings
             # Old files are an export only if the farm is neither deployed nor has issued lately.
-            in_use = status["deployed"] or now - pd.Timestamp(status["last_forecast"]) < OLD_EXPORT
+            last_issued = status["last_forecast"]
+            in_use = status["deployed"] or (last_issued and now - last_issued < OLD_EXPORT)
             is_export = not in_use and main.is_old_export(now)
             status["data_age_hours"] = _data_age(main, now, findings)
             status["weather_age_hours"] = _weather_age(main, now, findings)
@@ -175,7 +176,7 @@ def _data_age(live: LiveFarm, now: pd.Timestamp, findings: list[Finding]) -> flo
 
 def _weather_age(live: LiveFarm, now: pd.Timestamp, findings: list[Finding]) -> float | None:
     """The hours since the newest run of the source that is farthest behind."""
-    instants, ages = microseconds(pd.Series(now)), []
+    instants, ages = microseconds([now]), []
     for name in [source.name for source in live.farm.weather_sources if not source.reanalysis]:
         for station in live.readings.stations:
             runs = sources_of(live.farm, live.prepared(Cleaning(), now).weather_of(station)).get(name)
