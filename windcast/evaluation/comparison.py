@@ -20,18 +20,14 @@ from windcast.postprocessing.quantiles import level_range, share_of_range
 BASELINE = "persistence"
 By = Literal["lead", "month", "season", "year", "station"]
 SLICES: tuple[By, ...] = get_args(By)
+_RAMP_COLUMNS = ("ramp_actual", "ramp")
 _ROWS_AT_ONCE = 25_000  # so that 99 quantiles a row fit in memory
 
 
 class Outcomes(NamedTuple):
     """How one recipe did on each row of a comparison. All are (rows,); powers are shares of capacity."""
 
-    actual: np.ndarray
-    capacity: np.ndarray
     forecast: np.ndarray
-    mean: np.ndarray
-    ramp: np.ndarray
-    ramp_actual: np.ndarray
     fell_back: np.ndarray
     pinball: np.ndarray
     # The quantile levels that the actual lies at. They differ where it ties with zero or rated power.
@@ -40,11 +36,6 @@ class Outcomes(NamedTuple):
     covered: np.ndarray
     covered_inclusive: np.ndarray
     width: np.ndarray
-
-    def known_ramps(self) -> tuple[np.ndarray, np.ndarray]:
-        """Whether a ramp happened, and its stated probability, on the rows that have both."""
-        known = np.isfinite(self.ramp + self.ramp_actual)
-        return self.ramp_actual[known], self.ramp[known]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +65,16 @@ class Comparison:
     @cached_property
     def actual(self) -> np.ndarray:
         """The measured power as a share of capacity."""
-        return (self.rows["actual"] / self.rows["capacity"]).to_numpy(float)
+        return self.rows["actual"].to_numpy(float) / self.rows["capacity"].to_numpy()
+
+    def known_ramps(self, recipe: str, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """(2, n) Whether a ramp happened, and its stated probability, on those of the rows that have both."""
+        both = np.array([self.forecasts[recipe][name].to_numpy()[rows] for name in _RAMP_COLUMNS], float)
+        return both[:, np.isfinite(both).all(axis=0)]
+
+    @cached_property
+    def has_ramps(self) -> bool:
+        return set(_RAMP_COLUMNS) <= set(self.rows)
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -94,9 +94,8 @@ class Comparison:
         return outcomes
 
     def _judge(self, rows: pd.DataFrame, actual: np.ndarray) -> Outcomes:
-        """The outcomes of some forecasts. What their columns or levels cannot tell is NaN."""
-        names = ["capacity", "power", "mean", "ramp", "ramp_actual"]
-        capacity, power, mean, *ramps = rows.reindex(columns=names).to_numpy(float).T
+        """The outcomes of some forecasts. What the levels cannot tell is NaN."""
+        capacity = rows["capacity"].to_numpy()
         fell_back = np.zeros(len(rows), bool)
         if "source" in rows:
             fell_back = (rows["source"].notna() & (rows["source"] != "model")).to_numpy(bool)
@@ -111,10 +110,8 @@ class Comparison:
             lower, upper = (quantiles[:, self.levels.index(level)] for level in (low, high))
             covered = share_of_range(lowest, highest, high) - share_of_range(lowest, highest, low)
             inclusive, width = (lower <= clipped) & (clipped <= upper), upper - lower
-        of_quantiles = pinball, lowest, highest, covered, inclusive, width
-        return Outcomes._make(
-            [actual, capacity, power / capacity, mean / capacity, *ramps, fell_back, *of_quantiles]
-        )
+        forecast = rows["power"].to_numpy(float) / capacity
+        return Outcomes(forecast, fell_back, pinball, lowest, highest, covered, inclusive, width)
 
     def groups(self, by: By | None) -> tuple[pd.DataFrame, list[np.ndarray]]:
         """A table that names the groups of rows in their natural order, and the positions of each one's rows.

@@ -115,7 +115,7 @@ def _about_restrictions(restricted: pd.DataFrame) -> list[Finding]:
 def _about_fallbacks(table: pd.DataFrame) -> list[Finding]:
     if "source" not in table:
         return []
-    scored = table[table["actual"].notna() & (table["recipe"] != BASELINE)]
+    scored = table[["station", "recipe", "source"]][table["actual"].notna() & (table["recipe"] != BASELINE)]
     lacks_inputs = scored["source"].isin([HISTORY_ONLY, CLIMATOLOGY])
     shares = lacks_inputs.groupby([scored["station"].astype(str), scored["recipe"]]).mean()
     return [

@@ -55,23 +55,21 @@ def write_evaluation(
     results = evaluate(table, farm, details)
     of_total = results.total.tables if results.total else {}
     scores = results.tables | {f"total/{name}": frame for name, frame in of_total.items()}
-    for name, frame in scores.items():
-        write_table(_marked(frame, results), folder / f"{name}.csv")
+    tables = {name: _marked(frame, results) for name, frame in scores.items()}
     for name, frame in details.explanations.items():
-        write_table(with_labels(frame), folder / "explanations" / f"{safe_name(name)}.csv")
-
-    def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
-        return json_records(_marked(frame, results))
+        tables[f"explanations/{safe_name(name)}"] = with_labels(frame)
+    for name, frame in tables.items():
+        write_table(frame, folder / f"{name}.csv")
 
     findings = score_findings(results)
     summary: dict[str, Any] = {
         "verdict": verdict(results),
-        **{name: records(scores[name]) for name in ("leaderboard", "by_lead", "by_month")},
-        "references": records(results.against_references),
+        **{name: json_records(tables[name]) for name in ("leaderboard", "by_lead", "by_month")},
+        "references": json_records(_marked(results.against_references, results)),
         **as_keys(findings),
     }
     if of_total:
-        summary["total"] = records(of_total["leaderboard"])
+        summary["total"] = json_records(tables["total/leaderboard"])
 
     charts = score_charts(results)
     charts["data"] = run_charts.data_charts(details.readings, farm)

@@ -70,19 +70,25 @@ def reference_metrics(rows: Iterable[Mapping[Any, Any]]) -> dict[str, float]:
 def _paired(comparison: Comparison, name: str) -> Comparison | None:
     """The comparison of our recipes and, last, one reference, on the rows and levels that both have."""
     recipes = [recipe for recipe in comparison.recipes if recipe != BASELINE] or [BASELINE]
-    rows = comparison.forecasts[recipes[0]].dropna(axis="columns", how="all")
-    if variable_of(name) not in rows:
+    rows = comparison.forecasts[recipes[0]]
+    filled = rows.columns[rows.notna().any()]
+    if variable_of(name) not in filled:
         return None
     columns = {level: variable_of(name, level) for level in comparison.farm.references[name].quantiles}
-    stated = {level: rows[column] for level, column in columns.items() if column in rows}
+    stated = {level: rows[column] for level, column in columns.items() if column in filled}
     power = rows[variable_of(name)]
     if stated:  # beside quantiles, its power is its median
         stated.setdefault(0.5, power)
     levels = [level for level in comparison.levels if level in stated]
-    theirs = rows.assign(power=power, **{quantile_column(level): stated[level] for level in levels})
-    known = theirs[["power", *map(quantile_column, levels)]].notna().all(axis=1).to_numpy()
-    forecasts = {recipe: comparison.forecasts[recipe][known] for recipe in recipes}
-    return replace(comparison, levels=levels, forecasts=forecasts | {_THEIRS: theirs[known]})
+    theirs = pd.DataFrame({"power": power} | {quantile_column(level): stated[level] for level in levels})
+    known = theirs.notna().all(axis=1).to_numpy()
+    forecasts = {recipe: comparison.forecasts[recipe] for recipe in recipes} | {
+        _THEIRS: rows.assign(**theirs)
+    }
+    kept = ["station", "origin", "time", "lead", "capacity", "actual", *theirs]
+    return replace(
+        comparison, levels=levels, forecasts={name: own.loc[known, kept] for name, own in forecasts.items()}
+    )
 
 
 def _side_by_side(pair: Comparison, by: By | None) -> pd.DataFrame:

@@ -33,8 +33,8 @@ def quantile_reliability(comparison: Comparison, by: By | None) -> pd.DataFrame:
 def ramp_reliability(comparison: Comparison) -> pd.DataFrame:
     """For each recipe and tenth of stated `probability`, the share of rows with a ramp `observed`."""
     records = []
-    for recipe, outcomes in comparison.outcomes.items():
-        happened, stated = outcomes.known_ramps()
+    for recipe in comparison.recipes if comparison.has_ramps else ():
+        happened, stated = comparison.known_ramps(recipe)
         bins = (stated * RAMP_BINS).astype(int).clip(0, RAMP_BINS - 1)
         sums = zip(np.bincount(bins, stated), np.bincount(bins, happened), np.bincount(bins), strict=True)
         records += [(recipe, said / rows, seen / rows, rows) for said, seen, rows in sums if rows]

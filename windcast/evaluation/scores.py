@@ -11,7 +11,7 @@ import pandas as pd
 
 from windcast.config.farm import Farm
 from windcast.evaluation import metrics
-from windcast.evaluation.comparison import BASELINE, By, Comparison, Outcomes, compare, stacked
+from windcast.evaluation.comparison import BASELINE, By, Comparison, compare, stacked
 from windcast.evaluation.significance import Metric, OriginLosses
 
 _SKILLS = {"skill_mae": "nmae", "skill_rmse": "nrmse", "skill_pinball": "pinball"}
@@ -53,7 +53,7 @@ def score(table: pd.DataFrame, farm: Farm, *, total: bool = False) -> dict[str, 
     comparison = compare(table, farm, total)
     if len(comparison.recipes) > 1:
         raise ValueError("The table holds several recipes. Pick one, or call leaderboard().")
-    return _scores(comparison, *comparison.outcomes.values())
+    return _scores(comparison, comparison.recipes[0], np.arange(len(comparison)))
 
 
 def scores_by(table: pd.DataFrame, farm: Farm, by: By, *, total: bool = False) -> pd.DataFrame:
@@ -69,12 +69,13 @@ def leaderboard(table: pd.DataFrame, farm: Farm, *, total: bool = False) -> pd.D
 def recipe_scores(comparison: Comparison, by: By | None) -> dict[str, pd.DataFrame]:
     """For each recipe, a table with a row of scores for each group."""
     labels, groups = comparison.groups(by)
-    tables = {}
-    for recipe, outcomes in comparison.outcomes.items():
-        # Where there is no group, the scores of no rows still give the columns.
-        parts = [Outcomes(*(column[rows] for column in outcomes)) for rows in groups] or [outcomes]
-        tables[recipe] = labels.join(pd.DataFrame([_scores(comparison, part) for part in parts]))
-    return tables
+    # Where there is no group, the scores of no rows still give the columns.
+    return {
+        recipe: labels.join(
+            pd.DataFrame([_scores(comparison, recipe, rows) for rows in groups or [np.arange(0)]])
+        )
+        for recipe in comparison.recipes
+    }
 
 
 def sliced_scores(comparison: Comparison, by: By | None) -> pd.DataFrame:
@@ -103,10 +104,19 @@ def ranking(comparison: Comparison) -> pd.DataFrame:
     return board
 
 
-def _scores(comparison: Comparison, outcomes: Outcomes) -> dict[str, float]:
-    """All that `score` defines, on some rows of one recipe."""
-    actual, capacity, (low, high) = outcomes.actual, outcomes.capacity, comparison.interval
-    shares, powers = (actual, outcomes.forecast), (actual * capacity, outcomes.forecast * capacity)
+def _scores(comparison: Comparison, recipe: str, rows: np.ndarray) -> dict[str, float]:
+    """All that `score` defines, for one recipe on the rows at these positions."""
+    outcomes, own, (low, high) = (
+        comparison.outcomes[recipe],
+        comparison.forecasts[recipe],
+        comparison.interval,
+    )
+    actual, forecast, capacity = (
+        comparison.actual[rows],
+        outcomes.forecast[rows],
+        own["capacity"].to_numpy()[rows],
+    )
+    shares, powers = (actual, forecast), (actual * capacity, forecast * capacity)
     mae, rmse, peak = metrics.mae(*powers), metrics.rmse(*powers), float(powers[0].max(initial=0))
     scores = {
         "rows": len(actual),
@@ -126,24 +136,24 @@ def _scores(comparison: Comparison, outcomes: Outcomes) -> dict[str, float]:
         "msre": metrics.msre(*shares),
         "rmspe": metrics.rmspe(*shares),
         "rows_under_floor": int(np.count_nonzero(actual < metrics.RELATIVE_FLOOR)),
-        "pinball": metrics.mean(outcomes.pinball),
-        "coverage": metrics.mean(outcomes.covered),
-        "coverage_inclusive": metrics.mean(outcomes.covered_inclusive),
+        "pinball": metrics.mean(outcomes.pinball[rows]),
+        "coverage": metrics.mean(outcomes.covered[rows]),
+        "coverage_inclusive": metrics.mean(outcomes.covered_inclusive[rows]),
         "coverage_nominal": round(high - low, 9) if low < high else math.nan,
-        "width": metrics.mean(outcomes.width),
-        "fallback_share": metrics.mean(outcomes.fell_back),
+        "width": metrics.mean(outcomes.width[rows]),
+        "fallback_share": metrics.mean(outcomes.fell_back[rows]),
     }
-    if "mean" in comparison.table:
-        known = ~np.isnan(outcomes.mean)
-        actual, mean, capacity = actual[known], outcomes.mean[known], capacity[known]
+    if "mean" in own:
+        mean = own["mean"].to_numpy()[rows].astype(float)
+        actual = np.where(np.isnan(mean), np.nan, actual)
         scores |= {
-            "rmse_mean": metrics.rmse(actual * capacity, mean * capacity),
-            "bias_mean": metrics.bias(actual * capacity, mean * capacity),
-            "nrmse_mean": metrics.rmse(actual, mean),
-            "nbias_mean": metrics.bias(actual, mean),
+            "rmse_mean": metrics.rmse(actual * capacity, mean),
+            "bias_mean": metrics.bias(actual * capacity, mean),
+            "nrmse_mean": metrics.rmse(actual, mean / capacity),
+            "nbias_mean": metrics.bias(actual, mean / capacity),
         }
-    if "ramp" in comparison.table and "ramp_actual" in comparison.table:
-        happened, probability = outcomes.known_ramps()
+    if comparison.has_ramps:
+        happened, probability = comparison.known_ramps(recipe, rows)
         scores |= {
             "ramp_rows": len(happened),
             "ramp_rate": metrics.mean(happened),

@@ -55,7 +55,7 @@ class OriginLosses:
         self.overlap = math.ceil(reach / (origins[1:] - origins[:-1]).median()) if len(origins) > 1 else 1
         self.sums: dict[str, np.ndarray] = {}
         for recipe, outcomes in comparison.outcomes.items():
-            errors = np.abs(outcomes.forecast[rows] - outcomes.actual[rows])
+            errors = np.abs(outcomes.forecast[rows] - comparison.actual[rows])
             losses = outcomes.pinball[rows] if metric == "pinball" else errors**self.exponent
             self.sums[recipe] = np.bincount(origin, losses)
 
@@ -66,6 +66,7 @@ class OriginLosses:
         return Skill(*map(self._skill, (ratio(own.sum(), other.sum()), high, low)))
 
     def test(self, recipe: str, against: str) -> PairTest:
+        """The Diebold-Mariano test of the two recipes."""
         own, other = self._of(recipe), self._of(against)
         statistic, p_value = diebold_mariano(own - other, self.overlap)
         if p_value < SIGNIFICANCE:

@@ -33,6 +33,18 @@ _COLOURS = {
     "filled": parts.GREEN,
     "curtailed": parts.PINK,
 }
+_HEAT_MAPS = {
+    "ok": (
+        "Data availability",
+        "Sound readings (%)",
+        "The share of readings that are present and not flagged.",
+    ),
+    "curtailed": (
+        "Curtailment",
+        "Curtailed readings (%)",
+        "The share of readings taken under a restriction.",
+    ),
+}
 
 
 def data_charts(readings: pd.DataFrame | None, farm: Farm) -> list[Chart]:
@@ -40,13 +52,9 @@ def data_charts(readings: pd.DataFrame | None, farm: Farm) -> list[Chart]:
     if readings is None or readings.empty:
         return []
     charts = _power_curve(readings, farm) if "wind_speed" in readings else []
-    views = {"": _shares_by_period(readings, "ok", "Sound readings (%)", farm)}
-    charts.append(
-        Chart("Data availability", views, "The share of readings that are present and not flagged.")
-    )
-    if (readings["flag"] == "curtailed").any():
-        views = {"": _shares_by_period(readings, "curtailed", "Curtailed readings (%)", farm)}
-        charts.append(Chart("Curtailment", views, "The share of readings taken under a restriction."))
+    for flag, (title, label, note) in _HEAT_MAPS.items():
+        if flag == "ok" or (readings["flag"] == flag).any():
+            charts.append(Chart(title, {"": _shares_by_period(readings, flag, label, farm)}, note))
     return charts
 
 
