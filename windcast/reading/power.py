@@ -87,9 +87,10 @@ def readings_as_power(rows: pd.DataFrame, starts: pd.Series, lengths: Any, conte
         # Many in a row are no jumps but a wrong unit or capacity, which validation must get to see.
         is_false &= ~is_false.shift(fill_value=False)
     else:
+        odd = written[is_false]
         # An idle farm may really draw 99 kW, but not a fiftieth of its capacity.
-        is_own_use = written.abs().isin([99, 99.9]) & (share.abs() < 0.02)
-        is_false &= looks_like_marker(written) & ~is_own_use & np.isfinite(written)
+        is_own_use = odd.abs().isin([99, 99.9]) & (share[is_false].abs() < 0.02)
+        is_false[is_false] = (looks_like_marker(odd) & ~is_own_use & np.isfinite(odd)).to_numpy()
     note_missing(written, is_false, context)
     # Among held values, infinity is a logged "no value". It keeps its sign whatever the scale is.
     is_void = is_false | np.isinf(written)
