@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from windcast.config import load_farm
-from windcast.data.alignment import best_shift, time_shifts
 from windcast.data.readings import Readings
 from windcast.data.simulation import simulate_farm
+from windcast.data.validation import best_shift, time_shifts
 
 
 @pytest.fixture(scope="module")

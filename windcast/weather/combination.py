@@ -9,8 +9,7 @@ import numpy as np
 
 from windcast.config.grid import DAY
 from windcast.config.references import PREFIX as REFERENCE
-from windcast.weather.variables import is_speed
-from windcast.weather.winds import HUB_HEIGHT, Variables
+from windcast.weather.variables import HUB_HEIGHT, Variables, is_speed
 
 if TYPE_CHECKING:
     from windcast.weather.runs import WeatherRuns

@@ -5,7 +5,7 @@ import pandas as pd
 
 from windcast.reading.context import Context
 from windcast.weather.points import ALL_STATIONS, sites_of
-from windcast.weather.winds import NEUTRAL_SHEAR, split_winds
+from windcast.weather.variables import NEUTRAL_SHEAR, split_winds
 
 SHEAR_LIMITS = (-0.2, 0.6)  # beyond the given heights, where the shear of a near calm would run away
 CALM = 0.01  # m/s

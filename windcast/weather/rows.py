@@ -18,10 +18,17 @@ from windcast.reading.rows import read_rows
 from windcast.reading.spacing import without_strays
 from windcast.reading.table import loose
 from windcast.reading.tables import open_tables
-from windcast.weather.averages import KEYS, Part, station_averages
 from windcast.weather.context import WeatherContext
 from windcast.weather.open_meteo.replies import read_reply
-from windcast.weather.points import ALL_STATIONS, Choice, choose_points, sites_of
+from windcast.weather.points import (
+    ALL_STATIONS,
+    KEYS,
+    Choice,
+    Part,
+    choose_points,
+    sites_of,
+    station_averages,
+)
 
 MAX_LEAD_DAYS = 400
 _LEAD = "lead in hours"

@@ -14,8 +14,7 @@ from windcast.config.grid import HOUR, MICROSECOND, Grid, microseconds
 from windcast.config.weather import WeatherSource
 from windcast.weather.combination import CombinedRuns
 from windcast.weather.points import ALL_STATIONS
-from windcast.weather.variables import derive_variables
-from windcast.weather.winds import HUB, split_winds
+from windcast.weather.variables import HUB, derive_variables, split_winds
 
 ALWAYS = np.iinfo(np.int64).min // 2  # the issue time of a reanalysis
 LONGEST_SPACING = 6 * HOUR  # values of one run that lie further apart are not interpolated

@@ -6,7 +6,7 @@ from windcast.errors import DataError
 from windcast.reading.clocks import DAY, HOUR
 from windcast.reading.context import Context, counted
 from windcast.weather.points import ALL_STATIONS
-from windcast.weather.winds import speed_columns
+from windcast.weather.variables import speed_columns
 
 # In a shorter run, a real calm or a steady wind can look the same once it is rounded.
 FEWEST_VALUES, SHORTEST_ZERO_VECTOR, SHORTEST_STUCK = 4, 5 * HOUR, 11 * HOUR

@@ -11,9 +11,9 @@ from windcast.errors import InputError
 from windcast.findings import Finding, degraded
 from windcast.reading.references import read_reference
 from windcast.weather.context import WeatherContext
-from windcast.weather.grids.source import read_grids
+from windcast.weather.grids.files import read_grids
 from windcast.weather.hub_height import with_hub_wind
-from windcast.weather.open_meteo.reading import read_archive
+from windcast.weather.open_meteo.archive import read_archive
 from windcast.weather.rows import read_tables
 from windcast.weather.screening import without_bad_runs
 

@@ -16,7 +16,7 @@ from windcast.data.readings import Readings
 from windcast.data.source_files import source_digests
 from windcast.data.validation import validate
 from windcast.errors import DataError
-from windcast.weather.grids import kept
+from windcast.weather.grids import files
 
 WRITERS = {
     "netcdf4": lambda run, path: run.to_netcdf(path),
@@ -32,9 +32,9 @@ def archive(folder, count=3, kind="netcdf4"):
 
 @pytest.fixture
 def opened(monkeypatch):
-    names, real = [], kept.read_grid
+    names, real = [], files.read_grid
     monkeypatch.setattr(
-        kept, "read_grid", lambda path, request: names.append(path.name) or real(path, request)
+        files, "read_grid", lambda path, request: names.append(path.name) or real(path, request)
     )
     return names
 

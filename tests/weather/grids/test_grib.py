@@ -9,7 +9,7 @@ import pytest
 
 from tests.weather.grids.samples import LATITUDES, LONGITUDES, SITE, grib_message
 from windcast.config.weather import Site, WeatherSource
-from windcast.weather.grids.extracts import Request
+from windcast.weather.grids.fields import Selection
 from windcast.weather.grids.grib import grib_extracts
 
 RUNS = pd.to_datetime(["2024-01-31 18:00", "2024-02-29 06:00", "2025-12-31 12:00"])
@@ -36,7 +36,7 @@ def archive(**keys):
 
 def extracted(folder, content):
     (path := folder / "runs.grib").write_bytes(content)
-    request = Request(WeatherSource(path=path.name, points=9), {"farm": Site(**SITE)})
+    request = Selection(WeatherSource(path=path.name, points=9), {"farm": Site(**SITE)})
     (extract,) = grib_extracts(path, request)
     return extract
 

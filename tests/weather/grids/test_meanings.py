@@ -9,7 +9,7 @@ from tests.data.said import texts
 from tests.sources import web_server
 from tests.weather.grids.samples import as_grib, assert_close, one_run, read, speed_at_site
 from windcast.errors import ConfigError, DataError
-from windcast.weather.grids import kept
+from windcast.weather.grids import files
 
 GRIB_1 = {"sample": "regular_ll_sfc_grib1"}
 NO_WIND = {
@@ -113,8 +113,8 @@ def test_axes_matter_only_on_a_turned_grid_and_need_its_neighbours(tmp_path):
 
 
 def test_grids_at_a_url_are_fetched_once_for_each_version(tmp_path, monkeypatch):
-    store, opened, real = fsspec.filesystem("memory"), [], kept.read_grid
-    monkeypatch.setattr(kept, "read_grid", lambda file, request: opened.append(file) or real(file, request))
+    store, opened, real = fsspec.filesystem("memory"), [], files.read_grid
+    monkeypatch.setattr(files, "read_grid", lambda file, request: opened.append(file) or real(file, request))
     store.pipe({f"{tmp_path}/0.grib": as_grib(one_run()), f"{tmp_path}/1.nc": bytes(one_run(1).to_netcdf())})
     for _ in range(2):
         speeds = read(tmp_path, f"memory://{tmp_path}/*").frame["wind_speed_100"]

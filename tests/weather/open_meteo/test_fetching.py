@@ -19,7 +19,7 @@ from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.data.source_files import source_files
 from windcast.errors import ConfigError, DataError, WindcastError
-from windcast.weather.open_meteo import allowance, client, live, queries
+from windcast.weather.open_meteo import client, fetching, live
 from windcast.weather.open_meteo.fetching import fetch_history
 from windcast.weather.tables import read_weather
 
@@ -49,7 +49,7 @@ def clock(monkeypatch, tmp_path):
     timer = SimpleNamespace(sleep=sleep, time=lambda: clock.now.timestamp(), monotonic=time.monotonic)
     timer.strftime, timer.gmtime = time.strftime, time.gmtime
     monkeypatch.setattr(client, "time", timer)
-    monkeypatch.setattr(queries, "now", lambda: clock.now.as_unit("us"))
+    monkeypatch.setattr(fetching, "now", lambda: clock.now.as_unit("us"))
     monkeypatch.setenv("WINDCAST_HOME", str(tmp_path / "home"))
     return clock
 
@@ -319,22 +319,22 @@ def test_a_server_that_ignores_the_run_is_refused(farm_file, service):
 
 
 def test_ctrl_c_loses_no_run(farm_file, service, monkeypatch):
-    fetch_run = queries.Queries.whole_run
+    fetch_run = fetching.Queries.whole_run
 
     def interrupted(*arguments):
         if len(service.asked) == 3:
             raise KeyboardInterrupt
         return fetch_run(*arguments)
 
-    monkeypatch.setattr(queries.Queries, "whole_run", interrupted)
+    monkeypatch.setattr(fetching.Queries, "whole_run", interrupted)
     with pytest.raises(KeyboardInterrupt):
         api.weather(farm_file)
     assert frame_of(farm_file)["issue_time"].nunique() == 3
 
 
 def test_no_span_of_time_holds_more_calls_than_the_limits_allow(farm_file, service, clock, monkeypatch):
-    monkeypatch.setitem(allowance.LIMITS, "minute", (60, 4))
-    monkeypatch.setitem(allowance.LIMITS, "hour", (3600, 8))
+    monkeypatch.setitem(client.LIMITS, "minute", (60, 4))
+    monkeypatch.setitem(client.LIMITS, "hour", (3600, 8))
     times = []
     service.always = lambda asked: times.append(clock.now) or service.answer(asked)
     with pytest.raises(api.PartlyFailedError, match="calls of the hour are used up until 2024-09-01 01:01"):

@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from windcast.errors import DataError
-from windcast.weather.grids.extracts import Extract, Request
-from windcast.weather.grids.names import (
+from windcast.weather.grids.fields import (
     STATISTICS,
+    Extract,
+    Selection,
     in_si_units,
     is_at,
     kind_and_height,
@@ -42,7 +43,7 @@ _IDENTITY = {
 }
 
 
-def grib_extracts(path: Path, request: Request) -> list[Extract]:
+def grib_extracts(path: Path, request: Selection) -> list[Extract]:
     """One for each grid of the file that has a field of use."""
     from cfgrib.messages import FileStream
 
@@ -114,7 +115,7 @@ def _is_about_uncertainty(message: Any) -> bool:
     )
 
 
-def _locate(message: Any, request: Request) -> Choice:
+def _locate(message: Any, request: Selection) -> Choice:
     kind = message["gridType"]
     if kind == "unstructured_grid":
         raise DataError("its grid holds no coordinates. Use the model's files on a regular grid.")

@@ -1,9 +1,11 @@
 """Asks Open-Meteo, one request at a time, and turns each way that it fails into an error."""
 
 import json
+import math
 import os
 import re
 import time
+from contextlib import suppress
 from typing import NamedTuple
 
 import httpx
@@ -14,8 +16,8 @@ from windcast._support.credentials import redact
 from windcast._support.progress import announce
 from windcast.config.open_meteo import KEY_VARIABLE, URL_VARIABLE, OpenMeteo
 from windcast.errors import ConfigError, WindcastError
+from windcast.storage.atomic import read_json, write_json
 from windcast.storage.home import home
-from windcast.weather.open_meteo import allowance
 from windcast.weather.open_meteo.replies import error_in
 
 MAX_REPLY_BYTES = 32 * 2**20  # a month of previous runs has under 1 MB
@@ -103,7 +105,7 @@ class Client:
         while True:
             # Polled often, to get a turn between the requests of a long download.
             with FileLock(home() / "open-meteo.lock").acquire(2 * TIMEOUT, poll_interval=0.002):
-                full = self.is_limited and allowance.book(calls, self.patience.share, time.time())
+                full = self.is_limited and book(calls, self.patience.share, time.time())
                 if not full:
                     return self._download(address, query)
             limit, seconds = full
@@ -122,3 +124,30 @@ class Client:
                 if len(body) > MAX_REPLY_BYTES or time.monotonic() > deadline:
                     raise OutageError(f"Open-Meteo at {address} sends a reply that does not end.")
         return answer, body.decode("utf-8", "replace")
+
+
+LIMITS = {
+    "minute": (60, 600),
+    "hour": (3600, 5000),
+    "day": (86400, 10_000),
+    "month": (31 * 86400, 300_000),
+}
+_SLOT_SECONDS = 10  # a call is booked at the end of its slot, so that it never expires early
+
+
+def book(calls: float, share: float, now: float) -> tuple[str, int] | None:
+    """The limit that is used up, and the seconds to wait; or None, and the calls are booked.
+
+    Only that `share` of each limit is used.
+    """
+    ledger, booked = home() / "open-meteo-calls.json", {}
+    with suppress(FileNotFoundError, ValueError, TypeError):
+        booked = {end: count for end, count in read_json(ledger) if end > now - LIMITS["month"][0]}
+    for name, (seconds, limit) in reversed(LIMITS.items()):
+        room = share * limit - calls
+        for end in sorted(booked, reverse=True):
+            if end > now - seconds and (room := room - booked[end]) < 0:
+                return f"{limit:,} free calls of the {name}", math.ceil(end + seconds - now)
+    end = (now // _SLOT_SECONDS + 1) * _SLOT_SECONDS
+    write_json(ledger, list((booked | {end: booked.get(end, 0) + calls}).items()))
+    return None

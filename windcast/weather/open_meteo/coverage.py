@@ -6,7 +6,7 @@ from windcast.config.farm import Farm
 from windcast.config.references import ReferenceInput
 from windcast.errors import ConfigError, DataError
 from windcast.findings import Finding
-from windcast.weather.open_meteo import queries
+from windcast.weather.open_meteo import fetching
 from windcast.weather.open_meteo.fetching import NEW, Fetch, failures_of, fetch_span, measured_span
 from windcast.weather.tables import read_source
 
@@ -34,7 +34,7 @@ def update_and_describe(
 
 def _fetch(farm: Farm, start: pd.Timestamp | None, end: pd.Timestamp | None) -> list[Fetch]:
     if start is None or end is None:
-        (first, last), now = measured_span(farm), queries.now()
+        (first, last), now = measured_span(farm), fetching.now()
         start = first if start is None else start
         end = end or (last if start < last < now - NEW else now)
     if start > end:

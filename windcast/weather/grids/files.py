@@ -1,21 +1,35 @@
 """Reads a source of gridded files into each station's runs."""
 
 import json
+import re
+import tempfile
+import time
+import traceback
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from windcast.errors import DataError
-from windcast.reading.files import files_of
-from windcast.weather.averages import Part, station_averages
+from windcast._support.credentials import redact
+from windcast._support.time_limits import from_source
+from windcast.errors import ConfigError, DataError
+from windcast.reading.archives import contents_of
+from windcast.reading.context import Context
+from windcast.reading.files import File, files_of, label_of
+from windcast.storage.atomic import atomic_path
+from windcast.storage.digests import code_version, digest_value, file_stamp, library_version
+from windcast.storage.home import home
 from windcast.weather.context import WeatherContext
-from windcast.weather.grids.extracts import Extract, Request
-from windcast.weather.grids.kept import kept_extracts
-from windcast.weather.grids.names import REANALYSES
-from windcast.weather.points import Choice, sites_of
+from windcast.weather.grids.datasets import dataset_extracts
+from windcast.weather.grids.fields import REANALYSES, Extract, Selection
+from windcast.weather.grids.grib import grib_extracts
+from windcast.weather.points import Choice, Part, sites_of, station_averages
 from windcast.weather.rows import daily_issues
-from windcast.weather.winds import WIND
+from windcast.weather.variables import WIND
 
 LONGEST_RUN = np.timedelta64(50, "D")  # ECMWF's extended range is 46 days
 _AS_REANALYSIS = "To use it all the same, set 'reanalysis: true'; every score is then marked optimistic."
@@ -66,7 +80,7 @@ def _usable(context: WeatherContext) -> list[tuple[str, Extract]]:
     for station, file in files_of(context.source, context.farm.folder, context):
         files[station].append(file)
     for station, own in files.items():
-        request = Request(context.source, sites_of(context.farm, station))
+        request = Selection(context.source, sites_of(context.farm, station))
         for label, extracts in kept_extracts(own, request, context):
             try:
                 if isinstance(extracts, DataError):
@@ -136,3 +150,124 @@ def _no_wind(context: WeatherContext, instead: str) -> DataError:
         f"{context.section} has no wind at a known height{instead}. Percentiles, probabilities and spreads"
         f" are none. Name the variables under {context.key('columns')}, such as 'u100: its_name'."
     )
+
+
+FOLDER = "weather-points"
+_LIBRARIES = ("xarray", "netCDF4", "eccodes", "zarr")
+_UNSAVED_SECONDS = 30  # an interrupted first reading resumes from its last write
+
+
+def kept_extracts(
+    files: list[File], request: Selection, context: Context
+) -> Iterator[tuple[str, list[Extract] | DataError]]:
+    """Each file's label, with its extracts or why it has none."""
+    keys = request.source.model_dump(mode="json", exclude={"delay"})
+    store = (
+        home()
+        / FOLDER
+        / f"{digest_value([keys, str(context.farm.folder.absolute()), repr(request.sites)])}.parquet"
+    )
+    code = [code_version("reading", "weather"), *map(library_version, _LIBRARIES)]
+    kept, current, saved = {}, {}, time.monotonic()
+    with suppress(OSError, ValueError):  # all that it held can be read again
+        kept = pd.read_parquet(store)["extracts"].to_dict()
+    for file in files:
+        label = label_of(file)
+        if not isinstance(file, Path) and ".zarr" in label:
+            raise ConfigError(
+                f"{label}: a Zarr store at a URL is not read. Copy it, or the farm's area, to disk."
+            )
+        try:
+            # Taken first, so that a file that grows meanwhile is read again.
+            stamp = digest_value([code, label, _stamp(file)])
+            current[stamp] = kept[stamp] if stamp in kept else read_grid(file, request)
+        except DataError as error:
+            yield label, error
+            continue
+        if stamp not in kept and time.monotonic() > saved + _UNSAVED_SECONDS:
+            _save(store, kept | current, context)
+            saved = time.monotonic()
+        yield label, current[stamp]
+    if current.keys() != kept.keys():
+        _save(store, current, context)
+
+
+def _stamp(file: File) -> str:
+    """A text that changes with the file. Where a server names no version, it always changes."""
+    try:
+        if isinstance(file, Path):
+            return file_stamp(file)
+        about = from_source(file.full_name, lambda: file.fs.info(file.path))
+        versions = [about[key] for key in ("ETag", "etag", "mtime", "created") if about.get(key)]
+        return str([versions or time.time_ns(), about["size"]])
+    except Exception as error:  # each file system has errors of its own
+        raise DataError(redact(f"it cannot be reached ({error}). Check 'path'.")) from None
+
+
+def _save(store: Path, extracts: dict[str, list[Extract]], context: Context) -> None:
+    try:
+        with atomic_path(store) as draft:
+            frame = pd.Series(extracts, name="extracts").to_frame()
+            frame.to_parquet(draft, use_dictionary=False)
+    except OSError as error:
+        context.note(str(store.parent), f"points cannot be kept here ({error}), so files are read again.")
+
+
+# How each kind begins. netCDF4 reads the missing end of a classic file as zeros, where SciPy refuses it.
+_ENGINES = re.compile(
+    rb"(?s)(?P<scipy>CDF[\1\2])|(?P<netCDF4>CDF\x05|\x89HDF)|(?P<packed>\x1f\x8b|BZh|\xfd7zXZ|PK\x03\x04)"
+    rb"|(?P<cfgrib>.{0,200}GRIB...[\1\2])"
+)
+
+
+def read_grid(file: File, request: Selection) -> list[Extract]:
+    """The extracts of a file on disk or at a URL. A DataError says what is wrong with it."""
+    try:
+        if isinstance(file, Path) and _engine(file) != "packed":
+            return _read(file, request)
+        # DWD packs each field, and the Climate Data Store zips its files. The libraries need a path.
+        extracts, failures = [], []
+        with tempfile.TemporaryDirectory(prefix="windcast-") as folder:
+            for number, content in enumerate(contents_of(file)):
+                (member := Path(folder) / str(number)).write_bytes(content.data)
+                try:
+                    extracts += _read(member, request)
+                except DataError as error:  # such as the member with the accumulated variables
+                    failures.append(error)
+        if failures and not extracts:
+            raise failures[0]
+        return extracts
+    except (ConfigError, DataError):
+        raise
+    except PermissionError as error:
+        raise DataError(f"{error.strerror}. Check its permissions.") from None
+    except Exception as error:  # each library has errors of its own for a damaged file
+        traceback.clear_frames(error.__traceback__)  # or SciPy's half-made reader keeps the file open
+        raise DataError(f"it is damaged or half written ({repr(error)[:200]}). Fetch it again.") from None
+
+
+def _read(path: Path, request: Selection) -> list[Extract]:
+    engine = _engine(path)
+    if not engine:
+        raise DataError(
+            "it is empty, or not NetCDF, GRIB or Zarr. For a table, give time and columns, and exactly one of"
+            " issue_time, issued_daily_at and 'reanalysis: true'."
+        )
+    if lacking := [name for name in ("xarray", engine) if find_spec(name) is None]:
+        raise ConfigError(
+            f"Gridded weather needs {' and '.join(lacking)}."
+            " Install the extra: pip install 'windcast[weather]'."
+        )
+    return (
+        grib_extracts(path, request)
+        if engine == "cfgrib"
+        else dataset_extracts(path, engine.lower(), request)
+    )
+
+
+def _engine(path: Path) -> str | None:
+    if path.is_dir():
+        return "zarr"
+    with path.open("rb") as file:
+        found = _ENGINES.match(file.read(256))
+    return found.lastgroup if found else None
