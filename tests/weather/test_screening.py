@@ -113,4 +113,4 @@ def test_real_runs_lose_nothing(shared, name):
         farm = load_farm(shared / "farms/hornsea1.yaml", {"weather": source})
     rows = read_tables(Context(farm, farm.weather, "weather"))
     kept, notes = screened(rows)
-    assert kept is rows and not notes
+    assert kept.equals(rows) and not notes

@@ -50,7 +50,9 @@ def check(farm_file: FarmLike, station: OneOrMore[str] = None, out: File | None 
 
     farm = load_farm(farm_file)
     out = destination(out, farm)
-    fetched = [each for each in farm.weather_sources if not each.open_meteo or archive_files(farm, each)]
+    fetched = [
+        each for each in farm.weather_sources if not each.open_meteo or archive_files(farm, each.open_meteo)
+    ]
     findings = []
     if len(fetched) < len(farm.weather_sources):
         text = "Nothing has been fetched from Open-Meteo yet. `windcast weather` and `windcast train` do so."

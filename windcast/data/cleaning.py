@@ -6,35 +6,28 @@ from windcast.config.columns import kind_of
 
 IDLE_POWER = 0.01
 GOOD_WIND = 6.0  # m/s, well above any turbine's cut-in speed
-CUT_IN, BRISK_RATED = 3.0, 10.0  # m/s, of a turbine built for light winds
+CUT_IN = 3.0  # m/s, of a turbine built for light winds
+BRISK_RATED = 10.0  # m/s, likewise
 MIN_FROZEN_READINGS = 6
 
 
 def frozen(column: str, values: np.ndarray, readings: int) -> np.ndarray:
-    """True from the reading at which a value has stood still `readings` times, not back to its start."""
-    if kind_of(column) not in ("power", "wind_speed", "wind_direction"):
-        return np.zeros(len(values), dtype=bool)
+    """Whether each value has stood still for `readings`. It is true from then on, not back to the start."""
     position = np.arange(len(values))
-    changed = np.concatenate([[True], values[1:] != values[:-1]])
-    repeats = position - np.maximum.accumulate(np.where(changed, position, 0)) + 1
-    stuck = repeats >= max(readings, MIN_FROZEN_READINGS)
+    last_change = np.maximum.accumulate(position * (values != np.roll(values, 1)))
+    stuck = position - last_change + 1 >= max(readings, MIN_FROZEN_READINGS)
     if column == "power":  # an idle or saturated turbine does stand still
         return stuck & (values > 2 * IDLE_POWER) & (values < 0.9)
-    return stuck & (values != 0)
-
-
-def curtailed(power: np.ndarray, wind_speed: np.ndarray, wind_is_frozen: np.ndarray) -> np.ndarray:
-    """Whether steady power is a set-point: the anemometer moves, in a wind that could give about as much."""
-    return ~wind_is_frozen & (brisk_power(wind_speed) >= power)
+    return stuck & (values != 0) & (kind_of(column) in ("wind_speed", "wind_direction"))
 
 
 def brisk_power(wind_speed: np.ndarray) -> np.ndarray:
     """The share of capacity that a turbine built for light winds could give. It does not level off at 1."""
-    return ((wind_speed - CUT_IN) / (BRISK_RATED - CUT_IN)).clip(min=0) ** 2
+    return ((wind_speed - CUT_IN) / (BRISK_RATED - CUT_IN)).clip(0) ** 2
 
 
-def stopped(power: np.ndarray, wind_speed: np.ndarray) -> np.ndarray:
-    """No power in good wind: a stop or curtailment."""
+def stopped(power: np.ndarray, wind_speed: np.ndarray | float) -> np.ndarray:
+    """Whether there is no power in good wind, as in a stop or curtailment."""
     return (power <= IDLE_POWER) & (wind_speed >= GOOD_WIND)
 
 

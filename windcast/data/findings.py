@@ -3,33 +3,36 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from windcast.config import Farm
 from windcast.config.columns import LIMITS
-from windcast.data.dataset import ALL_STATIONS
 from windcast.errors import DataError
 from windcast.findings import Finding, as_keys, at_station, findings_in
 from windcast.storage.atomic import read_json, write_json
+from windcast.weather.context import ALL_STATIONS
 
 
 @dataclass(frozen=True)
 class Validation:
     findings: list[Finding]
-    results: list[dict[str, Any]]  # as Great Expectations gives them, one for each station and table
+    results: list[dict]  # as Great Expectations gives them, one for each station and table
 
     def of(self, stations: Sequence[str]) -> "Validation":
         """What concerns these stations or the whole farm."""
-        wanted, places = {*stations, ALL_STATIONS}, {"", *map(at_station, stations)}
+        wanted = {*stations, ALL_STATIONS}
+        places = {"", *map(at_station, stations)}
         findings = [finding for finding in self.findings if finding.place in places]
         return Validation(findings, [result for result in self.results if result["station"] in wanted])
 
     def raise_errors(self) -> None:
-        if errors := [str(finding) for finding in self.findings if finding.severity == "error"]:
-            more = [f"... and {len(errors) - 5} more."] if len(errors) > 5 else []
-            raise DataError("\n".join(errors[:5] + more))
+        """Stops with the first five errors, if there are any."""
+        errors = [str(finding) for finding in self.findings if finding.severity == "error"]
+        if len(errors) > 5:
+            errors[5:] = [f"... and {len(errors) - 5} more."]
+        if errors:
+            raise DataError("\n".join(errors))
 
     def save(self, path: Path) -> None:
         write_json(path, {"results": self.results, **as_keys(self.findings)})
@@ -40,19 +43,20 @@ class Validation:
         return cls(findings_in(stored), stored["results"])
 
 
-def summarize(farm: Farm, station: str, rows: pd.DataFrame) -> dict[str, Any]:
-    """What a user can hold against the export to see that it was read rightly."""
-    capacity, known = farm.capacity_of(station), rows.dropna(subset="power")
+def summarize(farm: Farm, station: str, rows: pd.DataFrame) -> dict:
+    """A station's span, mean and first and last readings, which a user can hold against the export."""
+    capacity = farm.capacity_of(station)
+    known = rows.dropna(subset="power")
+    known["time"] = known["time"].dt.tz_convert("UTC")
     sound = known["power"][known["power"].between(*(capacity * share for share in LIMITS["power"]))]
-    summary = {
+    readings = known[["time", "power"]]
+    return {
         "first": rows["time"].min(),
         "last": rows["time"].max(),
         "mean_power": rows["power"].mean(),
         "capacity": capacity,
         "capacity_factor": sound.mean() / capacity if len(sound) else None,
-        "days": known["time"].dt.tz_convert("UTC").dt.floor("h").nunique() / 24,
+        "days": known["time"].dt.floor("h").nunique() / 24,
+        "first_reading": readings.iloc[0].to_dict() if len(known) else None,
+        "last_reading": readings.iloc[-1].to_dict() if len(known) else None,
     }
-    for key, ends in (("first_reading", known.head(1)), ("last_reading", known.tail(1))):
-        readings = zip(ends["time"].dt.tz_convert("UTC"), ends["power"], strict=True)
-        summary[key] = next(({"time": time, "power": power} for time, power in readings), None)
-    return summary

@@ -1,9 +1,9 @@
 """Keeps windcast's outputs off the files that a farm is read from."""
 
-import os
 import re
 from contextlib import suppress
 from itertools import takewhile
+from os.path import expanduser, realpath
 from pathlib import Path
 
 from fsspec.utils import glob_translate
@@ -27,39 +27,37 @@ class Inputs:
 
     def __init__(self, farm: Farm) -> None:
         self._name = farm.name
-        self._present: set[tuple[int, int]] = set()
+        self._present: set[tuple | None] = set()
         self._patterns: dict[str, str] = {}  # from a regular expression to the farm file's words
         for written in _named_paths(farm):
-            pattern = Path(os.path.expanduser(written.replace("\\", "/")))  # noqa: PTH111
-            files: list[Path] = []
+            pattern = Path(expanduser(written.replace("\\", "/")))  # noqa: PTH111
+            self._patterns[_expression(farm.folder, pattern.parts)] = written
             with suppress(InputError):
                 files = [file for file in expand(written, farm.folder) if isinstance(file, Path)]
-            self._present.update(filter(None, map(_identity, files)))
-            # Its matches show where a wildcard leads through a linked folder.
-            beside = [(folder, Path(pattern.name)) for folder in {file.parent for file in files}]
-            for folder, rest in [(farm.folder, pattern), *beside]:
-                self._patterns[_expression(folder, rest)] = written
+                self._present.update(filter(None, map(_identity, files)))
+                # Its matches show where a wildcard leads through a linked folder.
+                for folder in {file.parent for file in files}:
+                    self._patterns[_expression(folder, pattern.parts[-1:])] = written
 
     def require_apart(self, path: Path) -> None:
+        """Refuses a path that holds settings or an input, or that would become an input."""
+        kept = "and was left as it is. Choose another path."
         if _holds_settings(path):
-            raise ConfigError(
-                f"{path} is a farm file or a recipe, and was left as it is. Choose another path."
-            )
-        real = Path(os.path.realpath(path))
-        if self._present & {_identity(each) for each in (real, *real.parents)}:  # a Zarr store is a folder
-            raise ConfigError(
-                f"{path} is an input of {self._name!r}, and was left as it is. Choose another path."
-            )
-        names = [real.as_posix(), Path(os.path.realpath(path.parent), path.name).as_posix()]
-        for expression, written in self._patterns.items():
-            if any(re.match(expression, name) for name in names):
-                raise ConfigError(
-                    f"{path} would become an input of {self._name!r}, which reads {written!r}."
-                    " Choose another path."
-                )
+            raise ConfigError(f"{path} is a farm file or a recipe, {kept}")
+        real = Path(realpath(path))
+        if self._present.intersection(map(_identity, [real, *real.parents])):  # a Zarr store is a folder
+            raise ConfigError(f"{path} is an input of {self._name!r}, {kept}")
+        for name in real, Path(realpath(path.parent), path.name):
+            for expression, written in self._patterns.items():
+                if re.match(expression, name.as_posix()):
+                    raise ConfigError(
+                        f"{path} would become an input of {self._name!r}, which reads {written!r}."
+                        " Choose another path."
+                    )
 
 
 def _named_paths(farm: Farm) -> list[str]:
+    """The paths and patterns on disk that a farm reads."""
     paths = [farm.recipe] if farm.recipe.lower().endswith(_YAML) else []
     for source in farm.sources:
         # Of `zip://a.csv::b.zip` the archive is on disk.
@@ -72,23 +70,23 @@ def _named_paths(farm: Farm) -> list[str]:
     return paths + [f"{each.archive}/{each.model}_*/**" for each in fetched]
 
 
-def _expression(folder: Path, pattern: Path) -> str:
-    """A regular expression for the real paths that `pattern` names, as a file's own name or as a glob."""
-    plain = list(takewhile(lambda part: not re.search(r"[*?\[]", part), pattern.parts))
-    start = re.escape(Path(os.path.realpath(folder.joinpath(*plain))).as_posix().rstrip("/"))
-    if not (rest := "/".join(pattern.parts[len(plain) :])):
+def _expression(folder: Path, parts: tuple[str, ...]) -> str:
+    """A regular expression for the real paths that a pattern's parts name, literally or as a glob."""
+    plain = list(takewhile(lambda part: not re.search(r"[*?\[]", part), parts))
+    start = re.escape(Path(realpath(folder.joinpath(*plain))).as_posix().rstrip("/"))
+    rest = "/".join(parts[len(plain) :])
+    if not rest:
         return rf"{start}\Z"
     unhidden = "" if re.search(r"(^|/)\.", rest) else r"(?!.*/\.)"  # a wildcard passes hidden names over
     return f"{start}{unhidden}/(?:{glob_translate(rest)}|{glob_translate(rest.replace('[', '[[]'))})"
 
 
-def _identity(path: Path) -> tuple[int, int] | None:
-    """The same for every link to a file."""
-    try:
+def _identity(path: Path) -> tuple | None:
+    """A file's inode and device, which are the same for every link to it; None without a file."""
+    with suppress(OSError):
         found = path.stat()
-    except OSError:
-        return None
-    return found.st_dev, found.st_ino
+        return found.st_ino, found.st_dev
+    return None
 
 
 def _holds_settings(path: Path) -> bool:

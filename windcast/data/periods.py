@@ -31,7 +31,8 @@ class Periods:
     stop: int
 
 
-def _measured_steps(data: FarmData, stations: Sequence[str], stop: int) -> np.ndarray:
+def _free_steps(data: FarmData, stations: Sequence[str], stop: int) -> np.ndarray:
+    """The steps before `stop` from which a model may learn at any of the stations."""
     steps = np.unique(np.concatenate([data.series_of(station).free_steps for station in stations]))
     return steps[steps < stop]
 
@@ -39,7 +40,7 @@ def _measured_steps(data: FarmData, stations: Sequence[str], stop: int) -> np.nd
 def end_of_data(data: FarmData, stations: Sequence[str]) -> int:
     """The first origin that knows the newest usable reading."""
     series = [data.series_of(station) for station in stations]
-    ends = [int(steps[-1]) + 1 for each in series if len(steps := each.measured_steps)]
+    ends = [int(last) + 1 for each in series for last in each.measured_steps[-1:]]
     return max(ends or [each.stop for each in series]) + data.delay_steps
 
 
@@ -65,15 +66,15 @@ def has_wind(data: FarmData, station: str, recipe: Recipe) -> bool:
 
 
 def require_start(data: FarmData, stations: Sequence[str], recipe: Recipe) -> None:
-    """A young station can start from forecast wind, from a sister station, or from a few days of its own."""
+    """Refuses a station that cannot start from forecast wind, a sister station or a few days of its own."""
     counts = {station: len(series.measured_steps) for station, series in data.series.items()}
     has_sister = max(counts.values(), default=0) >= steps_needed(data, recipe)
-    can_start = [
+    helpless = [
         station
         for station in stations
-        if has_wind(data, station, recipe) or has_sister or counts.get(station, 0) >= MIN_STEPS
+        if not (has_wind(data, station, recipe) or has_sister or counts.get(station, 0) >= MIN_STEPS)
     ]
-    require_history(data, [station for station in stations if station not in can_start], recipe)
+    require_history(data, helpless, recipe)
 
 
 def require_history(data: FarmData, stations: Sequence[str], recipe: Recipe) -> None:
@@ -89,23 +90,22 @@ def require_history(data: FarmData, stations: Sequence[str], recipe: Recipe) -> 
 
 def scoring_start(data: FarmData, stations: Sequence[str], recipe: Recipe) -> int:
     """Where the rows begin that a training run is scored on, and that tuning never sees."""
-    steps = _measured_steps(data, stations, end := end_of_data(data, stations))
+    end = end_of_data(data, stations)
+    steps = _free_steps(data, stations, end)
     return int(steps[int(len(steps) * (1 - recipe.split.test))]) if len(steps) else end - 1
 
 
 def split_periods(data: FarmData, stations: Sequence[str], recipe: Recipe, stop: int) -> Periods:
-    """Split by count of readings rather than by the clock, so that an outage leaves no part empty."""
-    steps = _measured_steps(data, stations, stop)
+    """The periods before `stop`. They go by the count of readings, so that an outage leaves none empty."""
+    steps = _free_steps(data, stations, stop)
     if not len(steps):
         raise TooLittleDataError(
             f"Too little data: station {stations[0]!r} has no power before"
             f" {data.grid.instant(stop):%Y-%m-%d %H:%M}. Give more history, or a later cut-off."
         )
     calibration = 1 - recipe.split.calibration
-    starts = (
-        steps[int(len(steps) * share)] for share in (0, calibration - recipe.split.validation, calibration)
-    )
-    return Periods(*map(int, (*starts, steps[-1] + 1)))
+    shares = np.array([0, calibration - recipe.split.validation, calibration])
+    return Periods(*steps[(len(steps) * shares).astype(int)].tolist(), int(steps[-1]) + 1)
 
 
 def origin_stride(
@@ -114,17 +114,20 @@ def origin_stride(
     """Steps between fitting origins; None for the scheduled origins alone."""
     if recipe.features.stride:
         return max(1, data.grid.steps_in(recipe.features.stride))
-    allowed = recipe.features.max_windows * min(1, STATIONS_AT_FULL_SIZE / stations)
-    cells = MOST_CELLS * min(1, STATIONS_AT_FULL_SIZE / stations) ** 0.5
-    allowed = min(allowed, max(FEWEST_WINDOWS, cells / (data.grid.leads * stations)))
-    span, every = periods.validation - periods.train, data.grid.every / data.grid.step
+    leads = data.grid.leads
+    share = min(1, STATIONS_AT_FULL_SIZE / stations)
+    allowed = min(
+        recipe.features.max_windows * share, max(FEWEST_WINDOWS, MOST_CELLS * share**0.5 / (leads * stations))
+    )
+    span = periods.validation - periods.train
+    every = data.grid.every / data.grid.step
     # Between runs, an origin adds no weather that the scheduled one before it lacked.
     if uses_weather and span / every <= allowed:
-        if span / every >= ENOUGH_SCHEDULED and every <= data.grid.leads:
+        if span / every >= ENOUGH_SCHEDULED and every <= leads:
             return None
-        allowed = min(allowed, max(4 * ENOUGH_SCHEDULED, CELLS_BETWEEN_RUNS / data.grid.leads))
+        allowed = min(allowed, max(4 * ENOUGH_SCHEDULED, CELLS_BETWEEN_RUNS / leads))
     stride = max(1, int(np.ceil(span / allowed)))
-    while stride > 1 and np.gcd(stride, data.grid.steps_per_day) > 1:  # so that all times of day occur
+    while np.gcd(stride, data.grid.steps_per_day) > 1:  # so that all times of day occur
         stride += 1
     return stride
 
@@ -132,7 +135,7 @@ def origin_stride(
 def candidate_origins(
     data: FarmData, start: int, stop: int, stride: int | None, shift: int = 0
 ) -> np.ndarray:
-    """Strided origins count from 1970, so that they stay the same when data is appended."""
+    """The origins in [start, stop). Strides count from 1970, so they stay the same when data is appended."""
     if stride is None:
         return data.grid.scheduled(start, stop)
     return np.arange(start + (shift - start) % stride, stop, stride)

@@ -1,7 +1,5 @@
 """Cleans readings and puts them on the grid, for training and for live forecasts alike."""
 
-from collections import Counter
-
 import numpy as np
 import pandas as pd
 
@@ -18,6 +16,7 @@ from windcast.weather.runs import runs_by_station
 
 
 def prepare(farm: Farm, cleaning: Cleaning, readings: Readings) -> FarmData:
+    """The farm's readings, cleaned, and its weather runs, both on the grid of its forecasts."""
     grid = Grid.of(farm)
     interval = readings.interval // MICROSECOND
     if interval > grid.step and (interval % grid.step or interval > HOUR):
@@ -25,97 +24,98 @@ def prepare(farm: Farm, cleaning: Cleaning, readings: Readings) -> FarmData:
             f"forecast.step is shorter than the {readings.interval.total_seconds() / 60:g} minutes between"
             " measurements. Set it to a multiple of that, or to an even part of at most an hour."
         )
-    series, counts = {}, {}
+    series = {}
+    counts = {}
     for station, rows in readings.measurements.groupby("station", sort=False):
-        series[station], counts[station] = _prepare_station(farm, cleaning, grid, interval, station, rows)
-    weather = {}
-    if readings.weather is not None and farm.weather_sources:
-        weather = runs_by_station(farm, readings.weather, grid)
+        series[station], counts[station] = _prepare_station(farm, cleaning, interval, station, rows)
+    weather = {} if readings.weather is None else runs_by_station(farm, readings.weather, grid)
     span = max(1, interval // grid.step)
     first = next((each.start % span for each in series.values()), 0)
-    farm = farm.with_meter_delay(readings.delay(farm))
-    return FarmData(farm, series, weather, counts, readings.notices, (span, first))
+    return FarmData(
+        farm.with_meter_delay(readings.delay(farm)), series, weather, counts, readings.notices, (span, first)
+    )
 
 
 def _prepare_station(
-    farm: Farm, cleaning: Cleaning, grid: Grid, interval: int, station: str, rows: pd.DataFrame
-) -> tuple[Series, dict[str, int]]:
+    farm: Farm, cleaning: Cleaning, interval: int, station: str, rows: pd.DataFrame
+) -> tuple[Series, dict]:
+    """A station's series, and the counts of what cleaning did."""
+    grid = Grid.of(farm)
+    capacity = farm.capacity_of(station)
     # A reading belongs to the step in which it ends, so it is never known before its time.
     ends = microseconds(rows["time"]) + (0 if grid.stamps_at_end else interval)
     steps = (ends - grid.offset - 1) // grid.step
+    # One that is longer than a step stands for each of the `span` steps that it covers.
     span = max(1, interval // grid.step)
-    resample = _Resampler(steps - steps[0], grid.step / interval / 2, span)
-    measured = rows["power"].to_numpy(dtype=float)
-    raw = {"power": measured / farm.capacity_of(station)}
-    raw |= {column: rows[column].to_numpy(dtype=float) for column in farm.measurements.columns}
+    positions = np.c_[steps - steps[0]] + np.arange(span)
 
-    restrictions = farm.measurements.restrictions
-    available, limit = (
-        rows[key].to_numpy(dtype=float).clip(min=0) / farm.capacity_of(station)
-        if key in restrictions
-        else np.nan * measured
-        for key in ("available", "limit")
-    )
-    available, limit = available.clip(max=1), np.fmin(limit, 1)  # an empty set-point is none
+    def step_means(values: np.ndarray) -> np.ndarray:
+        """The mean over each step; NaN where under half of its readings are known."""
+        values = values.repeat(span)
+        count = np.bincount(positions.flat, ~np.isnan(values))
+        total = np.bincount(positions.flat, np.nan_to_num(values))
+        return np.where(count >= grid.step / interval / 2, total / count.clip(1), np.nan)
 
-    impossible = {column: out_of_range(column, values) for column, values in raw.items()}
+    raw = {name: rows[name].to_numpy(float) for name in ["power", *farm.measurements.columns]}
+    measured = raw["power"]
+    raw["power"] = measured / capacity
+    restrictions = rows.filter(farm.measurements.restrictions).reindex(columns=["available", "limit"])
+    available, limit = (restrictions.to_numpy(float).T / capacity).clip(0, 1)
+    limit = np.fmin(limit, 1)  # an empty set-point is none
+
+    impossible = {name: out_of_range(name, raw[name]) for name in raw}
     long_enough = cleaning.frozen_after // MICROSECOND // interval
-    stuck = {
-        name: rules.frozen(name, values, long_enough) & ~impossible[name] for name, values in raw.items()
-    }
-    set_point = np.abs(raw["power"] - np.fmin(available, limit)) < rules.IDLE_POWER
-    if "wind_speed" in raw:
-        set_point |= rules.curtailed(raw["power"], raw["wind_speed"], stuck["wind_speed"])
-    marks = {"out_of_range": impossible["power"], "curtailed": stuck["power"] & set_point}
-    marks["frozen"] = stuck["power"] = stuck["power"] & ~set_point
-    clean = {name: np.where(impossible[name] | stuck[name], np.nan, values) for name, values in raw.items()}
-
-    counts: Counter[str] = Counter(readings=len(rows))
-    for name, by_column in {"out_of_range": impossible, "frozen": stuck}.items():
-        counts[name] = sum(int(marked.sum()) for marked in by_column.values())
-    counts["curtailed"] = int(marks["curtailed"].sum())
-    counts["clipped"] = int(((clean["power"] < 0) | (clean["power"] > 1)).sum())
+    frozen = {name: rules.frozen(name, raw[name], long_enough) & ~impossible[name] for name in raw}
+    is_set_point = abs(raw["power"] - np.fmin(available, limit)) < rules.IDLE_POWER
+    if "wind_speed" in raw:  # the anemometer moves, in a wind that could give about as much
+        is_set_point |= ~frozen["wind_speed"] & (rules.brisk_power(raw["wind_speed"]) >= raw["power"])
+    curtailed = frozen["power"] & is_set_point
+    frozen["power"] &= ~is_set_point
+    clean = {name: np.where(impossible[name] | frozen[name], np.nan, raw[name]) for name in raw}
+    clipped = (clean["power"] < 0) | (clean["power"] > 1)
     clean["power"] = clean["power"].clip(0, 1)
-    counts["stopped"] = 0
-    if "wind_speed" in clean:
-        marks["stopped"] = rules.stopped(clean["power"], clean["wind_speed"])
-        counts["stopped"] = int(marks["stopped"].sum())
-        if cleaning.stops == "flag":
-            clean["stopped"] = marks["stopped"].astype(float)
-        elif cleaning.stops == "drop":
-            clean["power"] = np.where(marks["stopped"], np.nan, clean["power"])
+    stopped = rules.stopped(clean["power"], clean.get("wind_speed", np.nan))
+    if cleaning.stops == "drop":
+        clean["power"][stopped] = np.nan
+    elif cleaning.stops == "flag" and "wind_speed" in clean:
+        clean["stopped"] = stopped
 
-    gridded = {
-        column: resample.circular_mean(values) if is_direction(column) else resample.mean(values)
-        for column, values in clean.items()
-    }
+    gridded = {}
+    for name, values in clean.items():
+        if is_direction(name):
+            angle = np.radians(values)
+            gridded[name] = np.degrees(np.arctan2(step_means(np.sin(angle)), step_means(np.cos(angle)))) % 360
+        else:
+            gridded[name] = step_means(values)
     max_gap = grid.steps_in(cleaning.max_gap)
-    empty, filled = np.isnan(gridded["power"]), rules.short_gaps(gridded["power"], max_gap)
-    counts.update(steps=len(empty), filled=int(filled.sum()), missing=int((empty & ~filled).sum()))
-    flags = np.where(filled, FLAGS.index("filled"), np.where(empty, FLAGS.index("missing"), 0))
+    filled = rules.short_gaps(gridded["power"], max_gap)
+    missing = np.isnan(gridded["power"]) & ~filled
+
+    flags = np.zeros(len(filled), np.int8)
+    marks = {
+        "missing": missing,
+        "filled": filled,
+        "out_of_range": positions[impossible["power"]],
+        "curtailed": positions[curtailed],
+        "frozen": positions[frozen["power"]],
+        "stopped": positions[stopped],
+    }
     for name, marked in marks.items():
-        flags[resample.positions[marked.repeat(span)]] = FLAGS.index(name)
-    actual = resample.mean(np.where(marks["out_of_range"], np.nan, measured))
-    declared = np.stack([resample.mean(available), resample.mean(limit)]) if restrictions else None
-    return Series(int(steps[0]) - span + 1, max_gap, gridded, actual, flags.astype(np.int8), declared), dict(
-        counts
+        flags[marked] = FLAGS.index(name)
+    counts = {
+        "readings": len(rows),
+        "out_of_range": list(impossible.values()),
+        "frozen": list(frozen.values()),
+        "curtailed": curtailed,
+        "clipped": clipped,
+        "stopped": stopped,
+        "steps": len(filled),
+        "filled": filled,
+        "missing": missing,
+    }
+    actual = step_means(np.where(impossible["power"], np.nan, measured))
+    declared = (
+        np.stack([step_means(available), step_means(limit)]) if farm.measurements.restrictions else None
     )
-
-
-class _Resampler:
-    """Means over each step, empty where fewer than `needed` readings are known."""
-
-    def __init__(self, positions: np.ndarray, needed: float, span: int) -> None:
-        """A reading that is longer than a step stands for each of the `span` steps that it covers."""
-        self.positions, self.needed, self.span = (positions[:, None] + np.arange(span)).ravel(), needed, span
-
-    def mean(self, values: np.ndarray) -> np.ndarray:
-        values = values.repeat(self.span)
-        known = ~np.isnan(values)
-        count = np.bincount(self.positions, weights=known)
-        total = np.bincount(self.positions, weights=np.where(known, values, 0.0))
-        return np.where(count >= self.needed, total / np.maximum(count, 1), np.nan)
-
-    def circular_mean(self, degrees: np.ndarray) -> np.ndarray:
-        angle = np.radians(degrees)
-        return np.degrees(np.arctan2(self.mean(np.sin(angle)), self.mean(np.cos(angle)))) % 360
+    series = Series(int(steps[0]) - span + 1, max_gap, gridded, actual, flags, declared)
+    return series, {name: int(np.sum(each)) for name, each in counts.items()}

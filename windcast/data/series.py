@@ -1,6 +1,6 @@
 """One station's cleaned measurements on the grid."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -43,9 +43,9 @@ class Series:
     @cached_property
     def stretch_start(self) -> np.ndarray:
         """For each position, that of the first reading since the last outage that ended by then."""
-        known = np.flatnonzero(~np.isnan(self.values["power"]))
+        known = self.measured_steps - self.start
         firsts = known[np.diff(known, prepend=-self.max_gap - 2) > self.max_gap + 1]
-        starts = np.zeros(len(self.actual), dtype=np.int32)
+        starts = np.zeros_like(self.flags, np.int32)
         starts[firsts] = firsts
         return np.maximum.accumulate(starts)
 
@@ -53,20 +53,19 @@ class Series:
         """One of this series' arrays at `steps`; NaN outside it."""
         position = steps - self.start
         inside = (position >= 0) & (position < len(values))
-        return np.where(inside, values[np.where(inside, position, 0)], np.nan)
+        return np.where(inside, values.take(position, mode="clip"), np.nan)
 
     def until(self, origin: int) -> "Series":
+        """The series without the steps from `origin` on."""
         if origin <= self.start:
             return Series.empty(list(self.values), origin - 1, self.max_gap)
-        known = slice(0, origin - self.start)
-        values = {column: array[known] for column, array in self.values.items()}
-        declared = None if self.declared is None else self.declared[:, known]
-        return replace(
-            self, values=values, actual=self.actual[known], flags=self.flags[known], declared=declared
-        )
+        end = origin - self.start
+        values = {column: array[:end] for column, array in self.values.items()}
+        declared = None if self.declared is None else self.declared[:, :end]
+        return Series(self.start, self.max_gap, values, self.actual[:end], self.flags[:end], declared)
 
     @classmethod
     def empty(cls, columns: list[str], start: int, max_gap: int) -> "Series":
         """A series of one unknown step, so that lookups need no special case."""
         unknown = np.full(1, np.nan)
-        return cls(start, max_gap, dict.fromkeys(columns, unknown), unknown, np.ones(1, dtype=np.int8))
+        return cls(start, max_gap, dict.fromkeys(columns, unknown), unknown, np.ones(1, np.int8))

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import yaml
+from numpy.random import Generator, default_rng
 from scipy.signal import lfilter
 from scipy.special import ndtr
 
@@ -13,10 +14,15 @@ from windcast.config.strict import with_values
 from windcast.data.writing import write_table
 from windcast.storage.atomic import write_text
 
-RATED_KW, CUT_IN, RATED_SPEED, CUT_OUT = 2000.0, 3.0, 12.0, 25.0
-WEIBULL_SHAPE, WEIBULL_SCALE = 2.1, 8.2
+RATED_KW = 2000.0
+CUT_IN = 3.0  # m/s, like the next two
+RATED_SPEED = 12.0
+CUT_OUT = 25.0
+WEIBULL_SHAPE = 2.1
+WEIBULL_SCALE = 8.2
 RUN_EVERY_HOURS = 12
 WORKING_ZONE = "Europe/Berlin"
+DAY = pd.Timedelta("1D")
 
 
 @dataclass(frozen=True)
@@ -35,14 +41,14 @@ class SimulatedFarm:
 
     def write_tables(self, folder: str | Path, ending: str = "csv") -> None:
         """Write `measurements`, `weather` and any `notices` as files of those names."""
-        for name in ("measurements", "weather", "notices"):
-            if (table := getattr(self, name)) is not None:
-                write_table(table, Path(folder) / f"{name}.{ending}")
+        for name, table in vars(self).items():
+            if isinstance(table, pd.DataFrame):
+                write_table(table, Path(folder, f"{name}.{ending}"))
 
     def write(self, folder: Path, ending: str = "parquet", **farm_keys: object) -> Path:
         """Write the tables and a farm file, whose path is returned. Dotted `farm_keys` are set on top."""
         self.write_tables(folder, ending)
-        farm: dict[str, object] = {
+        farm: dict = {
             "name": "simulated",
             "timezone": "UTC",
             "capacity": f"{RATED_KW:g} kW",
@@ -81,17 +87,24 @@ def simulate_farm(
     run_hours: int = 48,
 ) -> SimulatedFarm:
     """Turbines that share one regional wind, and twice-daily weather runs of `run_hours` for it."""
-    random = np.random.default_rng(seed)
-    hours = pd.Timedelta(step) / pd.Timedelta("1h")
+    random = default_rng(seed)
+    hours = pd.Timedelta(step).total_seconds() / 3600
     steps = round(days * 24 / hours)
     times = pd.date_range(start, periods=steps + round(run_hours / hours) + 1, freq=step, tz="UTC")
     regional = _persistent_noise(random, len(times), hours / 20)
     direction = (240 + 70 * _persistent_noise(random, len(times), hours / 40)) % 360
-    turbines = [
-        _turbine(random, f"T{number + 1}", times[:steps], regional[:steps], direction[:steps], hours)
-        for number in range(stations)
-    ]
-    weather = _weather_runs(random, times, regional, direction, steps, hours, run_hours)
+    measured = times[:steps], regional[:steps], direction[:steps]
+    turbines = [_turbine(random, f"T{number + 1}", *measured, hours) for number in range(stations)]
+
+    leads = np.arange(run_hours + 1)
+    issues = np.arange(0, steps + 1, round(RUN_EVERY_HOURS / hours))
+    valid = np.add.outer(issues, (leads / hours).round().astype(int)).ravel()
+    error = np.tile(0.18 + 0.008 * leads, len(issues))  # in standard deviations, growing with lead
+    noise, veer = _persistent_noise(random, (2, len(issues), len(leads)), 1 / 8).reshape(2, -1)
+    speed = _wind_speed(np.sqrt(1 - error**2) * regional[valid] + error * noise, times[valid])
+    angle = np.radians(direction[valid] + 50 * error * veer)
+    weather = pd.DataFrame({"issue_time": times[issues].repeat(len(leads)), "time": times[valid]})
+    weather["u100"], weather["v100"] = np.round(-speed * [np.sin(angle), np.cos(angle)], 2)
     return SimulatedFarm(pd.concat(turbines, ignore_index=True), weather, step)
 
 
@@ -100,24 +113,28 @@ def simulate_working_farm(days: int = 300, now: str | pd.Timestamp | None = None
 
     `now` is the present by default. Tomorrow's outage lasts from 10:00 to 18:00 in Europe/Berlin.
     """
-    end = pd.to_datetime("now" if now is None else now, utc=True).floor("h")
-    today, day = end.floor("D"), pd.Timedelta("1D")
+    end = pd.to_datetime(now or "now", utc=True).floor("h")
+    today = end.floor("D")
     # The same days are simulated whatever the date, and are then moved to end today.
     farm = simulate_farm(days=days + 1, run_hours=72)
-    shift = today + day - farm.end
-    readings = farm.measurements.assign(time=farm.measurements["time"] + shift)
-    weather = farm.weather.assign(**{name: farm.weather[name] + shift for name in ("issue_time", "time")})
+    shift = today + DAY - farm.end
+    readings = farm.measurements
+    weather = farm.weather
+    readings["time"] += shift
+    weather[["issue_time", "time"]] += shift
 
-    tomorrow = end.tz_convert(WORKING_ZONE).date() + day.to_pytimedelta()
+    tomorrow = end.tz_convert(WORKING_ZONE).date() + DAY
     service = [pd.Timestamp(f"{tomorrow} {hour}:00", tz=WORKING_ZONE).tz_convert("UTC") for hour in (10, 18)]
-    repair = [today - days // 2 * day, today - (days // 2 - 5) * day]
+    broken = today - days // 2 * DAY
+    repair = [broken, broken + 5 * DAY]
     notices = pd.DataFrame([repair, service], columns=["start", "end"]).assign(station="T2", available=0)
-    notices["known_at"] = notices["start"] - 3 * day
+    notices["known_at"] = notices["start"] - 3 * DAY
 
-    stopped = (readings["station"] == "T2") & readings["time"].between(*repair, inclusive="left")
+    stopped = (readings["station"] == "T2") & readings["time"].between(*repair, "left")
     readings.loc[stopped, ["power", "pitch", "rotor_speed"]] = 0.0, 90.0, 0.0
-    known = readings[readings["time"] < end], weather[weather["issue_time"] <= end]
-    return SimulatedFarm(*known, farm.step, notices)
+    return SimulatedFarm(
+        readings[readings["time"] < end], weather[weather["issue_time"] <= end], farm.step, notices
+    )
 
 
 def power_curve(speed: np.ndarray) -> np.ndarray:
@@ -126,7 +143,7 @@ def power_curve(speed: np.ndarray) -> np.ndarray:
     return np.where(speed < CUT_OUT, share.clip(0, 1), 0.0)
 
 
-def _persistent_noise(random: np.random.Generator, shape: int | tuple[int, int], decay: float) -> np.ndarray:
+def _persistent_noise(random: Generator, shape: int | tuple, decay: float) -> np.ndarray:
     """Standard normal AR(1) noise along the last axis, correlated exp(-decay) from step to step."""
     memory = np.exp(-decay)
     shocks = random.standard_normal(shape)
@@ -136,67 +153,45 @@ def _persistent_noise(random: np.random.Generator, shape: int | tuple[int, int],
 
 def _wind_speed(score: np.ndarray, times: pd.DatetimeIndex) -> np.ndarray:
     """Weibull speeds from normal scores, stronger in the afternoon and in winter."""
-    daily = 0.10 * np.cos(2 * np.pi * (np.asarray(times.hour + times.minute / 60) - 15) / 24)
-    seasonal = 0.15 * np.cos(2 * np.pi * (np.asarray(times.day_of_year) - 15) / 365.25)
-    return WEIBULL_SCALE * (1 + daily + seasonal) * (-np.log(ndtr(-score))) ** (1 / WEIBULL_SHAPE)
-
-
-def _spells(random: np.random.Generator, steps: int, hours: float, every_days: float) -> np.ndarray:
-    """Spells of about 8 hours, one every `every_days` on average."""
-    inside = np.zeros(steps, dtype=bool)
-    for begin in np.flatnonzero(random.random(steps) < hours / 24 / every_days):
-        inside[begin : begin + 1 + int(random.exponential(8) / hours)] = True
-    return inside
+    daily = 0.10 * np.cos(2 * np.pi * (times.hour + times.minute / 60 - 15) / 24)
+    seasonal = 0.15 * np.cos(2 * np.pi * (times.day_of_year - 15) / 365.25)
+    return WEIBULL_SCALE * np.asarray(1 + daily + seasonal) * (-np.log(ndtr(-score))) ** (1 / WEIBULL_SHAPE)
 
 
 def _turbine(
-    random: np.random.Generator,
+    random: Generator,
     name: str,
     times: pd.DatetimeIndex,
     regional: np.ndarray,
     direction: np.ndarray,
     hours: float,
 ) -> pd.DataFrame:
+    """One turbine's log, with its stops and the gaps of its logger."""
     steps = len(times)
+
+    def outside_spells(every_days: float) -> np.ndarray:
+        """Whether each step is outside the spells, of about 8 hours, that come so often on average."""
+        outside = np.ones(steps, bool)
+        for begin in np.flatnonzero(random.random(steps) < hours / 24 / every_days):
+            outside[begin : begin + 1 + int(random.exponential(8) / hours)] = False
+        return outside
+
     score = 0.97 * regional + np.sqrt(1 - 0.97**2) * _persistent_noise(random, steps, hours / 2)
     wake = 1 - 0.12 * np.exp(4 * (np.cos(np.radians(direction - random.uniform(0, 360))) - 1))
     speed = _wind_speed(score, times) * wake
-    running = ~_spells(random, steps, hours, every_days=45) & (speed < CUT_OUT)
+    running = outside_spells(every_days=45) & (speed < CUT_OUT)
     share = (power_curve(speed) * random.normal(1, 0.02, steps)).clip(0, 1) * running
     frame = pd.DataFrame(
         {
             "station": name,
             "time": times,
             "power": RATED_KW * share,
-            "wind_speed": np.abs(speed + random.normal(0, 0.15, steps)),
+            "wind_speed": abs(speed + random.normal(0, 0.15, steps)),
             "wind_direction": (direction + random.normal(0, 4, steps)) % 360,
-            "pitch": np.where(running, 6.5 * np.sqrt((speed - RATED_SPEED).clip(min=0)), 90.0),
+            "pitch": np.where(running, 6.5 * np.sqrt((speed - RATED_SPEED).clip(0)), 90.0),
             "rotor_speed": np.where(running & (speed > CUT_IN), (1.45 * speed).clip(6, 16), 0.0),
         }
     )
-    logged = ~_spells(random, steps, hours, every_days=60) & (random.random(steps) > 0.002)
+    logged = outside_spells(every_days=60) & (random.random(steps) > 0.002)
     logged[-round(24 / hours) :] = True  # the newest day is whole, so that a forecast has fresh data
     return frame[logged].round(dict.fromkeys(frame.columns[2:], 2))
-
-
-def _weather_runs(
-    random: np.random.Generator,
-    times: pd.DatetimeIndex,
-    regional: np.ndarray,
-    direction: np.ndarray,
-    steps: int,
-    hours: float,
-    run_hours: int,
-) -> pd.DataFrame:
-    leads = np.arange(run_hours + 1)
-    issues = np.arange(0, steps + 1, round(RUN_EVERY_HOURS / hours))
-    valid = (issues[:, None] + np.round(leads / hours).astype(int)).ravel()
-    error = np.tile(0.18 + 0.008 * leads, len(issues))  # in standard deviations, growing with lead
-    noise, veer = (_persistent_noise(random, (len(issues), len(leads)), 1 / 8).ravel() for _ in range(2))
-    speed = _wind_speed(np.sqrt(1 - error**2) * regional[valid] + error * noise, times[valid])
-    angle = np.radians(direction[valid] + 50 * error * veer)
-    wind = {"u100": -speed * np.sin(angle), "v100": -speed * np.cos(angle)}
-    return pd.DataFrame(
-        {"issue_time": times[issues].repeat(len(leads)), "time": times[valid]}
-        | {name: values.round(2) for name, values in wind.items()}
-    )

@@ -6,12 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from windcast.config.farm import Farm
+from windcast.config import Farm
 from windcast.config.sources import Source
-from windcast.config.weather import WeatherSource
 from windcast.data.readings import Readings
 from windcast.errors import DataError
-from windcast.findings import as_keys
 from windcast.reading.files import files_of
 from windcast.storage.digests import digest_file, digest_value, file_stamp, files_in
 from windcast.weather.open_meteo.archive import archive_files
@@ -32,18 +30,19 @@ def local_files(source: Source, folder: Path) -> list[Path]:
 
 def source_files(farm: Farm) -> list[Path]:
     """Every measurement and weather file on disk, each once, in a stable order."""
-    return list(dict.fromkeys(file for _, path in _present_files(farm) for file in files_in(path)))
+    return [file for path in _present_files(farm) for file in files_in(path)]
 
 
 def source_digests(farm: Farm) -> list[tuple[str, str]]:
     """Each file with a text that changes when it does. Grids are too large to digest, so have their stamp."""
-    is_grid = {path: isinstance(each, WeatherSource) and each.gridded for each, path in _present_files(farm)}
-    return [(str(path), file_stamp(path) if grid else digest_file(path)) for path, grid in is_grid.items()]
+    files = _present_files(farm).items()
+    return [(str(path), file_stamp(path) if is_grid else digest_file(path)) for path, is_grid in files]
 
 
 def digest_readings(readings: Readings) -> str:
+    """A text that changes with any table or finding of the readings."""
     tables = digest_tables([readings.measurements, readings.weather, readings.notices])
-    return digest_value([tables, readings.interval, as_keys(readings.findings)])
+    return digest_value([tables, readings.interval, readings.findings])
 
 
 def digest_tables(tables: Iterable[pd.DataFrame | None]) -> str:
@@ -56,15 +55,18 @@ def digest_tables(tables: Iterable[pd.DataFrame | None]) -> str:
     return digest.hexdigest()[:32]
 
 
-def _present_files(farm: Farm) -> list[tuple[Source, Path]]:
-    """Of several weather sources, one without files is left out. Reading the weather says so."""
-    found: list[tuple[Source, Path]] = []
-    for source in (farm.measurements, *farm.weather_sources):
-        if isinstance(source, WeatherSource) and source.open_meteo:
-            found += [(source, path) for path in archive_files(farm, source)]
+def _present_files(farm: Farm) -> dict[Path, bool]:
+    """Each file, and whether it is a grid. Of several weather sources, one without files is left out."""
+    found = dict.fromkeys(local_files(farm.measurements, farm.folder), False)
+    for source in farm.weather_sources:
         try:
-            found += [(source, path) for path in local_files(source, farm.folder)]
-        except DataError:
-            if source is farm.measurements or len(farm.weather_sources) == 1:
+            paths = (
+                archive_files(farm, source.open_meteo)
+                if source.open_meteo
+                else local_files(source, farm.folder)
+            )
+            found |= dict.fromkeys(paths, source.gridded)
+        except DataError:  # reading the weather says so
+            if len(farm.weather_sources) == 1:
                 raise
     return found

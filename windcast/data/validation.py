@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,208 +13,28 @@ from windcast.config.columns import LIMITS, SPIKES_ALLOWED, valid_ranges
 from windcast.config.grid import Grid
 from windcast.data.findings import Validation, summarize
 from windcast.data.readings import ABOVE_CAPACITY, Readings, wrong_unit_message
-from windcast.findings import Finding, Severity, at_station, degraded, error
+from windcast.findings import Finding, at_station, degraded, error, note
 from windcast.notices.timeline import Timeline
-from windcast.weather.points import ALL_STATIONS
-from windcast.weather.variables import WIND, split_winds
+from windcast.weather.context import ALL_STATIONS, rows_by_source
+from windcast.weather.variables import WIND, possible_values, split_winds
 
-# Great Expectations takes these as text; its enum would cost the import.
 _THEIR_SEVERITY = {"error": "critical", "degraded": "warning", "note": "info"}
-# By the days measured: a short spell can be calm or stormy throughout.
-_PLAUSIBLE_FACTORS = {
-    180: (0.08, 0.70),
-    60: (0.06, 0.80),
-    20: (0.05, 0.90),
-    5: (0.003, 0.99),
-    0: (-1.0, 2.0),
-}
-# Power that stays under this share of capacity for days, and is no standstill, is a thousand times too small.
-_TINY_PEAK, _TINY_DAYS, _TURNING = 0.002, 2, 0.05
-_LOW_PEAK, _LOW_DAYS = 0.12, 10  # no calm keeps power under this share for so long
+# The least days measured, and the capacity factors plausible then: a short spell can be calm or stormy.
+_PLAUSIBLE_FACTORS = [(180, 0.08, 0.70), (60, 0.06, 0.80), (20, 0.05, 0.90), (5, 0.003, 0.99), (0, -1, 2)]
+# Power and wind are compared in quarters of an hour.
+_QUARTER = pd.Timedelta("15min")
+_HOUR = 4
+_DAY = 96
 
 
 class Check(NamedTuple):
-    expectation: Any
-    kind: str
-    severity: Severity
-    text: str  # for when it fails; {count} and {share} are filled in
+    """An expectation that a share of a column's values lies within limits; without limits, is filled."""
 
-
-def validate(farm: Farm, readings: Readings) -> Validation:
-    """One suite for each station's measurements, and one for each station's weather."""
-    import great_expectations as gx  # takes seconds
-    from great_expectations.data_context.types.base import ProgressBarsConfig
-
-    logging.getLogger("great_expectations").setLevel(logging.ERROR)
-    context = gx.get_context(mode="ephemeral")
-    context.variables.progress_bars = ProgressBarsConfig(globally=False)
-    asset = context.data_sources.add_pandas("farm").add_dataframe_asset("readings")
-    whole = asset.add_batch_definition_whole_dataframe("station")
-
-    findings, results = [], []
-    for station, table, frame, checks in _suites(farm, readings):
-        for number, check in enumerate(checks):
-            check.expectation.severity = _THEIR_SEVERITY[check.severity]
-            check.expectation.meta = {"check": number}  # results do not come in the suite's order
-        suite = gx.ExpectationSuite(
-            f"{table} of {station}", expectations=[each.expectation for each in checks]
-        )
-        outcome: Any = whole.get_batch({"dataframe": frame}).validate(suite)
-        results.append({"station": station, "table": table} | outcome.to_json_dict())
-        for result in sorted(outcome.results, key=lambda each: each.expectation_config.meta["check"]):
-            if not result.success:
-                check = checks[result.expectation_config.meta["check"]]
-                text = check.text.replace("{count}", f"{result.result.get('unexpected_count', 0):,}")
-                text = text.replace("{share}", f"{result.result.get('unexpected_percent') or 0:.1f} %")
-                place = "" if station == ALL_STATIONS else at_station(station)
-                findings.append(Finding(check.kind, check.severity, place, text))
-    findings += [
-        *_capacity_factors(farm, readings),
-        *_missing_weather(readings),
-        *time_shifts(farm, readings.measurements, readings.weather),
-    ]
-    return Validation(findings, results)
-
-
-def _suites(farm: Farm, readings: Readings) -> Iterator[tuple[str, str, pd.DataFrame, list[Check]]]:
-    for station, rows in readings.measurements.groupby("station", sort=False):
-        frame = rows.drop(columns=["station", "time"]).assign(
-            **{"time since the row before": (rows["time"].diff() / readings.interval).fillna(1.0)}
-        )
-        covariates = farm.measurements.columns if rows["power"].notna().any() else {}
-        checks = [*_power_checks(farm, station, rows), *_column_checks(frame, covariates)]
-        yield station, "measurements", frame, checks
-    if (weather := readings.weather) is None:
-        return
-    is_listed = farm.weather_sources != [farm.weather]
-    for source in farm.weather_sources:
-        own = weather[weather["source"] == source.name] if is_listed else weather
-        table = f"weather {source.name}" if is_listed else "weather"
-        # Other sources' variables are empty here, and those at hub height repeat the rest.
-        present = [name for name in own.select_dtypes("number") if own[name].notna().any()]
-        stated = {name: header for name, header in source.columns.items() if name in own}
-        columns = stated or {name: name for name in present if not name.endswith("_hub")}
-        for station, rows in own.groupby("station", sort=False):
-            frame = rows[list(columns)]
-            checks = list(_column_checks(frame, columns, f" in {source.name!r}" if is_listed else ""))
-            yield station, table, frame, checks
-
-
-def _power_checks(farm: Farm, station: str, rows: pd.DataFrame) -> Iterator[Check]:
-    from great_expectations import expectations as expect
-
-    capacity = farm.capacity_of(station)
-    low, high = (capacity * share for share in LIMITS["power"])
-    between, filled = expect.ExpectColumnValuesToBeBetween, expect.ExpectColumnValuesToNotBeNull
-    if farm.weather_sources:
-        text = "The power column has no values, so forecasts rest on the weather alone."
-        severity: Severity = "note" if len(rows) == 1 else "degraded"  # a new farm has one empty reading
-    else:
-        text, severity = "The power column has no values.", "error"
-    has_values = filled(column="power", mostly=0.5 / len(rows))
-    yield Check(has_values, "no_power", severity, f"{text} Check measurements.power.")
-    if rows["power"].isna().all():
-        return
-    yield Check(
-        between(column="power", max_value=high, mostly=1 - SPIKES_ALLOWED),
-        ABOVE_CAPACITY,
-        "error",
-        wrong_unit_message(farm, station, rows),
-    )
-    yield Check(
-        between(column="power", min_value=low, mostly=0.5),
-        "negative_power",
-        "error",
-        "{share} of power is far below zero. Generation must be positive: if export counts as negative,"
-        " set measurements.scale to -1. Else check measurements.power.",
-    )
-    yield Check(
-        between(column="power", min_value=low, max_value=high),
-        "out_of_range",
-        "note",
-        f"{{count}} power readings lie outside {low:g} to {high:g} {farm.unit} and are ignored.",
-    )
-    yield Check(
-        filled(column="power", mostly=0.98), "gaps", "note", "{count} power readings ({share}) are empty."
-    )
-    steady = between(column="time since the row before", max_value=1.5)
-    yield Check(steady, "gaps", "note", "Rows are missing in {count} places.")
-
-
-def _column_checks(frame: pd.DataFrame, columns: dict[str, str], place: str = "") -> Iterator[Check]:
-    from great_expectations import expectations as expect
-
-    for column, header in columns.items():
-        filled = expect.ExpectColumnValuesToNotBeNull(column=column, mostly=0.9)
-        yield Check(filled, "gaps", "note", f"{{count}} values ({{share}}) of {header!r}{place} are empty.")
-        if (ranges := valid_ranges(column)) and frame[column].notna().any():
-            middle = frame[column].median()  # of two units, the one that most values are in
-            low, high = min(ranges, key=lambda limits: abs(np.clip(middle, *limits) - middle))
-            is_lost = frame[column].dropna().between(low, high).mean() < 0.5
-            yield Check(
-                expect.ExpectColumnValuesToBeBetween(column=column, min_value=low, max_value=high),
-                "out_of_range",
-                "degraded" if is_lost else "note",
-                f"{{count}} values of {header!r}{place} lie outside {low:g} to {high:g} and are ignored.",
-            )
-
-
-def _capacity_factors(farm: Farm, readings: Readings) -> Iterator[Finding]:
-    """Power that no wind farm of this capacity gives, beyond what phases and notices explain."""
-    advice = "Check measurements.power, measurements.unit and capacity."
-    for station, rows in readings.measurements.groupby("station", sort=False):
-        summary = summarize(farm, station, rows)
-        factor, days = summary["capacity_factor"], summary["days"]
-        if factor is None:
-            continue
-        peak, free = (
-            rows["power"].quantile(0.99) / summary["capacity"],
-            _free_share(farm, readings, station, rows),
-        )
-        low, high = next(limits for least, limits in _PLAUSIBLE_FACTORS.items() if days >= least)
-        if days >= _TINY_DAYS and _TURNING * peak < factor and 0 < peak < _TINY_PEAK * free:
-            text = f"Power stays under {peak:.2%} of capacity for {days:,.0f} days, as if MW were read as kW."
-            yield error("wrong_unit", f"{text} {advice}", at_station(station))
-        elif not low * free <= max(factor, 0) <= high:
-            text = f"The capacity factor is {factor:.1%}, which is implausible for wind over {days:,.0f} days"
-            yield degraded(
-                "capacity_factor", f"{text} ({low:.0%} to {high:.0%}). {advice}", at_station(station)
-            )
-        elif days >= _LOW_DAYS and peak < _LOW_PEAK * free:
-            text = f"Power stays under {_LOW_PEAK:.0%} of capacity for {days:,.0f} days."
-            yield degraded("capacity_factor", f"{text} {advice}", at_station(station))
-
-
-def _free_share(farm: Farm, readings: Readings, station: str, rows: pd.DataFrame) -> float:
-    """The mean share of its capacity that a station was declared free to give."""
-    grid = Grid.of(farm)
-    start, stop = grid.floor(rows["time"].min()), grid.floor(rows["time"].max()) + 1
-    declared = Timeline(farm, readings.notices, station).declared(stop, start, stop).ceiling.mean()
-    metered = [
-        rows[key].div(farm.capacity_of(station)).fillna(1).clip(0, 1).mean()
-        for key in farm.measurements.restrictions
-    ]
-    return float(min([declared, *metered]))
-
-
-def _missing_weather(readings: Readings) -> Iterator[Finding]:
-    if readings.weather is not None and ALL_STATIONS not in (
-        covered := set(readings.weather["station"].unique())
-    ):
-        for station in readings.stations:
-            if station not in covered:
-                yield degraded("no_weather", "No weather is given for this station.", at_station(station))
-
-
-_STEP = pd.Timedelta("15min")
-_PER_HOUR = 4
-_SHIFTS = range(-14 * _PER_HOUR, 14 * _PER_HOUR + 1)
-_CHANGE = 3 * _PER_HOUR  # changes over this span have a sharper peak than the levels, which drift for days
-_BLOCK = 24 * _PER_HOUR
-_FEWEST_DAYS, _MOST_DAYS, _MOST_STATIONS = 3, 730, 20
-_LONGEST_SPACING = 6 * _PER_HOUR
-_WEAKEST_LINK = 0.2  # correlation
-_SURE = 3.0  # standard errors
+    finding: Finding  # for when it fails; {count} and {share} are filled in
+    column: str
+    low: float | None = None
+    high: float | None = None
+    mostly: float = 1
 
 
 class Shift(NamedTuple):
@@ -221,22 +42,172 @@ class Shift(NamedTuple):
     certainty: float  # its gain over no shift, in standard errors
 
 
-def time_shifts(farm: Farm, measurements: pd.DataFrame, weather: pd.DataFrame | None) -> Iterator[Finding]:
-    """One for each weather source that most stations follow best an hour or more away."""
-    if weather is None:
+def validate(farm: Farm, readings: Readings) -> Validation:
+    """The findings of one suite for each station's measurements and weather, and of the further checks."""
+    import great_expectations as gx  # takes seconds
+    from great_expectations.data_context.types.base import ProgressBarsConfig
+    from great_expectations.expectations import ExpectColumnValuesToBeBetween, ExpectColumnValuesToNotBeNull
+
+    logging.getLogger("great_expectations").setLevel("ERROR")
+    context = gx.get_context(mode="ephemeral")
+    context.variables.progress_bars = ProgressBarsConfig(globally=False)
+    asset = context.data_sources.add_pandas("farm").add_dataframe_asset("readings")
+    whole = asset.add_batch_definition_whole_dataframe("station")
+
+    findings = []
+    results = []
+    for station, table, frame, checks in _suites(farm, readings):
+        expectations = []
+        for number, (finding, column, low, high, mostly) in enumerate(checks):
+            severity = _THEIR_SEVERITY[finding.severity]
+            keys: dict = {"column": column, "mostly": mostly, "severity": severity, "meta": {"check": number}}
+            expectations.append(
+                ExpectColumnValuesToNotBeNull(**keys)
+                if low is high is None
+                else ExpectColumnValuesToBeBetween(min_value=low, max_value=high, **keys)
+            )
+        suite = gx.ExpectationSuite(f"{table} of {station}", expectations=expectations)
+        outcome: Any = whole.get_batch({"dataframe": frame}).validate(suite)
+        results.append({"station": station, "table": table} | outcome.to_json_dict())
+        failed = {
+            each.expectation_config.meta["check"]: each.result for each in outcome.results if not each.success
+        }
+        for number in sorted(failed):  # results do not come in the suite's order
+            finding = checks[number].finding
+            text = finding.text.replace("{count}", f"{failed[number].get('unexpected_count', 0):,}")
+            text = text.replace("{share}", f"{failed[number].get('unexpected_percent') or 0:.1f} %")
+            findings.append(
+                replace(finding, text=text, place="" if station == ALL_STATIONS else at_station(station))
+            )
+    for station, rows in readings.measurements.groupby("station", sort=False):
+        findings += _implausible_power(farm, readings, station, rows)
+    if readings.weather is not None:
+        covered = set(readings.weather["station"].unique())
+        for station in readings.stations:
+            if covered.isdisjoint([station, ALL_STATIONS]):
+                findings.append(
+                    degraded("no_weather", "No weather is given for this station.", at_station(station))
+                )
+        findings += time_shifts(farm, readings.measurements, readings.weather)
+    return Validation(findings, results)
+
+
+def _suites(farm: Farm, readings: Readings) -> Iterator[tuple[str, str, pd.DataFrame, list[Check]]]:
+    """Each suite's station, the name of its table, its rows and its checks."""
+    for station, rows in readings.measurements.groupby("station", sort=False):
+        frame = rows.drop(columns=["station", "time"])
+        frame["time since the row before"] = (rows["time"].diff() / readings.interval).fillna(1.0)
+        yield station, "measurements", frame, _measurement_checks(farm, station, rows)
+    if readings.weather is None:
         return
-    for source in farm.weather_sources:
-        rows = weather[weather["source"] == source.name] if "source" in weather else weather
+    is_listed = farm.weather_sources != [farm.weather]
+    for source, own in rows_by_source(farm, readings.weather):
+        # Other sources' variables are empty here, and those at hub height repeat the rest.
+        present = own.select_dtypes("number").dropna(axis=1, how="all")
+        stated = {name: header for name, header in source.columns.items() if name in own}
+        columns = stated or {name: name for name in present if not name.endswith("_hub")}
+        for station, rows in own.groupby("station", sort=False):
+            checks = _column_checks(rows, columns, f" in {source.name!r}" if is_listed else "")
+            yield station, f"weather {source.name}" if is_listed else "weather", rows[list(columns)], checks
+
+
+def _measurement_checks(farm: Farm, station: str, rows: pd.DataFrame) -> list[Check]:
+    no_power = error("no_power", "The power column has no values. Check measurements.power.")
+    if farm.weather_sources:
+        finding = note if len(rows) == 1 else degraded  # a new farm has one empty reading
+        text = "The power column has no values, so forecasts rest on the weather alone."
+        no_power = finding("no_power", f"{text} Check measurements.power.")
+    has_power = Check(no_power, "power", mostly=0.5 / len(rows))
+    if not rows["power"].count():
+        return [has_power]
+    low, high = (farm.capacity_of(station) * share for share in LIMITS["power"])
+    negative = (
+        "{share} of power is far below zero. Generation must be positive: if export counts as negative,"
+        " set measurements.scale to -1. Else check measurements.power."
+    )
+    outside = f"{{count}} power readings lie outside {low:g} to {high:g} {farm.unit} and are ignored."
+    return [
+        has_power,
+        Check(
+            error(ABOVE_CAPACITY, wrong_unit_message(farm, station, rows)),
+            "power",
+            high=high,
+            mostly=1 - SPIKES_ALLOWED,
+        ),
+        Check(error("negative_power", negative), "power", low, mostly=0.5),
+        Check(note("out_of_range", outside), "power", low, high),
+        Check(note("gaps", "{count} power readings ({share}) are empty."), "power", mostly=0.98),
+        Check(note("gaps", "Rows are missing in {count} places."), "time since the row before", high=1.5),
+        *_column_checks(rows, farm.measurements.columns),
+    ]
+
+
+def _column_checks(rows: pd.DataFrame, columns: dict[str, str], place: str = "") -> list[Check]:
+    checks = []
+    for column, header in columns.items():
+        empty = note("gaps", f"{{count}} values ({{share}}) of {header!r}{place} are empty.")
+        checks.append(Check(empty, column, mostly=0.9))
+        values = rows[column].dropna()
+        ranges = valid_ranges(column)
+        if ranges and len(values):
+            middle = values.median()  # of two units, the one that most values are in
+            low, high = min(ranges, key=lambda limits: abs(np.clip(middle, *limits) - middle))
+            finding = degraded if values.between(low, high).mean() < 0.5 else note
+            text = f"{{count}} values of {header!r}{place} lie outside {low:g} to {high:g} and are ignored."
+            checks.append(Check(finding("out_of_range", text), column, low, high))
+    return checks
+
+
+def _implausible_power(farm: Farm, readings: Readings, station: str, rows: pd.DataFrame) -> Iterator[Finding]:
+    """A finding for power that no wind farm of this capacity gives, beyond what restrictions explain."""
+    summary = summarize(farm, station, rows)
+    factor = summary["capacity_factor"]
+    if factor is None:
+        return
+    days = summary["days"]
+    capacity = summary["capacity"]
+    peak = rows["power"].quantile(0.99) / capacity
+    # The mean share of its capacity that the station was declared free to give.
+    grid = Grid.of(farm)
+    start = grid.floor(rows["time"].min())
+    stop = grid.floor(rows["time"].max()) + 1
+    free = Timeline(farm, readings.notices, station).declared(stop, start, stop).ceiling.mean()
+    for key in farm.measurements.restrictions:
+        free = min(free, (rows[key] / capacity).fillna(1).clip(0, 1).mean())
+
+    low, high = next(limits for least, *limits in _PLAUSIBLE_FACTORS if days >= least)
+    advice = "Check measurements.power, measurements.unit and capacity."
+    place = at_station(station)
+    # Power that stays tiny for days, and is no standstill, is a thousand times too small.
+    if days >= 2 and 0 < peak < 0.002 * free and factor > 0.05 * peak:
+        text = f"Power stays under {peak:.2%} of capacity for {days:,.0f} days, as if MW were read as kW."
+        yield error("wrong_unit", f"{text} {advice}", place)
+    elif not low * free <= max(factor, 0) <= high:
+        text = f"The capacity factor is {factor:.1%}, which is implausible for wind over {days:,.0f} days"
+        yield degraded("capacity_factor", f"{text} ({low:.0%} to {high:.0%}). {advice}", place)
+    elif days >= 10 and peak < 0.12 * free:  # no calm lasts so long
+        yield degraded(
+            "capacity_factor", f"Power stays under 12% of capacity for {days:,.0f} days. {advice}", place
+        )
+
+
+def time_shifts(farm: Farm, measurements: pd.DataFrame, weather: pd.DataFrame) -> Iterator[Finding]:
+    """A finding for each source that most stations follow best an hour or more away, as in a wrong zone."""
+    for source, rows in rows_by_source(farm, weather):
         shifts = []
-        for station in measurements["station"].unique()[:_MOST_STATIONS]:
+        for station in measurements["station"].unique()[:20]:  # these are enough to tell
             own = rows[rows["station"] == station]
-            wind = _wind_of(own if len(own) else rows[rows["station"] == ALL_STATIONS])
+            if own.empty:
+                own = rows[rows["station"] == ALL_STATIONS]
+            speeds, _, _ = split_winds(possible_values(own.filter(regex=WIND).dropna(axis=1, how="all")))
+            # The speed nearest the hub, each time from its newest run.
+            wind = pd.Series(next(iter(speeds.values()), np.nan), own["time"]).groupby("time").last()
             power = measurements[measurements["station"] == station].set_index("time")["power"]
-            if shift := best_shift(power.dropna(), wind):
+            if shift := best_shift(power.dropna(), wind.dropna()):
                 shifts.append(shift)
-        clear = [shift.hours for shift in shifts if abs(shift.hours) >= 1 and shift.certainty >= _SURE]
+        clear = [hours for hours, certainty in shifts if abs(hours) >= 1 and certainty >= 3]
         if 2 * len(clear) > len(shifts):
-            hours = round(float(np.median(clear)))
+            hours = round(np.median(clear))
             name = f" {source.name!r}" if len(farm.weather_sources) > 1 else ""
             yield degraded(
                 "time_shift",
@@ -247,20 +218,35 @@ def time_shifts(farm: Farm, measurements: pd.DataFrame, weather: pd.DataFrame | 
 
 
 def best_shift(power: pd.Series, wind: pd.Series) -> Shift | None:
-    """For two series by time; None if they share too little, or power does not follow this wind at all."""
+    """The shift of up to 14 hours at which power follows the wind best, over their last two years.
+
+    It is None if they share under three days, or power does not follow this wind at all.
+    """
     if min(len(power), len(wind)) < 2:
         return None
-    power, wind = power.tz_convert("UTC"), wind.tz_convert("UTC")
-    last = min(power.index.max(), wind.index.max()).floor("h")
-    first = max(power.index.min(), wind.index.min(), last - pd.Timedelta(days=_MOST_DAYS)).ceil("h")
-    steps = np.arange((last - first) // _STEP + 1)
-    output, speed = _on_grid(power, first, steps), _on_grid(wind, first, steps)
+    last = min(power.index.max(), wind.index.max()).tz_convert("UTC").floor("h")
+    first = (
+        max(power.index.min(), wind.index.min(), last - pd.Timedelta(days=730)).tz_convert("UTC").ceil("h")
+    )
+    quarters = np.arange((last - first) // _QUARTER + 1)
+
+    def at_quarters(series: pd.Series) -> np.ndarray:
+        """The values at the quarters after `first`: interpolated, and NaN inside gaps."""
+        known = np.asarray((series.index - first) / _QUARTER)
+        gaps = np.diff(known)
+        longest = np.clip(3 * np.median(gaps), _HOUR, 6 * _HOUR)
+        is_covered = gaps.take(known.searchsorted(quarters) - 1, mode="clip") <= longest
+        return np.where(is_covered, np.interp(quarters, known, series), np.nan)
+
+    output = at_quarters(power)
+    speed = at_quarters(wind)
     both = ~np.isnan(output + speed)
-    if both.sum() < _FEWEST_DAYS * _BLOCK:
+    if both.sum() < 3 * _DAY:
         return None
     # Matching the two distributions stands in for the power curve, and needs no alignment.
     expected = np.interp(speed, np.sort(speed[both]), np.sort(output[both]))
-    actual, expected = (pd.Series(each).diff(_CHANGE)[_CHANGE:] for each in (output, expected))
+    # Changes over three hours have a sharper peak than the levels, which drift for days.
+    actual, expected = (pd.Series(each).diff(3 * _HOUR)[3 * _HOUR :] for each in (output, expected))
 
     def agreement(shift: int) -> np.ndarray:
         """Each time's share of the correlation of the two series of changes."""
@@ -268,26 +254,11 @@ def best_shift(power: pd.Series, wind: pd.Series) -> Shift | None:
         one, other = np.where(np.isnan(pair).any(axis=0), 0, pair)
         return one * other / max(np.linalg.norm(one) * np.linalg.norm(other), 1e-12)
 
-    best = max(_SHIFTS, key=lambda shift: agreement(shift).sum())
-    if agreement(best).sum() < _WEAKEST_LINK:
+    best = max(range(-14 * _HOUR, 14 * _HOUR + 1), key=lambda shift: agreement(shift).sum())
+    if agreement(best).sum() < 0.2:
         return None
     gains = agreement(best) - agreement(0)
-    daily = np.add.reduceat(gains, np.arange(0, len(gains), _BLOCK))
+    daily = np.add.reduceat(gains, range(0, len(gains), _DAY))
     daily = daily[daily != 0]
-    error = daily.std(ddof=1) * np.sqrt(len(daily)) if len(daily) > 1 else np.inf
-    return Shift(best / _PER_HOUR, daily.sum() / max(error, 1e-12))
-
-
-def _wind_of(rows: pd.DataFrame) -> pd.Series:
-    """The speed nearest the hub, each time from its newest run."""
-    speeds, *_ = split_winds(rows.filter(regex=WIND).dropna(axis=1, how="all"))
-    return pd.Series(next(iter(speeds.values()), np.nan), rows["time"]).groupby("time").last().dropna()
-
-
-def _on_grid(series: pd.Series, first: pd.Timestamp, wanted: np.ndarray) -> np.ndarray:
-    """The values at the `wanted` steps after `first`: interpolated, and NaN inside gaps."""
-    known = ((series.index - first) / _STEP).to_numpy()
-    after = np.searchsorted(known, wanted).clip(1, len(known) - 1)
-    longest = min(max(3 * np.median(np.diff(known)), _PER_HOUR), _LONGEST_SPACING)
-    values = np.interp(wanted, known, series.to_numpy(float))
-    return np.where(known[after] - known[after - 1] <= longest, values, np.nan)
+    standard_error = daily.std(ddof=1) * len(daily) ** 0.5 if len(daily) > 1 else np.inf
+    return Shift(best / _HOUR, daily.sum() / max(standard_error, 1e-12))

@@ -1,5 +1,6 @@
 """Writes tables for users, as CSV or Parquet by the file's ending."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -28,14 +29,13 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
 
 
 def defuse_formulas(frame: pd.DataFrame) -> pd.DataFrame:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    """The frame with an apostrophe before each text or name that a spreadsheet would run as a formula."""
 
-    def as_text(values: pd.Series) -> pd.Series:
-        if values.dtype.kind != "O":
-            return values
-        texts = pd.Series([value for value in values.unique() if isinstance(value, str)], dtype=object)
-        risky = texts[texts.str.contains(_FORMULA)]
-        return values.astype(object).replace({text: f"'{text}" for text in risky}) if len(risky) else values
+    def defused(value: object) -> object:
+        return f"'{value}" if isinstance(value, str) and re.match(_FORMULA, value) else value
 
-    safe = pd.DataFrame({number: as_text(frame.iloc[:, number]) for number in range(frame.shape[1])})
-    return safe.set_axis(as_text(pd.Series(frame.columns, dtype=object)), axis=1)
+    safe = frame.rename(columns=defused)
+    for number, (_, values) in enumerate(frame.items()):  # by position, since names may repeat
+        if values.dtype.kind == "O" and any(defused(each) is not each for each in values.unique()):
+            safe.isetitem(number, values.astype(object).map(defused))
+    return safe

@@ -1,26 +1,22 @@
-"""Chooses the grid points around each site, and finds the sites that a grid does not cover."""
+"""Chooses the grid points around each site, and averages weather over them and over an ensemble's members."""
 
 import re
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from windcast.config.columns import is_direction, out_of_range
-from windcast.config.farm import Farm
-from windcast.config.weather import MAX_POINTS, Site
+from windcast.config.columns import is_direction
+from windcast.config.weather import MAX_POINTS
 from windcast.errors import DataError
-from windcast.reading.context import Context
-from windcast.weather.variables import WIND, Variables, speed_columns
+from windcast.weather.context import ALL_STATIONS, KEYS, Sites, WeatherContext
+from windcast.weather.variables import HUB, WIND, Variables, possible_values, split_winds
 
-ALL_STATIONS = "*"
 EARTH_RADIUS = 6371.0  # km
 USUAL_POINTS = 4
 LONE_POINT_REACH = 25.0  # km; a single point shows no spacing
 FURTHEST = 200.0  # km; half the diagonal of the coarsest grid in use, of 2.5 degrees
-
-Sites = Mapping[str, Site | None]
+SPREAD = "speed_spread"
 
 
 class Choice(NamedTuple):
@@ -28,39 +24,39 @@ class Choice(NamedTuple):
 
     index: list[int]  # type: ignore[assignment]  # positions in the flattened grid, ascending
     places: list[list[float]]  # their latitudes and longitudes
-    weights: dict[str, list[list]]  # for each station that it covers: positions in `index`, and weights
+    weights: dict[str, list]  # for each station that it covers: positions in `index`, and their weights
     outside: dict[str, list]  # for each other station: the km to the nearest point, and a sentence on that
     rotation: list[float] | None = None  # radians at each point, where wind follows the grid's axes
 
 
-def sites_of(farm: Farm, station: str | None) -> Sites:
-    """The sites that weather for this station serves. Without one, or for "*", those are all the farm's."""
-    if station in (None, ALL_STATIONS) and isinstance(farm.site, dict) and farm.site:
-        return farm.site
-    return {station or ALL_STATIONS: farm.site_of(station or ALL_STATIONS)}
+# Where it is from, its points, and its values: rows by issue, time and member; columns by variable and point.
+Part = tuple[str, Choice, pd.DataFrame]
 
 
 def choose_points(latitude: np.ndarray, longitude: np.ndarray, sites: Sites, count: int | None) -> Choice:
     """The nearest `count` points with equal weights, or the nearest four by the inverse of their distance."""
     from sklearn.neighbors import BallTree
 
-    degrees = np.stack([latitude.ravel(), longitude.ravel()], axis=1, dtype=float)
-    if not len(placed := np.flatnonzero(np.isfinite(degrees).all(axis=1))):
+    degrees = np.c_[latitude.ravel(), longitude.ravel()].astype(float)
+    placed = np.flatnonzero(np.isfinite(degrees).all(axis=1))
+    if not len(placed):
         raise DataError("its latitudes and longitudes are empty.")
     # Large leaves make the tree quick to build, and few sites are looked up in it.
     tree = BallTree(np.radians(degrees[placed]), leaf_size=20_000, metric="haversine")
 
     def nearest(place: list[float]) -> tuple[np.ndarray, np.ndarray]:
         """Positions and kilometres of enough points to surround a place where meridians crowd together."""
-        (angles,), (found,) = tree.query(np.radians([place]), min(MAX_POINTS, len(placed)))
-        order = np.lexsort([found, (angles * EARTH_RADIUS).round(6)])
-        return placed[found[order]], angles[order] * EARTH_RADIUS
+        [angles], [found] = tree.query(np.radians([place]), min(MAX_POINTS, len(placed)))
+        distance = angles * EARTH_RADIUS
+        order = np.lexsort([found, distance.round(6)])
+        return placed[found[order]], distance[order]
 
-    chosen, outside = {}, {}
+    chosen = {}
+    outside = {}
     for station, site in sites.items():
         place = [site.latitude, site.longitude] if site else degrees[placed[0]]
         index, distance = nearest(place)
-        if site is None:  # a few points close together are taken to be those around the farm
+        if not site:  # a few points close together are taken to be those around the farm
             if len(placed) > MAX_POINTS or distance[-1] > 2 * FURTHEST:
                 raise DataError(
                     f"its {len(placed):,} grid points are too many, or too far apart, to be all the farm's."
@@ -69,9 +65,10 @@ def choose_points(latitude: np.ndarray, longitude: np.ndarray, sites: Sites, cou
             chosen[station] = placed, np.ones(len(placed))
             continue
         # A site is covered if points lie on all its sides, or if it is in the cell of one at the edge.
-        around = np.sort(_bearings(*np.array(place), *degrees[index].T))
+        around = np.sort(_bearings(*place, *degrees[index].T))
         is_surrounded = np.diff(around, append=around[0] + 2 * np.pi).max() < np.pi
-        cell = 0.75 * nearest(degrees[index[0]])[1][:4][-1] if len(index) > 1 else LONE_POINT_REACH
+        _, to_neighbours = nearest(degrees[index[0]])
+        cell = 0.75 * max(to_neighbours[:4]) if len(index) > 1 else LONE_POINT_REACH
         if distance[0] > (FURTHEST if is_surrounded else min(cell, FURTHEST)):
             whose = "the site" if station == ALL_STATIONS else f"the site of {station!r}"
             problem = (
@@ -79,9 +76,10 @@ def choose_points(latitude: np.ndarray, longitude: np.ndarray, sites: Sites, cou
                 f" {distance[0]:,.{0 if distance[0] >= 10 else 1}f} km from its nearest point."
             )
             outside[station] = [distance[0], problem]
+        elif count:
+            chosen[station] = index[:count], np.ones(len(index))[:count]
         else:
-            closeness = np.ones(len(index)) if count else 1 / distance.clip(min=1e-4)
-            chosen[station] = index[: count or USUAL_POINTS], closeness[: count or USUAL_POINTS]
+            chosen[station] = index[:USUAL_POINTS], 1 / distance[:USUAL_POINTS].clip(1e-4)
     used = sorted({int(point) for index, _ in chosen.values() for point in index})
     weights = {
         station: [np.searchsorted(used, index).tolist(), each.tolist()]
@@ -97,7 +95,8 @@ def grid_rotation(
 
     Neighbours along that axis show it, so one rule serves Lambert, stereographic and rotated grids.
     """
-    here, heading = np.unravel_index(index, latitude.shape), np.zeros(len(index), complex)
+    here = np.unravel_index(index, latitude.shape)
+    heading = 0
     for step in (-1, 1):
         along = (here[axis] + step).clip(0, latitude.shape[axis] - 1)
         there = (here[0], along) if axis else (along, here[1])
@@ -106,25 +105,17 @@ def grid_rotation(
     return (np.angle(heading if ascends else -heading) - np.pi / 2).tolist()
 
 
-def _bearings(*degrees: np.ndarray) -> np.ndarray:
+def _bearings(*degrees: np.ndarray | float) -> np.ndarray:
     """Radians clockwise from north, of the great circle from one latitude and longitude to another."""
     north, from_east, to_north, to_east = (np.radians(each, dtype=float) for each in degrees)
     east = to_east - from_east
-    ahead = np.cos(north) * np.sin(to_north) - np.sin(north) * np.cos(to_north) * np.cos(east)
-    return np.arctan2(np.sin(east) * np.cos(to_north), ahead)
+    return np.arctan2(np.sin(east), np.cos(north) * np.tan(to_north) - np.sin(north) * np.cos(east))
 
 
-KEYS = ["station", "issue_time", "time"]
-SPREAD = "speed_spread"
-
-# Where it is from, its points, and its values: rows by issue, time and member; columns by variable and point.
-Part = tuple[str, Choice, pd.DataFrame]
-
-
-def station_averages(parts: list[Part], context: Context) -> pd.DataFrame:
+def station_averages(parts: list[Part], context: WeatherContext) -> pd.DataFrame:
     """One row for each station, run and time, the wind first. A station that no part covers is refused."""
-    served, frames = {station for _, choice, _ in parts for station in choice.weights}, []
-    missed = [(*far, name, place) for place, choice, _ in parts for name, far in choice.outside.items()]
+    served = {station for _, choice, _ in parts for station in choice.weights}
+    missed = [(*far, station, place) for place, choice, _ in parts for station, far in choice.outside.items()]
     for _, problem, station, place in sorted(missed):
         error = DataError(f"{place}: {problem} Check 'site', and the area of the files.")
         if not served:
@@ -133,17 +124,19 @@ def station_averages(parts: list[Part], context: Context) -> pd.DataFrame:
             context.degrade("unread_file", "Skipped", str(error))
         else:
             context.refuse_file(error, station)
+    frames = []
     for _, choice, values in parts:
-        fields = _with_winds(_possible(values, context), choice.rotation)
+        fields = _with_winds(_usable_fields(values, context), choice.rotation)
         for station, (positions, weights) in choice.weights.items() if fields else []:
             own = {name: each.take(positions, axis=1) for name, each in fields.items()}
-            frames.append(_averaged(own, np.array(weights), values.index).assign(station=station))
-            if context.farm.site_of(station) is None and len(weights) > 1:
-                text = f"no 'site' is given, so all {len(weights)} grid points are averaged."
-                context.note(context.section, text)
+            frames.append(_averaged(own, weights, values.index.droplevel("member")).assign(station=station))
+            if not context.farm.site_of(station) and len(weights) > 1:
+                context.note(
+                    context.section, f"no 'site' is given, so all {len(weights)} grid points are averaged."
+                )
     if not frames:
         raise DataError(f"{context.section}: every value at the farm's points is empty or impossible.")
-    frame = pd.concat(frames).reset_index().groupby(KEYS, dropna=False).first()
+    frame = pd.concat(frames).groupby(KEYS, dropna=False).first()
     for name in frame.filter(regex=r"^[uv]\d+$"):
         text = f"{name} comes without the other component, so it gives no wind speed."
         context.degrade("lost_wind", context.section, text)
@@ -151,12 +144,10 @@ def station_averages(parts: list[Part], context: Context) -> pd.DataFrame:
     return frame[names].reset_index()
 
 
-def _possible(values: pd.DataFrame, context: Context) -> Variables:
+def _usable_fields(values: pd.DataFrame, context: WeatherContext) -> Variables:
     """Each variable that has a possible value, as (rows, points)."""
-    fields = {}
-    for name in sorted(values.columns.unique(0)):
-        found = values[name].to_numpy()
-        fields[name] = np.where(out_of_range(name, found), np.nan, found)
+    fields = possible_values({name: values[name].to_numpy() for name in sorted(values.columns.unique(0))})
+    for name in list(fields):
         if np.isnan(fields[name]).all():
             del fields[name]
             text = f"{name} is empty or impossible at the farm's points, and is left out."
@@ -172,30 +163,30 @@ def _with_winds(fields: Variables, rotation: list[float] | None) -> Variables:
 
     Each direction becomes a complex number: its angle is the direction, and its length the speed.
     """
-    for name in filter(is_direction, list(fields)):
+    for name in list(filter(is_direction, fields)):
         speed = np.nan_to_num(fields.get(name.replace("direction", "speed"), 1.0), nan=1.0)
-        fields[name] = speed.clip(min=1e-6) * np.exp(1j * np.radians(fields[name]))
+        fields[name] = speed.clip(1e-6) * np.exp(1j * np.radians(fields[name]))
     for name in list(fields):
-        if (east := re.fullmatch(r"u(\d+)", name)) and f"v{east[1]}" in fields:
-            coming_from = -(fields.pop(f"v{east[1]}") + 1j * fields.pop(name))
+        if re.fullmatch(r"u\d+", name) and f"v{name[1:]}" in fields:
+            coming_from = -(fields.pop(f"v{name[1:]}") + 1j * fields.pop(name))
             coming_from *= np.exp(1j * np.array(rotation or 0))
-            for kind, values in (("speed", np.abs(coming_from)), ("direction", coming_from)):
-                name = f"wind_{kind}_{east[1]}"
-                fields[name] = np.where(np.isnan(values), fields.get(name, values), values)
+            winds = {f"wind_speed_{name[1:]}": abs(coming_from), f"wind_direction_{name[1:]}": coming_from}
+            for wind, values in winds.items():
+                fields[wind] = np.where(np.isnan(values), fields.get(wind, values), values)
     return fields
 
 
-def _averaged(fields: Variables, weights: np.ndarray, index: pd.MultiIndex) -> pd.DataFrame:
+def _averaged(fields: Variables, weights: list[float], index: pd.MultiIndex) -> pd.DataFrame:
     """The means over points and members, and the standard deviation of the main speed among them."""
-    index = index.droplevel("member")
+    has_members = index.has_duplicates
 
-    def mean(values: np.ndarray, weights: np.ndarray = weights) -> pd.Series:
+    def mean(values: np.ndarray, weights: list[float] = weights) -> pd.Series:
         # Not a matrix product, whose rounding of one row depends on how many others there are.
         sums, totals = (
             np.einsum("rp,p->r", each, weights) for each in (np.nan_to_num(values), ~np.isnan(values))
         )
         means = pd.Series(sums, index) / totals
-        return means.groupby(KEYS[1:], dropna=False).mean() if index.has_duplicates else means
+        return means.groupby(index.names, dropna=False).mean() if has_members else means
 
     columns = {
         name: np.degrees(np.arctan2(mean(own.imag), mean(own.real))) % 360
@@ -203,9 +194,11 @@ def _averaged(fields: Variables, weights: np.ndarray, index: pd.MultiIndex) -> p
         else mean(own)
         for name, own in fields.items()
     }
-    even = np.ones(len(weights))
-    for (name,) in speed_columns(fields) if len(weights) > 1 or index.has_duplicates else []:
-        speeds = fields[name].astype(float)
-        spread = np.sqrt((mean(speeds**2, even) - mean(speeds, even) ** 2).clip(lower=0))
-        columns[SPREAD] = columns.get(SPREAD, spread).fillna(spread)
+    if len(weights) > 1 or has_members:
+        even = [1.0] * len(weights)
+        speeds, _, _ = split_winds(fields)
+        speeds.pop(HUB, None)
+        for speed in map(np.float64, speeds.values()):
+            spread = (mean(speed**2, even) - mean(speed, even) ** 2).clip(0) ** 0.5
+            columns[SPREAD] = columns.get(SPREAD, spread).fillna(spread)
     return pd.DataFrame(columns).dropna(how="all")

@@ -18,36 +18,28 @@ from windcast.reading.rows import read_rows
 from windcast.reading.spacing import without_strays
 from windcast.reading.table import loose
 from windcast.reading.tables import open_tables
-from windcast.weather.context import WeatherContext
+from windcast.weather.context import ALL_STATIONS, KEYS, WeatherContext, sites_of
 from windcast.weather.open_meteo.replies import read_reply
-from windcast.weather.points import (
-    ALL_STATIONS,
-    KEYS,
-    Choice,
-    Part,
-    choose_points,
-    sites_of,
-    station_averages,
-)
+from windcast.weather.points import Choice, Part, choose_points, station_averages
 
 MAX_LEAD_DAYS = 400
 _LEAD = "lead in hours"
 _COORDINATES = {"latitude": "lat(itude)?", "longitude": "lon(g|gitude)?|lng"}
-_DEGREES = r"(deg(rees?)?|°)?(n|e|north|east)?"
 
 
 def read_tables(context: WeatherContext) -> pd.DataFrame:
     """One row for each station, run and time: the mean of an ensemble's members, and of a grid's points."""
-    source, context.own_format = context.source, read_reply
+    source = context.source
+    context.own_format = read_reply
     # Without a site, `duplicates` has already said which of a time's rows counts.
-    coordinates = _coordinates(context) if context.farm.site or source.duplicates == "stop" else {}
+    coordinates = _coordinate_columns(context) if context.farm.site or source.duplicates == "stop" else {}
     # As a label, the lead tells the runs apart in the repeated autumn hour.
     labels = coordinates | {"member": source.member, "lead label": source.time and source.lead_hours}
     numbers = {name: column for name, column in source.columns.items() if name not in coordinates}
     rows = read_rows(
         context,
         {"issue_time": source.issue_time, "time": source.time},
-        {ALL_STATIONS: numbers | ({_LEAD: source.lead_hours} if source.lead_hours else {})},
+        {ALL_STATIONS: numbers | {_LEAD: source.lead_hours} if source.lead_hours else numbers},
         {name: column for name, column in labels.items() if column},
     )
     rows = without_strays(_with_both_times(rows, context), context)
@@ -62,74 +54,72 @@ def read_tables(context: WeatherContext) -> pd.DataFrame:
 
 def daily_issues(times: pd.Series, context: WeatherContext) -> pd.Series:
     """For each time, when the farm's clocks last showed `issued_daily_at`."""
-    days = times.dt.tz_localize(None).dt.normalize().drop_duplicates()
-    wall = pd.concat([days + shift * DAY for shift in range(-2, 2)]).drop_duplicates().sort_values()
-    wall += pd.Timedelta(f"{context.source.issued_daily_at}:00")
+    days = pd.date_range(times.min() - 2 * DAY, times.max() + DAY, normalize=True).tz_localize(None)
+    wall = pd.Series(days + pd.Timedelta(f"{context.source.issued_daily_at}:00"))
     zone = parse_zone(context.farm.timezone)
     issues = in_utc(wall, zone, later=True, nonexistent="shift_forward").dt.tz_localize("UTC")
-    following = issues.searchsorted(times, side="left" if context.stamps_at_end else "right")
+    following = issues.searchsorted(times, "left" if context.stamps_at_end else "right")
     return issues.iloc[following - 1].set_axis(times.index)
 
 
-def _coordinates(context: WeatherContext) -> dict[str, str]:
+def _coordinate_columns(context: WeatherContext) -> dict[str, str]:
     """The columns of latitude and longitude, as `columns` or the first readable table names them; or none."""
-    farm, source = context.farm, context.source
+    source = context.source
     if _COORDINATES.keys() <= source.columns.keys():
         return {key: source.columns[key] for key in _COORDINATES}
-    first = WeatherContext(farm, source, context.section, context.live)  # its findings are dropped
+    first = WeatherContext(context.farm, source, context.section, context.live)  # its findings are dropped
     first.own_format = read_reply
-    for _, file in files_of(source, farm.folder)[:5] if source.path else [(None, None)]:
+    for _, file in files_of(source, context.farm.folder)[:5] or [(None, None)]:
         with suppress(DataError):  # reading the rows says what is wrong
             found = {
                 key: name
                 for table in (tables_in(file, [], first) if file else open_tables([], [], [], first))
                 for name in reversed(table.units)
                 for key, spellings in _COORDINATES.items()
-                if re.fullmatch(f"(?:{spellings}){_DEGREES}", loose(name))
+                if re.fullmatch(f"({spellings})(deg(rees?)?|°)?(n|e|north|east)?", loose(name))
             }
-            return found if len(found) == len(_COORDINATES) else {}
+            return found if len(found) == 2 else {}
     return {}
 
 
 def _with_both_times(rows: pd.DataFrame, context: WeatherContext) -> pd.DataFrame:
+    """The rows with `issue_time` and `time`, of which a table may state only one."""
     source = context.source
     if source.issued_daily_at:
         return rows.assign(issue_time=daily_issues(rows["time"], context))
     if source.reanalysis:
-        return rows.assign(issue_time=rows["time"].where(rows["time"].isna()))
+        return rows.assign(issue_time=pd.Series(dtype=rows["time"].dtype))
     hours = rows[_LEAD] if source.lead_hours else (rows["time"] - rows["issue_time"]) / HOUR
+    is_sound = abs(hours) <= MAX_LEAD_DAYS * 24
     problem = f"the lead is missing or over the limit of {MAX_LEAD_DAYS} days. Mend it."
-    is_sound = hours.abs() <= MAX_LEAD_DAYS * 24
     rows = context.without(rows, ~is_sound, problem)
     if (hours < 0).mean() > 0.5:
         text = "most times lie before their issue time. Are the two columns swapped?"
         context.degrade("no_forecast", context.section, text)
-    lead = (hours[is_sound] * 3600).round().to_numpy().astype("timedelta64[s]")
+    lead = round(hours[is_sound] * 3600).to_numpy("timedelta64[s]")
     if not source.time:
         return rows.assign(time=rows["issue_time"] + lead)
     return rows if source.issue_time else rows.assign(issue_time=rows["time"] - lead)
 
 
 def _parts(rows: pd.DataFrame, names: list[str], context: WeatherContext) -> Iterator[Part]:
-    """One for the runs of a station that have the same points, so that a new grid leaves the past alone."""
+    """A part for each station and set of points, so that a new grid leaves the earlier runs alone."""
     rows = rows.assign(member=rows.get("member", ""), point=0, grid=0)
     has_points = "latitude" in rows and rows.duplicated([*KEYS, "member"]).any()
     if has_points:
         north, east = (rows[key].astype(float) for key in _COORDINATES)
-        is_placed = (north.abs() <= 90) & (east.abs() <= 360)
+        is_placed = (abs(north) <= 90) & (abs(east) <= 360)
         rows = context.without(rows, ~is_placed, "it has no latitude and longitude in degrees. Mend it.")
         rows["point"], places = pd.factorize((north + 1j * east)[is_placed].to_numpy(), sort=True)
         runs = rows.groupby(["station", "issue_time"], dropna=False)
         rows["grid"] = runs["point"].transform(lambda points: hash(frozenset(points)))
     for (station, _), own in rows.groupby(["station", "grid"]):
-        points, choice = np.unique(own["point"]), Choice([0], [], {station: [[0], [1.0]]}, {})
+        points = np.unique(own["point"])
+        choice = Choice([0], [], {station: [[0], [1.0]]}, {})
         if has_points:
             sites = sites_of(context.farm, station)
             choice = choose_points(places[points].real, places[points].imag, sites, context.source.points)
         chosen = own[own["point"].isin(points[choice.index])]
         fields = chosen.groupby(["issue_time", "time", "member", "point"], dropna=False)[names].last()
-        yield (
-            context.place(own["time"].notna()),
-            choice,
-            fields.astype(np.float32 if has_points else float).unstack("point"),
-        )
+        fields = fields.astype(np.float32 if has_points else float).unstack()
+        yield context.place(own["time"].notna()), choice, fields

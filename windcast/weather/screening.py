@@ -5,70 +5,72 @@ import pandas as pd
 from windcast.errors import DataError
 from windcast.reading.clocks import DAY, HOUR
 from windcast.reading.context import Context, counted
-from windcast.weather.points import ALL_STATIONS
-from windcast.weather.variables import speed_columns
+from windcast.weather.context import ALL_STATIONS
+from windcast.weather.variables import WIND, split_winds
 
 # In a shorter run, a real calm or a steady wind can look the same once it is rounded.
-FEWEST_VALUES, SHORTEST_ZERO_VECTOR, SHORTEST_STUCK = 4, 5 * HOUR, 11 * HOUR
-IN_USE = DAY  # the newest run may not have arrived yet, so those before it count too
-FEW_RUNS, SMALL_SHARE = 2, 0.05  # a fit misses so many runs no more than other gaps
+FEWEST_VALUES = 4
+SHORTEST_STUCK = 11 * HOUR
+SHORTEST_ZERO_VECTOR = 5 * HOUR  # two components are zero by chance less often than a speed is
+# A fit misses so many runs, or this share of them, no more than other gaps.
+FEW_RUNS = 2
+SMALL_SHARE = 0.05
 
 
 def without_bad_runs(frame: pd.DataFrame, context: Context) -> pd.DataFrame:
-    """A run is judged by its main wind: that nearest to a usual hub, of the heights that the run has."""
-    heights = speed_columns(frame)
-    if not heights or frame.empty or frame["issue_time"].hasnans:
+    """The rows of the sound runs. A run is judged by its speed nearest to a usual hub."""
+    rows = frame.set_index(["station", "issue_time"])
+    speeds, _, _ = split_winds(rows.filter(regex=WIND))
+    if not speeds or frame.empty or frame["issue_time"].hasnans:
         return frame
-    rows = frame.set_index(["station", "issue_time"]).assign(lead=(frame["time"] - frame["issue_time"]).array)
-    runs = pd.concat([_describe(rows, columns) for columns in heights])
+    leads = pd.DataFrame({"lead": frame["time"] - frame["issue_time"]}).set_index(rows.index)
+    runs = pd.concat(
+        _describe(leads.assign(speed=speed).dropna(), f"u{height}" in frame)
+        for height, speed in speeds.items()
+    )
     runs = runs[~runs.index.duplicated()].sort_index()
-    # Standing still is a fault only in a source that has moved: one of daily means never does.
-    moves = ~runs["flat"]
-    digest = runs["digest"].where(moves)
-    before = digest.groupby("station").ffill().groupby("station").shift()
-    differs = moves & before.notna() & (digest != before)
-    faults = {
-        "is all zero": runs["zero"],
-        "never changes": runs["long"] & ~moves & ~runs["zero"] & moves.groupby("station").cummax(),
-        "repeats the run before, lead for lead": runs["long"]
-        & (digest == before)
-        & differs.groupby("station").cummax(),
-    }
     if len(runs) and runs["zero"].all():
         raise DataError(f"{context.section}: the wind of every run is all zero. Check the files.")
-    is_sound = True
-    for fault, is_bad in faults.items():
-        if not len(bad := runs.index[is_bad]):
+    # Standing still is a fault only in a source that has moved: one of daily means never does.
+    moves = ~runs["flat"]
+    has_moved = moves.groupby("station").cummax()
+    digest = runs["digest"].where(moves)
+    change = digest - digest.groupby("station").ffill().groupby("station").shift()
+    has_changed = (abs(change) > 0).groupby("station").cummax()
+    faults = {
+        "is all zero": runs["zero"],
+        "never changes": runs["long"] & ~moves & ~runs["zero"] & has_moved,
+        "repeats the run before, lead for lead": runs["long"] & (change == 0) & has_changed,
+    }
+    is_bad = rows.index.isin(runs.index[sum(faults.values()) > 0])
+    for fault, has_fault in faults.items():
+        if not has_fault.any():
             continue
-        is_sound &= ~rows.index.isin(bad)
-        issues = bad.unique("issue_time").sort_values()
-        listed = list(issues.strftime("%Y-%m-%d %H:%M"))
-        listed[2:-2] = ["..."] * (len(listed) > 4)
-        stations = bad.unique("station").drop(ALL_STATIONS, errors="ignore")
-        where = (
-            f" for {', '.join(stations[:3])}{' and others' * (len(stations) > 3)}" if len(stations) else ""
-        )
-        text = f"dropped {counted(len(issues), 'run')} whose wind {fault}{where}: {', '.join(listed)} UTC."
-        would_be_used = issues[-1] >= frame["issue_time"].max() - IN_USE
-        if would_be_used if context.live else len(bad) > max(FEW_RUNS, SMALL_SHARE * len(runs)):
-            context.degrade("bad_runs", context.section, text)
+        bad = runs.index[has_fault]
+        # The newest run may not have arrived yet, so those of the day before it count as in use too.
+        is_in_use = bad.unique("issue_time").max() >= frame["issue_time"].max() - DAY
+        if is_in_use if context.live else len(bad) > max(FEW_RUNS, SMALL_SHARE * len(runs)):
+            context.degrade("bad_runs", context.section, _about_dropped(bad, fault))
         else:
-            context.note(context.section, text, "bad_runs")
-    return frame if is_sound is True else frame[is_sound].reset_index(drop=True)
+            context.note(context.section, _about_dropped(bad, fault), "bad_runs")
+    return frame[~is_bad].reset_index(drop=True)
 
 
-def _describe(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-    """One row for each run that has the wind of these columns."""
-    rows = rows[[*columns, "lead"]].dropna()
+def _describe(rows: pd.DataFrame, has_components: bool) -> pd.DataFrame:
+    """Whether each run is `flat`, `zero` and `long`, and a `digest` of its speeds by lead."""
     # The upper half of each row's hash is enough, and its sum is exact.
-    by_run = rows.assign(hash=pd.util.hash_pandas_object(rows, index=False) // 2**32).groupby(
-        rows.index.names
-    )
-    lowest, highest = by_run.min(), by_run.max()
-    span = (highest["lead"] - lowest["lead"]).where(by_run.size() >= FEWEST_VALUES)
-    flat = (lowest == highest)[columns].all(axis=1)
-    shortest = SHORTEST_ZERO_VECTOR if columns[1:] else SHORTEST_STUCK
-    zero = flat & ~highest[columns].any(axis=1) & (span >= shortest)
-    return pd.DataFrame(
-        {"flat": flat, "zero": zero, "long": span >= SHORTEST_STUCK, "digest": by_run["hash"].sum()}
-    )
+    runs = rows.assign(hash=pd.util.hash_pandas_object(rows, index=False) // 2**32).groupby(rows.index.names)
+    ranges = runs.max() - runs.min()
+    span = ranges["lead"].where(runs.size() >= FEWEST_VALUES)
+    flat = ranges["speed"] == 0
+    shortest_zero = SHORTEST_ZERO_VECTOR if has_components else SHORTEST_STUCK
+    zero = flat & (runs["speed"].max() == 0) & (span >= shortest_zero)
+    return ranges.assign(flat=flat, zero=zero, long=span >= SHORTEST_STUCK, digest=runs["hash"].sum())
+
+
+def _about_dropped(runs: pd.MultiIndex, fault: str) -> str:
+    issues = sorted(runs.unique("issue_time").strftime("%Y-%m-%d %H:%M"))
+    listed = [*issues[:2], "...", *issues[-2:]] if len(issues) > 4 else issues
+    stations = [name for name in runs.unique("station") if name != ALL_STATIONS]
+    where = f" for {', '.join(stations[:3])}{' and others' * (len(stations) > 3)}" if stations else ""
+    return f"dropped {counted(len(issues), 'run')} whose wind {fault}{where}: {', '.join(listed)} UTC."

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from windcast.config.farm import Farm
+from windcast.config import Farm
 from windcast.config.references import ReferenceInput
 from windcast.config.weather import WeatherSource
 from windcast.errors import InputError
@@ -28,34 +28,40 @@ def read_weather(farm: Farm, live: bool = False) -> Weather | None:
 
     A source that cannot be read costs only itself, so long as another can.
     """
-    sources = farm.weather_sources
-    if not sources:
+    if not farm.weather_sources:
         return None
-    if sources == [farm.weather]:
-        return read_source(farm, sources[0], live)
-    frames, findings, failures = [], [], []
-    for source in sources:
+    frames = []
+    findings = []
+    failures = []
+    for source in farm.weather_sources:
         try:
-            part = read_source(farm, source, live)
+            frame, found = read_source(farm, source, live)
         except (InputError, OSError) as error:
             failures.append(error)
             text = f"The weather source {source.name!r} cannot be read, so it is not used: {error}"
             findings.append(degraded("unread_weather", text))
             continue
-        part.frame.insert(3, "source", source.name)
-        frames.append(part.frame)
-        findings += part.findings
+        if farm.weather_sources != [farm.weather]:
+            frame.insert(3, "source", source.name)
+        frames.append(frame)
+        findings += found
     if not frames:
         raise failures[0]
     return Weather(pd.concat(frames, ignore_index=True), findings)
 
 
 def read_source(farm: Farm, source: WeatherSource, live: bool = False) -> Weather:
+    """One source's sound runs, with the wind at hub height."""
     if isinstance(source, ReferenceInput):
         runs = read_reference(farm, source.reference, live=live)
         return Weather(runs.frame, runs.findings)
-    section = "weather" if source is farm.weather else f"weather.{source.name}"
-    context = WeatherContext(farm, source, section, live)
+    context = WeatherContext(
+        farm, source, "weather" if source is farm.weather else f"weather.{source.name}", live
+    )
     read = read_archive if source.open_meteo else read_grids if source.gridded else read_tables
-    frame = without_bad_runs(read(context), context)
-    return Weather(with_hub_wind(frame, context), context.findings)
+    frame = read(context)
+    if source.reanalysis:  # it is one series without runs, in which the last row for a time counts
+        frame = frame.drop_duplicates(["station", "time"], keep="last")
+        frame = frame.sort_values(["station", "time"], ignore_index=True)
+        frame["issue_time"] = pd.Series(dtype=frame["time"].dtype)
+    return Weather(with_hub_wind(without_bad_runs(frame, context), context), context.findings)

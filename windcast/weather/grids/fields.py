@@ -1,7 +1,7 @@
-"""Recognises the variables of weather files, their heights and their units."""
+"""What is taken from a gridded file, and how its variables, heights and units are recognised."""
 
 import re
-from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TypedDict
 
 import numpy as np
@@ -10,134 +10,57 @@ from windcast.config.columns import kind_of
 from windcast.config.weather import WeatherSource
 from windcast.errors import DataError
 from windcast.reading.units import in_standard_unit
-from windcast.weather.points import Choice, Sites, choose_points
+from windcast.weather.context import Sites
+from windcast.weather.points import Choice, choose_points
 
 HIGHEST_WIND = 350  # metres; u850 and u500 are at pressure levels
 SCREEN_HEIGHT = 2
-REANALYSES = re.compile(r"(?i)(?<![a-z])(era[-_ ]?(5|interim)|merra|cerra|re-?analysis)")
-STATISTICS = (
-    "es",
-    "ses",
-    "taes",
-    "ep",
-    "fp",
-    "pb",
-    "efi",
-    "sot",
-    "ef",
-    "ea",
-)  # ECMWF's types of spread, probability and error
-# For each kind, its standard names; and its usual names in lower case, without their height and punctuation.
-_STANDARD_NAMES = {
-    "u": "(grid_)?eastward_wind|x_wind",
-    "v": "(grid_)?northward_wind|y_wind",
-    "wind_speed": "wind_speed",
-    "wind_direction": "wind_from_direction",
-    "temperature": "air_temperature",
-    "pressure": "surface_air_pressure",
-    "humidity": "relative_humidity",
-    "air_density": "air_density",
-}
-_NAMES = {
-    "u": "u|ugrd|uwind|windu|xwind|eastwardwind|ucomponentofwind|winducomponent",
-    "v": "v|vgrd|vwind|windv|ywind|northwardwind|vcomponentofwind|windvcomponent",
-    "wind_speed": "si|ws|wind|wspd|windspeed",
-    "wind_direction": "wd|wdir|winddir|winddirection|windfromdirection",
-    "temperature": "t|tmp|temperature|airtemperature",
-    "pressure": "sp|ps|pressurface|pressuresurface|surfacepressure|surfaceairpressure",
-    "humidity": "r|rh|relhum|relativehumidity",
-}
-_HEIGHT_IN_NAME = re.compile(r"(\d+)(?:m(?![a-z])|maboveground|$|(?=[a-z]+$)(?!m))")
-_HEIGHT_IN_TEXT = re.compile(r"(?<![\d.])(\d+)[ -]?(?:m|met(?:re|er)s?)\b")
-_NOT_THE_VALUE = re.compile(
+REANALYSES = r"(?i)(?<![a-z])(era[-_ ]?(5|interim)|merra|cerra|re-?analysis)"
+STATISTICS = "es|ses|taes|ep|fp|pb|efi|sot|ef|ea"  # ECMWF's types of spread, probability and error
+# Each group is a kind of variable. First by its standard names:
+_STANDARD_NAMES = """(?x)
+    (?P<u> (grid_)?eastward_wind | x_wind)
+  | (?P<v> (grid_)?northward_wind | y_wind)
+  | (?P<wind_speed> wind_speed)
+  | (?P<wind_direction> wind_from_direction)
+  | (?P<temperature> air_temperature)
+  | (?P<pressure> surface_air_pressure)
+  | (?P<humidity> relative_humidity)
+  | (?P<air_density> air_density)
+"""
+# And by its usual names, in lower case and without their height and punctuation:
+_USUAL_NAMES = """(?x)
+    (?P<u> u | ugrd | uwind | windu | xwind | eastwardwind | ucomponentofwind | winducomponent)
+  | (?P<v> v | vgrd | vwind | windv | ywind | northwardwind | vcomponentofwind | windvcomponent)
+  | (?P<wind_speed> si | ws | wind | wspd | windspeed)
+  | (?P<wind_direction> wd | wdir | winddir | winddirection | windfromdirection)
+  | (?P<temperature> t | tmp | temperature | airtemperature)
+  | (?P<pressure> sp | ps | pressurface | pressuresurface | surfacepressure | surfaceairpressure)
+  | (?P<humidity> r | rh | relhum | relativehumidity)
+"""
+_HEIGHT_IN_NAME = r"(\d+)(?:m(?![a-z])|maboveground|$|(?=[a-z]+$)(?!m))"
+_NOT_THE_VALUE = (
     r"gust|\d ?(?:hpa|mb)\b|\b(?:max|min|maximum|minimum|neutral"
     r"|percentile|quantile|probability|spread|error|(standard_)?deviation)\b"
 )
-_FACTORS = {
-    "pressure": {"hpa": 100.0, "mb": 100.0, "mbar": 100.0, "millibars": 100.0, "kpa": 1000.0},
-    "humidity": {"1": 100.0, "(0-1)": 100.0, "fraction": 100.0},
-}
-_METRES_A_SECOND = re.compile(r"(m|met(re|er)s?)(/s|persecond|/sec(ond)?|s-1|second-1|ps)")
+_METRES_A_SECOND = r"(m|met(re|er)s?)(/s|persecond|/sec(ond)?|s-1|second-1|ps)"
 
 
-def kind_and_height(name: str, attributes: Mapping[str, object]) -> tuple[str | None, int | None]:
-    """What a variable is, and the height that its name or description gives. None for one of no use."""
-    lower = name.lower().removesuffix("_height_above_ground")
-    described = " ".join(
-        str(attributes.get(key, "")) for key in ("level", "long_name", "cell_methods")
-    ).lower()
-    stem = re.sub(r"[^a-z]", "", _HEIGHT_IN_NAME.sub("", lower))
-    by_name = _kind_of(stem, _NAMES)
-    kind = _kind_of(str(attributes.get("standard_name")), _STANDARD_NAMES) or by_name
-    is_statistic = attributes.get("GRIB_dataType") in STATISTICS
-    if not kind or is_statistic or _NOT_THE_VALUE.search(f"{lower.replace('_', ' ')} {described}"):
-        return None, None
-    # In a name that is not known, such as var165, only a number of metres is a height.
-    in_name = _HEIGHT_IN_NAME.search(lower) if by_name else re.search(r"(\d+)m(?![a-z])", lower)
-    in_attribute = re.fullmatch(r"(\d+)(\.0)? ?m?", str(attributes.get("height", "")))
-    height = in_name or in_attribute or _HEIGHT_IN_TEXT.search(described)
-    return kind, int(height[1]) if height else None
-
-
-def _kind_of(name: str, patterns: dict[str, str]) -> str | None:
-    return next((kind for kind, pattern in patterns.items() if re.fullmatch(pattern, name)), None)
-
-
-def name_at(kind: str | None, height: float | None) -> list[str]:
-    """windcast's name for a variable at a height in metres; none where that height is of no use."""
-    if kind not in ("u", "v", "wind_speed", "wind_direction"):
-        return [kind] if kind and (height is None or is_at(kind, height)) else []
-    if height is None:
-        return [kind] if "wind" in kind else []
-    return [f"{kind}{'_' * ('wind' in kind)}{round(height)}"] if 1 <= height <= HIGHEST_WIND else []
-
-
-def stated_names(columns: Mapping[str, str], *spellings: str) -> list[str]:
-    """The names that the farm file's `columns` give to a variable of the file."""
-    return [name for name, variable in columns.items() if variable in spellings]
-
-
-def is_at(name: str, height: float) -> bool:
-    """Whether a name such as u100 asks for this level of a variable that has several."""
-    stated = re.search(r"\d+$", name)
-    if stated:
-        return abs(int(stated[0]) - height) <= 0.5
-    # At no height, a temperature is the ground's.
-    lowest = 1 if name in ("temperature", "humidity") else 0
-    return lowest <= height <= (HIGHEST_WIND if name == "air_density" else SCREEN_HEIGHT)
-
-
-def in_si_units(name: str, values: np.ndarray, unit: str) -> np.ndarray:
-    """Wind in m/s and degrees, temperature in kelvin, pressure in pascal, humidity in per cent."""
-    kind, plain = kind_of(name), re.sub(r"[ _*^.]", "", unit.lower())
-    if kind in ("wind_speed", "wind_component") and plain and not _METRES_A_SECOND.fullmatch(plain):
-        spelled = {"kmh-1": "km/h", "kmhr-1": "km/h", "km/hr": "km/h", "knot": "knots"}.get(plain, plain)
-        values, known = in_standard_unit(name, values, spelled)
-        if not known:
-            raise DataError(f"its {name} is in {unit!r}. Convert it to m/s, km/h, knots or mph.")
-    if kind == "wind_direction" and plain.startswith("rad"):
-        return np.degrees(values)
-    if kind == "temperature" and (
-        scale := re.fullmatch(r"(?:°|deg(?:rees?)?)?(c|celsius|f|fahrenheit)", plain)
-    ):
-        return (values if scale[1].startswith("c") else (values - 32) / 1.8) + 273.15
-    return values * _FACTORS.get(kind, {}).get(plain, 1.0)
-
-
+@dataclass
 class Selection:
-    def __init__(self, source: WeatherSource, sites: Sites) -> None:
-        self.source, self.sites = source, sites
-        self._choices: dict[int, Choice] = {}
-        self.variables: dict[
-            tuple, tuple[list[str], str]
-        ] = {}  # the names and unit of each kind of GRIB field
+    """What to take from a source's files. An archive repeats its grids and fields, so it remembers them."""
+
+    source: WeatherSource
+    sites: Sites
+    choices: dict[int, Choice] = field(default_factory=dict)  # by the hash of a grid
+    grib_fields: dict[tuple, tuple] = field(default_factory=dict)  # the names and unit of each kind of field
 
     def points(self, latitude: np.ndarray, longitude: np.ndarray) -> Choice:
-        """The points around the sites. An archive repeats its grid, so each is searched once."""
+        """The points of this grid around the sites."""
         grid = hash(latitude.tobytes() + longitude.tobytes())
-        if grid not in self._choices:
-            self._choices[grid] = choose_points(latitude, longitude, self.sites, self.source.points)
-        return self._choices[grid]
+        if grid not in self.choices:
+            self.choices[grid] = choose_points(latitude, longitude, self.sites, self.source.points)
+        return self.choices[grid]
 
 
 class Extract(TypedDict):
@@ -150,3 +73,63 @@ class Extract(TypedDict):
     is_analysis: bool
     reanalysis_mark: str  # what shows that the file is a reanalysis, if anything does
     doubts: list[str]  # what the file leaves open, each with the key that settles it
+
+
+def kind_and_height(name: str, attributes: dict) -> tuple[str, int | None]:
+    """What a variable is, and the height that its name or description gives. One of no use has no kind."""
+    name = name.lower().removesuffix("_height_above_ground")
+    described = " ".join(
+        str(attributes.get(key, "")) for key in ("level", "long_name", "cell_methods")
+    ).lower()
+    by_name = re.fullmatch(_USUAL_NAMES, re.sub(f"{_HEIGHT_IN_NAME}|[^a-z]", "", name))
+    kind = re.fullmatch(_STANDARD_NAMES, str(attributes.get("standard_name"))) or by_name
+    is_statistic = re.fullmatch(STATISTICS, str(attributes.get("GRIB_dataType")))
+    if not kind or is_statistic or re.search(_NOT_THE_VALUE, f"{name.replace('_', ' ')} {described}"):
+        return "", None
+    height = (
+        # In a name that is not known, such as var165, only a number of metres is a height.
+        re.search(_HEIGHT_IN_NAME if by_name else r"(\d+)m(?![a-z])", name)
+        or re.fullmatch(r"(\d+)(\.0)? ?m?", str(attributes.get("height")))
+        or re.search(r"(?<![\d.])(\d+)[ -]?(?:m|met(?:re|er)s?)\b", described)
+    )
+    return str(kind.lastgroup), int(height[1]) if height else None
+
+
+def name_at(kind: str, height: float | None) -> list[str]:
+    """windcast's name for a variable at a height in metres; none where that height is of no use."""
+    is_component = kind in ("u", "v")
+    if height is None:
+        return [kind] if kind and not is_component else []
+    if is_component or "wind" in kind:
+        return [f"{kind}{'' if is_component else '_'}{round(height)}"] if 1 <= height <= HIGHEST_WIND else []
+    return [kind] if kind and is_at(kind, height) else []
+
+
+def is_at(name: str, height: float) -> bool:
+    """Whether a name such as u100 asks for this level of a variable that has several."""
+    if stated := re.search(r"\d+$", name):
+        return abs(int(stated[0]) - height) <= 0.5
+    lowest = 1 if name in ("temperature", "humidity") else 0  # at no height, a temperature is the ground's
+    return lowest <= height <= (HIGHEST_WIND if name == "air_density" else SCREEN_HEIGHT)
+
+
+def in_si_units(name: str, values: np.ndarray, unit: str) -> np.ndarray:
+    """Wind in m/s and degrees, temperature in kelvin, pressure in pascal, humidity in per cent."""
+    plain = re.sub(r"[ _*^.]|°|^deg(rees?)?(?=[ _.]*[cf])", "", unit.lower())
+    match kind_of(name), plain:
+        case "wind_speed" | "wind_component", _ if plain and not re.fullmatch(_METRES_A_SECOND, plain):
+            spelled = "knots" if plain == "knot" else re.sub("^km(hr?-1|/hr)$", "km/h", plain)
+            values, known = in_standard_unit(name, values, spelled)
+            if not known:
+                raise DataError(f"its {name} is in {unit!r}. Convert it to m/s, km/h, knots or mph.")
+        case "wind_direction", _ if plain.startswith("rad"):
+            return np.degrees(values)
+        case "temperature", "c" | "celsius":
+            return values + 273.15
+        case "temperature", "f" | "fahrenheit":
+            return (values - 32) / 1.8 + 273.15
+        case "pressure", "kpa":
+            return values * 1000.0
+        case ("pressure", "hpa" | "mb" | "mbar" | "millibars") | ("humidity", "1" | "(0-1)" | "fraction"):
+            return values * 100.0
+    return values
