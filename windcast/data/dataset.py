@@ -1,5 +1,6 @@
 """A farm's prepared data: its cleaned measurements and weather runs on the grid."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import cached_property
@@ -24,7 +25,7 @@ class FarmData:
     weather: dict[str, Runs] = field(default_factory=dict)
     cleaning_counts: dict[str, dict[str, int]] = field(default_factory=dict)
     notices: pd.DataFrame | None = None
-    reading_steps: tuple[int, int] = (1, 0)  # how many steps one reading spans, and a step that starts one
+    reading_steps: Sequence[int] = (1, 0)  # how many steps one reading spans, and a step that starts one
 
     @cached_property
     def grid(self) -> Grid:

@@ -105,7 +105,8 @@ def split_periods(data: FarmData, stations: Sequence[str], recipe: Recipe, stop:
         )
     calibration = 1 - recipe.split.calibration
     shares = np.array([0, calibration - recipe.split.validation, calibration])
-    return Periods(*steps[(len(steps) * shares).astype(int)].tolist(), int(steps[-1]) + 1)
+    starts = steps[(len(steps) * shares).astype(int)]
+    return Periods(*np.append(starts, steps[-1] + 1).tolist())
 
 
 def origin_stride(

@@ -56,6 +56,7 @@ def _prepare_station(
         total = np.bincount(positions.flat, np.nan_to_num(values))
         return np.where(count >= grid.step / interval / 2, total / count.clip(1), np.nan)
 
+    # The readings as shares of capacity, with what the meter declares as available and as its limit.
     raw = {name: rows[name].to_numpy(float) for name in ["power", *farm.measurements.columns]}
     measured = raw["power"]
     raw["power"] = measured / capacity
@@ -63,6 +64,7 @@ def _prepare_station(
     available, limit = (restrictions.to_numpy(float).T / capacity).clip(0, 1)
     limit = np.fmin(limit, 1)  # an empty set-point is none
 
+    # The verdicts on each reading.
     impossible = {name: out_of_range(name, raw[name]) for name in raw}
     long_enough = cleaning.frozen_after // MICROSECOND // interval
     frozen = {name: rules.frozen(name, raw[name], long_enough) & ~impossible[name] for name in raw}
@@ -80,6 +82,7 @@ def _prepare_station(
     elif cleaning.stops == "flag" and "wind_speed" in clean:
         clean["stopped"] = stopped
 
+    # From readings to steps.
     gridded = {}
     for name, values in clean.items():
         if is_direction(name):
@@ -91,6 +94,7 @@ def _prepare_station(
     filled = rules.short_gaps(gridded["power"], max_gap)
     missing = np.isnan(gridded["power"]) & ~filled
 
+    # Of a step's flags, the later one in this list counts.
     flags = np.zeros(len(filled), np.int8)
     marks = {
         "missing": missing,

@@ -155,7 +155,7 @@ def live_origin(farm: Farm, readings: Readings, stations: Sequence[str], at: pd.
     now = pd.Timestamp.now("UTC")
     if not at:
         measured = readings.newest_end(farm, stations)
-        issued = None if readings.weather is None else readings.weather["issue_time"].max()
+        issued = pd.NaT if readings.weather is None else readings.weather["issue_time"].max()
         if pd.notna(measured):
             at = min(measured + readings.delay(farm), max(measured, now))
         elif pd.notna(issued):

@@ -205,6 +205,7 @@ def time_shifts(farm: Farm, measurements: pd.DataFrame, weather: pd.DataFrame) -
             power = measurements[measurements["station"] == station].set_index("time")["power"]
             if shift := best_shift(power.dropna(), wind.dropna()):
                 shifts.append(shift)
+        # A shift is clear from an hour on, if it gains three standard errors.
         clear = [hours for hours, certainty in shifts if abs(hours) >= 1 and certainty >= 3]
         if 2 * len(clear) > len(shifts):
             hours = round(np.median(clear))
@@ -255,7 +256,7 @@ def best_shift(power: pd.Series, wind: pd.Series) -> Shift | None:
         return one * other / max(np.linalg.norm(one) * np.linalg.norm(other), 1e-12)
 
     best = max(range(-14 * _HOUR, 14 * _HOUR + 1), key=lambda shift: agreement(shift).sum())
-    if agreement(best).sum() < 0.2:
+    if agreement(best).sum() < 0.2:  # too weak a correlation to tell
         return None
     gains = agreement(best) - agreement(0)
     daily = np.add.reduceat(gains, range(0, len(gains), _DAY))

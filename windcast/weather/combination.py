@@ -162,7 +162,7 @@ def normalised(logs: Variables) -> Variables:
     """Weights that sum to 1 over the sources whose log weight is a number, and are 0 for the others."""
     stacked = np.stack(list(logs.values()))
     weights = np.nan_to_num(np.exp(stacked - np.fmax.reduce(stacked)))
-    return dict(zip(logs, weights / sum(weights).clip(1), strict=True))
+    return dict(zip(logs, weights / weights.sum(0).clip(1), strict=True))
 
 
 def weighted_mean(values: Variables, logs: Variables) -> np.ndarray:

@@ -96,7 +96,7 @@ def grid_rotation(
     Neighbours along that axis show it, so one rule serves Lambert, stereographic and rotated grids.
     """
     here = np.unravel_index(index, latitude.shape)
-    heading = 0
+    heading = np.zeros(len(index), complex)
     for step in (-1, 1):
         along = (here[axis] + step).clip(0, latitude.shape[axis] - 1)
         there = (here[0], along) if axis else (along, here[1])
@@ -198,7 +198,8 @@ def _averaged(fields: Variables, weights: list[float], index: pd.MultiIndex) -> 
         even = [1.0] * len(weights)
         speeds, _, _ = split_winds(fields)
         speeds.pop(HUB, None)
-        for speed in map(np.float64, speeds.values()):
+        for speed in speeds.values():
+            speed = speed.astype(float)
             spread = (mean(speed**2, even) - mean(speed, even) ** 2).clip(0) ** 0.5
             columns[SPREAD] = columns.get(SPREAD, spread).fillna(spread)
     return pd.DataFrame(columns).dropna(how="all")

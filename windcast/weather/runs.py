@@ -1,6 +1,6 @@
 """One station's weather runs on the grid, and the newest of them as of an origin."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,7 +21,7 @@ FIRST_RUNS = pd.Timedelta(days=7)
 
 @dataclass(frozen=True)
 class WeatherRuns:
-    names: tuple[str, ...]
+    names: Sequence[str]
     issued: np.ndarray  # (runs,) microseconds, ascending
     delivered: np.ndarray  # (runs,) when each became known; a late one may come after its successor
     first: np.ndarray  # (runs,) the first step that each run covers
@@ -47,9 +47,9 @@ class WeatherRuns:
         # Each cell starts at the newest run that may have been delivered, and goes back until one has it.
         cells = np.arange(steps.size)
         run = first_delivery_from.searchsorted(instants, "right").repeat(steps.shape[1]) - 1
-        is_open = np.True_
+        is_open = run >= 0
         while len(cells):
-            is_open &= (run >= 0) & (steps.take(cells) < covered_until[run])
+            is_open &= steps.take(cells) < covered_until[run]
             cells = cells[is_open]
             run = run[is_open]
             step = steps.take(cells)
@@ -59,8 +59,8 @@ class WeatherRuns:
             found = is_inside & is_delivered & ~np.isnan(self.values[row, 0])
             values[cells[found]] = self.values[row[found]]
             issued[cells[found]] = self.issued[run[found]]
-            is_open = ~found
             run -= 1
+            is_open = ~found & (run >= 0)
         return values.reshape(*steps.shape, len(self.names)), issued.reshape(steps.shape)
 
 

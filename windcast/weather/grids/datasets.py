@@ -35,6 +35,7 @@ _VALID = "valid_(date)?time|target_time"
 
 
 def dataset_extracts(path: Path, engine: str, selection: Selection) -> list[Extract]:
+    """The one extract of a file that xarray opens with this engine."""
     # Without a word on consolidated metadata, each store that has none raises a warning.
     options: dict = {"consolidated": False} if engine == "zarr" else {}
     # SciPy says this, much later, of a damaged file that it has refused.
@@ -219,7 +220,7 @@ def _keys(dataset: Dataset, sizes: dict, source: WeatherSource) -> np.ndarray:
     members = np.zeros_like(times)
     pattern = re.escape(source.member) if source.member else _MEMBERS
     # Members go by their labels where they have some, since each file may hold a few of them.
-    for name in sorted({*dataset.variables, *others}):
+    for name in sorted(map(str, {*dataset.variables, *others})):
         if re.fullmatch(pattern, name) and set(dataset[name].dims) <= others:
             labels = dataset[name].variable.set_dims(sizes).values.ravel()
             if labels.dtype.kind not in "iuf":

@@ -91,6 +91,7 @@ def _usable_extracts(context: WeatherContext) -> list[tuple[str, Extract]]:
     farm = context.farm
     source = context.source
     asked = [source.model_dump(mode="json", exclude={"delay"}), farm.folder.absolute(), farm.site]
+    # The kept extracts of each file, by a key that changes with the file and with the code that reads it.
     store = home() / f"weather-points/{digest_value(asked)}.parquet"
     code = [
         code_version("reading", "weather"),
@@ -189,6 +190,7 @@ def _read_unpacked(path: Path, selection: Selection) -> list[Extract]:
             f"Gridded weather needs {' and '.join(lacking)}."
             " Install the extra: pip install 'windcast[weather]'."
         )
+    # The two readers import the libraries of that extra.
     if library == "cfgrib":
         from windcast.weather.grids.grib import grib_extracts
 

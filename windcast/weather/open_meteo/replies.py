@@ -74,6 +74,7 @@ def read_reply(content: Content, wanted: list[str], context: Context) -> Table |
     context = copy(context)
     context.labels = [label]
     context.source = context.source.model_copy(update={"header_row": 1, "encoding": "utf-8"})
+
     alike = defaultdict(list)  # the same section of other places, or of replies that were joined
     try:
         for cells, units in _json_sections(text) if is_json else _csv_sections(text, context):
