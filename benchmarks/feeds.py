@@ -18,8 +18,9 @@ from windcast.data.asof import AsOf
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.errors import DataError
-from windcast.forecasting.feeds.guard import Guard, learn_profiles
+from windcast.forecasting.feeds.guard import learn_profiles, screen_feeds
 from windcast.forecasting.feeds.history import require_sound_feeds
+from windcast.forecasting.feeds.meter import meter_breaks
 
 BREAK_DAYS, LASTS, SETTLED = range(4, 90, 14), 30 * DAY, 3 * DAY
 UNITS = {"km/h": 3.6, "knots": 1.944}
@@ -89,10 +90,10 @@ def false_alarms(folder: Path) -> Iterator[list[str]]:
         data = prepare(farm, Cleaning(), Readings.read(farm))
         until, flagged, winds = data.grid.floor(pd.Timestamp(start, tz="UTC")), [], []
         for station, series in data.series.items():
-            guard = Guard(station, [], [station], learn_profiles(data.until(until), [station], until), until)
-            origins = data.grid.scheduled(until, series.stop)
-            for breaks, run in guard.spans(data, origins):
-                flagged += [bool(guard.findings(data, breaks))] * len(run)
+            profiles = learn_profiles(data.until(until), [station], until)
+            origins, meters = data.grid.scheduled(until, series.stop), meter_breaks(data, [station])
+            for _, findings, run in screen_feeds(data, origins, station, meters, [station], profiles, until):
+                flagged += [bool(findings)] * len(run)
             speed = AsOf(data, station, origins).weather().get("speed", np.zeros((len(origins), 1)))
             winds += list(np.nan_to_num(speed).max(axis=1))
         stormy = np.array(flagged)[np.array(winds) > np.quantile(winds, 0.99)]

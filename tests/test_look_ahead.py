@@ -15,7 +15,7 @@ from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.data.simulation import RATED_KW, simulate_farm
 from windcast.features.components import Components
-from windcast.forecasting.blend.weights import choose_weights
+from windcast.forecasting.blend import choose_weights, member_quantiles
 from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters, station_groups
 from windcast.forecasting.recipes import load_recipe, recipe_names
@@ -79,7 +79,9 @@ def forecasts_by_member(data, forecasters, instant):
             (each.station, name): quantiles.ravel()
             for each in blended
             for name, quantiles in zip(
-                ["main", *each.blend.members], each.blend.each(each.main, data, origins).T, strict=True
+                ["main", *each.blend.members],
+                member_quantiles(each.main, each.blend.members, each.blend.own_inputs, data, origins).T,
+                strict=True,
             )
         }
     )
@@ -92,7 +94,7 @@ def blends_keep_every_member(monkeypatch):
     def with_all(held_out, prior, needs_proof):
         return (choose_weights(held_out, prior, needs_proof) + prior / prior.sum()) / 2
 
-    monkeypatch.setattr("windcast.forecasting.blend.fitting.choose_weights", with_all)
+    monkeypatch.setattr("windcast.forecasting.blend.choose_weights", with_all)
 
 
 def check_no_look_ahead(farm, readings, recipe):

@@ -5,7 +5,7 @@ from scipy.stats import norm
 from tests.farms import make_data
 from windcast.config.forecast import DECILES
 from windcast.errors import ConfigError
-from windcast.forecasting.blend.weights import HeldOutForecasts, choose_weights
+from windcast.forecasting.blend import HeldOutForecasts, choose_weights
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import check_recipe, load_recipe, recipe_names
 from windcast.models.registry import trains_network
@@ -16,9 +16,7 @@ def weights_of(deviations, evidence=1e5, needs_proof=(False, False)):
     random, deviations = np.random.default_rng(0), np.array(deviations)
     actual = random.uniform(size=(4000, len(deviations)))
     centres = actual[..., None] + deviations * random.normal(size=(4000, *deviations.shape))
-    trial = HeldOutForecasts(
-        centres[:, :, None] + 0.08 * norm.ppf(DECILES)[:, None], np.array(DECILES), actual, evidence
-    )
+    trial = HeldOutForecasts(centres[:, :, None] + 0.08 * norm.ppf(DECILES)[:, None], actual, evidence)
     return choose_weights(trial, np.ones(2), np.array(needs_proof))
 
 

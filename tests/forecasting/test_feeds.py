@@ -12,8 +12,9 @@ from windcast.data.readings import Readings
 from windcast.data.simulation import RATED_KW, simulate_farm
 from windcast.errors import DataError
 from windcast.findings import findings_in, troubles
-from windcast.forecasting.feeds.guard import Guard, learn_profiles
+from windcast.forecasting.feeds.guard import learn_profiles, screen_feeds
 from windcast.forecasting.feeds.history import require_sound_feeds
+from windcast.forecasting.feeds.meter import meter_breaks
 from windcast.forecasting.forecaster import Forecaster
 
 BEGIN = FIT + 8  # in an ordinary wind; a dead calm in km/h looks like a breeze
@@ -195,15 +196,21 @@ def test_a_short_break_that_is_over_is_left_out_of_the_fit(world, fault):
     assert_frame_equal(table[POWERS], lacking[POWERS], atol=0.01 * RATED_KW)
 
 
+def screened_since(data, station, fitted_until, origins):
+    profiles = learn_profiles(data.until(fitted_until), [station], fitted_until)
+    meters = meter_breaks(data, [station])
+    return screen_feeds(data, origins, station, meters, [station], profiles, fitted_until)
+
+
 def test_a_real_windy_month_without_a_meter_is_not_taken_for_knots(shared):
     farm = load_farm(shared / "farms" / "gefcom2014.yaml")
     data = prepare(farm, LINEAR.cleaning, Readings.read(farm))
     until = data.grid.floor(pd.Timestamp("2013-08-01", tz="UTC"))
     data = data.until(until)
     for station in data.series:
-        guard = Guard(station, [], [station], learn_profiles(data, [station], until), until)
-        [(breaks, _)] = guard.spans(data, np.array([until + 30 * 24]))
-        assert breaks == []
+        [(screened, findings, _)] = screened_since(data, station, until, np.array([until + 30 * 24]))
+        assert findings == []
+        assert screened.weather_of(station) is data.weather_of(station)
 
 
 @pytest.mark.parametrize(
@@ -221,9 +228,9 @@ def test_real_healthy_feeds_are_hardly_ever_flagged_and_stop_no_fit(shared, name
     data = prepare(farm, LINEAR.cleaning, Readings.read(farm))
     until, flagged = data.grid.floor(pd.Timestamp(fitted_until, tz="UTC")), []
     for station, series in data.series.items():
-        guard = Guard(station, [], [station], learn_profiles(data.until(until), [station], until), until)
-        for breaks, origins in guard.spans(data, data.grid.scheduled(until, series.stop)):
-            flagged += [bool(guard.findings(data, breaks))] * len(origins)
+        scheduled = data.grid.scheduled(until, series.stop)
+        for _, findings, origins in screened_since(data, station, until, scheduled):
+            flagged += [bool(findings)] * len(origins)
         assert troubles(require_sound_feeds(data, [station], series.stop, weather=True)) == []
     assert len(flagged) > 100
     assert np.mean(flagged) <= 0.005

@@ -12,7 +12,7 @@ from windcast.errors import ConfigError
 from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import load_recipe
-from windcast.postprocessing.ramps import RampRule
+from windcast.postprocessing.ramps import ramps_in
 
 STEPS, FITTED = 5000, 4000
 
@@ -73,9 +73,7 @@ def test_a_station_named_total_is_refused_only_beside_the_sum():
 
 def test_a_ramp_is_a_change_from_any_step_within_reach():
     measured = np.array([[0.1, 0.2, 0.4, 0.45, 0.5, 0.1, np.nan, 0.1, 0.1, 0.1]])
-    np.testing.assert_array_equal(
-        RampRule(0.3, 2).happened(measured), [[1, 0, 0, 1, np.nan, np.nan, np.nan, 0]]
-    )
+    np.testing.assert_array_equal(ramps_in(measured, 0.3, 2), [[1, 0, 0, 1, np.nan, np.nan, np.nan, 0]])
 
 
 def test_ramp_probabilities_match_those_of_white_noise():

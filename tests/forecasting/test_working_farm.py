@@ -154,7 +154,7 @@ def test_a_stored_model_forecasts_the_same_from_one_long_table(world, model, tmp
 def test_a_model_of_format_1_follows_notices_once_its_farm_has_them(world, model):
     old = {"T1": replace(model["T1"], availability=None, cut_out=None)}
     restricted = world.under(0, 1, BEGIN)
-    assert "possible" not in restricted.live(old, BEGIN + 9)
+    assert "possible" not in world.under(0, 1).live(old, BEGIN + 9)
     live = restricted.changed({"availability.path": "notices.json"}).live(old, BEGIN + 9)
     assert (live["q90"] == 0).all()
     assert (live["source"] == "model").all()

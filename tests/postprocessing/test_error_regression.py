@@ -10,7 +10,7 @@ from tests.noise import noise_data
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.recipes import load_recipe
-from windcast.postprocessing.error_regression import ErrorRegression
+from windcast.postprocessing.error_spread import ErrorRegression
 
 LEVELS, COUNT = (0.1, 0.25, 0.5, 0.9), 4000
 

@@ -15,7 +15,7 @@ from windcast.data.preparation import prepare
 from windcast.forecasting.explanation import Explanation
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
-from windcast.forecasting.weather_doubt import GROWTH, widened
+from windcast.postprocessing.widening import GROWTH, excess_for_weather, widened
 
 CUT_OFF, LATER = START + 90 * DAY, START + 95 * DAY
 LEVELS = (0.1, 0.5, 0.9)
@@ -28,7 +28,7 @@ def fitted(data, name="linear"):
 def stretch(forecaster, data, origins):
     """(n, leads) What an interval's width is multiplied by."""
     quantiles = np.tile([0.4, 0.5, 0.6], (len(origins), data.grid.leads, 1))
-    wider = widened(quantiles, LEVELS, forecaster.main.builder, data, origins)
+    wider = widened(quantiles, LEVELS, excess_for_weather(forecaster.main.builder, data, origins))
     assert_allclose(wider[..., 1], 0.5)
     return np.ptp(wider, axis=-1) / np.ptp(quantiles, axis=-1)
 

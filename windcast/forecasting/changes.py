@@ -5,10 +5,10 @@ A moved file, another layout and a mended unit or scale are no difference: the m
 
 import re
 from datetime import timedelta
+from math import ceil
 from typing import Any
 
 from windcast.config import Farm
-from windcast.config.grid import Grid
 from windcast.config.quantities import WATTS, format_duration, parse_zone
 from windcast.config.references import Reference, ReferenceInput
 from windcast.config.sources import MeasurementSource
@@ -16,6 +16,10 @@ from windcast.config.weather import WeatherSource
 from windcast.findings import Finding, at_station, degraded
 
 Input = MeasurementSource | WeatherSource | Reference
+CHANGED = (
+    "Since the model was fitted, the farm file has changed: {}."
+    " The model's scores no longer hold, so train again."
+)
 UNIT_SLIP = 100  # no station grows or shrinks by this factor
 _UNIT_IN_NAME = re.compile(r"(?<![a-z])([kmg]?wh?|pu|m/?s|km/?h|knots|kn)(?![a-z\d])")
 
@@ -25,26 +29,27 @@ def mismatch(fitted: Farm, farm: Farm, station: str | None = None) -> str | None
 
     With `station`, the power columns of the other stations do not count.
     """
-    then, now = _meanings(fitted, station), _meanings(farm, station)
-    key = next((key for key in then if key in now and then[key] != now[key]), None)
-    gated = key == "forecast.horizon" and (farm.forecast.covers or fitted.forecast.covers)
-    return "forecast.at or forecast.covers" if gated else key or _other_rows(fitted, farm)
+    for key, _, _ in _differences(_meanings(fitted, station), _meanings(farm, station)):
+        gated = key == "forecast.horizon" and (farm.forecast.covers or fitted.forecast.covers)
+        return "forecast.at or forecast.covers" if gated else key
+    # A row filter may well pick more rows or fewer, but not wholly other ones.
+    for column, cells in farm.measurements.only_rows.items():
+        picked = fitted.measurements.only_rows.get(column, cells)
+        if set(map(_bare, cells)).isdisjoint(map(_bare, picked)):
+            return f"measurements.only_rows.{column}"
+    return None
 
 
 def drift(fitted: Farm, farm: Farm, station: str) -> list[Finding]:
-    """The changes after which a model of `fitted` still serves, but not as well as its scores claim.
+    """A finding for each change after which a model of `fitted` still serves, but less well than it scored.
 
     Both farms have the meter's delay spelled out.
     """
-    then, now = _circumstances(fitted, station), _circumstances(farm, station)
-    changes = [
-        f"{key} was {then[key]} and is {now[key]}" for key in then if key in now and then[key] != now[key]
-    ]
-    for word, before, after in (("removed", fitted, farm), ("added", farm, fitted)):
-        changes += [f"{key} was {word}" for key in _inputs_lacking(before, after)]
-    advice = "The model's scores no longer hold, so train again."
-    texts = [f"Since the model was fitted, the farm file has changed: {each}. {advice}" for each in changes]
-    return [degraded("farm_changed", text, at_station(station)) for text in texts]
+    differences = _differences(_circumstances(fitted, station), _circumstances(farm, station))
+    changes = [f"{key} was {then} and is {now}" for key, then, now in differences]
+    changes += [f"{key} was removed" for key in _inputs_lacking(fitted, farm)]
+    changes += [f"{key} was added" for key in _inputs_lacking(farm, fitted)]
+    return [degraded("farm_changed", CHANGED.format(change), at_station(station)) for change in changes]
 
 
 def without_default_delays(fitted: Farm, farm: Farm) -> Farm:
@@ -75,7 +80,8 @@ def without_mistyped_capacity(fitted: Farm, farm: Farm) -> Farm:
 
     Forecasts are shares of capacity, so they would be a thousand times too large or too small.
     """
-    then, now = fitted.measurements, farm.measurements
+    then = fitted.measurements
+    now = farm.measurements
     if (then.unit, then.scale) != (now.unit, now.scale) or not {fitted.unit, farm.unit} <= WATTS.keys():
         return farm
 
@@ -86,11 +92,16 @@ def without_mistyped_capacity(fitted: Farm, farm: Farm) -> Farm:
         has_slipped = not 1 / UNIT_SLIP < farm.in_own_unit(written) / former < UNIT_SLIP
         return f"{former:.9f} {farm.unit}" if has_slipped else written
 
-    if isinstance(farm.capacity, str):
-        return farm.model_copy(update={"capacity": checked(farm.name, farm.capacity)})
-    return farm.model_copy(
-        update={"capacity": {name: checked(name, each) for name, each in farm.capacity.items()}}
+    own = farm.capacity
+    capacity = (
+        checked(farm.name, own) if isinstance(own, str) else {name: checked(name, own[name]) for name in own}
     )
+    return farm.model_copy(update={"capacity": capacity})
+
+
+def _differences(then: dict[str, Any], now: dict[str, Any]) -> list[tuple[str, Any, Any]]:
+    """Each key that both have with different values, and those values."""
+    return [(key, value, now[key]) for key, value in then.items() if now.get(key, value) != value]
 
 
 def _inputs(farm: Farm) -> dict[str, Input]:
@@ -106,17 +117,18 @@ def _inputs(farm: Farm) -> dict[str, Input]:
 
 def _inputs_lacking(farm: Farm, other: Farm) -> list[str]:
     """The sources and columns that `farm` has and `other` lacks."""
-    lacking, others = [], _inputs(other)
+    lacking = []
+    others = _inputs(other)
     for key, source in _inputs(farm).items():
-        if key not in others:
-            lacking.append(key)
-        else:
+        if key in others:
             lacking += [f"{key}.columns.{name}" for name in source.columns if name not in others[key].columns]
+        else:
+            lacking.append(key)
     return lacking
 
 
 def _meanings(farm: Farm, station: str | None) -> dict[str, Any]:
-    """By key, what says which quantity an input holds, and for which time."""
+    """The settings, by key, that say which quantity an input holds and for which time."""
     meanings: dict[str, Any] = {
         "forecast.step": farm.forecast.step,
         "forecast.horizon": farm.forecast.horizon,
@@ -126,42 +138,36 @@ def _meanings(farm: Farm, station: str | None) -> dict[str, Any]:
         columns = {f"columns.{name}": column for name, column in source.columns.items()}
         if not isinstance(source, WeatherSource):
             meanings[f"{key}.stamps"] = source.stamps
-            columns |= _power_columns(source.power, station)
+            power = source.power
+            if isinstance(power, str):
+                columns["power"] = power
+            elif station is None:
+                columns |= {f"power.{name}": column for name, column in power.items()}
+            elif station in power:
+                columns["power"] = power[station]
         if isinstance(source, MeasurementSource) and source.tags:
             columns["tags.value"] = source.tags.value
-        if not (isinstance(source, WeatherSource) and (source.gridded or source.open_meteo)):
+        if not _is_by_location(source):
             meanings[f"{key}.timezone"] = str(parse_zone(source.timezone or farm.timezone))
             meanings[f"{key}.offsets"] = source.offsets
         meanings |= {f"{key}.{name}": _bare(column) for name, column in columns.items()}
     return meanings
 
 
-def _power_columns(power: str | dict[str, str], station: str | None) -> dict[str, str]:
-    if isinstance(power, str):
-        return {"power": power}
-    if station is None:
-        return {f"power.{name}": column for name, column in power.items()}
-    return {"power": power[station]} if station in power else {}
-
-
-def _other_rows(fitted: Farm, farm: Farm) -> str | None:
-    """The key of a row filter that picks none of the rows that it picked. It may well pick more or fewer."""
-    for column, cells in farm.measurements.only_rows.items():
-        picked = fitted.measurements.only_rows.get(column, cells)
-        if set(map(_bare, cells)).isdisjoint(map(_bare, picked)):
-            return f"measurements.only_rows.{column}"
-    return None
+def _is_by_location(source: Input) -> bool:
+    """Whether it is weather that is looked up at the farm's `site`, rather than read from a table."""
+    return isinstance(source, WeatherSource) and bool(source.gridded or source.open_meteo)
 
 
 def _circumstances(farm: Farm, station: str) -> dict[str, str]:
-    """By key, what bears on how good a model's inputs are, as a message words it."""
+    """The settings, by key, that bear on how good a model's inputs are, as a message words them."""
     assert farm.measurements.delay is not None
-    late_steps = -Grid.of(farm).steps_in(-farm.measurements.delay)
+    late_steps = ceil(farm.measurements.delay / farm.forecast.step)
     found = {"measurements.delay, in whole steps,": format_duration(late_steps * farm.forecast.step)}
     if isinstance(farm.capacity, str) or station in farm.capacity:
         capacity = farm.capacity_of(station)
-        in_kilowatts = f"{capacity * WATTS[farm.unit] / 1000:.8g} kW" if farm.unit in WATTS else None
-        found["capacity"] = in_kilowatts or f"{capacity:g} {farm.unit}"
+        watts = WATTS.get(farm.unit)
+        found["capacity"] = f"{capacity * watts / 1000:.8g} kW" if watts else f"{capacity:g} {farm.unit}"
     site = farm.site_of(station)
     if farm.weather:
         found["site.hub_height"] = f"{site.hub_height:g} m" if site and site.hub_height else "not given"
@@ -169,7 +175,7 @@ def _circumstances(farm: Farm, station: str) -> dict[str, str]:
         if not isinstance(source, MeasurementSource):
             found[f"{key}.delay"] = format_duration(source.delay)
             found[key] = _provenance(source)
-        if site and isinstance(source, WeatherSource) and (source.gridded or source.open_meteo):
+        if site and _is_by_location(source):
             found["site"] = f"{site.latitude:.2f}° N, {site.longitude % 360:.2f}° E"
     return found
 

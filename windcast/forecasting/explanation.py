@@ -24,44 +24,47 @@ class Explanation:
 
     @classmethod
     def of(cls, forecaster: Forecaster, data: FarmData) -> "Explanation":
-        """For a forecaster that was just fitted."""
-        builder, model, stop = forecaster.main.builder, forecaster.main.model, forecaster.fitted_until
-        recent = data.grid.scheduled(stop - RECENT_ORIGINS * data.grid.every // data.grid.step, stop)
-        origins = usable_origins(data, forecaster.station, recent, stop, 1, builder.uses_weather)
-        tables = model.explain(builder.inputs(data, origins if len(origins) else np.array([stop])))
+        """The explanation of a forecaster that was just fitted."""
+        builder = forecaster.main.builder
+        model = forecaster.main.model
+        stop = forecaster.fitted_until
+        grid = data.grid
+        newest = np.array([stop])
+        tables = {}
+        if builder.combination and builder.combination.sources:
+            tables["weather_sources"] = source_table(builder.combination, data.farm)
         if builder.selection is not None:
-            tables = {"stepwise_selection": builder.selection} | tables
-        if builder.combination is not None and builder.combination.sources:
-            tables = {"weather_sources": source_table(builder.combination, data.farm)} | tables
+            tables["stepwise_selection"] = builder.selection
+        recent = grid.scheduled(stop - RECENT_ORIGINS * grid.every // grid.step, stop)
+        origins = usable_origins(data, forecaster.station, recent, stop, 1, builder.uses_weather)
+        tables |= model.explain(builder.inputs(data, origins if len(origins) else newest))
         if blend := forecaster.blend:
             names = [forecaster.recipe.model.name, *blend.members]
             tables["blend_weights"] = pd.DataFrame({"name": names, "weight": blend.weights.mean(axis=0)})
             for name, member in blend.members.items():
-                inputs = member.builder.inputs(data, np.array([stop]))
-                tables |= {f"{name}_{key}": table for key, table in member.model.explain(inputs).items()}
-        tables |= {
-            key: table.assign(name=table["name"].map(in_words))
-            for key, table in tables.items()
-            if key.endswith(("importances", "_variables"))
-        }
+                own = member.model.explain(member.builder.inputs(data, newest))
+                tables |= {f"{name}_{key}": table for key, table in own.items()}
+        for key, table in tables.items():
+            if key.endswith(("importances", "_variables")):
+                tables[key] = table.assign(name=table["name"].map(in_words))
         components = None
-        if (parts := builder.components) is not None:
-            values = parts.tails(builder.view(data, np.array([stop])), parts.window, builder.power)[0]
-            stamps = data.grid.stamps(np.arange(stop - parts.window, stop))
-            components = pd.DataFrame(values, index=stamps, columns=parts.decomposer.names)
+        if parts := builder.components:
+            values = parts.tails(builder.view(data, newest), parts.window, builder.power)[0]
+            components = pd.DataFrame(
+                values, grid.stamps(np.arange(stop - parts.window, stop)), parts.decomposer.names
+            )
         return cls(model.curves, tables, components)
 
     def save(self, folder: Path) -> None:
-        write_json(folder / "explanation.json", {"curves": self.curves, "tables": list(self.tables)})
-        for number, table in enumerate(self.tables.values()):
-            table.rename(columns=str).to_parquet(folder / f"table-{number}.parquet")
-        if self.components is not None:
-            self.components.to_parquet(folder / "components.parquet")
+        write_json(folder / "explanation.json", [self.curves, list(self.tables)])
+        for number, table in enumerate([*self.tables.values(), self.components]):
+            if table is not None:
+                table.rename(columns=str).to_parquet(folder / f"{number}.parquet")
 
     @classmethod
     def load(cls, folder: Path) -> "Explanation":
-        about, components = read_json(folder / "explanation.json"), folder / "components.parquet"
-        tables = {
-            name: pd.read_parquet(folder / f"table-{n}.parquet") for n, name in enumerate(about["tables"])
-        }
-        return cls(about["curves"], tables, pd.read_parquet(components) if components.exists() else None)
+        curves, names = read_json(folder / "explanation.json")
+        frames = {int(file.stem): pd.read_parquet(file) for file in folder.glob("*.parquet")}
+        return cls(
+            curves, {name: frames[number] for number, name in enumerate(names)}, frames.get(len(names))
+        )

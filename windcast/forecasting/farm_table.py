@@ -9,7 +9,7 @@ import pandas as pd
 from windcast.data.dataset import FarmData
 from windcast.data.periods import require_distinct_total
 from windcast.findings import as_keys
-from windcast.forecasting.feeds.breaks import FEED_KINDS
+from windcast.forecasting.feeds.guard import FEED_KINDS
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.totals import Total
 
@@ -29,14 +29,13 @@ def farm_table(
     forecasts = [forecaster.forecast(data, origins[station]) for station, forecaster in forecasters.items()]
     shared = reduce(np.intersect1d, (each.origins for each in forecasts))
     if data.farm.forecast.total and len(shared) and len(forecasts) >= min(2, len(data.series)):
-        total = Total(data, list(forecasters.values()))
-        forecasts.append(total.forecast([each.at(shared) for each in forecasts]))
-    findings = [finding for each in forecasts for finding in each.findings]
-    if recipe is None:
-        tables = [each.table(data) for each in forecasts]
-    else:
-        tables = [each.scored_table(data, recipe) for each in forecasts]
-        findings = [finding for finding in findings if finding.kind in FEED_KINDS]
+        parts = [each.at(shared) for each in forecasts]
+        forecasts.append(Total(data, list(forecasters.values())).forecast(parts))
+    tables = [each.table(data) if recipe is None else each.scored_table(data, recipe) for each in forecasts]
+    findings = [
+        found for each in forecasts for found in each.findings if recipe is None or found.kind in FEED_KINDS
+    ]
     table = pd.concat(tables, ignore_index=True)
-    table.attrs = as_keys(findings) if findings else {}
+    if findings:
+        table.attrs = as_keys(findings)
     return table

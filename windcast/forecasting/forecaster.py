@@ -1,8 +1,8 @@
-"""The fitted forecaster of one station: inputs, model, fallbacks and calibration together."""
+"""The fitted forecaster of one station: its models, and the corrections of their quantiles."""
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
@@ -16,81 +16,163 @@ from windcast.data.asof import NEVER, AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.truth import actual_shares, measured_shares
 from windcast.features.groups._base import Feature
-from windcast.features.physical import PhysicalCurve, hub_wind
+from windcast.features.physical import PhysicalCurve
 from windcast.findings import Finding, at_station, note
-from windcast.forecasting.blend.mixture import Blend
+from windcast.forecasting.blend import Blend, Predictors
 from windcast.forecasting.changes import mismatch, without_default_delays
-from windcast.forecasting.fallbacks import MODEL, SOURCES, STALE, choose_sources
-from windcast.forecasting.feeds.breaks import without
-from windcast.forecasting.feeds.guard import Guard, Profiles
+from windcast.forecasting.fallbacks import (
+    CLIMATOLOGY,
+    HISTORY_ONLY,
+    LAST_READING_HELPS,
+    MODEL,
+    SOURCES,
+    STALE,
+    WEATHER_ONLY,
+)
+from windcast.forecasting.feeds.guard import Profiles, screen_feeds
 from windcast.forecasting.feeds.history import STILL_BROKEN
-from windcast.forecasting.notes import about_restrictions, about_storm
-from windcast.forecasting.predictor import Predictor, in_batches, model_levels
-from windcast.forecasting.stored import FORMAT, read_fields, write_forecaster
+from windcast.forecasting.feeds.meter import MeterBreak, meter_breaks
+from windcast.forecasting.predictor import Predictor, in_batches
+from windcast.forecasting.stored import read_fields, write_forecaster
 from windcast.forecasting.tables import Forecast
-from windcast.forecasting.weather_doubt import widened
-from windcast.postprocessing.adaptation import Adaptation, replayed_spans
-from windcast.postprocessing.availability.model import Availability, as_if_free
-from windcast.postprocessing.availability.scenarios import Scenarios
-from windcast.postprocessing.availability.status import Status
-from windcast.postprocessing.calibration import LevelCounts, finished, origin_weight, recalibrate
-from windcast.postprocessing.lateness import widened_for_age
-from windcast.postprocessing.quantiles import EVEN_LEVELS, Levels, quantiles_at
-from windcast.postprocessing.storms import storm_scenarios
-from windcast.postprocessing.track_record import NO_RECORD, TrackRecord, recorded_origins
+from windcast.postprocessing.adaptation import calibrated_scores, replayed_spans
+from windcast.postprocessing.availability.model import fit_availability, statuses
+from windcast.postprocessing.availability.scenarios import storm_scenarios
+from windcast.postprocessing.availability.status import Availability, Status
+from windcast.postprocessing.calibration import count_levels, finished
+from windcast.postprocessing.quantiles import quantiles_at, read_at_scores
+from windcast.postprocessing.track_record import TrackRecord, recorded_origins
+from windcast.postprocessing.widening import excess_for_late_readings, excess_for_weather, widened
 
 TRAIL_DAYS = 33  # the longest that a feature looks back
 TAILS = (0.01, 0.04, 0.96, 0.99)  # calibrated beside the issued levels, as the mean depends on them
+STORM = "a storm may stop it, with a chance of up to {:.0%}. The forecast allows for that."
 
 
 @dataclass
-class Forecaster:
+class RawForecaster:
+    """A station's fitted models, which give quantiles of its possible power before any calibration."""
+
     farm: Farm
     recipe: Recipe
     station: str
     fitted_until: int  # no measurement from this step on was seen
     main: Predictor
-    fallbacks: dict[str, Predictor]
-    held_out: LevelCounts | None  # None where the recipe turns calibration off
-    blend: Blend | None = None  # the members that join `main`
-    record: TrackRecord = NO_RECORD
-    availability: Availability | None = None  # None while it is being fitted, and in format 1
-    curve: PhysicalCurve | None = None  # for a young station
-    curve_share: float = 0.0  # of the model's quantiles
-    cut_out: float | None = None  # m/s
-    notes: list[str] = field(default_factory=list)  # what the fit has to say
-    wind_profiles: Profiles = field(default_factory=dict)  # what its weather looked like
-    format: int = FORMAT  # of the release that fitted it
+    blend: Blend | None  # the members that join `main`
+    fallbacks: Predictors
+    curve: PhysicalCurve | None  # for a young station
+    curve_share: float  # of the quantiles
 
     @property
     def levels(self) -> tuple[float, ...]:
-        return model_levels(self.farm)
+        return self.main.model.levels
 
     @property
     def uses_weather(self) -> bool:
-        return self.main.uses_weather or bool(self.curve_share and self.curve and self.curve.uses_weather)
+        by_curve = self.curve_share and self.curve and self.curve.uses_weather
+        return bool(self.main.builder.uses_weather or by_curve)
+
+    @property
+    def features(self) -> list[Feature]:
+        """Those of the main predictor and of the members."""
+        predictors = [self.main, *(self.blend.members.values() if self.blend else ())]
+        return [feature for each in predictors for feature in each.builder.features.values()]
+
+    @property
+    def weather_sites(self) -> list[str]:
+        """The stations whose weather it reads, its own first."""
+        others = {name for feature in self.features for name in feature.weather_sites} - {self.station}
+        return [self.station, *sorted(others)] if self.uses_weather else []
+
+    def sources(self, data: FarmData, origins: np.ndarray) -> np.ndarray:
+        """(n, leads) For each cell, the best of SOURCES whose inputs are there."""
+        view = self.main.builder.view(data, origins)
+        age = view.age[:, None]
+        # The curve alone misses no history that the station never had.
+        uses_history = self.recipe.features.history & ((self.curve_share < 1) | (age < NEVER))
+        stale = uses_history & view.in_outage[:, None]
+        is_baseline = self.main.model.is_baseline and not self.curve_share
+        too_old = stale & (age >= (NEVER if is_baseline else data.grid.steps_in(LAST_READING_HELPS)))
+        if self.uses_weather:
+            rules = {
+                WEATHER_ONLY: view.has_weather & stale,
+                MODEL: view.has_weather,
+                HISTORY_ONLY: uses_history & ~too_old,
+            }
+        else:
+            rules = {MODEL: ~stale.repeat(data.grid.leads, axis=1), STALE: ~too_old}
+        return np.select(list(rules.values()), list(rules), CLIMATOLOGY)
+
+    def predict(
+        self, data: FarmData, origins: np.ndarray, sources: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's point forecast (n, leads), NaN where the median is to serve, and its raw quantiles.
+
+        `sources` (n, leads) names each cell's predictor. Both are NaN where it names none.
+        """
+        points = np.full(sources.shape, np.nan)
+        quantiles = np.full((*sources.shape, len(self.levels)), np.nan)
+        for name in SOURCES:
+            cells = sources == name
+            for rows in in_batches(np.flatnonzero(cells.any(axis=1)), data.grid.leads):
+                point, raw = self._predict_by(name, data, origins[rows])
+                quantiles[rows] = np.where(cells[rows, :, None], raw, quantiles[rows])
+                if point is not None:
+                    points[rows] = np.where(cells[rows], point, points[rows])
+        return points, quantiles
+
+    def level_counts(self, data: FarmData, origins: np.ndarray, spacing: float) -> np.ndarray:
+        """For each origin, where the actuals fell among the model's raw quantiles."""
+        raw = self._sound_quantiles(data, origins)
+        actual = actual_shares(data, self.station, origins)
+        return count_levels(raw, self.levels, actual, spacing, self.recipe.calibration.lenient)
+
+    def track_record(self, data: FarmData, start: int, stop: int) -> TrackRecord:
+        """The record of the model as it is now, over steps [start, stop)."""
+        origins = recorded_origins(data.grid, start, stop, self.main.builder.place[1])
+        deciles = quantiles_at(self._sound_quantiles(data, origins), self.levels, DECILES)
+        measured = measured_shares(data, self.station, np.arange(start, stop))
+        return TrackRecord(origins, deciles.astype(np.float32), start, measured)
+
+    def _sound_quantiles(self, data: FarmData, origins: np.ndarray) -> np.ndarray:
+        """The raw quantiles of the cells in which the model has all its inputs; NaN in the others."""
+        return self.predict(data, origins, np.where(self.sources(data, origins) == MODEL, MODEL, ""))[1]
+
+    def _predict_by(
+        self, name: str, data: FarmData, origins: np.ndarray
+    ) -> tuple[np.ndarray | None, np.ndarray]:
+        """The point forecast, if it has one, and the quantiles of the predictor `name`, for one batch."""
+        predictor = self.main if name == MODEL else self.fallbacks.get(name)
+        by_curve = self.curve.quantiles(data, origins, self.levels) if self.curve else np.zeros(1)
+        if predictor is None or self.curve_share == 1:
+            return None, by_curve
+        if name == MODEL and self.blend:
+            point = None
+            raw = self.blend.predict(predictor, data, origins)
+        else:
+            point, raw = predictor.predict(data, origins)
+        raw = widened(raw, self.levels, excess_for_weather(predictor.builder, data, origins))
+        return (None, raw + self.curve_share * (by_curve - raw)) if self.curve_share else (point, raw)
+
+
+@dataclass
+class Forecaster(RawForecaster):
+    """The models, with all that turns their quantiles into a forecast of the meter's readings."""
+
+    held_out: np.ndarray | None  # level counts; None where the recipe turns calibration off
+    record: TrackRecord
+    availability: Availability | None  # None in format 1
+    cut_out: float | None  # m/s
+    wind_profiles: Profiles  # what its weather looked like
+    notes: list[str]  # about its history
+    format: int  # of the release that fitted it
 
     @property
     def neighbours(self) -> list[str]:
         """The other stations whose power it reads."""
         watched = self.availability.expectation.neighbours if self.availability else []
-        read = (name for feature in self._features for name in feature.neighbours)
+        read = (name for feature in self.features for name in feature.neighbours)
         return sorted({*watched, *read} - {self.station})
-
-    @property
-    def weather_sites(self) -> list[str]:
-        """The stations whose weather it reads, its own first."""
-        others = sorted({name for feature in self._features for name in feature.weather_sites})
-        return list(dict.fromkeys([self.station, *others])) if self.uses_weather else []
-
-    @property
-    def _features(self) -> list[Feature]:
-        predictors = [self.main, *(self.blend.members.values() if self.blend else ())]
-        return [feature for each in predictors for feature in each.builder.features.values()]
-
-    @property
-    def _guard(self) -> Guard:
-        return Guard(self.station, self.neighbours, self.weather_sites, self.wind_profiles, self.fitted_until)
 
     @property
     def findings(self) -> list[Finding]:
@@ -109,196 +191,48 @@ class Forecaster:
         """`farm` with the defaults that held when this model was fitted. Its data is prepared with these."""
         return farm if self.format >= 3 else without_default_delays(self.farm, farm)
 
-    def forecast(self, data: FarmData, origins: np.ndarray) -> Forecast:
-        """The forecast at each origin, from what `data` knew by then."""
-        guard, blocks, of_last = self._guard, [], []
-        steps_in_force: Counter[Finding] = Counter()
-        for breaks, run in guard.spans(data, origins):
-            blocks += [self._block(*each) for each in self._batches(without(data, breaks), run)]
-            of_last = guard.findings(data, breaks)
-            steps_in_force.update(dict.fromkeys(of_last, len(run) * data.grid.every // data.grid.step))
-        # A doubt that later runs soon dispelled is part of life, which a backtest replays like a gap.
-        long = data.grid.steps_in(STILL_BROKEN)
-        about_feeds = [each for each, steps in steps_in_force.items() if steps > long or each in of_last]
-        forecast = Forecast.join(blocks)
-        return replace(forecast, findings=(*about_feeds, *self.findings, *forecast.findings))
+    def forecast(
+        self, data: FarmData, origins: np.ndarray, meters: list[MeterBreak] | None = None
+    ) -> Forecast:
+        """The forecast at each origin, from what `data` knew by then.
 
-    def feed_findings(self, data: FarmData, origin: int) -> list[Finding]:
-        """Which of the station's feeds a forecast from `origin` would set aside, and why."""
-        [(breaks, _)] = self._guard.spans(data, np.array([origin]))
-        return self._guard.findings(data, breaks)
+        `meters` may be the meter breaks of an earlier forecast from the same data, to spare the search.
+        """
+        if meters is None:
+            meters = meter_breaks(data, [self.station, *self.neighbours])
+        parts = []
+        origins_degraded = Counter[Finding]()
+        for sound, of_feeds, run in screen_feeds(
+            data, origins, self.station, meters, self.weather_sites, self.wind_profiles, self.fitted_until
+        ):
+            origins_degraded.update(of_feeds * len(run))
+            for free, status, with_same_notices in self._statuses(sound, run):
+                for batch in in_batches(with_same_notices, data.grid.leads):
+                    arrays, of_last_origin = self._forecast_batch(free, status, batch)
+                    parts.append(arrays)
+        # A short break that is over is part of life, which a backtest replays like a gap.
+        most = data.grid.steps_in(STILL_BROKEN) * data.grid.step / data.grid.every
+        broken = [each for each, count in origins_degraded.items() if count > most or each in of_feeds]
+        findings = broken + self.findings + of_last_origin
+        arrays = {name: np.concatenate([part[name] for part in parts]) for name in arrays}
+        return Forecast(self.station, [self.station], self.record, meters, findings, origins, **arrays)
 
     def table(self, data: FarmData, origins: np.ndarray) -> pd.DataFrame:
         return self.forecast(data, origins).table(data)
 
-    def deciles(self, data: FarmData, origins: np.ndarray) -> np.ndarray:
-        """(n, leads, 9) before calibration."""
-        parts = [np.empty((0, data.grid.leads, len(DECILES)))]
-        for breaks, run in self._guard.spans(data, origins):
-            for free, status, batch in self._batches(without(data, breaks), run):
-                _, raw = self._raw(free, batch, self._sources(free, batch))
-                deciles = quantiles_at(raw, self.levels, DECILES)
-                parts.append(status.scenarios(batch).quantiles(deciles, DECILES) if status else deciles)
-        return np.concatenate(parts)
-
-    def level_counts(
-        self, data: FarmData, origins: np.ndarray, spacing: float, stop: int | None = None
-    ) -> LevelCounts:
-        """Where the actuals fell among the model's raw quantiles, for each origin."""
-        actual = actual_shares(data, self.station, origins, stop)
-        actual[self._sources(data, origins) != SOURCES.index(MODEL)] = np.nan
-        raw, scored = np.zeros((*actual.shape, len(self.levels))), ~np.isnan(actual).all(axis=1)
-        raw[scored] = self._predict(MODEL, data, origins[scored])[1]
-        return LevelCounts.of_rows(
-            raw, self.levels, actual, origin_weight(spacing, data.grid.leads), self.recipe.calibration.lenient
+    def feed_findings(self, data: FarmData, origin: int) -> list[Finding]:
+        """Which of the station's feeds a forecast from `origin` would set aside, and why."""
+        meters = meter_breaks(data, [self.station])
+        [(_, findings, _)] = screen_feeds(
+            data,
+            np.array([origin]),
+            self.station,
+            meters,
+            self.weather_sites,
+            self.wind_profiles,
+            self.fitted_until,
         )
-
-    def track_record(self, data: FarmData, start: int, stop: int) -> TrackRecord:
-        """Of the model as it is now, over steps [start, stop)."""
-        origins = recorded_origins(data.grid, start, stop, self.main.builder.place[1])
-        deciles = quantiles_at(self._predict(MODEL, data, origins)[1], self.levels, DECILES)
-        deciles[self._sources(data, origins) != SOURCES.index(MODEL)] = np.nan
-        measured = measured_shares(data, self.station, np.arange(start, stop))
-        return TrackRecord(origins, deciles.astype(np.float32), start, measured)
-
-    def _batches(
-        self, data: FarmData, origins: np.ndarray
-    ) -> Iterator[tuple[FarmData, Status | None, np.ndarray]]:
-        """Batches of origins, each with the data as if the station had been free to run, and its status."""
-        availability = self.availability
-        if availability is None and data.farm.announces:  # format 1, in a farm that has gained notices
-            availability = Availability.fit(data, self.station, self.fitted_until, False, self.uses_weather)[
-                0
-            ]
-        if availability is None or not len(origins):
-            yield from ((data, None, batch) for batch in in_batches(origins, data.grid.leads))
-            return
-        settings, neighbours = self.recipe.calibration, self.neighbours
-        replayed = data.grid.steps_in(settings.adapt * replayed_spans(settings.track_coverage))
-        reach = replayed + max(self.recipe.longest_window, TRAIL_DAYS * data.grid.steps_per_day)
-        for status, run in availability.statuses(data, origins, reach, neighbours):
-            free = as_if_free(status, neighbours)
-            yield from ((free, status, batch) for batch in in_batches(run, data.grid.leads))
-
-    def _sources(self, data: FarmData, origins: np.ndarray) -> np.ndarray:
-        view, history = self.main.builder.view(data, origins), self.recipe.features.history
-        is_baseline = self.main.model.is_baseline and not self.curve_share
-        sources = choose_sources(view, self.uses_weather, is_baseline, history)
-        if self.curve_share < 1:
-            return sources
-        # The curve misses no history that the station never had.
-        return np.where(
-            view.age[:, None] == NEVER, choose_sources(view, self.uses_weather, False, False), sources
-        )
-
-    def _predict(
-        self, name: str, data: FarmData, origins: np.ndarray
-    ) -> tuple[np.ndarray | None, np.ndarray]:
-        predictor = self.main if name == MODEL else self.fallbacks.get(name)
-        if predictor is None or self.curve_share == 1:
-            assert self.curve is not None
-            return None, self.curve.quantiles(data, origins, self.levels)
-        if name == MODEL and self.blend is not None:
-            point, raw = None, self.blend.predict(self.main, data, origins)
-        else:
-            point, raw = predictor.predict(data, origins)
-        raw = widened(raw, self.levels, predictor.builder, data, origins)
-        if self.curve is None or not self.curve_share:
-            return point, raw
-        return None, raw + self.curve_share * (self.curve.quantiles(data, origins, self.levels) - raw)
-
-    def _raw(self, data: FarmData, origins: np.ndarray, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each cell's point forecast, NaN where the median is to serve, and its raw quantiles."""
-        points, raws = np.full(sources.shape, np.nan), np.empty((*sources.shape, len(self.levels)))
-        for name in (each for each in SOURCES if each != STALE):
-            cells = _answered_by(name, sources)
-            if (rows := cells.any(axis=1)).any():
-                point, raw = self._predict(name, data, origins[rows])
-                raws[cells] = raw[cells[rows]]
-                if point is not None:
-                    points[cells] = point[cells[rows]]
-        return points, raws
-
-    def _block(self, free: FarmData, status: Status | None, origins: np.ndarray) -> Forecast:
-        """The possible power first, and then what restrictions leave of it."""
-        issued, sources = free.farm.forecast.quantiles, self._sources(free, origins)
-        levels = sorted({*DECILES, *TAILS, *issued})
-        middle = levels.index(0.5)
-        point, raw = self._raw(free, origins, sources)
-        values, deciles = (
-            self._calibrated(free, origins, raw, sources, levels),
-            quantiles_at(raw, self.levels, DECILES),
-        )
-        values = widened_for_age(values, middle, self._unexpected_age(free, origins, sources), self.record)
-        if storm := self._storm(free, origins, values, levels):
-            values, point = storm.quantiles(values, levels), np.where(storm.in_force, np.nan, point)
-        point = np.where(np.isnan(point), values[..., middle], point)
-
-        mean, findings = (
-            quantiles_at(values, levels, EVEN_LEVELS).mean(axis=-1),
-            about_storm(self.station, storm),
-        )
-        possible, ceiling = np.full(point.shape, np.nan), np.ones(point.shape)
-        if status is not None:
-            scenarios = status.scenarios(origins)
-            possible, ceiling = np.where(scenarios.in_force, point, np.nan), scenarios.ceiling
-            mean, values = scenarios.mean(values, levels), scenarios.quantiles(values, levels)
-            point = np.where(
-                scenarios.certain | ~scenarios.in_force,
-                scenarios.likeliest.applied_to(point),
-                values[..., middle],
-            )
-            deciles = scenarios.quantiles(deciles, DECILES)
-            findings += about_restrictions(status, scenarios, origins[-1])
-        quantiles = finished(values[..., np.searchsorted(levels, issued)], issued)
-        return Forecast(
-            *(
-                self.station,
-                origins,
-                point.round(9),
-                np.minimum(quantiles, ceiling[..., None]),
-                sources,
-                deciles,
-            ),
-            *(self.record, (self.station,), mean.round(9), possible.round(9), ceiling),
-            tuple(findings),
-        )
-
-    def _calibrated(
-        self, data: FarmData, origins: np.ndarray, raw: np.ndarray, sources: np.ndarray, levels: Levels
-    ) -> np.ndarray:
-        values, by_model = quantiles_at(raw, self.levels, levels), _answered_by(MODEL, sources)
-        if self.held_out is not None and by_model.any():
-            settings = self.recipe.calibration
-            reach = data.grid.steps_in(settings.adapt)
-            adaptation = Adaptation(
-                data.grid, self.held_out, self.fitted_until, reach, settings.track_coverage
-            )
-            counts = adaptation.counts_at(origins, partial(self.level_counts, data), data.known_until)
-            values[by_model] = recalibrate(raw, self.levels, counts, levels)[by_model]
-        return values
-
-    def _unexpected_age(self, data: FarmData, origins: np.ndarray, sources: np.ndarray) -> np.ndarray:
-        """(n, leads) By how many steps the newest reading is older than those that the model learned from."""
-        later = data.grid.steps_in(data.meter_delay - self.meter_delay)
-        age = AsOf(data, self.station, origins).age
-        if (
-            self.curve_share == 1
-            or not self.recipe.features.history
-            or (self.availability is None and not later)
-        ):
-            return np.zeros(sources.shape, dtype=int)
-        return np.where(
-            _answered_by(MODEL, sources), (np.where(age < NEVER, age, 0) + later).clip(min=0)[:, None], 0
-        )
-
-    def _storm(
-        self, data: FarmData, origins: np.ndarray, values: np.ndarray, levels: Levels
-    ) -> Scenarios | None:
-        if self.cut_out is None:
-            return None
-        speed = hub_wind(AsOf(data, self.station, origins), 0, data.grid.leads)
-        return storm_scenarios(speed, self.cut_out, values, np.asarray(levels))
+        return findings
 
     def save(self, folder: Path) -> None:
         write_forecaster(self, folder)
@@ -307,6 +241,65 @@ class Forecaster:
     def load(cls, folder: Path, cache: Path | None = None) -> "Forecaster":
         return cls(**read_fields(folder, cache))
 
+    def _statuses(self, data: FarmData, origins: np.ndarray) -> Iterator[tuple[FarmData, Status, np.ndarray]]:
+        """For each run of origins with the same notices: the data had it run freely, the status, the run."""
+        availability = self.availability
+        settings = self.recipe.calibration
+        if availability is None:  # format 1 follows what is announced, and needs its history only for that
+            until = self.fitted_until if data.farm.announces else 0
+            availability, _ = fit_availability(data, self.station, until, False, self.uses_weather)
+        replayed = data.grid.steps_in(settings.adapt * replayed_spans(settings.track_coverage))
+        reach = replayed + max(self.recipe.longest_window, TRAIL_DAYS * data.grid.steps_per_day)
+        return statuses(data, availability, origins, reach, self.neighbours)
 
-def _answered_by(name: str, sources: np.ndarray) -> np.ndarray:
-    return np.isin(sources, [SOURCES.index(name), SOURCES.index(STALE if name == MODEL else name)])
+    def _forecast_batch(
+        self, free: FarmData, status: Status, origins: np.ndarray
+    ) -> tuple[dict, list[Finding]]:
+        """The arrays of a `Forecast` by name, and the findings of the last origin.
+
+        It forecasts the possible power, and then what storms and restrictions leave of it.
+        """
+        issued = free.farm.forecast.quantiles
+        sources = self.sources(free, origins)
+        levels = sorted({*DECILES, *TAILS, *issued})
+        median = levels.index(0.5)
+        findings = []
+        predictors = np.where(sources == STALE, MODEL, sources)
+        point, raw = self.predict(free, origins, predictors)
+        possible = self._calibrated(free, origins, raw, predictors == MODEL, levels)
+        if self.cut_out:
+            storm = storm_scenarios(AsOf(free, self.station, origins), self.cut_out, possible, levels)
+            possible, point[storm.in_force] = storm.quantiles(possible, levels), np.nan
+            if chance := storm.weights[-1, :, 1].max():
+                findings = [note("storm", STORM.format(chance), at_station(self.station))]
+        point = np.where(np.isnan(point), possible[..., median], point)
+
+        scenarios = status.scenarios(origins)
+        metered = scenarios.quantiles(possible, levels)
+        expected = np.where(scenarios.mixed, metered[..., median], scenarios.likeliest.applied_to(point))
+        return {
+            "point": expected.round(9),
+            "quantiles": finished(metered[..., np.searchsorted(levels, issued)], issued, scenarios.ceiling),
+            "mean": scenarios.mean(possible, levels).round(9),
+            "possible": np.where(scenarios.in_force, point, np.nan).round(9),
+            "ceiling": scenarios.ceiling,
+            "sources": np.argmax(sources[..., None] == SOURCES, axis=-1),
+            "deciles": scenarios.quantiles(quantiles_at(raw, self.levels, DECILES), DECILES),
+        }, findings + status.findings(scenarios, origins[-1])
+
+    def _calibrated(
+        self, data: FarmData, origins: np.ndarray, raw: np.ndarray, by_model: np.ndarray, levels: list[float]
+    ) -> np.ndarray:
+        """The quantiles at `levels`. In cells `by_model` they are calibrated, and wider if the meter lags."""
+        replay = partial(self.level_counts, data)
+        scores = calibrated_scores(
+            data, origins, levels, self.recipe.calibration, self.held_out, self.fitted_until, replay
+        )
+        quantiles = read_at_scores(raw, self.levels, scores).clip(0.0, 1.0)
+        later = data.grid.steps_in(data.meter_delay - self.meter_delay)
+        # Format 1 did not widen for gaps, and does so only once its meter's delay has changed.
+        if self.recipe.features.history and self.curve_share < 1 and (self.availability or later):
+            age = AsOf(data, self.station, origins).age[:, None]
+            unexpected = (age * (age < NEVER) + later).clip(min=0)
+            quantiles = widened(quantiles, levels, excess_for_late_readings(unexpected, self.record.deciles))
+        return np.where(by_model[..., None], quantiles, quantiles_at(raw, self.levels, levels))

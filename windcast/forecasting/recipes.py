@@ -15,6 +15,7 @@ from windcast.errors import ConfigError, suggest
 from windcast.features.builder import feature_class
 from windcast.models.registry import ZOO, component_recipes, make_model, model_names
 
+BUILT_IN_NAMES = [path.stem for path in BUILT_IN.glob("*.yaml")]
 BUDGETS = ("quick", "standard", "paper")
 # Other keys act before a trial starts or after it is scored, so a search would choose them by chance.
 SEARCHABLE = ("model.", "features.", "decomposition.", "cleaning.outliers", "cleaning.fill")
@@ -22,13 +23,12 @@ SEARCHABLE = ("model.", "features.", "decomposition.", "cleaning.outliers", "cle
 
 def recipe_names() -> list[str]:
     """The built-in and installed recipes, and every model, which is a recipe by its bare name."""
-    files = [path.stem for path in BUILT_IN.glob("*.yaml")]
-    installed("model", files)  # warns of a model that a built-in recipe hides
-    return sorted({*files, *_installed_recipes(), *model_names()})
+    installed("model", BUILT_IN_NAMES)  # warns of a model that a built-in recipe hides
+    return sorted({*BUILT_IN_NAMES, *_installed_recipes(), *model_names()})
 
 
 def _installed_recipes() -> dict[str, EntryPoint]:
-    return installed("recipe", [*(path.stem for path in BUILT_IN.glob("*.yaml")), *own_names(ZOO)])
+    return installed("recipe", [*BUILT_IN_NAMES, *own_names(ZOO)])
 
 
 def load_recipe(
@@ -47,10 +47,15 @@ def load_recipe(
     for key in (budget, *budgets):
         if key not in BUDGETS:
             raise ConfigError(f"{source}: unknown budget {key!r}. {suggest(str(key), BUDGETS)}")
-    values = with_values(values, budgets.get(budget, {}))
     chosen = {"budget": budget} | ({} if seed is None else {"seed": seed})
-    values = with_values(values, chosen | dict(changes or {}))
-    return parse(Recipe, _with_members_spelled_out(values, source, folder), source)
+    values = with_values(with_values(values, budgets.get(budget, {})), {**chosen, **(changes or {})})
+    members = values.get("members")
+    for key, member in members.items() if isinstance(members, dict) else ():
+        if isinstance(member, dict) and "recipe" in member:
+            values["members"][key] = _spelled_out(
+                member, f"{source}: members.{key}", values["budget"], folder
+            )
+    return parse(Recipe, values, source)
 
 
 def check_recipe(recipe: Recipe, steps_per_day: int) -> None:
@@ -67,14 +72,14 @@ def check_recipe(recipe: Recipe, steps_per_day: int) -> None:
         for key, space in (spaces | recipe.tuning.space).items()
         for value in space.choices or (space.low, space.high)
     ]
-    for variant in variants + list(recipe.member_recipes().values()):
+    for variant in [*variants, *recipe.member_recipes().values()]:
+        section = variant.decomposition
         make_model(variant, tuple(DECILES))
         for name in variant.features.extras:
             feature_class(name)
-        if variant.decomposition.enabled:
+        if section.enabled:
             from windcast.decomposition import make_decomposer
 
-            section = variant.decomposition
             decomposer = make_decomposer(section.method, section.settings, steps_per_day)
             decomposer.check_length(section.window)
             for own in component_recipes(variant, decomposer.names) if variant.components else ():
@@ -88,42 +93,37 @@ def check_recipe(recipe: Recipe, steps_per_day: int) -> None:
         raise ConfigError(f"recipe {recipe.name}: tuning.trials needs a tuning.space to search.")
 
 
-def _with_members_spelled_out(values: dict[str, Any], source: str, folder: Path) -> dict[str, Any]:
-    """A member that names a `recipe` gets that recipe's model and inputs, under any keys of its own."""
-    members = values.get("members")
-    for name, member in members.items() if isinstance(members, dict) else ():
-        if isinstance(member, dict) and "recipe" in member:
-            own = dict(member)
-            named, _ = _read(str(own.pop("recipe")), folder)
-            if named.get("members"):
-                raise ConfigError(
-                    f"{source}: members.{name} is a blend itself. List its members here instead."
-                )
-            spelled = load_recipe(str(member["recipe"]), values["budget"], folder=folder).model_dump(
-                mode="json", include={"model", "features", "decomposition"}
-            )
-            for key, value in own.items():
-                spelled[key] = spelled[key] | value if key in spelled and isinstance(value, dict) else value
-            values = values | {"members": values["members"] | {name: spelled}}
-    return values
+def _spelled_out(member: dict[str, Any], place: str, budget: str, folder: Path) -> dict[str, Any]:
+    """A member that names a `recipe`, with that recipe's model and inputs under any keys of its own."""
+    name = str(member["recipe"])
+    if _read(name, folder)[0].get("members"):
+        raise ConfigError(f"{place} is a blend itself. List its members here instead.")
+    spelled = load_recipe(name, budget, folder=folder).model_dump(
+        mode="json", include={"model", "features", "decomposition"}
+    )
+    for key, value in member.items():
+        if key != "recipe":
+            spelled[key] = spelled.get(key, {}) | value if isinstance(value, dict) else value
+    return spelled
 
 
 def _read(name: str, folder: Path) -> tuple[dict[str, Any], str]:
+    """A recipe's values as they are written, and what messages call it."""
     if name.lower().endswith((".yaml", ".yml")):
         path = folder / Path(name).expanduser()
         return {"name": path.stem} | read_yaml(path), str(path)
-    if (name := name.replace("_", "-")) not in recipe_names():
+    name = name.replace("_", "-")
+    if name not in recipe_names():
         raise ConfigError(f"Unknown recipe {name!r}. {suggest(name, recipe_names())}")
     if entry := _installed_recipes().get(name):
         values = _read_installed(entry)
     else:
-        path = BUILT_IN / f"{name}.yaml"
-        values = read_yaml(path) if path.exists() else {"model": {"name": name}}
+        values = read_yaml(BUILT_IN / f"{name}.yaml") if name in BUILT_IN_NAMES else {"model": {"name": name}}
     return {"name": name} | values, f"recipe {name}"
 
 
 def _read_installed(entry: EntryPoint) -> dict[str, Any]:
-    """The entry point names a path, a mapping, a function that gives either, or a module with `RECIPE`."""
+    """The recipe of an entry point: a path, a mapping, a function that gives one, or a module's `RECIPE`."""
     try:
         named = entry.load() if entry.attr else entry.load().RECIPE
         given = named() if callable(named) else named

@@ -1,90 +1,99 @@
 """A forecaster's form on disk. It holds no pickle, and every earlier format still opens."""
 
-from dataclasses import asdict
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import BaseModel
 
 from windcast.config import Farm, Recipe
 from windcast.config.grid import Grid
 from windcast.errors import WindcastError
 from windcast.features.physical import PhysicalCurve
-from windcast.forecasting.blend.mixture import Blend
-from windcast.forecasting.fallbacks import MODEL
-from windcast.forecasting.feeds.wind import WindProfile
-from windcast.forecasting.predictor import Predictor
-from windcast.postprocessing.availability.model import Availability
-from windcast.postprocessing.calibration import LevelCounts
+from windcast.forecasting.blend import Blend
+from windcast.forecasting.feeds.guard import Profiles
+from windcast.forecasting.predictor import load_predictor
+from windcast.postprocessing.availability.status import Availability
 from windcast.postprocessing.track_record import TrackRecord
 from windcast.storage.atomic import read_json, write_json
 
 FORMAT = 3
 ABOUT = "forecaster.json"
-_NOT_STORED = {"folder", "file", "source_timeout", "schedule", "monitor", "horizons", "deliver", "retention"}
-_AS_THEY_ARE = ("format", "curve_share", "cut_out", "notes")
+BLEND = "blend/blend.json"
+RECORD = "record.npz"
+HELD_OUT = "held_out.npy"
+NOT_STORED = {"folder", "file", "source_timeout", "schedule", "monitor", "horizons", "deliver", "retention"}
+
+
+class JsonFields(BaseModel):
+    """The fields of a `Forecaster` that stand in its JSON as they are. Defaults are for earlier formats."""
+
+    format: int
+    recipe: Recipe
+    station: str
+    # Since format 2:
+    curve: PhysicalCurve | None = None
+    curve_share: float = 0.0
+    availability: Availability | None = None
+    cut_out: float | None = None
+    notes: list[str] = []
+    # Since format 3:
+    wind_profiles: Profiles = {}
 
 
 def write_forecaster(forecaster: Any, folder: Path) -> None:
-    for name, predictor in {MODEL: forecaster.main, **forecaster.fallbacks}.items():
+    farm = forecaster.farm
+    blend = forecaster.blend
+    for name, predictor in {"model": forecaster.main, **forecaster.fallbacks}.items():
         predictor.save(folder / name)
-    if forecaster.blend is not None:
-        forecaster.blend.save(folder / "blend")
-    forecaster.record.save(folder / "record.npz")
-    if (counts := forecaster.held_out) is not None:
-        np.save(folder / "held_out.npy", np.column_stack([counts.count, counts.below]))
-    about = {
-        "farm": forecaster.farm.model_dump(mode="json", exclude=_NOT_STORED),
-        "recipe": forecaster.recipe.model_dump(mode="json"),
-        "station": forecaster.station,
-        "fitted_until": Grid.of(forecaster.farm).instant(forecaster.fitted_until).isoformat(),
+    if blend:
+        for number, member in enumerate(blend.members.values()):
+            member.save(folder / f"blend/{number}")
+        arrays = {"weights": blend.weights.tolist(), "smoothing": blend.smoothing.tolist()}
+        write_json(folder / BLEND, {"members": list(blend.members), "own_inputs": blend.own_inputs, **arrays})
+    np.savez_compressed(folder / RECORD, **vars(forecaster.record))
+    if forecaster.held_out is not None:
+        np.save(folder / HELD_OUT, forecaster.held_out)
+    about = JsonFields(**vars(forecaster)).model_dump(mode="json") | {
+        "farm": farm.model_dump(mode="json", exclude=NOT_STORED),
+        "fitted_until": Grid.of(farm).instant(forecaster.fitted_until).isoformat(),
         "standbys": list(forecaster.fallbacks),
-        "blended": forecaster.blend is not None,
-        "curve": forecaster.curve and asdict(forecaster.curve),
-        "availability": forecaster.availability and forecaster.availability.state(),
-        "wind_profiles": {
-            site: {source: asdict(profile) for source, profile in profiles.items()}
-            for site, profiles in forecaster.wind_profiles.items()
-        },
+        "blended": bool(blend),
     }
-    write_json(folder / ABOUT, about | {name: getattr(forecaster, name) for name in _AS_THEY_ARE})
+    write_json(folder / ABOUT, about)
 
 
 def read_fields(folder: Path, cache: Path | None) -> dict[str, Any]:
-    """Those of a `Forecaster`. Format 1 has no availability, curve, cut-out or notes, and 2 no profiles."""
+    """The fields of the `Forecaster` in `folder`."""
     about = read_json(folder / ABOUT)
     if about["format"] > FORMAT:
         raise WindcastError(
             f"This model has format {about['format']}, newer than {FORMAT}. Upgrade windcast."
         )
-    farm, station = Farm.model_validate(about["farm"]), about["station"]
-    farm = farm.with_meter_delay(farm.measurements.delay or timedelta(0))  # format 1 has none
-    grid, recipe = Grid.of(farm), Recipe.model_validate(about["recipe"])
-    predictors = {
-        name: Predictor.load(folder / name, grid, station, cache) for name in (MODEL, *about["standbys"])
-    }
-    fields = {
-        "farm": farm,
-        "recipe": recipe,
-        "station": station,
-        "fitted_until": grid.floor(pd.Timestamp(about["fitted_until"])),
-        "main": predictors.pop(MODEL),
-        "fallbacks": predictors,
-        "held_out": None,
-        "blend": Blend.load(folder / "blend", grid, station, cache) if about["blended"] else None,
-        "record": TrackRecord.load(folder / "record.npz"),
-    }
-    fields["wind_profiles"] = {
-        site: {source: WindProfile.restore(profile) for source, profile in profiles.items()}
-        for site, profiles in about.get("wind_profiles", {}).items()
-    }
-    if recipe.calibration.enabled:
-        counts = np.load(folder / "held_out.npy")
-        fields["held_out"] = LevelCounts(counts[:, 1:], counts[:, 0])
-    if about.get("curve"):
-        fields["curve"] = PhysicalCurve(**about["curve"])
-    if about.get("availability"):
-        fields["availability"] = Availability.restore(about["availability"])
-    return fields | {name: about[name] for name in _AS_THEY_ARE if name in about}
+    fields = JsonFields(**about)
+    farm = Farm.model_validate(about["farm"])
+    grid = Grid.of(farm)
+    record = np.load(folder / RECORD)
+    context = grid, fields.station, cache
+    blend = None
+    if about["blended"]:
+        stored = read_json(folder / BLEND)
+        members = {
+            name: load_predictor(folder / f"blend/{number}", *context)
+            for number, name in enumerate(stored["members"])
+        }
+        blend = Blend(
+            members, stored["own_inputs"], np.array(stored["weights"]), np.array(stored["smoothing"])
+        )
+    return dict(
+        fields,
+        farm=farm.with_meter_delay(farm.measurements.delay or timedelta(0)),  # format 1 has none
+        fitted_until=grid.floor(pd.Timestamp(about["fitted_until"])),
+        main=load_predictor(folder / "model", *context),
+        fallbacks={name: load_predictor(folder / name, *context) for name in about["standbys"]},
+        blend=blend,
+        held_out=np.load(folder / HELD_OUT) if fields.recipe.calibration.enabled else None,
+        record=TrackRecord(record["origins"], record["deciles"], record["start"], record["measured"]),
+    )

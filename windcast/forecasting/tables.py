@@ -1,6 +1,6 @@
 """Forecasts as arrays, and as the table that users get."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,12 +12,9 @@ from windcast.data.dataset import FarmData
 from windcast.data.truth import actuals, measured_shares
 from windcast.findings import Finding
 from windcast.forecasting.fallbacks import SOURCES
-from windcast.forecasting.feeds.breaks import without
-from windcast.forecasting.feeds.meter import meter_breaks, without_found_breaks
-from windcast.postprocessing.ramps import RampModel, RampRule
+from windcast.forecasting.feeds.meter import MeterBreak, without_readings
+from windcast.postprocessing.ramps import ramp_probability, ramps_in
 from windcast.postprocessing.track_record import TrackRecord
-
-_PER_ORIGIN = ("origins", "point", "quantiles", "sources", "deciles", "mean", "possible", "ceiling")
 
 
 @dataclass(frozen=True)
@@ -25,93 +22,80 @@ class Forecast:
     """The forecasts of one station or of a total, as shares of capacity."""
 
     station: str
+    stations: list[str]  # whose summed power this is
+    record: TrackRecord
+    meter_breaks: list[MeterBreak]  # in all the readings that it was made from, also those after its origins
+    findings: list[Finding]  # about its last origin
     origins: np.ndarray  # (n,)
     point: np.ndarray  # (n, leads)
     quantiles: np.ndarray  # (n, leads, the farm's quantiles)
+    mean: np.ndarray  # (n, leads)
+    possible: np.ndarray  # (n, leads) the point forecast without restrictions; NaN where there is none
+    ceiling: np.ndarray  # (n, leads) the most that restrictions allow
     sources: np.ndarray  # (n, leads) positions in SOURCES
     deciles: np.ndarray  # (n, leads, 9) before calibration, like those of `record`
-    record: TrackRecord
-    stations: tuple[str, ...]  # whose summed power this is
-    mean: np.ndarray | None = None  # (n, leads)
-    possible: np.ndarray | None = None  # (n, leads) the median without restrictions; NaN where there is none
-    ceiling: np.ndarray | None = None  # (n, leads) the most that restrictions allow
-    findings: tuple[Finding, ...] = ()  # about its last origin
-
-    @staticmethod
-    def join(parts: Sequence["Forecast"]) -> "Forecast":
-        arrays: dict[str, Any] = {
-            name: np.concatenate([getattr(part, name) for part in parts]) for name in _PER_ORIGIN
-        }
-        return replace(parts[-1], **arrays)
 
     def at(self, origins: np.ndarray) -> "Forecast":
-        """At some of its origins."""
-        order = np.argsort(self.origins)
-        rows = order[np.searchsorted(self.origins, origins, sorter=order)]
-        arrays = {name: getattr(self, name) for name in _PER_ORIGIN}
-        return replace(self, **{name: array[rows] for name, array in arrays.items() if array is not None})
+        """The forecast at some of its origins, in the order of time."""
+        _, rows, _ = np.intersect1d(self.origins, origins, return_indices=True)
+        arrays: dict[str, Any] = {
+            name: each[rows] for name, each in vars(self).items() if isinstance(each, np.ndarray)
+        }
+        return replace(self, **arrays)
 
-    def table(self, data: FarmData) -> pd.DataFrame:
-        return self._covered(data, self._every_lead(data))
-
-    def _covered(self, data: FarmData, table: pd.DataFrame) -> pd.DataFrame:
-        """The rows that are issued, with the columns that come last."""
-        for name, shares in {"mean": self.mean, "possible": self.possible}.items():
-            if shares is not None:
-                table[name] = shares.ravel() * self._summed(data.farm.capacity_of)
-        table = table[data.grid.covered(self.origins).ravel()].reset_index(drop=True)
-        unrestricted = "possible" in table and table["possible"].isna().all() and not data.farm.announces
-        return table.drop(columns="possible") if unrestricted else table
-
-    def _every_lead(self, data: FarmData) -> pd.DataFrame:
-        grid, capacity = data.grid, self._summed(data.farm.capacity_of)
-        origin, lead = np.repeat(self.origins, grid.leads), np.tile(np.arange(grid.leads), len(self.origins))
-        columns = data.farm.forecast.quantile_columns
-        return pd.DataFrame(
-            {
-                "station": self.station,
-                "origin": grid.instants(origin),
-                "time": grid.stamps(origin + lead),
-                "lead": lead + 1,
-                "power": self.point.clip(0.0, 1.0).ravel() * capacity,
-                **dict(zip(columns, self.quantiles.reshape(-1, len(columns)).T * capacity, strict=True)),
-                **({"ramp": self._ramp(data, rule).ravel()} if (rule := _ramp_rule(data)) else {}),
-                "source": np.array(SOURCES)[self.sources.ravel()],
-            }
-        )
+    def table(self, data: FarmData, **further: Any) -> pd.DataFrame:
+        """The rows that are issued, in the farm's unit. `further` columns have a value for every cell."""
+        grid = data.grid
+        settings = data.farm.forecast
+        capacity = sum(map(data.farm.capacity_of, self.stations))
+        row, lead = np.indices(self.point.shape).reshape(2, -1)
+        columns = {
+            "station": self.station,
+            "origin": grid.instants(self.origins[row]),
+            "time": grid.stamps(self.origins[row] + lead),
+            "lead": lead + 1,
+            "power": self.point.clip(0.0, 1.0).ravel() * capacity,
+            **dict(zip(settings.quantile_columns, self.quantiles[row, lead].T * capacity, strict=True)),
+        }
+        if settings.ramp:
+            before = self._before(data, grid.steps_in(settings.ramp.within))
+            columns["ramp"] = ramp_probability(self.deciles, before, settings.ramp.share, self.record).ravel()
+        covered = grid.covered(self.origins)
+        columns |= {
+            "source": np.take(SOURCES, self.sources.ravel()),
+            **further,
+            "mean": self.mean.ravel() * capacity,
+        }
+        if data.farm.announces or not np.isnan(self.possible[covered]).all():
+            columns["possible"] = self.possible.ravel() * capacity
+        return pd.DataFrame(columns)[covered.ravel()].reset_index(drop=True)
 
     def scored_table(self, data: FarmData, recipe: str) -> pd.DataFrame:
         """The table of a backtest: with the recipe's name and what was measured."""
-        # The readings of a broken meter are not what happened.
-        truth = without(data, meter_breaks(data, self.stations))
-        actual = self._summed(lambda station: actuals(truth, station, self.origins))
-        table = self._every_lead(data).assign(recipe=recipe, actual=actual.ravel())
-        if rule := _ramp_rule(data):
-            steps = self.origins[:, None] + np.arange(-rule.steps, data.grid.leads)
-            measured = self._share(data, lambda station: measured_shares(truth, station, steps))
-            table["ramp_actual"] = rule.happened(measured).ravel()
-        return self._covered(data, table)
+        truth = without_readings(data, self.meter_breaks)  # those of a broken meter are not what happened
+        scores = {"actual": sum(actuals(truth, station, self.origins).ravel() for station in self.stations)}
+        if ramp := data.farm.forecast.ramp:
+            within = data.grid.steps_in(ramp.within)
+            steps = self.origins[:, None] + np.arange(-within, data.grid.leads)
+            measured = [measured_shares(truth, station, steps) for station in self.stations]
+            scores["ramp_actual"] = ramps_in(
+                summed_share(data, self.stations, measured), ramp.share, within
+            ).ravel()
+        return self.table(data, recipe=recipe, **scores)
 
-    def _ramp(self, data: FarmData, rule: RampRule) -> np.ndarray:
-        screened = without_found_breaks(data, meter_breaks(data, self.stations))
-
-        def before(station: str) -> np.ndarray:
-            view = AsOf(screened, station, self.origins)
-            back = np.arange(rule.steps) + (view.origins - view.known_until)[:, None]
-            power = np.take_along_axis(view.past("power", rule.steps), back.clip(max=rule.steps - 1), 1)
-            return np.where(view.in_outage[:, None] | (back >= rule.steps), np.nan, power)
-
-        return RampModel(rule, self.record).probability(self.deciles, self._share(data, before))
-
-    def _summed(self, of_station: Callable[[str], Any]) -> Any:
-        return sum(map(of_station, self.stations))
-
-    def _share(self, data: FarmData, of_station: Callable[[str], np.ndarray]) -> np.ndarray:
-        """The share of the whole capacity, from each station's share of its own."""
-        capacity = data.farm.capacity_of
-        return self._summed(lambda station: capacity(station) * of_station(station)) / self._summed(capacity)
+    def _before(self, data: FarmData, steps: int) -> np.ndarray:
+        """(n, steps) The power in the steps before each origin; NaN for those that it did not know."""
+        trusted = without_readings(data, self.meter_breaks, once_found=True)
+        shares = []
+        back = np.arange(steps) + (self.origins - data.known_until(self.origins))[:, None]
+        for station in self.stations:
+            view = AsOf(trusted, station, self.origins)
+            power = np.take_along_axis(view.past("power", steps), back.clip(max=steps - 1), 1)
+            shares.append(np.where(view.in_outage[:, None] | (back >= steps), np.nan, power))
+        return summed_share(data, self.stations, shares)
 
 
-def _ramp_rule(data: FarmData) -> RampRule | None:
-    ramp = data.farm.forecast.ramp
-    return RampRule(ramp.share, data.grid.steps_in(ramp.within)) if ramp else None
+def summed_share(data: FarmData, stations: list[str], shares: Iterable[np.ndarray]) -> Any:
+    """The share of the stations' whole capacity, from each one's share of its own."""
+    capacities = np.array([*map(data.farm.capacity_of, stations)])
+    return sum(part * share for part, share in zip(capacities / capacities.sum(), shares, strict=True))

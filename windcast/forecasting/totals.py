@@ -5,158 +5,140 @@ like a station's.
 """
 
 from collections.abc import Sequence
-from functools import reduce
+from dataclasses import replace
+from functools import partial, reduce
 
 import numpy as np
 from scipy.special import ndtri
 
 from windcast.config.forecast import DECILES, TOTAL
+from windcast.config.recipe import Calibration
 from windcast.data.dataset import FarmData
 from windcast.data.truth import actual_shares
-from windcast.forecasting.feeds.meter import meter_breaks, without_found_breaks
+from windcast.forecasting.feeds.meter import without_readings
 from windcast.forecasting.forecaster import Forecaster
-from windcast.forecasting.tables import Forecast
-from windcast.postprocessing.adaptation import Adaptation
-from windcast.postprocessing.calibration import LevelCounts, finished, origin_weight, recalibrate
-from windcast.postprocessing.quantiles import level_range, quantiles_at
+from windcast.forecasting.tables import Forecast, summed_share
+from windcast.postprocessing.adaptation import calibrated_scores
+from windcast.postprocessing.calibration import after_refit, count_levels, finished
+from windcast.postprocessing.quantiles import level_range, read_at_scores
 from windcast.postprocessing.track_record import TrackRecord
 
 DRAWS = 256
-ORIGINS_AT_ONCE = 64
-PRIOR_CORRELATION, PRIOR_CELLS = 0.5, 20.0  # for stations whose records do not overlap
-
-
-class Copula:
-    """Joint draws of the stations' errors as normal scores, for each band of leads."""
-
-    def __init__(self, records: Sequence[TrackRecord], shares: np.ndarray) -> None:
-        from scipy.stats import qmc
-
-        self.shares = shares  # each station's part of the whole capacity
-        scores = _normal_scores(records)
-        band = np.log2(np.arange(scores.shape[-1]) + 1).astype(int)
-        self.bands = [np.flatnonzero(band == number) for number in np.unique(band)]
-        normal = ndtri(qmc.Sobol(len(records), seed=0).random(DRAWS).clip(1e-4, 1 - 1e-4)).T
-        self.mixing = []  # for each band, (stations, 9, draws): a draw is a mix of two deciles
-        for leads in self.bands:
-            values, vectors = np.linalg.eigh(_covariance(scores[..., leads].reshape(len(records), -1)))
-            self.mixing.append(_mixing((vectors * np.sqrt(values.clip(min=0)))[:, ::-1] @ normal))
-
-    def total(self, deciles: Sequence[np.ndarray]) -> np.ndarray:
-        """The deciles (n, leads, 9) of the sum, from those of each station."""
-        total = np.empty(deciles[0].shape)
-        for begin in range(0, len(total), ORIGINS_AT_ONCE):
-            rows = slice(begin, begin + ORIGINS_AT_ONCE)
-            for leads, mixing in zip(self.bands, self.mixing, strict=True):
-                draws = sum(
-                    share * (own[rows, leads].reshape(-1, len(DECILES)) @ mix).clip(0.0, 1.0)
-                    for share, own, mix in zip(self.shares, deciles, mixing, strict=True)
-                )
-                places = (np.array(DECILES) * DRAWS).astype(int)
-                ranked = np.sort(draws, axis=-1)
-                total[rows, leads] = ranked[:, places].reshape(-1, len(leads), len(DECILES))
-        return total
+DECILE_RANKS = [int(level * DRAWS) for level in DECILES]
+PRIOR_CORRELATION = 0.5  # for stations whose records do not overlap
+PRIOR_CELLS = 20.0  # what that prior is worth
 
 
 class Total:
     def __init__(self, data: FarmData, forecasters: Sequence[Forecaster]) -> None:
-        self.data, self.forecasters = data, forecasters
-        # No calibration may learn from the readings of a broken meter.
-        self.screened = without_found_breaks(data, meter_breaks(data, [each.station for each in forecasters]))
-        capacities = np.array([data.farm.capacity_of(each.station) for each in forecasters])
-        self.shares = capacities / capacities.sum()
-        self.lenient = any(each.recipe.calibration.lenient for each in forecasters)
-        self.copula = Copula([each.record for each in forecasters], self.shares)
-        self.record = self._record([each.record for each in forecasters])
+        self.data = data
+        self.forecasters = forecasters
+        self.stations = [each.station for each in forecasters]
+        self.summed = partial(summed_share, data, self.stations)
+        records = [each.record for each in forecasters]
+        self.mixings = _copula(records)
+
+        # The total's own track record, at the origins that those of the stations share.
+        origins = reduce(np.intersect1d, (each.origins for each in records))
+        deciles = self._deciles([each.deciles[np.isin(each.origins, origins)] for each in records])
+        steps = records[0].start + np.arange(len(records[0].measured))
+        self.record = TrackRecord(origins, deciles, steps[0], self.summed(each.at(steps) for each in records))
 
     def forecast(self, parts: Sequence[Forecast]) -> Forecast:
-        """From the stations' forecasts at the same origins."""
-        origins, wanted = parts[0].origins, self.data.farm.forecast.quantiles
-        deciles = self.copula.total([part.deciles for part in parts])
-        if all(each.held_out is not None for each in self.forecasters):
-            counts = self._adaptation().counts_at(origins, self._replay, self.data.known_until)
-            quantiles = recalibrate(deciles, DECILES, counts, wanted)
-        else:
-            quantiles = quantiles_at(deciles, DECILES, wanted)
-        point, mean, ceiling = (
-            self._summed([getattr(part, name) for part in parts]) for name in ("point", "mean", "ceiling")
+        """The total of the stations' forecasts, which have the same origins."""
+        data = self.data
+        forecasters = self.forecasters
+        origins = parts[0].origins
+        record = self.record
+        breaks = [each for part in parts for each in part.meter_breaks if each.station == part.station]
+        trusted = without_readings(data, breaks, once_found=True)  # no calibration may learn from the others
+        own = [each.recipe.calibration for each in forecasters]
+        lenient = any(each.lenient for each in own)
+
+        def replay(origins: np.ndarray, spacing: float) -> np.ndarray:
+            if not len(origins):
+                return np.zeros((0, *held_out.shape))
+            actual = self.summed(actual_shares(trusted, station, origins) for station in self.stations)
+            deciles = self._deciles(
+                [
+                    replace(each, held_out=None).forecast(data, origins, part.meter_breaks).deciles
+                    for each, part in zip(forecasters, parts, strict=True)
+                ]
+            )
+            return count_levels(deciles, DECILES, actual, spacing, lenient)
+
+        held_out = count_levels(record.deciles, DECILES, record.actual, record.spacing, lenient).sum(axis=0)
+        if any(each.recipe.refit for each in forecasters):
+            held_out = after_refit(held_out)
+        levels = data.farm.forecast.quantiles
+        scores = calibrated_scores(
+            data,
+            origins,
+            levels,
+            Calibration(
+                adapt=min(each.adapt for each in own), track_coverage=all(each.track_coverage for each in own)
+            ),
+            held_out if all(each.enabled for each in own) else None,
+            max(each.fitted_until for each in forecasters),
+            replay,
         )
-        of_stations = np.array([part.possible for part in parts])
-        possible = self._summed(np.where(np.isnan(of_stations), [part.point for part in parts], of_stations))
+        deciles = self._deciles([part.deciles for part in parts])
+        ceiling = self.summed(part.ceiling for part in parts)
+        is_free = np.isnan([part.possible for part in parts])
+        possible = self.summed(np.where(np.isnan(part.possible), part.point, part.possible) for part in parts)
         return Forecast(
             TOTAL,
-            origins,
-            point=point,
-            quantiles=np.minimum(finished(quantiles, wanted), ceiling.round(9)[..., None]),
+            self.stations,
+            record,
+            breaks,
+            findings=[],
+            origins=origins,
+            point=self.summed(part.point for part in parts),
+            quantiles=finished(read_at_scores(deciles, DECILES, scores).clip(0, 1), levels, ceiling.round(9)),
+            mean=self.summed(part.mean for part in parts),
+            possible=np.where(is_free.all(axis=0), np.nan, possible),
+            ceiling=ceiling,
             sources=np.max([part.sources for part in parts], axis=0),
             deciles=deciles,
-            record=self.record,
-            stations=tuple(part.station for part in parts),
-            mean=mean,
-            possible=np.where(np.isnan(of_stations).all(axis=0), np.nan, possible),
-            ceiling=ceiling,
         )
 
-    def _summed(self, values: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
-        return reduce(np.add, (share * own for share, own in zip(self.shares, values, strict=True)))
-
-    def _record(self, records: Sequence[TrackRecord]) -> TrackRecord:
-        origins = reduce(np.intersect1d, (record.origins for record in records))
-        deciles = self.copula.total([each.deciles[np.isin(each.origins, origins)] for each in records])
-        steps = records[0].start + np.arange(len(records[0].measured))
-        unknown = np.isnan(self._summed([each.actual[np.isin(each.origins, origins)] for each in records]))
-        deciles[unknown] = np.nan
-        return TrackRecord(origins, deciles, records[0].start, self._summed([r.at(steps) for r in records]))
-
-    def _adaptation(self) -> Adaptation:
-        grid, record = self.data.grid, self.record
-        weight = origin_weight(record.spacing, grid.leads)
-        held_out = LevelCounts.of_rows(
-            np.nan_to_num(record.deciles), DECILES, record.actual, weight, self.lenient
-        ).total()
-        if any(each.recipe.refit for each in self.forecasters):
-            held_out = held_out.after_refit()
-        fitted_until = max(each.fitted_until for each in self.forecasters)
-        reach = min(grid.steps_in(each.recipe.calibration.adapt) for each in self.forecasters)
-        tracks_coverage = all(each.recipe.calibration.track_coverage for each in self.forecasters)
-        return Adaptation(grid, held_out, fitted_until, reach, tracks_coverage)
-
-    def _replay(self, origins: np.ndarray, spacing: float) -> LevelCounts:
-        shares = [actual_shares(self.screened, each.station, origins) for each in self.forecasters]
-        actual = self._summed(shares)
-        deciles, scored = np.zeros((*actual.shape, len(DECILES))), ~np.isnan(actual).all(axis=1)
-        deciles[scored] = self.copula.total(
-            [each.deciles(self.data, origins[scored]) for each in self.forecasters]
-        )
-        return LevelCounts.of_rows(
-            deciles, DECILES, actual, origin_weight(spacing, self.data.grid.leads), self.lenient
-        )
+    def _deciles(self, of_stations: Sequence[np.ndarray]) -> np.ndarray:
+        """(n, leads, 9) The deciles of the sum, from those of each station."""
+        by_lead = []
+        for lead, mixings in enumerate(self.mixings):
+            draws = (
+                (own[:, lead] @ mixing).clip(0, 1) for own, mixing in zip(of_stations, mixings, strict=True)
+            )
+            by_lead.append(np.sort(self.summed(draws))[:, DECILE_RANKS])
+        return np.stack(by_lead, axis=1)
 
 
-def _normal_scores(records: Sequence[TrackRecord]) -> np.ndarray:
-    """(stations, origins, leads) Where each actual fell in its forecast; NaN where a record has none."""
+def _copula(records: Sequence[TrackRecord]) -> list[np.ndarray]:
+    """For each lead, the weights (stations, 9, draws) that turn the stations' deciles into joint draws.
+
+    The covariance of the errors, as normal scores, is fitted for bands of leads that double in length. A
+    variance above 1 says that a station's raw quantiles are too narrow.
+    """
+    from scipy.stats import qmc
+
     origins = reduce(np.union1d, (record.origins for record in records))
-    scores = np.full((len(records), len(origins), records[0].deciles.shape[1]), np.nan)
+    stations = len(records)
+    leads = records[0].deciles.shape[1]
+    scores = np.full((stations, len(origins), leads), np.nan)
     for own, record in zip(scores, records, strict=True):
-        actual = record.actual
-        level = np.mean(level_range(np.nan_to_num(record.deciles), DECILES, np.nan_to_num(actual)), axis=0)
-        own[np.isin(origins, record.origins)] = np.where(
-            np.isnan(actual), np.nan, ndtri(level).clip(-2.5, 2.5)
+        level = np.mean(level_range(record.deciles, DECILES, record.actual), axis=0)
+        own[np.isin(origins, record.origins)] = ndtri(level).clip(-2.5, 2.5)
+
+    normal = ndtri(qmc.Sobol(stations, seed=0).random(DRAWS).clip(1e-4, 1 - 1e-4)).T
+    prior = PRIOR_CORRELATION + (1 - PRIOR_CORRELATION) * np.eye(stations)
+    mixings: list[np.ndarray] = []
+    for band in np.split(scores, 2 ** np.arange(1, leads.bit_length()) - 1, axis=-1):
+        cells = band.reshape(stations, -1)
+        known = np.isfinite(cells).astype(float)
+        values = np.nan_to_num(cells)
+        variances, axes = np.linalg.eigh(
+            (values @ values.T + PRIOR_CELLS * prior) / (known @ known.T + PRIOR_CELLS)
         )
-    return scores
-
-
-def _covariance(scores: np.ndarray) -> np.ndarray:
-    """Of rows with holes. A variance above 1 says that a station's raw quantiles are too narrow."""
-    known, values = (~np.isnan(scores)).astype(float), np.nan_to_num(scores)
-    prior = PRIOR_CORRELATION + (1 - PRIOR_CORRELATION) * np.eye(len(scores))
-    return (values @ values.T + PRIOR_CELLS * prior) / (known @ known.T + PRIOR_CELLS)
-
-
-def _mixing(scores: np.ndarray) -> np.ndarray:
-    """(stations, 9, draws) Weights that read deciles at normal scores (stations, draws), also beyond them."""
-    knots = ndtri(DECILES)
-    left = (np.searchsorted(knots, scores) - 1).clip(0, len(knots) - 2)[:, None]
-    along = (scores[:, None] - knots[left]) / np.diff(knots)[left]
-    decile = np.arange(len(knots))[:, None]
-    return (decile == left) * (1 - along) + (decile == left + 1) * along
+        draws = (axes * np.sqrt(variances.clip(min=0)))[:, ::-1] @ normal
+        mixings += [read_at_scores(np.eye(len(DECILES))[None], DECILES, draws[:, None])] * band.shape[-1]
+    return mixings

@@ -16,13 +16,14 @@ from windcast.data.periods import (
     origin_stride,
     usable_origins,
 )
+from windcast.data.truth import actual_shares
 from windcast.errors import DataError, TooLittleDataError
 from windcast.features.builder import InputBuilder
 from windcast.features.inputs import Samples
-from windcast.forecasting.feeds.breaks import without
-from windcast.forecasting.feeds.history import breaks_in
+from windcast.forecasting.feeds.history import screen_history
 from windcast.models.registry import model_class
-from windcast.postprocessing.availability.model import Availability
+from windcast.postprocessing.availability.model import fit_availability
+from windcast.postprocessing.availability.status import Availability
 
 MIN_WINDOWS = 20
 
@@ -35,25 +36,23 @@ def uses_weather(farm: Farm, recipe: Recipe) -> bool:
 def free_history(
     data: FarmData, stations: Sequence[str], recipe: Recipe, until: int
 ) -> tuple[FarmData, dict[str, Availability]]:
-    """The data known at origin `until` as if the stations had been free to run, and each one's model.
+    """The data known at origin `until` as if the stations had been free to run, and each one's availability.
 
     What a broken feed has sent is left out.
     """
+    weather = uses_weather(data.farm, recipe)
     meters = data.series if recipe.scope == "farm" else stations  # a shared model reads the neighbours too
-    sites = stations if uses_weather(data.farm, recipe) else ()
-    data = without(data, breaks_in(data, meters, sites, until))
+    known, _ = screen_history(data, meters, stations if weather else (), until)
     detects = recipe.detect_outages and not model_class(recipe.model.name).is_baseline
-    fits = {
-        name: Availability.fit(data, name, until, detects, uses_weather(data.farm, recipe))
-        for name in stations
-    }
-    known = data.until(data.known_until(until))
-    freed = {name: series for name, (_, series) in fits.items() if name in known.series}
-    # A recipe that reads no measurement finds spells in its history, but none at its origins.
-    learned = {
-        name: fit if recipe.features.history else replace(fit, peak=None) for name, (fit, _) in fits.items()
-    }
-    return replace(known, series=known.series | freed), learned
+    series = dict(known.series)
+    availabilities = {}
+    for station in stations:
+        fit, free = fit_availability(known, station, until, detects, weather)
+        # A recipe that reads no measurement finds spells in its history, but none at its origins.
+        availabilities[station] = fit if recipe.features.history else replace(fit, peak=None)
+        if station in series:
+            series[station] = free
+    return replace(known, series=series), availabilities
 
 
 class TrainingSet:
@@ -68,28 +67,26 @@ class TrainingSet:
         cache: Path | None = None,
         make_builder: Callable[..., InputBuilder] = InputBuilder,
     ) -> None:
-        self.data, self.recipe, self.periods = data.until(periods.stop), recipe, periods
+        self.data = data.until(periods.stop)
+        self.recipe = recipe
+        self.periods = periods
         self.uses_weather = uses_weather(data.farm, recipe)
         self.stride = origin_stride(data, recipe, periods, self.uses_weather, len(stations))
         self.builders = {}
         for number, station in enumerate(stations):
             builder = make_builder(recipe, data.grid, station, self.uses_weather, cache)
-            builder.place = (number, len(stations))
+            builder.place = number, len(stations)
             self.builders[station] = builder
         self._fit_builders()
 
     def for_model_of(self, recipe: Recipe) -> "TrainingSet":
         """The same inputs for a recipe that differs in its model alone."""
         other = copy.copy(self)
-        other.recipe, other.builders = recipe, {name: copy.copy(each) for name, each in self.builders.items()}
+        other.recipe = recipe
+        other.builders = {name: copy.copy(each) for name, each in self.builders.items()}
         for builder in other.builders.values():
             builder.recipe = recipe
         return other
-
-    @property
-    def spacing(self) -> float:
-        """Steps from one origin to the next."""
-        return self.stride or self.data.grid.every / self.data.grid.step
 
     def origins(self, station: str, start: int, stop: int, unbroken: int = 1) -> np.ndarray:
         """Usable origins in [start, stop); every step, if the usual spacing finds none."""
@@ -134,38 +131,51 @@ class TrainingSet:
     def validation(self) -> Samples:
         return self.samples(self.periods.validation, self.periods.calibration)
 
+    def held_out(self, start: int, stop: int, most: int) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """Origins in [start, stop) for each station that has any, and the actuals (n, leads) of all in turn.
+
+        They are thinned to about `most` cells. A cell that lacks the weather has no actual.
+        """
+        data = self.data
+        origins = {}
+        actuals = [np.empty((0, data.grid.leads))]
+        allowed = max(1, most // (data.grid.leads * len(self.builders)))
+        for number, (station, builder) in enumerate(self.builders.items()):
+            own = self.origins(station, start, stop)
+            if len(own) > allowed:
+                own = np.sort(np.random.default_rng(number).choice(own, allowed, replace=False))
+            if len(own):
+                scored = not builder.uses_weather or builder.view(data, own).has_weather
+                actuals.append(np.where(scored, actual_shares(data, station, own, stop), np.nan))
+                origins[station] = own
+        return origins, np.concatenate(actuals)
+
     def _fit_builders(self) -> None:
         """A station that came too late for the training period borrows limits and curves from another."""
-        failures: dict[str, DataError] = {}
+        start = self.periods.train
+        stop = self.periods.validation
+        lookback = self.recipe.features.lookback
+        fitted = []
+        late = {}
         for station, builder in self.builders.items():
-            try:
-                origins, stop = self._fitting_origins(station)
-            except DataError as error:
-                failures[station] = error
-            else:
+            origins = self.origins(station, start, stop, lookback)
+            if len(origins) >= MIN_WINDOWS:
                 builder.fit(self.data, origins, stop)
-        if len(failures) == len(self.builders):
-            raise next(iter(failures.values()))
-        lender = next(builder for station, builder in self.builders.items() if station not in failures)
-        for station in failures:
-            self.builders[station].restore(
-                copy.deepcopy(lender.state()) | {"place": self.builders[station].place}
-            )
-
-    def _fitting_origins(self, station: str) -> tuple[np.ndarray, int]:
-        lookback, stop = self.recipe.features.lookback, self.periods.validation
-        origins = self.origins(station, self.periods.train, stop, lookback)
-        if len(origins) >= MIN_WINDOWS:
-            return origins, stop
-        if self.uses_weather:
-            every = np.arange(self.periods.train, stop)
-            with_power = usable_origins(self.data, station, every, stop, lookback, False)
-            if len(with_power) > MIN_WINDOWS > 2 * len(origins):
-                raise DataError(
-                    f"Station {station!r} has no weather run issued in time for its training period."
-                    " Check the weather section, or pass --set features.weather=false."
+                fitted.append(builder)
+            else:
+                late[station] = len(origins)
+        for station, windows in late.items():
+            if not fitted:
+                with_power = usable_origins(self.data, station, np.arange(start, stop), stop, lookback, False)
+                if self.uses_weather and len(with_power) > MIN_WINDOWS > 2 * windows:
+                    raise DataError(
+                        f"Station {station!r} has no weather run issued in time for its training period."
+                        " Check the weather section, or pass --set features.weather=false."
+                    )
+                raise TooLittleDataError(
+                    f"Too little data: station {station!r} has {windows} training windows with {lookback}"
+                    f" unbroken steps of history, and needs {MIN_WINDOWS}. Give more, or lower"
+                    " features.lookback."
                 )
-        raise TooLittleDataError(
-            f"Too little data: station {station!r} has {len(origins)} training windows with {lookback}"
-            f" unbroken steps of history, and needs {MIN_WINDOWS}. Give more, or lower features.lookback."
-        )
+            builder = self.builders[station]
+            builder.restore(copy.deepcopy(fitted[0].state()) | {"place": builder.place})

@@ -1,73 +1,86 @@
 """Keeps a calibration current without any state: each forecast replays the recent origins before it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
 
-from windcast.config.grid import Grid
-from windcast.postprocessing.calibration import LevelCounts, origin_weight, raw_scores
+from windcast.config.recipe import Calibration
+from windcast.data.dataset import FarmData
+from windcast.postprocessing.calibration import NOMINAL, origin_weight, raw_scores
+from windcast.postprocessing.quantiles import Levels, read_at_scores
 
-REPLAYED_CELLS, FEWEST_REPLAYED, MOST_REPLAYED = 3000, 20, 1000
+REPLAYED_CELLS = 3000
+FEWEST_REPLAYED = 20
+MOST_REPLAYED = 1000
 SPARSEST = 5  # where origins come fast, the reach is cut rather than thinned further
 HELD_OUT_FLOOR = 0.25  # the weight that the held-out counts keep once recent actuals have taken over
-INTERVAL = (0.1, 0.9)
+COVERAGE = 0.8  # of the interval that is tracked
+INTERVAL = ndtri([0.1, 0.9])  # its ends, as normal scores
 COVERAGE_RANGE = (0.5, 0.92)  # past these, the interval is stretched or shrunk no further
 
 
 def replayed_spans(tracks_coverage: bool) -> int:
-    """How many times its reach a replay goes back. The origins that are checked had their own."""
+    """How many times its reach a replay goes back. The origins whose coverage is checked had their own."""
     return 2 if tracks_coverage else 1
 
 
-@dataclass(frozen=True)
-class Adaptation:
-    grid: Grid
-    held_out: LevelCounts
-    fitted_until: int
-    reach: int  # steps; 0 for no adaptation
-    tracks_coverage: bool = False
+def calibrated_scores(
+    data: FarmData,
+    origins: np.ndarray,
+    levels: Levels,
+    settings: Calibration,
+    held_out: np.ndarray | None,
+    fitted_until: int,
+    replay: Callable[[np.ndarray, float], np.ndarray],
+) -> np.ndarray:
+    """The normal scores at which to read raw quantiles, to get calibrated ones at `levels`.
 
-    def counts_at(
-        self,
-        origins: np.ndarray,
-        replay: Callable[[np.ndarray, float], LevelCounts],
-        known_until: Callable[[np.ndarray], np.ndarray] = lambda origins: origins,
-    ) -> LevelCounts:
-        """The held-out counts, joined by the errors since the fit as each origin knew them.
+    They broadcast to (n, leads, levels), and rest on the `held_out` level counts and on the errors since the
+    fit, as each origin knew those. Without `held_out`, nothing is corrected. `replay` gives the level counts
+    of some origins, and is told their spacing.
+    """
+    grid = data.grid
+    wanted = ndtri(levels)
+    reach = grid.steps_in(settings.adapt)
+    if held_out is None or not reach:
+        return wanted if held_out is None else raw_scores(held_out, wanted)
 
-        `replay` gives counts for each of some origins, and is told their spacing.
-        `known_until` gives steps before the origins where the meter is late.
-        """
-        if not self.reach:
-            return self.held_out
-        every = self.grid.every // self.grid.step
-        most = min(max(REPLAYED_CELLS // self.grid.leads, FEWEST_REPLAYED), MOST_REPLAYED)
-        spans = replayed_spans(self.tracks_coverage)
-        reach = min(self.reach, SPARSEST * most * every // spans)
-        thinning = -(-spans * reach // (every * most))
-        while np.gcd(thinning, max(1, self.grid.steps_per_day // every)) > 1:  # to pass all times of day
-            thinning += 1
-        replayed = self.grid.scheduled(max(self.fitted_until, origins.min() - spans * reach), origins.max())
-        replayed = replayed[self.grid.serial_numbers(replayed) % thinning == 0]
-        rows = replay(replayed, spacing := every * thinning)
+    every = grid.every // grid.step
+    spans = replayed_spans(settings.track_coverage)
+    most = min(max(REPLAYED_CELLS // grid.leads, FEWEST_REPLAYED), MOST_REPLAYED)
+    reach = min(reach, SPARSEST * most * every // spans)
+    thinning = -(-spans * reach // (every * most))
+    while np.gcd(thinning, max(1, grid.steps_per_day // every)) > 1:  # to pass all times of day
+        thinning += 1
+    spacing = every * thinning
+    replayed = grid.scheduled(max(fitted_until, origins.min() - spans * reach), origins.max())
+    replayed = replayed[grid.serial_numbers(replayed) % thinning == 0]
+    counts = replay(replayed, spacing)
 
-        def adapted(at: np.ndarray) -> LevelCounts:
-            fading = (1 - (at - self.fitted_until) / reach).clip(HELD_OUT_FLOOR, 1.0)
-            return rows.known_at(replayed, at, reach, known_until(at)).plus(self.held_out, fading)
+    def adapted(at: np.ndarray) -> np.ndarray:
+        fading = (1 - (at - fitted_until) / reach).clip(HELD_OUT_FLOOR, 1.0)
+        return sum_known(data, counts, replayed, at, reach) + fading[:, None, None] * held_out
 
-        if not self.tracks_coverage:
-            return adapted(origins)
-        inside = rows.between(raw_scores(adapted(replayed), INTERVAL))
-        recent = inside.known_at(replayed, origins, reach, known_until(origins))
-        full = self.grid.leads * origin_weight(spacing, self.grid.leads) * max(1, reach / spacing)
-        return replace(adapted(origins), stretch=_stretch(recent, full))
+    if settings.track_coverage:
+        # Stretch by what would have made the interval hold its share. Missing origins count as right.
+        below_ends = read_at_scores(counts[..., 1:], NOMINAL, raw_scores(adapted(replayed), INTERVAL))
+        surplus = sum_known(data, np.diff(below_ends) - COVERAGE * counts[..., :1], replayed, origins, reach)
+        full_count = grid.leads * origin_weight(spacing, grid.leads) * max(1, reach / spacing)
+        coverage = (COVERAGE + surplus.sum(axis=1, keepdims=True) / full_count).clip(*COVERAGE_RANGE)
+        wanted = wanted * INTERVAL[1] / ndtri((1 + coverage) / 2)
+    return raw_scores(adapted(origins), wanted)
 
 
-def _stretch(inside: LevelCounts, full: float) -> np.ndarray:
-    """What would have made the interval hold its share. Rows short of a `full` count are taken as right."""
-    nominal = INTERVAL[1] - INTERVAL[0]
-    surplus = (inside.below[..., 0] - nominal * inside.count).sum(axis=-1)
-    coverage = (nominal + surplus / full).clip(*COVERAGE_RANGE)
-    return ndtri(INTERVAL[1]) / ndtri((1 + coverage) / 2)
+def sum_known(
+    data: FarmData, counts: np.ndarray, replayed: np.ndarray, origins: np.ndarray, reach: int
+) -> np.ndarray:
+    """(n, leads, k) The sum of `counts` (replayed, leads, k) over the `reach` steps before each origin.
+
+    A cell counts only if the reading of its target had arrived.
+    """
+    lead = np.arange(counts.shape[1])
+    begin = np.searchsorted(replayed, origins - reach)[:, None]
+    end = np.maximum(begin, np.searchsorted(replayed, data.known_until(origins)[:, None] - lead))
+    running = np.insert(counts.cumsum(axis=0), 0, 0, axis=0)
+    return running[end, lead] - running[begin, lead]

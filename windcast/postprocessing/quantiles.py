@@ -9,25 +9,32 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 Levels = Sequence[float] | np.ndarray
-EVEN_LEVELS = (np.arange(50) + 0.5) / 50  # quantiles at these are draws of equal weight
 
 
 def tidy(quantiles: np.ndarray) -> np.ndarray:
-    """Uncrossed, and within zero and capacity."""
-    return np.sort(quantiles, axis=-1).clip(0.0, 1.0)
+    """The quantiles uncrossed, and within zero and capacity."""
+    return np.sort(quantiles).clip(0.0, 1.0)
 
 
-def quantiles_at_scores(quantiles: np.ndarray, levels: Levels, scores: np.ndarray) -> np.ndarray:
-    """(..., K) The quantiles (..., Q) at other levels, given as normal scores (K,) or (..., K)."""
-    knots = ndtri(np.asarray(levels))
-    scores = np.broadcast_to(scores, (*quantiles.shape[:-1], np.shape(scores)[-1]))
-    left = (np.searchsorted(knots, scores) - 1).clip(0, len(knots) - 2)
-    low, high = np.take_along_axis(quantiles, left, -1), np.take_along_axis(quantiles, left + 1, -1)
-    return (low + (high - low) * (scores - knots[left]) / np.diff(knots)[left]).clip(0.0, 1.0)
+def bracket(values: np.ndarray, below: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The pair of `values` (..., Q) to interpolate between, for points that have `below` (..., K) under them.
+
+    Returns the position of the lower one, and both values. Beyond either end, the outermost pair serves.
+    """
+    left = (below - 1).clip(0, values.shape[-1] - 2)
+    return left, np.take_along_axis(values, left, -1), np.take_along_axis(values, left + 1, -1)
+
+
+def read_at_scores(values: np.ndarray, levels: Levels, scores: np.ndarray) -> np.ndarray:
+    """(..., K) Values (..., levels) at normal `scores` that broadcast to (..., K). They are not clipped."""
+    knots = ndtri(levels)
+    left, low, high = bracket(values, np.array(np.searchsorted(knots, scores), ndmin=values.ndim))
+    return low + (high - low) * (scores - knots[left]) / np.diff(knots)[left]
 
 
 def quantiles_at(quantiles: np.ndarray, levels: Levels, wanted: Levels) -> np.ndarray:
-    return quantiles_at_scores(quantiles, levels, ndtri(np.asarray(wanted)))
+    """(..., wanted) The quantiles (..., levels) at the levels `wanted`."""
+    return read_at_scores(quantiles, levels, ndtri(wanted)).clip(0.0, 1.0)
 
 
 def level_range(quantiles: np.ndarray, levels: Levels, actual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -35,21 +42,17 @@ def level_range(quantiles: np.ndarray, levels: Levels, actual: np.ndarray) -> tu
 
     A mass is taken to end halfway between the last level on it and the first one off it.
     """
-    levels = np.asarray(levels, dtype=float)
-    below = (quantiles < actual[..., None]).sum(-1)
-    through = (quantiles <= actual[..., None]).sum(-1)
-    if len(levels) == 1:
-        level = below.astype(float)
-    else:
-        knots, left = ndtri(levels), (below - 1).clip(0, len(levels) - 2)
-        low, high = (
-            np.take_along_axis(quantiles, index[..., None], -1)[..., 0] for index in (left, left + 1)
-        )
+    actual = actual[..., None]
+    below = (quantiles < actual).sum(-1, keepdims=True)
+    through = (quantiles <= actual).sum(-1, keepdims=True)
+    level = below
+    if len(levels) > 1:
+        knots = ndtri(levels)
+        left, low, high = bracket(quantiles, below)
         level = ndtr(knots[left] + np.diff(knots)[left] * (actual - low) / np.maximum(high - low, 1e-12))
-    halfway = (np.concatenate([[0.0], levels]) + np.concatenate([levels, [1.0]])) / 2
-    tied = through > below
-    lowest, highest = np.where(tied, halfway[below], level), np.where(tied, halfway[through], level)
-    return np.where(actual <= 0, 0.0, lowest), np.where(actual >= 1, 1.0, highest)
+    halfway = (np.append(0, levels) + np.append(levels, 1)) / 2
+    lowest, highest = np.where(through > below, halfway[[below, through]], level)
+    return np.where(actual <= 0, 0.0, lowest)[..., 0], np.where(actual >= 1, 1.0, highest)[..., 0]
 
 
 def share_of_range(lowest: np.ndarray, highest: np.ndarray, level: float | np.ndarray) -> np.ndarray:

@@ -8,77 +8,83 @@ import numpy as np
 from windcast.data.dataset import FarmData
 from windcast.errors import DataError
 from windcast.findings import Finding, at_station, note
-from windcast.forecasting.feeds.breaks import Break, WeatherBreak, without
-from windcast.forecasting.feeds.guard import distinct_sources
-from windcast.forecasting.feeds.meter import meter_breaks
-from windcast.forecasting.feeds.wind import WindProfile, WindScreen
-from windcast.weather.runs import sources_of
+from windcast.forecasting.feeds.meter import MeterBreak, meter_breaks, without_readings
+from windcast.forecasting.feeds.wind import (
+    WeatherBreak,
+    WindFeed,
+    WindScreen,
+    learn_profile,
+    wind_feeds,
+    without_runs,
+)
 
-# A break stops a run if it has lasted this long and goes on, or lasted the second span and is over.
-STILL_BROKEN, WAS_BROKEN = timedelta(days=2), timedelta(days=7)
+STILL_BROKEN = timedelta(days=2)  # a break that goes on stops a run once it has lasted this long
+WAS_BROKEN = timedelta(days=7)  # one that is over does so if it lasted this long
 MOST_NAMED = 5
 CAUTION = 8.0  # log odds: a false alarm would stop a training, and a real break has days to show
 STRONGEST_CLIMATE = 17.0  # m/s; no wind farm has so much on most days
 FEWEST_DAYS = 14
+MEND = "A fit would learn from it. Correct or remove those rows, or fit on the time before them."
 
 
-def breaks_in(data: FarmData, meters: Iterable[str], sites: Sequence[str], until: int) -> list[Break]:
-    """Those of some stations' meters and of some stations' weather, by what origin `until` knew."""
+def screen_history(
+    data: FarmData, meters: Iterable[str], sites: Sequence[str], until: int
+) -> tuple[FarmData, list[MeterBreak | WeatherBreak]]:
+    """The data known at origin `until` without what broken feeds sent, and those breaks.
+
+    It screens the meters of the stations `meters`, and the weather at the stations `sites`.
+    """
     known = data.until(data.known_until(until))
-    breaks: list[Break] = list(meter_breaks(known, meters))
-    known = without(known, breaks)
-    for station, source, _ in distinct_sources(data, sites):
-        breaks += _weather_breaks(known, station, source, until)
-    return breaks
+    of_meters = meter_breaks(known, meters)
+    known = without_readings(known, of_meters)
+    of_weather = [each for feed in wind_feeds(data, sites) for each in _weather_breaks(known, feed, until)]
+    return without_runs(known, of_weather), [*of_meters, *of_weather]
 
 
 def require_sound_feeds(data: FarmData, stations: Sequence[str], until: int, weather: bool) -> list[Finding]:
-    """Stop on a long break in the history before origin `until`. Returns a note for each short one."""
-    errors: list[str] = []
-    notes, known = [], data.until(data.known_until(until))
+    """A note for each short break in the history before origin `until`. A long one raises a DataError."""
+    errors = []
+    notes = []
     sites = stations if weather else ()
-    for each in breaks_in(data, stations, sites, until):
-        first, last = each.period(known)
-        period = f"from {first:%Y-%m-%d %H:%M}" + (" on" if each.lasts else f" to {last:%Y-%m-%d %H:%M}")
-        place, problem = at_station(each.station), f"{each.feed} is broken {period}, as its {each.cause}"
-        if last - first >= (STILL_BROKEN if each.lasts else WAS_BROKEN):
-            was_sound = first > data.grid.instant(data.series_of(each.station).start) + STILL_BROKEN
-            before = f" It was sound until {first - data.farm.forecast.step:%Y-%m-%d %H:%M}."
-            errors.append(f"{place}: {problem}{before if was_sound else ''}")
-        else:
+    for each in screen_history(data, stations, sites, until)[1]:
+        first, last = each.period
+        end = "on" if each.lasts else f"to {last:%Y-%m-%d %H:%M}"
+        place = at_station(each.station)
+        problem = f"{each.feed} is broken from {first:%Y-%m-%d %H:%M} {end}, as its {each.cause}"
+        if last - first < (STILL_BROKEN if each.lasts else WAS_BROKEN):
             notes.append(note("short_break", f"{problem} No model learns from that time.", place))
-    errors = errors or list(_about_strong_climates(known, sites, until))
+            continue
+        if first > data.grid.instant(data.series_of(each.station).start) + STILL_BROKEN:
+            problem += f" It was sound until {first - data.farm.forecast.step:%Y-%m-%d %H:%M}."
+        errors.append(f"{place}: {problem}")
+    errors = errors or list(_too_strong_climates(data, sites, until))
+    if len(errors) > MOST_NAMED:
+        errors[MOST_NAMED:] = [f"... and {len(errors) - MOST_NAMED} more."]
     if errors:
-        more = [f"... and {len(errors) - MOST_NAMED} more."] if len(errors) > MOST_NAMED else []
-        mend = "A fit would learn from it. Correct or remove those rows, or fit on the time before them."
-        raise DataError("\n".join([*errors[:MOST_NAMED], *more, mend]))
+        raise DataError("\n".join([*errors, MEND]))
     return notes
 
 
-def _about_strong_climates(data: FarmData, stations: Sequence[str], until: int) -> Iterator[str]:
-    """A feed that was in km/h from the start has no break, but it would be taken for a storm."""
-    for station, source, runs in distinct_sources(data, stations):
-        if "speed" in runs.names:
-            speeds = runs.values[:, runs.names.index("speed")]
-            speeds = speeds[
-                (runs.delivered <= data.grid.micros(np.array(until))).repeat(np.diff(runs.bounds))
-            ]
-            speeds = speeds[~np.isnan(speeds)]
-            if len(speeds) >= FEWEST_DAYS * data.grid.steps_per_day and np.median(speeds) > STRONGEST_CLIMATE:
-                yield (
-                    f"{at_station(station)}: the weather source {source!r} has a median wind of"
-                    f" {np.median(speeds):.0f} m/s: km/h?"
-                )
+def _too_strong_climates(data: FarmData, sites: Sequence[str], until: int) -> Iterator[str]:
+    """An error for each feed that was in km/h from the start. It has no break, but would pass for a storm."""
+    for feed in wind_feeds(data, sites):
+        runs = feed.runs
+        speeds = runs.values[:, runs.names.index("speed")]
+        delivered = runs.delivered.repeat(np.diff(runs.bounds)) <= data.grid.micros(np.array(until))
+        speeds = speeds[delivered & ~np.isnan(speeds)]
+        median = np.median(speeds) if len(speeds) >= FEWEST_DAYS * data.grid.steps_per_day else 0
+        if median > STRONGEST_CLIMATE:
+            place = at_station(feed.station)
+            yield f"{place}: the weather source {feed.source!r} has a median wind of {median:.0f} m/s: km/h?"
 
 
-def _weather_breaks(data: FarmData, station: str, source: str, until: int) -> list[WeatherBreak]:
-    """Against the first third of the history, and then the last. One break cannot lie inside both."""
-    runs, grid = sources_of(data.farm, data.weather_of(station))[source], data.grid
-    start = int((runs.delivered.min() - grid.offset) // grid.step)
-    third = (until - start) // 3
-    for first, last in ((start, start + third), (until - third, until)):
-        if profile := WindProfile.learn(data, station, runs, first, last):
-            screen = WindScreen(profile, data, station, source, start, until, CAUTION)
-            if breaks := screen.breaks(int(screen.facts.delivered[-1])):
+def _weather_breaks(data: FarmData, feed: WindFeed, until: int) -> list[WeatherBreak]:
+    """The breaks against the first third of the history, or else the last. No break lies inside both."""
+    start = (feed.runs.delivered.min() - data.grid.offset) // data.grid.step
+    third = max(1, (until - start) // 3)
+    for last in (start + third, until):
+        if profile := learn_profile(data, feed, last, third):
+            screen = WindScreen(data, feed, profile, start, until, CAUTION)
+            if breaks := screen.breaks(screen.seen.delivered[-1]):
                 return breaks
     return []

@@ -9,202 +9,228 @@ from windcast.config.grid import HOUR
 from windcast.data.cleaning import last_valid
 from windcast.data.dataset import FarmData
 from windcast.data.series import CURTAILED, FLAGS, Series
+from windcast.findings import Finding, at_station, degraded, note
 from windcast.notices.timeline import Restriction, Timeline
-from windcast.postprocessing.availability.expectation import EDGES, Expectation, measured
 from windcast.postprocessing.availability.scenarios import Scenarios
 from windcast.postprocessing.availability.switching import (
     BLOCK,
     DECLARED,
+    EDGES,
     FREE,
+    KINDS,
     WARM_UP,
-    Belief,
+    Expectation,
     SwitchingFilter,
+    measured,
+    steps_per_hour,
 )
 
 ALARM = 0.5  # the probability from which a finding counts
 LEAST_SCALE = 0.2  # with less running, the output says too little of the whole
 NEAR = 0.02  # of capacity: a reading this close to a limit was cut
-OLDEST_DAYS, UNSEEN_HOURS = 7, 12  # of a spell: the most age that counts, and how long it takes to show
+OLDEST_DAYS = 7  # the most age of a spell that counts
+UNSEEN_HOURS = 12  # how long a spell takes to show
 TENACITY = 0.35  # a spell of age a lasts h more with probability (a / (a + h)) ** TENACITY
-_OPERATING = ("pitch", "rotor_speed", "generator_speed", "stopped")
+IS_DECLARED = KINDS == DECLARED
+OPERATING_COLUMNS = {"pitch", "rotor_speed", "generator_speed", "stopped"}
+ALLOWED_FOR = "The forecast allows for that; `possible` is the power without it."
+CONFIRM = "If that is so, add a notice. If not, check the meter: is it stuck at zero, or in kWh an interval?"
 
 
 @dataclass(frozen=True)
+class Availability:
+    """What a fit learns about a station in order to tell its restrictions from the wind."""
+
+    expectation: Expectation
+    peak: float | None  # the share of capacity that it reaches in strong wind
+    standing_limit: float  # declared limits from this one up are part of the farm
+
+    @cached_property
+    def detector(self) -> SwitchingFilter | None:
+        """None without a `peak`. Every declaration is then taken as it is, and nothing is found."""
+        return SwitchingFilter(self.expectation, self.peak) if self.peak else None
+
+
 class Status:
     """Steps [start, stop), by the notices known at `origin`. No step's verdict rests on a later reading."""
 
-    data: FarmData
-    expectation: Expectation
-    watch: SwitchingFilter | None  # None takes every declaration as it is, and finds nothing
-    standing_limit: float  # limits from this one up are part of the farm
-    origin: int
-    start: int
-    stop: int
+    def __init__(self, data: FarmData, model: Availability, origin: int, start: int, stop: int) -> None:
+        self.data = data
+        self.model = model
+        self.origin = origin
+        self.start = start
+        self.station = station = model.expectation.station
+        self.steps = np.arange(start, stop)
+        self.power = measured(data, station, self.steps[:, None])
+        self.declared = declared_for(data, station, origin, start, stop)
+        self.oldest = OLDEST_DAYS * data.grid.steps_per_day
 
-    @property
-    def _series(self) -> Series:
-        return self.data.series_of(self.expectation.station)
+        declared = cases = self.declared[:, None]
+        weights = np.tile(IS_DECLARED, (stop - start, 1))
+        if model.detector:
+            weights, cases = self._beliefs(model.detector)
+        # (steps, kinds) The probability and the restriction of each kind of state.
+        self.weights = weights
+        self.cases = cases.where(IS_DECLARED, declared)
+        # (steps,) Whether the output contradicts what is declared, and the restriction that holds.
+        self.found = weights[:, DECLARED] < 1
+        self.restriction = self.cases[self.steps - start, np.argmax(weights * ~IS_DECLARED, axis=1)]
 
-    @property
-    def _hour(self) -> int:
-        return max(1, HOUR // self.data.grid.step)
+    def _beliefs(self, detector: SwitchingFilter) -> tuple[np.ndarray, Restriction]:
+        """For each step, the detector's beliefs after the last whole hour that ended with or before it."""
+        data = self.data
+        station = self.station
+        hour = steps_per_hour(self.data.grid)
+        hours = (self.steps + 1) // hour - 1
+        first = hours[0] // BLOCK * BLOCK
+        last = (hours[-1] // BLOCK + 1) * BLOCK
+        span = (first - WARM_UP) * hour, last * hour
+        steps = np.arange(*span).reshape(-1, hour)
+        by_step = declared_for(data, station, self.origin, *span)[steps - span[0]]
+        declared = Restriction(by_step.scale.mean(axis=1), by_step.limit.mean(axis=1))
 
-    def _announced(self, start: int, stop: int) -> Restriction:
-        timeline = Timeline(self.data.farm, self.data.notices, self.expectation.station)
-        return timeline.declared(self.origin, start, stop)
+        series = data.series_of(station)
+        power = measured(data, station, steps)
+        classes = self.model.expectation.classes(data, steps)
+        # Steady power is a ceiling's mark, unless the wind is frozen too or far too weak for it.
+        frozen = series.at(series.flags, steps[:, 0]) == FLAGS.index("frozen")
+        implied = np.r_[EDGES, 1.0, 1.0][classes]
+        power[frozen & ("wind_speed" in series.values or implied < power / 2)] = np.nan
 
-    def _declared(self, start: int, stop: int) -> Restriction:
-        return declared_for(self.data, self.expectation.station, self.origin, start, stop)
+        weights, cases = detector.beliefs(power, classes, declared)
+        declared_free = ~declared.in_force[WARM_UP:]
+        weights[declared_free, DECLARED] += weights[declared_free, FREE]
+        weights[declared_free, FREE] = 0.0
+        weights[weights[:, DECLARED] > 1 - ALARM] = IS_DECLARED
+        return weights[hours - first], cases[hours - first]
 
-    @cached_property
-    def belief(self) -> Belief:
-        """For each step, after the last whole hour that ended with or before it."""
-        hours = (np.arange(self.start, self.stop) + 1) // self._hour - 1
-        if self.watch is None:
-            return Belief(np.eye(5)[np.zeros(len(hours), dtype=int)], *np.ones((2, len(hours))))
-        first, last = hours[0] // BLOCK * BLOCK, (hours[-1] // BLOCK + 1) * BLOCK
-        firsts = np.arange(first - WARM_UP, last) * self._hour
-        by_step = self._declared(firsts[0], firsts[-1] + self._hour)
-        declared = Restriction(
-            *(each.reshape(len(firsts), -1).mean(axis=1) for each in vars(by_step).values())
-        )
-        classes = self.expectation.classes(self.data, firsts, self._hour)
-        found = self.watch.beliefs(self._power(firsts, classes), classes, declared)
-
-        weights, as_declared = found.weights, ~declared.in_force[WARM_UP:]
-        weights[as_declared, DECLARED] += weights[as_declared, FREE]
-        weights[as_declared, FREE] = 0.0
-        weights[weights[:, DECLARED] > 1 - ALARM] = np.eye(5)[DECLARED]
-        return Belief(weights[hours - first], found.limit[hours - first], found.scale[hours - first])
-
-    def _power(self, firsts: np.ndarray, classes: np.ndarray) -> np.ndarray:
-        """Steady power is a ceiling's mark, unless the wind is frozen too or far too weak for it."""
-        series = self._series
-        power = measured(self.data, self.expectation.station, firsts, self._hour)
-        frozen = series.at(series.flags, firsts) == FLAGS.index("frozen")
-        implied = np.append(EDGES, [1.0, 1.0])[classes]
-        return np.where(frozen & ("wind_speed" in series.values or implied < power / 2), np.nan, power)
-
-    @cached_property
-    def _cases(self) -> Restriction:
-        """(steps, kinds) Each kind of state's restriction."""
-        declared, belief = self._declared(self.start, self.stop), self.belief
-        one = np.ones(self.stop - self.start)
-        scales = [declared.scale, one, 0 * one, one, belief.scale]
-        return Restriction(
-            np.column_stack(scales), np.column_stack([declared.limit, one, one, belief.limit, one])
-        )
-
-    @property
-    def found(self) -> np.ndarray:
-        """(steps,) Where the output contradicts what is declared."""
-        return self.belief.weights[:, DECLARED] < 1
-
-    @cached_property
-    def restriction(self) -> Restriction:
-        """(steps,) The likeliest."""
-        kinds = np.where(self.found, 1 + self.belief.weights[:, 1:].argmax(axis=1), DECLARED)
-        return self._cases[np.arange(len(kinds)), kinds]
-
-    def possible(self, spells: np.ndarray | None = None) -> Series:
+    def possible(self, spells: np.ndarray) -> Series:
         """The series had the station been free to run. Guessed steps are flagged curtailed.
 
-        `spells` are the steps that count as found, for a fit, which knows how long each lasted.
+        `spells` (steps,) are those that count as found. If nothing restricted the station, the result is
+        the very series of the data.
         """
-        series, station, steps = self._series, self.expectation.station, np.arange(self.start, self.stop)
-        power, spells = measured(self.data, station, steps, 1), self.found if spells is None else spells
-        restriction = self._cases[:, DECLARED].where(spells, self.restriction)
-        rows = np.flatnonzero((restriction.in_force | spells) & ~np.isnan(power))
-        if not len(rows):
+        series = self.data.series_of(self.station)
+        restriction = self.declared.where(spells, self.restriction)
+        rows = (restriction.in_force | spells) & ~np.isnan(self.power)
+        if not rows.any():
             return series
-        found = spells[rows]
-        steps, power, scale, limit = (
-            steps[rows],
-            power[rows],
-            restriction.scale[rows],
-            restriction.limit[rows],
+        steps, power, found, scale, limit = (
+            each[rows] for each in (self.steps, self.power, spells, restriction.scale, restriction.limit)
         )
         stopped = scale < LEAST_SCALE
-        limited = limit < np.where(found, scale, scale * self.standing_limit)
+        limited = limit < np.where(found, scale, scale * self.model.standing_limit)
         cut = stopped | (limited & (power >= limit - NEAR))
-        possible = np.where(stopped, power, power / np.maximum(scale, LEAST_SCALE)).clip(max=1)
-        classes = self.expectation.classes(self.data, steps[cut], 1)
-        possible[cut] = self.expectation.mean_above(classes, possible[cut])
+        possible = (power / np.where(stopped, 1, scale)).clip(max=1)
+        classes = self.model.expectation.classes(self.data, steps[cut, None])
+        possible[cut] = self.model.expectation.mean_above(classes, possible[cut])
 
-        at, guessed = steps - series.start, stopped | limited | found
+        at = steps - series.start
+        guessed = stopped | limited | found
         values = {name: array.copy() for name, array in series.values.items()}
-        actual, flags = series.actual.copy(), series.flags.copy()
+        actual = series.actual.copy()
+        flags = series.flags.copy()
         trusted = cut | (power >= np.minimum(scale, limit) - NEAR) | ~np.isnan(values["power"][at])
         values["power"][at[trusted]] = possible[trusted]
-        for name in set(_OPERATING) & set(values):
+        for name in OPERATING_COLUMNS & set(values):
             values[name][at[cut]] = 0.0 if name == "stopped" else np.nan
-        actual[at] = np.where(guessed, np.nan, possible * self.data.farm.capacity_of(station))
+        actual[at] = np.where(guessed, np.nan, possible * self.data.farm.capacity_of(self.station))
         flags[at[guessed]] = CURTAILED
         return replace(series, values=values, actual=actual, flags=flags)
 
     def scenarios(self, origins: np.ndarray) -> Scenarios:
-        """What the notices plan, and what holds now against them, carried on with fading odds."""
-        steps = origins[:, None] + np.arange(self.data.grid.leads)
-        announced = self._announced(self.start, steps.max() + 1)
-        now = self.data.known_until(origins) - 1 - self.start
-        planned, planned_now = announced[steps - self.start, None], announced[now, None, None]
+        """The cases of each cell: what the notices plan, then each kind of state that holds against them.
 
-        weights, cases = self.belief.weights[now], self._cases[now]
-        # The meter's own columns lapse less quickly than its readings do.
-        stated = np.maximum(last_valid(measured(self.data, self.expectation.station, self._steps, 1)), 0)[now]
-        stated = np.where(now - stated < self._oldest, stated, now)
-        differs = self._differs(self._cases[:, DECLARED], announced[: len(self._steps)])
-        cases.scale[:, DECLARED], cases.limit[:, DECLARED] = vars(self._cases[stated, DECLARED]).values()
-        weights[:, DECLARED] *= differs[stated]
-        ages = np.column_stack([self._ages(differs)[stated], *[self._ages(self.found)[now]] * 4])
+        Those states are carried on from the newest reading with fading odds.
+        """
+        data = self.data
+        declared = self.declared
+        steps = origins[:, None] + np.arange(data.grid.leads)
+        timeline = Timeline(data.farm, data.notices, self.station)
+        announced = timeline.declared(self.origin, self.start, steps.max() + 1)
+        # From here on, times are positions in this status.
+        ahead = steps - self.start
+        now = data.known_until(origins) - 1 - self.start
+        planned = announced[ahead, None]
+        planned_now = announced[now, None, None]
 
-        ages = (ages + UNSEEN_HOURS * HOUR / self.data.grid.step)[:, None]
-        lasting = (ages / (ages + (steps - self.start - now[:, None])[..., None])) ** TENACITY
+        # What is declared is a case of its own where the meter's columns differ from the notices. Those
+        # columns lapse less quickly than its readings do, so they are taken from its last reading.
+        so_far = announced[self.steps - self.start]
+        gap = np.maximum(np.abs(declared.scale - so_far.scale), np.abs(declared.limit - so_far.limit))
+        differs = gap > np.where(so_far.in_force, NEAR, NEAR / 10)
+        stated = np.maximum(last_valid(self.power), 0)[now]
+        stated = np.where(now - stated < self.oldest, stated, now)[:, None]
+        cases = self.cases[now].where(IS_DECLARED, declared[stated])[:, None]
+        weights = self.weights[now] * (differs[stated] | ~IS_DECLARED)
+        ages = np.where(IS_DECLARED, self._ages(differs)[stated], self._ages(self.found)[now, None])
+
+        ages = (ages + UNSEEN_HOURS * HOUR / data.grid.step)[:, None]
+        lasting = (ages / (ages + (ahead - now[:, None])[..., None])) ** TENACITY
         eased = planned.ceiling > planned_now.ceiling + NEAR
         carried = weights[:, None] * np.minimum(lasting / 0.95, 1.0) * np.where(eased, 0.5, 1.0)
-        rest = (1 - carried.sum(axis=-1, keepdims=True)).round(5).clip(min=0)
-
-        def joined(name: str) -> np.ndarray:
-            """A notice that tightens binds every case."""
-            later, own = getattr(planned, name), getattr(cases, name)[:, None]
-            tightened = np.where(later < getattr(planned_now, name), np.minimum(own, later), own)
-            return np.concatenate([later, tightened], axis=-1)
-
-        every = np.concatenate([rest, carried], axis=-1)
+        weights = np.dstack([(1 - carried.sum(axis=-1)).round(5).clip(min=0), carried])
         return Scenarios(
-            every / every.sum(axis=-1, keepdims=True), Restriction(joined("scale"), joined("limit"))
+            weights / weights.sum(axis=-1, keepdims=True),
+            Restriction(
+                _beside_plan(cases.scale, planned.scale, planned_now.scale),
+                _beside_plan(cases.limit, planned.limit, planned_now.limit),
+            ),
         )
 
-    def spell_start(self, origin: int) -> int | None:
-        """The step from which the output has contradicted the declarations, if it does at `origin`."""
-        now = self.data.known_until(origin) - 1 - self.start
-        return self.start + now + 1 - int(self._ages(self.found)[now]) if self.found[now] else None
+    def findings(self, scenarios: Scenarios, origin: int) -> list[Finding]:
+        """What a forecast must say of restrictions. `origin` is that of the last row of `scenarios`."""
+        data = self.data
+        place = at_station(self.station)
+        findings = []
+        now = data.known_until(origin) - 1 - self.start
+        covered = data.grid.covered(np.array([origin]))[0]
+        planned = scenarios.cases[-1, covered, 0]
+        state = self._in_words(self.restriction[now])
+        announced = planned.in_force.sum()
+        if announced:
+            worst = self._in_words(planned[planned.ceiling.argmin()])
+            text = f"it is announced to be {worst} at worst, in {announced} of {covered.sum()} leads."
+            findings.append(note("announced_restriction", f"{text} {ALLOWED_FOR}", place))
+        if self.found[now]:
+            against = "unlike what is declared" if announced else "and no notice says so"
+            start = self.steps[now] + 1 - self._ages(self.found)[now]
+            since = data.grid.instant(start).isoformat(timespec="minutes")
+            text = f"its output looks {state} since {since} or before, {against}. {ALLOWED_FOR}"
+            # A faulty meter can look like a stop or a derating, but not like a ceiling.
+            if self.restriction.scale[now] < 1:
+                findings.append(degraded("unannounced_outage", f"{text} {CONFIRM}", place))
+            else:
+                findings.append(note("unannounced_limit", text, place))
+        elif scenarios.weights[-1, 0, 1] > 0:
+            text = f"its meter last showed it {state}, which may go on. {ALLOWED_FOR}"
+            findings.append(note("metered_restriction", text, place))
+        return findings
 
-    @property
-    def _steps(self) -> np.ndarray:
-        return np.arange(self.start, self.stop)
-
-    @property
-    def _oldest(self) -> int:
-        return OLDEST_DAYS * self.data.grid.steps_per_day
+    def _in_words(self, restriction: Restriction) -> str:
+        farm = self.data.farm
+        scale = restriction.scale
+        limit = restriction.limit
+        capacity = farm.capacity_of(self.station)
+        parts = [f"derated to {scale * capacity:,.4g} {farm.unit}"] if scale < 1 else []
+        parts += [f"limited to {limit * capacity:,.4g} {farm.unit}"] if limit < scale else []
+        return "stopped" if restriction.ceiling == 0 else " and ".join(parts) or "free to run"
 
     def _ages(self, holds: np.ndarray) -> np.ndarray:
-        """(steps,) For how many steps it has held."""
-        position = np.arange(len(holds))
-        return np.minimum(position - np.maximum.accumulate(np.where(holds, -1, position)), self._oldest)
+        """(steps,) For how many steps in a row something has held."""
+        last_break = last_valid(np.where(holds, np.nan, 0))
+        return np.minimum(self.steps - self.start - last_break, self.oldest)
 
-    @staticmethod
-    def _differs(declared: Restriction, announced: Restriction) -> np.ndarray:
-        gap = np.maximum(np.abs(declared.scale - announced.scale), np.abs(declared.limit - announced.limit))
-        return gap > np.where(announced.in_force, NEAR, NEAR / 10)
+
+def _beside_plan(carried: np.ndarray, planned: np.ndarray, planned_now: np.ndarray) -> np.ndarray:
+    """(n, leads, 1 + kinds) The planned scale or limit, then those carried. A tighter plan binds them."""
+    return np.dstack([planned, np.where(planned < planned_now, np.minimum(carried, planned), carried)])
 
 
 def declared_for(data: FarmData, station: str, origin: int, start: int, stop: int) -> Restriction:
-    """Steps [start, stop), by the notices known at `origin`; the meter's own columns overrule those."""
-    announced, series = (
-        Timeline(data.farm, data.notices, station).declared(origin, start, stop),
-        data.series_of(station),
-    )
+    """What is declared for steps [start, stop) at `origin`. The meter's own columns overrule the notices."""
+    announced = Timeline(data.farm, data.notices, station).declared(origin, start, stop)
+    series = data.series_of(station)
     if series.declared is None:
         return announced
     available, limit = (series.at(each, np.arange(start, stop)).round(6) for each in series.declared)

@@ -1,1 +1,0 @@
-"""Several models' quantiles, weighted by lead."""

@@ -1,0 +1,22 @@
+"""Array helpers that several corrections share."""
+
+import numpy as np
+
+Curve = tuple[list[float], list[float]]  # values of a signal, and the power that goes with each
+
+
+def known_mean(values: np.ndarray) -> np.ndarray:
+    """The mean along the last axis of the values that are not NaN. NaN, and no warning, if there are none."""
+    count = (~np.isnan(values)).sum(axis=-1)
+    return np.nansum(values, axis=-1, dtype=float) / np.where(count, count, np.nan)
+
+
+def binned_curve(signal: np.ndarray, power: np.ndarray, knots: int) -> Curve:
+    """The mean signal and the mean power, in `knots` bins of the signal that hold equally many values."""
+    bins = np.array_split(np.argsort(signal, kind="stable"), knots)
+    return [signal[rows].mean() for rows in bins], [power[rows].mean() for rows in bins]
+
+
+def knot_weights(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """(..., knots) The weight of each knot in a linear interpolation at `values`."""
+    return np.moveaxis(np.array([np.interp(values, knots, one) for one in np.eye(len(knots))]), 0, -1)
