@@ -157,11 +157,12 @@ class WindContext(Feature):
         around = Surroundings(view, CONTEXT_REACH)
         main, *others = self.state["speeds"]
         speed = around.series(main)
+        near = around.mean(speed, -2, 2)
         channels = {f"speed_{shift:+}h": around.at(speed, shift) for shift in SHIFTS}
         channels |= {
             "speed_earlier": around.mean(speed, -CONTEXT_REACH, -5),
             "speed_later": around.mean(speed, 5, CONTEXT_REACH),
-            "speed_near": (near := around.mean(speed, -2, 2)),
+            "speed_near": near,
             "speed_unrest": np.sqrt((around.mean(speed**2, -2, 2) - near**2).clip(min=0)),
         }
         for name in others:
@@ -200,6 +201,7 @@ class NearbyWeather(Feature):
 
 
 def _winds(view: AsOf) -> Channels:
+    """A site's wind at each lead: its speed, its rise over the hours around, and its two components."""
     around = Surroundings(view, SITE_REACH)
     speed = around.series("speed")
     return {

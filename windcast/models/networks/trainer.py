@@ -121,9 +121,13 @@ class Trainer:
         self._average, self._best = (copy.deepcopy(self.network).eval() for _ in range(2))
         copies = {"current": self.network.train(), "average": self._average, "best": self._best}
         self._copies = nn.ModuleDict(copies).to(self._device)
-        self._optimizer = torch.optim.Adam(
-            self.network.parameters(), self.settings.learning_rate, weight_decay=self.settings.l2, fused=True
-        )
+        with _LOCK:  # the first optimizer imports much of torch, which two threads must not do at once
+            self._optimizer = torch.optim.Adam(
+                self.network.parameters(),
+                self.settings.learning_rate,
+                weight_decay=self.settings.l2,
+                fused=True,
+            )
 
     @property
     def best_epochs(self) -> int:
@@ -138,12 +142,12 @@ class Trainer:
         """
         report = context.report or (lambda epoch, loss: None)
         checkpoint = context.checkpoints and context.checkpoints / "checkpoint"
-        if checkpoint:
-            identity = self._identity(train, validation or {})
-            self._resume(checkpoint, identity)
-        for epoch, loss in enumerate(self.validation_losses):
-            report(epoch, loss)
         with seeded(self.seed, self.settings.threads, self._device):
+            if checkpoint:
+                identity = self._identity(train, validation or {})
+                self._resume(checkpoint, identity)
+            for epoch, loss in enumerate(self.validation_losses):
+                report(epoch, loss)
             written = time.monotonic()
             while not self._finished:
                 self._run_epoch(train, validation, report)
@@ -193,12 +197,11 @@ class Trainer:
 
     def _draw(self, rows: int) -> tuple[Tensor, ...]:
         """An epoch's batches. No row comes twice before all have come once."""
-        drawn = torch.randperm(rows)
         count = min(rows, self.epoch_rows or rows)
         size = min(count, self.settings.batch_size or min(max(count // 32, 32), 256))
         count = max(count, size * self.settings.least_batches)
-        again = [torch.randperm(rows) for _ in range((count - 1) // rows)]
-        return torch.cat([drawn, *again])[:count].split(size)
+        passes = [torch.randperm(rows) for _ in range(0, count, rows)]
+        return torch.cat(passes)[:count].split(size)
 
     @torch.no_grad()
     def _score(self, validation: Tensors) -> float:
