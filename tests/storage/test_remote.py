@@ -19,7 +19,7 @@ from windcast._support.credentials import redact, split_login
 from windcast.cli.failures import describe
 from windcast.decomposition.chunks import ChunkFolder
 from windcast.errors import ConfigError, WindcastError
-from windcast.storage import patience, remote
+from windcast.storage import remote
 from windcast.storage.databases import migrating
 from windcast.storage.owners import has_died, this_process
 from windcast.storage.pruning import prune
@@ -134,7 +134,7 @@ def test_merged_chunks_leave_a_url_store_and_every_mirror(tmp_path, monkeypatch)
 
 
 def test_a_store_is_tried_again_and_a_hung_one_is_given_up(tmp_path, monkeypatch):
-    monkeypatch.setattr(patience, "PAUSES", (0, 0))
+    monkeypatch.setattr(remote, "PAUSES", (0, 0))
     monkeypatch.setattr(remote, "CALL_SECONDS", 0.5)
     far, answers, never = Store(tmp_path.as_uri()).remote, [7, OSError("reset")], threading.Event()
 

@@ -24,7 +24,7 @@ def atomic_path(target: Path) -> Iterator[Path]:
 
 
 def sync_folder(folder: Path) -> None:
-    """Make its renames outlast a power cut, before what they replace is deleted."""
+    """Make a folder's renames outlast a power cut, before what they replace is deleted."""
     if os.name == "posix":
         descriptor = os.open(folder, os.O_RDONLY)
         try:

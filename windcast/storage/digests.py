@@ -37,7 +37,7 @@ def code_version(*packages: str) -> str:
 
 @cache
 def library_version(distribution: str) -> str | None:
-    """None for one that is not installed, such as an extra or another platform's build."""
+    """A library's version, or None if it is not installed, like an extra or another platform's build."""
     return next((found.version for found in distributions(name=distribution)), None)
 
 

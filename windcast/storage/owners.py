@@ -16,6 +16,7 @@ _BOOT = Path("/proc/sys/kernel/random/boot_id")
 
 
 def this_process() -> str:
+    """The mark of this process."""
     host, pid = socket.gethostname(), os.getpid()
     if _BOOT.exists():
         return f"{host}/{_BOOT.read_text().strip()} {pid} {_ticks_at_start(pid)}"
@@ -23,7 +24,7 @@ def this_process() -> str:
 
 
 def has_died(owner: str) -> bool:
-    """False too for a process of another machine, which cannot be seen from here."""
+    """Whether the process with this mark has ended. One on another machine is never known to have."""
     machine, pid, started = owner.rsplit(" ", 2)
     host, _, boot = machine.partition("/")
     if host != socket.gethostname():
@@ -40,5 +41,5 @@ def has_died(owner: str) -> bool:
 
 
 def _ticks_at_start(pid: int) -> int:
-    """Field 22 of proc_pid_stat(5). The second field, in brackets, may hold anything."""
+    """When the process started: field 22 of proc_pid_stat(5). Field 2, in brackets, may hold anything."""
     return int(Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()[19])

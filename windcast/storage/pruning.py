@@ -48,7 +48,7 @@ def running_since(store: Store) -> list[float]:
 
 
 def _prune_folder(store: Store, limit: float, dry_run: bool) -> Iterator[int]:
-    """Outputs go by their last use, and the leavings of killed jobs by their last change."""
+    """Remove outputs by their last use, and what killed jobs left by its last change. Yields their sizes."""
     outputs = [manifest.parent for manifest in store.root.glob(f"*/*/{MANIFEST}")]
     for folder in (*outputs, *(store.root / WORK).glob("*/*")):
         if _OUTPUT.fullmatch(name := f"{folder.parent.name}/{folder.name}"):
@@ -68,7 +68,7 @@ def _prune_folder(store: Store, limit: float, dry_run: bool) -> Iterator[int]:
 
 
 def _prune_remote(store: Store, limit: float, dry_run: bool) -> Iterator[int]:
-    """Object stores keep no time of last use, so these go by when they were written."""
+    """Remove outputs behind a URL by when they were written, since it keeps no time of last use."""
     if remote := store.remote:
         for name, size in remote.sizes("").items():
             ours = _CHUNK.fullmatch(name) or (name.endswith(".zip") and _OUTPUT.fullmatch(name[:-4]))

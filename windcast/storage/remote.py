@@ -2,25 +2,26 @@
 
 import shutil
 import tempfile
+import time
 import uuid
 import zipfile
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
-from typing import Any, TypeVar
+from typing import Any
 
 from fsspec.core import url_to_fs
 
 from windcast._support.credentials import redact
+from windcast._support.time_limits import within
 from windcast.errors import ConfigError, WindcastError
 from windcast.storage.atomic import atomic_path, read_json, write_json
-from windcast.storage.patience import patiently
 
-Answer = TypeVar("Answer")
 CALL_SECONDS = 20
 SLOWEST_BYTES_A_SECOND = 100_000  # a transfer is given the time that it takes at this speed, on top
 LISTING_CALLS = 3  # a listing comes in pages, so it is given the time of this many calls
-SYNCED = ".synced.json"
+PAUSES = (0.5, 2.0)  # seconds before the second attempt, and the third
+_NOT_WORTH_RETRYING = (FileNotFoundError, PermissionError, ImportError, ValueError)
 
 
 class Remote:
@@ -36,7 +37,7 @@ class Remote:
         self._root = root.rstrip("/")
 
     def has(self, name: str) -> bool:
-        return self._size(f"{name}.zip") is not None
+        return self._zip_size(name) is not None
 
     def put_folder(self, name: str, folder: Path) -> None:
         with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
@@ -46,20 +47,20 @@ class Remote:
             self.put(packed, f"{name}.zip")
 
     def get_folder(self, name: str, folder: Path) -> None:
-        """A damaged zip file is removed, so that its output is made again."""
+        """Unpack an output, if it is there. A damaged zip file is removed, so that it is made again."""
         folder.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".") as scratch:
-            packed, size = Path(scratch, "output.zip"), self._size(f"{name}.zip")
-            if size is None or not self._get(f"{name}.zip", packed, size):
+            packed, unpacked = Path(scratch, "output.zip"), Path(scratch, "output")
+            if not self._get(f"{name}.zip", packed, self._zip_size(name) or 0):
                 return
             try:
                 with zipfile.ZipFile(packed) as archive:
-                    archive.extractall(f"{scratch}/output")
+                    archive.extractall(unpacked)
             except zipfile.BadZipFile:
                 self.remove(f"{name}.zip")
-                return
-            shutil.rmtree(folder, ignore_errors=True)
-            Path(scratch, "output").rename(folder)
+            else:
+                shutil.rmtree(folder, ignore_errors=True)
+                unpacked.rename(folder)
 
     def push(self, part: str, root: Path) -> None:
         """Copy the files under `part` that the far side lacks. They must never change once written."""
@@ -67,23 +68,22 @@ class Remote:
             self.put(root / name, name)
 
     def pull(self, part: str, root: Path) -> None:
-        """A file that vanishes meanwhile was merged into another, which a new listing finds."""
-        tried: set[str] = set()
-        complete = False
-        while not complete:
+        """Copy the files under `part` that this side lacks."""
+        vanished: set[str] = set()
+        while True:
             sizes = self.sizes(part)
-            wanted = [name for name in sizes if name not in tried and not (root / name).exists()]
-            fetched = [self._get(name, root / name, sizes[name]) for name in wanted]
-            tried.update(wanted)
-            complete = all(fetched)
+            wanted = [name for name in sizes if name not in vanished and not (root / name).exists()]
+            gone = {name for name in wanted if not self._get(name, root / name, sizes[name])}
+            if not gone:
+                return
+            vanished |= gone  # they were merged into another file, which a new listing finds
 
     def sync(self, part: str, root: Path) -> None:
-        """For a cache: both sides gain the other's new files, and lose those that the other has removed."""
-        ledger = root / part / SYNCED
-        try:
-            known = set(read_json(ledger))
-        except (OSError, ValueError):
-            known = set()
+        """Give each side the other's new files under `part`, and take those that the other has removed."""
+        ledger = root / part / ".synced.json"
+        known: set[str] = set()  # the files that both sides had last time
+        with suppress(OSError, ValueError):
+            known.update(read_json(ledger))
         there, here = self.sizes(part), _names(part, root)
         for name in here - there.keys() - known:
             self.put(root / name, name)
@@ -98,12 +98,9 @@ class Remote:
 
     def sizes(self, part: str) -> dict[str, int]:
         """The bytes of each finished file under `part`, by its path from the root."""
-
-        def listing() -> dict[str, Any]:
-            self._files.invalidate_cache()
-            return self._files.find(f"{self._root}/{part}".rstrip("/"), detail=True)
-
-        found = self._call(listing, calls=LISTING_CALLS)
+        self._files.invalidate_cache()
+        folder = f"{self._root}/{part}".rstrip("/")
+        found = self._call(lambda: self._files.find(folder, detail=True), calls=LISTING_CALLS)
         sizes = {path.removeprefix(self._root).lstrip("/"): about["size"] for path, about in found.items()}
         return {name: size for name, size in sizes.items() if "/." not in f"/{name}"}
 
@@ -111,11 +108,7 @@ class Remote:
         return self._call(lambda: self._files.modified(f"{self._root}/{name}").timestamp())
 
     def remove(self, name: str) -> None:
-        def delete() -> None:
-            with suppress(FileNotFoundError):
-                self._files.rm_file(f"{self._root}/{name}")
-
-        self._call(delete)
+        self._call(lambda: self._files.rm_file(f"{self._root}/{name}"), missing_ok=True)
 
     def put(self, file: Path, name: str) -> None:
         def upload() -> None:
@@ -133,33 +126,35 @@ class Remote:
             self._call(upload, file.stat().st_size)
 
     def _get(self, name: str, file: Path, size: int) -> bool:
-        """False if it is gone."""
+        """Download a file, and return whether it was there."""
 
         def download() -> bool:
-            with suppress(FileNotFoundError):
-                with atomic_path(file) as draft:
-                    self._files.get_file(f"{self._root}/{name}", str(draft))
-                return True
-            return False
+            with atomic_path(file) as draft:
+                self._files.get_file(f"{self._root}/{name}", str(draft))
+            return True
 
-        return self._call(download, size)
+        return bool(self._call(download, size, missing_ok=True))
 
-    def _size(self, name: str) -> int | None:
-        def look() -> int | None:
-            self._files.invalidate_cache()
-            with suppress(FileNotFoundError):
-                return self._files.size(f"{self._root}/{name}") or 0
-            return None
+    def _zip_size(self, name: str) -> int | None:
+        self._files.invalidate_cache()
+        return self._call(lambda: self._files.size(f"{self._root}/{name}.zip") or 0, missing_ok=True)
 
-        return self._call(look)
+    def _call(self, call: Callable[[], Any], size: int = 0, calls: int = 1, missing_ok: bool = False) -> Any:
+        """The call's answer, with a time limit and retries. With `missing_ok` it is None for a missing file.
 
-    def _call(self, call: Callable[[], Answer], size: int = 0, calls: int = 1) -> Answer:
-        try:
-            return patiently(call, calls * CALL_SECONDS + size / SLOWEST_BYTES_A_SECOND)
-        except ConfigError:
-            raise
-        except Exception as error:  # each file system has errors of its own
-            raise WindcastError(redact(f"The store {self._shown} failed: {error!r}")) from None
+        An attempt that runs out of time cannot be stopped, so `call` must be safe beside another of itself.
+        """
+        for pause in (*PAUSES, None):
+            try:
+                return within(call, calls * CALL_SECONDS + size / SLOWEST_BYTES_A_SECOND)
+            except ConfigError:
+                raise
+            except Exception as error:  # each file system has errors of its own
+                if missing_ok and isinstance(error, FileNotFoundError):
+                    return None
+                if pause is None or isinstance(error, _NOT_WORTH_RETRYING):
+                    raise WindcastError(redact(f"The store {self._shown} failed: {error!r}")) from None
+                time.sleep(pause)
 
 
 def _names(part: str, root: Path) -> set[str]:

@@ -49,6 +49,7 @@ class Store:
 
     @property
     def root(self) -> Path:
+        """The store's folder, or the mirror of its URL."""
         if isinstance(self.location, Path):
             return self.location
         return home() / "mirrors" / digest_value(self.location)[:12]
@@ -66,6 +67,7 @@ class Store:
         return self.root / COMPONENTS
 
     def folder(self, ref: Ref) -> Path:
+        """The local folder of an output, which is fetched if the mirror lacks it."""
         if remote := self.remote:
             with self.lock(ref.name):
                 if self._intact(ref.name, check_files=False) != ref:
@@ -76,15 +78,11 @@ class Store:
 
     def find(self, name: str) -> Ref | None:
         """The output, if every file of it is still there and unchanged."""
-        if (remote := self.remote) is None:
-            if not (self.root / name / MANIFEST).exists():
-                return None
-            with self.lock(name):  # pruning either sees this use, or has finished removing it
-                return self._intact(name)
-        if not remote.has(name):
+        remote = self.remote
+        if not (remote.has(name) if remote else (self.root / name / MANIFEST).exists()):
             return None
-        with self.lock(name):
-            if self._intact(name) is None:
+        with self.lock(name):  # pruning either sees this use, or has finished removing it
+            if remote and self._intact(name) is None:
                 remote.get_folder(name, self.root / name)
             return self._intact(name)
 
@@ -138,6 +136,7 @@ class Store:
             remote.pull(part, self.root)
 
     def push(self, part: str) -> None:
+        """Send the new files of a subfolder of unchanging files to the far side."""
         if remote := self.remote:
             remote.push(part, self.root)
 
@@ -169,6 +168,7 @@ class Store:
                 remote.sync(COMPONENTS, self.root)
 
     def _intact(self, name: str, check_files: bool = True) -> Ref | None:
+        """The local output, if its manifest holds. This counts as a use of it."""
         folder = self.root / name
         try:
             manifest = read_json(folder / MANIFEST)
