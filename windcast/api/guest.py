@@ -1,10 +1,14 @@
 """Keeps a call from changing, or tripping over, the process that it runs in."""
 
+import atexit
 import errno
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from copy import copy
+from typing import Any
 
+from windcast._support.causes import causes_of
 from windcast._support.credentials import redact
 from windcast.errors import WindcastError
 
@@ -14,7 +18,7 @@ _NO_ROOM_WORDS = ("No space left on device", "database or disk is full")
 
 @contextmanager
 def as_guest() -> Iterator[None]:
-    """Decorates each function of the API."""
+    """Decorates each function of the API: it keeps the caller's logging and event loop, and types errors."""
     import asyncio
 
     with ExitStack() as stack:
@@ -37,26 +41,32 @@ def as_guest() -> Iterator[None]:
 
 
 def _keep_logging(stack: ExitStack) -> None:
-    """Our libraries configure logging when imported. Put back all that existed before."""
+    """Have `stack` put back the loggers as they are now. Our libraries configure logging when imported."""
     for logger in (logging.root, *logging.root.manager.loggerDict.copy().values()):
         if isinstance(logger, logging.Logger):
-            lists = {"handlers": logger.handlers[:], "filters": logger.filters[:]}
             stack.callback(logger.setLevel, logger.level)
-            stack.callback(vars(logger).update, lists, disabled=logger.disabled, propagate=logger.propagate)
-    # dictConfig closes each handler in this list, and a closed file of mode "w" never opens again.
-    open_handlers, named_handlers = vars(logging)["_handlerList"], vars(logging)["_handlers"]
-    stack.callback(open_handlers.extend, open_handlers[:])
-    stack.callback(named_handlers.update, dict(named_handlers))
-    open_handlers.clear()
+            for name in ("handlers", "filters", "disabled", "propagate"):
+                stack.callback(setattr, logger, name, copy(getattr(logger, name)))
+            for handler in logger.handlers:
+                _keep_open(handler, stack)
+
+
+def _keep_open(handler: Any, stack: ExitStack) -> None:
+    """Shield a handler from `dictConfig`, which closes all. A file of mode "w" would never open again."""
+    stack.callback(setattr, handler, "close", handler.close)
+    stack.callback(handler.set_name, handler.name)
+    handler.close = lambda: None
+    target = getattr(handler, "target", None)
+    if isinstance(target, logging.Handler):  # it buffers, and `logging` would no longer flush it at exit
+        atexit.register(handler.flush)
+        _keep_open(target, stack)
 
 
 def known_failure(error: BaseException) -> str | None:
     """What to tell the user of a library's error that is no fault in our code."""
-    cause: BaseException | None = error
-    while cause is not None:
+    for cause in causes_of(error):
         if getattr(cause, "errno", None) in _NO_ROOM or any(words in str(cause) for words in _NO_ROOM_WORDS):
             return "The disk is full. Free some space (`windcast prune` helps) and run the command again."
-        cause = cause.__cause__ or cause.__context__
     if type(error).__name__ == "MlflowException" and str(error).startswith("API request to"):
         from windcast.tracking.client import tracking_uri, unreachable_message
 

@@ -1,22 +1,16 @@
-"""Spares a command the imports that it has no use for."""
+"""Spares a command the import of scikit-learn, which takes longer than a forecast."""
 
 import sys
-import traceback
-from typing import Any
+from contextlib import suppress
+from importlib import import_module
 
 from windcast._support.plugins import installed
 
 
-class _XgboostWithoutSklearn:
-    """xgboost imports scikit-learn if it can, which takes seconds, for wrappers that our models never use."""
-
-    def find_spec(self, name: str, *_: Any) -> None:
-        if name != "sklearn":
-            return
-        callers = (frame.f_globals.get("__name__") for frame, _ in traceback.walk_stack(None))
-        if "xgboost.compat" in callers and not installed("model"):
-            raise ModuleNotFoundError("scikit-learn is left out of xgboost", name=name)
-
-
 def travel_light() -> None:
-    sys.meta_path.insert(0, _XgboostWithoutSklearn())
+    """Import xgboost without its wrappers for scikit-learn, which only a plug-in's model might use."""
+    if "sklearn" not in sys.modules and "--help" not in sys.argv and not installed("model"):
+        sys.modules["sklearn"] = None  # type: ignore[assignment]  # Python's way to say that it is missing
+        with suppress(Exception):  # if it is broken, a model that needs it will say so
+            import_module("xgboost")
+        del sys.modules["sklearn"]
