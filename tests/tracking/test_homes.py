@@ -148,7 +148,7 @@ def test_a_dead_run_that_we_may_only_read_blocks_nothing(monkeypatch):
     class ReadOnly(BaseHTTPRequestHandler):
         def do_GET(self):
             self.rfile.read(int(self.headers.get("Content-Length", 0)))
-            writes = "set-tag" in self.path
+            writes = "log-batch" in self.path
             refused.extend([self.path] * writes)
             self.send_response(403 if writes else 200)
             self.end_headers()

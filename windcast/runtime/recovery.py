@@ -6,7 +6,7 @@ from functools import cache
 from uuid import UUID
 
 from filelock import Timeout
-from prefect.client.orchestration import SyncPrefectClient, get_client
+from prefect import get_client
 from prefect.client.schemas.filters import FlowFilter, FlowRunFilter, TaskRunFilter
 from prefect.exceptions import ObjectNotFound
 from prefect.runtime import flow_run
@@ -18,10 +18,12 @@ from windcast.storage.names import safe_name
 from windcast.storage.owners import OWNER, has_died, this_process
 from windcast.storage.store import Store
 from windcast.tasks.placement import log
+from windcast.tracking.quick import remember_champions
 from windcast.tracking.runs import close_dead_runs
 
 _UNFINISHED = {"state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}}
-_OURS = {"name": {"like_": "windcast-"}}
+_CUT_SHORT = {"state": {"type": {"any_": ["CRASHED", "CANCELLED", "FAILED"]}}}
+_begun: set[str] = set()
 
 
 def claim_run(farm: Farm) -> None:
@@ -29,9 +31,6 @@ def claim_run(farm: Farm) -> None:
     with get_client(sync_client=True) as client:
         client.update_flow_run_labels(flow_run.id, {OWNER: this_process()})
         client.set_flow_run_name(flow_run.id, " ".join(filter(None, (farm.name, farm.horizon_name))))
-
-
-_begun: set[str] = set()
 
 
 def begin_run(farm: Farm) -> None:
@@ -43,8 +42,20 @@ def begin_run(farm: Farm) -> None:
 
 
 def close_killed_runs() -> None:
+    """Close the flow runs, task runs and MLflow runs whose process has died."""
+    ours = FlowFilter.model_validate({"name": {"like_": "windcast-"}})
     with get_client(sync_client=True) as client:
-        _crash_dead_runs(client)
+        unfinished = FlowRunFilter.model_validate(_UNFINISHED)
+        for run in client.read_flow_runs(flow_filter=ours, flow_run_filter=unfinished):
+            if OWNER in run.labels and has_died(str(run.labels[OWNER])):
+                client.set_flow_run_state(run.id, Crashed(message="Its process died."))
+        # Tasks report in the background, so those of a run that has just completed may still look open.
+        for task in client.read_task_runs(
+            flow_filter=ours,
+            flow_run_filter=FlowRunFilter.model_validate(_CUT_SHORT),
+            task_run_filter=TaskRunFilter.model_validate(_UNFINISHED),
+        ):
+            client.set_task_run_state(task.id, Crashed(message="Its flow run ended first."), force=True)
 
         @cache
         def flow_has_ended(run_id: str) -> bool:
@@ -57,28 +68,19 @@ def close_killed_runs() -> None:
 
 
 def close_lost_task(task_run_id: UUID) -> None:
-    """Its job is sent again as a new task run, so nobody else would."""
+    """Mark a task run as crashed. Its job is sent again as a new task run, so nobody else would."""
     with suppress(ObjectNotFound), get_client(sync_client=True) as client:  # it may never have started
         state = client.read_task_run(task_run_id).state
         if not (state and state.is_final()):
             client.set_task_run_state(task_run_id, Crashed(message="Its worker was lost."), force=True)
 
 
-def _crash_dead_runs(client: SyncPrefectClient) -> None:
-    ours, open_runs = FlowFilter.model_validate(_OURS), FlowRunFilter.model_validate(_UNFINISHED)
-    for run in client.read_flow_runs(flow_filter=ours, flow_run_filter=open_runs):
-        if OWNER in run.labels and has_died(str(run.labels[OWNER])):
-            client.set_flow_run_state(run.id, Crashed(message="Its process died."))
-    # Tasks report in the background, so those of a run that has just completed may still look open.
-    crashed = FlowRunFilter.model_validate({"state": {"type": {"any_": ["CRASHED", "CANCELLED", "FAILED"]}}})
-    unfinished = TaskRunFilter.model_validate(_UNFINISHED)
-    for task in client.read_task_runs(flow_filter=ours, flow_run_filter=crashed, task_run_filter=unfinished):
-        client.set_task_run_state(task.id, Crashed(message="Its flow run ended first."), force=True)
-
-
 @contextmanager
 def farm_lock(farm: Farm) -> Iterator[None]:
-    """Wait until no other run trains, backfills or monitors this farm. The lock dies with its process."""
+    """Wait until no other run trains, backfills or monitors this farm. The lock dies with its process.
+
+    Such a run writes to MLflow, so at its end the farm's champions are remembered for the next forecast.
+    """
     begin_run(farm)
     lock = Store.default().lock(f"farms/{safe_name(farm.name)}")
     try:
@@ -89,3 +91,4 @@ def farm_lock(farm: Farm) -> Iterator[None]:
         held = lock.acquire(poll_interval=0.5)
     with held:
         yield
+    remember_champions(farm)

@@ -4,9 +4,12 @@ import logging
 import os
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from windcast._support import environment
+from windcast._support.causes import causes_of
 from windcast._support.credentials import redact, split_login
+from windcast._support.time_limits import within
 from windcast.errors import WindcastError
 from windcast.storage.databases import migrating
 from windcast.storage.home import home
@@ -18,17 +21,21 @@ if TYPE_CHECKING:
 SQLITE = "sqlite:///"
 DATABASES = ("postgresql", "mysql", "mssql")
 PROBE_SECONDS, CALL_SECONDS = 10, 30
+_LOGIN_VARIABLES = ("MLFLOW_TRACKING_USERNAME", "MLFLOW_TRACKING_PASSWORD")
+
+
+class NeedsClientError(Exception):
+    """The server wants a login or a certificate, or gave an answer, that only MLflow's own client knows."""
 
 
 def tracking_uri() -> str:
-    """With an absolute path, and with a server's login moved to MLflow's own variables."""
+    """MLflow's address. A file's path is absolute, and a server's login is moved to MLflow's variables."""
     uri = os.environ.get("MLFLOW_TRACKING_URI") or f"{SQLITE}{own_database()}"
-    if uri.startswith(SQLITE):
-        return f"{SQLITE}{Path(uri.removeprefix(SQLITE)).absolute()}"
+    if database := sqlite_file(uri):
+        return f"{SQLITE}{database.absolute()}"
     if is_server(uri):
         uri, login = split_login(uri)
-        if login:
-            os.environ["MLFLOW_TRACKING_USERNAME"], os.environ["MLFLOW_TRACKING_PASSWORD"] = login
+        environment.export(dict(zip(_LOGIN_VARIABLES, login or (), strict=False)))
     return uri
 
 
@@ -46,7 +53,7 @@ def is_missing(uri: str) -> bool:
 
 
 def artifact_root(uri: str) -> str | None:
-    """For a new experiment. None leaves it to a server; else MLflow would take the current directory."""
+    """Where a new experiment keeps its artifacts. None leaves that to a server."""
     if chosen := os.environ.get("WINDCAST_ARTIFACTS"):
         return chosen if ":/" in chosen else Path(chosen).expanduser().resolve().as_uri()
     if database := sqlite_file(uri):
@@ -60,23 +67,17 @@ def with_timeouts(uri: str) -> str:
         return uri
     from sqlalchemy import make_url
 
-    url = make_url(uri)
-    limits = {
-        "postgresql": {
-            "connect_timeout": PROBE_SECONDS,
-            "keepalives_idle": CALL_SECONDS,
-            "tcp_user_timeout": CALL_SECONDS * 1000,
-        },
-        "mysql": {"connect_timeout": PROBE_SECONDS},
-    }.get(url.get_backend_name(), {})
-    if url.get_driver_name() == "pg8000":  # the one driver that is not built on libpq
+    url, limits = make_url(uri), {"connect_timeout": str(PROBE_SECONDS)}
+    if uri.startswith("mssql") or "pg8000" in url.drivername:  # their drivers take none of these
         return uri
-    unset = {name: str(value) for name, value in limits.items() if name not in url.query}
-    return url.update_query_dict(unset).render_as_string(hide_password=False)
+    if uri.startswith("postgresql"):
+        limits |= {"keepalives_idle": str(CALL_SECONDS), "tcp_user_timeout": f"{CALL_SECONDS * 1000}"}
+    return url.set(query={**limits, **url.query}).render_as_string(hide_password=False)
 
 
 @cache
 def open_client(uri: str) -> "MlflowClient":
+    """MLflow's client, for a store that answers and has the current schema. It creates a SQLite file."""
     from mlflow import MlflowClient
 
     from windcast.tracking.schema import require_current
@@ -84,6 +85,8 @@ def open_client(uri: str) -> "MlflowClient":
     for chatty in ("mlflow", "alembic", "urllib3"):
         logging.getLogger(chatty).setLevel(logging.ERROR)
     if database := sqlite_file(uri):
+        # A pooled connection would go on reading a file that a restored one has replaced.
+        environment.set_defaults(MLFLOW_SQLALCHEMYSTORE_POOLCLASS="NullPool")
         with migrating(database):
             require_current(uri)
             client = MlflowClient(uri, uri)
@@ -97,7 +100,7 @@ def open_client(uri: str) -> "MlflowClient":
 
 
 def require_reachable(uri: str) -> None:
-    """One short attempt, where MLflow would try again and again."""
+    """Raise if the server or database does not answer. MLflow itself would try again and again."""
     try:
         if is_server(uri):
             _ask_server(uri)
@@ -112,30 +115,45 @@ def require_reachable(uri: str) -> None:
 
 
 def unreachable_message(uri: str, error: BaseException) -> str:
-    while earlier := error.__cause__ or error.__context__:
-        error = earlier
-    return redact(
-        f"MLflow at {uri} cannot be reached ({' '.join(str(error).split())[:200]})."
-        " Start it, or check MLFLOW_TRACKING_URI."
-    )
+    cause = " ".join(str(causes_of(error)[-1]).split())[:200]
+    return redact(f"MLflow at {uri} cannot be reached ({cause}). Start it, or check MLFLOW_TRACKING_URI.")
+
+
+def rest_get(uri: str, route: str, query: dict[str, Any], seconds: float) -> Any:
+    """The answer of a server's REST API to one request, without importing MLflow."""
+    import requests
+
+    user, password, token = map(os.environ.get, (*_LOGIN_VARIABLES, "MLFLOW_TRACKING_TOKEN"))
+    try:
+        answer = requests.get(
+            f"{uri.rstrip('/')}/api/2.0/mlflow/{route}",
+            query,
+            auth=(user, password) if user and password else None,
+            headers={"Authorization": f"Bearer {token}"} if token else {},
+            cert=os.environ.get("MLFLOW_TRACKING_CLIENT_CERT_PATH"),
+            timeout=seconds,
+        )
+        answer.raise_for_status()
+        return answer.json()
+    except (requests.HTTPError, requests.exceptions.SSLError, ValueError) as error:
+        raise NeedsClientError from error
+    except OSError as error:
+        raise WindcastError(unreachable_message(uri, error)) from None
 
 
 def _ask_server(uri: str) -> None:
-    from mlflow.utils.credentials import get_default_host_creds
-    from mlflow.utils.rest_utils import http_request
+    from mlflow import MlflowClient, MlflowException
 
     tracking_uri()  # a worker that was handed `uri` takes the login from its own environment
-    answer = http_request(
-        get_default_host_creds(uri),
-        "/api/2.0/mlflow/experiments/search",
-        "POST",
-        max_retries=0,
-        timeout=PROBE_SECONDS,
-        json={"max_results": 1},
-    )
-    if answer.status_code in (401, 403):
-        raise WindcastError(
-            f"MLflow at {uri} refuses us ({answer.status_code}). Check MLFLOW_TRACKING_USERNAME and"
-            " MLFLOW_TRACKING_PASSWORD, and that the server allows this host name."
-        )
-    answer.raise_for_status()
+    try:
+        rest_get(uri, "experiments/search", {"max_results": 1}, PROBE_SECONDS)
+    except NeedsClientError:
+        try:
+            within(lambda: MlflowClient(uri).search_experiments(max_results=1), PROBE_SECONDS)
+        except MlflowException as error:
+            if (status := error.get_http_status_code()) not in (401, 403):
+                raise
+            raise WindcastError(
+                f"MLflow at {uri} refuses us ({status}). Check MLFLOW_TRACKING_USERNAME and"
+                " MLFLOW_TRACKING_PASSWORD, and that the server allows this host name."
+            ) from None

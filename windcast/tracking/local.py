@@ -1,4 +1,4 @@
-"""Makes a SQLite store that was moved, copied or restored use the artifacts beside it. Imports no MLflow."""
+"""MLflow's SQLite file: whether it is there, and making one that was moved use the artifacts beside it."""
 
 import sqlite3
 from contextlib import closing
@@ -10,7 +10,8 @@ from windcast.errors import WindcastError
 from windcast.storage.home import home
 
 BUSY_SECONDS = 20
-# MLflow knows only absolute locations, and its interface and `mlflow models serve` read them from here.
+# MLflow stores absolute locations, which its interface and `mlflow models serve` read, and has no call that
+# changes them. So these are the only columns of its own that windcast touches.
 _LOCATIONS = (
     ("experiments", "artifact_location"),
     ("runs", "artifact_uri"),
@@ -25,11 +26,13 @@ def own_database() -> Path:
 
 
 def local_path(uri: str) -> Path | None:
+    """The path of a file: URI, and None for any other."""
     parts = urlsplit(uri)
     return Path(url2pathname(parts.path)) if parts.scheme == "file" else None
 
 
 def is_made(database: Path) -> bool:
+    """Whether the database is there and its first migration has ended."""
     return database.is_file() and not database.with_suffix(".creating").exists()
 
 
@@ -48,7 +51,6 @@ def require_made(database: Path) -> None:
 
 def settle(database: Path) -> None:
     """Point the stored locations at the artifacts beside the database, all in one transaction."""
-    require_made(database)
     here = database.parent / "artifacts"
     try:
         with closing(sqlite3.connect(database, timeout=BUSY_SECONDS)) as connection, connection:
@@ -64,17 +66,19 @@ def settle(database: Path) -> None:
 
 
 def _former_roots(connection: sqlite3.Connection, database: Path, here: Path) -> list[str]:
-    query = (
+    """The artifact folders that lay beside the database before it was moved."""
+    roots = (
         "SELECT DISTINCT artifact_location FROM experiments WHERE artifact_location LIKE 'file:%/artifacts'"
     )
+    runs = "SELECT run_uuid FROM runs JOIN experiments USING (experiment_id) WHERE artifact_location = ?"
     former = []
-    for (root,) in connection.execute(query).fetchall():
+    for (root,) in connection.execute(roots).fetchall():
         there = local_path(root)
-        if there is None or there.resolve() == here.resolve():
-            continue
-        # Someone else's experiment may keep its artifacts elsewhere on purpose.
-        was_a_home = database == own_database() and there.parent.name == "mlflow"
-        runs = "SELECT run_uuid FROM runs JOIN experiments USING (experiment_id) WHERE artifact_location = ?"
-        if was_a_home or any((here / run).is_dir() for (run,) in connection.execute(runs, [root]).fetchall()):
-            former.append(root)
+        if there and there.resolve() != here.resolve():
+            # Someone else's experiment may keep its artifacts elsewhere on purpose.
+            was_a_home = database == own_database() and there.parent.name == "mlflow"
+            if was_a_home or any(
+                (here / run).is_dir() for (run,) in connection.execute(runs, [root]).fetchall()
+            ):
+                former.append(root)
     return former

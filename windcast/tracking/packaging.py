@@ -27,7 +27,7 @@ _FIND_THE_REST = '\n__path__ = import_module("pkgutil").extend_path(__path__, __
 
 
 def copy_code(folder: Path) -> Path:
-    """The part of the package that a forecast runs."""
+    """Copy the part of the package that a forecast runs into `folder`, and return the copy."""
 
     def left_out(parent: str, _names: list[str]) -> tuple[str, ...]:
         return ("__pycache__", *(_UNUSED_PACKAGES if Path(parent) == PACKAGE else ()))
@@ -39,7 +39,7 @@ def copy_code(folder: Path) -> Path:
 
 
 def pinned_requirements() -> list[str]:
-    """At the installed versions. Another platform's build keeps its range."""
+    """What a forecast needs, at the installed versions. Another platform's build keeps its range."""
     pins = []
     for line in requires("windcast") or []:
         name, marker = re.split(r"[^\w.-]", line)[0], "".join(line.partition(";")[1:])

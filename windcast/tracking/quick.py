@@ -1,164 +1,142 @@
-"""Asks the registry what a forecast needs, within a time limit, and where it can without importing MLflow."""
+"""Asks the registry what a forecast needs, within a time limit, and where it can without importing MLflow.
 
-import base64
-import json
+A server is asked through its REST API. A SQLite file is asked through MLflow's client, and each answer is
+kept in the home, where it stands for as long as that file is unchanged.
+"""
+
 import os
-import sqlite3
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import suppress
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
-from typing import Any, TypeVar
-from urllib.parse import urlencode
+from typing import Any
 
-from windcast._support.time_limits import within
+from windcast._support.time_limits import Answer, within
 from windcast.config import Farm
 from windcast.errors import WindcastError
-from windcast.storage.names import safe_name
-from windcast.tracking.client import SQLITE, is_server, require_reachable, tracking_uri, unreachable_message
-from windcast.tracking.local import is_made, settle
-from windcast.tracking.registry import CHAMPION, Registry, Version, model_name
+from windcast.storage.atomic import read_json, write_json
+from windcast.storage.home import home
+from windcast.tracking import client
+from windcast.tracking.local import require_made
+from windcast.tracking.registry import CHAMPION, STATION, Registry, Version, name_prefix, stations_among
 
-T = TypeVar("T")
 PATIENCE = 10.0  # seconds for one answer
 ASK_AGAIN_AFTER = 30.0  # seconds, so that a fleet waits for a hung tracker once
-STATION = "windcast.station"
+# Two writes within one tick of the file system's clock leave the same time on a file.
+TICK_SECONDS, COARSE_TICK_SECONDS = 0.05, 2.0
 _hung_at: dict[str, float] = {}  # by URI
-
-
-class _NeedsClientError(Exception):
-    """Only MLflow's own client knows this kind of store, login or answer."""
 
 
 class QuickRegistry:
     def __init__(self) -> None:
-        self.uri = tracking_uri()
+        self.uri = client.tracking_uri()
+        self._database = client.sqlite_file(self.uri)
 
     @property
     def has_no_database(self) -> bool:
-        return self.uri.startswith(SQLITE) and not is_made(Path(self.uri.removeprefix(SQLITE)))
+        return client.is_missing(self.uri)
 
     def stations(self, farm: Farm, only: str | None = None) -> list[str]:
-        """As `Registry.stations`."""
-        prefix = model_name(farm, only) if only else f"{safe_name(farm.name)}."
-        with suppress(_NeedsClientError):
-            named = self._in_time(lambda: self._reader().stations(prefix))
-            own = [station for name, station in named.items() if model_name(farm, station) == name]
-            return [station for station in own if only in (None, station)]
-        return self.ask(lambda registry: registry.stations(farm, only))
+        """The stations that have a model for the farm's horizon. A server is quicker to find `only` one."""
+        models = self.models(name_prefix(farm, None if self._database else only))
+        return [station for station in stations_among(models, farm) if only in (None, station)]
+
+    def models(self, prefix: str) -> dict[str, str]:
+        return self._look_up(prefix, lambda registry: registry.models(prefix))
 
     def champion(self, name: str) -> Version | None:
-        with suppress(_NeedsClientError):
-            return self._in_time(lambda: self._reader().champion(name))
-        return self.ask(lambda registry: registry.aliased(name, CHAMPION))
+        fields = self._look_up(
+            name, lambda registry: (found := registry.aliased(name, CHAMPION)) and vars(found)
+        )
+        return fields and Version(**fields)
 
-    def ask(self, question: Callable[[Registry], T], patience: float = 3 * PATIENCE) -> T:
-        """Through MLflow's client."""
+    def ask(self, question: Callable[[Registry], Answer], patience: float = 3 * PATIENCE) -> Answer:
+        """The answer of MLflow's own client."""
         registry = self._registry
         return self._in_time(lambda: question(registry), patience)
 
     @cached_property
     def _registry(self) -> Registry:
         import_module("mlflow")  # on a busy machine, this alone could use up the limit
-        self._in_time(lambda: require_reachable(self.uri))
+        self._in_time(lambda: client.require_reachable(self.uri))
         return self._in_time(lambda: Registry(self.uri, create=False), 6 * PATIENCE)
 
-    def _reader(self) -> "_Database | _Server":
-        if not os.environ.get("MLFLOW_WORKSPACE"):
-            if self.uri.startswith(SQLITE) and "?" not in self.uri:
-                return _Database(Path(self.uri.removeprefix(SQLITE)))
-            if is_server(self.uri):
-                return _Server(self.uri)
-        raise _NeedsClientError
+    def _look_up(self, key: str, question: Callable[[Any], Any]) -> Any:
+        """The answer to a question that both kinds of registry take. It is JSON, and kept under `key`."""
+        if os.environ.get("MLFLOW_WORKSPACE"):
+            return self.ask(question)
+        if client.is_server(self.uri):
+            with suppress(client.NeedsClientError):
+                return self._in_time(lambda: question(_RestRegistry(self.uri)))
+        # Taken before the question is asked, so that a write in between voids the answer.
+        stamp = self._in_time(lambda: self._database and _stamp(self._database))
+        if stamp is None:
+            return self.ask(question)
+        file = home() / "champions" / "answers" / f"{key}.json"
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            return read_json(file)[f"{key} {stamp}"]
+        answer = self.ask(question)
+        with suppress(OSError):
+            write_json(file, {f"{key} {stamp}": answer})
+        return answer
 
-    def _in_time(self, work: Callable[[], T], patience: float | None = None) -> T:
-        """In a thread, since no timeout covers a name's lookup, a dead mount or an answer that trickles."""
+    def _in_time(self, work: Callable[[], Answer], patience: float | None = None) -> Answer:
+        """Run it in a thread, as no timeout covers a name's lookup, a dead mount or a trickling answer."""
         if self.uri not in _hung_at or time.monotonic() > _hung_at[self.uri] + ASK_AGAIN_AFTER:
             with suppress(TimeoutError):
                 return within(work, patience or PATIENCE)
             _hung_at[self.uri] = time.monotonic()
-        raise WindcastError(unreachable_message(self.uri, TimeoutError("it does not answer in time")))
+        raise WindcastError(client.unreachable_message(self.uri, TimeoutError("it does not answer in time")))
 
 
-class _Database:
-    def __init__(self, file: Path) -> None:
-        settle(file)
-        self._uri = f"{file.as_uri()}?mode=rw"
-
-    def stations(self, prefix: str) -> dict[str, str]:
-        query = "SELECT name, value FROM registered_model_tags WHERE key = ? AND instr(name, ?) = 1"
-        return dict(sorted(self._rows(query, STATION, prefix)))
-
-    def champion(self, name: str) -> Version | None:
-        rows = self._rows(
-            "SELECT version, run_id, source, key, value FROM registered_model_aliases"
-            " JOIN model_versions USING (name, version) LEFT JOIN model_version_tags USING (name, version)"
-            " WHERE name = ? AND alias = ? AND current_stage != 'Deleted_Internal'",
-            name,
-            CHAMPION,
-        )
-        if not rows:
-            return None
-        number, run_id, source, *_ = rows[0]
-        return Version(name, number, run_id or "", source, {key: value for *_, key, value in rows if key})
-
-    def _rows(self, query: str, *values: str) -> list[Any]:
-        try:
-            with closing(sqlite3.connect(self._uri, uri=True, timeout=2 * PATIENCE)) as database:
-                if database.execute(
-                    "SELECT 1 FROM registered_models WHERE workspace != 'default'"
-                ).fetchone():
-                    raise _NeedsClientError
-                return database.execute(query, values).fetchall()
-        except sqlite3.Error:
-            raise _NeedsClientError from None
+def remember_champions(farm: Farm) -> None:
+    """Ask a SQLite file now what the farm's next forecast would, which then need not import MLflow."""
+    with suppress(Exception):  # that forecast will say what is wrong
+        if client.sqlite_file(client.tracking_uri()):
+            time.sleep(TICK_SECONDS)
+            registry = QuickRegistry()
+            for name in registry.models(name_prefix(farm)):
+                registry.champion(name)
 
 
-class _Server:
+def _stamp(database: Path) -> str | None:
+    """A text that any later commit to this database changes, or None if one might leave it as it is.
+
+    The file is not opened, since closing it would drop the locks that SQLite holds in this process.
+    """
+    require_made(database)
+    file = database.stat()
+    tick = COARSE_TICK_SECONDS if file.st_mtime.is_integer() else TICK_SECONDS
+    has_write_ahead_log = Path(f"{database.resolve()}-wal").exists()  # commits go there, and not to the file
+    if has_write_ahead_log or abs(time.time() - file.st_mtime) < tick:
+        return None
+    return f"{database} {file.st_ino} {file.st_size} {file.st_mtime_ns} {file.st_ctime_ns}"
+
+
+class _RestRegistry:
+    """`Registry.models` and `Registry.aliased`, by MLflow's REST API."""
+
     def __init__(self, uri: str) -> None:
         self._uri = uri
 
-    def stations(self, prefix: str) -> dict[str, str]:
-        found: dict[str, str | None] = {}
-        query = {"filter": f"name LIKE '{prefix}%'", "max_results": "1000"}
+    def models(self, prefix: str) -> dict[str, str]:
+        models, token = dict[str, str](), None
         while True:
-            page = self._get("registered-models/search", query)
-            found |= {each["name"]: _tags(each).get(STATION) for each in page.get("registered_models", [])}
-            if not page.get("next_page_token"):
-                return {name: station for name, station in found.items() if station}
-            query["page_token"] = page["next_page_token"]
+            page = self._get("search", filter=f"name LIKE '{prefix}%'", max_results=1000, page_token=token)
+            models |= {
+                each["name"]: _tags(each).get(STATION, "") for each in page.get("registered_models", [])
+            }
+            if not (token := page.get("next_page_token")):
+                return models
 
-    def champion(self, name: str) -> Version | None:
-        found = self._get("registered-models/alias", {"name": name, "alias": CHAMPION})["model_version"]
+    def aliased(self, name: str, alias: str) -> Version:
+        found = self._get("alias", name=name, alias=alias)["model_version"]
         return Version(name, int(found["version"]), found.get("run_id", ""), found["source"], _tags(found))
 
-    def _get(self, route: str, query: dict[str, str]) -> Any:
-        from urllib.error import HTTPError
-        from urllib.request import Request, urlopen
-
-        request = Request(f"{self._uri.rstrip('/')}/api/2.0/mlflow/{route}?{urlencode(query)}")
-        if login := _login():
-            request.add_unredirected_header("Authorization", login)
-        try:
-            with urlopen(request, timeout=2 * PATIENCE) as answer:
-                return json.load(answer)
-        except (HTTPError, ValueError):
-            raise _NeedsClientError from None
-        except OSError as error:
-            if not isinstance(getattr(error, "reason", error), ConnectionRefusedError):
-                raise _NeedsClientError from None  # such as a certificate that MLflow has a setting for
-            raise WindcastError(unreachable_message(self._uri, error)) from None
-
-
-def _login() -> str | None:
-    user, password, token = (
-        os.environ.get(f"MLFLOW_TRACKING_{key}") for key in ("USERNAME", "PASSWORD", "TOKEN")
-    )
-    if user and password:
-        return f"Basic {base64.b64encode(f'{user}:{password}'.encode()).decode()}"
-    return token and f"Bearer {token}"
+    def _get(self, route: str, **query: object) -> Any:
+        return client.rest_get(self._uri, f"registered-models/{route}", query, 2 * PATIENCE)
 
 
 def _tags(entity: dict[str, Any]) -> dict[str, str]:

@@ -4,31 +4,29 @@ import errno
 import shutil
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import pandas as pd
 
+from windcast._support.causes import causes_of
 from windcast._support.credentials import redact
 from windcast.config import Farm
 from windcast.errors import WindcastError
 from windcast.forecasting.forecaster import Forecaster
-from windcast.storage.digests import PACKAGE
 from windcast.storage.names import safe_name
 from windcast.tracking.client import open_client, sqlite_file, tracking_uri
 from windcast.tracking.local import local_path, require_made
 from windcast.tracking.packaging import copy_code, pinned_requirements
-from windcast.tracking.runs import all_pages, ignoring
-
-if TYPE_CHECKING:
-    from mlflow.entities.model_registry import ModelVersion
+from windcast.tracking.runs import NOT_FOUND, all_pages, ignoring
 
 CHAMPION, CHALLENGER = "champion", "challenger"
 PROMOTED_AT, DECISION = "windcast.promoted_at", "windcast.decision"  # tags of a version
 ROLLED_BACK = "rolled back"
+STATION = "windcast.station"  # a tag of a model
 
 
 class UnusableError(WindcastError):
@@ -36,8 +34,18 @@ class UnusableError(WindcastError):
 
 
 def model_name(farm: Farm, station: str) -> str:
-    parts = (farm.name, station, *([farm.horizon_name] if farm.horizon_name else []))
-    return ".".join(safe_name(part) for part in parts)
+    """FARM.STATION, or FARM.STATION.HORIZON."""
+    return name_prefix(farm, station) + (f".{safe_name(farm.horizon_name)}" if farm.horizon_name else "")
+
+
+def name_prefix(farm: Farm, station: str | None = None) -> str:
+    """What the names of a farm's models, or of one station's, start with."""
+    return f"{safe_name(farm.name)}.{'' if station is None else safe_name(station)}"
+
+
+def stations_among(models: Mapping[str, str], farm: Farm) -> list[str]:
+    """The stations of those `Registry.models` that are for the farm's horizon."""
+    return [station for name, station in models.items() if station and model_name(farm, station) == name]
 
 
 @dataclass(frozen=True)
@@ -49,7 +57,8 @@ class Version:
     tags: dict[str, str]
 
     @classmethod
-    def of(cls, found: "ModelVersion") -> "Version":
+    def of(cls, found: Any) -> "Version":
+        """From MLflow's `ModelVersion`."""
         return cls(found.name, int(found.version), found.run_id or "", found.source or "", dict(found.tags))
 
     @property
@@ -69,16 +78,18 @@ class Registry:
         self.client = open_client(self.uri)
 
     def versions(self, name: str) -> list[Version]:
-        """Newest first."""
+        """A model's versions, newest first."""
         found = self.client.search_model_versions(f"name = '{name}'", order_by=["version_number DESC"])
         return [Version.of(version) for version in found]
 
-    def stations(self, farm: Farm, only: str | None = None) -> list[str]:
-        """The stations that have a model for the farm's horizon. Asking for `only` one is quicker."""
-        condition = f"name = '{model_name(farm, only)}'" if only else f"name LIKE '{safe_name(farm.name)}.%'"
-        models = all_pages(self.client.search_registered_models, condition)
-        named = {model.name: model.tags.get("windcast.station") for model in models}
-        return [station for name, station in named.items() if station and model_name(farm, station) == name]
+    def models(self, prefix: str) -> dict[str, str]:
+        """The station of each model, by its name, whose name starts like `prefix`."""
+        found = all_pages(self.client.search_registered_models, f"name LIKE '{prefix}%'")
+        return {model.name: model.tags.get(STATION, "") for model in found}
+
+    def stations(self, farm: Farm) -> list[str]:
+        """The stations that have a model for the farm's horizon."""
+        return stations_among(self.models(name_prefix(farm)), farm)
 
     def former_champions(self, name: str) -> list[Version]:
         """The versions that were promoted and never rolled back, the most recently promoted first."""
@@ -87,7 +98,7 @@ class Registry:
         return sorted(kept, key=lambda each: pd.Timestamp(each.tags[PROMOTED_AT]), reverse=True)
 
     def promote(self, version: Version) -> None:
-        """Moving the alias is one step, so there is a champion whenever this is cut short."""
+        """Make it the champion. Moving the alias is one step, so there is one even if this is cut short."""
         self.set_alias(version, CHAMPION)
         self.tag(version, PROMOTED_AT, pd.Timestamp.now("UTC").isoformat())
         self.tag(version, DECISION, "promoted")
@@ -102,11 +113,12 @@ class Registry:
         return None
 
     def aliased(self, name: str, alias: str) -> Version | None:
-        with ignoring("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
+        with ignoring(NOT_FOUND, "INVALID_PARAMETER_VALUE"):
             return Version.of(self.client.get_model_version_by_alias(name, alias))
         return None
 
     def with_alias(self, name: str) -> set[int]:
+        """The numbers of the model's versions that have an alias."""
         return {int(number) for number in self.client.get_registered_model(name).aliases.values()}
 
     def set_alias(self, version: Version, alias: str) -> None:
@@ -127,37 +139,32 @@ class Registry:
         """Log a saved forecaster as the run's pyfunc model, with windcast's code, and add it as a version."""
         import mlflow.pyfunc
 
-        if self.client.get_run(run_id).data.tags.get("windcast.kind") == "audit":
+        run = self.client.get_run(run_id)
+        if run.data.tags.get("windcast.kind") == "audit":
             raise WindcastError("The models of an audit are never registered. Use `windcast train`.")
         # MLflow asks for type hints on `predict` past any filter, so its warnings are collected instead.
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(record=True):
-            copy = shutil.copytree(folder, Path(scratch, "forecaster"))  # MLflow keeps the folder's name
+            copy = shutil.copytree(folder, f"{scratch}/forecaster")  # MLflow keeps the folder's name
             mlflow.pyfunc.save_model(
-                path=str(Path(scratch, "model")),
-                python_model=str(PACKAGE / "tracking" / "pyfunc_entry.py"),
-                artifacts={"forecaster": str(copy)},
+                path=f"{scratch}/model",
+                python_model=str(Path(__file__).with_name("pyfunc_entry.py")),
+                artifacts={"forecaster": copy},
                 code_paths=[str(copy_code(Path(scratch)))],
                 pip_requirements=pinned_requirements(),
                 model_config={"interval_seconds": interval.total_seconds()},
                 input_example=example,
                 signature=False,  # a signature would refuse times with an offset, and whole numbers
             )
-            self.client.log_artifacts(run_id, str(Path(scratch, "model")), "model")
+            self.client.log_artifacts(run_id, f"{scratch}/model", "model")
         with ignoring("RESOURCE_ALREADY_EXISTS"):
-            self.client.create_registered_model(name, {"windcast.station": tags["windcast.station"]})
-        source = f"{self.client.get_run(run_id).info.artifact_uri}/model"
+            self.client.create_registered_model(name, {STATION: tags[STATION]})
+        source = f"{run.info.artifact_uri}/model"
         return Version.of(self.client.create_model_version(name, source, run_id, tags=dict(tags)))
 
     def load(self, version: Version) -> Forecaster:
         """The version's forecaster, read by the installed code; none of the stored code runs."""
-        folder = None
-        with tempfile.TemporaryDirectory() as scratch:
-            try:
-                folder = self.download(f"{version.source}/artifacts/forecaster", Path(scratch))
-                return Forecaster.load(folder)
-            except Exception as error:  # a damaged file can fail in any library's own way
-                message = f"Version {version.number} of {version.name} does not load"
-                raise _failure(message, error, while_fetching=folder is None) from error
+        failure = f"Version {version.number} of {version.name} does not load"
+        return self._read(lambda: f"{version.source}/artifacts/forecaster", Forecaster.load, failure)
 
     def load_for(self, version: Version, farm: Farm) -> Forecaster:
         """Like `load`, but the model must also fit the farm file as it is now."""
@@ -170,26 +177,22 @@ class Registry:
 
     def forecasts_of(self, run_id: str) -> pd.DataFrame:
         """The forecasts that a run was scored on."""
-        file = None
-        with tempfile.TemporaryDirectory() as scratch:
-            try:
-                folder = self.client.get_run(run_id).info.artifact_uri
-                file = self.download(f"{folder}/forecasts.parquet", Path(scratch))
-                return pd.read_parquet(file)
-            except Exception as error:
-                message = f"The forecasts of run {run_id} do not load"
-                raise _failure(message, error, while_fetching=file is None) from error
+        return self._read(
+            lambda: f"{self.client.get_run(run_id).info.artifact_uri}/forecasts.parquet",
+            pd.read_parquet,
+            f"The forecasts of run {run_id} do not load",
+        )
 
     def remove(self, version: Version) -> None:
-        """Its files go first, so that a second call finishes one that was cut short. Its run stays."""
+        """Delete a version but not its run. Its files go first, so a second call finishes one cut short."""
         from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-        with ignoring("RESOURCE_DOES_NOT_EXIST"):
+        with ignoring(NOT_FOUND):
             folder = self.client.get_run(version.run_id).info.artifact_uri
             sharers = self.client.search_model_versions(f"run_id = '{version.run_id}'")
             if version.source == f"{folder}/model" and len(sharers) == 1:
                 get_artifact_repository(folder, tracking_uri=self.uri).delete_artifacts("model")
-        with ignoring("RESOURCE_DOES_NOT_EXIST"):
+        with ignoring(NOT_FOUND):
             self.client.delete_model_version(version.name, str(version.number))
 
     def download(self, uri: str, folder: Path) -> Path:
@@ -199,20 +202,25 @@ class Registry:
             path.stat()  # MLflow's error would not tell a missing file from an unreadable one
         return Path(download_artifacts(uri, dst_path=str(folder), tracking_uri=self.uri))
 
+    def _read(self, locate: Callable[[], str], read: Callable[[Path], Any], failure: str) -> Any:
+        """Download the artifact at the URI that `locate` gives, and read it."""
+        path = None
+        with tempfile.TemporaryDirectory() as scratch:
+            try:
+                path = self.download(locate(), Path(scratch))
+                return read(path)
+            except Exception as error:  # a damaged file can fail in any library's own way
+                kind = UnusableError if _is_lasting(error, downloaded=bool(path)) else WindcastError
+                raise kind(redact(f"{failure}: {error}")) from error
 
-def _failure(message: str, error: BaseException, while_fetching: bool) -> WindcastError:
-    """Only files that are known to be gone, or that came and make no sense, are lost for good."""
-    causes = [error]
-    while earlier := causes[-1].__cause__ or causes[-1].__context__:
-        causes.append(earlier)
-    gone = any(
-        isinstance(each, FileNotFoundError) or getattr(each, "error_code", "") == "RESOURCE_DOES_NOT_EXIST"
-        for each in causes
-    )
-    of_this_machine = any(
-        isinstance(each, MemoryError | ImportError | TimeoutError | ConnectionError | PermissionError)
-        or (isinstance(each, OSError) and each.errno not in (None, errno.ENOENT))
-        for each in causes
-    )
-    lasting = not of_this_machine and (gone or not while_fetching)
-    return (UnusableError if lasting else WindcastError)(redact(f"{message}: {error}"))
+
+def _is_lasting(error: BaseException, downloaded: bool) -> bool:
+    """Whether the files are known to be gone, or came and make no sense, through no fault of this machine."""
+    gone = False
+    for cause in causes_of(error):
+        if isinstance(cause, MemoryError | ImportError | TimeoutError | ConnectionError | PermissionError):
+            return False
+        if isinstance(cause, OSError) and cause.errno not in (None, errno.ENOENT):
+            return False
+        gone |= isinstance(cause, FileNotFoundError) or getattr(cause, "error_code", "") == NOT_FOUND
+    return gone or downloaded

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from mlflow.entities import Run
 
 FLOW_RUN = "prefect.flow_run_id"
+NOT_FOUND = "RESOURCE_DOES_NOT_EXIST"  # one of MLflow's error codes
 OUTCOME, TROUBLES = "windcast.outcome", "windcast.findings"  # tags of a run
 _TRIAL_STATUS = {"complete": "FINISHED", "pruned": "KILLED", "failed": "FAILED"}
 Metrics = Mapping[str, float | Mapping[int, float]]  # a number, or a number for each step
@@ -32,7 +33,7 @@ Metrics = Mapping[str, float | Mapping[int, float]]  # a number, or a number for
 
 @dataclass(frozen=True)
 class Tracker:
-    """Holds no connection and no active run, so that it works from any thread or process."""
+    """Logs to a farm's experiment. It holds no connection or active run, so it works in any process."""
 
     uri: str = field(repr=False)
     experiment_id: str
@@ -65,11 +66,13 @@ class Tracker:
         return all_pages(self.client.search_runs, [self.experiment_id], condition)
 
     def end(self, run_id: str, error: BaseException | None = None) -> None:
+        """End a run as finished, as failed for an exception, or as killed for an interruption."""
+        status = "FINISHED"
         if error is not None:
-            self.client.set_tag(run_id, "windcast.error", redact(str(error))[:4000] or type(error).__name__)
-            self.client.set_tag(run_id, OUTCOME, "failed")
-        failure = "FAILED" if isinstance(error, Exception) else "KILLED"
-        self.client.set_terminated(run_id, "FINISHED" if error is None else failure)
+            message = redact(str(error))[:4000] or type(error).__name__
+            self.log(run_id, tags={"windcast.error": message, OUTCOME: "failed"})
+            status = "FAILED" if isinstance(error, Exception) else "KILLED"
+        self.client.set_terminated(run_id, status)
 
     def log(
         self,
@@ -89,9 +92,10 @@ class Tracker:
             for step, value in (series.items() if isinstance(series, Mapping) else [(0, series)])
             if isinstance(value, int | float) and math.isfinite(value)
         ]
-        flat = {_key(name): redact(str(value))[:6000] for name, value in _flatten(params or {})}
+        flat = {_key(name): value for name, value in _flatten(params or {})}
+        settings = [Param(name, redact(str(value))[:6000]) for name, value in flat.items()]
         labels = [RunTag(name, redact(str(value))[:5000]) for name, value in (tags or {}).items()]
-        self.client.log_batch(run_id, points, [Param(name, value) for name, value in flat.items()], labels)
+        self.client.log_batch(run_id, points, settings, labels)
 
     def log_findings(self, run_id: str, findings: Sequence[Finding]) -> None:
         """Tag the run as ok or degraded, and with the kinds that degrade it. An artifact has them all."""
@@ -124,9 +128,15 @@ class Tracker:
         logged = {run.info.run_name for run in self.runs(children)}
         for trial in trials:
             if (name := f"{search} trial {trial['number']}") not in logged:
-                tags = {"mlflow.parentRunId": run_id, "windcast.kind": "trial", "windcast.search": search}
-                tags |= {"windcast.phase": trial["phase"], "windcast.state": trial["state"]}
-                tags |= {"windcast.error": redact(trial["error"])[:4000]} if trial["error"] else {}
+                tags = {
+                    "mlflow.parentRunId": run_id,
+                    "windcast.kind": "trial",
+                    "windcast.search": search,
+                    "windcast.phase": trial["phase"],
+                    "windcast.state": trial["state"],
+                }
+                if trial["error"]:
+                    tags["windcast.error"] = redact(trial["error"])[:4000]
                 child = self.start(name, tags)
                 self.log(child, trial["values"], {"objective": trial["value"], "seconds": trial["seconds"]})
                 self.client.set_terminated(child, _TRIAL_STATUS[trial["state"]])
@@ -153,18 +163,16 @@ def ignoring(*error_codes: str) -> Iterator[None]:
 
 
 def finished_runs(farm_name: str, kind: str) -> list["Run"]:
-    """Looks without creating the farm's experiment, or the database."""
-    if is_missing(uri := tracking_uri()):
-        return []
-    client = open_client(uri)
-    if (experiment := client.get_experiment_by_name(farm_name)) is None:
+    """A farm's finished runs of one kind. It creates neither the experiment nor the database."""
+    uri = tracking_uri()
+    if is_missing(uri) or not (experiment := open_client(uri).get_experiment_by_name(farm_name)):
         return []
     condition = f"tags.`windcast.kind` = '{kind}' and attributes.status = 'FINISHED'"
-    return all_pages(client.search_runs, [experiment.experiment_id], condition)
+    return Tracker(uri, experiment.experiment_id).runs(condition)
 
 
 def close_dead_runs(flow_has_ended: Callable[[str], bool]) -> None:
-    """A killed process leaves its runs RUNNING. Those of another machine are known dead by their flow run."""
+    """End the runs that a killed process left RUNNING. Another machine's are known dead by their flow run."""
     if is_missing(uri := tracking_uri()):
         return
     client = open_client(uri)
@@ -174,12 +182,10 @@ def close_dead_runs(flow_has_ended: Callable[[str], bool]) -> None:
         tags = run.data.tags
         dead = has_died(tags[OWNER]) or (FLOW_RUN in tags and flow_has_ended(tags[FLOW_RUN]))
         # Another user's run is theirs to close, and a deleted one takes no changes.
-        with ignoring("PERMISSION_DENIED", "RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
+        with ignoring("PERMISSION_DENIED", NOT_FOUND, "INVALID_PARAMETER_VALUE"):
             # It may have ended in good order since the search.
             if dead and client.get_run(run.info.run_id).info.status == "RUNNING":
-                client.set_tag(run.info.run_id, "windcast.error", "Its process died.")
-                client.set_tag(run.info.run_id, OUTCOME, "failed")
-                client.set_terminated(run.info.run_id, "KILLED")
+                Tracker(uri, run.info.experiment_id).end(run.info.run_id, SystemExit("Its process died."))
 
 
 def _flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -191,5 +197,5 @@ def _flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 
 def _key(name: str) -> str:
-    """MLflow takes few characters in keys, and reads them as paths."""
+    """The name as a key of MLflow's, which takes few characters and reads it as a path."""
     return "/".join(re.sub(r"[^\w\-. ]|^\.+", "_", part) or "_" for part in name.split("/"))[:250]

@@ -8,7 +8,7 @@ import tempfile
 from contextlib import closing
 from datetime import UTC, datetime
 from functools import cache
-from importlib import import_module
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -27,13 +27,13 @@ DUMP_SECONDS = 3600
 
 @cache
 def _known_revisions() -> list[str]:
-    """Newest first."""
-    scripts = ScriptDirectory(import_module("mlflow.store.db_migrations").__path__[0])
+    """The revisions of MLflow's schema, newest first. It names them nowhere but in its Alembic scripts."""
+    scripts = ScriptDirectory(str(files("mlflow") / "store/db_migrations"))
     return [script.revision for script in scripts.walk_revisions()]
 
 
 def _revision(uri: str) -> str | None:
-    """None for an empty database."""
+    """The revision of the database's schema, or None if it is empty."""
     with create_engine(uri, poolclass=NullPool).connect() as connection:
         found = MigrationContext.configure(connection).get_current_revision()
     if found and found not in _known_revisions():
@@ -44,7 +44,7 @@ def _revision(uri: str) -> str | None:
 
 
 def require_current(uri: str) -> None:
-    """Comes before MLflow opens it, which upgrades some old schemas unasked and without a backup."""
+    """Refuse an outdated database. MLflow would upgrade some unasked, and without a backup."""
     if _revision(uri) not in (None, _known_revisions()[0]):
         raise WindcastError(
             f"The MLflow database has an outdated schema. Run `windcast upgrade`, which takes a backup first."
@@ -56,24 +56,25 @@ def upgrade(uri: str, backed_up: bool = False) -> dict[str, Any]:
     url, before, newest = make_url(uri), _revision(uri), _known_revisions()[0]
     if before in (None, newest):
         return {"upgraded": False, "schema": before, "backup": None}
-    name = f"mlflow-{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{before}"
-    backup = None
+    name, backup = f"backups/mlflow-{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{before}", None
     if url.get_backend_name() == "sqlite":
         database = Path(url.database or "")
-        _upgrade_sqlite(database, backup := database.parent / "backups" / f"{name}.db")
+        backup = database.parent / f"{name}.db"
+        _upgrade_sqlite(database, backup)
     else:
         if not backed_up:
-            _dump(url, backup := home() / "mlflow" / "backups" / f"{name}.dump")
+            backup = home() / f"mlflow/{name}.dump"
+            _dump(url, backup)
         _migrate(uri, f"Restore it from {backup or 'your backup'} if it no longer opens.")
     return {"upgraded": True, "schema": newest, "backup": backup}
 
 
 def _upgrade_sqlite(database: Path, backup: Path) -> None:
-    """SQLite's migrations are not transactional, so a copy is migrated and then takes its place."""
+    """Migrate a copy, which then takes the database's place. SQLite's migrations are not transactional."""
     with migrating(database), tempfile.TemporaryDirectory(dir=database.parent) as scratch:
         with atomic_path(backup) as draft:
             _copy(database, draft)
-        shutil.copyfile(backup, copy := Path(scratch, "upgraded.db"))
+        copy = shutil.copyfile(backup, Path(scratch, "upgraded.db"))
         _migrate(f"sqlite:///{copy}", "The database is unchanged.")
         _copy(copy, database)
 
@@ -84,10 +85,10 @@ def _copy(source: Path, target: Path) -> None:
 
 
 def _migrate(uri: str, if_it_fails: str) -> None:
-    from mlflow.db import commands
+    from mlflow.cli import cli  # the `mlflow` command, in this process, where nobody sees the URI's password
 
     try:
-        commands.main(["upgrade", uri], standalone_mode=False)
+        cli(["db", "upgrade", uri], standalone_mode=False)
     except Exception as error:  # each migration and driver fails in its own way
         raise WindcastError(redact(f"The upgrade failed: {str(error)[:300]}. {if_it_fails}")) from None
 

@@ -1,0 +1,21 @@
+"""The one place that writes to this process's environment.
+
+It is for what a library reads there and nowhere else. What only a child process needs goes to that child.
+"""
+
+import os
+from collections.abc import Mapping
+
+
+def export(variables: Mapping[str, object]) -> None:
+    """Set these variables, and unset those whose value is None."""
+    for name, value in variables.items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = str(value)
+
+
+def set_defaults(**variables: str) -> None:
+    """Set those of these variables that the user has not set."""
+    export({name: os.environ.get(name, value) for name, value in variables.items()})
