@@ -56,6 +56,13 @@ def test_two_first_runs_both_succeed_one_after_the_other(first_runs):
     assert not any("Traceback" in outcome.stderr for outcome in first_runs)
 
 
+def test_the_forecast_after_a_training_imports_neither_mlflow_nor_sklearn(first_runs, folder, env):
+    outcome = finish(env | {"PYTHONPROFILEIMPORTTIME": "1"}, folder / "imports", "forecast", "farm.yaml")
+    imported = {line.rpartition("|")[2].strip() for line in outcome.stderr.splitlines()}
+    assert outcome.result["forecast"] and "xgboost.compat" in imported
+    assert not imported & {"mlflow.tracking", "sklearn.base", "prefect.flows"}
+
+
 @pytest.mark.parametrize("database", ["prefect/prefect.db", "mlflow/mlflow.db"])
 def test_a_first_migration_that_is_killed_does_no_harm(database, folder, tmp_path):
     env, file = environment(tmp_path), tmp_path / database
@@ -103,6 +110,8 @@ def test_the_interfaces_show_the_runs_and_die_with_the_command(first_runs, folde
             assert httpx.post(links["prefect"] + "api/flow_runs/filter", auth=wrong).status_code == 401
         for right in (("anyone", login), tuple(login.split(":"))):
             assert len(httpx.post(search, json=experiments, auth=right, timeout=300).json()["runs"]) >= 2
+        renamed = {"host": "elsewhere.invalid"}  # as from a page whose own name resolves to loopback
+        assert httpx.post(search, json=experiments, auth=right, headers=renamed).status_code == 403
         report = {"run_uuid": first_runs[0].result["runs"][0]["run_id"], "path": "report.html"}
         artifact = links["mlflow"].partition("#")[0] + "get-artifact"
         assert "<html" in httpx.get(artifact, params=report, auth=right, timeout=300).text

@@ -1,11 +1,12 @@
 """One one-core worker, behind a proxy that is down, with runs that hang. The tests go in this order."""
 
-import shutil
 from contextlib import ExitStack
+from datetime import timedelta
 from types import SimpleNamespace
 
 import psutil
 import pytest
+from prefect.settings import Settings
 
 from tests.runtime.processes import environment, prefect_client, start
 from tests.webhooks import Receiver
@@ -23,9 +24,8 @@ NO_SCHEDULE = dict.fromkeys(("retrain", "forecast", "monitor"))
 @pytest.fixture(scope="module")
 def site(new_home, tmp_path_factory):
     home, folder = new_home(), tmp_path_factory.mktemp("worker")
-    (temp := folder / "temp").mkdir()
     proxy = f"http://127.0.0.1:{free_port()}"
-    env = environment(home, TMPDIR=temp, HTTP_PROXY=proxy, http_proxy=proxy, NO_PROXY="", no_proxy="")
+    env = environment(home, HTTP_PROXY=proxy, http_proxy=proxy, NO_PROXY="", no_proxy="")
     env["PREFECT_WORKER_QUERY_SECONDS"] = "2"
     options = ["--tag", "cpu", "--tag", "gpu", "--device", "cuda:99", "--pool", "own", "--queue", "wind"]
     with ExitStack() as stack:
@@ -48,7 +48,7 @@ def site(new_home, tmp_path_factory):
             run = prefect.create_flow_run_from_deployment(prefect.read_deployment_by_name(name).id)
             return lambda: prefect.read_flow_run(run.id)
 
-        yield SimpleNamespace(worker=worker, ready=ready, hook=hook, queue=queue, temp=temp)
+        yield SimpleNamespace(worker=worker, ready=ready, hook=hook, queue=queue)
 
 
 def test_a_gpu_worker_is_held_to_its_device_and_says_that_it_finds_none(site):
@@ -57,20 +57,29 @@ def test_a_gpu_worker_is_held_to_its_device_and_says_that_it_finds_none(site):
     assert "finds no GPU" in site.ready["warnings"][0]
 
 
-def test_the_poller_comes_back_after_the_temp_folder_was_cleaned(site):
+def test_its_server_deletes_old_flow_runs_as_asked(site, monkeypatch):
+    assert "flow_runs" not in Settings().server.services.db_vacuum.enabled_vacuum_types
+    children = psutil.Process(site.ready["pid"]).children()
+    [server] = [each for each in children if "windcast.runtime.server_process:serve" in each.cmdline()]
+    for name, value in server.environ().items():
+        if "VACUUM" in name:
+            monkeypatch.setenv(name, value)
+    vacuum = Settings().server.services.db_vacuum
+    assert "flow_runs" in vacuum.enabled_vacuum_types and vacuum.retention_period == timedelta(days=30)
+
+
+def test_the_poller_comes_back(site):
     def pollers():
         children = psutil.Process(site.ready["pid"]).children()
         return [
             each
             for each in children
-            if each.status() != "zombie" and "windcast.runtime.poller" in each.cmdline()
+            if each.status() != "zombie" and "windcast.runtime.poller:poll" in each.cmdline()
         ]
 
-    for folder in site.temp.glob("tmp*/"):
-        shutil.rmtree(folder)
     [poller] = pollers()
     poller.kill()
-    site.worker.until(lambda: list(site.temp.glob("tmp*/1")))
+    site.worker.until(lambda: pollers() not in ([], [poller]))
 
 
 def test_trainings_queue_up_forecasts_pass_them_and_no_hung_run_stays(site):

@@ -1,65 +1,80 @@
-"""Which due runs each of a worker's lanes is offered by a real server."""
+"""Which due runs a worker starts, on a real server. The runs' command ends at once."""
 
-import asyncio
+from contextlib import ExitStack, closing
 from datetime import UTC, datetime, timedelta
+from uuid import uuid4
 
 import pytest
-from prefect.client.orchestration import get_client
-from prefect.client.schemas.actions import WorkPoolCreate, WorkPoolUpdate
-from prefect.states import Running, Scheduled
+from prefect import get_client
+from prefect.client.schemas.actions import DeploymentScheduleCreate, WorkPoolCreate
+from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.schedules import IntervalSchedule
+from prefect.workers.process import ProcessWorker
 
+from tests.runtime.processes import eventually
+from windcast._support.children import Child
 from windcast.runtime.embedded import prefect_api
-from windcast.runtime.poller import LaneClient
+from windcast.runtime.poller import overtaken
 
-NOW = datetime.now(UTC)
-PAGE = 5  # Prefect's 200, made small
-
-
-@pytest.fixture(scope="module", autouse=True)
-def small_pages():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PREFECT_SERVER_API_DEFAULT_LIMIT", str(PAGE))
-        yield
+HOUR = timedelta(hours=1)
 
 
-async def queue_runs(client, flow, queue, count, minutes_ago):
-    flow_id = await client.create_flow_from_name(flow)
-    deployment = await client.create_deployment(flow_id, queue, work_pool_name="busy", work_queue_name=queue)
-    state = {"scheduled_time": NOW - timedelta(minutes=minutes_ago)}
-    create = client.create_flow_run_from_deployment
-    return [(await create(deployment, state=Scheduled(**state))).id for _ in range(count)]
+@pytest.fixture
+def pool(servers, request):
+    """A client, the name of a new pool, and a function that starts a poller with a limit of one run."""
+    name, template = request.node.name[-30:], ProcessWorker.get_default_base_job_template()
+    with prefect_api(), get_client(sync_client=True) as client, ExitStack() as stack:
+        client.create_work_pool(WorkPoolCreate(name=name, type="process", base_job_template=template))
+
+        def start(*queues):
+            poller = Child(
+                "windcast.runtime.poller:poll", "test", 1, name, queues, PREFECT_WORKER_QUERY_SECONDS="1"
+            )
+            stack.enter_context(closing(poller)).wait_until_ready("The poller")
+
+        yield client, name, start
 
 
-async def check_lanes(client):
-    async def offered(lane, *queues):
-        due = await LaneClient(client, lane).get_scheduled_flow_runs_for_work_pool("busy", list(queues), NOW)
-        return [each.flow_run.id for each in due]
-
-    await client.create_work_pool(WorkPoolCreate(name="busy", type="process"))
-    trainings = await queue_runs(client, "windcast-retrain", "wind", PAGE + 2, minutes_ago=60)
-    forecast = await queue_runs(client, "windcast-forecast", "wind", 1, minutes_ago=1)
-    await queue_runs(client, "windcast-forecast", "wind", 1, minutes_ago=-60)
-    monitor = await queue_runs(client, "windcast-monitor", "other", 1, minutes_ago=1)
-    assert await offered("forecasts") == await offered("forecasts", "wind") == forecast
-    assert await offered("monitoring") == monitor and await offered("monitoring", "wind") == []
-    assert len(set(await offered("training")) & set(trainings)) == PAGE
-
-    wind = await client.read_work_queue_by_name("wind", "busy")
-    await client.update_work_queue(wind.id, is_paused=True)
-    assert await offered("forecasts") == [] and await offered("monitoring") == monitor
-    await client.update_work_queue(wind.id, is_paused=False, concurrency_limit=2)
-    assert await offered("forecasts") == forecast and len(await offered("training")) == 2
-
-    await client.update_work_pool("busy", WorkPoolUpdate(concurrency_limit=1))
-    assert await offered("forecasts") == forecast
-    await client.set_flow_run_state(trainings[0], Running())
-    assert await offered("forecasts") == await offered("monitoring") == []
+def deploy(client, pool, queue, command="true", **options):
+    flow = client.create_flow_from_name(f"{pool} {queue}")
+    where = {"work_pool_name": pool, "work_queue_name": queue, "job_variables": {"command": command}}
+    return client.create_deployment(flow, queue, **where, **options)
 
 
-def test_a_due_forecast_is_seen_behind_a_page_of_trainings_within_pauses_and_limits(servers):
-    async def check():
-        async with get_client() as client:
-            await check_lanes(client)
+@pytest.mark.parametrize("asked", [["wind"], []])
+def test_a_forecast_passes_waiting_trainings_in_the_queues_that_were_asked_for(pool, asked):
+    client, name, start = pool
+    training = deploy(client, name, "wind", command="sleep 600")
+    trainings = [client.create_flow_run_from_deployment(training).id for _ in range(3)]
+    other, forecast, monitor = (
+        client.create_flow_run_from_deployment(deploy(client, name, queue)).id
+        for queue in ("solar", "wind-forecasts", "wind-monitoring")
+    )
 
-    with prefect_api():
-        asyncio.run(check())
+    def started(*runs):
+        return sum(not client.read_flow_run(run).state.is_scheduled() for run in runs)
+
+    start(*asked)
+    eventually(lambda: started(forecast, monitor, trainings[0]) == 3 and (asked or started(other)))
+    assert started(*trainings) == 1 and started(other) == (not asked)
+
+
+def test_only_the_newest_of_a_schedules_late_runs_starts(pool):
+    client, name, start = pool
+    now = datetime.now(UTC)
+    hourly = DeploymentScheduleCreate(schedule=IntervalSchedule(interval=HOUR, anchor_date=now - HOUR / 4))
+    deployment = deploy(client, name, "default-forecasts", schedules=[hourly])
+    period = {"start_time": (now - 3 * HOUR).isoformat(), "end_time": now.isoformat()}
+    client.request("POST", f"/deployments/{deployment}/schedule", json=period)
+    runs = [run for run in client.read_flow_runs() if run.deployment_id == deployment]
+    runs.sort(key=lambda run: run.expected_start_time)
+    start()
+    eventually(lambda: not client.read_flow_run(runs[-1].id).state.is_scheduled())
+    assert [client.read_flow_run(run.id).state.is_cancelled() for run in runs] == [True, True, False]
+
+
+def test_a_run_is_overtaken_only_by_one_of_its_own_schedule():
+    ours, other = uuid4(), uuid4()
+    kinds = [(other, True), (ours, False), (ours, True), (ours, True), (ours, True), (ours, False)]
+    runs = [FlowRun(flow_id=uuid4(), deployment_id=each, auto_scheduled=auto) for each, auto in kinds]
+    assert overtaken(runs) == {runs[2].id, runs[3].id}

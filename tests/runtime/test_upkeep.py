@@ -5,15 +5,11 @@ import shutil
 import threading
 import time
 from contextlib import ExitStack
-from datetime import UTC, datetime, timedelta
-from uuid import uuid4
 
 import httpx
 import pytest
 from distributed import Client
 from filelock import FileLock
-from prefect.client.schemas.objects import FlowRun
-from prefect.settings import Settings
 
 from tests.runtime.processes import eventually
 from tests.webhooks import Receiver
@@ -21,8 +17,7 @@ from windcast._support.children import LOOPBACK, free_port
 from windcast.errors import ConfigError
 from windcast.runtime import worker
 from windcast.runtime.clusters import own_cluster
-from windcast.runtime.embedded import configure_prefect, keep_runs_for
-from windcast.runtime.poller import overtaken
+from windcast.runtime.embedded import configure_prefect
 from windcast.runtime.services import notice_file, provided_services, publish_services
 from windcast.tasks.placement import require_wanted
 
@@ -38,7 +33,7 @@ def own_environment(tmp_path, monkeypatch):
 @pytest.mark.parametrize("published", [BOTH, {"dask": BOTH["dask"]}])
 def test_a_worker_that_waits_for_the_lock_compares_what_the_first_publishes(published):
     services = worker.Services(False, ExitStack())
-    with FileLock(notice_file().with_suffix(".lock")):
+    with FileLock(notice_file("lock")):
         threading.Timer(worker.WATCH_SECONDS / 2, publish_services, [published]).start()
         if published == BOTH:
             assert services.addresses() == BOTH
@@ -66,26 +61,6 @@ def test_loopback_goes_past_a_proxy(monkeypatch):
     assert os.environ["NO_PROXY"] == "intranet,127.0.0.1,localhost"
 
 
-def test_flow_runs_are_deleted_only_when_asked():
-    assert "flow_runs" not in Settings().server.services.db_vacuum.enabled_vacuum_types
-    keep_runs_for(timedelta(days=30))
-    vacuum = Settings().server.services.db_vacuum
-    assert "flow_runs" in vacuum.enabled_vacuum_types and vacuum.retention_period == timedelta(days=30)
-
-
-def test_of_a_schedules_late_runs_only_the_newest_is_left():
-    now, ours, other = datetime.now(UTC), uuid4(), uuid4()
-
-    def run(minutes, deployment=ours, scheduled=True):
-        start = now + timedelta(minutes=minutes)
-        return FlowRun(
-            flow_id=uuid4(), deployment_id=deployment, expected_start_time=start, auto_scheduled=scheduled
-        )
-
-    runs = [run(-10), run(-30), run(-20), run(0.1), run(-40, scheduled=False), run(-50, other)]
-    assert overtaken(runs, now) == {runs[1].id, runs[2].id}
-
-
 def search_until_stopped(folder):
     try:
         for _ in range(1200):
@@ -99,7 +74,7 @@ def search_until_stopped(folder):
 @pytest.mark.parametrize("ending", ["released", "closed"])
 def test_a_search_stops_when_nobody_waits_for_it(ending, tmp_path):
     with own_cluster() as cluster, Client(cluster, set_as_default=False) as client:
-        assert cluster.scheduler_address.startswith(f"inproc://{LOOPBACK}/")
+        assert cluster.scheduler_address.startswith(f"tls://{LOOPBACK}:")
         future = client.submit(search_until_stopped, tmp_path)
         eventually((tmp_path / "running").exists, seconds=60, every=0.05)
         assert not (tmp_path / "stopped").exists()

@@ -31,7 +31,7 @@ def own_names(package: str) -> list[str]:
 
 
 def plugin_names(package: str) -> list[str]:
-    """Those modules, and what installed packages add to them."""
+    """The names of a package's own modules, and of the plug-ins that installed packages add to it."""
     own, (kind, *_) = own_names(package), _KINDS.get(package.split(".")[1], [None])
     return sorted([*own, *(installed(kind, own) if kind else ())])
 
@@ -78,6 +78,7 @@ def _installed(kind: str, taken: frozenset[str], search_path: tuple[str, ...]) -
 
 
 def broken(entry: EntryPoint, error: Exception) -> ConfigError:
+    """The error for a plug-in that does not load."""
     return ConfigError(f"{_title(entry)} cannot be used: {type(error).__name__}: {error}")
 
 

@@ -41,7 +41,7 @@ class SftpSource(SFTPFileSystem):
 
 @contextmanager
 def session(url: str, seconds: float) -> Iterator[paramiko.SFTPClient]:
-    """The host key is checked before any login is sent. Options that are set for fsspec apply."""
+    """An SFTP client for the URL, with fsspec's options. The host key is checked before any login is sent."""
     parts = urlsplit(url)
     options = {key: value for key, value in conf.get("sftp", {}).items() if key not in _ONLY_FOR_FSSPEC}
     login = {"username": parts.username, "password": parts.password}
@@ -74,7 +74,7 @@ def session(url: str, seconds: float) -> Iterator[paramiko.SFTPClient]:
 
 
 def _known_keys() -> list[tuple[str, paramiko.PKey]]:
-    """Line by line, since paramiko gives up a whole file at `@revoked` or `@cert-authority`."""
+    """The known hosts' keys, less revoked ones. paramiko would give up a whole file at `@revoked`."""
     known, revoked = [], []
     for file in filter(Path.is_file, (Path(name).expanduser() for name in KNOWN_HOSTS)):
         for line in file.read_text(errors="replace").splitlines():

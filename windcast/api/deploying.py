@@ -14,7 +14,6 @@ from windcast.api.arguments import (
 )
 from windcast.api.guest import as_guest
 from windcast.api.results import Result
-from windcast.findings import as_keys, note
 
 
 @as_guest()
@@ -44,13 +43,16 @@ def deploy(
     missing pool is created, of the type `process`; no other is tested. Prefect shows job variables, so keep
     secrets in the worker's environment.
 
+    Forecasts go to the work queue `QUEUE-forecasts` and monitoring to `QUEUE-monitoring`, so that neither
+    waits for a training. Without `--queue`, QUEUE is `default`.
+
     Args:
         farm_files: One farm file or several. All are checked before any is deployed.
         forecasts: Keep each farm's newest forecast in this folder, as CSV.
         recipe, station, seed, budget, set: As for `train`.
         profile: Use the server of this Prefect profile.
         pool: The work pool. Default: windcast. One that is missing is created, of the type process.
-        queue: The pool's work queue. Default: its default queue.
+        queue: The pool's work queue for trainings and backfills. Default: its default queue.
         job_variable: The pool's job variables, as {"env.TZ": "UTC"} or "env.TZ=UTC".
         train: Queue a training for each farm that has no champion.
 
@@ -70,22 +72,14 @@ def deploy(
     from windcast.runtime.profiles import prefect_profile
 
     with prefect_profile(profile):
-        from windcast.flows import deployments, first_training
+        from windcast.flows import deployments
 
         requests = [make_request(f, recipe, station, None, seed, budget, set) for f in farms_in(farm_files)]
         folder = Path(forecasts) if forecasts else None
         plans = deployments.plan_deployments(requests, folder)
         target = deployments.Target.checked(pool, queue, settings(job_variable))
         with prefect_api():
-            rows, findings = deployments.deploy(plans, folder, target)
-            trainings, unqueued = first_training.queue_trainings(plans if train else [])
-    unapplied = "has no schedule.monitor to apply its `retention`. Use `windcast prune --farm`."
-    findings += unqueued + [
-        note("retention_unapplied", f"{plan.farm.name} {unapplied}")
-        for plan in plans
-        if plan.farm.retention.model_dump(exclude_none=True) and not plan.schedules_of("monitor")
-    ]
-    return Result(deployments=rows, trainings=trainings, pool=target.pool, **as_keys(findings))
+            return Result(deployments.deploy(plans, folder, target, train))
 
 
 @as_guest()
@@ -111,5 +105,5 @@ def undeploy(farm_files: OneOrMore[FarmLike], profile: str | None = None) -> Res
     from windcast.runtime.embedded import prefect_api
     from windcast.runtime.profiles import prefect_profile
 
-    with prefect_profile(profile), prefect_api(module := "windcast.flows.undeploying"):
+    with prefect_profile(profile), prefect_api(module := "windcast.flows.deployments"):
         return Result(import_module(module).undeploy(farms_in(farm_files)))

@@ -1,3 +1,5 @@
+"""`windcast ui`."""
+
 import sys
 from typing import Annotated, Any
 

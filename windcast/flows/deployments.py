@@ -1,12 +1,14 @@
-"""Creates or updates a farm's deployments, and the automations around them."""
+"""Creates, updates and removes a farm's deployments, and the automations around them."""
 
 import json
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from datetime import timedelta
+from itertools import count
+from os import PathLike
 from pathlib import Path
 from typing import Any
 from uuid import UUID
@@ -15,7 +17,7 @@ import pandas as pd
 from prefect import Flow
 from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.client.schemas.actions import DeploymentUpdate, WorkPoolCreate
-from prefect.client.schemas.filters import DeploymentFilter, FlowFilter
+from prefect.client.schemas.filters import DeploymentFilter, FlowFilter, FlowRunFilter
 from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy, StateType
 from prefect.client.schemas.responses import DeploymentResponse
 from prefect.deployments.runner import DeploymentApplyError
@@ -28,13 +30,14 @@ from prefect.workers.process import ProcessWorker
 
 from windcast import __version__
 from windcast._support.credentials import redact, without_logins
-from windcast.config import Farm
+from windcast.config import Farm, load_farm
+from windcast.config.farm import FarmLike
 from windcast.config.gates import since_midnight
 from windcast.config.operations import EACH_ORIGIN
 from windcast.config.strict import with_values
 from windcast.data.inputs import Inputs
 from windcast.errors import ConfigError, WindcastError
-from windcast.findings import Finding
+from windcast.findings import Finding, as_keys, degraded, note
 from windcast.flows import scheduled
 from windcast.flows.backfill import backfill
 from windcast.flows.backfill_form import with_choices
@@ -45,8 +48,9 @@ from windcast.operations.delivery.files import destination_of
 from windcast.operations.delivery.owners import require_not_deliverable
 from windcast.operations.names import require_own_name
 from windcast.operations.status.records import note_deployment, note_farm
-from windcast.runtime.services import POOL, checked_name
+from windcast.runtime.services import DEFAULT_QUEUE, POOL, QUEUE_SUFFIXES, check_names
 from windcast.storage.names import safe_name
+from windcast.tracking.registry import CHAMPION, Registry, model_name
 
 FLOWS: dict[str, Flow] = {
     "retrain": scheduled.retrain,
@@ -62,22 +66,25 @@ HEARTBEAT_TIMEOUT = timedelta(minutes=10)  # a living flow run sends a heartbeat
 
 @dataclass(frozen=True)
 class FarmPlan:
+    """A farm, or one of its further horizons, as it will be deployed."""
+
     request: Request
     farm: Farm
-    schedules: dict[str, Schedule]  # by slug: the job's name, and for its further lines `JOB-2` and so on
-    horizons: tuple["FarmPlan", ...] = ()  # each has a forecast deployment of its own
+    crons: dict[str, list[str]]  # by job
+    horizons: Sequence["FarmPlan"] = ()  # each has a forecast deployment of its own
 
-    def schedules_of(self, job: str) -> list[Schedule]:
-        return [schedule for slug, schedule in self.schedules.items() if slug.partition("-")[0] == job]
+    def deployments(self) -> list[tuple["FarmPlan", str]]:
+        """The plan and job of each. Horizons share none, as its limit would cancel one of two due at once."""
+        return [(self, job) for job in FLOWS] + [(each, "forecast") for each in self.horizons]
 
 
 @dataclass(frozen=True)
 class Target:
     """Where in Prefect the runs are sent."""
 
-    pool: str = POOL
-    queue: str | None = None
-    job_variables: dict[str, Any] = field(default_factory=dict)
+    pool: str
+    queue: str | None
+    job_variables: dict[str, Any]
 
     @classmethod
     def checked(cls, pool: str | None, queue: str | None, dotted: dict[str, Any]) -> "Target":
@@ -90,15 +97,21 @@ class Target:
         variables = with_values({}, dotted)
         if isinstance(env := variables.get("env"), dict):  # Prefect takes only text there
             variables["env"] = {name: v if isinstance(v, str) else json.dumps(v) for name, v in env.items()}
-        return cls(checked_name("--pool", pool) or POOL, checked_name("--queue", queue), variables)
+        check_names(pool, queue)
+        return cls(pool or POOL, queue, variables)
+
+    def queue_of(self, job: str) -> str | None:
+        """The job's work queue. None is the pool's default queue."""
+        suffix = QUEUE_SUFFIXES[job]
+        return f"{self.queue or DEFAULT_QUEUE}{suffix}" if suffix else self.queue
 
 
 def plan_deployments(requests: Sequence[Request], folder: Path | None = None) -> list[FarmPlan]:
     """Check every farm before any is deployed. `folder` is to get their newest forecasts."""
     plans: dict[str, FarmPlan] = {}
-    for request in requests:
-        _require_a_file(request)
-    for request in map(_with_absolute_paths, requests):
+    for given in requests:
+        _require_a_file(given)
+        request = _with_absolute_paths(given)
         farm, _ = request.resolve()
         if farm.name in plans and plans[farm.name].request != request:
             raise ConfigError(
@@ -106,17 +119,12 @@ def plan_deployments(requests: Sequence[Request], folder: Path | None = None) ->
                 " Give each its own 'name'."
             )
         require_own_name(farm, request.farm_file)
-        _require_no_credentials(request)
-        if changed := request.changed_keys(farm.forecast.step):
-            raise ConfigError(
-                f"With --set of {', '.join(changed)}, no scheduled training would be promoted. Put it in"
-                f" {request.farm_file}."
-            )
-        schedules = _schedules(request, farm)
-        further = [(each, each.farm()) for each in scheduled.each_horizon(request)[1:]]
-        horizons = tuple(FarmPlan(*pair, _schedules(*pair)) for pair in further)
-        plans[farm.name] = FarmPlan(request, farm, schedules, horizons)
-    _require_own_outputs(list(plans.values()), folder)
+        _require_storable_settings(request, farm)
+        main, *further = (
+            FarmPlan(each, each.farm(), _crons(each)) for each in scheduled.each_horizon(request)
+        )
+        plans[farm.name] = replace(main, horizons=further)
+    _require_own_outputs(plans.values(), folder)
     return list(plans.values())
 
 
@@ -137,43 +145,64 @@ def own_origins_crons(farm: Farm) -> list[str]:
         one_line_is_exact = not HOUR % every or not (every % HOUR or DAY % every)
         if one_line_is_exact or every > DAY or every % MINUTE:
             return [origins_cron(farm.model_copy(update={"horizons": {}}))]
-        times = [count * every for count in range(math.ceil(DAY / every))]
+        times = [number * every for number in range(math.ceil(DAY / every))]
     hours: dict[int, list[str]] = {}
     for time in times:
         hours.setdefault(time % HOUR // MINUTE, []).append(str(time // HOUR))
     return [f"{minute} {','.join(own)} * * *" for minute, own in hours.items()]
 
 
-def deploy(
-    plans: Sequence[FarmPlan], folder: Path | None = None, target: Target | None = None
-) -> tuple[list[dict[str, Any]], list[Finding]]:
-    deployed, findings, target = [], [], target or Target()
+def deploy(plans: Sequence[FarmPlan], folder: Path | None, target: Target, train: bool) -> dict[str, Any]:
+    """Apply the plans, and with `train` queue a training for each farm that has no champion."""
+    deployments, findings, retrainings = [], [], {}
     with get_client(sync_client=True) as client:
-        _create_pool(client, target.pool)
+        # Given a template, the server does not fetch one from the internet.
+        template = ProcessWorker.get_default_base_job_template()
+        with suppress(ObjectAlreadyExists):
+            client.create_work_pool(
+                WorkPoolCreate(name=target.pool, type="process", base_job_template=template)
+            )
         _automate(client, dead_run_automation())
         for plan in plans:
-            rows = {
-                job: _apply(client, plan, job, safe_name(plan.farm.name), folder, target) for job in FLOWS
-            }
-            # Not schedules of one deployment: its limit would cancel one of two horizons that fire together.
-            further = [
-                _apply(client, each, "forecast", scheduled.deployment_name(each.farm), folder, target)
-                for each in plan.horizons
-            ]
-            deployed += [*rows.values(), *further]
-            for deployment in farm_deployments(client, plan.farm.name):
-                if all(str(deployment.id) != row["id"] for row in deployed):
+            name = plan.farm.name
+            rows = [_apply(client, each, job, folder, target) for each, job in plan.deployments()]
+            deployments += rows
+            for deployment in farm_deployments(client, name):
+                if all(str(deployment.id) != row["id"] for row in rows):
                     client.delete_deployment(deployment.id)
+            retrainings[name] = UUID(rows[0]["id"])
             trigger = EventTrigger.model_validate({"expect": {ALARM}, "match": farm_resource(plan.farm)})
-            action = RunDeployment(source="selected", deployment_id=UUID(rows["retrain"]["id"]))
-            name = alarm_automation_name(plan.farm.name)
-            _automate(client, AutomationCore(name=name, trigger=trigger, actions=[action]))
+            action = RunDeployment(source="selected", deployment_id=retrainings[name])
+            _automate(client, AutomationCore(name=_alarm_automation(name), trigger=trigger, actions=[action]))
             findings += _note(plan)
-    return deployed, findings
+        untrained = []
+        try:
+            untrained = [plan.farm.name for plan in plans if train and _lacks_champion(plan)]
+        except Exception as error:  # whatever ails the tracker, the deployments stand
+            text = redact(f"No training was queued, because the champions could not be looked up: {error}")
+            findings.append(degraded("training_not_queued", text))
+        trainings = [
+            {"farm": name, "flow_run_id": _queue_once(client, retrainings[name])} for name in untrained
+        ]
+    return {"deployments": deployments, "trainings": trainings, "pool": target.pool} | as_keys(findings)
 
 
-def alarm_automation_name(farm_name: str) -> str:
-    return f"windcast: retrain {safe_name(farm_name)} on an alarm"
+def undeploy(farms: Sequence[FarmLike]) -> dict[str, Any]:
+    """Remove what `deploy` made. Each of `farms` is a farm or its name, and all are checked first."""
+    deployments, automations, findings = [], [], []
+    with get_client(sync_client=True) as client:
+        for name in dict.fromkeys(_farm_name(client, each) for each in farms):
+            automations += _remove_automation(client, _alarm_automation(name))
+            if not (found := farm_deployments(client, name)):
+                findings.append(note("not_deployed", f"{name} is not deployed on this Prefect server."))
+                continue
+            for deployment in found:
+                client.delete_deployment(deployment.id)
+                deployments.append(f"{client.read_flow(deployment.flow_id).name}/{deployment.name}")
+            findings += note_deployment(name, [])
+        if not client.read_deployments(flow_filter=OUR_FLOWS, limit=1):
+            automations += _remove_automation(client, dead_run_automation().name)
+    return {"deployments": sorted(deployments), "automations": automations} | as_keys(findings)
 
 
 def farm_deployments(client: SyncPrefectClient, farm_name: str) -> list[DeploymentResponse]:
@@ -186,7 +215,7 @@ def farm_deployments(client: SyncPrefectClient, farm_name: str) -> list[Deployme
 
 
 def dead_run_automation(silence: timedelta = HEARTBEAT_TIMEOUT) -> AutomationCore:
-    """For a machine that has gone for good, whose processes nobody can look at."""
+    """Closes the runs of a machine that has gone for good, whose processes nobody can look at."""
     trigger = {
         "posture": "Proactive",
         "match": {"prefect.resource.id": "prefect.flow-run.*"},
@@ -203,18 +232,18 @@ def dead_run_automation(silence: timedelta = HEARTBEAT_TIMEOUT) -> AutomationCor
 
 
 def _with_absolute_paths(request: Request) -> Request:
-    """Each scheduled run starts in a new temporary folder."""
+    """The request as a scheduled run needs it, which starts in a new temporary folder."""
     recipes = [
         _absolute(name) if name.lower().endswith((".yaml", ".yml")) else name for name in request.recipes
     ]
     return request.model_copy(update={"farm_file": _absolute(request.farm_file), "recipes": recipes})
 
 
-def _absolute(path: str) -> str:
+def _absolute(path: str | Path) -> str:
     return str(Path(path).expanduser().absolute())
 
 
-def _require_own_outputs(plans: Sequence[FarmPlan], folder: Path | None) -> None:
+def _require_own_outputs(plans: Collection[FarmPlan], folder: Path | None) -> None:
     """No forecast in `folder` may land on an input or a delivery, and no farm's file on another farm's."""
     inputs = [Inputs(plan.farm) for plan in plans] if folder else []
     writers: dict[tuple[str, str | None], str] = {}  # by place and account
@@ -239,7 +268,7 @@ def _require_own_outputs(plans: Sequence[FarmPlan], folder: Path | None) -> None
 
 
 def _require_a_file(request: Request) -> None:
-    """A scheduled run starts in a process of its own, and reads the farm anew."""
+    """Refuse a farm that a scheduled run, in a process of its own, could not read anew."""
     farm = request.farm()
     if any(source.frame for source in farm.sources):
         raise ConfigError(
@@ -253,7 +282,8 @@ def _require_a_file(request: Request) -> None:
         )
 
 
-def _require_no_credentials(request: Request) -> None:
+def _require_storable_settings(request: Request, farm: Farm) -> None:
+    """Refuse a `--set` that holds a secret, or with which no training would be promoted."""
     for key, value in request.changes.items():
         is_delivery = key.partition(".")[0] in ("deliver", "horizons")
         has_login = without_logins(str(value)) != str(value)
@@ -262,60 +292,70 @@ def _require_no_credentials(request: Request) -> None:
                 f"--set {key} has a URL with a login or a query, which Prefect would store and show."
                 " Put it in the farm file."
             )
+    if changed := request.changed_keys(farm.forecast.step):
+        raise ConfigError(
+            f"With --set of {', '.join(changed)}, no scheduled training would be promoted. Put it in"
+            f" {request.farm_file}."
+        )
 
 
-def _schedules(request: Request, farm: Farm) -> dict[str, Schedule]:
-    schedules = {}
-    for job, line in farm.schedule.model_dump(exclude={"timeout"}).items():
-        lines = [] if line is None else [line]
+def _crons(request: Request) -> dict[str, list[str]]:
+    """The cron lines of each job. A backfill has none."""
+    farm, crons = request.farm(), {}
+    for job in FLOWS:
+        line = getattr(farm.schedule, job, None)
+        crons[job] = [] if line is None else [line]
         if line == EACH_ORIGIN:
-            lines = own_origins_crons(farm) if job == "forecast" else [origins_cron(farm)]
-        for number, cron in enumerate(lines, 1):
-            slug = f"{job}-{number}" if number > 1 else job
-            try:
-                schedules[slug] = Cron(cron, timezone=farm.timezone, slug=slug)
-            except ValueError:
-                key = f"horizons.{farm.horizon_name}.schedule" if farm.horizon_name else f"schedule.{job}"
-                raise ConfigError(
-                    f"{request.farm_file}: {key}: {line!r} is not a cron line. Write it like '0 2 * * 1'."
-                ) from None
-    return schedules
+            crons[job] = own_origins_crons(farm) if job == "forecast" else [origins_cron(farm)]
+        try:
+            _schedules(job, crons[job], farm)
+        except ValueError:
+            key = f"horizons.{farm.horizon_name}.schedule" if farm.horizon_name else f"schedule.{job}"
+            raise ConfigError(
+                f"{request.farm_file}: {key}: {line!r} is not a cron line. Write it like '0 2 * * 1'."
+            ) from None
+    return crons
+
+
+def _schedules(job: str, crons: list[str], farm: Farm) -> list[Schedule]:
+    """Prefect's schedules for these lines, with the slugs JOB, JOB-2 and so on."""
+    slugs = (f"{job}-{number}" if number > 1 else job for number in count(1))
+    return [Cron(cron, timezone=farm.timezone, slug=next(slugs)) for cron in crons]
 
 
 def _note(plan: FarmPlan) -> list[Finding]:
-    """For `windcast status`, which asks no Prefect server."""
-    jobs = [(plan, job) for job in ("retrain", "forecast", "monitor")]
-    jobs += [(each, "forecast") for each in plan.horizons]
+    """Record the schedules for `windcast status`, which asks no Prefect server, and return the findings."""
+    farm = plan.farm
     schedules = [
-        {"flow": job, "horizon": each.farm.horizon_name, "cron": cron, "timezone": each.farm.timezone}
-        for each, job in jobs
-        for cron in [schedule.cron for schedule in each.schedules_of(job)] or [None]
+        {"flow": job, "horizon": each.farm.horizon_name, "cron": cron, "timezone": farm.timezone}
+        for each, job in plan.deployments()
+        if job != "backfill"
+        for cron in each.crons[job] or (None,)
     ]
-    return note_farm(plan.farm, plan.request.farm_file) + note_deployment(plan.farm.name, schedules)
-
-
-def _create_pool(client: SyncPrefectClient, name: str) -> None:
-    # Given a template, the server does not fetch one from the internet.
-    template = ProcessWorker.get_default_base_job_template()
-    with suppress(ObjectAlreadyExists):
-        client.create_work_pool(WorkPoolCreate(name=name, type="process", base_job_template=template))
+    findings = note_farm(farm, plan.request.farm_file) + note_deployment(farm.name, schedules)
+    if farm.retention.model_dump(exclude_none=True) and not plan.crons["monitor"]:
+        text = f"{farm.name} has no schedule.monitor to apply its `retention`. Use `windcast prune --farm`."
+        findings.append(note("retention_unapplied", text))
+    return findings
 
 
 def _apply(
-    client: SyncPrefectClient, plan: FarmPlan, job: str, name: str, folder: Path | None, target: Target
+    client: SyncPrefectClient, plan: FarmPlan, job: str, folder: Path | None, target: Target
 ) -> dict[str, Any]:
+    """Create or update one deployment, and return its row of the result."""
+    farm, name = plan.farm, scheduled.deployment_name(plan.farm)
     parameters: dict[str, Any] = {"request": plan.request.model_dump(mode="json", exclude_defaults=True)}
     if job == "forecast" and plan.horizons:
         parameters["further_horizons"] = False
     if job == "forecast" and folder:
-        parameters["folder"] = _absolute(str(folder))
+        parameters["folder"] = _absolute(folder)
     # A scheduled run that finds another under way would only repeat it, as would a pile of late ones.
     collision = ConcurrencyLimitStrategy.ENQUEUE if job == "backfill" else ConcurrencyLimitStrategy.CANCEL_NEW
-    schedules = plan.schedules_of(job)
+    schedules = _schedules(job, plan.crons[job], farm)
     deployment: Any = FLOWS[job].to_deployment(
         name,
         work_pool_name=target.pool,
-        work_queue_name=target.queue,
+        work_queue_name=target.queue_of(job),
         job_variables=target.job_variables,
         entrypoint_type=EntrypointType.MODULE_PATH,
         schedules=schedules,
@@ -329,20 +369,54 @@ def _apply(
         raise WindcastError(redact(f"Prefect refuses {FLOWS[job].name}/{name}: {error}")) from None
     if job == "backfill":
         # Not enforced, since a station may join the data before the next `deploy`. The flow checks its own.
-        form = with_choices(client.read_deployment(applied).parameter_openapi_schema or {}, plan.farm)
+        form = with_choices(client.read_deployment(applied).parameter_openapi_schema or {}, farm)
         update = DeploymentUpdate(parameter_openapi_schema=form, enforce_parameter_schema=False)
         client.update_deployment(applied, update)
     # Prefect keeps the schedules that an update leaves out. Those that a person added there are theirs.
-    for schedule in client.read_deployment_schedules(applied):
-        if re.fullmatch(rf"{job}(-\d+)?", schedule.slug or "") and schedule.slug not in plan.schedules:
-            client.delete_deployment_schedule(applied, schedule.id)
+    for old in client.read_deployment_schedules(applied):
+        if re.fullmatch(rf"{job}(-\d+)?", old.slug or "") and all(old.slug != new.slug for new in schedules):
+            client.delete_deployment_schedule(applied, old.id)
     return {
-        "farm": plan.farm.name,
+        "farm": farm.name,
         "name": f"{FLOWS[job].name}/{name}",
         "id": str(applied),
-        "cron": "; ".join(str(schedule.cron) for schedule in schedules) or None,
-        "timezone": plan.farm.timezone,
+        "cron": "; ".join(plan.crons[job]) or None,
+        "timezone": farm.timezone,
     }
+
+
+def _lacks_champion(plan: FarmPlan) -> bool:
+    """Whether one of the farm's horizons has no champion at any station."""
+    registry = Registry()
+    for each in (plan, *plan.horizons):
+        stations = each.request.stations or registry.stations(each.farm)
+        if not any(registry.aliased(model_name(each.farm, station), CHAMPION) for station in stations):
+            return True
+    return False
+
+
+def _queue_once(client: SyncPrefectClient, deployment_id: UUID) -> str:
+    """The id of a first training that waits or runs, which is queued unless an earlier `deploy` has."""
+    tags = ["first-training"]
+    waiting = {
+        "deployment_id": {"any_": [deployment_id]},
+        "tags": {"all_": tags},
+        "state": {"type": {"any_": ["SCHEDULED", "PENDING", "RUNNING"]}},
+    }
+    found = client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(waiting))
+    return str((found[0] if found else client.create_flow_run_from_deployment(deployment_id, tags=tags)).id)
+
+
+def _farm_name(client: SyncPrefectClient, given: FarmLike) -> str:
+    if not isinstance(given, str | PathLike) or Path(given).expanduser().is_file():
+        return load_farm(given).name
+    if not farm_deployments(client, str(given)):
+        raise ConfigError(f"{given} is neither a farm file nor the name of a deployed farm.")
+    return str(given)
+
+
+def _alarm_automation(farm_name: str) -> str:
+    return f"windcast: retrain {safe_name(farm_name)} on an alarm"
 
 
 def _automate(client: SyncPrefectClient, automation: AutomationCore) -> None:
@@ -352,3 +426,10 @@ def _automate(client: SyncPrefectClient, automation: AutomationCore) -> None:
         client.update_automation(found[0].id, AutomationCore.model_validate(whole))
     else:
         client.create_automation(automation)
+
+
+def _remove_automation(client: SyncPrefectClient, name: str) -> list[str]:
+    found = [each for each in client.read_automations_by_name(name) if each.name == name]
+    for automation in found:
+        client.delete_automation(automation.id)
+    return [name] * len(found)

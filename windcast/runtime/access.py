@@ -43,6 +43,7 @@ def write_private(target: Path, text: str) -> None:
 
 
 def login_file() -> Path:
+    """The file that holds `login`."""
     return _secret_file("login", lambda: f"windcast:{secrets.token_hex(24)}\n")
 
 
@@ -57,7 +58,7 @@ def dask_key_file() -> Path:
 
 
 def _secret_file(name: str, make: Callable[[], str]) -> Path:
-    """Made by the first command that needs it. An empty one would admit anyone, so it is made anew."""
+    """A file in `secrets/`, made if it is missing. An empty one would admit anyone, so it is made anew."""
     file = private_folder("secrets") / name
     with FileLock(file.with_name(".lock"), mode=OWNER_ONLY_FILE):
         if not (file.exists() and file.read_bytes().strip()):
@@ -72,7 +73,7 @@ def _restrict(path: Path, mode: int) -> None:
 
 
 def _new_key() -> str:
-    """Dask's own `Security.temporary` would expire after a year, under a running worker."""
+    """A key and certificate as PEM. Dask's `Security.temporary` would expire under a running worker."""
     from cryptography import x509
     from cryptography.hazmat.primitives.asymmetric import ec
     from cryptography.hazmat.primitives.hashes import SHA256

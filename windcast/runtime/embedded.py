@@ -4,181 +4,156 @@ Prefect's ephemeral server would do the same, but drops most task history when i
 """
 
 import os
-import shutil
-import subprocess
-import sys
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from datetime import timedelta
+from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from windcast._support.children import LOOPBACK
+from windcast._support import environment
+from windcast._support.children import LOOPBACK, Child
 from windcast._support.credentials import redact, split_login
-from windcast.errors import ConfigError, WindcastError
+from windcast.errors import WindcastError
 from windcast.runtime.access import login, private_folder
-from windcast.runtime.services import is_own, marked_as_own, provided_services
+from windcast.runtime.services import is_own, provided_services
 
+URL, LOGIN = "PREFECT_API_URL", "PREFECT_API_AUTH_STRING"
 HISTORY_TIMEOUT_SECONDS = 30
-LEAST_FREE_BYTES = 4 * 2**20
 
 
 def configure_prefect() -> None:
-    """Keep Prefect's files in our home. It reads these variables when first imported."""
-    if not os.environ.get("PREFECT_HOME"):
-        os.environ["PREFECT_HOME"] = str(private_folder("prefect"))
-    Path(os.environ["PREFECT_HOME"]).mkdir(parents=True, exist_ok=True)
-    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")  # the UI has the full log
-    os.environ.setdefault("PREFECT_SERVER_ALLOW_EPHEMERAL_MODE", "false")
-    _bypass_proxy_on_loopback()
-    if url := os.environ.get("PREFECT_API_URL"):
-        os.environ["PREFECT_API_URL"], given = split_login(url)
-        if given:
-            os.environ["PREFECT_API_AUTH_STRING"] = ":".join(given)
+    """Keep Prefect's files in our home, and its log off the console. Call this before Prefect is imported."""
+    folder = Path(os.environ.get("PREFECT_HOME") or private_folder("prefect"))
+    folder.mkdir(parents=True, exist_ok=True)
+    environment.set_defaults(
+        PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL", PREFECT_SERVER_ALLOW_EPHEMERAL_MODE="false"
+    )
+    environment.export({"PREFECT_HOME": folder, **_proxy_exceptions(), **login_apart(os.environ)})
 
 
-def _bypass_proxy_on_loopback() -> None:
-    """Libraries differ in which spelling of the variable they read, so both are set."""
-    if not any(name.lower() in ("http_proxy", "https_proxy", "all_proxy") for name in os.environ):
-        return
-    listed = ",".join(os.environ.get(name, "") for name in ("no_proxy", "NO_PROXY"))
-    hosts = [host.strip() for host in listed.split(",") if host.strip()]
-    if "*" not in hosts:
-        os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(
-            dict.fromkeys([*hosts, LOOPBACK, "localhost"])
-        )
+def login_apart(settings: Mapping[str, Any]) -> dict[str, str]:
+    """The settings that move a login out of the server's URL, if it has one."""
+    url, given = split_login(settings.get(URL, ""))
+    return {URL: url, LOGIN: ":".join(given)} if given else {}
 
 
-def keep_runs_for(period: timedelta) -> None:
-    """Has the servers that this process starts delete the flow runs that ended longer ago."""
-    if period <= timedelta(hours=1):
-        raise ConfigError("--keep-runs must be more than 1h.")
-    os.environ["PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED"] = "events,flow_runs"
-    os.environ["PREFECT_SERVER_SERVICES_DB_VACUUM_RETENTION_PERIOD"] = f"PT{period.total_seconds():.0f}S"
+def _proxy_exceptions() -> dict[str, str]:
+    """The variables that keep calls to loopback away from a proxy. Libraries differ in which they read."""
+    names = ("no_proxy", "NO_PROXY")
+    hosts = " ".join(os.environ.get(name, "") for name in names).replace(",", " ").split()
+    has_proxy = {"http_proxy", "https_proxy", "all_proxy"} & set(map(str.lower, os.environ))
+    if not has_proxy or "*" in hosts:
+        return {}
+    return dict.fromkeys(names, ",".join(dict.fromkeys([*hosts, LOOPBACK, "localhost"])))
 
 
 def running_api() -> str | None:
-    """The shared server, or else the one that a worker of this home provides."""
+    """The URL of the shared server, or else of the one that a worker of this home provides."""
     configure_prefect()
-    return os.environ.get("PREFECT_API_URL") or provided_services().get("prefect")
+    return os.environ.get(URL) or provided_services().get("prefect")
 
 
-def _client_settings(url: str) -> dict[Any, str]:
-    from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL
+def client_settings(url: str) -> dict[str, Any]:
+    """Prefect's settings for the server at `url`. Only the home's own server is sent the home's login."""
+    given = login() if is_own(url) else os.environ.get(LOGIN)
+    return {URL: url} | ({LOGIN: given} if given else {})
 
-    given = login() if is_own(url) else os.environ.get("PREFECT_API_AUTH_STRING")
-    return {PREFECT_API_URL: url} | ({PREFECT_API_AUTH_STRING: given} if given else {})
+
+def _using(url: str, **further: Any) -> Any:
+    """A context in which Prefect's clients talk to the server at `url`."""
+    import prefect.settings
+
+    settings = client_settings(url) | further
+    return prefect.settings.temporary_settings({getattr(prefect.settings, k): v for k, v in settings.items()})
 
 
 def require_api(url: str) -> None:
     import httpx
-    from prefect.client.orchestration import get_client
-    from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
+    from prefect import get_client
 
     try:
-        with (
-            temporary_settings(_client_settings(url) | {PREFECT_CLIENT_MAX_RETRIES: 0}),
-            get_client(sync_client=True) as client,
-        ):
+        with _using(url, PREFECT_CLIENT_MAX_RETRIES=0), get_client(sync_client=True) as client:
             client.read_flow_runs(limit=1)
+    except httpx.HTTPStatusError as error:
+        problem = f"refuses us ({error.response.status_code}). Check {LOGIN} and the URL."
     except (httpx.HTTPError, RuntimeError) as error:
-        if isinstance(error, httpx.HTTPStatusError):
-            problem = f"refuses us ({error.response.status_code}). Check PREFECT_API_AUTH_STRING and the URL."
-        else:
-            problem = f"cannot be reached ({error}). Start it, or check PREFECT_API_URL."
-        raise WindcastError(redact(f"Prefect at {url} {problem}")) from None
+        problem = f"cannot be reached ({error}). Start it, or check {URL}."
+    else:
+        return
+    raise WindcastError(redact(f"Prefect at {url} {problem}"))
 
 
-class EmbeddedServer:
-    """Starts at once, in the background; `url` waits for it."""
+class EmbeddedServer(Child):
+    """The home's Prefect server. It starts at once, in the background, and `url` waits for it.
 
-    def __init__(self, port: int = 0, lasting: bool = False) -> None:
+    A `lasting` one also has the web interface and the scheduler. With `keep_runs` it deletes older flow runs.
+    """
+
+    def __init__(self, port: int = 0, lasting: bool = False, keep_runs: timedelta | None = None) -> None:
         folder = private_folder("prefect")
-        self.log = folder / "server.log"
-        settings = {
-            "PREFECT_HOME": str(folder),
-            "PREFECT_SERVER_API_AUTH_STRING": login(),
-            "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"http://{LOOPBACK}:{port}",
-            "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
-            "PREFECT_SERVER_DATABASE_CONNECTION_TIMEOUT": "60",
-            "PREFECT_SERVER_UI_ENABLED": str(lasting),
-            "PREFECT_SERVER_UI_API_URL": "/api",
-            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "ui"),
-            "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
-            "PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": str(lasting),
-            "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.5",
-            # Kept in memory, the lease of a deployment's slot would not expire after a restart.
-            "PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": "prefect.server.concurrency.lease_storage.filesystem",
+        retention = keep_runs and {
+            "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",
+            "PREFECT_SERVER_SERVICES_DB_VACUUM_RETENTION_PERIOD": f"PT{keep_runs.total_seconds():.0f}S",
         }
-        with self.log.open("ab") as log:
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "windcast.runtime.server_process", str(port)],
-                env=os.environ | settings,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                start_new_session=True,  # Ctrl-C must leave it up, to record the interrupted run
-            )
-        self._url: str | None = None
-        self._mark = ExitStack()
+        super().__init__(
+            "windcast.runtime.server_process:serve",
+            port,
+            log=folder / "server.log",
+            PREFECT_HOME=str(folder),
+            PREFECT_SERVER_API_AUTH_STRING=login(),
+            PREFECT_SERVER_CORS_ALLOWED_ORIGINS=f"http://{LOOPBACK}:{port}",
+            PREFECT_SERVER_DATABASE_TIMEOUT="60",
+            PREFECT_SERVER_DATABASE_CONNECTION_TIMEOUT="60",
+            PREFECT_SERVER_UI_ENABLED=str(lasting),
+            PREFECT_SERVER_UI_API_URL="/api",
+            PREFECT_SERVER_UI_STATIC_DIRECTORY=str(folder / "ui"),
+            PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT="false",
+            PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED=str(lasting),
+            PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL="0.5",
+            # Kept in memory, the lease of a deployment's slot would not expire after a restart.
+            PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE="prefect.server.concurrency.lease_storage.filesystem",
+            **retention or {},
+        )
 
-    @property
+    @cached_property
     def url(self) -> str:
-        if self._url is None:
-            assert self.process.stdout is not None
-            port = next((line for line in self.process.stdout if line.strip().isdigit()), None)
-            if port is None:
-                full = ": the disk is full" if shutil.disk_usage(self.log).free < LEAST_FREE_BYTES else ""
-                raise WindcastError(f"The embedded Prefect server did not start{full}. See {self.log}.")
-            self._url = f"http://{LOOPBACK}:{int(port)}/api"
-            self._mark.enter_context(marked_as_own(int(port)))
-        return self._url
-
-    @property
-    def running(self) -> bool:
-        return self.process.poll() is None
-
-    def close(self) -> None:
-        self._mark.close()
-        self.process.communicate()
+        port = self.wait_until_ready("The embedded Prefect server")
+        return f"http://{LOOPBACK}:{port}/api"
 
 
 @contextmanager
 def prefect_api(*preload: str) -> Iterator[None]:
     """Run flows inside this. The modules in `preload` are imported while the server starts."""
-    url = running_api()
     with ExitStack() as stack:
-        server = None if url else EmbeddedServer()
-        if server:
-            stack.callback(server.close)
+        if url := running_api():
+            require_api(url)
+        else:
+            server = stack.enter_context(closing(EmbeddedServer()))
         for module in preload:
             import_module(module)
-        from prefect.settings import temporary_settings
-
-        if url:
-            require_api(url)
-        stack.enter_context(temporary_settings(_client_settings(server.url if server else str(url))))
+        stack.enter_context(_using(url or server.url))
         stack.callback(_flush_history)
         yield
 
 
 def _flush_history() -> None:
-    """Task runs reach the server as events, in the background. Wait until it has recorded them all."""
-    from prefect.client.orchestration import get_client
-    from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterId
+    """Wait until the server has recorded all task runs. They reach it as events, in the background."""
+    from prefect import get_client
+    from prefect.client.schemas.filters import TaskRunFilter
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
     from windcast.runtime.stages import unrecorded_task_runs
 
-    APILogWorker.drain_all(timeout=HISTORY_TIMEOUT_SECONDS)
-    EventsWorker.drain_all(timeout=HISTORY_TIMEOUT_SECONDS)
+    for sender in (APILogWorker, EventsWorker):
+        sender.drain_all(timeout=HISTORY_TIMEOUT_SECONDS)
     deadline = time.monotonic() + HISTORY_TIMEOUT_SECONDS
     while unrecorded_task_runs and time.monotonic() < deadline:
+        some = TaskRunFilter.model_validate({"id": {"any_": list(unrecorded_task_runs)[:200]}})
         with get_client(sync_client=True) as client:
-            some = TaskRunFilter(id=TaskRunFilterId(any_=list(unrecorded_task_runs)[:200]))
             runs = client.read_task_runs(task_run_filter=some)
         unrecorded_task_runs.difference_update(run.id for run in runs if run.state and run.state.is_final())
         time.sleep(0.1 if unrecorded_task_runs else 0)

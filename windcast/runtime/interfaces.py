@@ -2,29 +2,28 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from windcast._support.children import LOOPBACK, Child, free_port, is_listening
+from windcast._support.children import Child, free_port
 from windcast.errors import WindcastError
-from windcast.runtime.access import login, login_file
+from windcast.runtime.access import login_file
 from windcast.runtime.embedded import EmbeddedServer, running_api
 from windcast.runtime.services import is_own
-from windcast.storage.home import home
 from windcast.tracking.client import is_server, open_client, tracking_uri
-from windcast.tracking.web_server import LOGIN_VARIABLE
+from windcast.tracking.web_server import start_web_server
 
 
 @dataclass(frozen=True)
 class Interfaces:
     mlflow: str
     prefect: str
-    servers: list[Child | EmbeddedServer]
     login_file: Path | None  # None where both servers are the user's own
+    servers: list[Child]
 
     def wait(self) -> None:
-        """Until interrupted. With no server of our own there is nothing to wait for."""
+        """Wait until interrupted, unless we started no server."""
         while self.servers:
             for server in self.servers:
                 if not server.running:
@@ -35,32 +34,23 @@ class Interfaces:
 @contextmanager
 def open_interfaces(mlflow_port: int, prefect_port: int) -> Iterator[Interfaces]:
     with ExitStack() as stack:
-        api = running_api()
-        prefect = None if api else EmbeddedServer(free_port(prefect_port), lasting=True)
-        if prefect:
-            stack.callback(prefect.close)
-        page = _newest_farms_page()  # first, so that the server finds the database made
-        mlflow_url, mlflow = tracking_uri().rstrip("/"), None
-        if not is_server(mlflow_url):
-            port = free_port(mlflow_port)
-            mlflow_url, mlflow = f"http://{LOOPBACK}:{port}", _start_mlflow(port, stack)
-        prefect_url = (prefect.url if prefect else api or "").rstrip("/").removesuffix("/api")
-        servers = [server for server in (mlflow, prefect) if server]
-        needs_login = mlflow or is_own(prefect_url)
-        yield Interfaces(mlflow_url + page, f"{prefect_url}/", servers, login_file() if needs_login else None)
+        api, uri, servers = running_api(), tracking_uri(), list[Child]()
+        if not api:
+            prefect = stack.enter_context(closing(EmbeddedServer(free_port(prefect_port), lasting=True)))
+            servers.append(prefect)
+        page = _newest_farms_page(uri)  # first, so that MLflow's server finds the database made
+        if not is_server(uri):
+            mlflow = stack.enter_context(closing(start_web_server(free_port(mlflow_port), login_file())))
+            servers.append(mlflow)
+            uri = mlflow.wait_until_ready("The MLflow server")
+        api = (api or prefect.url).rstrip("/").removesuffix("/api")
+        needs_login = servers or is_own(api)
+        yield Interfaces(uri.rstrip("/") + page, f"{api}/", login_file() if needs_login else None, servers)
 
 
-def _start_mlflow(port: int, stack: ExitStack) -> Child:
-    log = home() / "mlflow" / "server.log"
-    server = Child("windcast.tracking.web_server", str(port), env={LOGIN_VARIABLE: login()}, log=log)
-    stack.callback(server.close)
-    server.wait_until(lambda: is_listening(port), "The MLflow server")
-    return server
-
-
-def _newest_farms_page() -> str:
-    """Without `workflowType`, MLflow opens a view for chat traces."""
+def _newest_farms_page(uri: str) -> str:
+    """The path of the newest farm's runs. Without `workflowType`, MLflow opens a view for chat traces."""
     ours = "tags.`mlflow.experimentKind` = 'custom_model_development'"
-    farms = open_client(tracking_uri()).search_experiments(filter_string=ours, max_results=1)
+    farms = open_client(uri).search_experiments(filter_string=ours, max_results=1)
     runs = f"/{farms[0].experiment_id}/runs" if farms else ""
     return f"/#/experiments{runs}?workflowType=machine_learning"

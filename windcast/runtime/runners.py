@@ -8,7 +8,7 @@ import threading
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from joblib import cpu_count
 from prefect import Task
@@ -22,11 +22,6 @@ from windcast.findings import Finding, note
 from windcast.runtime.services import dask_address, scheduler_endpoint
 from windcast.tasks.placement import CPU, SLIVER, log, slots_by_tag
 
-if TYPE_CHECKING:
-    from prefect_dask import DaskTaskRunner
-
-CONNECT_SECONDS = 30
-
 
 @dataclass(frozen=True)
 class Place:
@@ -35,6 +30,7 @@ class Place:
 
 
 def falls_back() -> bool:
+    """Whether a task may run elsewhere if no worker has its tag."""
     policy = os.environ.get("WINDCAST_NO_WORKER") or "fallback"
     if policy not in ("fallback", "fail"):
         raise ConfigError(f"WINDCAST_NO_WORKER must be fallback or fail (got {policy!r}).")
@@ -42,11 +38,13 @@ def falls_back() -> bool:
 
 
 class TaggedTaskRunner(TaskRunner):
+    """Sends each task to a worker with its job's tag. `findings` say where it had to fall back."""
+
     def __enter__(self) -> Self:
         # Made here, because the unstarted runner travels to the workers with its flow.
         self._lock, self._stack = threading.RLock(), ExitStack()
-        self._own: DaskTaskRunner | None = None
-        self._shared: DaskTaskRunner | None = None
+        self._own: Any = None  # Prefect's runner on a cluster in this process
+        self._shared: Any = None  # and on the workers' cluster
         self.findings: list[Finding] = []
         return super().__enter__()
 
@@ -64,13 +62,13 @@ class TaggedTaskRunner(TaskRunner):
             if address and is_listening(*scheduler_endpoint(address)):
                 with suppress(Exception):  # Dask has many ways to say that the scheduler is gone
                     if self._shared is None or self._shared.client.status != "running":
-                        self._shared = self._connect(address)
+                        self._shared = self._start(address)
                     return slots_by_tag(self._shared.client)
             self._shared = None
             return {}
 
     def place(self, tag: str) -> Place:
-        """Dask would wait for ever for a worker that is not there, so this looks first."""
+        """Where tasks of this tag will run. Dask would wait for ever for a worker that is not there."""
         slots, lenient = self.slots(), falls_back()
         if slots.get(tag):
             return Place(tag, slots[tag])
@@ -93,43 +91,28 @@ class TaggedTaskRunner(TaskRunner):
     def submit(
         self, task: Task, parameters: dict[str, Any], wait_for: Any = None, dependencies: Any = None
     ) -> Any:
-        """The future also says its `place`. The task's one parameter is a job."""
+        """Submit a task whose one parameter is a job. The future also has its `place`."""
         import dask
 
         with self._lock:
             place = self.place(parameters["job"].tag)
-            runner = self._shared if place.tag else self._own_runner()
-            assert runner is not None
+            if place.tag is None and self._own is None:
+                # As on a worker. More threads change a sum's last digits, which boosted trees magnify.
+                self._stack.enter_context(threadpool_limits(1, "blas"))
+                self._own = self._start(None)
+            runner = self._shared if place.tag else self._own
             with dask.annotate(**({"resources": {place.tag: SLIVER}} if place.tag else {})):
-                future: Any = runner.submit(task, parameters, wait_for, dependencies)
+                future = runner.submit(task, parameters, wait_for, dependencies)
         future.place = place
         return future
 
     def map(self, task: Task, parameters: dict[str, Any], wait_for: Any = None) -> Any:
         return super().map(task, parameters, wait_for)
 
-    def _connect(self, address: str) -> "DaskTaskRunner":
-        from windcast.runtime.clusters import security_for
+    def _start(self, address: str | None) -> Any:
+        from windcast.runtime.clusters import dask_runner
 
-        options = {"timeout": CONNECT_SECONDS, "security": security_for(address)}
-        return self._start(address=address, client_kwargs=options)
-
-    def _own_runner(self) -> "DaskTaskRunner":
-        from windcast.runtime.clusters import own_cluster
-
-        if self._own is None:
-            # As on a worker. More threads change a sum's last digits, which boosted trees magnify.
-            self._stack.enter_context(threadpool_limits(1, "blas"))
-            self._own = self._start(cluster_class=own_cluster)
-        return self._own
-
-    def _start(self, **settings: Any) -> "DaskTaskRunner":
-        from prefect_dask import DaskTaskRunner
-
-        from windcast.runtime.clusters import configure_dask
-
-        configure_dask()
-        return self._stack.enter_context(DaskTaskRunner(**settings))
+        return self._stack.enter_context(dask_runner(address))
 
 
 def task_runner() -> TaskRunner:
@@ -138,5 +121,5 @@ def task_runner() -> TaskRunner:
 
 def current_runner() -> TaggedTaskRunner:
     context = FlowRunContext.get()
-    assert context is not None and isinstance(context.task_runner, TaggedTaskRunner)
+    assert context and isinstance(context.task_runner, TaggedTaskRunner)
     return context.task_runner

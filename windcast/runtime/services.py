@@ -1,4 +1,4 @@
-"""Where the commands of a home say which servers they run, for other workers and commands."""
+"""The addresses of a home's servers, which its commands leave for each other, and the names of its queues."""
 
 import json
 import os
@@ -16,54 +16,49 @@ from windcast.storage.home import home
 from windcast.storage.names import safe_name
 from windcast.storage.owners import has_died, this_process
 
-FORMAT = 1
-POOL = "windcast"  # the Prefect work pool
+POOL, DEFAULT_QUEUE = "windcast", "default"
+# By job, what its work queue adds to the name of the chosen one. Each queue has a limit of its own.
+QUEUE_SUFFIXES = {"retrain": "", "backfill": "", "forecast": "-forecasts", "monitor": "-monitoring"}
 
 
-def notice_file() -> Path:
-    """One for each machine, since the addresses are on its loopback."""
-    return home() / "workers" / f"{safe_name(socket.gethostname())}.json"
+def notice_file(ending: object = "json") -> Path:
+    """The file of addresses, its lock, or a port's mark. Each machine has its own, for its loopback."""
+    return home() / "workers" / f"{safe_name(socket.gethostname())}.{ending}"
 
 
 def publish_services(addresses: dict[str, str]) -> None:
-    notice = {"format": FORMAT, "owner": this_process(), "home": str(home()), "addresses": addresses}
+    notice = {"format": 1, "owner": this_process(), "home": str(home()), "addresses": addresses}
     private_folder("workers")
     write_private(notice_file(), json.dumps(notice))
 
 
 def provided_services(also_ended: bool = False) -> dict[str, str]:
     """The addresses of `prefect` and `dask`, as far as a living worker provides them."""
-    try:
+    with suppress(OSError, ValueError, KeyError):
         notice = read_json(notice_file())
-        if notice.get("home", str(home())) != str(home()):  # it came with a copy of another home
-            return {}
-        return notice["addresses"] if also_ended or not has_died(notice["owner"]) else {}
-    except (OSError, ValueError, KeyError):
-        return {}
+        is_ours = notice.get("home") in (None, str(home()))  # else it came with a copy of another home
+        if is_ours and (also_ended or not has_died(notice["owner"])):
+            return notice["addresses"]
+    return {}
 
 
 @contextmanager
 def marked_as_own(port: int) -> Iterator[None]:
-    """Tells the home's commands that the server on this loopback port wants the home's secret."""
+    """Tell the home's commands that this process, on this loopback port, wants the home's secret."""
     private_folder("workers")
-    write_private(mark := _mark(port), this_process())
+    write_private(notice_file(port), this_process())
     try:
         yield
     finally:
-        mark.unlink(missing_ok=True)
+        notice_file(port).unlink(missing_ok=True)
 
 
 def is_own(address: str) -> bool:
-    """Whether a living command of this home runs the server there. No other server is sent its login."""
+    """Whether a living process of this home is the server there. No other server is sent its login."""
     with suppress(OSError, ValueError):
         parts = urlsplit(address)
-        if parts.port and is_loopback(parts.hostname or ""):
-            return not has_died(_mark(parts.port).read_text(encoding="utf-8"))
+        return is_loopback(parts.hostname or "") and not has_died(notice_file(parts.port).read_text("utf-8"))
     return False
-
-
-def _mark(port: int) -> Path:
-    return notice_file().with_suffix(f".{port}")
 
 
 def dask_address() -> str | None:
@@ -72,23 +67,23 @@ def dask_address() -> str | None:
 
 
 def over_tls(address: str) -> str:
-    """A scheduler that windcast starts speaks only TLS, even where its address is written with tcp://."""
+    """The address with tls://, which is all that a scheduler of ours speaks, however it was written."""
     return f"tls://{address.rpartition('://')[2]}"
-
-
-def checked_name(option: str, name: str | None) -> str | None:
-    """Of a work pool or queue, by Prefect's rules."""
-    if name is not None and (not name.strip() or set(name) & set("/%&><")):
-        raise ConfigError(f"{option}: {name!r} is empty or has one of / % & > <, which Prefect refuses.")
-    if option == "--pool" and name and name.lower().startswith("prefect"):
-        raise ConfigError("--pool: Prefect keeps names that start with 'prefect' for itself.")
-    return name
 
 
 def scheduler_endpoint(address: str) -> tuple[int, str]:
     """The port and host of a Dask address."""
-    parts = urlsplit(address if "://" in address else f"tcp://{address}")
     with suppress(ValueError):
+        parts = urlsplit(over_tls(address))
         if parts.port and parts.hostname:
             return parts.port, parts.hostname
     raise ConfigError(f"WINDCAST_DASK_ADDRESS is {address!r}. Write it like tls://127.0.0.1:8786.")
+
+
+def check_names(pool: str | None, *queues: str | None) -> None:
+    """Refuse the names of a work pool and its queues that Prefect would refuse."""
+    for option, name in [("--pool", pool), *(("--queue", queue) for queue in queues)]:
+        if name is not None and (not name.strip() or set(name) & set("/%&><")):
+            raise ConfigError(f"{option}: {name!r} is empty or has one of / % & > <, which Prefect refuses.")
+    if pool and pool.lower().startswith("prefect"):
+        raise ConfigError("--pool: Prefect keeps names that start with 'prefect' for itself.")
