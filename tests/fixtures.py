@@ -9,6 +9,7 @@ import pytest
 
 from tests.commands import Outcome
 from tests.operations.registered import Site
+from tests.runtime.processes import prefect_client
 from windcast.cli.app import run
 from windcast.data.simulation import simulate_farm
 from windcast.runtime.access import login
@@ -26,16 +27,46 @@ def new_home(tmp_path_factory):
     return lambda: shutil.copytree(template, tmp_path_factory.mktemp("home"), dirs_exist_ok=True)
 
 
-@pytest.fixture(scope="module")
-def servers(new_home):
-    """One home and one real Prefect server for a module's tests. Its `url` holds the login."""
+@pytest.fixture(scope="session")
+def prefect_server(tmp_path_factory):
+    """One real Prefect server for all tests of this process, and the home that started it."""
+    home = tmp_path_factory.mktemp("prefect-server")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("WINDCAST_HOME", str(new_home()))
+        patch.setenv("WINDCAST_HOME", str(home))
         server = EmbeddedServer()
-        patch.setenv("PREFECT_API_URL", server.url)
-        patch.setenv("PREFECT_API_AUTH_STRING", login())  # for tests that move to another home
-        yield SimpleNamespace(url=server.url.replace("://", f"://{login()}@"))
-        server.close()
+        running = SimpleNamespace(home=home, url=server.url, login=login())
+    with closing(server):
+        yield running
+
+
+@pytest.fixture(scope="module")
+def servers(prefect_server, tmp_path_factory):
+    """A new home for a module's tests, and an empty Prefect server as if that home had started it.
+
+    Its `url` holds the login.
+    """
+    home = tmp_path_factory.mktemp("home")
+    for folder in ("secrets", "workers"):
+        shutil.copytree(prefect_server.home / folder, home / folder)
+    (home / "prefect").mkdir(0o700)
+    for file in ("prefect.db", "prefect.db-wal", "prefect.lock", "memo_store.toml", "server.log"):
+        (home / "prefect" / file).symlink_to(prefect_server.home / "prefect" / file)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("WINDCAST_HOME", str(home))
+        patch.setenv("PREFECT_API_URL", prefect_server.url)
+        patch.setenv("PREFECT_API_AUTH_STRING", prefect_server.login)  # for tests that move to another home
+        yield SimpleNamespace(url=prefect_server.url.replace("://", f"://{prefect_server.login}@"))
+    empty(prefect_server)
+
+
+def empty(server):
+    """Delete all that tests make on a Prefect server. A flow takes its deployments and runs with it."""
+    keys = {"automations": "id", "flows": "id", "task_runs": "id", "work_pools": "name"}
+    with prefect_client(server.url, server.login) as client:  # it tries again while SQLite is busy
+        for kind, key in keys.items():
+            while found := client.request("POST", f"/{kind}/filter").json():
+                for each in found:
+                    client.request("DELETE", f"/{kind}/{each[key]}")
 
 
 @pytest.fixture
