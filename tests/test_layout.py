@@ -9,7 +9,7 @@ import pytest
 import windcast
 
 PACKAGE = Path(windcast.__file__).parent
-PUBLIC_IN_PYTHON = {"_exit", "_replace", "_asdict", "_fields", "_set_running_loop"}
+PUBLIC_IN_PYTHON = {"_exit", "_replace", "_asdict", "_fields", "_make", "_set_running_loop"}
 
 
 def foreign_private_names(sources):
