@@ -248,3 +248,12 @@ def test_with_neither_weather_nor_sisters_a_few_hours_are_refused():
     data, start = make_data(np.linspace(0, 90, 30))
     with pytest.raises(TooLittleDataError, match="30 usable steps"):
         fit_forecasters(data, ["a"], load_recipe("auto"), start + 30)
+
+
+@pytest.mark.parametrize("last_day", [80.1, 86, 90.05])
+def test_intervals_keep_their_width_if_the_weather_ends_before_the_calibration(world, model, last_day):
+    weather = world.readings.weather
+    short = world.changed(weather=weather[weather["time"] < day(last_day)]).fit()
+    table, usual = (world.table(each, last=BEGIN) for each in (short, model))
+    assert (table["q90"] - table["q10"]).mean() > 0.5 * (usual["q90"] - usual["q10"]).mean()
+    assert any("not calibrated" in each.text for each in short["T1"].findings) == (last_day < 90)

@@ -33,11 +33,16 @@ from windcast.postprocessing.track_record import TrackRecord
 
 POOLED_CELLS = 150_000  # origins times leads, over all stations, that errors are pooled from
 REGRESSED_CELLS = 40_000  # and that a regression of errors is fitted on
+FEWEST_ORIGINS = 5  # with fewer held-out origins, errors are taken from earlier periods too
 LEAST_CURVE_SHARE = 0.05
 BESIDE_SISTERS = 0.25  # of the curve's share, where older stations share the weather and the model
 FEW_HORIZONS = 20  # of held-out errors; with fewer, persistence takes its quantiles from all history
 WORTH_A_NOTE = 0.02  # of the history, if that is left out
 TYPICAL_POWER = 0.3
+UNCALIBRATED = (
+    "no forecast at the end of its history had all its inputs, so its intervals are not calibrated."
+    " Fill that period, and train again."
+)
 # The state of an input builder for persistence that has seen no history.
 UNFITTED_INPUTS = {
     "features": {"history": {"columns": ["power"], "limits": {}}, "time-of-day": {}},
@@ -64,6 +69,9 @@ def fit_forecasters(
     forecasters = {}
     for raw, held_out, record in _fit_models(free, stations, recipe, stop, context or FitContext()):
         station = raw.station
+        notes = _notes_on_history(free, station, raw.curve_share)
+        if raw.fallbacks and held_out is not None and not held_out.any():  # a young station has no fallbacks
+            notes.append(UNCALIBRATED)
         sees_storms = raw.uses_weather and has_wind(free, station, recipe)
         forecasters[station] = Forecaster(
             **vars(raw),
@@ -72,7 +80,7 @@ def fit_forecasters(
             availability=availabilities[station],
             cut_out=fit_cut_out(free, station) if sees_storms else None,
             wind_profiles=learn_profiles(free, raw.weather_sites, stop),
-            notes=_notes_on_history(free, station, raw.curve_share),
+            notes=notes,
             format=FORMAT,
         )
     return forecasters
@@ -201,14 +209,16 @@ def _fit_side_by_side(main: Member, members: dict[str, Member], context: FitCont
 def _fit_spread(training: TrainingSet, model: Model, start: int, stop: int) -> ErrorSpread | ErrorRegression:
     """What gives quantiles to a model of one number, from its errors in [start, stop).
 
-    A regression takes the training rows too, as held-out ones cover one season. Calibration makes up for
-    their optimism.
+    Where that period has next to no usable origin, the periods before it count too: an error or two would
+    give intervals of no width. A regression always takes the training rows, as held-out ones cover one
+    season. Calibration makes up for their optimism.
     """
+    periods = training.periods
     regresses = training.recipe.calibration.spread == "regression"
-    cells = REGRESSED_CELLS if regresses else POOLED_CELLS
-    origins, actual = training.held_out(training.periods.train if regresses else start, stop, cells)
-    if not origins:  # there is no error to learn from, so the spread is zero
-        return ErrorSpread.fit(actual, actual, model.levels)
+    for first in [periods.train] if regresses else [start, periods.validation, periods.train]:
+        origins, actual = training.held_out(first, stop, REGRESSED_CELLS if regresses else POOLED_CELLS)
+        if len(actual) >= FEWEST_ORIGINS:
+            break
     inputs = Inputs.join(
         [training.builders[name].inputs(training.data, own) for name, own in origins.items()]
     )
