@@ -16,7 +16,7 @@ from windcast.data.dataset import FarmData
 from windcast.data.findings import Validation
 from windcast.data.periods import scoring_start
 from windcast.evaluation.training_rows import training_forecasts
-from windcast.flows.plans.periods import BacktestPlan
+from windcast.flows.plan import BacktestPlan
 from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import station_groups
 from windcast.forecasting.forecaster import Forecaster

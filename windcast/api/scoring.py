@@ -64,7 +64,7 @@ def backtest(
         >>> sorted(result.scores["recipe"])
         ['linear', 'persistence']
     """
-    from windcast.flows.plans.periods import BacktestPlan
+    from windcast.flows.plan import BacktestPlan
 
     request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
     out = destination(out, request.farm())
@@ -128,7 +128,7 @@ def study(
         return Result(studies=about, **as_keys([]))
     if name is None or farm_file is None or start is None or end is None:
         raise ConfigError("To run a study, write: windcast study NAME FARM --from TIME --to TIME.")
-    from windcast.flows.plans.periods import BacktestPlan
+    from windcast.flows.plan import BacktestPlan
     from windcast.flows.plans.study import resolve_study
 
     request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
@@ -244,7 +244,7 @@ def backfill(
         >>> windcast.backfill("farm.yaml", season="winter", year=2024, start="2024-02-01").counts
         {'done': 1}
     """
-    from windcast.operations import partitions as parts
+    from windcast.flows import partitions as parts
 
     request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
     out = destination(out, request.farm())

@@ -8,9 +8,9 @@ from prefect import flow
 from windcast.config import Recipe
 from windcast.evaluation.audit.twins import ridge_recipe
 from windcast.evaluation.details import FED_LIVE, MEASURED_INPUTS, RIDGE_TWIN, WHOLE_SERIES
-from windcast.flows.pipeline import Pipeline
 from windcast.flows.plans.audit import AuditPlan, leaks_of, resolve_audit
 from windcast.flows.plans.request import Request
+from windcast.flows.stages import Pipeline
 from windcast.runtime.runners import task_runner
 from windcast.storage.atomic import read_json
 from windcast.tasks.audit import AuditJob

@@ -14,13 +14,13 @@ from windcast.config.recipe import Cleaning
 from windcast.data.findings import Validation
 from windcast.errors import ConfigError, TooLittleDataError, WindcastError
 from windcast.findings import concerning
+from windcast.flows import partitions as parts
 from windcast.flows.outcomes import time_limit
-from windcast.flows.pipeline import Pipeline
-from windcast.flows.plans.periods import BacktestPlan
+from windcast.flows.partitions import Partition, Selection, plan_partitions
+from windcast.flows.plan import BacktestPlan
 from windcast.flows.plans.request import Request
+from windcast.flows.stages import Pipeline
 from windcast.forecasting.forecaster import Forecaster
-from windcast.operations import partitions as parts
-from windcast.operations.partitions import Partition, Selection, plan_partitions
 from windcast.runtime.deadlines import deadline
 from windcast.runtime.recovery import farm_lock
 from windcast.runtime.runners import current_runner, task_runner

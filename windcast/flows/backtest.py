@@ -4,9 +4,9 @@ from typing import Any
 
 from prefect import flow
 
-from windcast.flows.pipeline import Pipeline
-from windcast.flows.plans.periods import BacktestPlan
+from windcast.flows.plan import BacktestPlan
 from windcast.flows.plans.request import Request
+from windcast.flows.stages import Pipeline
 from windcast.runtime.runners import task_runner
 
 

@@ -9,10 +9,10 @@ from prefect import Task, flow
 from windcast.config import Farm, Recipe
 from windcast.errors import WindcastError
 from windcast.findings import Finding
-from windcast.flows.pipeline import Pipeline
-from windcast.flows.plans.periods import BacktestPlan, Planner
+from windcast.flows.plan import BacktestPlan, Planner
 from windcast.flows.plans.request import Request
 from windcast.flows.plans.study import resolve_study
+from windcast.flows.stages import Pipeline
 from windcast.runtime.runners import task_runner
 from windcast.tasks.group import SearchJob
 from windcast.tuning.entrants import Entrants

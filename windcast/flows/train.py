@@ -13,9 +13,9 @@ from windcast.data.long_table import example_table
 from windcast.data.readings import Readings
 from windcast.errors import ConfigError
 from windcast.findings import Finding
-from windcast.flows.pipeline import Pipeline, Unit
-from windcast.flows.plans.periods import training_plan
+from windcast.flows.plan import training_plan
 from windcast.flows.plans.request import Request
+from windcast.flows.stages import Pipeline, Unit
 from windcast.forecasting.forecaster import Forecaster
 from windcast.operations.names import require_own_name
 from windcast.operations.promotion import champion_findings, consider

@@ -10,7 +10,7 @@ from windcast.data.periods import end_of_data, require_history, scoring_start
 from windcast.errors import ConfigError
 from windcast.evaluation.audit.measured_inputs import leaked_columns
 from windcast.evaluation.audit.whole_series import require_auditable
-from windcast.flows.plans.periods import BacktestPlan, Plan
+from windcast.flows.plan import BacktestPlan, Plan
 from windcast.flows.plans.request import Request
 
 

@@ -17,7 +17,7 @@ from windcast.data.findings import Validation
 from windcast.data.periods import require_start, scoring_start
 from windcast.data.readings import choose_stations
 from windcast.findings import Finding, as_keys, concerning, findings_in, worst_first
-from windcast.flows.plans.periods import Plan, Planner
+from windcast.flows.plan import Plan, Planner
 from windcast.flows.run_log import RunLog
 from windcast.forecasting.feeds.history import require_sound_feeds
 from windcast.forecasting.fitting import station_groups

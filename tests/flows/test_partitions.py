@@ -5,8 +5,8 @@ from tests.references import add_vendor
 from windcast.data.simulation import simulate_farm
 from windcast.errors import ConfigError
 from windcast.findings import degraded
+from windcast.flows.partitions import KIND, Selection, plan_partitions, summary
 from windcast.forecasting.recipes import load_recipe
-from windcast.operations.partitions import KIND, Selection, plan_partitions, summary
 from windcast.tracking.runs import Tracker
 
 
