@@ -16,7 +16,8 @@ from windcast.data.dataset import FarmData
 from windcast.data.findings import Validation
 from windcast.data.periods import scoring_start
 from windcast.evaluation.training_rows import training_forecasts
-from windcast.flows.plan import BacktestPlan
+from windcast.flows.plan import make_plan
+from windcast.flows.plans.request import Request
 from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import station_groups
 from windcast.forecasting.forecaster import Forecaster
@@ -30,7 +31,7 @@ from windcast.tasks.job import Job
 from windcast.tasks.preprocessing import PreprocessingJob
 from windcast.tasks.training import TrainingJob, model_folder
 from windcast.tasks.tuning import TuningJob
-from windcast.tasks.validation import REPORT, ValidationJob
+from windcast.tasks.validation import EXPECTATIONS, ValidationJob
 
 TRAINING = "training.parquet"
 
@@ -78,9 +79,9 @@ class Backtests:
 
     def groups(self, data: FarmData, recipe: Recipe) -> Iterator[tuple[list[str], int, int]]:
         """The stations that are fitted together, with their first origin and the end of their last."""
-        plan = BacktestPlan(self.farm, self.start, self.stop)
+        plan = make_plan("backtest", Request(farm_file="", given=self.farm), self.start, self.stop)
         for group in station_groups(self.stations or sorted(data.series), recipe):
-            [(until, stop)] = plan(data, group, recipe).periods
+            [(until, stop)] = plan.periods(data, group, recipe)
             yield group, until, stop
 
     def _fits(self, recipe: Recipe) -> Iterator[tuple[Any, ...]]:
@@ -98,7 +99,7 @@ class Backtests:
     @cached_property
     def _validated(self) -> Ref:
         validated = self._run(ValidationJob(self.store, self.farm, None))
-        Validation.load(self.store.folder(validated) / REPORT).raise_errors()
+        Validation.load(self.store.folder(validated) / EXPECTATIONS).raise_errors()
         return validated
 
     def _run(self, job: Job) -> Ref:

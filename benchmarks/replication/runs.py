@@ -16,8 +16,9 @@ from windcast.config.search import Dimension
 from windcast.data.dataset import FarmData
 from windcast.data.periods import split_periods
 from windcast.errors import WindcastError
+from windcast.evaluation.audit.leaks import leaks_of
 from windcast.evaluation.comparison import BASELINE
-from windcast.flows.plans.audit import leaks_of
+from windcast.flows.plan import plan_study
 from windcast.flows.plans.request import Request
 from windcast.flows.study import study
 from windcast.forecasting.fallbacks import baseline_recipe
@@ -119,7 +120,7 @@ class Runs:
             budget=self.budget,
             changes=changes,
         )
-        result = study(request, name or self.case.system, *self.period, only=list(only))
+        result = study(*plan_study(request, name or self.case.system, only, *self.period))
         if result["failed"]:
             raise WindcastError(f"Entrants of {result['study']} failed: {result['failed']}")
         return Study(pd.read_parquet(result["forecasts"]), Path(result["report"]).parent)

@@ -5,14 +5,19 @@ from tests.references import add_vendor
 from windcast.data.simulation import simulate_farm
 from windcast.errors import ConfigError
 from windcast.findings import degraded
-from windcast.flows.partitions import KIND, Selection, plan_partitions, summary
-from windcast.forecasting.recipes import load_recipe
+from windcast.flows.partitions import plan_partitions, summary
+from windcast.flows.plan import make_plan
+from windcast.flows.plans.request import Request
 from windcast.tracking.runs import Tracker
 
 
+def backfill_plan(site, start=None, stop=None, recipe="linear"):
+    request = Request(farm_file="", given=site.farm, recipes=[recipe], stations=["T1"])
+    return make_plan("backfill", request, start, stop)
+
+
 def plan(site, seasons=(), years=(), start=None, stop=None, recipe="linear"):
-    selection = Selection.parse(site.farm, seasons, years, start, stop)
-    return plan_partitions(site.farm, load_recipe(recipe), ["T1"], selection)
+    return plan_partitions(backfill_plan(site, start, stop, recipe), seasons, years, force=False)
 
 
 def test_seasons_follow_the_farms_zone_and_hemisphere(site):
@@ -93,7 +98,7 @@ def test_a_fingerprint_follows_the_delay_the_site_and_the_references_of_its_seas
 @pytest.mark.parametrize(("neighbours", "status"), [([], "skipped"), (["T2"], "pending")])
 def test_a_correction_at_another_station_redoes_only_a_model_that_read_it(site, neighbours, status):
     [spring], tracker = plan(site, ["spring"]), Tracker.for_farm(site.farm.name)
-    tracker.end(tracker.start("done", {"windcast.kind": KIND} | spring.fingerprint_tags(neighbours)))
+    tracker.end(tracker.start("done", {"windcast.kind": "backfill"} | spring.fingerprint_tags(neighbours)))
     assert plan(site, ["spring"])[0].status == "skipped"
     rows = site.simulated.measurements
     rows.loc[rows.index[rows["station"] == "T2"][5], "power"] += 1
@@ -103,9 +108,9 @@ def test_a_correction_at_another_station_redoes_only_a_model_that_read_it(site, 
 
 def test_a_skipped_partition_stays_degraded(site):
     [partition], tracker = plan(site, ["spring"]), Tracker.for_farm(site.farm.name)
-    run_id = tracker.start("backfill", {"windcast.kind": KIND} | partition.fingerprint_tags([]))
+    run_id = tracker.start("backfill", {"windcast.kind": "backfill"} | partition.fingerprint_tags([]))
     tracker.log_findings(run_id, [degraded("weather_feed", "km/h?")])
     tracker.end(run_id)
-    result = summary(site.farm, load_recipe("linear"), plan(site), dry_run=True)
+    result = summary(backfill_plan(site), plan(site), dry_run=True)
     assert result["counts"] == {"too_little_data": 1, "skipped": 1} and result["degraded"]
     assert [finding["kind"] for finding in result["findings"]] == ["weather_feed", "too_little_data"]

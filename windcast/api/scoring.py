@@ -1,8 +1,6 @@
 """Functions that replay the past and score it. None moves a champion."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from windcast.api.arguments import (
     FarmLike,
@@ -20,6 +18,9 @@ from windcast.api.guest import as_guest
 from windcast.api.results import PartlyFailedError, Result
 from windcast.errors import ConfigError
 from windcast.findings import as_keys
+
+if TYPE_CHECKING:
+    from windcast.flows.plan import Plan
 
 
 @as_guest()
@@ -64,13 +65,10 @@ def backtest(
         >>> sorted(result.scores["recipe"])
         ['linear', 'persistence']
     """
-    from windcast.flows.plan import BacktestPlan
+    from windcast.flows.plan import make_plan
 
     request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
-    out = destination(out, request.farm())
-    BacktestPlan(request.resolve()[0], iso(start), iso(end), refit)
-    with _scoring_flow("backtest") as flow:
-        return Result(flow(request, iso(start), iso(end), refit)).written(out)
+    return _scored("backtest", out, make_plan("backtest", request, iso(start), iso(end), refit))
 
 
 @as_guest()
@@ -128,15 +126,12 @@ def study(
         return Result(studies=about, **as_keys([]))
     if name is None or farm_file is None or start is None or end is None:
         raise ConfigError("To run a study, write: windcast study NAME FARM --from TIME --to TIME.")
-    from windcast.flows.plan import BacktestPlan
-    from windcast.flows.plans.study import resolve_study
+    from windcast.flows.plan import plan_study
 
     request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
-    out = destination(out, request.farm())
-    farm, _ = resolve_study(request, str(name), only := texts(entrant))
-    BacktestPlan(farm, iso(start), iso(end), refit)
-    with _scoring_flow("study") as flow:
-        result = Result(flow(request, str(name), iso(start), iso(end), refit, only)).written(out)
+    result = _scored(
+        "study", out, *plan_study(request, str(name), texts(entrant), iso(start), iso(end), refit)
+    )
     if result.failed:
         raise PartlyFailedError(
             "\n".join(f"{f['entrant']} failed: {f['error']}" for f in result.failed), result
@@ -182,13 +177,12 @@ def audit(
         >>> list(result.audit)
         ['causal', 'whole_series', 'fed_live']
     """
-    from windcast.flows.plans.audit import resolve_audit
+    from windcast.evaluation.audit.leaks import require_leak
+    from windcast.flows.plan import make_plan
 
     request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
-    out = destination(out, request.farm())
-    resolve_audit(request, iso(start), iso(end))
-    with _scoring_flow("audit") as flow:
-        return Result(flow(request, iso(start), iso(end))).written(out)
+    plan = make_plan("audit", request, iso(start), iso(end))
+    return _scored("audit", out, plan, require_leak(plan.farm, plan.recipes[0]))
 
 
 @as_guest()
@@ -245,17 +239,16 @@ def backfill(
         {'done': 1}
     """
     from windcast.flows import partitions as parts
+    from windcast.flows.plan import make_plan
 
     request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
-    out = destination(out, request.farm())
-    farm, [chosen] = request.resolve()
+    plan = make_plan("backfill", request, iso(start), iso(end))
+    out = destination(out, plan.farm)
     if not all(each.isdecimal() for each in texts(year)):
         raise ConfigError(f"--year: {year!r} is not a year. Write it like 2024.")
-    period = (texts(season), list(map(int, texts(year))), iso(start), iso(end))
-    selection = parts.Selection.parse(farm, *period)
+    seasons, years = parts.season_names(texts(season)), list(map(int, texts(year)))
     if dry_run:
-        planned = parts.plan_partitions(farm, chosen, request.stations, selection, force)
-        return Result(parts.summary(farm, chosen, planned, dry_run))
+        return Result(parts.summary(plan, parts.plan_partitions(plan, seasons, years, force), dry_run))
     with served_flow("backfill") as flow:
         import pandas as pd
 
@@ -263,7 +256,7 @@ def backfill(
         from windcast.tracking.registry import Registry
 
         try:
-            result = Result(flow(request, *period, force), out=None)
+            result = Result(flow(request, seasons, years, iso(start), iso(end), force), out=None)
         except PartitionsFailed as failure:
             result = Result(failure.result, error=str(failure), out=None)
     runs = [each["run_id"] for each in result.partitions if each["status"] in (parts.DONE, parts.SKIPPED)]
@@ -276,10 +269,10 @@ def backfill(
     return result
 
 
-@contextmanager
-def _scoring_flow(name: str) -> Iterator[Any]:
-    """The flow of that name. Its table stays in the store for the block, so that `out` can be written."""
+def _scored(name: str, out: File | None, plan: "Plan", *arguments: Any) -> Result:
+    """Run the flow of that name. Its table is kept from pruning until `out` is written."""
     from windcast.storage.store import Store
 
+    out = destination(out, plan.farm)
     with Store.default().in_use(), served_flow(name) as flow:
-        yield flow
+        return Result(flow(plan, *arguments)).written(out)

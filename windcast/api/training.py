@@ -72,20 +72,15 @@ def train(
         >>> [model["champion"] for model in result.models]
         [True]
     """
-    from windcast.config.calendar import parse_instant
     from windcast.errors import DataError
+    from windcast.flows.plan import make_plan
     from windcast.operations.early_failures import failure_recorded
-    from windcast.operations.names import require_own_name
 
     request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
     with failure_recorded(request.farm(), DataError):  # a mistyped argument is no training
-        farm, _ = request.resolve()
-    require_own_name(farm, request.farm_file)
-    if until is not None:
-        parse_instant(iso(until), farm.timezone, "--until")
-    further = [request.model_copy(update={"horizon": name}) for name in farm.horizons if not horizon]
+        plans = [make_plan("train", each, until=iso(until)) for each in request.each_horizon()]
     with served_flow("train") as flow:
-        main, *others = [Result(flow(each, iso(until))) for each in (request, *further)]
+        main, *others = [Result(flow(plan)) for plan in plans]
     findings = findings_in(main)
     for other in others:
         # What it shares with the main horizon is about the data, but each has its own champions.

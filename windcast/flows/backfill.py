@@ -2,34 +2,37 @@
 
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextvars import copy_context
-from dataclasses import dataclass
 from typing import Any
 
 from prefect import flow
 
 from windcast._support.credentials import redact
 from windcast._support.progress import announce
-from windcast.config import Farm, Recipe
-from windcast.config.recipe import Cleaning
 from windcast.data.findings import Validation
-from windcast.errors import ConfigError, TooLittleDataError, WindcastError
-from windcast.findings import concerning
-from windcast.flows import partitions as parts
+from windcast.errors import TooLittleDataError, WindcastError
+from windcast.findings import concerning, findings_in
 from windcast.flows.outcomes import time_limit
-from windcast.flows.partitions import Partition, Selection, plan_partitions
-from windcast.flows.plan import BacktestPlan
+from windcast.flows.partitions import (
+    DONE,
+    FAILED,
+    PENDING,
+    TOO_LITTLE_DATA,
+    Partition,
+    plan_partitions,
+    summary,
+)
+from windcast.flows.plan import Plan, make_plan
 from windcast.flows.plans.request import Request
-from windcast.flows.stages import Pipeline
+from windcast.flows.stages import Fit, Run, conclude, evaluate, fit_all, open_run, validate
 from windcast.forecasting.forecaster import Forecaster
 from windcast.runtime.deadlines import deadline
 from windcast.runtime.recovery import farm_lock
 from windcast.runtime.runners import current_runner, task_runner
 from windcast.runtime.stages import Stages
-from windcast.storage.store import Store
+from windcast.storage.store import Ref, Store
 from windcast.tasks.placement import CPU, log
-from windcast.tasks.preprocessing import PreprocessingJob, preprocessing
 from windcast.tasks.training import model_folder
-from windcast.tasks.validation import REPORT, ValidationJob, validation
+from windcast.tasks.validation import EXPECTATIONS, ValidationJob, validation
 from windcast.weather.open_meteo.fetching import fetch_history
 
 SPARE_THREADS = 1  # keeps the workers fed while another partition writes to MLflow
@@ -55,93 +58,87 @@ def backfill(
     stations: list[str] | None = None,
 ) -> dict[str, Any]:
     """Retrain and forecast past periods. Seasons are winter, spring, summer and autumn; times are ISO."""
-    farm, recipes = request.resolve()
-    if len(recipes) > 1:
-        raise ConfigError("backfill takes one recipe. To compare several, use `windcast backtest`.")
-    selection = Selection.parse(farm, seasons or [], years or [], start, stop)
-    with deadline(time_limit("backfill", request)), farm_lock(farm), Store.default().in_use():
-        unfetched = [] if dry_run else fetch_history(farm)
-        partitions = plan_partitions(farm, recipes[0], stations or request.stations, selection, force)
-        if not dry_run and any(partition.status == parts.PENDING for partition in partitions):
-            _Backfill(farm, recipes[0], Stages(quiet=True)).run(partitions)
+    # These values may come straight from Prefect's form, so the flow makes its plan itself.
+    plan = make_plan(
+        "backfill", request.for_stations(stations or request.stations), start or None, stop or None
+    )
+    with deadline(time_limit("backfill", request)), farm_lock(plan.farm), Store.default().in_use():
+        unfetched = [] if dry_run else fetch_history(plan.farm)
+        partitions = plan_partitions(plan, seasons or [], years or [], force)
+        if not dry_run and any(partition.status == PENDING for partition in partitions):
+            _run_side_by_side(plan, partitions)
     for each in partitions:
         log(f"{each.station}, {each.season} {each.year}: {each.status}. {each.detail}")
-    result = parts.summary(farm, recipes[0], partitions, dry_run, [*unfetched, *current_runner().findings])
-    if failed := result["counts"].get(parts.FAILED):
+    result = summary(plan, partitions, dry_run, [*unfetched, *current_runner().findings])
+    if failed := result["counts"].get(FAILED):
         raise PartitionsFailed(f"{failed} of {len(partitions)} partitions failed.", result)
-    if not dry_run and set(result["counts"]) == {parts.TOO_LITTLE_DATA}:
+    if not dry_run and set(result["counts"]) == {TOO_LITTLE_DATA}:
         raise TooLittleDataError(f"No partition can be run. {partitions[-1].detail}")
     return result
 
 
-def _has_errors(report: Validation, station: str) -> bool:
-    return any(finding.severity == "error" for finding in report.of([station]).findings)
-
-
-@dataclass(frozen=True)
-class _Backfill:
-    farm: Farm
-    recipe: Recipe
-    stages: Stages
-
-    def run(self, partitions: list[Partition]) -> None:
-        """Each batch goes through the stages in a thread of its own, so none waits for another's stage."""
-        self.stages.require_workers([self.recipe])
-        batches = self._batches(partitions, self._run_common_stages())
-        runner = current_runner()
-        slots = max(sum(runner.slots().values()), runner.place(CPU).slots)
-        announce("partitions", 0, len(batches))
-        with ThreadPoolExecutor(slots + SPARE_THREADS) as threads:
-            futures = [threads.submit(copy_context().run, self._run_batch, batch) for batch in batches]
-            try:
-                for done, future in enumerate(as_completed(futures), 1):
-                    future.result()
-                    announce("partitions", done, len(batches))
-            except BaseException:
-                self.stages.stop.set()
-                threads.shutdown(cancel_futures=True)
-                raise
-
-    def _run_common_stages(self) -> Validation:
-        store = Store.default()
-        [validated] = self.stages.run(validation, [ValidationJob(store, self.farm, None)])
-        cleanings = (Cleaning(), self.recipe.cleaning)
-        jobs = [PreprocessingJob(store, self.farm, validated, cleaning) for cleaning in cleanings]
-        prepared = self.stages.run(preprocessing, jobs)
-        self.stages.settled.update({ref.name: ref for ref in (validated, *prepared)})
-        return Validation.load(store.folder(validated) / REPORT)
-
-    def _batches(self, partitions: list[Partition], report: Validation) -> list[list[Partition]]:
-        """A recipe for the whole farm fits a period's stations together, those already done included."""
-        batches: dict[object, list[Partition]] = {}
-        for each in partitions:
-            if each.status != parts.TOO_LITTLE_DATA:
-                together = self.recipe.scope == "farm" and not _has_errors(report, each.station)
-                batches.setdefault((each.start, None if together else each.station), []).append(each)
-        return [batch for batch in batches.values() if any(each.status == parts.PENDING for each in batch)]
-
-    def _neighbours(self, pipeline: Pipeline, station: str) -> list[str]:
-        if self.recipe.scope == "farm":  # its fingerprint covers every station
-            return []
-        [fit] = (ref for unit in pipeline.units if station in unit.stations for ref in unit.trained.values())
-        return Forecaster.load(model_folder(pipeline.store.folder(fit), station)).neighbours
-
-    def _run_batch(self, batch: list[Partition]) -> None:
-        first, pipeline = batch[0], None
+def _run_side_by_side(plan: Plan, partitions: list[Partition]) -> None:
+    """Each batch goes through the stages in a thread of its own, so none waits for another's stage."""
+    jobs, store, runner = Stages(quiet=True), Store.default(), current_runner()
+    jobs.require_workers(plan.recipes)
+    [readings] = jobs.run(validation, [ValidationJob(store, plan.farm, None)])
+    batches = _batches(plan, partitions, Validation.load(store.folder(readings) / EXPECTATIONS))
+    slots = max(sum(runner.slots().values()), runner.place(CPU).slots)
+    announce("partitions", 0, len(batches))
+    with ThreadPoolExecutor(slots + SPARE_THREADS) as threads:
+        futures = [
+            threads.submit(copy_context().run, _run_batch, plan, each, jobs, readings) for each in batches
+        ]
         try:
-            pipeline = Pipeline(self.farm, "backtest", {"windcast.kind": parts.KIND} | first.tags)
-            pipeline.stages, tracker = self.stages, pipeline.log.tracker
-            plan = BacktestPlan(self.farm, first.start.isoformat(), first.stop.isoformat())
-            with pipeline.running([self.recipe], [each.station for each in batch], None, plan):
-                for each in batch:
-                    run_id = pipeline.log.run_id(self.recipe, each.station)
-                    name = f"{parts.KIND} {each.station} {each.season} {each.year}"
-                    tags = each.fingerprint_tags(self._neighbours(pipeline, each.station))
-                    tracker.log(run_id, tags=tags | {"mlflow.runName": name})
-                    each.take_result(parts.DONE, tracker.client.get_run(run_id))
-                    each.findings = concerning([each.station], pipeline.findings)
-        except Exception as error:  # one partition's failure, whatever it is, must not stop the others
+            for done, future in enumerate(as_completed(futures), 1):
+                future.result()
+                announce("partitions", done, len(batches))
+        except BaseException:
+            jobs.stop.set()
+            threads.shutdown(cancel_futures=True)
+            raise
+
+
+def _batches(plan: Plan, partitions: list[Partition], report: Validation) -> list[list[Partition]]:
+    """The partitions that are fitted together, where one of them is pending.
+
+    A recipe for the whole farm fits all sound stations of a period together, even those that are done.
+    """
+    batches: dict[object, list[Partition]] = {}
+    for each in partitions:
+        if each.status != TOO_LITTLE_DATA:
+            is_sound = all(finding.severity != "error" for finding in report.of([each.station]).findings)
+            together = plan.recipes[0].scope == "farm" and is_sound
+            batches.setdefault((each.start, None if together else each.station), []).append(each)
+    return [batch for batch in batches.values() if any(each.status == PENDING for each in batch)]
+
+
+def _run_batch(plan: Plan, batch: list[Partition], jobs: Stages, readings: Ref) -> None:
+    first, request = batch[0], plan.request.for_stations([each.station for each in batch])
+    plan = plan.model_copy(update={"request": request, "start": first.start, "stop": first.stop})
+    run_ids: dict[tuple[str, str], str] = {}
+    try:
+        with open_run(plan, first.tags, jobs) as run:
+            run_ids = run.log.run_ids
+            validated = validate(run, readings)
+            fits = fit_all(run, validated)
+            findings = findings_in(conclude(run, validated, evaluate(run, validated, fits)))
             for each in batch:
-                each.status = parts.TOO_LITTLE_DATA if isinstance(error, TooLittleDataError) else parts.FAILED
-                each.detail = redact(str(error)) or type(error).__name__
-                each.run_id = pipeline.log.run_ids.get((self.recipe.name, each.station)) if pipeline else None
+                run_id = run_ids[fits[0].name, each.station]
+                tags = each.fingerprint_tags(_neighbours(run, fits[0], each.station))
+                name = f"backfill {each.station} {each.season} {each.year}"
+                run.log.tracker.log(run_id, tags=tags | {"mlflow.runName": name})
+                each.take_result(DONE, run.log.tracker.client.get_run(run_id))
+                each.findings = concerning([each.station], findings)
+    except Exception as error:  # one partition's failure, whatever it is, must not stop the others
+        for each in batch:
+            each.status = TOO_LITTLE_DATA if isinstance(error, TooLittleDataError) else FAILED
+            each.detail = redact(str(error)) or type(error).__name__
+            each.run_id = run_ids.get((plan.recipes[0].name, each.station))
+
+
+def _neighbours(run: Run, fit: Fit, station: str) -> list[str]:
+    """The other stations that a station's own model reads."""
+    if fit.recipe.scope == "farm":  # the fingerprint covers every station
+        return []
+    return Forecaster.load(model_folder(run.store.folder(fit.trained[fit.cut_offs[0]]), station)).neighbours

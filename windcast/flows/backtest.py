@@ -4,16 +4,14 @@ from typing import Any
 
 from prefect import flow
 
-from windcast.flows.plan import BacktestPlan
-from windcast.flows.plans.request import Request
-from windcast.flows.stages import Pipeline
+from windcast.flows.plan import Plan
+from windcast.flows.stages import conclude, evaluate, fit_all, open_run, validate
 from windcast.runtime.runners import task_runner
 
 
 @flow(name="windcast-backtest", task_runner=task_runner(), persist_result=False)
-def backtest(request: Request, start: str, stop: str, refit: str = "never") -> dict[str, Any]:
+def backtest(plan: Plan) -> dict[str, Any]:
     """Score one or more recipes, and persistence, on the origins in [start, stop)."""
-    farm, recipes = request.resolve()
-    pipeline = Pipeline(farm, "backtest")
-    with pipeline.running(recipes, request.stations, None, BacktestPlan(farm, start, stop, refit)):
-        return pipeline.summary()
+    with open_run(plan) as run:
+        validated = validate(run)
+        return conclude(run, validated, evaluate(run, validated, fit_all(run, validated)))

@@ -13,7 +13,7 @@ import pandas as pd
 
 from windcast import __version__
 from windcast.config import Farm, Recipe
-from windcast.config.calendar import SEASONS, parse_instant, seasons
+from windcast.config.calendar import SEASONS, seasons
 from windcast.config.grid import Grid
 from windcast.data.dataset import ALL_STATIONS, FarmData
 from windcast.data.periods import require_history
@@ -21,12 +21,13 @@ from windcast.data.preparation import prepare
 from windcast.data.readings import Readings, choose_stations
 from windcast.errors import ConfigError, InputError, TooLittleDataError, suggest
 from windcast.findings import Finding, as_keys, at_station, degraded, error, note
+from windcast.flows.plan import Plan
 from windcast.notices.notices import known_notices
 from windcast.reading.references import read_reference
 from windcast.storage.digests import digest_value
 from windcast.tracking.runs import TROUBLES, finished_runs
 
-KIND, FINGERPRINT, NEIGHBOURS = "backfill", "windcast.partition", "windcast.partition_neighbours"
+FINGERPRINT, NEIGHBOURS = "windcast.partition", "windcast.partition_neighbours"
 PENDING, DONE, SKIPPED, FAILED, TOO_LITTLE_DATA = "pending", "done", "skipped", "failed", "too_little_data"
 _SHAPING_KEYS = {"timezone", "capacity", "forecast", "horizon_name", "phases", "site", "references"}
 
@@ -53,7 +54,7 @@ class Partition:
         return period | {"windcast.from": self.start.isoformat(), "windcast.to": self.stop.isoformat()}
 
     def fingerprint_tags(self, neighbours: Sequence[str]) -> dict[str, str]:
-        """Only the fit shows which other stations its model reads."""
+        """The tags by which a later backfill knows this one as done. `neighbours` are read by its model."""
         read = {station: self.digests.get(station) for station in neighbours}
         return {FINGERPRINT: self.fingerprint, NEIGHBOURS: json.dumps(read)}
 
@@ -64,7 +65,7 @@ class Partition:
     def take_result(self, status: str, run: Any) -> None:
         self.status, self.run_id = status, run.info.run_id
         self.pinball, self.skill = (run.data.metrics.get(key) for key in ("pinball", "skill_pinball"))
-        if kinds := run.data.tags.get(TROUBLES):  # it is no better for being skipped
+        if kinds := run.data.tags.get(TROUBLES):  # a degraded run stays so when it is skipped
             text = f"its run {self.run_id} was degraded. That run's findings.json says why."
             self.findings = [degraded(kind, text, self.place) for kind in kinds.split(",")]
 
@@ -80,59 +81,30 @@ class Partition:
         return self.findings
 
 
-@dataclass(frozen=True)
-class Selection:
-    """Every filter narrows. With none, each season of the data is taken."""
-
-    seasons: Sequence[str] = ()
-    years: Sequence[int] = ()
-    start: pd.Timestamp | None = None
-    stop: pd.Timestamp | None = None
-
-    @classmethod
-    def parse(
-        cls, farm: Farm, names: Sequence[str], years: Sequence[int], start: str | None, stop: str | None
-    ) -> "Selection":
-        names = [name.lower().replace("fall", "autumn") for name in names]
-        for name in names:
-            if name not in SEASONS:
-                raise ConfigError(f"--season: unknown season {name!r}. {suggest(name, SEASONS)}")
-        first = parse_instant(start, farm.timezone, "--from") if start else None
-        last = parse_instant(stop, farm.timezone, "--to") if stop else None
-        if first and last and first >= last:
-            raise ConfigError(f"--from ({first}) must be before --to ({last}).")
-        return cls(names, years, first, last)
-
-    def periods(
-        self, farm: Farm, first: pd.Timestamp, end: pd.Timestamp
-    ) -> Iterator[tuple[str, int, pd.Timestamp, pd.Timestamp]]:
-        """Season, year, start and stop of each chosen period that has an origin within [first, end)."""
-        grid = Grid.of(farm)
-        days = pd.date_range(f"{first.year - 2}-12-01", f"{end.year + 1}-06-01", freq="3MS")
-        bounds = days.tz_localize(farm.timezone, ambiguous=[True] * len(days), nonexistent="shift_forward")
-        for season, year, (start, stop) in zip(
-            *seasons(days, farm.hemisphere), pairwise(bounds), strict=False
-        ):
-            start, stop = max(start, self.start or start), min(stop, self.stop or stop)
-            chosen = season in (self.seasons or [season]) and year in (self.years or [year])
-            if chosen and len(grid.scheduled(grid.ceil(max(start, first)), grid.ceil(min(stop, end)))):
-                yield str(season), int(year), start, stop
+def season_names(typed: Sequence[str]) -> list[str]:
+    names = [name.lower().replace("fall", "autumn") for name in typed]
+    for name in names:
+        if name not in SEASONS:
+            raise ConfigError(f"--season: unknown season {name!r}. {suggest(name, SEASONS)}")
+    return names
 
 
-def plan_partitions(
-    farm: Farm, recipe: Recipe, wanted: Sequence[str], selection: Selection, force: bool = False
-) -> list[Partition]:
+def plan_partitions(plan: Plan, names: Sequence[str], years: Sequence[int], force: bool) -> list[Partition]:
+    """The partitions of these seasons and years, or of all, each with its status before the run."""
+    farm, [recipe], names = plan.farm, plan.recipes, season_names(names)
     readings = Readings.read(farm)
-    stations = choose_stations(readings.stations, wanted)
+    stations = choose_stations(readings.stations, plan.request.stations)
     data, ends = prepare(farm, recipe.cleaning, readings), readings.interval_ends(farm)
     first, end = ends.min() - readings.interval, ends.max()
-    finished = [] if force else finished_runs(farm.name, KIND)
+    finished = [] if force else finished_runs(farm.name, plan.kind)
     done = {run.data.tags.get(FINGERPRINT): run for run in reversed(finished)}
     keys = farm.model_dump(mode="json", include=_SHAPING_KEYS)
     delays = [data.meter_delay, *(source.delay for source in farm.weather_sources)]
     settings = [__version__, keys, farm.measurements.stamps, delays, recipe.model_dump(mode="json")]
     partitions, references = [], _references(farm, readings.stations)
-    for season, year, start, stop in selection.periods(farm, first, end):
+    for season, year, start, stop in _seasons_within(plan, first, end):
+        if (names and season not in names) or (years and year not in years):
+            continue
         contents = _contents(farm, readings, references, stop)
         digests = {station: digest_value(parts) for station, parts in contents.items()}
         for station in stations:
@@ -145,7 +117,7 @@ def plan_partitions(
             )
             if fingerprint in done and partition.has_same_neighbours(done[fingerprint]):
                 partition.take_result(SKIPPED, done[fingerprint])
-            elif lack := _lack(data, recipe, partition):
+            elif lack := _missing_data(data, recipe, partition):
                 partition.status, partition.detail = TOO_LITTLE_DATA, lack
             partitions.append(partition)
     if not partitions:
@@ -157,18 +129,33 @@ def plan_partitions(
 
 
 def summary(
-    farm: Farm, recipe: Recipe, partitions: list[Partition], dry_run: bool, findings: Sequence[Finding] = ()
+    plan: Plan, partitions: list[Partition], dry_run: bool, findings: Sequence[Finding] = ()
 ) -> dict[str, Any]:
     counts = dict(Counter(partition.status for partition in partitions))
-    about = {"farm": farm.name, "recipe": recipe.name, "dry_run": dry_run, "counts": counts}
+    about = {"farm": plan.farm.name, "recipe": plan.recipes[0].name, "dry_run": dry_run, "counts": counts}
     hidden = ("digests", "findings")
     rows = [{key: value for key, value in asdict(each).items() if key not in hidden} for each in partitions]
     findings = [*findings, *(finding for each in partitions for finding in each.all_findings())]
     return about | {"partitions": rows} | as_keys(findings)
 
 
+def _seasons_within(
+    plan: Plan, first: pd.Timestamp, end: pd.Timestamp
+) -> Iterator[tuple[str, int, pd.Timestamp, pd.Timestamp]]:
+    """Name, year, start and stop of each season with an origin in [first, end), cut to the plan's range."""
+    grid = Grid.of(plan.farm)
+    days = pd.date_range(f"{first.year - 2}-12-01", f"{end.year + 1}-06-01", freq="3MS")
+    bounds = days.tz_localize(grid.timezone, ambiguous=[True] * len(days), nonexistent="shift_forward")
+    for season, year, (start, stop) in zip(
+        *seasons(days, plan.farm.hemisphere), pairwise(bounds), strict=False
+    ):
+        start, stop = max(start, plan.start or start), min(stop, plan.stop or stop)
+        if len(grid.scheduled(grid.ceil(max(start, first)), grid.ceil(min(stop, end)))):
+            yield str(season), int(year), start, stop
+
+
 def _references(farm: Farm, stations: Sequence[str]) -> list[pd.DataFrame]:
-    """Those that can be read, since the others are not scored."""
+    """The tables of the references that can be read. The others are not scored."""
     tables = []
     for name in farm.references:
         with suppress(InputError, OSError):
@@ -197,7 +184,8 @@ def _contents(
     return contents
 
 
-def _lack(data: FarmData, recipe: Recipe, partition: Partition) -> str | None:
+def _missing_data(data: FarmData, recipe: Recipe, partition: Partition) -> str | None:
+    """Why the partition cannot be run, if it lacks history or readings of its own."""
     start, stop = data.grid.ceil(partition.start), data.grid.ceil(partition.stop)
     try:
         require_history(data.until(start), [partition.station], recipe)

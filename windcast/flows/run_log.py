@@ -1,73 +1,103 @@
-"""What a pipeline writes to MLflow: one run for each recipe and station."""
+"""What the stages write to MLflow: one run for each recipe and station."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import asdict
 from pathlib import Path
-from types import TracebackType
 from typing import Any
 
+from prefect.runtime import flow_run
+
 from windcast import __version__
-from windcast.config import Farm, Recipe
+from windcast.config import Recipe
 from windcast.data.findings import Validation
 from windcast.evaluation.comparison import BASELINE
 from windcast.evaluation.reference_scores import reference_metrics
 from windcast.findings import Finding, concerning
+from windcast.flows.plan import Plan
 from windcast.forecasting.explanation import Explanation
 from windcast.models.registry import with_model_defaults
+from windcast.operations.early_failures import record_failure
 from windcast.storage.atomic import read_json
-from windcast.tasks.evaluation import REPORT, SUMMARY
-from windcast.tracking.runs import Tracker
+from windcast.storage.store import Ref
+from windcast.tasks.evaluation import REPORT, SUMMARY, farm_folder, station_folder
+from windcast.tracking.runs import FLOW_RUN, Tracker
 
-_BY_LEAD = ("mae", "rmse", "nmae", "nrmse", "pinball", "coverage", "skill_mae", "skill_rmse", "skill_pinball")
+_OF_PERSISTENCE = ("mae", "rmse", "nmae", "nrmse", "pinball")
+_BY_LEAD = (*_OF_PERSISTENCE, "coverage", "skill_mae", "skill_rmse", "skill_pinball")
 _BY_MONTH = ("nbias", "nbias_mean", "nrmse", "nrmse_mean")  # at steps that read like 202403
 
 
-class RunLog:
-    def __init__(self, farm: Farm, tags: Mapping[str, str]) -> None:
-        self.farm, self.tracker = farm, Tracker.for_farm(farm.name)
-        self.tags = {"windcast.version": __version__, "mlflow.source.name": "windcast", **tags}
-        if farm.horizon_name:
-            self.tags["windcast.horizon"] = farm.horizon_name
-        if farm.optimistic:
+class RunLog(AbstractContextManager):
+    """The runs that `start` opens end with the block, as failed if it raises."""
+
+    def __init__(self, plan: Plan, tags: Mapping[str, str]) -> None:
+        self.kind, self.farm, self.tracker = plan.kind, plan.farm, Tracker.for_farm(plan.farm.name)
+        self.tags = {
+            "windcast.kind": plan.kind,
+            "windcast.version": __version__,
+            "mlflow.source.name": "windcast",
+            FLOW_RUN: str(flow_run.id),
+            **tags,
+        }
+        if self.farm.horizon_name:
+            self.tags["windcast.horizon"] = self.farm.horizon_name
+        if self.farm.optimistic:
             self.tags["windcast.optimistic"] = "true"
-        self.run_ids: dict[tuple[str, str], str] = {}
+        self.run_ids: dict[tuple[str, str], str] = {}  # by recipe and station
 
-    def __enter__(self) -> None:
-        return None
-
-    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+    def __exit__(self, kind: Any, error: BaseException | None, trace: Any) -> None:
         for run_id in self.run_ids.values():
             self.tracker.end(run_id, error)
+        # The runs start only once the data has named the stations, so an earlier failure needs its own.
+        if self.kind == "train" and isinstance(error, Exception) and not self.run_ids:
+            record_failure(self.farm.name, self.farm.horizon_name, error)
 
-    def run_id(self, recipe: Recipe, station: str) -> str:
-        return self.run_ids[recipe.name, station]
-
-    def start(self, recipe: Recipe, station: str, fingerprint: str, validation: Validation) -> None:
-        tags = self.tags | {"windcast.station": station, "windcast.recipe": recipe.name}
-        run_id = self.tracker.start(f"{self.tags['windcast.kind']} {station} {recipe.name}", tags)
-        self.run_ids[recipe.name, station] = run_id
+    def start(
+        self,
+        recipe: Recipe,
+        stations: Sequence[str],
+        readings: Ref,
+        report: Validation,
+        tags: Mapping[str, str] | None = None,
+    ) -> None:
         farm = self.farm.model_dump(mode="json", exclude={"folder", "file"})
-        params = {
-            "station": station,
-            "recipe": recipe.name,
-            "seed": recipe.seed,
-            "data_fingerprint": fingerprint,
-        }
-        params |= {
-            "capacity": f"{self.farm.capacity_of(station):g} {self.farm.unit}",
-            "forecast": farm["forecast"],
-        }
-        errors = sum(finding.severity == "error" for finding in validation.findings)
-        counts = {"validation/errors": errors, "validation/warnings": len(validation.findings) - errors}
-        self.tracker.log(run_id, params, counts)
-        self.tracker.log_json(run_id, farm, "config/farm.json")
-        self.tracker.log_json(run_id, asdict(validation), "validation/report.json")
+        for station in stations:
+            own_tags = {
+                **self.tags,
+                **(tags or {}),
+                "windcast.station": station,
+                "windcast.recipe": recipe.name,
+            }
+            run_id = self.tracker.start(f"{self.kind} {station} {recipe.name}", own_tags)
+            self.run_ids[recipe.name, station] = run_id
+            params = {
+                "station": station,
+                "recipe": recipe.name,
+                "seed": recipe.seed,
+                "data_fingerprint": readings.digest,
+                "capacity": f"{self.farm.capacity_of(station):g} {self.farm.unit}",
+                "forecast": farm["forecast"],
+            }
+            own = report.of([station])
+            errors = sum(finding.severity == "error" for finding in own.findings)
+            counts = {"validation/errors": errors, "validation/warnings": len(own.findings) - errors}
+            self.tracker.log(run_id, params, counts)
+            self.tracker.log_json(run_id, farm, "config/farm.json")
+            self.tracker.log_json(run_id, asdict(own), "validation/report.json")
+
+    def fail(self, recipe_name: str, error: Exception) -> None:
+        """End one recipe's runs as failed, while the others go on."""
+        for key in [key for key in self.run_ids if key[0] == recipe_name]:
+            self.tracker.end(self.run_ids.pop(key), error)
 
     def counts(self, recipe: Recipe, station: str, group: str, counts: Mapping[str, int]) -> None:
-        self.tracker.log(self.run_id(recipe, station), metrics={f"{group}/{k}": v for k, v in counts.items()})
+        metrics = {f"{group}/{name}": count for name, count in counts.items()}
+        self.tracker.log(self.run_ids[recipe.name, station], metrics=metrics)
 
     def trials(self, recipe: Recipe, station: str, search: str, trials: list[dict[str, Any]]) -> None:
-        run_id, best, convergence = self.run_id(recipe, station), float("inf"), {}
+        """A child run for each trial, and the best loss so far at each."""
+        run_id, best, convergence = self.run_ids[recipe.name, station], float("inf"), {}
         for trial in trials:
             if trial["state"] == "complete":
                 best = convergence[trial["number"]] = min(best, trial["value"])
@@ -75,47 +105,58 @@ class RunLog:
             self.tracker.log_trials(run_id, search, trials)
             self.tracker.log(run_id, metrics={f"{search}/best_objective": convergence})
 
-    def recipe(self, recipe: Recipe, station: str) -> None:
-        """The recipe as it was fitted: with the searches' choices and the model's defaults."""
-        resolved = with_model_defaults(recipe).model_dump(mode="json")
-        self.tracker.log_json(self.run_id(recipe, station), resolved, "config/recipe.json")
-        settings = {
-            key: value for key, value in resolved.items() if key not in ("name", "description", "version")
-        }
-        self.tracker.log(self.run_id(recipe, station), settings)
+    def recipe(self, recipe: Recipe, stations: Sequence[str]) -> None:
+        """The recipe as it is fitted: with the searches' choices and the model's defaults."""
+        resolved = with_model_defaults(recipe)
+        settings = resolved.model_dump(mode="json", exclude={"name", "description", "version"})
+        for station in stations:
+            run_id = self.run_ids[recipe.name, station]
+            self.tracker.log_json(run_id, resolved.model_dump(mode="json"), "config/recipe.json")
+            self.tracker.log(run_id, settings)
 
     def explanation(self, recipe: Recipe, station: str, folder: Path) -> None:
-        run_id, explanation = self.run_id(recipe, station), Explanation.load(folder)
+        """A fit's learning curves as metrics, and its tables as artifacts."""
+        run_id, explanation = self.run_ids[recipe.name, station], Explanation.load(folder)
         curves = {name: dict(enumerate(curve, 1)) for name, curve in explanation.curves.items()}
         self.tracker.log(run_id, metrics=curves)
         for name, table in explanation.tables.items():
             self.tracker.log_table(run_id, table, "explanations", name)
 
+    def evaluation(self, recipe: Recipe, stations: Sequence[str], evaluated: Path) -> None:
+        """Each station's scores and files. One of several also gets the farm's report."""
+        whole = farm_folder(evaluated)
+        for station in stations:
+            run_id, folder = self.run_ids[recipe.name, station], station_folder(evaluated, station)
+            summary = read_json(folder / SUMMARY)
+            if folder != whole:
+                self.tracker.log_file(run_id, whole / REPORT, "farm")
+            if folder != whole and self.farm.references:
+                references = read_json(whole / SUMMARY)["references"]
+                summary["references"] += [row for row in references if row["scope"] == "total"]
+            self.tracker.log(
+                run_id, metrics=_metrics(summary, recipe), tags={"mlflow.note.content": summary["verdict"]}
+            )
+            self.tracker.log_folder(run_id, folder)
+
     def findings(self, findings: Sequence[Finding]) -> None:
-        """An error among them is that of a study's entrant, whose own run has failed."""
+        # An error here is that of a study's entrant, whose own runs have ended.
         of_finished = [finding for finding in findings if finding.severity != "error"]
         for (_, station), run_id in self.run_ids.items():
             self.tracker.log_findings(run_id, concerning([station], of_finished))
 
-    def evaluation(self, recipe: Recipe, station: str, folder: Path, farm_folder: Path) -> None:
-        run_id, summary = self.run_id(recipe, station), read_json(folder / SUMMARY)
-        board = {row["recipe"]: row for row in summary["leaderboard"]}
-        metrics: dict[str, Any] = dict(board.get(recipe.name, {}))
-        metrics |= {f"persistence/{key}": board.get(BASELINE, {}).get(key) for key in _BY_LEAD[:5]}
-        leads = [row for row in summary["by_lead"] if row["recipe"] == recipe.name]
-        metrics |= {f"by_lead/{key}": {row["lead"]: row.get(key) for row in leads} for key in _BY_LEAD}
-        months = [row for row in summary["by_month"] if row["recipe"] == recipe.name]
-        metrics |= {
-            f"by_month/{key}": {int(row["month"].replace("-", "")): row.get(key) for row in months}
-            for key in _BY_MONTH
-        }
-        against = summary["references"]
-        if farm_folder != folder and self.farm.references:
-            against += [
-                row for row in read_json(farm_folder / SUMMARY)["references"] if row["scope"] == "total"
-            ]
-        metrics |= reference_metrics(row for row in against if row["recipe"] == recipe.name)
-        self.tracker.log(run_id, metrics=metrics, tags={"mlflow.note.content": summary["verdict"]})
-        self.tracker.log_folder(run_id, folder)
-        if farm_folder != folder:
-            self.tracker.log_file(run_id, farm_folder / REPORT, "farm")
+
+def _metrics(summary: dict[str, Any], recipe: Recipe) -> dict[str, Any]:
+    """A recipe's scores in an evaluation's summary, under their names in MLflow."""
+    leads, months, references = (
+        [row for row in summary[table] if row["recipe"] == recipe.name]
+        for table in ("by_lead", "by_month", "references")
+    )
+    board = {row["recipe"]: row for row in summary["leaderboard"]}
+    metrics = board.get(recipe.name, {}) | reference_metrics(references)
+    for key in _OF_PERSISTENCE:
+        metrics[f"persistence/{key}"] = board.get(BASELINE, {}).get(key)
+    for key in _BY_LEAD:
+        metrics[f"by_lead/{key}"] = {row["lead"]: row.get(key) for row in leads}
+    for key in _BY_MONTH:
+        metrics[f"by_month/{key}"] = {int(row["month"].replace("-", "")): row.get(key) for row in months}
+    return metrics

@@ -1,29 +1,32 @@
-"""The six stages wired together, for training runs and backtests alike."""
+"""The six stages that trainings, backtests, studies, audits and backfills are made of.
+
+Each runs its cached tasks, logs their outputs to MLflow, and returns what the next stage takes.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import groupby
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
-import pandas as pd
 from prefect import Task
 from prefect.runtime import flow_run
 
-from windcast.config import Farm, Recipe
+from windcast.config import Recipe
 from windcast.config.grid import Grid
 from windcast.config.recipe import Cleaning
 from windcast.data.findings import Validation
 from windcast.data.periods import require_start, scoring_start
 from windcast.data.readings import choose_stations
 from windcast.findings import Finding, as_keys, concerning, findings_in, worst_first
-from windcast.flows.plan import Plan, Planner
+from windcast.flows.plan import Plan
 from windcast.flows.run_log import RunLog
 from windcast.forecasting.feeds.history import require_sound_feeds
 from windcast.forecasting.fitting import station_groups
 from windcast.forecasting.training_set import uses_weather
-from windcast.operations.early_failures import record_failure
 from windcast.runtime.recovery import begin_run
+from windcast.runtime.runners import current_runner
 from windcast.runtime.stages import Stages
 from windcast.storage.atomic import read_json
 from windcast.storage.store import Ref, Store
@@ -37,205 +40,228 @@ from windcast.tasks.evaluation import (
     Replay,
     evaluation,
     farm_folder,
-    station_folder,
 )
 from windcast.tasks.group import CHOSEN, TRIALS, SearchJob
 from windcast.tasks.preprocessing import PreprocessingJob, preprocessing
 from windcast.tasks.training import FIT_FINDINGS, TrainingJob, explanation_folder, training
 from windcast.tasks.tuning import TuningJob, tuning
-from windcast.tasks.validation import REPORT as VALIDATION_REPORT
-from windcast.tasks.validation import STATIONS, ValidationJob, validation
+from windcast.tasks.validation import EXPECTATIONS, STATIONS, ValidationJob, validation
 from windcast.weather.open_meteo.fetching import fetch_history
 
-Kind = Literal["train", "backtest", "audit"]
+
+@dataclass(frozen=True)
+class Run:
+    """What all stages of one run work with."""
+
+    plan: Plan
+    store: Store
+    jobs: Stages
+    log: RunLog
 
 
-@dataclass
-class Unit:
-    """One recipe on one group of stations, on its way through the stages."""
+@dataclass(frozen=True)
+class Validated:
+    readings: Ref
+    stations: list[str]  # those that were asked for
+    findings: list[Finding]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One recipe on the stations that share its model, with what the stages so far have made of it."""
 
     recipe: Recipe
     stations: tuple[str, ...]
     prepared: Ref
-    plan: Plan
+    measured: Ref  # prepared by the default cleaning, for persistence
+    periods: list[tuple[int, int]]
+    cut_offs: list[int]  # the start of each period and, in a training, the end of the data
     search_until: int
-    searches: list[Ref] = field(default_factory=list)
+    findings: list[Finding]
+    searches: tuple[Ref, ...] = ()
     trained: dict[int, Ref] = field(default_factory=dict)  # by cut-off
 
+    @property
+    def name(self) -> str:
+        return self.recipe.name
 
-class Pipeline:
-    is_study = False
 
-    def __init__(self, farm: Farm, kind: Kind, tags: Mapping[str, str] | None = None) -> None:
-        self.farm, self.kind, self.grid = farm, kind, Grid.of(farm)
-        begin_run(farm)
-        self.store, self.stages = Store.default(), Stages()
-        self.log = RunLog(
-            farm, {"windcast.kind": kind, "prefect.flow_run_id": str(flow_run.id), **(tags or {})}
-        )
-        self.findings: list[Finding] = []
-        self.units: list[Unit] = []
-        self.further_tables: list[Ref] = []
+@contextmanager
+def open_run(plan: Plan, tags: Mapping[str, str] | None = None, jobs: Stages | None = None) -> Iterator[Run]:
+    """A run whose MLflow runs end with the block, and fail if it does. Its outputs are safe from pruning."""
+    begin_run(plan.farm)
+    run = Run(plan, Store.default(), jobs or Stages(), RunLog(plan, tags or {}))
+    with run.store.in_use(), run.log:
+        run.jobs.require_workers(plan.recipes)
+        yield run
 
-    @contextmanager
-    def running(
-        self,
-        recipes: Sequence[Recipe],
-        wanted: Sequence[str],
-        until: pd.Timestamp | None,
-        plan: Planner,
-    ) -> Iterator[None]:
-        """Run all stages. The MLflow runs stay open within the block, and fail if it does."""
-        with self.store.in_use(), self.log, self._early_failure_recorded():
-            self.stages.require_workers(recipes)
-            self._validate(recipes, wanted, until)
-            self._preprocess(recipes, plan)
-            self._search(decomposition, DecompositionJob)
-            self._search(tuning, TuningJob)
-            self._train()
-            self._evaluate(recipes)
-            self.findings += self.stages.findings
-            yield
-            self.log.findings(self.findings)
 
-    @contextmanager
-    def _early_failure_recorded(self) -> Iterator[None]:
-        """The stations' runs start only once the data has named the stations."""
-        try:
-            yield
-        except Exception as error:
-            if self.kind == "train" and not self.log.run_ids:
-                record_failure(self.farm.name, self.farm.horizon_name, error)
-            raise
+def validate(run: Run, readings: Ref | None = None) -> Validated:
+    """Stage 1: read and check the data, and start an MLflow run for each recipe and station.
 
-    def _validate(self, recipes: Sequence[Recipe], wanted: Sequence[str], until: pd.Timestamp | None) -> None:
-        # A backfill has read the data once for all its periods.
-        settled = [ref for name, ref in self.stages.settled.items() if name.startswith(ValidationJob.stage)]
-        unfetched = [] if settled else fetch_history(self.farm, until)
-        job = ValidationJob(self.store, self.farm, until)
-        [self.validated] = settled or self.stages.run(validation, [job])
-        folder = self.store.folder(self.validated)
-        about = read_json(folder / STATIONS)
-        self.stations = choose_stations(about["stations"], wanted)
-        report = self.validation = Validation.load(folder / VALIDATION_REPORT).of(self.stations)
-        found = [*unfetched, *findings_in(about), *report.findings]
-        self.findings = worst_first(
-            each for station in self.stations for each in concerning([station], found)
-        )
-        for recipe in recipes:
-            for station in self.stations:
-                self.log.start(recipe, station, self.validated.digest, report.of([station]))
-        report.raise_errors()
+    A backfill reads once for all its periods, and passes those `readings`.
+    """
+    plan, unfetched = run.plan, []
+    if readings is None:
+        grid = Grid.of(plan.farm)
+        until = grid.instant(grid.floor(plan.until)) if plan.until else None
+        unfetched = fetch_history(plan.farm, until)
+        [readings] = run.jobs.run(validation, [ValidationJob(run.store, plan.farm, until)])
+    folder = run.store.folder(readings)
+    about = read_json(folder / STATIONS)
+    stations = choose_stations(about["stations"], plan.request.stations)
+    report = Validation.load(folder / EXPECTATIONS).of(stations)
+    for recipe in plan.recipes:
+        run.log.start(recipe, stations, readings, report)
+    report.raise_errors()
+    findings = concerning(stations, [*unfetched, *findings_in(about), *report.findings])
+    return Validated(readings, stations, findings)
 
-    def _preprocess(self, recipes: Sequence[Recipe], plan: Planner) -> None:
-        cleanings = [Cleaning(), *(recipe.cleaning for recipe in recipes)]
-        jobs = [PreprocessingJob(self.store, self.farm, self.validated, cleaning) for cleaning in cleanings]
-        self.measured, *refs = self.stages.run(preprocessing, jobs)
-        for recipe, prepared in zip(recipes, refs, strict=True):
-            data = jobs[0].load_data(prepared)
-            plans = {
-                tuple(group): plan(data, group, recipe) for group in station_groups(self.stations, recipe)
-            }
-            last_fit = max(each.final or each.periods[-1][0] for each in plans.values())
-            self.findings += require_sound_feeds(
-                data, self.stations, last_fit, uses_weather(self.farm, recipe)
+
+def preprocess(run: Run, validated: Validated, recipes: Sequence[Recipe]) -> list[Fit]:
+    """Stage 2: clean the readings for each recipe, and settle which rows each fit learns from."""
+    farm, stations, fits = run.plan.farm, validated.stations, []
+    cleanings = [Cleaning(), *(recipe.cleaning for recipe in recipes)]
+    jobs = [PreprocessingJob(run.store, farm, validated.readings, cleaning) for cleaning in cleanings]
+    measured, *refs = run.jobs.run(preprocessing, jobs)
+    for recipe, prepared in zip(recipes, refs, strict=True):
+        data = jobs[0].load_data(prepared)
+        own = []
+        for group in station_groups(stations, recipe):
+            periods = run.plan.periods(data, group, recipe)
+            starts = [start for start, _ in periods]
+            final = [periods[0][1]] if run.plan.kind == "train" else []
+            # Searches stop where a training would start scoring, so that a backtest from T and a
+            # training until T arrive at the same model.
+            known = data.until(data.known_until((final or starts)[0]))
+            require_start(known, group, recipe)
+            search_until = scoring_start(known, group, recipe)
+            own.append(
+                Fit(recipe, tuple(group), prepared, measured, periods, starts + final, search_until, [])
             )
-            for group, planned in plans.items():
-                # Searches stop where a training run at this cut-off would start scoring, so that
-                # a backtest from T and a training run until T arrive at the same model.
-                known = data.until(
-                    data.known_until(planned.periods[0][0] if planned.final is None else planned.final)
-                )
-                require_start(known, group, recipe)
-                self.units.append(Unit(recipe, group, prepared, planned, scoring_start(known, group, recipe)))
-                for station in group:
-                    self.log.counts(recipe, station, "cleaning", data.cleaning_counts[station])
+        last_cut_off = max(fit.cut_offs[-1] for fit in own)
+        findings = require_sound_feeds(data, stations, last_cut_off, uses_weather(farm, recipe))
+        fits += [replace(fit, findings=findings) for fit in own]
+        for station in stations:
+            run.log.counts(recipe, station, "cleaning", data.cleaning_counts[station])
+    return fits
 
-    def _search(self, task: Task, job: type[SearchJob]) -> None:
-        jobs = [
-            job(
-                *(self.store, self.farm, unit.prepared, unit.stations, unit.recipe, unit.search_until),
-                tracker=self.log.tracker,
-                run_id=self.log.run_id(unit.recipe, unit.stations[0]),
-            )
-            for unit in self.units
-        ]
-        for unit, ref in zip(self.units, self.stages.run(task, jobs), strict=True):
-            folder = self.store.folder(ref)
-            unit.recipe = unit.recipe.with_values(read_json(folder / CHOSEN))
-            unit.searches.append(ref)
-            self.log.trials(unit.recipe, unit.stations[0], job.stage, read_json(folder / TRIALS))
-            if job is DecompositionJob and unit.recipe.decomposition.enabled:
-                self.log.counts(unit.recipe, unit.stations[0], "windows", read_json(folder / WINDOW_COUNTS))
 
-    def _train(self) -> None:
-        fits = [
-            (unit, until)
-            for unit in self.units
-            for until in (*(start for start, _ in unit.plan.periods), unit.plan.final)
-            if until is not None
-        ]
-        for unit in self.units:
-            for station in unit.stations:
-                self.log.recipe(unit.recipe, station)
-        jobs = [
-            TrainingJob(self.store, self.farm, u.prepared, u.stations, u.recipe, until) for u, until in fits
-        ]
-        for (unit, until), ref in zip(fits, self.stages.run(training, jobs), strict=True):
-            unit.trained[until] = ref
-        for unit in self.units:
-            newest = self.store.folder(unit.trained[max(unit.trained)])
-            for station in unit.stations:
-                self.log.explanation(unit.recipe, station, explanation_folder(newest, station))
-            self.findings += findings_in(read_json(newest / FIT_FINDINGS))
+def decompose(run: Run, fits: Sequence[Fit]) -> list[Fit]:
+    """Stage 3: choose the decomposition's settings, and decompose the window before each origin."""
+    decomposed = _search(run, fits, decomposition, DecompositionJob)
+    for fit in decomposed:
+        if fit.recipe.decomposition.enabled:
+            counts = read_json(run.store.folder(fit.searches[-1]) / WINDOW_COUNTS)
+            run.log.counts(fit.recipe, fit.stations[0], "windows", counts)
+    return decomposed
 
-    def _evaluate(self, recipes: Sequence[Recipe]) -> None:
-        entrants = tuple(
-            _entrant([u for u in self.units if u.recipe.name == recipe.name]) for recipe in recipes
+
+def tune(run: Run, fits: Sequence[Fit]) -> list[Fit]:
+    """Stage 4: search each recipe's space, and put the best settings into the recipe."""
+    return _search(run, fits, tuning, TuningJob)
+
+
+def fit_models(run: Run, fits: Sequence[Fit]) -> list[Fit]:
+    """Stage 5: fit a model at each cut-off."""
+    jobs = []
+    for fit in fits:
+        run.log.recipe(fit.recipe, fit.stations)
+        for until in fit.cut_offs:
+            jobs.append(TrainingJob(run.store, run.plan.farm, fit.prepared, fit.stations, fit.recipe, until))
+    refs, fitted = iter(run.jobs.run(training, jobs)), []
+    for fit in fits:
+        trained = {until: next(refs) for until in fit.cut_offs}
+        newest = run.store.folder(trained[fit.cut_offs[-1]])
+        for station in fit.stations:
+            run.log.explanation(fit.recipe, station, explanation_folder(newest, station))
+        findings = fit.findings + findings_in(read_json(newest / FIT_FINDINGS))
+        fitted.append(replace(fit, trained=trained, findings=findings))
+    return fitted
+
+
+def evaluate(
+    run: Run, validated: Validated, fits: Sequence[Fit], further: Sequence[Ref] = (), study: bool = False
+) -> Path:
+    """Stage 6: replay and score the origins, beside any `further` forecasts. Returns the output's folder."""
+    entrants = tuple(_entrant(list(own)) for _, own in groupby(fits, lambda fit: fit.name))
+    findings = worst_first(validated.findings + [finding for fit in fits for finding in fit.findings])
+    kind = "backtest" if run.plan.kind == "backfill" else run.plan.kind
+    job = EvaluationJob(
+        run.store, run.plan.farm, kind, entrants, tuple(findings), fits[0].measured, tuple(further), study
+    )
+    [ref] = run.jobs.run(evaluation, [job])
+    evaluated = run.store.folder(ref)
+    for fit in fits:
+        run.log.evaluation(fit.recipe, fit.stations, evaluated)
+    return evaluated
+
+
+def fit_all(run: Run, validated: Validated) -> list[Fit]:
+    """Stages 2 to 5 for all recipes of the plan."""
+    return fit_models(run, tune(run, decompose(run, preprocess(run, validated, run.plan.recipes))))
+
+
+def conclude(
+    run: Run, validated: Validated, evaluated: Path, later: Sequence[Finding] = ()
+) -> dict[str, Any]:
+    """The flow's result. Its findings, with those that came `later` than the scores, also go to MLflow."""
+    farm, folder = run.plan.farm, farm_folder(evaluated)
+    scores = read_json(folder / SUMMARY)
+    findings = [*findings_in(scores), *current_runner().findings, *later]
+    run.log.findings(findings)
+    return {
+        "farm": farm.name,
+        "horizon": farm.horizon_name,
+        "unit": farm.unit,
+        "stations": validated.stations,
+        **{key: scores[key] for key in ("verdict", "leaderboard", "references")},
+        "optimistic": farm.optimistic,
+        **as_keys(findings),
+        "tasks": {stage: dict(counts) for stage, counts in run.jobs.counts.items()},
+        "report": str(folder / REPORT),
+        "forecasts": str(folder / FORECASTS),
+        "experiment_id": run.log.tracker.experiment_id,
+        "runs": [
+            {"recipe": recipe, "station": station, "run_id": run_id}
+            for (recipe, station), run_id in run.log.run_ids.items()
+        ],
+        "flow_run_id": str(flow_run.id),
+    }
+
+
+def _search(run: Run, fits: Sequence[Fit], task: Task, job: type[SearchJob]) -> list[Fit]:
+    jobs = [
+        job(
+            run.store,
+            run.plan.farm,
+            fit.prepared,
+            fit.stations,
+            fit.recipe,
+            fit.search_until,
+            run.log.tracker,
+            run.log.run_ids[fit.name, fit.stations[0]],
         )
-        findings, further = tuple(self.findings), tuple(self.further_tables)
-        job = EvaluationJob(
-            self.store, self.farm, self.kind, entrants, findings, self.measured, further, self.is_study
+        for fit in fits
+    ]
+    searched = []
+    for fit, ref in zip(fits, run.jobs.run(task, jobs), strict=True):
+        folder = run.store.folder(ref)
+        run.log.trials(fit.recipe, fit.stations[0], job.stage, read_json(folder / TRIALS))
+        recipe = fit.recipe.with_values(read_json(folder / CHOSEN))
+        searched.append(replace(fit, recipe=recipe, searches=(*fit.searches, ref)))
+    return searched
+
+
+def _entrant(fits: list[Fit]) -> Entrant:
+    """All fits of one recipe, as the evaluation takes them. They have the same number of periods."""
+    periods = tuple(
+        tuple(
+            Replay(station, *fit.periods[number], fit.trained[fit.cut_offs[number]])
+            for fit in fits
+            for station in fit.stations
         )
-        [ref] = self.stages.run(evaluation, [job])
-        self.evaluated = self.store.folder(ref)
-        self.findings = findings_in(read_json(farm_folder(self.evaluated) / SUMMARY))
-        for recipe in recipes:
-            for station in self.stations:
-                self.log.evaluation(recipe, station, self.results_of(station), farm_folder(self.evaluated))
-
-    def results_of(self, station: str) -> Path:
-        return station_folder(self.evaluated, station)
-
-    def summary(self) -> dict[str, Any]:
-        folder = farm_folder(self.evaluated)
-        scores = read_json(folder / SUMMARY)
-        return {
-            "farm": self.farm.name,
-            "horizon": self.farm.horizon_name,
-            "unit": self.farm.unit,
-            "stations": self.stations,
-            "verdict": scores["verdict"],
-            "leaderboard": scores["leaderboard"],
-            "references": scores.get("references", []),
-            "optimistic": self.farm.optimistic,
-            **as_keys(self.findings),
-            "tasks": self.stages.summary(),
-            "report": str(folder / REPORT),
-            "forecasts": str(folder / FORECASTS),
-            "experiment_id": self.log.tracker.experiment_id,
-            "runs": [{"recipe": r, "station": s, "run_id": run} for (r, s), run in self.log.run_ids.items()],
-            "flow_run_id": str(flow_run.id),
-        }
-
-
-def _entrant(units: list[Unit]) -> Entrant:
-    """All units of one recipe. They have the same number of periods."""
-    replays: dict[int, list[Replay]] = {}
-    for unit in units:
-        for number, (start, stop) in enumerate(unit.plan.periods):
-            own = [Replay(station, start, stop, unit.trained[start]) for station in unit.stations]
-            replays.setdefault(number, []).extend(own)
-    periods = tuple(map(tuple, replays.values()))
-    searches = {station: tuple(unit.searches) for unit in units for station in unit.stations}
-    return Entrant(units[0].recipe.name, units[0].prepared, periods, searches)
+        for number in range(len(fits[0].periods))
+    )
+    searches = {station: fit.searches for fit in fits for station in fit.stations}
+    return Entrant(fits[0].name, fits[0].prepared, periods, searches)

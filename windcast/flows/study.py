@@ -1,95 +1,76 @@
 """The study flow: a backtest of many variants of a recipe, which outlives the failure of some."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from prefect import Task, flow
+from prefect import flow
 
-from windcast.config import Farm, Recipe
 from windcast.errors import WindcastError
-from windcast.findings import Finding
-from windcast.flows.plan import BacktestPlan, Planner
-from windcast.flows.plans.request import Request
-from windcast.flows.plans.study import resolve_study
-from windcast.flows.stages import Pipeline
+from windcast.findings import error
+from windcast.flows import stages
+from windcast.flows.plan import Plan
+from windcast.flows.stages import Fit, Run
 from windcast.runtime.runners import task_runner
-from windcast.tasks.group import SearchJob
-from windcast.tuning.entrants import Entrants
 from windcast.tuning.settings import NO_SEARCH, scaled
+
+Moves = Mapping[str, tuple[str, float]]  # by entrant: a key, and the factor on its tuned value
 
 
 @flow(name="windcast-study", task_runner=task_runner(), persist_result=False)
-def study(
-    request: Request, name: str, start: str, stop: str, refit: str = "never", only: list[str] | None = None
-) -> dict[str, Any]:
-    """Rank a study's entrants, or those in `only`, with persistence on the origins in [start, stop)."""
-    farm, entrants = resolve_study(request, name, only or [])
-    pipeline = _StudyPipeline(farm, entrants)
-    with pipeline.running(entrants.recipes, request.stations, None, BacktestPlan(farm, start, stop, refit)):
-        failed = [{"entrant": entrant, "error": str(error)} for entrant, error in pipeline.failed.items()]
-        return pipeline.summary() | {"study": entrants.study, "failed": failed}
+def study(plan: Plan, name: str, around_tuned: Moves) -> dict[str, Any]:
+    """Rank a study's entrants with persistence, on the origins in [start, stop)."""
+    failed: dict[str, Exception] = {}
+    with stages.open_run(plan, {"windcast.study": name}) as run:
+        validated = stages.validate(run)
+        fits = _survivors(run, lambda run, own: stages.preprocess(run, validated, own), plan.recipes, failed)
+        fits = _survivors(run, stages.decompose, fits, failed)
+        tuned = _survivors(run, stages.tune, fits, failed)
+
+        def fit_models(run: Run, own: Sequence[Fit]) -> list[Fit]:
+            return stages.fit_models(run, [_moved(fit, around_tuned, tuned, plan) for fit in own])
+
+        fits = _survivors(run, fit_models, tuned, failed)
+        failures = [
+            error("entrant_failed", f"{name} failed and is left out: {why}") for name, why in failed.items()
+        ]
+        validated = replace(validated, findings=validated.findings + failures)
+        result = stages.conclude(run, validated, stages.evaluate(run, validated, fits, study=True))
+    return result | {
+        "study": name,
+        "failed": [{"entrant": name, "error": str(why)} for name, why in failed.items()],
+    }
 
 
-class _StudyPipeline(Pipeline):
-    is_study = True
+def _survivors(
+    run: Run, stage: Callable[[Run, Any], list[Fit]], entrants: Sequence[Any], failed: dict[str, Exception]
+) -> list[Fit]:
+    """Run a stage for all entrants. If that fails, run it for each alone, and note who fails in `failed`.
 
-    def __init__(self, farm: Farm, entrants: Entrants) -> None:
-        super().__init__(farm, "backtest", {"windcast.study": entrants.study})
-        self.entrants = entrants
-        self.failed: dict[str, Exception] = {}
-
-    def _preprocess(self, recipes: Sequence[Recipe], plan: Planner) -> None:
-        preprocess = super()._preprocess
-
-        def stage(names: list[str]) -> None:
-            preprocess([recipe for recipe in recipes if recipe.name in names], plan)
-
-        self._run_dropping_failures(stage)
-
-    def _search(self, task: Task, job: type[SearchJob]) -> None:
-        search = partial(super()._search, task, job)
-        self._run_dropping_failures(lambda names: search())
-
-    def _train(self) -> None:
-        centre, train = self.entrants.recipes[0].name, super()._train
-        tuned = {unit.stations: unit.recipe for unit in self.units if unit.recipe.name == centre}
-
-        def stage(names: list[str]) -> None:
-            for unit in self.units:
-                if move := self.entrants.around_tuned.get(name := unit.recipe.name):
-                    if not tuned:
-                        raise WindcastError(f"It varies the tuned values of {centre}, which failed.")
-                    unit.recipe = scaled(tuned[unit.stations], *move).with_values(NO_SEARCH | {"name": name})
-            train()
-
-        self._run_dropping_failures(stage)
-
-    def _evaluate(self, recipes: Sequence[Recipe]) -> None:
-        for name, cause in self.failed.items():
-            self.findings.append(
-                Finding("entrant_failed", "error", "", f"{name} failed and is left out: {cause}")
-            )
-        super()._evaluate([recipe for recipe in recipes if recipe.name not in self.failed])
-
-    def _run_dropping_failures(self, stage: Callable[[list[str]], None]) -> None:
-        """Run a stage for all entrants; if that fails, for each alone, where finished jobs are cached."""
-        names = [recipe.name for recipe in self.entrants.recipes if recipe.name not in self.failed]
-        everyone = list(self.units)
+    The entrants are recipes or fits. Finished jobs are cached, so the second round repeats no work.
+    """
+    try:
+        return stage(run, entrants)
+    except Exception:
+        survivors = []
+    for name in dict.fromkeys(each.name for each in entrants):
         try:
-            return stage(names)
-        except Exception:
-            survivors = []
-        for name in names:
-            self.units = [unit for unit in everyone if unit.recipe.name == name]
-            try:
-                stage([name])
-            except Exception as error:
-                self.failed[name] = error
-                for station in self.stations:
-                    self.log.tracker.end(self.log.run_ids.pop((name, station)), error)
-            else:
-                survivors += self.units
-        if not survivors:
-            raise next(iter(self.failed.values()))
-        self.units = survivors
+            survivors += stage(run, [each for each in entrants if each.name == name])
+        except Exception as cause:
+            failed[name] = cause
+            run.log.fail(name, cause)
+    if not survivors:
+        raise next(iter(failed.values()))
+    return survivors
+
+
+def _moved(fit: Fit, moves: Moves, tuned: Sequence[Fit], plan: Plan) -> Fit:
+    """A sensitivity study's fit, with the first recipe's tuned values and one of them moved."""
+    if fit.name not in moves:
+        return fit
+    centre = plan.recipes[0].name
+    for other in tuned:
+        if (other.name, other.stations) == (centre, fit.stations):
+            recipe = scaled(other.recipe, *moves[fit.name])
+            return replace(fit, recipe=recipe.with_values(NO_SEARCH | {"name": fit.name}))
+    raise WindcastError(f"It varies the tuned values of {centre}, which failed.")

@@ -13,7 +13,6 @@ from prefect.utilities.annotations import quote
 from windcast._support.progress import announce
 from windcast.config import Recipe
 from windcast.errors import WindcastError
-from windcast.findings import Finding
 from windcast.models.registry import trains_network
 from windcast.runtime.access import private_folder
 from windcast.runtime.dispatch import dispatch
@@ -31,7 +30,6 @@ class Stages:
 
     counts: dict[str, Counter[str]] = field(default_factory=dict)
     quiet: bool = False  # announce no progress
-    settled: dict[str, Ref] = field(default_factory=dict)  # outputs that need no task, by job name
     stop: threading.Event = field(default_factory=threading.Event)  # Ctrl-C for threads
 
     def require_workers(self, recipes: Sequence[Recipe]) -> None:
@@ -40,12 +38,8 @@ class Stages:
             for tag in (CPU, GPU) if any(map(trains_network, recipes)) else (CPU,):
                 current_runner().place(tag)
 
-    @property
-    def findings(self) -> list[Finding]:
-        return current_runner().findings
-
     def run(self, task: Task, jobs: Sequence[Job]) -> list[Ref]:
-        distinct = {job.name: job for job in jobs if job.name not in self.settled}
+        distinct = {job.name: job for job in jobs}
         # Prefect's record of a hit outlives a deleted or damaged output, so the store has the last word.
         refs = {name: job.store.find(name) for name, job in distinct.items()}
         counts = self.counts.setdefault(task.name, Counter(computed=0, cached=0))
@@ -73,10 +67,7 @@ class Stages:
             if not state.is_completed():
                 state.result()  # raises the task's error
         refs |= {job.name: job.store.find(job.name) for job in missing}
-        return [_present(self.settled.get(job.name) or refs[job.name], job) for job in jobs]
-
-    def summary(self) -> dict[str, dict[str, int]]:
-        return {stage: dict(counts) for stage, counts in self.counts.items()}
+        return [_present(refs[job.name], job) for job in jobs]
 
     def _announce(self, task: Task, done: int, total: int) -> None:
         if not self.quiet:

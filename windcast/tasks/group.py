@@ -59,11 +59,9 @@ class SearchJob(GroupJob):
     def searches(self) -> bool:
         return False
 
-    def run(self) -> str:
+    def on_worker(self) -> "SearchJob":
         # The thread is given up before the store's lock is awaited, whose holder may need it for trials.
-        if self.searches and own_tags():
-            object.__setattr__(self, "peers", Peers(self.tag))
-        return super().run()
+        return replace(self, peers=Peers(self.tag)) if self.searches and own_tags() else self
 
     def localized(self, objective: "Objective") -> "Objective":
         """The objective with the paths that the store has on this machine."""

@@ -70,6 +70,10 @@ class Job(ABC):
     def farm_keys(self, *keys: str) -> dict[str, Any]:
         return self.farm.model_dump(mode="json", include=set(keys))
 
+    def on_worker(self) -> "Job":
+        """The job with what only the worker that runs it can give it."""
+        return self
+
     def run(self) -> str:
         if replace(self).code != self.code:
             raise WindcastError(
@@ -77,7 +81,7 @@ class Job(ABC):
                 "and restart it."
             )
         log(f"Running on {whereabouts()}.")
-        return self.store.produce(self.name, self.write).name
+        return self.store.produce(self.name, self.on_worker().write).name
 
 
 def stage_task(stage: str) -> Callable[[Callable[..., str]], Task]:

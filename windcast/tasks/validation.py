@@ -19,7 +19,7 @@ from windcast.storage.digests import digest_file
 from windcast.storage.store import REPORTS
 from windcast.tasks.job import DATA_PACKAGES, Job, stage_task
 
-REPORT, STATIONS = f"{REPORTS}/validation.json", f"{REPORTS}/stations.json"
+EXPECTATIONS, STATIONS = f"{REPORTS}/validation.json", f"{REPORTS}/stations.json"
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class ValidationJob(Job):
                     f"Too little data: nothing was measured by {self.until}. Choose a later time."
                 )
         readings.save(folder)
-        validate(self.farm, readings).save(folder / REPORT)
+        validate(self.farm, readings).save(folder / EXPECTATIONS)
         write_json(folder / STATIONS, {"stations": readings.stations, **as_keys(readings.findings)})
 
 

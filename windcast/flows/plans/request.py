@@ -1,5 +1,6 @@
 """What a user asks a fitting flow to do. Plain values, so that a deployment can carry it."""
 
+from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,11 +11,9 @@ from pydantic.json_schema import SkipJsonSchema
 from windcast._support.credentials import stored_form
 from windcast.config import Farm, Recipe, load_farm
 from windcast.config.farm import SOURCE_KEYS, FarmLike
-from windcast.config.grid import Grid
 from windcast.config.strict import Strict
-from windcast.data.source_files import source_files
 from windcast.errors import ConfigError
-from windcast.forecasting.recipes import check_recipe, load_recipe
+from windcast.forecasting.recipes import load_recipe
 
 _FARM_KEYS = set(Farm.model_fields) - set(Recipe.model_fields)
 _MODEL_KEYS = ("timezone", *SOURCE_KEYS, "forecast")
@@ -74,23 +73,21 @@ class Request(Strict):
     def recipe_changes(self) -> dict[str, Any]:
         return {key: value for key, value in self.changes.items() if key.partition(".")[0] not in _FARM_KEYS}
 
-    def resolve(self) -> tuple[Farm, list[Recipe]]:
-        """The farm and its recipes, checked as far as can be without reading data."""
-        farm = self.farm()
-        source_files(farm)
-        changes = self.recipe_changes
-        folder = Path() if self.recipes else farm.folder
+    def each_horizon(self) -> list["Request"]:
+        """This request, and one for each further horizon of the farm file unless it names a horizon."""
+        further = [] if self.horizon else self.farm().horizons
+        return [self, *(self.model_copy(update={"horizon": name}) for name in further)]
+
+    def for_stations(self, stations: Sequence[str]) -> "Request":
+        return self.model_copy(update={"stations": list(stations)})
+
+    def load_recipes(self, farm: Farm) -> list[Recipe]:
+        """The recipes that were named, or else the farm file's, with the budget, seed and changes."""
         names = dict.fromkeys(self.recipes or [farm.recipe])
-        recipes = [
-            load_recipe(name, self.budget, self.seed, _for(name, names, changes), folder) for name in names
-        ]
-        if len({recipe.name for recipe in recipes}) < len(recipes):
-            raise ConfigError("Two recipes have the same name. Give each file a 'name' of its own.")
-        for recipe in recipes:
-            check_recipe(recipe, Grid.of(farm).steps_per_day)
-        return farm, recipes
-
-
-def _for(name: str, names: dict[str, None], changes: dict[str, Any]) -> dict[str, Any]:
-    """Persistence stays as it is when it is only there to be compared with."""
-    return {} if name == "persistence" and len(names) > 1 else changes
+        folder = Path() if self.recipes else farm.folder
+        recipes = []
+        for name in names:
+            # Persistence stays as it is when it is only there to be compared with.
+            changes = {} if name == "persistence" and len(names) > 1 else self.recipe_changes
+            recipes.append(load_recipe(name, self.budget, self.seed, changes, folder))
+        return recipes
