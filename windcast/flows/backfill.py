@@ -23,13 +23,14 @@ from windcast.flows.partitions import (
 )
 from windcast.flows.plan import Plan, make_plan
 from windcast.flows.plans.request import Request
-from windcast.flows.stages import Fit, Run, conclude, evaluate, fit_all, open_run, validate
+from windcast.flows.stages import Run, conclude, evaluate, fit_all, open_run, validate
 from windcast.forecasting.forecaster import Forecaster
 from windcast.runtime.deadlines import deadline
 from windcast.runtime.recovery import farm_lock
 from windcast.runtime.runners import current_runner, task_runner
 from windcast.runtime.stages import Stages
 from windcast.storage.store import Ref, Store
+from windcast.tasks.group import Fit
 from windcast.tasks.placement import CPU, log
 from windcast.tasks.training import model_folder
 from windcast.tasks.validation import EXPECTATIONS, ValidationJob, validation

@@ -12,11 +12,12 @@ from windcast.config.grid import Grid
 from windcast.data.long_table import example_table
 from windcast.data.readings import Readings
 from windcast.findings import Finding
-from windcast.flows.stages import Fit, Run, Validated
+from windcast.flows.stages import Run, Validated
 from windcast.forecasting.forecaster import Forecaster
 from windcast.operations.promotion import champion_findings, consider
 from windcast.operations.status.records import note, note_farm
 from windcast.tasks.evaluation import FORECASTS, station_folder
+from windcast.tasks.group import Fit
 from windcast.tasks.training import model_folder
 from windcast.tracking.registry import Registry, model_name
 

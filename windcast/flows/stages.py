@@ -5,8 +5,7 @@ Each runs its cached tasks, logs their outputs to MLflow, and returns what the n
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from itertools import groupby
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -31,17 +30,8 @@ from windcast.runtime.stages import Stages
 from windcast.storage.atomic import read_json
 from windcast.storage.store import Ref, Store
 from windcast.tasks.decomposition import WINDOW_COUNTS, DecompositionJob, decomposition
-from windcast.tasks.evaluation import (
-    FORECASTS,
-    REPORT,
-    SUMMARY,
-    Entrant,
-    EvaluationJob,
-    Replay,
-    evaluation,
-    farm_folder,
-)
-from windcast.tasks.group import CHOSEN, TRIALS, SearchJob
+from windcast.tasks.evaluation import FORECASTS, REPORT, SUMMARY, EvaluationJob, evaluation, farm_folder
+from windcast.tasks.group import CHOSEN, TRIALS, Fit, SearchJob
 from windcast.tasks.preprocessing import PreprocessingJob, preprocessing
 from windcast.tasks.training import FIT_FINDINGS, TrainingJob, explanation_folder, training
 from windcast.tasks.tuning import TuningJob, tuning
@@ -64,26 +54,6 @@ class Validated:
     readings: Ref
     stations: list[str]  # those that were asked for
     findings: list[Finding]
-
-
-@dataclass(frozen=True)
-class Fit:
-    """One recipe on the stations that share its model, with what the stages so far have made of it."""
-
-    recipe: Recipe
-    stations: tuple[str, ...]
-    prepared: Ref
-    measured: Ref  # prepared by the default cleaning, for persistence
-    periods: list[tuple[int, int]]
-    cut_offs: list[int]  # the start of each period and, in a training, the end of the data
-    search_until: int
-    findings: list[Finding]
-    searches: tuple[Ref, ...] = ()
-    trained: dict[int, Ref] = field(default_factory=dict)  # by cut-off
-
-    @property
-    def name(self) -> str:
-        return self.recipe.name
 
 
 @contextmanager
@@ -184,12 +154,9 @@ def evaluate(
     run: Run, validated: Validated, fits: Sequence[Fit], further: Sequence[Ref] = (), study: bool = False
 ) -> Path:
     """Stage 6: replay and score the origins, beside any `further` forecasts. Returns the output's folder."""
-    entrants = tuple(_entrant(list(own)) for _, own in groupby(fits, lambda fit: fit.name))
     findings = worst_first(validated.findings + [finding for fit in fits for finding in fit.findings])
     kind = "backtest" if run.plan.kind == "backfill" else run.plan.kind
-    job = EvaluationJob(
-        run.store, run.plan.farm, kind, entrants, tuple(findings), fits[0].measured, tuple(further), study
-    )
+    job = EvaluationJob(run.store, run.plan.farm, kind, fits, findings, further, study)
     [ref] = run.jobs.run(evaluation, [job])
     evaluated = run.store.folder(ref)
     for fit in fits:
@@ -251,17 +218,3 @@ def _search(run: Run, fits: Sequence[Fit], task: Task, job: type[SearchJob]) -> 
         recipe = fit.recipe.with_values(read_json(folder / CHOSEN))
         searched.append(replace(fit, recipe=recipe, searches=(*fit.searches, ref)))
     return searched
-
-
-def _entrant(fits: list[Fit]) -> Entrant:
-    """All fits of one recipe, as the evaluation takes them. They have the same number of periods."""
-    periods = tuple(
-        tuple(
-            Replay(station, *fit.periods[number], fit.trained[fit.cut_offs[number]])
-            for fit in fits
-            for station in fit.stations
-        )
-        for number in range(len(fits[0].periods))
-    )
-    searches = {station: fit.searches for fit in fits for station in fit.stations}
-    return Entrant(fits[0].name, fits[0].prepared, periods, searches)

@@ -10,8 +10,9 @@ from windcast.errors import WindcastError
 from windcast.findings import error
 from windcast.flows import stages
 from windcast.flows.plan import Plan
-from windcast.flows.stages import Fit, Run
+from windcast.flows.stages import Run
 from windcast.runtime.runners import task_runner
+from windcast.tasks.group import Fit
 from windcast.tuning.settings import NO_SEARCH, scaled
 
 Moves = Mapping[str, tuple[str, float]]  # by entrant: a key, and the factor on its tuned value

@@ -1,7 +1,8 @@
 """Stage 6: replay each origin with the model fitted before it, score it against persistence, and report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any, Literal
 
@@ -22,32 +23,12 @@ from windcast.storage.atomic import read_json, write_json
 from windcast.storage.digests import digest_file
 from windcast.storage.names import safe_name
 from windcast.storage.store import Ref
-from windcast.tasks.group import TRIALS, GroupJob
+from windcast.tasks.group import TRIALS, Fit, GroupJob
 from windcast.tasks.job import Job, stage_task
 from windcast.tasks.training import explanation_folder, model_folder
 
 FORECASTS, SUMMARY, REPORT = "forecasts.parquet", "summary.json", "report.html"
 PLOTTED_STATIONS = 12  # a larger farm gets plot files for the whole only; each station keeps its report
-
-
-@dataclass(frozen=True)
-class Replay:
-    """One fit of one station, and the origins in [start, stop) that it answers for."""
-
-    station: str
-    start: int
-    stop: int
-    trained: Ref
-
-
-@dataclass(frozen=True)
-class Entrant:
-    """A recipe in the comparison."""
-
-    name: str
-    prepared: Ref
-    periods: tuple[tuple[Replay, ...], ...]  # for each refit, a replay a station
-    searches: dict[str, tuple[Ref, ...]]  # for each station
 
 
 def farm_folder(output: Path) -> Path:
@@ -63,10 +44,9 @@ def station_folder(output: Path, station: str) -> Path:
 @dataclass(frozen=True)
 class EvaluationJob(Job):
     kind: Literal["train", "backtest", "audit"]
-    entrants: tuple[Entrant, ...]
-    findings: tuple[Finding, ...]  # of the earlier stages
-    measured: Ref  # prepared by the default cleaning, so that persistence is the same beside any recipe
-    further: tuple[Ref, ...] = ()  # outputs that hold forecast tables of their own
+    fits: Sequence[Fit]  # those of one recipe follow each other, and have as many periods
+    findings: list[Finding]  # of the earlier stages
+    further: Sequence[Ref] = ()  # outputs that hold forecast tables of their own
     study: bool = False  # its report also has training scores, and the figures that papers have
 
     stage = "evaluation"
@@ -76,8 +56,19 @@ class EvaluationJob(Job):
     def identity(self) -> Any:
         farm = self.farm_keys("name", "hemisphere", "forecast", "references")
         files = {name: self._reference_digests(name) for name in self.farm.references}
-        findings = as_keys(self.findings)
-        return [self.kind, self.entrants, findings, self.measured, self.further, self.study, farm, files]
+        fits = [
+            (
+                fit.name,
+                fit.stations,
+                fit.prepared,
+                fit.measured,
+                fit.periods,
+                fit.searches,
+                [*fit.trained.values()],
+            )
+            for fit in self.fits
+        ]
+        return [self.kind, fits, as_keys(self.findings), self.further, self.study, farm, files]
 
     def _reference_digests(self, name: str) -> list[tuple[str, str]] | str:
         """The digests of a reference's files or rows; or why there are none, which the report will say."""
@@ -85,44 +76,54 @@ class EvaluationJob(Job):
         try:
             if source.is_on_disk:
                 return [(str(path), digest_file(path)) for path in local_files(source, self.farm.folder)]
-            stations = list(self.load_data(self.measured).series)
+            stations = list(self.load_data(self.fits[0].measured).series)
             return digest_tables([read_reference(self.farm, name, stations).frame])
         except (InputError, OSError) as error:
             return str(error)
 
     def write(self, folder: Path, scratch: Path) -> None:
-        measured = self.load_data(self.measured)
+        measured = self.load_data(self.fits[0].measured)
         references = References(self.farm, list(measured.series))
         if self.farm.references and replace(self).name != self.name:
             raise WindcastError("A reference changed while it was being read. Run the command again.")
         further = [pd.read_parquet(self.store.folder(ref) / FORECASTS) for ref in self.further]
-        run, count = RunDetails(kind=self.kind, findings=list(self.findings)), len(self.entrants[0].searches)
-        for stations, table, details in replay(self._fits(), measured, further, references, run, self.study):
+        run = RunDetails(kind=self.kind, findings=self.findings)
+        count = len({station for fit in self.fits for station in fit.stations})
+        for stations, table, details in replay(
+            self._fitted(), measured, further, references, run, self.study
+        ):
             is_farm = len(stations) == count
             own = farm_folder(folder) if is_farm else folder / "stations" / safe_name(stations[0])
             details, plots = self._explained(details, stations[0]), is_farm or count <= PLOTTED_STATIONS
             write_json(own / SUMMARY, write_evaluation(own, table, self.farm, details, plots))
             table.to_parquet(own / FORECASTS, index=False)
 
-    def _fits(self) -> Iterator[Fitted]:
-        for entrant in self.entrants:
-            data = self.load_data(entrant.prepared)
-            for replays in entrant.periods:
+    def _fitted(self) -> Iterator[Fitted]:
+        """The forecasters of all stations, for one recipe and period at a time."""
+        for name, group in groupby(self.fits, lambda fit: fit.name):
+            fits = list(group)
+            data = self.load_data(fits[0].prepared)
+            for number in range(len(fits[0].periods)):
                 forecasters, steps = {}, {}
-                for each in replays:
-                    model = model_folder(self.store.folder(each.trained), each.station)
-                    forecasters[each.station] = Forecaster.load(model, self.store.component_cache)
-                    steps[each.station] = range(each.start, each.stop)
-                yield Fitted(entrant.name, data, forecasters, steps)
+                for fit in fits:
+                    start, stop = fit.periods[number]
+                    output = self.store.folder(fit.trained[start])
+                    for station in fit.stations:
+                        forecasters[station] = Forecaster.load(
+                            model_folder(output, station), self.store.component_cache
+                        )
+                        steps[station] = range(start, stop)
+                yield Fitted(name, data, forecasters, steps)
 
     def _explained(self, details: RunDetails, station: str) -> RunDetails:
         """The details with the curves, components and trials of the first recipe's first fit of a station."""
-        entrant = next((each for each in self.entrants if each.name != BASELINE), self.entrants[0])
-        trained = next(each.trained for each in entrant.periods[0] if each.station == station)
-        found = Explanation.load(explanation_folder(self.store.folder(trained), station))
+        own = [fit for fit in self.fits if station in fit.stations]
+        fit = next((each for each in own if each.name != BASELINE), own[0])
+        output = self.store.folder(fit.trained[fit.cut_offs[0]])
+        found = Explanation.load(explanation_folder(output, station))
         trials = [
             trial | {"phase": f"{search.name.partition('/')[0]}: {trial['phase']}"}
-            for search in entrant.searches[station]
+            for search in fit.searches
             for trial in read_json(self.store.folder(search) / TRIALS)
         ]
         return replace(

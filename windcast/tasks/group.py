@@ -1,6 +1,6 @@
-"""A job for one group of stations and one recipe."""
+"""One recipe on one group of stations, and the jobs that search and fit it."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,6 +9,7 @@ from windcast._support.progress import announce
 from windcast.config import Recipe
 from windcast.config.farm import SOURCE_KEYS
 from windcast.config.search import Search
+from windcast.findings import Finding
 from windcast.storage.atomic import write_json
 from windcast.storage.store import REPORTS, Ref
 from windcast.tasks.job import DATA_LIBRARIES, DATA_PACKAGES, Job
@@ -22,6 +23,26 @@ if TYPE_CHECKING:
 CHOSEN, TRIALS = "chosen.json", f"{REPORTS}/trials.json"
 _FITTING = (*DATA_PACKAGES, "features", "postprocessing", "models", "forecasting")
 _LEARNERS = ("torch", "xgboost", "xgboost-cpu", "sktime", "statsmodels")
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One recipe on the stations that share its model, with what the stages so far have made of it."""
+
+    recipe: Recipe
+    stations: tuple[str, ...]
+    prepared: Ref
+    measured: Ref  # prepared by the default cleaning, for persistence
+    periods: list[tuple[int, int]]
+    cut_offs: list[int]  # the start of each period and, in a training, the end of the data
+    search_until: int
+    findings: list[Finding]
+    searches: tuple[Ref, ...] = ()
+    trained: dict[int, Ref] = field(default_factory=dict)  # by cut-off
+
+    @property
+    def name(self) -> str:
+        return self.recipe.name
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,9 @@
 """Which leaks an audit can measure for a recipe."""
 
-from typing import Literal
-
 from windcast.config import Farm, Recipe
 from windcast.evaluation.audit.measured_inputs import leaked_columns
+from windcast.evaluation.audit.twins import Leak
 from windcast.evaluation.audit.whole_series import require_auditable
-
-Leak = Literal["whole_series", "measured_inputs"]
 
 
 def leaks_of(farm: Farm, recipe: Recipe) -> list[Leak]:
