@@ -150,9 +150,10 @@ def test_deploy_fits_a_pool_and_undeploy_takes_only_its_farm(windcast, write_far
     with prefect() as client:
         assert client.read_flow_run(first[0]["flow_run_id"]).work_queue_name == "wind"
         found = farm_deployments(client, "kept")
-        assert [(each.work_pool_name, each.work_queue_name, each.job_variables) for each in found] == [
-            ("shared", "wind", {"env": {"THREADS": "2"}})
-        ] * 4
+        assert sorted((each.work_pool_name, each.work_queue_name, each.job_variables) for each in found) == [
+            ("shared", queue, {"env": {"THREADS": "2"}})
+            for queue in ("wind", "wind", "wind-forecasts", "wind-monitoring")
+        ]
         form = client.read_deployment_by_name("windcast-backfill/kept").parameter_openapi_schema["properties"]
     assert set(form["seasons"]["items"]["enum"]) == {"winter", "spring", "summer", "autumn"}
     assert form["stations"]["items"]["enum"] == ["T1", "T2"]

@@ -161,6 +161,7 @@ def test_a_forecast_follows_a_moved_alias_without_importing_mlflow(trained):
         "import sys, windcast; print(windcast.forecast(sys.argv[1]).attrs['models'], 'mlflow' in sys.modules)"
     )
     Registry().set_alias(trained.versions[0], CHAMPION)
+    quick.remember_champions(trained.farm)
     said = subprocess.check_output([sys.executable, "-c", script, trained.file], text=True)
     Registry().set_alias(trained.versions[1], CHAMPION)
     assert trained.versions[0].uri in said and said.endswith("False\n")
