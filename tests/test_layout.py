@@ -77,7 +77,7 @@ BACK_DOORS = {
     "a module of MLflow's own": (
         r"db_migrations|mlflow\.(store|utils|protos|server\.\w)|from mlflow\.server import (?!app\b)",
         ["from mlflow.server import constants", "from mlflow.utils.rest_utils import http_request"],
-        {"tracking/schema.py", "tracking/registry.py", "api/arguments.py"},
+        {"tracking/schema.py", "tracking/registry.py"},
     ),
     # Nor to move the artifacts of a home.
     "a table of MLflow's": (

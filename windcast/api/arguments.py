@@ -85,8 +85,6 @@ def make_request(
 def served_flow(name: str) -> Iterator[Any]:
     """The flow of that name, with a Prefect server to run it. It is imported while the server starts."""
     from windcast.runtime.embedded import prefect_api
-    from windcast.tracking.client import is_server, tracking_uri
 
-    tracker = "mlflow" if is_server(tracking_uri()) else "mlflow.store.tracking.sqlalchemy_store"
-    with prefect_api(module := f"windcast.flows.{name}", tracker):
+    with prefect_api(module := f"windcast.flows.{name}", "mlflow"):
         yield getattr(import_module(module), name)

@@ -50,6 +50,7 @@ def demo(
     """
     from windcast.data.simulation import WORKING_ZONE, simulate_working_farm
     from windcast.data.writing import write_table
+    from windcast.flows.plan import make_plan
     from windcast.operations.forecasting import live_forecast
     from windcast.operations.issuing import issue
     from windcast.storage.home import home
@@ -57,11 +58,11 @@ def demo(
     folder, simulated = home() / "demo", simulate_working_farm()
     farm_file = simulated.write(folder, "csv", timezone=WORKING_ZONE, **_FARM_KEYS)
     request = make_request(farm_file, recipe, station, None, seed, budget or "quick", set)
-    farm, _ = request.resolve()
     gate = simulated.end.tz_convert(WORKING_ZONE).normalize()
+    plan = make_plan("train", request, until=gate.isoformat())
     with served_flow("train") as flow:
-        trained = flow(request, gate.isoformat())
-    live = live_forecast(farm, gate, request.stations, deliver=True)
+        trained = flow(plan)
+    live = live_forecast(plan.farm, gate, request.stations, deliver=True)
     write_table(live.table, forecast := folder / "forecast.csv")
     delivered = issue(live, farm_file, request.stations)
     found = as_keys([*findings_in(trained), *live.findings])

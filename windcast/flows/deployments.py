@@ -41,7 +41,9 @@ from windcast.findings import Finding, as_keys, degraded, note
 from windcast.flows import scheduled
 from windcast.flows.backfill import backfill
 from windcast.flows.backfill_form import with_choices
-from windcast.flows.monitor import ALARM, farm_resource, monitor
+from windcast.flows.monitor import ALARM, monitor
+from windcast.flows.outcomes import farm_resource
+from windcast.flows.plan import make_plan
 from windcast.flows.plans.request import Request
 from windcast.operations.delivery.destination import Destination
 from windcast.operations.delivery.files import destination_of
@@ -112,7 +114,7 @@ def plan_deployments(requests: Sequence[Request], folder: Path | None = None) ->
     for given in requests:
         _require_a_file(given)
         request = _with_absolute_paths(given)
-        farm, _ = request.resolve()
+        farm = make_plan("train", request).farm
         if farm.name in plans and plans[farm.name].request != request:
             raise ConfigError(
                 f"{request.farm_file} and {plans[farm.name].request.farm_file} are both named {farm.name!r}."
@@ -120,9 +122,7 @@ def plan_deployments(requests: Sequence[Request], folder: Path | None = None) ->
             )
         require_own_name(farm, request.farm_file)
         _require_storable_settings(request, farm)
-        main, *further = (
-            FarmPlan(each, each.farm(), _crons(each)) for each in scheduled.each_horizon(request)
-        )
+        main, *further = (FarmPlan(each, each.farm(), _crons(each)) for each in request.each_horizon())
         plans[farm.name] = replace(main, horizons=further)
     _require_own_outputs(plans.values(), folder)
     return list(plans.values())

@@ -8,9 +8,7 @@ from prefect import flow
 from windcast.config import Farm
 from windcast.findings import as_keys
 from windcast.flows.outcomes import emit, report_crash, reported
-from windcast.flows.outcomes import farm_resource as farm_resource
 from windcast.flows.plans.request import Request
-from windcast.flows.scheduled import each_horizon
 from windcast.operations.forecasting import parse_moment
 from windcast.operations.messages import at_horizon
 from windcast.operations.monitoring import Check, Monitor
@@ -35,7 +33,7 @@ def monitor(request: Request, at: str | None = None) -> dict[str, Any]:
         farm = request.farm()
         with farm_lock(farm):
             now = parse_moment(at or "now", farm)
-            monitors = [Monitor(each.farm()) for each in each_horizon(request)]
+            monitors = [Monitor(each.farm()) for each in request.each_horizon()]
             outcome.is_look = at is not None and any(each.is_look(now) for each in monitors)
             checks = first, *further = [
                 each.check(now, request.stations, outcome.is_look) for each in monitors

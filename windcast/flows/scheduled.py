@@ -35,12 +35,6 @@ def deployment_name(farm: Farm) -> str:
     return ".".join(safe_name(part) for part in (farm.name, farm.horizon_name) if part)
 
 
-def each_horizon(request: Request) -> list[Request]:
-    """The request, and unless it names a horizon, one for each further horizon of the farm file."""
-    further = {} if request.horizon else request.farm().horizons
-    return [request, *(request.model_copy(update={"horizon": name}) for name in further)]
-
-
 @flow(name="windcast-retrain", persist_result=False, on_crashed=[report_crash])
 def retrain(request: Request) -> None:
     """Train on the newest data, and promote what earns it."""
@@ -51,12 +45,14 @@ def retrain(request: Request) -> None:
             if farm_name := addressee(current_run(), request)[0]:
                 record_failure(farm_name, request.horizon, error)
             raise
-        from windcast.flows.train import train  # seconds of imports that a forecast is spared
+        # These take seconds to import, which a forecast is spared.
+        from windcast.flows.plan import make_plan
+        from windcast.flows.train import train
 
-        for each in each_horizon(request):
+        for each in request.each_horizon():
             with failure_recorded(each.farm()):
-                each.resolve()
-            result = train(each)
+                plan = make_plan("train", each)
+            result = train(plan)
             outcome.findings += [at_horizon(finding, each.horizon) for finding in findings_in(result)]
             for model in result["models"]:
                 standing = "is the champion" if model["champion"] else "was not promoted"
@@ -74,7 +70,7 @@ def forecast(request: Request, folder: str | None = None, further_horizons: bool
         farm, failures = request.farm(), []
         claim_run(farm)
         require_own_name(farm, request.farm_file)
-        for each in each_horizon(request) if further_horizons else [request]:
+        for each in request.each_horizon() if further_horizons else [request]:
             for moment in _moments_due(each.farm(), pd.Timestamp(flow_run.scheduled_start_time)):
                 try:
                     _issue(each, moment, folder, outcome.findings)

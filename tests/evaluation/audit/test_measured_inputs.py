@@ -3,8 +3,8 @@ import pytest
 
 from tests.farms import make_data, make_farm
 from tests.noise import noise
+from windcast.evaluation.audit.leaks import leaks_of
 from windcast.evaluation.audit.twins import twin_forecasts
-from windcast.flows.plans.audit import leaks_of
 from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import load_recipe
