@@ -18,7 +18,7 @@ from windcast.tracking.runs import Tracker
 
 # The searches import Optuna, which a cached run is spared.
 if TYPE_CHECKING:
-    from windcast.optimizers.trials import Objective, Outcome, TrialRecord
+    from windcast.optimizers.trials import Objective, Report, TrialRecord
 
 CHOSEN, TRIALS = "chosen.json", f"{REPORTS}/trials.json"
 _FITTING = (*DATA_PACKAGES, "features", "postprocessing", "models", "forecasting")
@@ -88,23 +88,13 @@ class SearchJob(GroupJob):
         """The objective with the paths that the store has on this machine."""
         return objective
 
-    def _run_trial(self, trial: Any) -> "Outcome":
-        return replace(trial, objective=self.localized(trial.objective))()
-
-    def _fan_out(self, search: Search) -> dict[str, Any]:
-        if (peers := self.peers) is None:
-            return {}
-        run_trial = replace(self, peers=None, tracker=None)._run_trial
-        # Larger batches would leave the sampler under four to learn from.
-        workers = min(peers.slots, max(2, search.trials // 4)) if search.trials else peers.slots
-        return {
-            "workers": workers,
-            "evaluate": lambda trials: peers.run([partial(run_trial, t) for t in trials]),
-        }
+    def _try_values(self, objective: "Objective", values: dict[str, Any], report: "Report") -> float:
+        return self.localized(objective)(values, report)
 
     def search(
         self, objective: "Objective", search: Search, start: dict[str, Any], scratch: Path, *, before: int = 0
     ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        """Run a search that resumes after a kill. Returns the best values, and all trials."""
         from windcast.optimizers.search import run_search
 
         def numbered(trial: "TrialRecord") -> dict[str, Any]:
@@ -116,6 +106,12 @@ class SearchJob(GroupJob):
                 self.tracker.log_trials(self.run_id, self.stage, [numbered(trial)])
             require_wanted()
 
+        spread: dict[str, Any] = {}
+        if self.peers:
+            objective = partial(replace(self, peers=None, tracker=None)._try_values, objective)
+            # Larger batches would leave the sampler under four to learn from.
+            workers = min(self.peers.slots, max(2, search.trials // 4)) if search.trials else self.peers.slots
+            spread = {"workers": workers, "evaluate": self.peers.run}
         journal = scratch / "trials.journal"
         result = run_search(
             objective,
@@ -124,7 +120,7 @@ class SearchJob(GroupJob):
             journal=journal,
             start=start,
             on_trial=on_trial,
-            **self._fan_out(search),
+            **spread,
         )
         return result.best, [numbered(trial) for trial in result.trials]
 
