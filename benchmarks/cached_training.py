@@ -10,10 +10,10 @@ import time
 from contextlib import closing
 from statistics import median
 
-from windcast.runtime.embedded import EmbeddedServer
+from windcast.runtime.prefect_server import EmbeddedServer
 
 EMPTY_FLOW = """
-from windcast.runtime.embedded import prefect_api
+from windcast.runtime.prefect_server import prefect_api
 
 with prefect_api():
     from prefect import flow

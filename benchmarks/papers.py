@@ -37,7 +37,7 @@ from replication.runs import Runs
 from replication.tables import PARTS, STUDIES, SUMMARY, Paper, markdown
 
 from windcast.errors import WindcastError
-from windcast.runtime.embedded import prefect_api
+from windcast.runtime.prefect_server import prefect_api
 
 RESULTS = Path(__file__).parent / "results" / "papers"
 NOT_RESULTS = " (tiny: a check of the machinery, not a result)"

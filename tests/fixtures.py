@@ -13,7 +13,7 @@ from tests.runtime.processes import prefect_client
 from windcast.cli.app import run
 from windcast.data.simulation import simulate_farm
 from windcast.runtime.access import login
-from windcast.runtime.embedded import EmbeddedServer
+from windcast.runtime.prefect_server import EmbeddedServer
 
 
 @pytest.fixture(scope="session")

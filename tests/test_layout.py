@@ -83,7 +83,7 @@ BACK_DOORS = {
     "a table of MLflow's": (
         r"\b(FROM|JOIN|UPDATE|INTO) (registered_model|model_version|experiments|runs|tags)",
         ['query = "SELECT value FROM registered_model_tags"'],
-        {"tracking/local.py"},
+        {"tracking/client.py"},
     ),
 }
 

@@ -17,7 +17,7 @@ from windcast.data.findings import Validation
 from windcast.data.periods import scoring_start
 from windcast.evaluation.training_rows import training_forecasts
 from windcast.flows.plan import make_plan
-from windcast.flows.plans.request import Request
+from windcast.flows.request import Request
 from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import station_groups
 from windcast.forecasting.forecaster import Forecaster

@@ -19,7 +19,7 @@ from windcast.errors import WindcastError
 from windcast.evaluation.audit.leaks import leaks_of
 from windcast.evaluation.comparison import BASELINE
 from windcast.flows.plan import plan_study
-from windcast.flows.plans.request import Request
+from windcast.flows.request import Request
 from windcast.flows.study import study
 from windcast.forecasting.fallbacks import baseline_recipe
 from windcast.forecasting.recipes import load_recipe

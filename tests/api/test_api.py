@@ -16,7 +16,7 @@ import pytest
 import typer
 
 import windcast
-from windcast.api.guest import as_guest
+from windcast.api.calls import api_call
 from windcast.cli.app import app
 from windcast.data.simulation import simulate_farm
 from windcast.errors import ConfigError, WindcastError
@@ -70,7 +70,7 @@ def test_weather_is_the_function_whatever_is_imported_first(first):
 
 
 def test_a_full_disk_is_a_typed_error():
-    with pytest.raises(WindcastError, match="disk is full"), as_guest():
+    with pytest.raises(WindcastError, match="disk is full"), api_call():
         raise OSError(errno.ENOSPC, "no room")
 
 
@@ -78,7 +78,7 @@ def test_a_library_that_configures_logging_leaves_no_trace(tmp_path):
     mine, file = logging.getLogger("test_api.mine"), logging.FileHandler(tmp_path / "log", mode="w")
     mine.addHandler(file)
     before = (logging.root.level, logging.root.handlers[:])
-    with as_guest():
+    with api_call():
         logging.config.dictConfig({"version": 1, "root": {"level": "CRITICAL", "handlers": []}})
     mine.warning("still heard")
     mine.removeHandler(file)

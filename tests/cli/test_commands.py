@@ -12,7 +12,7 @@ from windcast.config import load_farm
 from windcast.data.simulation import simulate_farm
 from windcast.errors import ConfigError
 from windcast.flows.deployments import origins_cron, plan_deployments
-from windcast.flows.plans.request import Request
+from windcast.flows.request import Request
 from windcast.forecasting.forecaster import Forecaster
 from windcast.runtime.runners import falls_back
 from windcast.runtime.worker import _require_safe

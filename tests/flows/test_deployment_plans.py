@@ -6,7 +6,7 @@ from windcast.config import load_farm
 from windcast.data.simulation import simulate_farm
 from windcast.errors import ConfigError
 from windcast.flows.deployments import plan_deployments
-from windcast.flows.plans.request import Request
+from windcast.flows.request import Request
 from windcast.operations.status.records import note_farm
 
 

@@ -14,9 +14,9 @@ from windcast.data.simulation import simulate_farm
 from windcast.errors import ConfigError
 from windcast.flows import scheduled
 from windcast.flows.deployments import farm_deployments, own_origins_crons, plan_deployments
-from windcast.flows.plans.request import Request
+from windcast.flows.request import Request
 from windcast.operations.issued import issued_between
-from windcast.runtime.embedded import prefect_api
+from windcast.runtime.prefect_server import prefect_api
 
 DAY_AHEAD = {"step": "1h", "at": "09:00", "covers": "tomorrow"}
 INTRADAY = {"step": "1h", "horizon": "3h", "every": "3h"}

@@ -7,7 +7,7 @@ from windcast.errors import ConfigError
 from windcast.findings import degraded
 from windcast.flows.partitions import plan_partitions, summary
 from windcast.flows.plan import make_plan
-from windcast.flows.plans.request import Request
+from windcast.flows.request import Request
 from windcast.tracking.runs import Tracker
 
 

@@ -15,7 +15,7 @@ from pandas.testing import assert_frame_equal
 
 from windcast.api import prune
 from windcast.data.simulation import simulate_farm
-from windcast.runtime.stages import Stages
+from windcast.runtime.jobs import JobRunner
 from windcast.storage.home import home
 from windcast.tracking.client import open_client, tracking_uri
 
@@ -184,13 +184,13 @@ def test_a_backtest_over_a_changed_feed_is_degraded(windcast, write_farm, tmp_pa
 
 
 def test_pruning_between_the_stages_leaves_a_training_whole(windcast, write_farm, monkeypatch):
-    run = Stages.run
+    run = JobRunner.run
 
     def prune_first(stages, *arguments):
         prune(older_than="0s")
         return run(stages, *arguments)
 
-    monkeypatch.setattr(Stages, "run", prune_first)
+    monkeypatch.setattr(JobRunner, "run", prune_first)
     assert windcast("train", write_farm()).result["models"][0]["champion"]
 
 

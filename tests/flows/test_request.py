@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 
 from windcast.data.simulation import simulate_farm
-from windcast.flows.plans.request import Request
+from windcast.flows.request import Request
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from windcast.operations.retention import tidy
 from windcast.operations.rollback import roll_back
 from windcast.storage.remote import Remote
 from windcast.storage.store import Store
-from windcast.tracking.local import local_path
+from windcast.tracking.client import local_path
 from windcast.tracking.registry import Registry
 
 START = pd.Timestamp("2024-01-30", tz="UTC")

@@ -7,7 +7,7 @@ from windcast._support.children import free_port
 from windcast.config import load_farm
 from windcast.errors import ConfigError
 from windcast.findings import degraded, error, note
-from windcast.flows.plans.request import Request
+from windcast.flows.request import Request
 from windcast.operations.webhook import announce, states_of
 
 FINDINGS = {

@@ -17,7 +17,7 @@ from windcast._support.children import LOOPBACK, free_port
 from windcast.errors import WindcastError
 from windcast.runtime import access
 from windcast.runtime.clusters import own_cluster, security_for
-from windcast.runtime.embedded import prefect_api
+from windcast.runtime.prefect_server import prefect_api
 from windcast.runtime.services import dask_address, is_own, marked_as_own, notice_file, publish_services
 from windcast.runtime.worker import Services
 from windcast.storage.home import home

@@ -15,7 +15,7 @@ from windcast.api import deploy
 from windcast.data.simulation import simulate_farm
 from windcast.operations.status.records import records_of
 from windcast.storage.store import Store
-from windcast.tracking.local import is_made, own_database
+from windcast.tracking.client import is_made, own_database
 
 pytestmark = pytest.mark.slow
 NO_SCHEDULE = dict.fromkeys(("retrain", "forecast", "monitor"))

@@ -13,8 +13,8 @@ from prefect.workers.process import ProcessWorker
 
 from tests.runtime.processes import eventually
 from windcast._support.children import Child
-from windcast.runtime.embedded import prefect_api
 from windcast.runtime.poller import overtaken
+from windcast.runtime.prefect_server import prefect_api
 
 HOUR = timedelta(hours=1)
 

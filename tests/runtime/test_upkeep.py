@@ -17,7 +17,7 @@ from windcast._support.children import LOOPBACK, free_port
 from windcast.errors import ConfigError
 from windcast.runtime import worker
 from windcast.runtime.clusters import own_cluster
-from windcast.runtime.embedded import configure_prefect
+from windcast.runtime.prefect_server import configure_prefect
 from windcast.runtime.services import notice_file, provided_services, publish_services
 from windcast.tasks.placement import require_wanted
 

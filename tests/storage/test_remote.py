@@ -16,7 +16,7 @@ import pytest
 from fsspec.implementations.local import LocalFileSystem
 
 from windcast._support.credentials import redact, split_login
-from windcast.cli.failures import describe
+from windcast.cli.app import describe
 from windcast.decomposition.chunks import ChunkFolder
 from windcast.errors import ConfigError, WindcastError
 from windcast.storage import remote

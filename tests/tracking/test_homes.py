@@ -21,7 +21,7 @@ from windcast.operations.rollback import roll_back
 from windcast.storage.databases import migrating
 from windcast.storage.owners import OWNER
 from windcast.tracking import client
-from windcast.tracking.local import local_path, own_database, settle
+from windcast.tracking.client import local_path, own_database, settle
 from windcast.tracking.registry import CHAMPION, Registry, model_name
 from windcast.tracking.runs import Tracker, close_dead_runs, finished_runs
 

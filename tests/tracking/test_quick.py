@@ -13,7 +13,7 @@ import pytest
 from tests.operations.registered import Site
 from windcast.errors import WindcastError
 from windcast.tracking import quick
-from windcast.tracking.local import local_path, own_database
+from windcast.tracking.client import local_path, own_database
 from windcast.tracking.quick import QuickRegistry, remember_champions
 from windcast.tracking.registry import CHAMPION, Registry
 

@@ -1,15 +1,22 @@
 """What each command does, as a function. Each imports what it needs when called, so --help is instant."""
 # ruff: noqa: F401
 
-from windcast.api.deliveries import sent
-from windcast.api.demonstration import demo
-from windcast.api.deploying import deploy, undeploy
+from windcast.api.audit import audit
+from windcast.api.backfill import backfill
+from windcast.api.backtest import backtest
+from windcast.api.check import check
+from windcast.api.demo import demo
+from windcast.api.deploy import deploy
+from windcast.api.forecast import forecast, forecast_farms
 from windcast.api.init import init
-from windcast.api.operating import forecast, monitor, rollback
-from windcast.api.preparing import check
+from windcast.api.monitor import monitor
+from windcast.api.prune import prune
 from windcast.api.results import PartlyFailedError, Result
-from windcast.api.scoring import audit, backfill, backtest, study
-from windcast.api.sources import weather
-from windcast.api.training import train
-from windcast.api.upkeep import prune, upgrade
-from windcast.api.watching import forecast_farms, status
+from windcast.api.rollback import rollback
+from windcast.api.sent import sent
+from windcast.api.status import status
+from windcast.api.study import study
+from windcast.api.train import train
+from windcast.api.undeploy import undeploy
+from windcast.api.upgrade import upgrade
+from windcast.api.weather import weather

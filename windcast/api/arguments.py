@@ -8,9 +8,14 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, Union
 
+from windcast.api.results import Result
+
 if TYPE_CHECKING:
+    from pathlib import Path
+
     from windcast.config import Farm
-    from windcast.flows.plans.request import Request
+    from windcast.flows.plan import Plan
+    from windcast.flows.request import Request
 
 T = TypeVar("T")
 File = str | PathLike[str]
@@ -72,7 +77,7 @@ def make_request(
 ) -> "Request":
     from windcast.config.farm import file_of
     from windcast.config.strict import parse
-    from windcast.flows.plans.request import Request
+    from windcast.flows.request import Request
 
     file = file_of(farm)
     written = {"farm_file": str(file)} if file else {"farm_file": "", "given": farm}
@@ -84,7 +89,26 @@ def make_request(
 @contextmanager
 def served_flow(name: str) -> Iterator[Any]:
     """The flow of that name, with a Prefect server to run it. It is imported while the server starts."""
-    from windcast.runtime.embedded import prefect_api
+    from windcast.runtime.prefect_server import prefect_api
 
     with prefect_api(module := f"windcast.flows.{name}", "mlflow"):
         yield getattr(import_module(module), name)
+
+
+def own_farm(given: FarmLike, horizon: str | None = None) -> "tuple[Farm, Path | None]":
+    """The farm at that horizon, and its file. Refuses a farm whose name belongs to another."""
+    from windcast.config.farm import file_of, load_farm
+    from windcast.operations.names import require_own_name
+
+    farm, file = load_farm(given).for_horizon(horizon), file_of(given)
+    require_own_name(farm, file)
+    return farm, file
+
+
+def run_scoring_flow(name: str, out: File | None, plan: "Plan", *arguments: Any) -> Result:
+    """Run the flow of that name. Its table is kept from pruning until `out` is written."""
+    from windcast.storage.store import Store
+
+    out = destination(out, plan.farm)
+    with Store.default().in_use(), served_flow(name) as flow:
+        return Result(flow(plan, *arguments)).written(out)

@@ -1,4 +1,4 @@
-"""The function behind `windcast init`."""
+"""`windcast.init`, which is also the command of that name."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from windcast.api.arguments import File, OneOrMore, Settings, settings, texts
-from windcast.api.guest import as_guest
+from windcast.api.calls import api_call
 from windcast.api.results import Result
 from windcast.errors import ConfigError
 from windcast.findings import as_keys
 
 
-@as_guest()
+@api_call()
 def init(
     files: OneOrMore[File],
     out: File = "farm.yaml",

@@ -10,9 +10,9 @@ def main() -> None:
     atexit.register(gc.freeze)  # nor is any worth collecting at exit
 
     if sys.argv[1:2] in (["forecast"], ["status"], ["train"]):
-        from windcast.cli.startup import travel_light
+        from windcast.cli.startup import import_xgboost_alone
 
-        travel_light()
+        import_xgboost_alone()
     from windcast.cli.app import run
 
     run()

@@ -1,14 +1,38 @@
 """Assembles the commands, and turns errors into messages and exit codes."""
 
+import json
 import os
 import sys
+from importlib import import_module
+from typing import NoReturn
 
 import typer
 
 from windcast import __version__
-from windcast.cli import commands, init, sent, serve, status, ui, worker
-from windcast.cli.failures import fail
-from windcast.errors import InputError
+from windcast._support.credentials import redact
+from windcast.api.calls import known_failure
+from windcast.cli.options import Profile
+from windcast.errors import InputError, WindcastError
+from windcast.findings import as_keys
+from windcast.operations.failures import findings_of
+
+
+def describe(error: BaseException) -> str:
+    """The error's message for the user, without credentials."""
+    if isinstance(error, WindcastError):
+        return redact(str(error))
+    unknown = f"{type(error).__name__}: {error}\nSet WINDCAST_DEBUG=1 for the traceback."
+    return known_failure(error) or redact(unknown)
+
+
+def fail(error: BaseException) -> NoReturn:
+    """Print the error, with --json also as an object, and exit 2 for bad input or else 1."""
+    message, code = describe(error), 2 if isinstance(error, InputError) else 1
+    print(f"Error: {message}", file=sys.stderr)
+    if "--json" in sys.argv:
+        print(json.dumps({"error": message, "exit_code": code} | as_keys(findings_of(error, message))))
+    sys.exit(code)
+
 
 app = typer.Typer(
     help="Wind power forecasts whose backtest score is the score you get live.",
@@ -22,30 +46,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (
-    commands.demo,
-    init.init,
-    commands.check,
-    commands.weather,
-    commands.train,
-    commands.forecast,
-    sent.sent,
-    commands.backtest,
-    commands.study,
-    commands.audit,
-    commands.backfill,
-    commands.monitor,
-    commands.rollback,
-    commands.deploy,
-    commands.undeploy,
-    worker.worker,
-    serve.serve,
-    commands.prune,
-    status.status,
-    ui.ui,
-    commands.upgrade,
-):
-    app.command()(command)
+COMMANDS = (
+    "demo", "init", "check", "weather", "train", "forecast", "sent", "backtest", "study", "audit", "backfill",
+    "monitor", "rollback", "deploy", "undeploy", "worker", "serve", "prune", "status", "ui", "upgrade",
+)  # fmt: skip
+for name in COMMANDS:  # each is in the file of its name
+    app.command()(getattr(import_module(f"windcast.cli.{name}"), name))
 
 
 def _print_version(asked: bool) -> None:
@@ -58,10 +64,10 @@ def _print_version(asked: bool) -> None:
 def _options(
     context: typer.Context,
     version: bool = typer.Option(False, "--version", callback=_print_version, help="Show the version."),
-    profile: worker.Profile = None,
+    profile: Profile = None,
 ) -> None:
     if profile is not None:
-        from windcast.runtime.profiles import prefect_profile
+        from windcast.runtime.prefect_server import prefect_profile
 
         context.with_resource(prefect_profile(profile))
 

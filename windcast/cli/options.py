@@ -42,3 +42,6 @@ SHARED = {  # by the name of the API's argument
     ),
     "out": option(Path | None, "Write the table to this .csv or .parquet file."),
 }
+
+
+Profile = Annotated[str | None, typer.Option("--profile", help="Use the server of this Prefect profile.")]

@@ -4,13 +4,14 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from windcast.api import deliveries
-from windcast.cli.commands import command
+from windcast import api
+from windcast.api.sent import SentFiles
+from windcast.cli.command import command
 from windcast.cli.options import Text, argument, option
 from windcast.cli.output import say, show_table
 
 
-def _show(result: deliveries.SentFiles) -> None:
+def _show(result: SentFiles) -> None:
     if result["out"]:
         say(f"Wrote {result['out']}")
     elif result.content is not None:
@@ -31,7 +32,7 @@ def _row(file: dict[str, Any]) -> list[str]:
 
 
 sent = command(
-    deliveries.sent,
+    api.sent,
     _show,
     id=argument(Text, "[ID]", "Print this file, exactly as it was sent."),
     day=option(Text, "Only this delivery day.", metavar="DATE"),

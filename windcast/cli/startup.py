@@ -7,7 +7,7 @@ from importlib import import_module
 from windcast._support.plugins import installed
 
 
-def travel_light() -> None:
+def import_xgboost_alone() -> None:
     """Import xgboost without its wrappers for scikit-learn, which only a plug-in's model might use."""
     if "sklearn" not in sys.modules and "--help" not in sys.argv and not installed("model"):
         sys.modules["sklearn"] = None  # type: ignore[assignment]  # Python's way to say that it is missing

@@ -8,12 +8,12 @@ from typing import Annotated, Any
 import typer
 
 from windcast.cli import options
+from windcast.cli.options import Profile
 from windcast.cli.output import finish, say
 from windcast.errors import ConfigError, suggest
 from windcast.findings import as_keys, note
 
 TAGS = ("cpu", "gpu")
-Profile = Annotated[str | None, typer.Option("--profile", help="Use the server of this Prefect profile.")]
 
 
 def worker(
@@ -58,8 +58,7 @@ def worker(
     from joblib import cpu_count
 
     from windcast._support.children import stop_on_sigterm
-    from windcast.runtime.embedded import running_api
-    from windcast.runtime.profiles import prefect_profile
+    from windcast.runtime.prefect_server import prefect_profile, running_api
     from windcast.runtime.services import POOL, check_names
     from windcast.runtime.worker import Services, run_worker
 

@@ -22,13 +22,12 @@ from windcast.flows.partitions import (
     summary,
 )
 from windcast.flows.plan import Plan, make_plan
-from windcast.flows.plans.request import Request
+from windcast.flows.request import Request
 from windcast.flows.stages import Run, conclude, evaluate, fit_all, open_run, validate
 from windcast.forecasting.forecaster import Forecaster
-from windcast.runtime.deadlines import deadline
-from windcast.runtime.recovery import farm_lock
+from windcast.runtime.jobs import JobRunner
+from windcast.runtime.recovery import deadline, farm_lock
 from windcast.runtime.runners import current_runner, task_runner
-from windcast.runtime.stages import Stages
 from windcast.storage.store import Ref, Store
 from windcast.tasks.group import Fit
 from windcast.tasks.placement import CPU, log
@@ -80,7 +79,7 @@ def backfill(
 
 def _run_side_by_side(plan: Plan, partitions: list[Partition]) -> None:
     """Each batch goes through the stages in a thread of its own, so none waits for another's stage."""
-    jobs, store, runner = Stages(quiet=True), Store.default(), current_runner()
+    jobs, store, runner = JobRunner(quiet=True), Store.default(), current_runner()
     jobs.require_workers(plan.recipes)
     [readings] = jobs.run(validation, [ValidationJob(store, plan.farm, None)])
     batches = _batches(plan, partitions, Validation.load(store.folder(readings) / EXPECTATIONS))
@@ -114,7 +113,7 @@ def _batches(plan: Plan, partitions: list[Partition], report: Validation) -> lis
     return [batch for batch in batches.values() if any(each.status == PENDING for each in batch)]
 
 
-def _run_batch(plan: Plan, batch: list[Partition], jobs: Stages, readings: Ref) -> None:
+def _run_batch(plan: Plan, batch: list[Partition], jobs: JobRunner, readings: Ref) -> None:
     first, request = batch[0], plan.request.for_stations([each.station for each in batch])
     plan = plan.model_copy(update={"request": request, "start": first.start, "stop": first.stop})
     run_ids: dict[tuple[str, str], str] = {}

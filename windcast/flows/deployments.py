@@ -31,20 +31,21 @@ from prefect.workers.process import ProcessWorker
 from windcast import __version__
 from windcast._support.credentials import redact, without_logins
 from windcast.config import Farm, load_farm
+from windcast.config.calendar import SEASONS
 from windcast.config.farm import FarmLike
 from windcast.config.gates import since_midnight
 from windcast.config.operations import EACH_ORIGIN
 from windcast.config.strict import with_values
 from windcast.data.inputs import Inputs
-from windcast.errors import ConfigError, WindcastError
+from windcast.data.readings import Readings
+from windcast.errors import ConfigError, InputError, WindcastError
 from windcast.findings import Finding, as_keys, degraded, note
 from windcast.flows import scheduled
 from windcast.flows.backfill import backfill
-from windcast.flows.backfill_form import with_choices
 from windcast.flows.monitor import ALARM, monitor
 from windcast.flows.outcomes import farm_resource
 from windcast.flows.plan import make_plan
-from windcast.flows.plans.request import Request
+from windcast.flows.request import Request
 from windcast.operations.delivery.destination import Destination
 from windcast.operations.delivery.files import destination_of
 from windcast.operations.delivery.owners import require_not_deliverable
@@ -433,3 +434,22 @@ def _remove_automation(client: SyncPrefectClient, name: str) -> list[str]:
     for automation in found:
         client.delete_automation(automation.id)
     return [name] * len(found)
+
+
+def with_choices(schema: dict[str, Any], farm: Farm) -> dict[str, Any]:
+    """The flow's parameter schema, with lists to pick from in place of free JSON."""
+    fields = dict(schema["properties"])
+    for name, choices in (("seasons", list(SEASONS)), ("stations", _stations(farm))):
+        if choices:
+            kept = {key: fields[name][key] for key in ("title", "position")}
+            items = {"type": "string", "enum": choices}
+            fields[name] = kept | {"type": "array", "items": items, "description": "None means all."}
+    return schema | {"properties": fields}
+
+
+def _stations(farm: Farm) -> list[str]:
+    if isinstance(farm.capacity, dict):
+        return list(farm.capacity)
+    with suppress(InputError):  # the data may be mended or arrive before the first run
+        return list(Readings.read(farm.model_copy(update={"weather": None, "references": {}})).stations)
+    return []

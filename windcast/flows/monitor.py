@@ -8,13 +8,12 @@ from prefect import flow
 from windcast.config import Farm
 from windcast.findings import as_keys
 from windcast.flows.outcomes import emit, report_crash, reported
-from windcast.flows.plans.request import Request
+from windcast.flows.request import Request
 from windcast.operations.forecasting import parse_moment
 from windcast.operations.messages import at_horizon
 from windcast.operations.monitoring import Check, Monitor
 from windcast.operations.retention import tidy
-from windcast.runtime.deadlines import current_run
-from windcast.runtime.recovery import farm_lock
+from windcast.runtime.recovery import current_run, farm_lock
 from windcast.storage.pruning import prune
 from windcast.storage.store import Store
 from windcast.tasks.placement import log

@@ -19,11 +19,11 @@ from windcast.config.operations import Timeouts, checked_webhook
 from windcast.config.yaml_files import read_yaml
 from windcast.errors import InputError
 from windcast.findings import Finding, error
-from windcast.flows.plans.request import Request
+from windcast.flows.request import Request
 from windcast.operations import webhook
 from windcast.operations.failures import findings_of
 from windcast.operations.status import records
-from windcast.runtime.deadlines import current_run, deadline
+from windcast.runtime.recovery import current_run, deadline
 from windcast.storage.names import safe_name
 
 

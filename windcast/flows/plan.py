@@ -17,7 +17,7 @@ from windcast.data.dataset import FarmData
 from windcast.data.periods import end_of_data, require_history, require_start, scoring_start
 from windcast.data.source_files import source_files
 from windcast.errors import ConfigError, TooLittleDataError
-from windcast.flows.plans.request import Request
+from windcast.flows.request import Request
 from windcast.forecasting.recipes import check_recipe, load_recipe
 from windcast.tuning.entrants import study_entrants
 

@@ -16,15 +16,14 @@ from windcast.data.writing import write_table
 from windcast.errors import InputError
 from windcast.findings import Finding, findings_in, troubles, worst_first
 from windcast.flows.outcomes import addressee, emit, report_crash, reported
-from windcast.flows.plans.request import Request
+from windcast.flows.request import Request
 from windcast.operations.early_failures import failure_recorded, record_failure
 from windcast.operations.forecasting import live_forecast
 from windcast.operations.issuing import issue
 from windcast.operations.messages import at_horizon
 from windcast.operations.names import require_own_name
 from windcast.operations.status.records import loaded_farms
-from windcast.runtime.deadlines import current_run
-from windcast.runtime.recovery import claim_run
+from windcast.runtime.recovery import claim_run, current_run
 from windcast.storage.names import safe_name
 
 DEGRADED = "windcast.forecast.degraded"

@@ -24,9 +24,9 @@ from windcast.flows.run_log import RunLog
 from windcast.forecasting.feeds.history import require_sound_feeds
 from windcast.forecasting.fitting import station_groups
 from windcast.forecasting.training_set import uses_weather
+from windcast.runtime.jobs import JobRunner
 from windcast.runtime.recovery import begin_run
 from windcast.runtime.runners import current_runner
-from windcast.runtime.stages import Stages
 from windcast.storage.atomic import read_json
 from windcast.storage.store import Ref, Store
 from windcast.tasks.decomposition import WINDOW_COUNTS, DecompositionJob, decomposition
@@ -45,7 +45,7 @@ class Run:
 
     plan: Plan
     store: Store
-    jobs: Stages
+    jobs: JobRunner
     log: RunLog
 
 
@@ -57,10 +57,12 @@ class Validated:
 
 
 @contextmanager
-def open_run(plan: Plan, tags: Mapping[str, str] | None = None, jobs: Stages | None = None) -> Iterator[Run]:
+def open_run(
+    plan: Plan, tags: Mapping[str, str] | None = None, jobs: JobRunner | None = None
+) -> Iterator[Run]:
     """A run whose MLflow runs end with the block, and fail if it does. Its outputs are safe from pruning."""
     begin_run(plan.farm)
-    run = Run(plan, Store.default(), jobs or Stages(), RunLog(plan, tags or {}))
+    run = Run(plan, Store.default(), jobs or JobRunner(), RunLog(plan, tags or {}))
     with run.store.in_use(), run.log:
         run.jobs.require_workers(plan.recipes)
         yield run
@@ -165,7 +167,7 @@ def evaluate(
 
 
 def fit_all(run: Run, validated: Validated) -> list[Fit]:
-    """Stages 2 to 5 for all recipes of the plan."""
+    """JobRunner 2 to 5 for all recipes of the plan."""
     return fit_models(run, tune(run, decompose(run, preprocess(run, validated, run.plan.recipes))))
 
 

@@ -13,8 +13,8 @@ from windcast.findings import Finding, at_station, degraded
 from windcast.forecasting.fallbacks import CLIMATOLOGY, HISTORY_ONLY, MODEL, PERSISTENCE, STALE, WEATHER_ONLY
 from windcast.forecasting.forecaster import Forecaster
 from windcast.operations.status.records import last_forecasts
+from windcast.tracking.client import local_path
 from windcast.tracking.last_champions import any_kept, is_kept, keep_champion, last_champion
-from windcast.tracking.local import local_path
 from windcast.tracking.quick import QuickRegistry
 from windcast.tracking.registry import CHAMPION, Registry, Version, model_name
 

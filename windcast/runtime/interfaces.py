@@ -9,7 +9,7 @@ from pathlib import Path
 from windcast._support.children import Child, free_port
 from windcast.errors import WindcastError
 from windcast.runtime.access import login_file
-from windcast.runtime.embedded import EmbeddedServer, running_api
+from windcast.runtime.prefect_server import EmbeddedServer, running_api
 from windcast.runtime.services import is_own
 from windcast.tracking.client import is_server, open_client, tracking_uri
 from windcast.tracking.web_server import start_web_server

@@ -1,19 +1,27 @@
-"""Tidies up after killed runs, and keeps the runs of one farm from overlapping."""
+"""Ends runs that take too long, tidies up after killed ones, and keeps a farm's runs from overlapping."""
 
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from contextvars import copy_context
+from datetime import timedelta
+from functools import cache, partial
 from uuid import UUID
 
 from filelock import Timeout
 from prefect import get_client
 from prefect.client.schemas.filters import FlowFilter, FlowRunFilter, TaskRunFilter
+from prefect.client.schemas.objects import FlowRun
+from prefect.context import FlowRunContext
 from prefect.exceptions import ObjectNotFound
 from prefect.runtime import flow_run
-from prefect.states import Crashed
+from prefect.states import Crashed, Failed
 
+from windcast._support.children import exit_with_descendants
 from windcast._support.progress import announce
+from windcast._support.time_limits import within
 from windcast.config import Farm
+from windcast.config.quantities import format_duration
 from windcast.storage.names import safe_name
 from windcast.storage.owners import OWNER, has_died, this_process
 from windcast.storage.store import Store
@@ -92,3 +100,44 @@ def farm_lock(farm: Farm) -> Iterator[None]:
     with held:
         yield
     remember_champions(farm)
+
+
+REPORT_SECONDS = 30  # for each of the two reports, which may hang on what the run hangs on
+
+
+def current_run() -> FlowRun:
+    context = FlowRunContext.get()
+    assert context and context.flow_run
+    return context.flow_run
+
+
+@contextmanager
+def deadline(limit: timedelta | None, report: Callable[[str], None] = lambda why: None) -> Iterator[None]:
+    """End this process if the block outlasts `limit`, after calling `report` and failing the flow run.
+
+    Only a deployment's run has a process to itself, so no other is ever ended. Prefect's own timeout is the
+    same for all runs of a flow, and cannot interrupt a call that hangs in C.
+    """
+    run = current_run()
+    if limit is None or run.deployment_id is None:
+        yield
+        return
+
+    def fail_run(why: str) -> None:
+        with get_client(sync_client=True) as client:
+            client.set_flow_run_state(run.id, Failed(name="TimedOut", message=why))
+
+    def end() -> None:
+        why = f"It was stopped after {format_duration(limit)}, its limit under schedule.timeout."
+        for tell in (report, fail_run):
+            with suppress(Exception):
+                within(partial(copy_context().run, tell, why), REPORT_SECONDS)
+        exit_with_descendants(1)
+
+    timer = threading.Timer(min(limit.total_seconds(), threading.TIMEOUT_MAX), copy_context().run, [end])
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()

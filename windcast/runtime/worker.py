@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 from windcast._support.children import LOOPBACK, Child, free_port, is_listening, is_loopback
 from windcast.errors import ConfigError, WindcastError
 from windcast.runtime.access import dask_key_file, private_folder
-from windcast.runtime.embedded import URL, EmbeddedServer, client_settings, require_api
+from windcast.runtime.prefect_server import URL, EmbeddedServer, client_settings, require_api
 from windcast.runtime.services import (
     dask_address,
     notice_file,

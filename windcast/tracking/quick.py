@@ -19,7 +19,7 @@ from windcast.errors import WindcastError
 from windcast.storage.atomic import read_json, write_json
 from windcast.storage.home import home
 from windcast.tracking import client
-from windcast.tracking.local import require_made
+from windcast.tracking.client import require_made
 from windcast.tracking.registry import CHAMPION, STATION, Registry, Version, name_prefix, stations_among
 
 PATIENCE = 10.0  # seconds for one answer

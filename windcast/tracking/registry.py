@@ -18,8 +18,7 @@ from windcast.config import Farm
 from windcast.errors import WindcastError
 from windcast.forecasting.forecaster import Forecaster
 from windcast.storage.names import safe_name
-from windcast.tracking.client import open_client, sqlite_file, tracking_uri
-from windcast.tracking.local import local_path, require_made
+from windcast.tracking.client import local_path, open_client, require_made, sqlite_file, tracking_uri
 from windcast.tracking.packaging import copy_code, pinned_requirements
 from windcast.tracking.runs import NOT_FOUND, all_pages, ignoring
 

@@ -14,8 +14,7 @@ from typing import Any
 import uvicorn
 
 from windcast._support.children import LOOPBACK, Child, Parent, listen
-from windcast.tracking.client import tracking_uri, with_timeouts
-from windcast.tracking.local import own_database
+from windcast.tracking.client import own_database, tracking_uri, with_timeouts
 
 OPEN_PATHS = ("/", "/health")  # the page is empty until its scripts ask for data
 

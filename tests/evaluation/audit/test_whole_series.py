@@ -138,7 +138,7 @@ def test_only_the_audit_imports_the_leaks():
         for path in package.rglob("*.py")
         if path.parent.name != "audit" and "windcast.evaluation.audit" in path.read_text("utf-8")
     }
-    assert users == {"tasks/audit.py", "flows/audit.py", "api/scoring.py"}
+    assert users == {"tasks/audit.py", "flows/audit.py", "api/audit.py"}
 
 
 def test_a_recipe_without_a_decomposition_has_nothing_to_audit():

@@ -110,7 +110,7 @@ def test_a_farm_that_has_measured_nothing_gets_the_last_week(farm_file, service,
 
 
 def test_the_command_shows_coverage_credit_and_progress(farm_file, capsys):
-    from windcast.cli.commands import weather
+    from windcast.cli.weather import weather
 
     weather(farm_file=farm_file, start="2024-06-01 08:00", end="2024-06-01 20:00", as_json=False)
     shown = capsys.readouterr()

@@ -9,13 +9,7 @@ for solving optimization problems, IEEE Access 9, 162059-162080.
 import numpy as np
 from pydantic import Field
 
-from windcast.optimizers.samplers._population import (
-    CENTRE,
-    Move,
-    Population,
-    PopulationOptions,
-    SizedSampler,
-)
+from windcast.optimizers.samplers._population import CENTRE, Move, Population, PopulationOptions, SizedSampler
 
 
 class Options(PopulationOptions):

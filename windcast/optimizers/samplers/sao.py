@@ -12,13 +12,7 @@ import math
 
 import numpy as np
 
-from windcast.optimizers.samplers._population import (
-    CENTRE,
-    Move,
-    Population,
-    PopulationOptions,
-    SizedSampler,
-)
+from windcast.optimizers.samplers._population import CENTRE, Move, Population, PopulationOptions, SizedSampler
 from windcast.optimizers.space import generator
 
 

@@ -1,32 +1,31 @@
-"""Functions for a farm that has been trained."""
+"""`windcast.forecast`, which is also the command of that name."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from windcast._support.credentials import redact
 from windcast._support.plain import plain
 from windcast.api.arguments import (
     FarmLike,
     File,
     OneOrMore,
-    Settings,
     Time,
     destination,
+    farms_in,
     iso,
-    make_request,
-    served_flow,
+    own_farm,
     texts,
 )
-from windcast.api.guest import as_guest
-from windcast.api.results import Result
+from windcast.api.calls import api_call
+from windcast.api.results import PartlyFailedError, Result
+from windcast.errors import InputError, WindcastError
+from windcast.findings import as_keys, findings_in
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
     import pandas as pd
 
-    from windcast.config import Farm
 
-
-@as_guest()
+@api_call()
 def forecast(
     farm_file: FarmLike,
     at: Time | None = None,
@@ -108,97 +107,65 @@ def forecast(
     return described(delivered=issue(live, file, texts(station)))
 
 
-@as_guest()
-def monitor(
-    farm_file: FarmLike,
+@api_call()
+def forecast_farms(
+    farm_files: OneOrMore[FarmLike],
     at: Time | None = None,
     station: OneOrMore[str] = None,
     horizon: str | None = None,
-    set: Settings = None,
+    total: bool = False,
+    out: File | None = None,
+    deliver: bool | None = None,
 ) -> Result:
-    """Score the issued forecasts, look for drift, log both to MLflow, and raise an alarm past the limits.
-
-    For each origin the forecast that was sent last counts, unless its model had seen that origin. Each
-    station and horizon has one MLflow run, such as `monitor T1`, whose charts grow by a point each time. It
-    holds `issued_against_measured.html`, and the tags `windcast.outcome` and `windcast.findings`.
-
-    A limit that is passed, old data and a station without a champion are degraded: the command exits 3. An
-    `--at` before the last check adds its point to the charts, and leaves the page, the tags, the alarms and
-    the webhook alone.
-
-    Beside the limits under `monitor`, the run has metrics that raise no alarm: `nmae`, `restricted_share` (of
-    rows under a declared restriction), `nrmse_mean` and `bias_mean` (of the column `mean`),
-    `references/NAME/...`, and `fallback/...` for the rows of fallbacks, which count nowhere else.
+    """Forecast each of several farms, whatever becomes of the others.
 
     Args:
-        farm_file: The farm's YAML file.
-        at: Judge as of then. Default: now.
-        station: One station or several. Default: all.
-        horizon: Only this one of the farm file's further `horizons`. Default: the main one and all those.
-        set: Dotted keys of the farm file, such as {"monitor.quiet": "1d"}.
+        farm_files: The farms' YAML files.
+        at, station, horizon, total, deliver: As for `forecast`.
+        out: Also write all rows to this .csv or .parquet file, with `farm` and `unit`, and times in UTC.
 
     Returns:
-        `alarm`, `findings`, and in `stations` each one's `metrics` and `breaches`. `nmae` and `bias` are
-        shares of capacity. An alarm is a Prefect event and a result, not an exception. `horizons` has the
-        stations of each further horizon, and `references` the scores beside other people's forecasts.
+        `farms`, each with its `file` and either its `error` or what `windcast forecast --json` gives, and
+        the `findings` of them all.
 
     Raises:
-        InputError: No model is registered yet, or the farm file, its data or an argument is wrong.
-        WindcastError: A server cannot be reached.
+        PartlyFailedError: A farm failed. Its `result` holds them all, and `out` was written.
 
     Example:
-        >>> windcast.monitor("farm.yaml", at="2024-02-06").stations[0]["metrics"]["data_age_hours"]
-        0.0
+        >>> windcast.forecast_farms(["farm.yaml"], at="2024-02-05").farms[0]["fallback"]
+        False
     """
-    from windcast.config.farm import file_of
-    from windcast.data.source_files import source_files
-    from windcast.operations.forecasting import parse_moment
-    from windcast.operations.names import require_own_name
+    import pandas as pd
 
-    request = make_request(farm_file, None, station, horizon, None, None, set)
-    farm = request.farm()
-    source_files(farm.model_copy(update={"weather": None, "references": {}}))
-    require_own_name(farm, file_of(farm_file))
-    parse_moment(iso(at) or "now", farm)
-    with served_flow("monitor") as flow:
-        return Result(flow(request, iso(at)))
-
-
-@as_guest()
-def rollback(
-    farm_file: FarmLike, to: int | None = None, station: OneOrMore[str] = None, horizon: str | None = None
-) -> Result:
-    """Make each station's previous champion the champion again.
-
-    That is the newest earlier champion that still loads. `--to` takes any version, also one that was refused.
-    A version that was rolled back is not promoted again or used as a fallback, until `--to` names it.
-
-    Args:
-        farm_file: The farm's YAML file.
-        to: This version. Default: the previous champion.
-        station, horizon: As for `forecast`.
-
-    Returns:
-        `models`, each with its `name` and the versions that the champion moved `from` and `to`.
-
-    Raises:
-        InputError: There is no such version, or no previous champion.
-
-    Example:
-        >>> _ = windcast.train("farm.yaml", until="2024-02-08")
-        >>> windcast.rollback("farm.yaml", to=1).models[0]["to"]
-        1
-    """
-    from windcast.operations.rollback import roll_back
-
-    return Result(roll_back(own_farm(farm_file, horizon)[0], texts(station), to))
-
-
-def own_farm(given: FarmLike, horizon: str | None = None) -> "tuple[Farm, Path | None]":
-    """The farm at that horizon, and its file. Refuses a farm whose name belongs to another."""
     from windcast.config.farm import file_of, load_farm
-    from windcast.operations.names import require_own_name
+    from windcast.data.writing import write_table
+    from windcast.operations.failures import findings_of
 
-    farm, file = load_farm(given).for_horizon(horizon), file_of(given)
-    require_own_name(farm, file)
-    return farm, file
+    given, loaded = farms_in(farm_files), []
+    for each in given if out else ():
+        with suppress(InputError):  # its forecast says what is wrong with it
+            loaded.append(load_farm(each))
+    out, farms, tables, findings = destination(out, *loaded), [], [], []
+    for number, each in enumerate(given, 1):
+        file = str(path) if (path := file_of(each)) else None
+        try:
+            table = forecast(each, at, station, horizon, total, None, deliver)
+        except Exception as error:
+            message = redact(
+                str(error) if isinstance(error, WindcastError) else f"{type(error).__name__}: {error}"
+            )
+            name, about = file or f"Farm {number}", {"error": message} | as_keys(findings_of(error, message))
+        else:
+            about, table.attrs = table.attrs | {"forecast": table.to_dict("records")}, {}
+            name, in_utc = about["farm"], {key: table[key].dt.tz_convert("UTC") for key in ("origin", "time")}
+            tables.append(table.assign(farm=name, unit=about["unit"], **in_utc))
+        farms.append({"file": file} | about)
+        findings += [finding.within(name) for finding in findings_in(about)]
+    if out and tables:
+        write_table(pd.concat(tables, ignore_index=True), out)
+    result = Result(
+        as_keys(findings), farms=farms, failed=len(farms) - len(tables), out=out if tables else None
+    )
+    if result.failed:
+        raise PartlyFailedError(f"{result.failed} of {len(farms)} farms have failed.", result)
+    return result

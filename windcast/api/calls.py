@@ -17,7 +17,7 @@ _NO_ROOM_WORDS = ("No space left on device", "database or disk is full")
 
 
 @contextmanager
-def as_guest() -> Iterator[None]:
+def api_call() -> Iterator[None]:
     """Decorates each function of the API: it keeps the caller's logging and event loop, and types errors."""
     import asyncio
 

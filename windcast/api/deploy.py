@@ -1,22 +1,13 @@
-"""Functions that put farms on Prefect's schedules, and take them off."""
+"""`windcast.deploy`, which is also the command of that name."""
 
-from importlib import import_module
 from pathlib import Path
 
-from windcast.api.arguments import (
-    FarmLike,
-    File,
-    OneOrMore,
-    Settings,
-    farms_in,
-    make_request,
-    settings,
-)
-from windcast.api.guest import as_guest
+from windcast.api.arguments import FarmLike, File, OneOrMore, Settings, farms_in, make_request, settings
+from windcast.api.calls import api_call
 from windcast.api.results import Result
 
 
-@as_guest()
+@api_call()
 def deploy(
     farm_files: OneOrMore[FarmLike],
     forecasts: File | None = None,
@@ -68,8 +59,7 @@ def deploy(
         >>> windcast.deploy("farm.yaml").deployments[0]["name"]
         'windcast-retrain/my-farm'
     """
-    from windcast.runtime.embedded import prefect_api
-    from windcast.runtime.profiles import prefect_profile
+    from windcast.runtime.prefect_server import prefect_api, prefect_profile
 
     with prefect_profile(profile):
         from windcast.flows import deployments
@@ -80,30 +70,3 @@ def deploy(
         target = deployments.Target.checked(pool, queue, settings(job_variable))
         with prefect_api():
             return Result(deployments.deploy(plans, folder, target, train))
-
-
-@as_guest()
-def undeploy(farm_files: OneOrMore[FarmLike], profile: str | None = None) -> Result:
-    """Remove farms' deployments and automations from Prefect. Their models and forecasts stay.
-
-    Args:
-        farm_files: One farm file or several. For a farm whose file is gone, its name.
-        profile: As for `deploy`.
-
-    Returns:
-        The names of the `deployments` and `automations` that were removed, and `findings`.
-
-    Raises:
-        ConfigError: A farm file is wrong, or neither a file nor a deployed farm has that name.
-        WindcastError: Prefect cannot be reached.
-
-    Example:
-        >>> _ = windcast.deploy("farm.yaml")
-        >>> len(windcast.undeploy("farm.yaml").deployments)
-        4
-    """
-    from windcast.runtime.embedded import prefect_api
-    from windcast.runtime.profiles import prefect_profile
-
-    with prefect_profile(profile), prefect_api(module := "windcast.flows.deployments"):
-        return Result(import_module(module).undeploy(farms_in(farm_files)))

@@ -1,21 +1,12 @@
-"""Functions that train and register models."""
+"""`windcast.train`, which is also the command of that name."""
 
-from windcast.api.arguments import (
-    FarmLike,
-    File,
-    OneOrMore,
-    Settings,
-    Time,
-    iso,
-    make_request,
-    served_flow,
-)
-from windcast.api.guest import as_guest
+from windcast.api.arguments import FarmLike, File, OneOrMore, Settings, Time, iso, make_request, served_flow
+from windcast.api.calls import api_call
 from windcast.api.results import Result
 from windcast.findings import as_keys, findings_in
 
 
-@as_guest()
+@api_call()
 def train(
     farm_file: FarmLike,
     until: Time | None = None,

@@ -1,9 +1,9 @@
-"""What a farm has delivered."""
+"""`windcast.sent`, which is also the command of that name."""
 
 from pathlib import Path
 
 from windcast.api.arguments import FarmLike, File, Time, iso
-from windcast.api.guest import as_guest
+from windcast.api.calls import api_call
 from windcast.api.results import Result
 from windcast.errors import ConfigError
 from windcast.findings import Finding, as_keys
@@ -13,7 +13,7 @@ class SentFiles(Result):
     content: bytes | None = None  # not a key, since JSON cannot hold it
 
 
-@as_guest()
+@api_call()
 def sent(
     farm_file: FarmLike,
     id: str | None = None,

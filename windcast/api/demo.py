@@ -1,9 +1,9 @@
-"""The demo: the whole job on a simulated farm."""
+"""`windcast.demo`, which is also the command of that name."""
 
 from typing import Any
 
 from windcast.api.arguments import File, OneOrMore, Settings, make_request, served_flow
-from windcast.api.guest import as_guest
+from windcast.api.calls import api_call
 from windcast.api.results import Result
 from windcast.findings import as_keys, findings_in
 
@@ -16,7 +16,7 @@ _FARM_KEYS: dict[str, Any] = {
 }
 
 
-@as_guest()
+@api_call()
 def demo(
     recipe: File | None = None,
     station: OneOrMore[str] = None,

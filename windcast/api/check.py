@@ -1,12 +1,12 @@
-"""The function behind `windcast check`."""
+"""`windcast.check`, which is also the command of that name."""
 
 from windcast.api.arguments import FarmLike, File, OneOrMore, destination, texts
-from windcast.api.guest import as_guest
+from windcast.api.calls import api_call
 from windcast.api.results import Result
 from windcast.findings import as_keys, note
 
 
-@as_guest()
+@api_call()
 def check(farm_file: FarmLike, station: OneOrMore[str] = None, out: File | None = None) -> Result:
     """Read and validate a farm's data.
 

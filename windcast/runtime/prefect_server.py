@@ -5,6 +5,7 @@ Prefect's ephemeral server would do the same, but drops most task history when i
 
 import os
 import time
+import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from datetime import timedelta
@@ -16,9 +17,10 @@ from typing import Any
 from windcast._support import environment
 from windcast._support.children import LOOPBACK, Child
 from windcast._support.credentials import redact, split_login
-from windcast.errors import WindcastError
+from windcast.errors import ConfigError, WindcastError, suggest
 from windcast.runtime.access import login, private_folder
 from windcast.runtime.services import is_own, provided_services
+from windcast.storage.home import home
 
 URL, LOGIN = "PREFECT_API_URL", "PREFECT_API_AUTH_STRING"
 HISTORY_TIMEOUT_SECONDS = 30
@@ -146,7 +148,7 @@ def _flush_history() -> None:
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
-    from windcast.runtime.stages import unrecorded_task_runs
+    from windcast.runtime.jobs import unrecorded_task_runs
 
     for sender in (APILogWorker, EventsWorker):
         sender.drain_all(timeout=HISTORY_TIMEOUT_SECONDS)
@@ -158,3 +160,41 @@ def _flush_history() -> None:
         unrecorded_task_runs.difference_update(run.id for run in runs if run.state and run.state.is_final())
         time.sleep(0.1 if unrecorded_task_runs else 0)
     unrecorded_task_runs.clear()
+
+
+@contextmanager
+def prefect_profile(name: str | None) -> Iterator[None]:
+    """Within the block the profile's settings win over the environment's, also in the processes we start."""
+    settings = {} if name is None else _read_profile(name)
+    configure_prefect()
+    if not settings:
+        yield
+        return
+    from prefect.context import use_profile
+    from prefect.settings import Profile
+
+    variables = {LOGIN: None, "PREFECT_API_KEY": None} | settings  # another server's login stays away
+    before = {variable: os.environ.get(variable) for variable in variables}
+    environment.export(variables)
+    try:
+        profile = Profile.model_validate({"name": name, "settings": settings})
+        with use_profile(profile, True, include_current_context=False):
+            yield
+    finally:
+        environment.export(before)
+
+
+def _read_profile(name: str) -> dict[str, Any]:
+    folder = os.environ.get("PREFECT_HOME")
+    if not folder or Path(folder) == home() / "prefect":  # as `configure_prefect` sets it
+        folder = "~/.prefect"
+    file = Path(os.environ.get("PREFECT_PROFILES_PATH") or f"{folder}/profiles.toml").expanduser()
+    try:
+        profiles = tomllib.loads(file.read_text(encoding="utf-8")).get("profiles", {})
+    except (OSError, ValueError) as error:
+        raise ConfigError(f"--profile: Prefect's profiles in {file} cannot be read: {error}") from None
+    if name not in profiles:
+        raise ConfigError(f"--profile: {file} has no profile {name!r}. {suggest(name, profiles)}")
+    if not profiles[name].get(URL):
+        raise ConfigError(f"--profile: the profile {name!r} names no server. Set its {URL}.")
+    return profiles[name] | login_apart(profiles[name])

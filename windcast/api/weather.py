@@ -1,13 +1,13 @@
-"""A farm's weather sources."""
+"""`windcast.weather`, which is also the command of that name."""
 
 from windcast.api.arguments import FarmLike, Time, iso
-from windcast.api.guest import as_guest
+from windcast.api.calls import api_call
 from windcast.api.results import PartlyFailedError, Result
 from windcast.errors import ConfigError
 from windcast.findings import as_keys
 
 
-@as_guest()
+@api_call()
 def weather(farm_file: FarmLike, start: Time | None = None, end: Time | None = None) -> Result:
     """Fetch the weather runs that are missing into the farm's archive, and say what each source covers.
 

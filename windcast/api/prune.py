@@ -1,17 +1,15 @@
-"""Functions that look after a home."""
+"""`windcast.prune`, which is also the command of that name."""
 
 from datetime import timedelta
 
-from windcast._support.plain import plain
-from windcast.api.arguments import FarmLike, OneOrMore, farms_in
-from windcast.api.guest import as_guest
-from windcast.api.operating import own_farm
+from windcast.api.arguments import FarmLike, OneOrMore, farms_in, own_farm
+from windcast.api.calls import api_call
 from windcast.api.results import Result
 from windcast.errors import ConfigError
 from windcast.findings import as_keys, note
 
 
-@as_guest()
+@api_call()
 def prune(
     older_than: "str | timedelta" = "30d",
     dry_run: bool = False,
@@ -81,38 +79,6 @@ def prune(
         findings.append(note("in_use", "A run is going, so the outputs that it may need stay."))
     sizes = pruning.prune(store, age, dry_run)
     return Result(removed=len(sizes), bytes=sum(sizes), dry_run=dry_run, **tidied, **as_keys(findings))
-
-
-@as_guest()
-def upgrade(backed_up: bool = False) -> Result:
-    """Back up MLflow's database, then bring its schema up to that of the installed MLflow.
-
-    The backup goes to `mlflow/backups/` in the home. A SQLite file is copied, and stays unchanged if the
-    upgrade fails. PostgreSQL is saved by `pg_dump`, which must be on the PATH; restore it with `pg_restore`.
-    Back up any other database yourself, and pass `--backed-up`.
-
-    Args:
-        backed_up: You have a backup of a database other than SQLite, so take none.
-
-    Returns:
-        Whether it was `upgraded`, its `schema` now, and the path of the `backup`.
-
-    Raises:
-        WindcastError: The database is missing, is newer than MLflow, or cannot be backed up or upgraded.
-
-    Example:
-        >>> windcast.upgrade().upgraded
-        False
-    """
-    from windcast.tracking import client, local, schema
-
-    uri = client.tracking_uri()
-    if database := client.sqlite_file(uri):
-        local.require_made(database)
-    elif not uri.startswith(client.DATABASES):
-        raise ConfigError("Stop the MLflow server, and set MLFLOW_TRACKING_URI to its database for this.")
-    client.require_reachable(uri)
-    return Result(plain(schema.upgrade(client.with_timeouts(uri), backed_up)), **as_keys([]))
 
 
 def _duration(given: "str | timedelta", option: str) -> timedelta:

@@ -1,0 +1,66 @@
+"""`windcast forecast`."""
+
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+from windcast import api
+from windcast.api import Result
+from windcast.cli.command import command
+from windcast.cli.options import option, time
+from windcast.cli.output import say, show_records
+
+ROWS_SHOWN = 48
+
+
+def show_forecast(result: Result) -> None:
+    if "farms" in result:
+        return _show_farms(result)
+    rows = result.forecast
+    say(f"{result.farm}: forecast from {rows[0]['origin']:%Y-%m-%d %H:%M %Z}, in {result.unit}", "bold")
+    for each in result.get("delivered", []):
+        say(f"Delivered {each['to']}")
+    if not result.issued:
+        say("Only a look: nothing was delivered or recorded.")
+    if result.out:
+        return say(f"Wrote {len(rows)} rows to {result.out}")
+    quantiles = [column for column in rows[0] if column.startswith("q")]
+    shown = ("power", quantiles[0], quantiles[-1], "ramp", "mean", "possible")
+    columns = {"station": "{station}", "time": "{time:%Y-%m-%d %H:%M}", "source": "{source}"}
+    # By index, since a quantile's name may hold a point.
+    columns |= {name: f"{{0[{name}]:,.4g}}" for name in shown if name in rows[0]}
+    show_records(columns, rows[:ROWS_SHOWN], text_columns=3)
+    if len(rows) > ROWS_SHOWN:
+        say(f"... and {len(rows) - ROWS_SHOWN} more rows. --out writes them all, with every quantile.")
+
+
+def _show_farms(result: Result) -> None:
+    for each in map(Result, result.farms):
+        if "error" in each:
+            say(f"{each.file} failed: {each.error}", "red")
+        else:
+            marks = ", degraded" * each.degraded + ", only a look" * (not each.issued)
+            say(f"{each.farm}: {len(each.forecast)} rows from {each.origin}{marks}")
+    say(f"Wrote {result.out}" if result.out else "--out or --json gives the rows.")
+
+
+@wraps(api.forecast_farms, assigned=())  # for its arguments
+def _forecast(farm_files: list[Path], **options: Any) -> api.Result:
+    """The champion's forecast that is due now, for one farm or several. Exits 3 if it is degraded."""
+    if len(farm_files) > 1:
+        return api.forecast_farms(farm_files, **options)
+    table = api.forecast(farm_files[0], **options)
+    return api.Result(table.attrs, forecast=table.to_dict("records"), out=options["out"])
+
+
+forecast = command(
+    _forecast,
+    show_forecast,
+    at=time("--at", "Forecast as of then, or `now`. Default: now, or the end of an old export."),
+    total=option(bool, "Add the total of the stations.", "--total"),
+    deliver=option(
+        bool | None,
+        "Deliver and record it, or only look. Default: deliver the origin that is due now.",
+        "--deliver/--no-deliver",
+    ),
+)

@@ -1,1 +1,0 @@
-"""What a flow is asked to do, checked before any server starts."""
