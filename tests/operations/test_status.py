@@ -169,7 +169,7 @@ def test_a_forecast_follows_a_moved_alias_without_importing_mlflow(trained):
 
 def test_the_last_known_champion_answers_while_the_tracker_hangs(trained, monkeypatch):
     before = live_forecast(trained.farm, AT, ["T1"])
-    monkeypatch.setattr(quick, "PATIENCE", 0.3)
+    monkeypatch.setattr(quick, "ANSWER_SECONDS", 0.3)
     monkeypatch.setattr(quick, "_hung_at", {})
     with socket.create_server(("127.0.0.1", 0)) as silent:
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{silent.getsockname()[1]}")

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from datetime import date
+from datetime import date, timedelta
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, Union
 
 from windcast.api.results import Result
+from windcast.errors import ConfigError
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -112,3 +113,12 @@ def run_scoring_flow(name: str, out: File | None, plan: "Plan", *arguments: Any)
     out = destination(out, plan.farm)
     with Store.default().in_use(), served_flow(name) as flow:
         return Result(flow(plan, *arguments)).written(out)
+
+
+def duration(given: str | timedelta, option: str) -> timedelta:
+    from windcast.config.quantities import parse_duration
+
+    try:
+        return parse_duration(given)
+    except ValueError as error:
+        raise ConfigError(f"{option}: {error}") from None

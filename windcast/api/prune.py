@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from windcast.api.arguments import FarmLike, OneOrMore, farms_in, own_farm
+from windcast.api.arguments import FarmLike, OneOrMore, duration, farms_in, own_farm
 from windcast.api.calls import api_call
 from windcast.api.results import Result
 from windcast.errors import ConfigError
@@ -57,8 +57,8 @@ def prune(
     from windcast.storage.names import safe_name
     from windcast.storage.store import Store
 
-    age, asked = _duration(older_than, "--older-than"), []
-    settled = None if compact_after is None else _duration(compact_after, "--compact-after")
+    age, asked = duration(older_than, "--older-than"), []
+    settled = None if compact_after is None else duration(compact_after, "--compact-after")
     for each, _ in map(own_farm, farms_in(farm)):
         versions = each.retention.versions if keep_versions is None else keep_versions
         after = each.retention.compact_after if settled is None else settled
@@ -79,12 +79,3 @@ def prune(
         findings.append(note("in_use", "A run is going, so the outputs that it may need stay."))
     sizes = pruning.prune(store, age, dry_run)
     return Result(removed=len(sizes), bytes=sum(sizes), dry_run=dry_run, **tidied, **as_keys(findings))
-
-
-def _duration(given: "str | timedelta", option: str) -> timedelta:
-    from windcast.config.quantities import parse_duration
-
-    try:
-        return parse_duration(given)
-    except ValueError as error:
-        raise ConfigError(f"{option}: {error}") from None

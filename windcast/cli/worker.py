@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from windcast.api.arguments import duration
 from windcast.cli import options
 from windcast.cli.options import Profile
 from windcast.cli.output import finish, say
@@ -75,7 +76,10 @@ def worker(
     processes = cores or (len(gpus) if "gpu" in tags else cpu_count())
     if processes < len(gpus):
         raise ConfigError("--cores: each --device needs a process of its own.")
-    devices, period = (gpus * processes)[:processes], _period(keep_runs) if keep_runs else None
+    devices = (gpus * processes)[:processes]
+    period = duration(keep_runs, "--keep-runs") if keep_runs else None
+    if period is not None and period <= timedelta(hours=1):
+        raise ConfigError("--keep-runs must be more than 1h.")
 
     stop_on_sigterm()
     with suppress(KeyboardInterrupt), prefect_profile(profile), ExitStack() as stack:
@@ -99,18 +103,6 @@ def _gpu(name: str, tags: list[str]) -> str | None:
     if not re.fullmatch(r"(cuda:)?\d+|(GPU|MIG)-[\w/-]+", name):
         raise ConfigError(f"--device: {name!r} is no GPU's number or UUID, as `nvidia-smi -L` lists them.")
     return name.removeprefix("cuda:")
-
-
-def _period(keep_runs: str) -> timedelta:
-    from windcast.config.quantities import parse_duration
-
-    try:
-        period = parse_duration(keep_runs)
-    except ValueError as error:
-        raise ConfigError(f"--keep-runs: {error}") from None
-    if period <= timedelta(hours=1):
-        raise ConfigError("--keep-runs must be more than 1h.")
-    return period
 
 
 def _show(result: dict[str, Any]) -> None:

@@ -22,7 +22,7 @@ from windcast.tracking import client
 from windcast.tracking.client import require_made
 from windcast.tracking.registry import CHAMPION, STATION, Registry, Version, name_prefix, stations_among
 
-PATIENCE = 10.0  # seconds for one answer
+ANSWER_SECONDS = 10.0
 ASK_AGAIN_AFTER = 30.0  # seconds, so that a fleet waits for a hung tracker once
 # Two writes within one tick of the file system's clock leave the same time on a file.
 TICK_SECONDS, COARSE_TICK_SECONDS = 0.05, 2.0
@@ -52,16 +52,16 @@ class QuickRegistry:
         )
         return fields and Version(**fields)
 
-    def ask(self, question: Callable[[Registry], Answer], patience: float = 3 * PATIENCE) -> Answer:
+    def ask(self, question: Callable[[Registry], Answer], seconds: float = 3 * ANSWER_SECONDS) -> Answer:
         """The answer of MLflow's own client."""
         registry = self._registry
-        return self._in_time(lambda: question(registry), patience)
+        return self._in_time(lambda: question(registry), seconds)
 
     @cached_property
     def _registry(self) -> Registry:
         import_module("mlflow")  # on a busy machine, this alone could use up the limit
         self._in_time(lambda: client.require_reachable(self.uri))
-        return self._in_time(lambda: Registry(self.uri, create=False), 6 * PATIENCE)
+        return self._in_time(lambda: Registry(self.uri, create=False), 6 * ANSWER_SECONDS)
 
     def _look_up(self, key: str, question: Callable[[Any], Any]) -> Any:
         """The answer to a question that both kinds of registry take. It is JSON, and kept under `key`."""
@@ -82,11 +82,11 @@ class QuickRegistry:
             write_json(file, {f"{key} {stamp}": answer})
         return answer
 
-    def _in_time(self, work: Callable[[], Answer], patience: float | None = None) -> Answer:
+    def _in_time(self, work: Callable[[], Answer], seconds: float | None = None) -> Answer:
         """Run it in a thread, as no timeout covers a name's lookup, a dead mount or a trickling answer."""
         if self.uri not in _hung_at or time.monotonic() > _hung_at[self.uri] + ASK_AGAIN_AFTER:
             with suppress(TimeoutError):
-                return within(work, patience or PATIENCE)
+                return within(work, seconds or ANSWER_SECONDS)
             _hung_at[self.uri] = time.monotonic()
         raise WindcastError(client.unreachable_message(self.uri, TimeoutError("it does not answer in time")))
 
@@ -136,7 +136,7 @@ class _RestRegistry:
         return Version(name, int(found["version"]), found.get("run_id", ""), found["source"], _tags(found))
 
     def _get(self, route: str, **query: object) -> Any:
-        return client.rest_get(self._uri, f"registered-models/{route}", query, 2 * PATIENCE)
+        return client.rest_get(self._uri, f"registered-models/{route}", query, 2 * ANSWER_SECONDS)
 
 
 def _tags(entity: dict[str, Any]) -> dict[str, str]:
