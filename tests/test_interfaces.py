@@ -7,7 +7,7 @@ import pytest
 
 INTERFACES = [
     "models.base",
-    "optimizers.registry",
+    "optimizers",
     "optimizers.samplers._population",
     "decomposition.base",
     "decomposition.registry",
