@@ -6,7 +6,7 @@ from tests.shrunk import shrunk_recipe
 from windcast.decomposition import make_decomposer
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import check_recipe, load_recipe
-from windcast.models.networks.encoding import Shape
+from windcast.models.networks.base import Shape
 from windcast.models.registry import make_model
 from windcast.tuning.settings import value_of
 

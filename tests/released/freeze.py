@@ -15,8 +15,8 @@ from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.data.simulation import simulate_farm
 from windcast.forecasting.fitting import fit_forecasters
+from windcast.forecasting.forecaster import FORMAT
 from windcast.forecasting.recipes import recipe_names
-from windcast.forecasting.stored import FORMAT
 
 FORECAST = {"step": "1h", "horizon": "3h", "every": "6h", "ramp": {"share": 0.2, "within": "2h"}}
 STATION = "T1"

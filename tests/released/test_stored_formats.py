@@ -9,8 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from tests.released.freeze import forecast_of
-from windcast.forecasting.forecaster import Forecaster
-from windcast.forecasting.stored import FORMAT
+from windcast.forecasting.forecaster import FORMAT, Forecaster
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))

@@ -14,7 +14,7 @@ from windcast.data.dataset import FarmData
 from windcast.data.truth import targets
 from windcast.errors import ConfigError, suggest
 from windcast.features.components import Components
-from windcast.features.groups import curves, measured, times, weather
+from windcast.features.groups import basic, curves, weather
 from windcast.features.groups._base import Channels, Feature
 from windcast.features.inputs import Inputs, Samples
 from windcast.features.scaling import Scale, apply_scale, fit_scale
@@ -24,15 +24,15 @@ from windcast.weather.combination import Combination, CombinedRuns
 from windcast.weather.runs import Runs, sources_of
 
 FEATURES: dict[str, type[Feature]] = {
-    "history": measured.History,
+    "history": basic.History,
     "local-curve": curves.LocalCurve,
-    "nearby-power": measured.NearbyPower,
+    "nearby-power": basic.NearbyPower,
     "nearby-weather": weather.NearbyWeather,
     "power-curve": weather.PowerCurve,
     "reference": weather.Reference,
     "site-curve": curves.SiteCurve,
-    "time-of-day": times.TimeOfDay,
-    "time-of-year": times.TimeOfYear,
+    "time-of-day": basic.TimeOfDay,
+    "time-of-year": basic.TimeOfYear,
     "weather": weather.Weather,
     "wind-context": weather.WindContext,
 }
@@ -173,7 +173,7 @@ class InputBuilder:
 
     def power(self, view: AsOf, length: int) -> np.ndarray:
         """(n, length) The past of power as the model sees it, without outliers."""
-        return measured.History(self.recipe, self.features["history"].state).window(view, "power", length)
+        return basic.History(self.recipe, self.features["history"].state).window(view, "power", length)
 
     def _component_channels(self, view: AsOf) -> Channels:
         if self.components is None:

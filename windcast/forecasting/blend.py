@@ -8,9 +8,9 @@ from windcast.config import Recipe
 from windcast.config.forecast import DECILES
 from windcast.config.grid import HOUR
 from windcast.data.dataset import FarmData
+from windcast.features.numerics import knot_weights
 from windcast.forecasting.predictor import Predictor
 from windcast.forecasting.training_set import TrainingSet
-from windcast.postprocessing.numerics import knot_weights
 
 HELD_OUT_CELLS = 40_000
 HOURS_PER_ERROR = 6  # about how long one error lasts

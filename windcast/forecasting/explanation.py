@@ -1,14 +1,15 @@
 """What explains a fit: loss curves, the model's own tables, and the newest window's components."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from windcast.config.yaml_files import read_yaml
 from windcast.data.dataset import FarmData
 from windcast.data.periods import usable_origins
-from windcast.features.input_names import in_words
 from windcast.features.source_weights import source_table
 from windcast.forecasting.forecaster import Forecaster
 from windcast.storage.atomic import read_json, write_json
@@ -68,3 +69,21 @@ class Explanation:
         return cls(
             curves, {name: frames[number] for number, name in enumerate(names)}, frames.get(len(names))
         )
+
+
+WORDS = read_yaml(Path(__file__).with_name("input_names.yaml"))
+
+
+def in_words(name: str) -> str:
+    """An input's name in words, such as "Power, change over 2 steps" for `power_change_2`."""
+    words = re.sub(r"\b1 step\(s\)", "1 step", _phrase(name)).replace("step(s)", "steps")
+    return words[:1].upper() + words[1:]
+
+
+def _phrase(name: str) -> str:
+    if name in WORDS["plain"]:
+        return WORDS["plain"][name]
+    for pattern, phrase in WORDS["derived"].items():
+        if found := re.fullmatch(pattern, name):
+            return phrase.format(_phrase(found[1]), *found.groups()[1:])
+    return name.replace("_", " ")

@@ -20,10 +20,9 @@ from windcast.features.physical import PhysicalCurve, usual_changes
 from windcast.forecasting.blend import Predictors, fit_blends, of_station, shares_inputs
 from windcast.forecasting.fallbacks import CLIMATOLOGY, PERSISTENCE, baseline_recipe, fallback_recipes
 from windcast.forecasting.feeds.guard import learn_profiles
-from windcast.forecasting.forecaster import Forecaster, RawForecaster
+from windcast.forecasting.forecaster import FORMAT, Forecaster, RawForecaster
 from windcast.forecasting.held_out import held_out_counts
 from windcast.forecasting.predictor import Predictor, model_for, model_levels
-from windcast.forecasting.stored import FORMAT
 from windcast.forecasting.training_set import TrainingSet, free_history, uses_weather
 from windcast.models.base import FitContext, Model
 from windcast.postprocessing.availability.scenarios import fit_cut_out

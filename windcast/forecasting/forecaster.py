@@ -6,15 +6,19 @@ from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import BaseModel
 
 from windcast.config import Farm, Recipe
 from windcast.config.forecast import DECILES
+from windcast.config.grid import Grid
 from windcast.data.asof import NEVER, AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.truth import actual_shares, measured_shares
+from windcast.errors import WindcastError
 from windcast.features.groups._base import Feature
 from windcast.features.physical import PhysicalCurve
 from windcast.findings import Finding, at_station, note
@@ -32,8 +36,7 @@ from windcast.forecasting.fallbacks import (
 from windcast.forecasting.feeds.guard import Profiles, screen_feeds
 from windcast.forecasting.feeds.history import STILL_BROKEN
 from windcast.forecasting.feeds.meter import MeterBreak, meter_breaks
-from windcast.forecasting.predictor import Predictor, in_batches
-from windcast.forecasting.stored import read_fields, write_forecaster
+from windcast.forecasting.predictor import Predictor, in_batches, load_predictor
 from windcast.forecasting.tables import Forecast
 from windcast.postprocessing.adaptation import calibrated_scores, replayed_spans
 from windcast.postprocessing.availability.model import fit_availability, statuses
@@ -43,6 +46,87 @@ from windcast.postprocessing.calibration import count_levels, finished
 from windcast.postprocessing.quantiles import quantiles_at, read_at_scores
 from windcast.postprocessing.track_record import TrackRecord, recorded_origins
 from windcast.postprocessing.widening import excess_for_late_readings, excess_for_weather, widened
+from windcast.storage.atomic import read_json, write_json
+
+FORMAT = 3
+ABOUT = "forecaster.json"
+BLEND = "blend/blend.json"
+RECORD = "record.npz"
+HELD_OUT = "held_out.npy"
+NOT_STORED = {"folder", "file", "source_timeout", "schedule", "monitor", "horizons", "deliver", "retention"}
+
+
+class JsonFields(BaseModel):
+    """The fields of a `Forecaster` that stand in its JSON as they are. Defaults are for earlier formats."""
+
+    format: int
+    recipe: Recipe
+    station: str
+    # Since format 2:
+    curve: PhysicalCurve | None = None
+    curve_share: float = 0.0
+    availability: Availability | None = None
+    cut_out: float | None = None
+    notes: list[str] = []
+    # Since format 3:
+    wind_profiles: Profiles = {}
+
+
+def write_forecaster(forecaster: Any, folder: Path) -> None:
+    farm = forecaster.farm
+    blend = forecaster.blend
+    for name, predictor in {"model": forecaster.main, **forecaster.fallbacks}.items():
+        predictor.save(folder / name)
+    if blend:
+        for number, member in enumerate(blend.members.values()):
+            member.save(folder / f"blend/{number}")
+        arrays = {"weights": blend.weights.tolist(), "smoothing": blend.smoothing.tolist()}
+        write_json(folder / BLEND, {"members": list(blend.members), "own_inputs": blend.own_inputs, **arrays})
+    np.savez_compressed(folder / RECORD, **vars(forecaster.record))
+    if forecaster.held_out is not None:
+        np.save(folder / HELD_OUT, forecaster.held_out)
+    about = JsonFields(**vars(forecaster)).model_dump(mode="json") | {
+        "farm": farm.model_dump(mode="json", exclude=NOT_STORED),
+        "fitted_until": Grid.of(farm).instant(forecaster.fitted_until).isoformat(),
+        "standbys": list(forecaster.fallbacks),
+        "blended": bool(blend),
+    }
+    write_json(folder / ABOUT, about)
+
+
+def read_fields(folder: Path, cache: Path | None) -> dict[str, Any]:
+    """The fields of the `Forecaster` in `folder`."""
+    about = read_json(folder / ABOUT)
+    if about["format"] > FORMAT:
+        raise WindcastError(
+            f"This model has format {about['format']}, newer than {FORMAT}. Upgrade windcast."
+        )
+    fields = JsonFields(**about)
+    farm = Farm.model_validate(about["farm"])
+    grid = Grid.of(farm)
+    record = np.load(folder / RECORD)
+    context = grid, fields.station, cache
+    blend = None
+    if about["blended"]:
+        stored = read_json(folder / BLEND)
+        members = {
+            name: load_predictor(folder / f"blend/{number}", *context)
+            for number, name in enumerate(stored["members"])
+        }
+        blend = Blend(
+            members, stored["own_inputs"], np.array(stored["weights"]), np.array(stored["smoothing"])
+        )
+    return dict(
+        fields,
+        farm=farm.with_meter_delay(farm.measurements.delay or timedelta(0)),  # format 1 has none
+        fitted_until=grid.floor(pd.Timestamp(about["fitted_until"])),
+        main=load_predictor(folder / "model", *context),
+        fallbacks={name: load_predictor(folder / name, *context) for name in about["standbys"]},
+        blend=blend,
+        held_out=np.load(folder / HELD_OUT) if fields.recipe.calibration.enabled else None,
+        record=TrackRecord(record["origins"], record["deciles"], record["start"], record["measured"]),
+    )
+
 
 TRAIL_DAYS = 33  # the longest that a feature looks back
 TAILS = (0.01, 0.04, 0.96, 0.99)  # calibrated beside the issued levels, as the mean depends on them

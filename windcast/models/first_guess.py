@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from windcast.features.inputs import EXPECTED, Inputs, Samples
-from windcast.features.ridge import solve_ridge
+from windcast.features.numerics import solve_ridge
 
 GUESS = "anchor"  # the key of its weights in stored models
 POOLING = 0.15  # leads within about this share of each other are fitted together

@@ -8,7 +8,7 @@ import pandas as pd
 import xgboost as xgb
 
 from windcast.features.inputs import Inputs
-from windcast.models.row_model import Examples, RowModel
+from windcast.models.tabular import Examples, RowModel
 
 BINS = 64
 TREES_FILE = "trees.ubj"

@@ -6,7 +6,7 @@ import numpy as np
 
 from windcast.config.forecast import DECILES
 from windcast.features.inputs import Inputs
-from windcast.postprocessing.numerics import knot_weights
+from windcast.features.numerics import knot_weights
 from windcast.postprocessing.quantiles import Levels, quantiles_at, tidy
 
 # Errors are skewed near zero and near capacity, so they are told apart by the size of the forecast.

@@ -8,10 +8,10 @@ from windcast.config.grid import HOUR
 from windcast.data.asof import AsOf
 from windcast.data.cleaning import IDLE_POWER
 from windcast.features.groups._base import Channels, Feature, weather_or_nan
-from windcast.features.groups.times import TimeOfDay
+from windcast.features.groups.basic import TimeOfDay
 from windcast.features.groups.weather import NearbyWeather, PowerCurve, Surroundings, WindContext
 from windcast.features.inputs import EXPECTED
-from windcast.features.ridge import solve_ridge
+from windcast.features.numerics import solve_ridge
 
 PARTS = {"curve": PowerCurve, "context": WindContext, "nearby": NearbyWeather}
 PENALTY = 2.0  # against a weight of one for each hour of history

@@ -6,8 +6,7 @@ from scipy.special import ndtri
 from windcast.config.grid import HOUR
 from windcast.config.references import parse_variable, variable_of
 from windcast.data.asof import AsOf
-from windcast.features.groups._base import Channels, Feature, weather_or_nan
-from windcast.features.groups._nearby import most_alike
+from windcast.features.groups._base import Channels, Feature, most_alike, weather_or_nan
 from windcast.features.inputs import EXPECTED
 from windcast.weather.variables import is_speed
 

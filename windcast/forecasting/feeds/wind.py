@@ -16,7 +16,7 @@ import pandas as pd
 from windcast.config.grid import DAY, HOUR
 from windcast.data.cleaning import stretches
 from windcast.data.dataset import FarmData
-from windcast.postprocessing.numerics import Curve, binned_curve, known_mean
+from windcast.features.numerics import Curve, binned_curve, known_mean
 from windcast.weather.combination import CombinedRuns
 from windcast.weather.runs import ALWAYS, WeatherRuns, sources_of
 

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
@@ -17,10 +18,23 @@ from windcast.features.inputs import Inputs, Samples
 from windcast.features.scaling import FARTHEST
 from windcast.models.base import ArrayModel, Arrays, FitContext, LayerCount, UnitCount
 from windcast.models.first_guess import GUESS, first_guess, fit_first_guess, spread, thinned
-from windcast.models.networks.encoding import Shape, Tensors
-from windcast.models.networks.trainer import Trainer, TrainerSettings, make_loss, seeded
+from windcast.models.networks.trainer import Tensors, Trainer, TrainerSettings, make_loss, seeded
 from windcast.models.tabular import fit_standard, horizon_columns, standardise
 from windcast.storage.atomic import read_json, write_json
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The sizes that a network is built for."""
+
+    lookback: int
+    leads: int
+    past: int
+    future: int
+    static: int  # facts of the station, then one flag for each station if several share the network
+    stations: int
+    outputs: int
+
 
 STEPS_AT_ONCE = 8192  # look-back and horizon steps of the windows that are forecast together
 FITTING_STEPS = 500_000  # likewise, of those that the scales are fitted on

@@ -7,8 +7,7 @@ import torch
 from scipy.special import ndtri
 from torch import Tensor, nn
 
-from windcast.models.networks.encoding import Tensors
-from windcast.models.networks.trainer import Loss
+from windcast.models.networks.trainer import Loss, Tensors
 
 
 class Ensemble(nn.Module):

@@ -5,8 +5,7 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from windcast.models.base import SmallCount
-from windcast.models.networks.base import Network, NetworkSettings
-from windcast.models.networks.encoding import Shape, Tensors
+from windcast.models.networks.base import Network, NetworkSettings, Shape, Tensors
 
 
 def stacked_lstm(inputs: int, hidden: int, settings: NetworkSettings, both_ways: bool = False) -> nn.LSTM:

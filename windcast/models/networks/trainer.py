@@ -20,7 +20,6 @@ from torch.optim.swa_utils import get_ema_multi_avg_fn
 from windcast.config.strict import Strict
 from windcast.errors import ConfigError
 from windcast.models.base import Count, FitContext, Share
-from windcast.models.networks.encoding import Tensors
 from windcast.storage.atomic import atomic_path
 
 CPU = torch.device("cpu")
@@ -29,6 +28,7 @@ SCORED_AT_ONCE = 256
 LONGEST_GRADIENT = 1.0
 _LOCK = threading.RLock()
 
+Tensors = dict[str, Tensor]  # named, with one row for each window
 Loss = Callable[[Tensor, Tensor], Tensor]  # of an output and its target
 
 

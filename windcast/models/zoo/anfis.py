@@ -14,9 +14,9 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 from scipy.special import softmax
 
-from windcast.features.ridge import ridge
+from windcast.features.numerics import ridge
 from windcast.models.base import Arrays, Count, FitContext, RowCount
-from windcast.models.row_model import Examples, RowModel, RowSettings
+from windcast.models.tabular import Examples, RowModel, RowSettings
 
 FIRST_STEP = 0.2  # the length of a step of all centres and log widths together
 

@@ -25,7 +25,7 @@ from scipy.signal import lfilter
 
 from windcast.config.strict import Strict
 from windcast.features.inputs import Inputs, Samples, spaced_rows
-from windcast.features.ridge import solve_ridge
+from windcast.features.numerics import solve_ridge
 from windcast.models.base import ArrayModel, FitContext, RowCount
 from windcast.models.first_guess import regress_by_lead, thinned
 from windcast.models.tabular import fit_standard, standardise

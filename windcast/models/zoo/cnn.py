@@ -8,8 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from windcast.models.base import LayerCount, SmallCount
-from windcast.models.networks.base import Network, NetworkSettings
-from windcast.models.networks.encoding import Shape, Tensors
+from windcast.models.networks.base import Network, NetworkSettings, Shape, Tensors
 from windcast.models.networks.layers import Convolutions, LeadHead
 
 

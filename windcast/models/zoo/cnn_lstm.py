@@ -7,8 +7,7 @@ multi-time scale and temporal attention mechanisms.
 from torch import nn
 
 from windcast.models.base import SmallCount
-from windcast.models.networks.base import Network, NetworkSettings
-from windcast.models.networks.encoding import Shape
+from windcast.models.networks.base import Network, NetworkSettings, Shape
 from windcast.models.networks.layers import Convolutions, EncoderDecoder
 
 

@@ -7,9 +7,9 @@ Source: Huang, Zhu and Siew (2006), Extreme learning machine: theory and applica
 import numpy as np
 from pydantic import NonNegativeFloat
 
-from windcast.features.ridge import ridge
+from windcast.features.numerics import ridge
 from windcast.models.base import Arrays, FitContext, UnitCount
-from windcast.models.row_model import Examples, RowModel, RowSettings
+from windcast.models.tabular import Examples, RowModel, RowSettings
 
 
 class ELM(RowModel):

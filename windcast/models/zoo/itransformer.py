@@ -13,8 +13,7 @@ import torch
 from torch import Tensor, nn
 
 from windcast.models.base import LayerCount
-from windcast.models.networks.base import Network
-from windcast.models.networks.encoding import Shape, Tensors
+from windcast.models.networks.base import Network, Shape, Tensors
 from windcast.models.networks.layers import AttentionSettings, LeadHead, encoder_blocks
 
 LEAST_VARIANCE = 1e-5

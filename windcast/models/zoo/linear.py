@@ -5,7 +5,7 @@ from pydantic import PositiveFloat
 
 from windcast.config.strict import Strict
 from windcast.features.inputs import Inputs, Samples
-from windcast.features.ridge import solve_ridge
+from windcast.features.numerics import solve_ridge
 from windcast.models.base import ArrayModel, FitContext
 
 

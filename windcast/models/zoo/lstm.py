@@ -13,9 +13,8 @@ from torch import nn
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
 from windcast.models.base import Count, LayerCount
-from windcast.models.networks.encoding import Tensors
 from windcast.models.networks.layers import Recurrent, RecurrentSettings
-from windcast.models.networks.trainer import make_loss
+from windcast.models.networks.trainer import Tensors, make_loss
 from windcast.optimizers.sco import minimize
 
 SCORED_STEPS = 30_000  # look-back and horizon steps of the training windows that rate each candidate

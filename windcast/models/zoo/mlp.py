@@ -10,8 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from windcast.models.base import LayerCount, UnitCount
-from windcast.models.networks.base import Network, NetworkSettings
-from windcast.models.networks.encoding import Shape, Tensors
+from windcast.models.networks.base import Network, NetworkSettings, Shape, Tensors
 
 ACTIVATIONS = {"relu": nn.ReLU, "tanh": nn.Tanh, "sigmoid": nn.Sigmoid}
 

@@ -6,8 +6,7 @@ multi-time scale and temporal attention mechanisms.
 
 from torch import Tensor, nn
 
-from windcast.models.networks.base import Network
-from windcast.models.networks.encoding import Shape
+from windcast.models.networks.base import Network, Shape
 from windcast.models.networks.layers import EncoderDecoder
 
 

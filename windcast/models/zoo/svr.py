@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from windcast.models.base import Arrays, FitContext, RowCount
-from windcast.models.row_model import Examples, RowModel, RowSettings
+from windcast.models.tabular import Examples, RowModel, RowSettings
 
 
 class SVR(RowModel):

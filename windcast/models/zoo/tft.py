@@ -21,8 +21,7 @@ from torch.nn import functional
 
 from windcast.features.inputs import Inputs
 from windcast.models.base import Count, Share
-from windcast.models.networks.base import Network
-from windcast.models.networks.encoding import Shape, Tensors
+from windcast.models.networks.base import Network, Shape, Tensors
 from windcast.models.networks.layers import AttentionSettings, stacked_lstm
 from windcast.models.tabular import horizon_columns
 

@@ -6,8 +6,7 @@ Source: Attention is all you need (2017), arXiv:1706.03762.
 import torch
 from torch import Tensor, nn
 
-from windcast.models.networks.base import Network
-from windcast.models.networks.encoding import Shape, Tensors
+from windcast.models.networks.base import Network, Shape, Tensors
 from windcast.models.networks.layers import AttentionSettings, block, encoder_blocks
 
 

@@ -12,8 +12,7 @@ from pydantic import Field
 from windcast.config.strict import Strict
 from windcast.features.inputs import Inputs, Samples
 from windcast.models.base import Arrays, Count, FitContext, RowCount, Share
-from windcast.models.row_model import Examples
-from windcast.models.tabular import Rows, fit_wind_rows, wind_rows
+from windcast.models.tabular import Examples, Rows, fit_wind_rows, wind_rows
 from windcast.models.trees import BoostedTrees
 
 SMOOTHING = 0.3  # errors within this many spreads count squared, larger ones by their size

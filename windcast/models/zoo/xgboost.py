@@ -18,8 +18,7 @@ from windcast.config.strict import Strict
 from windcast.features.inputs import Inputs, Samples
 from windcast.models.base import Arrays, Count, FitContext, RowCount, Share
 from windcast.models.first_guess import GUESS, at_levels, correction, first_guess, fit_first_guess
-from windcast.models.row_model import Examples
-from windcast.models.tabular import Rows, gather, table_columns
+from windcast.models.tabular import Examples, Rows, gather, table_columns
 from windcast.models.trees import BoostedTrees
 
 MOST_LEVELS = 9  # each level costs a tree a round; further ones are interpolated

@@ -17,9 +17,9 @@ from windcast.config.grid import HOUR, Grid
 from windcast.config.references import variable_of
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
-from windcast.features.groups._nearby import most_alike
+from windcast.features.groups._base import most_alike
+from windcast.features.numerics import Curve, binned_curve, known_mean
 from windcast.notices.timeline import Restriction
-from windcast.postprocessing.numerics import Curve, binned_curve, known_mean
 
 SHARES = np.linspace(0, 1, 201)  # the distributions are tables over these
 EDGES = np.array([0.03, 0.07, 0.13, 0.2, 0.3, 0.4, 0.5, 0.62, 0.75, 0.87])  # classes of the implied power

@@ -1,4 +1,4 @@
-"""Array helpers that several corrections share."""
+"""Regressions, means and curves that features, models and their corrections share."""
 
 import numpy as np
 
@@ -20,3 +20,17 @@ def binned_curve(signal: np.ndarray, power: np.ndarray, knots: int) -> Curve:
 def knot_weights(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
     """(..., knots) The weight of each knot in a linear interpolation at `values`."""
     return np.moveaxis(np.array([np.interp(values, knots, one) for one in np.eye(len(knots))]), 0, -1)
+
+
+def solve_ridge(
+    gram: np.ndarray, moments: np.ndarray, penalty: np.ndarray | float = 0.0, rcond: float | None = None
+) -> np.ndarray:
+    """Weights (..., k) from X'X (..., k, k) and X'y (..., k). `rcond` drops directions that X lacks."""
+    gram = gram + penalty * np.eye(gram.shape[-1])
+    if rcond is None and np.all(penalty):
+        return np.linalg.solve(gram, moments[..., None])[..., 0]
+    return (np.linalg.pinv(gram, rcond=rcond, hermitian=True) @ moments[..., None])[..., 0]
+
+
+def ridge(design: np.ndarray, target: np.ndarray, l2: float) -> np.ndarray:
+    return solve_ridge(design.T @ design, design.T @ target, l2)
