@@ -15,7 +15,7 @@ from statsmodels.tsa.arima.model import ARIMA
 from tests.models.signals import WEATHER_EFFECT, fitted, known_signal, unfitted
 from windcast.features.inputs import Samples
 from windcast.models.base import FitContext
-from windcast.models.first_guess import first_guess, fit_first_guess
+from windcast.models.first_guess import GUESS, first_guess, fit_first_guess
 from windcast.models.networks.trainer import seeded
 from windcast.models.tabular import horizon_columns, table
 from windcast.models.zoo.anfis import premise_gradient, rule_strengths
@@ -37,7 +37,7 @@ def arma(ar, ma, shape):
 
 def test_the_first_guess_fades_like_the_process():
     samples = windows_of(arma([0.8], [], (4000, 33))[:, -4:], lookback=1)
-    weights = fit_first_guess(samples)
+    weights = fit_first_guess(samples)[GUESS]
     np.testing.assert_allclose(weights[:, 1], [0.8, 0.64, 0.512], atol=0.03)
     assert np.ptp(first_guess(fit_first_guess(samples, enabled=False), samples.inputs), axis=0).max() == 0
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 EXPECTED = "expected_power"  # the channel of the power that the forecast wind promises
+UNREST_STEPS = 6
 
 Channels = dict[str, np.ndarray]
 
@@ -53,6 +54,17 @@ class Inputs(ByOrigin):
     @property
     def leads(self) -> int:
         return self.future.shape[1]
+
+    @property
+    def series(self) -> np.ndarray:
+        """(n, lookback) The past of the series to forecast, in float64."""
+        return self.past[..., 0].astype(float)
+
+    @property
+    def unrest(self) -> np.ndarray:
+        """(n,) The mean size of that series' newest changes; zero if the look-back is one step."""
+        changes = np.abs(np.diff(self.series[:, -UNREST_STEPS - 1 :]))
+        return changes.sum(axis=1) / max(1, changes.shape[1])
 
     def channels(self, side: str) -> Channels:
         """The channels of `past`, `future` or `static` by name."""

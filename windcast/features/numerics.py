@@ -11,10 +11,17 @@ def known_mean(values: np.ndarray) -> np.ndarray:
     return np.nansum(values, axis=-1, dtype=float) / np.where(count, count, np.nan)
 
 
-def binned_curve(signal: np.ndarray, power: np.ndarray, knots: int) -> Curve:
-    """The mean signal and the mean power, in `knots` bins of the signal that hold equally many values."""
-    bins = np.array_split(np.argsort(signal, kind="stable"), knots)
-    return [signal[rows].mean() for rows in bins], [power[rows].mean() for rows in bins]
+def binned_curve(signal: np.ndarray, power: np.ndarray, knots: int = 24, fewest: int = 20) -> Curve:
+    """The mean signal and the mean power in up to `knots` equally full bins, of at least `fewest` values."""
+    known = ~np.isnan(signal + power)
+    signal, power = signal[known], power[known]
+    bins = np.array_split(signal.argsort(kind="stable"), max(1, min(knots, len(signal) // fewest)))
+    return [float(signal[rows].mean()) for rows in bins], [float(power[rows].mean()) for rows in bins]
+
+
+def power_at(curve: Curve, signal: np.ndarray) -> np.ndarray:
+    """The power that a curve gives at each value of its signal; NaN where that is."""
+    return np.where(np.isnan(signal), np.nan, np.interp(signal, *curve))
 
 
 def knot_weights(values: np.ndarray, knots: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from windcast.config.references import PREFIX as REFERENCE
 from windcast.config.references import ReferenceInput
 from windcast.data.dataset import FarmData
 from windcast.data.truth import targets
-from windcast.features.groups.weather import binned_curve, power_at
+from windcast.features.numerics import Curve, binned_curve, known_mean, power_at
 from windcast.weather.combination import (
     DISAGREEMENT,
     Combination,
@@ -79,8 +79,7 @@ def fit_combination(
     runs = replace(runs, combination=combination)
     values, _ = runs.as_of(instants, steps)
     combined = dict(zip(runs.names, values[:, 0].T.astype(float), strict=True))
-    disagreement = combined.get(DISAGREEMENT, np.zeros(1))
-    usual = np.sqrt(np.nansum(disagreement**2) / max(1, np.isfinite(disagreement).sum()))
+    usual = np.sqrt(np.nan_to_num(known_mean(combined.get(DISAGREEMENT, np.zeros(1)) ** 2)))
     return replace(combination, trends=_trends(combined), usual_disagreement=float(usual))
 
 
@@ -200,7 +199,7 @@ def _fit_log_weights(
     def speed_at(values: np.ndarray) -> np.ndarray:
         return weighted_mean(speeds, _log_weights(values[:count], values[count:], centred))
 
-    def misfit(values: np.ndarray, curve: dict, unit: float) -> np.ndarray:
+    def misfit(values: np.ndarray, curve: Curve, unit: float) -> np.ndarray:
         return np.append((power - power_at(curve, speed_at(values))) / unit, (values - prior) / spread)
 
     found, least = prior, np.repeat([-np.inf, 0.0], count)

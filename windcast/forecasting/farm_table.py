@@ -29,7 +29,9 @@ def farm_table(
     forecasts = [forecaster.forecast(data, origins[station]) for station, forecaster in forecasters.items()]
     shared = reduce(np.intersect1d, (each.origins for each in forecasts))
     if data.farm.forecast.total and len(shared) and len(forecasts) >= min(2, len(data.series)):
-        parts = [each.at(shared) for each in forecasts]
+        parts = [
+            each.take(np.intersect1d(each.origins, shared, return_indices=True)[1]) for each in forecasts
+        ]
         forecasts.append(Total(data, list(forecasters.values())).forecast(parts))
     tables = [each.table(data) if recipe is None else each.scored_table(data, recipe) for each in forecasts]
     findings = [

@@ -1,12 +1,11 @@
-"""The fitted forecaster of one station: its models, and the corrections of their quantiles."""
+"""The fitted forecaster of one station: its models, the corrections of their quantiles, and its files."""
 
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,6 +47,10 @@ from windcast.postprocessing.track_record import TrackRecord, recorded_origins
 from windcast.postprocessing.widening import excess_for_late_readings, excess_for_weather, widened
 from windcast.storage.atomic import read_json, write_json
 
+TRAIL_DAYS = 33  # the longest that a feature looks back
+TAILS = (0.01, 0.04, 0.96, 0.99)  # calibrated beside the issued levels, as the mean depends on them
+STORM = "a storm may stop it, with a chance of up to {:.0%}. The forecast allows for that."
+
 FORMAT = 3
 ABOUT = "forecaster.json"
 BLEND = "blend/blend.json"
@@ -70,67 +73,6 @@ class JsonFields(BaseModel):
     notes: list[str] = []
     # Since format 3:
     wind_profiles: Profiles = {}
-
-
-def write_forecaster(forecaster: Any, folder: Path) -> None:
-    farm = forecaster.farm
-    blend = forecaster.blend
-    for name, predictor in {"model": forecaster.main, **forecaster.fallbacks}.items():
-        predictor.save(folder / name)
-    if blend:
-        for number, member in enumerate(blend.members.values()):
-            member.save(folder / f"blend/{number}")
-        arrays = {"weights": blend.weights.tolist(), "smoothing": blend.smoothing.tolist()}
-        write_json(folder / BLEND, {"members": list(blend.members), "own_inputs": blend.own_inputs, **arrays})
-    np.savez_compressed(folder / RECORD, **vars(forecaster.record))
-    if forecaster.held_out is not None:
-        np.save(folder / HELD_OUT, forecaster.held_out)
-    about = JsonFields(**vars(forecaster)).model_dump(mode="json") | {
-        "farm": farm.model_dump(mode="json", exclude=NOT_STORED),
-        "fitted_until": Grid.of(farm).instant(forecaster.fitted_until).isoformat(),
-        "standbys": list(forecaster.fallbacks),
-        "blended": bool(blend),
-    }
-    write_json(folder / ABOUT, about)
-
-
-def read_fields(folder: Path, cache: Path | None) -> dict[str, Any]:
-    """The fields of the `Forecaster` in `folder`."""
-    about = read_json(folder / ABOUT)
-    if about["format"] > FORMAT:
-        raise WindcastError(
-            f"This model has format {about['format']}, newer than {FORMAT}. Upgrade windcast."
-        )
-    fields = JsonFields(**about)
-    farm = Farm.model_validate(about["farm"])
-    grid = Grid.of(farm)
-    record = np.load(folder / RECORD)
-    context = grid, fields.station, cache
-    blend = None
-    if about["blended"]:
-        stored = read_json(folder / BLEND)
-        members = {
-            name: load_predictor(folder / f"blend/{number}", *context)
-            for number, name in enumerate(stored["members"])
-        }
-        blend = Blend(
-            members, stored["own_inputs"], np.array(stored["weights"]), np.array(stored["smoothing"])
-        )
-    return dict(
-        fields,
-        farm=farm.with_meter_delay(farm.measurements.delay or timedelta(0)),  # format 1 has none
-        fitted_until=grid.floor(pd.Timestamp(about["fitted_until"])),
-        main=load_predictor(folder / "model", *context),
-        fallbacks={name: load_predictor(folder / name, *context) for name in about["standbys"]},
-        blend=blend,
-        held_out=np.load(folder / HELD_OUT) if fields.recipe.calibration.enabled else None,
-        record=TrackRecord(record["origins"], record["deciles"], record["start"], record["measured"]),
-    )
-
-
-TRAIL_DAYS = 33  # the longest that a feature looks back
-TAILS = (0.01, 0.04, 0.96, 0.99)  # calibrated beside the issued levels, as the mean depends on them
-STORM = "a storm may stop it, with a chance of up to {:.0%}. The forecast allows for that."
 
 
 @dataclass
@@ -276,7 +218,7 @@ class Forecaster(RawForecaster):
         return farm if self.format >= 3 else without_default_delays(self.farm, farm)
 
     def forecast(
-        self, data: FarmData, origins: np.ndarray, meters: list[MeterBreak] | None = None
+        self, data: FarmData, origins: np.ndarray, meters: Sequence[MeterBreak] | None = None
     ) -> Forecast:
         """The forecast at each origin, from what `data` knew by then.
 
@@ -284,22 +226,29 @@ class Forecaster(RawForecaster):
         """
         if meters is None:
             meters = meter_breaks(data, [self.station, *self.neighbours])
+        settings = self.recipe.calibration
+        replayed = data.grid.steps_in(settings.adapt * replayed_spans(settings.track_coverage))
+        reach = replayed + max(self.recipe.longest_window, TRAIL_DAYS * data.grid.steps_per_day)
         parts = []
         origins_degraded = Counter[Finding]()
         for sound, of_feeds, run in screen_feeds(
             data, origins, self.station, meters, self.weather_sites, self.wind_profiles, self.fitted_until
         ):
             origins_degraded.update(of_feeds * len(run))
-            for free, status, with_same_notices in self._statuses(sound, run):
+            availability = self.availability
+            if (
+                availability is None
+            ):  # format 1 follows what is announced, and needs its history only for that
+                until = self.fitted_until if data.farm.announces else 0
+                availability, _ = fit_availability(sound, self.station, until, False, self.uses_weather)
+            for free, status, with_same_notices in statuses(sound, availability, run, reach, self.neighbours):
                 for batch in in_batches(with_same_notices, data.grid.leads):
-                    arrays, of_last_origin = self._forecast_batch(free, status, batch)
-                    parts.append(arrays)
+                    parts.append(self._forecast_batch(free, status, batch))
         # A short break that is over is part of life, which a backtest replays like a gap.
         most = data.grid.steps_in(STILL_BROKEN) * data.grid.step / data.grid.every
         broken = [each for each, count in origins_degraded.items() if count > most or each in of_feeds]
-        findings = broken + self.findings + of_last_origin
-        arrays = {name: np.concatenate([part[name] for part in parts]) for name in arrays}
-        return Forecast(self.station, [self.station], self.record, meters, findings, origins, **arrays)
+        findings = broken + self.findings + parts[-1].findings
+        return replace(Forecast.join(parts), meter_breaks=meters, findings=findings)
 
     def table(self, data: FarmData, origins: np.ndarray) -> pd.DataFrame:
         return self.forecast(data, origins).table(data)
@@ -319,27 +268,63 @@ class Forecaster(RawForecaster):
         return findings
 
     def save(self, folder: Path) -> None:
-        write_forecaster(self, folder)
+        """Writes it into `folder`, without any pickle."""
+        for name, predictor in {"model": self.main, **self.fallbacks}.items():
+            predictor.save(folder / name)
+        if blend := self.blend:
+            for number, member in enumerate(blend.members.values()):
+                member.save(folder / f"blend/{number}")
+            arrays = {"weights": blend.weights.tolist(), "smoothing": blend.smoothing.tolist()}
+            write_json(
+                folder / BLEND, {"members": list(blend.members), "own_inputs": blend.own_inputs, **arrays}
+            )
+        np.savez_compressed(folder / RECORD, **vars(self.record))
+        if self.held_out is not None:
+            np.save(folder / HELD_OUT, self.held_out)
+        about = JsonFields(**vars(self)).model_dump(mode="json") | {
+            "farm": self.farm.model_dump(mode="json", exclude=NOT_STORED),
+            "fitted_until": Grid.of(self.farm).instant(self.fitted_until).isoformat(),
+            "standbys": list(self.fallbacks),
+            "blended": bool(self.blend),
+        }
+        write_json(folder / ABOUT, about)
 
     @classmethod
     def load(cls, folder: Path, cache: Path | None = None) -> "Forecaster":
-        return cls(**read_fields(folder, cache))
+        """The forecaster in `folder`, of this format or of any earlier one."""
+        about = read_json(folder / ABOUT)
+        if about["format"] > FORMAT:
+            raise WindcastError(
+                f"This model has format {about['format']}, newer than {FORMAT}. Upgrade windcast."
+            )
+        fields = JsonFields(**about)
+        farm = Farm.model_validate(about["farm"])
+        grid = Grid.of(farm)
+        record = np.load(folder / RECORD)
+        context = grid, fields.station, cache
+        blend = None
+        if about["blended"]:
+            stored = read_json(folder / BLEND)
+            members = {
+                name: load_predictor(folder / f"blend/{number}", *context)
+                for number, name in enumerate(stored["members"])
+            }
+            blend = Blend(
+                members, stored["own_inputs"], np.array(stored["weights"]), np.array(stored["smoothing"])
+            )
+        return cls(
+            **vars(fields),
+            farm=farm.with_meter_delay(farm.measurements.delay or timedelta(0)),  # format 1 has none
+            fitted_until=grid.floor(pd.Timestamp(about["fitted_until"])),
+            main=load_predictor(folder / "model", *context),
+            fallbacks={name: load_predictor(folder / name, *context) for name in about["standbys"]},
+            blend=blend,
+            held_out=np.load(folder / HELD_OUT) if fields.recipe.calibration.enabled else None,
+            record=TrackRecord(record["origins"], record["deciles"], record["start"], record["measured"]),
+        )
 
-    def _statuses(self, data: FarmData, origins: np.ndarray) -> Iterator[tuple[FarmData, Status, np.ndarray]]:
-        """For each run of origins with the same notices: the data had it run freely, the status, the run."""
-        availability = self.availability
-        settings = self.recipe.calibration
-        if availability is None:  # format 1 follows what is announced, and needs its history only for that
-            until = self.fitted_until if data.farm.announces else 0
-            availability, _ = fit_availability(data, self.station, until, False, self.uses_weather)
-        replayed = data.grid.steps_in(settings.adapt * replayed_spans(settings.track_coverage))
-        reach = replayed + max(self.recipe.longest_window, TRAIL_DAYS * data.grid.steps_per_day)
-        return statuses(data, availability, origins, reach, self.neighbours)
-
-    def _forecast_batch(
-        self, free: FarmData, status: Status, origins: np.ndarray
-    ) -> tuple[dict, list[Finding]]:
-        """The arrays of a `Forecast` by name, and the findings of the last origin.
+    def _forecast_batch(self, free: FarmData, status: Status, origins: np.ndarray) -> Forecast:
+        """The forecast at origins that knew the same notices and the same broken feeds.
 
         It forecasts the possible power, and then what storms and restrictions leave of it.
         """
@@ -361,15 +346,20 @@ class Forecaster(RawForecaster):
         scenarios = status.scenarios(origins)
         metered = scenarios.quantiles(possible, levels)
         expected = np.where(scenarios.mixed, metered[..., median], scenarios.likeliest.applied_to(point))
-        return {
-            "point": expected.round(9),
-            "quantiles": finished(metered[..., np.searchsorted(levels, issued)], issued, scenarios.ceiling),
-            "mean": scenarios.mean(possible, levels).round(9),
-            "possible": np.where(scenarios.in_force, point, np.nan).round(9),
-            "ceiling": scenarios.ceiling,
-            "sources": np.argmax(sources[..., None] == SOURCES, axis=-1),
-            "deciles": scenarios.quantiles(quantiles_at(raw, self.levels, DECILES), DECILES),
-        }, findings + status.findings(scenarios, origins[-1])
+        return Forecast(
+            self.station,
+            [self.station],
+            self.record,
+            findings + status.findings(scenarios, origins[-1]),
+            origins,
+            point=expected.round(9),
+            quantiles=finished(metered[..., np.searchsorted(levels, issued)], issued, scenarios.ceiling),
+            mean=scenarios.mean(possible, levels).round(9),
+            possible=np.where(scenarios.in_force, point, np.nan).round(9),
+            ceiling=scenarios.ceiling,
+            sources=np.argmax(sources[..., None] == SOURCES, axis=-1),
+            deciles=scenarios.quantiles(quantiles_at(raw, self.levels, DECILES), DECILES),
+        )
 
     def _calibrated(
         self, data: FarmData, origins: np.ndarray, raw: np.ndarray, by_model: np.ndarray, levels: list[float]

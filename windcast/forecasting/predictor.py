@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from windcast._support.batches import batches
 from windcast.config import Farm, Recipe
 from windcast.config.forecast import DECILES
 from windcast.config.grid import Grid
@@ -31,17 +32,15 @@ def model_levels(farm: Farm) -> tuple[float, ...]:
 
 def in_batches(rows: np.ndarray, leads: int) -> list[np.ndarray]:
     """The origins, or their positions, in parts that are small enough to forecast at once."""
-    size = max(1, CELLS_AT_ONCE // leads)
-    return [rows[begin : begin + size] for begin in range(0, len(rows), size)]
+    return [rows[part] for part in batches(len(rows), CELLS_AT_ONCE // leads)]
 
 
 def model_for(builder: InputBuilder, levels: tuple[float, ...]) -> Model:
     """The unfitted model of the builder's recipe."""
     recipe = builder.recipe
     if builder.components and recipe.decomposition.summed:
-        names = builder.components.decomposer.names
-        parts = (make_model(own, levels) for own in component_recipes(recipe, names))
-        return ComponentSum(lambda: next(parts), len(names))
+        recipes = component_recipes(recipe, builder.components.decomposer.names)
+        return ComponentSum([make_model(own, levels) for own in recipes])
     return make_model(recipe, levels)
 
 

@@ -1,7 +1,7 @@
 """Forecasts as arrays, and as the table that users get."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.truth import actuals, measured_shares
+from windcast.features.inputs import ByOrigin
 from windcast.findings import Finding
 from windcast.forecasting.fallbacks import SOURCES
 from windcast.forecasting.feeds.meter import MeterBreak, without_readings
@@ -18,13 +19,12 @@ from windcast.postprocessing.track_record import TrackRecord
 
 
 @dataclass(frozen=True)
-class Forecast:
+class Forecast(ByOrigin):
     """The forecasts of one station or of a total, as shares of capacity."""
 
     station: str
     stations: list[str]  # whose summed power this is
     record: TrackRecord
-    meter_breaks: list[MeterBreak]  # in all the readings that it was made from, also those after its origins
     findings: list[Finding]  # about its last origin
     origins: np.ndarray  # (n,)
     point: np.ndarray  # (n, leads)
@@ -34,14 +34,7 @@ class Forecast:
     ceiling: np.ndarray  # (n, leads) the most that restrictions allow
     sources: np.ndarray  # (n, leads) positions in SOURCES
     deciles: np.ndarray  # (n, leads, 9) before calibration, like those of `record`
-
-    def at(self, origins: np.ndarray) -> "Forecast":
-        """The forecast at some of its origins, in the order of time."""
-        _, rows, _ = np.intersect1d(self.origins, origins, return_indices=True)
-        arrays: dict[str, Any] = {
-            name: each[rows] for name, each in vars(self).items() if isinstance(each, np.ndarray)
-        }
-        return replace(self, **arrays)
+    meter_breaks: Sequence[MeterBreak] = ()  # in all the readings that it was made from, also later ones
 
     def table(self, data: FarmData, **further: Any) -> pd.DataFrame:
         """The rows that are issued, in the farm's unit. `further` columns have a value for every cell."""

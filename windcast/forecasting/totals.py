@@ -90,7 +90,6 @@ class Total:
             TOTAL,
             self.stations,
             record,
-            breaks,
             findings=[],
             origins=origins,
             point=self.summed(part.point for part in parts),
@@ -100,6 +99,7 @@ class Total:
             ceiling=ceiling,
             sources=np.max([part.sources for part in parts], axis=0),
             deciles=deciles,
+            meter_breaks=breaks,
         )
 
     def _deciles(self, of_stations: Sequence[np.ndarray]) -> np.ndarray:

@@ -5,7 +5,7 @@ own component, plus what the parts before it missed of theirs. So errors that wo
 the last part is stopped by the error of the sum. Without it the parts are independent, as in the papers.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -82,9 +82,9 @@ def _terms(inputs: Inputs, standard: np.ndarray) -> np.ndarray:
 class ComponentSum(Model):
     gives_quantiles = False  # quantiles of components do not add up to those of their sum
 
-    def __init__(self, make_part: Callable[[], Model], components: int) -> None:
-        self.parts = [make_part() for _ in range(components)]
-        super().__init__(self.parts[0].settings, self.parts[0].levels, self.parts[0].seed)
+    def __init__(self, parts: list[Model]) -> None:
+        super().__init__(parts[0].settings, parts[0].levels, parts[0].seed)
+        self.parts = parts
         self.guess: JointGuess | None = None
 
     def fit(self, train: Samples, validation: Samples, context: FitContext) -> None:

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from windcast.features.inputs import EXPECTED, Inputs, Samples
-from windcast.features.numerics import solve_ridge
+from windcast.features.numerics import knot_weights, solve_ridge
+from windcast.models.base import Arrays
 
 GUESS = "anchor"  # the key of its weights in stored models
 POOLING = 0.15  # leads within about this share of each other are fitted together
@@ -18,13 +19,16 @@ LEAST_SPREAD = 1e-4
 FITTING_CELLS = 1_000_000
 
 
-def fit_first_guess(train: Samples, enabled: bool = True) -> np.ndarray:
-    """(leads, terms + 1) Each term's weight, then the spread of what is left. Disabled, it is the mean."""
+def fit_first_guess(train: Samples, enabled: bool = True) -> Arrays:
+    """The array of the first guess, for a model to keep among its own. Disabled, the guess is the mean.
+
+    It is (leads, terms + 1): each term's weight, then the spread of what is left.
+    """
     train = thinned(train, FITTING_CELLS // train.inputs.leads)
     terms = guess_terms(train.inputs)
     if not enabled:
         terms[..., 1:] = 0.0
-    return np.column_stack(regress_by_lead(terms, train.target))
+    return {GUESS: np.column_stack(regress_by_lead(terms, train.target))}
 
 
 def regress_by_lead(
@@ -44,31 +48,30 @@ def regress_by_lead(
     return weights, np.sqrt(pool @ squares).clip(min=LEAST_SPREAD)
 
 
-def first_guess(weights: np.ndarray, inputs: Inputs) -> np.ndarray:
+def first_guess(arrays: Arrays, inputs: Inputs) -> np.ndarray:
     """(n, leads) The first guess in shares of capacity."""
-    return (guess_terms(inputs) * weights[:, :-1]).sum(-1)
+    return (guess_terms(inputs) * arrays[GUESS][:, :-1]).sum(-1)
 
 
-def spread(weights: np.ndarray) -> np.ndarray:
+def spread(arrays: Arrays) -> np.ndarray:
     """(leads,) The root mean squared error of the first guess."""
-    return weights[:, -1]
+    return arrays[GUESS][:, -1]
 
 
-def correction(weights: np.ndarray, samples: Samples) -> np.ndarray:
+def correction(arrays: Arrays, samples: Samples) -> np.ndarray:
     """(n, leads) What the first guess misses, in spreads."""
-    return (samples.target - first_guess(weights, samples.inputs)) / spread(weights)
+    return (samples.target - first_guess(arrays, samples.inputs)) / spread(arrays)
 
 
-def corrected(weights: np.ndarray, inputs: Inputs, corrections: np.ndarray) -> np.ndarray:
+def corrected(arrays: Arrays, inputs: Inputs, corrections: np.ndarray) -> np.ndarray:
     """The forecast (n, leads, ...) from corrections (n * leads, ...), one row for each origin and lead."""
     by_lead = corrections.reshape(len(inputs), inputs.leads, *corrections.shape[1:])
-    return (first_guess(weights, inputs).T + by_lead.T * spread(weights)[:, None]).T
+    return (first_guess(arrays, inputs).T + by_lead.T * spread(arrays)[:, None]).T
 
 
 def at_levels(corrections: np.ndarray, knots: np.ndarray, levels: Sequence[float]) -> np.ndarray:
     """(rows, levels) Corrections (rows, knots), uncrossed and interpolated by normal score."""
-    mixing = [np.interp(ndtri(levels), ndtri(knots), one) for one in np.eye(len(knots))]
-    return np.sort(corrections) @ mixing
+    return np.sort(corrections) @ knot_weights(ndtri(levels), ndtri(knots)).T
 
 
 def thinned(samples: Samples, most: int) -> Samples:

@@ -57,8 +57,7 @@ def origin_columns(inputs: Inputs) -> Channels:
         for span in sorted({min(span, lookback) for span in MEAN_SPANS} - {1}):
             columns[f"{name}_above_mean_{span}"] = last - values[:, -span:].mean(axis=1)
     if lookback > 1:
-        newest = inputs.past[:, -SERIES_LAGS - 1 :, 0].astype(float)
-        columns[f"{series}_unrest"] = np.abs(np.diff(newest)).mean(axis=1)
+        columns[f"{series}_unrest"] = inputs.unrest
     return columns
 
 
@@ -115,7 +114,7 @@ def fit_wind_rows(train: Samples) -> Arrays:
     guess = fit_first_guess(train)
     some, cells = draw_cells(train, FITTING_ROWS, 0)
     parts = _wind_columns(guess, some.inputs, cells)
-    return {GUESS: guess} | {name: fit_standard(rows.values) for name, rows in parts.items()}
+    return guess | {name: fit_standard(rows.values) for name, rows in parts.items()}
 
 
 def wind_rows(arrays: Arrays, inputs: Inputs, cells: np.ndarray | None = None) -> Rows:
@@ -124,7 +123,7 @@ def wind_rows(arrays: Arrays, inputs: Inputs, cells: np.ndarray | None = None) -
     What was measured before the origin fades with the lead as fast as the last reading's weight in the
     first guess does. At far leads it would only serve to tell the training days apart.
     """
-    parts = _wind_columns(arrays[GUESS], inputs, cells)
+    parts = _wind_columns(arrays, inputs, cells)
     past, future = (
         standardise_within(rows.values, arrays[name].astype(np.float32), FARTHEST_INPUT)
         for name, rows in parts.items()
@@ -133,18 +132,18 @@ def wind_rows(arrays: Arrays, inputs: Inputs, cells: np.ndarray | None = None) -
     return Rows(np.hstack([past * fading, future]), parts["of_origin"].names + parts["of_lead"].names)
 
 
-def _wind_columns(weights: np.ndarray, inputs: Inputs, cells: np.ndarray | None) -> dict[str, Rows]:
+def _wind_columns(arrays: Arrays, inputs: Inputs, cells: np.ndarray | None) -> dict[str, Rows]:
     """The columns that describe the origin and those that describe the lead, by the key of their scale."""
-    series = inputs.past[..., 0].astype(float)
+    series = inputs.series
     past = origin_columns(inputs) | {"series_deviation": series.std(axis=1)}
     if EXPECTED in inputs.past_names:
         missed = series - inputs.channels("past")[EXPECTED]
         past = {name: values for name, values in past.items() if not name.startswith(f"{EXPECTED}_above")}
         past |= {f"run_error_{span}": missed[:, -span:].mean(axis=1) for span in (1, 6, 24)}
-    guess = first_guess(weights, inputs)
+    guess = first_guess(arrays, inputs)
     of_guess = {
         "first_guess": guess,
-        "last_above_guess": (inputs.last[:, None] - guess) / spread(weights),
+        "last_above_guess": (inputs.last[:, None] - guess) / spread(arrays),
         "log_lead": np.log1p([range(inputs.leads)]),
     }
     values, names = gather(of_guess | inputs.channels("static"), inputs, cells)
@@ -184,7 +183,7 @@ class RowModel(ArrayModel):
         """The first guess, and the arrays that `rows` needs."""
         some, cells = draw_cells(train, self.settings.max_rows, self.seed)
         standard = fit_standard(table(some.inputs, cells).values)
-        return {GUESS: fit_first_guess(train, self.settings.anchor), "standard": standard}
+        return fit_first_guess(train, self.settings.anchor) | {"standard": standard}
 
     def rows(self, inputs: Inputs, cells: np.ndarray | None = None) -> Rows:
         values, names = table(inputs, cells)
@@ -202,8 +201,8 @@ class RowModel(ArrayModel):
     def predict(self, inputs: Inputs) -> np.ndarray:
         values = self.rows(inputs).values
         corrections = [self.predict_rows(values[rows]) for rows in batches(len(values), ROWS_AT_ONCE)]
-        return corrected(self.arrays[GUESS], inputs, np.concatenate(corrections))
+        return corrected(self.arrays, inputs, np.concatenate(corrections))
 
     def _examples(self, samples: Samples, share: float = 1.0) -> Examples:
         samples, cells = draw_cells(samples, int(share * self.settings.max_rows), self.seed)
-        return self.rows(samples.inputs, cells).values, correction(self.arrays[GUESS], samples).ravel()[cells]
+        return self.rows(samples.inputs, cells).values, correction(self.arrays, samples).ravel()[cells]

@@ -17,7 +17,6 @@ FITTED_LEADS = 16  # beyond this many, leads are fitted at growing distances and
 REGRESSED_LEVELS = np.array([0.01, 0.04, *DECILES, 0.96, 0.99])  # others are interpolated
 COARSE_KNOTS = np.array([0.0, 0.3, 1.0])
 LEAD_KNOTS = 3
-RESTLESS_STEPS = 6
 PENALTY = 1.0  # against the loss summed over origins
 SMOOTHING = 0.002  # share of capacity over which the loss's corner is rounded
 
@@ -71,12 +70,12 @@ class ErrorRegression:
     """
 
     weights: np.ndarray  # (terms, REGRESSED_LEVELS)
-    usual_unrest: float
+    usual_unrest: float  # the mean of its root, as a calm or a gust tells less than its size suggests
 
     @classmethod
     def fit(cls, point: np.ndarray, inputs: Inputs, actual: np.ndarray) -> "ErrorRegression":
         """The regression for forecasts and actuals (n, leads), and the inputs at their origins."""
-        usual = float(_unrest(inputs).mean()) or 1.0
+        usual = float(np.sqrt(inputs.unrest).mean()) or 1.0
         known = ~np.isnan(actual)
         design = _design(point, inputs, usual)[known]
         return cls(_regress(design, point[known, None], actual[known, None], PENALTY / len(point)), usual)
@@ -87,12 +86,6 @@ class ErrorRegression:
         return quantiles_at(tidy(point[..., None] + errors), REGRESSED_LEVELS, levels)
 
 
-def _unrest(inputs: Inputs) -> np.ndarray:
-    """(n,) The root of the mean recent change. A calm or a gust tells less than its size suggests."""
-    changes = np.abs(np.diff(inputs.past[:, -RESTLESS_STEPS - 1 :, 0].astype(float)))
-    return np.sqrt(changes.sum(axis=1) / max(1, changes.shape[1]))
-
-
 def _design(point: np.ndarray, inputs: Inputs, usual_unrest: float) -> np.ndarray:
     """(n, leads, terms) The regressors. Each effect varies with the forecast's size, and with the lead."""
     leads = point.shape[1]
@@ -101,7 +94,7 @@ def _design(point: np.ndarray, inputs: Inputs, usual_unrest: float) -> np.ndarra
         np.ones(point.shape),
         knot_weights(point, KNOTS),
         coarse * (inputs.last[:, None] - point)[..., None] * 4,
-        coarse * (_unrest(inputs)[:, None, None] / usual_unrest - 1),
+        coarse * (np.sqrt(inputs.unrest)[:, None, None] / usual_unrest - 1),
     ]
     by_lead = knot_weights(np.log1p(np.arange(leads)), np.linspace(0, np.log(leads), min(leads, LEAD_KNOTS)))
     return (np.dstack(effects)[..., None] * by_lead[:, None]).reshape(*point.shape, -1)

@@ -8,9 +8,9 @@ from windcast.config.references import parse_variable, variable_of
 from windcast.data.asof import AsOf
 from windcast.features.groups._base import Channels, Feature, most_alike, weather_or_nan
 from windcast.features.inputs import EXPECTED
+from windcast.features.numerics import binned_curve, known_mean, power_at
 from windcast.weather.variables import is_speed
 
-KNOTS = 24
 # Shares of capacity: their power, and how far their quantiles lie from it for each unit of normal score.
 CENTRE, BELOW, ABOVE = "references_power", "references_below", "references_above"
 SIDES = {BELOW: 0.1, ABOVE: 0.9}
@@ -44,7 +44,7 @@ class PowerCurve(Feature):
 
     def fit(self, view: AsOf, target: np.ndarray) -> None:
         if "speed" in view.weather_names:
-            self.state = binned_curve(view.weather()["speed"], target)
+            self.state["speed"], self.state["power"] = binned_curve(view.weather()["speed"], target)
 
     def past(self, view: AsOf) -> Channels:
         return self._expected(view, -self.lookback - view.lag, -view.lag)  # over the measured look-back
@@ -55,23 +55,11 @@ class PowerCurve(Feature):
     def _expected(self, view: AsOf, start: int, stop: int) -> Channels:
         if not self.state:
             return {}
-        return {EXPECTED: power_at(self.state, weather_or_nan(view, start, stop)["speed"])}
-
-
-def power_at(curve: dict[str, list[float]], speed: np.ndarray) -> np.ndarray:
-    """The power that a `binned_curve` gives at each speed; NaN where the speed is."""
-    return np.where(np.isnan(speed), np.nan, np.interp(speed, curve["speed"], curve["power"]))
-
-
-def binned_curve(speed: np.ndarray, power: np.ndarray) -> dict[str, list[float]]:
-    """The mean `speed` and `power` of equally full bins."""
-    known = ~np.isnan(speed + power)
-    speed, power = speed[known], power[known]
-    bins = np.array_split(speed.argsort(kind="stable"), max(1, min(KNOTS, len(speed) // 20)))
-    return {
-        "speed": [float(speed[rows].mean()) for rows in bins],
-        "power": [float(power[rows].mean()) for rows in bins],
-    }
+        return {
+            EXPECTED: power_at(
+                (self.state["speed"], self.state["power"]), weather_or_nan(view, start, stop)["speed"]
+            )
+        }
 
 
 class Reference(Feature):
@@ -96,11 +84,10 @@ class Reference(Feature):
     def future(self, view: AsOf) -> Channels:
         if not self.state:
             return {}
-        variables = weather_or_nan(view)
-        pooled = self._pooled(variables)
+        pooled = self._pooled(weather_or_nan(view))
         centre = pooled[CENTRE]
-        if curve := self.state["curve"]:
-            return pooled | {CENTRE: np.where(np.isnan(centre), power_at(curve, variables["speed"]), centre)}
+        if by_wind := PowerCurve(self.recipe, self.state["curve"]).future(view):
+            return pooled | {CENTRE: np.where(np.isnan(centre), by_wind[EXPECTED], centre)}
         return pooled | {EXPECTED: centre}
 
     def _pooled(self, variables: Channels) -> Channels:
@@ -114,7 +101,7 @@ class Reference(Feature):
                 if on_side := [level for level in levels if (level - 0.5) * (aim - 0.5) > 0]:
                     level = on_side[np.abs(np.subtract(on_side, aim)).argmin()]
                     parts[side].append((variables[variable_of(name, level)] - power) / ndtri(level))
-        return {name: np.ma.masked_invalid(each).mean(axis=0).filled(np.nan) for name, each in parts.items()}
+        return {name: known_mean(np.dstack(each)) for name, each in parts.items()}
 
 
 class Surroundings:

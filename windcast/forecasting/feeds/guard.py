@@ -1,6 +1,6 @@
 """Screens the feeds that a model reads, at each origin, by what was known then."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -37,7 +37,7 @@ def screen_feeds(
     data: FarmData,
     origins: np.ndarray,
     station: str,
-    meters: list[MeterBreak],
+    meters: Sequence[MeterBreak],
     sites: list[str],
     profiles: Profiles,
     fitted_until: int,

@@ -205,7 +205,7 @@ def learn_profile(data: FarmData, feed: WindFeed, stop: int, span: int = 0) -> W
     curve: Curve = [], []
     miss = 0.0
     if len(seen.speed) >= FEWEST_HOURS:
-        curve = binned_curve(seen.speed, seen.power, CURVE_KNOTS)
+        curve = binned_curve(seen.speed, seen.power, CURVE_KNOTS, fewest=1)
         _, miss = _median_and_spread(seen.by_run(seen.power - np.interp(seen.speed, *curve)), 0.06)
     return WindProfile(
         level,

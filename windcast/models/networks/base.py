@@ -17,7 +17,7 @@ from windcast._support.batches import batches
 from windcast.features.inputs import Inputs, Samples
 from windcast.features.scaling import FARTHEST
 from windcast.models.base import ArrayModel, Arrays, FitContext, LayerCount, UnitCount
-from windcast.models.first_guess import GUESS, first_guess, fit_first_guess, spread, thinned
+from windcast.models.first_guess import first_guess, fit_first_guess, spread, thinned
 from windcast.models.networks.trainer import Tensors, Trainer, TrainerSettings, make_loss, seeded
 from windcast.models.tabular import fit_standard, horizon_columns, standardise
 from windcast.storage.atomic import read_json, write_json
@@ -131,10 +131,9 @@ class Network(ArrayModel):
         batch = {side: standardise(values, self.arrays[side].astype(dtype)) for side, values in sides.items()}
         if inputs.stations > 1:
             batch["static"] = np.hstack([batch["static"], np.eye(inputs.stations)[inputs.station]])
-        weights = self.arrays[GUESS]
         batch |= further | {
-            "guess": first_guess(weights, inputs),
-            "spread": np.tile(spread(weights), (len(inputs), 1)),
+            "guess": first_guess(self.arrays, inputs),
+            "spread": np.tile(spread(self.arrays), (len(inputs), 1)),
         }
         return {name: torch.from_numpy(np.ascontiguousarray(values, dtype)) for name, values in batch.items()}
 
@@ -143,7 +142,7 @@ class Network(ArrayModel):
     ) -> Trainer:
         bounded = np.nanmin(train.target) >= 0 and np.nanmax(train.target) <= 1
         limits = (0.0, 1.0) if bounded else (-np.inf, np.inf)
-        self.arrays = _fit_scales(train) | {GUESS: fit_first_guess(train, settings.anchor), "limits": limits}
+        self.arrays = _fit_scales(train) | fit_first_guess(train, settings.anchor) | {"limits": limits}
         rows = self._encode(train.inputs, target=train.target)
         (_, lookback, past), (_, leads, future) = rows["past"].shape, rows["future"].shape
         outputs = len(self.levels) if self.gives_quantiles else 1

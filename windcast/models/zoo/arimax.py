@@ -149,12 +149,12 @@ class ARIMAX(ArrayModel):
         settings, lookback = self.settings, train.inputs.past.shape[1]
         apart = train.take(np.array(spaced_rows(train.inputs.origins, train.inputs.station, lookback)))
         inputs = thinned(apart, settings.max_steps // lookback).inputs
-        series, exogenous = inputs.past[..., 0].astype(float), _exogenous(inputs)[:, :lookback]
+        exogenous = _exogenous(inputs)[:, :lookback]
         # All orders skip the same steps, so that their BICs are of the same readings.
         skip = min(max(settings.max_p + settings.max_d, 2), lookback - 1)
         orders = product(range(settings.max_p + 1), range(settings.max_d + 1), range(settings.max_q + 1))
         fits = [
-            fit_process(series, exogenous, p, d, q, skip)
+            fit_process(inputs.series, exogenous, p, d, q, skip)
             for p, d, q in orders
             if p + d <= skip and q < lookback - skip
         ]
@@ -162,7 +162,7 @@ class ARIMAX(ArrayModel):
 
     def _terms(self, inputs: Inputs) -> np.ndarray:
         """(n, leads, k) A constant, the last value, the change that the filter foresees, and the weather."""
-        series = inputs.past[..., 0].astype(float)
+        series = inputs.series
         change = self.process.forecast(series, _exogenous(inputs)) - series[:, -1:]
         own = np.stack(np.broadcast_arrays(1.0, inputs.last[:, None], change), axis=-1)
         return np.concatenate([own, standardise(_horizon(inputs), self.arrays["standard"])], axis=-1)

@@ -16,7 +16,7 @@ from windcast.config.forecast import DECILES
 from windcast.config.strict import Strict
 from windcast.features.inputs import Inputs, Samples
 from windcast.models.base import ArrayModel, Arrays, Count, FitContext, RowCount, Share, SmallCount
-from windcast.models.first_guess import GUESS, at_levels, corrected, correction
+from windcast.models.first_guess import at_levels, corrected, correction
 from windcast.models.tabular import GUESS_COLUMNS, draw_cells, fit_wind_rows, wind_rows
 
 KNOTS = np.array([0.01, 0.04, *DECILES, 0.96, 0.99])  # other levels are interpolated
@@ -78,7 +78,7 @@ class WindNet(ArrayModel):
         values, station = wind_rows(self.arrays, inputs).values, np.repeat(inputs.station, inputs.leads)
         parts = batches(len(values), ROWS_AT_ONCE)
         at_knots = np.concatenate([self._forward(values[part], station[part]) for part in parts])
-        return corrected(self.arrays[GUESS], inputs, at_levels(at_knots, KNOTS, self.levels))
+        return corrected(self.arrays, inputs, at_levels(at_knots, KNOTS, self.levels))
 
     def _forward(self, values: np.ndarray, station: np.ndarray) -> np.ndarray:
         arrays = self.arrays
@@ -97,7 +97,7 @@ class WindNet(ArrayModel):
         samples, cells = draw_cells(samples, most, self.seed)
         share = samples.target.ravel()[cells]
         bounds = np.where(share == 1, 0, -np.inf), np.where(share == 0, 0, np.inf)
-        target = np.column_stack([correction(self.arrays[GUESS], samples).ravel()[cells], *bounds])
+        target = np.column_stack([correction(self.arrays, samples).ravel()[cells], *bounds])
         return {
             "values": from_numpy(wind_rows(self.arrays, samples.inputs, cells).values),
             "station": from_numpy(samples.inputs.station[cells // samples.inputs.leads]),

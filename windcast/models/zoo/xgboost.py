@@ -14,18 +14,17 @@ import xgboost as xgb
 from pydantic import Field, NonNegativeFloat
 from scipy.special import ndtri
 
-from windcast.config.strict import Strict
 from windcast.features.inputs import Inputs, Samples
-from windcast.models.base import Arrays, Count, FitContext, RowCount, Share
-from windcast.models.first_guess import GUESS, at_levels, correction, first_guess, fit_first_guess
-from windcast.models.tabular import Examples, Rows, gather, table_columns
+from windcast.models.base import Arrays, Count, FitContext, Share
+from windcast.models.first_guess import at_levels, correction, first_guess, fit_first_guess
+from windcast.models.tabular import Examples, Rows, RowSettings, gather, table_columns
 from windcast.models.trees import BoostedTrees
 
 MOST_LEVELS = 9  # each level costs a tree a round; further ones are interpolated
 
 
 class XGBoost(BoostedTrees):
-    class Settings(Strict):
+    class Settings(RowSettings):
         trees: Count = 400
         """At most."""
         depth: int = Field(default=5, ge=1, le=16)
@@ -42,10 +41,6 @@ class XGBoost(BoostedTrees):
         """The penalty on leaf values."""
         patience: Count = 20
         """Stop after this many trees without a better validation loss."""
-        max_rows: RowCount = 50_000
-        """Above this many rows, fit on a random sample of them."""
-        anchor: bool = True
-        """Correct a linear first guess. False forecasts the raw level."""
         threads: Count = 1
         """For one fit."""
 
@@ -55,10 +50,10 @@ class XGBoost(BoostedTrees):
 
     def fit_columns(self, train: Samples) -> Arrays:
         guess = fit_first_guess(train, self.settings.anchor)
-        return {GUESS: guess, "start": np.nanquantile(correction(guess, train), self._knots())}
+        return guess | {"start": np.nanquantile(correction(guess, train), self._knots())}
 
     def rows(self, inputs: Inputs, cells: np.ndarray | None = None) -> Rows:
-        guess = {"first_guess": first_guess(self.arrays[GUESS], inputs)}
+        guess = {"first_guess": first_guess(self.arrays, inputs)}
         return gather(table_columns(inputs) | guess, inputs, cells)
 
     def fit_rows(self, train: Examples, validation: Examples | None, context: FitContext) -> Arrays:

@@ -71,9 +71,8 @@ class Expectation:
         implied = {}
         for name in ["anemometer", "neighbours", *(["weather"] if weather else [])]:
             signal = _signal(name, data, station, neighbours, steps)
-            known = ~np.isnan(signal + possible)
-            if known.sum() >= FEWEST_VALUES:
-                curves[name] = binned_curve(signal[known], possible[known], min(KNOTS, known.sum() // 20))
+            if np.isfinite(signal + possible).sum() >= FEWEST_VALUES:
+                curves[name] = binned_curve(signal, possible, KNOTS)
                 implied[name] = np.interp(signal, *curves[name])
 
         def error(names: list[str]) -> float:
