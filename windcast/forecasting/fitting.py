@@ -252,7 +252,6 @@ def _fit_young(data: FarmData, station: str, recipe: Recipe, stop: int) -> Fit:
     builder = InputBuilder(baseline_recipe(PERSISTENCE), data.grid, station, uses_weather=False)
     builder.restore(UNFITTED_INPUTS)
     model = model_for(builder, model_levels(data.farm))
-    model.refit(builder.samples(data, np.array([stop]), stop), FitContext())  # it learns nothing
     main = Predictor(builder, model, _persistence_spread(data, station))
     share = float(recipe.model.name != PERSISTENCE)
     raw = RawForecaster(

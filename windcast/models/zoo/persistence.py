@@ -9,9 +9,10 @@ from windcast.models.base import ArrayModel, FitContext
 class Persistence(ArrayModel):
     gives_quantiles = False
     is_baseline = True
+    arrays = {}  # noqa: RUF012, as it stays empty
 
     def fit(self, train: Samples, validation: Samples, context: FitContext) -> None:
-        self.arrays = {}
+        """It learns nothing, so it also serves unfitted."""
 
     def predict(self, inputs: Inputs) -> np.ndarray:
         return np.repeat(inputs.last[:, None], inputs.leads, axis=1)

@@ -62,15 +62,16 @@ class Scenarios:
     def quantiles(self, possible: np.ndarray, levels: Levels) -> np.ndarray:
         """(n, leads, levels) The quantiles of the reading, from those of the possible power."""
         quantiles = self.likeliest[..., None].applied_to(possible)
+        reached = np.subtract(levels, 1e-9)  # so that rounding does not choose between two draws
         mixed = np.argwhere(self.mixed)
         for begin in range(0, len(mixed), CELLS_AT_ONCE):
             cells = tuple(mixed[begin : begin + CELLS_AT_ONCE].T)
             draws = quantiles_at(possible[cells], levels, EVEN_LEVELS)
             readings = self.cases[cells][..., None].applied_to(draws[:, None]).reshape(len(draws), -1)
-            order = readings.argsort(kind="stable")
-            reached = np.take_along_axis(self.weights[cells] / DRAWS, order // DRAWS, 1).cumsum(axis=1)
-            ranks = np.column_stack([(reached < level - 1e-9).sum(axis=1) for level in levels])
-            quantiles[cells] = np.take_along_axis(np.sort(readings), ranks, 1)
+            weights = self.weights[cells].repeat(DRAWS, axis=1)
+            quantiles[cells] = np.quantile(
+                readings, reached, axis=1, weights=weights, method="inverted_cdf"
+            ).T
         return quantiles
 
 
