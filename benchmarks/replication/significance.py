@@ -11,7 +11,9 @@ import numpy as np
 from scipy.signal import lfilter
 from statsmodels.tsa.stattools import diebold_mariano_test
 
-from windcast.evaluation.inference import diebold_mariano, ratio_interval, ratio_interval_over_seeds
+from windcast.evaluation.significance import diebold_mariano, ratio_interval
+
+from .seeds import ratio_interval_over_seeds
 
 LEVEL, RATIO, SEEDS = 0.05, 0.8, 5
 WARM_UP = 200

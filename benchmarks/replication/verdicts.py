@@ -18,10 +18,10 @@ from windcast.config import Farm
 from windcast.errors import DataError
 from windcast.evaluation import metrics
 from windcast.evaluation.comparison import BASELINE, compare
-from windcast.evaluation.inference import ratio_interval, ratio_interval_over_seeds
-from windcast.evaluation.significance import OriginLosses
+from windcast.evaluation.significance import OriginLosses, ratio_interval
 
 from .cases import SEEDS
+from .seeds import ratio_interval_over_seeds
 
 HOLDS, FAILS, UNKNOWN = "holds", "does not hold", "can't tell"
 _FIGURES = {"wape": metrics.wape, "nmae": metrics.mae, "nrmse": metrics.rmse}

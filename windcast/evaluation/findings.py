@@ -10,8 +10,8 @@ from windcast.config.farm import Farm
 from windcast.config.references import variable_of
 from windcast.evaluation.comparison import BASELINE
 from windcast.evaluation.details import FED_LIVE, MEASURED_INPUTS, RIDGE_TWIN, WHOLE_SERIES
-from windcast.evaluation.inference import SIGNIFICANCE
 from windcast.evaluation.results import Results
+from windcast.evaluation.significance import SIGNIFICANCE
 from windcast.evaluation.wording import counted, p_value, percent, short_of_all
 from windcast.findings import Finding, at_station, degraded, note, worst_first
 from windcast.forecasting.fallbacks import CLIMATOLOGY, HISTORY_ONLY

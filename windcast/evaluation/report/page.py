@@ -14,8 +14,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from windcast.config.quantities import format_duration
 from windcast.evaluation import details, metrics
 from windcast.evaluation.comparison import BASELINE
-from windcast.evaluation.inference import SIGNIFICANCE
 from windcast.evaluation.report.parts import Section, thinned
+from windcast.evaluation.significance import SIGNIFICANCE
 from windcast.evaluation.wording import counted, number, p_value, percent, short_of_all
 
 _ASSETS = Path(__file__).with_name("assets")
