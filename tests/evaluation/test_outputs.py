@@ -18,7 +18,7 @@ from tests.evaluation.tables import (
 from windcast.evaluation.details import FED_LIVE, WHOLE_SERIES, RunDetails
 from windcast.evaluation.findings import verdict
 from windcast.evaluation.outputs import write_evaluation
-from windcast.evaluation.report.page import render_sections
+from windcast.evaluation.report.page import template
 from windcast.evaluation.report.plots import drawable
 from windcast.evaluation.report.run_charts import data_charts
 from windcast.evaluation.report.score_charts import fan_chart
@@ -195,6 +195,6 @@ def test_findings_come_worst_first_and_a_score_of_fallbacks_is_degraded(tmp_path
 
 def test_a_page_takes_findings_and_plain_texts_as_notes():
     """The fleet's page gives texts, such as that the home knows no farm."""
-    header = {"title": "Fleet", "kind": "Status", "facts": [], "verdict": "", "footer": ""}
-    html = render_sections([], notes=[note("form", "One."), "Two."], **header)
+    header = {"title": "Fleet", "kind": "Status", "sections": [], "verdict": "", "footer": ""}
+    html = template("page.html").render(notes=[note("form", "One."), "Two."], **header)
     assert "<li><b>Note:</b> One.</li><li>Two.</li>" in html

@@ -43,10 +43,10 @@ def monitored_window(live: LiveFarm, now: pd.Timestamp) -> range:
 def issued_in(
     data: FarmData, stations: Sequence[str], window: range, findings: list[Finding]
 ) -> dict[str, pd.DataFrame]:
-    """By station and for the total, the issued rows that count, with their `step` and `actual`.
+    """By station and for the total, the issued rows that count, with their `step`, `actual` and `error`.
 
     Of each origin the forecast that was sent last counts, unless its model had seen its rows. Powers are
-    scaled to today's `capacity`.
+    scaled to today's capacity, and the absolute error is a share of it.
     """
     farm, grid = data.farm, data.grid
     table = issued_between(farm, grid.instant(window.start - grid.leads), grid.instant(window.stop), findings)
@@ -69,11 +69,12 @@ def issued_in(
     issued = {}
     for station, rows in sound.drop_duplicates(["station", "origin", "lead"], keep="last").groupby("station"):
         today = capacities([*stations, station], farm)[station]
-        rows[powers] = rows[powers].mul(today / rows["capacity"], axis=0)
+        rows[powers] = rows[powers].mul(today / rows.pop("capacity"), axis=0)
         steps = (microseconds(rows["origin"]) - grid.offset) // grid.step + rows["lead"].to_numpy() - 1
         parts = data.series.values() if is_total(station, farm) else [data.series_of(station)]
         actual = sum(series.at(series.actual, steps) for series in parts)
-        issued[station] = rows.assign(step=steps, actual=actual, capacity=today)[np.isin(steps, window)]
+        error = (rows["power"] - actual).abs() / today
+        issued[station] = rows.assign(step=steps, actual=actual, error=error)[np.isin(steps, window)]
     return issued
 
 
@@ -106,10 +107,9 @@ def measure(
 
 def _errors(data: FarmData, window: range, issued: pd.DataFrame) -> dict[str, float]:
     """The scores of a station's issued rows. Fallbacks are scored apart: no retraining would mend them."""
-    by_model, due = issued["source"] == MODEL, data.grid.forecast_steps(window.start, window.stop)
-    found = {"rows": 0.0, "scored_share": 0.0}
-    found["fallback_share"] = score(issued, data.farm).get("fallback_share", math.nan)
-    for is_model, rows in issued.groupby(by_model):
+    found = {"rows": 0.0, "scored_share": 0.0, "fallback_share": score(issued, data.farm)["fallback_share"]}
+    due = data.grid.forecast_steps(window.start, window.stop)
+    for is_model, rows in issued.groupby(issued["source"] == MODEL):
         scores, prefix = score(rows, data.farm), "" if is_model else "fallback/"
         for name in "rows", "nmae", "nrmse", "nrmse_mean", "pinball", "coverage":
             found[prefix + name] = scores.get(name, math.nan)

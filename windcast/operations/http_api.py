@@ -10,7 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
-from urllib.parse import urlencode
 
 import pandas as pd
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query, Request
@@ -24,8 +23,7 @@ from windcast._support.plain import plain
 from windcast.config import Farm, load_farm
 from windcast.errors import ConfigError, WindcastError, suggest
 from windcast.evaluation.report.live_page import render_live_page
-from windcast.evaluation.report.page import render_sections
-from windcast.evaluation.report.parts import Cell, Section, Table
+from windcast.evaluation.report.page import template
 from windcast.findings import Finding, as_keys, degraded, findings_in, note
 from windcast.operations.failures import findings_of
 from windcast.operations.forecasting import live_forecast, parse_moment
@@ -210,31 +208,10 @@ def _chart_page(farm_file: Path, horizon: str | None, wanted: list[str] | None) 
 
 
 def _fleet_page(fleet: dict[str, Any]) -> str:
-    rows, reasons, notes = [], [], dict.fromkeys(fleet["warnings"])
-    for farm in sorted(fleet["farms"], key=lambda farm: not farm["needs_attention"]):
-        name, state, *rest = row_of(farm)
-        link, tone = f"chart?{urlencode({'farm': name})}", "worse" if farm["reasons"] else "better"
-        rows.append([Cell(name, link=link), Cell(state, tone=tone), *map(Cell, rest)])
-        if farm["reasons"]:
-            reasons.append([Cell(name), Cell("\n".join(farm["reasons"]), tone="reasons")])
-        for reason in farm["reasons"]:
-            notes.pop(f"{name}: {reason}", None)
-    tables = [Table("Those that need attention come first", HEADER, rows)]
-    verdict = "The store needs attention." if fleet["needs_attention"] else "All is well."
-    if reasons:
-        tables.append(Table("What needs attention", ["Farm", ""], reasons))
-        verdict = f"Farms that need attention: {len(reasons)} of {len(rows)}."
-    return render_sections(
-        [Section("Farms", [*tables])],
-        title="Fleet",
-        kind="Status",
-        facts=[f"As of {fleet['at']:%Y-%m-%d %H:%M:%S} UTC"],
-        verdict=verdict,
-        figures=[],
-        notes=list(notes),
-        credits=[],
-        footer="A farm's name leads to its issued and measured power.",
-    )
+    """The page of every farm's state. A farm's reasons stand in its row, and not among the notes."""
+    reasons = {f"{farm['farm']}: {reason}" for farm in fleet["farms"] for reason in farm["reasons"]}
+    notes = [text for text in fleet["warnings"] if text not in reasons]
+    return template("fleet.html").render(fleet=fleet, notes=notes, header=HEADER, row_of=row_of)
 
 
 def _gauges(fleet: dict[str, Any]) -> bytes:

@@ -7,10 +7,20 @@ import numpy as np
 import pandas as pd
 
 from windcast.config.farm import Farm
-from windcast.evaluation.comparison import capacities, local_times
-from windcast.evaluation.report import parts
+from windcast.evaluation.comparison import local_times
 from windcast.evaluation.report.page import template
-from windcast.evaluation.report.parts import Chart, Plot, Series
+from windcast.evaluation.report.parts import (
+    BLUE,
+    INK,
+    ORANGE,
+    Chart,
+    Plot,
+    Series,
+    newest_forecasts,
+    thinned,
+    time_plot,
+    with_gaps,
+)
 from windcast.findings import Finding, worst_first
 
 MOST_STATIONS = 24
@@ -18,43 +28,38 @@ MOST_POINTS = 4500
 
 
 def render_live_page(farm: Farm, issued: Mapping[str, pd.DataFrame], findings: Sequence[Finding] = ()) -> str:
-    """The page's HTML. `issued` holds each station's rows with their `actual`."""
-    capacity = capacities(issued, farm)
-    scored = {
-        station: rows.assign(error=(rows["power"] - rows["actual"]).abs() / capacity[station])
-        for station, rows in issued.items()
-        if len(rows)
-    }
+    """The page's HTML. `issued` holds each station's rows with their `actual` and `error`."""
+    stations = [station for station in issued if len(issued[station])]
     page = partial(template("live.html").render, farm=farm, notes=worst_first(findings))
-    if not scored:
+    if not stations:
         return page(charts=[], errors=[])
-    shown = list(scored)[:MOST_STATIONS]
-    power = {station: _power(farm, scored[station]) for station in shown}
-    daily = {station: _daily_errors(farm, scored[station]) for station in shown}
+    shown = stations[:MOST_STATIONS]
+    power = {station: _power(farm, issued[station]) for station in shown}
+    daily = {station: _daily_errors(farm, issued[station]) for station in shown}
     note = "For each time, the forecast with the shortest lead. Drag to zoom in, double-click to see all."
-    note += parts.thinned(MOST_STATIONS, len(scored), "stations")
+    note += thinned(MOST_STATIONS, len(stations), "stations")
     charts = [
         Chart("Issued and measured power", power, note, wide=True),
         Chart("Live error", daily, "The mean absolute error of each day, over all leads.", wide=True),
     ]
-    rows = pd.concat(scored.values()).dropna(subset="error")
+    rows = pd.concat(issued).dropna(subset="error")
     return page(charts=charts, errors=rows.groupby(rows["source"] == "model", sort=False)["error"])
 
 
 def _power(farm: Farm, issued: pd.DataFrame) -> Plot:
-    rows = parts.with_gaps(parts.newest_forecasts(issued).tail(MOST_POINTS))
-    series = [Series("Issued", rows["power"]), Series("Measured", rows["actual"], parts.INK)]
+    rows = with_gaps(newest_forecasts(issued).tail(MOST_POINTS))
+    series = [Series("Issued", rows["power"]), Series("Measured", rows["actual"], INK)]
     fallback = rows["power"].where(rows["source"] != "model")
     if fallback.notna().any():
-        series.append(Series("Fallback", fallback, parts.ORANGE, "points"))
+        series.append(Series("Fallback", fallback, ORANGE, "points"))
     columns = farm.forecast.quantile_columns
-    return parts.time_plot(farm, rows, series, [(columns[0], columns[-1])], from_zero=True)
+    return time_plot(farm, rows, series, [(columns[0], columns[-1])], from_zero=True)
 
 
 def _daily_errors(farm: Farm, rows: pd.DataFrame) -> Plot:
     days = local_times(rows["time"], farm).strftime("%Y-%m-%d")
     daily = 100 * rows["error"].groupby([days, rows["source"] == "model"]).mean().unstack()
-    kinds = [(True, "Model", parts.BLUE), (False, "Fallbacks", parts.ORANGE)]
+    kinds = [(True, "Model", BLUE), (False, "Fallbacks", ORANGE)]
     series = [Series(name, daily[by_model], colour) for by_model, name, colour in kinds if by_model in daily]
     return Plot(
         "Day", "% of capacity", series, np.arange(len(daily)), x_names=list(daily.index), from_zero=True

@@ -14,16 +14,11 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from windcast.config.quantities import format_duration
 from windcast.evaluation import details, metrics
 from windcast.evaluation.comparison import BASELINE
-from windcast.evaluation.report.parts import Section, thinned
+from windcast.evaluation.report.parts import thinned
 from windcast.evaluation.significance import SIGNIFICANCE
 from windcast.evaluation.wording import counted, number, p_value, percent, short_of_all
 
 _ASSETS = Path(__file__).with_name("assets")
-
-
-def render_sections(sections: list[Section], **header: Any) -> str:
-    """A page of charts and tables. page.html lists what `header` holds."""
-    return template("page.html").render(header, sections=sections)
 
 
 @cache

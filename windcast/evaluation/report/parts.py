@@ -6,7 +6,7 @@ know no chart, so a new chart needs a change in neither.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -89,25 +89,6 @@ class Chart:
     note: str = ""
     wide: bool = False
     png: str = ""  # the stem of its file, if it gets one
-
-
-@dataclass
-class Cell:
-    text: str
-    tone: str = ""  # a class of page.css, such as better or worse
-    link: str = ""
-
-
-@dataclass
-class Table:
-    title: str
-    header: list[str]
-    rows: list[list[Cell]]
-
-
-class Section(NamedTuple):
-    title: str
-    parts: Sequence[Chart | Table]
 
 
 def spread(count: int, most: int) -> np.ndarray:

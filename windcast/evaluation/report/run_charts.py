@@ -10,8 +10,26 @@ from windcast.config.farm import Farm
 from windcast.config.grid import DAY, HOUR, microseconds
 from windcast.evaluation.comparison import coded, local_times, row_capacities
 from windcast.evaluation.details import RunDetails, with_labels
-from windcast.evaluation.report import parts
-from windcast.evaluation.report.parts import PALETTE, Cells, Chart, Plot, Series, spread, thinned
+from windcast.evaluation.report.parts import (
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PALETTE,
+    PINK,
+    RED,
+    SKY,
+    VIOLET,
+    Bars,
+    Cells,
+    Chart,
+    Plot,
+    Series,
+    spread,
+    thinned,
+    time_plot,
+    with_gaps,
+)
 from windcast.storage.names import safe_name
 
 MOST_COMPONENTS = 17
@@ -26,24 +44,12 @@ MOST_PERIODS = 120
 WIND_LIMITS = (-5, 45)
 POWER_LIMITS = (-20, 130)
 _COLOURS = {
-    "ok": parts.SKY,
-    "stopped": parts.ORANGE,
-    "frozen": parts.VIOLET,
-    "out_of_range": parts.RED,
-    "filled": parts.GREEN,
-    "curtailed": parts.PINK,
-}
-_HEAT_MAPS = {
-    "ok": (
-        "Data availability",
-        "Sound readings (%)",
-        "The share of readings that are present and not flagged.",
-    ),
-    "curtailed": (
-        "Curtailment",
-        "Curtailed readings (%)",
-        "The share of readings taken under a restriction.",
-    ),
+    "ok": SKY,
+    "stopped": ORANGE,
+    "frozen": VIOLET,
+    "out_of_range": RED,
+    "filled": GREEN,
+    "curtailed": PINK,
 }
 
 
@@ -52,9 +58,15 @@ def data_charts(readings: pd.DataFrame | None, farm: Farm) -> list[Chart]:
     if readings is None or readings.empty:
         return []
     charts = _power_curve(readings, farm) if "wind_speed" in readings else []
-    for flag, (title, label, note) in _HEAT_MAPS.items():
-        if flag == "ok" or (readings["flag"] == flag).any():
-            charts.append(Chart(title, {"": _shares_by_period(readings, flag, label, farm)}, note))
+    sound = _shares_by_period(readings, "ok", "Sound readings (%)", farm)
+    charts.append(
+        Chart("Data availability", {"": sound}, "The share of readings that are present and not flagged.")
+    )
+    if "curtailed" in flag_counts(readings):
+        curtailed = _shares_by_period(readings, "curtailed", "Curtailed readings (%)", farm)
+        charts.append(
+            Chart("Curtailment", {"": curtailed}, "The share of readings taken under a restriction.")
+        )
     return charts
 
 
@@ -76,7 +88,7 @@ def _power_curve(readings: pd.DataFrame, farm: Farm) -> list[Chart]:
         rows = rows[spread(len(rows), MOST_SOUND_POINTS if flag == "ok" else MOST_FLAGGED_POINTS)]
         shown += rows.size
         if rows.size:
-            colour = _COLOURS.get(flag, parts.GREY)
+            colour = _COLOURS.get(flag, GREY)
             series.append(Series(flag.replace("_", " "), y[rows], colour, "points", x[rows]))
     note = thinned(shown, known.sum(), "readings, flagged ones more often than their share")
     if ((x != wind) | (y != power))[known].any():
@@ -92,10 +104,8 @@ def _shares_by_period(readings: pd.DataFrame, flag: str, label: str, farm: Farm)
     unit, spelling = (DAY, "%Y-%m-%d") if span > 5 * DAY else (HOUR, "%Y-%m-%d %H:%M")
     length = -(-span // (unit * MOST_PERIODS)) * unit
     starts = pd.to_datetime(np.arange(start, start + span, length), unit="us")
-    cell = station * len(starts) + (time - start) // length
-    present = np.bincount(cell, minlength=len(stations) * len(starts))
-    shares = 100 * np.bincount(cell, readings["flag"] == flag, len(present)) / np.maximum(present, 1)
-    cells = Cells(label, shares.reshape(len(stations), -1), 100)
+    shares = (readings["flag"] == flag).groupby([station, (time - start) // length]).mean().unstack()
+    cells = Cells(label, 100 * shares.reindex(columns=range(len(starts))).fillna(0).to_numpy(), 100)
     periods = list(local_times(starts, farm).strftime(spelling))
     return Plot("Start of the period", "", cells=cells, x_names=periods, y_names=stations)
 
@@ -124,24 +134,19 @@ def best_trials(trials: list[dict[str, Any]]) -> list[dict[Any, Any]]:
 
 def _finished_by_phase(trials: list[dict[str, Any]]) -> dict[Any, pd.DataFrame]:
     """The trials that ran to their end, by phase, since phases may minimise different things."""
-    frame = pd.DataFrame(trials, columns=["number", "values", "value", "state", "seconds"]).astype(
-        {"value": float}
-    )
-    frame["phase"] = [str(trial.get("phase") or "search") for trial in trials]
-    # A pruned trial has only the loss it had reached when it was stopped.
-    stopped = frame["state"].astype(str).str.contains("prune|fail", case=False)
-    return dict(iter(frame[np.isfinite(frame["value"]) & ~stopped].groupby("phase", sort=False)))
+    frame = pd.DataFrame(trials, columns=["number", "values", "value", "state", "seconds", "phase"])
+    return dict(iter(frame[frame["state"] == "complete"].groupby("phase", sort=False)))
 
 
 def _components(components: pd.DataFrame | None, farm: Farm) -> Chart | None:
     if components is None or components.empty:
         return None
-    shown = parts.with_gaps(components.sort_index().iloc[-MOST_POINTS:, :MOST_COMPONENTS])
+    shown = with_gaps(components.sort_index().iloc[-MOST_POINTS:, :MOST_COMPONENTS])
     series = [Series(str(name), 100 * values) for name, values in shown.items()]
     note = "In % of capacity, each on its own scale."
     note += thinned(MOST_POINTS, len(components), "times, the latest")
     note += thinned(MOST_COMPONENTS, components.shape[1], "components")
-    plot = parts.time_plot(farm, shown, series, [], stacked=True)
+    plot = time_plot(farm, shown, series, [], stacked=True)
     return Chart("Components", {"": plot}, note, wide=True, png="components")
 
 
@@ -165,7 +170,7 @@ def _convergence(phases: dict[str, pd.DataFrame]) -> Plot:
     for (phase, rows), colour in zip(phases.items(), cycle(PALETTE)):
         shown = rows.assign(best=rows["value"].cummin()).iloc[spread(len(rows), MOST_POINTS)]
         series.append(Series(phase, shown["value"], colour, "points", shown.index + 1))
-        series.append(Series("best so far", shown["best"], parts.INK, "dashed", shown.index + 1))
+        series.append(Series("best so far", shown["best"], INK, "dashed", shown.index + 1))
     return Plot("Trials run", "Objective", series)
 
 
@@ -193,7 +198,7 @@ def _explanation(name: str, frame: pd.DataFrame) -> Chart | None:
     if set(frame.columns) != {"name", "weight"}:
         return None
     top = frame.sort_values("weight", key=np.abs, ascending=False).head(MOST_BARS)
-    bars = parts.Bars("Weight", np.zeros(len(top)), top["weight"].to_numpy(float))
+    bars = Bars("Weight", np.zeros(len(top)), top["weight"].to_numpy(float))
     plot = Plot("Weight", "", bars=[bars], y_names=list(map(str, top["name"])))
     note = thinned(len(top), len(frame), "inputs, the weightiest")
     return Chart(_title(name), {"": plot}, note, png=f"weights_{safe_name(name)}")

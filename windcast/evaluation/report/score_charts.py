@@ -8,8 +8,25 @@ import pandas as pd
 from windcast.config.quantities import format_duration
 from windcast.config.references import variable_of
 from windcast.evaluation.comparison import BASELINE, Comparison
-from windcast.evaluation.report import parts
-from windcast.evaluation.report.parts import GREY, INK, PALETTE, Bars, Chart, Plot, Series, spread, thinned
+from windcast.evaluation.report.parts import (
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PALETTE,
+    PINK,
+    SKY,
+    Bars,
+    Chart,
+    Plot,
+    Series,
+    Style,
+    newest_forecasts,
+    spread,
+    thinned,
+    time_plot,
+    with_gaps,
+)
 from windcast.evaluation.results import Results
 from windcast.evaluation.wording import counted
 
@@ -76,15 +93,13 @@ def fan_chart(results: Results) -> Chart:
         rows = comparison.forecasts[featured][here]
         choices[f"{station}: {featured}"] = whole = _end_to_end(rows)
         if index == 0:
-            if not (newest := parts.newest_forecasts(rows)).equals(whole):
+            if not (newest := newest_forecasts(rows)).equals(whole):
                 choices[f"{station}: {featured}, newest forecast"] = newest
             for recipe in others[: MOST_RECIPES - 1]:
                 choices[f"{station}: {recipe}"] = _end_to_end(comparison.forecasts[recipe][here])
 
     points = min(POINTS_A_VIEW, POINTS_IN_ALL // len(choices))
-    views = {
-        label: _fan(results.comparison, parts.with_gaps(rows.tail(points))) for label, rows in choices.items()
-    }
+    views = {label: _fan(results.comparison, with_gaps(rows.tail(points))) for label, rows in choices.items()}
     note = "Whole forecasts, laid end to end. Drag to zoom in, double-click to see all."
     if restricted := len(results.restricted):
         note += (
@@ -173,7 +188,7 @@ def study_charts(results: Results) -> list[Chart]:
         lowest, first, median, third, highest = np.quantile(values, BOX_LEVELS, axis=1)
         bars = [
             Bars("5th to 95th percentile", lowest, highest, GREY, thickness=0),
-            Bars("Middle half", first, third, parts.SKY),
+            Bars("Middle half", first, third, SKY),
             Bars("Median", median, median, INK),
         ]
         boxes[name] = Plot(f"{name} (% of capacity)", "", bars=bars, y_names=recipes)
@@ -193,7 +208,7 @@ def _end_to_end(rows: pd.DataFrame) -> pd.DataFrame:
         if covered_from is None or last < covered_from:
             kept.append(origin)
             covered_from = first
-    return parts.newest_forecasts(rows[rows["origin"].isin(kept)])
+    return newest_forecasts(rows[rows["origin"].isin(kept)])
 
 
 def _fan(comparison: Comparison, rows: pd.DataFrame) -> Plot:
@@ -204,12 +219,12 @@ def _fan(comparison: Comparison, rows: pd.DataFrame) -> Plot:
     edges = [(columns[low + inset], columns[high - inset]) for inset in insets]
     series = [Series("Forecast", rows["power"])]
     if "possible" in rows and (higher := rows["possible"] > rows["power"]).any():
-        series.append(Series("Possible", rows["possible"].where(higher), parts.GREEN, "dashed"))
-    for name, colour in zip(farm.references, (parts.ORANGE, parts.PINK), strict=False):
+        series.append(Series("Possible", rows["possible"].where(higher), GREEN, "dashed"))
+    for name, colour in zip(farm.references, (ORANGE, PINK), strict=False):
         if variable_of(name) in rows.dropna(axis="columns", how="all"):
             series.append(Series(f"Reference {name}", rows[variable_of(name)], colour))
     series.append(Series("Measured", rows["actual"], INK))
-    return parts.time_plot(farm, rows, series, edges, newest=POINTS_AT_FIRST, from_zero=True)
+    return time_plot(farm, rows, series, edges, newest=POINTS_AT_FIRST, from_zero=True)
 
 
 def _colours(results: Results) -> dict[str, str]:
@@ -250,7 +265,7 @@ def _plot_by(results: Results, by: str, groups: pd.DataFrame, series: list[Serie
 
 def _recipes_by(results: Results, by: str, scores: dict[str, pd.DataFrame], key: str, label: str) -> Plot:
     """A plot of one score, with a series for each recipe that is drawn."""
-    style: parts.Style = "points" if by == "station" else "line"
+    style: Style = "points" if by == "station" else "line"
     series = [
         Series(name, 100 * scores[name][key], colour, style) for name, colour in _colours(results).items()
     ]

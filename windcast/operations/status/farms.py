@@ -191,7 +191,7 @@ def _live_error(live: LiveFarm, now: pd.Timestamp, findings: list[Finding]) -> f
     """The nMAE of the model's issued rows over `monitor.window`."""
     every_error = []
     for station, rows in scored_rows(live, now, findings).items():
-        errors = ((rows["power"] - rows["actual"]).abs() / rows["capacity"])[rows["source"] == MODEL].dropna()
+        errors = rows["error"][rows["source"] == MODEL].dropna()
         every_error += errors.tolist()
         if errors.mean() > WORST_NMAE:
             text = f"its live nMAE is {errors.mean():.1%}, worse than always bidding half its capacity."
