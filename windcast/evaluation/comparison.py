@@ -4,11 +4,12 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 
+from windcast._support.batches import batches
 from windcast.config.calendar import seasons
 from windcast.config.farm import Farm
 from windcast.config.forecast import TOTAL, quantile_column
@@ -72,7 +73,7 @@ class Comparison:
         both = np.array([self.forecasts[recipe][name].to_numpy()[rows] for name in _RAMP_COLUMNS], float)
         return both[:, np.isfinite(both).all(axis=0)]
 
-    @cached_property
+    @property
     def has_ramps(self) -> bool:
         return set(_RAMP_COLUMNS) <= set(self.rows)
 
@@ -86,7 +87,7 @@ class Comparison:
 
     @cached_property
     def outcomes(self) -> dict[str, Outcomes]:
-        parts = [slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(self) or 1, _ROWS_AT_ONCE)]
+        parts = batches(len(self) or 1, _ROWS_AT_ONCE)
         outcomes = {}
         for recipe, rows in self.forecasts.items():
             judged = (self._judge(rows.iloc[part], self.actual[part]) for part in parts)
@@ -122,24 +123,26 @@ class Comparison:
             return pd.DataFrame(index=[0]), [np.arange(len(self))]
         if by not in SLICES:
             raise ConfigError(f"Scores cannot be split by {by!r}. {suggest(by, SLICES)}")
-        if by in ("lead", "station"):
-            group, values = pd.factorize(self.rows[by], sort=True)
-            labels = pd.DataFrame({by: np.asarray(values)})
-        else:
-            stamp, stamps = pd.factorize(self.rows["time"], sort=True)
-            labels = _calendar(pd.DatetimeIndex(stamps), by, self.farm)
-            group = labels.groupby(list(labels), sort=False).ngroup().to_numpy(int)[stamp]
-        # Small integers get numpy's radix sort.
-        sizes = np.bincount(group)
-        order = np.argsort(group.astype(np.min_scalar_type(len(sizes))), kind="stable")
-        return labels.drop_duplicates(ignore_index=True), np.split(order, sizes.cumsum())[:-1]
+        is_column = by in ("lead", "station")
+        # Each distinct value is labelled once, as a calendar is slow to work out for millions of rows.
+        value, values = pd.factorize(self.rows[by if is_column else "time"], sort=True)
+        labels = pd.DataFrame({by: np.asarray(values)}) if is_column else _calendar(values, by, self.farm)
+        group = labels.groupby(list(labels), sort=False).ngroup().to_numpy(int)[value]
+        positions = sorted(self.rows.groupby(group).indices.items())
+        return labels.drop_duplicates(ignore_index=True), [rows for _, rows in positions]
 
 
-def compare(table: pd.DataFrame, farm: Farm, total: bool | None = False) -> Comparison:
+Forecasts: TypeAlias = pd.DataFrame | Comparison  # a backtest table, which may be lined up already
+
+
+def compare(table: Forecasts, farm: Farm, total: bool | None = False) -> Comparison:
     """Line up the stations' rows, those of the farm's total if `total`, or both if it is None.
 
-    A table without recipes holds one, whose name is empty. Of rows that repeat, the last counts.
+    A table without recipes holds one, whose name is empty. Of rows that repeat, the last counts. A
+    comparison is returned as it is, so that many scores can share one.
     """
+    if isinstance(table, Comparison):
+        return table
     station, stations = coded(table["station"])
     recipe, recipes = coded(table["recipe"]) if "recipe" in table else (np.zeros(len(table), int), [])
     table = table.assign(
@@ -199,7 +202,7 @@ def local_times(times: Any, farm: Farm) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(microseconds(times).astype("datetime64[us]"), tz="UTC").tz_convert(farm.timezone)
 
 
-def _calendar(stamps: pd.DatetimeIndex, by: By, farm: Farm) -> pd.DataFrame:
+def _calendar(stamps: Any, by: By, farm: Farm) -> pd.DataFrame:
     """The month, season or year in which the interval of each stamp starts."""
     starts = stamps - farm.forecast.step if farm.measurements.stamps == "end" else stamps
     if by == "season":

@@ -1,12 +1,12 @@
 """The files that an evaluation leaves: the report, the score tables and the plots."""
 
-import math
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from windcast._support.plain import plain
 from windcast.config.farm import Farm
 from windcast.data.writing import write_table
 from windcast.evaluation.details import RunDetails, with_labels
@@ -62,14 +62,14 @@ def write_evaluation(
         write_table(frame, folder / f"{name}.csv")
 
     findings = score_findings(results)
-    summary: dict[str, Any] = {
+    summary = {
         "verdict": verdict(results),
-        **{name: json_records(tables[name]) for name in ("leaderboard", "by_lead", "by_month")},
-        "references": json_records(_marked(results.against_references, results)),
+        **{name: tables[name].to_dict("records") for name in ("leaderboard", "by_lead", "by_month")},
+        "references": _marked(results.against_references, results).to_dict("records"),
         **as_keys(findings),
     }
     if of_total:
-        summary["total"] = json_records(tables["total/leaderboard"])
+        summary["total"] = tables["total/leaderboard"].to_dict("records")
 
     charts = score_charts(results)
     charts["data"] = run_charts.data_charts(details.readings, farm)
@@ -82,7 +82,7 @@ def write_evaluation(
         from windcast.evaluation.report.plots import write_plots
 
         write_plots(folder / "plots", chain(*charts.values()))
-    return summary
+    return plain(summary)
 
 
 def _marked(scores: pd.DataFrame, results: Results) -> pd.DataFrame:
@@ -92,14 +92,3 @@ def _marked(scores: pd.DataFrame, results: Results) -> pd.DataFrame:
     if results.details.kind == "audit":
         scores = scores.assign(leaks=[results.leaks(recipe) for recipe in scores["recipe"]])
     return scores
-
-
-def json_records(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    """The rows as dicts, with None for each number that JSON lacks."""
-    return [
-        {
-            key: None if isinstance(value, float) and not math.isfinite(value) else value
-            for key, value in row.items()
-        }
-        for row in frame.to_dict("records")
-    ]

@@ -41,16 +41,16 @@ def reference_tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
     pairs = {name: pair for name in comparison.farm.references if (pair := _paired(comparison, name))}
     if not pairs:
         return {}
-    tables = {
-        "references": {name: _overall(pair, len(pair) / len(comparison)) for name, pair in pairs.items()},
-        "references_by_lead": {name: _side_by_side(pair, "lead") for name, pair in pairs.items()},
-        "references_by_month": {name: _side_by_side(pair, "month") for name, pair in pairs.items()},
-    }
-    return {stem: stacked(parts, "reference") for stem, parts in tables.items()}
+    overall = {name: _overall(pair, len(pair) / len(comparison)) for name, pair in pairs.items()}
+    tables = {"references": stacked(overall, "reference")}
+    for by in "lead", "month":
+        sliced = {name: _side_by_side(pair, by) for name, pair in pairs.items()}
+        tables[f"references_by_{by}"] = stacked(sliced, "reference")
+    return tables
 
 
-def with_scopes(tables: Mapping[str, Mapping[str, pd.DataFrame]]) -> pd.DataFrame:
-    """The overall tables of the stations and of the total as one, with their key as `scope`."""
+def with_scopes(**tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """The overall tables of the `stations` and of the `total` as one, with that word as `scope`."""
     parts = [own["references"].assign(scope=scope) for scope, own in tables.items() if "references" in own]
     if not parts:
         return pd.DataFrame(columns=["reference", "recipe", "share", "scope"])

@@ -4,20 +4,15 @@ import numpy as np
 import pandas as pd
 
 from windcast.config.farm import Farm
-from windcast.evaluation.comparison import By, Comparison, compare
+from windcast.evaluation.comparison import By, Comparison, Forecasts, compare
 from windcast.postprocessing.quantiles import share_of_range
 
 RAMP_BINS = 10
 
 
-def reliability(
-    table: pd.DataFrame, farm: Farm, by: By | None = None, *, total: bool = False
-) -> pd.DataFrame:
+def reliability(table: Forecasts, farm: Farm, by: By | None = None, *, total: bool = False) -> pd.DataFrame:
     """For each recipe, group and quantile `level`, the share of actuals `observed` below that quantile."""
-    return quantile_reliability(compare(table, farm, total), by)
-
-
-def quantile_reliability(comparison: Comparison, by: By | None) -> pd.DataFrame:
+    comparison = compare(table, farm, total)
     labels, groups = comparison.groups(by)
     records = []
     for recipe, outcomes in comparison.outcomes.items() if len(comparison) else ():

@@ -9,9 +9,9 @@ from windcast.config.farm import Farm
 from windcast.evaluation.comparison import BASELINE, SLICES, Comparison, compare
 from windcast.evaluation.details import FED_LIVE, MEASURED_INPUTS, RIDGE_TWIN, WHOLE_SERIES, RunDetails
 from windcast.evaluation.reference_scores import reference_tables, with_scopes
-from windcast.evaluation.reliability import quantile_reliability, ramp_reliability
-from windcast.evaluation.scores import ranking, score, sliced_scores
-from windcast.evaluation.significance import lead_tests, pair_tests
+from windcast.evaluation.reliability import ramp_reliability, reliability
+from windcast.evaluation.scores import leaderboard, score, scores_by
+from windcast.evaluation.significance import diebold_mariano_by_lead, diebold_mariano_table
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,7 @@ class Results:
     @property
     def against_references(self) -> pd.DataFrame:
         """A row for each reference and recipe. `scope` tells the stations' rows from the total's."""
-        scopes = {"stations": self, "total": self.total}
-        return with_scopes({name: each.tables for name, each in scopes.items() if each})
+        return with_scopes(stations=self.tables, total=self.total.tables if self.total else {})
 
 
 def evaluate(table: pd.DataFrame, farm: Farm, details: RunDetails) -> Results:
@@ -87,16 +86,17 @@ def _training_scores(training: pd.DataFrame, farm: Farm) -> pd.DataFrame:
 
 
 def _tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
+    farm = comparison.farm
     tables = {
-        "leaderboard": ranking(comparison),
-        **{f"by_{by}": sliced_scores(comparison, by) for by in SLICES},
-        "diebold_mariano": pair_tests(comparison),
-        "reliability": quantile_reliability(comparison, None),
-        "reliability_by_lead": quantile_reliability(comparison, "lead"),
-        "reliability_by_season": quantile_reliability(comparison, "season"),
+        "leaderboard": leaderboard(comparison, farm),
+        **{f"by_{by}": scores_by(comparison, farm, by) for by in SLICES},
+        "diebold_mariano": diebold_mariano_table(comparison, farm),
+        "reliability": reliability(comparison, farm),
+        "reliability_by_lead": reliability(comparison, farm, "lead"),
+        "reliability_by_season": reliability(comparison, farm, "season"),
     }
     if BASELINE in comparison.recipes:
-        tables["diebold_mariano_by_lead"] = lead_tests(comparison)
+        tables["diebold_mariano_by_lead"] = diebold_mariano_by_lead(comparison, farm)
     if len(ramps := ramp_reliability(comparison)):
         tables["reliability_of_ramps"] = ramps
     return tables | reference_tables(comparison)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from windcast.config.farm import Farm
 from windcast.evaluation import metrics
-from windcast.evaluation.comparison import BASELINE, By, Comparison, compare, stacked
+from windcast.evaluation.comparison import BASELINE, By, Comparison, Forecasts, compare, stacked
 from windcast.evaluation.significance import Metric, OriginLosses
 
 _SKILLS = {"skill_mae": "nmae", "skill_rmse": "nrmse", "skill_pinball": "pinball"}
@@ -56,14 +56,31 @@ def score(table: pd.DataFrame, farm: Farm, *, total: bool = False) -> dict[str, 
     return _scores(comparison, comparison.recipes[0], np.arange(len(comparison)))
 
 
-def scores_by(table: pd.DataFrame, farm: Farm, by: By, *, total: bool = False) -> pd.DataFrame:
+def scores_by(table: Forecasts, farm: Farm, by: By | None, *, total: bool = False) -> pd.DataFrame:
     """A row for each recipe and group, with skill over persistence. By station, the total has rows too."""
-    return sliced_scores(compare(table, farm, None if by == "station" and not total else total), by)
+    comparison = compare(table, farm, None if by == "station" and not total else total)
+    tables = recipe_scores(comparison, by)
+    for own in tables.values():
+        for skill, key in _SKILLS.items():
+            baseline = tables[BASELINE][key] if BASELINE in tables else math.nan
+            own[skill] = 1 - own[key] / np.where(baseline > 0, baseline, math.nan)
+    scores = stacked(tables)
+    return scores.iloc[:0] if comparison.table.empty else scores
 
 
-def leaderboard(table: pd.DataFrame, farm: Farm, *, total: bool = False) -> pd.DataFrame:
+def leaderboard(table: Forecasts, farm: Farm, *, total: bool = False) -> pd.DataFrame:
     """A row a recipe, best pinball first, with bounds on skill and the p-values against persistence."""
-    return ranking(compare(table, farm, total))
+    comparison = compare(table, farm, total)
+    board = scores_by(comparison, farm, None).sort_values("pinball", kind="stable", ignore_index=True)
+    rivals = board["recipe"][board["recipe"] != BASELINE] if BASELINE in comparison.recipes else {}
+    for metric, p_column in _P_COLUMNS.items():
+        losses = OriginLosses(comparison, metric)
+        columns = [f"skill_{metric}_low", f"skill_{metric}_high", p_column]
+        board[columns] = math.nan
+        for row, recipe in rivals.items():
+            _, low, high = losses.interval(recipe, BASELINE)
+            board.loc[row, columns] = low, high, losses.test(recipe, BASELINE).p_value
+    return board
 
 
 def recipe_scores(comparison: Comparison, by: By | None) -> dict[str, pd.DataFrame]:
@@ -78,44 +95,12 @@ def recipe_scores(comparison: Comparison, by: By | None) -> dict[str, pd.DataFra
     }
 
 
-def sliced_scores(comparison: Comparison, by: By | None) -> pd.DataFrame:
-    """A row for each recipe and group, with skill over persistence."""
-    tables = recipe_scores(comparison, by)
-    for own in tables.values():
-        for skill, key in _SKILLS.items():
-            baseline = tables[BASELINE][key] if BASELINE in tables else math.nan
-            own[skill] = 1 - own[key] / np.where(baseline > 0, baseline, math.nan)
-    return stacked(tables).iloc[:0] if comparison.table.empty else stacked(tables)
-
-
-def ranking(comparison: Comparison) -> pd.DataFrame:
-    """The leaderboard of a comparison."""
-    board = sliced_scores(comparison, None).sort_values("pinball", kind="stable", ignore_index=True)
-    rivals = board["recipe"][board["recipe"] != BASELINE] if BASELINE in comparison.recipes else {}
-    for metric, p_column in _P_COLUMNS.items():
-        losses, columns = (
-            OriginLosses(comparison, metric),
-            [f"skill_{metric}_low", f"skill_{metric}_high", p_column],
-        )
-        board[columns] = math.nan
-        for row, recipe in rivals.items():
-            _, low, high = losses.interval(recipe, BASELINE)
-            board.loc[row, columns] = low, high, losses.test(recipe, BASELINE).p_value
-    return board
-
-
 def _scores(comparison: Comparison, recipe: str, rows: np.ndarray) -> dict[str, float]:
     """All that `score` defines, for one recipe on the rows at these positions."""
-    outcomes, own, (low, high) = (
-        comparison.outcomes[recipe],
-        comparison.forecasts[recipe],
-        comparison.interval,
-    )
-    actual, forecast, capacity = (
-        comparison.actual[rows],
-        outcomes.forecast[rows],
-        own["capacity"].to_numpy()[rows],
-    )
+    outcomes, own = comparison.outcomes[recipe], comparison.forecasts[recipe]
+    low, high = comparison.interval
+    actual, forecast = comparison.actual[rows], outcomes.forecast[rows]
+    capacity = own["capacity"].to_numpy()[rows]
     shares, powers = (actual, forecast), (actual * capacity, forecast * capacity)
     mae, rmse, peak = metrics.mae(*powers), metrics.rmse(*powers), float(powers[0].max(initial=0))
     scores = {

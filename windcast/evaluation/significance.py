@@ -14,7 +14,7 @@ from scipy.special import stdtr, stdtrit
 
 from windcast.config.farm import Farm
 from windcast.errors import ConfigError, suggest
-from windcast.evaluation.comparison import BASELINE, Comparison, compare
+from windcast.evaluation.comparison import BASELINE, Comparison, Forecasts, compare
 from windcast.evaluation.metrics import ratio
 
 SIGNIFICANCE = 0.05  # intervals hold the other 95 %
@@ -172,14 +172,30 @@ class OriginLosses:
         return 1 - float(loss_ratio) ** (1 / self.exponent)
 
 
-def pair_tests(comparison: Comparison, metrics: tuple[Metric, ...] = METRICS) -> pd.DataFrame:
+def diebold_mariano_table(
+    table: Forecasts, farm: Farm, metrics: tuple[Metric, ...] = METRICS, *, total: bool = False
+) -> pd.DataFrame:
+    """A row for each metric and pair of recipes, the one with the better pinball as `recipe`.
+
+    `result` says how `recipe` stands to `against` at the 5 % level: better, worse, tie, or untested.
+    """
+    comparison = compare(table, farm, total)
     ranked = sorted(comparison.recipes, key=lambda recipe: comparison.outcomes[recipe].pinball.sum())
     losses = [OriginLosses(comparison, metric) for metric in metrics]
     tests = [each.test(*pair) for each in losses for pair in combinations(ranked, 2)]
-    return pd.DataFrame(tests, columns=list(PairTest._fields))
+    return pd.DataFrame(tests, columns=PairTest._fields)
 
 
-def lead_tests(comparison: Comparison, against: str = BASELINE, metric: Metric = "pinball") -> pd.DataFrame:
+def diebold_mariano_by_lead(
+    table: Forecasts,
+    farm: Farm,
+    against: str = BASELINE,
+    metric: Metric = "pinball",
+    *,
+    total: bool = False,
+) -> pd.DataFrame:
+    """As `diebold_mariano_table`, with a row for each lead and each recipe but `against`."""
+    comparison = compare(table, farm, total)
     labels, groups = comparison.groups("lead")
     losses = [OriginLosses(comparison, metric, rows) for rows in groups]
     tests = [
@@ -191,30 +207,8 @@ def lead_tests(comparison: Comparison, against: str = BASELINE, metric: Metric =
     return pd.DataFrame(tests, columns=["lead", *PairTest._fields])
 
 
-def diebold_mariano_table(
-    table: pd.DataFrame, farm: Farm, metrics: tuple[Metric, ...] = METRICS, *, total: bool = False
-) -> pd.DataFrame:
-    """A row for each metric and pair of recipes, the one with the better pinball as `recipe`.
-
-    `result` says how `recipe` stands to `against` at the 5 % level: better, worse, tie, or untested.
-    """
-    return pair_tests(compare(table, farm, total), metrics)
-
-
-def diebold_mariano_by_lead(
-    table: pd.DataFrame,
-    farm: Farm,
-    against: str = BASELINE,
-    metric: Metric = "pinball",
-    *,
-    total: bool = False,
-) -> pd.DataFrame:
-    """As `diebold_mariano_table`, with a row for each lead and each recipe but `against`."""
-    return lead_tests(compare(table, farm, total), against, metric)
-
-
 def skill_interval(
-    table: pd.DataFrame,
+    table: Forecasts,
     farm: Farm,
     recipe: str,
     against: str = BASELINE,

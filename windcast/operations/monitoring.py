@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
+from windcast._support.plain import plain
 from windcast.config import Farm
 from windcast.config.grid import HOUR
 from windcast.config.recipe import Cleaning
 from windcast.data.readings import choose_stations
 from windcast.evaluation.comparison import compare
 from windcast.evaluation.findings import about_references
-from windcast.evaluation.outputs import json_records
 from windcast.evaluation.reference_columns import References
 from windcast.evaluation.reference_scores import reference_metrics, reference_tables, with_scopes
 from windcast.evaluation.report.live_page import render_live_page
@@ -122,16 +122,18 @@ class Monitor(LiveFarm):
         # "issued" stands for the recipe, which can change within a window.
         table = pd.concat(issued, ignore_index=True).assign(recipe="issued")
         table, notes = References(farm, self.readings.stations).beside(table)
-
         total = reference_tables(compare(table, farm, total=True))
 
         def scores(rows: pd.DataFrame) -> pd.DataFrame:
-            return with_scopes({"stations": reference_tables(compare(rows, farm)), "total": total})
+            return with_scopes(stations=reference_tables(compare(rows, farm)), total=total)
 
         overall = scores(table)
         findings += notes + about_references(farm, table, overall)
-        own = {name: reference_metrics(json_records(scores(rows))) for name, rows in table.groupby("station")}
-        return json_records(overall), own
+        own = {
+            name: reference_metrics(scores(rows).to_dict("records"))
+            for name, rows in table.groupby("station")
+        }
+        return plain(overall.to_dict("records")), own
 
     def _logged(
         self, station: str, metrics: dict[str, float], stale: bool, now: pd.Timestamp

@@ -92,8 +92,8 @@ def _fit_twins(training: TrainingSet, honest: Mapping[str, Forecaster], ridge: b
     }
     counts = held_out_counts(training, twins) if recipe.calibration.enabled else {}
     for station, twin in twins.items():
-        twin.held_out = counts.get(station)
-        twin.record = twin.track_record(training.data, periods.calibration, periods.stop)
+        record = twin.track_record(training.data, periods.calibration, periods.stop)
+        twins[station] = replace(twin, held_out=counts.get(station), record=record)
     if recipe.refit:
         model.refit(training.everything(), FitContext())
     return twins

@@ -47,19 +47,11 @@ class _WholeSeries(Components):
     """Gives each origin its slice of one decomposition of everything."""
 
     def __init__(self, recipe: Recipe, every_step: AsOf) -> None:
-        from windcast.decomposition import make_decomposer
-
         super().__init__(recipe, every_step.grid)
         # STL and MSTL choose their periods by the length that they are given; keep those of a window.
-        periods = {
-            key: getattr(self.decomposer, key)(self.window)
-            for key in ("period", "periods")
-            if key in self.decomposer.settings
-        }
-        section = recipe.decomposition
-        self.decomposer = make_decomposer(
-            section.method, section.settings | periods, every_step.grid.steps_per_day
-        )
+        settings = self.decomposer.settings
+        for key in settings.keys() & {"period", "periods"}:
+            settings[key] = getattr(self.decomposer, key)(self.window)
         self.every_step, self.lookback = every_step, recipe.features.lookback
         self.values: np.ndarray | None = None  # (steps, C), once the builder has learned its outlier limits
 

@@ -84,31 +84,27 @@ class _Sender:
     def send_all(self, files: list[OutgoingFile]) -> None:
         """Gives every file its first try before any has a second. What is refused outright has no second."""
         for attempt in count(1):
-            failures, files = list(self._try_each(files)), []
-            for file, failure in failures:
-                if attempt <= file.delivery.retries and not isinstance(failure, InputError):
-                    files.append(file)
-                    continue
-                reason, tries = file.destination.explain(failure), "tries" if attempt > 1 else "try"
-                text = f"Could not deliver {file.destination} in {attempt} {tries}: {reason}"
-                self.say(error(DELIVERY_FAILED, text))
-                self._keep(file, status=records.FAILED, error=reason)
-            if not files:
+            again = []
+            silent: dict[str, TimeoutError] = {}  # so that many stations do not each wait for one dead server
+            for file in files:
+                try:
+                    if file.delivery.to in silent:
+                        raise silent[file.delivery.to]
+                    self._send(file)
+                except Exception as failure:  # each file system has errors of its own
+                    if isinstance(failure, TimeoutError):
+                        silent[file.delivery.to] = failure
+                    if attempt <= file.delivery.retries and not isinstance(failure, InputError):
+                        again.append(file)
+                        continue
+                    reason, tries = file.destination.explain(failure), "tries" if attempt > 1 else "try"
+                    text = f"Could not deliver {file.destination} in {attempt} {tries}: {reason}"
+                    self.say(error(DELIVERY_FAILED, text))
+                    self._keep(file, status=records.FAILED, error=reason)
+            if not again:
                 return
+            files = again
             time.sleep(max(file.delivery.retry_delay for file in files).total_seconds() * 2 ** (attempt - 1))
-
-    def _try_each(self, files: list[OutgoingFile]) -> Iterator[tuple[OutgoingFile, Exception]]:
-        """Tries each file once, and yields those that fail."""
-        silent: dict[str, TimeoutError] = {}  # so that many stations do not each wait for one dead server
-        for file in files:
-            try:
-                if file.delivery.to in silent:
-                    raise silent[file.delivery.to]
-                self._send(file)
-            except Exception as failure:  # each file system has errors of its own
-                if isinstance(failure, TimeoutError):
-                    silent[file.delivery.to] = failure
-                yield file, failure
 
     def _send(self, file: OutgoingFile) -> None:
         to, new, inherited = file.destination, file.record, {}
