@@ -16,13 +16,12 @@ from tests.evaluation.tables import (
     no_warnings,
 )
 from windcast.evaluation.details import FED_LIVE, WHOLE_SERIES, RunDetails
-from windcast.evaluation.findings import verdict
 from windcast.evaluation.outputs import write_evaluation
 from windcast.evaluation.report.page import template
 from windcast.evaluation.report.plots import drawable
 from windcast.evaluation.report.run_charts import data_charts
 from windcast.evaluation.report.score_charts import fan_chart
-from windcast.evaluation.results import evaluate
+from windcast.evaluation.results import evaluate, verdict
 from windcast.evaluation.scores import leaderboard
 from windcast.findings import note
 

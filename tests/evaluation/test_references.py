@@ -9,10 +9,9 @@ from tests.evaluation.tables import make_farm, make_table
 from tests.references import COLUMNS
 from windcast.config.references import Reference
 from windcast.evaluation.details import RunDetails
-from windcast.evaluation.findings import verdict
 from windcast.evaluation.outputs import write_evaluation
 from windcast.evaluation.reference_columns import References
-from windcast.evaluation.results import evaluate
+from windcast.evaluation.results import evaluate, verdict
 from windcast.evaluation.scores import leaderboard
 
 QUANTILES = {0.05: "q10", 0.1: "q10", 0.9: "q90"}

@@ -10,11 +10,10 @@ from windcast._support.plain import plain
 from windcast.config.farm import Farm
 from windcast.data.writing import write_table
 from windcast.evaluation.details import RunDetails, with_labels
-from windcast.evaluation.findings import score_findings, verdict
 from windcast.evaluation.report import run_charts
 from windcast.evaluation.report.page import template
 from windcast.evaluation.report.score_charts import score_charts
-from windcast.evaluation.results import Results, evaluate
+from windcast.evaluation.results import Results, evaluate, score_findings, verdict
 from windcast.findings import as_keys
 from windcast.storage.atomic import write_text
 from windcast.storage.names import safe_name

@@ -1,17 +1,31 @@
-"""Every table of one evaluation, computed once for the files, the page and the plots."""
+"""The results of one evaluation: its tables, computed once for the files and the page, and its verdict."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
 from windcast.config.farm import Farm
+from windcast.config.references import variable_of
 from windcast.evaluation.comparison import BASELINE, SLICES, Comparison, compare
 from windcast.evaluation.details import FED_LIVE, MEASURED_INPUTS, RIDGE_TWIN, WHOLE_SERIES, RunDetails
 from windcast.evaluation.reference_scores import reference_tables, with_scopes
 from windcast.evaluation.reliability import ramp_reliability, reliability
 from windcast.evaluation.scores import leaderboard, score, scores_by
-from windcast.evaluation.significance import diebold_mariano_by_lead, diebold_mariano_table
+from windcast.evaluation.significance import SIGNIFICANCE, diebold_mariano_by_lead, diebold_mariano_table
+from windcast.evaluation.wording import counted, p_value, percent, short_of_all
+from windcast.findings import Finding, at_station, degraded, note, worst_first
+from windcast.forecasting.fallbacks import CLIMATOLOGY, HISTORY_ONLY
+
+MOST_FROM_FALLBACKS = 0.5  # gaps are ordinary, but beyond this share the score is no longer the model's
+MOST_NAMED_STATIONS = 5
+MOST_REFERENCES = 3
+REANALYSIS = degraded(
+    "reanalysis", "Every score is optimistic: a reanalysis knows the weather better than any forecast does."
+)
 
 
 @dataclass(frozen=True)
@@ -100,3 +114,130 @@ def _tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
     if len(ramps := ramp_reliability(comparison)):
         tables["reliability_of_ramps"] = ramps
     return tables | reference_tables(comparison)
+
+
+def verdict(results: Results) -> str:
+    """The evaluation in one sentence, and in one more for each reference."""
+    if not len(results.comparison):
+        return "Nothing could be scored: no row has both a measured power and a forecast from every recipe."
+    recipe = results.featured
+    row = results.standing(recipe)
+    error = (
+        f"a mean absolute error of {percent(row['nmae'])} of capacity over {counted(row['rows'], 'forecast')}"
+    )
+    if recipe == BASELINE or math.isnan(row["skill_pinball"]):
+        sentence = f"{recipe} has {error}"
+    else:
+        standing = _standing(row["skill_pinball"], row["p_value"], BASELINE, "pinball loss")
+        sentence = f"{recipe} {standing}, with {error}"
+    if results.details.kind == "audit":
+        sentence += _claims_of_leaks(results, recipe)
+    if results.details.optimistic:
+        sentence += " (optimistic: the weather is a reanalysis)"
+    against = results.against_references
+    # A reference by station is also summed to a total; one sentence is enough.
+    featured = against[against["recipe"] == recipe].drop_duplicates("reference")
+    others = [_against_reference(row) for row in featured.head(MOST_REFERENCES).to_dict("records")]
+    return " ".join([sentence + ".", *others])
+
+
+def _claims_of_leaks(results: Results, recipe: str) -> str:
+    clauses = {
+        WHOLE_SERIES: "; decomposing the whole series first would have claimed {}",
+        RIDGE_TWIN + WHOLE_SERIES: " (its ridge twin {})",
+        FED_LIVE: ", and that model errs by {} when fed live",
+        MEASURED_INPUTS: "; inputs measured at the time to forecast would have claimed {}",
+        RIDGE_TWIN + MEASURED_INPUTS: " (its ridge twin {})",
+    }
+    return "".join(
+        clause.format(percent(results.standing(recipe + ending)["nmae"]))
+        for ending, clause in clauses.items()
+        if recipe + ending in results.ranked
+    )
+
+
+def _against_reference(row: Mapping[Any, Any]) -> str:
+    """A sentence on one reference: by pinball loss if both have more than the median, else by MAE."""
+    metric, loss = (
+        ("pinball", "pinball loss") if row["levels"] not in ("", "q50") else ("mae", "absolute error")
+    )
+    rival = f"the reference {row['reference']}"
+    standing = _standing(row[f"skill_{metric}"], row[f"p_value_{metric}"], rival, loss)
+    return f"{'Its total' if row['scope'] == 'total' else 'It'} {standing}."
+
+
+def _standing(skill: float, chance: float, rival: str, loss: str) -> str:
+    if math.isnan(skill):
+        return f"is compared with {rival}, which has no {loss}"
+    size = f"{percent(abs(skill))} {'less' if skill >= 0 else 'more'} {loss}"
+    if math.isnan(chance):
+        return f"has {size} than {rival}, on too few origins to rule out chance"
+    evidence = f"({size}, {p_value(chance, named=True)})"
+    if chance >= SIGNIFICANCE:
+        return f"cannot be told apart from {rival} {evidence}"
+    return f"{'beats' if skill > 0 else 'is worse than'} {rival} {evidence}"
+
+
+def score_findings(results: Results) -> list[Finding]:
+    """The findings that the run brought along, and those of the scoring itself, worst first."""
+    comparison, findings = results.comparison, list(results.details.findings)
+    if results.details.optimistic:
+        findings.append(REANALYSIS)
+    if not len(comparison) and results.details.kind != "train":  # a new farm is trained before it has a past
+        findings.append(degraded("nothing_scored", "No row has both a forecast and a measured power."))
+    if comparison.unmatched:
+        rows = counted(comparison.unmatched, "measured row")
+        findings.append(
+            note("unmatched_rows", f"Left out because some recipe has no forecast for them: {rows}.")
+        )
+    findings += _about_fallbacks(comparison.table)
+    findings += about_references(results.farm, comparison.table, results.against_references)
+    return worst_first(findings + _about_restrictions(results.restricted))
+
+
+def _about_restrictions(restricted: pd.DataFrame) -> list[Finding]:
+    origins = restricted.groupby("station")["origin"].nunique()
+    most = origins.nlargest(MOST_NAMED_STATIONS)
+    named = ", ".join(f"{counted(count, 'origin')} of {station}" for station, count in most.items())
+    if len(origins) > len(most):
+        named += f" and those of {counted(len(origins) - len(most), 'more station')}"
+    return [note("restriction", f"Forecast as restricted: {named}.")] if named else []
+
+
+def _about_fallbacks(table: pd.DataFrame) -> list[Finding]:
+    if "source" not in table:
+        return []
+    scored = table[["station", "recipe", "source"]][table["actual"].notna() & (table["recipe"] != BASELINE)]
+    lacks_inputs = scored["source"].isin([HISTORY_ONLY, CLIMATOLOGY])
+    shares = lacks_inputs.groupby([scored["station"].astype(str), scored["recipe"]]).mean()
+    return [
+        degraded(
+            "fallback",
+            f"{share:.0%} of the scored rows of {recipe} come from a fallback, for lack of inputs."
+            " Check that the weather and the readings cover this period.",
+            at_station(station),
+        )
+        for (station, recipe), share in shares[shares > MOST_FROM_FALLBACKS].to_dict().items()
+    ]
+
+
+def about_references(farm: Farm, table: pd.DataFrame, against: pd.DataFrame) -> list[Finding]:
+    """Findings on what keeps the references in the table from being scored in full."""
+    findings = []
+    for name, source in farm.references.items():
+        rows, start = against[against["reference"] == name], f"The reference {name!r}"
+        if rows.empty:
+            if variable_of(name) in table:
+                text = f"{start} is not scored: no row has both its forecast and a measurement."
+                findings.append(degraded("unscored_reference", text))
+            continue
+        if (share := rows["share"].iloc[0]) < 1:
+            text = (
+                f"{start} was known at our origin for {short_of_all(share)} of the scored rows."
+                " It is compared on those alone; our other scores use all rows."
+            )
+            findings.append(note("reference_gaps", text))
+        if source.quantiles and not source.quantiles.keys() & set(farm.forecast.quantiles):
+            text = f"{start} has none of our quantile levels. Add its own to 'forecast.quantiles'."
+            findings.append(note("reference_levels", text))
+    return findings

@@ -12,10 +12,10 @@ from windcast.config.grid import HOUR
 from windcast.config.recipe import Cleaning
 from windcast.data.readings import choose_stations
 from windcast.evaluation.comparison import compare
-from windcast.evaluation.findings import about_references
 from windcast.evaluation.reference_columns import References
 from windcast.evaluation.reference_scores import reference_metrics, reference_tables, with_scopes
 from windcast.evaluation.report.live_page import render_live_page
+from windcast.evaluation.results import about_references
 from windcast.findings import Finding, at_station, concerning, degraded, note
 from windcast.operations import health
 from windcast.operations.forecasting import CLOCK_SLACK

@@ -22,7 +22,6 @@ from optuna.trial import TrialState
 from windcast import errors
 from windcast.config.search import Search, Tuning
 from windcast.optimizers import build_sampler
-from windcast.optimizers.journal import Entry, Journal
 from windcast.optimizers.processes import Job, LocalCores
 from windcast.optimizers.samplers._population import PopulationSampler
 from windcast.optimizers.space import (
@@ -35,6 +34,8 @@ from windcast.optimizers.space import (
     values_within,
 )
 from windcast.optimizers.trials import (
+    Entry,
+    Journal,
     Objective,
     Outcome,
     Report,

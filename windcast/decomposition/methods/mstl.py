@@ -22,12 +22,13 @@ from windcast.decomposition.base import Decomposer
 from windcast.decomposition.seasonal import (
     DAYS_A_WEEK,
     LONGEST_PERIOD,
+    Filter,
     Period,
     SeasonalDecomposer,
     check_period,
+    matrix_filter,
     trend_and_season,
 )
-from windcast.decomposition.smoothers import Filter, matrix_filter
 
 # Up to this length the method is applied as one matrix, which is quick to find and has far fewer weights.
 LONGEST_MATRIX = 512
