@@ -169,10 +169,8 @@ class WindForecaster(BaseForecaster):
         for finding in troubles(findings):
             warnings.warn(finding.text, stacklevel=2)
         wanted = quantiles_at(quantiles[steps], LEVELS, np.clip(alpha, 1e-9, 1 - 1e-9))
-        index, columns = (
-            fh.to_absolute_index(self.cutoff),
-            self._get_columns("predict_quantiles", alpha=alpha),
-        )
+        index = fh.to_absolute_index(self.cutoff)
+        columns = self._get_columns("predict_quantiles", alpha=alpha)
         power = pd.Series(series.low + series.span * point[steps], index, name=self._power.name)
         table = pd.DataFrame(series.low + series.span * wanted, index, columns)
         power.attrs = table.attrs = as_keys(findings)

@@ -124,9 +124,8 @@ def live_forecast(
     for station, answer in answers.items():
         findings += _about_answer(live, station, answer, origin)
         if answer.candidate.forecaster.uses_weather:
-            used[station] = runs_used(
-                answer.data.farm, live.grid, answer.data.weather_of(station), origin.step
-            )
+            data = answer.data
+            used[station] = runs_used(data.farm, live.grid, data.weather_of(station), origin.step)
     findings += about_runs(used)
 
     tables = [answer.table for answer in answers.values()]
@@ -284,13 +283,8 @@ def _table(forecast: Forecast, data: FarmData, source: str) -> pd.DataFrame:
 
 def _about_answer(live: LiveFarm, station: str, answer: Answer, origin: Origin) -> Iterator[Finding]:
     """The findings about one station's forecast: fallbacks, its meter, hindsight and the farm file."""
-    candidate, data, sources, place = (
-        answer.candidate,
-        answer.data,
-        answer.table["source"],
-        at_station(station),
-    )
-    forecaster, version = candidate.forecaster, candidate.version
+    candidate, data, place = answer.candidate, answer.data, at_station(station)
+    forecaster, version, sources = candidate.forecaster, candidate.version, answer.table["source"]
     yield from answer.forecast.findings
 
     if candidate.source != MODEL:

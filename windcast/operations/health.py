@@ -12,6 +12,7 @@ import pandas as pd
 from windcast.config.columns import is_direction
 from windcast.config.forecast import TOTAL
 from windcast.config.grid import microseconds
+from windcast.config.recipe import Cleaning
 from windcast.data import cleaning
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
@@ -76,6 +77,17 @@ def issued_in(
         error = (rows["power"] - actual).abs() / today
         issued[station] = rows.assign(step=steps, actual=actual, error=error)[np.isin(steps, window)]
     return issued
+
+
+def scored_rows(live: LiveFarm, now: pd.Timestamp, findings: list[Finding]) -> dict[str, pd.DataFrame]:
+    """By station, the issued rows of the monitoring window as `issued_in` gives them.
+
+    `live` has been refreshed.
+    """
+    window = monitored_window(live, now)
+    findings += live.reach_back(live.grid.instant(window.start - 1))
+    issued = issued_in(live.prepared(Cleaning(), now), live.readings.stations, window, findings)
+    return {station: issued[station] for station in live.readings.stations if station in issued}
 
 
 def measure(

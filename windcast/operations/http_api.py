@@ -27,10 +27,11 @@ from windcast.evaluation.report.page import template
 from windcast.findings import Finding, as_keys, degraded, findings_in, note
 from windcast.operations.failures import findings_of
 from windcast.operations.forecasting import live_forecast, parse_moment
+from windcast.operations.health import scored_rows
 from windcast.operations.issuing import issue
 from windcast.operations.live_data import LiveFarm
 from windcast.operations.names import require_own_name
-from windcast.operations.status.farms import HEADER, fleet_status, row_of, scored_rows
+from windcast.operations.status.farms import HEADER, fleet_status, row_of
 
 FRESH_SECONDS = 10  # a status reads every farm's files, which a burst of requests should do once
 MOST_UNKNOWN = 10  # parameters that an answer names
@@ -195,16 +196,12 @@ def _about_unknown(request: Request, *known: str) -> list[str]:
 
 def _chart_page(farm_file: Path, horizon: str | None, wanted: list[str] | None) -> str:
     """The page of a farm's issued power against what was measured."""
-    live, now, findings = (
-        LiveFarm(load_farm(farm_file).for_horizon(horizon)),
-        pd.Timestamp.now("UTC"),
-        list[Finding](),
-    )
+    live, now = LiveFarm(load_farm(farm_file).for_horizon(horizon)), pd.Timestamp.now("UTC")
     live.refresh(now)
+    findings: list[Finding] = []
     issued = scored_rows(live, now, findings)
-    return render_live_page(
-        live.farm, {name: issued[name] for name in issued if name in (wanted or issued)}, findings
-    )
+    shown = {station: rows for station, rows in issued.items() if not wanted or station in wanted}
+    return render_live_page(live.farm, shown, findings)
 
 
 def _fleet_page(fleet: dict[str, Any]) -> str:

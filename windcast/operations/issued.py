@@ -1,7 +1,7 @@
 """Every forecast that was issued, kept in the store as an unchanging Parquet file, or merged by day."""
 
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -77,18 +77,18 @@ def compact(farm: Farm, before: pd.Timestamp, dry_run: bool = False) -> int:
     store, merged = Store.default(), 0
     store.pull(_folder_of(farm))
     for month in store.root.glob(f"{_folder_of(farm)}/*/"):
-        days = [stamp[:8] for stamp in _files(month).values()]
-        for day in sorted(set(days)):
-            if days.count(day) > 1 and day < _stamp(before)[:8]:
-                # Forecasts with other columns or another time zone are merged apart, so no value changes.
-                alike: dict[object, dict[Path, pd.DataFrame]] = defaultdict(dict)
-                for file, table in _read(month, day, f"{day}T24", []):
-                    alike[table.dtypes.to_string()][file] = table
-                for tables in alike.values():
-                    if len(tables) > 1:
-                        merged += len(tables)
-                        if not dry_run:
-                            _merge(store, month, day, tables)
+        for day, files in Counter(stamp[:8] for stamp in _files(month).values()).items():
+            if files == 1 or day >= _stamp(before)[:8]:
+                continue
+            # Forecasts with other columns or another time zone are merged apart, so no value changes.
+            alike: dict[object, dict[Path, pd.DataFrame]] = defaultdict(dict)
+            for file, table in _read(month, day, f"{day}T24", []):
+                alike[table.dtypes.to_string()][file] = table
+            for tables in alike.values():
+                if len(tables) > 1:
+                    merged += len(tables)
+                    if not dry_run:
+                        _merge(store, month, day, tables)
     return merged
 
 

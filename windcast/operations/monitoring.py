@@ -8,7 +8,6 @@ import pandas as pd
 
 from windcast._support.plain import plain
 from windcast.config import Farm
-from windcast.config.grid import HOUR
 from windcast.config.recipe import Cleaning
 from windcast.data.readings import choose_stations
 from windcast.evaluation.comparison import compare
@@ -158,11 +157,9 @@ class Monitor(LiveFarm):
                 breaches.append(f"{key} is {metrics[key]:.3g}, past the limit of {limit:g}")
         alarm = bool(breaches) and not quiet
         if now <= pd.Timestamp.now("UTC") + CLOCK_SLACK:  # MLflow shows a metric's last step as current
-            points, hour = (
-                metrics | {"alarm": alarm, "breaches": len(breaches)},
-                now.timestamp() * 1e6 // HOUR,
-            )
-            tracker.log(run_id, metrics={key: {int(hour): value} for key, value in points.items()}, at=now)
+            points = metrics | {"alarm": alarm, "breaches": len(breaches)}
+            hour = int(now.timestamp() // 3600)
+            tracker.log(run_id, metrics={key: {hour: value} for key, value in points.items()}, at=now)
         tracker.end(run_id)
         return StationReport(station, metrics, breaches, alarm, stale, run_id)
 

@@ -66,10 +66,8 @@ def consider(
     `table` holds one station's held-out forecasts, of the challenger's recipe and of persistence.
     `changed_keys` are those in which `farm` differs from its file.
     """
-    champion, last_decision = (
-        registry.aliased(challenger.name, CHAMPION),
-        challenger.tags.get(DECISION, HELD_BACK),
-    )
+    champion = registry.aliased(challenger.name, CHAMPION)
+    last_decision = challenger.tags.get(DECISION, HELD_BACK)
     is_judged, recipe = last_decision != HELD_BACK, challenger.tags["windcast.recipe"]
     if champion and champion.number == challenger.number:
         if is_judged:

@@ -33,11 +33,10 @@ def roll_back(farm: Farm, wanted: Sequence[str] = (), to: int | None = None) -> 
     for station in stations:
         name, place = model_name(farm, station), at_station(station)
         champion = registry.aliased(name, CHAMPION)
-        target, reasons = (
-            previous_champion(registry, farm, name)
-            if to is None
-            else (_numbered(registry, farm, name, to), [])
-        )
+        if to is None:
+            target, reasons = previous_champion(registry, farm, name)
+        else:
+            target, reasons = _numbered(registry, farm, name, to), []
         own = [note("version_passed_over", reason, place) for reason in reasons]
         if target:
             registry.promote(target)

@@ -21,7 +21,7 @@ from windcast.forecasting.fallbacks import MODEL
 from windcast.operations.candidates import UntrainedError
 from windcast.operations.delivery.records import failed_deliveries
 from windcast.operations.forecasting import live_forecast
-from windcast.operations.health import issued_in, monitored_window
+from windcast.operations.health import scored_rows
 from windcast.operations.live_data import OLD_EXPORT, LiveFarm, newest_readings
 from windcast.operations.messages import at_horizon, listed
 from windcast.operations.names import require_own_name
@@ -72,14 +72,6 @@ def row_of(farm: Record) -> list[str]:
     for hours in farm["data_age_hours"], farm["weather_age_hours"]:
         row.append("" if hours is None else f"{hours:.1f} h" if hours < 72 else f"{hours / 24:,.0f} d")
     return [*row, "" if farm["live_nmae"] is None else f"{farm['live_nmae']:.1%}", str(len(farm["alarms"]))]
-
-
-def scored_rows(live: LiveFarm, now: pd.Timestamp, findings: list[Finding]) -> dict[str, pd.DataFrame]:
-    """By station, the issued rows of the monitoring window with their `actual`. `live` has been refreshed."""
-    window = monitored_window(live, now)
-    findings += live.reach_back(live.grid.instant(window.start - 1))
-    issued = issued_in(live.prepared(Cleaning(), now), live.readings.stations, window, findings)
-    return {station: issued[station] for station in live.readings.stations if station in issued}
 
 
 def _name_of(given: FarmLike) -> str:
@@ -220,12 +212,8 @@ def schedule_findings(records: dict[str, Record], now: pd.Timestamp) -> Iterator
     """The findings about a deployed farm's scheduled runs that ended badly or did not come."""
     deployment = records.get("deployment", {})
     for schedule in deployment.get("schedules", []):
-        flow, horizon, cron, since = (
-            schedule["flow"],
-            schedule.get("horizon"),
-            schedule.get("cron"),
-            deployment["at"],
-        )
+        flow, horizon, cron = schedule["flow"], schedule.get("horizon"), schedule.get("cron")
+        since = deployment["at"]
         what = f"scheduled {flow} run" + (f" of horizon {horizon}" if horizon else "")
         if run := records.get(topic_of(f"run-{flow}", horizon)):
             since = max(since, run["at"])
