@@ -15,7 +15,7 @@ from windcast.config import Farm, Recipe
 from windcast.data.dataset import FarmData
 from windcast.data.findings import Validation
 from windcast.data.periods import scoring_start
-from windcast.evaluation.training_rows import training_forecasts
+from windcast.evaluation.replay import training_forecasts
 from windcast.flows.plan import make_plan
 from windcast.flows.request import Request
 from windcast.forecasting.farm_table import farm_table

@@ -7,9 +7,9 @@ from tests.evaluation import tables
 from tests.farms import make_data
 from tests.noise import noise
 from windcast.evaluation.details import RunDetails
+from windcast.evaluation.replay import training_forecasts
 from windcast.evaluation.report.score_charts import BOX_LEVELS, study_charts
 from windcast.evaluation.results import evaluate
-from windcast.evaluation.training_rows import training_forecasts
 from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import load_recipe

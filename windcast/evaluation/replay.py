@@ -1,6 +1,6 @@
 """Replays past origins with the models fitted before them, beside persistence and the references."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,16 +10,19 @@ import pandas as pd
 from windcast.config.open_meteo import credits_for
 from windcast.config.references import parse_variable
 from windcast.data.dataset import FarmData
+from windcast.data.periods import split_periods, usable_origins
+from windcast.errors import TooLittleDataError
 from windcast.evaluation.comparison import BASELINE
 from windcast.evaluation.details import RunDetails
 from windcast.evaluation.reference_columns import References
 from windcast.evaluation.restrictions import readings_with_restrictions
-from windcast.evaluation.training_rows import training_forecasts
 from windcast.findings import concerning, findings_in
 from windcast.forecasting.fallbacks import baseline_recipe
 from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
+
+MOST_TRAINING_ROWS = 5000  # of all stations
 
 
 class Fitted(NamedTuple):
@@ -92,3 +95,24 @@ def _persistence(data: FarmData, steps: dict[str, range]) -> Fitted:
     recipe = baseline_recipe(BASELINE)
     fitted = {name: fit_forecasters(data, [name], recipe, own.start)[name] for name, own in steps.items()}
     return Fitted(BASELINE, data, fitted, steps)
+
+
+def training_forecasts(data: FarmData, forecasters: Mapping[str, Forecaster], name: str) -> pd.DataFrame:
+    """A backtest table, on a sample of the scheduled origins whose horizon lies in the training period.
+
+    Its scores show how much a model overfits.
+    """
+    most = max(1, MOST_TRAINING_ROWS // (data.grid.leads * len(forecasters)))
+    origins = {}
+    for station, forecaster in forecasters.items():
+        group = list(forecasters) if forecaster.recipe.scope == "farm" else [station]
+        try:
+            periods = split_periods(data, group, forecaster.recipe, forecaster.fitted_until)
+        except TooLittleDataError:  # it started without history
+            continue
+        scheduled = data.grid.scheduled(periods.train, periods.validation - data.grid.leads + 1)
+        usable = usable_origins(data, station, scheduled, periods.validation, 1, False)
+        if len(usable):
+            origins[station] = np.sort(np.random.default_rng(0).permutation(usable)[:most])
+    trained = {station: forecasters[station] for station in origins}
+    return farm_table(data, trained, origins, name) if trained else pd.DataFrame()

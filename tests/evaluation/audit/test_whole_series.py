@@ -14,7 +14,7 @@ from tests.shrunk import shrunk_recipe
 from windcast.config.forecast import DECILES, quantile_column
 from windcast.decomposition import make_decomposer
 from windcast.errors import ConfigError, WindcastError
-from windcast.evaluation.audit import twins, whole_series
+from windcast.evaluation.audit import leaks, twins
 from windcast.evaluation.details import FED_LIVE, RIDGE_TWIN, WHOLE_SERIES
 from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
@@ -87,7 +87,7 @@ def test_the_published_hybrids_beat_it_once_they_leak(name):
 
 def test_the_leaky_inputs_are_the_slices_of_one_decomposition_up_to_the_origin():
     data, start = make_data(POWER[:400])
-    builder = whole_series.whole_series_builder(data, linear("mstl", window=100), data.grid, "a", False)
+    builder = leaks.whole_series_builder(data, linear("mstl", window=100), data.grid, "a", False)
     builder.fit(data, start + np.arange(100, 200), start + 200)
     tails = builder.components.tails(builder.view(data, np.array([start + 300])), 5, builder.power)
     periods = make_decomposer("mstl", {}, 24).periods(100)  # not those that 400 steps would get
@@ -142,7 +142,8 @@ def test_only_the_audit_imports_the_leaks():
 
 
 def test_a_recipe_without_a_decomposition_has_nothing_to_audit():
+    farm = make_data(POWER)[0].farm
     with pytest.raises(ConfigError, match="no decomposition"):
-        tables(load_recipe("linear"))
+        leaks.require_leak(farm, load_recipe("linear"))
     with pytest.raises(ConfigError, match="is a blend"):
-        whole_series.require_auditable(linear().with_values({"members.other.model.name": "elm"}))
+        leaks.require_leak(farm, linear().with_values({"members.other.model.name": "elm"}))

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Literal, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,7 @@ from windcast.config import Recipe
 from windcast.data.dataset import FarmData
 from windcast.data.periods import split_periods
 from windcast.errors import TooLittleDataError, WindcastError
-from windcast.evaluation.audit.measured_inputs import add_measured_inputs
-from windcast.evaluation.audit.whole_series import require_auditable, whole_series_builder
+from windcast.evaluation.audit.leaks import Leak, add_measured_inputs, whole_series_builder
 from windcast.evaluation.details import FED_LIVE, MEASURED_INPUTS, RIDGE_TWIN, WHOLE_SERIES
 from windcast.evaluation.metrics import mse
 from windcast.features.builder import InputBuilder
@@ -32,7 +31,6 @@ from windcast.forecasting.training_set import TrainingSet, free_history
 from windcast.models.base import FitContext, Model
 from windcast.models.registry import make_model
 
-Leak = Literal["whole_series", "measured_inputs"]
 PENALTIES = (1e-4, 1e-2, 1.0, 1e2, 1e3, 1e4)
 
 
@@ -58,8 +56,6 @@ def twin_forecasts(
     window, which are all that it could have live.
     """
     stations, recipe = list(honest), next(iter(honest.values())).recipe
-    if leak == "whole_series":
-        require_auditable(recipe)
     if young := [station for station, forecaster in honest.items() if forecaster.curve_share == 1]:
         raise TooLittleDataError(
             f"Too little data: station {young[0]!r} is forecast by a physical power curve alone, so there is"
