@@ -108,7 +108,7 @@ def test_right_times_and_unrelated_power_show_none(site):
 def test_the_two_series_may_be_in_different_zones():
     times = pd.date_range("2024-01-01", periods=500, freq="1h", tz="UTC")
     wind = pd.Series(np.random.default_rng(0).uniform(0, 20, len(times)), times)
-    assert best_shift(wind.shift(freq="2h").tz_convert("Europe/Berlin"), wind[50:]).hours == 2
+    assert best_shift(wind.shift(freq="2h").tz_convert("Europe/Berlin"), wind[50:])[0] == 2
 
 
 @pytest.mark.parametrize(("rows", "later"), [(0, "0h"), (1, "0h"), (40, "0h"), (500, "900h")])

@@ -44,7 +44,7 @@ def weather(farm_file: FarmLike, start: Time | None = None, end: Time | None = N
     from windcast.config import load_farm
     from windcast.config.open_meteo import TERMS, credits_for
     from windcast.operations.forecasting import parse_moment
-    from windcast.weather.open_meteo.coverage import update_and_describe
+    from windcast.weather.open_meteo.fetching import update_and_describe
 
     farm = load_farm(farm_file)
     if not farm.weather:

@@ -13,8 +13,8 @@ from windcast.config import Farm
 from windcast.config.grid import Grid
 from windcast.data.series import Series
 from windcast.data.stored import load_values, save_values
+from windcast.reading.context import ALL_STATIONS as ALL_STATIONS
 from windcast.weather.combination import Combination, CombinedRuns
-from windcast.weather.context import ALL_STATIONS as ALL_STATIONS
 from windcast.weather.runs import Runs, WeatherRuns
 
 

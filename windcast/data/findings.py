@@ -10,8 +10,8 @@ from windcast.config import Farm
 from windcast.config.columns import LIMITS
 from windcast.errors import DataError
 from windcast.findings import Finding, as_keys, at_station, findings_in
+from windcast.reading.context import ALL_STATIONS
 from windcast.storage.atomic import read_json, write_json
-from windcast.weather.context import ALL_STATIONS
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from windcast.config.grid import Grid
 from windcast.data.readings import Readings, live_origin
 from windcast.errors import DataError
 from windcast.notices.notices import COLUMNS as NOTICE_COLUMNS
-from windcast.weather.context import ALL_STATIONS, KEYS
+from windcast.reading.context import ALL_STATIONS, KEYS
 
 _TIMES = ("time", "issue_time", "origin", "received", "known_at", "replaced_at", "end")
 OWN_SPAN = pd.Timedelta(days=33)  # a station's recent bias, and its outages, are read from about a month

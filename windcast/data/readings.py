@@ -15,7 +15,7 @@ from windcast.data.stored import load_values, save_values
 from windcast.errors import ConfigError, InputError, TooLittleDataError, suggest
 from windcast.findings import Finding, at_station, degraded, note, worst_first
 from windcast.notices.notices import known_notices, read_notices
-from windcast.reading.context import NoRowsError
+from windcast.reading.context import ALL_STATIONS, NoRowsError
 from windcast.reading.measurements import read_measurements
 from windcast.weather.tables import read_weather
 
@@ -43,9 +43,8 @@ class Readings:
             findings = [degraded("unread_weather", f"The weather cannot be read, so none is used: {error}")]
         readings = _read_meter(farm, weather, live)
         origin = None
-        if (
-            live and farm.notice_sources
-        ):  # that which is due now, or an earlier one if the readings end before
+        if live and farm.notice_sources:
+            # The origin that is due now, or an earlier one if the readings end before.
             grid = Grid.of(farm)
             reached = min(
                 pd.Timestamp.now("UTC"), readings.newest_end(farm, readings.stations) + readings.delay(farm)
@@ -132,7 +131,7 @@ def _read_meter(farm: Farm, weather: pd.DataFrame | None, live: bool) -> Reading
         named = [
             each for each in (source.power, source.path, farm.capacity, farm.site) if isinstance(each, dict)
         ]
-        stations = named[0] if named else set(weather["station"]) - {"*"} or [farm.name]
+        stations = named[0] if named else set(weather["station"]) - {ALL_STATIONS} or [farm.name]
         readings = Readings.unmeasured(farm, weather, list(stations))
         text = f"The measurements cannot be read, so forecasts rest on the weather alone: {error}"
         return readings if is_new_farm else replace(readings, findings=[degraded("unread_meter", text)])

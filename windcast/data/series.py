@@ -1,6 +1,6 @@
 """One station's cleaned measurements on the grid."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +19,6 @@ class Series:
     actual: np.ndarray  # power as measured, in the farm's unit: what forecasts are scored on
     flags: np.ndarray  # positions in FLAGS
     declared: np.ndarray | None = None  # (2, steps) the meter's `available` and `limit` as shares, or NaN
-    _last_valid: dict[str, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def stop(self) -> int:
@@ -35,10 +34,10 @@ class Series:
         steps = self.measured_steps
         return steps[self.flags[steps - self.start] != CURTAILED]
 
-    def last_valid(self, column: str) -> np.ndarray:
-        if column not in self._last_valid:
-            self._last_valid[column] = last_valid(self.values[column])
-        return self._last_valid[column]
+    @cached_property
+    def last_valid(self) -> dict[str, np.ndarray]:
+        """For each column and position, that of the newest number up to it, or -1."""
+        return {column: last_valid(values) for column, values in self.values.items()}
 
     @cached_property
     def stretch_start(self) -> np.ndarray:

@@ -15,7 +15,8 @@ from windcast.data.findings import Validation, summarize
 from windcast.data.readings import ABOVE_CAPACITY, Readings, wrong_unit_message
 from windcast.findings import Finding, at_station, degraded, error, note
 from windcast.notices.timeline import Timeline
-from windcast.weather.context import ALL_STATIONS, rows_by_source
+from windcast.reading.context import ALL_STATIONS
+from windcast.weather.context import rows_by_source
 from windcast.weather.variables import WIND, possible_values, split_winds
 
 _THEIR_SEVERITY = {"error": "critical", "degraded": "warning", "note": "info"}
@@ -35,11 +36,6 @@ class Check(NamedTuple):
     low: float | None = None
     high: float | None = None
     mostly: float = 1
-
-
-class Shift(NamedTuple):
-    hours: float  # by which power comes after the weather
-    certainty: float  # its gain over no shift, in standard errors
 
 
 def validate(farm: Farm, readings: Readings) -> Validation:
@@ -218,10 +214,11 @@ def time_shifts(farm: Farm, measurements: pd.DataFrame, weather: pd.DataFrame) -
             )
 
 
-def best_shift(power: pd.Series, wind: pd.Series) -> Shift | None:
-    """The shift of up to 14 hours at which power follows the wind best, over their last two years.
+def best_shift(power: pd.Series, wind: pd.Series) -> tuple[float, float] | None:
+    """The hours by which power comes after the wind, and that shift's gain over none in standard errors.
 
-    It is None if they share under three days, or power does not follow this wind at all.
+    It is the best of up to 14 hours, over the last two years. It is None if the two share under three days,
+    or power does not follow this wind at all.
     """
     if min(len(power), len(wind)) < 2:
         return None
@@ -262,4 +259,4 @@ def best_shift(power: pd.Series, wind: pd.Series) -> Shift | None:
     daily = np.add.reduceat(gains, range(0, len(gains), _DAY))
     daily = daily[daily != 0]
     standard_error = daily.std(ddof=1) * len(daily) ** 0.5 if len(daily) > 1 else np.inf
-    return Shift(best / _HOUR, daily.sum() / max(standard_error, 1e-12))
+    return best / _HOUR, daily.sum() / max(standard_error, 1e-12)

@@ -7,9 +7,8 @@ from windcast.config.availability import AMOUNTS
 from windcast.config.quantities import SHARES, WATTS
 from windcast.errors import DataError, InputError, suggest
 from windcast.findings import Finding
-from windcast.notices import remit
 from windcast.notices.revisions import with_late_ends, with_replacements
-from windcast.notices.tables import NoticeContext, doubt_lone_line, read_notice_table
+from windcast.notices.tables import NoticeContext, checked_messages, read_notice_table
 from windcast.reading.context import counted
 from windcast.reading.power import power_factor, require_stated_unit
 from windcast.reading.units import power_unit_in
@@ -33,15 +32,13 @@ def read_notices(
     tables = []
     findings = []
     for source in farm.notice_sources:
-        is_remit = not source.start
-        context = NoticeContext(farm, remit.as_table_source(source) if is_remit else source, live_origin)
-        context.own_format = remit.open_messages if is_remit else doubt_lone_line
+        context = NoticeContext(farm, source, live_origin)
         try:
-            tables += _read_source(context, stations, is_remit)
+            tables += _read_source(context, stations)
         except (InputError, OSError) as error:
             if not live_origin:
                 raise
-            context.degrade("unread_notices", "", f"Notices cannot be read, so they are not applied: {error}")
+            context.degrade("unread_notices", f"Notices cannot be read, so they are not applied: {error}", "")
         findings += context.findings
     return pd.concat(tables, ignore_index=True).reindex(columns=COLUMNS) if tables else None, findings
 
@@ -52,19 +49,20 @@ def known_notices(notices: pd.DataFrame, instant: pd.Timestamp) -> pd.DataFrame:
     return known.assign(replaced_at=known["replaced_at"].where(known["replaced_at"] <= instant))
 
 
-def _read_source(context: NoticeContext, stations: list[str], is_remit: bool) -> list[pd.DataFrame]:
+def _read_source(context: NoticeContext, stations: list[str]) -> list[pd.DataFrame]:
     """The source's notices for single stations, and each station's share of those for the whole farm."""
     capacities = {station: context.farm.capacity_of(station) for station in stations}
     total = sum(capacities.values())
-    rows = read_notice_table(context, remit.LABELS if is_remit else {})
+    rows = read_notice_table(context)
     if context.unmatched and (rows.empty or rows["withdrawn"].all()):
         # A feed for the whole market need not have any message for this farm.
         if context.keys.assets and not context.is_misspelt:
-            context.note(context.section, context.unmatched)
+            context.note(context.unmatched)
         else:
-            context.degrade("unmatched_filter", context.section, context.unmatched)
+            context.degrade("unmatched_filter", context.unmatched)
     if len(rows):
-        rows = remit.checked(rows, total, context) if is_remit else rows
+        if context.is_remit:
+            rows = checked_messages(rows, total, context)
         rows = _of_known_stations(rows, list(capacities), context)
     if rows.empty:
         return []
@@ -73,9 +71,11 @@ def _read_source(context: NoticeContext, stations: list[str], is_remit: bool) ->
     amounts = list(rows.filter(AMOUNTS))
     _doubt_unfinished(rows, amounts, context)
     # A withdrawal has replaced the revision before it, and declares nothing itself.
-    rows.loc[rows["withdrawn"], amounts] = 0.0 if is_remit else float("nan")
+    rows.loc[rows["withdrawn"], amounts] = 0.0 if context.is_remit else float("nan")
     rows = rows.dropna(subset=amounts, how="all").dropna(subset="start")
-    if not is_remit:  # losses add up unless they are of one asset, and each part of a notice is its own
+    if (
+        not context.is_remit
+    ):  # losses add up unless they are of one asset, and each part of a notice is its own
         rows["asset"] = rows["notice"] + "/" + rows.groupby(["notice", "revision"]).cumcount().astype("str")
     is_whole = rows["station"] == ""
     whole = rows[is_whole]
@@ -98,10 +98,10 @@ def _of_known_stations(rows: pd.DataFrame, stations: list[str], context: NoticeC
             raise DataError(f"availability: {problem} For notices of the whole farm, leave out 'station'.")
         text = f"skipped {counted(len(names), 'notice')}: {problem}"
         if context.keys.bad_rows == "skip" or (isinstance(rated, dict) and names.isin(rated).all()):
-            context.note(context.section, text, "unknown_station")
+            context.note(text, kind="unknown_station")
         else:
             text += f" If they are another farm's, set {context.key('bad_rows')} to skip."
-            context.degrade("unknown_station", context.section, text, context.concern(rows, unknown)[1])
+            context.degrade("unknown_station", text, context.section, context.concern(rows, unknown)[1])
     return rows[~unknown]
 
 

@@ -1,5 +1,9 @@
-"""Reads a table of notices, and says of each row whether it holds, withdraws a notice, or does not count."""
+"""Reads a table of notices, and says of each row whether it holds, withdraws a notice, or does not count.
 
+Elexon's REMIT messages, as its API gives them, are opened as such a table.
+"""
+
+import json
 import re
 from dataclasses import replace
 from difflib import get_close_matches
@@ -12,10 +16,12 @@ from windcast.config.availability import NoticeSource
 from windcast.config.encodings import decode
 from windcast.config.sources import as_list
 from windcast.config.yaml_files import read_yaml
-from windcast.errors import suggest
+from windcast.errors import DataError, suggest
 from windcast.reading.archives import Content
 from windcast.reading.cells import as_ids, has_cell, matches, per_distinct, some_texts
 from windcast.reading.context import Context, NoRowsError
+from windcast.reading.formats import table_of
+from windcast.reading.power import power_factor
 from windcast.reading.rows import read_rows
 from windcast.reading.table import Table, loose
 from windcast.reading.units import power_unit_in
@@ -36,9 +42,13 @@ class NoticeContext(Context):
     is_misspelt = False  # whether a cell is then close to the one that it asks for
 
     def __init__(self, farm: Farm, source: NoticeSource, live_origin: pd.Timestamp | None) -> None:
+        self.is_remit = not source.start
+        if self.is_remit:
+            source = _as_table_source(source)
         unfiltered = source.model_copy(update={"only_rows": {}, "except_rows": {}})
         super().__init__(farm, unfiltered, "availability", bool(live_origin))
         self.keys = source  # with its filters
+        self.own_format = _open_messages if self.is_remit else _doubt_lone_line
         self.stamps_at_end = False
         self.newest = live_origin or pd.NaT
         self.details: list = []  # for each table: its rows' meaning, word, revision and content
@@ -86,7 +96,7 @@ class NoticeContext(Context):
         """Degrade for `some` of the rows, whose column `row` has their index in the reader."""
         if some.any():
             place = self.place(some.set_axis(rows["row"]))
-            self.degrade("doubtful_notice", place, text, rows["end"][some].max(skipna=False))
+            self.degrade("doubtful_notice", text, place, rows["end"][some].max(skipna=False))
 
     def _meanings(self, table: Table, name: str) -> pd.Series:
         """What each cell of a column says. The farm file overrules the known words."""
@@ -122,10 +132,11 @@ def _named_as(role: str, table: Table) -> list[str]:
     return [name for name in table.units if re.fullmatch(_WORDS["columns"][role], loose(name), re.VERBOSE)]
 
 
-def read_notice_table(context: NoticeContext, labels: dict[str, str]) -> pd.DataFrame:
+def read_notice_table(context: NoticeContext) -> pd.DataFrame:
     """The good rows, each with its `notice` and `revision` if it has them, and whether it is `withdrawn`."""
     source = context.keys
     times = {"start": source.start, "end": source.end, "known_at": source.known_at}
+    labels = {"asset": "asset", "normal": "normalCapacity"} if context.is_remit else {}
     try:
         rows = read_rows(context, times, {"": source.amounts}, {"notice": source.notice} | labels)
     except NoRowsError:
@@ -159,17 +170,87 @@ def read_notice_table(context: NoticeContext, labels: dict[str, str]) -> pd.Data
     )
     if unclear.any():
         word = rows["word"][unclear].iloc[0][:60]
-        problem = f"{context.place(unclear)}: it is not clear whether a row that says {word!r} holds."
-        problem += f" Pick rows with {context.key('only_rows')}, or say what the word means."
+        problem = (
+            f"{context.place(unclear)}: it is not clear whether a row that says {word!r} holds."
+            f" Pick rows with {context.key('only_rows')}, or say what the word means."
+        )
         error = context.unsettled(problem, "statuses", *(f"{{{word!r}: {choice}}}" for choice in _DECLARED))
         context.refuse("unknown_status", error, "Such notices hold", *context.concern(rows, unclear))
     return rows
 
 
-def doubt_lone_line(content: Content, wanted: list[str], context: NoticeContext) -> None:
+def _doubt_lone_line(content: Content, wanted: list[str], context: NoticeContext) -> None:
     """Degrade for an empty file, or a server's one line of error. Only a header says that all is well."""
     is_lone_line = re.fullmatch(rb"\s*+[^\r\n\[{]*+\s*", content.data)
     if is_lone_line and loose(wanted[0]) not in loose(decode(content.data)):  # the name of `start`
         context.degrade(
-            "unread_file", content.label, "it lacks even a header, so its download may have failed."
+            "unread_file", "it lacks even a header, so its download may have failed.", content.label
         )
+
+
+def _as_table_source(source: NoticeSource) -> NoticeSource:
+    """A source of REMIT messages, with the keys that read the table of `_open_messages`."""
+    keys = {
+        "start": "startTime",
+        "end": "endTime",
+        "known_at": "publishTime",
+        "notice": "mrid",
+        "revision": "revisionNumber",
+        "status": "eventStatus",
+        "statuses": {"Inactive": "holds"} | source.statuses,
+        "unavailable": "lost",
+        "unit": "MW",
+        "timezone": "UTC",
+        "ties": "parts",
+        "station": "station" if isinstance(source.assets, dict) else None,
+        "only_rows": source.only_rows | ({"asset": list(source.assets)} if source.assets else {}),
+    }
+    return source.model_copy(update=keys)
+
+
+def _open_messages(content: Content, wanted: list[str], context: NoticeContext) -> Table:
+    """Elexon's REMIT messages, with a row for each stretch of a profile, or for an event that has none."""
+    try:
+        reply = json.loads(content.data)
+        messages = reply.get("data", [reply]) if isinstance(reply, dict) else reply
+        if messages and not any("mrid" in message for message in messages):
+            raise ValueError("a message lacks 'mrid'")
+        rows = pd.DataFrame(
+            {
+                "asset": message.get("assetId") or message.get("affectedUnit"),
+                "startTime": message.get("eventStartTime"),
+                "endTime": message.get("eventEndTime"),
+                "capacity": message.get("availableCapacity"),
+            }
+            | message
+            | stretch
+            for message in messages
+            if message.get("messageType") != "OtherMarketInformation"
+            for stretch in message.get("outageProfile") or [{}]
+        )
+    except (ValueError, TypeError, AttributeError, RecursionError) as error:
+        raise DataError(
+            f"{content.label} does not hold REMIT messages ({error}). For a table of notices, name its"
+            " columns under availability: start, end, and available or limit."
+        ) from None
+    rows = rows.reindex(columns=rows.columns.union([*wanted, "capacity", "revisionNumber", "eventStatus"]))
+    lost = pd.to_numeric(rows["normalCapacity"], "coerce") - pd.to_numeric(rows["capacity"], "coerce")
+    rows["lost"] = lost.clip(lower=0)
+    if context.keys.station:
+        rows["station"] = rows["asset"].map(context.keys.assets)
+    return table_of(rows.drop(columns="outageProfile", errors="ignore"), content.label)
+
+
+def checked_messages(rows: pd.DataFrame, capacity: float, context: NoticeContext) -> pd.DataFrame:
+    """The REMIT rows that state their capacities. It refuses units that are together larger than the farm."""
+    advice = f"List the farm's own units under {context.key('assets')}."
+    lacking = rows["unavailable"].isna() & ~rows["withdrawn"]
+    problem = f"the message {rows['notice'][lacking].min()} lacks its normal or available capacity. {advice}"
+    rows = context.without(rows, lacking, problem)
+    normal = pd.to_numeric(rows["normal"], errors="coerce").groupby(rows["asset"]).max()
+    if normal.sum() * power_factor("MW", context.farm, capacity) > 1.25 * capacity:
+        raise DataError(
+            f"The REMIT messages are for {normal.sum():,.6g} MW in all, more than the farm has:"
+            f" {', '.join(normal.index[:10])}. {advice}"
+        )
+    return rows

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -14,6 +15,8 @@ from windcast.errors import DataError
 from windcast.findings import Finding, at_station, degraded, note
 from windcast.reading.table import Table
 
+ALL_STATIONS = "*"  # in place of a station's name, for weather or a reference that is for the whole farm
+KEYS = ["station", "issue_time", "time"]  # of a row of forecasts
 MAX_ROWS = 100_000_000
 NOTES_OF_A_KIND = 3
 RECENT = pd.Timedelta(days=60)  # trouble with older rows does not reach a live forecast
@@ -30,6 +33,13 @@ class UnsettledError(DataError):
 
 class NoRowsError(DataError):
     """A table has no rows, or none of those asked for. Among others that do, it is skipped."""
+
+
+class Forecasts(NamedTuple):
+    """Weather runs or a reference as read, with `time` stamped as the farm's measurements are."""
+
+    frame: pd.DataFrame  # the KEYS, with NaT as the issue time of a reanalysis; then the variables
+    findings: list[Finding]
 
 
 class Context:
@@ -64,27 +74,27 @@ class Context:
         table, row = divmod(some.idxmax(), TABLE_ROWS)
         return f"{self.labels[table]}, row {row}"
 
-    def note(self, place: str, text: str, kind: str = "reading") -> None:
-        """Add a finding on which no number depends."""
-        self._found[note(kind, text, place)] = pd.NaT
+    def note(self, text: str, place: str | None = None, kind: str = "reading") -> None:
+        """Add a finding on which no number depends. Its place is by default the source's section."""
+        self._found[note(kind, text, self.section if place is None else place)] = pd.NaT
 
     def skip(self, error: DataError) -> None:
         """Note a file or member that is no table of this source. For notices, one without rows is normal."""
         if not (self.reads_notices and isinstance(error, NoRowsError)):
-            self.note("Skipped", str(error))
+            self.note(str(error), "Skipped")
 
     def note_rows(self, some: pd.Series, text: str) -> None:
         """Add a note on `some` rows, if there are any, with their number and the first one's place."""
         if some.any():
-            self.note(self.place(some), f"{text} ({counted(some.sum(), 'row')}).")
+            self.note(f"{text} ({counted(some.sum(), 'row')}).", self.place(some))
 
-    def degrade(self, kind: str, place: str, text: str, at: pd.Timestamp = pd.NaT) -> None:
+    def degrade(self, kind: str, text: str, place: str | None = None, at: pd.Timestamp = pd.NaT) -> None:
         """Add a degraded finding. In a live read, trouble `at` a time long before the newest is a note."""
-        self._found[degraded(kind, text, place)] = at
+        self._found[degraded(kind, text, self.section if place is None else place)] = at
 
     def doubt(self, kind: str, text: str) -> None:
         """Degrade for a doubt about the whole source, which is placed at its first table."""
-        self.degrade(kind, self.labels[0], text)
+        self.degrade(kind, text, self.labels[0])
 
     def refuse(
         self, kind: str, error: DataError, effect: str, place: str = "", at: pd.Timestamp = pd.NaT
@@ -92,9 +102,9 @@ class Context:
         """Stop a fit with `error`. A live forecast goes on with the `effect`, and is degraded."""
         if not self.live:
             raise error
-        self.degrade(kind, place, f"{effect}: {error}", at)
+        self.degrade(kind, f"{effect}: {error}", place, at)
 
-    def refuse_file(self, error: DataError, station: str | None) -> None:
+    def refuse_file(self, error: DataError, station: str | None = None) -> None:
         """Stop a fit for a file that cannot be read. A live forecast leaves it out."""
         self.refuse("unread_file", error, "A file is left out", at_station(station) if station else "")
 
@@ -102,7 +112,7 @@ class Context:
         """Stop a fit for bad rows, unless `bad_rows` is skip. If it returns, the caller leaves them out."""
         rows = counted(count, "row")
         if self.source.bad_rows == "skip":
-            self.note(place, f"skipped {rows}: {problem}", "bad_rows")
+            self.note(f"skipped {rows}: {problem}", place, "bad_rows")
         else:
             error = self.unsettled(f"{problem} Or leave the {rows} out.", "bad_rows", "skip")
             self.refuse("bad_rows", error, f"Skipped {rows}", place, at)
@@ -131,7 +141,7 @@ class Context:
         """Degrade for signs that stamps do not mark starts. It is a note if the farm file says they do."""
         text = f"{text} If they mark the {marks}s of intervals, set '{self.section}.stamps' to {marks}."
         if "stamps" in self.source.model_fields_set:
-            self.note(self.labels[0], text)
+            self.note(text, self.labels[0])
         else:
             self.doubt("doubtful_stamps", text)
 

@@ -60,9 +60,9 @@ def read_delimited(content: Content, wanted: list[str], context: Context) -> Tab
             place = f"{label}, row {cells.index[-1]}"
             problem = "the last line may be cut short. If it is whole, give it a line end."
             if context.reads_notices:  # a bid for a stopped turbine costs more than a doubt
-                context.degrade("bad_rows", place, problem)
+                context.degrade("bad_rows", problem, place)
             else:
-                context.note(place, f"left out, since {problem}")
+                context.note(f"left out, since {problem}", place)
                 cells = cells[:-1]
     if has_gaps or cells.shape[1] > count:
         # Between spaces an empty cell leaves no trace, so the cells after it would shift.
@@ -74,7 +74,7 @@ def read_delimited(content: Content, wanted: list[str], context: Context) -> Tab
             advice = "If numbers or names hold the separator, put them in quotes or export with semicolons."
             context.refuse_rows(f"{problem} {advice}", len(bad))
         elif is_misfit.any():
-            context.note(label, f"skipped comments or footers, from row {is_misfit.idxmax()}.")
+            context.note(f"skipped comments or footers, from row {is_misfit.idxmax()}.", label)
         cells = cells[~is_misfit]
     return replace(table, cells=cells.reindex(columns=range(count), fill_value="").set_axis(names, axis=1))
 

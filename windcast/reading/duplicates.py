@@ -52,9 +52,9 @@ def without_duplicates(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
             context.refuse("conflicting_rows", error, effect, *context.concern(rivals, conflicts))
             chosen = chosen.mask(differs.groupby(group).transform("any"))
         else:
-            context.note(context.section, f"{problem} Kept the {choice}.")
+            context.note(f"{problem} Kept the {choice}.")
     else:
-        context.note(context.section, f"merged {repeats.sum():,} duplicate rows.")
+        context.note(f"merged {repeats.sum():,} duplicate rows.")
     merged = rows[~repeats]
     merged.iloc[group, merged.columns.get_indexer(names)] = chosen.to_numpy()
     return merged

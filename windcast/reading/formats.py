@@ -147,7 +147,7 @@ def _chosen_sheets(book: CalamineWorkbook, label: str, context: Context) -> Iter
         for sheet in book.sheets_metadata:
             if sheet.visible != SheetVisibleEnum.Visible:
                 advice = f"To read it, set {context.key('sheet')}."
-                context.note(label, f"skipped the hidden sheet {sheet.name!r}. {advice}")
+                context.note(f"skipped the hidden sheet {sheet.name!r}. {advice}", label)
             elif sheet.typ == SheetTypeEnum.WorkSheet:
                 yield sheet.name
 

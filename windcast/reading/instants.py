@@ -61,8 +61,8 @@ def instants_of(rows: pd.DataFrame, key: str, stamps: pd.DataFrame, context: Con
         if has_value.any():
             problem = (
                 f"{context.place(has_value)}: clocks in {zone} skip {stamps['wall'][has_value].iloc[0]}."
+                " The stamps may be in standard time or UTC."
             )
-            problem += " The stamps may be in standard time or UTC."
             error = context.unsettled(problem, "timezone", str(standard_time(str(zone))), "UTC")
             context.refuse("undeclared_zone", error, "An hour is left out")
     skipped |= left_out

@@ -59,8 +59,8 @@ def read_measurements(farm: Farm, live: bool = False) -> Measurements:
         )
     if interval > farm.forecast.step:
         context.note(
-            "forecast.step",
             f"each step is scored on the mean of the {format_duration(interval)} that it lies in.",
+            "forecast.step",
         )
     stations = pd.Categorical(rows["station"])
     frame = rows.assign(station=stations.categories.take(stations.codes)).reset_index(drop=True)
@@ -109,7 +109,7 @@ def _of_rated_stations(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
         return rows
     for station, last in rows[~rated].groupby("station")["time"].max().items():
         text = "capacity has no entry for it, so it is left out. Add one to the farm file."
-        context.degrade("no_capacity", at_station(station), text, last)
+        context.degrade("no_capacity", text, at_station(station), last)
     return rows[rated]
 
 
@@ -122,5 +122,5 @@ def _common_step(rows: pd.DataFrame, steps: pd.Series, context: Context) -> pd.T
     too_long = rows["time"][steps > max(newest, forecast_step)]
     if len(too_long):
         text = f"readings until {too_long.max()} are longer than forecast.step, and are not used."
-        context.note(context.section, text)
+        context.note(text)
     return newest

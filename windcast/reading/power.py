@@ -50,7 +50,7 @@ def require_stated_unit(
         label = context.labels[tables[0]]
         problem = f"{caption!r} says {stated}, but {context.key('unit')} is {unit}."
         if as_read.between(_CLEAR_PEAK, HIGHEST).any() and not as_stated.between(_LEAST_PEAK, HIGHEST).any():
-            context.note(label, f"{problem} Only {unit} fits the capacity.")
+            context.note(f"{problem} Only {unit} fits the capacity.", label)
         else:
             error = DataError(f"{label}: {problem} Write 'unit: {stated}', or mend the header.")
             context.refuse("wrong_unit", error, f"Power is read in {unit}, which may be wrong")
@@ -110,11 +110,7 @@ def readings_as_power(rows: pd.DataFrame, starts: pd.Series, lengths: Any, conte
         above = (both["power"] > 1.2 * both[key] + 0.02 * both["power"].max()).mean()
         if above > 0.3:
             advice = f"It is read in {unit}; check {context.key(f'{key}_unit')}."
-            context.degrade(
-                "wrong_unit",
-                "measurements",
-                f"power is above {column!r} in {above:.0%} of the rows. {advice}",
-            )
+            context.degrade("wrong_unit", f"power is above {column!r} in {above:.0%} of the rows. {advice}")
     return rows
 
 

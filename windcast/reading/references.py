@@ -1,7 +1,6 @@
 """Reads other people's power forecasts onto the farm's steps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,34 +9,24 @@ from windcast.config.farm import Farm
 from windcast.config.forecast import TOTAL
 from windcast.config.grid import MICROSECOND, Grid, microseconds
 from windcast.config.quantities import format_duration, parse_zone
-from windcast.config.references import IssueRule, variable_of
+from windcast.config.references import variable_of
 from windcast.errors import DataError
-from windcast.findings import Finding
 from windcast.reading import spacing
 from windcast.reading.clocks import DAY
-from windcast.reading.context import MAX_ROWS, Context, counted
+from windcast.reading.context import ALL_STATIONS, KEYS, MAX_ROWS, Context, Forecasts, counted
 from windcast.reading.duplicates import without_duplicates
-from windcast.reading.instants import in_utc
 from windcast.reading.measurements import read_measurements
 from windcast.reading.power import HIGHEST, LOWEST, power_factor, require_stated_unit
 from windcast.reading.rows import read_rows
 
-WHOLE_FARM = "*"
+WHOLE_FARM = ALL_STATIONS
 MOST_IMPOSSIBLE = 0.05  # with a larger share of its values out of range, the unit is wrong
 LEAST_PEAK = 0.02  # share of capacity
 
 
-@dataclass(frozen=True)
-class ReferenceRuns:
-    """In the layout of weather. `time` is one of the farm's steps, stamped as its measurements are."""
-
-    frame: pd.DataFrame  # station or "*", issue_time, time, then its variables as shares of capacity
-    findings: list[Finding]
-
-
 def read_reference(
     farm: Farm, name: str, stations: Sequence[str] | None = None, live: bool = False
-) -> ReferenceRuns:
+) -> Forecasts:
     """The reference `name`, as shares of capacity on the farm's steps.
 
     `stations` are all that the farm has; left out, they come from the farm file or the measurements.
@@ -51,7 +40,7 @@ def read_reference(
     stamps = source.stamps or farm.measurements.bound
     context.stamps_at_end = stamps == "end"
     quantiles = {variable_of(name, level): source.quantiles[level] for level in sorted(source.quantiles)}
-    powers = source.power if isinstance(source.power, dict) else {WHOLE_FARM: source.power}
+    powers = source.power if isinstance(source.power, dict) else {ALL_STATIONS: source.power}
     numbers = {station: {variable: column} | quantiles for station, column in powers.items()}
     rows = read_rows(context, {"issue_time": source.issue_time, "time": source.time}, numbers)
     rows = without_duplicates(spacing.without_strays(rows, context), context)
@@ -60,8 +49,13 @@ def read_reference(
     )
     interval = pd.Timedelta(source.interval or _find_interval(rows, context))
     rows["time"] = spacing.interval_starts(rows["time"], stamps, interval, context)
-    if source.issued:
-        rows["issue_time"] = _issues(rows["time"], source.issued, farm)
+    if rule := source.issued:
+        zone = parse_zone(rule.timezone or farm.timezone)
+        days = spacing.local_times(rows["time"], zone).dt.normalize()
+        wall = days - rule.days_before * DAY + pd.Timedelta(f"{rule.at}:00")
+        # Where in doubt, it is the later instant.
+        issues = wall.dt.tz_localize(zone, ambiguous=False, nonexistent="shift_forward")
+        rows["issue_time"] = issues.dt.tz_convert("UTC")
     capacities = {station: farm.capacity_of(station) for station in stations}
     capacity = rows["station"].map(capacities).fillna(sum(capacities.values()))
     require_stated_unit(rows, variable, source.unit, capacity, context, interval)
@@ -69,23 +63,23 @@ def read_reference(
     shares = rows[[variable, *quantiles]].mul(factor, axis=0)
     # A row without its power says nothing, so an older issue of that time stands.
     kept = _are_possible(shares, context) & shares[variable].notna()
-    return ReferenceRuns(_on_grid(rows[kept], shares[kept], interval, context), context.findings)
+    return Forecasts(_on_grid(rows[kept], shares[kept], interval, context), context.findings)
 
 
 def _of_known_stations(rows: pd.DataFrame, stations: Sequence[str], context: Context) -> pd.DataFrame:
     """The rows of the farm's stations and of the whole farm. It raises if there are none."""
-    names = rows["station"].astype("str").replace({} if TOTAL in stations else {TOTAL: WHOLE_FARM})
-    known = names.isin([WHOLE_FARM, *stations])
+    names = rows["station"].astype("str").replace({} if TOTAL in stations else {TOTAL: ALL_STATIONS})
+    known = names.isin([ALL_STATIONS, *stations])
     if not known.all():
         strangers = ", ".join(map(repr, names[~known].unique()[:5]))
         problem = f"the farm has no station {strangers}; it has {', '.join(map(repr, stations[:5]))}."
         if not known.any():
             raise DataError(f"{context.section}: {problem} Name the stations alike in both.")
         problem += " Those rows are left out."
-        if WHOLE_FARM in names.unique() or set(stations) <= set(names.unique()):
-            context.note(context.section, problem)
+        if ALL_STATIONS in names.unique() or set(stations) <= set(names.unique()):
+            context.note(problem)
         else:  # they may be ours under another name
-            context.degrade("unknown_station", context.section, problem)
+            context.degrade("unknown_station", problem)
     return rows.assign(station=names)[known]
 
 
@@ -105,14 +99,6 @@ def _find_interval(rows: pd.DataFrame, context: Context) -> pd.Timedelta:
     raise context.unsettled(problem, "interval", such_as="15min")
 
 
-def _issues(starts: pd.Series, rule: IssueRule, farm: Farm) -> pd.Series:
-    """When the interval that begins at each of `starts` was issued; the later instant where in doubt."""
-    zone = parse_zone(rule.timezone or farm.timezone)
-    days = spacing.local_times(starts, zone).dt.normalize()
-    wall = days - rule.days_before * DAY + pd.Timedelta(f"{rule.at}:00")
-    return in_utc(wall, zone, later=True, nonexistent="shift_forward").dt.tz_localize("UTC")
-
-
 def _are_possible(shares: pd.DataFrame, context: Context) -> pd.Series:
     """Which rows lie within the limits of power. It refuses a table whose unit or quantiles are wrong."""
     label = context.labels[0]
@@ -126,11 +112,9 @@ def _are_possible(shares: pd.DataFrame, context: Context) -> pd.Series:
     if impossible.mean() > MOST_IMPOSSIBLE:
         raise DataError(f"{context.place(impossible)}: {problem}. Check {unit}, its stations, and 'missing'.")
     if impossible.any():
-        context.note(context.place(impossible), f"left out {problem}.")
+        context.note(f"left out {problem}.", context.place(impossible))
     elif power.max() < LEAST_PEAK:
-        context.degrade(
-            "wrong_unit", context.section, f"it never reaches {LEAST_PEAK:.0%} of capacity. Check {unit}."
-        )
+        context.degrade("wrong_unit", f"it never reaches {LEAST_PEAK:.0%} of capacity. Check {unit}.")
     if quantiles.size and np.sign(quantiles.iloc[:, 0] - quantiles.iloc[:, -1])[~impossible].sum() > 0:
         raise DataError(
             f"{label}: its lowest quantile is mostly above its highest. If P90 is the power that is exceeded"
@@ -168,4 +152,4 @@ def _on_grid(
     frame = sources.index.to_frame(index=False)
     frame["time"] = grid.instants(frame.pop("step") + grid.stamps_at_end).tz_convert("UTC")
     frame[list(shares)] = shares.to_numpy()[sources.to_numpy(int)].mean(axis=1)
-    return frame.sort_values(["station", "issue_time", "time"], ignore_index=True)
+    return frame.sort_values(KEYS, ignore_index=True)

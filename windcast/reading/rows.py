@@ -167,7 +167,7 @@ def _typed_rows(
         if context.reads_notices and bad.any() and context.live and source.bad_rows == "stop":
             text = f"{_cited(cells[names], bad)} {problem}, and counts as empty."
             newest = rows.get("end", rows["start"])[bad].max(skipna=False)
-            context.degrade("bad_rows", context.place(bad), text, newest)
+            context.degrade("bad_rows", text, context.place(bad), newest)
         else:
             faults.append((bad, names, f"{problem}. Mend it or set {context.key('time_format')}."))
     # The cells of several columns make one name.
@@ -240,7 +240,7 @@ def _by_station(
             context.captions[new].setdefault(caption, []).extend(tables)
             part[new], unit = in_standard_unit(new, rows.get(f"={old}", np.nan), caption)
             if unit:
-                context.note(context.section, f"converted {old!r} from {unit}.")
+                context.note(f"converted {old!r} from {unit}.")
         present = [new for new, old in columns.items() if old in captions]
         if not context.source.station:
             part["station"] = part["station"].replace("", station)
@@ -261,6 +261,6 @@ def _merged_spellings(names: pd.Series, times: pd.Series, context: Context) -> p
     for name in counts.index:
         main = commonest.setdefault(loose(name).rstrip(".").lstrip("0") or name, name)
         if main != name and not times[stations == name].isin(times[stations == main]).any():
-            context.note(context.section, f"the station {name!r} was taken for {main!r}.")
+            context.note(f"the station {name!r} was taken for {main!r}.")
             stations = stations.mask(stations == name, main).cat.remove_unused_categories()
     return stations

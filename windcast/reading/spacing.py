@@ -80,7 +80,7 @@ def without_strays(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
             f"{context.section} runs from {first} to {context.newest}; the limit is {MAX_SPAN_YEARS} years."
         )
     if not 1980 <= first.year < 2100:
-        context.note(context.labels[0], f"the data is dated in the year {first.year}. Check the stamps.")
+        context.note(f"the data is dated in the year {first.year}. Check the stamps.", context.labels[0])
     return rows
 
 

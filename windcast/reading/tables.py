@@ -87,9 +87,9 @@ def _usable_tables(
         # A table like those that are read has had a column renamed.
         if usable and len(table.units) >= len(best.units) >= 2 * len(table.lacking(best.units)):
             advice = f"If it is not to be read, list the others under {context.key('sheet')}."
-            context.refuse_file(DataError(f"{table.lacks(name)} {advice}"), None)
+            context.refuse_file(DataError(f"{table.lacks(name)} {advice}"))
         else:
-            context.note("Skipped", f"{table.label} has no column {name!r}.")
+            context.note(f"{table.label} has no column {name!r}.", "Skipped")
     return usable
 
 

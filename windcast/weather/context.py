@@ -6,10 +6,7 @@ import pandas as pd
 
 from windcast.config import Farm
 from windcast.config.weather import Site, WeatherSource
-from windcast.reading.context import Context
-
-ALL_STATIONS = "*"
-KEYS = ["station", "issue_time", "time"]
+from windcast.reading.context import ALL_STATIONS, Context
 
 Sites = Mapping[str, Site | None]
 

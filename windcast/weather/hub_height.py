@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from windcast.weather.context import ALL_STATIONS, WeatherContext, sites_of
+from windcast.reading.context import ALL_STATIONS
+from windcast.weather.context import WeatherContext, sites_of
 from windcast.weather.variables import NEUTRAL_SHEAR, possible_values, split_winds
 
 LOWEST_SHEAR = -0.2  # the limits hold beyond the given heights, where the shear of a near calm would run away
@@ -30,12 +31,10 @@ def with_hub_wind(frame: pd.DataFrame, context: WeatherContext) -> pd.DataFrame:
     if not heights:
         if "wind_speed" in frame:
             advice = f"name it like wind_speed_100 under {context.key('columns')}"
-            context.note(context.section, f"'wind_speed' has no height. To bring it to hub height, {advice}.")
+            context.note(f"'wind_speed' has no height. To bring it to hub height, {advice}.")
         return frame
     if len(heights) == 1 and set(hub_heights) != set(heights):
-        context.note(
-            context.section, f"it has wind at {heights[0]} m only, so hub wind assumes a shear of 1/7."
-        )
+        context.note(f"it has wind at {heights[0]} m only, so hub wind assumes a shear of 1/7.")
     # A station without a hub height of its own gets the farm's usual one.
     hub = frame["station"].map(hubs).fillna(np.median(hub_heights)).to_numpy(float)
     rises = np.log(hub / np.c_[heights])  # (heights, rows)

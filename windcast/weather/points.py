@@ -9,7 +9,8 @@ import pandas as pd
 from windcast.config.columns import is_direction
 from windcast.config.weather import MAX_POINTS
 from windcast.errors import DataError
-from windcast.weather.context import ALL_STATIONS, KEYS, Sites, WeatherContext
+from windcast.reading.context import ALL_STATIONS, KEYS
+from windcast.weather.context import Sites, WeatherContext
 from windcast.weather.variables import HUB, WIND, Variables, possible_values, split_winds
 
 EARTH_RADIUS = 6371.0  # km
@@ -121,7 +122,7 @@ def station_averages(parts: list[Part], context: WeatherContext) -> pd.DataFrame
         if not served:
             raise error
         if station in served:
-            context.degrade("unread_file", "Skipped", str(error))
+            context.degrade("unread_file", str(error), "Skipped")
         else:
             context.refuse_file(error, station)
     frames = []
@@ -131,15 +132,13 @@ def station_averages(parts: list[Part], context: WeatherContext) -> pd.DataFrame
             own = {name: each.take(positions, axis=1) for name, each in fields.items()}
             frames.append(_averaged(own, weights, values.index.droplevel("member")).assign(station=station))
             if not context.farm.site_of(station) and len(weights) > 1:
-                context.note(
-                    context.section, f"no 'site' is given, so all {len(weights)} grid points are averaged."
-                )
+                context.note(f"no 'site' is given, so all {len(weights)} grid points are averaged.")
     if not frames:
         raise DataError(f"{context.section}: every value at the farm's points is empty or impossible.")
     frame = pd.concat(frames).groupby(KEYS, dropna=False).first()
     for name in frame.filter(regex=r"^[uv]\d+$"):
         text = f"{name} comes without the other component, so it gives no wind speed."
-        context.degrade("lost_wind", context.section, text)
+        context.degrade("lost_wind", text)
     names = sorted(frame, key=lambda name: (not re.match(WIND, name), name != SPREAD, "direction" in name))
     return frame[names].reset_index()
 
@@ -152,9 +151,9 @@ def _usable_fields(values: pd.DataFrame, context: WeatherContext) -> Variables:
             del fields[name]
             text = f"{name} is empty or impossible at the farm's points, and is left out."
             if re.match(WIND, name):
-                context.degrade("lost_wind", context.section, text)
+                context.degrade("lost_wind", text)
             else:
-                context.note(context.section, text)
+                context.note(text)
     return fields
 
 

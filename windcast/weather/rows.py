@@ -7,18 +7,17 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from windcast.config.quantities import parse_zone
 from windcast.errors import DataError
 from windcast.reading.clocks import DAY, HOUR
+from windcast.reading.context import ALL_STATIONS, KEYS
 from windcast.reading.duplicates import without_duplicates
 from windcast.reading.files import files_of
 from windcast.reading.formats import tables_in
-from windcast.reading.instants import in_utc
 from windcast.reading.rows import read_rows
 from windcast.reading.spacing import without_strays
 from windcast.reading.table import loose
 from windcast.reading.tables import open_tables
-from windcast.weather.context import ALL_STATIONS, KEYS, WeatherContext, sites_of
+from windcast.weather.context import WeatherContext, sites_of
 from windcast.weather.open_meteo.replies import read_reply
 from windcast.weather.points import Choice, Part, choose_points, station_averages
 
@@ -40,7 +39,7 @@ def read_tables(context: WeatherContext) -> pd.DataFrame:
         context,
         {"issue_time": source.issue_time, "time": source.time},
         {ALL_STATIONS: numbers | {_LEAD: source.lead_hours} if source.lead_hours else numbers},
-        {name: column for name, column in labels.items() if column},
+        labels,
     )
     rows = without_strays(_with_both_times(rows, context), context)
     for key in coordinates:  # as a category, a coordinate tells rows apart and is no value
@@ -55,11 +54,11 @@ def read_tables(context: WeatherContext) -> pd.DataFrame:
 def daily_issues(times: pd.Series, context: WeatherContext) -> pd.Series:
     """For each time, when the farm's clocks last showed `issued_daily_at`."""
     days = pd.date_range(times.min() - 2 * DAY, times.max() + DAY, normalize=True).tz_localize(None)
-    wall = pd.Series(days + pd.Timedelta(f"{context.source.issued_daily_at}:00"))
-    zone = parse_zone(context.farm.timezone)
-    issues = in_utc(wall, zone, later=True, nonexistent="shift_forward").dt.tz_localize("UTC")
+    wall = days + pd.Timedelta(f"{context.source.issued_daily_at}:00")
+    # Where in doubt, it is the later instant.
+    issues = wall.tz_localize(context.farm.timezone, ambiguous=False, nonexistent="shift_forward")
     following = issues.searchsorted(times, "left" if context.stamps_at_end else "right")
-    return issues.iloc[following - 1].set_axis(times.index)
+    return pd.Series(issues[following - 1].tz_convert("UTC"), times.index)
 
 
 def _coordinate_columns(context: WeatherContext) -> dict[str, str]:
@@ -95,7 +94,7 @@ def _with_both_times(rows: pd.DataFrame, context: WeatherContext) -> pd.DataFram
     rows = context.without(rows, ~is_sound, problem)
     if (hours < 0).mean() > 0.5:
         text = "most times lie before their issue time. Are the two columns swapped?"
-        context.degrade("no_forecast", context.section, text)
+        context.degrade("no_forecast", text)
     lead = round(hours[is_sound] * 3600).to_numpy("timedelta64[s]")
     if not source.time:
         return rows.assign(time=rows["issue_time"] + lead)

@@ -10,8 +10,9 @@ import pandas as pd
 from windcast.config import Farm
 from windcast.config.grid import HOUR, MICROSECOND, Grid, microseconds
 from windcast.config.weather import WeatherSource
+from windcast.reading.context import ALL_STATIONS
 from windcast.weather.combination import USUAL_SHEAR, Combination, CombinedRuns
-from windcast.weather.context import ALL_STATIONS, rows_by_source
+from windcast.weather.context import rows_by_source
 from windcast.weather.variables import HUB, HUB_HEIGHT, derive_variables, split_winds
 
 ALWAYS = -(2**62)  # the issue time of a reanalysis

@@ -4,8 +4,7 @@ import pandas as pd
 
 from windcast.errors import DataError
 from windcast.reading.clocks import DAY, HOUR
-from windcast.reading.context import Context, counted
-from windcast.weather.context import ALL_STATIONS
+from windcast.reading.context import ALL_STATIONS, Context, counted
 from windcast.weather.variables import WIND, split_winds
 
 # In a shorter run, a real calm or a steady wind can look the same once it is rounded.
@@ -47,12 +46,19 @@ def without_bad_runs(frame: pd.DataFrame, context: Context) -> pd.DataFrame:
         if not has_fault.any():
             continue
         bad = runs.index[has_fault]
+        issues = bad.unique("issue_time").sort_values()
+        dates = list(issues.strftime("%Y-%m-%d %H:%M"))
+        if len(dates) > 4:
+            dates[2:-2] = ["..."]
+        stations = [name for name in bad.unique("station") if name != ALL_STATIONS]
+        where = f" for {', '.join(stations[:3])}{' and others' * (len(stations) > 3)}" if stations else ""
+        text = f"dropped {counted(len(issues), 'run')} whose wind {fault}{where}: {', '.join(dates)} UTC."
         # The newest run may not have arrived yet, so those of the day before it count as in use too.
-        is_in_use = bad.unique("issue_time").max() >= frame["issue_time"].max() - DAY
+        is_in_use = issues[-1] >= frame["issue_time"].max() - DAY
         if is_in_use if context.live else len(bad) > max(FEW_RUNS, SMALL_SHARE * len(runs)):
-            context.degrade("bad_runs", context.section, _about_dropped(bad, fault))
+            context.degrade("bad_runs", text)
         else:
-            context.note(context.section, _about_dropped(bad, fault), "bad_runs")
+            context.note(text, kind="bad_runs")
     return frame[~is_bad].reset_index(drop=True)
 
 
@@ -66,11 +72,3 @@ def _describe(rows: pd.DataFrame, has_components: bool) -> pd.DataFrame:
     shortest_zero = SHORTEST_ZERO_VECTOR if has_components else SHORTEST_STUCK
     zero = flat & (runs["speed"].max() == 0) & (span >= shortest_zero)
     return ranges.assign(flat=flat, zero=zero, long=span >= SHORTEST_STUCK, digest=runs["hash"].sum())
-
-
-def _about_dropped(runs: pd.MultiIndex, fault: str) -> str:
-    issues = sorted(runs.unique("issue_time").strftime("%Y-%m-%d %H:%M"))
-    listed = [*issues[:2], "...", *issues[-2:]] if len(issues) > 4 else issues
-    stations = [name for name in runs.unique("station") if name != ALL_STATIONS]
-    where = f" for {', '.join(stations[:3])}{' and others' * (len(stations) > 3)}" if stations else ""
-    return f"dropped {counted(len(issues), 'run')} whose wind {fault}{where}: {', '.join(listed)} UTC."

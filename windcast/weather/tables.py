@@ -1,14 +1,13 @@
 """Reads a farm's weather, of whatever kind: one row for each source, station, run and time."""
 
-from typing import NamedTuple
-
 import pandas as pd
 
 from windcast.config import Farm
 from windcast.config.references import ReferenceInput
 from windcast.config.weather import WeatherSource
 from windcast.errors import InputError
-from windcast.findings import Finding, degraded
+from windcast.findings import degraded
+from windcast.reading.context import Forecasts
 from windcast.reading.references import read_reference
 from windcast.weather.context import WeatherContext
 from windcast.weather.grids.files import read_grids
@@ -18,12 +17,7 @@ from windcast.weather.rows import read_tables
 from windcast.weather.screening import without_bad_runs
 
 
-class Weather(NamedTuple):
-    frame: pd.DataFrame  # station, issue_time (NaT for a reanalysis), time, then the variables
-    findings: list[Finding]
-
-
-def read_weather(farm: Farm, live: bool = False) -> Weather | None:
+def read_weather(farm: Farm, live: bool = False) -> Forecasts | None:
     """All sources in one frame. Unless `weather` is the only one, the column `source` tells them apart.
 
     A source that cannot be read costs only itself, so long as another can.
@@ -47,14 +41,13 @@ def read_weather(farm: Farm, live: bool = False) -> Weather | None:
         findings += found
     if not frames:
         raise failures[0]
-    return Weather(pd.concat(frames, ignore_index=True), findings)
+    return Forecasts(pd.concat(frames, ignore_index=True), findings)
 
 
-def read_source(farm: Farm, source: WeatherSource, live: bool = False) -> Weather:
+def read_source(farm: Farm, source: WeatherSource, live: bool = False) -> Forecasts:
     """One source's sound runs, with the wind at hub height."""
     if isinstance(source, ReferenceInput):
-        runs = read_reference(farm, source.reference, live=live)
-        return Weather(runs.frame, runs.findings)
+        return read_reference(farm, source.reference, live=live)
     context = WeatherContext(
         farm, source, "weather" if source is farm.weather else f"weather.{source.name}", live
     )
@@ -64,4 +57,4 @@ def read_source(farm: Farm, source: WeatherSource, live: bool = False) -> Weathe
         frame = frame.drop_duplicates(["station", "time"], keep="last")
         frame = frame.sort_values(["station", "time"], ignore_index=True)
         frame["issue_time"] = pd.Series(dtype=frame["time"].dtype)
-    return Weather(with_hub_wind(without_bad_runs(frame, context), context), context.findings)
+    return Forecasts(with_hub_wind(without_bad_runs(frame, context), context), context.findings)

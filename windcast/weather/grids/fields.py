@@ -63,9 +63,10 @@ class Selection:
         return self.choices[grid]
 
 
-class Extract(TypedDict):
+class Extract(TypedDict, total=False):
     """The fields of one grid, flat enough for Parquet. A component's partner may be in another file."""
 
+    label: str  # of its file; it is added once the file has been read
     choice: str  # as JSON
     names: list[str]  # (fields,) their variables, as windcast calls them
     keys: np.ndarray  # (fields * 3,) int64: issue and time in microseconds or as NaT, and member

@@ -21,11 +21,12 @@ from windcast._support.credentials import redact
 from windcast._support.time_limits import from_source
 from windcast.errors import ConfigError, DataError, InputError
 from windcast.reading.archives import contents_of
+from windcast.reading.context import ALL_STATIONS
 from windcast.reading.files import File, files_of, label_of
 from windcast.storage.atomic import atomic_path
 from windcast.storage.digests import code_version, digest_value, file_stamp, library_version
 from windcast.storage.home import home
-from windcast.weather.context import ALL_STATIONS, WeatherContext, sites_of
+from windcast.weather.context import WeatherContext, sites_of
 from windcast.weather.grids.fields import REANALYSES, Extract, Selection
 from windcast.weather.points import Choice, Part, station_averages
 from windcast.weather.rows import daily_issues
@@ -52,21 +53,19 @@ def read_grids(context: WeatherContext) -> pd.DataFrame:
     extracts = _usable_extracts(context)
     if not extracts:
         raise DataError(f"{context.section} has no wind at a known height. {_NAME_THE_WIND.format(columns)}")
-    if lacking := set(source.columns).difference(*(each["names"] for _, each in extracts)):
+    if lacking := set(source.columns).difference(*(each["names"] for each in extracts)):
         raise DataError(f"{context.section} has no values for {min(lacking)!r}. Check {columns}.")
     by_points = defaultdict(list)
-    for label, extract in extracts:
-        by_points[extract["choice"]].append((label, extract))
+    for extract in extracts:
+        by_points[extract["choice"]].append(extract)
     frame = station_averages([_joined(alike, context) for alike in by_points.values()], context)
     if not (source.reanalysis or any(frame["time"] > frame["issue_time"])):
         # Fields without a lead may also be the first of a run that is still arriving.
-        if frame["issue_time"].nunique() > 1 or all(each["is_analysis"] for _, each in extracts):
+        if frame["issue_time"].nunique() > 1 or all(each["is_analysis"] for each in extracts):
             raise DataError(
                 f"{context.section} holds analyses or a reanalysis, and no forecast. {_AS_REANALYSIS}"
             )
-        context.degrade(
-            "no_forecast", context.section, "no run reaches past its issue time, so none can help a forecast."
-        )
+        context.degrade("no_forecast", "no run reaches past its issue time, so none can help a forecast.")
     if source.columns:
         return frame
     if frame.filter(regex=WIND).empty:
@@ -79,15 +78,12 @@ def read_grids(context: WeatherContext) -> pd.DataFrame:
         if not frame.filter(like="wind_speed_").empty:
             fate = "is left out"
             frame = frame.drop(columns=["wind_speed", "wind_direction"], errors="ignore")
-        context.note(
-            context.section,
-            f"a wind speed states no height, and {fate}. Name it with its height under {columns}.",
-        )
+        context.note(f"a wind speed states no height, and {fate}. Name it with its height under {columns}.")
     return frame
 
 
-def _usable_extracts(context: WeatherContext) -> list[tuple[str, Extract]]:
-    """The extracts of all files, each with its file's label. A file that cannot be used costs only itself."""
+def _usable_extracts(context: WeatherContext) -> list[Extract]:
+    """The extracts of all files. A file that cannot be used costs only itself."""
     farm = context.farm
     source = context.source
     asked = [source.model_dump(mode="json", exclude={"delay"}), farm.folder.absolute(), farm.site]
@@ -106,7 +102,7 @@ def _usable_extracts(context: WeatherContext) -> list[tuple[str, Extract]]:
             with atomic_path(store) as draft:
                 pd.DataFrame({"extracts": extracts}).to_parquet(draft, use_dictionary=False)
         except OSError as error:
-            context.note(str(store.parent), f"points cannot be kept here ({error}), so files are read again.")
+            context.note(f"points cannot be kept here ({error}), so files are read again.", str(store.parent))
 
     selection_for = cache(lambda station: Selection(source, sites_of(farm, station or ALL_STATIONS)))
     current = {}
@@ -122,7 +118,7 @@ def _usable_extracts(context: WeatherContext) -> list[tuple[str, Extract]]:
             if key not in kept and time.monotonic() > saved + UNSAVED_SECONDS:
                 keep(kept | current)
                 saved = time.monotonic()
-            usable += [(label, _checked(each, label, context)) for each in current[key]]
+            usable += [_checked(each | {"label": label}, context) for each in current[key]]
         except DataError as error:
             failures.append(str(error) if label in str(error) else f"{label}: {error}")
     if current.keys() != kept.keys():
@@ -130,7 +126,7 @@ def _usable_extracts(context: WeatherContext) -> list[tuple[str, Extract]]:
     for failure in failures:
         if not usable:
             raise DataError(failure)
-        context.degrade("unread_file", "Skipped", failure)
+        context.degrade("unread_file", failure, "Skipped")
     return usable
 
 
@@ -209,17 +205,17 @@ def _library_for(path: Path) -> str | None:
     return found.lastgroup if found else None
 
 
-def _checked(extract: Extract, label: str, context: WeatherContext) -> Extract:
+def _checked(extract: Extract, context: WeatherContext) -> Extract:
     """The extract, if its fields can be trusted as a forecast's, or the source is a reanalysis."""
     issues, times, _ = extract["keys"].view("datetime64[us]").reshape(-1, 3).T
     has_time = ~np.isnat(times)
     if not has_time.any():
         raise DataError("its times are empty. Fetch it again.")
     for doubt in extract["doubts"]:
-        context.degrade("doubtful_wind", context.section, doubt)
+        context.degrade("doubtful_wind", doubt)
     if context.source.reanalysis:
         return extract
-    named = re.search(rf"{REANALYSES}[^/\\]*$", label)
+    named = re.search(rf"{REANALYSES}[^/\\]*$", extract["label"])
     if mark := f"its name holds {named[1]!r}" if named else extract["reanalysis_mark"]:
         raise DataError(f"it is a reanalysis, not a forecast: {mark}. {_AS_REANALYSIS}")
     if np.isnat(issues[has_time]).any() and (extract["is_analysis"] or not context.source.issued_daily_at):
@@ -235,10 +231,10 @@ def _checked(extract: Extract, label: str, context: WeatherContext) -> Extract:
     return extract
 
 
-def _joined(extracts: list[tuple[str, Extract]], context: WeatherContext) -> Part:
+def _joined(extracts: list[Extract], context: WeatherContext) -> Part:
     """The fields of extracts that have the same points. A later file wins."""
     names, keys, values = (
-        np.concatenate([each[key] for _, each in extracts]) for key in ("names", "keys", "values")
+        np.concatenate([each[key] for each in extracts]) for key in ("names", "keys", "values")
     )
     issues, times = (pd.to_datetime(pd.Series(keys[at::3].view("datetime64[us]")), utc=True) for at in (0, 1))
     if context.source.issued_daily_at:
@@ -254,6 +250,6 @@ def _joined(extracts: list[tuple[str, Extract]], context: WeatherContext) -> Par
                 "files differ on the same run and time; the last counts."
                 " If they are of several models, make each a source."
             )
-            context.degrade("conflicting_rows", context.section, text)
-    label, first = extracts[0]
-    return label, Choice(*json.loads(first["choice"])), fields.unstack().swaplevel(axis=1)
+            context.degrade("conflicting_rows", text)
+    first = extracts[0]
+    return first["label"], Choice(*json.loads(first["choice"])), fields.unstack().swaplevel(axis=1)

@@ -157,9 +157,7 @@ def read_archive(context: WeatherContext) -> pd.DataFrame:
             else "stitched from each run's first hours"
         )
         context.note(
-            context.section,
-            f"its history is {kind}, as asked. No forecast knew the weather so well.",
-            "reanalysis",
+            f"its history is {kind}, as asked. No forecast knew the weather so well.", kind="reanalysis"
         )
         return frame.drop(columns="received", errors="ignore")
     # A live forecast has only the runs that did arrive, so no delay can flatter it.
@@ -169,10 +167,10 @@ def read_archive(context: WeatherContext) -> pd.DataFrame:
             f"runs can take {usual} to arrive. With a delay of {format_duration(source.delay)}, scores may be"
             f" optimistic. Write 'delay: {usual}'."
         )
-        context.degrade("short_delay", context.section, text)
+        context.degrade("short_delay", text)
     if context.farm.forecast.horizon + source.delay + settings.every > settings.days * DAY:
         text = f"runs of {settings.days} days end before the horizon does. Raise open_meteo.days."
-        context.degrade("short_runs", context.section, text)
+        context.degrade("short_runs", text)
     return frame
 
 
@@ -195,7 +193,7 @@ def _rows(archive: Archive, settings: OpenMeteo, context: WeatherContext) -> pd.
             f"up to {history['time'].max():%Y-%m-%d} it has only previous runs. Those values are a day or"
             f" more older than whole runs', so live forecasts should be better.{_about_whole_runs(settings)}"
         )
-        context.note(context.section, text)
+        context.note(text)
     rows = pd.concat([history, runs])
     if rows.empty:
         return rows
@@ -203,7 +201,7 @@ def _rows(archive: Archive, settings: OpenMeteo, context: WeatherContext) -> pd.
     after_gaps = rows["issue_time"][rows["issue_time"].diff() > 2 * DAY]
     if len(after_gaps):
         gaps = f"{counted(len(after_gaps), 'gap')} of over two days"
-        context.note(context.section, f"the archive has {gaps}, the last until {after_gaps.max():%Y-%m-%d}.")
+        context.note(f"the archive has {gaps}, the last until {after_gaps.max():%Y-%m-%d}.")
     return rows
 
 
@@ -214,7 +212,7 @@ def _months(paths: list[Path], context: WeatherContext) -> pd.DataFrame:
         try:
             months.append(read_month(path))
         except DataError as error:
-            context.refuse_file(error, None)
+            context.refuse_file(error)
     return pd.concat(months, ignore_index=True)
 
 

@@ -72,10 +72,35 @@ class Client:
             retry=tenacity.retry_if_exception_type(OutageError),
             reraise=True,
         )
-        return retrying(lambda: self._reply_in(*self._download_in_turn(address, query, calls), address))
+        return retrying(self._ask_in_turn, address, query, calls)
 
-    def _reply_in(self, answer: httpx.Response, text: str, address: str) -> dict | None:
-        """The reply in an answer, or the error that says whether to ask again."""
+    def _ask_in_turn(self, address: str, query: dict, calls: float) -> dict | None:
+        """The reply to one request, made once no other process is asking and the limits have room."""
+        try:
+            while True:
+                # Polled often, to get a turn between the requests of a long download.
+                with FileLock(home() / "open-meteo.lock").acquire(2 * TIMEOUT, poll_interval=0.002):
+                    wait = self.is_limited and self._book(calls)
+                    if not wait:
+                        return self._ask(address, query)
+                for second in range(wait):
+                    time.sleep(1)
+                    announce("waiting for Open-Meteo's rate limit", second + 1, wait)
+        except Timeout:
+            raise OutageError("Another windcast process has long been waiting for Open-Meteo.") from None
+        except (httpx.HTTPError, httpx.InvalidURL) as error:
+            raise OutageError(redact(f"Open-Meteo at {address} cannot be reached ({error!r}).")) from None
+
+    def _ask(self, address: str, query: dict) -> dict | None:
+        """The reply to one request, or the error that says whether to ask again."""
+        body = bytearray()
+        deadline = time.monotonic() + 2 * TIMEOUT
+        with self.http.stream("GET", address, params=query) as answer:
+            for chunk in answer.iter_bytes():
+                body += chunk
+                if len(body) > MAX_REPLY_BYTES or time.monotonic() > deadline:
+                    raise OutageError(f"Open-Meteo at {address} sends a reply that does not end.")
+        text = body.decode(errors="replace")
         status = answer.status_code
         # A server may echo the key, and a reason that is cut short could keep a part of it.
         reason = error_in(text.replace(self.key, "***") if self.key else text)
@@ -102,33 +127,6 @@ class Client:
         if status in (401, 403) or "key" in reason.lower():
             raise ServiceError(f"{problem} Check {KEY_VARIABLE}, and that its plan has past runs.")
         raise ServiceError(f"{problem} Check open_meteo and site.")
-
-    def _download_in_turn(self, address: str, query: dict, calls: float) -> tuple[httpx.Response, str]:
-        """The answer and its text, once no other process is asking and the limits have room."""
-        try:
-            while True:
-                # Polled often, to get a turn between the requests of a long download.
-                with FileLock(home() / "open-meteo.lock").acquire(2 * TIMEOUT, poll_interval=0.002):
-                    wait = self.is_limited and self._book(calls)
-                    if not wait:
-                        return self._download(address, query)
-                for second in range(wait):
-                    time.sleep(1)
-                    announce("waiting for Open-Meteo's rate limit", second + 1, wait)
-        except Timeout:
-            raise OutageError("Another windcast process has long been waiting for Open-Meteo.") from None
-        except (httpx.HTTPError, httpx.InvalidURL) as error:
-            raise OutageError(redact(f"Open-Meteo at {address} cannot be reached ({error!r}).")) from None
-
-    def _download(self, address: str, query: dict) -> tuple[httpx.Response, str]:
-        body = bytearray()
-        deadline = time.monotonic() + 2 * TIMEOUT
-        with self.http.stream("GET", address, params=query) as answer:
-            for chunk in answer.iter_bytes():
-                body += chunk
-                if len(body) > MAX_REPLY_BYTES or time.monotonic() > deadline:
-                    raise OutageError(f"Open-Meteo at {address} sends a reply that does not end.")
-        return answer, body.decode(errors="replace")
 
     def _book(self, calls: float) -> int:
         """Books the calls in the count that all processes of a home share; or gives the seconds to wait."""

@@ -10,16 +10,18 @@ from windcast._support.credentials import redact
 from windcast._support.progress import announce
 from windcast.config import Farm
 from windcast.config.open_meteo import OpenMeteo, WeatherModel
+from windcast.config.references import ReferenceInput
 from windcast.config.weather import WeatherSource
-from windcast.errors import WindcastError
+from windcast.errors import ConfigError, DataError, WindcastError
 from windcast.findings import Finding, degraded
 from windcast.reading.clocks import DAY
-from windcast.reading.context import NoRowsError
+from windcast.reading.context import KEYS, NoRowsError
 from windcast.reading.measurements import read_measurements
 from windcast.reading.units import in_standard_unit
 from windcast.weather.open_meteo.archive import STORED_STEP, Archive, archive_files, archives_of, write_month
 from windcast.weather.open_meteo.client import Client, OutageError, Patience, ServiceError
 from windcast.weather.open_meteo.replies import latest_issue
+from windcast.weather.tables import read_source
 
 NEW = 7 * DAY  # a run this young may still arrive, and is late if it does
 PUBLISHED_WITHIN = 2 * DAY  # of its start, all parts of a run are there
@@ -289,3 +291,49 @@ def failures_of(fetches: list[Fetch]) -> list[Finding]:
     errors = {fetch.name: fetch.error for fetch in reversed(fetches) if fetch.error}
     text = "Not all runs of {!r} were fetched; the next run of a command resumes. {}"
     return [degraded("unfetched_weather", redact(text.format(*each))) for each in errors.items()]
+
+
+def update_and_describe(
+    farm: Farm, start: pd.Timestamp | None, end: pd.Timestamp | None
+) -> tuple[list[dict], list[Finding]]:
+    """Brings the archives up to date, and gives a row on what each source covers, and the findings.
+
+    A row has the source's `error`, if it has one.
+    """
+    fetches = []
+    if any(source.open_meteo for source in farm.weather_sources):
+        if not (start and end):
+            first, last = measured_span(farm)
+            start = start or first
+            end = end or (last if start < last < now() - NEW else now())
+        if start > end:
+            raise ConfigError(f"--from ({start}) must be before --to ({end}).")
+        fetches = fetch_span(farm, start, end, ask_again=True)
+    rows = []
+    findings = []
+    for source in farm.weather_sources:
+        if isinstance(source, ReferenceInput):
+            continue
+        own = [fetch for fetch in fetches if fetch.name == source.name]
+        row = {"name": source.name, "fetched": sum(fetch.fetched for fetch in own), "runs": 0}
+        try:
+            frame, found = read_source(farm, source)
+        except DataError as error:
+            row["error"] = str(error)
+        else:
+            findings += found
+            issues = frame["issue_time"].dropna().dt.tz_convert(farm.timezone)
+            times = frame["time"].dt.tz_convert(farm.timezone)
+            row |= {
+                "runs": issues.nunique(),
+                "late": issues[frame["received"].notna()].nunique() if "received" in frame else 0,
+                "first": times.min(),
+                "last": times.max(),
+                "newest_run": max(issues.unique(), default=None),
+                "variables": [name for name in frame if name not in (*KEYS, "received")],
+                "error": None,
+            }
+        for failure in failures_of(own):  # it is the cause of any error in reading
+            row["error"] = str(failure)
+        rows.append(row)
+    return rows, findings

@@ -89,7 +89,7 @@ def read_reply(content: Content, wanted: list[str], context: Context) -> Table |
         if is_json:
             raise DataError(f"{label} has no hourly values. Ask Open-Meteo for some with 'hourly='.")
         context.degrade(
-            "doubtful_stamps", label, f"{_OFFSET} is not applied, since no column is named 'time'."
+            "doubtful_stamps", f"{_OFFSET} is not applied, since no column is named 'time'.", label
         )
         return None
 
@@ -116,10 +116,10 @@ def read_reply(content: Content, wanted: list[str], context: Context) -> Table |
         if is_history and not context.live:
             advice = "Set 'reanalysis: true' in place of issued_daily_at, or use previous runs."
             context.degrade(
-                "undated_runs", label, f"{problem} It is longer than a forecast, so {effect} {advice}"
+                "undated_runs", f"{problem} It is longer than a forecast, so {effect} {advice}", label
             )
         else:
-            context.note(label, f"{problem} Unless it was saved at the time, {effect}")
+            context.note(f"{problem} Unless it was saved at the time, {effect}", label)
 
     def merit(table: Table) -> tuple:
         has_wind = any(name.startswith("wind") for name in table.units)
@@ -171,7 +171,7 @@ def _with_instants(cells: pd.DataFrame, label: str, context: Context) -> pd.Data
         raise ValueError(f"{_OFFSET} is {offsets}")
     if (seconds % 3600).any():
         context.degrade(
-            "doubtful_stamps", label, "in this zone Open-Meteo may mislabel the hours. Ask it for GMT."
+            "doubtful_stamps", "in this zone Open-Meteo may mislabel the hours. Ask it for GMT.", label
         )
     stamps = read_stamps(cells[["time"]], False, context)
     offset = stamps["offset"].fillna(pd.to_timedelta(seconds, "s"))  # Unix times are in UTC
