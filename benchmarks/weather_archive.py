@@ -83,7 +83,7 @@ def read(folder: Path, form: str) -> dict[str, float]:
     """What training does with the files: the cache key, then the weather. Loading windcast is not timed."""
     from windcast.config import Farm
     from windcast.data.source_files import source_digests
-    from windcast.weather.tables import read_weather
+    from windcast.weather.sources import read_weather
 
     values = {
         "name": "simulated",

@@ -14,7 +14,7 @@ from tests.reading.samples import as_csv, assert_reads_as, clean, init_with_firs
 from windcast.config import load_farm
 from windcast.config.yaml_files import read_yaml
 from windcast.errors import InputError
-from windcast.onboarding.writing import as_yaml
+from windcast.onboarding.draft import as_yaml
 from windcast.reading.measurements import read_measurements
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

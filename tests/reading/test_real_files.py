@@ -10,7 +10,7 @@ from windcast.config import load_farm
 from windcast.data.source_files import source_files
 from windcast.errors import DataError
 from windcast.reading.measurements import read_measurements
-from windcast.weather.tables import read_weather
+from windcast.weather.sources import read_weather
 
 HOUR = pd.Timedelta("1h")
 

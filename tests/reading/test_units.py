@@ -1,6 +1,6 @@
 import pytest
 
-from windcast.reading.units import power_unit_in
+from windcast.reading.cells import power_unit_in
 
 
 @pytest.mark.parametrize(

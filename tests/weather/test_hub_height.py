@@ -5,7 +5,7 @@ import pytest
 from tests.data.said import texts
 from tests.reading.samples import farm_in
 from windcast.reading.context import Context
-from windcast.weather.hub_height import with_hub_wind
+from windcast.weather.sources import with_hub_wind
 
 PLACE = {"latitude": 54, "longitude": 8}
 

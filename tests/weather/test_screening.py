@@ -11,8 +11,7 @@ from windcast.config import load_farm
 from windcast.errors import DataError
 from windcast.reading.context import Context
 from windcast.weather.rows import read_tables
-from windcast.weather.screening import without_bad_runs
-from windcast.weather.tables import read_weather
+from windcast.weather.sources import read_weather, without_bad_runs
 
 ISSUES = pd.date_range("2024-03-11", periods=6, freq="12h", tz="UTC", unit="us")
 

@@ -11,7 +11,7 @@ from windcast.data.readings import Readings
 from windcast.data.source_files import source_files
 from windcast.data.validation import validate
 from windcast.errors import DataError
-from windcast.weather.tables import read_weather
+from windcast.weather.sources import read_weather
 
 
 def weather(folder, rows, zone="UTC", stamps="start", **keys):

@@ -68,9 +68,8 @@ def init(
     from windcast.config.strict import parse
     from windcast.config.weather import Site
     from windcast.data.inputs import require_not_input
-    from windcast.onboarding.draft import Draft
+    from windcast.onboarding.draft import Draft, as_yaml
     from windcast.onboarding.farm_file import complete
-    from windcast.onboarding.writing import as_yaml
     from windcast.storage.atomic import write_text
 
     given = _given(timezone, capacity, texts(power))

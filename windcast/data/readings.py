@@ -17,7 +17,7 @@ from windcast.findings import Finding, at_station, degraded, note, worst_first
 from windcast.notices.notices import known_notices, read_notices
 from windcast.reading.context import ALL_STATIONS, NoRowsError
 from windcast.reading.measurements import read_measurements
-from windcast.weather.tables import read_weather
+from windcast.weather.sources import read_weather
 
 ABOVE_CAPACITY = "above_capacity"  # the kind of finding
 

@@ -16,7 +16,7 @@ from windcast.data.readings import ABOVE_CAPACITY, Readings, wrong_unit_message
 from windcast.findings import Finding, at_station, degraded, error, note
 from windcast.notices.timeline import Timeline
 from windcast.reading.context import ALL_STATIONS
-from windcast.weather.context import rows_by_source
+from windcast.weather.runs import rows_by_source
 from windcast.weather.variables import WIND, possible_values, split_winds
 
 _THEIR_SEVERITY = {"error": "critical", "degraded": "warning", "note": "info"}

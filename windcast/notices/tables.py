@@ -18,13 +18,11 @@ from windcast.config.sources import as_list
 from windcast.config.yaml_files import read_yaml
 from windcast.errors import DataError, suggest
 from windcast.reading.archives import Content
-from windcast.reading.cells import as_ids, has_cell, matches, per_distinct, some_texts
-from windcast.reading.context import Context, NoRowsError
+from windcast.reading.cells import as_ids, has_cell, matches, per_distinct, power_unit_in, some_texts
+from windcast.reading.context import Context, NoRowsError, Table, loose
 from windcast.reading.formats import table_of
-from windcast.reading.power import power_factor
+from windcast.reading.numbers import power_factor
 from windcast.reading.rows import read_rows
-from windcast.reading.table import Table, loose
-from windcast.reading.units import power_unit_in
 
 HOLDS, ENDED, INACTIVE, UNKNOWN, STOP, NO_STOP, WITHDRAWN = range(7)  # words.yaml explains these meanings
 _WORDS = read_yaml(Path(__file__).with_name("words.yaml"))

@@ -1,11 +1,16 @@
-"""The farm file as it grows, and the questions that it leaves open."""
+"""The farm file as it grows, the questions that it leaves open, and its text with a comment on each guess."""
 
+import io
 import json
+import re
 import shlex
+import unicodedata
 from collections.abc import Callable
 from os.path import relpath
 from pathlib import Path
 from typing import Any
+
+from ruamel.yaml import YAML, CommentedMap, emitter, scalarstring
 
 from windcast.config import Farm, quantities
 from windcast.config.strict import parse, with_values
@@ -22,6 +27,9 @@ _CHECKS: dict = {
     "unit": quantities.parse_unit,
 }
 _TRIES = 5
+
+# Reading a farm file mends what editors do to these, or takes them for something other than text.
+_FRAGILE = r"""["\\`\u2018-\u201e]|^(?i:true|false|\d+:\d+)$|: +\*|^- +\*"""
 
 
 class Draft:
@@ -157,3 +165,44 @@ class Draft:
 def _as_text(value: Any) -> str:
     """A value as the user would type it."""
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+class _Emitter(emitter.Emitter):
+    def write_double_quoted(self, text: str, split: bool = True) -> None:
+        """With all but plain letters as numbered escapes, which no mending touches."""
+        escaped = re.sub(r"[^A-Za-z0-9 .:/()_-]", lambda found: f"\\U{ord(found[0]):08X}", text)
+        self.write_indicator(f'"{escaped}"', True)
+
+
+def as_yaml(values: dict, given: dict) -> tuple[str, list[dict]]:
+    """The farm file's text; and the `key`, `value` and `why` of each key that is not `given`."""
+    found = []
+
+    def node(value: Any, path: str = "") -> Any:
+        """The value as ruamel writes it, with its keys in order. `path` is its dotted key."""
+        if isinstance(value, list | tuple):
+            return [node(each, path) for each in value]
+        if isinstance(value, dict):
+            mapping = CommentedMap()
+            for key in dict.fromkeys([key for key in RULES["order"] if key in value] + list(value)):
+                dotted = f"{path}{key}"
+                mapping[node(key)] = node(value[key], f"{dotted}.")
+                why = TEXTS["comments"].get(dotted)
+                if why and dotted not in given:
+                    found.append({"key": dotted, "value": value[key], "why": why})
+                    mapping.yaml_add_eol_comment(why, key, column=0)
+            return mapping
+        if isinstance(value, int | float | None):
+            return value
+        text = str(value)
+        is_plain = text.isprintable() and unicodedata.is_normalized("NFC", text)
+        if is_plain and not re.search(_FRAGILE, text):
+            return text
+        return scalarstring.DoubleQuotedScalarString(text)
+
+    yaml = YAML()
+    yaml.Emitter = _Emitter
+    yaml.width = 1_000_000
+    stream = io.StringIO()
+    yaml.dump(node(values), stream)
+    return stream.getvalue(), found

@@ -1,5 +1,6 @@
-"""Drafts a farm file step by step, and proves it by reading the data with it."""
+"""Drafts a farm file step by step, with its sources of weather, and proves it by reading the data with it."""
 
+import re
 from contextlib import suppress
 from functools import partial
 from itertools import chain
@@ -12,21 +13,34 @@ from windcast.config.quantities import format_duration
 from windcast.config.strict import parse
 from windcast.config.weather import WeatherSource
 from windcast.errors import DataError
-from windcast.onboarding import measurements, weather
+from windcast.onboarding import measurements
 from windcast.onboarding.draft import Draft
 from windcast.onboarding.survey import Survey
-from windcast.onboarding.vocabulary import PRESETS, RULES, message, saying, says
+from windcast.onboarding.vocabulary import (
+    PRESETS,
+    RULES,
+    lone,
+    message,
+    preferred,
+    saying,
+    says,
+    signal_of,
+    words,
+)
+from windcast.reading.cells import has_cell, power_unit_in
 from windcast.reading.clocks import DAY, HOUR
 from windcast.reading.context import NoRowsError
 from windcast.reading.files import File, label_of
 from windcast.reading.formats import tables_in
 from windcast.reading.measurements import read_measurements
-from windcast.reading.units import power_unit_in
 from windcast.weather.open_meteo.replies import read_reply
-from windcast.weather.tables import read_weather
+from windcast.weather.sources import read_weather
 
 _READINGS_A_LEAD = 20  # the history that training needs, with room to spare
 _LEADS_WITHOUT_WEATHER = 24
+
+# Open-Meteo adds the day of a previous run, and the model, to a variable's name. Any other name has neither.
+_SUFFIXES = r"^(?:wind_?(?:speed|direction)_\d+m|temperature_2m|surface_pressure)(_previous_day\d)?_?(\w*)$|^"
 
 
 def complete(draft: Draft, command: list[str]) -> None:
@@ -89,7 +103,7 @@ def _draft_files(draft: Draft) -> bool:
     else:
         raise DataError(message("no_power" if grids else "no_rows", empty[0].label if empty else first))
     draft["measurements.delay"] = format_duration(step)
-    weather.draft_sources(grids, {}, draft)
+    _draft_sources(grids, {}, draft)
     # Weather that was given is never replaced by fetched weather, even if it may not be used.
     has_own = draft.sources or grids or len(alike) > 1 or draft.given.keys() & {"weather", "weather.path"}
     if draft["site"] and not has_own:
@@ -116,9 +130,9 @@ def _draft_tables(surveys: list[Survey], draft: Draft) -> tuple:
     for survey in surveys:
         if survey is main:
             continue
-        models = survey.stamps and not has_power(survey) and weather.models_in(survey, list(survey.numbers))
+        models = survey.stamps and not has_power(survey) and _models_in(survey, list(survey.numbers))
         # Wind without heights, runs or a telling name is measured, if it has the power's columns of stamps.
-        signs = models and [survey.table.name, *models[0]["columns"], *weather.run_keys(survey)]
+        signs = models and [survey.table.name, *models[0]["columns"], *_run_keys(survey)]
         is_apart = survey.table.lacking(time)
         if models and (is_apart or draft["weather"] or saying(signs, "sign_of_weather")):
             sources[survey] = models
@@ -130,7 +144,7 @@ def _draft_tables(surveys: list[Survey], draft: Draft) -> tuple:
     first_rows = survey.cells[:4].to_string(index=False, max_cols=6, max_colwidth=26)
     draft.preview = f"{survey.table.label}\n{first_rows}\n\n"
     draft.found |= _preset_keys(survey) | {"measurements.path": draft.path_to(joined.values())}
-    has_runs = main.stamps and len(weather.run_keys(main)) > 1
+    has_runs = main.stamps and len(_run_keys(main)) > 1
     # Beside a lead, all wind is a forecast. Elsewhere only what is named so.
     forecasts = saying(main.numbers, "other_signal" if has_runs else "forecast_wind")
     if not draft["measurements.time"]:
@@ -138,9 +152,9 @@ def _draft_tables(surveys: list[Survey], draft: Draft) -> tuple:
     cells = measurements.draft_layout(survey, forecasts, draft)
     measurements.draft_stamps(survey, cells, draft)
     rows, step = measurements.draft_amounts(survey, cells, draft)
-    for source, models in (sources or {main: weather.models_in(main, forecasts)}).items():
+    for source, models in (sources or {main: _models_in(main, forecasts)}).items():
         if source.stamps:
-            weather.draft_table(source, models, list(rows["station"].unique()), draft)
+            _draft_weather_table(source, models, list(rows["station"].unique()), draft)
     return step, step * rows["time"].nunique()
 
 
@@ -166,3 +180,82 @@ def _draft_forecast(interval: pd.Timedelta, span: pd.Timedelta, draft: Draft) ->
     elif not draft["forecast.covers"]:
         draft["forecast.horizon"] = format_duration(DAY if draft["forecast.step"] else horizon)
     draft["forecast.step"] = format_duration(HOUR if is_day_ahead else step)
+
+
+def _run_keys(survey: Survey) -> dict:
+    """The keys that say for when each row is, and when it was issued if the table tells."""
+    issues = [names for names in survey.stamps if saying(names, "issue")]
+    names = survey.times()[0]
+    time = lone(names)
+    wall = survey.stamps[names]
+    # A run has many rows. A stamp that differs in every row is something else.
+    if issues and issues[0] != names and not survey.stamps[issues[0]].is_unique:
+        return {"issue_time": lone(issues[0]), "time": time}
+    for lead in saying(survey.numbers, "lead"):
+        # Runs are fewer than the times that they are for.
+        runs = (wall - survey.numbers[lead] * HOUR).nunique()
+        if saying(names, "valid_time") or 1 < runs < wall.nunique():
+            return {"time": time, "lead_hours": lead}
+        if not wall.is_unique:
+            return {"issue_time": time, "lead_hours": lead}
+    return {"time": time}
+
+
+def _models_in(survey: Survey, names: list[str]) -> list[dict]:
+    """For each weather model that has wind among these columns: its `columns`, and what their names state."""
+    models: dict = {}
+    for name in preferred(saying(names, "^(?!.*({statistic}|{output}))"), "forecast_signal"):
+        kind = signal_of(survey.captions[name])
+        day, model = re.findall(_SUFFIXES, name)[0]
+        if kind in RULES["weather"]:
+            keys = models.setdefault(model, {"name": model} if model else {})
+            if day:
+                keys["issue_time"] = f"issue_time{day}"
+            height = re.search(r"\b\d{2,3}\b", words(name))
+            without_height, with_height = RULES["weather"][kind]
+            own = with_height.format(height[0]) if height else without_height
+            keys.setdefault("columns", {}).setdefault(own, name)
+    return [keys for keys in models.values() if saying(keys["columns"], "^(u|wind speed)")]
+
+
+def _draft_weather_table(survey: Survey, models: list[dict], stations: list[str], draft: Draft) -> None:
+    """Draft a source for each of the `models` in these tables."""
+    keys = _run_keys(survey)
+    for name in survey.cells:
+        if says(name, "member"):
+            keys["member"] = name
+        elif says(name, "{station}|{id}") and has_cell(survey.sample[name], stations).any():
+            keys["station"] = name
+    # A file is a station's if its name holds that station's, or ends in the same number.
+    owners = [
+        [station for station in stations if says(table.name, rf"\b{words(station)}\b")]
+        or saying(stations, r"\b0*" + re.findall(r"[1-9]\d*$|$", table.name)[0] + "$")
+        for table in survey.files
+    ]
+    if "station" not in keys and owners[1:] and set(map(len, owners)) == {1}:
+        keys["path"] = measurements.by_station(survey.files, [own[0] for own in owners], draft)
+    for model in models:
+        _draft_sources(list(survey.files.values()), keys | model, draft)
+
+
+def _draft_sources(files: list, keys: dict, draft: Draft) -> None:
+    """Draft a source for the files whose names differ only in their digits, if it says when it was known.
+
+    Measured or reanalysed wind would leak the future. A grid has no `keys`, and states its runs itself.
+    """
+    families: dict = {}
+    for file in files:
+        family = "" if keys.keys() & {"path", "station"} else Path(label_of(file)).name
+        family = re.sub(r"^[\W\d_]+|[\W\d_]*(\..*|$)|\d", "", family) or "weather"
+        families.setdefault(family, []).append(file)
+    is_stated = draft["weather.issued_daily_at"] or draft["weather.reanalysis"]
+    is_dated = not keys or keys.keys() & {"issue_time", "lead_hours"} or draft["weather.issue_time"]
+    for family, own in families.items():
+        label = Path(label_of(own[0])).name
+        delay = "0h" if is_stated else "8h"
+        if says(label, "reanalysis") and draft["weather.reanalysis"] is None:
+            draft.tell("not_admitted", label)
+        elif is_dated or is_stated:
+            draft.sources.append({"name": family, "path": draft.path_to(own), "delay": delay} | keys)
+        else:
+            draft.tell("not_dated", label)

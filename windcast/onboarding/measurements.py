@@ -11,16 +11,14 @@ from windcast.errors import DataError
 from windcast.onboarding.draft import Draft
 from windcast.onboarding.survey import Survey
 from windcast.onboarding.vocabulary import RULES, lone, message, own_parts, preferred, saying, says, signal_of
-from windcast.reading.cells import as_ids, has_cell, matches
+from windcast.reading.cells import as_ids, has_cell, matches, power_unit_in
 from windcast.reading.clocks import DAY, HOUR, MINUTE, NO_TIME, SECOND, stated_zones
 from windcast.reading.context import TABLE_ROWS
 from windcast.reading.files import label_of
-from windcast.reading.instants import in_utc
 from windcast.reading.measurements import read_meter_rows
-from windcast.reading.power import HIGHEST, looks_like_marker, power_factor
+from windcast.reading.numbers import HIGHEST, looks_like_marker, power_factor
 from windcast.reading.spacing import common_divisor, meter_steps, steps_before, usual_step
-from windcast.reading.stamps import read_stamps
-from windcast.reading.units import power_unit_in
+from windcast.reading.stamps import in_utc, read_stamps
 
 _MOST_LABELS = 10_000
 # The least peaks, as shares of capacity: what even an idle turbine draws, and what any farm reaches in weeks.

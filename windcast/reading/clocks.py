@@ -11,7 +11,7 @@ import pandas as pd
 
 from windcast.config.quantities import parse_zone
 from windcast.reading.cells import CONVENTIONS, as_floats, extract, normalised, rewritten
-from windcast.reading.table import Table
+from windcast.reading.context import Table
 
 NO_TIME, SECOND, MINUTE, HOUR, DAY = pd.to_timedelta(["0s", "1s", "1min", "1h", "1D"]).as_unit("us")
 _SPELLINGS = {

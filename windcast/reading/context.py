@@ -1,19 +1,21 @@
-"""What every step of reading one source shares: its keys, its tables so far, and the findings."""
+"""What every step of reading one source shares: its keys, its tables as opened, and the findings."""
 
 import re
+import unicodedata
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import pandas as pd
 
-from windcast.config.farm import Farm
+from windcast.config import Farm
 from windcast.config.quantities import parse_zone
 from windcast.config.sources import Source
-from windcast.errors import DataError
+from windcast.config.weather import WeatherSource
+from windcast.errors import DataError, suggest
 from windcast.findings import Finding, at_station, degraded, note
-from windcast.reading.table import Table
 
 ALL_STATIONS = "*"  # in place of a station's name, for weather or a reference that is for the whole farm
 KEYS = ["station", "issue_time", "time"]  # of a row of forecasts
@@ -33,6 +35,68 @@ class UnsettledError(DataError):
 
 class NoRowsError(DataError):
     """A table has no rows, or none of those asked for. Among others that do, it is skipped."""
+
+
+@lru_cache(maxsize=4096)
+def loose(name: str) -> str:
+    """A name without case, spaces and brackets, so that 'Power (kW)' is 'power_kw'."""
+    folded = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"[\s_()\[\]]", "", re.sub(r"(?<=\d)[\s_]+(?=\d)", ".", folded))
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A file, a sheet, a member of an archive, or the result of a query."""
+
+    label: str  # for messages: the file, and its sheet or member
+    name: str  # the sheet's name, or the file's without folder and ending
+    units: dict[str, str] = field(default_factory=dict)  # each column's unique name, with its stated unit
+    cells: pd.DataFrame = None  # text, floats or instants; `Context.place` turns the index into a row
+    preamble: str = ""  # the other lines above the data, with tabs between their cells
+    decimal: str | None = "point"  # the mark that its first rows show
+    advice: str = ""  # for when a column is not found
+    station: str | None = None  # from `path` or `station_in_name`
+
+    def find(self, name: str) -> list[str]:
+        """The columns that `name` could mean."""
+        return [name] if name in self.units else self._by_spelling.get(loose(name), [])
+
+    def require(self, name: str) -> list[str]:
+        """The columns that `name` could mean. It raises if there is none."""
+        if not self.find(name):
+            raise self.lacks(name)
+        return self.find(name)
+
+    def lacking(self, wanted: Iterable[str]) -> list[str]:
+        """Those of the `wanted` names that no column has."""
+        return [name for name in wanted if not self.find(name)]
+
+    def lacks(self, name: str) -> DataError:
+        """The error for a name that no column has."""
+        return DataError(f"{self.label} has no column {name!r}. {suggest(name, self.units)}{self.advice}")
+
+    def caption(self, name: str) -> str:
+        """A column's name with its entry in the row of units."""
+        found = self.find(name)[0]
+        return f"{found} {self.units[found]}".strip()
+
+    def column(self, name: str) -> pd.Series:
+        """A column's cells. Several columns of that name must be copies of each other."""
+        first, *others = map(self.cells.get, self.require(name))
+        if not all(map(first.equals, others)):
+            choices = " or ".join(map(repr, self.find(name)))
+            raise DataError(f"{self.label} has different columns named {name!r}. Write {choices}.")
+        return first
+
+    @cached_property
+    def _by_spelling(self) -> dict:
+        """The columns by each loose spelling: as named, without number, with unit, and by position."""
+        index = defaultdict(list)
+        for position, (name, unit) in enumerate(self.units.items()):
+            unnumbered = re.sub(rf"#\d+$| \({position}\)$", "", name)
+            for key in set(map(loose, [name, unnumbered, name + unit, f"column {position + 1}"])):
+                index[key].append(name)
+        return index
 
 
 class Forecasts(NamedTuple):
@@ -179,3 +243,7 @@ class Context:
 def counted(number: int, noun: str) -> str:
     """The number with its noun, such as '1 row' or '1,200 rows'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+class WeatherContext(Context):
+    source: WeatherSource

@@ -20,10 +20,9 @@ from windcast.config.sources import as_list
 from windcast.errors import DataError, suggest
 from windcast.reading.archives import Content, contents_of
 from windcast.reading.cells import CONVENTIONS, matches, tidy
-from windcast.reading.context import MAX_ROWS, Context
-from windcast.reading.delimited import read_delimited
+from windcast.reading.context import MAX_ROWS, Context, Table, loose
+from windcast.reading.delimited import HEAD_ROWS, read_delimited, unique_names, with_header
 from windcast.reading.files import File
-from windcast.reading.table import HEAD_ROWS, Table, loose, unique_names, with_header
 
 MAX_SHEET_CELLS = 50_000_000
 # The name of a column that holds one time of each day.

@@ -1,19 +1,32 @@
-"""Turns cells into numbers.
+"""Turns cells into numbers, and numbers in any unit into power.
 
 `read_csv` would take the thousands mark out of any cell, and so read a stray 1.5 as 15. Here a cell must
 have the form of a number before Arrow converts it.
 """
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from windcast.config.columns import LIMITS
+from windcast.config.farm import Farm
+from windcast.config.quantities import SHARES, WATT_HOURS, WATTS
 from windcast.config.sources import as_list
-from windcast.errors import DataError
-from windcast.reading.cells import CONVENTIONS, as_floats, distinct, extract, normalised, rewritten
+from windcast.errors import ConfigError, DataError
+from windcast.reading.cells import (
+    CONVENTIONS,
+    SUFFIX,
+    as_floats,
+    distinct,
+    extract,
+    normalised,
+    power_unit_in,
+    rewritten,
+)
+from windcast.reading.clocks import HOUR
 from windcast.reading.context import TABLE_ROWS, Context
-from windcast.reading.units import SUFFIX
 
 _EMPTY = CONVENTIONS["empty_cells"]
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # for decimals, and for thousands
@@ -24,6 +37,10 @@ _SPELLINGS = {
     "(?i)^false$": "0",
     rf"(?i)(\d) ?(?:{SUFFIX})$": r"\1",
 }
+# As shares of capacity: the limits of a reading, a peak too low for any farm, and one that proves a unit.
+LOWEST, HIGHEST = LIMITS["power"]
+_LEAST_PEAK = 0.01
+_CLEAR_PEAK = 0.3
 
 
 def read_numbers(cells: pd.Series, decimal: str | None, context: Context) -> tuple[pd.Series, pd.Series, str]:
@@ -103,3 +120,42 @@ def note_missing(cells: pd.Series, missing: pd.Series, context: Context) -> None
     context.note_rows(
         missing, f"{str(cells.iloc[missing.argmax()])[:60]!r} in {cells.name!r} was read as missing"
     )
+
+
+def power_factor(unit: str, farm: Farm, capacity: Any, length: Any = HOUR) -> Any:
+    """What turns a value in `unit` into power in the farm's unit. Capacity and length may vary by row."""
+    if unit in SHARES:
+        return capacity * SHARES[unit]
+    if farm.unit in SHARES:
+        raise ConfigError(f"A source is in {unit}, but capacity is in pu. Give capacity in kW or MW.")
+    return (WATTS.get(unit) or WATT_HOURS[unit] * (HOUR / length)) / WATTS[farm.unit]
+
+
+def require_stated_unit(
+    rows: pd.DataFrame, name: str, unit: str, capacity: pd.Series, context: Context, length: Any = HOUR
+) -> None:
+    """Refuse a header that states another unit for the column `name`, unless its values prove it wrong."""
+    for caption, tables in context.captions[name].items():
+        stated = power_unit_in(caption) or unit
+        if stated == unit or (context.farm.unit in SHARES and stated not in SHARES):
+            continue
+        own = rows[name].where((rows.index // TABLE_ROWS).isin(tables))
+        shares = (
+            own * power_factor(each, context.farm, capacity, length) / capacity for each in (unit, stated)
+        )
+        # Each station's peak, in either unit.
+        as_read, as_stated = (each.groupby(rows["station"]).quantile(0.99).dropna() for each in shares)
+        if np.allclose(as_read, as_stated):
+            continue
+        label = context.labels[tables[0]]
+        problem = f"{caption!r} says {stated}, but {context.key('unit')} is {unit}."
+        if as_read.between(_CLEAR_PEAK, HIGHEST).any() and not as_stated.between(_LEAST_PEAK, HIGHEST).any():
+            context.note(f"{problem} Only {unit} fits the capacity.", label)
+        else:
+            error = DataError(f"{label}: {problem} Write 'unit: {stated}', or mend the header.")
+            context.refuse("wrong_unit", error, f"Power is read in {unit}, which may be wrong")
+
+
+def looks_like_marker(values: pd.Series) -> pd.Series:
+    """Which values are among those that loggers write for "no value"."""
+    return values.abs().round(3).isin(CONVENTIONS["markers"]) | (values.abs() > 1e20)

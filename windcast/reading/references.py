@@ -14,9 +14,8 @@ from windcast.errors import DataError
 from windcast.reading import spacing
 from windcast.reading.clocks import DAY
 from windcast.reading.context import ALL_STATIONS, KEYS, MAX_ROWS, Context, Forecasts, counted
-from windcast.reading.duplicates import without_duplicates
 from windcast.reading.measurements import read_measurements
-from windcast.reading.power import HIGHEST, LOWEST, power_factor, require_stated_unit
+from windcast.reading.numbers import HIGHEST, LOWEST, power_factor, require_stated_unit
 from windcast.reading.rows import read_rows
 
 WHOLE_FARM = ALL_STATIONS
@@ -43,7 +42,7 @@ def read_reference(
     powers = source.power if isinstance(source.power, dict) else {ALL_STATIONS: source.power}
     numbers = {station: {variable: column} | quantiles for station, column in powers.items()}
     rows = read_rows(context, {"issue_time": source.issue_time, "time": source.time}, numbers)
-    rows = without_duplicates(spacing.without_strays(rows, context), context)
+    rows = spacing.without_duplicates(spacing.without_strays(rows, context), context)
     rows = _of_known_stations(
         spacing.without_padding(rows, variable, source.interval, context), stations, context
     )

@@ -13,14 +13,11 @@ import pandas as pd
 
 from windcast.config.sources import STATION, Source, Tags, as_list
 from windcast.errors import DataError, suggest
-from windcast.reading.cells import as_ids, has_cell, matches, some_texts
-from windcast.reading.context import MAX_ROWS, TABLE_ROWS, Context, NoRowsError
-from windcast.reading.instants import instants_of, require_declared_zone
+from windcast.reading.cells import as_ids, has_cell, in_standard_unit, matches, power_unit_in, some_texts
+from windcast.reading.context import MAX_ROWS, TABLE_ROWS, Context, NoRowsError, Table, loose
 from windcast.reading.numbers import read_numbers
-from windcast.reading.stamps import mended_by_row_order, read_stamps
-from windcast.reading.table import Table, loose
+from windcast.reading.stamps import instants_of, mended_by_row_order, read_stamps, require_declared_zone
 from windcast.reading.tables import open_tables
-from windcast.reading.units import in_standard_unit, power_unit_in
 
 MAX_STATIONS = 10_000
 # Databases write the year 9999 for no end.

@@ -9,11 +9,10 @@ import pandas as pd
 from windcast.config.sources import STATION
 from windcast.errors import DataError
 from windcast.reading.clocks import stated_zones
-from windcast.reading.context import MAX_ROWS, Context, NoRowsError
+from windcast.reading.context import MAX_ROWS, Context, NoRowsError, Table
 from windcast.reading.database import query_rows
 from windcast.reading.files import File, files_of, label_of
 from windcast.reading.formats import table_of, tables_in
-from windcast.reading.table import Table
 
 
 def open_tables(stamps: list[str], keys: list[str], values: list[str], context: Context) -> list[Table]:

@@ -1,16 +1,17 @@
 """Chooses the grid points around each site, and averages weather over them and over an ensemble's members."""
 
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from windcast.config import Farm
 from windcast.config.columns import is_direction
-from windcast.config.weather import MAX_POINTS
+from windcast.config.weather import MAX_POINTS, Site
 from windcast.errors import DataError
-from windcast.reading.context import ALL_STATIONS, KEYS
-from windcast.weather.context import Sites, WeatherContext
+from windcast.reading.context import ALL_STATIONS, KEYS, WeatherContext
 from windcast.weather.variables import HUB, WIND, Variables, possible_values, split_winds
 
 EARTH_RADIUS = 6371.0  # km
@@ -18,6 +19,7 @@ USUAL_POINTS = 4
 LONE_POINT_REACH = 25.0  # km; a single point shows no spacing
 FURTHEST = 200.0  # km; half the diagonal of the coarsest grid in use, of 2.5 degrees
 SPREAD = "speed_spread"
+Sites = Mapping[str, Site | None]
 
 
 class Choice(NamedTuple):
@@ -202,3 +204,10 @@ def _averaged(fields: Variables, weights: list[float], index: pd.MultiIndex) -> 
             spread = (mean(speed**2, even) - mean(speed, even) ** 2).clip(0) ** 0.5
             columns[SPREAD] = columns.get(SPREAD, spread).fillna(spread)
     return pd.DataFrame(columns).dropna(how="all")
+
+
+def sites_of(farm: Farm, station: str = ALL_STATIONS) -> Sites:
+    """The sites that a station's weather serves, by station. Weather for all stations serves every site."""
+    if station == ALL_STATIONS and isinstance(farm.site, dict) and farm.site:
+        return farm.site
+    return {station: farm.site_of(station)}

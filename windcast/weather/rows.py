@@ -9,17 +9,14 @@ import pandas as pd
 
 from windcast.errors import DataError
 from windcast.reading.clocks import DAY, HOUR
-from windcast.reading.context import ALL_STATIONS, KEYS
-from windcast.reading.duplicates import without_duplicates
+from windcast.reading.context import ALL_STATIONS, KEYS, WeatherContext, loose
 from windcast.reading.files import files_of
 from windcast.reading.formats import tables_in
 from windcast.reading.rows import read_rows
-from windcast.reading.spacing import without_strays
-from windcast.reading.table import loose
+from windcast.reading.spacing import without_duplicates, without_strays
 from windcast.reading.tables import open_tables
-from windcast.weather.context import WeatherContext, sites_of
 from windcast.weather.open_meteo.replies import read_reply
-from windcast.weather.points import Choice, Part, choose_points, station_averages
+from windcast.weather.points import Choice, Part, choose_points, sites_of, station_averages
 
 MAX_LEAD_DAYS = 400
 _LEAD = "lead in hours"

@@ -1,6 +1,6 @@
 """One station's weather runs on the grid, and the newest of them as of an origin."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +12,6 @@ from windcast.config.grid import HOUR, MICROSECOND, Grid, microseconds
 from windcast.config.weather import WeatherSource
 from windcast.reading.context import ALL_STATIONS
 from windcast.weather.combination import USUAL_SHEAR, Combination, CombinedRuns
-from windcast.weather.context import rows_by_source
 from windcast.weather.variables import HUB, HUB_HEIGHT, derive_variables, split_winds
 
 ALWAYS = -(2**62)  # the issue time of a reanalysis
@@ -162,3 +161,9 @@ def _on_grid(rows: pd.DataFrame, grid: Grid, source: WeatherSource) -> WeatherRu
     values = np.stack(list(map(interpolated, variables.values())), 1, dtype=np.float32)
     height = heights[0] if heights and HUB not in heights else None
     return WeatherRuns(tuple(variables), issued, delivered, first, bounds, values, height)
+
+
+def rows_by_source(farm: Farm, weather: pd.DataFrame) -> Iterator[tuple[WeatherSource, pd.DataFrame]]:
+    """Each of the farm's sources, with its rows of the weather."""
+    for source in farm.weather_sources:
+        yield source, weather[weather["source"] == source.name] if "source" in weather else weather

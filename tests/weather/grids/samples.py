@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from tests.reading.samples import farm_in
-from windcast.weather.tables import read_weather
+from windcast.weather.sources import read_weather
 
 RUN = pd.Timestamp("2024-03-11")
 SITE = {"latitude": 54.0, "longitude": -3.0}  # a grid point, so its values are that point's

@@ -10,7 +10,7 @@ from tests.data.said import texts
 from tests.weather.grids.samples import assert_close, read
 from windcast.config import load_farm
 from windcast.errors import DataError
-from windcast.weather.tables import read_weather
+from windcast.weather.sources import read_weather
 
 
 @pytest.fixture

@@ -21,7 +21,7 @@ from windcast.data.source_files import source_files
 from windcast.errors import ConfigError, DataError, WindcastError
 from windcast.weather.open_meteo import client, fetching, live
 from windcast.weather.open_meteo.fetching import fetch_history
-from windcast.weather.tables import read_weather
+from windcast.weather.sources import read_weather
 
 KEY = "kY7-simulated-key"
 BROKE_OFF = "Unexpected error while streaming data: "

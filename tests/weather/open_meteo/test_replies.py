@@ -12,7 +12,7 @@ from tests.data.said import texts
 from tests.open_meteo import utc, write_farm
 from windcast.config import load_farm
 from windcast.errors import DataError
-from windcast.weather.tables import read_weather
+from windcast.weather.sources import read_weather
 
 PLACE = "latitude,longitude,elevation,utc_offset_seconds,timezone,timezone_abbreviation"
 # Berlin's clocks skip 02:00 on this day. The reply does not.

@@ -9,9 +9,8 @@ import numpy as np
 from windcast.config.columns import kind_of
 from windcast.config.weather import WeatherSource
 from windcast.errors import DataError
-from windcast.reading.units import in_standard_unit
-from windcast.weather.context import Sites
-from windcast.weather.points import Choice, choose_points
+from windcast.reading.cells import in_standard_unit
+from windcast.weather.points import Choice, Sites, choose_points
 
 HIGHEST_WIND = 350  # metres; u850 and u500 are at pressure levels
 SCREEN_HEIGHT = 2

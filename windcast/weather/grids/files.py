@@ -21,14 +21,13 @@ from windcast._support.credentials import redact
 from windcast._support.time_limits import from_source
 from windcast.errors import ConfigError, DataError, InputError
 from windcast.reading.archives import contents_of
-from windcast.reading.context import ALL_STATIONS
+from windcast.reading.context import ALL_STATIONS, WeatherContext
 from windcast.reading.files import File, files_of, label_of
 from windcast.storage.atomic import atomic_path
 from windcast.storage.digests import code_version, digest_value, file_stamp, library_version
 from windcast.storage.home import home
-from windcast.weather.context import WeatherContext, sites_of
 from windcast.weather.grids.fields import REANALYSES, Extract, Selection
-from windcast.weather.points import Choice, Part, station_averages
+from windcast.weather.points import Choice, Part, sites_of, station_averages
 from windcast.weather.rows import daily_issues
 from windcast.weather.variables import WIND
 

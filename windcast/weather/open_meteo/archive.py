@@ -19,10 +19,10 @@ from windcast.config.open_meteo import OpenMeteo
 from windcast.config.quantities import format_duration
 from windcast.errors import ConfigError, DataError
 from windcast.reading.clocks import DAY, HOUR
-from windcast.reading.context import counted
+from windcast.reading.context import WeatherContext, counted
 from windcast.storage.atomic import atomic_path, read_json, write_json
-from windcast.weather.context import WeatherContext, sites_of
 from windcast.weather.open_meteo.replies import latest_issue
+from windcast.weather.points import sites_of
 
 FORMAT = 1
 RUNS = "runs"  # the files of whole runs; the others are named after their kind of history

@@ -14,14 +14,14 @@ from windcast.config.references import ReferenceInput
 from windcast.config.weather import WeatherSource
 from windcast.errors import ConfigError, DataError, WindcastError
 from windcast.findings import Finding, degraded
+from windcast.reading.cells import in_standard_unit
 from windcast.reading.clocks import DAY
 from windcast.reading.context import KEYS, NoRowsError
 from windcast.reading.measurements import read_measurements
-from windcast.reading.units import in_standard_unit
 from windcast.weather.open_meteo.archive import STORED_STEP, Archive, archive_files, archives_of, write_month
 from windcast.weather.open_meteo.client import Client, OutageError, Patience, ServiceError
 from windcast.weather.open_meteo.replies import latest_issue
-from windcast.weather.tables import read_source
+from windcast.weather.sources import read_source
 
 NEW = 7 * DAY  # a run this young may still arrive, and is late if it does
 PUBLISHED_WITHIN = 2 * DAY  # of its start, all parts of a run are there

@@ -16,10 +16,9 @@ from windcast.errors import DataError
 from windcast.reading.archives import Content
 from windcast.reading.cells import as_ids
 from windcast.reading.clocks import DAY, HOUR
-from windcast.reading.context import Context, NoRowsError
+from windcast.reading.context import Context, NoRowsError, Table
 from windcast.reading.delimited import read_delimited
 from windcast.reading.stamps import read_stamps
-from windcast.reading.table import Table
 
 BROKE_OFF = "Unexpected error while streaming data"
 LONGEST_FORECAST = 16 * DAY  # the most that `forecast_days` may be
