@@ -13,16 +13,14 @@ def init(
     files: Annotated[
         list[str], typer.Argument(metavar="FILE...", help="Measurements, and weather if there is any.")
     ],
-    out: Annotated[Path, typer.Option("--out", help="The farm file to write.")] = Path("farm.yaml"),
-    timezone: Annotated[
-        str | None, typer.Option("--timezone", help="The farm's zone, such as Europe/Berlin.")
-    ] = None,
+    out: Annotated[Path, typer.Option(help="The farm file to write.")] = Path("farm.yaml"),
+    timezone: Annotated[str | None, typer.Option(help="The farm's zone, such as Europe/Berlin.")] = None,
     capacity: Annotated[
-        str | None, typer.Option("--capacity", help="Each station's rated power, such as '3600 kW'.")
+        str | None, typer.Option(help="Each station's rated power, such as '3600 kW'.")
     ] = None,
     power: Annotated[
         list[str] | None,
-        typer.Option("--power", help="The power column; repeat it for one column a station."),
+        typer.Option(help="The power column; repeat it for one column a station."),
     ] = None,
     changes: Annotated[
         list[str] | None,

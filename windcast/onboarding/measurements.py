@@ -361,13 +361,13 @@ def _markers(power: pd.Series) -> list[float]:
     peak = values[~is_odd].abs().max()
     # A rating such as 99.9 MW piles up too, at the peak.
     suspects = values[is_odd & piles_up & ~values.abs().between(0.9 * peak, 1.1 * peak)]
-    return [each for each in suspects if _interrupts(each, power, peak)]
-
-
-def _interrupts(value: float, power: pd.Series, peak: float) -> bool:
-    """Whether the readings just before this value are far from it, about as far as any others."""
-    distances = (power - value).abs().where(power != value)
-    return distances[power.shift(-1) == value].median() > max(0.6 * distances.median(), 0.05 * peak)
+    markers = []
+    for value in suspects:
+        # The readings just before a marker are far from it, about as far as any others.
+        distances = (power - value).abs().where(power != value)
+        if distances[power.shift(-1) == value].median() > max(0.6 * distances.median(), 0.05 * peak):
+            markers.append(value)
+    return markers
 
 
 def _draft_unit(
