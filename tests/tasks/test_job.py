@@ -11,6 +11,7 @@ from importlib.metadata import packages_distributions
 import pytest
 
 from windcast import tasks
+from windcast.storage import digests
 from windcast.storage.digests import PACKAGE, code_version, library_version
 from windcast.tasks.job import COMMON_PACKAGES, Job
 
@@ -86,3 +87,14 @@ def test_a_jobs_packages_include_those_that_they_import(stage):
 def test_code_version_refuses_a_package_that_does_not_exist():
     with pytest.raises(ValueError, match="no package 'modles'"):
         code_version("data", "modles")
+
+
+def test_code_version_follows_the_facts_that_a_package_keeps_as_yaml(tmp_path, monkeypatch):
+    monkeypatch.setattr(digests, "PACKAGE", tmp_path)
+    (tmp_path / "reading").mkdir()
+    (tmp_path / "reading" / "__init__.py").touch()
+    versions = set()
+    for marker in (-999, -9999):
+        (tmp_path / "reading" / "conventions.yaml").write_text(f"markers: [{marker}]")
+        versions.add(code_version.__wrapped__("reading"))
+    assert len(versions) == 2

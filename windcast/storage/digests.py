@@ -30,7 +30,7 @@ def code_version(*packages: str) -> str:
         file
         for package in packages
         for file in (PACKAGE / package).rglob("*")
-        if file.suffix in (".py", ".html", ".css", ".js")
+        if file.suffix in (".py", ".yaml", ".html", ".css", ".js")
     )
     return digest_value({file.relative_to(PACKAGE).as_posix(): digest_file(file) for file in files})
 
