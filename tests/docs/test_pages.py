@@ -50,6 +50,12 @@ def test_the_paths_that_pages_and_code_name_exist():
     assert [path for path in named if not (ROOT / path).exists()] == []
 
 
+def test_the_architecture_names_files_of_the_source():
+    named = re.findall(r"`(?!tests/)([\w/]+\.py)`", PAGES["docs/architecture.md"])
+    assert len(named) > 30
+    assert [path for path in named if not (ROOT / "windcast" / path).exists()] == []
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if windcast_commands(page)])
 def test_commands_parse(page):
     for name, *arguments in windcast_commands(page):
