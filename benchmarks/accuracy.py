@@ -21,18 +21,18 @@ import peers
 
 from windcast.config import Farm, Recipe, load_farm
 from windcast.data.dataset import FarmData
-from windcast.data.periods import split_periods
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
+from windcast.data.splits import split_periods
 from windcast.data.writing import write_table
 from windcast.evaluation.reliability import reliability
 from windcast.evaluation.scores import score, scores_by
 from windcast.evaluation.significance import diebold_mariano_by_lead, skill_interval
 from windcast.features.inputs import Inputs
-from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters, station_groups
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.recipes import load_recipe
+from windcast.forecasting.totals import farm_table
 from windcast.forecasting.training_set import TrainingSet
 from windcast.storage.digests import code_version, digest_file, digest_value
 from windcast.tasks.group import GroupJob

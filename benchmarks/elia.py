@@ -23,9 +23,9 @@ from windcast.evaluation.comparison import compare
 from windcast.evaluation.reference_columns import References
 from windcast.evaluation.reference_scores import reference_tables
 from windcast.evaluation.wording import p_value
-from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import load_recipe
+from windcast.forecasting.totals import farm_table
 
 STATION, ZONE = "elia", "Europe/Brussels"
 

@@ -18,8 +18,7 @@ from windcast.data.asof import AsOf
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.errors import DataError
-from windcast.forecasting.feeds.guard import learn_profiles, screen_feeds
-from windcast.forecasting.feeds.history import require_sound_feeds
+from windcast.forecasting.feeds.guard import learn_profiles, require_sound_feeds, screen_feeds
 from windcast.forecasting.feeds.meter import meter_breaks
 
 BREAK_DAYS, LASTS, SETTLED = range(4, 90, 14), 30 * DAY, 3 * DAY

@@ -24,9 +24,9 @@ from windcast.data.writing import write_table
 from windcast.errors import InputError
 from windcast.evaluation.metrics import pinball
 from windcast.findings import findings_in, troubles
-from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import load_recipe
+from windcast.forecasting.totals import farm_table
 from windcast.storage.digests import code_version, digest_value
 from windcast.tasks.group import GroupJob
 

@@ -13,10 +13,10 @@ import psutil
 
 from windcast.config import load_farm
 from windcast.config.grid import Grid
-from windcast.data.periods import end_of_data
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.data.simulation import simulate_farm
+from windcast.data.splits import end_of_data
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import load_recipe
 from windcast.tracking.registry import CHAMPION, Registry, model_name

@@ -67,9 +67,9 @@ def paper_tables(wanted: dict[str, Sequence[str]], arguments: argparse.Namespace
 def selection_tables(data: Path) -> Iterator[str]:
     """The p-values behind the inputs of the model that `windcast train --recipe bo-lstm` registers."""
     from windcast.config import load_farm
-    from windcast.data.periods import end_of_data, split_periods
     from windcast.data.preparation import prepare
     from windcast.data.readings import Readings
+    from windcast.data.splits import end_of_data, split_periods
     from windcast.forecasting.recipes import load_recipe
     from windcast.forecasting.training_set import TrainingSet
 

@@ -16,9 +16,9 @@ from windcast.config import Farm, load_farm
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.evaluation.scores import score
-from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import load_recipe
+from windcast.forecasting.totals import farm_table
 
 LATE_START, START, STOP = (pd.Timestamp(day, tz="UTC") for day in ("2012-07-15", "2012-09-01", "2013-01-01"))
 USUAL, MUCH_WORSE = 1.5, 4.5  # the standard deviation of the error in each component at 100 m, in m/s

@@ -16,10 +16,10 @@ from windcast.config import Farm, load_farm
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.evaluation.scores import score
-from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.recipes import load_recipe
+from windcast.forecasting.totals import farm_table
 from windcast.notices.notices import COLUMNS
 
 DAY, HOUR = pd.Timedelta("1D"), pd.Timedelta("1h")

@@ -14,11 +14,11 @@ from windcast.data.asof import AsOf
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.data.simulation import RATED_KW, simulate_farm
-from windcast.features.components import Components
+from windcast.features.builder import Components
 from windcast.forecasting.blend import choose_weights, member_quantiles
-from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters, station_groups
 from windcast.forecasting.recipes import load_recipe, recipe_names
+from windcast.forecasting.totals import farm_table
 
 CUT_OFF, LATER = pd.Timestamp("2024-01-21", tz="UTC"), pd.Timestamp("2024-01-24 06:00", tz="UTC")
 OPTIONS = {

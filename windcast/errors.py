@@ -38,3 +38,9 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if close := get_close_matches(word.lower(), by_lower_case, n=1):
         return f"Did you mean {by_lower_case[close[0]]!r}?"
     return f"Choose from: {', '.join(known[:30])}{', ...' if len(known) > 30 else ''}."
+
+
+def causes_of(error: BaseException) -> list[BaseException]:
+    """The error and all that led to it, the first cause last."""
+    earlier = error.__cause__ or error.__context__
+    return [error, *causes_of(earlier)] if earlier else [error]

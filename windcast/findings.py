@@ -6,6 +6,7 @@ from typing import Any, Literal, get_args
 
 Severity = Literal["error", "degraded", "note"]  # worst first
 EXIT_DEGRADED = 3
+STATIONS_NAMED = 10
 
 
 @dataclass(frozen=True)
@@ -79,3 +80,14 @@ def as_keys(findings: Iterable[Finding]) -> dict[str, Any]:
 def findings_in(result: Mapping[str, Any]) -> list[Finding]:
     """The findings of a result, or of a stored file, that has the keys of `as_keys`."""
     return [Finding(**fields) for fields in result.get("findings", [])]
+
+
+def listed(stations: Sequence[str]) -> str:
+    """The stations for a sentence, such as "stations T1, T2"."""
+    more = f" and {len(stations) - STATIONS_NAMED} more" if len(stations) > STATIONS_NAMED else ""
+    return f"station{'s' * (len(stations) > 1)} {', '.join(stations[:STATIONS_NAMED])}{more}"
+
+
+def at_horizon(finding: Finding, horizon: str | None) -> Finding:
+    """The finding with a further horizon in front of its place. The main horizon is not named."""
+    return finding.within(f"Horizon {horizon}") if horizon else finding

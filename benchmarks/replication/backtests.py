@@ -13,14 +13,14 @@ import pandas as pd
 
 from windcast.config import Farm, Recipe
 from windcast.data.dataset import FarmData
-from windcast.data.findings import Validation
-from windcast.data.periods import scoring_start
+from windcast.data.splits import scoring_start
+from windcast.data.validation import Validation
 from windcast.evaluation.replay import training_forecasts
 from windcast.flows.plan import make_plan
 from windcast.flows.request import Request
-from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import station_groups
 from windcast.forecasting.forecaster import Forecaster
+from windcast.forecasting.totals import farm_table
 from windcast.storage.atomic import read_json
 from windcast.storage.store import Ref, Store
 from windcast.tasks.audit import AuditJob, Leak

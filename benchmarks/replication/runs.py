@@ -14,7 +14,7 @@ from windcast.config import Farm, Recipe, load_farm
 from windcast.config.quantities import format_duration
 from windcast.config.search import Dimension
 from windcast.data.dataset import FarmData
-from windcast.data.periods import split_periods
+from windcast.data.splits import split_periods
 from windcast.errors import WindcastError
 from windcast.evaluation.audit.leaks import leaks_of
 from windcast.evaluation.comparison import BASELINE
@@ -28,7 +28,7 @@ from windcast.storage.digests import code_version, digest_value
 from windcast.storage.store import Store
 from windcast.tasks.group import GroupJob
 from windcast.tuning.entrants import study_entrants
-from windcast.tuning.objective import ValidationLoss
+from windcast.tuning.searches import ValidationLoss
 from windcast.tuning.settings import NO_SEARCH, value_of
 
 from .backtests import Backtests

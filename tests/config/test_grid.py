@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 from tests.farms import make_farm
-from windcast.config.calendar import parse_instant, seasons
-from windcast.config.grid import Grid
+from windcast.config.grid import Grid, parse_instant, seasons
 from windcast.errors import ConfigError
 
 

@@ -7,10 +7,9 @@ import pytest
 from tests.data.said import texts
 from tests.farms import make_farm, make_readings
 from windcast.config import load_farm
-from windcast.data.findings import Validation
 from windcast.data.readings import Readings
 from windcast.data.simulation import simulate_farm
-from windcast.data.validation import best_shift, time_shifts, validate
+from windcast.data.validation import Validation, best_shift, time_shifts, validate
 from windcast.errors import DataError
 
 POWER = np.random.default_rng(0).uniform(0, 100, 500)

@@ -8,7 +8,7 @@ import pytest
 
 from tests.decomposition.signals import power_windows
 from windcast.decomposition import ComponentCache, make_decomposer
-from windcast.decomposition.chunks import MOST_SMALL_CHUNKS
+from windcast.decomposition.cache import MOST_SMALL_CHUNKS
 from windcast.errors import InputError
 
 WINDOWS = power_windows(120, 96)

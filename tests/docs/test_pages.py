@@ -10,7 +10,7 @@ from tests.docs.pages import PAGES, ROOT, WRITTEN, blocks, windcast_commands
 from tools.reference.pages import generated
 from tools.reference.python_api import public_names
 from windcast.cli.app import app
-from windcast.config.study import load_study
+from windcast.config.recipe import load_study
 from windcast.forecasting.recipes import check_recipe, load_recipe
 
 COMMANDS = typer.main.get_command(app).commands

@@ -10,9 +10,9 @@ from windcast.evaluation.details import RunDetails
 from windcast.evaluation.replay import training_forecasts
 from windcast.evaluation.report.score_charts import BOX_LEVELS, study_charts
 from windcast.evaluation.results import evaluate
-from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import load_recipe
+from windcast.forecasting.totals import farm_table
 
 
 def test_boxes_and_points_show_the_errors_that_were_put_in():

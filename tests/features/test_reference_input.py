@@ -14,8 +14,8 @@ from windcast.data.simulation import RATED_KW, simulate_farm
 from windcast.evaluation.details import RunDetails
 from windcast.evaluation.reference_columns import References
 from windcast.evaluation.results import evaluate
-from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
+from windcast.forecasting.totals import farm_table
 
 CUT_OFF = pd.Timestamp("2024-02-01 12:00", tz="UTC")
 FORECAST = {"step": "1h", "horizon": "36h", "every": "12h"}

@@ -7,7 +7,7 @@ from windcast.data.simulation import simulate_farm
 from windcast.errors import ConfigError
 from windcast.flows.deployments import plan_deployments
 from windcast.flows.request import Request
-from windcast.operations.status.records import note_farm
+from windcast.operations.records import note_farm
 
 
 @pytest.fixture

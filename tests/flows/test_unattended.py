@@ -16,7 +16,7 @@ from tests.runtime.processes import eventually
 from tests.webhooks import SECRET, Receiver
 from windcast.flows import scheduled
 from windcast.flows.deployments import FLOWS, farm_deployments
-from windcast.operations.status.records import records_of
+from windcast.operations.records import records_of
 from windcast.runtime.prefect_server import prefect_api
 from windcast.storage.home import home
 from windcast.storage.store import Store

@@ -14,10 +14,10 @@ from windcast.data.preparation import prepare
 from windcast.data.readings import Readings, live_origin
 from windcast.data.simulation import RATED_KW, simulate_farm
 from windcast.evaluation.scores import score
-from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.recipes import load_recipe
+from windcast.forecasting.totals import farm_table
 from windcast.models.zoo.wind_net import WindNet
 
 CUT_OFF, DAY = pd.Timestamp("2024-05-01", tz="UTC"), pd.Timedelta("1D")

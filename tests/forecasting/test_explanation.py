@@ -1,10 +1,10 @@
 import pytest
 
 from windcast.config import load_farm
-from windcast.data.periods import end_of_data
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.data.simulation import simulate_farm
+from windcast.data.splits import end_of_data
 from windcast.forecasting.explanation import Explanation, in_words
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import load_recipe

@@ -12,8 +12,7 @@ from windcast.data.readings import Readings
 from windcast.data.simulation import RATED_KW, simulate_farm
 from windcast.errors import DataError
 from windcast.findings import findings_in, troubles
-from windcast.forecasting.feeds.guard import learn_profiles, screen_feeds
-from windcast.forecasting.feeds.history import require_sound_feeds
+from windcast.forecasting.feeds.guard import learn_profiles, require_sound_feeds, screen_feeds
 from windcast.forecasting.feeds.meter import meter_breaks
 from windcast.forecasting.forecaster import Forecaster
 

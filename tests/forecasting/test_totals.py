@@ -9,9 +9,9 @@ from tests.farms import make_farm, make_readings
 from windcast.config.recipe import Cleaning
 from windcast.data.preparation import prepare
 from windcast.errors import ConfigError
-from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import load_recipe
+from windcast.forecasting.totals import farm_table
 from windcast.postprocessing.ramps import ramps_in
 
 STEPS, FITTED = 5000, 4000

@@ -13,9 +13,9 @@ from windcast.data.readings import Readings
 from windcast.data.simulation import RATED_KW
 from windcast.evaluation.scores import score
 from windcast.findings import at_station, findings_in
-from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import load_recipe
+from windcast.forecasting.totals import farm_table
 from windcast.notices.notices import COLUMNS
 
 FIT, BEGIN, END, LAST = 100, 105, 125, 140  # days

@@ -3,7 +3,7 @@ import pytest
 
 from tests.farms import make_data
 from tests.noise import MEAN, PHI, changed_from, noise
-from windcast.data.periods import split_periods
+from windcast.data.splits import split_periods
 from windcast.decomposition import vmd
 from windcast.forecasting.fitting import fit_model
 from windcast.forecasting.predictor import model_for

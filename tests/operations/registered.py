@@ -11,13 +11,13 @@ import pandas as pd
 from windcast.config import load_farm
 from windcast.config.grid import Grid
 from windcast.data.long_table import example_table
-from windcast.data.periods import end_of_data, scoring_start
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.data.simulation import simulate_farm
-from windcast.forecasting.farm_table import farm_table
+from windcast.data.splits import end_of_data, scoring_start
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import load_recipe
+from windcast.forecasting.totals import farm_table
 from windcast.operations.promotion import consider
 from windcast.tracking.registry import CHAMPION, Registry, model_name
 from windcast.tracking.runs import Tracker

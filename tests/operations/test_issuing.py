@@ -17,10 +17,10 @@ from windcast.cli.app import run
 from windcast.data.simulation import simulate_farm
 from windcast.errors import ConfigError
 from windcast.forecasting.forecaster import Forecaster
+from windcast.operations import records
 from windcast.operations.http_api import ForecastServices, create_app
 from windcast.operations.issued import issued_between
-from windcast.operations.status import records
-from windcast.operations.status.farms import fleet_status
+from windcast.operations.status import fleet_status
 from windcast.storage.store import Store
 
 HOUR, DAY = pd.Timedelta("1h"), pd.Timedelta("1D")

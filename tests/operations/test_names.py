@@ -6,8 +6,7 @@ import pytest
 from windcast.config import load_farm
 from windcast.data.simulation import simulate_farm
 from windcast.errors import ConfigError
-from windcast.operations.names import require_own_name
-from windcast.operations.status.records import note_farm
+from windcast.operations.records import note_farm, require_own_name
 
 
 def check(file):

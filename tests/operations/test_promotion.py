@@ -6,8 +6,7 @@ from tests.operations.registered import FORECAST, WORSE, damage
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.errors import InputError
-from windcast.operations.promotion import champion_findings, consider
-from windcast.operations.rollback import roll_back
+from windcast.operations.promotion import champion_findings, consider, roll_back
 from windcast.tracking.registry import Registry
 
 

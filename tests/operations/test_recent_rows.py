@@ -16,7 +16,7 @@ from windcast.data.simulation import simulate_farm
 from windcast.operations.forecasting import live_forecast
 from windcast.operations.http_api import ForecastServices, create_app
 from windcast.operations.live_data import LiveFarm
-from windcast.operations.status.farms import fleet_status
+from windcast.operations.status import fleet_status
 from windcast.reading import database
 
 FITTED = pd.Timestamp("2024-11-01", tz="UTC")

@@ -12,8 +12,8 @@ from windcast.data.simulation import simulate_farm
 from windcast.errors import ConfigError, WindcastError
 from windcast.operations import issued
 from windcast.operations.candidates import Candidate
+from windcast.operations.promotion import roll_back
 from windcast.operations.retention import tidy
-from windcast.operations.rollback import roll_back
 from windcast.storage.remote import Remote
 from windcast.storage.store import Store
 from windcast.tracking.client import local_path

@@ -17,12 +17,12 @@ from tests.operations.registered import FORECAST, Site
 from windcast.config import load_farm
 from windcast.data.simulation import simulate_farm
 from windcast.findings import troubles
+from windcast.operations import records
 from windcast.operations.forecasting import live_forecast
 from windcast.operations.http_api import ForecastServices, create_app
 from windcast.operations.issued import issued_between
 from windcast.operations.monitoring import Monitor
-from windcast.operations.status import records
-from windcast.operations.status.farms import fleet_status, next_time, schedule_findings
+from windcast.operations.status import fleet_status, next_time, schedule_findings
 from windcast.tracking import quick
 from windcast.tracking.registry import CHAMPION, Registry
 from windcast.tracking.runs import Tracker

@@ -6,8 +6,7 @@ from tests.farms import make_data
 from windcast.config.forecast import DECILES
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import load_recipe
-from windcast.postprocessing.adaptation import sum_known
-from windcast.postprocessing.calibration import after_refit, count_levels, finished, raw_scores
+from windcast.postprocessing.calibration import after_refit, count_levels, finished, raw_scores, sum_known
 from windcast.postprocessing.quantiles import level_range, read_at_scores, share_of_range
 
 

@@ -13,7 +13,7 @@ from windcast._support.time_limits import sources_limited_to
 from windcast.config import load_farm
 from windcast.data.inputs import require_not_input
 from windcast.errors import ConfigError, DataError
-from windcast.reading import archives
+from windcast.reading import files
 from windcast.reading.measurements import read_measurements
 
 METER = pd.DataFrame({"t": pd.date_range("2024-01-01", periods=96, freq="h"), "p": np.arange(96) + 0.5})
@@ -149,7 +149,7 @@ def test_a_url_that_hangs_costs_a_live_forecast_only_its_own_station(folder, ser
 @pytest.mark.parametrize("states_length", [True, False])
 def test_the_limit_on_size_holds(folder, server, monkeypatch, states_length):
     server.states_length = states_length
-    monkeypatch.setattr(archives, "MAX_BYTES", 1000)
+    monkeypatch.setattr(files, "MAX_BYTES", 1000)
     with pytest.raises(DataError, match="4 GB"):
         power_of(folder, f"{server.url}/all.csv")
 

@@ -13,7 +13,7 @@ from tests.webhooks import Receiver
 from windcast._support.children import free_port
 from windcast.api import deploy
 from windcast.data.simulation import simulate_farm
-from windcast.operations.status.records import records_of
+from windcast.operations.records import records_of
 from windcast.storage.store import Store
 from windcast.tracking.client import is_made, own_database
 

@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from windcast.storage.names import safe_name
+from windcast.storage.home import safe_name
 from windcast.storage.store import REPORTS, Store
 
 

@@ -17,8 +17,8 @@ from tests.operations.registered import Site
 from windcast.errors import InputError, WindcastError
 from windcast.operations.forecasting import live_forecast
 from windcast.operations.monitoring import Monitor
-from windcast.operations.rollback import roll_back
-from windcast.storage.databases import migrating
+from windcast.operations.promotion import roll_back
+from windcast.storage.atomic import migrating
 from windcast.storage.owners import OWNER
 from windcast.tracking import client
 from windcast.tracking.client import local_path, own_database, settle

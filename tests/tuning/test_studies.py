@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.noise import SYSTEMS, noise_data
-from windcast.config.study import load_study, study_names
+from windcast.config.recipe import load_study, study_names
 from windcast.errors import ConfigError
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import check_recipe, load_recipe

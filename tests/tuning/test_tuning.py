@@ -5,15 +5,14 @@ import pytest
 
 from tests.farms import make_data
 from tests.noise import changed_from, noise
-from windcast.data.periods import split_periods
+from windcast.data.splits import split_periods
 from windcast.errors import ConfigError
 from windcast.forecasting.fitting import fit_model
 from windcast.forecasting.recipes import check_recipe, load_recipe
 from windcast.forecasting.training_set import TrainingSet
 from windcast.models.base import FitContext
 from windcast.optimizers.search import run_search
-from windcast.tuning.objective import ValidationLoss
-from windcast.tuning.searches import search_modes, search_settings
+from windcast.tuning.searches import ValidationLoss, search_modes, search_settings
 
 POWER = noise(1000)  # trains on steps 0-799, validates on 800-899, calibrates on the rest
 

@@ -6,9 +6,8 @@ from tests.farms import START, make_farm
 from tests.weather_sources import DAY, HOUR, data_of, runs
 from windcast.config.grid import Grid
 from windcast.data.asof import AsOf
-from windcast.operations.old_runs import about_runs
-from windcast.weather.freshness import RunUsed, days_behind, runs_used
-from windcast.weather.runs import runs_by_station
+from windcast.operations.forecasting import about_runs
+from windcast.weather.runs import RunUsed, days_behind, runs_by_station, runs_used
 from windcast.weather.variables import derive_variables
 
 NOON = START + 20 * DAY + 12 * HOUR

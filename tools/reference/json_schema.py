@@ -10,8 +10,8 @@ from pydantic.json_schema import GenerateJsonSchema
 from tools.reference.docstrings import declared_by, field_doc
 from tools.reference.keys import NOT_IN_FILES, as_written, is_required, plain_default
 from windcast.config import Farm
-from windcast.config.delivery import Delivery
 from windcast.config.forecast import ForecastSpec, HorizonSpec
+from windcast.config.operations import Delivery
 from windcast.config.quantities import UNITS
 from windcast.config.sources import ReadingKeys
 from windcast.config.strict import schemas_in

@@ -11,7 +11,7 @@ from tools.reference.keys import as_written, key_sections
 from tools.reference.plugins import plugin_sections
 from tools.reference.python_api import api_sections
 from windcast import decomposition
-from windcast.config import Farm, Recipe, open_meteo, recipe, study
+from windcast.config import Farm, Recipe, recipe, weather
 from windcast.config.sources import ReadingKeys, Source
 from windcast.evaluation import outputs, reference_scores, scores
 from windcast.models.networks.base import NetworkSettings
@@ -28,8 +28,8 @@ def _page(title: str, *parts: Iterable[str]) -> str:
 
 def _weather_models() -> Iterator[str]:
     rows = ["| `model` | Wind at, m | Default `delay` | Whole runs from |", "|---|---|---|---|"]
-    named = {f"`{name}`": facts for name, facts in open_meteo.MODELS.items()}
-    for name, facts in (named | {"Any other": open_meteo.WeatherModel()}).items():
+    named = {f"`{name}`": facts for name, facts in weather.MODELS.items()}
+    for name, facts in (named | {"Any other": weather.WeatherModel()}).items():
         heights = ", ".join(map(str, facts.heights))
         rows.append(f"| {name} | {heights} | {as_written(facts.delay)} | {facts.runs_since} |")
     yield from ("## Open-Meteo's models", "\n".join(rows))
@@ -44,7 +44,7 @@ def _built_in_recipes() -> Iterator[str]:
 
 def _built_in_studies() -> Iterator[str]:
     yield "## Built-in studies"
-    for each in map(study.load_study, study.study_names()):
+    for each in map(recipe.load_study, recipe.study_names()):
         entrants = ", ".join(f"`{name}`" for name in each.entrant_names)
         yield from (f"### {each.name}", each.description, f"Entrants: {entrants}.")
 
@@ -62,7 +62,7 @@ def generated() -> dict[str, str]:
     return {
         "farm-file.md": _page("The farm file", key_sections(Farm, of_tables), _weather_models()),
         "recipes.md": _page("Recipes", key_sections(Recipe, {}), _built_in_recipes()),
-        "studies.md": _page("Studies", key_sections(study.Study, {}), _built_in_studies()),
+        "studies.md": _page("Studies", key_sections(recipe.Study, {}), _built_in_studies()),
         "commands.md": _page("Commands", command_sections()),
         "python-api.md": _page("The Python API", api_sections()),
         "scores.md": _page("Scores and the report", _scores()),

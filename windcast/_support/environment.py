@@ -19,3 +19,16 @@ def export(variables: Mapping[str, object]) -> None:
 def set_defaults(**variables: str) -> None:
     """Set those of these variables that the user has not set."""
     export({name: os.environ.get(name, value) for name, value in variables.items()})
+
+
+def switch_off_telemetry() -> None:
+    """Turn off the telemetry of the libraries we use. They read these variables when first imported."""
+    set_defaults(
+        DO_NOT_TRACK="true",
+        GX_ANALYTICS_ENABLED="false",
+        MLFLOW_DISABLE_TELEMETRY="true",
+        MLFLOW_MODEL_CATALOG_URI="",
+        PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
+        PREFECT_SERVER_ANALYTICS_ENABLED="false",
+        PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS="false",
+    )

@@ -56,7 +56,7 @@ def destination(out: File | None, *farms: "Farm") -> Path | None:
     """Refuses a table's path before any work is spent, as it does an input or a delivery of the `farms`."""
     from windcast.data.inputs import require_not_input
     from windcast.data.writing import check_destination
-    from windcast.operations.delivery.owners import require_not_deliverable, require_not_delivered
+    from windcast.operations.delivery.files import require_not_deliverable, require_not_delivered
 
     if out is not None:
         check_destination(out := Path(out))
@@ -99,7 +99,7 @@ def served_flow(name: str) -> Iterator[Any]:
 def own_farm(given: FarmLike, horizon: str | None = None) -> "tuple[Farm, Path | None]":
     """The farm at that horizon, and its file. Refuses a farm whose name belongs to another."""
     from windcast.config.farm import file_of, load_farm
-    from windcast.operations.names import require_own_name
+    from windcast.operations.records import require_own_name
 
     farm, file = load_farm(given).for_horizon(horizon), file_of(given)
     require_own_name(farm, file)

@@ -8,9 +8,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from copy import copy
 from typing import Any
 
-from windcast._support.causes import causes_of
 from windcast._support.credentials import redact
-from windcast.errors import WindcastError
+from windcast.errors import WindcastError, causes_of
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
 _NO_ROOM_WORDS = ("No space left on device", "database or disk is full")

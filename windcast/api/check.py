@@ -39,13 +39,12 @@ def check(farm_file: FarmLike, station: OneOrMore[str] = None, out: File | None 
     from windcast.config import load_farm
     from windcast.config.recipe import Cleaning
     from windcast.config.references import ReferenceInput
-    from windcast.data.findings import summarize
-    from windcast.data.periods import end_of_data
     from windcast.data.preparation import prepare
     from windcast.data.readings import Readings, choose_stations
-    from windcast.data.validation import validate
+    from windcast.data.splits import end_of_data
+    from windcast.data.validation import summarize, validate
     from windcast.evaluation.reference_columns import References
-    from windcast.forecasting.feeds.history import require_sound_feeds
+    from windcast.forecasting.feeds.guard import require_sound_feeds
     from windcast.weather.open_meteo.archive import archive_files
 
     farm = load_farm(farm_file)

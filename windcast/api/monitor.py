@@ -50,7 +50,7 @@ def monitor(
     from windcast.config.farm import file_of
     from windcast.data.source_files import source_files
     from windcast.operations.forecasting import parse_moment
-    from windcast.operations.names import require_own_name
+    from windcast.operations.records import require_own_name
 
     request = make_request(farm_file, None, station, horizon, None, None, set)
     farm = request.farm()

@@ -54,7 +54,7 @@ def prune(
 
     from windcast.operations.retention import tidy
     from windcast.storage import pruning
-    from windcast.storage.names import safe_name
+    from windcast.storage.home import safe_name
     from windcast.storage.store import Store
 
     age, asked = duration(older_than, "--older-than"), []

@@ -49,9 +49,9 @@ def sent(
         []
     """
     from windcast.config import load_farm
-    from windcast.config.calendar import parse_instant
+    from windcast.config.grid import parse_instant
     from windcast.data.inputs import require_not_input
-    from windcast.operations.delivery.owners import require_not_delivered
+    from windcast.operations.delivery.files import require_not_delivered
     from windcast.operations.delivery.records import sent_contents, sent_records
     from windcast.storage.atomic import atomic_path
 

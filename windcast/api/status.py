@@ -39,6 +39,6 @@ def status(farm_files: OneOrMore[FarmLike] = None) -> Result:
         >>> windcast.status("farm.yaml").farms[0]["needs_attention"]  # its data is old
         True
     """
-    from windcast.operations.status.farms import fleet_status
+    from windcast.operations.status import fleet_status
 
     return Result(fleet_status(farms_in(farm_files)))

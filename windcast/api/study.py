@@ -65,7 +65,7 @@ def study(
         ['arimax', 'persistence']
     """
     if farm_file is None and start is None and end is None:
-        from windcast.config.study import load_study, study_names
+        from windcast.config.recipe import load_study, study_names
 
         studies = map(load_study, texts(name) or study_names())
         about = [{"name": s.name, "description": s.description, "entrants": s.entrant_names} for s in studies]

@@ -65,7 +65,7 @@ def train(
     """
     from windcast.errors import DataError
     from windcast.flows.plan import make_plan
-    from windcast.operations.early_failures import failure_recorded
+    from windcast.tracking.runs import failure_recorded
 
     request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
     with failure_recorded(request.farm(), DataError):  # a mistyped argument is no training

@@ -42,7 +42,7 @@ def weather(farm_file: FarmLike, start: Time | None = None, end: Time | None = N
         (['u100', 'v100'], 0)
     """
     from windcast.config import load_farm
-    from windcast.config.open_meteo import TERMS, credits_for
+    from windcast.config.weather import TERMS, credits_for
     from windcast.operations.forecasting import parse_moment
     from windcast.weather.open_meteo.fetching import update_and_describe
 

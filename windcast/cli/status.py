@@ -27,7 +27,7 @@ def status(
 
 
 def _show(result: dict[str, Any]) -> None:
-    from windcast.operations.status.farms import HEADER, row_of
+    from windcast.operations.status import HEADER, row_of
 
     if result["farms"]:
         show_table(HEADER, map(row_of, result["farms"]), text_columns=5)

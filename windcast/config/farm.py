@@ -12,15 +12,17 @@ from typing import Annotated, Any, Literal, TypeAlias
 from pydantic import AfterValidator, Field, model_validator
 
 from windcast.config.availability import NoticeSource, Phase
-from windcast.config.delivery import (
+from windcast.config.forecast import AS_THE_FARM, ForecastSpec, HorizonSpec
+from windcast.config.operations import (
     MAIN_HORIZON,
     OTHER_COLUMNS,
     POWER_COLUMNS,
     Deliveries,
+    MonitorLimits,
+    Retention,
+    Schedule,
     without_credentials,
 )
-from windcast.config.forecast import AS_THE_FARM, ForecastSpec, HorizonSpec
-from windcast.config.operations import MonitorLimits, Retention, Schedule
 from windcast.config.quantities import SHARES, WATTS, PositiveDuration, Power, parse_power, zone_name
 from windcast.config.references import Reference, ReferenceName, input_sources
 from windcast.config.sources import MeasurementSource, Source, as_list, station_values

@@ -1,14 +1,15 @@
-"""The section of a farm file that says what to forecast."""
+"""The section of a farm file that says what to forecast, and at which gates."""
 # ruff: noqa: RUF012, since Pydantic copies a default list or mapping
 
+import re
 from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from windcast.config.delivery import Deliveries
-from windcast.config.gates import clock_change, parse_gates, since_midnight
+from windcast.config.operations import Deliveries
 from windcast.config.quantities import Duration, Fraction, format_duration, parse_duration
 from windcast.config.strict import Faults, Strict
 
@@ -19,6 +20,32 @@ TOTAL = "total"  # the station that stands for the sum of the others
 _IN_PLACE_OF = {"at": "every", "covers": "horizon"}
 _DAY = timedelta(days=1)
 _HOUR = timedelta(hours=1)
+
+
+def parse_gates(value: Any) -> list[str]:
+    """One local time or several, as sorted HH:MM."""
+    if isinstance(value, str):
+        value = value.split(",")
+    gates = set()
+    for each in value if isinstance(value, list | tuple) else [value]:
+        # A number is refused: other YAML readers turn 9:00 into 540, and 900 could be 09:00 or 15:00.
+        match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::00)?", str(each).strip(), re.ASCII)
+        if not match:
+            raise ValueError(f'at: {each!r} is not a local time. Write it like "09:00", in quotes.')
+        gates.add(f"{int(match[1]):02}:{match[2]}")
+    if not gates:
+        raise ValueError('at: give a local time such as "09:00", or leave the key out.')
+    return sorted(gates)
+
+
+def since_midnight(gate: str) -> timedelta:
+    return timedelta(hours=int(gate[:2]), minutes=int(gate[3:]))
+
+
+def clock_change(zone: str) -> timedelta:
+    """How far the zone's clocks move within a year."""
+    offsets = [ZoneInfo(zone).utcoffset(datetime(2025, month, 1)) or timedelta() for month in range(1, 13)]
+    return max(offsets) - min(offsets)
 
 
 def quantile_column(level: float) -> str:

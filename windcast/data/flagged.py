@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from windcast.data.dataset import FarmData
-from windcast.data.series import FLAGS
+from windcast.data.dataset import FLAGS, FarmData
 
 
 def flagged_readings(data: FarmData, stations: Sequence[str]) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from pathlib import Path
 from fsspec.utils import glob_translate
 
 from windcast.config import Farm
-from windcast.config.origins import located
+from windcast.config.sources import located
 from windcast.config.yaml_files import MAX_BYTES, read_yaml
 from windcast.errors import ConfigError, InputError
 from windcast.reading.files import expand
@@ -19,10 +19,10 @@ _YAML = (".yaml", ".yml")
 
 def require_not_input(path: Path, farm: Farm) -> None:
     """Refuse to write to a file that the farm reads, or would read once it is there."""
-    Inputs(farm).require_apart(path)
+    InputFiles(farm).require_apart(path)
 
 
-class Inputs:
+class InputFiles:
     """A farm's inputs, listed once however many outputs are held against them."""
 
     def __init__(self, farm: Farm) -> None:

@@ -8,9 +8,8 @@ from windcast.config.columns import is_direction, out_of_range
 from windcast.config.grid import HOUR, MICROSECOND, Grid, microseconds
 from windcast.config.recipe import Cleaning
 from windcast.data import cleaning as rules
-from windcast.data.dataset import FarmData
+from windcast.data.dataset import FLAGS, FarmData, Series
 from windcast.data.readings import Readings
-from windcast.data.series import FLAGS, Series
 from windcast.errors import ConfigError
 from windcast.weather.runs import runs_by_station
 

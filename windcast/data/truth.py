@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from windcast.data.dataset import FarmData
-from windcast.data.series import CURTAILED
+from windcast.data.dataset import CURTAILED, FarmData
 
 
 def actuals(data: FarmData, station: str, origins: np.ndarray) -> np.ndarray:

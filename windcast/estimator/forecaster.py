@@ -15,9 +15,9 @@ from windcast.config.forecast import DECILES, MAX_LEADS
 from windcast.config.grid import Grid
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
-from windcast.data.periods import HORIZONS_NEEDED, end_of_data
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
+from windcast.data.splits import HORIZONS_NEEDED, end_of_data
 from windcast.data.truth import actual_shares
 from windcast.errors import ConfigError, DataError, TooLittleDataError
 from windcast.findings import as_keys, degraded, troubles

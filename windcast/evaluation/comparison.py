@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from windcast._support.batches import batches
-from windcast.config.calendar import seasons
 from windcast.config.farm import Farm
 from windcast.config.forecast import TOTAL, quantile_column
-from windcast.config.grid import microseconds
+from windcast.config.grid import microseconds, seasons
 from windcast.errors import ConfigError, suggest
 from windcast.evaluation.metrics import pinball_losses
 from windcast.postprocessing.quantiles import level_range, share_of_range

@@ -16,7 +16,7 @@ from windcast.evaluation.report.score_charts import score_charts
 from windcast.evaluation.results import Results, evaluate, score_findings, verdict
 from windcast.findings import as_keys
 from windcast.storage.atomic import write_text
-from windcast.storage.names import safe_name
+from windcast.storage.home import safe_name
 
 
 def write_evaluation(

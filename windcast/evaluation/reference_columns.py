@@ -12,7 +12,8 @@ from windcast.config.references import variable_of
 from windcast.errors import InputError
 from windcast.evaluation.comparison import row_capacities
 from windcast.findings import Finding, degraded
-from windcast.reading.references import WHOLE_FARM, read_reference
+from windcast.reading.context import ALL_STATIONS
+from windcast.reading.references import read_reference
 
 
 class References:
@@ -48,7 +49,7 @@ class References:
     def _powers(self, name: str, runs: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
         """One reference's columns for these stations, origins and times."""
         delay = self.farm.references[name].delay
-        whole = rows[rows["station"].isin(self._whole_farm_stations(rows))].assign(station=WHOLE_FARM)
+        whole = rows[rows["station"].isin(self._whole_farm_stations(rows))].assign(station=ALL_STATIONS)
         shares = known_at_origins(runs, delay, rows).fillna(known_at_origins(runs, delay, whole))
         powers = shares.mul(row_capacities(rows, self.farm), axis=0)
         # Stations' powers add up to a forecast of the total. Their quantiles do not.
@@ -68,9 +69,9 @@ class References:
 
     def _why_unknown(self, name: str, runs: pd.DataFrame, table: pd.DataFrame) -> str:
         """Why a reference has no value for any row of the table, with the mend."""
-        stations = [*table["station"].unique(), *([WHOLE_FARM] if self._whole_farm_stations(table) else [])]
+        stations = [*table["station"].unique(), *([ALL_STATIONS] if self._whole_farm_stations(table) else [])]
         ours = runs[runs["station"].isin(stations)]
-        if ours.empty and (runs["station"] == WHOLE_FARM).any():
+        if ours.empty and (runs["station"] == ALL_STATIONS).any():
             return "it is for the whole farm. Forecast all stations, with 'forecast.total: true'."
         if ours.empty:
             return "it has none of these stations."

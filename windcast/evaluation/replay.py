@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from windcast.config.open_meteo import credits_for
 from windcast.config.references import parse_variable
+from windcast.config.weather import credits_for
 from windcast.data.dataset import FarmData
-from windcast.data.periods import split_periods, usable_origins
+from windcast.data.splits import split_periods, usable_origins
 from windcast.errors import TooLittleDataError
 from windcast.evaluation.comparison import BASELINE
 from windcast.evaluation.details import RunDetails
@@ -18,9 +18,9 @@ from windcast.evaluation.reference_columns import References
 from windcast.evaluation.restrictions import readings_with_restrictions
 from windcast.findings import concerning, findings_in
 from windcast.forecasting.fallbacks import baseline_recipe
-from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
+from windcast.forecasting.totals import farm_table
 
 MOST_TRAINING_ROWS = 5000  # of all stations
 

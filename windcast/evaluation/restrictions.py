@@ -5,8 +5,7 @@ import pandas as pd
 
 from windcast.data.dataset import FarmData
 from windcast.data.flagged import flagged_readings
-from windcast.postprocessing.availability.model import FREE_SHARE
-from windcast.postprocessing.availability.status import NEAR, declared_for
+from windcast.postprocessing.availability.status import FREE_SHARE, NEAR, declared_for
 
 
 def restricted_steps(data: FarmData, station: str) -> np.ndarray:

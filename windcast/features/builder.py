@@ -1,5 +1,6 @@
 """Builds a model's inputs from the as-of view: one path for training, backtests and live forecasts."""
 
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -7,22 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from windcast._support.batches import batches
 from windcast.config import Recipe
 from windcast.config.grid import Grid
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.truth import targets
 from windcast.errors import ConfigError, suggest
-from windcast.features.components import Components
 from windcast.features.groups import basic, curves, weather
 from windcast.features.groups._base import Channels, Feature
 from windcast.features.inputs import Inputs, Samples
-from windcast.features.scaling import Scale, apply_scale, fit_scale
+from windcast.features.numerics import Scale, apply_scale, fit_scale
 from windcast.features.selection import select_channels
 from windcast.features.source_weights import fit_combination
 from windcast.weather.combination import Combination, CombinedRuns
 from windcast.weather.runs import Runs, sources_of
 
+CELLS_AT_ONCE = 2_000_000  # bounds the windows that are in memory together
 FEATURES: dict[str, type[Feature]] = {
     "history": basic.History,
     "local-curve": curves.LocalCurve,
@@ -39,6 +41,25 @@ FEATURES: dict[str, type[Feature]] = {
 STANDARD_FEATURES = ("history", "weather", "power-curve", "reference", "time-of-day")
 STATIC_NAMES = ("mean_power", "power_spread")
 FITTING_ORIGINS = 4000  # enough to fix scales and curves
+
+
+class Components:
+    def __init__(self, recipe: Recipe, grid: Grid, cache: Path | None = None) -> None:
+        from windcast.decomposition import ComponentCache, make_decomposer  # compiles kernels
+
+        section = recipe.decomposition
+        self.decomposer = make_decomposer(section.method, section.settings, grid.steps_per_day)
+        self.cache = ComponentCache(self.decomposer, cache)
+        self.window = section.window
+        self.names = [f"component_{name}" for name in self.decomposer.names]
+
+    def tails(self, view: AsOf, keep: int, power: Callable[[AsOf, int], np.ndarray]) -> np.ndarray:
+        """(n, keep, C) The end of each origin's components. `power` gives a view's windows."""
+        parts = [
+            self.cache.tails(np.nan_to_num(power(view.rows(rows), self.window)), keep)
+            for rows in batches(len(view) or 1, CELLS_AT_ONCE // self.window)
+        ]
+        return np.concatenate(parts).transpose(0, 2, 1)
 
 
 def feature_class(name: str) -> type[Feature]:

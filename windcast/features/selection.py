@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.linalg import orth
 
 from windcast.features.inputs import Channels, spaced_rows
-from windcast.features.scaling import fit_scale
+from windcast.features.numerics import fit_scale
 
 SIGNIFICANCE = 0.05
 COLUMNS = {"input": str, "selected": bool, "f": float, "p_value": float, "aic_change": float}

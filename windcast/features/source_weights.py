@@ -17,7 +17,7 @@ from windcast.weather.combination import (
     DISAGREEMENT,
     Combination,
     CombinedRuns,
-    Source,
+    FittedSource,
     Variables,
     normalised,
     weighted_mean,
@@ -150,7 +150,7 @@ def _factor_by_power(speed: np.ndarray, like: np.ndarray, power: np.ndarray) -> 
 
 def _weigh(
     speeds: Variables, ages: Variables, power: np.ndarray, evidence: float
-) -> tuple[dict[str, Source], np.ndarray]:
+) -> tuple[dict[str, FittedSource], np.ndarray]:
     """Each source's weight, likeness to the others and errors, and their combined speed."""
     levels, ageings = _fit_log_weights(speeds, ages, power, evidence)
     logs = _log_weights(levels, ageings, ages)
@@ -164,7 +164,7 @@ def _weigh(
     covariance = (errors.T @ errors + 1e-9) / (there.T * error**2 @ there + 1e-9)
     when_all_there = normalised({source: np.nanmean(own, keepdims=True) for source, own in logs.items()})
     sources = {
-        source: Source(
+        source: FittedSource(
             level=levels[number],
             ageing=ageings[number],
             share=weights[source].mean(),

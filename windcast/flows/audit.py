@@ -5,7 +5,7 @@ from typing import Any
 
 from prefect import flow
 
-from windcast.data.findings import Validation
+from windcast.data.validation import Validation
 from windcast.evaluation.audit.twins import ridge_recipe
 from windcast.evaluation.details import FED_LIVE, MEASURED_INPUTS, RIDGE_TWIN, WHOLE_SERIES
 from windcast.flows.plan import Plan

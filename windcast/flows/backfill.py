@@ -8,7 +8,7 @@ from prefect import flow
 
 from windcast._support.credentials import redact
 from windcast._support.progress import announce
-from windcast.data.findings import Validation
+from windcast.data.validation import Validation
 from windcast.errors import TooLittleDataError, WindcastError
 from windcast.findings import concerning, findings_in
 from windcast.flows.outcomes import time_limit

@@ -31,12 +31,12 @@ from prefect.workers.process import ProcessWorker
 from windcast import __version__
 from windcast._support.credentials import redact, without_logins
 from windcast.config import Farm, load_farm
-from windcast.config.calendar import SEASONS
 from windcast.config.farm import FarmLike
-from windcast.config.gates import since_midnight
+from windcast.config.forecast import since_midnight
+from windcast.config.grid import SEASONS
 from windcast.config.operations import EACH_ORIGIN
 from windcast.config.strict import with_values
-from windcast.data.inputs import Inputs
+from windcast.data.inputs import InputFiles
 from windcast.data.readings import Readings
 from windcast.errors import ConfigError, InputError, WindcastError
 from windcast.findings import Finding, as_keys, degraded, note
@@ -47,12 +47,10 @@ from windcast.flows.outcomes import farm_resource
 from windcast.flows.plan import make_plan
 from windcast.flows.request import Request
 from windcast.operations.delivery.destination import Destination
-from windcast.operations.delivery.files import destination_of
-from windcast.operations.delivery.owners import require_not_deliverable
-from windcast.operations.names import require_own_name
-from windcast.operations.status.records import note_deployment, note_farm
+from windcast.operations.delivery.files import destination_of, require_not_deliverable
+from windcast.operations.records import note_deployment, note_farm, require_own_name
 from windcast.runtime.services import DEFAULT_QUEUE, POOL, QUEUE_SUFFIXES, check_names
-from windcast.storage.names import safe_name
+from windcast.storage.home import safe_name
 from windcast.tracking.registry import CHAMPION, Registry, model_name
 
 FLOWS: dict[str, Flow] = {
@@ -246,7 +244,7 @@ def _absolute(path: str | Path) -> str:
 
 def _require_own_outputs(plans: Collection[FarmPlan], folder: Path | None) -> None:
     """No forecast in `folder` may land on an input or a delivery, and no farm's file on another farm's."""
-    inputs = [Inputs(plan.farm) for plan in plans] if folder else []
+    inputs = [InputFiles(plan.farm) for plan in plans] if folder else []
     writers: dict[tuple[str, str | None], str] = {}  # by place and account
     for plan in plans:
         for farm in (each.farm for each in (plan, *plan.horizons)):

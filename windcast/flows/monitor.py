@@ -6,12 +6,11 @@ from typing import Any
 from prefect import flow
 
 from windcast.config import Farm
-from windcast.findings import as_keys
+from windcast.findings import as_keys, at_horizon
 from windcast.flows.outcomes import emit, report_crash, reported
 from windcast.flows.request import Request
 from windcast.operations.forecasting import parse_moment
-from windcast.operations.messages import at_horizon
-from windcast.operations.monitoring import Check, Monitor
+from windcast.operations.monitoring import HealthCheck, Monitor
 from windcast.operations.retention import tidy
 from windcast.runtime.recovery import current_run, farm_lock
 from windcast.storage.pruning import prune
@@ -66,7 +65,7 @@ def monitor(request: Request, at: str | None = None) -> dict[str, Any]:
     }
 
 
-def _events(checks: list[Check]) -> dict[str, Any]:
+def _events(checks: list[HealthCheck]) -> dict[str, Any]:
     """The payload of each event that is due. A farm gets one of a kind, as one retraining covers all."""
     events: dict[str, Any] = {}
     for check in checks:

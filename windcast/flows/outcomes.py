@@ -20,15 +20,14 @@ from windcast.config.yaml_files import read_yaml
 from windcast.errors import InputError
 from windcast.findings import Finding, error
 from windcast.flows.request import Request
-from windcast.operations import webhook
+from windcast.operations import records, webhook
 from windcast.operations.failures import findings_of
-from windcast.operations.status import records
 from windcast.runtime.recovery import current_run, deadline
-from windcast.storage.names import safe_name
+from windcast.storage.home import safe_name
 
 
 @dataclass
-class Outcome:
+class FlowOutcome:
     """What a flow has found, from which its tags, its record and the webhook's states derive."""
 
     findings: list[Finding]
@@ -47,9 +46,9 @@ def emit(farm: Farm, event: str, payload: dict[str, Any]) -> None:
 
 
 @contextmanager
-def reported(flow: str, request: Request) -> Iterator[Outcome]:
+def reported(flow: str, request: Request) -> Iterator[FlowOutcome]:
     """Reports the findings of a flow's work, however it ends. A deployment's run gets its time limit here."""
-    run, outcome = current_run(), Outcome([])
+    run, outcome = current_run(), FlowOutcome([])
     with deadline(
         time_limit(flow, request), lambda why: _report(run, flow, request, [error("failure", why)])
     ):

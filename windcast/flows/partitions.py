@@ -13,16 +13,16 @@ import pandas as pd
 
 from windcast import __version__
 from windcast.config import Farm, Recipe
-from windcast.config.calendar import SEASONS, seasons
-from windcast.config.grid import Grid
-from windcast.data.dataset import ALL_STATIONS, FarmData
-from windcast.data.periods import require_history
+from windcast.config.grid import SEASONS, Grid, seasons
+from windcast.data.dataset import FarmData
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings, choose_stations
+from windcast.data.splits import require_history
 from windcast.errors import ConfigError, InputError, TooLittleDataError, suggest
 from windcast.findings import Finding, as_keys, at_station, degraded, error, note
 from windcast.flows.plan import Plan
 from windcast.notices.notices import known_notices
+from windcast.reading.context import ALL_STATIONS
 from windcast.reading.references import read_reference
 from windcast.storage.digests import digest_value
 from windcast.tracking.runs import TROUBLES, finished_runs

@@ -10,12 +10,11 @@ from pydantic import Field, SkipValidation
 from pydantic.json_schema import SkipJsonSchema
 
 from windcast.config import Farm, Recipe
-from windcast.config.calendar import parse_instant
-from windcast.config.grid import Grid
+from windcast.config.grid import Grid, parse_instant
 from windcast.config.strict import Strict
 from windcast.data.dataset import FarmData
-from windcast.data.periods import end_of_data, require_history, require_start, scoring_start
 from windcast.data.source_files import source_files
+from windcast.data.splits import end_of_data, require_history, require_start, scoring_start
 from windcast.errors import ConfigError, TooLittleDataError
 from windcast.flows.request import Request
 from windcast.forecasting.recipes import check_recipe, load_recipe

@@ -15,7 +15,7 @@ from windcast.findings import Finding
 from windcast.flows.stages import Run, Validated
 from windcast.forecasting.forecaster import Forecaster
 from windcast.operations.promotion import champion_findings, consider
-from windcast.operations.status.records import note, note_farm
+from windcast.operations.records import note, note_farm
 from windcast.tasks.evaluation import FORECASTS, station_folder
 from windcast.tasks.group import Fit
 from windcast.tasks.training import model_folder

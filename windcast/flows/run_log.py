@@ -10,18 +10,17 @@ from prefect.runtime import flow_run
 
 from windcast import __version__
 from windcast.config import Recipe
-from windcast.data.findings import Validation
+from windcast.data.validation import Validation
 from windcast.evaluation.comparison import BASELINE
 from windcast.evaluation.reference_scores import reference_metrics
 from windcast.findings import Finding, concerning
 from windcast.flows.plan import Plan
 from windcast.forecasting.explanation import Explanation
 from windcast.models.registry import with_model_defaults
-from windcast.operations.early_failures import record_failure
 from windcast.storage.atomic import read_json
 from windcast.storage.store import Ref
 from windcast.tasks.evaluation import REPORT, SUMMARY, farm_folder, station_folder
-from windcast.tracking.runs import FLOW_RUN, Tracker
+from windcast.tracking.runs import FLOW_RUN, Tracker, record_failure
 
 _OF_PERSISTENCE = ("mae", "rmse", "nmae", "nrmse", "pinball")
 _BY_LEAD = (*_OF_PERSISTENCE, "coverage", "skill_mae", "skill_rmse", "skill_pinball")

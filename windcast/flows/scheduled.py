@@ -14,17 +14,15 @@ from windcast.config.grid import Grid
 from windcast.data.inputs import require_not_input
 from windcast.data.writing import write_table
 from windcast.errors import InputError
-from windcast.findings import Finding, findings_in, troubles, worst_first
+from windcast.findings import Finding, at_horizon, findings_in, troubles, worst_first
 from windcast.flows.outcomes import addressee, emit, report_crash, reported
 from windcast.flows.request import Request
-from windcast.operations.early_failures import failure_recorded, record_failure
 from windcast.operations.forecasting import live_forecast
 from windcast.operations.issuing import issue
-from windcast.operations.messages import at_horizon
-from windcast.operations.names import require_own_name
-from windcast.operations.status.records import loaded_farms
+from windcast.operations.records import loaded_farms, require_own_name
 from windcast.runtime.recovery import claim_run, current_run
-from windcast.storage.names import safe_name
+from windcast.storage.home import safe_name
+from windcast.tracking.runs import failure_recorded, record_failure
 
 DEGRADED = "windcast.forecast.degraded"
 

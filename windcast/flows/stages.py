@@ -15,13 +15,13 @@ from prefect.runtime import flow_run
 from windcast.config import Recipe
 from windcast.config.grid import Grid
 from windcast.config.recipe import Cleaning
-from windcast.data.findings import Validation
-from windcast.data.periods import require_start, scoring_start
 from windcast.data.readings import choose_stations
+from windcast.data.splits import require_start, scoring_start
+from windcast.data.validation import Validation
 from windcast.findings import Finding, as_keys, concerning, findings_in, worst_first
 from windcast.flows.plan import Plan
 from windcast.flows.run_log import RunLog
-from windcast.forecasting.feeds.history import require_sound_feeds
+from windcast.forecasting.feeds.guard import require_sound_feeds
 from windcast.forecasting.fitting import station_groups
 from windcast.forecasting.training_set import uses_weather
 from windcast.runtime.jobs import JobRunner

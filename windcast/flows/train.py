@@ -16,7 +16,7 @@ from windcast.flows.stages import (
     tune,
     validate,
 )
-from windcast.operations.names import require_own_name
+from windcast.operations.records import require_own_name
 from windcast.runtime.recovery import farm_lock
 from windcast.runtime.runners import task_runner
 

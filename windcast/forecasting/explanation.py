@@ -9,7 +9,7 @@ import pandas as pd
 
 from windcast.config.yaml_files import read_yaml
 from windcast.data.dataset import FarmData
-from windcast.data.periods import usable_origins
+from windcast.data.splits import usable_origins
 from windcast.features.source_weights import source_table
 from windcast.forecasting.forecaster import Forecaster
 from windcast.storage.atomic import read_json, write_json

@@ -1,6 +1,6 @@
 """Fits a recipe on the history before a cut-off. A young station starts from a physical power curve."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
@@ -11,7 +11,7 @@ from windcast.config import Recipe
 from windcast.config.references import input_sources
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
-from windcast.data.periods import has_wind, is_young, require_start, split_periods
+from windcast.data.splits import has_wind, is_young, require_start, split_periods
 from windcast.data.truth import actual_shares
 from windcast.errors import TooLittleDataError
 from windcast.features.builder import InputBuilder
@@ -21,12 +21,11 @@ from windcast.forecasting.blend import Predictors, fit_blends, of_station, share
 from windcast.forecasting.fallbacks import CLIMATOLOGY, PERSISTENCE, baseline_recipe, fallback_recipes
 from windcast.forecasting.feeds.guard import learn_profiles
 from windcast.forecasting.forecaster import FORMAT, Forecaster, RawForecaster
-from windcast.forecasting.held_out import held_out_counts
 from windcast.forecasting.predictor import Predictor, model_for, model_levels
 from windcast.forecasting.training_set import TrainingSet, free_history, uses_weather
 from windcast.models.base import FitContext, Model
 from windcast.postprocessing.availability.scenarios import fit_cut_out
-from windcast.postprocessing.calibration import SCORES
+from windcast.postprocessing.calibration import SCORES, after_refit
 from windcast.postprocessing.error_spread import KNOTS, ErrorRegression, ErrorSpread
 from windcast.postprocessing.track_record import TrackRecord
 
@@ -49,9 +48,22 @@ UNFITTED_INPUTS = {
     "static": [TYPICAL_POWER] * 2,
     "place": [0, 1],
 }
-
 Member = tuple[TrainingSet, Model]
 Fit = tuple[RawForecaster, np.ndarray | None, TrackRecord]  # with its held-out level counts and track record
+
+
+def held_out_counts(training: TrainingSet, forecasters: Mapping[str, RawForecaster]) -> dict[str, np.ndarray]:
+    """Each station's level counts over the calibration period, averaged with the mean of its group's."""
+    start = training.periods.calibration
+    stop = training.periods.stop
+    data = training.data
+    spacing = training.stride or data.grid.every / data.grid.step
+    own = [
+        each.level_counts(data, training.origins(station, start, stop), spacing).sum(axis=0)
+        for station, each in forecasters.items()
+    ]
+    pooled = (own + np.mean(own, axis=0)) / 2
+    return dict(zip(forecasters, map(after_refit, pooled) if training.recipe.refit else pooled, strict=True))
 
 
 def station_groups(stations: Sequence[str], recipe: Recipe) -> list[list[str]]:

@@ -32,16 +32,13 @@ from windcast.forecasting.fallbacks import (
     STALE,
     WEATHER_ONLY,
 )
-from windcast.forecasting.feeds.guard import Profiles, screen_feeds
-from windcast.forecasting.feeds.history import STILL_BROKEN
+from windcast.forecasting.feeds.guard import STILL_BROKEN, Profiles, screen_feeds
 from windcast.forecasting.feeds.meter import MeterBreak, meter_breaks
 from windcast.forecasting.predictor import Predictor, in_batches, load_predictor
 from windcast.forecasting.tables import Forecast
-from windcast.postprocessing.adaptation import calibrated_scores, replayed_spans
-from windcast.postprocessing.availability.model import fit_availability, statuses
 from windcast.postprocessing.availability.scenarios import storm_scenarios
-from windcast.postprocessing.availability.status import Availability, Status
-from windcast.postprocessing.calibration import count_levels, finished
+from windcast.postprocessing.availability.status import Availability, Status, fit_availability, statuses
+from windcast.postprocessing.calibration import calibrated_scores, count_levels, finished, replayed_spans
 from windcast.postprocessing.quantiles import quantiles_at, read_at_scores
 from windcast.postprocessing.track_record import TrackRecord, recorded_origins
 from windcast.postprocessing.widening import excess_for_late_readings, excess_for_weather, widened

@@ -1,25 +1,28 @@
-"""The forecast of several stations' summed power.
+"""The forecast of several stations' summed power, and the table that holds it beside their own.
 
 Its quantiles come from joint draws of the stations' errors (a Gaussian copula), and are then calibrated
 like a station's.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from windcast.config.forecast import DECILES, TOTAL
 from windcast.config.recipe import Calibration
 from windcast.data.dataset import FarmData
+from windcast.data.splits import require_distinct_total
 from windcast.data.truth import actual_shares
+from windcast.findings import as_keys
+from windcast.forecasting.feeds.guard import FEED_KINDS
 from windcast.forecasting.feeds.meter import without_readings
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.tables import Forecast, summed_share
-from windcast.postprocessing.adaptation import calibrated_scores
-from windcast.postprocessing.calibration import after_refit, count_levels, finished
+from windcast.postprocessing.calibration import after_refit, calibrated_scores, count_levels, finished
 from windcast.postprocessing.quantiles import level_range, read_at_scores
 from windcast.postprocessing.track_record import TrackRecord
 
@@ -142,3 +145,32 @@ def _copula(records: Sequence[TrackRecord]) -> list[np.ndarray]:
         draws = (axes * np.sqrt(variances.clip(min=0)))[:, ::-1] @ normal
         mixings += [read_at_scores(np.eye(len(DECILES))[None], DECILES, draws[:, None])] * band.shape[-1]
     return mixings
+
+
+def farm_table(
+    data: FarmData,
+    forecasters: Mapping[str, Forecaster],
+    origins: Mapping[str, np.ndarray],
+    recipe: str | None = None,
+) -> pd.DataFrame:
+    """Each station's forecasts at its origins. With `recipe`, the table of a backtest.
+
+    The total is that of the given stations, at the origins that they share. One station of several has none.
+    Any findings are in `attrs`: those of the last origin, or in a backtest those about broken feeds.
+    """
+    require_distinct_total(data)
+    forecasts = [forecaster.forecast(data, origins[station]) for station, forecaster in forecasters.items()]
+    shared = reduce(np.intersect1d, (each.origins for each in forecasts))
+    if data.farm.forecast.total and len(shared) and len(forecasts) >= min(2, len(data.series)):
+        parts = [
+            each.take(np.intersect1d(each.origins, shared, return_indices=True)[1]) for each in forecasts
+        ]
+        forecasts.append(Total(data, list(forecasters.values())).forecast(parts))
+    tables = [each.table(data) if recipe is None else each.scored_table(data, recipe) for each in forecasts]
+    findings = [
+        found for each in forecasts for found in each.findings if recipe is None or found.kind in FEED_KINDS
+    ]
+    table = pd.concat(tables, ignore_index=True)
+    if findings:
+        table.attrs = as_keys(findings)
+    return table

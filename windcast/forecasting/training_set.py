@@ -9,7 +9,7 @@ import numpy as np
 
 from windcast.config import Farm, Recipe
 from windcast.data.dataset import FarmData
-from windcast.data.periods import (
+from windcast.data.splits import (
     STATIONS_AT_FULL_SIZE,
     Periods,
     candidate_origins,
@@ -20,10 +20,9 @@ from windcast.data.truth import actual_shares
 from windcast.errors import DataError, TooLittleDataError
 from windcast.features.builder import InputBuilder
 from windcast.features.inputs import Samples
-from windcast.forecasting.feeds.history import screen_history
+from windcast.forecasting.feeds.guard import screen_history
 from windcast.models.registry import model_class
-from windcast.postprocessing.availability.model import fit_availability
-from windcast.postprocessing.availability.status import Availability
+from windcast.postprocessing.availability.status import Availability, fit_availability
 
 MIN_WINDOWS = 20
 

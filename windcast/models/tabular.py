@@ -8,7 +8,7 @@ import numpy as np
 from windcast._support.batches import batches
 from windcast.config.strict import Strict
 from windcast.features.inputs import EXPECTED, Channels, Inputs, Samples
-from windcast.features.scaling import FARTHEST
+from windcast.features.numerics import FARTHEST
 from windcast.models.base import ArrayModel, Arrays, FitContext, RowCount
 from windcast.models.first_guess import (
     GUESS,

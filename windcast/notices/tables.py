@@ -17,9 +17,9 @@ from windcast.config.encodings import decode
 from windcast.config.sources import as_list
 from windcast.config.yaml_files import read_yaml
 from windcast.errors import DataError, suggest
-from windcast.reading.archives import Content
 from windcast.reading.cells import as_ids, has_cell, matches, per_distinct, power_unit_in, some_texts
 from windcast.reading.context import Context, NoRowsError, Table, loose
+from windcast.reading.files import Content
 from windcast.reading.formats import table_of
 from windcast.reading.numbers import power_factor
 from windcast.reading.rows import read_rows

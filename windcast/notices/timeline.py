@@ -7,8 +7,7 @@ import pandas as pd
 
 from windcast.config import Farm
 from windcast.config.availability import AMOUNTS
-from windcast.config.calendar import parse_instant
-from windcast.config.grid import Grid, microseconds
+from windcast.config.grid import Grid, microseconds, parse_instant
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from windcast.config.open_meteo import CREDIT, TERMS
 from windcast.config.quantities import format_duration
 from windcast.config.strict import parse
-from windcast.config.weather import WeatherSource
+from windcast.config.weather import CREDIT, TERMS, WeatherSource
 from windcast.errors import DataError
 from windcast.onboarding import measurements
 from windcast.onboarding.draft import Draft

@@ -12,7 +12,7 @@ from windcast.errors import InputError, WindcastError
 from windcast.findings import Finding, at_station, degraded
 from windcast.forecasting.fallbacks import CLIMATOLOGY, HISTORY_ONLY, MODEL, PERSISTENCE, STALE, WEATHER_ONLY
 from windcast.forecasting.forecaster import Forecaster
-from windcast.operations.status.records import last_forecasts
+from windcast.operations.records import last_forecasts
 from windcast.tracking.client import local_path
 from windcast.tracking.last_champions import any_kept, is_kept, keep_champion, last_champion
 from windcast.tracking.quick import QuickRegistry

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from windcast.config import Farm
-from windcast.config.calendar import parse_instant
+from windcast.config.grid import parse_instant
 from windcast.config.quantities import format_duration
 from windcast.config.recipe import Cleaning
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
-from windcast.data.periods import require_distinct_total, require_history
 from windcast.data.readings import choose_stations, live_origin
+from windcast.data.splits import require_distinct_total, require_history
 from windcast.errors import TooLittleDataError, WindcastError
-from windcast.findings import Finding, as_keys, at_station, concerning, degraded, note
+from windcast.findings import Finding, as_keys, at_station, concerning, degraded, listed, note
 from windcast.forecasting import fallbacks
 from windcast.forecasting.changes import drift, without_mistyped_capacity
 from windcast.forecasting.fallbacks import MODEL
@@ -26,10 +26,8 @@ from windcast.forecasting.tables import Forecast
 from windcast.forecasting.totals import Total
 from windcast.operations.candidates import Candidate, UntrainedError
 from windcast.operations.live_data import LiveFarm, newest_readings, origin_due, with_declared
-from windcast.operations.messages import listed
-from windcast.operations.old_runs import about_runs
-from windcast.operations.status.records import last_forecasts
-from windcast.weather.freshness import runs_used
+from windcast.operations.records import last_forecasts
+from windcast.weather.runs import RunUsed, runs_used
 
 CLOCK_SLACK = pd.Timedelta(minutes=1)  # a scheduled run may start a little before its origin
 LATEST_METER = pd.Timedelta(hours=48)  # older readings are an outage of the feed
@@ -349,3 +347,14 @@ def _about_meter(live: LiveFarm, station: str, answer: Answer, origin: Origin) -
 
 def _time(instant: pd.Timestamp) -> str:
     return instant.isoformat(timespec="minutes")
+
+
+def about_runs(used: dict[str, list[RunUsed]]) -> Iterator[Finding]:
+    """A finding for each overdue run among those that the stations used."""
+    for run in dict.fromkeys(run for runs in used.values() for run in runs if run.overdue):
+        stations = listed([station for station in used if run in used[station]])
+        state = "none of its runs covers this forecast."
+        if run.issue_time:
+            issued, age = run.issue_time.isoformat(timespec="minutes"), run.age_hours
+            state = f"the forecast uses its old run of {issued}, issued {age:.3g} hours before the origin."
+        yield degraded("overdue_run", f"Weather source {run.source!r} is overdue for {stations}: {state}")

@@ -30,8 +30,8 @@ from windcast.operations.forecasting import live_forecast, parse_moment
 from windcast.operations.health import scored_rows
 from windcast.operations.issuing import issue
 from windcast.operations.live_data import LiveFarm
-from windcast.operations.names import require_own_name
-from windcast.operations.status.farms import HEADER, fleet_status, row_of
+from windcast.operations.records import require_own_name
+from windcast.operations.status import HEADER, fleet_status, row_of
 
 FRESH_SECONDS = 10  # a status reads every farm's files, which a burst of requests should do once
 MOST_UNKNOWN = 10  # parameters that an answer names

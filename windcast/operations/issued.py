@@ -17,7 +17,7 @@ from windcast.findings import Finding, degraded
 from windcast.operations.candidates import Candidate
 from windcast.storage.atomic import sync_folder
 from windcast.storage.digests import digest_value
-from windcast.storage.names import safe_name
+from windcast.storage.home import safe_name
 from windcast.storage.store import Store
 
 MERGED, FILE = "day-", "file"  # how a merged file's name starts, and its column for each row's former file

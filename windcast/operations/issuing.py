@@ -8,10 +8,10 @@ import pandas as pd
 
 from windcast.errors import WindcastError
 from windcast.findings import Finding, as_keys, concerning, degraded, worst_first
+from windcast.operations import records
 from windcast.operations.delivery.sending import DELIVERY_FAILED, KEPT_BETTER, deliver
 from windcast.operations.forecasting import LiveForecast
 from windcast.operations.issued import keep
-from windcast.operations.status import records
 
 MOST_LINES = 10  # of each kind in an error
 

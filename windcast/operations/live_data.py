@@ -22,11 +22,11 @@ from windcast.forecasting.feeds.meter import CEILING_DAYS
 from windcast.forecasting.forecaster import TRAIL_DAYS, Forecaster
 from windcast.notices.notices import read_notices
 from windcast.operations.candidates import Candidates
-from windcast.postprocessing.adaptation import replayed_spans
 from windcast.postprocessing.availability.switching import BLOCK, WARM_UP
+from windcast.postprocessing.calibration import replayed_spans
 from windcast.storage.digests import file_stamp
 from windcast.weather.open_meteo.archive import fetched_files
-from windcast.weather.open_meteo.live import LiveFetcher
+from windcast.weather.open_meteo.fetching import LiveFetcher
 
 INSTANTS_KEPT = 4
 OLD_EXPORT = pd.Timedelta(days=30)  # files whose newest reading is older are no live feed

@@ -16,10 +16,9 @@ from windcast.evaluation.reference_scores import reference_metrics, reference_ta
 from windcast.evaluation.report.live_page import render_live_page
 from windcast.evaluation.results import about_references
 from windcast.findings import Finding, at_station, concerning, degraded, note
-from windcast.operations import health
+from windcast.operations import health, records
 from windcast.operations.forecasting import CLOCK_SLACK
 from windcast.operations.live_data import LiveFarm, newest_readings
-from windcast.operations.status import records
 from windcast.tracking.client import is_missing, tracking_uri
 from windcast.tracking.last_champions import any_kept
 from windcast.tracking.registry import CHAMPION, Registry, model_name
@@ -40,7 +39,7 @@ class StationReport:
 
 
 @dataclass(frozen=True)
-class Check:
+class HealthCheck:
     """What one check has found at one horizon."""
 
     horizon: str | None
@@ -65,7 +64,7 @@ class Monitor(LiveFarm):
         last, clock = records.last_noted(self.farm, "monitor").get("as_of", now), pd.Timestamp.now("UTC")
         return now > clock + CLOCK_SLACK or now < pd.Timestamp(last) <= clock
 
-    def check(self, now: pd.Timestamp, wanted: Sequence[str] = (), look: bool = False) -> Check:
+    def check(self, now: pd.Timestamp, wanted: Sequence[str] = (), look: bool = False) -> HealthCheck:
         """Measures the stations' health as of `now`, and logs it.
 
         The window ends with the newest reading known by `now`; the data's age counts to `now` itself. A
@@ -102,9 +101,9 @@ class Monitor(LiveFarm):
         if not any(report.metrics["rows"] or report.metrics.get("fallback/rows") for report in reports):
             text = "No issued forecast has an actual in the window, so errors are not measured."
             findings.append(note("nothing_scored", text))
-        return Check(farm.horizon_name, reports, concerning(wanted, findings), references)
+        return HealthCheck(farm.horizon_name, reports, concerning(wanted, findings), references)
 
-    def start_quiet_time(self, check: Check, now: pd.Timestamp) -> None:
+    def start_quiet_time(self, check: HealthCheck, now: pd.Timestamp) -> None:
         """Tags each run that has an alarm. Call it once the alarm is out, so that no crash swallows one."""
         for report in check.stations:
             if report.alarm:

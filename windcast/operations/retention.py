@@ -9,7 +9,7 @@ from windcast.config import Farm
 from windcast.errors import ConfigError
 from windcast.operations.candidates import earlier_champions
 from windcast.operations.issued import compact
-from windcast.operations.rollback import previous_champion
+from windcast.operations.promotion import previous_champion
 from windcast.tracking.registry import DECISION, Registry, Version, model_name
 
 

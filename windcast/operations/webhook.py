@@ -12,9 +12,9 @@ import pandas as pd
 from windcast._support.credentials import redact
 from windcast.errors import WindcastError
 from windcast.findings import Finding, note, troubles
+from windcast.operations import records
 from windcast.operations.delivery.destination import http_request
-from windcast.operations.status import records
-from windcast.storage.names import safe_name
+from windcast.storage.home import safe_name
 from windcast.storage.store import Store
 
 STATE_OF_KIND = {"alarm": "alarm", "stale_data": "stale", "late_meter": "stale", "overdue_run": "stale"}

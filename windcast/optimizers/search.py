@@ -114,7 +114,7 @@ def run_search(
 
 
 @dataclass(frozen=True)
-class Phase:
+class SearchPhase:
     """A stretch of a search in which `space` moves and `frozen` stays."""
 
     name: str
@@ -147,14 +147,14 @@ class Runner:
         complete = [entry for entry in self.entries if entry.state == "complete"]
         return min(complete, key=attrgetter("value"), default=None)
 
-    def phases(self, space: Space, seed: int) -> Iterator[Phase]:
+    def phases(self, space: Space, seed: int) -> Iterator[SearchPhase]:
         """The search's phases. Each is planned when the one before it has run."""
         search = self.search
         trials, seconds = search.trials or math.inf, 60 * (search.minutes or math.inf)
         decomposition = {name: space[name] for name in space if name.startswith("decomposition.")}
         model = {name: space[name] for name in space if name not in decomposition}
         if not (isinstance(search, Tuning) and search.strategy == "alternating" and decomposition and model):
-            yield Phase("joint", space, {}, trials, seconds)
+            yield SearchPhase("joint", space, {}, trials, seconds)
             return
 
         turns = 2 * search.rounds
@@ -164,7 +164,7 @@ class Runner:
             round_start = max(1, len(self.entries))  # the first round has to beat the first trial
             for side, moving in (("decomposition", decomposition), ("model", model)):
                 held = best.values if (best := self.best()) else initial | self.first
-                yield Phase(
+                yield SearchPhase(
                     name=f"round {round_number}: {side}",
                     space=moving,
                     frozen={name: held[name] for name in space if name not in moving},
@@ -174,7 +174,7 @@ class Runner:
             if (best := self.best()) is None or best.number < round_start:
                 return
 
-    def run(self, phase: Phase, seed: int) -> None:
+    def run(self, phase: SearchPhase, seed: int) -> None:
         """Run a phase with a new sampler, which first learns the earlier trials that could be the phase's."""
         evidence = [
             entry
@@ -191,7 +191,7 @@ class Runner:
             self._run_batch(phase, study, size)
             asked += size
 
-    def _batch_size(self, phase: Phase, study: Study, asked: int) -> int:
+    def _batch_size(self, phase: SearchPhase, study: Study, asked: int) -> int:
         """The trials of the next batch; none if the phase is over."""
         done, sampler = len(self.entries), study.sampler
         if done < len(self._saved):
@@ -204,7 +204,7 @@ class Runner:
             return min(size, sampler.size - asked % sampler.size)  # a sweep builds on the one before
         return size
 
-    def _run_batch(self, phase: Phase, study: Study, size: int) -> None:
+    def _run_batch(self, phase: SearchPhase, study: Study, size: int) -> None:
         """Replay the batch's trials that the journal has, and run the others."""
         done = len(self.entries)
         saved = self._saved[done : done + size]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windcast.config.grid import Grid
-from windcast.data.periods import STATIONS_AT_FULL_SIZE
+from windcast.data.splits import STATIONS_AT_FULL_SIZE
 
 MOST_CELLS = 12_000
 FEWEST_ORIGINS = 30

@@ -10,8 +10,7 @@ from windcast.data.dataset import FarmData
 from windcast.features.builder import InputBuilder
 from windcast.postprocessing.quantiles import Levels, quantiles_at
 from windcast.weather.combination import DISAGREEMENT, Combination, CombinedRuns, normalised
-from windcast.weather.freshness import days_behind
-from windcast.weather.runs import sources_of
+from windcast.weather.runs import days_behind, sources_of
 
 RANDOM_WALK = 0.5  # errors grow no faster than this power of the lead
 GROWTH = 0.1  # of the errors, with each day that a run is older

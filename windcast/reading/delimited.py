@@ -17,9 +17,9 @@ from pyarrow import csv as arrow_csv
 
 from windcast.config.encodings import CODE_PAGES, decode
 from windcast.errors import DataError
-from windcast.reading.archives import Content
 from windcast.reading.cells import is_unit, tidy
 from windcast.reading.context import Context, NoRowsError, Table, loose
+from windcast.reading.files import Content
 
 MAX_COLUMNS = 20_000
 _STAMP_OR_NUMBER = r"^ *[-+]?\d[\d.,]*(?:$|[-/:T]| \d)"

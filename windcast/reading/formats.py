@@ -18,11 +18,10 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from windcast.config.encodings import decode
 from windcast.config.sources import as_list
 from windcast.errors import DataError, suggest
-from windcast.reading.archives import Content, contents_of
 from windcast.reading.cells import CONVENTIONS, matches, tidy
 from windcast.reading.context import MAX_ROWS, Context, Table, loose
 from windcast.reading.delimited import HEAD_ROWS, read_delimited, unique_names, with_header
-from windcast.reading.files import File
+from windcast.reading.files import Content, File, contents_of
 
 MAX_SHEET_CELLS = 50_000_000
 # The name of a column that holds one time of each day.

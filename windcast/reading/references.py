@@ -18,7 +18,6 @@ from windcast.reading.measurements import read_measurements
 from windcast.reading.numbers import HIGHEST, LOWEST, power_factor, require_stated_unit
 from windcast.reading.rows import read_rows
 
-WHOLE_FARM = ALL_STATIONS
 MOST_IMPOSSIBLE = 0.05  # with a larger share of its values out of range, the unit is wrong
 LEAST_PEAK = 0.02  # share of capacity
 

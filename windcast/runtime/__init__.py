@@ -1,5 +1,5 @@
 """The servers, workers and Dask processes that run flows, and recovery after a kill."""
 
-from windcast._support import telemetry
+from windcast._support import environment
 
-telemetry.switch_off()
+environment.switch_off_telemetry()

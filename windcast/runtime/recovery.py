@@ -22,7 +22,7 @@ from windcast._support.progress import announce
 from windcast._support.time_limits import within
 from windcast.config import Farm
 from windcast.config.quantities import format_duration
-from windcast.storage.names import safe_name
+from windcast.storage.home import safe_name
 from windcast.storage.owners import OWNER, has_died, this_process
 from windcast.storage.store import Store
 from windcast.tasks.placement import log

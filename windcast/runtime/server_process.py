@@ -11,7 +11,7 @@ from starlette.middleware.trustedhost import TrustedHostMiddleware
 from windcast._support.children import LOOPBACK, Parent, listen
 from windcast.runtime.access import private_folder
 from windcast.runtime.services import marked_as_own
-from windcast.storage.databases import migrating
+from windcast.storage.atomic import migrating
 
 GRACE_SECONDS = 3
 

@@ -12,8 +12,7 @@ from windcast._support.children import is_loopback
 from windcast.errors import ConfigError
 from windcast.runtime.access import private_folder, write_private
 from windcast.storage.atomic import read_json
-from windcast.storage.home import home
-from windcast.storage.names import safe_name
+from windcast.storage.home import home, safe_name
 from windcast.storage.owners import has_died, this_process
 
 POOL, DEFAULT_QUEUE = "windcast", "default"

@@ -1,5 +1,5 @@
 """Prefect tasks, one file a stage."""
 
-from windcast._support import telemetry
+from windcast._support import environment
 
-telemetry.switch_off()
+environment.switch_off_telemetry()

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from windcast.evaluation.audit.twins import Leak, twin_forecasts
+from windcast.evaluation.audit.leaks import Leak
+from windcast.evaluation.audit.twins import twin_forecasts
 from windcast.forecasting.forecaster import Forecaster
 from windcast.models.registry import trains_network
 from windcast.storage.store import Ref

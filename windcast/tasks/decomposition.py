@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from windcast.data.periods import split_periods
+from windcast.data.splits import split_periods
 from windcast.forecasting.training_set import TrainingSet, uses_weather
 from windcast.storage.atomic import write_json
 from windcast.storage.store import REPORTS

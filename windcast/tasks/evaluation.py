@@ -21,7 +21,7 @@ from windcast.forecasting.forecaster import Forecaster
 from windcast.reading.references import read_reference
 from windcast.storage.atomic import read_json, write_json
 from windcast.storage.digests import digest_file
-from windcast.storage.names import safe_name
+from windcast.storage.home import safe_name
 from windcast.storage.store import Ref
 from windcast.tasks.group import TRIALS, Fit, GroupJob
 from windcast.tasks.job import Job, stage_task

@@ -10,7 +10,7 @@ from windcast.forecasting.fitting import fit_forecasters
 from windcast.models.base import FitContext
 from windcast.models.registry import trains_network
 from windcast.storage.atomic import write_json
-from windcast.storage.names import safe_name
+from windcast.storage.home import safe_name
 from windcast.storage.store import REPORTS
 from windcast.tasks.group import GroupJob
 from windcast.tasks.job import stage_task

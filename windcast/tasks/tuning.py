@@ -26,7 +26,7 @@ class TuningJob(SearchJob):
         return self.recipe.tuning.enabled
 
     def localized(self, objective: "Objective") -> "Objective":
-        from windcast.tuning.objective import ValidationLoss
+        from windcast.tuning.searches import ValidationLoss
 
         assert isinstance(objective, ValidationLoss)
         prepared = self.store.folder(self.prepared)

@@ -1,8 +1,8 @@
 """All that talks to MLflow."""
 
-from windcast._support import environment, telemetry
+from windcast._support import environment
 
-telemetry.switch_off()
+environment.switch_off_telemetry()
 environment.set_defaults(
     MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR="false",
     MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT="true",

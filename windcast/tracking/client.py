@@ -11,11 +11,10 @@ from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 from windcast._support import environment
-from windcast._support.causes import causes_of
 from windcast._support.credentials import redact, split_login
 from windcast._support.time_limits import within
-from windcast.errors import WindcastError
-from windcast.storage.databases import migrating
+from windcast.errors import WindcastError, causes_of
+from windcast.storage.atomic import migrating
 from windcast.storage.home import home
 
 if TYPE_CHECKING:

@@ -12,12 +12,11 @@ from typing import Any
 
 import pandas as pd
 
-from windcast._support.causes import causes_of
 from windcast._support.credentials import redact
 from windcast.config import Farm
-from windcast.errors import WindcastError
+from windcast.errors import WindcastError, causes_of
 from windcast.forecasting.forecaster import Forecaster
-from windcast.storage.names import safe_name
+from windcast.storage.home import safe_name
 from windcast.tracking.client import local_path, open_client, require_made, sqlite_file, tracking_uri
 from windcast.tracking.packaging import copy_code, pinned_requirements
 from windcast.tracking.runs import NOT_FOUND, all_pages, ignoring

@@ -5,7 +5,7 @@ import re
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from windcast._support.credentials import redact
+from windcast.config import Farm
 from windcast.data.writing import write_table
 from windcast.errors import WindcastError
 from windcast.findings import Finding, as_keys, troubles
-from windcast.storage.names import safe_name
+from windcast.storage.home import safe_name
 from windcast.storage.owners import OWNER, has_died, this_process
 from windcast.tracking.client import artifact_root, is_missing, open_client, tracking_uri
 
@@ -199,3 +200,22 @@ def _flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 def _key(name: str) -> str:
     """The name as a key of MLflow's, which takes few characters and reads it as a path."""
     return "/".join(re.sub(r"[^\w\-. ]|^\.+", "_", part) or "_" for part in name.split("/"))[:250]
+
+
+def record_failure(farm_name: str, horizon: str | None, error: Exception) -> None:
+    """Logs a training run that has failed with `error`. It never raises."""
+    tags = {"windcast.kind": "train", "mlflow.source.name": "windcast"}
+    tags |= {"windcast.horizon": horizon} if horizon else {}
+    with suppress(Exception):  # the tracker may be what failed, and must not hide the first error
+        tracker = Tracker.for_farm(farm_name)
+        tracker.end(tracker.start("train", tags), error)
+
+
+@contextmanager
+def failure_recorded(farm: Farm, kind: type[Exception] = Exception) -> Iterator[None]:
+    """Logs a failed training run if the block raises an error of that `kind`."""
+    try:
+        yield
+    except kind as error:
+        record_failure(farm.name, farm.horizon_name, error)
+        raise

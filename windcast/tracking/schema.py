@@ -18,8 +18,7 @@ from sqlalchemy import URL, NullPool, create_engine, make_url
 
 from windcast._support.credentials import redact
 from windcast.errors import WindcastError
-from windcast.storage.atomic import atomic_path
-from windcast.storage.databases import migrating
+from windcast.storage.atomic import atomic_path, migrating
 from windcast.storage.home import home
 
 DUMP_SECONDS = 3600

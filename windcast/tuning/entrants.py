@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from windcast.config import Recipe
-from windcast.config.recipe import Decomposition
+from windcast.config.recipe import Decomposition, load_study, study_file
 from windcast.config.strict import parse, with_values
-from windcast.config.study import load_study, study_file
 from windcast.errors import ConfigError, suggest
 from windcast.forecasting.recipes import load_recipe
 from windcast.models.registry import model_class

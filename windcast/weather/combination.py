@@ -20,7 +20,7 @@ USUAL_SHEAR = 0.14  # wind grows with this power of the height
 STAND_IN = -40.0  # the log weight of a source that the fit did not know, for each place in the list
 
 
-class Source(TypedDict):
+class FittedSource(TypedDict):
     """What a fit learned about one source of wind."""
 
     level: float  # its log weight is level - ageing * the days from a run's issue to the step
@@ -36,7 +36,7 @@ class Combination:
     """What a fit learned. In an empty one, the first source in the farm file that has a value gives it."""
 
     names: list[str] = field(default_factory=list)
-    sources: dict[str, Source] = field(default_factory=dict)
+    sources: dict[str, FittedSource] = field(default_factory=dict)
     # For each source that the fit knew, by variable, the factor and offset that give the common scale.
     scales: dict[str, dict[str, list[float]]] = field(default_factory=dict)
     # By variable, its slope on the main speed and its intercept.

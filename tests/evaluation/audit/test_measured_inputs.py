@@ -5,9 +5,9 @@ from tests.farms import make_data, make_farm
 from tests.noise import noise
 from windcast.evaluation.audit.leaks import leaks_of
 from windcast.evaluation.audit.twins import twin_forecasts
-from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import load_recipe
+from windcast.forecasting.totals import farm_table
 
 POWER, CUT_OFF = noise(1300), 1000
 ERROR = 1.0  # kW, of a channel that tells the power of its own step

@@ -16,9 +16,9 @@ from windcast.decomposition import make_decomposer
 from windcast.errors import ConfigError, WindcastError
 from windcast.evaluation.audit import leaks, twins
 from windcast.evaluation.details import FED_LIVE, RIDGE_TWIN, WHOLE_SERIES
-from windcast.forecasting.farm_table import farm_table
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.recipes import load_recipe, recipe_names
+from windcast.forecasting.totals import farm_table
 
 POWER, CUT_OFF, LEADS = noise(3200), 2000, 4
 POSITIONS = np.arange(CUT_OFF, len(POWER), LEADS)  # horizons do not overlap, so their shocks are independent

@@ -10,7 +10,7 @@ from windcast.config import load_farm
 from windcast.errors import ConfigError
 from windcast.operations.delivery.records import failed_deliveries
 from windcast.operations.issuing import DeliveryError
-from windcast.operations.status.records import note_farm
+from windcast.operations.records import note_farm
 
 
 def written(folder, file_name, *deliveries, **changes):

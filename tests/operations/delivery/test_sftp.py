@@ -14,8 +14,7 @@ from tests.operations.delivery.forecasts import farm_with, held_back, send
 from windcast.errors import DataError
 from windcast.operations.delivery.records import sent_contents
 from windcast.operations.issuing import DeliveryError
-from windcast.reading.archives import contents_of
-from windcast.reading.files import expand
+from windcast.reading.files import contents_of, expand
 
 
 class Login(paramiko.ServerInterface):

@@ -19,7 +19,7 @@ from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.data.source_files import source_files
 from windcast.errors import ConfigError, DataError, WindcastError
-from windcast.weather.open_meteo import client, fetching, live
+from windcast.weather.open_meteo import client, fetching
 from windcast.weather.open_meteo.fetching import fetch_history
 from windcast.weather.sources import read_weather
 
@@ -99,7 +99,7 @@ def test_reading_and_checking_fetch_nothing_and_neither_does_a_farm_that_does_no
         frame_of(farm_file)
     assert "windcast weather" in api.check(farm_file).warnings[0]
     farm = load_farm(farm_file, {"weather": None})
-    assert fetch_history(farm) == live.LiveFetcher(farm).fetch(utc("2024-06-02")) == []
+    assert fetch_history(farm) == fetching.LiveFetcher(farm).fetch(utc("2024-06-02")) == []
     assert service.asked == []
 
 
@@ -121,7 +121,7 @@ def test_the_command_shows_coverage_credit_and_progress(farm_file, capsys):
 def test_a_run_that_came_late_is_not_used_before_it_was_received(farm_file, service, clock):
     farm, late = load_farm(farm_file), utc("2024-06-02 00:00")
     service.withheld, clock.now = {late}, utc("2024-06-02 09:00:20")
-    assert live.LiveFetcher(farm).fetch(utc("2024-06-02 09:00")) == []
+    assert fetching.LiveFetcher(farm).fetch(utc("2024-06-02 09:00")) == []
     then = seen(farm_file, "2024-06-02 09:00")
     assert set(then[1]) == {late - 6 * HOUR}  # it counts, though the fetch ended after the origin
 
@@ -134,9 +134,9 @@ def test_a_run_that_came_late_is_not_used_before_it_was_received(farm_file, serv
 
 def test_runs_that_an_outage_withheld_are_late_too(farm_file, service, clock):
     farm, clock.now = load_farm(farm_file), utc("2024-06-01 09:01")
-    live.LiveFetcher(farm).fetch(utc("2024-06-01 09:00"))
+    fetching.LiveFetcher(farm).fetch(utc("2024-06-01 09:00"))
     service.always, clock.now = OVERLOADED, utc("2024-06-02 09:01")
-    assert "503" in live.LiveFetcher(farm).fetch(utc("2024-06-02 09:00"))[0].text
+    assert "503" in fetching.LiveFetcher(farm).fetch(utc("2024-06-02 09:00"))[0].text
     service.always, clock.now = None, utc("2024-06-20")
     api.weather(farm_file)
     assert set(seen(farm_file, "2024-06-02 09:00")[1]) == {utc("2024-06-01 00:00")}
@@ -177,7 +177,7 @@ def test_a_leaking_history_comes_only_by_name_and_is_marked(history, endpoint, s
     assert "as asked" in api.weather(farm_file).warnings[0]
     assert [each.endpoint for each in service.asked] == [endpoint] * 2
     assert load_farm(farm_file).optimistic
-    live.LiveFetcher(load_farm(farm_file)).fetch(clock.now)
+    fetching.LiveFetcher(load_farm(farm_file)).fetch(clock.now)
     frame = frame_of(farm_file).set_index("time")
     assert frame["issue_time"].isna().all() and frame.index.is_unique
     past, ahead = frame.loc["2018"], frame.loc[clock.now :]
@@ -342,7 +342,7 @@ def test_no_span_of_time_holds_more_calls_than_the_limits_allow(farm_file, servi
     assert len(times) == 7  # one is left for a forecast
     assert pd.Series(1, times).rolling("60s", closed="both").sum().max() <= 4
     clock.now += 2 * pd.Timedelta("1min")
-    live.LiveFetcher(load_farm(farm_file)).fetch(utc("2024-06-10"))
+    fetching.LiveFetcher(load_farm(farm_file)).fetch(utc("2024-06-10"))
     assert len(times) == 8
     clock.now += HOUR
     assert api.weather(farm_file).sources[0]["fetched"] == 2
@@ -368,7 +368,7 @@ def test_the_address_is_the_environments_then_the_farm_files_then_the_services(
 
     def address(url=None, endpoint="single-runs-api"):
         settings = load_farm(farm_file, {"weather.open_meteo.base_url": url}).weather.open_meteo
-        return client.Client(settings, live.HURRIED).address(endpoint)
+        return client.Client(settings, fetching.HURRIED).address(endpoint)
 
     assert address("http://localhost:1") == service.url.format(endpoint="single-runs-api") + "/v1/forecast"
     monkeypatch.delenv("WINDCAST_OPEN_METEO_URL")
@@ -382,7 +382,7 @@ def test_a_forecast_does_not_wait_for_a_service_that_hangs(farm_file, service, m
     released = threading.Event()
     service.always = lambda asked: released.wait(30) and service.answer(asked)
     monkeypatch.setattr(live, "LONGEST_WAIT", 0.2)
-    fetcher, threads = live.LiveFetcher(load_farm(farm_file)), set(threading.enumerate())
+    fetcher, threads = fetching.LiveFetcher(load_farm(farm_file)), set(threading.enumerate())
     for _ in range(2):
         assert "takes more than" in fetcher.fetch(utc("2024-06-02"))[0].text
     released.set()
@@ -400,7 +400,7 @@ def test_an_archive_that_is_damaged_or_newer_is_named(farm_file):
     with pytest.raises(DataError, match="newer windcast"):
         frame_of(farm_file)
     path.write_bytes(b"PAR1")
-    assert path.name in live.LiveFetcher(load_farm(farm_file)).fetch(utc("2024-06-02"))[0].text
+    assert path.name in fetching.LiveFetcher(load_farm(farm_file)).fetch(utc("2024-06-02"))[0].text
     path.unlink()
     assert api.weather(farm_file).sources[0]["runs"] == 9
 
@@ -485,14 +485,14 @@ def test_previous_runs_that_begin_after_the_whole_runs_point_to_those(service, c
 def test_a_forecast_asks_for_each_points_newest_run_first(service, clock, tmp_path):
     site = {name: {"latitude": north, "longitude": 8.0} for name, north in (("a", 54.0), ("b", 55.0))}
     farm = load_farm(write_farm(tmp_path, "2024-06-01", "2024-06-03", {"every": "24h"}, site=site))
-    assert live.LiveFetcher(farm).fetch(utc("2024-06-02 09:00")) == []
+    assert fetching.LiveFetcher(farm).fetch(utc("2024-06-02 09:00")) == []
     assert service.runs_asked[:3] == [utc("2024-06-02")] * 2 + [utc("2024-06-01")]
 
 
 @pytest.mark.slow
 def test_a_forecast_stores_what_a_slow_service_sends(farm_file, service):
     service.script = [lambda asked: time.sleep(6) or service.answer(asked)]
-    assert live.LiveFetcher(load_farm(farm_file)).fetch(utc("2024-06-02 09:00")) == []
+    assert fetching.LiveFetcher(load_farm(farm_file)).fetch(utc("2024-06-02 09:00")) == []
     assert service.runs_asked.count(utc("2024-06-02")) == 1
     assert frame_of(farm_file)["issue_time"].max() == utc("2024-06-02")
 

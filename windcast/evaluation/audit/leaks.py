@@ -14,10 +14,9 @@ from windcast.config.columns import is_direction
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
 from windcast.errors import ConfigError
-from windcast.features.builder import InputBuilder
-from windcast.features.components import CELLS_AT_ONCE, Components
+from windcast.features.builder import CELLS_AT_ONCE, Components, InputBuilder
 from windcast.features.groups._base import Channels, Feature
-from windcast.features.scaling import fit_scale
+from windcast.features.numerics import fit_scale
 from windcast.forecasting.training_set import TrainingSet
 
 Leak = Literal["whole_series", "measured_inputs"]

@@ -15,18 +15,16 @@ import pandas as pd
 
 from windcast.config import Recipe
 from windcast.data.dataset import FarmData
-from windcast.data.periods import split_periods
+from windcast.data.splits import split_periods
 from windcast.errors import TooLittleDataError, WindcastError
 from windcast.evaluation.audit.leaks import Leak, add_measured_inputs, whole_series_builder
 from windcast.evaluation.details import FED_LIVE, MEASURED_INPUTS, RIDGE_TWIN, WHOLE_SERIES
 from windcast.evaluation.metrics import mse
-from windcast.features.builder import InputBuilder
-from windcast.features.components import Components
-from windcast.forecasting.farm_table import farm_table
-from windcast.forecasting.fitting import fit_model, predictors_of
+from windcast.features.builder import Components, InputBuilder
+from windcast.forecasting.fitting import fit_model, held_out_counts, predictors_of
 from windcast.forecasting.forecaster import Forecaster
-from windcast.forecasting.held_out import held_out_counts
 from windcast.forecasting.predictor import Predictor, model_levels
+from windcast.forecasting.totals import farm_table
 from windcast.forecasting.training_set import TrainingSet, free_history
 from windcast.models.base import FitContext, Model
 from windcast.models.registry import make_model

@@ -15,7 +15,7 @@ from windcast.evaluation.report.parts import (
     ORANGE,
     Chart,
     Plot,
-    Series,
+    Trace,
     newest_forecasts,
     thinned,
     time_plot,
@@ -48,10 +48,10 @@ def render_live_page(farm: Farm, issued: Mapping[str, pd.DataFrame], findings: S
 
 def _power(farm: Farm, issued: pd.DataFrame) -> Plot:
     rows = with_gaps(newest_forecasts(issued).tail(MOST_POINTS))
-    series = [Series("Issued", rows["power"]), Series("Measured", rows["actual"], INK)]
+    series = [Trace("Issued", rows["power"]), Trace("Measured", rows["actual"], INK)]
     fallback = rows["power"].where(rows["source"] != "model")
     if fallback.notna().any():
-        series.append(Series("Fallback", fallback, ORANGE, "points"))
+        series.append(Trace("Fallback", fallback, ORANGE, "points"))
     columns = farm.forecast.quantile_columns
     return time_plot(farm, rows, series, [(columns[0], columns[-1])], from_zero=True)
 
@@ -60,7 +60,7 @@ def _daily_errors(farm: Farm, rows: pd.DataFrame) -> Plot:
     days = local_times(rows["time"], farm).strftime("%Y-%m-%d")
     daily = 100 * rows["error"].groupby([days, rows["source"] == "model"]).mean().unstack()
     kinds = [(True, "Model", BLUE), (False, "Fallbacks", ORANGE)]
-    series = [Series(name, daily[by_model], colour) for by_model, name, colour in kinds if by_model in daily]
+    series = [Trace(name, daily[by_model], colour) for by_model, name, colour in kinds if by_model in daily]
     return Plot(
         "Day", "% of capacity", series, np.arange(len(daily)), x_names=list(daily.index), from_zero=True
     )

@@ -24,7 +24,7 @@ Style = Literal["line", "dashed", "points"]
 
 
 @dataclass
-class Series:
+class Trace:
     name: str
     y: ArrayLike
     colour: str = BLUE
@@ -66,7 +66,7 @@ class Cells:
 class Plot:
     x_label: str
     y_label: str
-    series: Sequence[Series] = ()
+    series: Sequence[Trace] = ()
     x: ArrayLike = ()  # ascending
     bands: Sequence[Band] = ()
     bars: Sequence[Bars] = ()
@@ -113,7 +113,7 @@ def with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def time_plot(
-    farm: Farm, rows: pd.DataFrame, series: list[Series], edges: list[tuple[str, str]], **options: Any
+    farm: Farm, rows: pd.DataFrame, series: list[Trace], edges: list[tuple[str, str]], **options: Any
 ) -> Plot:
     """A plot of power at the times of `rows`, on the farm's clock, with bands between the columns `edges`."""
     times = local_times(rows.index, farm)

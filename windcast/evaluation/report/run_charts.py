@@ -24,13 +24,13 @@ from windcast.evaluation.report.parts import (
     Cells,
     Chart,
     Plot,
-    Series,
+    Trace,
     spread,
     thinned,
     time_plot,
     with_gaps,
 )
-from windcast.storage.names import safe_name
+from windcast.storage.home import safe_name
 
 MOST_COMPONENTS = 17
 MOST_POINTS = 600
@@ -89,7 +89,7 @@ def _power_curve(readings: pd.DataFrame, farm: Farm) -> list[Chart]:
         shown += rows.size
         if rows.size:
             colour = _COLOURS.get(flag, GREY)
-            series.append(Series(flag.replace("_", " "), y[rows], colour, "points", x[rows]))
+            series.append(Trace(flag.replace("_", " "), y[rows], colour, "points", x[rows]))
     note = thinned(shown, known.sum(), "readings, flagged ones more often than their share")
     if ((x != wind) | (y != power))[known].any():
         note += " Readings far out of range are drawn at the edge."
@@ -142,7 +142,7 @@ def _components(components: pd.DataFrame | None, farm: Farm) -> Chart | None:
     if components is None or components.empty:
         return None
     shown = with_gaps(components.sort_index().iloc[-MOST_POINTS:, :MOST_COMPONENTS])
-    series = [Series(str(name), 100 * values) for name, values in shown.items()]
+    series = [Trace(str(name), 100 * values) for name, values in shown.items()]
     note = "In % of capacity, each on its own scale."
     note += thinned(MOST_POINTS, len(components), "times, the latest")
     note += thinned(MOST_COMPONENTS, components.shape[1], "components")
@@ -169,8 +169,8 @@ def _convergence(phases: dict[str, pd.DataFrame]) -> Plot:
     series = []
     for (phase, rows), colour in zip(phases.items(), cycle(PALETTE)):
         shown = rows.assign(best=rows["value"].cummin()).iloc[spread(len(rows), MOST_POINTS)]
-        series.append(Series(phase, shown["value"], colour, "points", shown.index + 1))
-        series.append(Series("best so far", shown["best"], INK, "dashed", shown.index + 1))
+        series.append(Trace(phase, shown["value"], colour, "points", shown.index + 1))
+        series.append(Trace("best so far", shown["best"], INK, "dashed", shown.index + 1))
     return Plot("Trials run", "Objective", series)
 
 
@@ -181,7 +181,7 @@ def _curves(curves: dict[str, list[float]]) -> Chart | None:
     series = []
     for (name, losses), colour in zip(drawn.items(), PALETTE, strict=False):
         shown = spread(len(losses), MOST_POINTS)
-        series.append(Series(name, losses[shown], colour, x=shown + 1))
+        series.append(Trace(name, losses[shown], colour, x=shown + 1))
     note = thinned(len(series), len(drawn), "curves")
     note += thinned(MOST_POINTS, max(map(len, drawn.values())), "rounds")
     return Chart("Loss curves", {"": Plot("Epoch or round", "Loss", series)}, note, png="loss_curves")

@@ -19,8 +19,8 @@ from windcast.evaluation.report.parts import (
     Bars,
     Chart,
     Plot,
-    Series,
     Style,
+    Trace,
     newest_forecasts,
     spread,
     thinned,
@@ -50,7 +50,7 @@ ERRORS = {
     "Bias of the mean": ("nbias_mean", "Bias of the mean (% of capacity)"),
     "Pinball skill": ("skill_pinball", f"Skill over {BASELINE} (%)"),
 }
-_IDEAL = Series("ideal", [0, 100], INK, "dashed", x=[0, 100])
+_IDEAL = Trace("ideal", [0, 100], INK, "dashed", x=[0, 100])
 
 
 def score_charts(results: Results) -> dict[str, list[Chart]]:
@@ -164,7 +164,7 @@ def reference_charts(results: Results) -> list[Chart]:
             for title, (key, label) in ERRORS.items():
                 if key in own and own[key].notna().any():
                     ours, theirs = 100 * own[key], 100 * own[f"reference_{key}"]
-                    series = [Series(results.featured, ours), Series(str(name), theirs, colour)]
+                    series = [Trace(results.featured, ours), Trace(str(name), theirs, colour)]
                     views[f"{name}: {title}"] = _plot_by(results, by, own, series, label)
         if rows[by].nunique() > 1:
             charts.append(Chart(f"Error by {by} beside the references", views, "On the rows of both."))
@@ -180,7 +180,7 @@ def study_charts(results: Results) -> list[Chart]:
     rows = np.random.default_rng(0).permutation(len(actual))[:MOST_SCATTERED]
     scatters = {}
     for recipe in dict.fromkeys([results.featured, *recipes]):
-        points = Series(recipe, 100 * outcomes[recipe].forecast[rows], style="points", x=100 * actual[rows])
+        points = Trace(recipe, 100 * outcomes[recipe].forecast[rows], style="points", x=100 * actual[rows])
         scatters[recipe] = Plot("Measured (% of capacity)", "Forecast (% of capacity)", [points, _IDEAL])
     errors = 100 * np.array([outcomes[recipe].forecast - actual for recipe in recipes])
     boxes = {}
@@ -217,13 +217,13 @@ def _fan(comparison: Comparison, rows: pd.DataFrame) -> Plot:
     low, high = map(comparison.levels.index, comparison.interval)
     insets = sorted({0, (high - low + 1) // 4}) if low < high else []
     edges = [(columns[low + inset], columns[high - inset]) for inset in insets]
-    series = [Series("Forecast", rows["power"])]
+    series = [Trace("Forecast", rows["power"])]
     if "possible" in rows and (higher := rows["possible"] > rows["power"]).any():
-        series.append(Series("Possible", rows["possible"].where(higher), GREEN, "dashed"))
+        series.append(Trace("Possible", rows["possible"].where(higher), GREEN, "dashed"))
     for name, colour in zip(farm.references, (ORANGE, PINK), strict=False):
         if variable_of(name) in rows.dropna(axis="columns", how="all"):
-            series.append(Series(f"Reference {name}", rows[variable_of(name)], colour))
-    series.append(Series("Measured", rows["actual"], INK))
+            series.append(Trace(f"Reference {name}", rows[variable_of(name)], colour))
+    series.append(Trace("Measured", rows["actual"], INK))
     return time_plot(farm, rows, series, edges, newest=POINTS_AT_FIRST, from_zero=True)
 
 
@@ -254,7 +254,7 @@ def _names(groups: pd.DataFrame, by: str) -> pd.Series:
     return names + " " + groups["year"].astype(str) if by == "season" else names
 
 
-def _plot_by(results: Results, by: str, groups: pd.DataFrame, series: list[Series], label: str) -> Plot:
+def _plot_by(results: Results, by: str, groups: pd.DataFrame, series: list[Trace], label: str) -> Plot:
     """A plot of series that have a value for each row of `groups`."""
     if by == "lead":
         x_label = f"Lead (steps of {format_duration(results.farm.forecast.step)})"
@@ -267,14 +267,14 @@ def _recipes_by(results: Results, by: str, scores: dict[str, pd.DataFrame], key:
     """A plot of one score, with a series for each recipe that is drawn."""
     style: Style = "points" if by == "station" else "line"
     series = [
-        Series(name, 100 * scores[name][key], colour, style) for name, colour in _colours(results).items()
+        Trace(name, 100 * scores[name][key], colour, style) for name, colour in _colours(results).items()
     ]
     return _plot_by(results, by, scores[results.featured], series, label)
 
 
 def _coverage(results: Results, by: str, nominal: float) -> Plot:
     plot = _recipes_by(results, by, _drawn_scores(results, by), "coverage", "Actuals inside the interval (%)")
-    target = Series("target", np.full(np.shape(plot.x), 100 * nominal), INK, "dashed")
+    target = Trace("target", np.full(np.shape(plot.x), 100 * nominal), INK, "dashed")
     plot.series, plot.from_zero = [*plot.series, target], False
     return plot
 
@@ -287,7 +287,7 @@ def _diagram(
 ) -> Plot:
     """A reliability diagram, with a line for each table of `stated` and `observed` shares."""
     series = [
-        Series(name, 100 * rows["observed"], colours[name], x=100 * rows[stated])
+        Trace(name, 100 * rows["observed"], colours[name], x=100 * rows[stated])
         for name, rows in curves.items()
         if len(rows)
     ]

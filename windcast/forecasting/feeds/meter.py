@@ -13,8 +13,7 @@ from windcast.config.columns import LIMITS
 from windcast.config.grid import HOUR
 from windcast.data.asof import AsOf
 from windcast.data.cleaning import brisk_power, stretches
-from windcast.data.dataset import FarmData
-from windcast.data.series import FLAGS
+from windcast.data.dataset import FLAGS, FarmData
 from windcast.features.physical import hub_wind
 from windcast.postprocessing.availability.status import NEAR, declared_for
 

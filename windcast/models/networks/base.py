@@ -15,7 +15,7 @@ from torch import Tensor, nn
 
 from windcast._support.batches import batches
 from windcast.features.inputs import Inputs, Samples
-from windcast.features.scaling import FARTHEST
+from windcast.features.numerics import FARTHEST
 from windcast.models.base import ArrayModel, Arrays, FitContext, LayerCount, UnitCount
 from windcast.models.first_guess import first_guess, fit_first_guess, spread, thinned
 from windcast.models.networks.trainer import Tensors, Trainer, TrainerSettings, make_loss, seeded

@@ -19,7 +19,7 @@ import fsspec
 
 from windcast._support.credentials import SHORTEST_SECRET, redact, split_login
 from windcast._support.time_limits import within
-from windcast.config.delivery import without_credentials
+from windcast.config.operations import without_credentials
 from windcast.errors import InputError, WindcastError
 
 HTTP = "http", "https"

@@ -1,8 +1,9 @@
-"""Makes the files of a delivery: each with its path, its bytes and its record."""
+"""The files of deliveries: their paths, which nothing else may take, their bytes and their records."""
 
 import hashlib
 import json
 import os
+import re
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -13,18 +14,21 @@ import pandas as pd
 
 from windcast._support.plain import plain
 from windcast.config import Farm
-from windcast.config.delivery import MAIN_HORIZON, POWER_COLUMNS, Delivery, is_url, without_credentials
 from windcast.config.forecast import TOTAL
+from windcast.config.operations import MAIN_HORIZON, POWER_COLUMNS, Delivery, is_url, without_credentials
 from windcast.config.quantities import WATT_HOURS, WATTS, parse_zone
 from windcast.data.writing import defuse_formulas
+from windcast.errors import ConfigError
 from windcast.findings import concerning, troubles
 from windcast.forecasting.fallbacks import MODEL
 from windcast.operations.delivery.destination import Destination
-from windcast.operations.delivery.records import DELIVERED, ID_LENGTH, Sending
+from windcast.operations.delivery.records import DELIVERED, ID_LENGTH, Sending, last_sent
 from windcast.operations.forecasting import LiveForecast
-from windcast.storage.names import safe_name
+from windcast.storage.home import safe_name
 
 DECIMALS = 12  # unless fewer are asked for; more would only show the noise of changing units
+# They differ in every digit, and so show which characters of a path stand for its date.
+UNLIKE_DAYS = pd.Timestamp("2000-10-10T00:00Z"), pd.Timestamp("1999-01-21T11:11Z")
 
 
 @dataclass(frozen=True)
@@ -147,3 +151,22 @@ def _encoded(table: pd.DataFrame, delivery: Delivery) -> bytes:
         .to_csv(index=False, sep=delivery.separator, float_format=without_exponent, lineterminator="\n")
         .encode()
     )
+
+
+def require_not_delivered(path: Path) -> None:
+    """Refuses to write to a file that a farm has delivered."""
+    last = path.exists() and last_sent(Destination(path.resolve()), "", [])[0]
+    if last:
+        raise ConfigError(
+            f"{path} was delivered by {last.farm!r}, and was left as it is. Choose another path."
+        )
+
+
+def require_not_deliverable(path: Path, farm: Farm) -> None:
+    """Refuses a path that a delivery writes on some day: its recipient takes any file there for a bid."""
+    for horizon in map(farm.for_horizon, [None, *farm.horizons]):
+        for delivery in horizon.deliver:
+            places = (destination_of(horizon, delivery, farm.name, day, day).place for day in UNLIKE_DAYS)
+            pattern = "".join(re.escape(a) if a == b else r"\d" for a, b in zip(*places, strict=False))
+            if re.fullmatch(pattern, str(path.resolve())):
+                raise ConfigError(f"{path} is where {farm.name!r} delivers its files. Choose another path.")

@@ -14,12 +14,12 @@ from pydantic import BaseModel, PlainValidator
 
 from windcast._support.plain import plain
 from windcast.config import Farm
-from windcast.config.delivery import without_credentials
+from windcast.config.operations import without_credentials
 from windcast.errors import ConfigError, WindcastError
 from windcast.findings import Finding, degraded
 from windcast.operations.delivery.destination import Destination
 from windcast.storage.atomic import atomic_path, read_json, write_json
-from windcast.storage.names import safe_name
+from windcast.storage.home import safe_name
 from windcast.storage.store import Store
 
 SENT = "sent/v1"

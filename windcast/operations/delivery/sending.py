@@ -13,20 +13,19 @@ import pandas as pd
 
 from windcast._support.credentials import redact
 from windcast.config import Farm
-from windcast.config.delivery import Delivery, without_credentials
 from windcast.config.forecast import TOTAL
 from windcast.config.grid import Grid
-from windcast.data.inputs import Inputs
+from windcast.config.operations import Delivery, without_credentials
+from windcast.data.inputs import InputFiles
 from windcast.errors import ConfigError, InputError, WindcastError
-from windcast.findings import Finding, degraded, error, note
+from windcast.findings import Finding, degraded, error, listed, note
 from windcast.operations.candidates import BEST_SOURCE_FIRST
 from windcast.operations.delivery import records
 from windcast.operations.delivery.destination import Destination
 from windcast.operations.delivery.files import OutgoingFile, outgoing_file
 from windcast.operations.delivery.records import Sending
 from windcast.operations.forecasting import LiveForecast
-from windcast.operations.messages import listed
-from windcast.operations.status.records import loaded_farms
+from windcast.operations.records import loaded_farms
 from windcast.storage.store import Store
 
 KEPT_BETTER, DELIVERY_FAILED = "kept_better", "delivery_failed"  # kinds of findings
@@ -53,7 +52,7 @@ def deliver(live: LiveForecast, by_hand: bool = False) -> list[dict[str, Any]]:
 class _Sender:
     def __init__(self, live: LiveForecast, by_hand: bool) -> None:
         self.farm, self.live, self.by_hand = live.farm, live, by_hand
-        self.inputs = Inputs(live.farm)
+        self.inputs = InputFiles(live.farm)
         self.findings: list[Finding] = []
         self.delivered: list[dict[str, Any]] = []
         self.first_at: dict[str, OutgoingFile] = {}  # by place, the first of this forecast's files
@@ -135,7 +134,7 @@ class _Sender:
         self._require_no_input(to)
         if not old and isinstance(to.target, Path) and to.target.exists():
             for farm in loaded_farms().values():
-                Inputs(farm).require_apart(to.target)
+                InputFiles(farm).require_apart(to.target)
         first = self.first_at.setdefault(to.place, file)
         if first is not file:
             old = first.record

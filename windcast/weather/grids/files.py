@@ -20,9 +20,8 @@ import pandas as pd
 from windcast._support.credentials import redact
 from windcast._support.time_limits import from_source
 from windcast.errors import ConfigError, DataError, InputError
-from windcast.reading.archives import contents_of
 from windcast.reading.context import ALL_STATIONS, WeatherContext
-from windcast.reading.files import File, files_of, label_of
+from windcast.reading.files import File, contents_of, files_of, label_of
 from windcast.storage.atomic import atomic_path
 from windcast.storage.digests import code_version, digest_value, file_stamp, library_version
 from windcast.storage.home import home

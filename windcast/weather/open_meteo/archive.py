@@ -15,8 +15,8 @@ import pandas as pd
 from filelock import FileLock
 
 from windcast.config import Farm
-from windcast.config.open_meteo import OpenMeteo
 from windcast.config.quantities import format_duration
+from windcast.config.weather import OpenMeteo
 from windcast.errors import ConfigError, DataError
 from windcast.reading.clocks import DAY, HOUR
 from windcast.reading.context import WeatherContext, counted

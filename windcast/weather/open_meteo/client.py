@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 
 from windcast._support.credentials import redact
 from windcast._support.progress import announce
-from windcast.config.open_meteo import KEY_VARIABLE, URL_VARIABLE, OpenMeteo
+from windcast.config.weather import KEY_VARIABLE, URL_VARIABLE, OpenMeteo
 from windcast.errors import ConfigError, WindcastError
 from windcast.storage.atomic import read_json, write_json
 from windcast.storage.home import home

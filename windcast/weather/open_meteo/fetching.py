@@ -1,5 +1,6 @@
-"""Fetches what an archive lacks for a span of origins, the newest first. Only this step uses the network."""
+"""Fetches what an archive lacks, for a fit or a live forecast. Only this step uses the network."""
 
+import time
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
@@ -8,10 +9,10 @@ import pandas as pd
 
 from windcast._support.credentials import redact
 from windcast._support.progress import announce
+from windcast._support.time_limits import within
 from windcast.config import Farm
-from windcast.config.open_meteo import OpenMeteo, WeatherModel
 from windcast.config.references import ReferenceInput
-from windcast.config.weather import WeatherSource
+from windcast.config.weather import OpenMeteo, WeatherModel, WeatherSource
 from windcast.errors import ConfigError, DataError, WindcastError
 from windcast.findings import Finding, degraded
 from windcast.reading.cells import in_standard_unit
@@ -29,6 +30,9 @@ MOST_PREVIOUS_DAYS = 7
 PATIENT = Patience(attempts=4, longest_pause=90, share=0.95)
 ABSENT_IN_A_ROW = 4  # before the documented start of the runs, this many show that the real one is passed
 FAILED_IN_A_ROW = 2  # more than one broken run is an outage
+LONGEST_WAIT = 15.0  # seconds, for all of a forecast's weather
+ASK_AGAIN_AFTER = 300.0  # seconds; a server may be asked for one origin many times
+HURRIED = Patience(attempts=2, longest_pause=1, share=1.0)
 
 
 def now() -> pd.Timestamp:
@@ -337,3 +341,41 @@ def update_and_describe(
             row["error"] = str(failure)
         rows.append(row)
     return rows, findings
+
+
+class LiveFetcher:
+    def __init__(self, farm: Farm) -> None:
+        self.farm = farm
+        self._last: tuple = None, 0.0, []  # an origin, when it was fetched for, and the findings
+
+    def fetch(self, origin: pd.Timestamp) -> list[Finding]:
+        """Fetches for an origin, and gives what failed. It never raises, and waits at most LONGEST_WAIT."""
+        started = time.monotonic()
+        last_origin, last_started, findings = self._last
+        if origin == last_origin and started <= last_started + ASK_AGAIN_AFTER:
+            return findings
+        try:  # every point's newest run first, then what a pause in forecasting has left open
+            fetches = fetches_of(self.farm, origin, origin) + fetches_of(self.farm, origin - NEW, origin)
+        except ConfigError:  # reading the weather says so
+            return []
+
+        def run_all() -> None:
+            for fetch in fetches:
+                try:
+                    if not any(each.error and each.archive == fetch.archive for each in fetches):
+                        fetch.run(HURRIED)
+                except Exception as error:
+                    fetch.error = error
+                fetch.is_over = True
+
+        # The work goes on after the limit, so a slow reply is still stored for the next forecast.
+        with suppress(TimeoutError):
+            within(run_all, LONGEST_WAIT)
+        for fetch in fetches:
+            if not (fetch.is_over or fetch.error):
+                fetch.error = TimeoutError(f"Open-Meteo takes more than {LONGEST_WAIT:g} s.")
+            fetch.is_over = True
+            fetch.note_late()
+        findings = failures_of(fetches)
+        self._last = origin, started, findings
+        return findings

@@ -11,13 +11,13 @@ from itertools import pairwise
 import pandas as pd
 
 from windcast.config.encodings import decode
-from windcast.config.open_meteo import MODELS, WeatherModel
+from windcast.config.weather import MODELS, WeatherModel
 from windcast.errors import DataError
-from windcast.reading.archives import Content
 from windcast.reading.cells import as_ids
 from windcast.reading.clocks import DAY, HOUR
 from windcast.reading.context import Context, NoRowsError, Table
 from windcast.reading.delimited import read_delimited
+from windcast.reading.files import Content
 from windcast.reading.stamps import read_stamps
 
 BROKE_OFF = "Unexpected error while streaming data"

@@ -1,4 +1,4 @@
-"""Each farm's status, and the reasons for which it needs attention."""
+"""Each farm's status, and the reasons for which it needs attention. It needs no Prefect server."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -16,19 +16,35 @@ from windcast.config.farm import FarmLike, file_of
 from windcast.config.grid import HOUR, microseconds
 from windcast.config.quantities import format_duration
 from windcast.config.recipe import Cleaning
-from windcast.findings import Finding, as_keys, at_station, degraded, error, findings_in, note, troubles
+from windcast.findings import (
+    Finding,
+    as_keys,
+    at_horizon,
+    at_station,
+    degraded,
+    error,
+    findings_in,
+    listed,
+    note,
+    troubles,
+)
 from windcast.forecasting.fallbacks import MODEL
 from windcast.operations.candidates import UntrainedError
 from windcast.operations.delivery.records import failed_deliveries
 from windcast.operations.forecasting import live_forecast
 from windcast.operations.health import scored_rows
 from windcast.operations.live_data import OLD_EXPORT, LiveFarm, newest_readings
-from windcast.operations.messages import at_horizon, listed
-from windcast.operations.names import require_own_name
-from windcast.operations.status.records import COMPLETED, DEGRADED, Record, known_farms, records_of, topic_of
+from windcast.operations.records import (
+    COMPLETED,
+    DEGRADED,
+    Record,
+    known_farms,
+    records_of,
+    require_own_name,
+    topic_of,
+)
 from windcast.tracking.registry import PROMOTED_AT
-from windcast.weather.freshness import days_behind
-from windcast.weather.runs import sources_of
+from windcast.weather.runs import days_behind, sources_of
 
 WORST_NMAE = 0.5  # always bidding half the capacity does no worse, whatever the wind
 GRACE_MINUTES = {"forecast": 15, "monitor": 60}  # how long after its time a scheduled run may end
