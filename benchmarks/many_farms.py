@@ -34,7 +34,7 @@ def make_farm(number: int, registry: Registry) -> Path:
     end, name = end_of_data(data, stations), model_name(farm, station)
     fit_forecasters(data, stations, recipe, end)[station].save(folder / "model" / "artifacts" / "forecaster")
     registry.client.create_registered_model(name, {"windcast.station": station})
-    tags = {"windcast.fitted_until": Grid.of(farm).instant(end).isoformat()}
+    tags = {"windcast.fitted_until": Grid(farm).instant(end).isoformat()}
     version = registry.client.create_model_version(name, (folder / "model").absolute().as_uri(), tags=tags)
     registry.client.set_registered_model_alias(name, CHAMPION, version.version)
     return file

@@ -31,13 +31,13 @@ class AmbiguousError(DataError):
     choices: Sequence[str] = ()  # its likely values, best first
 
 
-def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the closest choice, or else lists them."""
+def suggest(word: str, choices: Iterable[str], otherwise: str = "") -> str:
+    """A sentence that offers the closest choice. If none is close it is `otherwise`, or lists them."""
     known = [str(choice) for choice in choices]
     by_lower_case = {choice.lower(): choice for choice in known}
     if close := get_close_matches(word.lower(), by_lower_case, n=1):
         return f"Did you mean {by_lower_case[close[0]]!r}?"
-    return f"Choose from: {', '.join(known[:30])}{', ...' if len(known) > 30 else ''}."
+    return otherwise or f"Choose from: {', '.join(known[:30])}{', ...' if len(known) > 30 else ''}."
 
 
 def causes_of(error: BaseException) -> list[BaseException]:

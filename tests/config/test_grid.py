@@ -8,7 +8,7 @@ from windcast.errors import ConfigError
 
 
 def origins(zone, every, first, last):
-    grid = Grid.of(make_farm({"timezone": zone, "forecast.every": every}))
+    grid = Grid(make_farm({"timezone": zone, "forecast.every": every}))
     steps = grid.scheduled(*(grid.floor(pd.Timestamp(day, tz=zone)) for day in (first, last)))
     return [instant.strftime("%d %H:%M%z") for instant in grid.instants(steps)]
 
@@ -43,7 +43,7 @@ def test_origins_restart_at_midnight_when_every_does_not_divide_a_day():
 
 @pytest.mark.parametrize(("stamps", "hour"), [("start", 5), ("end", 6)])
 def test_stamps_follow_the_farm(stamps, hour):
-    grid = Grid.of(make_farm({"measurements.stamps": stamps}))
+    grid = Grid(make_farm({"measurements.stamps": stamps}))
     step = grid.floor(pd.Timestamp("2024-01-01 05:30", tz="UTC"))
     assert grid.stamps(np.array([step]))[0].hour == hour
 

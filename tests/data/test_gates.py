@@ -13,7 +13,7 @@ from windcast.errors import ConfigError
 
 def grid_of(zone="Europe/Berlin", stamps="start", **forecast):
     forecast = {"step": "1h"} | forecast
-    return Grid.of(make_farm({"timezone": zone, "measurements.stamps": stamps, "forecast": forecast}))
+    return Grid(make_farm({"timezone": zone, "measurements.stamps": stamps, "forecast": forecast}))
 
 
 def between(grid, first, last):

@@ -34,4 +34,4 @@ def test_every_delivery_day_is_drawn_across_a_clock_change():
     days = [table[name].dt.tz_localize(None).dt.normalize() for name in ("origin", "time")]
     table = table[(table["origin"].dt.hour == 9) & ((days[1] - days[0]).dt.days == 1)]
     lines = fan_chart(evaluate(table, farm, RunDetails())).views["A: best"]
-    assert list(np.diff(lines.x)) == [Grid.of(farm).step // 10**6] * (6 * 24)
+    assert list(np.diff(lines.x)) == [Grid(farm).step // 10**6] * (6 * 24)

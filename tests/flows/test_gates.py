@@ -28,7 +28,7 @@ INTRADAY = {"step": "1h", "horizon": "3h", "every": "3h"}
 @pytest.mark.parametrize("first_day", ["2024-03-30", "2024-10-26"])
 def test_prefect_fires_once_for_each_origin_across_a_clock_change(origins, first_day):
     farm = make_farm({"timezone": "Europe/Berlin", "forecast": {"step": "30min", "horizon": "6h"} | origins})
-    grid, start = Grid.of(farm), pd.Timestamp(first_day, tz=farm.timezone)
+    grid, start = Grid(farm), pd.Timestamp(first_day, tz=farm.timezone)
     stop = start + pd.Timedelta(days=3, minutes=-1)
     crons = [ServerCron(cron=line, timezone=farm.timezone) for line in own_origins_crons(farm)]
     firings = [

@@ -25,7 +25,7 @@ def read(folder, text, stations=("a",), farm=None, live=None, **keys):
 
 def declared(farm, notices, hour, station="a"):
     """Scales and limits of the first six hours, as known `hour` hours after START."""
-    first = Grid.of(farm).floor(START)
+    first = Grid(farm).floor(START)
     restriction = Timeline(farm, notices, station).declared(first + hour, first, first + 6)
     return restriction.scale.tolist(), restriction.limit.tolist()
 

@@ -296,7 +296,7 @@ def test_hornsea_as_a_plain_reading_of_its_messages_gives_it(shared, day):
             if pd.Timestamp(part["startTime"]) <= origin < pd.Timestamp(part["endTime"]):
                 lost[each["assetId"]] = max(lost.get(each["assetId"], 0), 400 - part["capacity"])
     farm = load_farm(shared / "farms/hornsea1.yaml", {"availability.path": str(path)})
-    step = Grid.of(farm).floor(origin)
+    step = Grid(farm).floor(origin)
     timeline = Timeline(farm, read_notices(farm, [farm.name])[0], farm.name)
     np.testing.assert_allclose(
         timeline.declared(step, step, step + 1).scale, 1 - sum(lost.values()) / 1200, atol=1e-6

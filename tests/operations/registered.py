@@ -55,7 +55,7 @@ class Site:
         model, tracker = fit_forecasters(data, [station], recipe, end)[station], Tracker.for_farm(farm.name)
         tracker.end(run_id := tracker.start("train", {}))
         tags = {"windcast.recipe": recipe.name, "windcast.station": station}
-        tags["windcast.fitted_until"] = Grid.of(farm).instant(end).isoformat()
+        tags["windcast.fitted_until"] = Grid(farm).instant(end).isoformat()
         with tempfile.TemporaryDirectory() as scratch:
             self.held_out.to_parquet(table := Path(scratch, "forecasts.parquet"))
             tracker.log_file(run_id, table)

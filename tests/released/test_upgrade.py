@@ -49,7 +49,7 @@ def test_an_unedited_farms_champion_serves_until_the_next_training(
     readings, tracker = Readings.read(farm), Tracker.for_farm(farm.name)
     tags = {
         "windcast.station": "T1",
-        "windcast.fitted_until": Grid.of(farm).instant(model.fitted_until).isoformat(),
+        "windcast.fitted_until": Grid(farm).instant(model.fitted_until).isoformat(),
     }
     example = example_table(model.farm, model.recipe, readings, "T1")
     run_id = tracker.start("train", {})

@@ -80,7 +80,7 @@ def gaining(**columns):
     high = runs("one", error=0.2)["wind_speed_100"].where(rows["issue_time"] > NOON)
     farm = make_farm({"weather": {"name": "one", "path": "unused.nc", "delay": "0h"}})
     richer = rows.assign(wind_speed_100=high, wind_direction_100=high * 10)
-    return richer, lambda rows: runs_by_station(farm, rows, Grid.of(farm))["*"]
+    return richer, lambda rows: runs_by_station(farm, rows, Grid(farm))["*"]
 
 
 @pytest.mark.parametrize(

@@ -4,14 +4,13 @@ Step `i` is the interval that starts at `instant(i)`. An origin is the number of
 not ended yet, so origin `o` knows steps below `o`, and its lead `h` is step `o + h - 1`.
 """
 
-from dataclasses import dataclass
 from datetime import timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from windcast.config import Farm
+from windcast.config.farm import Farm
 from windcast.config.forecast import since_midnight
 from windcast.errors import ConfigError
 
@@ -26,33 +25,26 @@ def microseconds(times: pd.Series | pd.DatetimeIndex | list) -> np.ndarray:
     return pd.DatetimeIndex(times).as_unit("us").asi8
 
 
-@dataclass(frozen=True)
 class Grid:
-    step: int  # microseconds, like `offset` and `every`
-    offset: int
-    every: int
-    leads: int
-    timezone: str
-    stamps_at_end: bool
-    gates: tuple[int, ...] = ()  # microseconds on the local clock since midnight; they overrule `every`
-    covers_tomorrow: bool = False
+    """A farm's steps and origins. `step`, `offset` and `every` are in microseconds."""
 
-    @classmethod
-    def of(cls, farm: Farm) -> "Grid":
-        step = farm.forecast.step // MICROSECOND
+    def __init__(self, farm: Farm) -> None:
+        forecast = farm.forecast
+        self.step = forecast.step // MICROSECOND
         # Steps line up with midnight of the zone's standard time, which is not a whole hour everywhere.
         local = pd.Timestamp("2020-01-15", tz=ZoneInfo(farm.timezone))
-        standard = local.utcoffset() - local.dst()
-        return cls(
-            step=step,
-            offset=-(standard // MICROSECOND) % step,
-            every=farm.forecast.every // MICROSECOND,
-            leads=farm.forecast.leads,
-            timezone=farm.timezone,
-            stamps_at_end=farm.measurements.stamps == "end",
-            gates=tuple(since_midnight(gate) // MICROSECOND for gate in farm.forecast.at),
-            covers_tomorrow=farm.forecast.covers is not None,
-        )
+        self.offset: int = (local.dst() - local.utcoffset()) // MICROSECOND % self.step
+        self.every = forecast.every // MICROSECOND
+        self.leads = forecast.leads
+        self.timezone = farm.timezone
+        self.stamps_at_end = farm.measurements.stamps == "end"
+        self.gates = [since_midnight(gate) // MICROSECOND for gate in forecast.at]  # they overrule `every`
+        self.covers_tomorrow = bool(forecast.covers)
+
+    @property
+    def steps_per_hour(self) -> int:
+        """At least one, also where a step is longer."""
+        return max(1, HOUR // self.step)
 
     @property
     def steps_per_day(self) -> int:

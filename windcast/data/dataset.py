@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windcast.config import Farm
-from windcast.config.grid import Grid
+from windcast.config import Farm, Grid
 from windcast.data.cleaning import last_valid
 from windcast.data.stored import load_values, save_values
 from windcast.reading.context import ALL_STATIONS
@@ -92,7 +91,7 @@ class FarmData:
 
     @cached_property
     def grid(self) -> Grid:
-        return Grid.of(self.farm)
+        return Grid(self.farm)
 
     def series_of(self, station: str) -> Series:
         """The station's series; an empty one if nothing of it was read."""

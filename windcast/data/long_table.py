@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from windcast.config import Farm, Recipe
+from windcast.config import Farm, Grid, Recipe
 from windcast.config.availability import AMOUNTS
-from windcast.config.grid import Grid
 from windcast.data.readings import Readings, live_origin
 from windcast.errors import DataError
 from windcast.notices.notices import COLUMNS as NOTICE_COLUMNS
@@ -33,7 +32,7 @@ def example_table(
     farm: Farm, recipe: Recipe, readings: Readings, station: str, neighbours: Sequence[str] = ()
 ) -> pd.DataFrame:
     """The input for the station's newest origin: its and its neighbours' windows, and the weather runs."""
-    grid = Grid.of(farm)
+    grid = Grid(farm)
     origin = live_origin(farm, readings, [station], None)
     cleaning_span = recipe.cleaning.frozen_after + recipe.cleaning.max_gap
     since = own_since = (

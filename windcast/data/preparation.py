@@ -16,7 +16,7 @@ from windcast.weather.runs import runs_by_station
 
 def prepare(farm: Farm, cleaning: Cleaning, readings: Readings) -> FarmData:
     """The farm's readings, cleaned, and its weather runs, both on the grid of its forecasts."""
-    grid = Grid.of(farm)
+    grid = Grid(farm)
     interval = readings.interval // MICROSECOND
     if interval > grid.step and (interval % grid.step or interval > HOUR):
         raise ConfigError(
@@ -39,7 +39,7 @@ def _prepare_station(
     farm: Farm, cleaning: Cleaning, interval: int, station: str, rows: pd.DataFrame
 ) -> tuple[Series, dict]:
     """A station's series, and the counts of what cleaning did."""
-    grid = Grid.of(farm)
+    grid = Grid(farm)
     capacity = farm.capacity_of(station)
     # A reading belongs to the step in which it ends, so it is never known before its time.
     ends = microseconds(rows["time"]) + (0 if grid.stamps_at_end else interval)

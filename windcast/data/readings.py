@@ -8,9 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from windcast.config import Farm
+from windcast.config import Farm, Grid
 from windcast.config.columns import LIMITS, SPIKES_ALLOWED
-from windcast.config.grid import Grid
 from windcast.data.stored import load_values, save_values
 from windcast.errors import ConfigError, InputError, TooLittleDataError, suggest
 from windcast.findings import Finding, at_station, degraded, note, worst_first
@@ -45,7 +44,7 @@ class Readings:
         origin = None
         if live and farm.notice_sources:
             # The origin that is due now, or an earlier one if the readings end before.
-            grid = Grid.of(farm)
+            grid = Grid(farm)
             reached = min(
                 pd.Timestamp.now("UTC"), readings.newest_end(farm, readings.stations) + readings.delay(farm)
             )
@@ -61,7 +60,7 @@ class Readings:
     @classmethod
     def unmeasured(cls, farm: Farm, weather: pd.DataFrame, stations: Sequence[str]) -> "Readings":
         """The readings of a farm that has weather but no history. One empty row makes each station exist."""
-        grid = Grid.of(farm)
+        grid = Grid(farm)
         step = farm.forecast.step
         first = grid.floor(weather[["issue_time", "time"]].min().min() - farm.meter_delay(step)) - 1
         rows = pd.DataFrame({"station": sorted(stations), "time": grid.instant(first).tz_convert("UTC")})
@@ -150,7 +149,7 @@ def live_origin(farm: Farm, readings: Readings, stations: Sequence[str], at: pd.
 
     Without any power, it is the first that has the newest weather run, if that is not still to come.
     """
-    grid = Grid.of(farm)
+    grid = Grid(farm)
     now = pd.Timestamp.now("UTC")
     if not at:
         measured = readings.newest_end(farm, stations)

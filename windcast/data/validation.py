@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from windcast.config import Farm
+from windcast.config import Farm, Grid
 from windcast.config.columns import LIMITS, SPIKES_ALLOWED, valid_ranges
-from windcast.config.grid import Grid
 from windcast.data.readings import ABOVE_CAPACITY, Readings, wrong_unit_message
 from windcast.errors import DataError
 from windcast.findings import Finding, as_keys, at_station, degraded, error, findings_in, note
@@ -214,7 +213,7 @@ def _implausible_power(farm: Farm, readings: Readings, station: str, rows: pd.Da
     capacity = summary["capacity"]
     peak = rows["power"].quantile(0.99) / capacity
     # The mean share of its capacity that the station was declared free to give.
-    grid = Grid.of(farm)
+    grid = Grid(farm)
     start = grid.floor(rows["time"].min())
     stop = grid.floor(rows["time"].max()) + 1
     free = Timeline(farm, readings.notices, station).declared(stop, start, stop).ceiling.mean()

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from windcast.config import Farm
+from windcast.config import Farm, Grid
 from windcast.config.columns import out_of_range
 from windcast.config.forecast import DECILES, MAX_LEADS
-from windcast.config.grid import Grid
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.preparation import prepare
@@ -210,7 +209,7 @@ class WindForecaster(BaseForecaster):
 
     def _data(self, series: _SeriesFarm, y: pd.Series, weather: pd.DataFrame | None) -> FarmData:
         """The series and its weather, cleaned and on the farm's grid."""
-        farm, grid = series.farm, Grid.of(series.farm)
+        farm, grid = series.farm, Grid(series.farm)
         steps = _regular_index(y.index, beyond=grid.leads)
         rows = pd.DataFrame({"station": STATION, "time": grid.stamps(series.first + np.arange(len(steps)))})
         shares = (y.astype(float).reindex(steps).to_numpy() - series.low) / series.span
@@ -264,7 +263,7 @@ def _as_farm(y: pd.Series, weather: pd.DataFrame | None, leads: int, capacity: f
     }
     farm, low = Farm.model_validate(values), 0.0 if capacity else min(0.0, float(known.min()))
     span = capacity or float(known.max()) - low or 1.0
-    return _SeriesFarm(farm, Grid.of(farm).floor(start), low, span)
+    return _SeriesFarm(farm, Grid(farm).floor(start), low, span)
 
 
 def _regular_index(index: pd.Index, beyond: int = 0) -> pd.Index:

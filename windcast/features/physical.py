@@ -59,7 +59,7 @@ class PhysicalCurve:
         """(n, stop - start) The forecast wind at the hub, averaged with that of an hour to either side."""
         if not self.uses_weather:
             return np.full((len(view), stop - start), np.nan)
-        hour = max(1, HOUR // view.grid.step)
+        hour = view.grid.steps_per_hour
         speed = hub_wind(view, start - hour, stop + hour)
         own, sides = speed[:, hour:-hour], (speed[:, : -2 * hour], speed[:, 2 * hour :])
         return (own + sum(np.where(np.isnan(side), own, side) for side in sides)) / 3

@@ -143,7 +143,7 @@ def _seasons_within(
     plan: Plan, first: pd.Timestamp, end: pd.Timestamp
 ) -> Iterator[tuple[str, int, pd.Timestamp, pd.Timestamp]]:
     """Name, year, start and stop of each season with an origin in [first, end), cut to the plan's range."""
-    grid = Grid.of(plan.farm)
+    grid = Grid(plan.farm)
     days = pd.date_range(f"{first.year - 2}-12-01", f"{end.year + 1}-06-01", freq="3MS")
     bounds = days.tz_localize(grid.timezone, ambiguous=[True] * len(days), nonexistent="shift_forward")
     for season, year, (start, stop) in zip(
@@ -167,7 +167,7 @@ def _contents(
     farm: Farm, readings: Readings, references: Sequence[pd.DataFrame], stop: pd.Timestamp
 ) -> dict[str, list[str]]:
     """By station, digests of the rows that bear on the origins before `stop`. Later rows change none."""
-    grid = Grid.of(farm)
+    grid = Grid(farm)
     origin = grid.last_scheduled(grid.ceil(stop) - 1)
     last, reach = grid.instant(origin), grid.instant(origin + grid.leads)
     tables = [readings.measurements[readings.interval_ends(farm) <= reach]]

@@ -87,7 +87,7 @@ def make_plan(
     for recipe in recipes:
         if names.count(recipe.name) > 1:
             raise ConfigError(f"Two entrants are named {recipe.name!r}. Give each its own 'name'.")
-        check_recipe(recipe, Grid.of(farm).steps_per_day)
+        check_recipe(recipe, Grid(farm).steps_per_day)
     if refit not in REFITS:
         raise ConfigError(f"--refit must be one of {', '.join(REFITS)} (got {refit!r}).")
     first, last, cut_off = (

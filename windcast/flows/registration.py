@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from windcast._support.progress import announce
-from windcast.config.grid import Grid
+from windcast.config import Grid
 from windcast.data.long_table import example_table
 from windcast.data.readings import Readings
 from windcast.findings import Finding
@@ -47,7 +47,7 @@ def _register_station(
 ) -> dict[str, Any]:
     farm, registry, trained = run.plan.farm, Registry(), fit.trained[fit.cut_offs[-1]]
     name, run_id = model_name(farm, station), run.log.run_ids[fit.name, station]
-    fitted_until = Grid.of(farm).instant(fit.cut_offs[-1]).isoformat()
+    fitted_until = Grid(farm).instant(fit.cut_offs[-1]).isoformat()
     version = registry.find(name, trained.name)
     if version is None:  # the same fit again makes no new version
         tags = {

@@ -9,8 +9,7 @@ from prefect.logging import get_run_logger
 from prefect.runtime import flow_run
 
 from windcast._support.credentials import redact
-from windcast.config import Farm
-from windcast.config.grid import Grid
+from windcast.config import Farm, Grid
 from windcast.data.inputs import require_not_input
 from windcast.data.writing import write_table
 from windcast.errors import InputError
@@ -81,7 +80,7 @@ def forecast(request: Request, folder: str | None = None, further_horizons: bool
 def _moments_due(farm: Farm, scheduled: pd.Timestamp) -> Iterator[pd.Timestamp]:
     """The scheduled time, and now if a later origin has come, whose own run a late one may have cancelled."""
     yield scheduled.tz_convert(farm.timezone)
-    grid, now = Grid.of(farm), pd.Timestamp.now(farm.timezone)
+    grid, now = Grid(farm), pd.Timestamp.now(farm.timezone)
     if grid.last_scheduled(grid.floor(now)) > grid.floor(scheduled):
         yield now
 

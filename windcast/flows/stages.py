@@ -12,8 +12,7 @@ from typing import Any
 from prefect import Task
 from prefect.runtime import flow_run
 
-from windcast.config import Recipe
-from windcast.config.grid import Grid
+from windcast.config import Grid, Recipe
 from windcast.config.recipe import Cleaning
 from windcast.data.readings import choose_stations
 from windcast.data.splits import require_start, scoring_start
@@ -75,7 +74,7 @@ def validate(run: Run, readings: Ref | None = None) -> Validated:
     """
     plan, unfetched = run.plan, []
     if readings is None:
-        grid = Grid.of(plan.farm)
+        grid = Grid(plan.farm)
         until = grid.instant(grid.floor(plan.until)) if plan.until else None
         unfetched = fetch_history(plan.farm, until)
         [readings] = run.jobs.run(validation, [ValidationJob(run.store, plan.farm, until)])

@@ -6,7 +6,6 @@ import numpy as np
 
 from windcast.config import Recipe
 from windcast.config.forecast import DECILES
-from windcast.config.grid import HOUR
 from windcast.data.dataset import FarmData
 from windcast.features.numerics import knot_weights
 from windcast.forecasting.predictor import Predictor
@@ -193,7 +192,7 @@ def _with_surroundings(
     """
     quantiles = (each * weights[:, None]).sum(-1)
     lead = np.arange(data.grid.leads)
-    hour = max(1, HOUR // data.grid.step)
+    hour = data.grid.steps_per_hour
     usable = main.builder.view(data, origins).has_weather
 
     def side(shift: int) -> np.ndarray:

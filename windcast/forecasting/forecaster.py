@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from windcast.config import Farm, Recipe
+from windcast.config import Farm, Grid, Recipe
 from windcast.config.forecast import DECILES
-from windcast.config.grid import Grid
 from windcast.data.asof import NEVER, AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.truth import actual_shares, measured_shares
@@ -280,7 +279,7 @@ class Forecaster(RawForecaster):
             np.save(folder / HELD_OUT, self.held_out)
         about = JsonFields(**vars(self)).model_dump(mode="json") | {
             "farm": self.farm.model_dump(mode="json", exclude=NOT_STORED),
-            "fitted_until": Grid.of(self.farm).instant(self.fitted_until).isoformat(),
+            "fitted_until": Grid(self.farm).instant(self.fitted_until).isoformat(),
             "standbys": list(self.fallbacks),
             "blended": bool(self.blend),
         }
@@ -296,7 +295,7 @@ class Forecaster(RawForecaster):
             )
         fields = JsonFields(**about)
         farm = Farm.model_validate(about["farm"])
-        grid = Grid.of(farm)
+        grid = Grid(farm)
         record = np.load(folder / RECORD)
         context = grid, fields.station, cache
         blend = None

@@ -45,7 +45,7 @@ class Timeline:
     """One station's notices. A phase counts as a loss of what was not yet built, which was always known."""
 
     def __init__(self, farm: Farm, notices: pd.DataFrame | None, station: str) -> None:
-        self._grid = Grid.of(farm)
+        self._grid = Grid(farm)
         # A row has known_at, replaced_at, start and end in microseconds, with infinity for never; a number
         # for its asset; and as shares of capacity what is available, what is not, and the limit.
         rows: list = [np.empty((0, 8))]

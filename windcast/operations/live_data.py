@@ -8,8 +8,7 @@ from typing import Any
 import pandas as pd
 
 from windcast._support.time_limits import sources_limited_to
-from windcast.config import Farm
-from windcast.config.grid import Grid
+from windcast.config import Farm, Grid
 from windcast.config.recipe import Cleaning
 from windcast.data.dataset import FarmData
 from windcast.data.preparation import prepare
@@ -44,7 +43,7 @@ class LiveFarm:
     """
 
     def __init__(self, farm: Farm, fetches: bool = True) -> None:
-        self.farm, self.grid, self.models = farm, Grid.of(farm), Candidates(farm)
+        self.farm, self.grid, self.models = farm, Grid(farm), Candidates(farm)
         self._fetcher = LiveFetcher(farm) if fetches else None
         self._stamp: object = None  # of the files, when they were last read
         self._digest: str | None = None  # of readings that did not come from files

@@ -150,8 +150,8 @@ def expand(pattern: str, folder: Path) -> list[File]:
     path = folder / pattern
     if path.is_dir():
         raise DataError(f"{path} is a folder. Name a file, or a glob such as 'exports/*.csv'.")
-    hint = suggest(path.name, [file.name for file in path.parent.glob("*")])
-    advice = hint if hint.startswith("Did") else "Check the path: in a farm file it is relative to that file."
+    neighbours = [file.name for file in path.parent.glob("*")]
+    advice = suggest(path.name, neighbours, "Check the path: in a farm file it is relative to that file.")
     name = redact(pattern) if "://" in pattern else path
     problem = f"No file matches {name}" if "*" in pattern else f"The file {name} does not exist"
     raise DataError(f"{problem}. {advice}")

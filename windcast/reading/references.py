@@ -128,7 +128,7 @@ def _on_grid(
 
     Values are cut into parts that divide both steps. An issue that revises some parts keeps the others.
     """
-    grid = Grid.of(context.farm)
+    grid = Grid(context.farm)
     since = microseconds(rows["time"]) - grid.offset
     length = interval // MICROSECOND
     part = int(np.gcd.reduce(np.append(since, [length, grid.step])))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from windcast.config.grid import Grid
+from windcast.config import Grid
 from windcast.findings import as_keys
 from windcast.forecasting.explanation import Explanation
 from windcast.forecasting.fitting import fit_forecasters
@@ -32,7 +32,7 @@ class TrainingJob(GroupJob):
 
     @property
     def label(self) -> str:
-        return f"{super().label}, until {Grid.of(self.farm).instant(self.until):%Y-%m-%d %H:%M}"
+        return f"{super().label}, until {Grid(self.farm).instant(self.until):%Y-%m-%d %H:%M}"
 
     @property
     def needs_gpu(self) -> bool:

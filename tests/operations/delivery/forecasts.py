@@ -24,7 +24,7 @@ def forecast_of(
     farm, day="2024-06-19", stations=("a",), source="model", total=False, gate="09:00", extra=0.0, **about
 ):
     """`source` is for all rows, or a mapping from station to the sources of its first rows."""
-    grid = Grid.of(farm)
+    grid = Grid(farm)
     origin = grid.last_scheduled(grid.floor(pd.Timestamp(f"{day}T{gate}", tz=farm.timezone)))
     leads = np.flatnonzero(grid.covered(np.array([origin])))
     power = 10.0 * np.arange(1, len(leads) + 1) + extra

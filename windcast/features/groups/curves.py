@@ -158,7 +158,7 @@ class LocalCurve(SiteCurve):
                 "nearby_spread": np.std(speeds, axis=0),
                 "nearby_rise": np.mean(_of_sites(channels, "rise"), axis=0),
             }
-        return curves | _certainty_channels(curves, max(1, HOUR // view.grid.step))
+        return curves | _certainty_channels(curves, view.grid.steps_per_hour)
 
     def _terms(self, view: AsOf, channels: Channels) -> np.ndarray:
         unit = self.state["mean_speed"]

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.special import ndtri
 
-from windcast.config.grid import HOUR
 from windcast.config.references import parse_variable, variable_of
 from windcast.data.asof import AsOf
 from windcast.features.groups._base import Channels, Feature, most_alike, weather_or_nan
@@ -108,7 +107,7 @@ class Surroundings:
     """A station's weather over the horizon and `reach` hours to either side, held where the runs end."""
 
     def __init__(self, view: AsOf, reach: int) -> None:
-        self.hour, self.leads = max(1, HOUR // view.grid.step), view.grid.leads
+        self.hour, self.leads = view.grid.steps_per_hour, view.grid.leads
         self.edge = reach * self.hour
         self.variables = weather_or_nan(view, -self.edge, self.leads + self.edge)
         known = ~np.isnan(self.variables["age"])

@@ -139,7 +139,7 @@ class RunStatistics:
         self.numbers = numbers = wanted[runs.delivered[wanted].argsort(kind="stable")]
         self.delivered = delivered = runs.delivered[numbers]
         self.gaps = np.diff(delivered, prepend=delivered[:1] - DAY)
-        hour = max(1, HOUR // grid.step)
+        hour = grid.steps_per_hour
         day = np.arange(0, grid.steps_per_day or 1, hour)
 
         def values(name: str, of: np.ndarray = numbers, offsets: np.ndarray = day) -> np.ndarray:

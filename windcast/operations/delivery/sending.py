@@ -12,9 +12,8 @@ import numpy as np
 import pandas as pd
 
 from windcast._support.credentials import redact
-from windcast.config import Farm
+from windcast.config import Farm, Grid
 from windcast.config.forecast import TOTAL
-from windcast.config.grid import Grid
 from windcast.config.operations import Delivery, without_credentials
 from windcast.data.inputs import InputFiles
 from windcast.errors import ConfigError, InputError, WindcastError
@@ -160,7 +159,7 @@ class _Sender:
         elif left_out_by_hand or (lost and same_period):
             better = f"{listed(lost)} too"
         else:
-            better = _better_in(Grid.of(self.farm), old, new) if same_period else ""
+            better = _better_in(Grid(self.farm), old, new) if same_period else ""
         # A server may hide or collect what it is sent, so a file's absence there says little.
         may_be_removed = not to.url.scheme or left_out_by_hand or is_later
         if not better or (may_be_removed and to.is_gone()):

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from windcast.config.grid import HOUR, Grid
+from windcast.config.grid import Grid
 from windcast.config.references import variable_of
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
@@ -188,7 +188,7 @@ class SwitchingFilter:
 
 def steps_per_hour(grid: Grid) -> int:
     """How many steps make an hour; 1 if a step is longer."""
-    return max(1, HOUR // grid.step)
+    return grid.steps_per_hour
 
 
 def positions(shares: np.ndarray) -> np.ndarray:
