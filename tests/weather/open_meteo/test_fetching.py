@@ -381,7 +381,7 @@ def test_the_address_is_the_environments_then_the_farm_files_then_the_services(
 def test_a_forecast_does_not_wait_for_a_service_that_hangs(farm_file, service, monkeypatch):
     released = threading.Event()
     service.always = lambda asked: released.wait(30) and service.answer(asked)
-    monkeypatch.setattr(live, "LONGEST_WAIT", 0.2)
+    monkeypatch.setattr(fetching, "LONGEST_WAIT", 0.2)
     fetcher, threads = fetching.LiveFetcher(load_farm(farm_file)), set(threading.enumerate())
     for _ in range(2):
         assert "takes more than" in fetcher.fetch(utc("2024-06-02"))[0].text
