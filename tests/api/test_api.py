@@ -10,6 +10,8 @@ import os
 import subprocess
 import sys
 from datetime import date, datetime
+from logging.handlers import QueueHandler, QueueListener
+from queue import Queue
 
 import pandas as pd
 import pytest
@@ -84,6 +86,20 @@ def test_a_library_that_configures_logging_leaves_no_trace(tmp_path):
     mine.removeHandler(file)
     file.close()
     assert (logging.root.level, logging.root.handlers) == before
+    assert (tmp_path / "log").read_text() == "still heard\n"
+
+
+def test_a_log_file_behind_a_queue_stays_open(tmp_path):
+    mine, file = logging.getLogger("test_api.queued"), logging.FileHandler(tmp_path / "log", mode="w")
+    listener = QueueListener(Queue(), file)
+    mine.addHandler(handler := QueueHandler(listener.queue))
+    listener.start()
+    with api_call():
+        logging.config.dictConfig({"version": 1})
+    mine.warning("still heard")
+    listener.stop()
+    mine.removeHandler(handler)
+    file.close()
     assert (tmp_path / "log").read_text() == "still heard\n"
 
 

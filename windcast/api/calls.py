@@ -2,10 +2,12 @@
 
 import atexit
 import errno
+import gc
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from copy import copy
+from logging.handlers import QueueHandler, QueueListener
 from typing import Any
 
 from windcast._support.credentials import redact
@@ -59,6 +61,11 @@ def _keep_open(handler: Any, stack: ExitStack) -> None:
     if isinstance(target, logging.Handler):  # it buffers, and `logging` would no longer flush it at exit
         atexit.register(handler.flush)
         _keep_open(target, stack)
+    if isinstance(handler, QueueHandler):  # nothing but the garbage collector knows who listens to a queue
+        for listener in gc.get_objects():
+            if issubclass(type(listener), QueueListener) and listener.queue is handler.queue:
+                for each in listener.handlers:
+                    _keep_open(each, stack)
 
 
 def known_failure(error: BaseException) -> str | None:

@@ -6,13 +6,14 @@ from typing import Any
 from prefect import flow
 
 from windcast.data.validation import Validation
+from windcast.evaluation.audit.leaks import Leak
 from windcast.evaluation.audit.twins import ridge_recipe
 from windcast.evaluation.details import FED_LIVE, MEASURED_INPUTS, RIDGE_TWIN, WHOLE_SERIES
 from windcast.flows.plan import Plan
 from windcast.flows.stages import Run, Validated, conclude, evaluate, fit_all, open_run, validate
 from windcast.runtime.runners import task_runner
 from windcast.storage.atomic import read_json
-from windcast.tasks.audit import AuditJob, Leak
+from windcast.tasks.audit import AuditJob
 from windcast.tasks.audit import audit as audit_task
 from windcast.tasks.evaluation import SUMMARY, farm_folder
 from windcast.tasks.group import Fit
