@@ -61,7 +61,7 @@ def test_seeds_that_differ_widen_the_products_interval(figure, loss):
 def test_a_fallbacks_forecasts_are_not_the_systems():
     table = make_table(FARM)
     table.loc[(table["recipe"] == "best") & (table["lead"] == 1), "source"] = "climatology"
-    assert set(Scores([table], FARM, "nmae").comparison.lead) == {2, 3, 4, 5, 6}
+    assert set(Scores([table], FARM, "nmae").comparison.rows["lead"]) == {2, 3, 4, 5, 6}
     with pytest.raises(DataError, match="no row"):
         Scores([table.assign(source="climatology")], FARM, "nmae")
 
