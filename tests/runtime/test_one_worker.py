@@ -1,5 +1,6 @@
 """One one-core worker, behind a proxy that is down, with runs that hang. The tests go in this order."""
 
+import shutil
 from contextlib import ExitStack
 from datetime import timedelta
 from types import SimpleNamespace
@@ -15,7 +16,7 @@ from windcast.api import deploy
 from windcast.data.simulation import simulate_farm
 from windcast.operations.records import records_of
 from windcast.storage.store import Store
-from windcast.tracking.client import is_made, own_database
+from windcast.tracking.registry import Registry
 
 pytestmark = pytest.mark.slow
 NO_SCHEDULE = dict.fromkeys(("retrain", "forecast", "monitor"))
@@ -24,8 +25,9 @@ NO_SCHEDULE = dict.fromkeys(("retrain", "forecast", "monitor"))
 @pytest.fixture(scope="module")
 def site(new_home, tmp_path_factory):
     home, folder = new_home(), tmp_path_factory.mktemp("worker")
+    (temp := folder / "temp").mkdir()
     proxy = f"http://127.0.0.1:{free_port()}"
-    env = environment(home, HTTP_PROXY=proxy, http_proxy=proxy, NO_PROXY="", no_proxy="")
+    env = environment(home, TMPDIR=temp, HTTP_PROXY=proxy, http_proxy=proxy, NO_PROXY="", no_proxy="")
     env["PREFECT_WORKER_QUERY_SECONDS"] = "2"
     options = ["--tag", "cpu", "--tag", "gpu", "--device", "cuda:99", "--pool", "own", "--queue", "wind"]
     with ExitStack() as stack:
@@ -33,6 +35,7 @@ def site(new_home, tmp_path_factory):
         ready, hook = worker.announcement(), stack.enter_context(Receiver())
         patch = stack.enter_context(pytest.MonkeyPatch.context())
         patch.setenv("WINDCAST_HOME", str(home))
+        Registry()  # the home has MLflow's database, and no model in it
         prefect = stack.enter_context(prefect_client(ready["prefect"]))
         for name, limit in (("hung", "1h"), ("limited", "2s")):
             keys = {
@@ -48,7 +51,7 @@ def site(new_home, tmp_path_factory):
             run = prefect.create_flow_run_from_deployment(prefect.read_deployment_by_name(name).id)
             return lambda: prefect.read_flow_run(run.id)
 
-        yield SimpleNamespace(worker=worker, ready=ready, hook=hook, queue=queue)
+        yield SimpleNamespace(worker=worker, ready=ready, hook=hook, queue=queue, temp=temp)
 
 
 def test_a_gpu_worker_is_held_to_its_device_and_says_that_it_finds_none(site):
@@ -68,7 +71,7 @@ def test_its_server_deletes_old_flow_runs_as_asked(site, monkeypatch):
     assert "flow_runs" in vacuum.enabled_vacuum_types and vacuum.retention_period == timedelta(days=30)
 
 
-def test_the_poller_comes_back(site):
+def test_the_poller_comes_back_after_the_temp_folder_was_cleaned(site):
     def pollers():
         children = psutil.Process(site.ready["pid"]).children()
         return [
@@ -77,6 +80,8 @@ def test_the_poller_comes_back(site):
             if each.status() != "zombie" and "windcast.runtime.poller:poll" in each.cmdline()
         ]
 
+    for folder in site.temp.glob("tmp*/"):
+        shutil.rmtree(folder)
     [poller] = pollers()
     poller.kill()
     site.worker.until(lambda: pollers() not in ([], [poller]))
@@ -84,7 +89,7 @@ def test_the_poller_comes_back(site):
 
 def test_trainings_queue_up_forecasts_pass_them_and_no_hung_run_stays(site):
     hung = site.queue("windcast-retrain/hung")
-    site.worker.until(lambda: hung().name == "hung" and is_made(own_database()))
+    site.worker.until(lambda: hung().name == "hung")
     limited, forecast = site.queue("windcast-retrain/limited"), site.queue("windcast-forecast/hung")
     site.worker.until(lambda: forecast().state.is_final())
     assert "No model is registered" in forecast().state.message
