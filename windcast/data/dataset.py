@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windcast.config import Farm, Grid
+from windcast.config import Farm
+from windcast.config.grid import Grid
 from windcast.data.cleaning import last_valid
 from windcast.data.stored import load_values, save_values
 from windcast.reading.context import ALL_STATIONS

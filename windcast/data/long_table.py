@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from windcast.config import Farm, Grid, Recipe
+from windcast.config import Farm, Recipe
 from windcast.config.availability import AMOUNTS
+from windcast.config.grid import Grid
 from windcast.data.readings import Readings, live_origin
 from windcast.errors import DataError
 from windcast.notices.notices import COLUMNS as NOTICE_COLUMNS

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from windcast.config import Farm, Grid
+from windcast.config import Farm
 from windcast.config.columns import LIMITS, SPIKES_ALLOWED
+from windcast.config.grid import Grid
 from windcast.data.stored import load_values, save_values
 from windcast.errors import ConfigError, InputError, TooLittleDataError, suggest
 from windcast.findings import Finding, at_station, degraded, note, worst_first

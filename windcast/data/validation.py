@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from windcast.config import Farm, Grid
+from windcast.config import Farm
 from windcast.config.columns import LIMITS, SPIKES_ALLOWED, valid_ranges
+from windcast.config.grid import Grid
 from windcast.data.readings import ABOVE_CAPACITY, Readings, wrong_unit_message
 from windcast.errors import DataError
 from windcast.findings import Finding, as_keys, at_station, degraded, error, findings_in, note

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from windcast.config import Farm, Grid
+from windcast.config import Farm
 from windcast.config.columns import out_of_range
 from windcast.config.forecast import DECILES, MAX_LEADS
+from windcast.config.grid import Grid
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.preparation import prepare

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from windcast._support.batches import batches
-from windcast.config import Grid, Recipe
+from windcast.config import Recipe
+from windcast.config.grid import Grid
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.truth import targets

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from windcast._support.progress import announce
-from windcast.config import Grid
+from windcast.config.grid import Grid
 from windcast.data.long_table import example_table
 from windcast.data.readings import Readings
 from windcast.findings import Finding

@@ -9,7 +9,8 @@ from prefect.logging import get_run_logger
 from prefect.runtime import flow_run
 
 from windcast._support.credentials import redact
-from windcast.config import Farm, Grid
+from windcast.config import Farm
+from windcast.config.grid import Grid
 from windcast.data.inputs import require_not_input
 from windcast.data.writing import write_table
 from windcast.errors import InputError

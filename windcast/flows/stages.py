@@ -12,7 +12,8 @@ from typing import Any
 from prefect import Task
 from prefect.runtime import flow_run
 
-from windcast.config import Grid, Recipe
+from windcast.config import Recipe
+from windcast.config.grid import Grid
 from windcast.config.recipe import Cleaning
 from windcast.data.readings import choose_stations
 from windcast.data.splits import require_start, scoring_start

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from windcast.config import Farm, Grid, Recipe
+from windcast.config import Farm, Recipe
 from windcast.config.forecast import DECILES
+from windcast.config.grid import Grid
 from windcast.data.asof import NEVER, AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.truth import actual_shares, measured_shares

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from windcast._support.batches import batches
-from windcast.config import Farm, Grid, Recipe
+from windcast.config import Farm, Recipe
 from windcast.config.forecast import DECILES
+from windcast.config.grid import Grid
 from windcast.data.dataset import FarmData
 from windcast.features.builder import InputBuilder
 from windcast.features.inputs import Inputs

@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from windcast._support.time_limits import sources_limited_to
-from windcast.config import Farm, Grid
+from windcast.config import Farm
+from windcast.config.grid import Grid
 from windcast.config.recipe import Cleaning
 from windcast.data.dataset import FarmData
 from windcast.data.preparation import prepare

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windcast.config import Grid
+from windcast.config.grid import Grid
 from windcast.data.splits import STATIONS_AT_FULL_SIZE
 
 MOST_CELLS = 12_000

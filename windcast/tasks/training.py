@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from windcast.config import Grid
+from windcast.config.grid import Grid
 from windcast.findings import as_keys
 from windcast.forecasting.explanation import Explanation
 from windcast.forecasting.fitting import fit_forecasters

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from windcast._support.credentials import redact
-from windcast.config import Farm, Grid
+from windcast.config import Farm
 from windcast.config.forecast import TOTAL
+from windcast.config.grid import Grid
 from windcast.config.operations import Delivery, without_credentials
 from windcast.data.inputs import InputFiles
 from windcast.errors import ConfigError, InputError, WindcastError
