@@ -91,3 +91,8 @@ def listed(stations: Sequence[str]) -> str:
 def at_horizon(finding: Finding, horizon: str | None) -> Finding:
     """The finding with a further horizon in front of its place. The main horizon is not named."""
     return finding.within(f"Horizon {horizon}") if horizon else finding
+
+
+def counted(number: int, noun: str) -> str:
+    """The number with its noun, such as '1 row' or '1,200 rows'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -3,7 +3,7 @@
 from windcast.api.arguments import FarmLike, File, OneOrMore, Settings, Time, iso, make_request, served_flow
 from windcast.api.calls import api_call
 from windcast.api.results import Result
-from windcast.findings import as_keys, findings_in
+from windcast.findings import as_keys, at_horizon, findings_in
 
 
 @api_call()
@@ -76,5 +76,5 @@ def train(
     for other in others:
         # What it shares with the main horizon is about the data, but each has its own champions.
         own = [each for each in findings_in(other) if each not in findings or each.kind == "no_champion"]
-        findings += [each.within(f"Horizon {other.horizon}") for each in own]
+        findings += [at_horizon(each, other.horizon) for each in own]
     return Result(main, horizons=others, **as_keys(findings))

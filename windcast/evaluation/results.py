@@ -16,8 +16,8 @@ from windcast.evaluation.reference_scores import reference_tables, with_scopes
 from windcast.evaluation.reliability import ramp_reliability, reliability
 from windcast.evaluation.scores import leaderboard, score, scores_by
 from windcast.evaluation.significance import SIGNIFICANCE, diebold_mariano_by_lead, diebold_mariano_table
-from windcast.evaluation.wording import counted, p_value, percent, short_of_all
-from windcast.findings import Finding, at_station, degraded, note, worst_first
+from windcast.evaluation.wording import p_value, percent, short_of_all
+from windcast.findings import Finding, at_station, counted, degraded, note, worst_first
 from windcast.forecasting.fallbacks import CLIMATOLOGY, HISTORY_ONLY
 
 MOST_FROM_FALLBACKS = 0.5  # gaps are ordinary, but beyond this share the score is no longer the model's

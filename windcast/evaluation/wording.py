@@ -35,7 +35,3 @@ def p_value(value: float, named: bool = False) -> str:
     if value < 0.001:
         return "p < 0.001" if named else "< 0.001"
     return f"p = {value:.3f}" if named else f"{value:.3f}"
-
-
-def counted(count: float, noun: str) -> str:
-    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"

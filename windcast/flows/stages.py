@@ -167,7 +167,7 @@ def evaluate(
 
 
 def fit_all(run: Run, validated: Validated) -> list[Fit]:
-    """JobRunner 2 to 5 for all recipes of the plan."""
+    """Stages 2 to 5 for all recipes of the plan."""
     return fit_models(run, tune(run, decompose(run, preprocess(run, validated, run.plan.recipes))))
 
 

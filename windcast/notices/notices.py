@@ -6,10 +6,10 @@ from windcast.config import Farm
 from windcast.config.availability import AMOUNTS
 from windcast.config.quantities import SHARES, WATTS
 from windcast.errors import DataError, InputError, suggest
-from windcast.findings import Finding
+from windcast.findings import Finding, counted
 from windcast.notices.tables import NoticeContext, checked_messages, read_notice_table
 from windcast.reading.cells import power_unit_in
-from windcast.reading.context import TABLE_ROWS, counted
+from windcast.reading.context import TABLE_ROWS
 from windcast.reading.numbers import power_factor, require_stated_unit
 
 TIMES = "known_at", "replaced_at", "start", "end"  # UTC; NaT is never, or until further notice

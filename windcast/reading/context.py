@@ -15,7 +15,7 @@ from windcast.config.quantities import parse_zone
 from windcast.config.sources import Source
 from windcast.config.weather import WeatherSource
 from windcast.errors import DataError, suggest
-from windcast.findings import Finding, at_station, degraded, note
+from windcast.findings import Finding, at_station, counted, degraded, note
 
 ALL_STATIONS = "*"  # in place of a station's name, for weather or a reference that is for the whole farm
 KEYS = ["station", "issue_time", "time"]  # of a row of forecasts
@@ -238,11 +238,6 @@ class Context:
         error.key = key
         error.choices = choices
         return error
-
-
-def counted(number: int, noun: str) -> str:
-    """The number with its noun, such as '1 row' or '1,200 rows'."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 class WeatherContext(Context):

@@ -11,9 +11,10 @@ from windcast.config.grid import MICROSECOND, Grid, microseconds
 from windcast.config.quantities import format_duration, parse_zone
 from windcast.config.references import variable_of
 from windcast.errors import DataError
+from windcast.findings import counted
 from windcast.reading import spacing
 from windcast.reading.clocks import DAY
-from windcast.reading.context import ALL_STATIONS, KEYS, MAX_ROWS, Context, Forecasts, counted
+from windcast.reading.context import ALL_STATIONS, KEYS, MAX_ROWS, Context, Forecasts
 from windcast.reading.measurements import read_measurements
 from windcast.reading.numbers import HIGHEST, LOWEST, power_factor, require_stated_unit
 from windcast.reading.rows import read_rows

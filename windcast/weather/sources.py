@@ -10,9 +10,9 @@ from windcast.config import Farm
 from windcast.config.references import ReferenceInput
 from windcast.config.weather import WeatherSource
 from windcast.errors import DataError, InputError
-from windcast.findings import degraded
+from windcast.findings import counted, degraded
 from windcast.reading.clocks import DAY, HOUR
-from windcast.reading.context import ALL_STATIONS, Context, Forecasts, WeatherContext, counted
+from windcast.reading.context import ALL_STATIONS, Context, Forecasts, WeatherContext
 from windcast.reading.references import read_reference
 from windcast.weather.grids.files import read_grids
 from windcast.weather.open_meteo.archive import read_archive

@@ -16,7 +16,8 @@ from windcast.evaluation import details, metrics
 from windcast.evaluation.comparison import BASELINE
 from windcast.evaluation.report.parts import thinned
 from windcast.evaluation.significance import SIGNIFICANCE
-from windcast.evaluation.wording import counted, number, p_value, percent, short_of_all
+from windcast.evaluation.wording import number, p_value, percent, short_of_all
+from windcast.findings import counted
 
 _ASSETS = Path(__file__).with_name("assets")
 

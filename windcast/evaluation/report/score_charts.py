@@ -28,7 +28,7 @@ from windcast.evaluation.report.parts import (
     with_gaps,
 )
 from windcast.evaluation.results import Results
-from windcast.evaluation.wording import counted
+from windcast.findings import counted
 
 # Of the fan chart
 MOST_STATIONS = 6

@@ -22,7 +22,6 @@ from windcast.postprocessing.availability.switching import (
     Expectation,
     SwitchingFilter,
     measured,
-    steps_per_hour,
 )
 
 ALARM = 0.5  # the probability from which a finding counts
@@ -84,7 +83,7 @@ class Status:
         """For each step, the detector's beliefs after the last whole hour that ended with or before it."""
         data = self.data
         station = self.station
-        hour = steps_per_hour(self.data.grid)
+        hour = self.data.grid.steps_per_hour
         hours = (self.steps + 1) // hour - 1
         first = hours[0] // BLOCK * BLOCK
         last = (hours[-1] // BLOCK + 1) * BLOCK
@@ -273,7 +272,7 @@ def fit_availability(
     """The station's availability by what origin `until` knew, and that history had it been free to run."""
     data = data.until(data.known_until(until))
     series = data.series_of(station)
-    hour = steps_per_hour(data.grid)
+    hour = data.grid.steps_per_hour
     start = series.start if station in data.series else until - 1
     stop = start + len(series.actual)
     hours = np.arange(start // hour * hour, stop, hour)[:, None] + np.arange(hour)

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from windcast.config.grid import Grid
 from windcast.config.references import variable_of
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
@@ -186,11 +185,6 @@ class SwitchingFilter:
         return INDEPENDENCE * np.log(np.mean(densities, axis=0) + 0.02) + EXCESS_EVIDENCE * too_high
 
 
-def steps_per_hour(grid: Grid) -> int:
-    """How many steps make an hour; 1 if a step is longer."""
-    return grid.steps_per_hour
-
-
 def positions(shares: np.ndarray) -> np.ndarray:
     """The nearest positions in SHARES."""
     return np.rint(shares.clip(0, 1) * (len(SHARES) - 1)).astype(int)
@@ -208,7 +202,7 @@ def _signal(name: str, data: FarmData, station: str, neighbours: list[str], step
     series = data.series_of(station)
     values = np.full((len(steps), 1), np.nan)
     if name == "weather":
-        hour = steps_per_hour(data.grid)
+        hour = data.grid.steps_per_hour
         variables = AsOf(data, station, steps[:, 0]).weather(-hour, steps.shape[1] + hour)
         # Without forecast wind, a reference that is an input tells a calm from a stop.
         names = ["speed", *map(variable_of, data.farm.references)]

@@ -18,8 +18,9 @@ from windcast.config import Farm
 from windcast.config.quantities import format_duration
 from windcast.config.weather import OpenMeteo
 from windcast.errors import ConfigError, DataError
+from windcast.findings import counted
 from windcast.reading.clocks import DAY, HOUR
-from windcast.reading.context import WeatherContext, counted
+from windcast.reading.context import WeatherContext
 from windcast.storage.atomic import atomic_path, read_json, write_json
 from windcast.weather.open_meteo.replies import latest_issue
 from windcast.weather.points import sites_of
