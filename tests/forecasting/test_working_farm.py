@@ -257,3 +257,5 @@ def test_intervals_keep_their_width_if_the_weather_ends_before_the_calibration(w
     table, usual = (world.table(each, last=BEGIN) for each in (short, model))
     assert (table["q90"] - table["q10"]).mean() > 0.5 * (usual["q90"] - usual["q10"]).mean()
     assert any("not calibrated" in each.text for each in short["T1"].findings) == (last_day < 90)
+    kinds = {each.kind for each in short["T1"].findings if each.severity == "degraded"}
+    assert kinds == ({"uncalibrated"} if last_day < 90 else set())

@@ -37,10 +37,6 @@ BESIDE_SISTERS = 0.25  # of the curve's share, where older stations share the we
 FEW_HORIZONS = 20  # of held-out errors; with fewer, persistence takes its quantiles from all history
 WORTH_A_NOTE = 0.02  # of the history, if that is left out
 TYPICAL_POWER = 0.3
-UNCALIBRATED = (
-    "no forecast at the end of its history had all its inputs, so its intervals are not calibrated."
-    " Fill that period, and train again."
-)
 # The state of an input builder for persistence that has seen no history.
 UNFITTED_INPUTS = {
     "features": {"history": {"columns": ["power"], "limits": {}}, "time-of-day": {}},
@@ -80,9 +76,6 @@ def fit_forecasters(
     forecasters = {}
     for raw, held_out, record in _fit_models(free, stations, recipe, stop, context or FitContext()):
         station = raw.station
-        notes = _notes_on_history(free, station, raw.curve_share)
-        if raw.fallbacks and held_out is not None and not held_out.any():  # a young station has no fallbacks
-            notes.append(UNCALIBRATED)
         sees_storms = raw.uses_weather and has_wind(free, station, recipe)
         forecasters[station] = Forecaster(
             **vars(raw),
@@ -91,7 +84,7 @@ def fit_forecasters(
             availability=availabilities[station],
             cut_out=fit_cut_out(free, station) if sees_storms else None,
             wind_profiles=learn_profiles(free, raw.weather_sites, stop),
-            notes=notes,
+            notes=_notes_on_history(free, station, raw.curve_share),
             format=FORMAT,
         )
     return forecasters

@@ -20,7 +20,7 @@ from windcast.data.truth import actual_shares, measured_shares
 from windcast.errors import WindcastError
 from windcast.features.groups._base import Feature
 from windcast.features.physical import PhysicalCurve
-from windcast.findings import Finding, at_station, note
+from windcast.findings import Finding, at_station, degraded, note
 from windcast.forecasting.blend import Blend, Predictors
 from windcast.forecasting.changes import mismatch, without_default_delays
 from windcast.forecasting.fallbacks import (
@@ -54,6 +54,10 @@ BLEND = "blend/blend.json"
 RECORD = "record.npz"
 HELD_OUT = "held_out.npy"
 NOT_STORED = {"folder", "file", "source_timeout", "schedule", "monitor", "horizons", "deliver", "retention"}
+UNCALIBRATED = (
+    "no forecast at the end of its history had all its inputs, so its intervals are not calibrated."
+    " Fill that period, and train again."
+)
 
 
 class JsonFields(BaseModel):
@@ -199,7 +203,12 @@ class Forecaster(RawForecaster):
 
     @property
     def findings(self) -> list[Finding]:
-        return [note("history", text, at_station(self.station)) for text in self.notes]
+        place = at_station(self.station)
+        findings = [note("history", text, place) for text in self.notes]
+        # A young station has no fallbacks, and its intervals come from its power curve.
+        if self.fallbacks and self.held_out is not None and not self.held_out.any():
+            findings.append(degraded("uncalibrated", UNCALIBRATED, place))
+        return findings
 
     @property
     def meter_delay(self) -> timedelta:
