@@ -93,6 +93,6 @@ def at_horizon(finding: Finding, horizon: str | None) -> Finding:
     return finding.within(f"Horizon {horizon}") if horizon else finding
 
 
-def counted(number: int, noun: str) -> str:
+def counted(number: float, noun: str) -> str:
     """The number with its noun, such as '1 row' or '1,200 rows'."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
