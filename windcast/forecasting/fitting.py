@@ -1,4 +1,4 @@
-"""Fits a recipe on the history before a cut-off. A young station starts from a physical power curve."""
+"""Fits a recipe on the history before a cut-off."""
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -9,43 +9,35 @@ import numpy as np
 
 from windcast.config import Recipe
 from windcast.config.references import input_sources
-from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.splits import has_wind, is_young, require_start, split_periods
-from windcast.data.truth import actual_shares
 from windcast.errors import TooLittleDataError
-from windcast.features.builder import InputBuilder
 from windcast.features.inputs import Inputs, Samples
-from windcast.features.physical import PhysicalCurve, usual_changes
 from windcast.forecasting.blend import Predictors, fit_blends, of_station, shares_inputs
-from windcast.forecasting.fallbacks import CLIMATOLOGY, PERSISTENCE, baseline_recipe, fallback_recipes
+from windcast.forecasting.fallbacks import CLIMATOLOGY, PERSISTENCE, fallback_recipes
 from windcast.forecasting.feeds.guard import learn_profiles
 from windcast.forecasting.forecaster import FORMAT, Forecaster, RawForecaster
 from windcast.forecasting.predictor import Predictor, model_for, model_levels
-from windcast.forecasting.training_set import TrainingSet, free_history, uses_weather
+from windcast.forecasting.training_set import TrainingSet, free_history
+from windcast.forecasting.young import (
+    Fit,
+    fit_curve,
+    fit_young,
+    history_length,
+    persistence_spread,
+    share_of_curve,
+)
 from windcast.models.base import FitContext, Model
 from windcast.postprocessing.availability.scenarios import fit_cut_out
-from windcast.postprocessing.calibration import SCORES, after_refit
-from windcast.postprocessing.error_spread import KNOTS, ErrorRegression, ErrorSpread
-from windcast.postprocessing.track_record import TrackRecord
+from windcast.postprocessing.calibration import after_refit
+from windcast.postprocessing.error_spread import ErrorRegression, ErrorSpread
 
 POOLED_CELLS = 150_000  # origins times leads, over all stations, that errors are pooled from
 REGRESSED_CELLS = 40_000  # and that a regression of errors is fitted on
 FEWEST_ORIGINS = 5  # with fewer held-out origins, errors are taken from earlier periods too
-LEAST_CURVE_SHARE = 0.05
-BESIDE_SISTERS = 0.25  # of the curve's share, where older stations share the weather and the model
 FEW_HORIZONS = 20  # of held-out errors; with fewer, persistence takes its quantiles from all history
 WORTH_A_NOTE = 0.02  # of the history, if that is left out
-TYPICAL_POWER = 0.3
-# The state of an input builder for persistence that has seen no history.
-UNFITTED_INPUTS = {
-    "features": {"history": {"columns": ["power"], "limits": {}}, "time-of-day": {}},
-    "scales": {"past": {"power": [0.0, 1.0, TYPICAL_POWER]}, "future": {"lead": [0.0, 1.0, 0.0]}},
-    "static": [TYPICAL_POWER] * 2,
-    "place": [0, 1],
-}
 Member = tuple[TrainingSet, Model]
-Fit = tuple[RawForecaster, np.ndarray | None, TrackRecord]  # with its held-out level counts and track record
 
 
 def held_out_counts(training: TrainingSet, forecasters: Mapping[str, RawForecaster]) -> dict[str, np.ndarray]:
@@ -116,7 +108,7 @@ def _fit_models(
         if not young:
             raise
     require_start(data, stations, recipe)
-    return [_fit_young(data, station, recipe, stop) for station in stations]
+    return [fit_young(data, station, recipe, stop) for station in stations]
 
 
 def _fit_recipe(
@@ -139,9 +131,9 @@ def _fit_recipe(
     raws = {}
     for station, predictor in mains.items():
         if recipe.model.name == PERSISTENCE and stop - start < FEW_HORIZONS * data.grid.leads:
-            predictor = replace(predictor, spread=_persistence_spread(data, station))
-        share = _curve_share(training, station)
-        curve = _fit_curve(data, station, recipe) if share else None
+            predictor = replace(predictor, spread=persistence_spread(data, station))
+        share = share_of_curve(training, station)
+        curve = fit_curve(data, station, recipe) if share else None
         raws[station] = RawForecaster(
             data.farm,
             recipe,
@@ -252,71 +244,10 @@ def _fit_fallbacks(training: TrainingSet) -> dict[str, Predictors]:
     return fallbacks
 
 
-def _fit_young(data: FarmData, station: str, recipe: Recipe, stop: int) -> Fit:
-    """The physical curve alone, for a history that is too short for the recipe. Persistence stays itself."""
-    builder = InputBuilder(baseline_recipe(PERSISTENCE), data.grid, station, uses_weather=False)
-    builder.restore(UNFITTED_INPUTS)
-    model = model_for(builder, model_levels(data.farm))
-    main = Predictor(builder, model, _persistence_spread(data, station))
-    share = float(recipe.model.name != PERSISTENCE)
-    raw = RawForecaster(
-        data.farm, recipe, station, stop, main, None, {}, _fit_curve(data, station, recipe), share
-    )
-    no_counts = np.zeros((data.grid.leads, 1 + len(SCORES))) if recipe.calibration.enabled else None
-    first = data.series_of(station).measured_steps.min(initial=stop - 1)
-    return raw, no_counts, raw.track_record(data, first, stop)
-
-
-def _history_length(data: FarmData, station: str) -> int:
-    return len(data.series_of(station).free_steps)
-
-
-def _fit_curve(data: FarmData, station: str, recipe: Recipe) -> PhysicalCurve:
-    """The station's physical curve, starting from those of its older sisters."""
-    by_weather = uses_weather(data.farm, recipe) and has_wind(data, station, recipe)
-    older = max(2 * _history_length(data, station), 100)
-    sisters = [name for name in data.series if _history_length(data, name) > older]
-    return PhysicalCurve(station, by_weather, recipe.features.history).fitted(data, sisters)
-
-
-def _curve_share(training: TrainingSet, station: str) -> float:
-    """The weight of the physical curve beside a fitted model, which falls as the station's history grows."""
-    data = training.data
-    recipe = training.recipe
-    length = _history_length(data, station)
-    if not recipe.curve_prior or (training.uses_weather and not has_wind(data, station, recipe)):
-        return 0.0
-    horizons = length / min(data.grid.leads, data.grid.steps_per_day)
-    share = 1 / (1 + (horizons / recipe.curve_prior) ** 2)
-    if any(
-        _history_length(data, name) > 2 * length
-        and not is_young(data, name, recipe)
-        and data.weather_of(name) is data.weather_of(station)
-        for name in training.builders
-    ):
-        share *= BESIDE_SISTERS
-    return min(round(share, 3), 0.999) if share >= LEAST_CURVE_SHARE else 0.0
-
-
-def _persistence_spread(data: FarmData, station: str) -> ErrorSpread:
-    """Persistence's errors over a whole short history, drawn toward a typical site's where they are few."""
-    origins = data.series_of(station).free_steps + 1 + data.delay_steps
-    levels = model_levels(data.farm)
-    steps = np.arange(1, data.grid.leads + 1) + data.delay_steps
-    usual = usual_changes(KNOTS, steps * 24 / data.grid.steps_per_day, levels)
-    last = np.nan_to_num(AsOf(data, station, origins).past("power", 1))
-    own = ErrorSpread.fit(
-        last.repeat(len(steps), axis=1), actual_shares(data, station, origins), levels
-    ).errors
-    # Only the sizes of power that the history has shown can speak for themselves.
-    evidence = ((np.abs(last - KNOTS) < 0.15).sum(axis=0) / steps[:, None])[..., None]
-    return ErrorSpread(usual + (own - usual) * evidence / (evidence + FEW_HORIZONS / 2))
-
-
 def _notes_on_history(free: FarmData, station: str, curve_share: float) -> list[str]:
     """What a fit must say of a history that was restricted, or is short."""
     notes = []
-    days = _history_length(free, station) / free.grid.steps_per_day
+    days = history_length(free, station) / free.grid.steps_per_day
     left_out = len(free.series_of(station).measured_steps) / free.grid.steps_per_day - days
     if left_out > WORTH_A_NOTE * days:
         notes.append(
