@@ -20,6 +20,7 @@ from windcast.forecasting.forecaster import FORMAT, Forecaster, RawForecaster
 from windcast.forecasting.predictor import Predictor, model_for, model_levels
 from windcast.forecasting.training_set import TrainingSet, free_history
 from windcast.forecasting.young import (
+    FEW_HORIZONS,
     Fit,
     fit_curve,
     fit_young,
@@ -35,7 +36,6 @@ from windcast.postprocessing.error_spread import ErrorRegression, ErrorSpread
 POOLED_CELLS = 150_000  # origins times leads, over all stations, that errors are pooled from
 REGRESSED_CELLS = 40_000  # and that a regression of errors is fitted on
 FEWEST_ORIGINS = 5  # with fewer held-out origins, errors are taken from earlier periods too
-FEW_HORIZONS = 20  # of held-out errors; with fewer, persistence takes its quantiles from all history
 WORTH_A_NOTE = 0.02  # of the history, if that is left out
 Member = tuple[TrainingSet, Model]
 

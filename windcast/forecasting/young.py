@@ -19,6 +19,7 @@ from windcast.postprocessing.track_record import TrackRecord
 
 LEAST_CURVE_SHARE = 0.05
 BESIDE_SISTERS = 0.25  # of the curve's share, where older stations share the weather and the model
+FEW_HORIZONS = 20  # of held-out errors; with fewer, persistence takes its quantiles from all history
 TYPICAL_POWER = 0.3
 # The state of an input builder for persistence that has seen no history.
 UNFITTED_INPUTS = {
