@@ -8,8 +8,8 @@ import pytest
 
 from tests.decomposition.signals import power_windows
 from windcast.decomposition import ComponentCache, make_decomposer
-from windcast.decomposition.cache import MOST_SMALL_CHUNKS
 from windcast.errors import InputError
+from windcast.storage.chunks import MOST_SMALL_CHUNKS
 
 WINDOWS = power_windows(120, 96)
 

@@ -17,10 +17,10 @@ from fsspec.implementations.local import LocalFileSystem
 
 from windcast._support.credentials import redact, split_login
 from windcast.cli.app import describe
-from windcast.decomposition.cache import ChunkFolder
 from windcast.errors import ConfigError, WindcastError
 from windcast.storage import remote
 from windcast.storage.atomic import migrating
+from windcast.storage.chunks import ChunkFolder
 from windcast.storage.owners import has_died, this_process
 from windcast.storage.pruning import prune
 from windcast.storage.store import Store
