@@ -42,5 +42,5 @@ constraints:
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("windcast needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet $(PIP_OPTIONS) -c constraints.txt -e ".[dev,postgres,s3,sftp,smb,weather]"
+	$(BIN)/pip install --quiet $(PIP_OPTIONS) -c constraints.txt -e ".[dev,postgres,pretrained,s3,sftp,smb,weather]"
 	touch $@

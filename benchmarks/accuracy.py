@@ -1,4 +1,4 @@
-"""`auto` against persistence, LightGBM and neuralforecast: python benchmarks/accuracy.py --farms FARMS
+"""`auto` and `best` against persistence and open libraries: python benchmarks/accuracy.py --farms FARMS
 
 With --recipe, those recipes against persistence instead, each after its searches.
 
@@ -8,6 +8,7 @@ the peers' when their inputs do.
 
 import argparse
 import hashlib
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -20,6 +21,7 @@ import pandas as pd
 import peers
 
 from windcast.config import Farm, Recipe, load_farm
+from windcast.config.forecast import DECILES
 from windcast.data.dataset import FarmData
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
@@ -28,12 +30,19 @@ from windcast.data.writing import write_table
 from windcast.evaluation.reliability import reliability
 from windcast.evaluation.scores import score, scores_by
 from windcast.evaluation.significance import diebold_mariano_by_lead, skill_interval
+from windcast.features import context
+from windcast.features.builder import InputBuilder
 from windcast.features.inputs import Inputs
 from windcast.forecasting.fitting import fit_forecasters, station_groups
 from windcast.forecasting.forecaster import Forecaster
+from windcast.forecasting.predictor import Predictor
 from windcast.forecasting.recipes import load_recipe
 from windcast.forecasting.totals import farm_table
 from windcast.forecasting.training_set import TrainingSet
+from windcast.models.base import FitContext
+from windcast.models.registry import make_model
+from windcast.models.zoo import chronos_2
+from windcast.storage.atomic import read_json, write_json
 from windcast.storage.digests import code_version, digest_file, digest_value
 from windcast.tasks.group import GroupJob
 from windcast.tuning.searches import searched_recipe
@@ -41,7 +50,8 @@ from windcast.tuning.settings import NO_SEARCH
 
 RESULTS = Path(__file__).parent / "results" / "accuracy"
 PEERS = {"LightGBM": peers.lightgbm, "neuralforecast": peers.neuralforecast}
-AUTO, PERSISTENCE = "auto", "persistence"
+AUTO, BEST, PERSISTENCE, CHRONOS = "auto", "best", "persistence", "Chronos-2"
+CPU_SECONDS: dict[str, float] = {}  # by case and forecast, for its fit and all its origins
 
 
 @dataclass(frozen=True)
@@ -83,8 +93,11 @@ def kept(name: str, key: object, make: Callable[[], pd.DataFrame]) -> pd.DataFra
     path = RESULTS / f"{name}-{digest_value(key)}.parquet"
     if not path.exists():
         began = time.process_time()
-        write_table(make(), path)
-        print(f"{name}: {time.process_time() - began:.0f} CPU seconds", file=sys.stderr, flush=True)
+        table = make()
+        write_json(path.with_suffix(".json"), time.process_time() - began)
+        write_table(table, path)
+    CPU_SECONDS[name] = read_json(path.with_suffix(".json"))
+    print(f"{name}: {CPU_SECONDS[name]:.0f} CPU seconds", file=sys.stderr, flush=True)
     return pd.read_parquet(path)
 
 
@@ -117,6 +130,25 @@ def peer_tables(title: str, data: FarmData, origins: np.ndarray, like: pd.DataFr
     return [kept(f"{title}-{name}", key, partial(table, name)) for name in PEERS]
 
 
+def chronos_table(title: str, data: FarmData, origins: np.ndarray, like: pd.DataFrame) -> pd.DataFrame:
+    """Chronos-2's own quantiles, without calibration or any other correction."""
+    rows = like[like["station"].isin(data.series)].drop(columns=["ramp", "ramp_actual", "source"])
+    capacity = rows["station"].map(data.farm.capacity_of).to_numpy()[:, None]
+
+    def table() -> pd.DataFrame:
+        recipe = load_recipe("chronos-2")
+        model = make_model(recipe, tuple(DECILES))
+        model.refit(None, FitContext())
+        builders = [InputBuilder(recipe, data.grid, name, bool(data.weather)) for name in data.series]
+        parts = [Predictor(builder, model, None).predict(data, origins)[1] for builder in builders]
+        quantiles = np.concatenate(parts).reshape(len(rows), -1) * capacity
+        columns = dict(zip(data.farm.forecast.quantile_columns, quantiles.T, strict=True))
+        return rows.assign(recipe=CHRONOS, power=columns["q50"], **columns)
+
+    code = [digest_file(Path(module.__file__)) for module in (chronos_2, context)]
+    return kept(f"{title}-{CHRONOS}", [CASES[title], code], table)
+
+
 def table_of(title: str, data: FarmData, origins: np.ndarray, recipe: Recipe) -> pd.DataFrame:
     contents = [hashlib.sha256(series.actual.tobytes()).hexdigest() for series in data.series.values()]
     key = [contents, CASES[title], recipe.model_dump(), code_version("config", *GroupJob.packages)]
@@ -140,12 +172,20 @@ def skill_text(skill: tuple[float, float, float]) -> str:
     return "{:+.1f} ({:+.1f} to {:+.1f})".format(*100 * np.array(skill))
 
 
-def tables_of(title: str, folder: Path, with_peers: bool) -> tuple[pd.DataFrame, Farm]:
+def tables_of(title: str, folder: Path, with_peers: bool, pretrained: bool) -> tuple[pd.DataFrame, Farm]:
     data, origins = load(folder, CASES[title])
     tables = [table_of(title, data, origins, load_recipe(name)) for name in (AUTO, PERSISTENCE)]
+    if pretrained:
+        os.environ["WINDCAST_HOME"] = str(RESULTS / title)  # a cache that no other case has filled
+        tables.append(chronos_table(title, data, origins, tables[0]))
+        tables.append(table_of(title, data, origins, load_recipe(BEST)))
+        CPU_SECONDS[f"{title}-{BEST}"] += CPU_SECONDS[f"{title}-{CHRONOS}"]  # whose forecasts it found cached
     if with_peers and CASES[title].with_peers:
         tables += peer_tables(title, data, origins, tables[0])
-    return pd.concat(tables, ignore_index=True), data.farm
+    table = pd.concat(tables, ignore_index=True)
+    forecasts = len(origins) * len(data.series)
+    table["cost"] = table["recipe"].map(lambda name: CPU_SECONDS[f"{title}-{name}"] / forecasts)
+    return table, data.farm
 
 
 def accuracy_rows(table: pd.DataFrame, farm: Farm) -> list[list[str]]:
@@ -154,8 +194,16 @@ def accuracy_rows(table: pd.DataFrame, farm: Farm) -> list[list[str]]:
         scores = score(own, farm)
         skills = [skill_interval(table, farm, AUTO, str(name), metric) for metric in ("pinball", "mae")]
         texts = ["" if name == AUTO else skill_text(skill) for skill in skills]
-        rows.append([str(name), f"{scores['pinball']:.4f}", f"{100 * scores['nmae']:.2f}", *texts])
+        cells = [f"{scores['pinball']:.4f}", f"{100 * scores['nmae']:.2f}", *texts]
+        rows.append([str(name), *cells, f"{own['cost'].iloc[0]:.3f}"])
     return rows
+
+
+def best_rows(table: pd.DataFrame, farm: Farm) -> list[list[str]]:
+    if BEST not in set(table["recipe"]):
+        return []
+    skills = [skill_text(skill_interval(table, farm, BEST, name, "pinball")) for name in (AUTO, CHRONOS)]
+    return [[*skills, f"{100 * score(table[table['recipe'] == BEST], farm)['coverage']:.1f}"]]
 
 
 def lead_rows(table: pd.DataFrame, farm: Farm) -> list[list[str]]:
@@ -216,7 +264,8 @@ def mean_rows(table: pd.DataFrame, farm: Farm) -> list[list[str]]:
 
 
 SECTIONS = {
-    "Forecast | Pinball | nMAE % | Skill of auto, pinball % | Skill of auto, MAE %": accuracy_rows,
+    "Forecast | Pinball | nMAE % | Skill of auto, pinball % | Skill of auto, MAE % | CPU s": accuracy_rows,
+    "Skill of best over auto, pinball % | Over Chronos-2 | Coverage %": best_rows,
     "Leads better / tie / worse than persistence, pinball | The same by MAE": lead_rows,
     "Pinball of auto in each quarter of the horizon": quarter_rows,
     "Of | Coverage % | Inclusive % | By station | By lead | Ramp rows % | Brier skill %": interval_rows,
@@ -230,6 +279,7 @@ def main() -> None:
     parser.add_argument("--farms", type=Path, required=True, help="the folder with the farm files")
     parser.add_argument("--case", action="append", choices=list(CASES), help="by default all")
     parser.add_argument("--no-peers", action="store_true", help="needs neither LightGBM nor neuralforecast")
+    parser.add_argument("--pretrained", action="store_true", help="also Chronos-2 and best, which take long")
     parser.add_argument("--recipe", action="append", help="score it against persistence, in place of auto")
     parser.add_argument("--untuned", action="store_true", help="skip the searches of each --recipe")
     options = parser.parse_args()
@@ -238,7 +288,8 @@ def main() -> None:
         print_against_persistence(options.case or list(CASES), options.farms, recipes)
         return
     results = {
-        title: tables_of(title, options.farms, not options.no_peers) for title in options.case or CASES
+        title: tables_of(title, options.farms, not options.no_peers, options.pretrained)
+        for title in options.case or CASES
     }
     for header, rows_of in SECTIONS.items():
         print(f"| Data | {header} |\n" + "|---" * (header.count("|") + 2) + "|")

@@ -17,6 +17,8 @@ for variable in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI", "WINDCAST_STORE", "WI
 # Prefect fixes its home when first imported, which must not be the developer's own.
 _PREFECT_HOME = tempfile.TemporaryDirectory(prefix="windcast-tests-")
 os.environ["PREFECT_HOME"] = _PREFECT_HOME.name
+# Pretrained models keep their forecasts in the home, also where a test names none.
+os.environ["WINDCAST_HOME"] = f"{_PREFECT_HOME.name}/windcast"
 
 pytest_plugins = ["tests.fixtures", "tests.suite"]
 

@@ -1,5 +1,6 @@
 """Any recipe with its fits cut to a fraction of a second."""
 
+from tests.checkpoints import tiny_checkpoint
 from windcast.forecasting.recipes import load_recipe
 from windcast.models.registry import model_class
 
@@ -19,4 +20,6 @@ def shrunk_recipe(name):
 def _small_settings(part, prefix):
     known = model_class(part.model.name).Settings.model_fields
     small = {f"{prefix}model.{key}": value for key, value in SMALL.items() if key in known}
+    if "checkpoint" in known:
+        small[f"{prefix}model.checkpoint"] = tiny_checkpoint()
     return small | ({f"{prefix}features.max_windows": 100} if part.features else {})

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
+from tests.checkpoints import real_checkpoint
 from tests.references import add_vendor
 from tests.shrunk import shrunk_recipe
 from windcast.config import load_farm
@@ -15,6 +16,7 @@ from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.data.simulation import RATED_KW, simulate_farm
 from windcast.features.builder import Components
+from windcast.features.context import context_inputs
 from windcast.forecasting.blend import choose_weights, member_quantiles
 from windcast.forecasting.fitting import fit_forecasters, station_groups
 from windcast.forecasting.recipes import load_recipe, recipe_names
@@ -115,7 +117,8 @@ def check_no_look_ahead(farm, readings, recipe):
         name for name in recipe.member_recipes() if farm.references or not recipe.members[name].only_with
     ]
     for model in models.values():
-        assert list(model.blend.members if model.blend else ()) == joining
+        blends = filter(None, [model.blend, model.pretrained])
+        assert [name for blend in blends for name in blend.members] == joining
     for table in (forecasts_by_member, forecast):
         assert_frame_equal(table(true, models, CUT_OFF), table(changed, others, CUT_OFF), check_exact=True)
 
@@ -150,6 +153,24 @@ def test_the_member_of_auto_for_references_uses_only_what_was_known(tmp_path):
 @pytest.mark.parametrize("option", OPTIONS)
 def test_no_recipe_option_reads_the_future(world, option):
     check_no_look_ahead(*world, shrunk_recipe("linear").with_values(OPTIONS[option]))
+
+
+@pytest.mark.slow
+def test_the_real_chronos_uses_only_what_was_known(world):
+    changes = {"model.checkpoint": real_checkpoint(), "model.context": 64, "features.max_windows": 50}
+    check_no_look_ahead(*world, load_recipe("chronos-2", changes=changes))
+
+
+@pytest.mark.parametrize("read", ["readings", "weather"])
+def test_the_check_catches_a_leak_into_a_pretrained_context(world, monkeypatch, read):
+    def leaky_inputs(view, *arguments):
+        later = AsOf(view._data, view.station, view.origins + 24)
+        setattr(view, read, getattr(later, read))
+        return context_inputs(view, *arguments)
+
+    monkeypatch.setattr("windcast.forecasting.predictor.context_inputs", leaky_inputs)
+    with pytest.raises(AssertionError, match="different"):
+        check_no_look_ahead(*world, shrunk_recipe("chronos-2"))
 
 
 def test_the_check_catches_a_leak_of_one_step(world, monkeypatch):

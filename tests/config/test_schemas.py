@@ -58,7 +58,8 @@ def test_quantile_columns():
 
 @pytest.mark.parametrize("budget", ["quick", "standard", "paper"])
 @pytest.mark.parametrize("name", recipe_names())
-def test_every_built_in_recipe_is_valid(name, budget):
+def test_every_built_in_recipe_is_valid(name, budget, monkeypatch):
+    monkeypatch.setattr("windcast.models.zoo.chronos_2.Chronos2.borrowed_digest", lambda _: "")  # no download
     recipe = load_recipe(name, budget)
     check_recipe(recipe, steps_per_day=24)
     assert (recipe.name, recipe.budget) == (name, budget)

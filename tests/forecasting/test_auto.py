@@ -123,3 +123,18 @@ def test_two_days_of_history_give_about_persistence(power):
     table = model.table(data, start + np.arange(240, 288))
     assert np.abs(table["power"] - np.repeat(power[239:287], 6)).mean() < 2
     assert table["ramp"].max() < 0.05
+
+
+def test_it_fades_from_the_weather_where_the_runs_end_early(world):
+    runs, model = world.readings.weather, world.models["T1"]
+    data = world.prepared(weather=runs[runs["time"] - runs["issue_time"] <= pd.Timedelta("20h")])
+    faded, unfaded = (
+        each.forecast(data, world.origins).scored_table(data, "")
+        for each in (model, replace(model, format=2))
+    )
+    bare = faded["source"] != "model"
+    assert set(faded.loc[bare, "lead"]) == {22, 23, 24}
+    assert_frame_equal(faded[~bare].drop(columns="mean"), unfaded[~bare].drop(columns="mean"))
+    assert score(faded[bare], world.farm)["pinball"] < 0.75 * score(unfaded[bare], world.farm)["pinball"]
+    steps = faded["power"].diff().abs()
+    assert steps[faded["lead"] == 22].mean() < steps[faded["lead"] == 15].mean()

@@ -46,7 +46,7 @@ def test_any_recipe_can_be_a_member():
     assert not trains_network(recipe.with_values({"members.paper": None}))
 
 
-@pytest.mark.parametrize("name", sorted(set(recipe_names()) - {"auto"}))
+@pytest.mark.parametrize("name", sorted(set(recipe_names()) - {"auto", "best"}))
 def test_auto_takes_each_recipe_as_a_member(name):
     recipe = load_recipe("auto", changes={"members.x.recipe": name})
     assert recipe.member_recipes()["x"].model == load_recipe(name).model

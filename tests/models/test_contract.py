@@ -11,7 +11,9 @@ from windcast.features.inputs import Samples
 from windcast.models.base import FitContext
 from windcast.models.registry import model_class, model_names
 
-pytestmark = pytest.mark.parametrize("name", model_names())
+# A pretrained model learns nothing and takes other inputs, so it has tests of its own.
+LEARNERS = [name for name in model_names() if not model_class(name).is_pretrained]
+pytestmark = pytest.mark.parametrize("name", LEARNERS)
 TEST = known_signal(300, seed=2)
 
 

@@ -18,6 +18,7 @@ from windcast.tasks.job import COMMON_PACKAGES, Job
 WITHOUT_EFFECT = {
     *("pydantic", "pydantic-core", "pyyaml"),  # the values that they parse are in the key themselves
     *("filelock", "fsspec", "httpx", "paramiko", "sqlalchemy", "tenacity"),  # they move files and rows
+    "huggingface-hub",  # the digest of the weights that it fetches is in the key
     *("distributed", "joblib", "prefect", "psutil", "threadpoolctl"),  # they decide where work runs
 }
 USED_BY_ONE_STAGE = {"great-expectations": "validation", "jinja2": "evaluation", "matplotlib": "evaluation"}

@@ -1,6 +1,7 @@
 """The as-of view: the only way from data to model inputs."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -45,7 +46,8 @@ class AsOf:
         """(n, count, ...) What `read` gives at the multiples of `spacing` up to each origin, newest first."""
         wanted = (self.origins[:, None] // spacing - np.arange(count)) * spacing
         earlier, place = np.unique(wanted, return_inverse=True)
-        return read(AsOf(self._data, self.station, earlier, self._fill))[place]
+        data = replace(self._data, holds_weather=False)  # an earlier run has said nothing beyond its end
+        return read(AsOf(data, self.station, earlier, self._fill))[place]
 
     @property
     def stations(self) -> list[str]:
@@ -108,6 +110,12 @@ class AsOf:
         slope = (values[after] - window) / (after - before).clip(1)
         return np.where(is_closed, window + slope * (position - before), window)
 
+    def readings(self, length: int) -> np.ndarray:
+        """(n, length) The power in the steps before `known_until`, oldest first, with NaN in every gap."""
+        return self._series.at(
+            self._series.values["power"], self.known_until[:, None] + np.arange(-length, 0)
+        )
+
     def weather(self, start: int = 0, stop: int | None = None) -> dict[str, np.ndarray]:
         """Each variable (n, k) from the newest delivered runs, for steps [start, stop) after the origin.
 
@@ -117,6 +125,10 @@ class AsOf:
             return {}
         steps = self.steps(start, stop)
         values, issued = self._runs.as_of(self.grid.micros(self.origins), steps)
+        if self._data.holds_weather:
+            last = np.maximum.accumulate(np.where(np.isnan(issued), 0, np.arange(steps.shape[1])), axis=1)
+            cells = np.arange(len(self))[:, None], last
+            values, issued = values[cells], issued[cells]
         variables = {name: values[..., number] for number, name in enumerate(self.weather_names)}
         return variables | {"age": ((self.grid.micros(steps) - issued) / HOUR).clip(-24, 240)}
 

@@ -89,6 +89,7 @@ class FarmData:
     cleaning_counts: dict[str, dict[str, int]] = field(default_factory=dict)
     notices: pd.DataFrame | None = None
     reading_steps: Sequence[int] = (1, 0)  # how many steps one reading spans, and a step that starts one
+    holds_weather: bool = False  # where the runs end, the as-of view repeats their last values
 
     @cached_property
     def grid(self) -> Grid:

@@ -30,14 +30,19 @@ def table_from_readings(readings: Readings) -> pd.DataFrame:
 
 
 def example_table(
-    farm: Farm, recipe: Recipe, readings: Readings, station: str, neighbours: Sequence[str] = ()
+    farm: Farm,
+    recipe: Recipe,
+    readings: Readings,
+    station: str,
+    neighbours: Sequence[str] = (),
+    window: int = 0,
 ) -> pd.DataFrame:
     """The input for the station's newest origin: its and its neighbours' windows, and the weather runs."""
     grid = Grid(farm)
     origin = live_origin(farm, readings, [station], None)
     cleaning_span = recipe.cleaning.frozen_after + recipe.cleaning.max_gap
     since = own_since = (
-        grid.instant(origin - recipe.longest_window)
+        grid.instant(origin - max(window, recipe.longest_window))
         - readings.delay(farm)
         - readings.interval
         - cleaning_span

@@ -57,7 +57,8 @@ def _register_station(
             "windcast.fitted_until": fitted_until,
         }
         folder = model_folder(run.store.folder(trained), station)
-        example = example_table(farm, fit.recipe, readings, station, Forecaster.load(folder).neighbours)
+        model = Forecaster.load(folder)
+        example = example_table(farm, fit.recipe, readings, station, model.neighbours, model.longest_window)
         version = registry.register(name, run_id, folder, example, readings.interval, tags)
     own_rows = held_out[held_out["station"] == station]
     decision = consider(registry, version, own_rows, farm, readings, changed_keys)

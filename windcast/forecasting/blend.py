@@ -1,16 +1,21 @@
 """A weighted mean of several members' quantiles, with weights by lead from their held-out forecasts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from windcast.config import Recipe
 from windcast.config.forecast import DECILES
+from windcast.config.grid import Grid
 from windcast.data.dataset import FarmData
 from windcast.features.numerics import knot_weights
 from windcast.forecasting.predictor import Predictor
 from windcast.forecasting.training_set import TrainingSet
+from windcast.storage.atomic import read_json, write_json
 
+ABOUT = "blend.json"
 HELD_OUT_CELLS = 40_000
 HOURS_PER_ERROR = 6  # about how long one error lasts
 PRIOR_SMOOTHING = np.array([0.65, 0.3, 0.05])  # of a lead itself, and of those one and two hours away
@@ -37,6 +42,18 @@ class Blend:
         each = member_quantiles(main, self.members, self.own_inputs, data, origins)
         around = _with_surroundings(each, self.weights, main, data, origins)
         return (around * self.smoothing[:, None]).sum(-1).clip(0, 1)
+
+    def save(self, folder: Path) -> None:
+        for number, member in enumerate(self.members.values()):
+            member.save(folder / str(number))
+        arrays = {"weights": self.weights.tolist(), "smoothing": self.smoothing.tolist()}
+        write_json(folder / ABOUT, {"members": list(self.members), "own_inputs": self.own_inputs, **arrays})
+
+    @classmethod
+    def load(cls, folder: Path, load_member: Callable[[Path], Predictor]) -> "Blend":
+        stored = read_json(folder / ABOUT)
+        members = {name: load_member(folder / str(number)) for number, name in enumerate(stored["members"])}
+        return cls(members, stored["own_inputs"], np.array(stored["weights"]), np.array(stored["smoothing"]))
 
 
 @dataclass(frozen=True)
@@ -90,9 +107,8 @@ def fit_blends(training: TrainingSet, mains: Predictors, members: dict[str, Pred
         each = member_quantiles(mains[station], of_station(station, members), own_inputs, data, own)
         deciles[station] = each[:, :, np.isin(mains[station].model.levels, DECILES)]
     order = np.argsort(np.concatenate(list(origins.values())), kind="stable")
-    # Short horizons have errors that pass quickly; stations share much of their wind.
-    lasting = min(data.grid.leads, max(1, HOURS_PER_ERROR * data.grid.steps_per_day // 24))
-    evidence = min((stop - start) * len(mains) ** 0.5, np.count_nonzero(~np.isnan(actual))) / lasting
+    # Stations share much of their wind.
+    evidence = independent_errors(data.grid, actual, (stop - start) * len(mains) ** 0.5)
     # As with a Dirichlet prior, the weight that a reference brings also takes more evidence to move.
     evidence *= 1 - sum(member.weight for member in listed if member.only_with) / prior.sum()
 
@@ -107,13 +123,19 @@ def fit_blends(training: TrainingSet, mains: Predictors, members: dict[str, Pred
             _with_surroundings(deciles[name], weights, mains[name], data, own)
             for name, own in origins.items()
         ]
-        smoothing = _fit_weights(held_out(around), PRIOR_SMOOTHING, PRIOR_SMOOTHING > 0)
+        smoothing = fit_weights(held_out(around), PRIOR_SMOOTHING, PRIOR_SMOOTHING > 0)
     stays = np.append(True, weights[:, 1:].any(axis=0))
     kept = {name: members[name] for number, name in enumerate(members, 1) if stays[number]}
     return {
         station: Blend(of_station(station, kept), own_inputs, weights[:, stays], smoothing)
         for station in mains
     }
+
+
+def independent_errors(grid: Grid, actual: np.ndarray, steps: float) -> float:
+    """How many errors the cells of `actual` over `steps` are worth. Those of short horizons pass soon."""
+    lasting = min(grid.leads, max(1, HOURS_PER_ERROR * grid.steps_per_day // 24))
+    return min(steps, np.isfinite(actual).sum()) / lasting
 
 
 def of_station(station: str, predictors: dict[str, Predictors]) -> Predictors:
@@ -127,17 +149,17 @@ def choose_weights(held_out: HeldOutForecasts, prior: np.ndarray, needs_proof: n
     A member that `needs_proof` stays only if the blend is significantly better with it than without.
     """
     used = ~needs_proof
-    weights = _fit_weights(held_out, prior, used)
+    weights = fit_weights(held_out, prior, used)
     for member in np.flatnonzero(needs_proof):
         wider = used | (np.arange(len(used)) == member)
-        challenger = _fit_weights(held_out, prior, wider)
+        challenger = fit_weights(held_out, prior, wider)
         if _convinces((held_out.losses(weights)[0] - held_out.losses(challenger)[0]).sum(axis=1)):
             used, weights = wider, challenger
     weights[:, 1:] *= weights[:, 1:].max(axis=0) >= LEAST_WEIGHT
     return _normalised(weights)
 
 
-def _fit_weights(held_out: HeldOutForecasts, prior: np.ndarray, used: np.ndarray) -> np.ndarray:
+def fit_weights(held_out: HeldOutForecasts, prior: np.ndarray, used: np.ndarray) -> np.ndarray:
     """(leads, members) The most probable weights, with the loss read as a log likelihood."""
     from scipy.optimize import minimize
 

@@ -45,6 +45,10 @@ class Explanation:
             for name, member in blend.members.items():
                 own = member.model.explain(member.builder.inputs(data, newest))
                 tables |= {f"{name}_{key}": table for key, table in own.items()}
+        if pretrained := forecaster.pretrained:
+            names = ["all others", *pretrained.members]
+            weights = pretrained.weights.mean(axis=0)
+            tables["pretrained_weights"] = pd.DataFrame({"name": names, "weight": weights})
         for key, table in tables.items():
             if key.endswith(("importances", "_variables")):
                 tables[key] = table.assign(name=table["name"].map(in_words))

@@ -2,7 +2,10 @@
 
 from datetime import timedelta
 
+import numpy as np
+
 from windcast.config import Recipe
+from windcast.config.grid import HOUR, Grid
 from windcast.data.asof import AsOf
 
 MODEL, STALE, HISTORY_ONLY, WEATHER_ONLY, CLIMATOLOGY = SOURCES = (
@@ -15,6 +18,14 @@ MODEL, STALE, HISTORY_ONLY, WEATHER_ONLY, CLIMATOLOGY = SOURCES = (
 PERSISTENCE = "persistence"
 TREES = "wind-trees"
 LAST_READING_HELPS = timedelta(hours=12)  # beyond this, the last reading says less than climatology
+FADING = 24 * HOUR  # after the weather's end, the weight of its last wind falls to 1/e in this time
+
+
+def weight_of_last_wind(sources: np.ndarray, grid: Grid) -> np.ndarray:
+    """(n, leads) The weight of a forecast that holds the last wind; zero but after the weather's end."""
+    lead = np.arange(grid.leads)
+    last = np.maximum.accumulate(np.where(np.isin(sources, (MODEL, WEATHER_ONLY)), lead, -1), axis=1)
+    return np.exp((last - lead) * grid.step / FADING) * (last >= 0) * (last < lead)
 
 
 def baseline_recipe(name: str) -> Recipe:

@@ -18,6 +18,7 @@ from windcast.forecasting.fallbacks import CLIMATOLOGY, PERSISTENCE, fallback_re
 from windcast.forecasting.feeds.guard import learn_profiles
 from windcast.forecasting.forecaster import FORMAT, Forecaster, RawForecaster
 from windcast.forecasting.predictor import Predictor, model_for, model_levels
+from windcast.forecasting.pretrained import held_out_origins, pretrained_members, weighed
 from windcast.forecasting.training_set import TrainingSet, free_history
 from windcast.forecasting.young import (
     FEW_HORIZONS,
@@ -29,6 +30,7 @@ from windcast.forecasting.young import (
     share_of_curve,
 )
 from windcast.models.base import FitContext, Model
+from windcast.models.registry import is_pretrained
 from windcast.postprocessing.availability.scenarios import fit_cut_out
 from windcast.postprocessing.calibration import after_refit
 from windcast.postprocessing.error_spread import ErrorRegression, ErrorSpread
@@ -76,7 +78,7 @@ def fit_forecasters(
             availability=availabilities[station],
             cut_out=fit_cut_out(free, station) if sees_storms else None,
             wind_profiles=learn_profiles(free, raw.weather_sites, stop),
-            notes=_notes_on_history(free, station, raw.curve_share),
+            notes=_notes_on_history(free, station, raw.curve_share * raw.fitted_share),
             format=FORMAT,
         )
     return forecasters
@@ -108,7 +110,10 @@ def _fit_models(
         if not young:
             raise
     require_start(data, stations, recipe)
-    return [fit_young(data, station, recipe, stop) for station in stations]
+    fits = [fit_young(data, station, recipe, stop) for station in stations]
+    for raw, _, _ in fits:
+        raw.pretrained = pretrained_members(raw.main, data, recipe, alone=is_pretrained(recipe))
+    return fits
 
 
 def _fit_recipe(
@@ -149,6 +154,10 @@ def _fit_recipe(
     # The held-out rows are forecast before the final fit learns them.
     counts = held_out_counts(training, raws) if recipe.calibration.enabled else {}
     fits = [(raw, counts.get(station), raw.track_record(data, start, stop)) for station, raw in raws.items()]
+    for raw in raws.values():
+        if pretrained := pretrained_members(raw.main, data, recipe):
+            origins = held_out_origins(data, start, stop)
+            raw.pretrained = weighed(pretrained, raw.sound_quantiles(data, origins), data, origins)
     if recipe.refit:
         kept = {name: member for name, member in members.items() if name in blends[stations[0]].members}
         _fit_side_by_side(main, kept, context, final=True)
@@ -166,7 +175,7 @@ def _members(training: TrainingSet, context: FitContext) -> dict[str, Member]:
     has_references = training.uses_weather and input_sources(data.farm.references)
     for name, recipe in training.recipe.member_recipes().items():
         listed = training.recipe.members[name]
-        if listed and listed.only_with and not has_references:
+        if is_pretrained(recipe) or (listed and listed.only_with and not has_references):
             continue
         with suppress(TooLittleDataError):
             if shares_inputs(recipe, training.recipe):

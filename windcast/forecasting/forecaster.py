@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
@@ -31,10 +31,12 @@ from windcast.forecasting.fallbacks import (
     SOURCES,
     STALE,
     WEATHER_ONLY,
+    weight_of_last_wind,
 )
 from windcast.forecasting.feeds.guard import STILL_BROKEN, Profiles, screen_feeds
 from windcast.forecasting.feeds.meter import MeterBreak, meter_breaks
 from windcast.forecasting.predictor import Predictor, in_batches, load_predictor
+from windcast.forecasting.pretrained import with_pretrained
 from windcast.forecasting.tables import Forecast
 from windcast.postprocessing.availability.scenarios import storm_scenarios
 from windcast.postprocessing.availability.status import Availability, Status, fit_availability, statuses
@@ -50,10 +52,11 @@ STORM = "a storm may stop it, with a chance of up to {:.0%}. The forecast allows
 
 FORMAT = 3
 ABOUT = "forecaster.json"
-BLEND = "blend/blend.json"
+BLEND, PRETRAINED = "blend", "pretrained"
 RECORD = "record.npz"
 HELD_OUT = "held_out.npy"
 NOT_STORED = {"folder", "file", "source_timeout", "schedule", "monitor", "horizons", "deliver", "retention"}
+WITHOUT_IT = "The other members forecast without that model."
 UNCALIBRATED = (
     "no forecast at the end of its history had all its inputs, so its intervals are not calibrated."
     " Fill that period, and train again."
@@ -89,6 +92,8 @@ class RawForecaster:
     fallbacks: Predictors
     curve: PhysicalCurve | None  # for a young station
     curve_share: float  # of the quantiles
+    # Members that are weighed against all of the above together, for this station alone.
+    pretrained: Blend | None = field(default=None, kw_only=True)
 
     @property
     def levels(self) -> tuple[float, ...]:
@@ -100,10 +105,30 @@ class RawForecaster:
         return bool(self.main.builder.uses_weather or by_curve)
 
     @property
+    def predictors(self) -> list[Predictor]:
+        """The main predictor and the members."""
+        blends = filter(None, [self.blend, self.pretrained])
+        return [self.main, *(member for blend in blends for member in blend.members.values())]
+
+    @property
+    def fitted_share(self) -> float:
+        """The mean weight that pretrained members leave to all the rest."""
+        return self.pretrained.weights[:, 0].mean() if self.pretrained else 1.0
+
+    @property
     def features(self) -> list[Feature]:
-        """Those of the main predictor and of the members."""
-        predictors = [self.main, *(self.blend.members.values() if self.blend else ())]
-        return [feature for each in predictors for feature in each.builder.features.values()]
+        return [feature for each in self.predictors for feature in each.builder.features.values()]
+
+    @property
+    def longest_window(self) -> int:
+        """The most steps before an origin that a model reads."""
+        contexts = (each.model.context_steps(self.farm.forecast.leads) for each in self.predictors)
+        return max(self.recipe.longest_window, *contexts)
+
+    @property
+    def unavailable(self) -> list[str]:
+        """Why some of its models cannot forecast on this machine."""
+        return [each.model.unavailable for each in self.predictors if each.model.unavailable]
 
     @property
     def weather_sites(self) -> list[str]:
@@ -143,6 +168,8 @@ class RawForecaster:
             cells = sources == name
             for rows in in_batches(np.flatnonzero(cells.any(axis=1)), data.grid.leads):
                 point, raw = self._predict_by(name, data, origins[rows])
+                if name == MODEL and self.pretrained:
+                    point, raw = None, with_pretrained(self.pretrained, raw, data, origins[rows])
                 quantiles[rows] = np.where(cells[rows, :, None], raw, quantiles[rows])
                 if point is not None:
                     points[rows] = np.where(cells[rows], point, points[rows])
@@ -150,18 +177,18 @@ class RawForecaster:
 
     def level_counts(self, data: FarmData, origins: np.ndarray, spacing: float) -> np.ndarray:
         """For each origin, where the actuals fell among the model's raw quantiles."""
-        raw = self._sound_quantiles(data, origins)
+        raw = self.sound_quantiles(data, origins)
         actual = actual_shares(data, self.station, origins)
         return count_levels(raw, self.levels, actual, spacing, self.recipe.calibration.lenient)
 
     def track_record(self, data: FarmData, start: int, stop: int) -> TrackRecord:
         """The record of the model as it is now, over steps [start, stop)."""
         origins = recorded_origins(data.grid, start, stop, self.main.builder.place[1])
-        deciles = quantiles_at(self._sound_quantiles(data, origins), self.levels, DECILES)
+        deciles = quantiles_at(self.sound_quantiles(data, origins), self.levels, DECILES)
         measured = measured_shares(data, self.station, np.arange(start, stop))
         return TrackRecord(origins, deciles.astype(np.float32), start, measured)
 
-    def _sound_quantiles(self, data: FarmData, origins: np.ndarray) -> np.ndarray:
+    def sound_quantiles(self, data: FarmData, origins: np.ndarray) -> np.ndarray:
         """The raw quantiles of the cells in which the model has all its inputs; NaN in the others."""
         return self.predict(data, origins, np.where(self.sources(data, origins) == MODEL, MODEL, ""))[1]
 
@@ -205,6 +232,7 @@ class Forecaster(RawForecaster):
     def findings(self) -> list[Finding]:
         place = at_station(self.station)
         findings = [note("history", text, place) for text in self.notes]
+        findings += [degraded("missing_weights", f"{why} {WITHOUT_IT}", place) for why in self.unavailable]
         # A young station has no fallbacks, and its intervals come from its power curve.
         if self.fallbacks and self.held_out is not None and not self.held_out.any():
             findings.append(degraded("uncalibrated", UNCALIBRATED, place))
@@ -234,7 +262,7 @@ class Forecaster(RawForecaster):
             meters = meter_breaks(data, [self.station, *self.neighbours])
         settings = self.recipe.calibration
         replayed = data.grid.steps_in(settings.adapt * replayed_spans(settings.track_coverage))
-        reach = replayed + max(self.recipe.longest_window, TRAIL_DAYS * data.grid.steps_per_day)
+        reach = replayed + max(self.longest_window, TRAIL_DAYS * data.grid.steps_per_day)
         parts = []
         origins_degraded = Counter[Finding]()
         for sound, of_feeds, run in screen_feeds(
@@ -277,13 +305,9 @@ class Forecaster(RawForecaster):
         """Writes it into `folder`, without any pickle."""
         for name, predictor in {"model": self.main, **self.fallbacks}.items():
             predictor.save(folder / name)
-        if blend := self.blend:
-            for number, member in enumerate(blend.members.values()):
-                member.save(folder / f"blend/{number}")
-            arrays = {"weights": blend.weights.tolist(), "smoothing": blend.smoothing.tolist()}
-            write_json(
-                folder / BLEND, {"members": list(blend.members), "own_inputs": blend.own_inputs, **arrays}
-            )
+        for name, blend in {BLEND: self.blend, PRETRAINED: self.pretrained}.items():
+            if blend:
+                blend.save(folder / name)
         np.savez_compressed(folder / RECORD, **vars(self.record))
         if self.held_out is not None:
             np.save(folder / HELD_OUT, self.held_out)
@@ -292,6 +316,7 @@ class Forecaster(RawForecaster):
             "fitted_until": Grid(self.farm).instant(self.fitted_until).isoformat(),
             "standbys": list(self.fallbacks),
             "blended": bool(self.blend),
+            PRETRAINED: bool(self.pretrained),
         }
         write_json(folder / ABOUT, about)
 
@@ -307,24 +332,15 @@ class Forecaster(RawForecaster):
         farm = Farm.model_validate(about["farm"])
         grid = Grid(farm)
         record = np.load(folder / RECORD)
-        context = grid, fields.station, cache
-        blend = None
-        if about["blended"]:
-            stored = read_json(folder / BLEND)
-            members = {
-                name: load_predictor(folder / f"blend/{number}", *context)
-                for number, name in enumerate(stored["members"])
-            }
-            blend = Blend(
-                members, stored["own_inputs"], np.array(stored["weights"]), np.array(stored["smoothing"])
-            )
+        load = partial(load_predictor, grid=grid, station=fields.station, cache=cache)
         return cls(
             **vars(fields),
             farm=farm.with_meter_delay(farm.measurements.delay or timedelta(0)),  # format 1 has none
             fitted_until=grid.floor(pd.Timestamp(about["fitted_until"])),
-            main=load_predictor(folder / "model", *context),
-            fallbacks={name: load_predictor(folder / name, *context) for name in about["standbys"]},
-            blend=blend,
+            main=load(folder / "model"),
+            fallbacks={name: load(folder / name) for name in about["standbys"]},
+            blend=Blend.load(folder / BLEND, load) if about["blended"] else None,
+            pretrained=Blend.load(folder / PRETRAINED, load) if about.get(PRETRAINED) else None,
             held_out=np.load(folder / HELD_OUT) if fields.recipe.calibration.enabled else None,
             record=TrackRecord(record["origins"], record["deciles"], record["start"], record["measured"]),
         )
@@ -341,6 +357,12 @@ class Forecaster(RawForecaster):
         findings = []
         predictors = np.where(sources == STALE, MODEL, sources)
         point, raw = self.predict(free, origins, predictors)
+        weight = weight_of_last_wind(sources, free.grid) * (self.format >= 3)
+        if (rows := weight.any(axis=1)).any():
+            held = replace(free, holds_weather=True)
+            _, by_last_wind = self.predict(held, origins[rows], self.sources(held, origins[rows]))
+            raw[rows] += weight[rows, :, None] * (by_last_wind - raw[rows])
+            point[weight > 0] = np.nan
         possible = self._calibrated(free, origins, raw, predictors == MODEL, levels)
         if self.cut_out:
             storm = storm_scenarios(AsOf(free, self.station, origins), self.cut_out, possible, levels)

@@ -11,6 +11,7 @@ from windcast.config.forecast import DECILES
 from windcast.config.grid import Grid
 from windcast.data.dataset import FarmData
 from windcast.features.builder import InputBuilder
+from windcast.features.context import context_inputs
 from windcast.features.inputs import Inputs
 from windcast.models.base import Model
 from windcast.models.component_sum import ComponentSum
@@ -56,8 +57,15 @@ class Predictor:
         quantiles = np.empty((*point.shape, len(self.model.levels)))
         for rows in in_batches(np.arange(len(origins)), data.grid.leads):
             # A point of None is stored as NaN.
-            point[rows], quantiles[rows] = self.from_inputs(self.builder.inputs(data, origins[rows]))
+            point[rows], computed = self.from_inputs(self.inputs(data, origins[rows]))
+            quantiles[rows] = computed[:, -data.grid.leads :]  # a context's future may begin earlier
         return point if self.spread else None, quantiles
+
+    def inputs(self, data: FarmData, origins: np.ndarray) -> Inputs:
+        builder = self.builder
+        if length := self.model.context_steps(data.grid.leads):
+            return context_inputs(builder.view(data, origins), length, builder.uses_weather)
+        return builder.inputs(data, origins)
 
     def from_inputs(self, inputs: Inputs) -> tuple[np.ndarray | None, np.ndarray]:
         """The same for one batch, whose inputs are already built."""

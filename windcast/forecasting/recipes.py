@@ -74,7 +74,15 @@ def check_recipe(recipe: Recipe, steps_per_day: int) -> None:
     ]
     for variant in [*variants, *recipe.member_recipes().values()]:
         section = variant.decomposition
-        make_model(variant, tuple(DECILES))
+        model = make_model(variant, tuple(DECILES))
+        if model.is_pretrained and (
+            variant.member_recipes() or section.enabled or not variant.features.history
+        ):
+            raise ConfigError(
+                f"recipe {variant.name}: a pretrained model reads the plain history. It needs"
+                " features.history, and takes no decomposition and no members, though it can be one."
+            )
+        model.borrowed_digest()  # so that missing weights stop a run before it starts
         for name in variant.features.extras:
             feature_class(name)
         if section.enabled:

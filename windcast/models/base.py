@@ -80,6 +80,8 @@ class Model(ABC):
     gives_quantiles: bool = True  # if not, quantiles come from held-out errors; may depend on settings
     is_network: ClassVar[bool] = False  # its fits go to workers tagged gpu
     is_baseline: ClassVar[bool] = False  # ignores weather, and needs no fallback
+    is_pretrained: ClassVar[bool] = False  # learns nothing, and is given `features.context.context_inputs`
+    unavailable = ""  # after `load`, why it cannot forecast on this machine
 
     def __init__(self, settings: Any, levels: tuple[float, ...], seed: int) -> None:
         self.settings, self.levels, self.seed = settings, levels, seed
@@ -123,6 +125,14 @@ class Model(ABC):
     @abstractmethod
     def load(self, folder: Path) -> None:
         """Restore what `save` wrote into `folder`, in a new model of the same settings, levels and seed."""
+
+    def context_steps(self, leads: int) -> int:
+        """The steps of history that a pretrained model reads."""
+        return 0
+
+    def borrowed_digest(self) -> str:
+        """The digest of what it needs beside its own files, such as pretrained weights. It fetches those."""
+        return ""
 
     def explain(self, inputs: Inputs) -> dict[str, pd.DataFrame]:
         """Tables that explain the fit: columns `name` and `weight`, or `attention` by lead and position."""

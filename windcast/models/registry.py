@@ -55,7 +55,15 @@ def _with_settings(recipe: Recipe, settings: dict) -> Recipe:
     return recipe.with_values({f"model.{key}": value for key, value in settings.items()})
 
 
+def models_of(recipe: Recipe) -> list[Model]:
+    """The recipe's own model and those of its members, unfitted."""
+    return [make_model(each, tuple(DECILES)) for each in (recipe, *recipe.member_recipes().values())]
+
+
 def trains_network(recipe: Recipe) -> bool:
-    return any(
-        model_class(each.model.name).is_network for each in (recipe, *recipe.member_recipes().values())
-    )
+    return any(model.is_network for model in models_of(recipe))
+
+
+def is_pretrained(recipe: Recipe) -> bool:
+    """Whether the recipe's own model is."""
+    return model_class(recipe.model.name).is_pretrained

@@ -121,7 +121,8 @@ class Candidates:
     def _load(self, station: str, version: Version, source: str) -> Forecaster:
         """The version's forecaster. A copy of a champion is kept for when MLflow is down."""
         known = self._loaded.get(station)
-        if known and known.version and known.version.source == version.source:
+        is_whole = known and not known.forecaster.unavailable  # else its weights may have come since
+        if is_whole and known and known.version and known.version.source == version.source:
             forecaster = known.forecaster
         else:
             forecaster = self._read(version)

@@ -103,7 +103,7 @@ class LiveFarm:
             replayed = recipe.calibration.adapt * replayed_spans(recipe.calibration.track_coverage)
             first = max(first, origin - self.grid.steps_in(replayed))
         late = forecaster.meter_delay + (self.farm.measurements.hold or pd.Timedelta(0))
-        return self.grid.instant(first - recipe.longest_window) - late - BEFORE_AN_ORIGIN
+        return self.grid.instant(first - forecaster.longest_window) - late - BEFORE_AN_ORIGIN
 
     def is_old_export(self, now: pd.Timestamp) -> bool:
         """Whether the newest reading is over 30 days old; if nothing is measured yet, the newest run."""

@@ -44,7 +44,12 @@ def recorded_origins(grid: Grid, start: int, stop: int, stations: int) -> np.nda
     if len(origins) < FEWEST_ORIGINS:
         origins = numbers = np.arange(start, stop)
     cells = MOST_CELLS * min(1, STATIONS_AT_FULL_SIZE / stations)
-    while len(origins) > max(cells // grid.leads, THINNING * FEWEST_ORIGINS):
+    return thinned_origins(origins, numbers, max(cells // grid.leads, THINNING * FEWEST_ORIGINS))
+
+
+def thinned_origins(origins: np.ndarray, numbers: np.ndarray, most: float) -> np.ndarray:
+    """At most `most` of the origins, chosen by their serial `numbers`."""
+    while len(origins) > most:
         kept = numbers % THINNING == 0
         origins, numbers = origins[kept], numbers[kept] // THINNING
     return origins

@@ -18,6 +18,7 @@ from windcast.evaluation.replay import Fitted, replay
 from windcast.findings import Finding, as_keys
 from windcast.forecasting.explanation import Explanation
 from windcast.forecasting.forecaster import Forecaster
+from windcast.models.registry import models_of
 from windcast.reading.references import read_reference
 from windcast.storage.atomic import read_json, write_json
 from windcast.storage.digests import digest_file
@@ -52,6 +53,10 @@ class EvaluationJob(Job):
     stage = "evaluation"
     packages = GroupJob.packages
     libraries = (*GroupJob.libraries, "jinja2", "matplotlib")
+
+    @property
+    def needs_gpu(self) -> bool:
+        return any(model.is_pretrained for fit in self.fits for model in models_of(fit.recipe))
 
     def identity(self) -> Any:
         farm = self.farm_keys("name", "hemisphere", "forecast", "references")
@@ -112,6 +117,8 @@ class EvaluationJob(Job):
                         forecasters[station] = Forecaster.load(
                             model_folder(output, station), self.store.component_cache
                         )
+                        if reasons := forecasters[station].unavailable:
+                            raise WindcastError(reasons[0])
                         steps[station] = range(start, stop)
                 yield Fitted(name, data, forecasters, steps)
 

@@ -10,6 +10,7 @@ from windcast.config import Recipe
 from windcast.config.farm import SOURCE_KEYS
 from windcast.config.search import Search
 from windcast.findings import Finding
+from windcast.models.registry import models_of
 from windcast.storage.atomic import write_json
 from windcast.storage.store import REPORTS, Ref
 from windcast.tasks.job import DATA_LIBRARIES, DATA_PACKAGES, Job
@@ -22,7 +23,15 @@ if TYPE_CHECKING:
 
 CHOSEN, TRIALS = "chosen.json", f"{REPORTS}/trials.json"
 _FITTING = (*DATA_PACKAGES, "features", "postprocessing", "models", "forecasting")
-_LEARNERS = ("torch", "xgboost", "xgboost-cpu", "sktime", "statsmodels")
+_LEARNERS = (
+    "torch",
+    "xgboost",
+    "xgboost-cpu",
+    "sktime",
+    "statsmodels",
+    "chronos-forecasting",
+    "transformers",
+)
 
 
 @dataclass(frozen=True)
@@ -62,7 +71,8 @@ class GroupJob(Job):
 
     def identity(self) -> Any:
         farm = self.farm_keys("name", "timezone", *SOURCE_KEYS, "forecast")
-        return [self.prepared.digest, self.stations, self.until, farm, self.recipe_identity()]
+        weights = [model.borrowed_digest() for model in models_of(self.recipe)]
+        return [self.prepared.digest, self.stations, self.until, farm, self.recipe_identity(), weights]
 
     def recipe_identity(self) -> Any:
         return self.recipe.model_dump(mode="json")

@@ -38,10 +38,12 @@ def copy_code(folder: Path) -> Path:
     return copy
 
 
-def pinned_requirements() -> list[str]:
+def pinned_requirements(pretrained: bool = False) -> list[str]:
     """What a forecast needs, at the installed versions. Another platform's build keeps its range."""
     pins = []
     for line in requires("windcast") or []:
+        if pretrained:
+            line = line.removesuffix("; extra == 'pretrained'")
         name, marker = re.split(r"[^\w.-]", line)[0], "".join(line.partition(";")[1:])
         if "extra ==" not in marker and name not in _UNUSED_LIBRARIES:
             version = library_version(name)

@@ -148,7 +148,7 @@ class Registry:
                 python_model=str(Path(__file__).with_name("pyfunc_entry.py")),
                 artifacts={"forecaster": copy},
                 code_paths=[str(copy_code(Path(scratch)))],
-                pip_requirements=pinned_requirements(),
+                pip_requirements=pinned_requirements(pretrained=any(folder.rglob("checkpoint.json"))),
                 model_config={"interval_seconds": interval.total_seconds()},
                 input_example=example,
                 signature=False,  # a signature would refuse times with an offset, and whole numbers

@@ -1,0 +1,222 @@
+"""Chronos-2 alone and as a member. Only the slow tests have its real weights."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+from tests.checkpoints import REAL, real_checkpoint, tiny_checkpoint
+from windcast.config import load_farm
+from windcast.data.asof import AsOf
+from windcast.data.preparation import prepare
+from windcast.data.readings import Readings
+from windcast.data.simulation import simulate_farm
+from windcast.errors import ConfigError, WindcastError
+from windcast.evaluation.scores import score
+from windcast.features.context import context_inputs
+from windcast.forecasting.fitting import fit_forecasters
+from windcast.forecasting.forecaster import Forecaster
+from windcast.forecasting.recipes import check_recipe, load_recipe
+from windcast.models.checkpoints import fetch_checkpoint
+from windcast.models.zoo.chronos_2 import Chronos2
+from windcast.operations.forecasting import live_forecast
+from windcast.operations.live_data import LiveFarm
+from windcast.tracking.packaging import pinned_requirements
+from windcast.tracking.registry import Registry
+
+FORECAST = {"step": "1h", "horizon": "12h", "every": "12h"}
+
+
+def as_member(checkpoint):
+    return {"members.chronos-2": {"model": {"name": "chronos-2", "checkpoint": checkpoint}}}
+
+
+@pytest.fixture(autouse=True)
+def own_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("WINDCAST_HOME", str(tmp_path / "home"))
+
+
+@pytest.fixture(scope="module")
+def data(tmp_path_factory):
+    farm = load_farm(simulate_farm(1, days=100).write(tmp_path_factory.mktemp("farm"), forecast=FORECAST))
+    return prepare(farm, load_recipe("linear").cleaning, Readings.read(farm))
+
+
+@pytest.fixture
+def weights(tmp_path):
+    return shutil.copytree(tiny_checkpoint(), tmp_path / "weights")
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The context of each forecast that the network has computed."""
+    contexts, forecast = [], Chronos2._forecast
+
+    def counted(model, past, future):
+        contexts.append(past.tobytes())
+        return forecast(model, past, future)
+
+    monkeypatch.setattr(Chronos2, "_forecast", counted)
+    return contexts
+
+
+def after(data, days):
+    return data.grid.last_scheduled(data.series["T1"].start + days * 24)
+
+
+def fitted(data, recipe, days=80):
+    return fit_forecasters(data, ["T1"], recipe, after(data, days))["T1"]
+
+
+def test_best_is_auto_with_one_more_member():
+    for budget in ("quick", "standard"):
+        best, auto = (load_recipe(name, budget).model_dump() for name in ("best", "auto"))
+        assert best["members"].pop("chronos-2")["model"] == {"name": "chronos-2"}
+        assert best | {"name": "auto", "description": auto["description"]} == auto
+
+
+def test_the_context_keeps_gaps_open_and_ends_where_a_late_meter_does(data):
+    origin, series = after(data, 50), data.series["T1"]
+    power = series.values["power"].copy()
+    power[origin - series.start - 40 : origin - series.start - 10] = np.nan
+    late = replace(
+        data,
+        farm=data.farm.with_meter_delay(pd.Timedelta("2h")),
+        series={"T1": replace(series, values=series.values | {"power": power})},
+    )
+    view = AsOf(late, "T1", np.array([origin]))
+    inputs = context_inputs(view, 100, uses_weather=True)
+    assert view.lag == 2
+    np.testing.assert_allclose(inputs.past[0, :, 0], power[origin - series.start - 102 :][:100], rtol=1e-6)
+    np.testing.assert_array_equal(inputs.channels("future")["speed"][:, 2:], view.weather()["speed"])
+    assert context_inputs(view, 100, uses_weather=False).past_names == ("power",)
+
+
+def test_no_origin_is_computed_twice(data, weights, computed):
+    recipe = load_recipe("linear", changes=as_member(str(weights)) | {"calibration.adapt": "3d"})
+    model = fitted(data, recipe)
+    origins = data.grid.scheduled(after(data, 80), after(data, 86))
+    backtest = model.table(data, origins)
+    assert 0 < len(computed) == len(set(computed))
+    computed.clear()
+    live = fitted(data, recipe).table(data.until(data.known_until(origins[-1])), origins[-1:])
+    assert_frame_equal(live, backtest.tail(12).reset_index(drop=True))
+    assert not computed
+
+
+def test_its_weight_starts_high_for_a_young_station_and_follows_the_evidence(data, weights):
+    recipe = load_recipe("linear", changes=as_member(str(weights)) | {"curve_prior": 30})
+    young, old = fitted(data, recipe, days=4), fitted(data, recipe)
+    assert young.curve_share == 1
+    assert young.pretrained.weights[:, 1].min() > 0.5
+    assert old.pretrained.weights[:, 1].mean() < 0.15  # from over a third, as the network is untrained
+
+
+def test_a_young_station_gets_the_pretrained_model_alone_once_it_has_readings(data, weights):
+    recipe = load_recipe("chronos-2", changes={"model.checkpoint": str(weights)})
+    model = fitted(data, recipe, days=1)
+    origins = np.array([after(data, -1), after(data, 4)])
+    raw = model.predict(data, origins, np.full((2, 12), "model"))[1]
+    np.testing.assert_allclose(raw[0], model.curve.quantiles(data, origins, model.levels)[0])
+    np.testing.assert_allclose(raw[1], model.pretrained.members["chronos-2"].predict(data, origins)[1][1])
+
+
+def test_a_stored_model_names_its_weights_and_notices_other_ones(data, weights, tmp_path):
+    model = fitted(data, load_recipe("linear", changes=as_member(str(weights))))
+    model.save(folder := tmp_path / "model")
+    about = json.loads(next(folder.rglob("checkpoint.json")).read_text())
+    assert (about["checkpoint"], about["digest"]) == (str(weights), fetch_checkpoint(str(weights)).digest)
+    assert not list(folder.rglob("*.safetensors"))
+    origins = np.array([after(data, 81)])
+    assert_frame_equal(Forecaster.load(folder).table(data, origins), model.table(data, origins))
+
+    shutil.copytree(tiny_checkpoint(seed=1), weights, dirs_exist_ok=True)
+    forecast = Forecaster.load(folder).forecast(data, origins)
+    [finding] = [each for each in forecast.findings if each.severity == "degraded"]
+    assert "have changed" in finding.text
+    np.testing.assert_allclose(
+        forecast.quantiles, replace(model, pretrained=None).forecast(data, origins).quantiles
+    )
+
+
+@pytest.mark.parametrize("alone", [False, True])
+def test_a_live_forecast_goes_on_without_the_weights_and_recovers(site, weights, alone):
+    changes = (
+        {"model.checkpoint": str(weights), "features.max_windows": 50} if alone else as_member(str(weights))
+    )
+    version, _, _ = site.train(recipe="chronos-2" if alone else "linear", changes=changes)
+    Registry().promote(version)
+    live, at = LiveFarm(site.farm), pd.Timestamp("2024-03-16", tz="UTC")
+
+    def about_weights():
+        forecast = live_forecast(live, at, ["T1"])
+        assert forecast.table["power"].notna().all()
+        assert (set(forecast.table["source"]) == {"model"}) == (weights.exists() or not alone)
+        return [each.severity for each in forecast.findings if "pretrained weights" in each.text]
+
+    moved = weights.rename(weights.with_name("moved"))
+    assert about_weights() == ["degraded"]
+    moved.rename(weights)
+    at += pd.Timedelta("12h")
+    assert about_weights() == []
+
+
+def test_training_stops_without_the_weights(tmp_path):
+    recipe = load_recipe("best", changes={"members.chronos-2.model.checkpoint": str(tmp_path)})
+    with pytest.raises(WindcastError, match=r"cannot be had.*lacks config\.json"):
+        check_recipe(recipe, 24)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"features.history": False}, {"decomposition.method": "vmd"}, {"members.x.model.name": "linear"}],
+)
+def test_it_refuses_what_it_would_ignore(change):
+    with pytest.raises(ConfigError, match="plain history"):
+        check_recipe(load_recipe("chronos-2", changes=change), 24)
+
+
+def test_only_a_model_that_needs_the_extra_requires_it():
+    for pretrained in (False, True):
+        assert (
+            any(line.startswith("chronos-forecasting==") for line in pinned_requirements(pretrained))
+            == pretrained
+        )
+
+
+@pytest.mark.slow
+def test_the_real_weights_read_the_weather_from_a_week_of_history(data):
+    real_checkpoint()
+    origins = data.grid.scheduled(after(data, 7), after(data, 17))
+
+    def pinball(name, **changes):
+        model = fitted(data, load_recipe(name, changes=changes), days=7)
+        return score(model.forecast(data, origins).scored_table(data, name), data.farm)["pinball"]
+
+    assert pinball("chronos-2") < 0.8 * pinball("persistence")
+
+
+@pytest.mark.slow
+def test_the_first_download_says_its_size_and_the_second_needs_no_hub(tmp_path):
+    real_checkpoint()
+    code = (
+        f"from windcast.models.checkpoints import fetch_checkpoint; print(fetch_checkpoint({REAL!r}).digest)"
+    )
+
+    def fetch(**variables):
+        environment = os.environ | {"HF_HUB_CACHE": str(tmp_path / "hub")} | variables
+        return subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
+
+    assert "cannot be had" in fetch(HF_HUB_OFFLINE="1").stderr
+    first, second = fetch(), fetch(HF_HUB_OFFLINE="1")
+    assert "478 MB" in first.stderr
+    assert "100%" in first.stderr
+    assert (second.stdout, second.stderr) == (first.stdout, "")
+    shutil.rmtree(tmp_path / "hub")

@@ -1,0 +1,83 @@
+"""Pretrained members, which join a station's forecast after all that was fitted, young stations' too.
+
+Their forecasts cost much, so they take no part in the blend's own weights, calibration or track record.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from windcast.config import Recipe
+from windcast.config.forecast import DECILES
+from windcast.data.dataset import FarmData
+from windcast.data.truth import actual_shares
+from windcast.features.builder import InputBuilder
+from windcast.forecasting.blend import Blend, HeldOutForecasts, fit_weights, independent_errors
+from windcast.forecasting.predictor import Predictor
+from windcast.forecasting.training_set import uses_weather
+from windcast.models.base import FitContext
+from windcast.models.registry import is_pretrained, make_model
+from windcast.postprocessing.track_record import thinned_origins
+
+YOUNG_FACTOR = 3.0  # on a member's prior weight, without any history
+YOUNG_HORIZONS = 60  # of history, at which half of that head start is left
+FULL_CONTEXT = 4  # horizons of readings; with fewer, a pretrained model counts for less
+MOST_ORIGINS, MOST_CELLS = 60, 1500  # held out; a short horizon has a short context, and affords more
+
+
+def pretrained_members(main: Predictor, data: FarmData, recipe: Recipe, alone: bool = False) -> Blend | None:
+    """The recipe's pretrained members at their prior weights. With `alone`, its own model, at full weight."""
+    station = main.builder.station
+    recipes = {recipe.model.name: recipe} if alone else recipe.member_recipes()
+    members = {}
+    for name, own in recipes.items():
+        if is_pretrained(own):
+            builder = InputBuilder(own, data.grid, station, uses_weather(data.farm, own))
+            builder.features, builder.combination = {}, main.builder.combination
+            members[name] = Predictor(builder, make_model(own, main.model.levels), None)
+            members[name].model.fit(None, None, FitContext())  # type: ignore[arg-type]
+    if not members:
+        return None
+    horizons = len(data.series_of(station).free_steps) / min(data.grid.leads, data.grid.steps_per_day)
+    factor = 1 + (YOUNG_FACTOR - 1) / (1 + horizons / YOUNG_HORIZONS)
+    listed = [factor * each.weight for name, each in recipe.members.items() if each and name in members]
+    prior = np.array([0.0, 1.0] if alone else [1.0, *listed])
+    return Blend(members, list(members), np.tile(prior / prior.sum(), (data.grid.leads, 1)), np.empty(0))
+
+
+def held_out_origins(data: FarmData, start: int, stop: int) -> np.ndarray:
+    """Scheduled origins, so that a backtest and the next fit find their forecasts in the cache."""
+    origins = data.grid.scheduled(start, stop)
+    return thinned_origins(
+        origins, data.grid.serial_numbers(origins), max(MOST_ORIGINS, MOST_CELLS / data.grid.leads)
+    )
+
+
+def weighed(blend: Blend, raw: np.ndarray, data: FarmData, origins: np.ndarray) -> Blend:
+    """`blend` with the weights that held-out `origins` speak for. `raw` is the others' forecast, or NaN."""
+    member = next(iter(blend.members.values()))
+    actual = np.where(np.isnan(raw[..., 0]), np.nan, actual_shares(data, member.builder.station, origins))
+    if np.isnan(actual).all():
+        return blend
+    each = _quantiles(blend, np.nan_to_num(raw), data, origins)[:, :, np.isin(member.model.levels, DECILES)]
+    evidence = independent_errors(data.grid, actual, np.ptp(origins) + data.grid.leads)
+    prior = blend.weights[0]
+    return replace(blend, weights=fit_weights(HeldOutForecasts(each, actual, evidence), prior, prior > 0))
+
+
+def with_pretrained(blend: Blend, raw: np.ndarray, data: FarmData, origins: np.ndarray) -> np.ndarray:
+    """(n, leads, levels) The weighted mean of `raw` and of the members' quantiles."""
+    return (_quantiles(blend, raw, data, origins) * blend.weights[:, None]).sum(-1)
+
+
+def _quantiles(blend: Blend, raw: np.ndarray, data: FarmData, origins: np.ndarray) -> np.ndarray:
+    """(n, leads, levels, 1 + members) `raw` first. It stands in where a member lacks weights or readings."""
+    grid = data.grid
+    each = [raw]
+    for member in blend.members.values():
+        length = member.model.context_steps(grid.leads)
+        count = np.isfinite(member.builder.view(data, origins).readings(length)).sum(axis=1)
+        trust = np.minimum(count / min(FULL_CONTEXT * grid.leads, length / 2), 1.0)[:, None, None]
+        own = raw if member.model.unavailable else member.predict(data, origins)[1]
+        each.append(raw + trust * (own - raw))
+    return np.stack(each, axis=-1)
