@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 from windcast.config import Farm, load_farm
 from windcast.data.preparation import prepare
@@ -32,6 +33,9 @@ SITES = {
 SCORED, AFTERMATH = 183 * DAY, 3 * DAY
 # The first day, the days that it lasts, the share that can run, and the limit.
 EVENTS = {"limit": (15.3, 28, 1.0, 0.4), "derating": (75.6, 35, 0.5, 1.0), "stop": (140.4, 21, 0.0, 1.0)}
+
+# The standard deviation of a limit that wanders, as a share of capacity, and the hours that it remembers.
+WANDERS = {"exact": (0.0, 1), "restless": (0.01, 2), "drifting": (0.02, 48)}
 
 
 @dataclass(frozen=True)
@@ -114,6 +118,26 @@ def events(site: Site) -> Iterator[list[str]]:
         yield ["announced" if announced else "unannounced", *(f"{ratio:.3f}" for ratio in ratios), *each]
 
 
+def wander(site: Site) -> Iterator[list[str]]:
+    """A limit of 40 % of capacity for 120 days, which the meter follows only roughly."""
+    event = (15.3, 120, 1.0, 0.4)
+    rows = site.readings.measurements
+    capacity = site.farm.capacity_of(site.station)
+    _, limit = site.restriction(rows["time"], [event])
+    noise = np.random.default_rng(0).standard_normal(len(rows))
+    for name, (size, hours) in WANDERS.items():
+        memory = np.exp(-rows["time"].diff().median() / HOUR / hours)
+        level = limit + size * lfilter([np.sqrt(1 - memory**2)], [1, -memory], noise)
+        limited = rows.assign(power=rows["power"].clip(upper=np.where(limit < 1, level * capacity, np.inf)))
+        for announced in (True, False):
+            notices = site.under([(*event[:3], event[3] * capacity)], announced).readings.notices
+            readings = replace(site.readings, measurements=limited, notices=notices)
+            table = replace(site, readings=readings).backtest(like=site)
+            scores = score(table[table["time"].between(*site.span(event), "right")], site.farm)
+            notice = "announced" if announced else "unannounced"
+            yield [name, notice, f"{scores['pinball']:.5f}", f"{100 * scores['coverage']:.1f}"]
+
+
 def history(site: Site) -> Iterator[list[str]]:
     healthy, days = (
         site.pinball(site.backtest()),
@@ -177,6 +201,7 @@ def hornsea(folder: Path, trial: bool, recipe: str) -> Iterator[list[str]]:
 
 PARTS = {
     "events": (events, "Notice | Events / ideal | Between / ideal | Limit | Derating | Stop"),
+    "wander": (wander, "Limit | Notice | Pinball | Coverage %"),
     "history": (history, "In the history | Pinball / healthy history's"),
     "young": (young, "Days | Pinball | Times the full history's | Coverage % | Persistence"),
     "late": (late, "Model | Live less backtest | Coverage % at lead 1 | At lead 2"),

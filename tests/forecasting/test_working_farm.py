@@ -93,6 +93,24 @@ def test_an_unannounced_event_is_found_carried_on_and_let_go(world, model, event
     assert said(live) == [in_doubt]
 
 
+@pytest.mark.parametrize("announced", [BEGIN - 2, None])
+def test_the_interval_holds_readings_that_wander_around_a_limit(world, model, announced):
+    rows = world.readings.measurements.copy()
+    hours, _ = rows["time"].dt.floor("h").factorize()
+    limit = np.random.default_rng(0).normal(0.2, 0.01, hours.max() + 1)[hours] * RATED_KW
+    rows.loc[during(rows) & (rows["station"] == "T1"), "power"] = np.minimum(rows["power"], limit)
+    restricted = world.under(1, 0.2, announced).changed(measurements=rows)
+    table = restricted.table(model, BEGIN + 5, END - 1)
+    assert 0.04 < (table["actual"] > table["q90"]).mean() < 0.11
+    assert_live_is_the_backtest(restricted, model, table, BEGIN + 10)
+
+
+def test_a_limit_that_was_obeyed_late_is_still_exact(world, model):
+    notices = world.under(1, 0.2, BEGIN - 2).readings.notices
+    table = world.under(1, 0.2, first=BEGIN + 0.1).changed(notices=notices).table(model, BEGIN + 3, END - 1)
+    assert table["q90"].max() == pytest.approx(0.2 * RATED_KW, rel=0.01)
+
+
 def test_doubt_about_a_fresh_stop_grows_with_the_lead(world, model):
     table = world.under(0, 1).table(model)
     first = table[table["origin"] == table.loc[table["possible"].notna(), "origin"].min()]

@@ -9,9 +9,9 @@ POSSIBLE = norm(0.5, 0.12)
 QUANTILES = POSSIBLE.ppf(DECILES)[None, None]
 
 
-def scenarios(*cases):
+def scenarios(*cases, wander=0.0):
     weights, scales, limits = np.array(cases).T[:, None, None]
-    return Scenarios(weights, Restriction(scales, limits))
+    return Scenarios(weights, Restriction(scales, limits), np.array([wander]))
 
 
 def test_a_certain_restriction_scales_and_then_cuts():
@@ -28,3 +28,16 @@ def test_a_mixture_agrees_with_a_simulation():
         mixed.quantiles(QUANTILES, DECILES)[0, 0], np.quantile(readings, DECILES), atol=0.01
     )
     np.testing.assert_allclose(mixed.mean(QUANTILES, DECILES), readings.mean(), atol=0.002)
+
+
+def test_a_ceiling_that_wanders_agrees_with_a_simulation():
+    random = np.random.default_rng(0)
+    readings = np.minimum(POSSIBLE.rvs(200_000, random_state=random), 0.45) * random.normal(1, 0.04, 200_000)
+    limited = scenarios((1, 1, 0.45), wander=0.04)
+    found = limited.quantiles(QUANTILES, DECILES)[0, 0]
+    np.testing.assert_allclose(found[3:], np.quantile(readings, DECILES[3:]), atol=0.005)
+    assert found[-1] < limited.ceiling.item()
+
+
+def test_a_stop_does_not_wander():
+    assert not scenarios((1, 0, 1), wander=0.04).quantiles(QUANTILES, DECILES).any()

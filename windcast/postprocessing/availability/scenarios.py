@@ -6,7 +6,7 @@ One such case is a storm's cut-out, which a history with few storms cannot teach
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
@@ -18,6 +18,8 @@ from windcast.postprocessing.quantiles import Levels, quantiles_at
 CELLS_AT_ONCE = 5000
 DRAWS = 50
 EVEN_LEVELS = (np.arange(DRAWS) + 0.5) / DRAWS  # quantiles at these are draws of equal weight
+# A normal score for each draw. The stride spreads them evenly over the draws that any limit cuts.
+SHUFFLED_SCORES = ndtri(EVEN_LEVELS[np.arange(DRAWS) * 19 % DRAWS])
 USUAL_CUT_OUT = 25.0  # m/s, before the history has its say
 CUT_OUT_SPREAD = 3.0  # m/s, of that prior
 SPREAD = 2.0  # m/s, of gusts and of the forecast's error
@@ -31,6 +33,7 @@ HOURS_PER_STORM = 3
 class Scenarios:
     weights: np.ndarray  # (n, leads, cases), summing to 1
     cases: Restriction  # (n, leads, cases)
+    wander: np.ndarray  # (n,) the standard deviation of readings at a ceiling, as a share of it
 
     @property
     def in_force(self) -> np.ndarray:
@@ -39,13 +42,15 @@ class Scenarios:
 
     @property
     def ceiling(self) -> np.ndarray:
-        """(n, leads) The most that any case allows."""
-        return self.cases.ceiling.max(axis=-1, where=self.weights > 0, initial=0.0)
+        """(n, leads) The most that any case allows, with room for its ceiling to wander."""
+        highest = self.cases.ceiling.max(axis=-1, where=self.weights > 0, initial=0.0)
+        return highest * (1 + 3 * self.wander[:, None])
 
     @property
     def mixed(self) -> np.ndarray:
-        """(n, leads) Where it matters which of several cases comes true."""
-        return self.in_force & (np.count_nonzero(self.weights, axis=-1) > 1)
+        """(n, leads) Where it matters which of several cases comes true, or where the ceiling lies."""
+        has_several = np.count_nonzero(self.weights, axis=-1) > 1
+        return self.in_force & (has_several | (self.wander[:, None] > 0))
 
     @property
     def likeliest(self) -> Restriction:
@@ -67,7 +72,9 @@ class Scenarios:
         for begin in range(0, len(mixed), CELLS_AT_ONCE):
             cells = tuple(mixed[begin : begin + CELLS_AT_ONCE].T)
             draws = quantiles_at(possible[cells], levels, EVEN_LEVELS)
-            readings = self.cases[cells][..., None].applied_to(draws[:, None]).reshape(len(draws), -1)
+            readings = self.cases[cells][..., None].applied_to(draws[:, None])
+            readings *= 1 + self.wander[cells[0], None, None] * SHUFFLED_SCORES
+            readings = readings.reshape(len(draws), -1).clip(max=1)
             weights = self.weights[cells].repeat(DRAWS, axis=1)
             quantiles[cells] = np.quantile(
                 readings, reached, axis=1, weights=weights, method="inverted_cdf"
@@ -96,4 +103,4 @@ def storm_scenarios(view: AsOf, cut_out: float, quantiles: np.ndarray, levels: L
     added = np.select([added > NEARLY_CERTAIN, added > LEAST_CHANCE], [1.0, added]).round(6)
     weights = np.dstack([1 - added, added])
     ones = np.ones_like(weights)
-    return Scenarios(weights, Restriction(scale=ones * [1, 0], limit=ones))
+    return Scenarios(weights, Restriction(scale=ones * [1, 0], limit=ones), np.zeros(len(added)))

@@ -30,6 +30,7 @@ NEAR = 0.02  # of capacity: a reading this close to a limit was cut
 OLDEST_DAYS = 7  # the most age of a spell that counts
 UNSEEN_HOURS = 12  # how long a spell takes to show
 TENACITY = 0.35  # a spell of age a lasts h more with probability (a / (a + h)) ** TENACITY
+BREACH = 0.08  # of capacity: a reading this far above a ceiling did not stray from it, but ignored it
 IS_DECLARED = KINDS == DECLARED
 OPERATING_COLUMNS = {"pitch", "rotor_speed", "generator_speed", "stopped"}
 ALLOWED_FOR = "The forecast allows for that; `possible` is the power without it."
@@ -179,7 +180,23 @@ class Status:
                 _beside_plan(cases.scale, planned.scale, planned_now.scale),
                 _beside_plan(cases.limit, planned.limit, planned_now.limit),
             ),
+            self._wander(now),
         )
+
+    def _wander(self, now: np.ndarray) -> np.ndarray:
+        """(n,) How far the readings up to positions `now` strayed from their ceiling, as a share of it.
+
+        Only those above it tell, since a lull also takes them below. It is 0 if the ceiling was always kept.
+        """
+        recent = now[:, None] - np.arange(self.oldest)
+        # A found ceiling follows the readings, so they are held against where it was half a day before.
+        lag = self.found[recent] * UNSEEN_HOURS * self.data.grid.steps_per_hour
+        ceiling = self.restriction.ceiling[recent - lag]
+        excess = self.power[recent] - ceiling
+        at_ceiling = (ceiling < 1) & (excess > -NEAR) & (excess < BREACH) & (ceiling > BREACH)
+        above = excess.clip(min=0).sum(axis=1, where=at_ceiling)
+        # The positive part of a normal error averages 0.4 standard deviations.
+        return (above / ceiling.sum(axis=1, where=at_ceiling, initial=1) / 0.4).round(4)
 
     def findings(self, scenarios: Scenarios, origin: int) -> list[Finding]:
         """What a forecast must say of restrictions. `origin` is that of the last row of `scenarios`."""
