@@ -1,4 +1,7 @@
-"""Learns how to combine a station's weather sources: a common scale, then weights that fit its power."""
+"""Learns how to combine a station's weather sources: a common scale, then weights that fit its power.
+
+For an ensemble, also one that is the only source, it learns how to average the members.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -23,7 +26,7 @@ from windcast.weather.combination import (
     weighted_mean,
 )
 from windcast.weather.runs import sources_of
-from windcast.weather.variables import is_speed
+from windcast.weather.variables import STEADINESS, is_speed
 
 FITTING_CELLS = 20_000
 FEWEST_HOURS = 100  # a source, or two together, must cover this many before anything is learned from them
@@ -43,7 +46,8 @@ def fit_combination(
 
     A refit keeps the variables and the scale of the `earlier` combination.
     """
-    if len(data.farm.weather_sources) == 1:
+    runs = CombinedRuns(sources_of(data.farm, data.weather_of(station)), data.grid.step, data.grid.offset)
+    if len(data.farm.weather_sources) == 1 and STEADINESS not in runs.names:
         return Combination(scales={data.farm.weather_sources[0].name: {}})
     grid, target = data.grid, targets(data, station, origins, stop)
     cells = np.flatnonzero(~np.isnan(target))
@@ -54,7 +58,6 @@ def fit_combination(
     def hours_in(rows: np.ndarray) -> float:
         return len(np.unique(grid.micros(steps[rows]) // HOUR)) * max(1, grid.step / HOUR)
 
-    runs = CombinedRuns(sources_of(data.farm, data.weather_of(station)), grid.step, grid.offset)
     variables, ages = runs.each(instants, steps)
     # The source that covers most sets the scale, and keeps that part through a refit.
     hours = {source: hours_in(~np.isnan(age)) for source, age in ages.items()}
@@ -62,7 +65,11 @@ def fit_combination(
     enough = min(FEWEST_HOURS, max([hours[source] for source in runs.winds], default=FEWEST_HOURS))
     known = {source: variables[source] for source in ranked if hours.get(source, 0) >= max(enough, 1)}
     combination = Combination(
-        earlier.names if earlier else _names(data, stop), scales=_common_scales(known, power, hours_in)
+        earlier.names if earlier else _names(data, stop),
+        scales=_common_scales(known, power, hours_in),
+        as_vectors=[
+            name for name in known if name in runs.winds and _is_better_as_vector(known[name], power)
+        ],
     )
     variables, _ = replace(runs, combination=combination).each(instants, steps)
     speeds = {source: variables[source]["speed"] for source in known if source in runs.winds}
@@ -106,6 +113,20 @@ def _names(data: FarmData, stop: int) -> list[str]:
     winds = {source for source, name in delivered if name == "speed"}
     names = sorted({name: None for _, name in delivered}, key=lambda name: name != "speed")
     return names + [DISAGREEMENT] * (len(winds) > 1)
+
+
+def _is_better_as_vector(own: Variables, power: np.ndarray) -> bool:
+    """Whether an ensemble's mean wind vector tells the power better than its mean speed does.
+
+    Scatter in u and v inflates the mean speed, while scatter in direction shortens the mean vector.
+    """
+    vector_length = own["speed"] * np.fmin(own.get(STEADINESS, 1), 1)
+    return np.nansum(_curve_errors(vector_length, power) - _curve_errors(own["speed"], power)) < 0
+
+
+def _curve_errors(speed: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """The absolute errors of a power curve on `speed`."""
+    return abs(power - power_at(binned_curve(speed, power), speed))
 
 
 def _is_combined_as_number(name: str) -> bool:
@@ -172,7 +193,7 @@ def _weigh(
             errors=covariance[source].tolist(),
             scores={
                 "weight": when_all_there[source].item(),
-                "nmae": np.nanmean(np.abs(power - power_at(binned_curve(own, power), own))),
+                "nmae": np.nanmean(_curve_errors(own, power)),
                 "nmae_combined": np.abs(error[there[source]]).mean(),
                 "share_of_rows": there[source].mean(),
             },

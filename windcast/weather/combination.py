@@ -1,6 +1,6 @@
 """Several weather sources as one: their weighted mean, over those that are there for each origin and lead."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, TypedDict
@@ -9,7 +9,7 @@ import numpy as np
 
 from windcast.config.grid import DAY
 from windcast.config.references import PREFIX as REFERENCE
-from windcast.weather.variables import Variables, is_speed
+from windcast.weather.variables import STEADINESS, Variables, is_speed
 
 if TYPE_CHECKING:
     from windcast.weather.runs import WeatherRuns
@@ -43,6 +43,7 @@ class Combination:
     trends: dict[str, list[float]] = field(default_factory=dict)
     mean_speed: float = 0.0
     usual_disagreement: float = 0.0  # its root mean square
+    as_vectors: Sequence[str] = ()  # the ensembles whose mean wind vector serves, and not their mean speed
 
     def learned(self, weights: Variables, shape: tuple[int, ...]) -> np.ndarray:
         """(..., sources) The weights of the sources that the fit knew, in its order."""
@@ -101,6 +102,9 @@ class CombinedRuns:
         for source, runs in self.sources.items():
             values, issued = runs.as_of(instants, steps)
             own = {name: values[..., number].astype(float) for number, name in enumerate(runs.names)}
+            if source in self.combination.as_vectors:
+                for name in filter(is_speed, own):
+                    own[name] *= np.fmin(own.get(STEADINESS, 1), 1)  # which is 1 where it is unknown
             for name, (factor, offset) in self.combination.scales.get(source, {}).items():
                 if name in own:
                     own[name] = own[name] * factor + offset

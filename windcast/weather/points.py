@@ -12,13 +12,12 @@ from windcast.config.columns import is_direction
 from windcast.config.weather import MAX_POINTS, Site
 from windcast.errors import DataError
 from windcast.reading.context import ALL_STATIONS, KEYS, WeatherContext
-from windcast.weather.variables import HUB, WIND, Variables, possible_values, split_winds
+from windcast.weather.variables import HUB, SPREAD, STEADINESS, WIND, Variables, possible_values, split_winds
 
 EARTH_RADIUS = 6371.0  # km
 USUAL_POINTS = 4
 LONE_POINT_REACH = 25.0  # km; a single point shows no spacing
 FURTHEST = 200.0  # km; half the diagonal of the coarsest grid in use, of 2.5 degrees
-SPREAD = "speed_spread"
 Sites = Mapping[str, Site | None]
 
 
@@ -178,7 +177,7 @@ def _with_winds(fields: Variables, rotation: list[float] | None) -> Variables:
 
 
 def _averaged(fields: Variables, weights: list[float], index: pd.MultiIndex) -> pd.DataFrame:
-    """The means over points and members, and the standard deviation of the main speed among them."""
+    """The means over points and members, and how much the main wind differs among them."""
     has_members = index.has_duplicates
 
     def mean(values: np.ndarray, weights: list[float] = weights) -> pd.Series:
@@ -197,11 +196,15 @@ def _averaged(fields: Variables, weights: list[float], index: pd.MultiIndex) -> 
     }
     if len(weights) > 1 or has_members:
         even = [1.0] * len(weights)
-        speeds, _, _ = split_winds(fields)
+        speeds, vectors, _ = split_winds(fields)
         speeds.pop(HUB, None)
-        for speed in speeds.values():
+        for height, speed in speeds.items():
             speed = speed.astype(float)
             spread = (mean(speed**2, even) - mean(speed, even) ** 2).clip(0) ** 0.5
+            if has_members:  # a member that came alone has no spread, which is no sign of certainty
+                spread = spread.replace(0, np.nan)
+                vector = vectors.get(height, speed)
+                columns.setdefault(STEADINESS, abs(mean(vector)) / mean(abs(vector)))
             columns[SPREAD] = columns.get(SPREAD, spread).fillna(spread)
     return pd.DataFrame(columns).dropna(how="all")
 

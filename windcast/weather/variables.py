@@ -11,6 +11,8 @@ HUB_HEIGHT = 100  # metres; the wind nearest to it is the main one, and a plain 
 HUB = -1  # in place of a height, for wind that was brought to the site's own hub height
 NEUTRAL_SHEAR = 1 / 7  # the power law's exponent, where the data shows none
 GAS_CONSTANT = 287.05  # J / (kg K), dry air
+SPREAD = "speed_spread"  # the standard deviation of the speeds of grid points and members
+STEADINESS = "steadiness"  # the length of the mean wind vector of an ensemble, over its mean speed
 WIND = r"^(?:[uv]\d+|wind_(?:speed|direction)(?:_\d+)?)$"  # the names of wind as a source gives it
 
 Variables = dict[str, np.ndarray]
