@@ -20,6 +20,7 @@ nav:
       - guides/outages.md
       - guides/vendors.md
       - guides/backtests.md
+      - guides/pretrained.md
       - guides/backfills.md
       - guides/delivery.md
       - guides/serving.md
