@@ -41,6 +41,7 @@ from windcast.forecasting.tables import Forecast
 from windcast.postprocessing.availability.scenarios import storm_scenarios
 from windcast.postprocessing.availability.status import Availability, Status, fit_availability, statuses
 from windcast.postprocessing.calibration import calibrated_scores, count_levels, finished, replayed_spans
+from windcast.postprocessing.mean import products, shares_of_terms, shift_of_mean
 from windcast.postprocessing.quantiles import quantiles_at, read_at_scores
 from windcast.postprocessing.track_record import TrackRecord, recorded_origins
 from windcast.postprocessing.widening import excess_for_late_readings, excess_for_weather, widened
@@ -363,10 +364,11 @@ class Forecaster(RawForecaster):
             _, by_last_wind = self.predict(held, origins[rows], self.sources(held, origins[rows]))
             raw[rows] += weight[rows, :, None] * (by_last_wind - raw[rows])
             point[weight > 0] = np.nan
-        possible = self._calibrated(free, origins, raw, predictors == MODEL, levels)
+        possible, shift = self._calibrated(free, origins, raw, predictors == MODEL, levels)
         if self.cut_out:
             storm = storm_scenarios(AsOf(free, self.station, origins), self.cut_out, possible, levels)
             possible, point[storm.in_force] = storm.quantiles(possible, levels), np.nan
+            shift[storm.in_force] = 0.0
             if chance := storm.weights[-1, :, 1].max():
                 findings = [note("storm", STORM.format(chance), at_station(self.station))]
         point = np.where(np.isnan(point), possible[..., median], point)
@@ -382,7 +384,7 @@ class Forecaster(RawForecaster):
             origins,
             point=expected.round(9),
             quantiles=finished(metered[..., np.searchsorted(levels, issued)], issued, scenarios.ceiling),
-            mean=scenarios.mean(possible, levels).round(9),
+            mean=(scenarios.mean(possible, levels) + shift * ~scenarios.in_force).round(9),
             possible=np.where(scenarios.in_force, point, np.nan).round(9),
             ceiling=scenarios.ceiling,
             sources=np.argmax(sources[..., None] == SOURCES, axis=-1),
@@ -391,11 +393,21 @@ class Forecaster(RawForecaster):
 
     def _calibrated(
         self, data: FarmData, origins: np.ndarray, raw: np.ndarray, by_model: np.ndarray, levels: list[float]
-    ) -> np.ndarray:
-        """The quantiles at `levels`. In cells `by_model` they are calibrated, and wider if the meter lags."""
-        replay = partial(self.level_counts, data)
-        scores = calibrated_scores(
-            data, origins, levels, self.recipe.calibration, self.held_out, self.fitted_until, replay
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The quantiles at `levels`, and how far (n, leads) the calibrated mean lies above their own.
+
+        Only cells `by_model` are calibrated, and wider if the meter lags.
+        """
+        settings = self.recipe.calibration
+        replayed_cells = []
+
+        def count(replayed: np.ndarray, spacing: float) -> np.ndarray:
+            then, actual = self.sound_quantiles(data, replayed), actual_shares(data, self.station, replayed)
+            replayed_cells.extend([then, actual])
+            return count_levels(then, self.levels, actual, spacing, settings.lenient)
+
+        scores, replay = calibrated_scores(
+            data, origins, levels, settings, self.held_out, self.fitted_until, count
         )
         quantiles = read_at_scores(raw, self.levels, scores).clip(0.0, 1.0)
         later = data.grid.steps_in(data.meter_delay - self.meter_delay)
@@ -404,4 +416,10 @@ class Forecaster(RawForecaster):
             age = AsOf(data, self.station, origins).age[:, None]
             unexpected = (age * (age < NEVER) + later).clip(min=0)
             quantiles = widened(quantiles, levels, excess_for_late_readings(unexpected, self.record.deciles))
-        return np.where(by_model[..., None], quantiles, quantiles_at(raw, self.levels, levels))
+        shift = np.zeros(by_model.shape)
+        if replay and self.format >= 3:
+            then, actual = replayed_cells
+            sums = products(read_at_scores(then, self.levels, replay.scores).clip(0.0, 1.0), levels, actual)
+            shares = shares_of_terms(data, origins, self.record, replay, sums)
+            shift = shift_of_mean(quantiles, levels, shares) * by_model
+        return np.where(by_model[..., None], quantiles, quantiles_at(raw, self.levels, levels)), shift

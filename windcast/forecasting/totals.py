@@ -74,7 +74,7 @@ class Total:
         if any(each.recipe.refit for each in forecasters):
             held_out = after_refit(held_out)
         levels = data.farm.forecast.quantiles
-        scores = calibrated_scores(
+        scores, _ = calibrated_scores(
             data,
             origins,
             levels,

@@ -7,6 +7,7 @@ of them fell below each nominal level. They are in independent origins' worth, a
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -30,6 +31,15 @@ HELD_OUT_FLOOR = 0.25  # the weight that the held-out counts keep once recent ac
 COVERAGE = 0.8  # of the interval that is tracked
 INTERVAL = ndtri([0.1, 0.9])  # its ends, as normal scores
 COVERAGE_RANGE = (0.5, 0.92)  # past these, the interval is stretched or shrunk no further
+
+
+class Replay(NamedTuple):
+    """The origins since the fit whose errors calibration has used."""
+
+    origins: np.ndarray
+    scores: np.ndarray  # at which their raw quantiles were calibrated, before any stretch for coverage
+    reach: int  # the steps before an origin, within which those scores do not depend on the batch
+    spacing: int
 
 
 def origin_weight(spacing: float, leads: int) -> float:
@@ -107,18 +117,18 @@ def calibrated_scores(
     held_out: np.ndarray | None,
     fitted_until: int,
     replay: Callable[[np.ndarray, float], np.ndarray],
-) -> np.ndarray:
-    """The normal scores at which to read raw quantiles, to get calibrated ones at `levels`.
+) -> tuple[np.ndarray, Replay | None]:
+    """The normal scores at which to read raw quantiles to get calibrated ones at `levels`, and the replay.
 
     They broadcast to (n, leads, levels), and rest on the `held_out` level counts and on the errors since the
     fit, as each origin knew those. Without `held_out`, nothing is corrected. `replay` gives the level counts
-    of some origins, and is told their spacing.
+    of some origins, and is told their spacing. The replay is returned only if coverage is tracked.
     """
     grid = data.grid
     wanted = ndtri(levels)
     reach = grid.steps_in(settings.adapt)
     if held_out is None or not reach:
-        return wanted if held_out is None else raw_scores(held_out, wanted)
+        return wanted if held_out is None else raw_scores(held_out, wanted), None
 
     every = grid.every // grid.step
     spans = replayed_spans(settings.track_coverage)
@@ -136,14 +146,17 @@ def calibrated_scores(
         fading = (1 - (at - fitted_until) / reach).clip(HELD_OUT_FLOOR, 1.0)
         return sum_known(data, counts, replayed, at, reach) + fading[:, None, None] * held_out
 
+    used = None
     if settings.track_coverage:
+        known_then = adapted(replayed)
+        used = Replay(replayed, raw_scores(known_then, wanted), reach, spacing)
         # Stretch by what would have made the interval hold its share. Missing origins count as right.
-        below_ends = read_at_scores(counts[..., 1:], NOMINAL, raw_scores(adapted(replayed), INTERVAL))
+        below_ends = read_at_scores(counts[..., 1:], NOMINAL, raw_scores(known_then, INTERVAL))
         surplus = sum_known(data, np.diff(below_ends) - COVERAGE * counts[..., :1], replayed, origins, reach)
         full_count = grid.leads * origin_weight(spacing, grid.leads) * max(1, reach / spacing)
         coverage = (COVERAGE + surplus.sum(axis=1, keepdims=True) / full_count).clip(*COVERAGE_RANGE)
         wanted = wanted * INTERVAL[1] / ndtri((1 + coverage) / 2)
-    return raw_scores(adapted(origins), wanted)
+    return raw_scores(adapted(origins), wanted), used
 
 
 def sum_known(
