@@ -85,3 +85,11 @@ def test_a_member_that_came_alone_has_no_spread(tmp_path):
 def test_members_that_are_all_alike_serve_as_one(tmp_path):
     data = data_from(ensemble(), tmp_path)
     assert backtest(fitted(data), data)["q90"].notna().all()
+
+
+@pytest.mark.parametrize(("scatter", "least", "most"), [(sizes(1), 1.25, 3), (sizes(2), 0.85, 1.15)])
+def test_a_spread_widens_the_intervals_only_if_it_told_the_errors(tmp_path, scatter, least, most):
+    data = data_from(ensemble(error=sizes(1), scatter=scatter), tmp_path)
+    table = backtest(fitted(data), data).query("lead > 4 and 20 < power < 80")
+    widths = (table["q90"] - table["q10"]).groupby(scatter[(table["time"] - START) // HOUR]).mean()
+    assert least < widths[2.5] / widths[0.3] < most

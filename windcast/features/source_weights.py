@@ -26,7 +26,7 @@ from windcast.weather.combination import (
     weighted_mean,
 )
 from windcast.weather.runs import sources_of
-from windcast.weather.variables import STEADINESS, is_speed
+from windcast.weather.variables import SPREAD, STEADINESS, is_speed
 
 FITTING_CELLS = 20_000
 FEWEST_HOURS = 100  # a source, or two together, must cover this many before anything is learned from them
@@ -34,6 +34,7 @@ HOURS_PER_ERROR = 6  # about how long one error lasts
 LEVEL_SPREAD = 1.5  # how far a log weight is expected to lie from zero
 AGEING, AGEING_SPREAD = 0.5, 0.5  # likewise for its fall with each day of a run's age
 FACTORS = np.geomspace(1 / 4, 4, 141)  # that are tried between two sources' speeds
+SPREAD_BINS = 4
 ROUNDS = 3  # of fitting the power curve, and then the weights
 
 HoursIn = Callable[[np.ndarray], float]
@@ -87,6 +88,13 @@ def fit_combination(
     values, _ = runs.as_of(instants, steps)
     combined = dict(zip(runs.names, values[:, 0].T.astype(float), strict=True))
     usual = np.sqrt(np.nan_to_num(known_mean(combined.get(DISAGREEMENT, np.zeros(1)) ** 2)))
+    # Only an ensemble has a steadiness. The spread among a grid's points is left to the model.
+    if np.isfinite(combined.get(SPREAD, np.nan) + combined.get(STEADINESS, np.nan)).any():
+        speed = combined["speed"]
+        errors = _curve_errors(speed, power[:, 0])
+        errors /= power_at(binned_curve(speed, errors), speed).clip(0.01)
+        curve = binned_curve(combined[SPREAD], errors, SPREAD_BINS)
+        combination = replace(combination, errors_by_spread=curve)
     return replace(combination, trends=_trends(combined), usual_disagreement=float(usual))
 
 

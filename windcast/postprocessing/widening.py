@@ -1,6 +1,7 @@
 """Widens quantiles where the inputs are less sure than in the fit.
 
-That is so if the newest reading is late, if a weather run is overdue, or if the weather sources clash.
+That is so if the newest reading is late, if a weather run is overdue, or if the weather sources clash. An
+ensemble's spread widens or narrows them, as far as it told the size of the errors in the fit.
 """
 
 import numpy as np
@@ -11,11 +12,13 @@ from windcast.features.builder import InputBuilder
 from windcast.postprocessing.quantiles import Levels, quantiles_at
 from windcast.weather.combination import DISAGREEMENT, Combination, CombinedRuns, normalised
 from windcast.weather.runs import days_behind, sources_of
+from windcast.weather.variables import SPREAD
 
 RANDOM_WALK = 0.5  # errors grow no faster than this power of the lead
 GROWTH = 0.1  # of the errors, with each day that a run is older
 READING_HOURS = 2.0  # over about this long, the last reading gives way to the weather
 USUAL = 2.0  # up to this many times its root mean square, a disagreement is left to the model
+UNLEARNED = 1 / 3  # a model sees an ensemble's spread too, and learns all but this power of its effect
 MOST_FOR_WEATHER = 1.0  # it makes an interval at most twice as wide
 
 
@@ -38,15 +41,19 @@ def excess_for_late_readings(age: np.ndarray, held_out_deciles: np.ndarray) -> n
 
 
 def excess_for_weather(builder: InputBuilder, data: FarmData, origins: np.ndarray) -> np.ndarray:
-    """(n, leads) The widening for overdue runs and clashing sources, for a model with these inputs."""
+    """(n, leads) The widening of a model with these inputs, for overdue runs, clashes and an ensemble."""
     combination = builder.combination
     grid = data.grid
     if combination is None:  # it reads no weather, or is of a release that did not widen
         return np.zeros(grid.leads)
     growth = _growth_for_old_runs(combination, data, builder.station, origins)
+    weather = builder.view(data, origins).weather()
+    if combination.errors_by_spread:
+        errors = np.interp(weather.get(SPREAD, np.nan), *combination.errors_by_spread)
+        growth *= np.nan_to_num(errors, nan=1) ** UNLEARNED
     if combination.usual_disagreement:
         # A model cannot learn from clashes that it never saw, so errors are taken to have heavy tails.
-        disagreement = builder.view(data, origins).weather().get(DISAGREEMENT, 0.0)
+        disagreement = weather.get(DISAGREEMENT, 0.0)
         times_usual = np.fmax(disagreement / combination.usual_disagreement, USUAL).astype(float)
         growth *= np.sqrt((USUAL**2 + times_usual**2) / (2 * USUAL**2))
     hours = np.arange(1, grid.leads + 1) * grid.step / HOUR

@@ -44,6 +44,8 @@ class Combination:
     mean_speed: float = 0.0
     usual_disagreement: float = 0.0  # its root mean square
     as_vectors: Sequence[str] = ()  # the ensembles whose mean wind vector serves, and not their mean speed
+    # Some spreads of an ensemble, and the errors that came with them, over those usual in such a wind.
+    errors_by_spread: tuple | None = None
 
     def learned(self, weights: Variables, shape: tuple[int, ...]) -> np.ndarray:
         """(..., sources) The weights of the sources that the fit knew, in its order."""
