@@ -188,7 +188,7 @@ class WeatherSource(Source):
     """In place of `time` or of `issue_time`: the column of hours from a run's issue to a row's time."""
     member: str | None = None
     """The column of an ensemble's members, or a grid's dimension for them if its name is unusual. Their mean
-    is read, and the standard deviation of their speeds as `speed_spread`."""
+    is read, and how much they differ as `speed_spread` and `steadiness`."""
     issued_daily_at: TimeOfDay | None = None
     """For forecasts that name no run: a time such as `"00:00"` in the farm's zone. Each run covers the 24
     hours after it."""
