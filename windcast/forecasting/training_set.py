@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +25,7 @@ from windcast.models.registry import model_class
 from windcast.postprocessing.availability.status import Availability, fit_availability
 
 MIN_WINDOWS = 20
+ALL_SEASONS = 365  # days; from fewer, a newcomer's own plain curve is no better than a borrowed one
 
 
 def uses_weather(farm: Farm, recipe: Recipe) -> bool:
@@ -54,6 +55,17 @@ def free_history(
     return replace(known, series=series), availabilities
 
 
+def newcomers(data: FarmData, stations: Sequence[str], periods: Periods) -> set[str]:
+    """The stations with under half the training readings of one that has readings in every period.
+
+    Their held-out errors are those of a fit that hardly knew them, which the final fit does not repeat.
+    Pooled, those would shift every station's quantiles, stop the fit early and mislead the blend's weights.
+    """
+    counts = {name: np.histogram(data.series_of(name).free_steps, astuple(periods))[0] for name in stations}
+    most = max(by_period[0] * by_period.all() for by_period in counts.values())
+    return {name for name in stations if counts[name][0] < most / 2}
+
+
 class TrainingSet:
     """Fits each station's input builder on the training period, and hands out samples."""
 
@@ -69,6 +81,7 @@ class TrainingSet:
         self.data = data.until(periods.stop)
         self.recipe = recipe
         self.periods = periods
+        self.newcomers = newcomers(data, stations, periods)
         self.uses_weather = uses_weather(data.farm, recipe)
         self.stride = origin_stride(data, recipe, periods, self.uses_weather, len(stations))
         self.builders = {}
@@ -88,7 +101,12 @@ class TrainingSet:
         return other
 
     def origins(self, station: str, start: int, stop: int, unbroken: int = 1) -> np.ndarray:
-        """Usable origins in [start, stop); every step, if the usual spacing finds none."""
+        """Usable origins in [start, stop); every step, if the usual spacing finds none.
+
+        A newcomer has none in the held-out periods. The final fit, which starts before those, has all.
+        """
+        if station in self.newcomers and start >= self.periods.validation:
+            return np.empty(0, int)
         # A large farm affords few origins a station, so each takes other ones and together they miss no wind.
         number, count = self.builders[station].place
         shift = number * (self.stride or 0) // count if count > STATIONS_AT_FULL_SIZE else 0
@@ -121,10 +139,15 @@ class TrainingSet:
         )
 
     def everything(self) -> Samples:
-        """All history for a final fit, after the features have learned from it too."""
+        """All history for a final fit, after the features have learned from it too.
+
+        A newcomer with a year of readings also learns its plain curve, scales and neighbours anew.
+        """
         for station, builder in self.builders.items():
             if len(origins := self.origins(station, self.periods.train, self.periods.stop)) >= MIN_WINDOWS:
-                builder.refit(self.data, origins, self.periods.stop)
+                saw_all_seasons = np.ptp(origins) >= ALL_SEASONS * self.data.grid.steps_per_day
+                learn = builder.fit if station in self.newcomers and saw_all_seasons else builder.refit
+                learn(self.data, origins, self.periods.stop)
         return self.train(self.periods.stop)
 
     def validation(self) -> Samples:
