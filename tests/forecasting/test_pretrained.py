@@ -5,6 +5,8 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +27,7 @@ from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.recipes import check_recipe, load_recipe
 from windcast.models.checkpoints import fetch_checkpoint
+from windcast.models.networks.trainer import seeded
 from windcast.models.zoo.chronos_2 import Chronos2
 from windcast.operations.forecasting import live_forecast
 from windcast.operations.live_data import LiveFarm
@@ -166,6 +169,39 @@ def test_a_live_forecast_goes_on_without_the_weights_and_recovers(site, weights,
     moved.rename(weights)
     at += pd.Timedelta("12h")
     assert about_weights() == []
+
+
+def test_loading_the_network_leaves_a_fit_in_another_thread_alone(data, weights, monkeypatch):
+    import torch
+    from chronos import BaseChronosPipeline
+
+    load, loading, types = BaseChronosPipeline.from_pretrained, threading.Event(), []
+    monkeypatch.setattr(
+        BaseChronosPipeline, "from_pretrained", lambda *a, **k: loading.set() or load(*a, **k)
+    )
+    monkeypatch.setattr(torch, "set_default_dtype", types.append)
+    model = fitted(data, load_recipe("chronos-2", changes={"model.checkpoint": str(weights)}), days=4)
+    with ThreadPoolExecutor(1) as pool:
+        with seeded(0):  # as a fit holds it
+            forecast = pool.submit(model.table, data, np.array([after(data, 4)]))
+            assert not loading.wait(1)
+        forecast.result()
+    assert loading.is_set()
+    assert set(types) <= {torch.float32}
+
+
+def test_a_hub_that_is_down_is_asked_once_for_all_stations(monkeypatch):
+    asked = []
+
+    def refuse(local_files_only=False, **_):
+        asked.append(not local_files_only)
+        raise ConnectionError("Connection refused")
+
+    monkeypatch.setattr("huggingface_hub.snapshot_download", refuse)
+    for _ in range(3):
+        with pytest.raises(WindcastError, match="Connection refused"):
+            fetch_checkpoint("nobody/nothing")
+    assert sum(asked) == 1
 
 
 def test_training_stops_without_the_weights(tmp_path):

@@ -32,3 +32,11 @@ def switch_off_telemetry() -> None:
         PREFECT_SERVER_ANALYTICS_ENABLED="false",
         PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS="false",
     )
+
+
+def default_threads() -> int:
+    """The usable cores, capped by OMP_NUM_THREADS, which Dask and joblib set in their workers."""
+    from joblib import cpu_count
+
+    cap = os.environ.get("OMP_NUM_THREADS", "")
+    return min(cpu_count(), int(cap)) if cap.isdecimal() and int(cap) else cpu_count()

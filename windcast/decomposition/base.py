@@ -1,6 +1,5 @@
 """What all decompositions share: input checks, blocks, threads and the residual."""
 
-import os
 from abc import ABC, abstractmethod
 from concurrent.futures import ThreadPoolExecutor
 from math import prod
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from windcast._support.batches import batches
+from windcast._support.environment import default_threads
 from windcast.errors import InputError
 
 CHECKED_AT_ONCE = 1 << 20
@@ -73,14 +73,6 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     raw = np.zeros(size + CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
-
-
-def default_threads() -> int:
-    """The usable cores, capped by OMP_NUM_THREADS, which Dask and joblib set in their workers."""
-    from joblib import cpu_count
-
-    cap = os.environ.get("OMP_NUM_THREADS", "")
-    return min(cpu_count(), int(cap)) if cap.isdecimal() and int(cap) else cpu_count()
 
 
 class Decomposer(ABC):

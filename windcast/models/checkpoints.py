@@ -1,16 +1,19 @@
 """Finds pretrained weights in a folder or on the Hugging Face Hub, and tells whether they have changed."""
 
 import logging
+import time
 from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-from windcast.errors import WindcastError
+from windcast.errors import WindcastError, causes_of
 from windcast.storage.digests import digest_file, digest_value, file_stamp
 
 FILES = ["config.json", "*.safetensors", "*.safetensors.index.json"]  # never a pickle
+PAUSE_SECONDS = 600  # after a failure, or each station of a forecast would wait for the hub in turn
+_failures: dict[str, tuple[float, Exception | None]] = {}
 
 
 class Checkpoint(NamedTuple):
@@ -29,9 +32,9 @@ def fetch_checkpoint(name: str, revision: str | None = None) -> Checkpoint:
         files = _weight_files(folder)
         return Checkpoint(folder, _digest(files, tuple(map(file_stamp, files))))
     except Exception as error:  # the hub's client fails in its own ways
-        reason = str(error).partition("\n")[0]
+        reason = str(causes_of(error)[-1]).partition("\n")[0].rstrip(".")
         raise WindcastError(
-            f"The pretrained weights {name!r} cannot be had, from a folder or the hub: {reason}"
+            f"The pretrained weights {name!r} cannot be had, from a folder or the hub: {reason}."
         ) from error
 
 
@@ -44,9 +47,16 @@ def _from_hub(name: str, revision: str | None) -> Path:
         folder = Path(snapshot_download(**wanted, local_files_only=True))
         _weight_files(folder)
         return folder
-    size = sum(file.file_size for file in snapshot_download(**wanted, dry_run=True))
-    logging.getLogger(__name__).warning("Downloading %s, %.0f MB. This happens once.", name, size / 1e6)
-    return Path(snapshot_download(**wanted))
+    failed_at, failure = _failures.get(name, (0.0, None))
+    if failure and time.time() - failed_at < PAUSE_SECONDS:
+        raise failure
+    try:
+        size = sum(file.file_size for file in snapshot_download(**wanted, dry_run=True))
+        logging.getLogger(__name__).warning("Downloading %s, %.0f MB. This happens once.", name, size / 1e6)
+        return Path(snapshot_download(**wanted))
+    except Exception as error:
+        _failures[name] = time.time(), error
+        raise
 
 
 def _weight_files(folder: Path) -> tuple[Path, ...]:

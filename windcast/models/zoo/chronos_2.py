@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
+from windcast._support.environment import default_threads
 from windcast.config.strict import Strict
 from windcast.errors import WindcastError
 from windcast.features.inputs import Inputs, Samples
@@ -94,6 +95,8 @@ class Chronos2(Model):
 
     def _forecast(self, past: np.ndarray, future: np.ndarray) -> np.ndarray:
         """(leads, levels) From series (channels, steps). The time before the first reading is cut off."""
+        from windcast.models.networks.trainer import seeded
+
         past = past[:, np.isfinite(past[0]).argmax() :]
         channels = [each for each in range(1, len(past)) if np.isfinite(past[each]).any()]
         task = {
@@ -101,8 +104,10 @@ class Chronos2(Model):
             "past_covariates": {str(each): past[each] for each in channels},
             "future_covariates": {str(each): future[each] for each in channels},
         }
-        pipeline = _pipeline(self.weights, self.settings.device)
-        [quantiles], _ = pipeline.predict_quantiles([task], future.shape[1], list(self.levels))
+        # Loading and forecasting touch torch's global state, so they take turns with fits in other threads.
+        with seeded(0, default_threads()):
+            pipeline = _pipeline(self.weights, self.settings.device)
+            [quantiles], _ = pipeline.predict_quantiles([task], future.shape[1], list(self.levels))
         return quantiles[0].numpy()
 
 
@@ -116,10 +121,13 @@ def _pipeline(weights: Checkpoint, device_name: str) -> Any:
     from windcast.models.networks.trainer import choose_device
 
     device = choose_device(device_name)
-    has_bfloat16 = device.type == "cuda" or torch.cpu.get_capabilities().get("avx512_bf16")
-    dtype = torch.bfloat16 if has_bfloat16 else torch.float32
     disable_progress_bar()
-    return BaseChronosPipeline.from_pretrained(weights.folder, device_map=device, dtype=dtype)
+    # It is cast afterwards, since loading in another type changes torch's default for all threads.
+    pipeline = BaseChronosPipeline.from_pretrained(weights.folder, device_map=device, dtype=torch.float32)
+    if device.type == "cuda" or torch.cpu.get_capabilities().get("avx512_bf16"):
+        for parameter in pipeline.model.parameters():  # its buffers need their precision
+            parameter.data = parameter.data.bfloat16()
+    return pipeline
 
 
 MODEL = Chronos2
