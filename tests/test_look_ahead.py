@@ -157,7 +157,7 @@ def test_no_recipe_option_reads_the_future(world, option):
 
 @pytest.mark.slow
 def test_the_real_chronos_uses_only_what_was_known(world):
-    changes = {"model.checkpoint": real_checkpoint(), "model.context": 64, "features.max_windows": 50}
+    changes = {"model.checkpoint": real_checkpoint(), "model.context": 64}
     check_no_look_ahead(*world, load_recipe("chronos-2", changes=changes))
 
 

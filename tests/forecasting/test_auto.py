@@ -130,7 +130,7 @@ def test_it_fades_from_the_weather_where_the_runs_end_early(world):
     data = world.prepared(weather=runs[runs["time"] - runs["issue_time"] <= pd.Timedelta("20h")])
     faded, unfaded = (
         each.forecast(data, world.origins).scored_table(data, "")
-        for each in (model, replace(model, format=2))
+        for each in (model, replace(model, format=3))
     )
     bare = faded["source"] != "model"
     assert set(faded.loc[bare, "lead"]) == {22, 23, 24}

@@ -151,9 +151,7 @@ def test_a_stored_model_names_its_weights_and_notices_other_ones(data, weights, 
 
 @pytest.mark.parametrize("alone", [False, True])
 def test_a_live_forecast_goes_on_without_the_weights_and_recovers(site, weights, alone):
-    changes = (
-        {"model.checkpoint": str(weights), "features.max_windows": 50} if alone else as_member(str(weights))
-    )
+    changes = {"model.checkpoint": str(weights)} if alone else as_member(str(weights))
     version, _, _ = site.train(recipe="chronos-2" if alone else "linear", changes=changes)
     Registry().promote(version)
     live, at = LiveFarm(site.farm), pd.Timestamp("2024-03-16", tz="UTC")

@@ -17,6 +17,7 @@ from windcast.data.simulation import simulate_farm
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import FORMAT
 from windcast.forecasting.recipes import recipe_names
+from windcast.models.registry import models_of
 
 FORECAST = {"step": "1h", "horizon": "3h", "every": "6h", "ramp": {"share": 0.2, "within": "2h"}}
 STATION = "T1"
@@ -34,6 +35,8 @@ def freeze(folder):
     farm = load_farm(farm_file)
     for name in recipe_names():
         recipe = shrunk_recipe(name)
+        if any(model.is_pretrained for model in models_of(recipe)):  # its weights are not in what is stored
+            continue
         data = prepare(farm, recipe.cleaning, Readings.read(farm))
         forecaster = fit_forecasters(data, [STATION], recipe, data.series[STATION].start + 20 * 24)[STATION]
         forecaster.save(folder / "models" / name)

@@ -48,10 +48,12 @@ def held_out_counts(training: TrainingSet, forecasters: Mapping[str, RawForecast
     stop = training.periods.stop
     data = training.data
     spacing = training.stride or data.grid.every / data.grid.step
-    own = [
-        each.level_counts(data, training.origins(station, start, stop), spacing).sum(axis=0)
-        for station, each in forecasters.items()
-    ]
+    origins = {station: training.origins(station, start, stop) for station in forecasters}
+    if is_pretrained(training.recipe):
+        start = training.periods.validation
+        few = held_out_origins(data, start, stop)
+        origins, spacing = dict.fromkeys(forecasters, few), (stop - start) / max(1, len(few))
+    own = [each.level_counts(data, origins[name], spacing).sum(axis=0) for name, each in forecasters.items()]
     pooled = (own + np.mean(own, axis=0)) / 2
     return dict(zip(forecasters, map(after_refit, pooled) if training.recipe.refit else pooled, strict=True))
 
@@ -112,7 +114,7 @@ def _fit_models(
     require_start(data, stations, recipe)
     fits = [fit_young(data, station, recipe, stop) for station in stations]
     for raw, _, _ in fits:
-        raw.pretrained = pretrained_members(raw.main, data, recipe, alone=is_pretrained(recipe))
+        raw.pretrained = pretrained_members(raw.main, data, recipe, raw.curve_share)
     return fits
 
 
@@ -128,7 +130,7 @@ def _fit_recipe(
     _fit_side_by_side(main, members, context, final=False)
 
     # A blend takes errors from both held-out periods, as its weights do.
-    start = periods.validation if members else periods.calibration
+    start = periods.validation if members or is_pretrained(recipe) else periods.calibration
     mains = predictors_of(*main, start, stop)
     others = {name: predictors_of(*member, start, stop) for name, member in members.items()}
     blends = fit_blends(training, mains, others) if members else {}
@@ -154,10 +156,12 @@ def _fit_recipe(
     # The held-out rows are forecast before the final fit learns them.
     counts = held_out_counts(training, raws) if recipe.calibration.enabled else {}
     fits = [(raw, counts.get(station), raw.track_record(data, start, stop)) for station, raw in raws.items()]
-    for raw in raws.values():
-        if pretrained := pretrained_members(raw.main, data, recipe):
+    for station, raw in raws.items():
+        pretrained = pretrained_members(raw.main, data, recipe, raw.curve_share)
+        if pretrained and station not in training.newcomers:
             origins = held_out_origins(data, start, stop)
-            raw.pretrained = weighed(pretrained, raw.sound_quantiles(data, origins), data, origins)
+            pretrained = weighed(pretrained, raw.sound_quantiles(data, origins), data, origins)
+        raw.pretrained = pretrained
     if recipe.refit:
         kept = {name: member for name, member in members.items() if name in blends[stations[0]].members}
         _fit_side_by_side(main, kept, context, final=True)

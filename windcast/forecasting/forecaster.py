@@ -36,7 +36,7 @@ from windcast.forecasting.fallbacks import (
 from windcast.forecasting.feeds.guard import STILL_BROKEN, Profiles, screen_feeds
 from windcast.forecasting.feeds.meter import MeterBreak, meter_breaks
 from windcast.forecasting.predictor import Predictor, in_batches, load_predictor
-from windcast.forecasting.pretrained import with_pretrained
+from windcast.forecasting.pretrained import held_out_origins, with_pretrained
 from windcast.forecasting.tables import Forecast
 from windcast.postprocessing.availability.scenarios import storm_scenarios
 from windcast.postprocessing.availability.status import Availability, Status, fit_availability, statuses
@@ -51,7 +51,7 @@ TRAIL_DAYS = 33  # the longest that a feature looks back
 TAILS = (0.01, 0.04, 0.96, 0.99)  # calibrated beside the issued levels, as the mean depends on them
 STORM = "a storm may stop it, with a chance of up to {:.0%}. The forecast allows for that."
 
-FORMAT = 3
+FORMAT = 4
 ABOUT = "forecaster.json"
 BLEND, PRETRAINED = "blend", "pretrained"
 RECORD = "record.npz"
@@ -185,6 +185,8 @@ class RawForecaster:
     def track_record(self, data: FarmData, start: int, stop: int) -> TrackRecord:
         """The record of the model as it is now, over steps [start, stop)."""
         origins = recorded_origins(data.grid, start, stop, self.main.builder.place[1])
+        if self.main.model.is_pretrained:
+            origins = held_out_origins(data, start, stop)
         deciles = quantiles_at(self.sound_quantiles(data, origins), self.levels, DECILES)
         measured = measured_shares(data, self.station, np.arange(start, stop))
         return TrackRecord(origins, deciles.astype(np.float32), start, measured)
@@ -358,7 +360,7 @@ class Forecaster(RawForecaster):
         findings = []
         predictors = np.where(sources == STALE, MODEL, sources)
         point, raw = self.predict(free, origins, predictors)
-        weight = weight_of_last_wind(sources, free.grid) * (self.format >= 3)
+        weight = weight_of_last_wind(sources, free.grid) * (self.format >= 4)
         if (rows := weight.any(axis=1)).any():
             held = replace(free, holds_weather=True)
             _, by_last_wind = self.predict(held, origins[rows], self.sources(held, origins[rows]))
@@ -417,7 +419,7 @@ class Forecaster(RawForecaster):
             unexpected = (age * (age < NEVER) + later).clip(min=0)
             quantiles = widened(quantiles, levels, excess_for_late_readings(unexpected, self.record.deciles))
         shift = np.zeros(by_model.shape)
-        if replay and self.format >= 3:
+        if replay and self.format >= 4:
             then, actual = replayed_cells
             sums = products(read_at_scores(then, self.levels, replay.scores).clip(0.0, 1.0), levels, actual)
             shares = shares_of_terms(data, origins, self.record, replay, sums)

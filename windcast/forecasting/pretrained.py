@@ -19,15 +19,18 @@ from windcast.models.base import FitContext
 from windcast.models.registry import is_pretrained, make_model
 from windcast.postprocessing.track_record import thinned_origins
 
-YOUNG_FACTOR = 3.0  # on a member's prior weight, without any history
-YOUNG_HORIZONS = 60  # of history, at which half of that head start is left
+HEAD_START = 1.5  # a member's prior weight grows by this times the share of a young station's power curve
 FULL_CONTEXT = 4  # horizons of readings; with fewer, a pretrained model counts for less
 MOST_ORIGINS, MOST_CELLS = 60, 1500  # held out; a short horizon has a short context, and affords more
 
 
-def pretrained_members(main: Predictor, data: FarmData, recipe: Recipe, alone: bool = False) -> Blend | None:
-    """The recipe's pretrained members at their prior weights. With `alone`, its own model, at full weight."""
+def pretrained_members(main: Predictor, data: FarmData, recipe: Recipe, curve_share: float) -> Blend | None:
+    """The recipe's pretrained members at their prior weights.
+
+    For a station that is too young for more than a curve, its own pretrained model has all the weight.
+    """
     station = main.builder.station
+    alone = is_pretrained(recipe) and curve_share == 1
     recipes = {recipe.model.name: recipe} if alone else recipe.member_recipes()
     members = {}
     for name, own in recipes.items():
@@ -38,15 +41,14 @@ def pretrained_members(main: Predictor, data: FarmData, recipe: Recipe, alone: b
             members[name].model.fit(None, None, FitContext())  # type: ignore[arg-type]
     if not members:
         return None
-    horizons = len(data.series_of(station).free_steps) / min(data.grid.leads, data.grid.steps_per_day)
-    factor = 1 + (YOUNG_FACTOR - 1) / (1 + horizons / YOUNG_HORIZONS)
+    factor = 1 + HEAD_START * curve_share
     listed = [factor * each.weight for name, each in recipe.members.items() if each and name in members]
     prior = np.array([0.0, 1.0] if alone else [1.0, *listed])
     return Blend(members, list(members), np.tile(prior / prior.sum(), (data.grid.leads, 1)), np.empty(0))
 
 
 def held_out_origins(data: FarmData, start: int, stop: int) -> np.ndarray:
-    """Scheduled origins, so that a backtest and the next fit find their forecasts in the cache."""
+    """The few origins that a pretrained model is checked on. Being scheduled, most are cached already."""
     origins = data.grid.scheduled(start, stop)
     return thinned_origins(
         origins, data.grid.serial_numbers(origins), max(MOST_ORIGINS, MOST_CELLS / data.grid.leads)

@@ -20,7 +20,7 @@ members:
   chronos-2: {model: {name: chronos-2}, weight: 0.5}
 split: {validation: 0.12, calibration: 0.12}
 calibration: {adapt: 30d, track_coverage: true, ties: shared}
-curve_prior: 30
+curve_prior: 50
 refit: true
 budgets:
   quick: {members.vmd: null, features.max_windows: 4000}
