@@ -25,6 +25,7 @@ from windcast.evaluation.scores import score
 from windcast.features.context import context_inputs
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
+from windcast.forecasting.pretrained import with_pretrained
 from windcast.forecasting.recipes import check_recipe, load_recipe
 from windcast.models.checkpoints import fetch_checkpoint
 from windcast.models.networks.trainer import seeded
@@ -114,12 +115,24 @@ def test_no_origin_is_computed_twice(data, weights, computed):
     assert not computed
 
 
-def test_its_weight_starts_high_for_a_young_station_and_follows_the_evidence(data, weights):
+def test_its_weight_starts_high_for_a_young_station_and_follows_the_evidence(data, weights, monkeypatch):
+    monkeypatch.setattr(Chronos2, "_forecast", lambda *_: np.tile(np.linspace(0.7, 0.9, 9), (12, 1)))
     recipe = load_recipe("linear", changes=as_member(str(weights)) | {"curve_prior": 30})
     young, old = fitted(data, recipe, days=4), fitted(data, recipe)
     assert young.curve_share == 1
     assert young.pretrained.weights[:, 1].min() > 0.5
-    assert old.pretrained.weights[:, 1].mean() < 0.15  # from over a third, as the network is untrained
+    assert old.pretrained.weights[:, 1].mean() < 0.15  # from over a third, as it is sure and wrong
+
+
+def test_the_surer_forecast_counts_more(data, weights):
+    blend = fitted(data, load_recipe("linear", changes=as_member(str(weights))), days=4).pretrained
+    member, origins = blend.members["chronos-2"], np.array([after(data, 5)])
+    own, weight = member.predict(data, origins)[1], blend.weights[:, 1]
+    for half_width in (0.01, 0.5):
+        raw = np.broadcast_to(np.linspace(0.5 - half_width, 0.5 + half_width, 9), own.shape)
+        precisions = np.array([1 - weight, weight]) / (np.ptp([raw[0], own[0]], axis=-1) + 0.03) ** 2
+        expected = np.average([raw[0, :, 4], own[0, :, 4]], axis=0, weights=precisions)
+        np.testing.assert_allclose(with_pretrained(blend, raw, data, origins)[0, :, 4], expected)
 
 
 def test_a_young_station_gets_the_pretrained_model_alone_once_it_has_readings(data, weights):
@@ -128,7 +141,9 @@ def test_a_young_station_gets_the_pretrained_model_alone_once_it_has_readings(da
     origins = np.array([after(data, -1), after(data, 4)])
     raw = model.predict(data, origins, np.full((2, 12), "model"))[1]
     np.testing.assert_allclose(raw[0], model.curve.quantiles(data, origins, model.levels)[0])
-    np.testing.assert_allclose(raw[1], model.pretrained.members["chronos-2"].predict(data, origins)[1][1])
+    np.testing.assert_allclose(
+        raw[1], model.pretrained.members["chronos-2"].predict(data, origins)[1][1], atol=1e-9
+    )
 
 
 def test_a_stored_model_names_its_weights_and_notices_other_ones(data, weights, tmp_path):

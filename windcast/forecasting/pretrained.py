@@ -21,6 +21,7 @@ from windcast.postprocessing.track_record import thinned_origins
 
 HEAD_START = 1.5  # a member's prior weight grows by this times the share of a young station's power curve
 FULL_CONTEXT = 4  # horizons of readings; with fewer, a pretrained model counts for less
+LEAST_WIDTH = 0.03  # share of capacity; it is added, as no forecast is quite sure
 MOST_ORIGINS, MOST_CELLS = 60, 1500  # held out; a short horizon has a short context, and affords more
 
 
@@ -69,17 +70,27 @@ def weighed(blend: Blend, raw: np.ndarray, data: FarmData, origins: np.ndarray) 
 
 def with_pretrained(blend: Blend, raw: np.ndarray, data: FarmData, origins: np.ndarray) -> np.ndarray:
     """(n, leads, levels) The weighted mean of `raw` and of the members' quantiles."""
-    return (_quantiles(blend, raw, data, origins) * blend.weights[:, None]).sum(-1)
+    return (_quantiles(blend, raw, data, origins) * blend.weights[:, None]).sum(-1).clip(0, 1)
 
 
 def _quantiles(blend: Blend, raw: np.ndarray, data: FarmData, origins: np.ndarray) -> np.ndarray:
-    """(n, leads, levels, 1 + members) `raw` first. It stands in where a member lacks weights or readings."""
+    """(n, leads, levels, 1 + members) `raw`, and then each member's quantiles as far as they are trusted.
+
+    A member counts more where its interval is the narrower, by inverse variances. It counts less where its
+    context has few readings, and nothing without its weights.
+    """
     grid = data.grid
     each = [raw]
-    for member in blend.members.values():
-        length = member.model.context_steps(grid.leads)
-        count = np.isfinite(member.builder.view(data, origins).readings(length)).sum(axis=1)
-        trust = np.minimum(count / min(FULL_CONTEXT * grid.leads, length / 2), 1.0)[:, None, None]
+    for member, weight in zip(blend.members.values(), blend.weights.T[1:], strict=True):
         own = raw if member.model.unavailable else member.predict(data, origins)[1]
-        each.append(raw + trust * (own - raw))
+        precision = (_width(raw, member.model.levels) / _width(own, member.model.levels)) ** 2
+        length = member.model.context_steps(grid.leads)
+        count = np.isfinite(member.builder.view(data, origins).readings(length)).sum(axis=1, keepdims=True)
+        filled = np.minimum(count / min(FULL_CONTEXT * grid.leads, length / 2), 1.0)
+        trust = filled * precision / (weight * precision + 1 - weight)
+        each.append(raw + trust[..., None] * (own - raw))
     return np.stack(each, axis=-1)
+
+
+def _width(quantiles: np.ndarray, levels: tuple[float, ...]) -> np.ndarray:
+    return quantiles[..., levels.index(0.9)] - quantiles[..., levels.index(0.1)] + LEAST_WIDTH
