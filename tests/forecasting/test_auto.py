@@ -136,5 +136,6 @@ def test_it_fades_from_the_weather_where_the_runs_end_early(world):
     assert set(faded.loc[bare, "lead"]) == {22, 23, 24}
     assert_frame_equal(faded[~bare].drop(columns="mean"), unfaded[~bare].drop(columns="mean"))
     assert score(faded[bare], world.farm)["pinball"] < 0.75 * score(unfaded[bare], world.farm)["pinball"]
+    assert score(faded[bare], world.farm)["coverage"] > 0.68
     steps = faded["power"].diff().abs()
     assert steps[faded["lead"] == 22].mean() < steps[faded["lead"] == 15].mean()

@@ -28,6 +28,13 @@ def weight_of_last_wind(sources: np.ndarray, grid: Grid) -> np.ndarray:
     return np.exp((last - lead) * grid.step / FADING) * (last >= 0) * (last < lead)
 
 
+def faded(fallback: np.ndarray, by_last_wind: np.ndarray, weight: np.ndarray, median: int) -> np.ndarray:
+    """(n, leads, levels) The mixture of both. The held wind's narrow spread fades three times as fast."""
+    gap, weight = by_last_wind - fallback, weight[..., None]
+    centre = gap[..., [median]]
+    return (fallback + weight * centre + weight**3 * (gap - centre)).clip(0, 1)
+
+
 def baseline_recipe(name: str) -> Recipe:
     return Recipe.model_validate({"name": name, "model": {"name": name}})
 

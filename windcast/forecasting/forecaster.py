@@ -31,6 +31,7 @@ from windcast.forecasting.fallbacks import (
     SOURCES,
     STALE,
     WEATHER_ONLY,
+    faded,
     weight_of_last_wind,
 )
 from windcast.forecasting.feeds.guard import STILL_BROKEN, Profiles, screen_feeds
@@ -364,7 +365,7 @@ class Forecaster(RawForecaster):
         if (rows := weight.any(axis=1)).any():
             held = replace(free, holds_weather=True)
             _, by_last_wind = self.predict(held, origins[rows], self.sources(held, origins[rows]))
-            raw[rows] += weight[rows, :, None] * (by_last_wind - raw[rows])
+            raw[rows] = faded(raw[rows], by_last_wind, weight[rows], self.levels.index(0.5))
             point[weight > 0] = np.nan
         possible, shift = self._calibrated(free, origins, raw, predictors == MODEL, levels)
         if self.cut_out:
