@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
+from scipy.special import ndtri
 
 from tests.checkpoints import REAL, real_checkpoint, tiny_checkpoint
 from windcast.config import load_farm
@@ -29,9 +30,10 @@ from windcast.forecasting.pretrained import with_pretrained
 from windcast.forecasting.recipes import check_recipe, load_recipe
 from windcast.models.checkpoints import fetch_checkpoint
 from windcast.models.networks.trainer import seeded
-from windcast.models.zoo.chronos_2 import Chronos2
+from windcast.models.zoo.chronos_2 import Chronos2, _pipeline
 from windcast.operations.forecasting import live_forecast
 from windcast.operations.live_data import LiveFarm
+from windcast.operations.promotion import champion_findings
 from windcast.tracking.packaging import pinned_requirements
 from windcast.tracking.registry import Registry
 
@@ -215,6 +217,29 @@ def test_a_hub_that_is_down_is_asked_once_for_all_stations(monkeypatch):
         with pytest.raises(WindcastError, match="Connection refused"):
             fetch_checkpoint("nobody/nothing")
     assert sum(asked) == 1
+
+
+def test_a_champion_without_its_weights_is_reported_and_not_scored(site, weights):
+    version, _, _ = site.train(changes=as_member(str(weights)))
+    Registry().promote(version)
+    shutil.rmtree(weights)
+    [finding] = champion_findings(Registry(), site.farm, "T1")
+    assert (finding.severity, "pretrained weights" in finding.text) == ("degraded", True)
+    _, decision, _ = site.train(until="2024-03-25")
+    assert decision.promoted
+    assert "pretrained weights" in decision.evidence["fault"]
+    assert "champion_pinball" not in decision.evidence
+
+
+def test_levels_beyond_the_networks_own_are_extrapolated(weights):
+    model = Chronos2(Chronos2.Settings(checkpoint=str(weights)), (0.001, 0.01, 0.1, 0.5), 0)
+    model.fit(None, None, None)
+    past, future = np.random.default_rng(0).random((1, 64), np.float32), np.empty((1, 6), np.float32)
+    far, near, decile, median = model._forecast(past, future).T
+    slope = (decile - near) / (ndtri(0.1) - ndtri(0.01))
+    np.testing.assert_allclose(far, near + slope * (ndtri(0.001) - ndtri(0.01)), atol=1e-6)
+    [own], _ = _pipeline(model.weights, "auto").predict_quantiles([{"target": past[0]}], 6, [0.5])
+    np.testing.assert_allclose(median, own[0, :, 0], atol=1e-6)
 
 
 def test_training_stops_without_the_weights(tmp_path):

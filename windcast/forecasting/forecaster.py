@@ -247,6 +247,12 @@ class Forecaster(RawForecaster):
         """The delay of the readings that it learned from."""
         return self.farm.measurements.delay or timedelta(0)
 
+    def whole(self) -> "Forecaster":
+        """Itself, for a use that cannot be marked degraded. It raises if a model lacks its weights."""
+        if self.unavailable:
+            raise WindcastError(self.unavailable[0])
+        return self
+
     def mismatch(self, farm: Farm) -> str | None:
         """The key of `farm` that has changed so that this model no longer fits it."""
         return mismatch(self.farm, farm, self.station)

@@ -154,7 +154,7 @@ def champion_findings(
     text = "there is no champion, so a fallback forecasts. `windcast rollback --to` promotes by hand."
     if champion := registry.aliased(model_name(farm, station), CHAMPION):
         try:
-            model = registry.load_for(champion, farm)
+            model = registry.load_for(champion, farm).whole()
         except WindcastError as error:
             text = f"the champion cannot serve. {str(error).rstrip('.')}."
         else:
@@ -170,6 +170,8 @@ def _why_outdated(champion: Forecaster, data: FarmData) -> str:
         return "It was scored by a release that took weather, readings and notices to be known too early."
     if champion.farm.optimistic:
         return "It was fitted on a reanalysis."
+    if champion.unavailable:
+        return champion.unavailable[0]
     findings = drift(champion.farm, data.farm, champion.station)
     # An input may have changed its scale throughout the history, which no fit objects to.
     findings = findings or champion.feed_findings(data, end_of_data(data, [champion.station]))

@@ -39,7 +39,9 @@ class AuditJob(GroupJob):
 
     def write(self, folder: Path, scratch: Path) -> None:
         data, trained = self.load_data(self.prepared), self.store.folder(self.honest)
-        honest = {station: Forecaster.load(model_folder(trained, station)) for station in self.stations}
+        honest = {
+            station: Forecaster.load(model_folder(trained, station)).whole() for station in self.stations
+        }
         origins, cache = data.grid.scheduled(self.until, self.stop), self.store.component_cache
         table = twin_forecasts(data, honest, self.until, origins, self.leak, self.ridge, cache)
         table.attrs.clear()  # the honest replay has the same findings

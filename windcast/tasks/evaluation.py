@@ -116,9 +116,7 @@ class EvaluationJob(Job):
                     for station in fit.stations:
                         forecasters[station] = Forecaster.load(
                             model_folder(output, station), self.store.component_cache
-                        )
-                        if reasons := forecasters[station].unavailable:
-                            raise WindcastError(reasons[0])
+                        ).whole()
                         steps[station] = range(start, stop)
                 yield Fitted(name, data, forecasters, steps)
 

@@ -14,15 +14,12 @@ from mlflow.pyfunc import PythonModel
 from windcast.data.long_table import readings_from_table
 from windcast.data.preparation import prepare
 from windcast.data.readings import live_origin
-from windcast.errors import WindcastError
 from windcast.forecasting.forecaster import Forecaster
 
 
 class WindcastModel(PythonModel):
     def load_context(self, context: Any) -> None:
-        self.forecaster = Forecaster.load(Path(context.artifacts["forecaster"]))
-        if reasons := self.forecaster.unavailable:  # a bare table could not say that it is degraded
-            raise WindcastError(reasons[0])
+        self.forecaster = Forecaster.load(Path(context.artifacts["forecaster"])).whole()
         self.interval = pd.Timedelta(seconds=context.model_config["interval_seconds"])
 
     # MLflow would take a type hint on `model_input` for a schema, and refuse a table.

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
+from scipy.special import ndtri
 
 from windcast._support.environment import default_threads
 from windcast.config.strict import Strict
@@ -17,6 +18,7 @@ from windcast.errors import WindcastError
 from windcast.features.inputs import Inputs, Samples
 from windcast.models.base import FitContext, Model
 from windcast.models.checkpoints import Checkpoint, fetch_checkpoint
+from windcast.postprocessing.quantiles import read_at_scores
 from windcast.storage.atomic import read_json, write_json
 from windcast.storage.chunks import ChunkFolder
 from windcast.storage.digests import digest_file, digest_value, library_version
@@ -89,7 +91,7 @@ class Chronos2(Model):
 
         def compute(batch: np.ndarray) -> np.ndarray:
             """One origin at a time, because a batch changes the rounding."""
-            return np.stack([self._forecast(one[:known].T, one[known:].T) for one in batch])
+            return np.stack([self._forecast(one[:known].T, one[known:].T) for one in batch], dtype=np.float32)
 
         return kept.results(series, compute, shape, KEPT_AT_ONCE)[0].astype(float)
 
@@ -107,8 +109,9 @@ class Chronos2(Model):
         # Loading and forecasting touch torch's global state, so they take turns with fits in other threads.
         with seeded(0, default_threads()):
             pipeline = _pipeline(self.weights, self.settings.device)
-            [quantiles], _ = pipeline.predict_quantiles([task], future.shape[1], list(self.levels))
-        return quantiles[0].numpy()
+            [quantiles] = pipeline.predict([task], future.shape[1])
+        # The library would give its own outermost quantile for any level beyond it.
+        return read_at_scores(quantiles[0].numpy().T.astype(float), pipeline.quantiles, ndtri(self.levels))
 
 
 @lru_cache(2)
