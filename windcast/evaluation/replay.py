@@ -33,12 +33,14 @@ class Fitted(NamedTuple):
     forecasters: dict[str, Forecaster]
     steps: dict[str, range]
 
+    def origins(self, station: str) -> np.ndarray:
+        """The station's scheduled origins, or every step of a period that has none."""
+        steps = self.steps[station]
+        scheduled = self.data.grid.scheduled(steps.start, steps.stop)
+        return scheduled if len(scheduled) else np.array(steps)
+
     def table(self) -> pd.DataFrame:
-        """The backtest table of the scheduled origins, or of every step of a period that has none."""
-        origins = {}
-        for station, steps in self.steps.items():
-            scheduled = self.data.grid.scheduled(steps.start, steps.stop)
-            origins[station] = scheduled if len(scheduled) else np.array(steps)
+        origins = {station: self.origins(station) for station in self.steps}
         return farm_table(self.data, self.forecasters, origins, self.name)
 
 
@@ -67,7 +69,7 @@ def replay(
         tables.append(fit.table())
     tables += further
     if BASELINE not in periods:
-        tables += [_persistence(measured, steps).table() for steps in next(iter(periods.values()))]
+        tables += [persistence_for(measured, steps).table() for steps in next(iter(periods.values()))]
     of_feeds = [finding for each in tables for finding in findings_in(each.attrs)]
     table, of_references = references.beside(pd.concat(tables, ignore_index=True))
     del tables  # as large as the table
@@ -91,7 +93,7 @@ def replay(
             yield [station], rows.drop(columns=unknown), details([station])
 
 
-def _persistence(data: FarmData, steps: dict[str, range]) -> Fitted:
+def persistence_for(data: FarmData, steps: dict[str, range]) -> Fitted:
     recipe = baseline_recipe(BASELINE)
     fitted = {name: fit_forecasters(data, [name], recipe, own.start)[name] for name, own in steps.items()}
     return Fitted(BASELINE, data, fitted, steps)

@@ -190,6 +190,7 @@ def conclude(
         "tasks": {stage: dict(counts) for stage, counts in run.jobs.counts.items()},
         "report": str(folder / REPORT),
         "forecasts": str(folder / FORECASTS),
+        "evaluation": evaluated.relative_to(run.store.root).as_posix(),
         "experiment_id": run.log.tracker.experiment_id,
         "runs": [
             {"recipe": recipe, "station": station, "run_id": run_id}

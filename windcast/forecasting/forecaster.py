@@ -388,14 +388,18 @@ class Forecaster(RawForecaster):
         return Forecast(
             self.station,
             [self.station],
+            free.farm.capacity_of(self.station),
             self.record,
             findings + status.findings(scenarios, origins[-1]),
             origins,
             point=expected.round(9),
             quantiles=finished(metered[..., np.searchsorted(levels, issued)], issued, scenarios.ceiling),
+            levels=levels,
+            distribution=finished(metered, levels, scenarios.ceiling),
             mean=(scenarios.mean(possible, levels) + shift * ~scenarios.in_force).round(9),
             possible=np.where(scenarios.in_force, point, np.nan).round(9),
             ceiling=scenarios.ceiling,
+            announced=scenarios.cases.ceiling[..., 0],
             sources=np.argmax(sources[..., None] == SOURCES, axis=-1),
             deciles=scenarios.quantiles(quantiles_at(raw, self.levels, DECILES), DECILES),
         )

@@ -24,14 +24,18 @@ class Forecast(ByOrigin):
 
     station: str
     stations: list[str]  # whose summed power this is
+    capacity: float  # in the unit of its table
     record: TrackRecord
     findings: list[Finding]  # about its last origin
     origins: np.ndarray  # (n,)
     point: np.ndarray  # (n, leads)
     quantiles: np.ndarray  # (n, leads, the farm's quantiles)
+    levels: Sequence[float]  # the issued ones, the deciles and some in the tails
+    distribution: np.ndarray  # (n, leads, levels) like `quantiles`
     mean: np.ndarray  # (n, leads)
     possible: np.ndarray  # (n, leads) the point forecast without restrictions; NaN where there is none
     ceiling: np.ndarray  # (n, leads) the most that restrictions allow
+    announced: np.ndarray  # (n, leads) the most that is announced
     sources: np.ndarray  # (n, leads) positions in SOURCES
     deciles: np.ndarray  # (n, leads, 9) before calibration, like those of `record`
     meter_breaks: Sequence[MeterBreak] = ()  # in all the readings that it was made from, also later ones
@@ -40,7 +44,7 @@ class Forecast(ByOrigin):
         """The rows that are issued, in the farm's unit. `further` columns have a value for every cell."""
         grid = data.grid
         settings = data.farm.forecast
-        capacity = sum(map(data.farm.capacity_of, self.stations))
+        capacity = self.capacity
         row, lead = np.indices(self.point.shape).reshape(2, -1)
         columns = {
             "station": self.station,

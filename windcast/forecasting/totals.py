@@ -89,17 +89,22 @@ class Total:
         ceiling = self.summed(part.ceiling for part in parts)
         is_free = np.isnan([part.possible for part in parts])
         possible = self.summed(np.where(np.isnan(part.possible), part.point, part.possible) for part in parts)
+        quantiles = finished(read_at_scores(deciles, DECILES, scores).clip(0, 1), levels, ceiling.round(9))
         return Forecast(
             TOTAL,
             self.stations,
+            sum(part.capacity for part in parts),
             record,
             findings=[],
             origins=origins,
             point=self.summed(part.point for part in parts),
-            quantiles=finished(read_at_scores(deciles, DECILES, scores).clip(0, 1), levels, ceiling.round(9)),
+            quantiles=quantiles,
+            levels=levels,
+            distribution=quantiles,
             mean=self.summed(part.mean for part in parts),
             possible=np.where(is_free.all(axis=0), np.nan, possible),
             ceiling=ceiling,
+            announced=self.summed(part.announced for part in parts),
             sources=np.max([part.sources for part in parts], axis=0),
             deciles=deciles,
             meter_breaks=breaks,

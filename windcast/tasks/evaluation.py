@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
+from pydantic import TypeAdapter
 
 from windcast.data.source_files import digest_tables, local_files
 from windcast.errors import InputError, WindcastError
@@ -29,6 +30,7 @@ from windcast.tasks.job import Job, stage_task
 from windcast.tasks.training import explanation_folder, model_folder
 
 FORECASTS, SUMMARY, REPORT = "forecasts.parquet", "summary.json", "report.html"
+FITS, STORED_FITS = "fits.json", TypeAdapter(list[Fit])  # from which a portfolio replays its farms together
 PLOTTED_STATIONS = 12  # a larger farm gets plot files for the whole only; each station keeps its report
 
 
@@ -92,18 +94,17 @@ class EvaluationJob(Job):
         if self.farm.references and replace(self).name != self.name:
             raise WindcastError("A reference changed while it was being read. Run the command again.")
         further = [pd.read_parquet(self.store.folder(ref) / FORECASTS) for ref in self.further]
+        (folder / FITS).write_bytes(STORED_FITS.dump_json(list(self.fits)))
         run = RunDetails(kind=self.kind, findings=self.findings)
         count = len({station for fit in self.fits for station in fit.stations})
-        for stations, table, details in replay(
-            self._fitted(), measured, further, references, run, self.study
-        ):
+        for stations, table, details in replay(self.fitted(), measured, further, references, run, self.study):
             is_farm = len(stations) == count
             own = farm_folder(folder) if is_farm else folder / "stations" / safe_name(stations[0])
             details, plots = self._explained(details, stations[0]), is_farm or count <= PLOTTED_STATIONS
             write_json(own / SUMMARY, write_evaluation(own, table, self.farm, details, plots))
             table.to_parquet(own / FORECASTS, index=False)
 
-    def _fitted(self) -> Iterator[Fitted]:
+    def fitted(self) -> Iterator[Fitted]:
         """The forecasters of all stations, for one recipe and period at a time."""
         for name, group in groupby(self.fits, lambda fit: fit.name):
             fits = list(group)
