@@ -15,7 +15,7 @@ def check(farm_file: FarmLike, station: OneOrMore[str] = None, out: File | None 
     below zero; a meter or weather feed that broke; and no power at all in a farm without weather. These
     degrade it: an implausible capacity factor, power that follows the weather best at a shift of an hour or
     more, and a station without weather. Single values outside physical limits, missing rows and empty cells
-    are notes.
+    are notes. A table of prices that cannot be read stops `check`, and degrades the other commands.
 
     Args:
         farm_file: The farm's YAML file.
@@ -40,6 +40,7 @@ def check(farm_file: FarmLike, station: OneOrMore[str] = None, out: File | None 
     from windcast.config.recipe import Cleaning
     from windcast.config.references import ReferenceInput
     from windcast.data.preparation import prepare
+    from windcast.data.prices import read_prices
     from windcast.data.readings import Readings, choose_stations
     from windcast.data.splits import end_of_data
     from windcast.data.validation import summarize, validate
@@ -70,6 +71,8 @@ def check(farm_file: FarmLike, station: OneOrMore[str] = None, out: File | None 
     rows = rows.assign(time=rows["time"].dt.tz_convert(farm.timezone))
     summaries = {name: summarize(farm, name, own) for name, own in rows.groupby("station")}
     findings += readings.findings + validation.findings + References(farm, readings.stations).findings
+    if prices := read_prices(farm, required=True):
+        findings += prices.findings
     result = Result(
         farm=farm.name,
         unit=farm.unit,

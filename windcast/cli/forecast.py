@@ -25,7 +25,7 @@ def show_forecast(result: Result) -> None:
     if result.out:
         return say(f"Wrote {len(rows)} rows to {result.out}")
     quantiles = [column for column in rows[0] if column.startswith("q")]
-    shown = ("power", quantiles[0], quantiles[-1], "ramp", "mean", "possible")
+    shown = ("power", quantiles[0], quantiles[-1], "ramp", "mean", "possible", "bid")
     columns = {"station": "{station}", "time": "{time:%Y-%m-%d %H:%M}", "source": "{source}"}
     # By index, since a quantile's name may hold a point.
     columns |= {name: f"{{0[{name}]:,.4g}}" for name in shown if name in rows[0]}

@@ -23,6 +23,7 @@ from windcast.config.operations import (
     Schedule,
     without_credentials,
 )
+from windcast.config.prices import PriceSpec
 from windcast.config.quantities import SHARES, WATTS, PositiveDuration, Power, parse_power, zone_name
 from windcast.config.references import Reference, ReferenceName, input_sources
 from windcast.config.sources import MeasurementSource, Source, as_list, station_values
@@ -36,7 +37,7 @@ SOURCE_KEYS = ("capacity", "measurements", "weather", "site", "references", "ava
 _NOT_KEYS = ("folder", "horizon_name", "file", "since")
 # Keys of which a section takes only one, each group with a pattern for the sections that have it.
 _ALTERNATIVES = {
-    ("path", "sql", "frame"): r"measurements|weather|availability|references\.[^.]+",
+    ("path", "sql", "frame"): r"measurements|weather|availability|prices|references\.[^.]+",
     ("at", "every"): r"forecast|horizons\.[^.]+",
     ("covers", "horizon"): r"forecast|horizons\.[^.]+",
 }
@@ -94,6 +95,8 @@ class Farm(Strict):
     """Where the farm is: one place, or a mapping from station to place."""
     references: dict[ReferenceName, Reference] = {}
     """Other people's power forecasts by name, to be scored or corrected."""
+    prices: PriceSpec | None = None
+    """What an imbalance costs. Forecasts then have a `bid`, and scores include its cost."""
     deliver: Deliveries = []
     """The files that each forecast is sent as."""
     availability: NoticeSource | list[NoticeSource] | None = None
@@ -155,6 +158,8 @@ class Farm(Strict):
             if self.unit != "pu" and delivery.unit in SHARES:
                 yield f"{about}: unit must be a power or an energy, such as MW or MWh."
             for column in delivery.columns or ():
+                if column == "bid" and not self.prices:
+                    yield f"{about}: the column 'bid' needs 'prices'."
                 if column not in known:
                     yield f"{about}: the forecast has no column {column!r}. {suggest(column, known)}"
 
@@ -180,7 +185,8 @@ class Farm(Strict):
     @property
     def sources(self) -> list[Source]:
         """Every section that names a table or a grid."""
-        return [self.measurements, *self.weather_sources, *self.notice_sources, *self.references.values()]
+        scored = [*self.references.values(), *([self.prices] if self.prices and self.prices.origins else [])]
+        return [self.measurements, *self.weather_sources, *self.notice_sources, *scored]
 
     @property
     def announces(self) -> bool:

@@ -18,7 +18,7 @@ from windcast.errors import suggest
 EACH_ORIGIN = "each origin"
 _PLACEHOLDERS = ("farm", "horizon", "station", "day", "origin")  # what a path may hold in braces
 MAIN_HORIZON = "main"  # {horizon} for the farm's `forecast` section
-POWER_COLUMNS = ("power", "mean", "possible")  # beside the quantiles
+POWER_COLUMNS = ("power", "mean", "possible", "bid")  # beside the quantiles
 OTHER_COLUMNS = ("station", "origin", "time", "start", "end", "lead", "unit", "source")
 _FORMATS = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet", ".json": "json"}
 

@@ -13,6 +13,7 @@ import pandas as pd
 from windcast.config import Farm
 from windcast.config.grid import Grid
 from windcast.data.cleaning import last_valid
+from windcast.data.prices import Prices
 from windcast.data.stored import load_values, save_values
 from windcast.reading.context import ALL_STATIONS
 from windcast.weather.combination import Combination, CombinedRuns
@@ -90,6 +91,7 @@ class FarmData:
     notices: pd.DataFrame | None = None
     reading_steps: Sequence[int] = (1, 0)  # how many steps one reading spans, and a step that starts one
     holds_weather: bool = False  # where the runs end, the as-of view repeats their last values
+    prices: Prices | None = None  # for bids; they are never saved, and no model reads them
 
     @cached_property
     def grid(self) -> Grid:

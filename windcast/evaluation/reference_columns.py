@@ -9,6 +9,7 @@ from windcast.config.farm import Farm
 from windcast.config.forecast import TOTAL
 from windcast.config.grid import microseconds
 from windcast.config.references import variable_of
+from windcast.data.known import known_at_origins
 from windcast.errors import InputError
 from windcast.evaluation.comparison import row_capacities
 from windcast.findings import Finding, degraded
@@ -82,16 +83,3 @@ class References:
             "it is never known at our origins, as each value is issued or delivered after them."
             f" Check the issue times, zone and delay under 'references.{name}', or forecast later."
         )
-
-
-def known_at_origins(runs: pd.DataFrame, delay: pd.Timedelta, rows: pd.DataFrame) -> pd.DataFrame:
-    """For each of `rows` (station, origin, time), the values of the newest run delivered by its origin."""
-
-    def keyed(table: pd.DataFrame, known: pd.Series) -> pd.DataFrame:
-        station = pd.Index(runs["station"].unique()).get_indexer(table["station"])
-        keys = {"station": station, "time": microseconds(table["time"]), "known": microseconds(known)}
-        return table.assign(**keys).sort_values("known")
-
-    wanted, offered = keyed(rows, rows["origin"]), keyed(runs, runs["issue_time"] + delay)
-    found = pd.merge_asof(wanted, offered, on="known", by=["station", "time"])
-    return found[runs.columns[3:]].set_axis(wanted.index).reindex(rows.index)

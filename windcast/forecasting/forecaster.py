@@ -57,7 +57,17 @@ ABOUT = "forecaster.json"
 BLEND, PRETRAINED = "blend", "pretrained"
 RECORD = "record.npz"
 HELD_OUT = "held_out.npy"
-NOT_STORED = {"folder", "file", "source_timeout", "schedule", "monitor", "horizons", "deliver", "retention"}
+NOT_STORED = {
+    "folder",
+    "file",
+    "source_timeout",
+    "schedule",
+    "monitor",
+    "horizons",
+    "deliver",
+    "retention",
+    "prices",
+}
 WITHOUT_IT = "The other members forecast without that model."
 UNCALIBRATED = (
     "no forecast at the end of its history had all its inputs, so its intervals are not calibrated."
@@ -399,7 +409,7 @@ class Forecaster(RawForecaster):
             mean=(scenarios.mean(possible, levels) + shift * ~scenarios.in_force).round(9),
             possible=np.where(scenarios.in_force, point, np.nan).round(9),
             ceiling=scenarios.ceiling,
-            announced=scenarios.cases.ceiling[..., 0],
+            announced=scenarios.announced,
             sources=np.argmax(sources[..., None] == SOURCES, axis=-1),
             deciles=scenarios.quantiles(quantiles_at(raw, self.levels, DECILES), DECILES),
         )

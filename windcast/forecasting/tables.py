@@ -14,6 +14,7 @@ from windcast.features.inputs import ByOrigin
 from windcast.findings import Finding
 from windcast.forecasting.fallbacks import SOURCES
 from windcast.forecasting.feeds.meter import MeterBreak, without_readings
+from windcast.postprocessing.bids import best_bids
 from windcast.postprocessing.ramps import ramp_probability, ramps_in
 from windcast.postprocessing.track_record import TrackRecord
 
@@ -65,7 +66,12 @@ class Forecast(ByOrigin):
         }
         if data.farm.announces or not np.isnan(self.possible[covered]).all():
             columns["possible"] = self.possible.ravel() * capacity
-        return pd.DataFrame(columns)[covered.ravel()].reset_index(drop=True)
+        table = pd.DataFrame(columns)
+        if data.prices:
+            costs = data.prices.expected(table)
+            bids = best_bids(self.distribution[row, lead], self.levels, costs, self.announced.ravel())
+            table["bid"] = bids * capacity
+        return table[covered.ravel()].reset_index(drop=True)
 
     def scored_table(self, data: FarmData, recipe: str) -> pd.DataFrame:
         """The table of a backtest: with the recipe's name and what was measured."""

@@ -127,6 +127,8 @@ def live_forecast(
     findings += about_runs(used)
 
     tables = [answer.table for answer in answers.values()]
+    if live.prices:
+        findings += live.prices.findings_for(tables[0])
     if has_total:
         tables += _total(
             live, answers, all_stations, origin, findings, is_optional=bool(wanted) and not total
@@ -240,7 +242,7 @@ def _answer(live: LiveFarm, candidate: Candidate, origin: Origin) -> Answer:
     """A model's forecast, from the data as it was fitted: with its own delays, cleaned by its own recipe."""
     forecaster, version = candidate.forecaster, candidate.version
     farm = without_mistyped_capacity(forecaster.farm, forecaster.as_fitted(live.farm))
-    data = live.prepared(forecaster.recipe.cleaning, origin.instant, farm)
+    data = replace(live.prepared(forecaster.recipe.cleaning, origin.instant, farm), prices=live.prices)
     key = forecaster.station, version.source if version else candidate.source
     forecast = live.once(origin.instant, key, lambda: forecaster.forecast(data, np.array([origin.step])))
     return Answer(candidate, data, forecast, _table(forecast, data, candidate.source), key)

@@ -13,6 +13,7 @@ from windcast.config.grid import Grid
 from windcast.config.recipe import Cleaning
 from windcast.data.dataset import FarmData
 from windcast.data.preparation import prepare
+from windcast.data.prices import read_prices
 from windcast.data.readings import Readings
 from windcast.data.source_files import digest_readings, is_on_disk, local_files
 from windcast.errors import DataError, InputError
@@ -40,7 +41,7 @@ SPARE = pd.Timedelta(days=7)  # further back than asked, as the next station's m
 class LiveFarm:
     """A farm's data and models, kept warm between forecasts. Not for two threads.
 
-    `refresh` sets its `readings`. Unless it `fetches`, it makes do with the weather that is there.
+    `refresh` sets its `readings` and `prices`. Unless it `fetches`, it makes do with the weather it has.
     """
 
     def __init__(self, farm: Farm, fetches: bool = True) -> None:
@@ -64,6 +65,7 @@ class LiveFarm:
         if not is_on_disk(self.farm):
             self._stamp = None
         self._read_if_changed()
+        self.prices = read_prices(self.farm, live=True)
 
     def fetch_weather(self, origin: pd.Timestamp) -> list[Finding]:
         """Fetches and reads the weather that is new for this origin, and returns the findings of fetching."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
 from pathlib import Path
 from typing import Any, Literal
@@ -9,6 +10,8 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import TypeAdapter
 
+from windcast.data.dataset import FarmData
+from windcast.data.prices import Prices, read_prices
 from windcast.data.source_files import digest_tables, local_files
 from windcast.errors import InputError, WindcastError
 from windcast.evaluation.comparison import BASELINE
@@ -60,8 +63,17 @@ class EvaluationJob(Job):
     def needs_gpu(self) -> bool:
         return any(model.is_pretrained for fit in self.fits for model in models_of(fit.recipe))
 
+    @cached_property
+    def prices(self) -> Prices | None:
+        """Read once, so that the cache key and the output rest on the same rows."""
+        return read_prices(self.farm)
+
+    def load_data(self, prepared: Ref) -> FarmData:
+        return replace(super().load_data(prepared), prices=self.prices)
+
     def identity(self) -> Any:
-        farm = self.farm_keys("name", "hemisphere", "forecast", "references")
+        farm = self.farm_keys("name", "hemisphere", "forecast", "references", "prices")
+        prices = self.prices and [digest_tables([self.prices.runs]), as_keys(self.prices.findings)]
         files = {name: self._reference_digests(name) for name in self.farm.references}
         fits = [
             (
@@ -75,7 +87,7 @@ class EvaluationJob(Job):
             )
             for fit in self.fits
         ]
-        return [self.kind, fits, as_keys(self.findings), self.further, self.study, farm, files]
+        return [self.kind, fits, as_keys(self.findings), self.further, self.study, farm, files, prices]
 
     def _reference_digests(self, name: str) -> list[tuple[str, str]] | str:
         """The digests of a reference's files or rows; or why there are none, which the report will say."""

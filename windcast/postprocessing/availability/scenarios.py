@@ -4,6 +4,7 @@ One such case is a storm's cut-out, which a history with few storms cannot teach
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -34,6 +35,7 @@ class Scenarios:
     weights: np.ndarray  # (n, leads, cases), summing to 1
     cases: Restriction  # (n, leads, cases)
     wander: np.ndarray  # (n,) the standard deviation of readings at a ceiling, as a share of it
+    announced: Any = 1.0  # (n, leads) the most that notices, phases and the meter's own columns allow
 
     @property
     def in_force(self) -> np.ndarray:

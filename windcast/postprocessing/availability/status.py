@@ -174,6 +174,8 @@ class Status:
         eased = planned.ceiling > planned_now.ceiling + NEAR
         carried = weights[:, None] * np.minimum(lasting / 0.95, 1.0) * np.where(eased, 0.5, 1.0)
         weights = np.dstack([(1 - carried.sum(axis=-1)).round(5).clip(min=0), carried])
+        # A bound that only the meter's columns state has no end, unless the notices ease.
+        by_meter = np.where(differs[stated] & ~eased[..., 0], declared.ceiling[stated], 1.0)
         return Scenarios(
             weights / weights.sum(axis=-1, keepdims=True),
             Restriction(
@@ -181,6 +183,7 @@ class Status:
                 _beside_plan(cases.limit, planned.limit, planned_now.limit),
             ),
             self._wander(now),
+            np.minimum(announced.ceiling[ahead], by_meter),
         )
 
     def _wander(self, now: np.ndarray) -> np.ndarray:
