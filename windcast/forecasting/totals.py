@@ -1,155 +1,134 @@
-"""The forecast of several stations' summed power, and the table that holds it beside their own.
+"""Joint paths of several stations, the forecast of their sum, and the table that holds it beside their own.
 
-Its quantiles come from joint draws of the stations' errors (a Gaussian copula), and are then calibrated
-like a station's.
+Both read the stations' issued distributions at draws from one model of dependence.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import partial, reduce
+from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from windcast.config.forecast import DECILES, TOTAL
-from windcast.config.recipe import Calibration
 from windcast.data.dataset import FarmData
 from windcast.data.splits import require_distinct_total
-from windcast.data.truth import actual_shares
 from windcast.findings import as_keys
 from windcast.forecasting.feeds.guard import FEED_KINDS
-from windcast.forecasting.feeds.meter import without_readings
 from windcast.forecasting.forecaster import Forecaster
-from windcast.forecasting.tables import Forecast, summed_share
-from windcast.postprocessing.calibration import after_refit, calibrated_scores, count_levels, finished
-from windcast.postprocessing.quantiles import level_range, read_at_scores
+from windcast.forecasting.tables import Forecast
+from windcast.postprocessing.calibration import finished
+from windcast.postprocessing.dependence import Dependence
+from windcast.postprocessing.quantiles import Levels, quantiles_at, read_at_scores
 from windcast.postprocessing.track_record import TrackRecord
 
-DRAWS = 256
-DECILE_RANKS = [int(level * DRAWS) for level in DECILES]
-PRIOR_CORRELATION = 0.5  # for stations whose records do not overlap
-PRIOR_CELLS = 20.0  # what that prior is worth
+DRAWS = 1000  # behind a total's quantiles
+ENDS = (1e-6, 1 - 1e-6)  # levels that no draw passes
 
 
-class Total:
-    def __init__(self, data: FarmData, forecasters: Sequence[Forecaster]) -> None:
-        self.data = data
-        self.forecasters = forecasters
-        self.stations = [each.station for each in forecasters]
-        self.summed = partial(summed_share, data, self.stations)
-        records = [each.record for each in forecasters]
-        self.mixings = _copula(records)
+def joint_paths(forecasts: Sequence[Forecast], count: int) -> np.ndarray:
+    """(stations, count, leads) Equally likely paths, as shares of each station's capacity.
 
-        # The total's own track record, at the origins that those of the stations share.
-        origins = reduce(np.intersect1d, (each.origins for each in records))
-        deciles = self._deciles([each.deciles[np.isin(each.origins, origins)] for each in records])
-        steps = records[0].start + np.arange(len(records[0].measured))
-        self.record = TrackRecord(origins, deciles, steps[0], self.summed(each.at(steps) for each in records))
+    The forecasts are of one origin, which seeds the draws. In each cell, the paths take the values of its
+    distribution at `count` evenly spaced levels; the model of dependence says which path takes which.
+    """
+    random = np.random.default_rng(abs(forecasts[0].origins.item()))
+    paths = Dependence([each.record for each in forecasts]).draw(count, random)
+    for own, each in zip(paths, forecasts, strict=True):
+        values = quantiles_at(each.distribution[0], each.levels, _even_levels(count))
+        np.put_along_axis(own, own.argsort(axis=0), np.minimum(values.T, each.ceiling), axis=0)
+    return paths.round(9)
 
-    def forecast(self, parts: Sequence[Forecast]) -> Forecast:
-        """The total of the stations' forecasts, which have the same origins."""
-        data = self.data
-        forecasters = self.forecasters
-        origins = parts[0].origins
-        record = self.record
-        breaks = [each for part in parts for each in part.meter_breaks if each.station == part.station]
-        trusted = without_readings(data, breaks, once_found=True)  # no calibration may learn from the others
-        own = [each.recipe.calibration for each in forecasters]
-        lenient = any(each.lenient for each in own)
 
-        def replay(origins: np.ndarray, spacing: float) -> np.ndarray:
-            if not len(origins):
-                return np.zeros((0, *held_out.shape))
-            actual = self.summed(actual_shares(trusted, station, origins) for station in self.stations)
-            deciles = self._deciles(
-                [
-                    replace(each, held_out=None).forecast(data, origins, part.meter_breaks).deciles
-                    for each, part in zip(forecasters, parts, strict=True)
-                ]
-            )
-            return count_levels(deciles, DECILES, actual, spacing, lenient)
+def total_of(
+    name: str, forecasts: Sequence[Forecast], levels: Sequence[float], ramps: bool = False
+) -> Forecast:
+    """The forecast of the sum, as a station called `name`, from forecasts that have the same origins.
 
-        held_out = count_levels(record.deciles, DECILES, record.actual, record.spacing, lenient).sum(axis=0)
-        if any(each.recipe.refit for each in forecasters):
-            held_out = after_refit(held_out)
-        levels = data.farm.forecast.quantiles
-        scores, _ = calibrated_scores(
-            data,
-            origins,
-            levels,
-            Calibration(
-                adapt=min(each.adapt for each in own), track_coverage=all(each.track_coverage for each in own)
-            ),
-            held_out if all(each.enabled for each in own) else None,
-            max(each.fitted_until for each in forecasters),
-            replay,
+    Its quantiles at `levels` are those that the sum of very many `joint_paths` has. Only with `ramps` has it
+    the track record and the raw deciles that the probability of a ramp needs.
+    """
+    capacities = np.array([each.capacity for each in forecasts])
+    weights = capacities / capacities.sum()
+    records = [each.record for each in forecasts]
+    draws = _draws_by_band(Dependence(records), weights)
+
+    def summed(shares: Iterable[np.ndarray]) -> np.ndarray:
+        return np.tensordot(weights, list(shares), 1)
+
+    def of_sum(quantiles: Sequence[np.ndarray], levels: Levels) -> np.ndarray:
+        """(n, leads, levels) The quantiles of the sum, from each station's at the same levels."""
+        if len(quantiles) == 1:
+            return quantiles[0]
+        knots = sorted([*ENDS, *levels])
+        tops = [np.maximum(own[..., -1:], 1.0) for own in quantiles]
+        values = np.dstack(
+            [
+                weight * np.minimum(quantiles_at(own, levels, knots), top)
+                for weight, own, top in zip(weights, quantiles, tops, strict=True)
+            ]
         )
-        deciles = self._deciles([part.deciles for part in parts])
-        ceiling = self.summed(part.ceiling for part in parts)
-        is_free = np.isnan([part.possible for part in parts])
-        possible = self.summed(np.where(np.isnan(part.possible), part.point, part.possible) for part in parts)
-        quantiles = finished(read_at_scores(deciles, DECILES, scores).clip(0, 1), levels, ceiling.round(9))
-        return Forecast(
-            TOTAL,
-            self.stations,
-            sum(part.capacity for part in parts),
-            record,
-            findings=[],
-            origins=origins,
-            point=self.summed(part.point for part in parts),
-            quantiles=quantiles,
-            levels=levels,
-            distribution=quantiles,
-            mean=self.summed(part.mean for part in parts),
-            possible=np.where(is_free.all(axis=0), np.nan, possible),
-            ceiling=ceiling,
-            announced=self.summed(part.announced for part in parts),
-            sources=np.max([part.sources for part in parts], axis=0),
-            deciles=deciles,
-            meter_breaks=breaks,
-        )
-
-    def _deciles(self, of_stations: Sequence[np.ndarray]) -> np.ndarray:
-        """(n, leads, 9) The deciles of the sum, from those of each station."""
         by_lead = []
-        for lead, mixings in enumerate(self.mixings):
-            draws = (
-                (own[:, lead] @ mixing).clip(0, 1) for own, mixing in zip(of_stations, mixings, strict=True)
-            )
-            by_lead.append(np.sort(self.summed(draws))[:, DECILE_RANKS])
+        for band, scores in draws:
+            mixing = np.vstack([read_at_scores(np.eye(len(knots)), knots, own) for own in scores])
+            for lead in band:
+                by_lead.append(quantiles_at(np.sort(values[:, lead] @ mixing), _even_levels(DRAWS), levels))
         return np.stack(by_lead, axis=1)
 
+    all_levels = sorted({*levels, *(level for each in forecasts for level in each.levels)})
+    ceiling = summed(each.ceiling for each in forecasts).round(9)
+    distribution = of_sum(
+        [quantiles_at(each.distribution, each.levels, all_levels) for each in forecasts], all_levels
+    )
+    deciles = quantiles_at(distribution, all_levels, DECILES)
+    record = TrackRecord(np.arange(0), deciles[:0], 0, np.zeros(0))
+    if ramps:
+        deciles = of_sum([each.deciles for each in forecasts], DECILES)
+        shared = reduce(np.intersect1d, (each.origins for each in records))
+        held_out = of_sum([each.deciles[np.isin(each.origins, shared)] for each in records], DECILES)
+        steps = records[0].start + np.arange(len(records[0].measured))
+        record = TrackRecord(shared, held_out, records[0].start, summed(each.at(steps) for each in records))
+    is_free = np.isnan([each.possible for each in forecasts])
+    possible = summed(
+        np.where(is_free, [each.point for each in forecasts], [each.possible for each in forecasts])
+    )
+    distribution = finished(distribution, all_levels, ceiling)
+    return Forecast(
+        name,
+        [each.station for each in forecasts],
+        capacities.sum(),
+        record,
+        findings=[],
+        origins=forecasts[0].origins,
+        point=summed(each.point for each in forecasts),
+        quantiles=distribution[..., np.searchsorted(all_levels, levels)],
+        levels=all_levels,
+        distribution=distribution,
+        mean=summed(each.mean for each in forecasts),
+        possible=np.where(is_free.all(axis=0), np.nan, possible),
+        ceiling=ceiling,
+        announced=summed(each.announced for each in forecasts),
+        sources=np.max([each.sources for each in forecasts], axis=0),
+        deciles=deciles,
+        meter_breaks=[
+            found for each in forecasts for found in each.meter_breaks if found.station == each.station
+        ],
+    )
 
-def _copula(records: Sequence[TrackRecord]) -> list[np.ndarray]:
-    """For each lead, the weights (stations, 9, draws) that turn the stations' deciles into joint draws.
 
-    The covariance of the errors, as normal scores, is fitted for bands of leads that double in length. A
-    variance above 1 says that a station's raw quantiles are too narrow.
-    """
-    from scipy.stats import qmc
+def _even_levels(count: int) -> np.ndarray:
+    return (np.arange(count) + 0.5) / count
 
-    origins = reduce(np.union1d, (record.origins for record in records))
-    stations = len(records)
-    leads = records[0].deciles.shape[1]
-    scores = np.full((stations, len(origins), leads), np.nan)
-    for own, record in zip(scores, records, strict=True):
-        level = np.mean(level_range(record.deciles, DECILES, record.actual), axis=0)
-        own[np.isin(origins, record.origins)] = ndtri(level).clip(-2.5, 2.5)
 
-    normal = ndtri(qmc.Sobol(stations, seed=0).random(DRAWS).clip(1e-4, 1 - 1e-4)).T
-    prior = PRIOR_CORRELATION + (1 - PRIOR_CORRELATION) * np.eye(stations)
-    mixings: list[np.ndarray] = []
-    for band in np.split(scores, 2 ** np.arange(1, leads.bit_length()) - 1, axis=-1):
-        cells = band.reshape(stations, -1)
-        known = np.isfinite(cells).astype(float)
-        values = np.nan_to_num(cells)
-        variances, axes = np.linalg.eigh(
-            (values @ values.T + PRIOR_CELLS * prior) / (known @ known.T + PRIOR_CELLS)
-        )
-        draws = (axes * np.sqrt(variances.clip(min=0)))[:, ::-1] @ normal
-        mixings += [read_at_scores(np.eye(len(DECILES))[None], DECILES, draws[:, None])] * band.shape[-1]
-    return mixings
+def _draws_by_band(dependence: Dependence, weights: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each band of leads, with joint normal scores (stations, DRAWS) whose weighted sum is evenly spread."""
+    noise = np.random.default_rng(0).standard_normal((len(weights), DRAWS))
+    draws = []
+    for band, root in dependence.bands():
+        along = weights @ root / np.linalg.norm(weights @ root)
+        even = noise + np.outer(along, ndtri(_even_levels(DRAWS)) - along @ noise)
+        draws.append((band, root @ even))
+    return draws
 
 
 def farm_table(
@@ -166,11 +145,12 @@ def farm_table(
     require_distinct_total(data)
     forecasts = [forecaster.forecast(data, origins[station]) for station, forecaster in forecasters.items()]
     shared = reduce(np.intersect1d, (each.origins for each in forecasts))
-    if data.farm.forecast.total and len(shared) and len(forecasts) >= min(2, len(data.series)):
+    settings = data.farm.forecast
+    if settings.total and len(shared) and len(forecasts) >= min(2, len(data.series)):
         parts = [
             each.take(np.intersect1d(each.origins, shared, return_indices=True)[1]) for each in forecasts
         ]
-        forecasts.append(Total(data, list(forecasters.values())).forecast(parts))
+        forecasts.append(total_of(TOTAL, parts, settings.quantiles, bool(settings.ramp)))
     tables = [each.table(data) if recipe is None else each.scored_table(data, recipe) for each in forecasts]
     findings = [
         found for each in forecasts for found in each.findings if recipe is None or found.kind in FEED_KINDS

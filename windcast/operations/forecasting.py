@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from windcast.config import Farm
+from windcast.config.forecast import TOTAL
 from windcast.config.grid import parse_instant
 from windcast.config.quantities import format_duration
 from windcast.config.recipe import Cleaning
@@ -23,7 +24,7 @@ from windcast.forecasting.changes import drift, without_mistyped_capacity
 from windcast.forecasting.fallbacks import MODEL
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.tables import Forecast
-from windcast.forecasting.totals import Total
+from windcast.forecasting.totals import total_of
 from windcast.operations.candidates import Candidate, UntrainedError
 from windcast.operations.live_data import LiveFarm, newest_readings, origin_due, with_declared
 from windcast.operations.records import last_forecasts
@@ -264,10 +265,12 @@ def _total(
     candidates, datas, forecasts, _, keys = zip(*answers.values(), strict=True)
     farm, series = datas[0].farm, {name: answer.data.series_of(name) for name, answer in answers.items()}
     farm = farm.model_copy(update={"forecast": farm.forecast.model_copy(update={"total": True})})
-    data, forecasters = replace(datas[0], farm=farm, series=series), [each.forecaster for each in candidates]
+    data, settings = replace(datas[0], farm=farm, series=series), farm.forecast
     try:
         require_distinct_total(data)
-        forecast = live.once(origin.instant, keys, lambda: Total(data, forecasters).forecast(forecasts))
+        forecast = live.once(
+            origin.instant, keys, lambda: total_of(TOTAL, forecasts, settings.quantiles, bool(settings.ramp))
+        )
         yield _table(forecast, data, min({each.source for each in candidates} - {MODEL}, default=MODEL))
     except Exception as error:
         findings.append(degraded("no_total", f"The total is left out: {type(error).__name__}: {error}"))
