@@ -5,7 +5,7 @@ from windcast.api import Result
 from windcast.cli.command import command
 from windcast.cli.options import time
 from windcast.cli.output import say, show_records
-from windcast.cli.scores import show_references, title_of
+from windcast.cli.scores import show_costs, show_references, title_of
 
 
 def show_monitor(result: Result) -> None:
@@ -31,6 +31,7 @@ def show_monitor(result: Result) -> None:
                 say(f"Station {report['station']}: {breach}.")
                 breached = True
     show_references(result)
+    show_costs(result)
     if not result.alarm:
         say("No new alarm: one was raised within monitor.quiet." if breached else "No alarm.")
     elif result.events:

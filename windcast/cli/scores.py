@@ -20,6 +20,7 @@ def show_scores(result: Result) -> None:
     }
     show_records(columns, result.leaderboard)
     show_references(result)
+    show_costs(result)
     models = result.get("models", [])
     for model in models[:MODELS_SHOWN]:
         standing = "is the champion" if model["champion"] else "was not promoted"
@@ -53,12 +54,26 @@ def show_references(result: Result) -> None:
     records = []
     for row in result.get("references", []):
         metric = "mae" if row["levels"] in ("", "q50") else "pinball"
-        names = [
-            f"{row['recipe']} / {row['reference']}",
-            row.get("horizon"),
-            "total" * (row["scope"] == "total"),
-        ]
-        name = ", ".join(filter(None, names))
+        name = _named(row, row["reference"])
         records.append(dict(row, name=name, skill=row[f"skill_{metric}"], p=row[f"p_value_{metric}"]))
     if records:
         show_records(columns, records)
+
+
+def show_costs(result: Result) -> None:
+    """Show what each bidder's imbalances cost, and how much more that is than those of our bid."""
+    columns = {
+        "Ours / bidder": "{name}",
+        "Rows": "{rows:,}",
+        "No price": "{unpriced:,}",
+        "Cost a MWh": "{cost:z,.2f} {currency}",
+        "Above the bid": "{difference:+z,.2f}",
+        "95 % interval": "{difference_low:+z,.2f} to {difference_high:+z,.2f}",
+    }
+    if records := [dict(row, name=_named(row, row["bidder"])) for row in result.get("costs", [])]:
+        show_records(columns, records)
+
+
+def _named(row: dict, rival: str) -> str:
+    names = [f"{row['recipe']} / {rival}", row.get("horizon"), "total" * (row["scope"] == "total")]
+    return ", ".join(filter(None, names))

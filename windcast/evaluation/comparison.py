@@ -58,6 +58,11 @@ class Comparison:
         return list(self.forecasts)
 
     @property
+    def contenders(self) -> list[str]:
+        """The recipes other than the baseline, or that if it is alone."""
+        return [recipe for recipe in self.recipes if recipe != BASELINE] or [BASELINE]
+
+    @property
     def rows(self) -> pd.DataFrame:
         """The first recipe's rows, for what all recipes share: station, origin, time, lead and actual."""
         return self.forecasts[self.recipes[0]]

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from windcast.data.prices import Prices
 from windcast.findings import Finding
 
 # An audit names its recipes with these endings.
@@ -39,6 +40,8 @@ class RunDetails:
     credits: list[str] = field(default_factory=list)
     # Of a study: a backtest table of rows that the models were fitted on.
     training: pd.DataFrame | None = None
+    # Those that the bids were made from. By default the farm's are read.
+    prices: Prices | None = None
 
 
 def with_labels(explanation: pd.DataFrame) -> pd.DataFrame:

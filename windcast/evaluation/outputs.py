@@ -8,7 +8,9 @@ import pandas as pd
 
 from windcast._support.plain import plain
 from windcast.config.farm import Farm
+from windcast.data.prices import read_prices
 from windcast.data.writing import write_table
+from windcast.evaluation.costs import cost_rows
 from windcast.evaluation.details import RunDetails, with_labels
 from windcast.evaluation.report import run_charts
 from windcast.evaluation.report.page import template
@@ -24,13 +26,13 @@ def write_evaluation(
 ) -> dict[str, Any]:
     """Write report.html, the tables as CSV and, with `plots`, plots/*.png. Safe to call from threads.
 
-    Returns a JSON-safe summary: `verdict`, `leaderboard`, `by_lead`, `by_month`, `references`, `findings`
-    with `warnings` and `degraded` and, if the farm's total was scored, its leaderboard as `total`.
+    Returns a JSON-safe summary: `verdict`, `leaderboard`, `by_lead`, `by_month`, `references`, `costs`,
+    `findings` with `warnings` and `degraded` and, if the farm's total was scored, its leaderboard as `total`.
 
     The report is one file that works offline and in MLflow's artifact view. It shows the verdict,
-    leaderboard, references, forecasts, errors, reliability, the farm's total, the data's power curve and
-    availability, and what the model learned. A chart that draws only part of its data says so; scores always
-    use all rows. Beside it are:
+    leaderboard, references, costs, forecasts, errors, reliability, the farm's total, the data's power curve
+    and availability, and what the model learned. A chart that draws only part of its data says so; scores
+    always use all rows. Beside it are:
 
     - `leaderboard.csv`: a row a recipe, best pinball first.
     - `by_lead.csv`, `by_month.csv`, `by_season.csv`, `by_year.csv`, `by_station.csv`: all metrics for each
@@ -40,6 +42,7 @@ def write_evaluation(
     - `reliability.csv`, also `_by_lead`, `_by_season` and `_of_ramps`: stated against observed shares.
     - `references.csv`, also `_by_lead` and `_by_month`.
     - `total/`: the same tables for the farm's total.
+    - `costs.csv`: with `prices`, what the imbalances of each bidder cost, for the stations and the total.
     - `explanations/`: the model's weights and tables in full. In `weather_sources.csv`, `weight` is a
       source's part when all are there (0 if the fit saw too little of it), `nmae` the error of a plain power
       curve on it alone, `nmae_combined` that of the combined wind on the same rows, and `share_of_rows` what
@@ -54,17 +57,22 @@ def write_evaluation(
     results = evaluate(table, farm, details)
     of_total = results.total.tables if results.total else {}
     scores = results.tables | {f"total/{name}": frame for name, frame in of_total.items()}
+    findings = score_findings(results)
+    prices = details.prices or read_prices(farm)
+    findings += prices.findings if prices else []
+    if costs := list(cost_rows(table, farm, prices)):
+        scores["costs"] = pd.DataFrame(costs)
     tables = {name: _marked(frame, results) for name, frame in scores.items()}
     for name, frame in details.explanations.items():
         tables[f"explanations/{safe_name(name)}"] = with_labels(frame)
     for name, frame in tables.items():
         write_table(frame, folder / f"{name}.csv")
 
-    findings = score_findings(results)
     summary = {
         "verdict": verdict(results),
         **{name: tables[name].to_dict("records") for name in ("leaderboard", "by_lead", "by_month")},
         "references": _marked(results.against_references, results).to_dict("records"),
+        "costs": costs,
         **as_keys(findings),
     }
     if of_total:
@@ -74,7 +82,12 @@ def write_evaluation(
     charts["data"] = run_charts.data_charts(details.readings, farm)
     charts["model"] = run_charts.model_charts(details, farm)
     page = template("report.html").render(
-        results=results, charts=charts, verdict=summary["verdict"], notes=findings, run_charts=run_charts
+        results=results,
+        charts=charts,
+        verdict=summary["verdict"],
+        notes=findings,
+        costs=costs,
+        run_charts=run_charts,
     )
     write_text(folder / "report.html", page)
     if plots:

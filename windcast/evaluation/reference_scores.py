@@ -26,9 +26,10 @@ from typing import Any
 
 import pandas as pd
 
+from windcast.config.farm import Farm
 from windcast.config.forecast import quantile_column
 from windcast.config.references import variable_of
-from windcast.evaluation.comparison import BASELINE, By, Comparison, stacked
+from windcast.evaluation.comparison import By, Comparison, stacked
 from windcast.evaluation.scores import recipe_scores
 from windcast.evaluation.significance import METRICS, OriginLosses
 
@@ -57,28 +58,38 @@ def with_scopes(**tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def reference_metrics(rows: Iterable[Mapping[Any, Any]]) -> dict[str, float]:
-    """One recipe's rows of the overall table as named numbers, such as `references/vendor/skill_mae`."""
+def reference_metrics(
+    rows: Iterable[Mapping[Any, Any]], section: str = "references", rival: str = "reference"
+) -> dict[str, float]:
+    """One recipe's rows of the overall table as named numbers, such as `references/vendor/skill_mae`.
+
+    It also serves the rows of another `section`, in which the column `rival` has the names.
+    """
     return {
-        f"references/{row['reference']}/{'total/' * (row['scope'] == 'total')}{key}": value
+        f"{section}/{row[rival]}/{'total/' * (row['scope'] == 'total')}{key}": value
         for row in rows
         for key, value in row.items()
         if isinstance(value, int | float) and math.isfinite(value)
     }
 
 
+def stated_quantiles(rows: pd.DataFrame, farm: Farm, name: str) -> dict[float, pd.Series]:
+    """By level, the quantiles that a reference has in some row. Beside them its power is the median."""
+    columns = {level: variable_of(name, level) for level in farm.references[name].quantiles}
+    stated = {
+        level: rows[column] for level, column in columns.items() if column in rows and rows[column].count()
+    }
+    return stated and {0.5: rows[variable_of(name)]} | stated
+
+
 def _paired(comparison: Comparison, name: str) -> Comparison | None:
     """The comparison of our recipes and, last, one reference, on the rows and levels that both have."""
-    recipes = [recipe for recipe in comparison.recipes if recipe != BASELINE] or [BASELINE]
+    recipes = comparison.contenders
     rows = comparison.forecasts[recipes[0]]
-    filled = rows.columns[rows.notna().any()]
-    if variable_of(name) not in filled:
+    power = rows.get(variable_of(name))
+    if power is None or not power.count():
         return None
-    columns = {level: variable_of(name, level) for level in comparison.farm.references[name].quantiles}
-    stated = {level: rows[column] for level, column in columns.items() if column in filled}
-    power = rows[variable_of(name)]
-    if stated:  # beside quantiles, its power is its median
-        stated.setdefault(0.5, power)
+    stated = stated_quantiles(rows, comparison.farm, name)
     levels = [level for level in comparison.levels if level in stated]
     theirs = pd.DataFrame({"power": power} | {quantile_column(level): stated[level] for level in levels})
     known = theirs.notna().all(axis=1).to_numpy()

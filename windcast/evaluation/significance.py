@@ -83,8 +83,13 @@ def diebold_mariano(differences: np.ndarray, overlap: int = 1) -> tuple[float, f
     return float(statistic), float(2 * stdtr(count / (lags + 1), -abs(statistic)))
 
 
-def ratio_interval(losses: np.ndarray, baseline: np.ndarray, overlap: int = 1) -> tuple[float, float]:
-    """Bounds on sum(losses) / sum(baseline), from a seeded circular block bootstrap of the pairs."""
+def ratio_interval(
+    losses: np.ndarray, baseline: np.ndarray, overlap: int = 1, lowest: float = 0.0
+) -> tuple[float, float]:
+    """Bounds on sum(losses) / sum(baseline), from a seeded circular block bootstrap of the pairs.
+
+    `lowest` is the least that the ratio can be.
+    """
     count = len(losses)
     if not enough_origins(count, overlap) or not baseline.sum() > 0:
         return math.nan, math.nan
@@ -105,7 +110,7 @@ def ratio_interval(losses: np.ndarray, baseline: np.ndarray, overlap: int = 1) -
     # They also miss the correlation beyond a block, and scatter about their own mean, not the true one.
     widening *= count / (count - length)
     low, high = estimate + widening * (np.quantile(above / below, [_TAIL, 1 - _TAIL]) - estimate)
-    return max(float(low), 0.0), float(high)
+    return max(float(low), lowest), float(high)
 
 
 class Skill(NamedTuple):

@@ -129,9 +129,9 @@ class RunLog(AbstractContextManager):
             summary = read_json(folder / SUMMARY)
             if folder != whole:
                 self.tracker.log_file(run_id, whole / REPORT, "farm")
-            if folder != whole and self.farm.references:
-                references = read_json(whole / SUMMARY)["references"]
-                summary["references"] += [row for row in references if row["scope"] == "total"]
+                of_farm = read_json(whole / SUMMARY)
+                for table in "references", "costs":
+                    summary[table] += [row for row in of_farm[table] if row["scope"] == "total"]
             self.tracker.log(
                 run_id, metrics=_metrics(summary, recipe), tags={"mlflow.note.content": summary["verdict"]}
             )
@@ -146,12 +146,13 @@ class RunLog(AbstractContextManager):
 
 def _metrics(summary: dict[str, Any], recipe: Recipe) -> dict[str, Any]:
     """A recipe's scores in an evaluation's summary, under their names in MLflow."""
-    leads, months, references = (
+    leads, months, references, costs = (
         [row for row in summary[table] if row["recipe"] == recipe.name]
-        for table in ("by_lead", "by_month", "references")
+        for table in ("by_lead", "by_month", "references", "costs")
     )
     board = {row["recipe"]: row for row in summary["leaderboard"]}
     metrics = board.get(recipe.name, {}) | reference_metrics(references)
+    metrics |= reference_metrics(costs, "costs", "bidder")
     for key in _OF_PERSISTENCE:
         metrics[f"persistence/{key}"] = board.get(BASELINE, {}).get(key)
     for key in _BY_LEAD:

@@ -184,7 +184,7 @@ def conclude(
         "horizon": farm.horizon_name,
         "unit": farm.unit,
         "stations": validated.stations,
-        **{key: scores[key] for key in ("verdict", "leaderboard", "references")},
+        **{key: scores[key] for key in ("verdict", "leaderboard", "references", "costs")},
         "optimistic": farm.optimistic,
         **as_keys(findings),
         "tasks": {stage: dict(counts) for stage, counts in run.jobs.counts.items()},

@@ -12,11 +12,12 @@ import pandas as pd
 from windcast.config.columns import is_direction
 from windcast.config.forecast import TOTAL
 from windcast.config.grid import microseconds
+from windcast.config.operations import POWER_COLUMNS
 from windcast.config.recipe import Cleaning
 from windcast.data import cleaning
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
-from windcast.evaluation.comparison import capacities, is_total
+from windcast.evaluation.comparison import BASELINE, capacities, is_total
 from windcast.evaluation.metrics import mean
 from windcast.evaluation.restrictions import restricted_steps
 from windcast.evaluation.scores import score
@@ -47,7 +48,8 @@ def issued_in(
     """By station and for the total, the issued rows that count, with their `step`, `actual` and `error`.
 
     Of each origin the forecast that was sent last counts, unless its model had seen its rows. Powers are
-    scaled to today's capacity, and the absolute error is a share of it.
+    scaled to today's capacity, and the absolute error is a share of it. Beside bids, the column
+    `persistence` has the last reading that each origin knew.
     """
     farm, grid = data.farm, data.grid
     table = issued_between(farm, grid.instant(window.start - grid.leads), grid.instant(window.stop), findings)
@@ -65,15 +67,19 @@ def issued_in(
         sound = pd.concat([sound, totals])
     if "undelivered" in sound:  # one that could not be sent counts only where no other was
         sound = sound.sort_values("undelivered", key=lambda failed: failed.ne(True), kind="stable")
-    powers = ["power", *farm.forecast.quantile_columns, *table.columns.intersection(["mean", "possible"])]
+    powers = [*table.columns.intersection(POWER_COLUMNS), *farm.forecast.quantile_columns]
     sound = sound.reindex(columns=["station", "origin", "time", "lead", "source", "capacity", *powers])
     issued = {}
     for station, rows in sound.drop_duplicates(["station", "origin", "lead"], keep="last").groupby("station"):
         today = capacities([*stations, station], farm)[station]
         rows[powers] = rows[powers].mul(today / rows.pop("capacity"), axis=0)
-        steps = (microseconds(rows["origin"]) - grid.offset) // grid.step + rows["lead"].to_numpy() - 1
-        parts = data.series.values() if is_total(station, farm) else [data.series_of(station)]
-        actual = sum(series.at(series.actual, steps) for series in parts)
+        origins = (microseconds(rows["origin"]) - grid.offset) // grid.step
+        steps = origins + rows["lead"].to_numpy() - 1
+        parts = list(data.series) if is_total(station, farm) else [station]
+        actual = sum(series.at(series.actual, steps) for series in map(data.series_of, parts))
+        if "bid" in rows:
+            last = (AsOf(data, name, origins).past("power", 1) * farm.capacity_of(name) for name in parts)
+            rows[BASELINE] = sum(last)
         error = (rows["power"] - actual).abs() / today
         issued[station] = rows.assign(step=steps, actual=actual, error=error)[np.isin(steps, window)]
     return issued

@@ -11,6 +11,7 @@ from windcast.config import Farm
 from windcast.config.recipe import Cleaning
 from windcast.data.readings import choose_stations
 from windcast.evaluation.comparison import compare
+from windcast.evaluation.costs import cost_rows
 from windcast.evaluation.reference_columns import References
 from windcast.evaluation.reference_scores import reference_metrics, reference_tables, with_scopes
 from windcast.evaluation.report.live_page import render_live_page
@@ -46,6 +47,7 @@ class HealthCheck:
     stations: list[StationReport]
     findings: list[Finding]
     references: list[dict[str, Any]]  # as in the summary of a backtest
+    costs: list[dict[str, Any]]  # likewise
 
 
 class Monitor(LiveFarm):
@@ -75,11 +77,11 @@ class Monitor(LiveFarm):
         window, newest = health.monitored_window(self, now), newest_readings(farm, self.readings, now)
         data = self.prepared(Cleaning(), self.grid.instant(window.stop))
         issued = health.issued_in(data, all_stations, window, findings)
-        references, against_references = self._against_references(issued, findings)
+        references, costs, against_rivals = self._against_rivals(issued, findings)
         for station in choose_stations(all_stations, wanted):
             champion = self._registry.aliased(model_name(farm, station), CHAMPION)
             metrics = health.measure(data, station, window, issued.get(station), champion)
-            metrics |= against_references.get(station, {})
+            metrics |= against_rivals.get(station, {})
             stale = farm.monitor.data_age is not None
             if station in newest:
                 age = now - newest[station]
@@ -101,7 +103,7 @@ class Monitor(LiveFarm):
         if not any(report.metrics["rows"] or report.metrics.get("fallback/rows") for report in reports):
             text = "No issued forecast has an actual in the window, so errors are not measured."
             findings.append(note("nothing_scored", text))
-        return HealthCheck(farm.horizon_name, reports, concerning(wanted, findings), references)
+        return HealthCheck(farm.horizon_name, reports, concerning(wanted, findings), references, costs)
 
     def start_quiet_time(self, check: HealthCheck, now: pd.Timestamp) -> None:
         """Tags each run that has an alarm. Call it once the alarm is out, so that no crash swallows one."""
@@ -110,28 +112,30 @@ class Monitor(LiveFarm):
                 tags = {LAST_ALARM: now.isoformat(), "windcast.alarm": "; ".join(report.breaches)}
                 self._tracker.log(report.run_id, tags=tags)
 
-    def _against_references(
-        self, issued: dict[str, pd.DataFrame], findings: list[Finding]
-    ) -> tuple[list[dict[str, Any]], dict[str, dict[str, float]]]:
-        """The scores against other people's forecasts: as rows for the farm, and as metrics by station."""
+    def _against_rivals(self, issued: dict[str, pd.DataFrame], findings: list[Finding]) -> tuple[Any, ...]:
+        """The rows of scores against references, those of costs, and both as metrics by station."""
         farm = self.farm
-        if not (farm.references and any(map(len, issued.values()))):
-            return [], {}
+        findings += self.prices.findings if self.prices else []
+        if not ((farm.references or farm.prices) and any(map(len, issued.values()))):
+            return [], [], {}
         # "issued" stands for the recipe, which can change within a window.
         table = pd.concat(issued, ignore_index=True).assign(recipe="issued")
         table, notes = References(farm, self.readings.stations).beside(table)
         total = reference_tables(compare(table, farm, total=True))
+        costs = list(cost_rows(table, farm, self.prices))
 
         def scores(rows: pd.DataFrame) -> pd.DataFrame:
             return with_scopes(stations=reference_tables(compare(rows, farm)), total=total)
 
         overall = scores(table)
         findings += notes + about_references(farm, table, overall)
+        of_total = [row for row in costs if row["scope"] == "total"]
         own = {
             name: reference_metrics(scores(rows).to_dict("records"))
+            | reference_metrics([*cost_rows(rows, farm, self.prices), *of_total], "costs", "bidder")
             for name, rows in table.groupby("station")
         }
-        return plain(overall.to_dict("records")), own
+        return plain(overall.to_dict("records")), plain(costs), own
 
     def _logged(
         self, station: str, metrics: dict[str, float], stale: bool, now: pd.Timestamp

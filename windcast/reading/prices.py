@@ -7,6 +7,7 @@ import pandas as pd
 from windcast.config.farm import Farm
 from windcast.config.prices import COSTS, PriceSpec
 from windcast.config.quantities import parse_zone
+from windcast.config.sources import as_list
 from windcast.errors import DataError
 from windcast.reading import spacing
 from windcast.reading.clocks import DAY, NO_TIME
@@ -19,6 +20,9 @@ LATE = timedelta(days=2)  # after its interval, where the farm file does not say
 
 def read_costs(farm: Farm, source: PriceSpec, live: bool = False) -> Forecasts:
     """The `COSTS` of each step that has both, in a row for each `issue_time` at which they became known."""
+    # A row that is not published yet has no price.
+    unpublished = {name: [""] for name in as_list(source.known_at)}
+    source = source.model_copy(update={"except_rows": unpublished | source.except_rows})
     context = Context(farm, source, "prices", live)
     stamps = source.stamps or farm.measurements.bound
     context.stamps_at_end = stamps == "end"
@@ -27,7 +31,7 @@ def read_costs(farm: Farm, source: PriceSpec, live: bool = False) -> Forecasts:
     if "kwh" in str(context.captions).lower():
         raise DataError(f"{context.labels[0]} has prices for each kWh. Give them for each MWh.")
     rows = spacing.without_duplicates(spacing.without_strays(rows, context), context)
-    interval = pd.Timedelta(source.interval or _find_interval(rows, context))
+    interval = pd.Timedelta(source.interval or _find_interval(rows[["time"]].sort_values("time"), context))
     rows["time"] = spacing.interval_starts(rows["time"], stamps, interval, context)
 
     ends = rows["time"] + interval

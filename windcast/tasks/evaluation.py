@@ -107,7 +107,7 @@ class EvaluationJob(Job):
             raise WindcastError("A reference changed while it was being read. Run the command again.")
         further = [pd.read_parquet(self.store.folder(ref) / FORECASTS) for ref in self.further]
         (folder / FITS).write_bytes(STORED_FITS.dump_json(list(self.fits)))
-        run = RunDetails(kind=self.kind, findings=self.findings)
+        run = RunDetails(kind=self.kind, findings=self.findings, prices=self.prices)
         count = len({station for fit in self.fits for station in fit.stations})
         for stations, table, details in replay(self.fitted(), measured, further, references, run, self.study):
             is_farm = len(stations) == count
