@@ -25,27 +25,31 @@ from windcast.evaluation.reference_columns import References
 from windcast.forecasting.recipes import load_recipe
 
 FIXED = PriceSpec(short=40, long=15)
-HORNSEA_PRICES = PriceSpec(
-    path="../data/hornsea1/Energy_Data_20240119_20240519.csv",
-    time="dtm",
-    day_ahead="DA_Price",
-    imbalance="SS_Price",
-    delay="1h",
-    currency="GBP",
-)
+HORNSEA = ("2024-02-19", "2024-05-20"), ("2024-01-19", "2024-02-19")
 # The first day and the day after the last: for the report, and for a trial.
 PERIODS = {
     "zone-1": (("2013-06-01", "2013-12-01"), ("2012-12-01", "2013-06-01")),
     "ten-zones": (("2013-06-01", "2013-12-01"), ("2012-12-01", "2013-06-01")),
     "gefcom2012": (("2010-09-01", "2011-01-01"), ("2010-05-01", "2010-09-01")),
     "elia": (("2025-03-01", "2025-05-02"), ("2025-02-01", "2025-03-01")),
-    "hornsea": (("2024-02-19", "2024-05-20"), ("2024-01-19", "2024-02-19")),
-    "hornsea-notices": (("2024-02-19", "2024-05-20"), ("2024-01-19", "2024-02-19")),
+    "hornsea": HORNSEA,
+    "hornsea-notices": HORNSEA,
+    "hornsea-notices-aligned": HORNSEA,
 }
 
 
 def prepared(farm: Farm) -> FarmData:
     return prepare(farm, load_recipe("auto").cleaning, Readings.read(farm))
+
+
+def hornsea_prices(folder: Path, aligned: bool) -> PriceSpec:
+    """The competition's prices. `aligned` moves the day-ahead price one hour later.
+
+    There it correlates best with the market index price in the same file, so its stamps seem to be early.
+    """
+    rows = pd.read_csv(folder / "../data/hornsea1/Energy_Data_20240119_20240519.csv")
+    rows["DA_Price"] = rows["DA_Price"].shift(2 * aligned)
+    return PriceSpec(frame=rows, time="dtm", day_ahead="DA_Price", imbalance="SS_Price", delay="1h")
 
 
 def load(folder: Path, case: str, start: str, stop: str) -> tuple[FarmData, np.ndarray]:
@@ -58,7 +62,10 @@ def load(folder: Path, case: str, start: str, stop: str) -> tuple[FarmData, np.n
         origins = elia.gates(data, start, stop)
     else:
         notices = {"availability.path": "../data/hornsea1/remit_messages.json"} if "notices" in case else {}
-        data, spec = prepared(load_farm(folder / "hornsea1.yaml", notices)), HORNSEA_PRICES
+        data, spec = (
+            prepared(load_farm(folder / "hornsea1.yaml", notices)),
+            hornsea_prices(folder, "aligned" in case),
+        )
         origins = data.grid.scheduled(
             *(data.grid.floor(pd.Timestamp(day, tz="UTC")) for day in (start, stop))
         )

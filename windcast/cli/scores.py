@@ -66,8 +66,8 @@ def show_costs(result: Result) -> None:
         "Ours / bidder": "{name}",
         "Rows": "{rows:,}",
         "No price": "{unpriced:,}",
-        "Cost a MWh": "{cost:z,.2f} {currency}",
-        "Above the bid": "{difference:+z,.2f}",
+        "Per MWh": "{cost:z,.2f} {currency}",
+        "Over bid": "{difference:+z,.2f}",
         "95 % interval": "{difference_low:+z,.2f} to {difference_high:+z,.2f}",
     }
     if records := [dict(row, name=_named(row, row["bidder"])) for row in result.get("costs", [])]:
