@@ -21,7 +21,8 @@ def test_prices_repeat_the_evaluation_alone_and_live_bids_are_the_backtests(wind
     result = windcast("backtest", farm, *PERIOD).result
     metrics = open_client(tracking_uri()).get_run(result["runs"][0]["run_id"]).data.metrics
     assert metrics["costs/bid/cost"] == result["costs"][0]["cost"]
-    rows = pd.read_parquet(result["forecasts"]).query("recipe == 'linear' and origin == '2024-02-07 00:00Z'")
+    rows = pd.read_parquet(result["forecasts"]).query("recipe == 'linear'")
+    rows = rows[rows["origin"] == "2024-02-07"]
     live = windcast("forecast", farm, "--at", "2024-02-07").result["forecast"]
     assert [row["bid"] for row in live] == pytest.approx(list(rows["bid"]))
 

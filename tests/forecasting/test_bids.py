@@ -49,3 +49,13 @@ def test_a_limit_binds_the_bid_once_it_is_known_even_if_the_output_ignores_it(wo
 def test_a_limit_that_is_only_found_in_the_output_does_not(world, model):
     table = bids(world.under(1.0, 0.2), model)
     assert table["bid"].to_numpy() == pytest.approx(table["q90"])
+
+
+def test_a_total_bids_from_its_own_distribution_whatever_quantiles_are_issued(tmp_path):
+    file = simulate_farm(stations=2, days=FIT + 3).write(tmp_path)
+    world = World(file, {"forecast.total": True, "forecast.quantiles": [0.5]})
+    data = replace(prepare(world.farm, LINEAR.cleaning, world.readings), prices=Prices([], fixed=(10, 0)))
+    models = world.fit(stations=("T1", "T2"))
+    table = farm_table(data, models, dict.fromkeys(models, np.array([data.grid.floor(day(FIT))])))
+    sums = table.groupby("station")[["bid", "q50"]].sum()
+    assert sums["bid"][["T1", "T2"]].sum() < sums["bid"]["total"] < sums["q50"]["total"]
