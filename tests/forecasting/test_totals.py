@@ -85,3 +85,9 @@ def test_ramp_probabilities_match_those_of_white_noise():
     assert np.abs(first["ramp"] - exact).mean() < 0.04
     assert later["ramp"].mean() == pytest.approx(2 * norm.sf(12 / 128**0.5), abs=0.03)
     np.testing.assert_array_equal(table["ramp_actual"], np.abs(np.diff(power[FITTED - 1 :])) >= 12)
+
+
+def test_the_totals_ramp_probability_matches_that_of_white_noise():
+    table = backtest(*farm_of(correlated(0.5), total=True, ramp={"share": 0.1, "within": "1h"}))
+    later = table[(table["station"] == "total") & (table["lead"] > 1)]
+    assert later["ramp"].mean() == pytest.approx(2 * norm.sf(30 / (8 * 12**0.5)), abs=0.03)

@@ -20,12 +20,14 @@ from tests.forecasting.world import (
 )
 from tests.shrunk import shrunk_recipe
 from windcast.data.long_table import readings_from_table, table_from_readings
+from windcast.data.preparation import prepare
 from windcast.data.simulation import RATED_KW, simulate_farm
 from windcast.errors import TooLittleDataError
 from windcast.evaluation.scores import score
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.recipes import load_recipe
+from windcast.forecasting.totals import joint_paths
 
 EVENTS = {"limit": (1.0, 0.4), "derating": (0.5, 1.0), "stop": (0.0, 1.0)}
 POWERS = ["power", "q10", "q50", "q90", "mean"]
@@ -116,6 +118,18 @@ def test_doubt_about_a_fresh_stop_grows_with_the_lead(world, model):
     first = table[table["origin"] == table.loc[table["possible"].notna(), "origin"].min()]
     hope = (first["mean"] / first["possible"]).to_numpy()
     assert hope[-6:].mean() > hope[:3].mean()
+
+
+def test_paths_that_end_a_fresh_stop_do_not_stop_again(world, model):
+    data = prepare(world.farm, LINEAR.cleaning, world.under(0, 1).readings)
+    origins = data.grid.scheduled(data.grid.floor(day(BEGIN)), data.grid.floor(day(BEGIN + 5)))
+    forecast = model["T1"].forecast(data, origins)
+    forecast = forecast.take(forecast.stopped.sum(axis=1).argsort()[-1:])
+    assert 0.5 < forecast.stopped[0, -1] < forecast.stopped[0, 0]
+    [paths] = joint_paths([forecast], 300)
+    has_run = np.maximum.accumulate(paths > 0.1, axis=1)
+    assert has_run.any()
+    assert (paths[has_run] == 0).mean() < 0.1
 
 
 def test_the_meter_overrules_a_notice_that_it_contradicts(world, model):

@@ -1,7 +1,6 @@
 """The fitted forecaster of one station: its models, the corrections of their quantiles, and its files."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import partial
@@ -35,7 +34,7 @@ from windcast.forecasting.fallbacks import (
     weight_of_last_wind,
 )
 from windcast.forecasting.feeds.guard import STILL_BROKEN, Profiles, screen_feeds
-from windcast.forecasting.feeds.meter import MeterBreak, meter_breaks
+from windcast.forecasting.feeds.meter import meter_breaks
 from windcast.forecasting.predictor import Predictor, in_batches, load_predictor
 from windcast.forecasting.pretrained import held_out_origins, with_pretrained
 from windcast.forecasting.tables import Forecast
@@ -271,15 +270,9 @@ class Forecaster(RawForecaster):
         """`farm` with the defaults that held when this model was fitted. Its data is prepared with these."""
         return farm if self.format >= 3 else without_default_delays(self.farm, farm)
 
-    def forecast(
-        self, data: FarmData, origins: np.ndarray, meters: Sequence[MeterBreak] | None = None
-    ) -> Forecast:
-        """The forecast at each origin, from what `data` knew by then.
-
-        `meters` may be the meter breaks of an earlier forecast from the same data, to spare the search.
-        """
-        if meters is None:
-            meters = meter_breaks(data, [self.station, *self.neighbours])
+    def forecast(self, data: FarmData, origins: np.ndarray) -> Forecast:
+        """The forecast at each origin, from what `data` knew by then."""
+        meters = meter_breaks(data, [self.station, *self.neighbours])
         settings = self.recipe.calibration
         replayed = data.grid.steps_in(settings.adapt * replayed_spans(settings.track_coverage))
         reach = replayed + max(self.longest_window, TRAIL_DAYS * data.grid.steps_per_day)
@@ -384,10 +377,12 @@ class Forecaster(RawForecaster):
             raw[rows] = faded(raw[rows], by_last_wind, weight[rows], self.levels.index(0.5))
             point[weight > 0] = np.nan
         possible, shift = self._calibrated(free, origins, raw, predictors == MODEL, levels)
+        stopped = np.zeros(point.shape)
         if self.cut_out:
             storm = storm_scenarios(AsOf(free, self.station, origins), self.cut_out, possible, levels)
             possible, point[storm.in_force] = storm.quantiles(possible, levels), np.nan
             shift[storm.in_force] = 0.0
+            stopped = storm.stopped
             if chance := storm.weights[-1, :, 1].max():
                 findings = [note("storm", STORM.format(chance), at_station(self.station))]
         point = np.where(np.isnan(point), possible[..., median], point)
@@ -412,6 +407,7 @@ class Forecaster(RawForecaster):
             announced=scenarios.announced,
             sources=np.argmax(sources[..., None] == SOURCES, axis=-1),
             deciles=scenarios.quantiles(quantiles_at(raw, self.levels, DECILES), DECILES),
+            stopped=np.maximum(stopped, scenarios.stopped),
         )
 
     def _calibrated(

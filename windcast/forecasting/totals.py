@@ -4,7 +4,8 @@ Both read the stations' issued distributions at draws from one model of dependen
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,12 +19,11 @@ from windcast.forecasting.feeds.guard import FEED_KINDS
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.tables import Forecast
 from windcast.postprocessing.calibration import finished
-from windcast.postprocessing.dependence import Dependence
+from windcast.postprocessing.dependence import held_out_errors, joint_scores, station_mixings
 from windcast.postprocessing.quantiles import Levels, quantiles_at, read_at_scores
 from windcast.postprocessing.track_record import TrackRecord
 
-DRAWS = 1000  # behind a total's quantiles
-ENDS = (1e-6, 1 - 1e-6)  # levels that no draw passes
+DRAWS = 1024  # behind a total's quantiles
 
 
 def joint_paths(forecasts: Sequence[Forecast], count: int) -> np.ndarray:
@@ -32,12 +32,14 @@ def joint_paths(forecasts: Sequence[Forecast], count: int) -> np.ndarray:
     The forecasts are of one origin, which seeds the draws. In each cell, the paths take the values of its
     distribution at `count` evenly spaced levels; the model of dependence says which path takes which.
     """
-    random = np.random.default_rng(abs(forecasts[0].origins.item()))
-    paths = Dependence([each.record for each in forecasts]).draw(count, random)
+    errors = held_out_errors([each.record for each in forecasts])
+    paths = joint_scores(errors, count, seed=abs(forecasts[0].origins.item()))
     for own, each in zip(paths, forecasts, strict=True):
-        values = quantiles_at(each.distribution[0], each.levels, _even_levels(count))
-        np.put_along_axis(own, own.argsort(axis=0), np.minimum(values.T, each.ceiling), axis=0)
-    return paths.round(9)
+        # A stop that may or may not last takes the same paths at each lead, so that none flickers.
+        overall = own.mean(axis=1, keepdims=True)
+        own -= 100 * (overall < np.quantile(overall, each.stopped))
+        np.put_along_axis(own, own.argsort(axis=0), _read(each, _even_levels(count))[0].T, axis=0)
+    return paths
 
 
 def total_of(
@@ -45,90 +47,84 @@ def total_of(
 ) -> Forecast:
     """The forecast of the sum, as a station called `name`, from forecasts that have the same origins.
 
-    Its quantiles at `levels` are those that the sum of very many `joint_paths` has. Only with `ramps` has it
-    the track record and the raw deciles that the probability of a ramp needs.
+    Its quantiles at `levels` are those that the sum of very many `joint_paths` has. Only the probability of a
+    ramp reads its raw deciles and its track record, so without `ramps` they hold plain sums.
     """
-    capacities = np.array([each.capacity for each in forecasts])
-    weights = capacities / capacities.sum()
+
+    def stacked(field: str) -> np.ndarray:
+        return np.array([getattr(each, field) for each in forecasts])
+
+    def summed(shares: Iterable[np.ndarray]) -> Any:
+        return sum(map(np.multiply, weights, shares))
+
+    capacity = sum(stacked("capacity"))
+    weights = stacked("capacity") / capacity
     records = [each.record for each in forecasts]
-    draws = _draws_by_band(Dependence(records), weights)
+    jointly = partial(_quantiles_of_sum, weights, held_out_errors(records))
 
-    def summed(shares: Iterable[np.ndarray]) -> np.ndarray:
-        return np.tensordot(weights, list(shares), 1)
+    known = sorted(set(levels).union(*(each.levels for each in forecasts)))
+    ceiling = summed(stacked("ceiling")).round(9)
+    distribution = finished(jointly(known, [_read(each, known) for each in forecasts]), known, ceiling)
 
-    def of_sum(quantiles: Sequence[np.ndarray], levels: Levels) -> np.ndarray:
-        """(n, leads, levels) The quantiles of the sum, from each station's at the same levels."""
-        if len(quantiles) == 1:
-            return quantiles[0]
-        knots = sorted([*ENDS, *levels])
-        tops = [np.maximum(own[..., -1:], 1.0) for own in quantiles]
-        values = np.dstack(
-            [
-                weight * np.minimum(quantiles_at(own, levels, knots), top)
-                for weight, own, top in zip(weights, quantiles, tops, strict=True)
-            ]
-        )
-        by_lead = []
-        for band, scores in draws:
-            mixing = np.vstack([read_at_scores(np.eye(len(knots)), knots, own) for own in scores])
-            for lead in band:
-                by_lead.append(quantiles_at(np.sort(values[:, lead] @ mixing), _even_levels(DRAWS), levels))
-        return np.stack(by_lead, axis=1)
-
-    all_levels = sorted({*levels, *(level for each in forecasts for level in each.levels)})
-    ceiling = summed(each.ceiling for each in forecasts).round(9)
-    distribution = of_sum(
-        [quantiles_at(each.distribution, each.levels, all_levels) for each in forecasts], all_levels
-    )
-    deciles = quantiles_at(distribution, all_levels, DECILES)
-    record = TrackRecord(np.arange(0), deciles[:0], 0, np.zeros(0))
-    if ramps:
-        deciles = of_sum([each.deciles for each in forecasts], DECILES)
-        shared = reduce(np.intersect1d, (each.origins for each in records))
-        held_out = of_sum([each.deciles[np.isin(each.origins, shared)] for each in records], DECILES)
-        steps = records[0].start + np.arange(len(records[0].measured))
-        record = TrackRecord(shared, held_out, records[0].start, summed(each.at(steps) for each in records))
-    is_free = np.isnan([each.possible for each in forecasts])
-    possible = summed(
-        np.where(is_free, [each.point for each in forecasts], [each.possible for each in forecasts])
-    )
-    distribution = finished(distribution, all_levels, ceiling)
+    deciles_of_sum = partial(jointly, DECILES) if ramps else summed
+    shared = reduce(np.intersect1d, (each.origins for each in records))
+    held_out = deciles_of_sum([each.deciles[np.isin(each.origins, shared)] for each in records])
+    steps = records[0].start + np.arange(len(records[0].measured))
+    is_free = np.isnan(stacked("possible"))
+    possible = summed(np.where(is_free, stacked("point"), stacked("possible")))
     return Forecast(
         name,
         [each.station for each in forecasts],
-        capacities.sum(),
-        record,
+        capacity,
+        TrackRecord(shared, held_out, records[0].start, summed(each.at(steps) for each in records)),
         findings=[],
         origins=forecasts[0].origins,
-        point=summed(each.point for each in forecasts),
-        quantiles=distribution[..., np.searchsorted(all_levels, levels)],
-        levels=all_levels,
+        point=summed(stacked("point")),
+        quantiles=distribution[..., np.searchsorted(known, levels)],
+        levels=known,
         distribution=distribution,
-        mean=summed(each.mean for each in forecasts),
+        mean=summed(stacked("mean")),
         possible=np.where(is_free.all(axis=0), np.nan, possible),
         ceiling=ceiling,
-        announced=summed(each.announced for each in forecasts),
-        sources=np.max([each.sources for each in forecasts], axis=0),
-        deciles=deciles,
+        announced=summed(stacked("announced")),
+        sources=stacked("sources").max(axis=0),
+        deciles=deciles_of_sum(stacked("deciles")),
         meter_breaks=[
             found for each in forecasts for found in each.meter_breaks if found.station == each.station
         ],
     )
 
 
+def _quantiles_of_sum(
+    weights: np.ndarray, errors: np.ndarray, levels: Levels, parts: Sequence[np.ndarray]
+) -> np.ndarray:
+    """(n, leads, levels) The quantiles of a weighted sum, from those of its `parts`.
+
+    All origins share the draws, so that no row depends on its batch.
+    """
+    if len(parts) == 1:
+        return parts[0]
+    even = _even_levels(DRAWS)
+    noise = np.random.default_rng(0).standard_normal((len(parts), DRAWS))
+    values = np.dstack(parts) * weights.repeat(len(levels))
+    by_lead = []
+    for band, mixing in station_mixings(errors):
+        # Along the direction that moves the sum, the draws are evenly spaced, so that few are enough.
+        along = weights @ mixing / np.linalg.norm(weights @ mixing)
+        scores = mixing @ (noise + np.outer(along, ndtri(even) - along @ noise))
+        reading = np.vstack([read_at_scores(np.eye(len(levels)), levels, own) for own in scores])
+        by_lead += [quantiles_at(np.sort(values[:, lead] @ reading), even, levels) for lead in band]
+    return np.stack(by_lead, axis=1)
+
+
+def _read(forecast: Forecast, levels: Levels) -> np.ndarray:
+    """(n, leads, levels) The forecast's quantiles at any levels."""
+    quantiles = quantiles_at(forecast.distribution, forecast.levels, levels)
+    return np.minimum(quantiles.round(9), forecast.ceiling[..., None])
+
+
 def _even_levels(count: int) -> np.ndarray:
     return (np.arange(count) + 0.5) / count
-
-
-def _draws_by_band(dependence: Dependence, weights: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Each band of leads, with joint normal scores (stations, DRAWS) whose weighted sum is evenly spread."""
-    noise = np.random.default_rng(0).standard_normal((len(weights), DRAWS))
-    draws = []
-    for band, root in dependence.bands():
-        along = weights @ root / np.linalg.norm(weights @ root)
-        even = noise + np.outer(along, ndtri(_even_levels(DRAWS)) - along @ noise)
-        draws.append((band, root @ even))
-    return draws
 
 
 def farm_table(

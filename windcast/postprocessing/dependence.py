@@ -1,8 +1,8 @@
 """How forecast errors hang together across leads and stations: a Gaussian copula, from held-out errors.
 
-A draw is a sum of the held-out origins' errors, each with a random normal weight. It so has their covariance
-over all leads and stations, although that matrix is never formed. The stations are then mixed, so that in
-each band of leads they are correlated as at the origins which both of a pair have.
+A draw is a sum of the held-out origins' errors, each with a random normal weight. So it has their covariance
+over all leads and stations, although that matrix is never formed. Records may share few origins or none, so
+the stations are then mixed until each pair is correlated as at the origins that both have.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,68 +17,90 @@ from windcast.postprocessing.quantiles import level_range
 from windcast.postprocessing.track_record import TrackRecord
 
 PRIOR_CORRELATION = 0.5  # of stations whose records do not overlap
-PRIOR_ORIGINS = 2.0  # what the priors are worth, in independent origins
+ENOUGH_SHARED = 10  # independent origins; the prior stands in for those that a pair of stations lacks
+PRIOR_ORIGINS = 2  # what the prior across leads is worth. Its memory is a quarter of the horizon.
+MOST_MEMORY = 0.8  # of the filter that smooths a record's errors
+TINY = 1e-9
 
 
-class Dependence:
-    """The dependence between the errors of the stations that have these `records`."""
+def held_out_errors(records: Sequence[TrackRecord]) -> np.ndarray:
+    """(stations, origins, leads) The records' errors as normal scores, and zero where a record has none.
 
-    def __init__(self, records: Sequence[TrackRecord]) -> None:
-        origins = reduce(np.union1d, (record.origins for record in records))
-        leads = records[0].deciles.shape[1]
-        # Both are (stations, origins, leads), and zero where a record has nothing.
-        self.errors = np.zeros((len(records), len(origins), leads))
-        self.known = np.zeros_like(self.errors)
-        for errors, known, record in zip(self.errors, self.known, records, strict=True):
-            rows = np.isin(origins, record.origins)
-            errors[rows], known[rows] = _standard_errors(record)
-
-    def bands(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Bands of leads that double in length, each with the root of the stations' correlation matrix."""
-        stations, _, leads = self.errors.shape
-        prior = PRIOR_CORRELATION + (1 - PRIOR_CORRELATION) * np.eye(stations)
-        for band in np.split(np.arange(leads), 2 ** np.arange(1, leads.bit_length()) - 1):
-            products = _mean_products(self.errors[..., band]) + PRIOR_ORIGINS * prior
-            yield band, _root(products / (_mean_products(self.known[..., band]) + PRIOR_ORIGINS), 0.5)
-
-    def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
-        """(stations, count, leads) Joint normal scores."""
-        stations, origins, leads = self.errors.shape
-        scores = random.standard_normal((leads, stations, count))
-        memory = leads / (leads + 4)
-        for lead in range(1, leads):
-            scores[lead] = memory * scores[lead - 1] + np.sqrt(1 - memory**2) * scores[lead]
-        scores = np.sqrt(PRIOR_ORIGINS) * scores.transpose(1, 2, 0)
-        scores += random.standard_normal((count, origins)) @ self.errors
-        spread = np.sqrt((self.errors**2).sum(axis=1, keepdims=True) + PRIOR_ORIGINS)
-        scores /= spread
-        for band, root in self.bands():
-            drawn = _mean_products((self.errors / spread)[..., band])
-            np.fill_diagonal(drawn, 1.0)
-            scores[..., band] = np.tensordot(root @ _root(drawn, -0.5), scores[..., band], 1)
-        return scores
+    At each lead, their squares add up to the number of independent origins that the record is worth.
+    """
+    origins = reduce(np.union1d, (record.origins for record in records))
+    errors = np.zeros((len(records), len(origins), records[0].deciles.shape[1]))
+    for own, record in zip(errors, records, strict=True):
+        own[np.isin(origins, record.origins)] = _errors_of(record)
+    return errors
 
 
-def _standard_errors(record: TrackRecord) -> tuple[np.ndarray, np.ndarray]:
-    """(n, leads) The record's errors, and the size that they have on average. Both are zero where unknown."""
+def station_mixings(errors: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Bands of leads that double in length, each with a root of the stations' correlation matrix."""
+    stations, _, leads = errors.shape
+    prior = PRIOR_CORRELATION + (1 - PRIOR_CORRELATION) * np.eye(stations)
+    for band in np.split(np.arange(leads), 2 ** np.arange(1, leads.bit_length()) - 1):
+        cells = errors[..., band].reshape(stations, -1) / np.sqrt(len(band))
+        squares = cells**2 @ np.sign(cells.T) ** 2  # of each station, over the cells that the other has
+        # The prior keeps a little weight, as short records make a sum too narrow more often than too wide.
+        lacking = np.maximum(ENOUGH_SHARED - np.minimum(squares, squares.T), ENOUGH_SHARED / stations)
+        squares += lacking
+        root = _power((cells @ cells.T + lacking * prior) / np.sqrt(squares * squares.T), 0.5)
+        yield band, root / np.linalg.norm(root, axis=1, keepdims=True)
+
+
+def joint_scores(errors: np.ndarray, count: int, seed: int) -> np.ndarray:
+    """(stations, count, leads) Draws of standard normal scores that hang together like `errors`."""
+    stations, origins, leads = errors.shape
+    random = np.random.default_rng(seed)
+    prior = _smoothed(random.standard_normal((stations, count, leads)), leads / (leads + 4))
+    spread = np.sqrt(np.sum(errors**2, axis=1, keepdims=True) + PRIOR_ORIGINS)
+    scores = (random.standard_normal((count, origins)) @ errors + np.sqrt(PRIOR_ORIGINS) * prior) / spread
+    for band, mixing in station_mixings(errors):
+        cells = (errors[..., band] / spread[..., band]).reshape(stations, -1)
+        drawn = cells @ cells.T / len(band)
+        np.fill_diagonal(drawn, 1.0)
+        scores[..., band] = np.tensordot(mixing @ _power(drawn, -0.5), scores[..., band], 1)
+    return scores
+
+
+def _errors_of(record: TrackRecord) -> np.ndarray:
+    """(n, leads) One station's part of `held_out_errors`."""
     deciles = record.deciles
-    level = np.mean(level_range(deciles, DECILES, record.actual), axis=0)
-    errors = ndtri(level).clip(-2.5, 2.5) * (deciles[..., -1] - deciles[..., 0] + 0.01)
+    actual = record.actual
+    median = deciles[..., 4]
+    errors = ndtri(np.mean(level_range(deciles, DECILES, actual), axis=0)).clip(-2.5, 2.5)
     known = np.isfinite(errors)
-    errors = np.nan_to_num(errors)
-    errors *= np.sqrt(known.sum(axis=0) / ((errors**2).sum(axis=0) + 1e-12))
-    weight = np.sqrt(origin_weight(record.spacing, deciles.shape[1]))
-    return errors * weight, known * weight
+
+    # A bias would pass for an error that lasts all day, yet the final fit and calibration take it out.
+    terms = np.vander(median[known], 2)
+    errors[known] -= terms @ np.linalg.lstsq(terms, errors[known])[0]
+
+    # A path adds the changes of its forecast to those of its errors. Where a forecast jumps and the power
+    # does not, the two cancel in the record, so its errors are smoothed until paths change like the power.
+    # `wanted` and `found` are 1 less a correlation at lag 1.
+    errors[~known] = 0
+    wanted = max(_size(np.diff(actual)) - _size(np.diff(deciles, axis=1)), 0) / _size(actual - median) / 2
+    found = np.sum(np.diff(errors) ** 2) / (np.sum(errors[:, 1:] ** 2) + TINY) / 2
+    if found > wanted:
+        errors = _smoothed(errors, min((found - wanted) / (found + wanted - found * wanted), MOST_MEMORY))
+    worth = known.sum(axis=0) * origin_weight(record.spacing, actual.shape[1])
+    return errors * np.sqrt(worth / (np.sum(errors**2, axis=0) + TINY))
 
 
-def _mean_products(values: np.ndarray) -> np.ndarray:
-    """(stations, stations) The products of (stations, origins, leads), summed over origins, per lead."""
-    cells = values.reshape(len(values), -1)
-    return cells @ cells.T / values.shape[-1]
+def _size(values: np.ndarray) -> float:
+    """The square of the mean absolute value of those that are known. Unlike a variance, it is robust."""
+    return np.nansum(np.abs(values)) ** 2 / max(1, np.isfinite(values).sum()) ** 2 + TINY
 
 
-def _root(covariance: np.ndarray, power: float) -> np.ndarray:
-    """The symmetric root of a matrix, or its inverse, with rows of length 1 for the root."""
-    variances, axes = np.linalg.eigh(covariance)
-    root = axes * variances.clip(min=1e-6) ** power @ axes.T
-    return root / np.linalg.norm(root, axis=1, keepdims=True) if power > 0 else root
+def _smoothed(values: np.ndarray, memory: float) -> np.ndarray:
+    """`values` (..., leads), filtered in place. White noise keeps its size, and gets `memory` at lag 1."""
+    for lead in range(1, values.shape[-1]):
+        values[..., lead] = memory * values[..., lead - 1] + np.sqrt(1 - memory**2) * values[..., lead]
+    return values
+
+
+def _power(correlations: np.ndarray, power: float) -> np.ndarray:
+    """A power of a symmetric matrix. Estimates by pair can give negative variances, which it drops."""
+    variances, axes = np.linalg.eigh(correlations)
+    return axes * variances.clip(min=TINY) ** power @ axes.T

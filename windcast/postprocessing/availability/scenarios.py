@@ -55,6 +55,11 @@ class Scenarios:
         return self.in_force & (has_several | (self.wander[:, None] > 0))
 
     @property
+    def stopped(self) -> np.ndarray:
+        """(n, leads) The chance of the cases that allow less than half of what the freest does."""
+        return self.weights.sum(axis=-1, where=2 * self.cases.ceiling < self.ceiling[..., None]).round(6)
+
+    @property
     def likeliest(self) -> Restriction:
         """(n, leads) The case of the most weight."""
         return self.cases[*np.indices(self.weights.shape[:2]), self.weights.argmax(axis=-1)]
