@@ -1,4 +1,4 @@
-"""A model's held-out forecasts beside what was measured. Totals and ramps learn their errors from it.
+"""A model's held-out forecasts beside what was measured. Paths, totals and ramps learn from it.
 
 Being stored with the model, it serves whatever the farm file asks for later.
 """
