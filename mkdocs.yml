@@ -33,6 +33,7 @@ nav:
       - guides/adding-a-model.md
   - Reference:
       - reference/farm-file.md
+      - reference/portfolio-file.md
       - reference/recipes.md
       - reference/studies.md
       - reference/commands.md

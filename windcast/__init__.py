@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from windcast.api.prune import prune
     from windcast.api.results import PartlyFailedError, Result
     from windcast.api.rollback import rollback
+    from windcast.api.scenarios import scenarios
     from windcast.api.sent import sent
     from windcast.api.status import status
     from windcast.api.study import study
@@ -29,9 +30,9 @@ if TYPE_CHECKING:
 
 __version__ = "0.3.0"
 __all__ = [  # noqa: RUF022, in the order of use
-    "demo", "init", "check", "weather", "train", "forecast", "sent", "backtest", "study", "audit", "backfill",
-    "monitor", "status", "forecast_farms", "rollback", "deploy", "undeploy", "prune", "upgrade",
-    "Farm", "Result", "PartlyFailedError", "WindForecaster", "errors", "__version__",
+    "demo", "init", "check", "weather", "train", "forecast", "scenarios", "sent", "backtest", "study",
+    "audit", "backfill", "monitor", "status", "forecast_farms", "rollback", "deploy", "undeploy",
+    "prune", "upgrade", "Farm", "Result", "PartlyFailedError", "WindForecaster", "errors", "__version__",
 ]  # fmt: skip
 
 

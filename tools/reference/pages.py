@@ -7,11 +7,12 @@ from pathlib import Path
 from tools.reference.commands import command_sections
 from tools.reference.docstrings import own_doc, prose
 from tools.reference.json_schema import farm_schema
-from tools.reference.keys import as_written, key_sections
+from tools.reference.keys import as_written, key_list, key_sections
 from tools.reference.plugins import plugin_sections
 from tools.reference.python_api import api_sections
 from windcast import decomposition
 from windcast.config import Farm, Recipe, recipe, weather
+from windcast.config.portfolio import PortfolioFile
 from windcast.config.sources import ReadingKeys, Source
 from windcast.evaluation import outputs, reference_scores, scores
 from windcast.models.networks.base import NetworkSettings
@@ -33,6 +34,11 @@ def _weather_models() -> Iterator[str]:
         heights = ", ".join(map(str, facts.heights))
         rows.append(f"| {name} | {heights} | {as_written(facts.delay)} | {facts.runs_since} |")
     yield from ("## Open-Meteo's models", "\n".join(rows))
+
+
+def _portfolio_keys() -> Iterator[str]:
+    yield from (own_doc(PortfolioFile), key_list(PortfolioFile, PortfolioFile.model_fields))
+    yield "The sections have the same keys as in [the farm file](farm-file.md)."
 
 
 def _built_in_recipes() -> Iterator[str]:
@@ -61,6 +67,7 @@ def generated() -> dict[str, str]:
     of_networks = (NetworkSettings, TrainerSettings)
     return {
         "farm-file.md": _page("The farm file", key_sections(Farm, of_tables), _weather_models()),
+        "portfolio-file.md": _page("The portfolio file", _portfolio_keys()),
         "recipes.md": _page("Recipes", key_sections(Recipe, {}), _built_in_recipes()),
         "studies.md": _page("Studies", key_sections(recipe.Study, {}), _built_in_studies()),
         "commands.md": _page("Commands", command_sections()),

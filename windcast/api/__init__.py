@@ -13,6 +13,7 @@ from windcast.api.monitor import monitor
 from windcast.api.prune import prune
 from windcast.api.results import PartlyFailedError, Result
 from windcast.api.rollback import rollback
+from windcast.api.scenarios import scenarios
 from windcast.api.sent import sent
 from windcast.api.status import status
 from windcast.api.study import study

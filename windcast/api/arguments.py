@@ -46,6 +46,13 @@ def iso(time: Time | None) -> Any:
     return time.isoformat() if isinstance(time, date) else None if time is None else str(time)
 
 
+def zoned(time: Time | None, request: "Request", option: str) -> Any:
+    """The time as text with its offset, so that a portfolio's farms all take it for the same instant."""
+    from windcast.config.grid import parse_instant
+
+    return None if time is None else iso(parse_instant(iso(time), request.farm().timezone, option))
+
+
 def settings(given: Settings) -> dict[str, Any]:
     from windcast.config.yaml_files import parse_setting
 
@@ -98,10 +105,10 @@ def served_flow(name: str) -> Iterator[Any]:
 
 def own_farm(given: FarmLike, horizon: str | None = None) -> "tuple[Farm, Path | None]":
     """The farm at that horizon, and its file. Refuses a farm whose name belongs to another."""
-    from windcast.config.farm import file_of, load_farm
-    from windcast.operations.records import require_own_name
+    from windcast.config.farm import file_of
+    from windcast.operations.records import load, require_own_name
 
-    farm, file = load_farm(given).for_horizon(horizon), file_of(given)
+    farm, file = load(given).for_horizon(horizon), file_of(given)
     require_own_name(farm, file)
     return farm, file
 

@@ -1,17 +1,25 @@
 """`windcast.backtest`, which is also the command of that name."""
 
+from functools import partial
+from typing import TYPE_CHECKING
+
 from windcast.api.arguments import (
     FarmLike,
     File,
     OneOrMore,
     Settings,
     Time,
-    iso,
+    destination,
     make_request,
     run_scoring_flow,
+    zoned,
 )
 from windcast.api.calls import api_call
+from windcast.api.portfolios import for_each_farm, scores_of_sums
 from windcast.api.results import Result
+
+if TYPE_CHECKING:
+    from windcast.flows.request import Request
 
 
 @api_call()
@@ -31,7 +39,7 @@ def backtest(
     """Replay past origins as they would have gone live, and rank recipes against persistence.
 
     Args:
-        farm_file: The farm's YAML file.
+        farm_file: The YAML file of a farm or a portfolio.
         start: Fit on data up to here. A time without an offset is in the farm's zone.
         end: Replay the origins before this.
         refit: never, weekly, monthly or quarterly.
@@ -57,6 +65,14 @@ def backtest(
         ['linear', 'persistence']
     """
     from windcast.flows.plan import make_plan
+    from windcast.storage.store import Store
 
     request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
-    return run_scoring_flow("backtest", out, make_plan("backtest", request, iso(start), iso(end), refit))
+    first, last = zoned(start, request, "--from"), zoned(end, request, "--to")
+    out = destination(out, request.farm())
+
+    def run(each: "Request") -> Result:
+        return run_scoring_flow("backtest", None, make_plan("backtest", each, first, last, refit))
+
+    with Store.default().in_use():  # so that no table is pruned before it is written
+        return for_each_farm(request, run, partial(scores_of_sums, "backtest", request)).written(out)

@@ -1,9 +1,17 @@
 """`windcast.check`, which is also the command of that name."""
 
-from windcast.api.arguments import FarmLike, File, OneOrMore, destination, texts
+from functools import partial
+from typing import TYPE_CHECKING
+
+from windcast.api.arguments import FarmLike, File, OneOrMore, destination, make_request
 from windcast.api.calls import api_call
+from windcast.api.portfolios import for_each_farm
 from windcast.api.results import Result
 from windcast.findings import as_keys, note
+
+if TYPE_CHECKING:
+    from windcast.config import Farm
+    from windcast.flows.request import Request
 
 
 @api_call()
@@ -18,7 +26,7 @@ def check(farm_file: FarmLike, station: OneOrMore[str] = None, out: File | None 
     are notes. A table of prices that cannot be read stops `check`, and degrades the other commands.
 
     Args:
-        farm_file: The farm's YAML file.
+        farm_file: The YAML file of a farm or a portfolio.
         station: One station or several. Default: all.
         out: Also write the table to this .csv or .parquet file.
 
@@ -36,7 +44,31 @@ def check(farm_file: FarmLike, station: OneOrMore[str] = None, out: File | None 
         >>> len(result.table) == result.rows, result.unit
         (True, 'kW')
     """
-    from windcast.config import load_farm
+    request = make_request(farm_file, None, station, None, None, None, None)
+    out = destination(out, request.farm())
+    return for_each_farm(request, _check, partial(_check_portfolio, request.farm())).written(out)
+
+
+def _check_portfolio(portfolio: "Farm", farms: list[Result]) -> Result:
+    import pandas as pd
+
+    from windcast.data.prices import read_prices
+
+    prices, tables = read_prices(portfolio, required=True), []
+    for farm, own in zip(portfolio.members, farms, strict=True):
+        shift = (portfolio.measurements.bound == "end") - (own.stamps == "end")
+        times = own.table["time"] + pd.Timedelta(minutes=shift * own.interval_minutes)
+        power = own.table["power"] / farm.in_own_unit("1 MW")
+        tables.append(
+            own.table[["station"]].assign(time=times.dt.tz_convert(portfolio.timezone), power=power)
+        )
+    result = Result(unit=portfolio.unit, **as_keys(prices.findings if prices else []))
+    table = pd.concat(tables, keys=[own.farm for own in farms], names=["farm"])
+    result.table = table.reset_index("farm").reset_index(drop=True)
+    return result
+
+
+def _check(request: "Request") -> Result:
     from windcast.config.recipe import Cleaning
     from windcast.config.references import ReferenceInput
     from windcast.data.preparation import prepare
@@ -48,8 +80,7 @@ def check(farm_file: FarmLike, station: OneOrMore[str] = None, out: File | None 
     from windcast.forecasting.feeds.guard import require_sound_feeds
     from windcast.weather.open_meteo.archive import archive_files
 
-    farm = load_farm(farm_file)
-    out = destination(out, farm)
+    farm = request.farm()
     fetched = [
         each for each in farm.weather_sources if not each.open_meteo or archive_files(farm, each.open_meteo)
     ]
@@ -61,7 +92,7 @@ def check(farm_file: FarmLike, station: OneOrMore[str] = None, out: File | None 
             update={"weather": [each for each in fetched if not isinstance(each, ReferenceInput)]}
         )
     readings = Readings.read(farm)
-    stations = choose_stations(readings.stations, texts(station))
+    stations = choose_stations(readings.stations, request.stations)
     validation = validate(farm, readings).of(stations)
     validation.raise_errors()
     data = prepare(farm, Cleaning(), readings)
@@ -85,4 +116,4 @@ def check(farm_file: FarmLike, station: OneOrMore[str] = None, out: File | None 
         **as_keys(findings),
     )
     result.table = result.described(rows)
-    return result.written(out)
+    return result

@@ -66,5 +66,5 @@ def demo(
     write_table(live.table, forecast := folder / "forecast.csv")
     delivered = issue(live, farm_file, request.stations)
     found = as_keys([*findings_in(trained), *live.findings])
-    next_day = live.summary() | {"delivered": delivered}
+    next_day = live.summary() | {"forecast": live.table.to_dict("records"), "delivered": delivered}
     return Result(trained | found, farm_file=farm_file, forecast=forecast, next_day=next_day)

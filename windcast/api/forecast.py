@@ -1,9 +1,9 @@
 """`windcast.forecast`, which is also the command of that name."""
 
 from contextlib import suppress
+from datetime import timedelta
 from typing import TYPE_CHECKING
 
-from windcast._support.credentials import redact
 from windcast._support.plain import plain
 from windcast.api.arguments import (
     FarmLike,
@@ -17,12 +17,16 @@ from windcast.api.arguments import (
     texts,
 )
 from windcast.api.calls import api_call
+from windcast.api.portfolios import attempt
 from windcast.api.results import PartlyFailedError, Result
-from windcast.errors import InputError, WindcastError
+from windcast.errors import InputError
 from windcast.findings import as_keys, findings_in
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from windcast.config import Farm
+    from windcast.operations.forecasting import LiveForecast
 
 
 @api_call()
@@ -34,6 +38,7 @@ def forecast(
     total: bool = False,
     out: File | None = None,
     deliver: bool | None = None,
+    per: str | timedelta | None = None,
 ) -> "pd.DataFrame":
     """The champion's forecast for the origin that is due now.
 
@@ -48,6 +53,12 @@ def forecast(
     - `possible`: the median had the farm been free to run, in rows that are restricted. The column is there
       if the farm file announces outages, limits or phases, or if a row needs it.
     - `ramp`, with `forecast.ramp`. A backtest adds `recipe`, `actual` and `ramp_actual`.
+    - `bid`, with `prices`: the power at which the expected cost of imbalance is least.
+    - `farm`, for a portfolio. Its own rows have its name there, and `total` or a group as `station`.
+
+    With `--per`, a row is a block of the local clock, and the quantiles are those of its energy, from 2,000
+    joint paths. `energy` is their median. `start`, `end` and `hours` say what the forecast covers of the
+    block, and `whole` whether that is all of it. Deliveries and records stay as they are.
 
     A forecast is *issued* if its origin is the one that is due now, or with `--deliver`. Only then is it
     delivered, recorded and monitored. Any other is a look, which writes nothing but `--out`: a past `--at`,
@@ -63,13 +74,14 @@ def forecast(
     `--station` never sends a total, and `--total` sends one only if the farm file has `forecast.total`.
 
     Args:
-        farm_file: The farm's YAML file.
+        farm_file: The YAML file of a farm or a portfolio.
         at: Forecast as of then, or "now"; in the farm's zone without an offset. Default: now.
         station: One station or several. Default: all.
         horizon: One of the farm file's further `horizons`. Default: the main one.
-        total: Add the total of the stations.
+        total: Add the total of the stations. A portfolio always has its total.
         out: Also write the table to this .csv or .parquet file.
         deliver: True issues the forecast, and False only looks. Default: issue the origin that is due now.
+        per: "day", or a part of it such as "4h": give the energy in each such block.
 
     Returns:
         A row for each station and lead: `origin`, `time`, `lead` in steps, `power` and the quantiles in the
@@ -87,24 +99,44 @@ def forecast(
         >>> table.attrs["origin"], table.attrs["warnings"], set(table["source"])
         ('2024-02-05T00:00:00+00:00', [], {'model'})
     """
+    return _forecast(farm_file, at, station, horizon, total, out, deliver, per)[0]
+
+
+def _forecast(
+    farm_file: FarmLike,
+    at: Time | None,
+    station: OneOrMore[str],
+    horizon: str | None,
+    total: bool,
+    out: File | None,
+    deliver: bool | None,
+    per: str | timedelta | None,
+) -> "tuple[pd.DataFrame, LiveForecast]":
     from windcast.data.writing import write_table
-    from windcast.operations.forecasting import live_forecast, parse_moment
+    from windcast.forecasting.scenarios import block_length
     from windcast.operations.issuing import issue
 
     farm, file = own_farm(farm_file, horizon)
-    out = destination(out, farm)
-    live = live_forecast(
-        farm, None if at is None else parse_moment(iso(at), farm), texts(station), total, deliver
-    )
-
-    def described(**more: object) -> "pd.DataFrame":
-        table = live.table.copy()
-        table.attrs = plain({key: value for key, value in live.summary().items() if key != "forecast"} | more)
-        return table
-
+    out, block = destination(out, farm), block_length(per, farm)
+    live = forecast_at(farm, at, station, total, deliver)
+    table, about = live.shown(block)
+    table.attrs = plain(live.summary() | about)
     if out:
-        write_table(described(), out)
-    return described(delivered=issue(live, file, texts(station)))
+        write_table(table, out)
+    delivered = issue(live, file, texts(station))
+    table.attrs = plain(live.summary() | about | {"delivered": delivered})
+    return table, live
+
+
+def forecast_at(
+    farm: "Farm", at: Time | None, station: OneOrMore[str], total: bool, deliver: bool | None
+) -> "LiveForecast":
+    from windcast.operations.forecasting import parse_moment
+    from windcast.operations.live_data import LiveFarm
+    from windcast.operations.portfolios import forecast_of
+
+    moment = None if at is None else parse_moment(iso(at), farm)
+    return forecast_of(LiveFarm(farm), moment, texts(station), total, deliver)
 
 
 @api_call()
@@ -116,17 +148,19 @@ def forecast_farms(
     total: bool = False,
     out: File | None = None,
     deliver: bool | None = None,
+    per: str | timedelta | None = None,
 ) -> Result:
     """Forecast each of several farms, whatever becomes of the others.
 
     Args:
         farm_files: The farms' YAML files.
-        at, station, horizon, total, deliver: As for `forecast`.
+        at, station, horizon, deliver, per: As for `forecast`.
+        total: Forecast them as one portfolio, named `total`. All power is then in MW.
         out: Also write all rows to this .csv or .parquet file, with `farm` and `unit`, and times in UTC.
 
     Returns:
         `farms`, each with its `file` and either its `error` or what `windcast forecast --json` gives, and
-        the `findings` of them all.
+        the `findings` of them all. With `total`, also the keys of that portfolio's forecast.
 
     Raises:
         PartlyFailedError: A farm failed. Its `result` holds them all, and `out` was written.
@@ -137,29 +171,37 @@ def forecast_farms(
     """
     import pandas as pd
 
-    from windcast.config.farm import file_of, load_farm
+    from windcast.config.farm import file_of
+    from windcast.config.forecast import TOTAL
     from windcast.data.writing import write_table
-    from windcast.operations.failures import findings_of
+    from windcast.operations.records import load
 
     given, loaded = farms_in(farm_files), []
+    if total:
+        table, live = _forecast(
+            {"name": TOTAL, "farms": given}, at, station, horizon, total, out, deliver, per
+        )
+        own = [
+            {"file": each.farm.file, **each.summary(), "forecast": each.table.to_dict("records")}
+            for each in live.farms
+        ]
+        return Result(table.attrs, forecast=table.to_dict("records"), farms=own, failed=0, out=out)
     for each in given if out else ():
         with suppress(InputError):  # its forecast says what is wrong with it
-            loaded.append(load_farm(each))
+            loaded.append(load(each))
     out, farms, tables, findings = destination(out, *loaded), [], [], []
+
+    def run(farm: FarmLike) -> Result:
+        table = forecast(farm, at, station, horizon, total, None, deliver, per)
+        about, table.attrs = Result(table.attrs, forecast=table.to_dict("records")), {}
+        in_utc = {key: table[key].dt.tz_convert("UTC") for key in table.select_dtypes("datetimetz")}
+        tables.append(table.assign(farm=table.get("farm", about.farm), unit=about.unit, **in_utc))
+        return about
+
     for number, each in enumerate(given, 1):
-        file = str(path) if (path := file_of(each)) else None
-        try:
-            table = forecast(each, at, station, horizon, total, None, deliver)
-        except Exception as error:
-            message = redact(
-                str(error) if isinstance(error, WindcastError) else f"{type(error).__name__}: {error}"
-            )
-            name, about = file or f"Farm {number}", {"error": message} | as_keys(findings_of(error, message))
-        else:
-            about, table.attrs = table.attrs | {"forecast": table.to_dict("records")}, {}
-            name, in_utc = about["farm"], {key: table[key].dt.tz_convert("UTC") for key in ("origin", "time")}
-            tables.append(table.assign(farm=name, unit=about["unit"], **in_utc))
+        file, about = str(path) if (path := file_of(each)) else None, attempt(run, each)
         farms.append({"file": file} | about)
+        name = about.get("farm") or file or f"Farm {number}"
         findings += [finding.within(name) for finding in findings_in(about)]
     if out and tables:
         write_table(pd.concat(tables, ignore_index=True), out)

@@ -1,8 +1,15 @@
 """`windcast.monitor`, which is also the command of that name."""
 
+from functools import partial
+from typing import TYPE_CHECKING
+
 from windcast.api.arguments import FarmLike, OneOrMore, Settings, Time, iso, make_request, served_flow
 from windcast.api.calls import api_call
+from windcast.api.portfolios import for_each_farm
 from windcast.api.results import Result
+
+if TYPE_CHECKING:
+    from windcast.flows.request import Request
 
 
 @api_call()
@@ -28,7 +35,7 @@ def monitor(
     `references/NAME/...`, and `fallback/...` for the rows of fallbacks, which count nowhere else.
 
     Args:
-        farm_file: The farm's YAML file.
+        farm_file: The YAML file of a farm or a portfolio.
         at: Judge as of then. Default: now.
         station: One station or several. Default: all.
         horizon: Only this one of the farm file's further `horizons`. Default: the main one and all those.
@@ -47,15 +54,19 @@ def monitor(
         >>> windcast.monitor("farm.yaml", at="2024-02-06").stations[0]["metrics"]["data_age_hours"]
         0.0
     """
-    from windcast.config.farm import file_of
-    from windcast.data.source_files import source_files
     from windcast.operations.forecasting import parse_moment
-    from windcast.operations.records import require_own_name
 
     request = make_request(farm_file, None, station, horizon, None, None, set)
+    moment = None if at is None else iso(parse_moment(iso(at), request.farm()))
+    return for_each_farm(request, partial(_monitor, at=moment), lambda _: _monitor(request, moment))
+
+
+def _monitor(request: "Request", at: str | None) -> Result:
+    from windcast.data.source_files import source_files
+    from windcast.operations.records import require_own_name
+
     farm = request.farm()
     source_files(farm.model_copy(update={"weather": None, "references": {}}))
-    require_own_name(farm, file_of(farm_file))
-    parse_moment(iso(at) or "now", farm)
+    require_own_name(farm, request.farm_file)
     with served_flow("monitor") as flow:
-        return Result(flow(request, iso(at)))
+        return Result(flow(request, at))

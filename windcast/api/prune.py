@@ -52,6 +52,7 @@ def prune(
 
     from filelock import Timeout
 
+    from windcast.operations.records import with_members
     from windcast.operations.retention import tidy
     from windcast.storage import pruning
     from windcast.storage.home import safe_name
@@ -59,7 +60,7 @@ def prune(
 
     age, asked = duration(older_than, "--older-than"), []
     settled = None if compact_after is None else duration(compact_after, "--compact-after")
-    for each, _ in map(own_farm, farms_in(farm)):
+    for each, _ in map(own_farm, with_members(farms_in(farm))):
         versions = each.retention.versions if keep_versions is None else keep_versions
         after = each.retention.compact_after if settled is None else settled
         if versions is None and after is None:

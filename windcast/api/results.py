@@ -73,7 +73,9 @@ class Result(dict[str, Any]):
 
 
 class PartlyFailedError(WindcastError):
-    """Some entrants of a study or partitions of a backfill failed. `result` holds what the others gave."""
+    """Some farms, entrants of a study or partitions failed. `result` holds what the others gave."""
+
+    exit_code = 1
 
     def __init__(self, message: str, result: Result | None = None) -> None:
         super().__init__(message)

@@ -30,6 +30,7 @@ def rollback(
         >>> windcast.rollback("farm.yaml", to=1).models[0]["to"]
         1
     """
+    from windcast.config import load_farm
     from windcast.operations.promotion import roll_back
 
-    return Result(roll_back(own_farm(farm_file, horizon)[0], texts(station), to))
+    return Result(roll_back(own_farm(load_farm(farm_file), horizon)[0], texts(station), to))

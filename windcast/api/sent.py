@@ -29,7 +29,7 @@ def sent(
     degraded.
 
     Args:
-        farm_file: The farm's YAML file.
+        farm_file: The YAML file of a farm or a portfolio.
         id: One file, by the `id` in the list.
         day: Only the files of this delivery day.
         horizon: Only those of one of the farm file's further `horizons`. Default: all.
@@ -48,14 +48,14 @@ def sent(
         >>> windcast.sent("farm.yaml", day="2023-12-24").files
         []
     """
-    from windcast.config import load_farm
     from windcast.config.grid import parse_instant
     from windcast.data.inputs import require_not_input
     from windcast.operations.delivery.files import require_not_delivered
     from windcast.operations.delivery.records import sent_contents, sent_records
+    from windcast.operations.records import load
     from windcast.storage.atomic import atomic_path
 
-    farm, findings = load_farm(farm_file).for_horizon(horizon), list[Finding]()
+    farm, findings = load(farm_file).for_horizon(horizon), list[Finding]()
     if out and (id is None or Path(out).is_dir()):
         raise ConfigError("--out takes a file's path, and needs the id of what to write there.")
     if last < 1:

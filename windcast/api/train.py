@@ -1,9 +1,16 @@
 """`windcast.train`, which is also the command of that name."""
 
-from windcast.api.arguments import FarmLike, File, OneOrMore, Settings, Time, iso, make_request, served_flow
+from functools import partial
+from typing import TYPE_CHECKING
+
+from windcast.api.arguments import FarmLike, File, OneOrMore, Settings, Time, make_request, served_flow, zoned
 from windcast.api.calls import api_call
+from windcast.api.portfolios import for_each_farm, scores_of_sums
 from windcast.api.results import Result
 from windcast.findings import as_keys, at_horizon, findings_in
+
+if TYPE_CHECKING:
+    from windcast.flows.request import Request
 
 
 @api_call()
@@ -39,7 +46,7 @@ def train(
     another farm file uses for other measurements is refused.
 
     Args:
-        farm_file: The farm's YAML file.
+        farm_file: The YAML file of a farm or a portfolio.
         until: Use only what was known by then. A time without an offset is in the farm's zone.
         recipe: A recipe, a model or a YAML file. Default: the farm file's, or auto.
         station: One station or several. Default: all.
@@ -63,13 +70,18 @@ def train(
         >>> [model["champion"] for model in result.models]
         [True]
     """
+    request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
+    run = partial(_train, until=zoned(until, request, "--until"))
+    return for_each_farm(request, run, partial(scores_of_sums, "train", request))
+
+
+def _train(request: "Request", until: str | None) -> Result:
     from windcast.errors import DataError
     from windcast.flows.plan import make_plan
     from windcast.tracking.runs import failure_recorded
 
-    request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
     with failure_recorded(request.farm(), DataError):  # a mistyped argument is no training
-        plans = [make_plan("train", each, until=iso(until)) for each in request.each_horizon()]
+        plans = [make_plan("train", each, until=until) for each in request.each_horizon()]
     with served_flow("train") as flow:
         main, *others = [Result(flow(plan)) for plan in plans]
     findings = findings_in(main)

@@ -47,8 +47,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 COMMANDS = (
-    "demo", "init", "check", "weather", "train", "forecast", "sent", "backtest", "study", "audit", "backfill",
-    "monitor", "rollback", "deploy", "undeploy", "worker", "serve", "prune", "status", "ui", "upgrade",
+    "demo", "init", "check", "weather", "train", "forecast", "scenarios", "sent", "backtest", "study",
+    "audit", "backfill", "monitor", "rollback", "deploy", "undeploy", "worker", "serve", "prune",
+    "status", "ui", "upgrade",
 )  # fmt: skip
 for name in COMMANDS:  # each is in the file of its name
     app.command()(getattr(import_module(f"windcast.cli.{name}"), name))

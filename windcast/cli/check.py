@@ -33,7 +33,7 @@ def show_check(result: Result) -> None:
     columns = {name.replace("_", " "): f"{{{name}:,}}" for name in counts}
     show_records({"station": "{station}"} | columns, result.stations)
     say("The data is usable, but in doubt." if result.degraded else "The data is sound.")
-    if result.out:
+    if result.get("out"):
         say(f"Wrote {result.out}")
 
 

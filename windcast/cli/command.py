@@ -8,7 +8,8 @@ import typer
 
 from windcast import api
 from windcast.cli.options import SHARED, Json
-from windcast.cli.output import finish, progress_bars
+from windcast.cli.output import finish, progress_bars, say
+from windcast.cli.scores import show_scores
 from windcast.findings import EXIT_DEGRADED
 
 
@@ -18,6 +19,21 @@ def command(function: Callable[..., Any], show: Callable[[Any], None], **own: An
     Each argument becomes the option of its name in `own`, or else in `SHARED`.
     """
 
+    def show_portfolio(result: api.Result) -> None:
+        """Shows each farm's result, and then that of the sums if there is one."""
+        for each in result.farms:
+            if "error" in each:
+                say(f"{each.farm} failed: {each.error}", "red")
+            else:
+                show(each)
+        for each in result.get("seasons", []):
+            say(f"\n{each.season.capitalize()} {each.year}")
+            show_scores(each)
+        if "farm" in result:
+            show(result)
+        elif result.get("out"):
+            say(f"Wrote {result.out}")
+
     def run(**given: Any) -> None:
         as_json = given.pop("as_json")
         try:
@@ -25,8 +41,8 @@ def command(function: Callable[..., Any], show: Callable[[Any], None], **own: An
                 result = function(**given)
             exit_code = EXIT_DEGRADED if result.get("degraded") else 0
         except api.PartlyFailedError as error:
-            result, exit_code = error.result, 1
-        finish(result, as_json, show)
+            result, exit_code = error.result, error.exit_code
+        finish(result, as_json, show_portfolio if "portfolio" in result else show)
         if exit_code:
             raise typer.Exit(exit_code)
 

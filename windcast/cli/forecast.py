@@ -7,14 +7,14 @@ from typing import Any
 from windcast import api
 from windcast.api import Result
 from windcast.cli.command import command
-from windcast.cli.options import option, time
+from windcast.cli.options import Text, option, time
 from windcast.cli.output import say, show_records
 
 ROWS_SHOWN = 48
 
 
 def show_forecast(result: Result) -> None:
-    if "farms" in result:
+    if "forecast" not in result:
         return _show_farms(result)
     rows = result.forecast
     say(f"{result.farm}: forecast from {rows[0]['origin']:%Y-%m-%d %H:%M %Z}, in {result.unit}", "bold")
@@ -25,11 +25,17 @@ def show_forecast(result: Result) -> None:
     if result.out:
         return say(f"Wrote {len(rows)} rows to {result.out}")
     quantiles = [column for column in rows[0] if column.startswith("q")]
-    shown = ("power", quantiles[0], quantiles[-1], "ramp", "mean", "possible", "bid")
-    columns = {"station": "{station}", "time": "{time:%Y-%m-%d %H:%M}", "source": "{source}"}
+    shown = ("hours", "energy", "power", quantiles[0], quantiles[-1], "ramp", "mean", "possible", "bid")
+    time = "start" if "start" in rows[0] else "time"
+    columns = {name: f"{{{name}}}" for name in ("farm", "station") if name in rows[0]}
+    columns |= {time: f"{{{time}:%Y-%m-%d %H:%M}}", "source": "{source}"}
+    text_columns = len(columns)
+    rows = sorted(
+        rows, key=lambda row: row.get("farm", result.farm) != result.farm
+    )  # a portfolio's own first
     # By index, since a quantile's name may hold a point.
     columns |= {name: f"{{0[{name}]:,.4g}}" for name in shown if name in rows[0]}
-    show_records(columns, rows[:ROWS_SHOWN], text_columns=3)
+    show_records(columns, rows[:ROWS_SHOWN], text_columns)
     if len(rows) > ROWS_SHOWN:
         say(f"... and {len(rows) - ROWS_SHOWN} more rows. --out writes them all, with every quantile.")
 
@@ -57,7 +63,8 @@ forecast = command(
     _forecast,
     show_forecast,
     at=time("--at", "Forecast as of then, or `now`. Default: now, or the end of an old export."),
-    total=option(bool, "Add the total of the stations.", "--total"),
+    total=option(bool, "Add the total of the stations, or of several farms.", "--total"),
+    per=option(Text, "Give the energy in each day, or in each block such as 4h.", metavar="day|4h"),
     deliver=option(
         bool | None,
         "Deliver and record it, or only look. Default: deliver the origin that is due now.",

@@ -24,10 +24,13 @@ def serve(
     """Answer /forecast as `windcast forecast` does, and show a status page, until Ctrl-C.
 
     - `/forecast` answers with the object of `windcast forecast --json`. GET only looks, and POST issues, as
-      `--deliver` does. Both take `farm` (if there are several), `station` (repeats), `at`, `horizon` and
-      `total` in the URL. A degraded forecast is a 200 with `degraded` true. A wrong value gives 400, and a
+      `--deliver` does. Both take `farm` (if there are several), `station` (repeats), `at`, `horizon`, `total`
+      and `per` in the URL. A portfolio's farms are served beside it.
+      A degraded forecast is a 200 with `degraded` true. A wrong value gives 400, and a
       farm that cannot be forecast or a failed delivery 503. An unknown parameter degrades a GET, and gives a
       POST 400.
+    - `/scenarios` answers a GET with the object of `windcast scenarios --json`. It takes `count` in place of
+      `per`, for up to 500,000 rows.
     - `/` is the fleet page, and `/status` what `windcast status --json` prints. They are worked out at most
       every 10 seconds.
     - `/chart?farm=NAME` shows issued against measured power, and the daily error, for up to 24 stations. It

@@ -8,7 +8,7 @@ from windcast.cli.scores import show_scores
 
 
 def show_train(result: Result) -> None:
-    for each in (result, *result.horizons):
+    for each in (result, *result.get("horizons", [])):
         show_scores(each)
 
 

@@ -2,7 +2,7 @@
 # ruff: noqa: RUF012, since Pydantic copies a default list or mapping
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 from os import PathLike, fspath
@@ -126,15 +126,7 @@ class Farm(Strict):
         for name in names:
             if names.count(name) > 1:
                 yield f"weather: two sources are named {name!r}. Give each its own 'name'."
-        paths = set()
-        for farm in [self] if self.horizon_name else map(self.for_horizon, [None, *self.horizons]):
-            yield from farm.forecast.faults_in_zone(self.timezone)
-            yield from farm._delivery_faults()
-            for each in farm.deliver:
-                path = without_credentials(each.to).replace("{horizon}", farm.horizon_name or MAIN_HORIZON)
-                if path in paths:
-                    yield f"two deliveries go to {path!r}. Give each a path of its own."
-                paths.add(path)
+        yield from self._faults_of_horizons()
         for phase in self.phases:
             if (parse_power(phase.capacity)[1] in WATTS) != (self.unit in WATTS):
                 yield f"phases: give {phase.capacity!r} in the unit of capacity, {self.unit}."
@@ -144,11 +136,23 @@ class Farm(Strict):
             if self.in_own_unit(phase.capacity) > final:
                 yield f"phases: {phase.capacity} is above capacity, which is the final one."
 
+    def _faults_of_horizons(self) -> Faults:
+        paths = set()
+        for farm in [self] if self.horizon_name else map(self.for_horizon, [None, *self.horizons]):
+            yield from farm.forecast.faults_in_zone(self.timezone)
+            yield from farm._delivery_faults()
+            for each in farm.deliver:
+                path = without_credentials(each.to).replace("{horizon}", farm.horizon_name or MAIN_HORIZON)
+                if path in paths:
+                    yield f"two deliveries go to {path!r}. Give each a path of its own."
+                paths.add(path)
+
     def _delivery_faults(self) -> Faults:
         """The units and columns that a delivery asks for, and this farm's forecast cannot give."""
         ramp = ["ramp"] if self.forecast.ramp else []
-        known = [*POWER_COLUMNS, *self.forecast.quantile_columns, *ramp, *OTHER_COLUMNS]
+        figures = [*POWER_COLUMNS, *self.forecast.quantile_columns, *ramp]
         for delivery in self.deliver:
+            known = [*(["scenario", "power"] if delivery.scenarios else figures), *OTHER_COLUMNS]
             about = f"deliver to {without_credentials(delivery.to)!r}"
             if self.unit == "pu" and delivery.unit not in (None, "pu"):
                 yield (
@@ -162,6 +166,11 @@ class Farm(Strict):
                     yield f"{about}: the column 'bid' needs 'prices'."
                 if column not in known:
                     yield f"{about}: the forecast has no column {column!r}. {suggest(column, known)}"
+
+    @property
+    def members(self) -> Sequence["Farm"]:
+        """The farms of a portfolio. A farm has none."""
+        return []
 
     @property
     def unit(self) -> str:
@@ -234,8 +243,16 @@ class Farm(Strict):
 FarmLike: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Farm
 
 
+Recall: TypeAlias = Callable[[Path], Farm | None]
+
+
 def load_farm(path: FarmLike, changes: Mapping[str, Any] | None = None) -> Farm:
     """The farm of a file, with dotted keys of `changes` set on top. `path` may also be a dict or a Farm."""
+    return load_farm_or_portfolio(path, changes or {}, None)
+
+
+def load_farm_or_portfolio(path: FarmLike, changes: Mapping[str, Any], recall: Recall | None) -> Farm:
+    """As `load_farm`. With `recall`, which `load_portfolio` takes, it may be a portfolio."""
     if isinstance(path, Farm):
         place = {"folder": path.folder.absolute(), "file": path.file, "horizon_name": path.horizon_name}
         if not changes:
@@ -252,7 +269,16 @@ def load_farm(path: FarmLike, changes: Mapping[str, Any] | None = None) -> Farm:
             f"A farm is a farm file, a dict of its keys or a Farm, not a {type(path).__name__}."
             " A DataFrame goes under 'measurements.frame'."
         )
-    values = with_values(keys, _with_alternatives_cleared(changes or {}))
+    changes = _with_alternatives_cleared(changes)
+    if "farms" in keys:
+        from windcast.config.portfolio import load_portfolio  # which builds on Farm
+
+        if not recall:
+            raise ConfigError(
+                f"{label} is a portfolio, and here only a farm will do. Give its farms instead."
+            )
+        return load_portfolio(keys, label, place, changes, recall)
+    values = with_values(keys, changes)
     for key in _NOT_KEYS:
         if key in values:
             raise ConfigError(f"{label}: unknown key {key!r}. Remove it.")

@@ -19,7 +19,7 @@ EACH_ORIGIN = "each origin"
 _PLACEHOLDERS = ("farm", "horizon", "station", "day", "origin")  # what a path may hold in braces
 MAIN_HORIZON = "main"  # {horizon} for the farm's `forecast` section
 POWER_COLUMNS = ("power", "mean", "possible", "bid")  # beside the quantiles
-OTHER_COLUMNS = ("station", "origin", "time", "start", "end", "lead", "unit", "source")
+OTHER_COLUMNS = ("farm", "station", "origin", "time", "start", "end", "lead", "unit", "source")
 _FORMATS = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet", ".json": "json"}
 
 
@@ -154,9 +154,11 @@ class Delivery(Strict):
     only choice for a farm in `pu`."""
     columns: Annotated[dict[str, str], Field(min_length=1), BeforeValidator(_with_own_headers)] | None = None
     """A list, or a mapping from column to header. By default those of the forecast table; there are also
-    `start`, `end` and `unit`."""
+    `start`, `end`, `farm` and `unit`."""
     stations: Annotated[list[str], ONE_OR_MANY] = []
     """Only these. `total` needs `forecast.total`."""
+    scenarios: int | None = Field(None, ge=1, le=100_000)
+    """Send this many joint paths in place of the quantiles, as `windcast scenarios` gives them."""
     timezone: Zone | None = None
     """A zone, or a fixed clock such as `UTC+01:00`. By default the farm's."""
     stamps: Literal["start", "end"] | None = None
@@ -216,6 +218,8 @@ class Delivery(Strict):
             yield f"separator and decimal are for CSV, and this file is {self.file_format}."
         if self.separator == self.decimal:
             yield "separator and decimal are both a comma. Use 'separator: semicolon'."
+        if self.scenarios and self.columns and "scenario" not in self.columns:
+            yield "a file of scenarios needs the column 'scenario'."
         if self.columns and len(set(self.columns.values())) < len(self.columns):
             yield "two columns have the same header. Give each its own."
 

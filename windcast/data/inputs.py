@@ -29,11 +29,11 @@ class InputFiles:
         self._name = farm.name
         self._present: set[tuple | None] = set()
         self._patterns: dict[str, str] = {}  # from a regular expression to the farm file's words
-        for written in _named_paths(farm):
+        for own, written in [(each, path) for each in (farm, *farm.members) for path in _named_paths(each)]:
             pattern = Path(expanduser(written.replace("\\", "/")))  # noqa: PTH111
-            self._patterns[_expression(farm.folder, pattern.parts)] = written
+            self._patterns[_expression(own.folder, pattern.parts)] = written
             with suppress(InputError):
-                files = [file for file in expand(written, farm.folder) if isinstance(file, Path)]
+                files = [file for file in expand(written, own.folder) if isinstance(file, Path)]
                 self._present.update(filter(None, map(_identity, files)))
                 # Its matches show where a wildcard leads through a linked folder.
                 for folder in {file.parent for file in files}:

@@ -53,7 +53,7 @@ def audit(plan: Plan, leaks: list[Leak]) -> dict[str, Any]:
         ]
         evaluated = evaluate(run, validated, fits, run.jobs.run(audit_task, jobs))
         _log_twins(run, validated, fits, evaluated)
-        result = conclude(run, validated, evaluated)
+        result = conclude(run, validated.stations, evaluated)
     board, name = {row["recipe"]: row for row in result["leaderboard"]}, plan.recipes[0].name
     own = {score: board.get(name + ending) for score, ending in SCORES.items()}
     twin = {score: board.get(name + RIDGE_TWIN + ending) for score, ending in SCORES.items()}
@@ -80,4 +80,4 @@ def _log_twins(run: Run, validated: Validated, fits: list[Fit], evaluated: Path)
                 )
                 if not prefix:  # a ridge twin chooses its penalty in the fit, so its recipe lacks that
                     run.log.recipe(twin, fit.stations)
-                run.log.evaluation(twin, fit.stations, evaluated)
+                run.log.evaluation(twin.name, fit.stations, evaluated)

@@ -122,7 +122,7 @@ def _run_batch(plan: Plan, batch: list[Partition], jobs: JobRunner, readings: Re
             run_ids = run.log.run_ids
             validated = validate(run, readings)
             fits = fit_all(run, validated)
-            findings = findings_in(conclude(run, validated, evaluate(run, validated, fits)))
+            findings = findings_in(conclude(run, validated.stations, evaluate(run, validated, fits)))
             for each in batch:
                 run_id = run_ids[fits[0].name, each.station]
                 tags = each.fingerprint_tags(_neighbours(run, fits[0], each.station))

@@ -14,4 +14,4 @@ def backtest(plan: Plan) -> dict[str, Any]:
     """Score one or more recipes, and persistence, on the origins in [start, stop)."""
     with open_run(plan) as run:
         validated = validate(run)
-        return conclude(run, validated, evaluate(run, validated, fit_all(run, validated)))
+        return conclude(run, validated.stations, evaluate(run, validated, fit_all(run, validated)))

@@ -30,7 +30,7 @@ from prefect.workers.process import ProcessWorker
 
 from windcast import __version__
 from windcast._support.credentials import redact, without_logins
-from windcast.config import Farm, load_farm
+from windcast.config import Farm
 from windcast.config.farm import FarmLike
 from windcast.config.forecast import since_midnight
 from windcast.config.grid import SEASONS
@@ -48,7 +48,7 @@ from windcast.flows.plan import make_plan
 from windcast.flows.request import Request
 from windcast.operations.delivery.destination import Destination
 from windcast.operations.delivery.files import destination_of, require_not_deliverable
-from windcast.operations.records import note_deployment, note_farm, require_own_name
+from windcast.operations.records import load, note_deployment, note_farm, require_own_name, with_members
 from windcast.runtime.services import DEFAULT_QUEUE, POOL, QUEUE_SUFFIXES, check_names
 from windcast.storage.home import safe_name
 from windcast.tracking.registry import CHAMPION, Registry, model_name
@@ -76,7 +76,8 @@ class FarmPlan:
 
     def deployments(self) -> list[tuple["FarmPlan", str]]:
         """The plan and job of each. Horizons share none, as its limit would cancel one of two due at once."""
-        return [(self, job) for job in FLOWS] + [(each, "forecast") for each in self.horizons]
+        jobs = ("forecast", "monitor") if self.farm.members else FLOWS  # a portfolio has no models
+        return [(self, job) for job in jobs] + [(each, "forecast") for each in self.horizons]
 
 
 @dataclass(frozen=True)
@@ -110,11 +111,11 @@ class Target:
 def plan_deployments(requests: Sequence[Request], folder: Path | None = None) -> list[FarmPlan]:
     """Check every farm before any is deployed. `folder` is to get their newest forecasts."""
     plans: dict[str, FarmPlan] = {}
-    for given in requests:
+    for given in [each for request in requests for each in (*request.of_farms(), request)]:
         _require_a_file(given)
         request = _with_absolute_paths(given)
-        farm = make_plan("train", request).farm
-        if farm.name in plans and plans[farm.name].request != request:
+        farm = request.farm() if request.of_farms() else make_plan("train", request).farm
+        if farm.name in plans and not Path(plans[farm.name].request.farm_file).samefile(request.farm_file):
             raise ConfigError(
                 f"{request.farm_file} and {plans[farm.name].request.farm_file} are both named {farm.name!r}."
                 " Give each its own 'name'."
@@ -169,14 +170,18 @@ def deploy(plans: Sequence[FarmPlan], folder: Path | None, target: Target, train
             for deployment in farm_deployments(client, name):
                 if all(str(deployment.id) != row["id"] for row in rows):
                     client.delete_deployment(deployment.id)
+            findings += _note(plan)
+            if plan.farm.members:
+                continue
             retrainings[name] = UUID(rows[0]["id"])
             trigger = EventTrigger.model_validate({"expect": {ALARM}, "match": farm_resource(plan.farm)})
             action = RunDeployment(source="selected", deployment_id=retrainings[name])
             _automate(client, AutomationCore(name=_alarm_automation(name), trigger=trigger, actions=[action]))
-            findings += _note(plan)
         untrained = []
         try:
-            untrained = [plan.farm.name for plan in plans if train and _lacks_champion(plan)]
+            untrained = [
+                plan.farm.name for plan in plans if train and not plan.farm.members and _lacks_champion(plan)
+            ]
         except Exception as error:  # whatever ails the tracker, the deployments stand
             text = redact(f"No training was queued, because the champions could not be looked up: {error}")
             findings.append(degraded("training_not_queued", text))
@@ -190,7 +195,7 @@ def undeploy(farms: Sequence[FarmLike]) -> dict[str, Any]:
     """Remove what `deploy` made. Each of `farms` is a farm or its name, and all are checked first."""
     deployments, automations, findings = [], [], []
     with get_client(sync_client=True) as client:
-        for name in dict.fromkeys(_farm_name(client, each) for each in farms):
+        for name in dict.fromkeys(_farm_name(client, each) for each in with_members(farms)):
             automations += _remove_automation(client, _alarm_automation(name))
             if not (found := farm_deployments(client, name)):
                 findings.append(note("not_deployed", f"{name} is not deployed on this Prefect server."))
@@ -269,7 +274,7 @@ def _require_own_outputs(plans: Collection[FarmPlan], folder: Path | None) -> No
 def _require_a_file(request: Request) -> None:
     """Refuse a farm that a scheduled run, in a process of its own, could not read anew."""
     farm = request.farm()
-    if any(source.frame for source in farm.sources):
+    if any(source.frame and len(source.frame.rows) for source in farm.sources):
         raise ConfigError(
             f"{farm.name!r} cannot be deployed, as it reads a `frame`: a DataFrame lives only in this"
             " process, and a scheduled run needs new data. Write a farm file with `path` or `sql` there."
@@ -408,7 +413,7 @@ def _queue_once(client: SyncPrefectClient, deployment_id: UUID) -> str:
 
 def _farm_name(client: SyncPrefectClient, given: FarmLike) -> str:
     if not isinstance(given, str | PathLike) or Path(given).expanduser().is_file():
-        return load_farm(given).name
+        return load(given).name
     if not farm_deployments(client, str(given)):
         raise ConfigError(f"{given} is neither a farm file nor the name of a deployed farm.")
     return str(given)

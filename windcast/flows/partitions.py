@@ -25,7 +25,7 @@ from windcast.notices.notices import known_notices
 from windcast.reading.context import ALL_STATIONS
 from windcast.reading.references import read_reference
 from windcast.storage.digests import digest_value
-from windcast.tracking.runs import TROUBLES, finished_runs
+from windcast.tracking.runs import EVALUATION, TROUBLES, finished_runs
 
 FINGERPRINT, NEIGHBOURS = "windcast.partition", "windcast.partition_neighbours"
 PENDING, DONE, SKIPPED, FAILED, TOO_LITTLE_DATA = "pending", "done", "skipped", "failed", "too_little_data"
@@ -45,6 +45,7 @@ class Partition:
     run_id: str | None = None
     pinball: float | None = None
     skill: float | None = None
+    evaluation: str = ""  # its name in the store
     digests: dict[str, str] = field(default_factory=dict, repr=False)  # of every station's rows
     findings: list[Finding] = field(default_factory=list)  # of its run
 
@@ -64,6 +65,7 @@ class Partition:
 
     def take_result(self, status: str, run: Any) -> None:
         self.status, self.run_id = status, run.info.run_id
+        self.evaluation = run.data.tags.get(EVALUATION, "")
         self.pinball, self.skill = (run.data.metrics.get(key) for key in ("pinball", "skill_pinball"))
         if kinds := run.data.tags.get(TROUBLES):  # a degraded run stays so when it is skipped
             text = f"its run {self.run_id} was degraded. That run's findings.json says why."

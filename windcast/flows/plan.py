@@ -32,10 +32,10 @@ class Plan(Strict):
     request: Request
     farm: NotShown[Farm]
     recipes: NotShown[list[Recipe]]
-    until: datetime | None  # a training knows nothing that came later
-    start: datetime | None  # the other kinds replay the origins in [start, stop)
-    stop: datetime | None
-    refit: str
+    until: datetime | None = None  # a training knows nothing that came later
+    start: datetime | None = None  # the other kinds replay the origins in [start, stop)
+    stop: datetime | None = None
+    refit: str = "never"
 
     def periods(self, data: FarmData, stations: Sequence[str], recipe: Recipe) -> list[tuple[int, int]]:
         """The first origin and the end of each stretch that one fit answers for, as steps of the grid.
@@ -79,6 +79,10 @@ def make_plan(
 ) -> Plan:
     """Load and check all that can be without reading data. A study gives its `entrants` as the recipes."""
     farm = request.farm()
+    if farm.members:
+        raise ConfigError(
+            f"{farm.name!r} is a portfolio, and here only a farm will do. Give one of its farms."
+        )
     source_files(farm)
     recipes = entrants or request.load_recipes(farm)
     if len(recipes) > 1 and kind != "backtest":

@@ -9,13 +9,15 @@ from pydantic import Field, PlainSerializer, field_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from windcast._support.credentials import stored_form
-from windcast.config import Farm, Recipe, load_farm
+from windcast.config import Farm, Recipe
 from windcast.config.farm import SOURCE_KEYS, FarmLike
+from windcast.config.portfolio import OWN_KEYS, Portfolio, changes_for_farms, require_whole
 from windcast.config.strict import Strict
 from windcast.errors import ConfigError
 from windcast.forecasting.recipes import load_recipe
+from windcast.operations.records import load
 
-_FARM_KEYS = set(Farm.model_fields) - set(Recipe.model_fields)
+_FARM_KEYS = {*Farm.model_fields, *OWN_KEYS} - set(Recipe.model_fields)
 _MODEL_KEYS = ("timezone", *SOURCE_KEYS, "forecast")
 
 
@@ -45,12 +47,12 @@ class Request(Strict):
 
     def farm(self) -> Farm:
         changes = {key: value for key, value in self.changes.items() if key.partition(".")[0] in _FARM_KEYS}
-        return load_farm(self._written, changes).for_horizon(self.horizon)
+        return load(self._written, changes).for_horizon(self.horizon)
 
     def written_farm(self) -> Farm | None:
         """The farm as its file has it; None if only the changes make it a valid one."""
         try:
-            return load_farm(self._written).for_horizon(self.horizon)
+            return load(self._written).for_horizon(self.horizon)
         except ConfigError:
             return None
 
@@ -77,6 +79,20 @@ class Request(Strict):
         """This request, and one for each further horizon of the farm file unless it names a horizon."""
         further = [] if self.horizon else self.farm().horizons
         return [self, *(self.model_copy(update={"horizon": name}) for name in further)]
+
+    def of_farms(self) -> list["Request"]:
+        """This request for each farm of a portfolio; none for a farm."""
+        portfolio, changes = self.farm(), changes_for_farms(self.changes)
+        if not isinstance(portfolio, Portfolio):
+            return []
+        require_whole(self.stations)
+        places = (
+            {"farm_file": str(each), "given": None}
+            if isinstance(each, Path)
+            else {"farm_file": "", "given": each}
+            for each in portfolio.given
+        )
+        return [self.model_copy(update=place | {"changes": changes}) for place in places]
 
     def for_stations(self, stations: Sequence[str]) -> "Request":
         return self.model_copy(update={"stations": list(stations)})

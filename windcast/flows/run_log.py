@@ -20,7 +20,7 @@ from windcast.models.registry import with_model_defaults
 from windcast.storage.atomic import read_json
 from windcast.storage.store import Ref
 from windcast.tasks.evaluation import REPORT, SUMMARY, farm_folder, station_folder
-from windcast.tracking.runs import FLOW_RUN, Tracker, record_failure
+from windcast.tracking.runs import EVALUATION, FLOW_RUN, Tracker, record_failure
 
 _OF_PERSISTENCE = ("mae", "rmse", "nmae", "nrmse", "pinball")
 _BY_LEAD = (*_OF_PERSISTENCE, "coverage", "skill_mae", "skill_rmse", "skill_pinball")
@@ -52,6 +52,12 @@ class RunLog(AbstractContextManager):
         if self.kind == "train" and isinstance(error, Exception) and not self.run_ids:
             record_failure(self.farm.name, self.farm.horizon_name, error)
 
+    def begin(self, recipe: str, station: str, tags: Mapping[str, str] | None = None) -> str:
+        """Opens an empty run, and returns its id."""
+        own_tags = {**self.tags, **(tags or {}), "windcast.station": station, "windcast.recipe": recipe}
+        self.run_ids[recipe, station] = self.tracker.start(f"{self.kind} {station} {recipe}", own_tags)
+        return self.run_ids[recipe, station]
+
     def start(
         self,
         recipe: Recipe,
@@ -62,14 +68,7 @@ class RunLog(AbstractContextManager):
     ) -> None:
         farm = self.farm.model_dump(mode="json", exclude={"folder", "file"})
         for station in stations:
-            own_tags = {
-                **self.tags,
-                **(tags or {}),
-                "windcast.station": station,
-                "windcast.recipe": recipe.name,
-            }
-            run_id = self.tracker.start(f"{self.kind} {station} {recipe.name}", own_tags)
-            self.run_ids[recipe.name, station] = run_id
+            run_id = self.begin(recipe.name, station, tags)
             params = {
                 "station": station,
                 "recipe": recipe.name,
@@ -121,20 +120,19 @@ class RunLog(AbstractContextManager):
         for name, table in explanation.tables.items():
             self.tracker.log_table(run_id, table, "explanations", name)
 
-    def evaluation(self, recipe: Recipe, stations: Sequence[str], evaluated: Path) -> None:
+    def evaluation(self, recipe: str, stations: Sequence[str], evaluated: Path) -> None:
         """Each station's scores and files. One of several also gets the farm's report."""
         whole = farm_folder(evaluated)
         for station in stations:
-            run_id, folder = self.run_ids[recipe.name, station], station_folder(evaluated, station)
+            run_id, folder = self.run_ids[recipe, station], station_folder(evaluated, station)
             summary = read_json(folder / SUMMARY)
             if folder != whole:
                 self.tracker.log_file(run_id, whole / REPORT, "farm")
                 of_farm = read_json(whole / SUMMARY)
                 for table in "references", "costs":
                     summary[table] += [row for row in of_farm[table] if row["scope"] == "total"]
-            self.tracker.log(
-                run_id, metrics=_metrics(summary, recipe), tags={"mlflow.note.content": summary["verdict"]}
-            )
+            tags = {"mlflow.note.content": summary["verdict"], EVALUATION: "/".join(evaluated.parts[-2:])}
+            self.tracker.log(run_id, metrics=_metrics(summary, recipe), tags=tags)
             self.tracker.log_folder(run_id, folder)
 
     def findings(self, findings: Sequence[Finding]) -> None:
@@ -144,14 +142,14 @@ class RunLog(AbstractContextManager):
             self.tracker.log_findings(run_id, concerning([station], of_finished))
 
 
-def _metrics(summary: dict[str, Any], recipe: Recipe) -> dict[str, Any]:
+def _metrics(summary: dict[str, Any], recipe: str) -> dict[str, Any]:
     """A recipe's scores in an evaluation's summary, under their names in MLflow."""
     leads, months, references, costs = (
-        [row for row in summary[table] if row["recipe"] == recipe.name]
+        [row for row in summary[table] if row["recipe"] == recipe]
         for table in ("by_lead", "by_month", "references", "costs")
     )
     board = {row["recipe"]: row for row in summary["leaderboard"]}
-    metrics = board.get(recipe.name, {}) | reference_metrics(references)
+    metrics = board.get(recipe, {}) | reference_metrics(references)
     metrics |= reference_metrics(costs, "costs", "bidder")
     for key in _OF_PERSISTENCE:
         metrics[f"persistence/{key}"] = board.get(BASELINE, {}).get(key)

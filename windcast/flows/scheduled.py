@@ -1,6 +1,7 @@
 """The flows that schedules start. Each covers all horizons of the farm file, unless one is named."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -17,8 +18,9 @@ from windcast.errors import InputError
 from windcast.findings import Finding, at_horizon, findings_in, troubles, worst_first
 from windcast.flows.outcomes import addressee, emit, report_crash, reported
 from windcast.flows.request import Request
-from windcast.operations.forecasting import live_forecast
 from windcast.operations.issuing import issue
+from windcast.operations.live_data import LiveFarm
+from windcast.operations.portfolios import forecast_of
 from windcast.operations.records import loaded_farms, require_own_name
 from windcast.runtime.recovery import claim_run, current_run
 from windcast.storage.home import safe_name
@@ -89,7 +91,8 @@ def _moments_due(farm: Farm, scheduled: pd.Timestamp) -> Iterator[pd.Timestamp]:
 def _issue(request: Request, moment: pd.Timestamp, folder: str | None, findings: list[Finding]) -> None:
     """Makes and issues one forecast, and adds its findings to those of the run."""
     farm, logger = request.farm(), get_run_logger()
-    live = live_forecast(farm, moment, request.stations, deliver=True)
+    # The farms of a portfolio are issued by their own deployments.
+    live = replace(forecast_of(LiveFarm(farm), moment, request.stations, deliver=True), farms=())
     logger.info("Forecast %d rows from %s.", len(live.table), live.origin)
     try:
         for record in issue(live, request.farm_file, request.stations):

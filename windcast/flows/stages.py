@@ -162,7 +162,7 @@ def evaluate(
     [ref] = run.jobs.run(evaluation, [job])
     evaluated = run.store.folder(ref)
     for fit in fits:
-        run.log.evaluation(fit.recipe, fit.stations, evaluated)
+        run.log.evaluation(fit.name, fit.stations, evaluated)
     return evaluated
 
 
@@ -171,9 +171,7 @@ def fit_all(run: Run, validated: Validated) -> list[Fit]:
     return fit_models(run, tune(run, decompose(run, preprocess(run, validated, run.plan.recipes))))
 
 
-def conclude(
-    run: Run, validated: Validated, evaluated: Path, later: Sequence[Finding] = ()
-) -> dict[str, Any]:
+def conclude(run: Run, stations: list[str], evaluated: Path, later: Sequence[Finding] = ()) -> dict[str, Any]:
     """The flow's result. Its findings, with those that came `later` than the scores, also go to MLflow."""
     farm, folder = run.plan.farm, farm_folder(evaluated)
     scores = read_json(folder / SUMMARY)
@@ -183,7 +181,7 @@ def conclude(
         "farm": farm.name,
         "horizon": farm.horizon_name,
         "unit": farm.unit,
-        "stations": validated.stations,
+        "stations": stations,
         **{key: scores[key] for key in ("verdict", "leaderboard", "references", "costs")},
         "optimistic": farm.optimistic,
         **as_keys(findings),

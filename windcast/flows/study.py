@@ -36,7 +36,7 @@ def study(plan: Plan, name: str, around_tuned: Moves) -> dict[str, Any]:
             error("entrant_failed", f"{name} failed and is left out: {why}") for name, why in failed.items()
         ]
         validated = replace(validated, findings=validated.findings + failures)
-        result = stages.conclude(run, validated, stages.evaluate(run, validated, fits, study=True))
+        result = stages.conclude(run, validated.stations, stages.evaluate(run, validated, fits, study=True))
     return result | {
         "study": name,
         "failed": [{"entrant": name, "error": str(why)} for name, why in failed.items()],

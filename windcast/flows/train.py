@@ -38,5 +38,5 @@ def train(plan: Plan) -> dict[str, Any]:
             evaluated = evaluate(run, validated, trained)
 
             models, findings = register(run, validated, trained, evaluated)
-            result = conclude(run, validated, evaluated, findings)
+            result = conclude(run, validated.stations, evaluated, findings)
     return result | {"recipe": plan.recipes[0].name, "models": models}

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,14 +18,15 @@ from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.readings import choose_stations, live_origin
 from windcast.data.splits import require_distinct_total, require_history
-from windcast.errors import TooLittleDataError, WindcastError
+from windcast.errors import ConfigError, TooLittleDataError, WindcastError
 from windcast.findings import Finding, as_keys, at_station, concerning, degraded, listed, note
 from windcast.forecasting import fallbacks
 from windcast.forecasting.changes import drift, without_mistyped_capacity
 from windcast.forecasting.fallbacks import MODEL
 from windcast.forecasting.fitting import fit_forecasters
+from windcast.forecasting.scenarios import BLOCK_PATHS, MOST_VALUES, block_rows, scenario_rows
 from windcast.forecasting.tables import Forecast
-from windcast.forecasting.totals import total_of
+from windcast.forecasting.totals import joint_paths, total_of
 from windcast.operations.candidates import Candidate, UntrainedError
 from windcast.operations.live_data import LiveFarm, newest_readings, origin_due, with_declared
 from windcast.operations.records import last_forecasts
@@ -40,6 +42,15 @@ FALLBACK_TEXTS = {
 }
 
 
+class Answer(NamedTuple):
+    """One station's forecast, who made it, and from which data."""
+
+    candidate: Candidate
+    data: FarmData
+    forecast: Forecast
+    table: pd.DataFrame
+
+
 @dataclass(frozen=True)
 class LiveForecast:
     farm: Farm
@@ -49,6 +60,48 @@ class LiveForecast:
     findings: list[Finding]  # issuing it adds those of delivery
     weather_runs: dict[str, list[dict[str, Any]]]  # by station
     issued: bool  # else it is only looked at, and is neither delivered nor recorded
+    # The table has the rows of each answer, and then those of each sum.
+    answers: Sequence[Answer] = ()
+    sums: Sequence[Sequence[int]] = ()  # positions in `answers`
+    is_whole: bool = True  # no station of the farm is left out
+    farms: Sequence["LiveForecast"] = ()  # of a portfolio: those that are issued with it
+
+    @property
+    def stations(self) -> list[str]:
+        """Its own stations, without a farm's total. A portfolio's are its total and groups."""
+        return list(self.farm.capacity if self.farm.members else self.chosen)
+
+    @property
+    def own_rows(self) -> pd.DataFrame:
+        """The rows that it sends and records. Those of a portfolio's farms are for them to send."""
+        return self.table[self.table["farm"] == self.farm.name] if self.farm.members else self.table
+
+    @property
+    def most_paths(self) -> int:
+        return MOST_VALUES // (self.farm.forecast.leads * (len(self.answers) + len(self.sums)))
+
+    def paths(self, count: int) -> np.ndarray:
+        """(count, rows) Joint paths through the table's rows, in its unit."""
+        if not 1 <= count <= self.most_paths:
+            raise ConfigError(f"Ask for 1 to {self.most_paths:,} scenarios of this forecast (got {count:,}).")
+        forecasts, leads = [answer.forecast for answer in self.answers], self.table["lead"].unique() - 1
+        powers = (
+            joint_paths(forecasts, count)[..., leads]
+            * np.c_[[each.capacity for each in forecasts]][..., None]
+        )
+        return np.hstack([*powers, *(powers[list(members)].sum(axis=0) for members in self.sums)])
+
+    def scenarios(self, count: int, total: bool) -> pd.DataFrame:
+        """The table of joint paths: those of the stations, and with `total` also their sums."""
+        rows = self.table if total else self.table.head(sum(len(answer.table) for answer in self.answers))
+        return scenario_rows(rows, self.paths(count))
+
+    def shown(self, block: timedelta | None) -> tuple[pd.DataFrame, dict[str, str]]:
+        """The table, or that of the energy in blocks of that length; and what it changes in the summary."""
+        if not block:
+            return self.table.copy(), {}
+        paths = self.paths(min(BLOCK_PATHS, self.most_paths))
+        return block_rows(self.table, paths, self.farm, block), {"unit": f"{self.farm.unit}h"}
 
     @property
     def models(self) -> dict[str, str]:
@@ -56,7 +109,7 @@ class LiveForecast:
         return {station: candidate.name for station, candidate in self.chosen.items()}
 
     def summary(self) -> dict[str, Any]:
-        """What `windcast forecast --json` prints, but for the files that were delivered."""
+        """What `windcast forecast --json` prints, but for the rows and the files that were delivered."""
         return {
             "farm": self.farm.name,
             "horizon": self.farm.horizon_name,
@@ -67,7 +120,6 @@ class LiveForecast:
             "fallback": set(self.table["source"]) != {MODEL},
             "weather_runs": self.weather_runs,
             **as_keys(self.findings),
-            "forecast": self.table.to_dict("records"),
         }
 
 
@@ -79,16 +131,6 @@ class Origin(NamedTuple):
     issued: bool
     is_past: bool  # the data reaches a later origin
     ends_export: bool  # it is the newest that an old export reaches
-
-
-class Answer(NamedTuple):
-    """One station's forecast, who made it, and from which data."""
-
-    candidate: Candidate
-    data: FarmData
-    forecast: Forecast
-    table: pd.DataFrame
-    key: object  # the same for the same model
 
 
 def parse_moment(text: str, farm: Farm, option: str = "--at") -> pd.Timestamp:
@@ -104,14 +146,16 @@ def live_forecast(
     wanted: Sequence[str] = (),
     total: bool = False,
     deliver: bool | None = None,
+    every_station: bool = False,
 ) -> LiveForecast:
     """The forecast as of `at`, for the `wanted` stations or all. A LiveFarm keeps its work for the next.
 
     `deliver` says whether it is to be issued. By default it is, if its origin is the one that is due now.
+    With `every_station`, one that was never trained gets a baseline, and is not left out.
     """
     live = LiveFarm(farm) if isinstance(farm, Farm) else farm
     now, has_total, findings = pd.Timestamp.now("UTC"), total or live.farm.forecast.total, list[Finding]()
-    all_stations, stations = _read_stations(live, wanted, has_total, at or now, findings)
+    all_stations, stations = _read_stations(live, wanted, has_total, at or now, findings, every_station)
     origin = _choose_origin(live, stations, at, now, deliver, findings)
     findings += live.fetch_weather(origin.instant)
     findings += live.readings.known_at(live.farm, origin.instant).findings
@@ -130,10 +174,12 @@ def live_forecast(
     tables = [answer.table for answer in answers.values()]
     if live.prices:
         findings += live.prices.findings_for(tables[0])
-    if has_total:
-        tables += _total(
-            live, answers, all_stations, origin, findings, is_optional=bool(wanted) and not total
-        )
+    lacking = [station for station in all_stations if station not in answers]
+    if has_total and lacking:
+        text = f"The total is left out, since this forecast lacks {listed(lacking)}."
+        findings.append((note if wanted and not total else degraded)("no_total", text))
+    elif has_total:
+        tables += _total(list(answers.values()), findings)
     return LiveForecast(
         live.farm,
         pd.concat(tables, ignore_index=True),
@@ -142,11 +188,19 @@ def live_forecast(
         concerning(wanted, findings),
         {station: list(map(asdict, runs)) for station, runs in used.items()},
         origin.issued,
+        list(answers.values()),
+        [range(len(answers))] * (len(tables) - len(answers)),
+        not lacking,
     )
 
 
 def _read_stations(
-    live: LiveFarm, wanted: Sequence[str], has_total: bool, at: pd.Timestamp, findings: list[Finding]
+    live: LiveFarm,
+    wanted: Sequence[str],
+    has_total: bool,
+    at: pd.Timestamp,
+    findings: list[Finding],
+    every_station: bool,
 ) -> tuple[list[str], list[str]]:
     """Reads the data. Returns the stations that a total needs, and those to forecast.
 
@@ -160,7 +214,8 @@ def _read_stations(
     findings += live.require_readings(trained, at)
     all_stations = with_declared(farm, *live.readings.stations, *trained)
     stations = choose_stations(all_stations, wanted)
-    untrained = [name for name in stations if name not in trained and not live.models.tracker_down]
+    all_answer = every_station or live.models.tracker_down
+    untrained = [name for name in stations if name not in trained and not all_answer]
     if untrained and untrained == stations:
         whom = f"{listed(untrained)} of " if wanted else ""
         raise UntrainedError(
@@ -246,34 +301,27 @@ def _answer(live: LiveFarm, candidate: Candidate, origin: Origin) -> Answer:
     data = replace(live.prepared(forecaster.recipe.cleaning, origin.instant, farm), prices=live.prices)
     key = forecaster.station, version.source if version else candidate.source
     forecast = live.once(origin.instant, key, lambda: forecaster.forecast(data, np.array([origin.step])))
-    return Answer(candidate, data, forecast, _table(forecast, data, candidate.source), key)
+    return Answer(candidate, data, forecast, _table(forecast, data, candidate.source))
 
 
-def _total(
-    live: LiveFarm,
-    answers: dict[str, Answer],
-    all_stations: list[str],
-    origin: Origin,
-    findings: list[Finding],
-    is_optional: bool,
-) -> Iterator[pd.DataFrame]:
-    """The table of the stations' total, unless it would be short of a station or cannot be made."""
-    if lacking := [station for station in all_stations if station not in answers]:
-        text = f"The total is left out, since this forecast lacks {listed(lacking)}."
-        findings.append((note if is_optional else degraded)("no_total", text))
-        return
-    candidates, datas, forecasts, _, keys = zip(*answers.values(), strict=True)
-    farm, series = datas[0].farm, {name: answer.data.series_of(name) for name, answer in answers.items()}
-    farm = farm.model_copy(update={"forecast": farm.forecast.model_copy(update={"total": True})})
-    data, settings = replace(datas[0], farm=farm, series=series), farm.forecast
+def _total(answers: list[Answer], findings: list[Finding]) -> Iterator[pd.DataFrame]:
+    """The table of the stations' total, unless it cannot be made."""
+    data = answers[0].data
+    series = {each.forecast.station: each.data.series_of(each.forecast.station) for each in answers}
+    farm = data.farm.model_copy(update={"forecast": data.farm.forecast.model_copy(update={"total": True})})
+    data = replace(data, farm=farm, series=series)
     try:
         require_distinct_total(data)
-        forecast = live.once(
-            origin.instant, keys, lambda: total_of(TOTAL, forecasts, settings.quantiles, bool(settings.ramp))
-        )
-        yield _table(forecast, data, min({each.source for each in candidates} - {MODEL}, default=MODEL))
+        yield table_of_sum(TOTAL, answers, data)
     except Exception as error:
         findings.append(degraded("no_total", f"The total is left out: {type(error).__name__}: {error}"))
+
+
+def table_of_sum(name: str, answers: Sequence[Answer], data: FarmData) -> pd.DataFrame:
+    """The rows of the answers' sum, as a station of that name."""
+    settings = data.farm.forecast
+    forecast = total_of(name, [each.forecast for each in answers], settings.quantiles, bool(settings.ramp))
+    return _table(forecast, data, min({each.candidate.source for each in answers} - {MODEL}, default=MODEL))
 
 
 def _table(forecast: Forecast, data: FarmData, source: str) -> pd.DataFrame:

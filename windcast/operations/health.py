@@ -72,6 +72,8 @@ def issued_in(
     issued = {}
     for station, rows in sound.drop_duplicates(["station", "origin", "lead"], keep="last").groupby("station"):
         today = capacities([*stations, station], farm)[station]
+        if farm.members:  # a sum of another size was of other farms
+            rows = rows[np.isclose(rows["capacity"], today)]
         rows[powers] = rows[powers].mul(today / rows.pop("capacity"), axis=0)
         origins = (microseconds(rows["origin"]) - grid.offset) // grid.step
         steps = origins + rows["lead"].to_numpy() - 1

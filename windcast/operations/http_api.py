@@ -20,20 +20,23 @@ from starlette.middleware.trustedhost import TrustedHostMiddleware
 from windcast import __version__
 from windcast._support.credentials import redact
 from windcast._support.plain import plain
-from windcast.config import Farm, load_farm
+from windcast.config import Farm
 from windcast.errors import ConfigError, WindcastError, suggest
 from windcast.evaluation.report.live_page import render_live_page
 from windcast.evaluation.report.page import template
 from windcast.findings import Finding, as_keys, degraded, findings_in, note
+from windcast.forecasting.scenarios import USUAL_COUNT, block_length
 from windcast.operations.failures import findings_of
-from windcast.operations.forecasting import live_forecast, parse_moment
+from windcast.operations.forecasting import parse_moment
 from windcast.operations.health import scored_rows
 from windcast.operations.issuing import issue
 from windcast.operations.live_data import LiveFarm
-from windcast.operations.records import require_own_name
+from windcast.operations.portfolios import forecast_of
+from windcast.operations.records import load, require_own_name, with_members
 from windcast.operations.status import HEADER, fleet_status, row_of
 
 FRESH_SECONDS = 10  # a status reads every farm's files, which a burst of requests should do once
+MOST_ROWS = 500_000  # of scenarios
 MOST_UNKNOWN = 10  # parameters that an answer names
 GAUGES = {  # by name, the key in a farm's status, and the gauge's help
     "needs_attention": ("needs_attention", "1 if the farm needs attention."),
@@ -54,15 +57,22 @@ class ForecastServices:
     def __init__(self, farm_file: Path) -> None:
         self.file, self.name = farm_file, farm_file.stem
         with suppress(WindcastError):  # each request says what is wrong with it
-            self.name = load_farm(farm_file).name
+            self.name = load(farm_file).name
         self.queue = ThreadPoolExecutor(1)  # a thread of its own, so that its requests hold up no others
         self._farm: Farm | None = None
 
     def forecast(
-        self, at: str | None, stations: list[str], horizon: str | None, total: bool, deliver: bool
+        self,
+        at: str | None,
+        stations: list[str],
+        horizon: str | None,
+        total: bool,
+        deliver: bool,
+        per: str | None = None,
+        count: int | None = None,
     ) -> dict[str, Any]:
-        """What `windcast forecast --json` prints. Not for two threads."""
-        farm = load_farm(self.file)
+        """What `forecast --json` prints, or with `count` what `scenarios` does. Not for two threads."""
+        farm = load(self.file)
         if farm != self._farm:
             require_own_name(farm, self.file)
             self._farm, self.name, self._warm = farm, farm.name, dict[str | None, LiveFarm]()
@@ -72,9 +82,15 @@ class ForecastServices:
         moment = (
             None if at is None else parse_moment(re.sub(r"(:\d\d) (\d\d:\d\d)$", r"\1+\2", at), farm, "at")
         )
-        live = live_forecast(self._warm[horizon], moment, stations, total, deliver)
+        length = block_length(per, self._warm[horizon].farm)
+        live = forecast_of(self._warm[horizon], moment, stations, total, deliver)
+        if count is not None:
+            if count * len(live.table) > MOST_ROWS:
+                raise ConfigError(f"An answer holds up to {MOST_ROWS:,} rows. Ask for fewer scenarios.")
+            return live.summary() | {"scenarios": live.scenarios(count, total).to_dict("records")}
+        rows, about = live.shown(length)
         delivered = issue(live, self.file, stations)
-        return live.summary() | {"delivered": delivered}
+        return live.summary() | about | {"forecast": rows.to_dict("records"), "delivered": delivered}
 
 
 def create_app(
@@ -98,7 +114,9 @@ def create_app(
             challenge = {"WWW-Authenticate": 'Basic realm="windcast"' if is_page else "Bearer"}
             raise HTTPException(401, "Send the token as `Authorization: Bearer ...`.", challenge)
 
-    served, guarded = [services, *others], APIRouter(dependencies=[Depends(authorize)])
+    given = {each.file: each for each in (services, *others)}
+    served = [given.get(file) or ForecastServices(file) for file in with_members(list(given))]
+    guarded = APIRouter(dependencies=[Depends(authorize)])
     status_queue, fleet, fresh_until = ThreadPoolExecutor(1), {}, 0.0
 
     def fresh_fleet() -> dict[str, Any]:
@@ -129,6 +147,7 @@ def create_app(
 
     @guarded.get("/forecast")
     @guarded.post("/forecast")
+    @guarded.get("/scenarios")
     async def forecast(
         request: Request,
         station: Stations = None,
@@ -136,10 +155,15 @@ def create_app(
         horizon: str | None = None,
         total: bool = False,
         farm: str | None = None,
+        per: str | None = None,
+        count: int = USUAL_COUNT,
     ) -> JSONResponse:
-        """What `windcast forecast --json` prints, with its options as parameters. Only POST issues."""
+        """What the command prints with `--json`, with its options as parameters. Only POST issues."""
         chosen, deliver = named(farm), request.method == "POST"
-        doubts = _about_unknown(request, "station", "at", "horizon", "total", "farm")
+        of_paths = request.url.path == "/scenarios"
+        doubts = _about_unknown(
+            request, "station", "at", "horizon", "total", "farm", "count" if of_paths else "per"
+        )
         if farm not in (None, chosen.name):
             doubts.append(f"The parameter 'farm' is wrong: only {chosen.name!r} is served.")
         if deliver:  # what is sent cannot be called back, so nothing of the request may be ignored
@@ -152,7 +176,8 @@ def create_app(
                     )
             if doubts:
                 raise ConfigError(" ".join(["Nothing was issued.", *doubts]))
-        work = chosen.queue.submit(chosen.forecast, at, station or [], horizon, total, deliver)
+        shape = (None, count) if of_paths else (per, None)
+        work = chosen.queue.submit(chosen.forecast, at, station or [], horizon, total, deliver, *shape)
         ignored = [degraded("unknown_parameter", f"{doubt} It was ignored.") for doubt in doubts]
         return _with_findings(await asyncio.wrap_future(work), ignored)
 
@@ -196,7 +221,7 @@ def _about_unknown(request: Request, *known: str) -> list[str]:
 
 def _chart_page(farm_file: Path, horizon: str | None, wanted: list[str] | None) -> str:
     """The page of a farm's issued power against what was measured."""
-    live, now = LiveFarm(load_farm(farm_file).for_horizon(horizon)), pd.Timestamp.now("UTC")
+    live, now = LiveFarm(load(farm_file).for_horizon(horizon)), pd.Timestamp.now("UTC")
     live.refresh(now)
     findings: list[Finding] = []
     issued = scored_rows(live, now, findings)

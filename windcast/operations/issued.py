@@ -29,16 +29,19 @@ def keep(
 ) -> None:
     """Stores a forecast with what made it. The same one issued twice in a row is kept once."""
     origin = table["origin"].iloc[0]
+    models = {station: [candidate] for station, candidate in chosen.items()}
+    if farm.members:  # its total and groups rest on the models of all its farms
+        models = {station: list(chosen.values()) for station in farm.capacity}
     about = pd.DataFrame(
         {
             "station": station,
-            "model": candidate.name,
-            "out_of_sample": not candidate.has_seen(origin),
+            "model": " ".join(candidate.name for candidate in own),
+            "out_of_sample": not any(candidate.has_seen(origin) for candidate in own),
             "capacity": farm.capacity_of(station),
             "step_seconds": farm.forecast.step.total_seconds(),
             "weather_runs": json.dumps(plain(weather_runs.get(station, []))),
         }
-        for station, candidate in chosen.items()
+        for station, own in models.items()
     )
     rows = table.merge(about, how="left", on="station")
     rows["out_of_sample"] = rows["out_of_sample"].eq(True)  # a total's is judged by its stations

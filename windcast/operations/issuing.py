@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from windcast.config.forecast import TOTAL
 from windcast.errors import WindcastError
 from windcast.findings import Finding, as_keys, concerning, degraded, worst_first
 from windcast.operations import records
@@ -27,12 +28,25 @@ def issue(
 ) -> list[dict[str, Any]]:
     """Returns the record of each file that went out, and adds to `live.findings`. A look writes nothing.
 
-    Raises DeliveryError, after all else is done, if a file could not be sent.
+    A portfolio's farms are issued after it. Raises DeliveryError, after all else is done, if a file could not
+    be sent.
     """
-    if not live.issued:
-        return []
+    # The sum of farm files that were only named together has no file, and is not recorded.
+    is_named = farm_file or live.farm.name != TOTAL
+    delivered = _send_and_record(live, farm_file, wanted) if live.issued and is_named else []
+    for each in live.farms:
+        if each.issued:
+            delivered += _send_and_record(each, each.farm.file, ())
+            live.findings.extend(finding.within(each.farm.name) for finding in each.findings)
+    require_delivered(live, delivered)
+    return delivered
+
+
+def _send_and_record(
+    live: LiveForecast, farm_file: Path | str | None, wanted: Sequence[str]
+) -> list[dict[str, Any]]:
     delivered = deliver(live, by_hand=bool(wanted))
-    table, kinds = live.table, {finding.kind for finding in live.findings}
+    table, kinds = live.own_rows, {finding.kind for finding in live.findings}
     was_sent = table["station"].isin([station for record in delivered for station in record["stations"]])
     if DELIVERY_FAILED in kinds:
         table = table.assign(undelivered=~was_sent)
@@ -47,13 +61,12 @@ def issue(
             )
         _note_forecast(live, set(table["station"]), bool(wanted))
         records.note_farm(live.farm, farm_file)
-    require_delivered(live, delivered)
     return delivered
 
 
 def require_delivered(live: LiveForecast, delivered: list[dict[str, Any]]) -> None:
     """Raises DeliveryError if the findings say that a file could not be sent."""
-    if failures := [finding.text for finding in live.findings if finding.kind == DELIVERY_FAILED]:
+    if failures := [str(finding) for finding in live.findings if finding.kind == DELIVERY_FAILED]:
         lines = [*failures[:MOST_LINES], "The forecast itself was issued."]
         lines += [f"Delivered {record['to']}" for record in delivered[:MOST_LINES]]
         lines += [f"Warning: {each}" for each in worst_first(live.findings) if each.kind != DELIVERY_FAILED]
@@ -68,10 +81,10 @@ def _note_forecast(live: LiveForecast, recorded: set[str], by_hand: bool) -> Non
     A failed delivery has its own record. A station that a whole forecast lacks has left the farm.
     """
     found = [each for each in live.findings if each.severity == "degraded" and each.kind != KEPT_BETTER]
-    is_whole = not by_hand and recorded.issuperset(live.chosen)
+    is_whole = not by_hand and recorded.issuperset(live.stations)
     stations = {
         station: {"origin": live.origin, "findings": as_keys(concerning([station], found))["findings"]}
-        for station in live.chosen
+        for station in live.stations
         if station in recorded
     }
     for station, last in records.last_forecasts(live.farm).items():

@@ -10,6 +10,7 @@ import pandas as pd
 from windcast._support.time_limits import sources_limited_to
 from windcast.config import Farm
 from windcast.config.grid import Grid
+from windcast.config.portfolio import Portfolio
 from windcast.config.recipe import Cleaning
 from windcast.data.dataset import FarmData
 from windcast.data.preparation import prepare
@@ -42,11 +43,13 @@ class LiveFarm:
     """A farm's data and models, kept warm between forecasts. Not for two threads.
 
     `refresh` sets its `readings` and `prices`. Unless it `fetches`, it makes do with the weather it has.
+    A portfolio has its farms as `members`.
     """
 
     def __init__(self, farm: Farm, fetches: bool = True) -> None:
         self.farm, self.grid, self.models = farm, Grid(farm), Candidates(farm)
         self._fetcher = LiveFetcher(farm) if fetches else None
+        self.members = [LiveFarm(member, fetches) for member in farm.members]
         self._stamp: object = None  # of the files, when they were last read
         self._digest: str | None = None  # of readings that did not come from files
         self._results_at: Any = lru_cache(INSTANTS_KEPT)(lambda instant: {})
@@ -64,7 +67,10 @@ class LiveFarm:
             self.since = min(at, pd.Timestamp.now("UTC")) - USUAL_REACH
         if not is_on_disk(self.farm):
             self._stamp = None
-        self._read_if_changed()
+        if isinstance(self.farm, Portfolio):
+            self._add_up(self.farm, at)
+        else:
+            self._read_if_changed()
         self.prices = read_prices(self.farm, live=True)
 
     def fetch_weather(self, origin: pd.Timestamp) -> list[Finding]:
@@ -132,6 +138,23 @@ class LiveFarm:
             *(each.delay for each in farm.weather_sources),
         )
         return self.once(instant, key, lambda: prepare(farm, cleaning, self.readings.known_at(farm, instant)))
+
+    def _add_up(self, portfolio: Portfolio, at: pd.Timestamp | None) -> None:
+        """Takes the power of the total and each group as readings, where all their stations have one."""
+        powers, megawatts, delays = {}, {}, []
+        for member in self.members:
+            member.refresh(at)
+            data = prepare(member.farm, Cleaning(), member.readings)
+            megawatt, stations = member.farm.in_own_unit("1 MW"), member.readings.stations
+            own = [pd.Series(each.actual, range(each.start, each.stop)) for each in data.series.values()]
+            powers[member.farm.name] = sum(own) / megawatt
+            megawatts[member.farm.name] = sum(map(member.farm.capacity_of, stations)) / megawatt
+            delays.append(data.meter_delay)
+        sums = {name: sum(powers[farm] for farm in farms) for name, farms in portfolio.groups.items()}
+        rows = pd.concat(sums, names=["station", "step"]).rename("power").reset_index()
+        rows.insert(1, "time", self.grid.stamps(rows.pop("step")).tz_convert("UTC"))
+        self.farm = portfolio.sized(megawatts).with_meter_delay(max(delays))
+        self._keep(Readings(rows, pd.Timedelta(portfolio.forecast.step)))
 
     def _read_if_changed(self) -> None:
         farm = self.farm

@@ -89,7 +89,7 @@ class Monitor(LiveFarm):
                 stale = stale and age > farm.monitor.data_age
             report = self._logged(station, metrics, stale, now)
             reports.append(report)
-            findings += _findings_of(report, champion is not None)
+            findings += _findings_of(report, bool(champion or farm.members))
             if not look:
                 self._tracker.log_findings(report.run_id, concerning([station], findings))
                 if len(issued.get(station, [])):

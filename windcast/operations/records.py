@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from windcast._support.credentials import without_logins
 from windcast._support.plain import plain
 from windcast._support.time_limits import sources_limited_to
 from windcast.config import Farm, load_farm
+from windcast.config.farm import FarmLike, load_farm_or_portfolio
 from windcast.config.sources import located
 from windcast.data.readings import Readings
 from windcast.data.source_files import local_files
@@ -24,6 +26,7 @@ from windcast.storage.store import Store
 FOLDER = "status/v1"
 COMPLETED, DEGRADED, FAILED = "completed", "was degraded", "failed"  # how a scheduled run ended
 Record = dict[str, Any]
+_NOT_RECALLED = {"file", "deliver", "monitor"}
 _PICKING_KEYS = {"power", "sheet", "only_rows", "except_rows"}  # one file may hold several farms
 
 
@@ -54,10 +57,40 @@ def note_deployment(farm_name: str, schedules: Sequence[Mapping[str, Any]]) -> l
 
 
 def note_farm(farm: Farm, farm_file: Path | str | None) -> list[Finding]:
-    """Notes the farm's file, so that `windcast status` finds it without being given it."""
-    return (
-        note(farm.name, "farm", {"name": farm.name, "file": Path(farm_file).absolute()}) if farm_file else []
-    )
+    """Notes the farm's file, so that `windcast status` finds it without being given it.
+
+    Its keys, without secrets, let a portfolio go on if that file is damaged.
+    """
+    if not farm_file:
+        return []
+    about: Record = {"name": farm.name, "file": Path(farm_file).absolute()}
+    with suppress(InputError):
+        about["keys"] = load_farm(farm_file).model_dump(mode="json", exclude=_NOT_RECALLED)
+    return note(farm.name, "farm", about)
+
+
+def load(given: FarmLike, changes: Mapping[str, Any] | None = None) -> Farm:
+    """A farm or a portfolio. In a portfolio, a farm whose file is damaged is as it was last noted."""
+    return load_farm_or_portfolio(given, changes or {}, _recalled)
+
+
+def with_members(farms: Sequence[FarmLike]) -> list[Any]:
+    """These farms and portfolios, and the farms of each portfolio before it. A file comes once."""
+    found: dict[object, FarmLike] = {}
+    for given in farms:
+        members: list[FarmLike] = []
+        with suppress(InputError):  # whoever goes on to load it says what is wrong
+            members = getattr(load(given), "given", [])
+        for each in *members, given:
+            found.setdefault(Path(each).resolve() if isinstance(each, str | PathLike) else id(each), each)
+    return list(found.values())
+
+
+def _recalled(file: Path) -> Farm | None:
+    for _, record in sorted(_read(FOLDER, "*/farm", []), key=lambda each: each[1]["at"], reverse=True):
+        if "keys" in record and Path(record["file"]).resolve() == file.resolve():
+            return Farm.model_validate(record["keys"] | {"folder": file.parent})
+    return None
 
 
 def note_stations(farm: Farm, kind: str, stations: dict[str, Record], **about: Any) -> list[Finding]:
@@ -95,7 +128,7 @@ def loaded_farms() -> dict[str, Farm]:
     farms = {}
     for name, file in known_farms([]).items():
         with suppress(WindcastError):
-            farms[name] = load_farm(file)
+            farms[name] = load(file)
     return farms
 
 
@@ -134,7 +167,7 @@ def require_own_name(farm: Farm, farm_file: Path | str | None) -> None:
     if known is None or (farm_file and known.resolve() == Path(farm_file).expanduser().resolve()):
         return
     try:
-        other = load_farm(known)
+        other = load(known)
         places = _places(other)
     except InputError:  # that farm file or its data has been moved or deleted
         return
@@ -149,6 +182,8 @@ def require_own_name(farm: Farm, farm_file: Path | str | None) -> None:
 def _places(farm: Farm) -> set[object]:
     """The meter's files, URLs or query, whatever the password. A DataFrame has no place."""
     source = farm.measurements
+    if farm.members:
+        return {member.name for member in farm.members}
     if source.sql:
         return {(source.sql.file(farm.folder) or str(source.sql), source.sql.query)}
     if source.is_on_disk:

@@ -11,7 +11,7 @@ import pandas as pd
 from cronsim import CronSim, CronSimError
 
 from windcast._support.credentials import redact
-from windcast.config import Farm, load_farm
+from windcast.config import Farm
 from windcast.config.farm import FarmLike, file_of
 from windcast.config.grid import HOUR, microseconds
 from windcast.config.quantities import format_duration
@@ -31,17 +31,19 @@ from windcast.findings import (
 from windcast.forecasting.fallbacks import MODEL
 from windcast.operations.candidates import UntrainedError
 from windcast.operations.delivery.records import failed_deliveries
-from windcast.operations.forecasting import live_forecast
 from windcast.operations.health import scored_rows
 from windcast.operations.live_data import OLD_EXPORT, LiveFarm, newest_readings
+from windcast.operations.portfolios import forecast_of
 from windcast.operations.records import (
     COMPLETED,
     DEGRADED,
     Record,
     known_farms,
+    load,
     records_of,
     require_own_name,
     topic_of,
+    with_members,
 )
 from windcast.tracking.registry import PROMOTED_AT
 from windcast.weather.runs import days_behind, sources_of
@@ -65,7 +67,8 @@ HEADER += ["Live nMAE", "Alarms"]
 def fleet_status(farm_files: Sequence[FarmLike], now: pd.Timestamp | None = None) -> dict[str, Any]:
     """What `windcast status --json` prints. Without files, it is of the farms that this home knows."""
     now, findings, farms = now or pd.Timestamp.now("UTC"), list[Finding](), []
-    for name, given in [(_name_of(each), each) for each in farm_files] or known_farms(findings).items():
+    listed_farms = [(_name_of(each), each) for each in with_members(farm_files)]
+    for name, given in listed_farms or known_farms(findings).items():
         status, own = _farm_status(name, given, now)
         reasons = troubles(own)
         status["needs_attention"], status["reasons"] = bool(reasons), list(map(str, reasons))
@@ -114,7 +117,7 @@ def _farm_status(name: str, given: FarmLike, now: pd.Timestamp) -> tuple[Record,
             findings.append(error("unreadable", f"{problem}: {redact(str(cause))}"))
 
     with despite("The farm file cannot be read"):
-        farm = load_farm(given)
+        farm = load(given)
         status["farm"], main = farm.name, LiveFarm(farm, fetches=False)
         require_own_name(farm, file)
         with despite("Its records cannot be read"):
@@ -213,7 +216,7 @@ def _try_forecast(live: LiveFarm, at: pd.Timestamp | None, status: Record) -> li
     It is made as a look, so that `status` cannot disagree with `forecast`.
     """
     try:
-        forecast = live_forecast(live, at, deliver=False)
+        forecast = forecast_of(live, at, deliver=False)
     except UntrainedError as cause:
         return [degraded("no_champion", f"There is no readable champion. {cause}")]
     for candidate in forecast.chosen.values():

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from mlflow import MlflowClient
     from mlflow.entities import Run
 
+EVALUATION = "windcast.evaluation"  # the name in the store of the output that a run's scores are from
 FLOW_RUN = "prefect.flow_run_id"
 NOT_FOUND = "RESOURCE_DOES_NOT_EXIST"  # one of MLflow's error codes
 OUTCOME, TROUBLES = "windcast.outcome", "windcast.findings"  # tags of a run

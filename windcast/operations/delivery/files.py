@@ -21,6 +21,7 @@ from windcast.data.writing import defuse_formulas
 from windcast.errors import ConfigError
 from windcast.findings import concerning, troubles
 from windcast.forecasting.fallbacks import MODEL
+from windcast.forecasting.scenarios import scenario_rows
 from windcast.operations.delivery.destination import Destination
 from windcast.operations.delivery.records import DELIVERED, ID_LENGTH, Sending, last_sent
 from windcast.operations.forecasting import LiveForecast
@@ -60,13 +61,17 @@ def destination_of(
     return Destination(target, delivery.timeout.total_seconds())
 
 
-def outgoing_file(live: LiveForecast, delivery: Delivery, rows: pd.DataFrame) -> OutgoingFile:
-    """The file that holds these `rows` of the forecast."""
+def outgoing_file(
+    live: LiveForecast, delivery: Delivery, rows: pd.DataFrame, paths: np.ndarray | None
+) -> OutgoingFile:
+    """The file that holds these `rows` of the forecast, or their part of the `paths`."""
     farm, stations, sources = live.farm, list(rows["station"].unique()), sorted(set(rows["source"]))
-    starts = rows["time"] - farm.forecast.step if farm.measurements.stamps == "end" else rows["time"]
-    content = _encoded(_recipients_table(farm, delivery, rows, starts), delivery)
+    sent = rows if paths is None else scenario_rows(rows, paths)
+    starts = sent["time"] - farm.forecast.step if farm.measurements.stamps == "end" else sent["time"]
+    content = _encoded(_recipients_table(farm, delivery, sent, starts), delivery)
     start, digest = starts.min(), hashlib.sha256(content).hexdigest()
     destination = destination_of(farm, delivery, stations[0], live.origin, start)
+    has_sum = TOTAL in stations or farm.members
     record = Sending(
         id=digest[:ID_LENGTH],
         farm=farm.name,
@@ -79,9 +84,9 @@ def outgoing_file(live: LiveForecast, delivery: Delivery, rows: pd.DataFrame) ->
         start=start,
         end=starts.max() + farm.forecast.step,
         stations=stations,
-        rows=len(rows),
+        rows=len(sent),
         unit=delivery.unit or farm.unit,
-        models={name: model for name, model in live.models.items() if name in stations or TOTAL in stations},
+        models={name: model for name, model in live.models.items() if name in stations or has_sum},
         hindsight=any(candidate.has_seen(live.origin) for candidate in live.chosen.values()),
         fallback=sources != [MODEL],
         sources=sources,
@@ -119,6 +124,7 @@ def _recipients_table(farm: Farm, delivery: Delivery, rows: pd.DataFrame, starts
         time=bounds[delivery.stamps or farm.measurements.bound],
         origin=rows["origin"].dt.tz_convert(zone),
         possible=rows.get("possible", rows["power"]).fillna(rows["power"]),
+        farm=farm.name,
         unit=unit,
     )
     powers = table.columns.intersection([*POWER_COLUMNS, *farm.forecast.quantile_columns])
@@ -164,6 +170,8 @@ def require_not_delivered(path: Path) -> None:
 
 def require_not_deliverable(path: Path, farm: Farm) -> None:
     """Refuses a path that a delivery writes on some day: its recipient takes any file there for a bid."""
+    for member in farm.members:
+        require_not_deliverable(path, member)
     for horizon in map(farm.for_horizon, [None, *farm.horizons]):
         for delivery in horizon.deliver:
             places = (destination_of(horizon, delivery, farm.name, day, day).place for day in UNLIKE_DAYS)

@@ -16,6 +16,7 @@ from windcast.config import Farm
 from windcast.config.forecast import TOTAL
 from windcast.config.grid import Grid
 from windcast.config.operations import Delivery, without_credentials
+from windcast.config.portfolio import Portfolio
 from windcast.data.inputs import InputFiles
 from windcast.errors import ConfigError, InputError, WindcastError
 from windcast.findings import Finding, degraded, error, listed, note
@@ -60,10 +61,10 @@ class _Sender:
 
     def files_of(self, delivery: Delivery) -> list[OutgoingFile]:
         """One file, or one for each station if the path has {station}."""
-        to, rows, has_total = without_credentials(delivery.to), self.live.table, self.farm.forecast.total
+        to, rows, has_total = without_credentials(delivery.to), self.live.own_rows, self.farm.forecast.total
         # `--total` must not change a recipient's file, and the total of some stations is not the farm's.
         if self.by_hand or not has_total:
-            rows = rows[rows["station"].isin(self.live.models)]
+            rows = rows[rows["station"].isin(self.live.stations)]
         if delivery.stations:
             rows = rows[rows["station"].isin(delivery.stations)]
         if missing := [station for station in delivery.stations if station not in set(rows["station"])]:
@@ -75,7 +76,8 @@ class _Sender:
                 self.say(error(DELIVERY_FAILED, text))
         parts = rows.groupby("station", sort=False) if delivery.has_placeholder("station") else [("", rows)]
         try:
-            return [outgoing_file(self.live, delivery, part) for _, part in parts if len(part)]
+            paths = self.live.paths(delivery.scenarios) if delivery.scenarios else None
+            return [outgoing_file(self.live, delivery, part, paths) for _, part in parts if len(part)]
         except Exception as failure:  # the other deliveries still go out
             self.say(error(DELIVERY_FAILED, redact(f"Could not make the file for {to}: {failure!r}")))
             return []
@@ -249,7 +251,9 @@ def _lost_stations(farm: Farm, file: OutgoingFile, old: Sending) -> list[str]:
     def is_lost(station: str) -> bool:
         if station in new.stations or station in new.models:
             return False
-        if station == TOTAL:
+        if isinstance(farm, Portfolio):
+            exists = station in farm.groups
+        elif station == TOTAL:
             exists = farm.forecast.total or station in old.models
         else:
             exists = isinstance(farm.capacity, str) or station in farm.capacity

@@ -1,0 +1,61 @@
+"""Runs a command for each farm of a portfolio, whatever becomes of the others, and then for their sums."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from windcast.api.arguments import served_flow
+from windcast.api.results import PartlyFailedError, Result
+from windcast.findings import as_keys, findings_in
+
+if TYPE_CHECKING:
+    from windcast.flows.plan import Kind
+    from windcast.flows.request import Request
+
+Command = Callable[["Request"], Result]
+
+
+def attempt(run: Callable[..., Result], *arguments: Any) -> Result:
+    """The result of `run`, or else its `error` with the findings."""
+    from windcast.operations.failures import findings_of, message_of
+
+    try:
+        return run(*arguments)
+    except PartlyFailedError as error:
+        return error.result
+    except Exception as error:
+        return Result(error=message_of(error), **as_keys(findings_of(error, message_of(error))))
+
+
+def for_each_farm(request: "Request", run: Command, of_sums: Callable[[list[Result]], Result]) -> Result:
+    """The result of `run` for a farm. For a portfolio, that of `of_sums` with each farm's under `farms`.
+
+    Raises PartlyFailedError if a farm fails. Its sums are then left alone.
+    """
+    portfolio = request.farm()
+    if not portfolio.members:
+        return run(request)
+    farms = [attempt(run, each) for each in request.of_farms()]
+    for result, farm in zip(farms, portfolio.members, strict=True):
+        result["farm"] = farm.name
+    findings = [finding.within(each.farm) for each in farms for finding in findings_in(each)]
+    failed = [each.farm for each in farms if "error" in each]
+    result = Result() if failed else of_sums(farms)
+    result.update(as_keys(findings + findings_in(result)), portfolio=portfolio.name, farms=farms)
+    if failed:
+        error = PartlyFailedError(f"These farms have failed: {', '.join(failed)}.", result)
+        if all(each.kind == "bad_input" for each in findings if each.severity == "error"):
+            error.exit_code = 2
+        raise error
+    return result
+
+
+def scores_of_sums(
+    kind: "Kind", request: "Request", farms: Sequence[dict[str, Any]], tags: dict[str, str] | None = None
+) -> Result:
+    """The scores of a portfolio's total and groups. `farms` are the results of its farms."""
+    from windcast.flows.plan import Plan
+
+    plan = Plan(kind=kind, request=request, farm=request.farm(), recipes=[])
+    needed = [{key: each.get(key, []) for key in ("farm", "evaluation", "findings")} for each in farms]
+    with served_flow("portfolio") as flow:
+        return Result(flow(plan, needed, tags))

@@ -1,0 +1,114 @@
+"""Replays the fits of a portfolio's farms together, and scores their total and each group."""
+
+import shutil
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from windcast.config.forecast import TOTAL
+from windcast.config.portfolio import Portfolio
+from windcast.data.dataset import FarmData
+from windcast.evaluation.comparison import BASELINE
+from windcast.evaluation.details import RunDetails
+from windcast.evaluation.outputs import write_evaluation
+from windcast.evaluation.replay import Fitted, persistence_for
+from windcast.forecasting.portfolios import in_megawatts, portfolio_rows, station_rows
+from windcast.forecasting.tables import Forecast
+from windcast.forecasting.totals import total_of
+from windcast.storage.atomic import write_json
+from windcast.storage.home import safe_name
+from windcast.tasks.evaluation import FORECASTS, SUMMARY, EvaluationJob, farm_folder
+from windcast.tasks.job import stage_task
+
+Forecasts = dict[tuple[str, str], list[Forecast]]  # by farm and station, one for each fit
+
+
+@dataclass(frozen=True)
+class PortfolioJob(EvaluationJob):
+    """Its `fits` are empty, as those of the farms are in their own evaluations."""
+
+    farm: Portfolio
+    farms: Sequence[EvaluationJob] = ()  # a farm may have several, each for some stations
+
+    stage = "portfolio"
+
+    @property
+    def needs_gpu(self) -> bool:
+        return any(job.needs_gpu for job in self.farms)
+
+    @property
+    def recipes(self) -> list[str]:
+        """The names under which the sums are scored. Where the farms' recipes differ, they are joined."""
+        of_farms = (dict.fromkeys(fit.name for fit in job.fits) for job in self.farms)
+        return ["+".join(dict.fromkeys(names)) for names in zip(*of_farms, strict=True)]
+
+    def identity(self) -> Any:
+        return [super().identity(), self.farm_keys("groups"), [job.name for job in self.farms]]
+
+    def write(self, folder: Path, scratch: Path) -> None:
+        book, tables = FarmData(self.farm, {}, prices=self.prices), []
+        by_recipe: dict[str, Forecasts] = defaultdict(lambda: defaultdict(list))
+        for job in self.farms:
+            farm = job.farm
+            for recipe, fit in self._fits_of(job):
+                for station, forecaster in fit.forecasters.items():
+                    forecast = forecaster.forecast(fit.data, fit.origins(station))
+                    tables.append(station_rows(forecast.scored_table(fit.data, recipe), forecast, farm, book))
+                    by_recipe[recipe][farm.name, station].append(in_megawatts(forecast, farm))
+        megawatts: dict[str, float] = defaultdict(float)
+        for (name, _), forecasts in by_recipe[BASELINE].items():
+            megawatts[name] += forecasts[0].capacity
+
+        portfolio, of_farms = self.farm.sized(megawatts), pd.concat(tables, ignore_index=True)
+        tables = [of_farms]
+        for name, members in portfolio.groups.items():
+            sums = []
+            for recipe, of_stations in by_recipe.items():
+                parts = [forecasts for (owner, _), forecasts in of_stations.items() if owner in members]
+                for stretch in _stretches(parts):
+                    sums.append(
+                        total_of(name, stretch, portfolio.forecast.quantiles).table(book, recipe=recipe)
+                    )
+            keys = ["recipe", "origin", "lead"]
+            actual = (
+                of_farms[of_farms["farm"].isin(members)].groupby(keys)["actual"].sum(min_count=len(parts))
+            )
+            table = portfolio_rows(pd.concat(sums, ignore_index=True), portfolio, portfolio).join(
+                actual, on=keys
+            )
+            details = RunDetails(f"{portfolio.name}, {name}", self.kind, self.findings, portfolio.optimistic)
+            own = folder / "stations" / safe_name(name)
+            write_json(own / SUMMARY, write_evaluation(own, table, portfolio, details))
+            table.to_parquet(own / FORECASTS, index=False)
+            tables.append(table)
+        shutil.copytree(folder / "stations" / TOTAL, farm_folder(folder))
+        pd.concat(tables, ignore_index=True).to_parquet(farm_folder(folder) / FORECASTS, index=False)
+
+    def _fits_of(self, job: EvaluationJob) -> Iterator[tuple[str, Fitted]]:
+        """Each fit of a farm with the name of its recipe here, and persistence beside the first recipe's."""
+        names = dict(zip(dict.fromkeys(fit.name for fit in job.fits), self.recipes, strict=True))
+        measured = job.load_data(job.fits[0].measured)
+        for fit in job.fitted():
+            yield names[fit.name], fit
+            if BASELINE not in self.recipes and names[fit.name] == self.recipes[0]:
+                yield BASELINE, persistence_for(measured, fit.steps)
+
+
+def _stretches(of_stations: list[list[Forecast]]) -> Iterator[list[Forecast]]:
+    """The stations' forecasts at the origins that all have, cut wherever one of them has a new fit."""
+    shared = reduce(np.intersect1d, (np.hstack([each.origins for each in fits]) for fits in of_stations))
+    cuts = np.searchsorted(shared, [each.origins[0] for fits in of_stations for each in fits])
+    for origins in filter(len, np.split(shared, np.unique(cuts))):
+        covering = (each for fits in of_stations for each in fits if origins[0] in each.origins)
+        yield [each.take(np.searchsorted(each.origins, origins)) for each in covering]
+
+
+@stage_task("portfolio")
+def portfolio_evaluation(job: PortfolioJob) -> str:
+    return job.run()
