@@ -23,6 +23,7 @@ nav:
       - guides/pretrained.md
       - guides/backfills.md
       - guides/delivery.md
+      - guides/portfolios.md
       - guides/serving.md
       - guides/findings.md
       - guides/schedules.md
@@ -50,6 +51,8 @@ nav:
       - methods/weather.md
       - methods/outages.md
       - methods/feeds.md
+      - methods/dependence.md
+      - methods/bids.md
       - methods/scores.md
       - methods/models.md
       - methods/systems.md

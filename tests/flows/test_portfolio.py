@@ -62,6 +62,7 @@ def test_a_training_trains_each_farm_and_scores_their_sums(trained):
     ]
     runs = {run.data.tags["windcast.station"]: run.data.metrics for run in finished_runs("book", "train")}
     assert runs["total"]["pinball"] == result.leaderboard[0]["pinball"] < runs["total"]["persistence/pinball"]
+    assert runs["total"]["costs/bid/cost"] == result.costs[0]["cost"] != runs["coast"]["costs/bid/cost"]
     assert runs["coast"]["pinball"] == result.groups["coast"]["leaderboard"][0]["pinball"]
 
 
@@ -152,6 +153,10 @@ def test_issuing_sends_and_monitors_the_sums_and_each_farm(book, windcast):
     errors = (rows_of(table, "total").set_index("time")["power"] - measured).abs().dropna()
     assert metrics["total"]["nmae"] == pytest.approx(errors.mean() / (4 * MEGAWATTS))
     assert set(metrics) == {"total", "coast"} and [each["farm"] for each in result["farms"]] == FARMS
+    error = rows_of(table, "total").set_index("time")["bid"] - measured
+    cost = np.maximum(40 * error, -15 * error).sum() / measured[errors.index].sum()
+    [paid] = [row["cost"] for row in result["costs"] if (row["scope"], row["bidder"]) == ("total", "bid")]
+    assert paid == pytest.approx(cost) == metrics["total"]["costs/bid/cost"]
     assert [each["farm"] for each in api.status(book).farms] == [*FARMS, "book"]
 
     edit(book, farms=["north.yaml", "east/east-1.yaml"])  # the earlier totals were of other farms

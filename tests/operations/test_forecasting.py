@@ -118,7 +118,8 @@ def test_the_server_gives_the_commands_numbers_and_follows_changes(site, silent_
         return client.get("/forecast?station=T1&at=2024-03-25T01:00+01:00").json()
 
     first = get()
-    assert first == plain(live_forecast(site.farm, AT, ["T1"]).summary()) | {"delivered": []}
+    live = live_forecast(site.farm, AT, ["T1"])
+    assert first == plain(live.summary() | {"forecast": live.table.to_dict("records"), "delivered": []})
     site.train("2024-03-18")
     assert get()["models"]["T1"].endswith("/2")
     before = get()["forecast"]

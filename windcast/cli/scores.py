@@ -21,6 +21,10 @@ def show_scores(result: Result) -> None:
     show_records(columns, result.leaderboard)
     show_references(result)
     show_costs(result)
+    for name, group in result.get("groups", {}).items():
+        say(f"Group {name}: {group['verdict']}")
+        show_records(columns, group["leaderboard"])
+        show_costs(group)
     models = result.get("models", [])
     for model in models[:MODELS_SHOWN]:
         standing = "is the champion" if model["champion"] else "was not promoted"
@@ -75,5 +79,5 @@ def show_costs(result: Result) -> None:
 
 
 def _named(row: dict, rival: str) -> str:
-    names = [f"{row['recipe']} / {rival}", row.get("horizon"), "total" * (row["scope"] == "total")]
+    names = [f"{row['recipe']} / {rival}", row.get("horizon"), row["scope"] * (row["scope"] != "stations")]
     return ", ".join(filter(None, names))

@@ -61,6 +61,7 @@ def monitor(request: Request, at: str | None = None) -> dict[str, Any]:
         **main,
         "horizons": horizons,
         "references": [row | {"horizon": check.horizon} for check in checks for row in check.references],
+        "costs": [row | {"horizon": check.horizon} for check in checks for row in check.costs],
         **as_keys(outcome.findings),
     }
 

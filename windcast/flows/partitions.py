@@ -16,6 +16,7 @@ from windcast.config import Farm, Recipe
 from windcast.config.grid import SEASONS, Grid, seasons
 from windcast.data.dataset import FarmData
 from windcast.data.preparation import prepare
+from windcast.data.prices import read_prices
 from windcast.data.readings import Readings, choose_stations
 from windcast.data.splits import require_history
 from windcast.errors import ConfigError, InputError, TooLittleDataError, suggest
@@ -29,7 +30,7 @@ from windcast.tracking.runs import EVALUATION, TROUBLES, finished_runs
 
 FINGERPRINT, NEIGHBOURS = "windcast.partition", "windcast.partition_neighbours"
 PENDING, DONE, SKIPPED, FAILED, TOO_LITTLE_DATA = "pending", "done", "skipped", "failed", "too_little_data"
-_SHAPING_KEYS = {"timezone", "capacity", "forecast", "horizon_name", "phases", "site", "references"}
+_SHAPING_KEYS = {"timezone", "capacity", "forecast", "horizon_name", "phases", "site", "references", "prices"}
 
 
 @dataclass
@@ -157,8 +158,15 @@ def _seasons_within(
 
 
 def _references(farm: Farm, stations: Sequence[str]) -> list[pd.DataFrame]:
-    """The tables of the references that can be read. The others are not scored."""
-    tables = []
+    """The tables of the references that can be read. The others are not scored.
+
+    Prices are among them. Costs are settled at prices that came after the origin, so all of those count.
+    """
+    prices, tables = read_prices(farm), []
+    if prices and prices.runs is not None:
+        tables.append(
+            prices.runs.assign(known=prices.runs["issue_time"], issue_time=prices.runs["time"].min())
+        )
     for name in farm.references:
         with suppress(InputError, OSError):
             tables.append(read_reference(farm, name, stations).frame)

@@ -135,6 +135,12 @@ class Monitor(LiveFarm):
             | reference_metrics([*cost_rows(rows, farm, self.prices), *of_total], "costs", "bidder")
             for name, rows in table.groupby("station")
         }
+        if farm.members:  # a portfolio's sums overlap, so each has costs of its own
+            costs = [
+                row | {"scope": name}
+                for name in issued
+                for row in cost_rows(issued[name].assign(recipe="issued"), farm, self.prices)
+            ]
         return plain(overall.to_dict("records")), plain(costs), own
 
     def _logged(

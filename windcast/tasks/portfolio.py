@@ -82,7 +82,13 @@ class PortfolioJob(EvaluationJob):
             table = portfolio_rows(pd.concat(sums, ignore_index=True), portfolio, portfolio).join(
                 actual, on=keys
             )
-            details = RunDetails(f"{portfolio.name}, {name}", self.kind, self.findings, portfolio.optimistic)
+            details = RunDetails(
+                f"{portfolio.name}, {name}",
+                self.kind,
+                self.findings,
+                portfolio.optimistic,
+                prices=self.prices,
+            )
             own = folder / "stations" / safe_name(name)
             write_json(own / SUMMARY, write_evaluation(own, table, portfolio, details))
             table.to_parquet(own / FORECASTS, index=False)
