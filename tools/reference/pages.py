@@ -14,7 +14,7 @@ from windcast import decomposition
 from windcast.config import Farm, Recipe, recipe, weather
 from windcast.config.portfolio import PortfolioFile
 from windcast.config.sources import ReadingKeys, Source
-from windcast.evaluation import outputs, reference_scores, scores
+from windcast.evaluation import costs, outputs, reference_scores, scores
 from windcast.models.networks.base import NetworkSettings
 from windcast.models.networks.trainer import TrainerSettings
 
@@ -58,6 +58,7 @@ def _built_in_studies() -> Iterator[str]:
 def _scores() -> Iterator[str]:
     yield from ("## Metrics", prose(scores.score))
     yield from ("## Against references", own_doc(reference_scores))
+    yield from ("## Imbalance costs", own_doc(costs))
     yield from ("## The report and its files", prose(outputs.write_evaluation))
 
 

@@ -30,9 +30,9 @@ OWN_KEYS = {"farms", "groups", "prices", "deliver"}  # a `--set` of these does n
 class PortfolioFile(Strict):
     """A file with the key `farms` is a portfolio, and goes wherever a farm file does.
 
-    Its farms must have the same step, origins and horizon, and a capacity in watts. It has the time zone of
-    the first, and those of their further `horizons` on which all agree. Its times mark the start of a step,
-    unless every farm's mark the end. It takes up to 1,000 farms.
+    Its farms must have the same step, origins and horizon, and a capacity in watts. It takes its time zone
+    from the first farm, and also whether `time` marks the start or the end of a step. It has those of the
+    farms' further `horizons` on which all agree. The limit is 1,000 farms.
     """
 
     version: Literal[1] = 1
@@ -44,7 +44,7 @@ class PortfolioFile(Strict):
     groups: dict[str, Annotated[list[str], Field(min_length=1), ONE_OR_MANY]] = {}
     """Further sums beside `total`, each from its name to the names of its farms. They may overlap."""
     prices: PriceSpec | None = None
-    """For the total, the groups, and each farm that has none of its own."""
+    """For the total and the groups. In its tables, a farm without prices of its own bids at these."""
     deliver: Deliveries = []
     """The files that the total and the groups are sent as. `{farm}` is the portfolio's name."""
     schedule: Schedule = Schedule()
@@ -129,7 +129,6 @@ def load_portfolio(
     for name in first.horizons:
         with suppress(ConfigError):
             horizons[name] = _shared_forecast([farm.for_horizon(name) for farm in farms])
-    stamps = "end" if all(farm.measurements.stamps == "end" for farm in farms) else "start"
     derived = {
         "timezone": first.timezone,
         "hemisphere": first.hemisphere,
@@ -139,7 +138,7 @@ def load_portfolio(
             "time": "time",
             "power": "power",
             "unit": "MW",
-            "stamps": stamps,
+            "stamps": first.measurements.bound,
         },
         "forecast": _shared_forecast(farms),
         "horizons": horizons,

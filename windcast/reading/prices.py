@@ -6,13 +6,12 @@ import pandas as pd
 
 from windcast.config.farm import Farm
 from windcast.config.prices import COSTS, PriceSpec
-from windcast.config.quantities import parse_zone
 from windcast.config.sources import as_list
 from windcast.errors import DataError
 from windcast.reading import spacing
-from windcast.reading.clocks import DAY, NO_TIME
+from windcast.reading.clocks import NO_TIME
 from windcast.reading.context import ALL_STATIONS, Context, Forecasts
-from windcast.reading.references import _find_interval, _on_grid
+from windcast.reading.references import find_interval, issue_times, on_grid
 from windcast.reading.rows import read_rows
 
 LATE = timedelta(days=2)  # after its interval, where the farm file does not say when a price is known
@@ -31,17 +30,12 @@ def read_costs(farm: Farm, source: PriceSpec, live: bool = False) -> Forecasts:
     if "kwh" in str(context.captions).lower():
         raise DataError(f"{context.labels[0]} has prices for each kWh. Give them for each MWh.")
     rows = spacing.without_duplicates(spacing.without_strays(rows, context), context)
-    interval = pd.Timedelta(source.interval or _find_interval(rows[["time"]].sort_values("time"), context))
+    interval = pd.Timedelta(source.interval or find_interval(rows[["time"]].sort_values("time"), context))
     rows["time"] = spacing.interval_starts(rows["time"], stamps, interval, context)
 
     ends = rows["time"] + interval
-    if rule := source.issued:
-        zone = parse_zone(rule.timezone or farm.timezone)
-        days = spacing.local_times(rows["time"], zone).dt.normalize()
-        wall = days - rule.days_before * DAY + pd.Timedelta(f"{rule.at}:00")
-        # Where in doubt, it is the later instant.
-        issues = wall.dt.tz_localize(zone, ambiguous=False, nonexistent="shift_forward")
-        rows["issue_time"] = issues.dt.tz_convert("UTC")
+    if source.issued:
+        rows["issue_time"] = issue_times(rows["time"], source.issued, farm)
     usual_delay = NO_TIME if "issue_time" in rows else LATE
     rows["issue_time"] = rows.get("issue_time", ends) + (
         usual_delay if source.delay is None else source.delay
@@ -53,4 +47,4 @@ def read_costs(farm: Farm, source: PriceSpec, live: bool = False) -> Forecasts:
     rows = rows.dropna(subset=COSTS)
     if rows.empty:
         raise DataError(f"{context.labels[0]} has no row with all its prices.")
-    return Forecasts(_on_grid(rows, rows[COSTS], interval, context), context.findings)
+    return Forecasts(on_grid(rows, rows[COSTS], interval, context), context.findings)

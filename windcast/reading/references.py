@@ -9,7 +9,7 @@ from windcast.config.farm import Farm
 from windcast.config.forecast import TOTAL
 from windcast.config.grid import MICROSECOND, Grid, microseconds
 from windcast.config.quantities import format_duration, parse_zone
-from windcast.config.references import variable_of
+from windcast.config.references import IssueRule, variable_of
 from windcast.errors import DataError
 from windcast.findings import counted
 from windcast.reading import spacing
@@ -46,15 +46,10 @@ def read_reference(
     rows = _of_known_stations(
         spacing.without_padding(rows, variable, source.interval, context), stations, context
     )
-    interval = pd.Timedelta(source.interval or _find_interval(rows, context))
+    interval = pd.Timedelta(source.interval or find_interval(rows, context))
     rows["time"] = spacing.interval_starts(rows["time"], stamps, interval, context)
-    if rule := source.issued:
-        zone = parse_zone(rule.timezone or farm.timezone)
-        days = spacing.local_times(rows["time"], zone).dt.normalize()
-        wall = days - rule.days_before * DAY + pd.Timedelta(f"{rule.at}:00")
-        # Where in doubt, it is the later instant.
-        issues = wall.dt.tz_localize(zone, ambiguous=False, nonexistent="shift_forward")
-        rows["issue_time"] = issues.dt.tz_convert("UTC")
+    if source.issued:
+        rows["issue_time"] = issue_times(rows["time"], source.issued, farm)
     capacities = {station: farm.capacity_of(station) for station in stations}
     capacity = rows["station"].map(capacities).fillna(sum(capacities.values()))
     require_stated_unit(rows, variable, source.unit, capacity, context, interval)
@@ -62,7 +57,15 @@ def read_reference(
     shares = rows[[variable, *quantiles]].mul(factor, axis=0)
     # A row without its power says nothing, so an older issue of that time stands.
     kept = _are_possible(shares, context) & shares[variable].notna()
-    return Forecasts(_on_grid(rows[kept], shares[kept], interval, context), context.findings)
+    return Forecasts(on_grid(rows[kept], shares[kept], interval, context), context.findings)
+
+
+def issue_times(starts: pd.Series, rule: IssueRule, farm: Farm) -> pd.Series:
+    """When the values of intervals with these starts were issued. Where in doubt, it is the later instant."""
+    zone = parse_zone(rule.timezone or farm.timezone)
+    days = spacing.local_times(starts, zone).dt.normalize()
+    wall = days - rule.days_before * DAY + pd.Timedelta(f"{rule.at}:00")
+    return wall.dt.tz_localize(zone, ambiguous=False, nonexistent="shift_forward").dt.tz_convert("UTC")
 
 
 def _of_known_stations(rows: pd.DataFrame, stations: Sequence[str], context: Context) -> pd.DataFrame:
@@ -82,7 +85,7 @@ def _of_known_stations(rows: pd.DataFrame, stations: Sequence[str], context: Con
     return rows.assign(station=names)[known]
 
 
-def _find_interval(rows: pd.DataFrame, context: Context) -> pd.Timedelta:
+def find_interval(rows: pd.DataFrame, context: Context) -> pd.Timedelta:
     """The span that each value stands for. It raises unless the rows show just one."""
     steps = spacing.steps_before(rows)
     # Where each row has an issue time of its own, no run shows a step.
@@ -122,7 +125,7 @@ def _are_possible(shares: pd.DataFrame, context: Context) -> pd.Series:
     return ~impossible
 
 
-def _on_grid(
+def on_grid(
     rows: pd.DataFrame, shares: pd.DataFrame, interval: pd.Timedelta, context: Context
 ) -> pd.DataFrame:
     """The mean over each of the farm's steps, as each issue left it. A step needs all its parts.
