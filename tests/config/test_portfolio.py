@@ -1,9 +1,9 @@
 import pytest
 
-from tests.portfolios import FORECAST, edit, write_portfolio
+from tests.portfolios import FORECAST, PRICES, edit, write_portfolio
 from windcast.config import load_farm
 from windcast.errors import ConfigError
-from windcast.operations.records import load
+from windcast.operations.records import load, note_farm
 
 
 @pytest.fixture
@@ -91,3 +91,27 @@ def test_a_portfolio_has_the_horizons_on_which_its_farms_agree(book):
     assert {each.forecast.leads for each in (soon, *soon.members)} == {2}
     with pytest.raises(ConfigError, match="origins differ"):
         load(book).for_horizon("odd")
+
+
+def test_a_damaged_farm_file_is_recalled_whole_and_without_secrets(book, tmp_path, monkeypatch):
+    monkeypatch.setenv("WINDCAST_HOME", str(tmp_path / "home"))
+    file, secret = book.parent / "north.yaml", "https://me:hunter2@127.0.0.1/{horizon}.csv"
+    vendor = {"path": "v.csv", "time": "t", "power": "p", "unit": "kW", "issued": {"at": "11:00"}}
+    kept = {
+        "references": {"v": vendor},
+        "prices": PRICES,
+        "phases": [{"capacity": "1 MW", "until": "2024-01-01"}],
+    }
+    edit(
+        file,
+        **kept,
+        deliver=secret,
+        horizons={"soon": {"step": "1h", "horizon": "2h", "deliver": secret + "?a=hunter2"}},
+    )
+    note_farm(sound := load_farm(file), file)
+    file.write_text("name: [")
+    portfolio = load(book)
+    keys = {*kept, "measurements", "weather", "forecast", "capacity", "folder"}
+    assert portfolio.members[0].model_dump(include=keys) == sound.model_dump(include=keys)
+    assert [each.kind for each in portfolio.findings] == ["unread_farm_file"]
+    assert not any("hunter2" in each.read_text() for each in (tmp_path / "home").rglob("*.json"))

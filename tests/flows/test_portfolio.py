@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 import windcast as api
 from tests.flows.test_unattended import fire
 from tests.portfolios import MEGAWATTS, edit, write_portfolio
+from windcast.config import load_farm
 from windcast.errors import ConfigError, InputError
 from windcast.flows import scheduled
 from windcast.operations.http_api import ForecastServices, create_app
@@ -126,6 +127,10 @@ def test_scenarios_have_the_issued_quantiles_and_add_up(book, windcast, tmp_path
     np.testing.assert_allclose(wide["total"], wide[["T1", "T2", "T3", "T4"]].sum(axis=1))
     assert_frame_equal(api.scenarios(book, AT, 1000), paths[paths["farm"] != "book"].reset_index(drop=True))
 
+    few = api.scenarios(book, AT, 3, out=tmp_path / "paths.csv")
+    read = pd.read_csv(tmp_path / "paths.csv", parse_dates=["origin", "time"])
+    assert_frame_equal(read, few, check_dtype=False)
+
     energy = rows_of(api.forecast(book, at=AT, per="day"), "total")
     of_paths = wide["total"].groupby("scenario").sum().quantile([0.1, 0.9])
     np.testing.assert_allclose(energy[["q10", "q90"]].iloc[0], of_paths, atol=0.02 * 12 * 4 * MEGAWATTS)
@@ -198,6 +203,24 @@ def test_a_total_is_never_sent_short_of_a_farm(book, windcast):
     assert set(pd.read_csv(book.parent / "out/book_2024-03-09.csv")["station"]) == {"coast"}
     checked = windcast("check", book)
     assert checked.code == 2 and "book-untrained" in checked.stderr
+
+
+def test_a_farm_file_that_a_glob_no_longer_finds_degrades_one_forecast(book):
+    api.forecast(book, at="2024-03-09T12:00", deliver=True)
+    (book.parent / "east/east-2.yaml").unlink()
+    edit(book, deliver=[])
+    said = [kinds(api.forecast(book, at="2024-03-10", deliver=True).attrs) for _ in range(2)]
+    assert said == [{("farm_gone", "book-east-2")}, set()]
+
+
+def test_farms_without_a_period_in_common_are_trained_from_python(servers, tmp_path):
+    farms = []
+    for name, start in {"early": "2024-01-01", "late": "2024-06-01"}.items():
+        (tmp_path / name).mkdir()
+        write_portfolio(tmp_path / name, name, start, days=30)
+        farms.append(load_farm(tmp_path / name / "east/east-1.yaml"))
+    result = api.train({"name": "apart", "farms": farms})
+    assert result.verdict.startswith("Nothing could be scored") and not result.degraded
 
 
 def test_an_untrained_portfolio_and_an_output_on_a_farms_input_are_refused(book, tmp_path):

@@ -54,5 +54,5 @@ def scenarios(
     table = live.scenarios(count, total)
     table.attrs = plain(live.summary())
     if out:
-        write_table(table, out)
+        write_table(table, out, is_long=True)
     return table

@@ -1,9 +1,12 @@
 """Writes tables for users, as CSV or Parquet by the file's ending."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
 
 from windcast.errors import ConfigError
 from windcast.storage.atomic import atomic_path
@@ -19,13 +22,24 @@ def check_destination(path: Path) -> None:
         raise ConfigError(f"Cannot write {path}: a folder or file is in the way. Choose another path.")
 
 
-def write_table(frame: pd.DataFrame, path: Path) -> None:
+def write_table(frame: pd.DataFrame, path: Path, is_long: bool = False) -> None:
+    """The CSV of a table that `is_long` is written by Arrow, which is far faster and quotes all text."""
     check_destination(path)
     with atomic_path(path) as draft:
-        if path.suffix.lower() == ".csv":
-            defuse_formulas(frame).to_csv(draft, index=False)
-        else:
-            frame.to_parquet(draft, index=False)
+        if path.suffix.lower() != ".csv":
+            return frame.to_parquet(draft, index=False)
+        text = times_as_text(defuse_formulas(frame), str)
+        if is_long:
+            return csv.write_csv(pa.table(text), draft)
+        text.to_csv(draft, index=False)
+
+
+def times_as_text(frame: pd.DataFrame, spell: Callable[[pd.Timestamp], str]) -> pd.DataFrame:
+    """The frame with text for each time that has a zone. Spelling is slow, so each is spelled once."""
+    spelled = frame.copy(deep=False)
+    for name in frame.select_dtypes("datetimetz"):
+        spelled[name] = frame[name].astype("category").map(spell, na_action="ignore").astype("str")
+    return spelled
 
 
 def defuse_formulas(frame: pd.DataFrame) -> pd.DataFrame:

@@ -101,7 +101,9 @@ class LiveForecast:
         if not block:
             return self.table.copy(), {}
         paths = self.paths(min(BLOCK_PATHS, self.most_paths))
-        return block_rows(self.table, paths, self.farm, block), {"unit": f"{self.farm.unit}h"}
+        return block_rows(self.table, paths, self.farm, block), {
+            "unit": f"{self.farm.unit}h".replace("puh", "pu h")
+        }
 
     @property
     def models(self) -> dict[str, str]:

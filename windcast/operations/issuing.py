@@ -90,4 +90,7 @@ def _note_forecast(live: LiveForecast, recorded: set[str], by_hand: bool) -> Non
     for station, last in records.last_forecasts(live.farm).items():
         if pd.Timestamp(last["origin"]) > live.origin or not (is_whole or station in stations):
             stations[station] = last
-    live.findings.extend(records.note_stations(live.farm, "forecast", stations, origin=live.origin))
+    farms = {farm.name: farm.file for farm in live.farm.members if farm.file}
+    live.findings.extend(
+        records.note_stations(live.farm, "forecast", stations, origin=live.origin, farms=farms)
+    )

@@ -1,6 +1,7 @@
 """A portfolio's live forecast: that of each farm, whatever becomes of the others, and then their sums."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import pandas as pd
 
@@ -15,6 +16,7 @@ from windcast.operations.candidates import UntrainedError
 from windcast.operations.failures import message_of
 from windcast.operations.forecasting import LiveForecast, live_forecast, table_of_sum
 from windcast.operations.live_data import LiveFarm, origin_due
+from windcast.operations.records import last_noted
 
 
 def forecast_of(
@@ -31,6 +33,9 @@ def forecast_of(
     require_whole(wanted)
     book = FarmData(portfolio, {}, prices=read_prices(portfolio, live=True))
     findings = list(portfolio.findings)
+    for name, file in last_noted(portfolio, "forecast").get("farms", {}).items():
+        if name not in portfolio.groups[TOTAL] and not Path(file).exists():  # a glob passes over it
+            findings.append(degraded("farm_gone", f"it was in the last total, but {file} is gone.", name))
     farms = _forecasts_of_farms(live, at, deliver, findings)
 
     answers, megawatts = {}, {}  # by FARM/STATION, and by farm

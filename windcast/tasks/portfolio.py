@@ -54,10 +54,13 @@ class PortfolioJob(EvaluationJob):
     def write(self, folder: Path, scratch: Path) -> None:
         book, tables = FarmData(self.farm, {}, prices=self.prices), []
         by_recipe: dict[str, Forecasts] = defaultdict(lambda: defaultdict(list))
+        answering: dict[tuple[str, str], EvaluationJob] = {}  # two backfills may both have fitted a station
         for job in self.farms:
             farm = job.farm
             for recipe, fit in self._fits_of(job):
                 for station, forecaster in fit.forecasters.items():
+                    if answering.setdefault((farm.name, station), job) is not job:
+                        continue
                     forecast = forecaster.forecast(fit.data, fit.origins(station))
                     tables.append(station_rows(forecast.scored_table(fit.data, recipe), forecast, farm, book))
                     by_recipe[recipe][farm.name, station].append(in_megawatts(forecast, farm))
@@ -68,7 +71,9 @@ class PortfolioJob(EvaluationJob):
         portfolio, of_farms = self.farm.sized(megawatts), pd.concat(tables, ignore_index=True)
         tables = [of_farms]
         for name, members in portfolio.groups.items():
-            sums = []
+            sums = [
+                of_farms.head(0).drop(columns=["farm", "actual", "ramp", "ramp_actual"], errors="ignore")
+            ]  # they may share no origin
             for recipe, of_stations in by_recipe.items():
                 parts = [forecasts for (owner, _), forecasts in of_stations.items() if owner in members]
                 for stretch in _stretches(parts):

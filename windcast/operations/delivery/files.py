@@ -17,7 +17,7 @@ from windcast.config import Farm
 from windcast.config.forecast import TOTAL
 from windcast.config.operations import MAIN_HORIZON, POWER_COLUMNS, Delivery, is_url, without_credentials
 from windcast.config.quantities import WATT_HOURS, WATTS, parse_zone
-from windcast.data.writing import defuse_formulas
+from windcast.data.writing import defuse_formulas, times_as_text
 from windcast.errors import ConfigError
 from windcast.findings import concerning, troubles
 from windcast.forecasting.fallbacks import MODEL
@@ -141,8 +141,7 @@ def _encoded(table: pd.DataFrame, delivery: Delivery) -> bytes:
     """The table in the delivery's format. The same rows always give the same bytes."""
     layout, digits = delivery.time_format, 1 if delivery.decimals is None else delivery.decimals
     if layout or delivery.file_format != "parquet":
-        for name in table.select_dtypes("datetimetz"):
-            table[name] = table[name].map(lambda time: time.strftime(layout) if layout else time.isoformat())
+        table = times_as_text(table, lambda time: time.strftime(layout) if layout else time.isoformat())
     if delivery.file_format == "parquet":
         table.attrs = {}  # they would be written too
         return table.to_parquet(index=False)
