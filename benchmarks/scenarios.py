@@ -36,8 +36,8 @@ TOTALS_HEADER = "Data | Sum of | Inside % | Pinball | CPU s"
 
 def forecasts_of(
     title: str, folder: Path, recipe_name: str, trial: bool
-) -> tuple[list[Forecast], np.ndarray, int]:
-    """The stations' forecasts, what was measured (stations, origins, leads), and the steps of a day."""
+) -> tuple[list[list[Forecast]], np.ndarray, int]:
+    """Each station's forecast at each origin, the actuals (stations, origins, leads), and a day's steps."""
     recipe = load_recipe(recipe_name)
     case = CASES.get(title, CASES["ten-zones"])
     if trial:
@@ -47,12 +47,12 @@ def forecasts_of(
     if title == "three-alone":
         farms = [FarmData(data.farm, {name: data.series[name]}, {name: data.weather[name]}) for name in THREE]
     forecasts = [
-        forecaster.forecast(farm, origins)
+        [forecaster.forecast(farm, origin) for origin in origins[:, None]]  # as live, each with its own past
         for farm in farms
         for group in station_groups(list(farm.series), recipe)
         for forecaster in fit_forecasters(farm, group, recipe, origins[0]).values()
     ]
-    actual = np.array([actual_shares(data, each.station, origins) for each in forecasts])
+    actual = np.array([actual_shares(data, each[0].station, origins) for each in forecasts])
     return forecasts, actual, data.grid.steps_per_day
 
 
@@ -116,9 +116,9 @@ def main() -> None:
     options = parser.parse_args()
     path_rows, total_rows = [], []
     for title in options.case or TITLES:
-        forecasts, actual, day = forecasts_of(title, options.farms, options.recipe, options.trial)
-        by_origin = ([each.take(np.array([row])) for each in forecasts] for row in range(actual.shape[1]))
-        paths = np.stack([joint_paths(parts, COUNT) for parts in by_origin], axis=1)
+        by_station, actual, day = forecasts_of(title, options.farms, options.recipe, options.trial)
+        paths = np.stack([joint_paths(parts, COUNT) for parts in zip(*by_station, strict=True)], axis=1)
+        forecasts = [Forecast.join(each) for each in by_station]
         path_rows.append([title, "stations", *path_cells(paths, actual, day)])
         if len(forecasts) > 1:
             path_rows.append([title, "total", *path_cells(paths.mean(0)[None], actual.mean(0)[None], day)])

@@ -17,7 +17,7 @@ from windcast.evaluation.scores import score
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.recipes import load_recipe
-from windcast.forecasting.totals import farm_table
+from windcast.forecasting.totals import farm_table, joint_paths
 from windcast.models.zoo.wind_net import WindNet
 
 CUT_OFF, DAY = pd.Timestamp("2024-05-01", tz="UTC"), pd.Timedelta("1D")
@@ -72,6 +72,17 @@ def test_a_stored_model_keeps_its_numbers_when_defaults_change(world, tmp_path, 
     assert_frame_equal(*tables, check_exact=True)
     alone = Forecaster.load(tmp_path).table(world.data.until(world.origins[-1]), world.origins[-1:])
     assert_frame_equal(alone, tables[0].tail(len(alone)).reset_index(drop=True), check_exact=True)
+
+
+def test_paths_learn_from_errors_since_the_fit_but_from_none_after_their_origin(world):
+    origin = world.origins[-10:-9]
+    with_future, known = (
+        [model.forecast(data, origin) for model in world.models.values()]
+        for data in (world.data, world.data.until(origin[0]))
+    )
+    np.testing.assert_array_equal(joint_paths(with_future, 50), joint_paths(known, 50))
+    as_fitted = [replace(each, longer_record=None) for each in known]
+    assert not np.array_equal(joint_paths(known, 50), joint_paths(as_fitted, 50))
 
 
 def test_the_registered_example_holds_all_that_its_forecast_reads(world):

@@ -85,7 +85,7 @@ def test_few_paths_have_the_issued_quantiles_with_their_masses_and_ceiling():
 
 @pytest.mark.parametrize(("memory", "correlation"), [(0.0, 0.9), (0.6, 0.0), (0.95, 0.5)])
 def test_paths_have_the_correlations_of_the_errors(memory, correlation):
-    paths = joint_paths(forecasts_of(simulated_errors(memory, correlation)), 2000)
+    paths = joint_paths(forecasts_of(simulated_errors(memory, correlation, origins=2000)), 2000)
     found = np.corrcoef(np.hstack(paths).T)
     exact = np.kron([[1, correlation], [correlation, 1]], memory**LAGS)
     assert np.abs(found - exact).mean() < 0.05
@@ -94,7 +94,7 @@ def test_paths_have_the_correlations_of_the_errors(memory, correlation):
 
 
 def test_each_station_keeps_its_own_roughness():
-    errors = [simulated_errors(memory, seed=seed)[0] for seed, memory in enumerate([0.3, 0.9])]
+    errors = [simulated_errors(memory, origins=2000, seed=seed)[0] for seed, memory in enumerate([0.3, 0.9])]
     paths = joint_paths(forecasts_of(errors), 1000)
     found = [np.corrcoef(own[:, 1:].ravel(), own[:, :-1].ravel())[0, 1] for own in paths]
     assert found == pytest.approx([0.3, 0.9], abs=0.05)
@@ -212,3 +212,18 @@ def test_many_independent_stations_are_not_tied_by_the_prior():
     errors = np.random.default_rng(0).standard_normal((50, 100, LEADS))
     total = total_of("sum", forecasts_of(errors), DECILES)
     assert width(total) == pytest.approx(normal_width(0.0, 50), rel=0.08)
+
+
+def test_paths_follow_the_errors_since_the_fit_and_totals_stay_as_they_were():
+    rough, lasting = simulated_errors(0.2, origins=60), simulated_errors(0.95, origins=60, seed=1)
+    fitted = forecasts_of(rough)
+    later = [
+        replace(each, longer_record=record_of(errors))
+        for each, errors in zip(fitted, np.hstack([rough, lasting]), strict=True)
+    ]
+    paths = [joint_paths(each, 2000) for each in (fitted, later)]
+    before, after = (np.corrcoef(each[0, :, 5], each[0, :, 6])[0, 1] for each in paths)
+    assert before < 0.4 and after > 0.75
+    assert paths[1].mean(axis=0).std(axis=0).mean() == pytest.approx(
+        paths[0].mean(axis=0).std(axis=0).mean(), rel=0.05
+    )

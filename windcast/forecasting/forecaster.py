@@ -376,7 +376,7 @@ class Forecaster(RawForecaster):
             _, by_last_wind = self.predict(held, origins[rows], self.sources(held, origins[rows]))
             raw[rows] = faded(raw[rows], by_last_wind, weight[rows], self.levels.index(0.5))
             point[weight > 0] = np.nan
-        possible, shift = self._calibrated(free, origins, raw, predictors == MODEL, levels)
+        possible, shift, longer_record = self._calibrated(free, origins, raw, predictors == MODEL, levels)
         stopped = np.zeros(point.shape)
         if self.cut_out:
             storm = storm_scenarios(AsOf(free, self.station, origins), self.cut_out, possible, levels)
@@ -408,14 +408,16 @@ class Forecaster(RawForecaster):
             sources=np.argmax(sources[..., None] == SOURCES, axis=-1),
             deciles=scenarios.quantiles(quantiles_at(raw, self.levels, DECILES), DECILES),
             stopped=np.maximum(stopped, scenarios.stopped),
+            longer_record=longer_record,
         )
 
     def _calibrated(
         self, data: FarmData, origins: np.ndarray, raw: np.ndarray, by_model: np.ndarray, levels: list[float]
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> tuple[np.ndarray, np.ndarray, TrackRecord]:
         """The quantiles at `levels`, and how far (n, leads) the calibrated mean lies above their own.
 
-        Only cells `by_model` are calibrated, and wider if the meter lags.
+        Only cells `by_model` are calibrated, and wider if the meter lags. Last comes the track record, with
+        the origins that calibration has replayed and the readings that the first of `origins` knew.
         """
         settings = self.recipe.calibration
         replayed_cells = []
@@ -436,9 +438,19 @@ class Forecaster(RawForecaster):
             unexpected = (age * (age < NEVER) + later).clip(min=0)
             quantiles = widened(quantiles, levels, excess_for_late_readings(unexpected, self.record.deciles))
         shift = np.zeros(by_model.shape)
-        if replay and self.format >= 4:
+        record = self.record
+        if replay:
             then, actual = replayed_cells
+            steps = np.arange(record.start + len(record.measured), data.known_until(origins[0]))
+            record = TrackRecord(
+                np.r_[record.origins, replay.origins],
+                np.r_[record.deciles, quantiles_at(then, self.levels, DECILES)],
+                record.start,
+                np.r_[record.measured, measured_shares(data, self.station, steps)],
+            )
+        if replay and self.format >= 4:
             sums = products(read_at_scores(then, self.levels, replay.scores).clip(0.0, 1.0), levels, actual)
             shares = shares_of_terms(data, origins, self.record, replay, sums)
             shift = shift_of_mean(quantiles, levels, shares) * by_model
-        return np.where(by_model[..., None], quantiles, quantiles_at(raw, self.levels, levels)), shift
+        quantiles = np.where(by_model[..., None], quantiles, quantiles_at(raw, self.levels, levels))
+        return quantiles, shift, record

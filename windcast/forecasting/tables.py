@@ -41,6 +41,7 @@ class Forecast(ByOrigin):
     deciles: np.ndarray  # (n, leads, 9) before calibration, like those of `record`
     meter_breaks: Sequence[MeterBreak] = ()  # in all the readings that it was made from, also later ones
     stopped: np.ndarray | float = 0.0  # (n, leads) the chance of a stop that is not certain
+    longer_record: TrackRecord | None = None  # with the errors since the fit that its first origin knew
 
     def table(self, data: FarmData, **further: Any) -> pd.DataFrame:
         """The rows that are issued, in the farm's unit. `further` columns have a value for every cell."""

@@ -32,8 +32,9 @@ def joint_paths(forecasts: Sequence[Forecast], count: int) -> np.ndarray:
     The forecasts are of one origin, which seeds the draws. In each cell, the paths take the values of its
     distribution at `count` evenly spaced levels; the model of dependence says which path takes which.
     """
-    errors = held_out_errors([each.record for each in forecasts])
-    paths = joint_scores(errors, count, seed=abs(forecasts[0].origins.item()))
+    held_out = held_out_errors([each.record for each in forecasts])
+    recent = held_out_errors([each.longer_record or each.record for each in forecasts], fading=True)
+    paths = joint_scores(recent, held_out, count, seed=abs(forecasts[0].origins.item()))
     for own, each in zip(paths, forecasts, strict=True):
         # A stop that may or may not last takes the same paths at each lead, so that none flickers.
         overall = own.mean(axis=1, keepdims=True)

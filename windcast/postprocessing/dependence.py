@@ -20,18 +20,23 @@ PRIOR_CORRELATION = 0.5  # of stations whose records do not overlap
 ENOUGH_SHARED = 10  # independent origins; the prior stands in for those that a pair of stations lacks
 PRIOR_ORIGINS = 2  # what the prior across leads is worth. Its memory is a quarter of the horizon.
 MOST_MEMORY = 0.8  # of the filter that smooths a record's errors
+# How long errors last changes with the season, so an origin's weight halves in this many horizons.
+HALF_LIFE = 20
+LEAST_WEIGHT = 0.05
 TINY = 1e-9
 
 
-def held_out_errors(records: Sequence[TrackRecord]) -> np.ndarray:
+def held_out_errors(records: Sequence[TrackRecord], fading: bool = False) -> np.ndarray:
     """(stations, origins, leads) The records' errors as normal scores, and zero where a record has none.
 
-    At each lead, their squares add up to the number of independent origins that the record is worth.
+    At each lead, their squares add up to the number of independent origins that the record is worth. With
+    `fading`, its older origins are worth less.
     """
     origins = reduce(np.union1d, (record.origins for record in records))
     errors = np.zeros((len(records), len(origins), records[0].deciles.shape[1]))
     for own, record in zip(errors, records, strict=True):
-        own[np.isin(origins, record.origins)] = _errors_of(record)
+        weights = _fading_weights(record)[:, None] if fading else 1
+        own[np.isin(origins, record.origins)] = _errors_of(record) * np.sqrt(weights)
     return errors
 
 
@@ -49,14 +54,17 @@ def station_mixings(errors: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray
         yield band, root / np.linalg.norm(root, axis=1, keepdims=True)
 
 
-def joint_scores(errors: np.ndarray, count: int, seed: int) -> np.ndarray:
-    """(stations, count, leads) Draws of standard normal scores that hang together like `errors`."""
+def joint_scores(errors: np.ndarray, held_out: np.ndarray, count: int, seed: int) -> np.ndarray:
+    """(stations, count, leads) Draws of standard normal scores whose leads hang together like `errors`.
+
+    Their stations do so as in `held_out`, from which the quantiles of a total come too.
+    """
     stations, origins, leads = errors.shape
     random = np.random.default_rng(seed)
     prior = _smoothed(random.standard_normal((stations, count, leads)), leads / (leads + 4))
     spread = np.sqrt(np.sum(errors**2, axis=1, keepdims=True) + PRIOR_ORIGINS)
     scores = (random.standard_normal((count, origins)) @ errors + np.sqrt(PRIOR_ORIGINS) * prior) / spread
-    for band, mixing in station_mixings(errors):
+    for band, mixing in station_mixings(held_out):
         cells = (errors[..., band] / spread[..., band]).reshape(stations, -1)
         drawn = cells @ cells.T / len(band)
         np.fill_diagonal(drawn, 1.0)
@@ -86,6 +94,14 @@ def _errors_of(record: TrackRecord) -> np.ndarray:
         errors = _smoothed(errors, min((found - wanted) / (found + wanted - found * wanted), MOST_MEMORY))
     worth = known.sum(axis=0) * origin_weight(record.spacing, actual.shape[1])
     return errors * np.sqrt(worth / (np.sum(errors**2, axis=0) + TINY))
+
+
+def _fading_weights(record: TrackRecord) -> np.ndarray:
+    """(n,) The weight of each origin by its age. Where origins were thinned, each stands for more."""
+    origins, leads = record.origins, record.deciles.shape[1]
+    horizons = (origins.max(initial=0) - origins) / leads
+    gaps = np.diff(origins, prepend=origins[:1] - record.spacing).clip(max=leads)
+    return (0.5 ** (horizons / HALF_LIFE) + LEAST_WEIGHT) * gaps / min(record.spacing, leads)
 
 
 def _size(values: np.ndarray) -> float:
