@@ -205,6 +205,13 @@ def test_a_total_is_never_sent_short_of_a_farm(book, windcast):
     assert checked.code == 2 and "book-untrained" in checked.stderr
 
 
+def test_a_farm_does_not_get_the_models_of_another_that_has_its_name(book, tmp_path):
+    other = write_portfolio(tmp_path, "other", start="2024-02-01", days=40).parent / "north.yaml"
+    edit(other, name="book-north")
+    table = api.forecast({"name": "mixed", "farms": [other, book.parent / "east/east-1.yaml"]}, at=AT)
+    assert set(table["farm"]) == {"book-east-1"} and "is taken by" in table.attrs["warnings"][0]
+
+
 def test_a_farm_file_that_a_glob_no_longer_finds_degrades_one_forecast(book):
     api.forecast(book, at="2024-03-09T12:00", deliver=True)
     (book.parent / "east/east-2.yaml").unlink()

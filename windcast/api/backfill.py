@@ -91,7 +91,7 @@ def backfill(
     run = partial(
         _backfill, period=period, seasons=seasons, years=years, force=force, dry_run=dry_run, out=own_out
     )
-    return for_each_farm(request, run, partial(_backfill_sums, request, out))
+    return for_each_farm(request, run, partial(_backfill_sums, request, out), runs_flows=not dry_run)
 
 
 def _backfill(

@@ -46,7 +46,9 @@ def check(farm_file: FarmLike, station: OneOrMore[str] = None, out: File | None 
     """
     request = make_request(farm_file, None, station, None, None, None, None)
     out = destination(out, request.farm())
-    return for_each_farm(request, _check, partial(_check_portfolio, request.farm())).written(out)
+    return for_each_farm(
+        request, _check, partial(_check_portfolio, request.farm()), runs_flows=False
+    ).written(out)
 
 
 def _check_portfolio(portfolio: "Farm", farms: list[Result]) -> Result:

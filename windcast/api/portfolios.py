@@ -1,6 +1,7 @@
 """Runs a command for each farm of a portfolio, whatever becomes of the others, and then for their sums."""
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 from windcast.api.arguments import served_flow
@@ -26,23 +27,28 @@ def attempt(run: Callable[..., Result], *arguments: Any) -> Result:
         return Result(error=message_of(error), **as_keys(findings_of(error, message_of(error))))
 
 
-def for_each_farm(request: "Request", run: Command, of_sums: Callable[[list[Result]], Result]) -> Result:
+def for_each_farm(
+    request: "Request", run: Command, of_sums: Callable[[list[Result]], Result], runs_flows: bool = True
+) -> Result:
     """The result of `run` for a farm. For a portfolio, that of `of_sums` with each farm's under `farms`.
 
     Raises PartlyFailedError if a farm fails. Its sums are then left alone.
     """
-    portfolio = request.farm()
-    if not portfolio.members:
+    portfolio, requests = request.farm(), request.of_farms()
+    if not requests:
         return run(request)
-    farms = [attempt(run, each) for each in request.of_farms()]
-    for result, farm in zip(farms, portfolio.members, strict=True):
-        result["farm"] = farm.name
+    from windcast.runtime.prefect_server import prefect_api
+
+    with prefect_api() if runs_flows else nullcontext():  # so that all farms share one server
+        farms = [attempt(run, each) for each in requests]
+        for result, farm in zip(farms, portfolio.members, strict=True):
+            result["farm"] = farm.name
+        failed = ", ".join(each.farm for each in farms if "error" in each)
+        result = Result(error=f"These farms have failed: {failed}.") if failed else of_sums(farms)
     findings = [finding.within(each.farm) for each in farms for finding in findings_in(each)]
-    failed = [each.farm for each in farms if "error" in each]
-    result = Result() if failed else of_sums(farms)
     result.update(as_keys(findings + findings_in(result)), portfolio=portfolio.name, farms=farms)
     if failed:
-        error = PartlyFailedError(f"These farms have failed: {', '.join(failed)}.", result)
+        error = PartlyFailedError(result.error, result)
         if all(each.kind == "bad_input" for each in findings if each.severity == "error"):
             error.exit_code = 2
         raise error

@@ -35,7 +35,7 @@ def show_monitor(result: Result) -> None:
     if not result.alarm:
         say("No new alarm: one was raised within monitor.quiet." if breached else "No alarm.")
     elif result.events:
-        say("Alarm raised. A deployed farm is now retrained.")
+        say("Alarm raised." + " A deployed farm is now retrained." * ("portfolio" not in result))
     else:
         say("That would raise an alarm, but it says nothing of today.")
 

@@ -16,7 +16,7 @@ from windcast.operations.candidates import UntrainedError
 from windcast.operations.failures import message_of
 from windcast.operations.forecasting import LiveForecast, live_forecast, table_of_sum
 from windcast.operations.live_data import LiveFarm, origin_due
-from windcast.operations.records import last_noted
+from windcast.operations.records import last_noted, require_own_name
 
 
 def forecast_of(
@@ -89,6 +89,7 @@ def _forecasts_of_farms(
     def make(member: LiveFarm, at: pd.Timestamp | None) -> None:
         made.pop(member, None)
         try:
+            require_own_name(member.farm, member.farm.file)
             made[member] = live_forecast(member, at, deliver=deliver, every_station=True)
         except Exception as error:  # whatever it is, the other farms are still due
             findings.append(degraded("no_forecast", message_of(error), member.farm.name))

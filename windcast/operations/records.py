@@ -163,7 +163,8 @@ def _newest(topic: Path, findings: list[Finding]) -> Record | None:
 
 def require_own_name(farm: Farm, farm_file: Path | str | None) -> None:
     """Refuse a name that another farm file, which still exists, uses for other measurements."""
-    known = known_farms([]).get(farm.name)
+    noted = _read(f"{FOLDER}/{safe_name(farm.name)}", "farm", [])
+    known = Path(noted[0][1]["file"]) if noted else None
     if known is None or (farm_file and known.resolve() == Path(farm_file).expanduser().resolve()):
         return
     try:
