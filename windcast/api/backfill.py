@@ -137,11 +137,13 @@ def _backfill_sums(request: "Request", out: Path | None, farms: list[Result]) ->
 
     if farms[0].dry_run:
         return Result()
-    partitions = pd.DataFrame(dict(each, farm=own.farm) for own in farms for each in own.partitions)
+    partitions = pd.DataFrame(
+        dict(each, farm=own.farm, findings=own.findings) for own in farms for each in own.partitions
+    )
     stations, seasons = partitions.groupby(["farm", "station"]).ngroups, []
     for (season, year), rows in partitions.dropna(subset="run_id").groupby(["season", "year"], sort=False):
         if len(rows) == stations:
-            evaluations = rows[["farm", "evaluation"]].drop_duplicates().to_dict("records")
+            evaluations = rows.drop_duplicates("evaluation").to_dict("records")
             tags = {"windcast.season": season, "windcast.year": str(year)}
             seasons.append(
                 Result(scores_of_sums("backfill", request, evaluations, tags), season=season, year=year)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from windcast.api.arguments import served_flow
 from windcast.api.results import PartlyFailedError, Result
-from windcast.findings import as_keys, findings_in
+from windcast.findings import as_keys, findings_in, troubles
 
 if TYPE_CHECKING:
     from windcast.flows.plan import Kind
@@ -62,6 +62,9 @@ def scores_of_sums(
     from windcast.flows.plan import Plan
 
     plan = Plan(kind=kind, request=request, farm=request.farm(), recipes=[])
-    needed = [{key: each.get(key, []) for key in ("farm", "evaluation", "findings")} for each in farms]
+    needed = [
+        {"farm": each["farm"], "evaluation": each["evaluation"], **as_keys(troubles(findings_in(each)))}
+        for each in farms
+    ]
     with served_flow("portfolio") as flow:
         return Result(flow(plan, needed, tags))

@@ -38,7 +38,7 @@ def forecast_of(
             findings.append(degraded("farm_gone", f"it was in the last total, but {file} is gone.", name))
     farms = _forecasts_of_farms(live, at, deliver, findings)
 
-    answers, megawatts = {}, {}  # by FARM/STATION, and by farm
+    answers, megawatts = {}, {}  # by farm and station, and by farm
     for each in farms:
         farm = each.farm
         for answer in each.answers:
@@ -103,9 +103,7 @@ def _forecasts_of_farms(
     farms = [made[member] for member in live.members if member in made]
     if not farms:
         raise TooLittleDataError("\n".join(["No forecast can be made.", *map(str, findings[-5:])]))
-    if not any(candidate.version for each in farms for candidate in each.chosen.values()) and not any(
-        member.models.tracker_down for member in made
-    ):
+    if not any(member.models.tracker_down or member.models.trained_stations(None, []) for member in made):
         raise UntrainedError(f"No farm of {live.farm.name!r} has a model yet. Run `windcast train` first.")
     findings += [finding.within(each.farm.name) for each in farms for finding in each.findings]
     return farms

@@ -52,7 +52,25 @@ class PortfolioJob(EvaluationJob):
         return [super().identity(), self.farm_keys("groups"), [job.name for job in self.farms]]
 
     def write(self, folder: Path, scratch: Path) -> None:
-        book, tables = FarmData(self.farm, {}, prices=self.prices), []
+        book = FarmData(self.farm, {}, prices=self.prices)
+        of_farms, by_recipe = self._replayed(book)
+        megawatts: dict[str, float] = defaultdict(float)
+        for (name, _), forecasts in by_recipe[BASELINE].items():
+            megawatts[name] += forecasts[0].capacity
+        portfolio, tables = self.farm.sized(megawatts), [of_farms]
+        for name, members in portfolio.groups.items():
+            table = _table_of_sum(name, by_recipe, of_farms[of_farms["farm"].isin(members)], book)
+            title, own = f"{portfolio.name}, {name}", folder / "stations" / safe_name(name)
+            details = RunDetails(title, self.kind, self.findings, portfolio.optimistic, prices=self.prices)
+            write_json(own / SUMMARY, write_evaluation(own, table, portfolio, details))
+            table.to_parquet(own / FORECASTS, index=False)
+            tables.append(table)
+        shutil.copytree(folder / "stations" / TOTAL, farm_folder(folder))
+        pd.concat(tables, ignore_index=True).to_parquet(farm_folder(folder) / FORECASTS, index=False)
+
+    def _replayed(self, book: FarmData) -> tuple[pd.DataFrame, dict[str, Forecasts]]:
+        """The backtest table of all stations, and their forecasts by recipe."""
+        tables = []
         by_recipe: dict[str, Forecasts] = defaultdict(lambda: defaultdict(list))
         answering: dict[tuple[str, str], EvaluationJob] = {}  # two backfills may both have fitted a station
         for job in self.farms:
@@ -64,42 +82,7 @@ class PortfolioJob(EvaluationJob):
                     forecast = forecaster.forecast(fit.data, fit.origins(station))
                     tables.append(station_rows(forecast.scored_table(fit.data, recipe), forecast, farm, book))
                     by_recipe[recipe][farm.name, station].append(in_megawatts(forecast, farm))
-        megawatts: dict[str, float] = defaultdict(float)
-        for (name, _), forecasts in by_recipe[BASELINE].items():
-            megawatts[name] += forecasts[0].capacity
-
-        portfolio, of_farms = self.farm.sized(megawatts), pd.concat(tables, ignore_index=True)
-        tables = [of_farms]
-        for name, members in portfolio.groups.items():
-            sums = [
-                of_farms.head(0).drop(columns=["farm", "actual", "ramp", "ramp_actual"], errors="ignore")
-            ]  # they may share no origin
-            for recipe, of_stations in by_recipe.items():
-                parts = [forecasts for (owner, _), forecasts in of_stations.items() if owner in members]
-                for stretch in _stretches(parts):
-                    sums.append(
-                        total_of(name, stretch, portfolio.forecast.quantiles).table(book, recipe=recipe)
-                    )
-            keys = ["recipe", "origin", "lead"]
-            actual = (
-                of_farms[of_farms["farm"].isin(members)].groupby(keys)["actual"].sum(min_count=len(parts))
-            )
-            table = portfolio_rows(pd.concat(sums, ignore_index=True), portfolio, portfolio).join(
-                actual, on=keys
-            )
-            details = RunDetails(
-                f"{portfolio.name}, {name}",
-                self.kind,
-                self.findings,
-                portfolio.optimistic,
-                prices=self.prices,
-            )
-            own = folder / "stations" / safe_name(name)
-            write_json(own / SUMMARY, write_evaluation(own, table, portfolio, details))
-            table.to_parquet(own / FORECASTS, index=False)
-            tables.append(table)
-        shutil.copytree(folder / "stations" / TOTAL, farm_folder(folder))
-        pd.concat(tables, ignore_index=True).to_parquet(farm_folder(folder) / FORECASTS, index=False)
+        return pd.concat(tables, ignore_index=True), by_recipe
 
     def _fits_of(self, job: EvaluationJob) -> Iterator[tuple[str, Fitted]]:
         """Each fit of a farm with the name of its recipe here, and persistence beside the first recipe's."""
@@ -109,6 +92,20 @@ class PortfolioJob(EvaluationJob):
             yield names[fit.name], fit
             if BASELINE not in self.recipes and names[fit.name] == self.recipes[0]:
                 yield BASELINE, persistence_for(measured, fit.steps)
+
+
+def _table_of_sum(
+    name: str, by_recipe: dict[str, Forecasts], rows: pd.DataFrame, book: FarmData
+) -> pd.DataFrame:
+    """The backtest table of the sum of the farms in `rows`. It is empty if they share no origin."""
+    members, levels = set(rows["farm"]), book.farm.forecast.quantiles
+    tables = [rows.head(0).drop(columns=["farm", "actual", "ramp", "ramp_actual"], errors="ignore")]
+    for recipe, of_stations in by_recipe.items():
+        parts = [forecasts for (owner, _), forecasts in of_stations.items() if owner in members]
+        tables += [total_of(name, each, levels).table(book, recipe=recipe) for each in _stretches(parts)]
+    keys = ["recipe", "origin", "lead"]
+    actual = rows.groupby(keys)["actual"].sum(min_count=len(parts))
+    return portfolio_rows(pd.concat(tables, ignore_index=True), book.farm, book.farm).join(actual, on=keys)
 
 
 def _stretches(of_stations: list[list[Forecast]]) -> Iterator[list[Forecast]]:
