@@ -19,6 +19,7 @@ from windcast.runtime import worker
 from windcast.runtime.clusters import own_cluster
 from windcast.runtime.prefect_server import configure_prefect
 from windcast.runtime.services import notice_file, provided_services, publish_services
+from windcast.storage.atomic import write_text
 from windcast.tasks.placement import require_wanted
 
 BOTH = {"prefect": "http://127.0.0.1:1/api", "dask": "tcp://127.0.0.1:2"}
@@ -68,7 +69,7 @@ def search_until_stopped(folder):
             (folder / "running").touch()
             time.sleep(0.05)
     except Exception as error:
-        (folder / "stopped").write_text(str(error))
+        write_text(folder / "stopped", str(error))  # atomically, as the test reads it as soon as it is there
 
 
 @pytest.mark.parametrize("ending", ["released", "closed"])
