@@ -82,12 +82,13 @@ def backfill(
     from windcast.flows.partitions import season_names
 
     request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
-    out = destination(out, request.farm())
+    farm = request.farm()
+    out = destination(out, farm)
     if not all(each.isdecimal() for each in texts(year)):
         raise ConfigError(f"--year: {year!r} is not a year. Write it like 2024.")
     seasons, years = season_names(texts(season)), list(map(int, texts(year)))
     period = zoned(start, request, "--from"), zoned(end, request, "--to")
-    own_out = None if request.farm().members else out
+    own_out = None if farm.members else out
     run = partial(
         _backfill, period=period, seasons=seasons, years=years, force=force, dry_run=dry_run, out=own_out
     )

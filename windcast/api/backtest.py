@@ -11,7 +11,7 @@ from windcast.api.arguments import (
     Time,
     destination,
     make_request,
-    run_scoring_flow,
+    served_flow,
     zoned,
 )
 from windcast.api.calls import api_call
@@ -72,7 +72,9 @@ def backtest(
     out = destination(out, request.farm())
 
     def run(each: "Request") -> Result:
-        return run_scoring_flow("backtest", None, make_plan("backtest", each, first, last, refit))
+        plan = make_plan("backtest", each, first, last, refit)
+        with served_flow("backtest") as flow:
+            return Result(flow(plan), out=None)
 
     with Store.default().in_use():  # so that no table is pruned before it is written
         return for_each_farm(request, run, partial(scores_of_sums, "backtest", request)).written(out)

@@ -45,10 +45,9 @@ def check(farm_file: FarmLike, station: OneOrMore[str] = None, out: File | None 
         (True, 'kW')
     """
     request = make_request(farm_file, None, station, None, None, None, None)
-    out = destination(out, request.farm())
-    return for_each_farm(
-        request, _check, partial(_check_portfolio, request.farm()), runs_flows=False
-    ).written(out)
+    farm = request.farm()
+    out = destination(out, farm)
+    return for_each_farm(request, _check, partial(_check_portfolio, farm), runs_flows=False).written(out)
 
 
 def _check_portfolio(portfolio: "Farm", farms: list[Result]) -> Result:

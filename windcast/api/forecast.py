@@ -1,6 +1,7 @@
 """`windcast.forecast`, which is also the command of that name."""
 
 from contextlib import suppress
+from dataclasses import replace
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
@@ -111,7 +112,9 @@ def _forecast(
     out: File | None,
     deliver: bool | None,
     per: str | timedelta | None,
+    only_farms: bool = False,
 ) -> "tuple[pd.DataFrame, LiveForecast]":
+    """The table that is shown, and its forecast. With `only_farms`, a portfolio's sums are not issued."""
     from windcast.data.writing import write_table
     from windcast.forecasting.scenarios import block_length
     from windcast.operations.issuing import issue
@@ -123,7 +126,7 @@ def _forecast(
     table.attrs = plain(live.summary() | about)
     if out:
         write_table(table, out)
-    delivered = issue(live, file, texts(station))
+    delivered = issue(replace(live, issued=live.issued and not only_farms), file, texts(station))
     table.attrs = plain(live.summary() | about | {"delivered": delivered})
     return table, live
 
@@ -178,9 +181,8 @@ def forecast_farms(
 
     given, loaded = farms_in(farm_files), []
     if total:
-        table, live = _forecast(
-            {"name": TOTAL, "farms": given}, at, station, horizon, total, out, deliver, per
-        )
+        portfolio = {"name": TOTAL, "farms": given}
+        table, live = _forecast(portfolio, at, station, horizon, total, out, deliver, per, only_farms=True)
         own = [
             {"file": each.farm.file, **each.summary(), "forecast": each.table.to_dict("records")}
             for each in live.farms

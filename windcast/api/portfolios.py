@@ -24,7 +24,8 @@ def attempt(run: Callable[..., Result], *arguments: Any) -> Result:
     except PartlyFailedError as error:
         return error.result
     except Exception as error:
-        return Result(error=message_of(error), **as_keys(findings_of(error, message_of(error))))
+        message = message_of(error)
+        return Result(error=message, **as_keys(findings_of(error, message)))
 
 
 def for_each_farm(
@@ -34,11 +35,12 @@ def for_each_farm(
 
     Raises PartlyFailedError if a farm fails. Its sums are then left alone.
     """
-    portfolio, requests = request.farm(), request.of_farms()
+    requests = request.of_farms()
     if not requests:
         return run(request)
     from windcast.runtime.prefect_server import prefect_api
 
+    portfolio = request.farm()
     with prefect_api() if runs_flows else nullcontext():  # so that all farms share one server
         farms = [attempt(run, each) for each in requests]
         for result, farm in zip(farms, portfolio.members, strict=True):

@@ -30,9 +30,8 @@ def show_forecast(result: Result) -> None:
     columns = {name: f"{{{name}}}" for name in ("farm", "station") if name in rows[0]}
     columns |= {time: f"{{{time}:%Y-%m-%d %H:%M}}", "source": "{source}"}
     text_columns = len(columns)
-    rows = sorted(
-        rows, key=lambda row: row.get("farm", result.farm) != result.farm
-    )  # a portfolio's own first
+    # A portfolio's own rows come first.
+    rows = sorted(rows, key=lambda row: row.get("farm", result.farm) != result.farm)
     # By index, since a quantile's name may hold a point.
     columns |= {name: f"{{0[{name}]:,.4g}}" for name in shown if name in rows[0]}
     show_records(columns, rows[:ROWS_SHOWN], text_columns)

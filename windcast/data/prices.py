@@ -1,7 +1,7 @@
 """What an imbalance costs in each step: as it was expected at an origin, and as it was settled."""
 
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from windcast._support.time_limits import sources_limited_to
 from windcast.config import Farm
+from windcast.config.grid import microseconds
 from windcast.config.prices import COSTS
 from windcast.data.known import known_at_origins
 from windcast.errors import InputError
@@ -27,6 +28,7 @@ class Prices:
     findings: list[Finding]  # of reading
     runs: pd.DataFrame | None = None  # as `read_costs` gives them, in the order in which they became known
     fixed: Any = (np.nan, np.nan)  # the costs where there are no `runs`
+    _last: dict[object, np.ndarray] = field(default_factory=dict)  # all stations ask for the same rows
 
     def expected(self, rows: pd.DataFrame) -> np.ndarray:
         """(rows, 2) Each row's own costs if its origin knew them, else the usual ones; NaN without either.
@@ -34,16 +36,24 @@ class Prices:
         The usual costs are the mean, at that hour of the day, of those that became known in the last 28 days.
         An hour that has none takes the mean of all.
         """
-        costs = np.full((len(rows), 2), self.fixed)
         if self.runs is None:
-            return costs
-        runs = self.runs.assign(hour=self.runs["time"].dt.tz_convert(rows["time"].dt.tz).dt.hour)
+            return np.full((len(rows), 2), self.fixed)
+        key = rows["time"].dt.tz, microseconds(rows["origin"]).tobytes(), microseconds(rows["time"]).tobytes()
+        if key not in self._last:
+            self._last.clear()
+            self._last[key] = self._from_runs(self.runs, rows)
+        return self._last[key]
+
+    @staticmethod
+    def _from_runs(runs: pd.DataFrame, rows: pd.DataFrame) -> np.ndarray:
+        own = known_at_origins(runs, NO_TIME, rows[["origin", "time"]].assign(station=ALL_STATIONS))
+        costs = np.empty((len(rows), 2))
+        runs = runs.assign(hour=runs["time"].dt.tz_convert(rows["time"].dt.tz).dt.hour)
         hours = rows["time"].dt.hour.to_numpy()
         for origin, cells in rows.groupby("origin").indices.items():
             first, stop = runs["issue_time"].searchsorted([origin - RECENT, origin], "right")
             recent = runs[first:stop].drop_duplicates("time", keep="last").set_index("hour")[COSTS]
             costs[cells] = recent.groupby("hour").mean().reindex(hours[cells]).fillna(recent.mean())
-        own = known_at_origins(self.runs, NO_TIME, rows[["origin", "time"]].assign(station=ALL_STATIONS))
         return np.where(own.isna(), costs, own)
 
     def settled(self, rows: pd.DataFrame) -> np.ndarray:

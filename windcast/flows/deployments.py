@@ -274,6 +274,7 @@ def _require_own_outputs(plans: Collection[FarmPlan], folder: Path | None) -> No
 def _require_a_file(request: Request) -> None:
     """Refuse a farm that a scheduled run, in a process of its own, could not read anew."""
     farm = request.farm()
+    # A portfolio's own frame is empty, as its readings are those of its farms.
     if any(source.frame and len(source.frame.rows) for source in farm.sources):
         raise ConfigError(
             f"{farm.name!r} cannot be deployed, as it reads a `frame`: a DataFrame lives only in this"

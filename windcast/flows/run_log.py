@@ -19,7 +19,7 @@ from windcast.forecasting.explanation import Explanation
 from windcast.models.registry import with_model_defaults
 from windcast.storage.atomic import read_json
 from windcast.storage.store import Ref
-from windcast.tasks.evaluation import REPORT, SUMMARY, farm_folder, station_folder
+from windcast.tasks.evaluation import REPORT, SUMMARY, farm_folder, output_name, station_folder
 from windcast.tracking.runs import EVALUATION, FLOW_RUN, Tracker, record_failure
 
 _OF_PERSISTENCE = ("mae", "rmse", "nmae", "nrmse", "pinball")
@@ -123,15 +123,15 @@ class RunLog(AbstractContextManager):
     def evaluation(self, recipe: str, stations: Sequence[str], evaluated: Path) -> None:
         """Each station's scores and files. One of several also gets the farm's report."""
         whole = farm_folder(evaluated)
+        of_farm = read_json(whole / SUMMARY)
         for station in stations:
             run_id, folder = self.run_ids[recipe, station], station_folder(evaluated, station)
             summary = read_json(folder / SUMMARY)
             if folder != whole:
                 self.tracker.log_file(run_id, whole / REPORT, "farm")
-                of_farm = read_json(whole / SUMMARY)
                 for table in "references", "costs":
                     summary[table] += [row for row in of_farm[table] if row["scope"] == "total"]
-            tags = {"mlflow.note.content": summary["verdict"], EVALUATION: "/".join(evaluated.parts[-2:])}
+            tags = {"mlflow.note.content": summary["verdict"], EVALUATION: output_name(evaluated)}
             self.tracker.log(run_id, metrics=_metrics(summary, recipe), tags=tags)
             self.tracker.log_folder(run_id, folder)
 

@@ -30,7 +30,15 @@ from windcast.runtime.runners import current_runner
 from windcast.storage.atomic import read_json
 from windcast.storage.store import Ref, Store
 from windcast.tasks.decomposition import WINDOW_COUNTS, DecompositionJob, decomposition
-from windcast.tasks.evaluation import FORECASTS, REPORT, SUMMARY, EvaluationJob, evaluation, farm_folder
+from windcast.tasks.evaluation import (
+    FORECASTS,
+    REPORT,
+    SUMMARY,
+    EvaluationJob,
+    evaluation,
+    farm_folder,
+    output_name,
+)
 from windcast.tasks.group import CHOSEN, TRIALS, Fit, SearchJob
 from windcast.tasks.preprocessing import PreprocessingJob, preprocessing
 from windcast.tasks.training import FIT_FINDINGS, TrainingJob, explanation_folder, training
@@ -188,7 +196,7 @@ def conclude(run: Run, stations: list[str], evaluated: Path, later: Sequence[Fin
         "tasks": {stage: dict(counts) for stage, counts in run.jobs.counts.items()},
         "report": str(folder / REPORT),
         "forecasts": str(folder / FORECASTS),
-        "evaluation": evaluated.relative_to(run.store.root).as_posix(),
+        "evaluation": output_name(evaluated),
         "experiment_id": run.log.tracker.experiment_id,
         "runs": [
             {"recipe": recipe, "station": station, "run_id": run_id}

@@ -85,10 +85,8 @@ class LiveForecast:
         if not 1 <= count <= self.most_paths:
             raise ConfigError(f"Ask for 1 to {self.most_paths:,} scenarios of this forecast (got {count:,}).")
         forecasts, leads = [answer.forecast for answer in self.answers], self.table["lead"].unique() - 1
-        powers = (
-            joint_paths(forecasts, count)[..., leads]
-            * np.c_[[each.capacity for each in forecasts]][..., None]
-        )
+        capacities = np.array([each.capacity for each in forecasts])
+        powers = joint_paths(forecasts, count)[..., leads] * capacities[:, None, None]
         return np.hstack([*powers, *(powers[list(members)].sum(axis=0) for members in self.sums)])
 
     def scenarios(self, count: int, total: bool) -> pd.DataFrame:
@@ -101,9 +99,8 @@ class LiveForecast:
         if not block:
             return self.table.copy(), {}
         paths = self.paths(min(BLOCK_PATHS, self.most_paths))
-        return block_rows(self.table, paths, self.farm, block), {
-            "unit": f"{self.farm.unit}h".replace("puh", "pu h")
-        }
+        unit = "pu h" if self.farm.unit == "pu" else f"{self.farm.unit}h"
+        return block_rows(self.table, paths, self.farm, block), {"unit": unit}
 
     @property
     def models(self) -> dict[str, str]:

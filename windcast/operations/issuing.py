@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from windcast.config.forecast import TOTAL
 from windcast.errors import WindcastError
 from windcast.findings import Finding, as_keys, concerning, degraded, worst_first
 from windcast.operations import records
@@ -31,9 +30,7 @@ def issue(
     A portfolio's farms are issued after it. Raises DeliveryError, after all else is done, if a file could not
     be sent.
     """
-    # The sum of farm files that were only named together has no file, and is not recorded.
-    is_named = farm_file or live.farm.name != TOTAL
-    delivered = _send_and_record(live, farm_file, wanted) if live.issued and is_named else []
+    delivered = _send_and_record(live, farm_file, wanted) if live.issued else []
     for each in live.farms:
         if each.issued:
             delivered += _send_and_record(each, each.farm.file, ())

@@ -37,6 +37,11 @@ FITS, STORED_FITS = "fits.json", TypeAdapter(list[Fit])  # from which a portfoli
 PLOTTED_STATIONS = 12  # a larger farm gets plot files for the whole only; each station keeps its report
 
 
+def output_name(output: Path) -> str:
+    """The name by which the store finds an output: its stage and its digest."""
+    return "/".join(output.parts[-2:])
+
+
 def farm_folder(output: Path) -> Path:
     return output / "farm"
 
