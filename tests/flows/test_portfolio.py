@@ -14,7 +14,9 @@ from tests.portfolios import MEGAWATTS, edit, write_portfolio
 from windcast.config import load_farm
 from windcast.errors import ConfigError, InputError
 from windcast.flows import scheduled
+from windcast.operations import forecasting
 from windcast.operations.http_api import ForecastServices, create_app
+from windcast.operations.records import records_of
 from windcast.tracking.runs import finished_runs
 
 pytestmark = pytest.mark.slow
@@ -93,6 +95,18 @@ def test_several_farm_files_have_one_total(book, windcast, tmp_path):
     assert len(total) == 12 and total["power"].sum() == pytest.approx(others["power"].sum())
     np.testing.assert_allclose(total[QUANTILES], rows_of(api.forecast(book, at=AT), "coast")[QUANTILES])
     assert [each["farm"] for each in result["farms"]] == FARMS[:2]
+
+
+def test_farm_files_with_a_total_are_each_issued_and_their_sum_is_not_recorded(book):
+    files = [book.parent / "north.yaml", book.parent / "east/east-1.yaml"]
+    result = api.forecast_farms(files, "2024-03-02", total=True, deliver=True)
+    assert [each["farm"] for each in result.delivered] == ["book-north"] and records_of("total", []) == {}
+
+
+def test_a_blocks_energy_is_not_read_from_a_handful_of_paths(book, monkeypatch):
+    monkeypatch.setattr(forecasting, "MOST_VALUES", 199 * 6 * 12)
+    with pytest.raises(ConfigError, match="too many stations and leads"):
+        api.forecast(book, at=AT, per="day")
 
 
 def test_a_backtest_has_the_rows_that_go_live_and_a_backfill_has_them_too(book, windcast, tmp_path):
@@ -201,6 +215,9 @@ def test_a_total_is_never_sent_short_of_a_farm(book, windcast):
     outcome = windcast("forecast", book, "--at", "2024-03-09", "--deliver")
     assert outcome.code == 1 and "The total is left out, as it lacks book-untrained" in outcome.stderr
     assert set(pd.read_csv(book.parent / "out/book_2024-03-09.csv")["station"]) == {"coast"}
+    with pytest.raises(api.PartlyFailedError, match="book-untrained") as failure:
+        api.forecast_farms([book.parent / "north.yaml", file], AT, total=True)
+    assert failure.value.result.failed == 1
     checked = windcast("check", book)
     assert checked.code == 2 and "book-untrained" in checked.stderr
 

@@ -58,8 +58,9 @@ def forecast(
     - `farm`, for a portfolio. Its own rows have its name there, and `total` or a group as `station`.
 
     With `--per`, a row is a block of the local clock, and the quantiles are those of its energy, from 2,000
-    joint paths. `energy` is their median. `start`, `end` and `hours` say what the forecast covers of the
-    block, and `whole` whether that is all of it. Deliveries and records stay as they are.
+    joint paths. Past 10,000 stations times leads there are fewer, and past 100,000 it is refused. `energy` is
+    their median. `start`, `end` and `hours` say what the forecast covers of the block, and `whole` whether
+    that is all of it. Deliveries and records stay as they are.
 
     A forecast is *issued* if its origin is the one that is due now, or with `--deliver`. Only then is it
     delivered, recorded and monitored. Any other is a look, which writes nothing but `--out`: a past `--at`,
@@ -187,7 +188,13 @@ def forecast_farms(
             {"file": each.farm.file, **each.summary(), "forecast": each.table.to_dict("records")}
             for each in live.farms
         ]
-        return Result(table.attrs, forecast=table.to_dict("records"), farms=own, failed=0, out=out)
+        failed = {farm.name for farm in live.farm.members} - set(table["farm"])
+        result = Result(
+            table.attrs, forecast=table.to_dict("records"), farms=own, failed=len(failed), out=out
+        )
+        if failed:
+            raise PartlyFailedError(f"These farms have failed: {', '.join(sorted(failed))}.", result)
+        return result
     for each in given if out else ():
         with suppress(InputError):  # its forecast says what is wrong with it
             loaded.append(load(each))

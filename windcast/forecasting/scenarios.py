@@ -17,6 +17,7 @@ MOST_VALUES = 20_000_000  # scenarios times stations times leads
 HOUR = timedelta(hours=1)
 USUAL_COUNT = 100
 BLOCK_PATHS = 2000  # from which the quantiles of a block's energy are read
+FEWEST_BLOCK_PATHS = 200  # for a forecast that is too large for so many
 
 
 def scenario_rows(table: pd.DataFrame, paths: np.ndarray) -> pd.DataFrame:

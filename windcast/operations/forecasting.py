@@ -24,7 +24,13 @@ from windcast.forecasting import fallbacks
 from windcast.forecasting.changes import drift, without_mistyped_capacity
 from windcast.forecasting.fallbacks import MODEL
 from windcast.forecasting.fitting import fit_forecasters
-from windcast.forecasting.scenarios import BLOCK_PATHS, MOST_VALUES, block_rows, scenario_rows
+from windcast.forecasting.scenarios import (
+    BLOCK_PATHS,
+    FEWEST_BLOCK_PATHS,
+    MOST_VALUES,
+    block_rows,
+    scenario_rows,
+)
 from windcast.forecasting.tables import Forecast
 from windcast.forecasting.totals import joint_paths, total_of
 from windcast.operations.candidates import Candidate, UntrainedError
@@ -98,6 +104,10 @@ class LiveForecast:
         """The table, or that of the energy in blocks of that length; and what it changes in the summary."""
         if not block:
             return self.table.copy(), {}
+        if self.most_paths < FEWEST_BLOCK_PATHS:
+            raise ConfigError(
+                "This forecast has too many stations and leads for --per. Ask for some stations."
+            )
         paths = self.paths(min(BLOCK_PATHS, self.most_paths))
         unit = "pu h" if self.farm.unit == "pu" else f"{self.farm.unit}h"
         return block_rows(self.table, paths, self.farm, block), {"unit": unit}
