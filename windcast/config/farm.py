@@ -87,6 +87,9 @@ class Farm(Strict):
     NAME` picks one in any command."""
     recipe: str = "auto"
     """How to forecast: a recipe's name, a model's name, or a path."""
+    promote: bool = True
+    """Whether a training may replace the champion. With false, each new version stays the challenger until
+    `windcast promote`."""
     schedule: Schedule = Schedule()
     """When a deployed farm is retrained, forecast and monitored."""
     monitor: MonitorLimits = MonitorLimits()

@@ -65,6 +65,7 @@ NOT_STORED = {
     "horizons",
     "deliver",
     "retention",
+    "promote",
     "prices",
 }
 WITHOUT_IT = "The other members forecast without that model."
