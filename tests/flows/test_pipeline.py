@@ -44,7 +44,9 @@ def test_a_run_logs_all_that_explains_it(windcast, write_farm):
     run = stations[0]
     trials = [each for each in runs if each.data.tags.get("mlflow.parentRunId") == run.info.run_id]
     best = min(trials, key=lambda trial: trial.data.metrics["objective"])
-    assert len(trials) == 3
+    name = f"{result['farm']} {run.data.tags['windcast.station']} 6h {result['recipe']}"
+    assert run.info.run_name == f"{name} train"
+    assert sorted(each.info.run_name for each in trials) == [f"{name} tuning trial {n}" for n in range(3)]
     assert run.data.params["model.l2"] == best.data.params["model.l2"]
     assert (run.data.params["seed"], run.data.params["decomposition.modes"]) == ("7", "3")
     assert len(run.data.params["data_fingerprint"]) == 32

@@ -126,8 +126,7 @@ def _run_batch(plan: Plan, batch: list[Partition], jobs: JobRunner, readings: Re
             for each in batch:
                 run_id = run_ids[fits[0].name, each.station]
                 tags = each.fingerprint_tags(_neighbours(run, fits[0], each.station))
-                name = f"backfill {each.station} {each.season} {each.year}"
-                run.log.tracker.log(run_id, tags=tags | {"mlflow.runName": name})
+                run.log.tracker.log(run_id, tags=tags)
                 each.take_result(DONE, run.log.tracker.client.get_run(run_id))
                 each.findings = concerning([each.station], findings)
     except Exception as error:  # one partition's failure, whatever it is, must not stop the others

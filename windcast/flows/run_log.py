@@ -20,7 +20,7 @@ from windcast.models.registry import with_model_defaults
 from windcast.storage.atomic import read_json
 from windcast.storage.store import Ref
 from windcast.tasks.evaluation import REPORT, SUMMARY, farm_folder, output_name, station_folder
-from windcast.tracking.runs import EVALUATION, FLOW_RUN, Tracker, record_failure
+from windcast.tracking.runs import EVALUATION, FLOW_RUN, Tracker, horizon_label, record_failure
 
 _OF_PERSISTENCE = ("mae", "rmse", "nmae", "nrmse", "pinball")
 _BY_LEAD = (*_OF_PERSISTENCE, "coverage", "skill_mae", "skill_rmse", "skill_pinball")
@@ -32,15 +32,7 @@ class RunLog(AbstractContextManager):
 
     def __init__(self, plan: Plan, tags: Mapping[str, str]) -> None:
         self.kind, self.farm, self.tracker = plan.kind, plan.farm, Tracker.for_farm(plan.farm.name)
-        self.tags = {
-            "windcast.kind": plan.kind,
-            "windcast.version": __version__,
-            "mlflow.source.name": "windcast",
-            FLOW_RUN: str(flow_run.id),
-            **tags,
-        }
-        if self.farm.horizon_name:
-            self.tags["windcast.horizon"] = self.farm.horizon_name
+        self.tags = {"windcast.version": __version__, FLOW_RUN: str(flow_run.id), **tags}
         if self.farm.optimistic:
             self.tags["windcast.optimistic"] = "true"
         self.run_ids: dict[tuple[str, str], str] = {}  # by recipe and station
@@ -50,12 +42,12 @@ class RunLog(AbstractContextManager):
             self.tracker.end(run_id, error)
         # The runs start only once the data has named the stations, so an earlier failure needs its own.
         if self.kind == "train" and isinstance(error, Exception) and not self.run_ids:
-            record_failure(self.farm.name, self.farm.horizon_name, error)
+            record_failure(self.farm.name, horizon_label(self.farm), error)
 
     def begin(self, recipe: str, station: str, tags: Mapping[str, str] | None = None) -> str:
         """Opens an empty run, and returns its id."""
-        own_tags = {**self.tags, **(tags or {}), "windcast.station": station, "windcast.recipe": recipe}
-        self.run_ids[recipe, station] = self.tracker.start(f"{self.kind} {station} {recipe}", own_tags)
+        own_tags = {**self.tags, **(tags or {}), "windcast.recipe": recipe}
+        self.run_ids[recipe, station] = self.tracker.open(self.kind, self.farm, station, own_tags)
         return self.run_ids[recipe, station]
 
     def start(

@@ -11,7 +11,7 @@ from windcast.errors import WindcastError
 from windcast.runtime.access import login_file
 from windcast.runtime.prefect_server import EmbeddedServer, running_api
 from windcast.runtime.services import is_own
-from windcast.tracking.client import is_server, open_client, tracking_uri
+from windcast.tracking.client import MODELS_VIEW, is_server, open_client, tracking_uri
 from windcast.tracking.web_server import start_web_server
 
 
@@ -49,8 +49,8 @@ def open_interfaces(mlflow_port: int, prefect_port: int) -> Iterator[Interfaces]
 
 
 def _newest_farms_page(uri: str) -> str:
-    """The path of the newest farm's runs. Without `workflowType`, MLflow opens a view for chat traces."""
+    """The path of the newest farm's runs."""
     ours = "tags.`mlflow.experimentKind` = 'custom_model_development'"
     farms = open_client(uri).search_experiments(filter_string=ours, max_results=1)
     runs = f"/{farms[0].experiment_id}/runs" if farms else ""
-    return f"/#/experiments{runs}?workflowType=machine_learning"
+    return f"/#/experiments{runs}?{MODELS_VIEW}"

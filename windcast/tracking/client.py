@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import sqlite3
 from contextlib import closing
 from functools import cache
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 SQLITE = "sqlite:///"
 DATABASES = ("postgresql", "mysql", "mssql")
 PROBE_SECONDS, CALL_SECONDS = 10, 30
+MODELS_VIEW = "workflowType=machine_learning"  # without it, MLflow opens a view for chat traces
+_OWN_UI = "http://127.0.0.1:5000"
 _LOGIN_VARIABLES = ("MLFLOW_TRACKING_USERNAME", "MLFLOW_TRACKING_PASSWORD")
 
 
@@ -39,6 +42,16 @@ def tracking_uri() -> str:
         uri, login = split_login(uri)
         environment.export(dict(zip(_LOGIN_VARIABLES, login or (), strict=False)))
     return uri
+
+
+def run_url(experiment_id: str, run_id: str) -> str:
+    """The link to a run in MLflow's interface, without a login. It does not import MLflow.
+
+    A database is shown by `windcast ui`, so its links lead to that command's default address.
+    """
+    address = os.environ.get("WINDCAST_MLFLOW_URL") or os.environ.get("MLFLOW_TRACKING_URI", "")
+    server = re.sub(r"(?<=://)[^/]*@|[?#].*", "", address).rstrip("/") if is_server(address) else _OWN_UI
+    return f"{server}/#/experiments/{experiment_id}/runs/{run_id}?{MODELS_VIEW}"
 
 
 def is_server(uri: str) -> bool:

@@ -14,6 +14,7 @@ import pandas as pd
 
 from windcast._support.credentials import redact
 from windcast.config import Farm
+from windcast.config.quantities import format_duration
 from windcast.data.writing import write_table
 from windcast.errors import WindcastError
 from windcast.findings import Finding, as_keys, troubles
@@ -29,6 +30,8 @@ EVALUATION = "windcast.evaluation"  # the name in the store of the output that a
 FLOW_RUN = "prefect.flow_run_id"
 NOT_FOUND = "RESOURCE_DOES_NOT_EXIST"  # one of MLflow's error codes
 OUTCOME, TROUBLES = "windcast.outcome", "windcast.findings"  # tags of a run
+# A run's name is made of these tags of ours, as in "north T1 24h auto backfill winter 2024".
+_NAMING = ("farm", "station", "horizon", "recipe", "search", "kind", "trial", "season", "year")
 _TRIAL_STATUS = {"complete": "FINISHED", "pruned": "KILLED", "failed": "FAILED"}
 Metrics = Mapping[str, float | Mapping[int, float]]  # a number, or a number for each step
 
@@ -60,9 +63,18 @@ class Tracker:
     def client(self) -> "MlflowClient":
         return open_client(self.uri)
 
-    def start(self, name: str, tags: Mapping[str, str]) -> str:
-        owned = {OWNER: this_process(), **tags}
-        return self.client.create_run(self.experiment_id, run_name=name, tags=owned).info.run_id
+    def open(self, kind: str, farm: Farm, station: str, tags: Mapping[str, str] = {}) -> str:
+        """Starts a station's run, and returns its id. `tags` may give its `windcast.recipe`."""
+        return self.start(
+            kind, _ours(farm=farm.name, station=station, horizon=horizon_label(farm)) | dict(tags)
+        )
+
+    def start(self, kind: str, tags: Mapping[str, str]) -> str:
+        """Starts a run that is named after its tags, and returns its id."""
+        tags = {OWNER: this_process(), "mlflow.source.name": "windcast", "windcast.kind": kind, **tags}
+        name = " ".join(filter(None, (tags.get(f"windcast.{key}") for key in _NAMING)))
+        # MLflow's column for names holds 250 characters.
+        return self.client.create_run(self.experiment_id, run_name=name[:250], tags=tags).info.run_id
 
     def runs(self, condition: str) -> list["Run"]:
         return all_pages(self.client.search_runs, [self.experiment_id], condition)
@@ -122,24 +134,19 @@ class Tracker:
 
     def log_trials(self, run_id: str, search: str, trials: Sequence[Mapping[str, Any]]) -> None:
         """A child run for each trial that has none yet."""
-        if not trials:
-            return
-        children = f"tags.`mlflow.parentRunId` = '{run_id}'"
+        children = f"tags.`mlflow.parentRunId` = '{run_id}' and tags.`windcast.search` = '{search}'"
         if len(trials) == 1:
-            children += f" and attributes.run_name = '{search} trial {int(trials[0]['number'])}'"
-        logged = {run.info.run_name for run in self.runs(children)}
+            children += f" and tags.`windcast.trial` = '{trials[0]['number']}'"
+        logged = {run.data.tags["windcast.trial"] for run in self.runs(children)}
+        of_parent = self.client.get_run(run_id).data.tags
+        shared = _ours(**{key: of_parent.get(f"windcast.{key}") for key in _NAMING if key != "kind"})
         for trial in trials:
-            if (name := f"{search} trial {trial['number']}") not in logged:
-                tags = {
-                    "mlflow.parentRunId": run_id,
-                    "windcast.kind": "trial",
-                    "windcast.search": search,
-                    "windcast.phase": trial["phase"],
-                    "windcast.state": trial["state"],
-                }
-                if trial["error"]:
-                    tags["windcast.error"] = redact(trial["error"])[:4000]
-                child = self.start(name, tags)
+            if (number := str(trial["number"])) not in logged:
+                error = redact(trial["error"] or "")[:4000]
+                own = _ours(
+                    search=search, trial=number, phase=trial["phase"], state=trial["state"], error=error
+                )
+                child = self.start("trial", shared | own | {"mlflow.parentRunId": run_id})
                 self.log(child, trial["values"], {"objective": trial["value"], "seconds": trial["seconds"]})
                 self.client.set_terminated(child, _TRIAL_STATUS[trial["state"]])
 
@@ -190,6 +197,16 @@ def close_dead_runs(flow_has_ended: Callable[[str], bool]) -> None:
                 Tracker(uri, run.info.experiment_id).end(run.info.run_id, SystemExit("Its process died."))
 
 
+def _ours(**tags: str | None) -> dict[str, str]:
+    """The tags that have a value, under our prefix."""
+    return {f"windcast.{key}": value for key, value in tags.items() if value}
+
+
+def horizon_label(farm: Farm) -> str:
+    """The horizon's name, or else what it covers: "tomorrow", or a length such as "24h"."""
+    return farm.horizon_name or farm.forecast.covers or format_duration(farm.forecast.horizon)
+
+
 def _flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in tree.items():
         if isinstance(value, Mapping):
@@ -205,11 +222,9 @@ def _key(name: str) -> str:
 
 def record_failure(farm_name: str, horizon: str | None, error: Exception) -> None:
     """Logs a training run that has failed with `error`. It never raises."""
-    tags = {"windcast.kind": "train", "mlflow.source.name": "windcast"}
-    tags |= {"windcast.horizon": horizon} if horizon else {}
     with suppress(Exception):  # the tracker may be what failed, and must not hide the first error
         tracker = Tracker.for_farm(farm_name)
-        tracker.end(tracker.start("train", tags), error)
+        tracker.end(tracker.start("train", _ours(farm=farm_name, horizon=horizon)), error)
 
 
 @contextmanager
@@ -218,5 +233,5 @@ def failure_recorded(farm: Farm, kind: type[Exception] = Exception) -> Iterator[
     try:
         yield
     except kind as error:
-        record_failure(farm.name, farm.horizon_name, error)
+        record_failure(farm.name, horizon_label(farm), error)
         raise
