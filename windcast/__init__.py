@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from windcast.api.forecast import forecast, forecast_farms
     from windcast.api.init import init
     from windcast.api.monitor import monitor
+    from windcast.api.promote import promote
     from windcast.api.prune import prune
     from windcast.api.results import PartlyFailedError, Result
     from windcast.api.rollback import rollback
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 __version__ = "0.3.0"
 __all__ = [  # noqa: RUF022, in the order of use
     "demo", "init", "check", "weather", "train", "forecast", "scenarios", "sent", "backtest", "study",
-    "audit", "backfill", "monitor", "status", "forecast_farms", "rollback", "deploy", "undeploy",
+    "audit", "backfill", "monitor", "status", "forecast_farms", "promote", "rollback", "deploy", "undeploy",
     "prune", "upgrade", "Farm", "Result", "PartlyFailedError", "WindForecaster", "errors", "__version__",
 ]  # fmt: skip
 

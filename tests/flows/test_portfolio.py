@@ -15,7 +15,8 @@ from windcast.config import load_farm
 from windcast.errors import ConfigError, InputError
 from windcast.flows import scheduled
 from windcast.operations import forecasting
-from windcast.operations.http_api import ForecastServices, create_app
+from windcast.operations.fleet import Fleet
+from windcast.operations.http_api import create_app
 from windcast.operations.records import records_of
 from windcast.tracking.runs import finished_runs
 
@@ -257,7 +258,7 @@ def test_an_untrained_portfolio_and_an_output_on_a_farms_input_are_refused(book,
 
 
 def test_a_served_portfolio_answers_for_itself_and_for_each_farm(book):
-    client = TestClient(create_app(ForecastServices(book), None), "http://127.0.0.1")
+    client = TestClient(create_app(Fleet([book]), None), "http://127.0.0.1")
 
     def get(route, **options):
         return client.get(route, params={"at": AT} | options).json()

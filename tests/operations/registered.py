@@ -37,11 +37,13 @@ class Site:
         )
         self.farm = load_farm(self.file)
 
-    def champion(self, station="T1"):
-        found = Registry().aliased(model_name(self.farm, station), CHAMPION)
+    def champion(self, station="T1", alias=CHAMPION):
+        found = Registry().aliased(model_name(self.farm, station), alias)
         return found and found.number
 
-    def train(self, until="2024-03-15", recipe="linear", station="T1", changes=None, changed_keys=()):
+    def train(
+        self, until="2024-03-15", recipe="linear", station="T1", changes=None, changed_keys=(), promote=True
+    ):
         """The version, the decision on it, and the model."""
         farm, recipe, registry = self.farm, load_recipe(recipe, changes=changes), Registry()
         readings = Readings.read(farm).known_at(farm, pd.Timestamp(until, tz="UTC"))
@@ -59,11 +61,13 @@ class Site:
         with tempfile.TemporaryDirectory() as scratch:
             self.held_out.to_parquet(table := Path(scratch, "forecasts.parquet"))
             tracker.log_file(run_id, table)
+            tracker.client.log_text(run_id, f"<h1>The report of {recipe.name}</h1>", "report.html")
             model.save(folder := Path(scratch, "model"))
             example = example_table(farm, recipe, readings, station)
             version = registry.register(
                 model_name(farm, station), run_id, folder, example, readings.interval, tags
             )
+        farm = farm if promote else farm.model_copy(update={"promote": False})
         return version, consider(registry, version, self.held_out, farm, readings, changed_keys), model
 
 

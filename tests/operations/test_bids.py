@@ -44,7 +44,7 @@ def test_the_bid_is_delivered_in_the_unit_and_monitored_as_it_was_issued(site):
     site.train()
 
     def issued(at):
-        issue(live := live_forecast(site.farm, at, ["T1"], deliver=True), site.file, ["T1"])
+        issue(live := live_forecast(site.farm, at, ["T1"], deliver=True), site.file, ["T1"], [])
         return live.table
 
     issued(AT - pd.Timedelta("1D"))  # it has no bid
@@ -61,4 +61,4 @@ def test_the_bid_is_delivered_in_the_unit_and_monitored_as_it_was_issued(site):
     wanted = {name: 5 * abs(offer - actual).sum() / actual.sum() for name, offer in offers.items()}
     assert {row["bidder"]: row["cost"] for row in check.costs} == pytest.approx(wanted)
     metrics = Tracker.for_farm(site.farm.name).client.get_run(check.stations[0].run_id).data.metrics
-    assert metrics["costs/median/cost"] == pytest.approx(wanted["median"])
+    assert metrics["live/costs/median/cost"] == pytest.approx(wanted["median"])

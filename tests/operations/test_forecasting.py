@@ -11,8 +11,9 @@ from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.errors import InputError
 from windcast.forecasting.forecaster import Forecaster
+from windcast.operations.fleet import Fleet
 from windcast.operations.forecasting import live_forecast
-from windcast.operations.http_api import ForecastServices, create_app
+from windcast.operations.http_api import create_app
 
 AT = pd.Timestamp("2024-03-25", tz="UTC")
 
@@ -111,7 +112,7 @@ def test_each_model_reads_data_cleaned_by_its_own_recipe(site):
 
 def test_the_server_gives_the_commands_numbers_and_follows_changes(site, silent_mlflow):
     site.train("2024-03-15")
-    app = create_app(ForecastServices(site.file), token=None)
+    app = create_app(Fleet([site.file]), None)
     client = TestClient(app, "http://127.0.0.1")
 
     def get():
@@ -134,7 +135,7 @@ def test_the_server_gives_the_commands_numbers_and_follows_changes(site, silent_
 
 
 def test_a_token_guards_the_forecasts(site):
-    client = TestClient(create_app(ForecastServices(site.file), token="open sesame"))
+    client = TestClient(create_app(Fleet([site.file]), "open sesame"))
     assert client.get("/health").status_code == 200
     assert client.get("/forecast").status_code == 401
     assert client.get("/forecast", headers={"authorization": "Bearer open"}).status_code == 401

@@ -18,7 +18,8 @@ from windcast.data.simulation import simulate_farm
 from windcast.errors import ConfigError
 from windcast.forecasting.forecaster import Forecaster
 from windcast.operations import records
-from windcast.operations.http_api import ForecastServices, create_app
+from windcast.operations.fleet import Fleet
+from windcast.operations.http_api import create_app
 from windcast.operations.issued import issued_between
 from windcast.operations.status import fleet_status
 from windcast.storage.store import Store
@@ -93,7 +94,7 @@ def cut_meter(farm, since, stations=("T1", "T2")):
 
 
 def test_a_look_writes_nothing_and_the_origin_that_is_due_is_issued(farm, command):
-    client = TestClient(create_app(ForecastServices(farm.file), None), "http://127.0.0.1")
+    client = TestClient(create_app(Fleet([farm.file]), None), "http://127.0.0.1")
     looks = [
         command("forecast", farm.file, *words).result for words in (["--no-deliver"], ["--at", GATE - DAY])
     ]
@@ -117,7 +118,7 @@ def test_a_look_writes_nothing_and_the_origin_that_is_due_is_issued(farm, comman
 
 
 def test_a_post_that_would_be_misread_issues_nothing(farm):
-    client = TestClient(create_app(ForecastServices(farm.file), None), "http://127.0.0.1")
+    client = TestClient(create_app(Fleet([farm.file]), None), "http://127.0.0.1")
     assert client.post("/forecast?staton=T1").status_code == 400
     assert client.post("/forecast?farm=another").status_code == 400
     assert client.post("/forecast", json={"station": "T1"}).status_code == 400

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,11 +16,12 @@ from windcast.operations.monitoring import Monitor
 from windcast.tracking.runs import Tracker
 
 TRAINED = pd.Timestamp("2024-03-15", tz="UTC")
+PAGE = "issued_against_measured.html"
 
 
 def issued(site, service, at, stations=()):
     live = live_forecast(service, at, stations, deliver=True)
-    issue(live, site.file, stations)
+    issue(live, site.file, stations, [])
     return live.table
 
 
@@ -47,13 +50,22 @@ def test_a_derating_raises_one_alarm(site):
     assert last.breaches and not last.alarm
 
     client = Tracker.for_farm(site.farm.name).client
-    logged = client.get_metric_history(last.run_id, "power_curve_shift")
+    logged = client.get_metric_history(last.run_id, "live/power_curve_shift")
     assert [point.value for point in logged] == [
         each.metrics["power_curve_shift"] for each in reports.values()
     ]
-    assert {"nmae", "bias", "coverage", "input_drift", "data_age_hours"} <= set(
-        client.get_run(last.run_id).data.metrics
-    )
+    run = client.get_run(last.run_id)
+    assert {"live/nmae", "live/bias", "live/coverage", "live/data_age_hours"} <= set(run.data.metrics)
+    assert all(name.startswith("live/") for name in run.data.metrics)
+    assert run.info.run_name == f"{site.farm.name} T1 12h monitor"
+
+    # Two weeks on, no forecast is left in the window, and the old error must not stand as the newest.
+    site.simulated = simulate_farm(2, days=110)
+    site.write()
+    Monitor(site.farm).check(max(reports) + pd.Timedelta("16D"), ["T1"])
+    latest = client.get_run(last.run_id).data.metrics
+    assert np.isnan(latest["live/nmae"]) and latest["live/rows"] == 0
+    assert f"<h1>{site.farm.name}, T1</h1>" in Path(client.download_artifacts(last.run_id, PAGE)).read_text()
 
 
 def test_errors_are_those_of_the_last_honest_forecast_of_each_origin(site):

@@ -6,7 +6,8 @@ from tests.operations.registered import FORECAST, WORSE, damage
 from windcast.data.preparation import prepare
 from windcast.data.readings import Readings
 from windcast.errors import InputError
-from windcast.operations.promotion import champion_findings, consider, roll_back
+from windcast.operations.by_hand import roll_back
+from windcast.operations.promotion import champion_findings, consider
 from windcast.tracking.registry import Registry
 
 
@@ -127,7 +128,7 @@ def test_a_champion_with_a_shorter_delay_gives_way_even_to_a_tie_with_persistenc
         site.held_out.loc[is_model, quantiles] = actual + times * (persistence - actual)
         decision = again(site, version)
         assert decision.promoted == promoted
-    assert "ties persistence" in decision.reason and standing(site) == []
+    assert "unusable or outdated" in decision.reason and standing(site) == []
 
     result = roll_back(site.farm)
     assert result["degraded"] and "weather.delay was" in result["warnings"][0]

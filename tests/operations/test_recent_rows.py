@@ -13,8 +13,9 @@ from tests.sources import from_sql, web_server, write_sqlite
 from windcast._support.children import free_port
 from windcast.config import load_farm
 from windcast.data.simulation import simulate_farm
+from windcast.operations.fleet import Fleet
 from windcast.operations.forecasting import live_forecast
-from windcast.operations.http_api import ForecastServices, create_app
+from windcast.operations.http_api import create_app
 from windcast.operations.live_data import LiveFarm
 from windcast.operations.status import fleet_status
 from windcast.reading import database
@@ -132,7 +133,7 @@ def test_a_server_sees_new_rows(trained, stored, tmp_path, origin):
                 exclude_unset=True, exclude={"folder", "file"}
             )
         )
-        client = TestClient(create_app(ForecastServices(file), None), base_url="http://127.0.0.1")
+        client = TestClient(create_app(Fleet([file]), None), base_url="http://127.0.0.1")
 
         def sources():
             answer = client.get("/forecast", params={"at": at.isoformat(), "station": "T1"}).json()
@@ -141,5 +142,5 @@ def test_a_server_sees_new_rows(trained, stored, tmp_path, origin):
         assert sources() == {"weather_only"}
         stored()
         assert sources() == {"model"}
-        assert client.get("/chart").status_code == 200
-        assert len(server.requests) == (6 if origin == "url" else 0)  # its size and itself, for each
+        assert len(server.requests) == (4 if origin == "url" else 0)  # its size and itself, for each
+        assert "Issued and measured power" in client.get("/chart").text

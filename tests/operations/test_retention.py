@@ -11,8 +11,9 @@ from windcast.config import load_farm
 from windcast.data.simulation import simulate_farm
 from windcast.errors import ConfigError, WindcastError
 from windcast.operations import issued
+from windcast.operations.by_hand import roll_back
 from windcast.operations.candidates import Candidate
-from windcast.operations.promotion import roll_back
+from windcast.operations.forecasting import LiveForecast
 from windcast.operations.retention import tidy
 from windcast.storage.remote import Remote
 from windcast.storage.store import Store
@@ -36,7 +37,9 @@ def farm(request, tmp_path, monkeypatch):
 
 def issue(farm, origin, power=1.5, **columns):
     table = pd.DataFrame({"station": "T1", "origin": origin, "lead": [1, 2], "power": power, **columns})
-    issued.keep(farm, table, {"T1": Candidate(None, "persistence")})
+    issued.keep(
+        LiveForecast(farm, table, origin, {"T1": Candidate(None, "persistence")}, [], {}, True), table
+    )
 
 
 def read(farm, start=START, stop=START + timedelta(days=9)):

@@ -1,5 +1,6 @@
 import asyncio
 import json
+import re
 import socket
 import subprocess
 import sys
@@ -18,13 +19,15 @@ from windcast.config import load_farm
 from windcast.data.simulation import simulate_farm
 from windcast.findings import troubles
 from windcast.operations import records
+from windcast.operations.fleet import Fleet
 from windcast.operations.forecasting import live_forecast
-from windcast.operations.http_api import ForecastServices, create_app
+from windcast.operations.http_api import create_app
 from windcast.operations.issued import issued_between
 from windcast.operations.monitoring import Monitor
 from windcast.operations.status import fleet_status, next_time, schedule_findings
 from windcast.tracking import quick
-from windcast.tracking.registry import CHAMPION, Registry
+from windcast.tracking.client import run_url
+from windcast.tracking.registry import CHALLENGER, CHAMPION, Registry
 from windcast.tracking.runs import Tracker
 
 AT, DAY = pd.Timestamp("2024-03-25", tz="UTC"), pd.Timedelta("1D")
@@ -61,7 +64,9 @@ def test_a_farm_needs_attention_for_what_is_wrong_with_it(trained, tmp_path):
 
     broken, late = fleet_status([tmp_path / "none.yaml", trained.file], END + 3 * DAY)["farms"]
     assert "cannot be read" in broken["reasons"][0] and late["data_age_hours"] == 72
-    assert "monitor.data_age" in late["reasons"][0] and "overdue" in late["reasons"][1]
+    assert (
+        late["reasons"][0] == "No meter reading since 31 Mar 2024 00:00." and "overdue" in late["reasons"][1]
+    )
     assert "fallback" in [finding["kind"] for finding in late["findings"]]
     assert "no readable champion" in fleet_status([Site(tmp_path).file], END - DAY)["farms"][0]["reasons"][0]
     assert NAME in [farm["farm"] for farm in windcast.status().farms]
@@ -199,7 +204,7 @@ def test_commands_cover_several_farms_and_a_broken_one_harms_none(trained, tmp_p
 
 
 def test_the_server_shows_a_fleet_behind_its_token(trained, tmp_path):
-    app = create_app(ForecastServices(Site(tmp_path).file), "key", others=[ForecastServices(trained.file)])
+    app = create_app(Fleet([Site(tmp_path).file, trained.file]), "key")
     for route in ("/", "/chart", "/status", "/metrics"):
         assert TestClient(app).get(route).status_code == 401
     assert TestClient(app).get("/", auth=("", "wrong")).status_code == 401
@@ -215,12 +220,12 @@ def test_the_server_shows_a_fleet_behind_its_token(trained, tmp_path):
 
 
 def test_health_answers_while_forecasts_wait(trained, monkeypatch):
-    services, release = ForecastServices(trained.file), threading.Event()
+    fleet, release = Fleet([trained.file]), threading.Event()
     live = live_forecast(trained.farm, AT)
-    monkeypatch.setattr(services, "forecast", lambda *_: release.wait(60) and live.summary())
+    monkeypatch.setattr(fleet.named(None), "forecast", lambda *_, **__: release.wait(60) and live.summary())
 
     async def ask():
-        transport = httpx.ASGITransport(create_app(services, None))
+        transport = httpx.ASGITransport(create_app(fleet, None))
         async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1") as client:
             waiting = [asyncio.create_task(client.get("/forecast")) for _ in range(60)]
             await asyncio.sleep(0.3)
@@ -242,7 +247,7 @@ def test_a_half_written_last_line_costs_a_forecast_nothing_and_is_said(trained, 
 
 
 @pytest.mark.slow
-def test_the_fleet_page_and_mlflow_in_a_browser(trained, tmp_path, monkeypatch):
+def test_mlflow_by_its_rest_api_and_in_a_browser(trained, tmp_path, monkeypatch):
     import shutil
     from contextlib import ExitStack
 
@@ -255,36 +260,15 @@ def test_the_fleet_page_and_mlflow_in_a_browser(trained, tmp_path, monkeypatch):
     program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if not program:
         pytest.skip("no Chromium on PATH")
-    command = [
-        sys.executable,
-        "-m",
-        "windcast",
-        "serve",
-        trained.file,
-        Site(tmp_path).file,
-        "--port",
-        "0",
-        "--json",
-    ]
+    Registry().set_alias(older := trained.versions[0], CHALLENGER)
     with ExitStack() as stack:
+        stack.callback(Registry().client.delete_registered_model_alias, older.name, CHALLENGER)
         url = stack.enter_context(open_interfaces(0, 0)).mlflow
-        server = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
-        stack.callback(server.terminate)
         browser = stack.enter_context(sync_playwright()).chromium.launch(
             executable_path=program, args=OFFLINE
         )
-        page, faults = browser.new_page(http_credentials={"username": "any", "password": login()}), []
+        page = browser.new_page(http_credentials={"username": "any", "password": login()})
         page.set_default_timeout(PATIENCE_MS)
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("dialog", lambda dialog: faults.append(dialog.message))
-        page.goto(json.loads(server.stdout.readline())["page"])
-        expect(page.get_by_text("There is no readable champion")).to_be_visible()
-        page.screenshot(path=tmp_path / "fleet.png")
-        page.get_by_role("link", name=NAME).click()
-        expect(page.locator("h1")).to_have_text(NAME)
-        expect(page.locator(".drawing svg[role=img]")).to_have_count(2)
-        page.screenshot(path=tmp_path / "chart.png", full_page=True)
-        assert not faults
 
         with monkeypatch.context() as patch:
             patch.setenv("MLFLOW_TRACKING_URI", url.partition("/#")[0])
@@ -292,10 +276,18 @@ def test_the_fleet_page_and_mlflow_in_a_browser(trained, tmp_path, monkeypatch):
             patch.setenv("MLFLOW_TRACKING_PASSWORD", login())
             patch.setattr(quick.QuickRegistry, "ask", None)  # so that only REST can answer
             assert quick.QuickRegistry().stations(trained.farm) == ["T1"]
-            served = quick.QuickRegistry().champion(trained.versions[1].name)
+            assert quick.QuickRegistry().challengers(trained.farm) == {
+                "T1": Registry().aliased(older.name, CHALLENGER)
+            }
+            served = quick.QuickRegistry().aliased(trained.versions[1].name)
         assert (
-            served == Registry().aliased(served.name, CHAMPION) == quick.QuickRegistry().champion(served.name)
+            served == Registry().aliased(served.name, CHAMPION) == quick.QuickRegistry().aliased(served.name)
         )
         page.goto(url)
         expect(page.get_by_role("link", name="train").first).to_be_visible()
         page.screenshot(path=tmp_path / "mlflow.png")
+
+        # The pages know a run by its id alone.
+        monkeypatch.setenv("WINDCAST_MLFLOW_URL", url.partition("/#")[0])
+        page.goto(run_url("", served.run_id))
+        expect(page).to_have_url(re.compile(rf"experiments/\d+/runs/{served.run_id}"))

@@ -15,7 +15,8 @@ from windcast._support.plugins import plugin_names
 from windcast.cli.app import app
 from windcast.data.simulation import simulate_farm
 from windcast.forecasting.recipes import recipe_names
-from windcast.operations.http_api import ForecastServices, create_app
+from windcast.operations.fleet import Fleet
+from windcast.operations.http_api import create_app
 
 SHOWN = yaml.safe_load(Path(__file__).with_name("manual.yaml").read_text())
 
@@ -61,7 +62,7 @@ def test_commands_keep_their_flags():
 
 
 def test_routes_keep_their_parameters(tmp_path):
-    served = create_app(ForecastServices(simulate_farm(1, days=2).write(tmp_path)), None)
+    served = create_app(Fleet([simulate_farm(1, days=2).write(tmp_path)]), None)
     routes = {
         path: [each["name"] for each in methods["get"].get("parameters", [])]
         for path, methods in served.openapi()["paths"].items()

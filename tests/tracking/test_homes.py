@@ -15,9 +15,9 @@ import pytest
 
 from tests.operations.registered import Site
 from windcast.errors import InputError, WindcastError
+from windcast.operations.by_hand import roll_back
 from windcast.operations.forecasting import live_forecast
 from windcast.operations.monitoring import Monitor
-from windcast.operations.promotion import roll_back
 from windcast.storage.atomic import migrating
 from windcast.storage.owners import OWNER
 from windcast.tracking import client

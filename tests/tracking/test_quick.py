@@ -39,7 +39,7 @@ def site(trained, tmp_path, monkeypatch):
 
 
 def champion(site):
-    return QuickRegistry().champion(site.versions[0].name)
+    return QuickRegistry().aliased(site.versions[0].name)
 
 
 def test_a_forecast_imports_mlflow_only_once_after_a_change(site):

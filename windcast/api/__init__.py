@@ -10,6 +10,7 @@ from windcast.api.deploy import deploy
 from windcast.api.forecast import forecast, forecast_farms
 from windcast.api.init import init
 from windcast.api.monitor import monitor
+from windcast.api.promote import promote
 from windcast.api.prune import prune
 from windcast.api.results import PartlyFailedError, Result
 from windcast.api.rollback import rollback

@@ -64,7 +64,7 @@ def demo(
         trained = flow(plan)
     live = live_forecast(plan.farm, gate, request.stations, deliver=True)
     write_table(live.table, forecast := folder / "forecast.csv")
-    delivered = issue(live, farm_file, request.stations)
+    delivered = issue(live, farm_file, request.stations, [])
     found = as_keys([*findings_in(trained), *live.findings])
     next_day = live.summary() | {"forecast": live.table.to_dict("records"), "delivered": delivered}
     return Result(trained | found, farm_file=farm_file, forecast=forecast, next_day=next_day)

@@ -21,12 +21,13 @@ from windcast.api.calls import api_call
 from windcast.api.portfolios import attempt
 from windcast.api.results import PartlyFailedError, Result
 from windcast.errors import InputError
-from windcast.findings import as_keys, findings_in
+from windcast.findings import Finding, as_keys, findings_in
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from windcast.config import Farm
+    from windcast.operations.challengers import Issued
     from windcast.operations.forecasting import LiveForecast
 
 
@@ -40,6 +41,7 @@ def forecast(
     out: File | None = None,
     deliver: bool | None = None,
     per: str | timedelta | None = None,
+    version: int | None = None,
 ) -> "pd.DataFrame":
     """The champion's forecast for the origin that is due now.
 
@@ -84,6 +86,7 @@ def forecast(
         out: Also write the table to this .csv or .parquet file.
         deliver: True issues the forecast, and False only looks. Default: issue the origin that is due now.
         per: "day", or a part of it such as "4h": give the energy in each such block.
+        version: Look at the forecast of this version of each station's model, in place of the champion's.
 
     Returns:
         A row for each station and lead: `origin`, `time`, `lead` in steps, `power` and the quantiles in the
@@ -101,7 +104,13 @@ def forecast(
         >>> table.attrs["origin"], table.attrs["warnings"], set(table["source"])
         ('2024-02-05T00:00:00+00:00', [], {'model'})
     """
-    return _forecast(farm_file, at, station, horizon, total, out, deliver, per)[0]
+    from windcast.operations.challengers import challengers_afterwards
+
+    notes: list[Finding] = []
+    with challengers_afterwards(notes) as recorded:
+        table, _ = _forecast(farm_file, at, station, horizon, total, out, deliver, per, version, recorded)
+    table.attrs |= as_keys(findings_in(table.attrs) + notes)
+    return table
 
 
 def _forecast(
@@ -113,6 +122,8 @@ def _forecast(
     out: File | None,
     deliver: bool | None,
     per: str | timedelta | None,
+    version: int | None,
+    recorded: "list[Issued]",
     only_farms: bool = False,
 ) -> "tuple[pd.DataFrame, LiveForecast]":
     """The table that is shown, and its forecast. With `only_farms`, a portfolio's sums are not issued."""
@@ -122,25 +133,30 @@ def _forecast(
 
     farm, file = own_farm(farm_file, horizon)
     out, block = destination(out, farm), block_length(per, farm)
-    live = forecast_at(farm, at, station, total, deliver)
+    live = forecast_at(farm, at, station, total, deliver, version)
     table, about = live.shown(block)
     table.attrs = plain(live.summary() | about)
     if out:
         write_table(table, out)
-    delivered = issue(replace(live, issued=live.issued and not only_farms), file, texts(station))
+    delivered = issue(replace(live, issued=live.issued and not only_farms), file, texts(station), recorded)
     table.attrs = plain(live.summary() | about | {"delivered": delivered})
     return table, live
 
 
 def forecast_at(
-    farm: "Farm", at: Time | None, station: OneOrMore[str], total: bool, deliver: bool | None
+    farm: "Farm",
+    at: Time | None,
+    station: OneOrMore[str],
+    total: bool,
+    deliver: bool | None,
+    version: int | None = None,
 ) -> "LiveForecast":
     from windcast.operations.forecasting import parse_moment
     from windcast.operations.live_data import LiveFarm
     from windcast.operations.portfolios import forecast_of
 
     moment = None if at is None else parse_moment(iso(at), farm)
-    return forecast_of(LiveFarm(farm), moment, texts(station), total, deliver)
+    return forecast_of(LiveFarm(farm, version=version), moment, texts(station), total, deliver)
 
 
 @api_call()
@@ -153,12 +169,13 @@ def forecast_farms(
     out: File | None = None,
     deliver: bool | None = None,
     per: str | timedelta | None = None,
+    version: int | None = None,
 ) -> Result:
     """Forecast each of several farms, whatever becomes of the others.
 
     Args:
         farm_files: The farms' YAML files.
-        at, station, horizon, deliver, per: As for `forecast`.
+        at, station, horizon, deliver, per, version: As for `forecast`.
         total: Forecast them as one portfolio, named `total`. All power is then in MW.
         out: Also write all rows to this .csv or .parquet file, with `farm` and `unit`, and times in UTC.
 
@@ -178,19 +195,27 @@ def forecast_farms(
     from windcast.config.farm import file_of
     from windcast.config.forecast import TOTAL
     from windcast.data.writing import write_table
+    from windcast.operations.challengers import challengers_afterwards
     from windcast.operations.records import load
 
-    given, loaded = farms_in(farm_files), []
+    given, loaded, findings = farms_in(farm_files), [], list[Finding]()
     if total:
         portfolio = {"name": TOTAL, "farms": given}
-        table, live = _forecast(portfolio, at, station, horizon, total, out, deliver, per, only_farms=True)
+        with challengers_afterwards(findings) as recorded:
+            table, live = _forecast(
+                portfolio, at, station, horizon, total, out, deliver, per, version, recorded, only_farms=True
+            )
         own = [
             {"file": each.farm.file, **each.summary(), "forecast": each.table.to_dict("records")}
             for each in live.farms
         ]
         failed = {farm.name for farm in live.farm.members} - set(table["farm"])
         result = Result(
-            table.attrs, forecast=table.to_dict("records"), farms=own, failed=len(failed), out=out
+            table.attrs | as_keys(live.findings + findings),
+            forecast=table.to_dict("records"),
+            farms=own,
+            failed=len(failed),
+            out=out,
         )
         if failed:
             raise PartlyFailedError(f"These farms have failed: {', '.join(sorted(failed))}.", result)
@@ -198,22 +223,23 @@ def forecast_farms(
     for each in given if out else ():
         with suppress(InputError):  # its forecast says what is wrong with it
             loaded.append(load(each))
-    out, farms, tables, findings = destination(out, *loaded), [], [], []
+    out, farms, tables = destination(out, *loaded), [], []
 
     def run(farm: FarmLike) -> Result:
-        table = forecast(farm, at, station, horizon, total, None, deliver, per)
+        table, _ = _forecast(farm, at, station, horizon, total, None, deliver, per, version, recorded)
         about, table.attrs = Result(table.attrs, forecast=table.to_dict("records")), {}
         in_utc = {key: table[key].dt.tz_convert("UTC") for key in table.select_dtypes("datetimetz")}
         tables.append(table.assign(farm=table.get("farm", about.farm), unit=about.unit, **in_utc))
         return about
 
-    for number, each in enumerate(given, 1):
-        file, about = str(path) if (path := file_of(each)) else None, attempt(run, each)
-        farms.append({"file": file} | about)
-        name = about.get("farm") or file or f"Farm {number}"
-        findings += [finding.within(name) for finding in findings_in(about)]
-    if out and tables:
-        write_table(pd.concat(tables, ignore_index=True), out)
+    with challengers_afterwards(findings) as recorded:
+        for number, each in enumerate(given, 1):
+            file, about = str(path) if (path := file_of(each)) else None, attempt(run, each)
+            farms.append({"file": file} | about)
+            name = about.get("farm") or file or f"Farm {number}"
+            findings += [finding.within(name) for finding in findings_in(about)]
+        if out and tables:
+            write_table(pd.concat(tables, ignore_index=True), out)
     result = Result(
         as_keys(findings), farms=farms, failed=len(farms) - len(tables), out=out if tables else None
     )

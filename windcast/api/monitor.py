@@ -23,7 +23,7 @@ def monitor(
     """Score the issued forecasts, look for drift, log both to MLflow, and raise an alarm past the limits.
 
     For each origin the forecast that was sent last counts, unless its model had seen that origin. Each
-    station and horizon has one MLflow run, such as `monitor T1`, whose charts grow by a point each time. It
+    station and horizon has one MLflow run, whose metrics `live/...` grow by a point each time. It
     holds `issued_against_measured.html`, and the tags `windcast.outcome` and `windcast.findings`.
 
     A limit that is passed, old data and a station without a champion are degraded: the command exits 3. An
@@ -32,7 +32,8 @@ def monitor(
 
     Beside the limits under `monitor`, the run has metrics that raise no alarm: `nmae`, `restricted_share` (of
     rows under a declared restriction), `nrmse_mean` and `bias_mean` (of the column `mean`),
-    `references/NAME/...`, and `fallback/...` for the rows of fallbacks, which count nowhere else.
+    `references/NAME/...`, `challenger/...`, and `fallback/...` for the rows of fallbacks. What a check cannot
+    measure, it logs as NaN.
 
     Args:
         farm_file: The YAML file of a farm or a portfolio.
@@ -45,6 +46,8 @@ def monitor(
         `alarm`, `findings`, and in `stations` each one's `metrics` and `breaches`. `nmae` and `bias` are
         shares of capacity. An alarm is a Prefect event and a result, not an exception. `horizons` has the
         stations of each further horizon, and `references` the scores beside other people's forecasts.
+        `challengers` has each one's scores beside the champion's, on the rows that both have, and the
+        `result` of a test: better, worse, tie, or untested with under ten origins.
 
     Raises:
         InputError: No model is registered yet, or the farm file, its data or an argument is wrong.

@@ -16,7 +16,8 @@ def rollback(
 
     Args:
         farm_file: The farm's YAML file.
-        to: This version. Default: the previous champion.
+        to: This version. For several stations it must stem from one training.
+            Default: the previous champion.
         station, horizon: As for `forecast`.
 
     Returns:
@@ -31,6 +32,6 @@ def rollback(
         1
     """
     from windcast.config import load_farm
-    from windcast.operations.promotion import roll_back
+    from windcast.operations.by_hand import roll_back
 
     return Result(roll_back(own_farm(load_farm(farm_file), horizon)[0], texts(station), to))

@@ -16,6 +16,8 @@ def status(farm_files: OneOrMore[FarmLike] = None) -> Result:
     - a station's newest reading is older than `monitor.data_age`, or a weather run is overdue;
     - a station's live nMAE is over 50 %, or an alarm stands, as it does until `monitor` finds the limit kept;
     - a delivery failed, and has not been made good;
+    - it is not deployed, and a forecast is overdue: by 15 minutes if it delivers files, else by a day. That
+      goes by `schedule.forecast`, and only once the farm has issued one;
     - the last run of one of its schedules failed, or its last scheduled training was degraded;
     - a scheduled run has not ended 15 minutes after its time for a forecast, an hour for monitoring, or 12
       hours for a training.
@@ -30,7 +32,9 @@ def status(farm_files: OneOrMore[FarmLike] = None) -> Result:
 
     Returns:
         `needs_attention`, and in `farms` each one's own, with its `findings`, `reasons`, `champions`,
-        `last_training`, `last_forecast`, `data_age_hours`, `weather_age_hours`, `live_nmae` and `alarms`.
+        `last_training`, `last_forecast`, `data_age_hours`, `weather_age_hours`, `live_nmae`, `alarms`,
+        `challengers`, `deployed`, `last_sent`, `delivery` (delivered, failed or missing) and `yesterday`
+        (issued less measured energy, in hours times its `unit`).
 
     Raises:
         WindcastError: The home cannot be read. A farm that cannot is one that needs attention.

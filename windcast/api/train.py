@@ -3,7 +3,17 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from windcast.api.arguments import FarmLike, File, OneOrMore, Settings, Time, make_request, served_flow, zoned
+from windcast.api.arguments import (
+    FarmLike,
+    File,
+    OneOrMore,
+    Settings,
+    Time,
+    make_request,
+    served_flow,
+    settings,
+    zoned,
+)
 from windcast.api.calls import api_call
 from windcast.api.portfolios import for_each_farm, scores_of_sums
 from windcast.api.results import Result
@@ -23,17 +33,19 @@ def train(
     seed: int | None = None,
     budget: str | None = None,
     set: Settings = None,
+    promote: bool | None = None,
 ) -> Result:
     """Validate, preprocess, decompose, tune, train, evaluate and register.
 
     Each station and horizon is one registered model, `FARM.STATION` or `FARM.STATION.HORIZON`. A name with
     other characters than letters, digits, `-` and `_` is shortened to those and given a digest. A new version
-    gets the alias `challenger`, and `champion` if it is promoted. The run's `promotion.json` has the
-    evidence, and the version's tag `windcast.reason` the sentence. The contest has these exceptions:
+    gets the alias `champion` if it is promoted. If it is refused it gets `challenger`, unless one that
+    `--no-promote` kept has that. The run's `promotion.json` has the evidence, and the version's tag
+    `windcast.reason` the sentence. The contest has these exceptions:
 
     - With fewer than 30 rows in common, as with `--until` far in the past, the champion stays.
     - A version is held back if `--set` makes the zone, capacity, sources or forecast differ from the
-      farm file's, or if the weather is a reanalysis. Only `rollback --to` promotes it. With `--recipe`,
+      farm file's, or if the weather is a reanalysis. Only `promote --to` promotes it. With `--recipe`,
       `--budget`, `--seed`, `--until` or keys of the recipe it competes as usual.
     - Coming within 5 % of persistence is enough if the champion is unusable or outdated. It is unusable if it
       is broken, or if the step, the horizon (with `covers`, its first gate), a zone, the stamps or an input's
@@ -54,6 +66,7 @@ def train(
         seed: The seed of every random choice. Default: 0.
         budget: quick, standard (the default) or paper.
         set: Dotted keys of the recipe or farm file, as {"model.hidden": 64} or "model.hidden=64".
+        promote: False keeps each new version as the challenger. Default: the farm file's `promote`.
 
     Returns:
         `models` (each station's version, and whether it is the champion), the `report`'s path, `findings`,
@@ -70,7 +83,8 @@ def train(
         >>> [model["champion"] for model in result.models]
         [True]
     """
-    request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
+    changes = settings(set) | ({} if promote is None else {"promote": promote})
+    request = make_request(farm_file, recipe, station, horizon, seed, budget, changes)
     run = partial(_train, until=zoned(until, request, "--until"))
     return for_each_farm(request, run, partial(scores_of_sums, "train", request))
 

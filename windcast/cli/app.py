@@ -48,7 +48,7 @@ app = typer.Typer(
 )
 COMMANDS = (
     "demo", "init", "check", "weather", "train", "forecast", "scenarios", "sent", "backtest", "study",
-    "audit", "backfill", "monitor", "rollback", "deploy", "undeploy", "worker", "serve", "prune",
+    "audit", "backfill", "monitor", "promote", "rollback", "deploy", "undeploy", "worker", "serve", "prune",
     "status", "ui", "upgrade",
 )  # fmt: skip
 for name in COMMANDS:  # each is in the file of its name

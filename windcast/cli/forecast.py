@@ -64,6 +64,7 @@ forecast = command(
     at=time("--at", "Forecast as of then, or `now`. Default: now, or the end of an old export."),
     total=option(bool, "Add the total of the stations, or of several farms.", "--total"),
     per=option(Text, "Give the energy in each day, or in each block such as 4h.", metavar="day|4h"),
+    version=option(int | None, "Look at this version's forecast, and not the champion's.", metavar="N"),
     deliver=option(
         bool | None,
         "Deliver and record it, or only look. Default: deliver the origin that is due now.",

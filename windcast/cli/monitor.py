@@ -7,6 +7,16 @@ from windcast.cli.options import time
 from windcast.cli.output import say, show_records
 from windcast.cli.scores import show_costs, show_references, title_of
 
+OF_CHALLENGERS = {
+    "Station": "{station}",
+    "Version": "{version}",
+    "Rows": "{rows:,}",
+    "Pinball": "{pinball:.4f} : {champion_pinball:.4f}",
+    "nMAE": "{nmae:.1%} : {champion_nmae:.1%}",
+    "Coverage": "{coverage:.0%} : {champion_coverage:.0%}",
+    "Result": "{result}",
+}
+
 
 def show_monitor(result: Result) -> None:
     columns = {
@@ -26,6 +36,9 @@ def show_monitor(result: Result) -> None:
         reports = each["stations"]
         say(f"{title_of(result.farm, each['horizon'])}, as of {result.at:%Y-%m-%d %H:%M %Z}", "bold")
         show_records(columns, [dict(report["metrics"], station=report["station"]) for report in reports])
+        if contests := [row for row in result.challengers if row["horizon"] == each["horizon"]]:
+            say("Challengers, against the champion on the same rows:")
+            show_records(OF_CHALLENGERS, contests)
         for report in reports:
             for breach in report["breaches"]:
                 say(f"Station {report['station']}: {breach}.")

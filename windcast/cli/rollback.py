@@ -7,13 +7,13 @@ from windcast.cli.options import option
 from windcast.cli.output import say
 
 
-def show_rollback(result: Result) -> None:
+def show_moves(result: Result) -> None:
     for move in result.models:
         say(f"{move['name']}: the champion is now version {move['to']} (it was {move['from'] or 'none'}).")
 
 
 rollback = command(
     api.rollback,
-    show_rollback,
+    show_moves,
     to=option(int | None, "This version. Default: the previous champion.", metavar="VERSION"),
 )

@@ -3,7 +3,7 @@
 from windcast import api
 from windcast.api import Result
 from windcast.cli.command import command
-from windcast.cli.options import time
+from windcast.cli.options import option, time
 from windcast.cli.scores import show_scores
 
 
@@ -12,4 +12,13 @@ def show_train(result: Result) -> None:
         show_scores(each)
 
 
-train = command(api.train, show_train, until=time("--until", "Use only what was known by then."))
+train = command(
+    api.train,
+    show_train,
+    until=time("--until", "Use only what was known by then."),
+    promote=option(
+        bool | None,
+        "Let it replace the champion, or keep it as the challenger. Default: as the farm file says.",
+        "--promote/--no-promote",
+    ),
+)

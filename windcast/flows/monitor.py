@@ -60,8 +60,10 @@ def monitor(request: Request, at: str | None = None) -> dict[str, Any]:
         "events": [] if outcome.is_look else list(events),
         **main,
         "horizons": horizons,
-        "references": [row | {"horizon": check.horizon} for check in checks for row in check.references],
-        "costs": [row | {"horizon": check.horizon} for check in checks for row in check.costs],
+        **{
+            table: [row | {"horizon": check.horizon} for check in checks for row in getattr(check, table)]
+            for table in ("references", "costs", "challengers")
+        },
         **as_keys(outcome.findings),
     }
 

@@ -18,6 +18,7 @@ from windcast.errors import InputError
 from windcast.findings import Finding, at_horizon, findings_in, troubles, worst_first
 from windcast.flows.outcomes import addressee, emit, report_crash, reported
 from windcast.flows.request import Request
+from windcast.operations.challengers import Issued, challengers_afterwards
 from windcast.operations.issuing import issue
 from windcast.operations.live_data import LiveFarm
 from windcast.operations.portfolios import forecast_of
@@ -65,19 +66,22 @@ def forecast(request: Request, folder: str | None = None, further_horizons: bool
     `folder` gets the newest table as CSV. `further_horizons` is false where they have their own deployments.
     It only reads models, so it does not wait for the farm's other runs.
     """
-    with reported("forecast", request) as outcome:
+    notes: list[Finding] = []
+    with challengers_afterwards(notes) as recorded, reported("forecast", request) as outcome:
         farm, failures = request.farm(), []
         claim_run(farm)
         require_own_name(farm, request.farm_file)
         for each in request.each_horizon() if further_horizons else [request]:
             for moment in _moments_due(each.farm(), pd.Timestamp(flow_run.scheduled_start_time)):
                 try:
-                    _issue(each, moment, folder, outcome.findings)
+                    _issue(each, moment, folder, outcome.findings, recorded)
                 except Exception as error:  # the other horizons and origins are still due
                     get_run_logger().error("%s", redact(str(error)))
                     failures.append(error)
         if failures:
             raise failures[0]
+    for finding in notes:
+        get_run_logger().warning("%s", finding)
 
 
 def _moments_due(farm: Farm, scheduled: pd.Timestamp) -> Iterator[pd.Timestamp]:
@@ -88,14 +92,20 @@ def _moments_due(farm: Farm, scheduled: pd.Timestamp) -> Iterator[pd.Timestamp]:
         yield now
 
 
-def _issue(request: Request, moment: pd.Timestamp, folder: str | None, findings: list[Finding]) -> None:
+def _issue(
+    request: Request,
+    moment: pd.Timestamp,
+    folder: str | None,
+    findings: list[Finding],
+    recorded: list[Issued],
+) -> None:
     """Makes and issues one forecast, and adds its findings to those of the run."""
     farm, logger = request.farm(), get_run_logger()
     # The farms of a portfolio are issued by their own deployments.
     live = replace(forecast_of(LiveFarm(farm), moment, request.stations, deliver=True), farms=())
     logger.info("Forecast %d rows from %s.", len(live.table), live.origin)
     try:
-        for record in issue(live, request.farm_file, request.stations):
+        for record in issue(live, request.farm_file, request.stations, recorded):
             logger.info("Delivered %s.", record["to"])
     finally:
         warnings = [redact(str(finding)) for finding in worst_first(live.findings)]

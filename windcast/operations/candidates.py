@@ -53,10 +53,13 @@ def earlier_champions(registry: Registry, name: str) -> list[Version]:
 
 
 class Candidates:
-    """A farm's registered models. It keeps those that it has loaded, so a server loads each once."""
+    """A farm's registered models. It keeps those that it has loaded, so a server loads each once.
 
-    def __init__(self, farm: Farm) -> None:
-        self.farm = farm
+    With a `version`, which is a number or an alias, that one alone may answer.
+    """
+
+    def __init__(self, farm: Farm, version: int | str | None = None) -> None:
+        self.farm, self.version = farm, version
         self._loaded: dict[str, Candidate] = {}  # by station
 
     def trained_stations(self, only: str | None, findings: list[Finding]) -> list[str]:
@@ -78,6 +81,9 @@ class Candidates:
     def registered(self, station: str, findings: list[Finding]) -> Iterator[Candidate]:
         """The station's champion and then its earlier ones, as far as they load and fit the farm file."""
         name, place, champion_tried = model_name(self.farm, station), at_station(station), False
+        if self.version is not None:
+            yield self._asked_for(name, self.version)
+            raise WindcastError(f"{findings[-1]}")  # the caller has said why it fails
 
         def loaded(version: Version, source: str) -> Iterator[Candidate]:
             try:
@@ -88,13 +94,15 @@ class Candidates:
 
         try:
             if not self.tracker_down:
-                if champion := self._registry.champion(name):
+                if champion := self._registry.aliased(name):
                     for candidate in loaded(champion, MODEL):
                         champion_tried = True
                         yield candidate
                 else:
                     text = "it has no champion, and a model that was not promoted is not served."
-                    findings.append(degraded("no_champion", f"{text} Run `windcast train`.", place))
+                    findings.append(
+                        degraded("no_champion", f"{text} Run `windcast train` or `promote`.", place)
+                    )
                 for version in self._registry.ask(lambda registry: earlier_champions(registry, name)):
                     yield from loaded(version, EARLIER_CHAMPION)
         except Exception as error:
@@ -103,6 +111,15 @@ class Candidates:
             text = f"{last.name} answers, as the last known champion."
             findings.append(degraded("tracker_down", text, place))
             yield last
+
+    def _asked_for(self, name: str, asked: int | str) -> Candidate:
+        if isinstance(asked, int):
+            version: Version | None = self._registry.ask(lambda registry: registry.numbered(name, asked))
+        else:
+            version = self._registry.aliased(name, asked)
+        if not version:
+            raise InputError(f"{name} has no {asked}.")
+        return Candidate(self._read(version), MODEL, version)
 
     def _give_up_on_tracker(self, error: Exception) -> Finding:
         self.tracker_down = True

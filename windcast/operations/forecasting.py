@@ -82,6 +82,17 @@ class LiveForecast:
         """The rows that it sends and records. Those of a portfolio's farms are for them to send."""
         return self.table[self.table["farm"] == self.farm.name] if self.farm.members else self.table
 
+    def winds(self, rows: pd.DataFrame) -> pd.Series:
+        """The wind speed in m/s that the weather runs forecast for these rows; for a total, the mean."""
+        winds, by_station = pd.Series(np.nan, rows.index), rows.groupby("station")["lead"]
+        for answer in () if self.farm.members else self.answers:
+            station = answer.forecast.station
+            speed = AsOf(answer.data, station, answer.forecast.origins).weather().get("speed")
+            if speed is not None and station in by_station.groups:
+                leads = by_station.get_group(station)
+                winds[leads.index] = speed[0, leads - 1]
+        return winds.mask(rows["station"] == TOTAL, winds.groupby(rows["lead"]).transform("mean"))
+
     @property
     def most_paths(self) -> int:
         return MOST_VALUES // (self.farm.forecast.leads * (len(self.answers) + len(self.sums)))

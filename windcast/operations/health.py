@@ -4,31 +4,34 @@ A window is a `range` of steps.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from windcast.config.columns import is_direction
 from windcast.config.forecast import TOTAL
-from windcast.config.grid import microseconds
+from windcast.config.grid import DAY, Grid, microseconds
 from windcast.config.operations import POWER_COLUMNS
 from windcast.config.recipe import Cleaning
 from windcast.data import cleaning
 from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
-from windcast.evaluation.comparison import BASELINE, capacities, is_total
+from windcast.evaluation.comparison import BASELINE, capacities, compare, is_total, stacked
 from windcast.evaluation.metrics import mean
 from windcast.evaluation.restrictions import restricted_steps
 from windcast.evaluation.scores import score
+from windcast.evaluation.significance import OriginLosses
 from windcast.findings import Finding
 from windcast.forecasting.fallbacks import MODEL
 from windcast.operations.forecasting import CLOCK_SLACK
-from windcast.operations.issued import issued_between
+from windcast.operations.issued import ISSUED, OF_CHALLENGERS, issued_between
 from windcast.operations.live_data import LiveFarm, newest_readings
 from windcast.operations.promotion import HELD_OUT_PINBALL
-from windcast.tracking.registry import Version
+from windcast.tracking.registry import CHALLENGER, CHAMPION, Version
 
+ABOUT_A_ROW = ["source", "model", "forecast_wind", "weather_runs"]
 REFERENCE_DAYS = 365
 SPEED_BIN = 0.5  # m/s
 FEWEST_IN_BIN = 3
@@ -43,21 +46,28 @@ def monitored_window(live: LiveFarm, now: pd.Timestamp) -> range:
 
 
 def issued_in(
-    data: FarmData, stations: Sequence[str], window: range, findings: list[Finding]
+    data: FarmData,
+    stations: Sequence[str],
+    window: range,
+    findings: list[Finding],
+    kind: str = ISSUED,
+    as_sent: bool = False,
 ) -> dict[str, pd.DataFrame]:
     """By station and for the total, the issued rows that count, with their `step`, `actual` and `error`.
 
     Of each origin the forecast that was sent last counts, unless its model had seen its rows. Powers are
-    scaled to today's capacity, and the absolute error is a share of it. Beside bids, the column
-    `persistence` has the last reading that each origin knew.
+    scaled to today's capacity, and the absolute error is a share of it. With `as_sent` the last one counts
+    anyway, and is not scaled. Beside bids, the column `persistence` has the last reading that each origin
+    knew.
     """
     farm, grid = data.farm, data.grid
-    table = issued_between(farm, grid.instant(window.start - grid.leads), grid.instant(window.stop), findings)
+    first, last = grid.instants(np.array([window.start - grid.leads, window.stop]))
+    table = issued_between(farm, first, last, findings, kind)
     if table.empty:
         return {}
     table = table[table["issued_at"] + CLOCK_SLACK >= table["origin"]]  # earlier versions kept trials
     same_step = table["step_seconds"] == farm.forecast.step.total_seconds()
-    sound = table[table["out_of_sample"] & same_step & table["station"].isin(stations)]
+    sound = table[(table["out_of_sample"] | as_sent) & same_step & table["station"].isin(stations)]
     if farm.forecast.total:  # a total counts if all its stations do, and has their capacity
         keys = ["issued_at", "origin", "lead"]
         capacity = sound.groupby(keys)["capacity"].sum(min_count=len(stations)).dropna()
@@ -68,23 +78,103 @@ def issued_in(
     if "undelivered" in sound:  # one that could not be sent counts only where no other was
         sound = sound.sort_values("undelivered", key=lambda failed: failed.ne(True), kind="stable")
     powers = [*table.columns.intersection(POWER_COLUMNS), *farm.forecast.quantile_columns]
-    sound = sound.reindex(columns=["station", "origin", "time", "lead", "source", "capacity", *powers])
+    sound = sound.reindex(columns=["station", "origin", "time", "lead", "capacity", *ABOUT_A_ROW, *powers])
     issued = {}
     for station, rows in sound.drop_duplicates(["station", "origin", "lead"], keep="last").groupby("station"):
         today = capacities([*stations, station], farm)[station]
         if farm.members:  # a sum of another size was of other farms
             rows = rows[np.isclose(rows["capacity"], today)]
-        rows[powers] = rows[powers].mul(today / rows.pop("capacity"), axis=0)
+        scale = today / rows.pop("capacity")
+        rows[powers] = rows[powers].mul(1.0 if as_sent else scale, axis=0)
         origins = (microseconds(rows["origin"]) - grid.offset) // grid.step
         steps = origins + rows["lead"].to_numpy() - 1
-        parts = list(data.series) if is_total(station, farm) else [station]
-        actual = sum(series.at(series.actual, steps) for series in map(data.series_of, parts))
+        parts, actual = _parts(data, station), _actual(data, station, steps)
         if "bid" in rows:
-            last = (AsOf(data, name, origins).past("power", 1) * farm.capacity_of(name) for name in parts)
-            rows[BASELINE] = sum(last)
+            known = (AsOf(data, name, origins).past("power", 1) * farm.capacity_of(name) for name in parts)
+            rows[BASELINE] = sum(known)
         error = (rows["power"] - actual).abs() / today
         issued[station] = rows.assign(step=steps, actual=actual, error=error)[np.isin(steps, window)]
     return issued
+
+
+def _parts(data: FarmData, station: str) -> list[str]:
+    return list(data.series) if is_total(station, data.farm) else [station]
+
+
+def _actual(data: FarmData, station: str, steps: np.ndarray) -> np.ndarray:
+    return np.sum(
+        [each.at(each.actual, steps) for each in map(data.series_of, _parts(data, station))], axis=0
+    )
+
+
+def day_before(grid: Grid, step: int) -> np.ndarray:
+    """The steps of the local day before that of `step`."""
+    steps = np.arange(step - 3 * grid.steps_per_day, step + 1)
+    days = grid.wall_clock(steps) // DAY
+    return steps[days == days[-1] - 1]
+
+
+def timeline(
+    data: FarmData, station: str, window: range, issued: pd.DataFrame | None, due: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """A row for each step: its issued forecast with the shortest lead, and what was measured.
+
+    Where nothing was issued, the columns `due_...` have the powers of the forecast that is `due`.
+    """
+    grid, steps, powers = data.grid, np.array(window), ["power", *data.farm.forecast.quantile_columns]
+    newest = pd.DataFrame() if issued is None else shortest_leads(issued)
+    rows = newest.reindex(steps, columns=[*powers, *ABOUT_A_ROW, "error"])
+    rows = rows.assign(time=grid.stamps(steps), actual=_actual(data, station, steps))
+    unissued = rows.loc[rows["power"].isna(), ["time"]]
+    due = (unissued if due is None or due.empty else due).reindex(columns=["time", *powers])
+    rows = rows.join(unissued.join(due.set_index("time"), on="time")[powers].add_prefix("due_"))
+    winds, restricted = [], np.zeros(len(steps), bool)
+    for name in _parts(data, station):
+        series = data.series_of(name)
+        winds.append(series.at(series.values.get("wind_speed", series.actual * np.nan), steps))
+        share = series.at(series.actual, steps) / data.farm.capacity_of(name)
+        restricted |= np.isin(steps, restricted_steps(data, name)) | cleaning.stopped(share, winds[-1])
+    return rows.assign(wind=np.mean(winds, axis=0), restricted=restricted)
+
+
+def shortest_leads(issued: pd.DataFrame) -> pd.DataFrame:
+    """Of one station's issued rows, that with the shortest lead for each step, indexed by the step."""
+    return issued.sort_values("lead").drop_duplicates("step").set_index("step")
+
+
+def contest(
+    data: FarmData,
+    window: range,
+    issued: Mapping[str, pd.DataFrame],
+    challengers: Mapping[str, Version],
+    findings: list[Finding],
+) -> list[dict[str, Any]]:
+    """For each station's challenger, its scores and the champion's on the live rows that both have.
+
+    The champion's are those of whatever was issued. `result` is from a test of their pinball losses.
+    """
+    own = issued_in(data, list(challengers), window, findings, OF_CHALLENGERS) if challengers else {}
+    contests = []
+    for station, version in challengers.items():
+        row: dict[str, Any] = {"station": station, "version": version.number, "rows": 0, "result": "untested"}
+        if station in own and station in issued:
+            sides = {
+                CHALLENGER: own[station][own[station]["model"] == version.uri],
+                CHAMPION: issued[station],
+            }
+            if all(map(len, sides.values())) and len(both := compare(stacked(sides), data.farm)):
+                for side, prefix in (CHALLENGER, ""), (CHAMPION, "champion_"):
+                    scores = score(both.forecasts[side], data.farm)
+                    row |= {prefix + name: scores[name] for name in ("pinball", "nmae", "coverage")}
+                test = OriginLosses(both, "pinball").test(CHALLENGER, CHAMPION)
+                row |= {
+                    "rows": len(both),
+                    "skill": test.skill,
+                    "p_value": test.p_value,
+                    "result": test.result,
+                }
+        contests.append(row)
+    return contests
 
 
 def scored_rows(live: LiveFarm, now: pd.Timestamp, findings: list[Finding]) -> dict[str, pd.DataFrame]:

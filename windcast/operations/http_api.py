@@ -3,13 +3,11 @@
 import asyncio
 import base64
 import hmac
-import re
-import time
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from pathlib import Path
+from functools import partial
+from pathlib import PurePath
 from typing import Annotated, Any
+from urllib.parse import quote
 
 import pandas as pd
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query, Request
@@ -20,23 +18,18 @@ from starlette.middleware.trustedhost import TrustedHostMiddleware
 from windcast import __version__
 from windcast._support.credentials import redact
 from windcast._support.plain import plain
-from windcast.config import Farm
 from windcast.errors import ConfigError, WindcastError, suggest
-from windcast.evaluation.report.live_page import render_live_page
 from windcast.evaluation.report.page import template
 from windcast.findings import Finding, as_keys, degraded, findings_in, note
-from windcast.forecasting.scenarios import USUAL_COUNT, block_length
+from windcast.forecasting.scenarios import USUAL_COUNT
+from windcast.operations.delivery.records import sent_contents, sent_records
 from windcast.operations.failures import findings_of
-from windcast.operations.forecasting import parse_moment
-from windcast.operations.health import scored_rows
-from windcast.operations.issuing import issue
-from windcast.operations.live_data import LiveFarm
-from windcast.operations.portfolios import forecast_of
-from windcast.operations.records import load, require_own_name, with_members
-from windcast.operations.status import HEADER, fleet_status, row_of
+from windcast.operations.farm_page import report_of
+from windcast.operations.fleet import Fleet
+from windcast.operations.records import load
+from windcast.tracking.client import run_url
 
-FRESH_SECONDS = 10  # a status reads every farm's files, which a burst of requests should do once
-MOST_ROWS = 500_000  # of scenarios
+PAGES = "/", "/chart", "/file", "/report"
 MOST_UNKNOWN = 10  # parameters that an answer names
 GAUGES = {  # by name, the key in a farm's status, and the gauge's help
     "needs_attention": ("needs_attention", "1 if the farm needs attention."),
@@ -51,95 +44,30 @@ GAUGES = {  # by name, the key in a farm's status, and the gauge's help
 Stations = Annotated[list[str] | None, Query()]
 
 
-class ForecastServices:
-    """One farm file's horizons, each kept warm. An edit of the file replaces them."""
-
-    def __init__(self, farm_file: Path) -> None:
-        self.file, self.name = farm_file, farm_file.stem
-        with suppress(WindcastError):  # each request says what is wrong with it
-            self.name = load(farm_file).name
-        self.queue = ThreadPoolExecutor(1)  # a thread of its own, so that its requests hold up no others
-        self._farm: Farm | None = None
-
-    def forecast(
-        self,
-        at: str | None,
-        stations: list[str],
-        horizon: str | None,
-        total: bool,
-        deliver: bool,
-        per: str | None = None,
-        count: int | None = None,
-    ) -> dict[str, Any]:
-        """What `forecast --json` prints, or with `count` what `scenarios` does. Not for two threads."""
-        farm = load(self.file)
-        if farm != self._farm:
-            require_own_name(farm, self.file)
-            self._farm, self.name, self._warm = farm, farm.name, dict[str | None, LiveFarm]()
-        if horizon not in self._warm:
-            self._warm[horizon] = LiveFarm(farm.for_horizon(horizon))
-        # An unescaped + in a query arrives as a space.
-        moment = (
-            None if at is None else parse_moment(re.sub(r"(:\d\d) (\d\d:\d\d)$", r"\1+\2", at), farm, "at")
-        )
-        length = block_length(per, self._warm[horizon].farm)
-        live = forecast_of(self._warm[horizon], moment, stations, total, deliver)
-        if count is not None:
-            if count * len(live.table) > MOST_ROWS:
-                raise ConfigError(f"An answer holds up to {MOST_ROWS:,} rows. Ask for fewer scenarios.")
-            return live.summary() | {"scenarios": live.scenarios(count, total).to_dict("records")}
-        rows, about = live.shown(length)
-        delivered = issue(live, self.file, stations)
-        return live.summary() | about | {"forecast": rows.to_dict("records"), "delivered": delivered}
-
-
-def create_app(
-    services: ForecastServices,
-    token: str | None,
-    host: str = "127.0.0.1",
-    others: Sequence[ForecastServices] = (),
-) -> FastAPI:
-    """The server of a farm, and of the `others`."""
+def create_app(fleet: Fleet, token: str | None, host: str = "127.0.0.1") -> FastAPI:
     app = FastAPI(title="windcast", version=__version__, docs_url=None, redoc_url=None)
     if not token:  # any web page could otherwise reach us under a name of its own that resolves to loopback
         app.add_middleware(TrustedHostMiddleware, allowed_hosts=["127.0.0.1", "localhost", host])
 
     async def authorize(request: Request) -> None:
         given = request.headers.get("authorization", "")
-        is_page = request.url.path in ("/", "/chart")
-        if is_page and given.startswith("Basic "):  # a browser can only send it as a password
+        # A browser can only send it as a password. Any web page can make it do so, which must issue nothing.
+        if request.method == "GET" and given.startswith("Basic "):
             with suppress(ValueError):
                 given = f"Bearer {base64.b64decode(given[6:]).decode().partition(':')[2]}"
         if token and not hmac.compare_digest(given.encode(), f"Bearer {token}".encode()):
-            challenge = {"WWW-Authenticate": 'Basic realm="windcast"' if is_page else "Bearer"}
-            raise HTTPException(401, "Send the token as `Authorization: Bearer ...`.", challenge)
+            challenge = 'Basic realm="windcast"' if request.url.path in PAGES else "Bearer"
+            text = "Send the token as `Authorization: Bearer ...`."
+            raise HTTPException(401, text, {"WWW-Authenticate": challenge})
 
-    given = {each.file: each for each in (services, *others)}
-    served = [given.get(file) or ForecastServices(file) for file in with_members(list(given))]
     guarded = APIRouter(dependencies=[Depends(authorize)])
-    status_queue, fleet, fresh_until = ThreadPoolExecutor(1), {}, 0.0
-
-    def fresh_fleet() -> dict[str, Any]:
-        nonlocal fleet, fresh_until
-        if time.monotonic() >= fresh_until:
-            fleet = fleet_status([each.file for each in served])
-            fresh_until = time.monotonic() + FRESH_SECONDS
-        return fleet
-
-    async def fleet_now() -> dict[str, Any]:
-        return await asyncio.wrap_future(status_queue.submit(fresh_fleet))
-
-    def named(name: str | None) -> ForecastServices:
-        by_name = {each.name: each for each in served}
-        if not others or name in by_name:
-            return by_name.get(name or "", services)
-        problem = f"There is no farm {name[:60]!r}." if name else "Name a farm, as in ?farm=NAME."
-        raise ConfigError(f"{problem} {suggest(name or '', by_name)}")
 
     @app.exception_handler(WindcastError)
-    async def explain(_: Request, cause: WindcastError) -> JSONResponse:
-        body = {"error": redact(str(cause))} | as_keys(findings_of(cause))
-        return JSONResponse(body, 400 if isinstance(cause, ConfigError) else 503)
+    async def explain(request: Request, cause: WindcastError) -> Response:
+        text, code = redact(str(cause)), 400 if isinstance(cause, ConfigError) else 503
+        if request.url.path in PAGES:
+            return HTMLResponse(template("error.html").render(verdict=text), code)
+        return JSONResponse({"error": text} | as_keys(findings_of(cause)), code)
 
     @app.get("/health")
     async def health() -> dict[str, str]:
@@ -157,12 +85,13 @@ def create_app(
         farm: str | None = None,
         per: str | None = None,
         count: int = USUAL_COUNT,
+        version: int | None = None,
     ) -> JSONResponse:
         """What the command prints with `--json`, with its options as parameters. Only POST issues."""
-        chosen, deliver = named(farm), request.method == "POST"
+        chosen, deliver = fleet.named(farm), request.method == "POST"
         of_paths = request.url.path == "/scenarios"
         doubts = _about_unknown(
-            request, "station", "at", "horizon", "total", "farm", "count" if of_paths else "per"
+            request, "station", "at", "horizon", "total", "farm", "version", "count" if of_paths else "per"
         )
         if farm not in (None, chosen.name):
             doubts.append(f"The parameter 'farm' is wrong: only {chosen.name!r} is served.")
@@ -176,31 +105,52 @@ def create_app(
                     )
             if doubts:
                 raise ConfigError(" ".join(["Nothing was issued.", *doubts]))
-        shape = (None, count) if of_paths else (per, None)
-        work = chosen.queue.submit(chosen.forecast, at, station or [], horizon, total, deliver, *shape)
+        options: dict[str, Any] = {"count": count} if of_paths else {"per": per}
+        asked = partial(
+            chosen.forecast, at, station or [], horizon, total, deliver, version=version, **options
+        )
+        work = chosen.queue.submit(asked)
         ignored = [degraded("unknown_parameter", f"{doubt} It was ignored.") for doubt in doubts]
         return _with_findings(await asyncio.wrap_future(work), ignored)
 
     @guarded.get("/status")
-    async def status(request: Request) -> JSONResponse:
+    def status(request: Request) -> JSONResponse:
         """What `windcast status --json` prints."""
         ignored = [note("unknown_parameter", f"{text} It was ignored.") for text in _about_unknown(request)]
-        return _with_findings(await fleet_now(), ignored)
+        return _with_findings(fleet.status.newest().result(), ignored)
 
     @guarded.get("/")
-    async def page() -> HTMLResponse:
-        return HTMLResponse(_fleet_page(await fleet_now()))
+    def page() -> HTMLResponse:
+        status, is_newest = fleet.status.soon()
+        return _page("fleet.html", status, is_newest)
 
     @guarded.get("/chart")
-    async def chart(
-        farm: str | None = None, horizon: str | None = None, station: Stations = None
+    def chart(farm: str | None = None, horizon: str | None = None, station: Stations = None) -> HTMLResponse:
+        values, is_newest = fleet.page(fleet.named(farm).file, horizon, tuple(station or ())).soon()
+        farms = fleet.status.soon(patience=0)[0]["farms"] if values["status"]["farms"] else []
+        return _page("farm.html", values | {"farms": farms}, is_newest)
+
+    @guarded.get("/file")
+    def file(id: str, farm: str | None = None) -> Response:
+        """A file as it was sent."""
+        owner = load(fleet.named(farm).file)
+        content, names = sent_contents(owner, id), sent_records(owner, None, 1, [], id)
+        name = quote(PurePath(names[0]["to"]).name if names else id, safe="")
+        headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{name}"}
+        return Response(content, headers=headers, media_type="application/octet-stream")
+
+    @guarded.get("/report")
+    def report(
+        station: str, version: int, farm: str | None = None, horizon: str | None = None
     ) -> HTMLResponse:
-        work = status_queue.submit(_chart_page, named(farm).file, horizon, station)
-        return HTMLResponse(await asyncio.wrap_future(work))
+        # Whoever can write to MLflow can write this page, so it may not act as one of ours.
+        content = report_of(load(fleet.named(farm).file).for_horizon(horizon), station, version)
+        return HTMLResponse(content, headers={"Content-Security-Policy": "sandbox allow-scripts"})
 
     @guarded.get("/metrics")
-    async def metrics() -> Response:
-        return Response(_gauges(await fleet_now()), media_type="text/plain; version=0.0.4; charset=utf-8")
+    def metrics() -> Response:
+        gauges = _gauges(fleet.status.newest().result())
+        return Response(gauges, media_type="text/plain; version=0.0.4; charset=utf-8")
 
     app.include_router(guarded)
     return app
@@ -219,21 +169,13 @@ def _about_unknown(request: Request, *known: str) -> list[str]:
     ]
 
 
-def _chart_page(farm_file: Path, horizon: str | None, wanted: list[str] | None) -> str:
-    """The page of a farm's issued power against what was measured."""
-    live, now = LiveFarm(load(farm_file).for_horizon(horizon)), pd.Timestamp.now("UTC")
-    live.refresh(now)
-    findings: list[Finding] = []
-    issued = scored_rows(live, now, findings)
-    shown = {station: rows for station, rows in issued.items() if not wanted or station in wanted}
-    return render_live_page(live.farm, shown, findings)
-
-
-def _fleet_page(fleet: dict[str, Any]) -> str:
-    """The page of every farm's state. A farm's reasons stand in its row, and not among the notes."""
-    reasons = {f"{farm['farm']}: {reason}" for farm in fleet["farms"] for reason in farm["reasons"]}
-    notes = [text for text in fleet["warnings"] if text not in reasons]
-    return template("fleet.html").render(fleet=fleet, notes=notes, header=HEADER, row_of=row_of)
+def _page(name: str, values: dict[str, Any], is_newest: bool) -> HTMLResponse:
+    """A page that reloads itself, and does so soon if newer values are being worked out."""
+    minutes_old = (pd.Timestamp.now("UTC") - values["at"]) // pd.Timedelta(minutes=1)
+    html = template(name).render(
+        values, reload_seconds=30 if is_newest else 2, minutes_old=minutes_old, run_url=run_url
+    )
+    return HTMLResponse(html, headers={"Cache-Control": "no-store"})
 
 
 def _gauges(fleet: dict[str, Any]) -> bytes:

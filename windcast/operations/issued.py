@@ -2,9 +2,8 @@
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -14,21 +13,20 @@ from windcast._support.plain import plain
 from windcast.config import Farm
 from windcast.errors import WindcastError
 from windcast.findings import Finding, degraded
-from windcast.operations.candidates import Candidate
+from windcast.operations.forecasting import LiveForecast
 from windcast.storage.atomic import sync_folder
 from windcast.storage.digests import digest_value
 from windcast.storage.home import safe_name
 from windcast.storage.store import Store
 
+ISSUED, OF_CHALLENGERS = "issued", "challengers"  # the kinds of forecast, each with its folder
 MERGED, FILE = "day-", "file"  # how a merged file's name starts, and its column for each row's former file
 ROW = [FILE, "issued_at", "station", "lead"]  # the columns that tell the rows of all forecasts apart
 
 
-def keep(
-    farm: Farm, table: pd.DataFrame, chosen: Mapping[str, Candidate], weather_runs: Mapping[str, Any] = {}
-) -> None:
-    """Stores a forecast with what made it. The same one issued twice in a row is kept once."""
-    origin = table["origin"].iloc[0]
+def keep(live: LiveForecast, table: pd.DataFrame, kind: str = ISSUED) -> None:
+    """Stores rows of a forecast with what made them. The same ones issued twice in a row are kept once."""
+    farm, origin, chosen = live.farm, live.origin, live.chosen
     models = {station: [candidate] for station, candidate in chosen.items()}
     if farm.members:  # its total and groups rest on the models of all its farms
         models = {station: list(chosen.values()) for station in farm.capacity}
@@ -39,13 +37,14 @@ def keep(
             "out_of_sample": not any(candidate.has_seen(origin) for candidate in own),
             "capacity": farm.capacity_of(station),
             "step_seconds": farm.forecast.step.total_seconds(),
-            "weather_runs": json.dumps(plain(weather_runs.get(station, []))),
+            "weather_runs": json.dumps(plain(live.weather_runs.get(station, []))),
         }
         for station, own in models.items()
     )
     rows = table.merge(about, how="left", on="station")
     rows["out_of_sample"] = rows["out_of_sample"].eq(True)  # a total's is judged by its stations
-    store, folder = Store.default(), f"{_folder_of(farm)}/{origin.tz_convert('UTC'):%Y-%m}"
+    rows["forecast_wind"] = live.winds(rows)
+    store, folder = Store.default(), f"{_folder_of(farm, kind)}/{origin.tz_convert('UTC'):%Y-%m}"
     name = f"{folder}/{_stamp(origin)}-{digest_value(rows.to_csv(index=False))[:16]}"
     serial = len(list(store.root.glob(f"{folder}/{_stamp(origin)}-*.parquet")))
     if (store.root / f"{name}-{serial - 1}.parquet").exists():
@@ -55,12 +54,12 @@ def keep(
 
 
 def issued_between(
-    farm: Farm, start: pd.Timestamp, stop: pd.Timestamp, findings: list[Finding]
+    farm: Farm, start: pd.Timestamp, stop: pd.Timestamp, findings: list[Finding], kind: str = ISSUED
 ) -> pd.DataFrame:
     """The forecasts with an origin in [start, stop), in the order in which they were issued."""
     store, first, last, tables = Store.default(), _stamp(start), _stamp(stop), []
     for month in pd.period_range(first[:8], last[:8], freq="M"):
-        folder = f"{_folder_of(farm)}/{month}"
+        folder = f"{_folder_of(farm, kind)}/{month}"
         store.pull(folder)
         for _, table in _read(store.root / folder, first, last, findings):
             table["origin"] = table["origin"].dt.tz_convert(farm.timezone)
@@ -72,14 +71,14 @@ def issued_between(
     return rows.drop_duplicates(ROW).drop(columns=FILE)  # a merge that was cut short leaves repeats
 
 
-def compact(farm: Farm, before: pd.Timestamp, dry_run: bool = False) -> int:
+def compact(farm: Farm, before: pd.Timestamp, dry_run: bool = False, kind: str = ISSUED) -> int:
     """Merges the files of each UTC day that ended by `before`. Returns how many were merged away.
 
     It needs no lock: a file is removed only once another holds its rows, and readers drop repeats.
     """
     store, merged = Store.default(), 0
-    store.pull(_folder_of(farm))
-    for month in store.root.glob(f"{_folder_of(farm)}/*/"):
+    store.pull(_folder_of(farm, kind))
+    for month in store.root.glob(f"{_folder_of(farm, kind)}/*/"):
         for day, files in Counter(stamp[:8] for stamp in _files(month).values()).items():
             if files == 1 or day >= _stamp(before)[:8]:
                 continue
@@ -132,9 +131,9 @@ def _read(month: Path, first: str, last: str, findings: list[Finding]) -> Iterat
                 findings.append(degraded("damaged_record", text))
 
 
-def _folder_of(farm: Farm) -> str:
+def _folder_of(farm: Farm, kind: str) -> str:
     horizon = f".{safe_name(farm.horizon_name)}" if farm.horizon_name else ""
-    return f"issued/v1/{safe_name(farm.name)}{horizon}"
+    return f"{kind}/v1/{safe_name(farm.name)}{horizon}"
 
 
 def _files(month: Path) -> dict[Path, str]:

@@ -9,6 +9,7 @@ import pandas as pd
 from windcast.errors import WindcastError
 from windcast.findings import Finding, as_keys, concerning, degraded, worst_first
 from windcast.operations import records
+from windcast.operations.challengers import Issued
 from windcast.operations.delivery.sending import DELIVERY_FAILED, KEPT_BETTER, deliver
 from windcast.operations.forecasting import LiveForecast
 from windcast.operations.issued import keep
@@ -23,24 +24,24 @@ class DeliveryError(WindcastError):
 
 
 def issue(
-    live: LiveForecast, farm_file: Path | str | None, wanted: Sequence[str] = ()
+    live: LiveForecast, farm_file: Path | str | None, wanted: Sequence[str], recorded: list[Issued]
 ) -> list[dict[str, Any]]:
     """Returns the record of each file that went out, and adds to `live.findings`. A look writes nothing.
 
     A portfolio's farms are issued after it. Raises DeliveryError, after all else is done, if a file could not
-    be sent.
+    be sent. It adds to `recorded`, which the caller gives to `record_challengers` once no gate is waiting.
     """
-    delivered = _send_and_record(live, farm_file, wanted) if live.issued else []
+    delivered = _send_and_record(live, farm_file, wanted, recorded) if live.issued else []
     for each in live.farms:
         if each.issued:
-            delivered += _send_and_record(each, each.farm.file, ())
+            delivered += _send_and_record(each, each.farm.file, (), recorded)
             live.findings.extend(finding.within(each.farm.name) for finding in each.findings)
     require_delivered(live, delivered)
     return delivered
 
 
 def _send_and_record(
-    live: LiveForecast, farm_file: Path | str | None, wanted: Sequence[str]
+    live: LiveForecast, farm_file: Path | str | None, wanted: Sequence[str], recorded: list[Issued]
 ) -> list[dict[str, Any]]:
     delivered = deliver(live, by_hand=bool(wanted))
     table, kinds = live.own_rows, {finding.kind for finding in live.findings}
@@ -51,7 +52,8 @@ def _send_and_record(
         table = table[was_sent]
     if len(table):
         try:
-            keep(live.farm, table, live.chosen, live.weather_runs)
+            keep(live, table)
+            recorded.append(Issued(live.farm, live.origin, list(table["station"].unique())))
         except (OSError, WindcastError) as error:
             live.findings.append(
                 degraded("not_recorded", f"The forecast was not kept for monitoring: {error}")

@@ -43,11 +43,11 @@ class LiveFarm:
     """A farm's data and models, kept warm between forecasts. Not for two threads.
 
     `refresh` sets its `readings` and `prices`. Unless it `fetches`, it makes do with the weather it has.
-    A portfolio has its farms as `members`.
+    A portfolio has its farms as `members`. A `version`, by number or alias, replaces the champion.
     """
 
-    def __init__(self, farm: Farm, fetches: bool = True) -> None:
-        self.farm, self.grid, self.models = farm, Grid(farm), Candidates(farm)
+    def __init__(self, farm: Farm, fetches: bool = True, version: int | str | None = None) -> None:
+        self.farm, self.grid, self.models = farm, Grid(farm), Candidates(farm, version)
         self._fetcher = LiveFetcher(farm) if fetches else None
         self.members = [LiveFarm(member, fetches) for member in farm.members]
         self._stamp: object = None  # of the files, when they were last read

@@ -14,7 +14,8 @@ from windcast.evaluation.comparison import compare
 from windcast.evaluation.costs import cost_rows
 from windcast.evaluation.reference_columns import References
 from windcast.evaluation.reference_scores import reference_metrics, reference_tables, with_scopes
-from windcast.evaluation.report.live_page import render_live_page
+from windcast.evaluation.report.live_page import live_charts
+from windcast.evaluation.report.page import template
 from windcast.evaluation.results import about_references
 from windcast.findings import Finding, at_station, concerning, degraded, note
 from windcast.operations import health, records
@@ -22,10 +23,11 @@ from windcast.operations.forecasting import CLOCK_SLACK
 from windcast.operations.live_data import LiveFarm, newest_readings
 from windcast.tracking.client import is_missing, tracking_uri
 from windcast.tracking.last_champions import any_kept
+from windcast.tracking.quick import QuickRegistry
 from windcast.tracking.registry import CHAMPION, Registry, model_name
 from windcast.tracking.runs import Tracker
 
-LAST_ALARM = "windcast.last_alarm"  # a tag of the run
+LAST_ALARM, MODEL_NAME = "windcast.last_alarm", "windcast.model_name"  # tags of the run
 JUDGED_SHARE = 0.5  # of the window's steps that are due a forecast; with fewer scored, errors raise no alarm
 
 
@@ -48,6 +50,7 @@ class HealthCheck:
     findings: list[Finding]
     references: list[dict[str, Any]]  # as in the summary of a backtest
     costs: list[dict[str, Any]]  # likewise
+    challengers: list[dict[str, Any]]
 
 
 class Monitor(LiveFarm):
@@ -78,7 +81,13 @@ class Monitor(LiveFarm):
         data = self.prepared(Cleaning(), self.grid.instant(window.stop))
         issued = health.issued_in(data, all_stations, window, findings)
         references, costs, against_rivals = self._against_rivals(issued, findings)
-        for station in choose_stations(all_stations, wanted):
+        stations, challengers = choose_stations(all_stations, wanted), QuickRegistry().challengers(farm)
+        challengers = {station: challengers[station] for station in stations if station in challengers}
+        contests = health.contest(data, window, issued, challengers, findings)
+        for row in contests:
+            figures = {f"challenger/{key}": value for key, value in row.items() if not isinstance(value, str)}
+            against_rivals[row["station"]] = against_rivals.get(row["station"], {}) | figures
+        for station in stations:
             champion = self._registry.aliased(model_name(farm, station), CHAMPION)
             metrics = health.measure(data, station, window, issued.get(station), champion)
             metrics |= against_rivals.get(station, {})
@@ -92,9 +101,15 @@ class Monitor(LiveFarm):
             findings += _findings_of(report, bool(champion or farm.members))
             if not look:
                 self._tracker.log_findings(report.run_id, concerning([station], findings))
-                if len(issued.get(station, [])):
-                    page = render_live_page(farm, {station: issued[station]})
-                    self._tracker.client.log_text(report.run_id, page, "issued_against_measured.html")
+                rows = issued.get(station)
+                charts = live_charts(
+                    farm, {station: health.timeline(data, station, window, rows)}, issued, now
+                )
+                contest = [row for row in contests if row["station"] == station]
+                page = template("live.html").render(
+                    farm=farm, station=station, at=now, charts=charts, rows=rows, contest=contest
+                )
+                self._tracker.client.log_text(report.run_id, page, "issued_against_measured.html")
         if not look:  # for `status`, where a breach stands until a later check finds none
             noted = records.last_noted(farm, "monitor")["stations"]
             noted |= {report.station: asdict(report) for report in reports}
@@ -103,7 +118,9 @@ class Monitor(LiveFarm):
         if not any(report.metrics["rows"] or report.metrics.get("fallback/rows") for report in reports):
             text = "No issued forecast has an actual in the window, so errors are not measured."
             findings.append(note("nothing_scored", text))
-        return HealthCheck(farm.horizon_name, reports, concerning(wanted, findings), references, costs)
+        return HealthCheck(
+            farm.horizon_name, reports, concerning(wanted, findings), references, costs, plain(contests)
+        )
 
     def start_quiet_time(self, check: HealthCheck, now: pd.Timestamp) -> None:
         """Tags each run that has an alarm. Call it once the alarm is out, so that no crash swallows one."""
@@ -148,15 +165,15 @@ class Monitor(LiveFarm):
     ) -> StationReport:
         """Judges the metrics by their limits, and adds them to the station's run."""
         tracker, limits, name = self._tracker, self.farm.monitor, model_name(self.farm, station)
-        quiet = False
-        if found := tracker.runs(
-            f"tags.`windcast.kind` = 'monitor' and tags.`windcast.model_name` = '{name}'"
-        ):
+        quiet, logged = False, []
+        # A run without the farm's tag is an earlier release's, whose metrics have other names.
+        own = f"tags.`windcast.kind` = 'monitor' and tags.`{MODEL_NAME}` = '{name}'"
+        if found := tracker.runs(f"{own} and tags.`windcast.farm` != ''"):
             run_id, last_alarm = found[0].info.run_id, found[0].data.tags.get(LAST_ALARM)
             quiet = pd.Timedelta(0) <= now - pd.Timestamp(last_alarm) < limits.quiet  # false without one
+            logged = list(found[0].data.metrics)
         else:
-            tags = {"windcast.kind": "monitor", "windcast.station": station, "windcast.model_name": name}
-            run_id = tracker.start(" ".join(filter(None, ["monitor", station, self.farm.horizon_name])), tags)
+            run_id = tracker.open("monitor", self.farm, station, {MODEL_NAME: name})
         judged, breaches = ["input_drift", "power_curve_shift"], []
         if metrics.get("scored_share", 0) >= JUDGED_SHARE:
             judged += ["error_ratio", "bias", "coverage_shortfall"]
@@ -168,7 +185,8 @@ class Monitor(LiveFarm):
         if now <= pd.Timestamp.now("UTC") + CLOCK_SLACK:  # MLflow shows a metric's last step as current
             points = metrics | {"alarm": alarm, "breaches": len(breaches)}
             hour = int(now.timestamp() // 3600)
-            tracker.log(run_id, metrics={key: {hour: value} for key, value in points.items()}, at=now)
+            live = {f"live/{key}": {hour: value} for key, value in points.items()}
+            tracker.log(run_id, metrics=live, at=now, outdated=dict.fromkeys(logged, hour))
         tracker.end(run_id)
         return StationReport(station, metrics, breaches, alarm, stale, run_id)
 
@@ -178,6 +196,6 @@ def _findings_of(report: StationReport, has_champion: bool) -> Iterator[Finding]
     for breach in report.breaches:  # also in the quiet time
         yield degraded("alarm", f"{breach}.", place)
     if report.stale:
-        yield degraded("stale_data", "its data is older than monitor.data_age.", place)
+        yield degraded("stale_data", "its newest reading is older than `monitor.data_age`.", place)
     if not has_champion:
         yield degraded("no_champion", "it has no champion. Run `windcast train`.", place)

@@ -9,7 +9,7 @@ from windcast.config.forecast import TOTAL
 from windcast.config.portfolio import Portfolio, require_whole
 from windcast.data.dataset import FarmData
 from windcast.data.prices import read_prices
-from windcast.errors import TooLittleDataError
+from windcast.errors import ConfigError, TooLittleDataError
 from windcast.findings import Finding, degraded
 from windcast.forecasting.portfolios import in_megawatts, portfolio_rows, station_rows
 from windcast.operations.candidates import UntrainedError
@@ -28,6 +28,14 @@ def forecast_of(
 ) -> LiveForecast:
     """The forecast of a farm, as `live_forecast` makes it, or of a portfolio, which always has its sums."""
     portfolio = live.farm
+    if live.models.version is not None:
+        if deliver:
+            raise ConfigError(
+                "Only the champion's forecast is issued, so --version cannot go with --deliver."
+            )
+        if portfolio.members:
+            raise ConfigError("Each farm numbers its own versions, so --version needs a farm file.")
+        deliver = False
     if not isinstance(portfolio, Portfolio):
         return live_forecast(live, at, wanted, total, deliver)
     require_whole(wanted)

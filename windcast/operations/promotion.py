@@ -1,4 +1,4 @@
-"""Decides whether a new model becomes the champion, and hands the alias back to an earlier version.
+"""Decides whether a new model becomes the champion, or the challenger.
 
 A training run fits twice: once without its newest rows, which gives its held-out forecasts, and once on
 everything, which is registered. So both sides are judged by forecasts of rows that they were not fitted on.
@@ -16,28 +16,28 @@ import pandas as pd
 from windcast.config import Farm
 from windcast.data.dataset import FarmData
 from windcast.data.preparation import prepare
-from windcast.data.readings import Readings, choose_stations
+from windcast.data.readings import Readings
 from windcast.data.splits import end_of_data
-from windcast.errors import ConfigError, InputError, WindcastError
+from windcast.errors import InputError, WindcastError
 from windcast.evaluation import metrics
 from windcast.evaluation.comparison import BASELINE
 from windcast.evaluation.scores import score
-from windcast.findings import Finding, as_keys, at_station, degraded, note
+from windcast.findings import Finding, at_station, degraded
 from windcast.forecasting.changes import drift
 from windcast.forecasting.forecaster import Forecaster
-from windcast.operations.candidates import earlier_champions
 from windcast.tracking.last_champions import keep_promoted
 from windcast.tracking.registry import (
     CHALLENGER,
     CHAMPION,
     DECISION,
+    KEPT,
+    REASON,
     ROLLED_BACK,
     Registry,
     UnusableError,
     Version,
     model_name,
 )
-from windcast.tracking.runs import Tracker
 
 # Two fits of one recipe differ by chance. Without some slack, a lucky champion would block fresher data.
 TOLERANCE_FOR_NEWER_DATA = 0.02
@@ -45,6 +45,7 @@ TOLERANCE_FOR_NEWER_DATA = 0.02
 TIE_WITH_PERSISTENCE = 0.05
 FEWEST_COMMON_ROWS, SHORTEST_HISTORY = 30, timedelta(days=5)
 HELD_OUT_PINBALL = "windcast.pinball"  # a tag of a version
+REFUSED = "refused"
 HELD_BACK = "held back"  # it had no contest, and gets one if a later run makes the same fit
 
 
@@ -70,31 +71,36 @@ def consider(
     """
     champion = registry.aliased(challenger.name, CHAMPION)
     last_decision = challenger.tags.get(DECISION, HELD_BACK)
-    is_judged, recipe = last_decision != HELD_BACK, challenger.tags["windcast.recipe"]
+    is_judged, recipe = last_decision not in (HELD_BACK, KEPT), challenger.tags["windcast.recipe"]
     if champion and champion.number == challenger.number:
         if is_judged:
             return Decision(True, "it is unchanged", {})
         champion = None  # a run was killed while it promoted this version
-    if last_decision == ROLLED_BACK:
-        return Decision(False, "it was rolled back; `windcast rollback --to` brings it back", {})
+    if not farm.promote:
+        is_judged = False  # whatever became of this fit before, it is now to be the challenger
+    elif last_decision == ROLLED_BACK:
+        return Decision(False, "it was rolled back; `windcast promote --to` brings it back", {})
 
     own = table[table["recipe"] == recipe]
     pinball, bar = score(own, farm)["pinball"], score(table[table["recipe"] == BASELINE], farm)["pinball"]
     evidence: dict[str, Any] = {"pinball": pinball, "persistence_pinball": bar}
 
-    def decide(promoted: bool, reason: str, otherwise: str = "refused") -> Decision:
+    def decide(promoted: bool, reason: str, otherwise: str = REFUSED) -> Decision:
+        if not farm.promote:
+            promoted, reason, otherwise = False, f"it is kept as the challenger, as asked; {reason}", KEPT
         registry.tag(challenger, HELD_OUT_PINBALL, repr(pinball))
-        registry.tag(challenger, "windcast.reason", reason)
-        registry.set_alias(challenger, CHALLENGER)
+        registry.tag(challenger, REASON, reason)
         if promoted:
             registry.promote(challenger)
             keep_promoted(registry, challenger)
         else:
             registry.tag(challenger, DECISION, otherwise)
+            if otherwise == KEPT or (otherwise == REFUSED and not registry.keeps_challenger(challenger.name)):
+                registry.set_alias(challenger, CHALLENGER)
         return Decision(promoted, reason, evidence)
 
     if changed_keys or farm.optimistic:
-        reason = "it was fitted on a reanalysis, so only `windcast rollback --to` makes it the champion"
+        reason = "it was fitted on a reanalysis, so only `windcast promote --to` makes it the champion"
         if changed_keys:
             keys = ", ".join(changed_keys)
             reason = f"--set made {keys} differ from the farm file, whose models alone are promoted"
@@ -124,21 +130,21 @@ def consider(
             reason = (
                 f"version {champion.number} cannot be read just now, so train again to compare them ({error})"
             )
-            return Decision(False, reason, {"fault": str(error)})
+            return Decision(False, reason, {"fault": str(error)}) if farm.promote else decide(False, reason)
 
+    # Whether that is more than chance is for the report's verdict to say. Promotion does not ask for it.
+    standing = f"its pinball loss is {pinball:.4f}, against {bar:.4f} for persistence"
     if is_young:
         is_newest = not champion or bool(fault) or challenger.fitted_until >= champion.fitted_until
         return decide(is_newest, "its history is too short to judge by, so the newest fit serves")
     if champion and fault:  # it has no scores to defend, so persistence alone is the measure
-        evidence["fault"], standing = fault, "beats" if pinball < bar else "ties"
+        evidence["fault"] = fault
         if pinball < bar or (pinball <= bar * (1 + TIE_WITH_PERSISTENCE) and recipe != BASELINE):
-            return decide(
-                True, f"it {standing} persistence, and version {champion.number} is unusable or outdated"
-            )
+            return decide(True, f"version {champion.number} is unusable or outdated, and {standing}")
     if not pinball < bar:
-        return decide(False, "it does not beat persistence")
+        return decide(False, f"it does not beat persistence: {standing}")
     if not champion:
-        return decide(True, "it beats persistence")
+        return decide(True, f"there was no champion, and {standing}")
 
     rows = own.dropna(subset="actual").merge(rival, on=["origin", "lead"], suffixes=("", "_champion"))
     return decide(*_compare(challenger, champion, rows, farm, evidence))
@@ -151,7 +157,7 @@ def champion_findings(
 
     Without the meter's `interval`, a delay that the farm file leaves out counts as unchanged.
     """
-    text = "there is no champion, so a fallback forecasts. `windcast rollback --to` promotes by hand."
+    text = "there is no champion, so a fallback forecasts. `windcast promote` makes one by hand."
     if champion := registry.aliased(model_name(farm, station), CHAMPION):
         try:
             model = registry.load_for(champion, farm).whole()
@@ -221,73 +227,5 @@ def _compare(
     )
     against = f"version {champion.number} (pinball {new:.4f} against {old:.4f})"
     if new <= old * (1 + tolerance) + 1e-12:
-        return True, f"it beats persistence and is no worse than {against}"
+        return True, f"it is no worse than {against}"
     return False, f"it is worse than {against}"
-
-
-def roll_back(farm: Farm, wanted: Sequence[str] = (), to: int | None = None) -> dict[str, Any]:
-    """Promotes each station's previous champion that still works, or version `to` of one station."""
-    registry, moves, findings = Registry(create=False), [], []
-    if not (trained := sorted(registry.stations(farm))):
-        raise InputError(f"No model is registered for {farm.name!r} yet. Run `windcast train` first.")
-    stations = choose_stations(trained, wanted)
-    if to is not None and len(stations) > 1:
-        raise ConfigError("Each station numbers its own versions, so --to needs one --station.")
-    for station in stations:
-        name, place = model_name(farm, station), at_station(station)
-        champion = registry.aliased(name, CHAMPION)
-        if to is None:
-            target, reasons = previous_champion(registry, farm, name)
-        else:
-            target, reasons = _numbered(registry, farm, name, to), []
-        own = [note("version_passed_over", reason, place) for reason in reasons]
-        if target:
-            registry.promote(target)
-            keep_promoted(registry, target)
-            if champion and champion.number != target.number:
-                registry.tag(champion, DECISION, ROLLED_BACK)
-            own += champion_findings(registry, farm, station)
-            moves.append(
-                {"station": station, "name": name, "from": champion and champion.number, "to": target.number}
-            )
-            tracker = Tracker.for_farm(farm.name)
-            run_id = tracker.start(
-                f"rollback {station}", {"windcast.kind": "rollback", "windcast.station": station}
-            )
-            tracker.log(run_id, moves[-1])
-            tracker.log_findings(run_id, own)
-            tracker.end(run_id)
-        else:
-            text = "there is no earlier champion that works. Name a version with --to."
-            own.append(degraded("not_rolled_back", text, place))
-        findings += own
-    if not moves:
-        raise InputError("\n".join(map(str, findings)))
-    return {"farm": farm.name, "models": moves} | as_keys(findings)
-
-
-def previous_champion(registry: Registry, farm: Farm, name: str) -> tuple[Version | None, list[str]]:
-    """The version that a rollback takes, and why it passes over each later one."""
-    reasons: list[str] = []
-    for version in earlier_champions(registry, name):
-        try:
-            if not registry.load_for(version, farm).farm.optimistic:
-                return version, reasons
-            reasons.append(f"Version {version.number} was fitted on a reanalysis, so only --to takes it.")
-        except UnusableError as error:
-            reasons.append(f"{str(error).rstrip('.')}.")
-    return None, reasons
-
-
-def _numbered(registry: Registry, farm: Farm, name: str, number: int) -> Version:
-    """The version that --to names, if it exists and works."""
-    versions = {version.number: version for version in registry.versions(name)}
-    if number not in versions:
-        raise ConfigError(f"--to: {name} has no version {number}. It has {sorted(versions)}.")
-    try:
-        registry.load_for(versions[number], farm)
-    except UnusableError as error:
-        raise ConfigError(
-            f"--to: {str(error).rstrip('.')}. Choose another version, or train again."
-        ) from None
-    return versions[number]

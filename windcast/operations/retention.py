@@ -7,9 +7,9 @@ import pandas as pd
 
 from windcast.config import Farm
 from windcast.errors import ConfigError
+from windcast.operations.by_hand import previous_champion
 from windcast.operations.candidates import earlier_champions
-from windcast.operations.issued import compact
-from windcast.operations.promotion import previous_champion
+from windcast.operations.issued import ISSUED, OF_CHALLENGERS, compact
 from windcast.tracking.registry import DECISION, Registry, Version, model_name
 
 
@@ -22,7 +22,8 @@ def tidy(
     merged = removed = 0
     for horizon in map(farm.for_horizon, [None, *farm.horizons]):
         if compact_after is not None:
-            merged += compact(horizon, pd.Timestamp.now("UTC") - compact_after, dry_run)
+            for kind in ISSUED, OF_CHALLENGERS:
+                merged += compact(horizon, pd.Timestamp.now("UTC") - compact_after, dry_run, kind)
         if versions:
             registry = Registry(create=False)
             for version in _unneeded(registry, horizon, versions):

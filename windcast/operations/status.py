@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import pandas as pd
@@ -13,9 +13,11 @@ from cronsim import CronSim, CronSimError
 from windcast._support.credentials import redact
 from windcast.config import Farm
 from windcast.config.farm import FarmLike, file_of
+from windcast.config.forecast import TOTAL
 from windcast.config.grid import HOUR, microseconds
-from windcast.config.quantities import format_duration
+from windcast.config.operations import EACH_ORIGIN
 from windcast.config.recipe import Cleaning
+from windcast.evaluation.report.page import spoken_time
 from windcast.findings import (
     Finding,
     as_keys,
@@ -30,8 +32,9 @@ from windcast.findings import (
 )
 from windcast.forecasting.fallbacks import MODEL
 from windcast.operations.candidates import UntrainedError
-from windcast.operations.delivery.records import failed_deliveries
-from windcast.operations.health import scored_rows
+from windcast.operations.delivery.records import FAILED, failed_deliveries, sent_records
+from windcast.operations.forecasting import LiveForecast
+from windcast.operations.health import day_before, scored_rows, shortest_leads
 from windcast.operations.live_data import OLD_EXPORT, LiveFarm, newest_readings
 from windcast.operations.portfolios import forecast_of
 from windcast.operations.records import (
@@ -45,6 +48,7 @@ from windcast.operations.records import (
     topic_of,
     with_members,
 )
+from windcast.tracking.quick import QuickRegistry
 from windcast.tracking.registry import PROMOTED_AT
 from windcast.weather.runs import days_behind, sources_of
 
@@ -64,17 +68,20 @@ HEADER = ["Farm", "State", "Champion", "Last training", "Last forecast", "Data a
 HEADER += ["Live nMAE", "Alarms"]
 
 
+class FarmCheck(NamedTuple):
+    """A farm's status, and by horizon what was read for it and the forecast that is due."""
+
+    status: Record
+    lives: dict[str | None, LiveFarm]
+    due: dict[str | None, LiveForecast]
+
+
 def fleet_status(farm_files: Sequence[FarmLike], now: pd.Timestamp | None = None) -> dict[str, Any]:
     """What `windcast status --json` prints. Without files, it is of the farms that this home knows."""
     now, findings, farms = now or pd.Timestamp.now("UTC"), list[Finding](), []
-    listed_farms = [(_name_of(each), each) for each in with_members(farm_files)]
-    for name, given in listed_farms or known_farms(findings).items():
-        status, own = _farm_status(name, given, now)
-        reasons = troubles(own)
-        status["needs_attention"], status["reasons"] = bool(reasons), list(map(str, reasons))
-        status["alarms"] = [str(reason) for reason in reasons if reason.kind == "alarm"]
-        farms.append(status | as_keys(own))
-        findings += [reason.within(status["farm"]) for reason in reasons]
+    for given in with_members(farm_files) or known_farms(findings).values():
+        farms.append(status := check_farm(given, now).status)
+        findings += [reason.within(status["farm"]) for reason in troubles(findings_in(status))]
     if not farms:
         text = "This home knows no farm yet. Name a farm file, or check WINDCAST_HOME."
         findings.append(note("no_farm", text))
@@ -97,16 +104,20 @@ def _name_of(given: FarmLike) -> str:
     """What stands for a farm's name while its keys cannot be read."""
     if isinstance(given, Farm):
         return given.name
-    return str(given.get("name", "farm")) if isinstance(given, Mapping) else Path(given).stem
+    if isinstance(given, Mapping):
+        return str(given.get("name", "farm"))
+    noted = [name for name, file in known_farms([]).items() if file == Path(given).absolute()]
+    return [*noted, Path(given).stem][0]
 
 
-def _farm_status(name: str, given: FarmLike, now: pd.Timestamp) -> tuple[Record, list[Finding]]:
-    """A farm's figures, of which any may be unknown, and its findings."""
-    file, findings, records, is_export = file_of(given), list[Finding](), {}, False
-    status: Record = {"farm": name, "file": file and file.absolute(), "champions": {}, "deployed": False}
-    status |= dict.fromkeys(
-        ["last_training", "last_forecast", "data_age_hours", "weather_age_hours", "live_nmae"]
-    )
+def check_farm(given: FarmLike, now: pd.Timestamp) -> FarmCheck:
+    """A farm's figures, of which any may be unknown, with its findings."""
+    due: dict[str | None, LiveForecast] = {}
+    file, findings, records, lives = file_of(given), list[Finding](), {}, {}
+    status: Record = {"farm": None, "file": file and file.absolute(), "timezone": "UTC", "farms": []}
+    status |= {"champions": {}, "challengers": {}, "deployed": False, "is_export": False}
+    status |= dict.fromkeys(["last_training", "last_forecast", "last_sent", "delivery", "yesterday"])
+    status |= dict.fromkeys(["data_age_hours", "weather_age_hours", "live_nmae"])
 
     @contextmanager
     def despite(problem: str) -> Iterator[None]:
@@ -118,14 +129,20 @@ def _farm_status(name: str, given: FarmLike, now: pd.Timestamp) -> tuple[Record,
 
     with despite("The farm file cannot be read"):
         farm = load(given)
-        status["farm"], main = farm.name, LiveFarm(farm, fetches=False)
+        status |= {"farm": farm.name, "timezone": farm.timezone, "unit": farm.unit}
+        status["farms"] = [member.name for member in farm.members]
         require_own_name(farm, file)
+        lives = {each: LiveFarm(farm.for_horizon(each), fetches=False) for each in (None, *farm.horizons)}
+        main = lives[None]
         with despite("Its records cannot be read"):
             records = records_of(farm.name, findings)
             status |= _noted_figures(records)
             findings += _standing_alarms(farm, records)
             findings += schedule_findings(records, now)
+            for sent in sent_records(farm, None, 1, []):
+                status |= {"last_sent": sent, "delivery": sent["status"]}
             for failed in failed_deliveries(farm, findings):
+                status["delivery"] = FAILED
                 findings.append(
                     error("delivery_failed", f"The last delivery to {failed.to} failed: {failed.error}")
                 )
@@ -136,23 +153,52 @@ def _farm_status(name: str, given: FarmLike, now: pd.Timestamp) -> tuple[Record,
                     main.require_readings(main.models.trained_stations(None, []), now)
             findings += main.readings.findings
             # Old files are an export only if the farm is neither deployed nor has issued lately.
-            last_issued = status["last_forecast"]
-            in_use = status["deployed"] or (last_issued and now - last_issued < OLD_EXPORT)
-            is_export = not in_use and main.is_old_export(now)
+            issued_at = status["last_forecast"]
+            in_use = status["deployed"] or (issued_at and now - issued_at < OLD_EXPORT)
+            status["is_export"] = not in_use and main.is_old_export(now)
             status["data_age_hours"] = _data_age(main, now, findings)
             status["weather_age_hours"] = _weather_age(main, now, findings)
-            status["live_nmae"] = _live_error(main, now, findings)
-        for live in main, *(LiveFarm(farm.for_horizon(each), fetches=False) for each in farm.horizons):
-            horizon = live.farm.horizon_name
+            status |= _live_errors(main, now, findings)
+        for horizon, live in lives.items():
+            last_issued = records.get(topic_of("forecast", horizon), {}).get("stations", {}).values()
+            origin = max((pd.Timestamp(last["origin"]) for last in last_issued), default=None)
+            if origin and not status["is_export"] and _is_overdue(live, origin, now):
+                if live.farm.deliver and status["delivery"] != FAILED:
+                    status["delivery"] = "missing"
+                if not status["deployed"]:  # else its schedules tell
+                    since = spoken_time(origin, farm.timezone)
+                    text = f"No forecast was issued since that of {since}, and it is not deployed."
+                    findings.append(at_horizon(degraded("not_deployed", text), horizon))
             with despite("It cannot be forecast"):
-                found = _try_forecast(live, None if is_export else now, status)
+                found = _try_forecast(live, None if status["is_export"] else now, status, due)
                 findings += [at_horizon(each, horizon) for each in found if each not in findings]
             # What was wrong with the last issued forecast stands until a sound one takes its place.
-            for last in records.get(topic_of("forecast", horizon), {}).get("stations", {}).values():
+            for last in last_issued:
                 for finding in findings_in(last):
                     if (finding := at_horizon(finding, horizon)) not in findings:
                         findings.append(finding.within(f"The last forecast, from {last['origin']}"))
-    return status, findings
+    reasons = troubles(findings)
+    status["farm"], status["needs_attention"] = status["farm"] or _name_of(given), bool(reasons)
+    status["reasons"] = list(map(str, reasons))
+    status["alarms"] = [str(reason) for reason in reasons if reason.kind == "alarm"]
+    return FarmCheck(status | as_keys(findings), lives, due)
+
+
+def _is_overdue(live: LiveFarm, last: pd.Timestamp, now: pd.Timestamp) -> bool:
+    """Whether the forecast after the origin `last` is overdue. One with no file to send has a day."""
+    farm, grid, cron = live.farm, live.grid, live.farm.schedule.forecast
+    latest = now - timedelta(minutes=GRACE_MINUTES["forecast"] if farm.deliver else 24 * 60)
+    later = grid.instants(grid.scheduled(grid.floor(last) + 1, grid.floor(latest) + 1)[:1])
+    if cron is None or later.empty:
+        return False
+    with suppress(CronSimError, ValueError):
+        due = (
+            later[0]
+            if cron == EACH_ORIGIN
+            else next_time(cron, farm.timezone, later[0] - timedelta(seconds=1))
+        )
+        return due is not None and due <= latest
+    return False
 
 
 def _noted_figures(records: dict[str, Record]) -> Record:
@@ -175,14 +221,20 @@ def _standing_alarms(farm: Farm, records: dict[str, Record]) -> Iterator[Finding
 
 def _data_age(live: LiveFarm, now: pd.Timestamp, findings: list[Finding]) -> float | None:
     """The hours since the newest reading of the station that is farthest behind."""
-    farm, readings, limit = live.farm, live.readings, live.farm.monitor.data_age
-    newest = newest_readings(farm, readings, now + readings.delay(farm))
-    if limit is not None:
-        stale = [name for name in readings.stations if name not in newest or now - newest[name] > limit]
-        if stale:
-            text = f"The data of {listed(stale)} is older than monitor.data_age, {format_duration(limit)}."
-            findings.append(degraded("stale_data", text))
-    return (now - min(newest.values())).total_seconds() / 3600 if newest else None
+    limit, every_end = live.farm.monitor.data_age, list[pd.Timestamp]()
+    for each in live.members or [live]:
+        farm, readings = each.farm, each.readings
+        newest = newest_readings(farm, readings, now + readings.delay(farm))
+        every_end += newest.values()
+        if limit is None:
+            continue
+        if stale := [name for name in readings.stations if name not in newest or now - newest[name] > limit]:
+            whose = f" of {listed(stale)}" * (len(stale) < len(readings.stations))
+            ends = [newest[name] for name in stale if name in newest]
+            since = f"since {spoken_time(max(ends), live.farm.timezone)}" if ends else "at all"
+            place = farm.name if live.members else ""
+            findings.insert(0, degraded("stale_data", f"No meter reading{whose} {since}.", place))
+    return (now - min(every_end)).total_seconds() / 3600 if every_end else None
 
 
 def _weather_age(live: LiveFarm, now: pd.Timestamp, findings: list[Finding]) -> float | None:
@@ -198,25 +250,33 @@ def _weather_age(live: LiveFarm, now: pd.Timestamp, findings: list[Finding]) -> 
     return max(ages, default=None)
 
 
-def _live_error(live: LiveFarm, now: pd.Timestamp, findings: list[Finding]) -> float | None:
-    """The nMAE of the model's issued rows over `monitor.window`."""
-    every_error = []
+def _live_errors(live: LiveFarm, now: pd.Timestamp, findings: list[Finding]) -> Record:
+    """The nMAE of the model's issued rows over `monitor.window`, and by how much energy yesterday missed."""
+    every_error, misses, yesterday = [], [], day_before(live.grid, live.grid.floor(now))
     for station, rows in scored_rows(live, now, findings).items():
+        if station == TOTAL or not live.farm.members:  # a portfolio's sums overlap
+            day = shortest_leads(rows).reindex(yesterday)
+            misses += (day["power"] - day["actual"]).dropna().tolist()
         errors = rows["error"][rows["source"] == MODEL].dropna()
         every_error += errors.tolist()
         if errors.mean() > WORST_NMAE:
             text = f"its live nMAE is {errors.mean():.1%}, worse than always bidding half its capacity."
             findings.append(degraded("live_error", text, at_station(station)))
-    return sum(every_error) / len(every_error) if every_error else None
+    return {
+        "live_nmae": sum(every_error) / len(every_error) if every_error else None,
+        "yesterday": sum(misses) * live.grid.step / HOUR if misses else None,
+    }
 
 
-def _try_forecast(live: LiveFarm, at: pd.Timestamp | None, status: Record) -> list[Finding]:
-    """The troubles of the forecast that is due, whose champions are added to `status`.
+def _try_forecast(
+    live: LiveFarm, at: pd.Timestamp | None, status: Record, due: dict[str | None, LiveForecast]
+) -> list[Finding]:
+    """The troubles of the forecast that is due. It is added to `due`, and its models to `status`.
 
     It is made as a look, so that `status` cannot disagree with `forecast`.
     """
     try:
-        forecast = forecast_of(live, at, deliver=False)
+        forecast = due[live.farm.horizon_name] = forecast_of(live, at, deliver=False)
     except UntrainedError as cause:
         return [degraded("no_champion", f"There is no readable champion. {cause}")]
     for candidate in forecast.chosen.values():
@@ -224,6 +284,9 @@ def _try_forecast(live: LiveFarm, at: pd.Timestamp | None, status: Record) -> li
             status["champions"][version.name] = version.uri
             if promoted := version.tags.get(PROMOTED_AT):
                 status["last_training"] = max(filter(None, [status["last_training"], pd.Timestamp(promoted)]))
+    with suppress(Exception):  # the forecast says what is wrong with MLflow
+        challengers = QuickRegistry().challengers(live.farm).values()
+        status["challengers"] |= {version.name: version.uri for version in challengers}
     return troubles(forecast.findings)
 
 

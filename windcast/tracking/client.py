@@ -51,7 +51,8 @@ def run_url(experiment_id: str, run_id: str) -> str:
     """
     address = os.environ.get("WINDCAST_MLFLOW_URL") or os.environ.get("MLFLOW_TRACKING_URI", "")
     server = re.sub(r"(?<=://)[^/]*@|[?#].*", "", address).rstrip("/") if is_server(address) else _OWN_UI
-    return f"{server}/#/experiments/{experiment_id}/runs/{run_id}?{MODELS_VIEW}"
+    experiment = f"/experiments/{experiment_id}" if experiment_id else ""  # else MLflow looks it up
+    return f"{server}/#{experiment}/runs/{run_id}?{MODELS_VIEW}"
 
 
 def is_server(uri: str) -> bool:

@@ -20,7 +20,16 @@ from windcast.storage.atomic import read_json, write_json
 from windcast.storage.home import home
 from windcast.tracking import client
 from windcast.tracking.client import require_made
-from windcast.tracking.registry import CHAMPION, STATION, Registry, Version, name_prefix, stations_among
+from windcast.tracking.registry import (
+    CHALLENGER,
+    CHAMPION,
+    Models,
+    Registry,
+    Version,
+    model_name,
+    name_prefix,
+    stations_among,
+)
 
 ANSWER_SECONDS = 10.0
 ASK_AGAIN_AFTER = 30.0  # seconds, so that a fleet waits for a hung tracker once
@@ -43,14 +52,23 @@ class QuickRegistry:
         models = self.models(name_prefix(farm, None if self._database else only))
         return [station for station in stations_among(models, farm) if only in (None, station)]
 
-    def models(self, prefix: str) -> dict[str, str]:
-        return self._look_up(prefix, lambda registry: registry.models(prefix))
+    def models(self, prefix: str) -> Models:
+        return self._look_up(f"{prefix}@", lambda registry: registry.models(prefix))
 
-    def champion(self, name: str) -> Version | None:
+    def aliased(self, name: str, alias: str = CHAMPION) -> Version | None:
         fields = self._look_up(
-            name, lambda registry: (found := registry.aliased(name, CHAMPION)) and vars(found)
+            f"{name}@{alias}", lambda registry: (found := registry.aliased(name, alias)) and vars(found)
         )
         return fields and Version(**fields)
+
+    def challengers(self, farm: Farm) -> dict[str, Version]:
+        """By station, the challengers at the farm's horizon. Earlier releases left the alias on champions."""
+        models, found = self.models(name_prefix(farm)), {}
+        for station in stations_among(models, farm):
+            name = model_name(farm, station)
+            if models[name].get(CHALLENGER) not in (None, models[name].get(CHAMPION)):
+                found[station] = self.aliased(name, CHALLENGER)
+        return {station: version for station, version in found.items() if version}
 
     def ask(self, question: Callable[[Registry], Answer], seconds: float = 3 * ANSWER_SECONDS) -> Answer:
         """The answer of MLflow's own client."""
@@ -97,8 +115,9 @@ def remember_champions(farm: Farm) -> None:
         if client.sqlite_file(client.tracking_uri()):
             time.sleep(TICK_SECONDS)
             registry = QuickRegistry()
-            for name in registry.models(name_prefix(farm)):
-                registry.champion(name)
+            for name, about in registry.models(name_prefix(farm)).items():
+                for alias in {CHAMPION, CHALLENGER} & set(about):
+                    registry.aliased(name, alias)
 
 
 def _stamp(database: Path) -> str | None:
@@ -121,13 +140,13 @@ class _RestRegistry:
     def __init__(self, uri: str) -> None:
         self._uri = uri
 
-    def models(self, prefix: str) -> dict[str, str]:
-        models, token = dict[str, str](), None
+    def models(self, prefix: str) -> Models:
+        models, token = Models(), None
         while True:
             page = self._get("search", filter=f"name LIKE '{prefix}%'", max_results=1000, page_token=token)
-            models |= {
-                each["name"]: _tags(each).get(STATION, "") for each in page.get("registered_models", [])
-            }
+            for each in page.get("registered_models", []):
+                aliases = {alias["alias"]: alias["version"] for alias in each.get("aliases", [])}
+                models[each["name"]] = _tags(each) | aliases
             if not (token := page.get("next_page_token")):
                 return models
 

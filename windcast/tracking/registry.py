@@ -14,7 +14,7 @@ import pandas as pd
 
 from windcast._support.credentials import redact
 from windcast.config import Farm
-from windcast.errors import WindcastError, causes_of
+from windcast.errors import ConfigError, WindcastError, causes_of
 from windcast.forecasting.forecaster import Forecaster
 from windcast.storage.home import safe_name
 from windcast.tracking.client import local_path, open_client, require_made, sqlite_file, tracking_uri
@@ -22,8 +22,9 @@ from windcast.tracking.packaging import copy_code, pinned_requirements
 from windcast.tracking.runs import NOT_FOUND, all_pages, ignoring
 
 CHAMPION, CHALLENGER = "champion", "challenger"
-PROMOTED_AT, DECISION = "windcast.promoted_at", "windcast.decision"  # tags of a version
-ROLLED_BACK = "rolled back"
+# Tags of a version
+PROMOTED_AT, DECISION, REASON = "windcast.promoted_at", "windcast.decision", "windcast.reason"
+ROLLED_BACK, KEPT = "rolled back", "kept as challenger"  # decisions
 STATION = "windcast.station"  # a tag of a model
 
 
@@ -41,9 +42,15 @@ def name_prefix(farm: Farm, station: str | None = None) -> str:
     return f"{safe_name(farm.name)}.{'' if station is None else safe_name(station)}"
 
 
-def stations_among(models: Mapping[str, str], farm: Farm) -> list[str]:
-    """The stations of those `Registry.models` that are for the farm's horizon."""
-    return [station for name, station in models.items() if station and model_name(farm, station) == name]
+Models = dict[
+    str, dict[str, str]
+]  # by name, each model's tags, and the version that each of its aliases names
+
+
+def stations_among(models: Models, farm: Farm) -> list[str]:
+    """The stations of those models that are for the farm's horizon."""
+    stations = {name: about.get(STATION) for name, about in models.items()}
+    return [station for name, station in stations.items() if station and model_name(farm, station) == name]
 
 
 @dataclass(frozen=True)
@@ -80,10 +87,16 @@ class Registry:
         found = self.client.search_model_versions(f"name = '{name}'", order_by=["version_number DESC"])
         return [Version.of(version) for version in found]
 
-    def models(self, prefix: str) -> dict[str, str]:
-        """The station of each model, by its name, whose name starts like `prefix`."""
+    def numbered(self, name: str, number: int) -> Version:
+        versions = {version.number: version for version in self.versions(name)}
+        if number not in versions:
+            raise ConfigError(f"{name} has no version {number}. It has {sorted(versions)}.")
+        return versions[number]
+
+    def models(self, prefix: str) -> Models:
+        """The models whose name starts like `prefix`."""
         found = all_pages(self.client.search_registered_models, f"name LIKE '{prefix}%'")
-        return {model.name: model.tags.get(STATION, "") for model in found}
+        return {model.name: model.tags | model.aliases for model in found}
 
     def stations(self, farm: Farm) -> list[str]:
         """The stations that have a model for the farm's horizon."""
@@ -96,10 +109,20 @@ class Registry:
         return sorted(kept, key=lambda each: pd.Timestamp(each.tags[PROMOTED_AT]), reverse=True)
 
     def promote(self, version: Version) -> None:
-        """Make it the champion. Moving the alias is one step, so there is one even if this is cut short."""
+        """Make it the champion. Moving the alias is one step, so there is one even if this is cut short.
+
+        A challenger stays only if it was kept on purpose, and is another version.
+        """
         self.set_alias(version, CHAMPION)
         self.tag(version, PROMOTED_AT, pd.Timestamp.now("UTC").isoformat())
         self.tag(version, DECISION, "promoted")
+        if not self.keeps_challenger(version.name):
+            self.client.delete_registered_model_alias(version.name, CHALLENGER)
+
+    def keeps_challenger(self, name: str) -> bool:
+        """Whether the model has a challenger that a user asked for."""
+        challenger = self.aliased(name, CHALLENGER)
+        return challenger is not None and challenger.tags.get(DECISION) == KEPT
 
     def find(self, name: str, fit: str) -> Version | None:
         """The version that holds this very fit, if it still loads."""

@@ -95,8 +95,12 @@ class Tracker:
         metrics: Metrics | None = None,
         tags: Mapping[str, Any] | None = None,
         at: pd.Timestamp | None = None,
+        outdated: Mapping[str, int] = {},
     ) -> None:
-        """Nested `params` become dotted keys. Metrics that are not finite numbers are left out."""
+        """Nested `params` become dotted keys. Metrics that are not finite numbers are left out.
+
+        The `outdated` metrics get NaN at their step unless they are given, so that none looks current.
+        """
         from mlflow.entities import Metric, Param, RunTag
 
         now = int((time.time() if at is None else at.timestamp()) * 1000)
@@ -106,6 +110,8 @@ class Tracker:
             for step, value in (series.items() if isinstance(series, Mapping) else [(0, series)])
             if isinstance(value, int | float) and math.isfinite(value)
         ]
+        given = {point.key for point in points}
+        points += [Metric(key, math.nan, now, step) for key, step in outdated.items() if key not in given]
         flat = {_key(name): value for name, value in _flatten(params or {})}
         settings = [Param(name, redact(str(value))[:6000]) for name, value in flat.items()]
         labels = [RunTag(name, redact(str(value))[:5000]) for name, value in (tags or {}).items()]

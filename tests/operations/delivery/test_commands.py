@@ -8,7 +8,8 @@ from typer.testing import CliRunner
 import windcast
 from windcast.cli.app import app
 from windcast.errors import ConfigError, WindcastError
-from windcast.operations.http_api import ForecastServices, create_app
+from windcast.operations.fleet import Fleet
+from windcast.operations.http_api import create_app
 from windcast.operations.issued import issued_between
 
 AT = "2024-03-20T09:00"
@@ -22,7 +23,7 @@ def test_forecasts_deliver_unless_told_not_to_and_sent_shows_it(site):
 
     windcast.forecast(site.file, at=AT)
     windcast.forecast(site.file, at="2200-01-01", deliver=True)
-    client = TestClient(create_app(ForecastServices(site.file), None), base_url="http://127.0.0.1")
+    client = TestClient(create_app(Fleet([site.file]), None), base_url="http://127.0.0.1")
     assert len(client.get("/forecast", params={"at": AT}).json()["forecast"]) == 24
     assert not file.exists() and windcast.sent(site.file).files == []
 

@@ -215,7 +215,7 @@ def test_some_stations_replace_only_their_own_files_and_never_the_total(tmp_path
 
 def test_a_look_sends_nothing(tmp_path):
     look = forecast_of(farm_with(tmp_path, "out.csv"), issued=False)
-    assert issue(look, None) == [] == look.findings
+    assert issue(look, None, (), []) == [] == look.findings
     assert not (tmp_path / "out.csv").exists()
 
 

@@ -78,6 +78,7 @@ class Plot:
     zone: str = ""
     offsets: ArrayLike = ()
     newest: int = 0  # how many points show at first; 0 is all
+    now: float | None = None  # the x of a line that marks the present
     from_zero: bool = False
     stacked: bool = False  # each series gets a low panel and a scale of its own
 

@@ -5,7 +5,7 @@ const shade = (share) => `hsl(207 80% ${96 - 62 * share}%)`;
 
 // `state` holds the zoom and the hidden marks, and outlives a redraw.
 function drawPlot(box, plot, state) {
-  const xs = [...plot.series.map((series) => series.x ?? plot.x), ...plot.bars.flatMap((bars) => [bars.low, bars.high])];
+  const xs = [plot.x, ...plot.series.map((series) => series.x ?? plot.x), ...plot.bars.flatMap((bars) => [bars.low, bars.high])];
   const [low, high] = plot.x_names.length ? [0, plot.x_names.length - 1] : extent(xs);
   const margin = plot.x_names.length ? 0.5 : low === high ? (plot.zone ? HOUR : 1) : plot.zone ? 0 : (high - low) / 50;
   const all = [low - margin, high + margin];
@@ -23,6 +23,7 @@ function drawPlot(box, plot, state) {
     const span = Math.min(Math.max(to - from, least), all[1] - all[0]);
     const start = Math.min(Math.max(from, all[0]), all[1] - span);
     state.range = [start, start + span];
+    state.isZoomed = true;
     redraw();
   };
   if (!plot.stacked) addLegend(legend, plot, state, redraw);
@@ -115,6 +116,11 @@ function drawPanel(box, whole, state, withAxis, zoom) {
   const area = svg(root, "svg", { ...clip, viewBox: Object.values(clip).join(" "), fill: "none", "stroke-linecap": "round", "stroke-linejoin": "round" });
   paint(area, plot, state.range, (x, y) => `${px(x).toFixed(1)},${py(y).toFixed(1)}`);
 
+  if (plot.zone && plot.now > from && plot.now < to) {
+    svg(root, "line", { class: "axis now", x1: px(plot.now), x2: px(plot.now), y1: top, y2: bottom });
+    svg(root, "text", { x: Math.min(Math.max(px(plot.now), 110), width - 14), y: top - 5, "text-anchor": "middle" }, "now");
+  }
+
   const cursor = svg(root, "rect", { class: "cursor", y: top, height, width: 0 });
   const mark = (a, b) => Object.entries({ x: Math.min(a, b), width: Math.abs(a - b) }).forEach((pair) => cursor.setAttribute(...pair));
   const pointerX = (event) => Math.min(Math.max(event.clientX - root.getBoundingClientRect().left, left), right);
@@ -142,8 +148,9 @@ function drawPanel(box, whole, state, withAxis, zoom) {
       zoom(ends.map(valueAt));
     }
   };
-  root.onpointerleave = root.onpointercancel = () => {
+  root.onpointerleave = root.onpointercancel = (event) => {
     dragStart = null;
+    if (event.type === "pointerleave" && event.pointerType === "touch") return; // a tap leaves its values
     mark(0, 0);
     hideTip();
   };
@@ -227,33 +234,7 @@ function nearest(plot, [pointerX, pointerY], px, py) {
   if (!best) return null;
   const { index } = best, x = best.each.x[index];
   const heading = plot.x_names[x] ?? (plot.zone ? formatTime(plot.offsets, x) : `${plot.x_label}: ${formatNumber(x)}`);
-  const values = (shared ? series : [best.each]).map((each) => [`${each.name}: ${formatNumber(each.y[index])}`, each.colour]);
-  const ranges = bands.map((band) => [`${band.name}: ${formatNumber(band.low[index])} to ${formatNumber(band.high[index])}`]);
+  const values = (shared ? series : [best.each]).filter((each) => each.y[index] !== null).map((each) => [`${each.name}: ${formatNumber(each.y[index])}`, each.colour]);
+  const ranges = bands.filter((band) => band.low[index] !== null).map((band) => [`${band.name}: ${formatNumber(band.low[index])} to ${formatNumber(band.high[index])}`]);
   return { x, rows: [[heading], ...values, ...ranges] };
-}
-
-for (const figure of document.querySelectorAll("figure")) {
-  const views = JSON.parse(figure.dataset.views);
-  const box = figure.querySelector(".drawing"), select = figure.querySelector("select");
-  let state = {}, drawnWidth = 0;
-  const draw = () => {
-    drawnWidth = box.clientWidth;
-    box.replaceChildren();
-    drawPlot(box, views[select?.selectedIndex ?? 0], state);
-  };
-  select?.addEventListener("change", () => {
-    state = {};
-    draw();
-  });
-  // Drawing changes the height, which an observer must not do in its own turn.
-  new ResizeObserver(() => box.clientWidth && box.clientWidth !== drawnWidth && setTimeout(draw)).observe(box);
-  if (box.clientWidth) draw();
-}
-
-// A sandboxed frame may refuse to follow even a link to its own page.
-for (const link of document.querySelectorAll("nav a")) {
-  link.onclick = (event) => {
-    event.preventDefault();
-    document.querySelector(link.getAttribute("href")).scrollIntoView();
-  };
 }
