@@ -27,6 +27,7 @@ nav:
       - guides/serving.md
       - guides/findings.md
       - guides/schedules.md
+      - guides/control-room.md
       - guides/alarms.md
       - guides/workers.md
       - guides/backup.md

@@ -2,7 +2,6 @@
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -61,7 +60,8 @@ def issued_between(
     for month in pd.period_range(first[:8], last[:8], freq="M"):
         folder = f"{_folder_of(farm, kind)}/{month}"
         store.pull(folder)
-        for _, table in _read(store.root / folder, first, last, findings):
+        for alike in _read(store.root / folder, first, last, findings):
+            table = pa.concat_tables(alike.values()).to_pandas()
             table["origin"] = table["origin"].dt.tz_convert(farm.timezone)
             if len(table := table[table[FILE].between(first, last)]):
                 tables.append(table)
@@ -83,10 +83,7 @@ def compact(farm: Farm, before: pd.Timestamp, dry_run: bool = False, kind: str =
             if files == 1 or day >= _stamp(before)[:8]:
                 continue
             # Forecasts with other columns or another time zone are merged apart, so no value changes.
-            alike: dict[object, dict[Path, pd.DataFrame]] = defaultdict(dict)
-            for file, table in _read(month, day, f"{day}T24", []):
-                alike[table.dtypes.to_string()][file] = table
-            for tables in alike.values():
+            for tables in _read(month, day, f"{day}T24", []):
                 if len(tables) > 1:
                     merged += len(tables)
                     if not dry_run:
@@ -94,9 +91,10 @@ def compact(farm: Farm, before: pd.Timestamp, dry_run: bool = False, kind: str =
     return merged
 
 
-def _merge(store: Store, month: Path, day: str, tables: dict[Path, pd.DataFrame]) -> None:
+def _merge(store: Store, month: Path, day: str, tables: dict[Path, pa.Table]) -> None:
     """Replaces the files of `tables` with one, whose name follows from the forecasts in it."""
-    whole, folder = pd.concat(tables).drop_duplicates(ROW), month.relative_to(store.root).as_posix()
+    whole = pa.concat_tables(tables.values()).to_pandas().drop_duplicates(ROW)
+    folder = month.relative_to(store.root).as_posix()
     forecasts = whole[[FILE, "issued_at"]].drop_duplicates()
     name = f"{MERGED}{day}-{digest_value(sorted(forecasts.to_numpy().tolist()))[:16]}.parquet"
     store.add(f"{folder}/{name}", lambda draft: whole.to_parquet(draft, compression="zstd", index=False))
@@ -108,12 +106,13 @@ def _merge(store: Store, month: Path, day: str, tables: dict[Path, pd.DataFrame]
             store.discard(f"{folder}/{file.name}")
 
 
-def _read(month: Path, first: str, last: str, findings: list[Finding]) -> Iterator[tuple[Path, pd.DataFrame]]:
-    """Each file that may hold origins from the stamp `first` to `last`, with its rows.
+def _read(month: Path, first: str, last: str, findings: list[Finding]) -> list[dict[Path, pa.Table]]:
+    """The rows of each file that may hold origins from the stamp `first` to `last`, grouped by their columns.
 
     It lists again until nothing is new, as another process may merge files meanwhile.
     """
     seen: set[Path] = set()
+    alike: dict[pa.Schema, dict[Path, pa.Table]] = defaultdict(dict)
     while files := [
         file
         for file, stamp in _files(month).items()
@@ -122,13 +121,16 @@ def _read(month: Path, first: str, last: str, findings: list[Finding]) -> Iterat
         seen.update(files)
         for file in files:
             try:
-                table = pq.ParquetFile(pa.BufferReader(file.read_bytes())).read(use_threads=False).to_pandas()
-                yield file, table if FILE in table else table.assign(file=file.stem)
+                table = pq.ParquetFile(pa.BufferReader(file.read_bytes())).read(use_threads=False)
+                if FILE not in table.column_names:
+                    table = table.append_column(FILE, pa.array([file.stem] * len(table), pa.large_string()))
+                alike[table.schema.remove_metadata()][file] = table
             except FileNotFoundError:
                 continue
             except (OSError, pa.ArrowException):
                 text = f"The issued forecast {file} is damaged, and is left out."
                 findings.append(degraded("damaged_record", text))
+    return list(alike.values())
 
 
 def _folder_of(farm: Farm, kind: str) -> str:
