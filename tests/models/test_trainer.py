@@ -1,4 +1,5 @@
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from tests.models.signals import fitted, known_signal, unfitted
 from windcast.errors import ConfigError
 from windcast.models.base import FitContext
 from windcast.models.networks import trainer
-from windcast.models.networks.trainer import Trainer, make_loss
+from windcast.models.networks.trainer import Trainer, make_loss, seeded
 
 TRAIN, VALIDATION = known_signal(64), known_signal(40, seed=1)
 SMALL = {"hidden": 8, "epochs": 6}
@@ -132,6 +133,15 @@ def test_asking_for_a_missing_gpu_is_a_clear_error(monkeypatch):
     monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
     with pytest.raises(ConfigError, match="no CUDA device"):
         lstm(device="cuda")
+
+
+def test_a_fit_on_cuda_allows_only_deterministic_kernels_while_it_lasts(monkeypatch):
+    monkeypatch.setattr(torch.random, "fork_rng", lambda devices: nullcontext())  # it needs the hardware
+    monkeypatch.setenv("CUBLAS_WORKSPACE_CONFIG", ":16:8")
+    with seeded(0, device=torch.device("cuda", 0)):
+        assert torch.are_deterministic_algorithms_enabled()
+    with seeded(0):
+        assert not torch.are_deterministic_algorithms_enabled()
 
 
 def test_an_unknown_setting_gets_a_suggestion():

@@ -17,6 +17,7 @@ from safetensors.torch import load, save
 from torch import Tensor, nn
 from torch.optim.swa_utils import get_ema_multi_avg_fn
 
+from windcast._support.environment import set_defaults
 from windcast.config.strict import Strict
 from windcast.errors import ConfigError
 from windcast.models.base import Count, FitContext, Share
@@ -46,15 +47,22 @@ def reseed(*numbers: int) -> None:
 
 @contextmanager
 def seeded(seed: int, threads: int = 1, device: torch.device = CPU) -> Iterator[None]:
-    """Seed torch's random numbers and lock them, as all threads share them. The old state comes back."""
+    """Seed torch's random numbers and lock them, as all threads share them. The old state comes back.
+
+    On CUDA it also allows only deterministic kernels, without which one seed gives different fits.
+    """
     with _LOCK, torch.random.fork_rng(devices=[] if device == CPU else [device]):
-        before = torch.get_num_threads()
+        before, mode = torch.get_num_threads(), torch.get_deterministic_debug_mode()
+        if device != CPU:
+            set_defaults(CUBLAS_WORKSPACE_CONFIG=":4096:8")
+            torch.set_deterministic_debug_mode("error")
         torch.set_num_threads(threads)
         reseed(seed)
         try:
             yield
         finally:
             torch.set_num_threads(before)
+            torch.set_deterministic_debug_mode(mode)
 
 
 def make_loss(name: str, levels: Sequence[float] = (), bounded: bool = False) -> Loss:
@@ -95,7 +103,7 @@ class TrainerSettings(Strict):
     averaging: float = Field(default=0.99, ge=0, lt=1)
     """Decay of the running average of weights that is validated and kept; 0 turns it off."""
     device: Literal["auto", "cpu", "cuda"] = "auto"
-    """`auto` is CUDA where present. CUDA itself is untested."""
+    """`auto` is CUDA where present, with deterministic kernels. CUDA itself is untested."""
     threads: Count = 1
     """Small networks gain nothing from more."""
 
