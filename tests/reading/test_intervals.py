@@ -157,3 +157,8 @@ def test_live_the_last_value_holds_until_now(tmp_path):
     last = read_measurements(farm_in(tmp_path, **HELD), live=True).frame.iloc[-1]
     assert now - QUARTER < last["time"] <= now
     assert last["power"] == pytest.approx(rows.query("tag == 'power'")["value"].iloc[-1])
+
+
+def test_a_step_under_the_meters_is_noted_where_it_is_scored_and_not_in_a_forecast(tmp_path):
+    assert "scored on the mean of the 1h" in texts(read(tmp_path, as_csv(HOURS), BY_QUARTER))[0]
+    assert not read_measurements(farm_in(tmp_path, BY_QUARTER), live=True).findings

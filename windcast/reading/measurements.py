@@ -64,7 +64,7 @@ def read_measurements(farm: Farm, live: bool = False) -> Measurements:
             f"The data spans {grid_steps:,.0f} steps of {format_duration(interval)} over all stations; the"
             f" limit is {MAX_GRID_STEPS:,}. Use a longer forecast.step, or fewer years or stations."
         )
-    if interval > farm.forecast.step:
+    if interval > farm.forecast.step and not live:
         context.note(
             f"each step is scored on the mean of the {format_duration(interval)} that it lies in.",
             "forecast.step",
