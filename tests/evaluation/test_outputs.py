@@ -134,7 +134,8 @@ def test_an_audit_speaks_of_the_honest_recipe(tmp_path):
     scores = {row["recipe"]: row for row in summary["leaderboard"]}
     honest, live = (f"{100 * scores[name]['nmae']:.1f} %" for name in ("vmd", "vmd" + FED_LIVE))
     assert re.fullmatch(
-        f"vmd [^(].*error of {honest}.*claimed 1.0 %.*{live} when fed live.", summary["verdict"]
+        f"vmd [^(].*error of {honest}.*claimed 1.0 %.*{live} when fed live. Its 80 % [^.]*.",
+        summary["verdict"],
     )
     assert [name for name, row in scores.items() if row["leaks"]] == ["vmd" + WHOLE_SERIES]
 
@@ -154,6 +155,42 @@ def test_the_verdict_claims_no_more_than_the_test(origins, swap, words):
     if swap:
         table["recipe"] = table["recipe"].map({"best": "persistence", "persistence": "best"})
     assert words in verdict(evaluate(table, farm, RunDetails()))
+
+
+@pytest.mark.parametrize(("held", "words"), [(0.59, "too narrow"), (0.8, "sound"), (0.95, "too wide")])
+def test_the_verdict_and_the_report_say_whether_the_intervals_held(tmp_path, held, words):
+    farm = make_farm()
+    table = make_table(farm, origins=50).query("recipe == 'best'").head(200)
+    table[list(farm.forecast.quantile_columns)] = np.arange(100.0, 1000, 100)
+    table["actual"] = np.where(np.arange(200) < round(200 * held), 500.0, 950.0)
+    summary = write_evaluation(tmp_path, table, farm, plots=False)
+    assert f"Its 80 % intervals are {words}: they held {100 * held:.0f} %" in summary["verdict"]
+    assert summary["leaderboard"][0]["intervals"] == words
+    assert (f"%<small>{words}</small>" in page(tmp_path)) == (words != "sound")
+
+
+def test_each_recipe_has_its_own_verdict_and_the_whole_names_the_winner(tmp_path):
+    farm = make_farm()
+    table = make_table(farm, 300, recipes=("best", "noisy"))
+    summary = write_evaluation(tmp_path, table, farm, plots=False)
+    assert "best ranks first, and beats noisy (" in summary["verdict"]
+    assert summary["verdicts"]["noisy"].startswith("noisy ") and "best" not in summary["verdicts"]["noisy"]
+
+
+def test_leads_that_no_weather_reaches_are_named(tmp_path):
+    farm = make_farm()
+    table = make_table(farm)
+    last = table["lead"].max()
+    table["source"] = np.where(table["lead"] == last, "history_only", "model")
+    summary = write_evaluation(tmp_path, table, farm, plots=False)
+    assert (
+        not summary["degraded"] and f"reaches 1 of its leads, from {last} to {last}" in summary["warnings"][0]
+    )
+    table.loc[table["origin"] == table["origin"].min(), "source"] = "model"
+    assert not write_evaluation(tmp_path, table, farm, plots=False)["findings"]
+    table["source"] = np.where(table["lead"] > 1, "climatology", "model")
+    summary = write_evaluation(tmp_path, table, farm, plots=False)
+    assert summary["degraded"] and f"from 2 to {last}" in summary["warnings"][0]
 
 
 def test_the_fan_lays_whole_forecasts_end_to_end_and_breaks_at_gaps():

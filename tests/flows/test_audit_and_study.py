@@ -42,6 +42,9 @@ def test_an_audit_scores_each_leak_and_nothing_to_register(windcast, write_farm,
         run = runs[row["recipe"]]
         assert (run.data.tags["windcast.kind"], run.data.tags["windcast.audit"]) == ("audit", score)
         assert run.data.metrics["nmae"] == pytest.approx(row["nmae"])
+        verdict = run.data.tags["mlflow.note.content"]
+        assert verdict.startswith(row["recipe"]) and f"error of {100 * row['nmae']:.1f} %" in verdict
+        assert ("reads the future" in verdict) == row["leaks"]
         with pytest.raises(WindcastError, match="never registered"):
             registry.register("leak", run.info.run_id, tmp_path, pd.DataFrame(), pd.Timedelta("1h"), {})
     assert not registry.client.search_registered_models()

@@ -34,7 +34,7 @@ def artifacts(client, run_id, folder=None):
     return {each.path for each in found}.union(*inside)
 
 
-def test_a_run_logs_all_that_explains_it(windcast, write_farm):
+def test_a_run_logs_all_that_explains_it(windcast, write_farm, servers):
     result = windcast("train", write_farm(stations=2), *VMD, *TUNED, "--seed", 7).result
     client = open_client(tracking_uri())
     runs = client.search_runs([result["experiment_id"]])
@@ -50,7 +50,18 @@ def test_a_run_logs_all_that_explains_it(windcast, write_farm):
     assert run.data.params["model.l2"] == best.data.params["model.l2"]
     assert (run.data.params["seed"], run.data.params["decomposition.modes"]) == ("7", "3")
     assert len(run.data.params["data_fingerprint"]) == 32
+    [data] = [each.dataset for each in run.inputs.dataset_inputs]
+    assert (data.name, data.digest) == (result["farm"], run.data.params["data_fingerprint"])
+    assert "measurements.csv" in data.source
     assert run.data.metrics["skill_pinball"] > 0
+    assert len([name for name in run.data.metrics if "/" not in name]) <= 11
+    capacity = float(run.data.params["capacity"].removesuffix(" kW"))
+    assert run.data.metrics["scores/mae_kW"] == pytest.approx(capacity * run.data.metrics["nmae"])
+    assert not [name for name in run.data.metrics if name.split("/")[-1] in ("mae", "rmse", "mse", "bias")]
+    query = {"flow_runs": {"id": {"any_": [result["flow_run_id"]]}}}
+    [page] = httpx.post(f"{servers.url}/artifacts/filter", json=query).json()
+    assert result["verdict"] in page["data"]
+    assert all(f"/runs/{each.info.run_id}/artifacts/report.html" in page["data"] for each in stations)
     assert run.data.metrics["cleaning/readings"] > 900
     by_lead = client.get_metric_history(run.info.run_id, "by_lead/skill_mae")
     assert sorted(point.step for point in by_lead) == [1, 2, 3, 4, 5, 6]
@@ -65,6 +76,8 @@ def test_only_what_changed_is_computed_again(windcast, write_farm, servers):
     second = windcast("train", farm, *VMD).result
     assert computed(second) == []
     assert second["models"][0]["version"] == first["models"][0]["version"]
+    logged = [open_client(tracking_uri()).get_run(each["runs"][0]["run_id"]) for each in (first, second)]
+    assert logged[0].data.metrics["fit_seconds"] == logged[1].data.metrics["fit_seconds"] > 0
     query = {"flow_runs": {"id": {"any_": [second["flow_run_id"]]}}}
     states = [each["state_name"] for each in httpx.post(f"{servers.url}/task_runs/filter", json=query).json()]
     assert states == ["Cached"] * 7
@@ -149,7 +162,8 @@ def test_the_registered_model_gives_the_same_numbers_in_a_new_process(windcast, 
 
 def test_several_horizons_come_from_one_farm_file(windcast, write_farm):
     farm = write_farm(horizons={"long": {"step": "3h", "horizon": "72h", "every": "24h"}})
-    assert [each["horizon"] for each in windcast("train", farm).result["horizons"]] == ["long"]
+    [long] = windcast("train", farm).result["horizons"]
+    assert long["horizon"] == "long" and "No weather run reaches 7 of its leads" in str(long["warnings"])
     assert len(windcast("forecast", farm).result["forecast"]) == 6
     long = windcast("forecast", farm, "--horizon", "long").degraded["forecast"]  # the runs end after 48 hours
     assert (len(long), long[0]["source"], long[-1]["source"]) == (24, "model", "history_only")

@@ -66,7 +66,9 @@ def test_a_training_trains_each_farm_and_scores_their_sums(trained):
     ]
     runs = {run.data.tags["windcast.station"]: run.data.metrics for run in finished_runs("book", "train")}
     assert runs["total"]["pinball"] == result.leaderboard[0]["pinball"] < runs["total"]["persistence/pinball"]
-    assert runs["total"]["costs/bid/cost"] == result.costs[0]["cost"] != runs["coast"]["costs/bid/cost"]
+    assert (
+        runs["total"]["costs/bid/cost_EUR"] == result.costs[0]["cost"] != runs["coast"]["costs/bid/cost_EUR"]
+    )
     assert runs["coast"]["pinball"] == result.groups["coast"]["leaderboard"][0]["pinball"]
 
 
@@ -203,7 +205,7 @@ def test_a_broken_farm_falls_back_and_the_total_is_sent_whole_and_degraded(book,
         np.testing.assert_allclose(rows_of(table, station)[QUANTILES], rows_of(sound, station)[QUANTILES])
     sent = rows_of(pd.read_csv(book.parent / f"out/book_{at}.csv"), "total")
     np.testing.assert_allclose(
-        sent["power"] / 1000, table[table["farm"] != "book"].groupby("lead")["power"].sum()
+        sent["energy"] / 1000, table[table["farm"] != "book"].groupby("lead")["power"].sum()
     )
     assert len(rows_of(table, "T4")) == 12 and (set(sent["source"]) == {"model"}) == (
         broken == "its farm file"

@@ -17,6 +17,7 @@ def show_scores(result: Result) -> None:
         "Pinball": "{pinball:.4f}",
         "Skill": "{skill_pinball:+.1%}",
         "In q10-q90": "{coverage:.0%}",
+        "Intervals": "{intervals}",
     }
     show_records(columns, result.leaderboard)
     show_references(result)

@@ -11,8 +11,8 @@ With `prices`, `costs.csv` has a row for each recipe, scope and bidder, with the
 - `difference`: `cost` less that of our bid on the same rows, so positive where our bid is cheaper. `_low` and
   `_high` bound its 95 % interval.
 
-`--json` has these rows under `costs`. MLflow has metrics such as `costs/median/difference`, and the total's
-under `costs/median/total/`.
+`--json` has these rows under `costs`. MLflow has metrics such as `costs/median/difference_EUR`, and the
+total's under `costs/median/total/`.
 """
 
 from collections.abc import Iterator

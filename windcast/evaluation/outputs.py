@@ -15,7 +15,7 @@ from windcast.evaluation.details import RunDetails, with_labels
 from windcast.evaluation.report import run_charts
 from windcast.evaluation.report.page import template
 from windcast.evaluation.report.score_charts import score_charts
-from windcast.evaluation.results import Results, evaluate, score_findings, verdict
+from windcast.evaluation.results import Results, evaluate, score_findings, verdict, verdict_on
 from windcast.findings import as_keys
 from windcast.storage.atomic import write_text
 from windcast.storage.home import safe_name
@@ -26,8 +26,9 @@ def write_evaluation(
 ) -> dict[str, Any]:
     """Write report.html, the tables as CSV and, with `plots`, plots/*.png. Safe to call from threads.
 
-    Returns a JSON-safe summary: `verdict`, `leaderboard`, `by_lead`, `by_month`, `references`, `costs`,
-    `findings` with `warnings` and `degraded` and, if the farm's total was scored, its leaderboard as `total`.
+    Returns a JSON-safe summary: `verdict`, each recipe's own under `verdicts`, `leaderboard`, `by_lead`,
+    `by_month`, `references`, `costs`, `findings` with `warnings` and `degraded` and, if the farm's total was
+    scored, its leaderboard as `total`.
 
     The report is one file that works offline and in MLflow's artifact view. It shows the verdict,
     leaderboard, references, costs, forecasts, errors, reliability, the farm's total, the data's power curve
@@ -49,9 +50,7 @@ def write_evaluation(
       it covers, all on the rows of the fit.
     - `plots/`: the main charts as PNG. A character that no installed font has is drawn as its code.
 
-    With reanalysis weather the score files gain a column `optimistic`, and in an audit `leaks`. In MLflow, a
-    run has its row of the leaderboard as metrics, `by_lead/...` with the lead as the step, and `by_month/...`
-    with steps that read like 202403.
+    With reanalysis weather the score files gain a column `optimistic`, and in an audit `leaks`.
     """
     folder, details = Path(folder), details or RunDetails()
     results = evaluate(table, farm, details)
@@ -70,6 +69,7 @@ def write_evaluation(
 
     summary = {
         "verdict": verdict(results),
+        "verdicts": {recipe: verdict_on(results, recipe) for recipe in results.ranked},
         **{name: tables[name].to_dict("records") for name in ("leaderboard", "by_lead", "by_month")},
         "references": _marked(results.against_references, results).to_dict("records"),
         "costs": costs,

@@ -1,7 +1,7 @@
 """The results of one evaluation: its tables, computed once for the files and the page, and its verdict."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,13 +15,17 @@ from windcast.evaluation.details import FED_LIVE, MEASURED_INPUTS, RIDGE_TWIN, W
 from windcast.evaluation.reference_scores import reference_tables, with_scopes
 from windcast.evaluation.reliability import ramp_reliability, reliability
 from windcast.evaluation.scores import leaderboard, score, scores_by
-from windcast.evaluation.significance import SIGNIFICANCE, diebold_mariano_by_lead, diebold_mariano_table
+from windcast.evaluation.significance import (
+    SIGNIFICANCE,
+    OriginLosses,
+    diebold_mariano_by_lead,
+    diebold_mariano_table,
+)
 from windcast.evaluation.wording import p_value, percent, short_of_all
-from windcast.findings import Finding, at_station, counted, degraded, note, worst_first
+from windcast.findings import Finding, at_station, counted, degraded, listed, note, worst_first
 from windcast.forecasting.fallbacks import CLIMATOLOGY, HISTORY_ONLY
 
 MOST_FROM_FALLBACKS = 0.5  # gaps are ordinary, but beyond this share the score is no longer the model's
-MOST_NAMED_STATIONS = 5
 MOST_REFERENCES = 3
 REANALYSIS = degraded(
     "reanalysis", "Every score is optimistic: a reanalysis knows the weather better than any forecast does."
@@ -51,13 +55,18 @@ class Results:
         return self.details.kind == "audit" and recipe.endswith((WHOLE_SERIES, MEASURED_INPUTS))
 
     @cached_property
-    def featured(self) -> str:
-        """The recipe that the report is about: the best that could run live, other than the baseline."""
+    def entrants(self) -> list[str]:
+        """The recipes that could run live, best first. The baseline is among them only if it is alone."""
         recipes = [recipe for recipe in self.ranked if recipe != BASELINE]
         if self.details.kind == "audit":
             endings = (WHOLE_SERIES, FED_LIVE, MEASURED_INPUTS, RIDGE_TWIN)
             recipes = [recipe for recipe in recipes if not recipe.endswith(endings)]
-        return recipes[0] if recipes else BASELINE
+        return recipes or [BASELINE]
+
+    @property
+    def featured(self) -> str:
+        """The recipe that the report is about."""
+        return self.entrants[0]
 
     @cached_property
     def restricted(self) -> pd.DataFrame:
@@ -117,10 +126,19 @@ def _tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
 
 
 def verdict(results: Results) -> str:
-    """The evaluation in one sentence, and in one more for each reference."""
+    """The verdict on the best recipe. Of several, it also says how that stands to the second."""
+    best, *others = results.entrants
+    text = verdict_on(results, best)
+    if others and len(results.comparison):
+        test = OriginLosses(results.comparison, "pinball").test(best, others[0])
+        text += f" {best} ranks first, and {_standing(test.skill, test.p_value, others[0], 'pinball loss')}."
+    return text
+
+
+def verdict_on(results: Results, recipe: str) -> str:
+    """A sentence on the recipe's errors, one on its intervals, and one for each reference."""
     if not len(results.comparison):
         return "Nothing could be scored: no row has both a measured power and a forecast from every recipe."
-    recipe = results.featured
     row = results.standing(recipe)
     error = (
         f"a mean absolute error of {percent(row['nmae'])} of capacity over {counted(row['rows'], 'forecast')}"
@@ -130,14 +148,16 @@ def verdict(results: Results) -> str:
     else:
         standing = _standing(row["skill_pinball"], row["p_value"], BASELINE, "pinball loss")
         sentence = f"{recipe} {standing}, with {error}"
-    if results.details.kind == "audit":
-        sentence += _claims_of_leaks(results, recipe)
+    sentence += " (it reads the future)" if results.leaks(recipe) else _claims_of_leaks(results, recipe)
     if results.details.optimistic:
         sentence += " (optimistic: the weather is a reanalysis)"
+    if pd.notna(row["intervals"]):
+        stated, held = percent(row["coverage_nominal"], 0), percent(row["coverage"], 0)
+        sentence += f". Its {stated} intervals are {row['intervals']}: they held {held} of the readings"
     against = results.against_references
     # A reference by station is also summed to a total; one sentence is enough.
-    featured = against[against["recipe"] == recipe].drop_duplicates("reference")
-    others = [_against_reference(row) for row in featured.head(MOST_REFERENCES).to_dict("records")]
+    own = against[against["recipe"] == recipe].drop_duplicates("reference")
+    others = map(_against_reference, own.head(MOST_REFERENCES).to_dict("records"))
     return " ".join([sentence + ".", *others])
 
 
@@ -192,33 +212,33 @@ def score_findings(results: Results) -> list[Finding]:
         )
     findings += _about_fallbacks(comparison.table)
     findings += about_references(results.farm, comparison.table, results.against_references)
-    return worst_first(findings + _about_restrictions(results.restricted))
+    if stations := list(results.restricted["station"].unique()):
+        rows = counted(len(results.restricted), "row")
+        findings.append(note("restriction", f"Forecast as restricted: {rows} of {listed(stations)}."))
+    return worst_first(findings)
 
 
-def _about_restrictions(restricted: pd.DataFrame) -> list[Finding]:
-    origins = restricted.groupby("station")["origin"].nunique()
-    most = origins.nlargest(MOST_NAMED_STATIONS)
-    named = ", ".join(f"{counted(count, 'origin')} of {station}" for station, count in most.items())
-    if len(origins) > len(most):
-        named += f" and those of {counted(len(origins) - len(most), 'more station')}"
-    return [note("restriction", f"Forecast as restricted: {named}.")] if named else []
-
-
-def _about_fallbacks(table: pd.DataFrame) -> list[Finding]:
+def _about_fallbacks(table: pd.DataFrame) -> Iterator[Finding]:
+    """A finding for each station and recipe of which some leads always fall back, or else most rows."""
     if "source" not in table:
-        return []
-    scored = table[["station", "recipe", "source"]][table["actual"].notna() & (table["recipe"] != BASELINE)]
-    lacks_inputs = scored["source"].isin([HISTORY_ONLY, CLIMATOLOGY])
-    shares = lacks_inputs.groupby([scored["station"].astype(str), scored["recipe"]]).mean()
-    return [
-        degraded(
-            "fallback",
-            f"{share:.0%} of the scored rows of {recipe} come from a fallback, for lack of inputs."
-            " Check that the weather and the readings cover this period.",
-            at_station(station),
-        )
-        for (station, recipe), share in shares[shares > MOST_FROM_FALLBACKS].to_dict().items()
+        return
+    scored = table[["station", "recipe", "lead", "source"]][
+        table["actual"].notna() & (table["recipe"] != BASELINE)
     ]
+    for (station, recipe), rows in scored.groupby(["station", "recipe"]):
+        lacks_inputs = rows["source"].isin([HISTORY_ONLY, CLIMATOLOGY])
+        always = lacks_inputs.groupby(rows["lead"]).all()
+        leads, share = always.index[always], lacks_inputs.mean()
+        cause = "Check that the weather and the readings cover this period."
+        if 0 < len(leads) < len(always):
+            cause = (
+                f"No weather run reaches {len(leads)} of its leads, from {leads[0]} to {leads[-1]}, so those"
+                " fall back in every forecast. Shorten the horizon, or add runs that reach further."
+            )
+        elif share <= MOST_FROM_FALLBACKS:
+            continue
+        text = f"{share:.0%} of the scored rows of {recipe} come from a fallback. {cause}"
+        yield (degraded if share > MOST_FROM_FALLBACKS else note)("fallback", text, at_station(str(station)))
 
 
 def about_references(farm: Farm, table: pd.DataFrame, against: pd.DataFrame) -> list[Finding]:

@@ -15,6 +15,7 @@ from windcast.evaluation.comparison import BASELINE, By, Comparison, Forecasts, 
 from windcast.evaluation.significance import Metric, OriginLosses
 
 _SKILLS = {"skill_mae": "nmae", "skill_rmse": "nrmse", "skill_pinball": "pinball"}
+COVERAGE_SLACK = 0.07  # a few weeks of sound intervals stray this far from what they state
 _P_COLUMNS: dict[Metric, str] = {"pinball": "p_value", "mae": "p_value_mae"}
 
 
@@ -48,7 +49,8 @@ def score(table: pd.DataFrame, farm: Farm, *, total: bool = False) -> dict[str, 
 
     Tables of several recipes add `skill_mae`, `skill_rmse` and `skill_pinball`: 1 - score / score of
     persistence, so 0 is no better and 1 is perfect. The leaderboard adds `p_value` for pinball loss and
-    `p_value_mae` for absolute error, both against persistence.
+    `p_value_mae` for absolute error, both against persistence. Its `intervals` are `sound` if `coverage` is
+    within 0.07 of `coverage_nominal`, and else `too narrow` or `too wide`.
     """
     comparison = compare(table, farm, total)
     if len(comparison.recipes) > 1:
@@ -80,7 +82,10 @@ def leaderboard(table: Forecasts, farm: Farm, *, total: bool = False) -> pd.Data
         for row, recipe in rivals.items():
             _, low, high = losses.interval(recipe, BASELINE)
             board.loc[row, columns] = low, high, losses.test(recipe, BASELINE).p_value
-    return board
+    excess, bounds = board["coverage"] - board["coverage_nominal"], [-1, -COVERAGE_SLACK, COVERAGE_SLACK, 1]
+    return board.assign(
+        intervals=pd.cut(excess, bounds, labels=["too narrow", "sound", "too wide"]).astype("str")
+    )
 
 
 def recipe_scores(comparison: Comparison, by: By | None) -> dict[str, pd.DataFrame]:

@@ -1,27 +1,46 @@
-"""What the stages write to MLflow: one run for each recipe and station."""
+"""What the stages write to MLflow, one run a recipe and station, and the page in Prefect that links there."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from prefect.artifacts import create_markdown_artifact
 from prefect.runtime import flow_run
 
 from windcast import __version__
+from windcast._support.credentials import redact
 from windcast.config import Recipe
 from windcast.data.validation import Validation
+from windcast.data.writing import defuse_formulas
 from windcast.evaluation.comparison import BASELINE
 from windcast.evaluation.reference_scores import reference_metrics
-from windcast.findings import Finding, concerning
+from windcast.findings import Finding, concerning, troubles
 from windcast.flows.plan import Plan
 from windcast.forecasting.explanation import Explanation
 from windcast.models.registry import with_model_defaults
 from windcast.storage.atomic import read_json
+from windcast.storage.home import safe_name
 from windcast.storage.store import Ref
 from windcast.tasks.evaluation import REPORT, SUMMARY, farm_folder, output_name, station_folder
-from windcast.tracking.runs import EVALUATION, FLOW_RUN, Tracker, horizon_label, record_failure
+from windcast.tracking.client import run_url
+from windcast.tracking.runs import EVALUATION, FLOW_RUN, Tracker, horizon_label, record_failure, with_units
 
+# These keep their bare names, and the rest of the leaderboard stands under `scores/`.
+_HEADLINE = (
+    "nmae",
+    "nrmse",
+    "nbias",
+    "pinball",
+    "coverage",
+    "skill_mae",
+    "skill_rmse",
+    "skill_pinball",
+    "p_value",
+)
+_MARKUP = r"[\\`*_\[\]&~@]|<(?! )|:(?=/)|(?<=www)\."  # what Markdown reads within a line
 _OF_PERSISTENCE = ("mae", "rmse", "nmae", "nrmse", "pinball")
 _BY_LEAD = (*_OF_PERSISTENCE, "coverage", "skill_mae", "skill_rmse", "skill_pinball")
 _BY_MONTH = ("nbias", "nbias_mean", "nrmse", "nrmse_mean")  # at steps that read like 202403
@@ -69,12 +88,10 @@ class RunLog(AbstractContextManager):
                 "capacity": f"{self.farm.capacity_of(station):g} {self.farm.unit}",
                 "forecast": farm["forecast"],
             }
-            own = report.of([station])
-            errors = sum(finding.severity == "error" for finding in own.findings)
-            counts = {"validation/errors": errors, "validation/warnings": len(own.findings) - errors}
-            self.tracker.log(run_id, params, counts)
+            self.tracker.log(run_id, params)
+            self.tracker.log_dataset(run_id, self.farm, readings.digest)
             self.tracker.log_json(run_id, farm, "config/farm.json")
-            self.tracker.log_json(run_id, asdict(own), "validation/report.json")
+            self.tracker.log_json(run_id, asdict(report.of([station])), "validation/report.json")
 
     def fail(self, recipe_name: str, error: Exception) -> None:
         """End one recipe's runs as failed, while the others go on."""
@@ -104,13 +121,14 @@ class RunLog(AbstractContextManager):
             self.tracker.log_json(run_id, resolved.model_dump(mode="json"), "config/recipe.json")
             self.tracker.log(run_id, settings)
 
-    def explanation(self, recipe: Recipe, station: str, folder: Path) -> None:
-        """A fit's learning curves as metrics, and its tables as artifacts."""
+    def fit(self, recipe: Recipe, station: str, folder: Path, effort: dict[str, float]) -> None:
+        """A fit's `effort` and learning curves as metrics, and its tables as artifacts."""
         run_id, explanation = self.run_ids[recipe.name, station], Explanation.load(folder)
-        curves = {name: dict(enumerate(curve, 1)) for name, curve in explanation.curves.items()}
-        self.tracker.log(run_id, metrics=curves)
+        curves = {f"curves/{name}": dict(enumerate(curve, 1)) for name, curve in explanation.curves.items()}
+        self.tracker.log(run_id, metrics=curves | effort)
         for name, table in explanation.tables.items():
-            self.tracker.log_table(run_id, table, "explanations", name)
+            text = defuse_formulas(table).to_csv(index=False)
+            self.tracker.client.log_text(run_id, text, f"explanations/{safe_name(name)}.csv")
 
     def evaluation(self, recipe: str, stations: Sequence[str], evaluated: Path) -> None:
         """Each station's scores and files. One of several also gets the farm's report."""
@@ -123,15 +141,35 @@ class RunLog(AbstractContextManager):
                 self.tracker.log_file(run_id, whole / REPORT, "farm")
                 for table in "references", "costs":
                     summary[table] += [row for row in of_farm[table] if row["scope"] == "total"]
-            tags = {"mlflow.note.content": summary["verdict"], EVALUATION: output_name(evaluated)}
-            self.tracker.log(run_id, metrics=_metrics(summary, recipe), tags=tags)
-            self.tracker.log_folder(run_id, folder)
+            verdict = summary["verdicts"].get(recipe, summary["verdict"])
+            tags = {"mlflow.note.content": verdict, EVALUATION: output_name(evaluated)}
+            self.tracker.log(run_id, metrics=with_units(_metrics(summary, recipe), self.farm), tags=tags)
+            self.tracker.client.log_artifacts(run_id, str(folder))
 
     def findings(self, findings: Sequence[Finding]) -> None:
         # An error here is that of a study's entrant, whose own runs have ended.
         of_finished = [finding for finding in findings if finding.severity != "error"]
         for (_, station), run_id in self.run_ids.items():
             self.tracker.log_findings(run_id, concerning([station], of_finished))
+
+    def show_in_prefect(self, verdict: str, findings: Sequence[Finding]) -> None:
+        """Gives the flow run an artifact: the verdict, what degrades it, and links to each run and report."""
+        lines = [f"**Verdict:** {_as_text(verdict)}\n"]
+        lines += [f"**{each.severity}:** {_as_text(str(each))}\n" for each in troubles(findings)]
+        for (recipe, station), run_id in self.run_ids.items():
+            run, report = (
+                run_url(self.tracker.experiment_id, run_id, page) for page in ("", f"/artifacts/{REPORT}")
+            )
+            lines.append(
+                f"- [MLflow run]({run}) and [report]({report}) of {_as_text(f'{station}, {recipe}')}"
+            )
+        period = filter(None, map(self.tags.get, ("windcast.season", "windcast.year")))  # of a backfill
+        create_markdown_artifact("\n".join(lines), "-".join(["verdict", *period]), lines[0])
+
+
+def _as_text(text: str) -> str:
+    """The text on one line and without secrets, such that Markdown shows it as it is."""
+    return re.sub(_MARKUP, r"\\\g<0>", " ".join(redact(text).split()))
 
 
 def _metrics(summary: dict[str, Any], recipe: str) -> dict[str, Any]:
@@ -141,8 +179,10 @@ def _metrics(summary: dict[str, Any], recipe: str) -> dict[str, Any]:
         for table in ("by_lead", "by_month", "references", "costs")
     )
     board = {row["recipe"]: row for row in summary["leaderboard"]}
-    metrics = board.get(recipe, {}) | reference_metrics(references)
-    metrics |= reference_metrics(costs, "costs", "bidder")
+    metrics = {
+        key if key in _HEADLINE else f"scores/{key}": value for key, value in board.get(recipe, {}).items()
+    }
+    metrics |= reference_metrics(references) | reference_metrics(costs, "costs", "bidder")
     for key in _OF_PERSISTENCE:
         metrics[f"persistence/{key}"] = board.get(BASELINE, {}).get(key)
     for key in _BY_LEAD:

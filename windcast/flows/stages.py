@@ -41,7 +41,7 @@ from windcast.tasks.evaluation import (
 )
 from windcast.tasks.group import CHOSEN, TRIALS, Fit, SearchJob
 from windcast.tasks.preprocessing import PreprocessingJob, preprocessing
-from windcast.tasks.training import FIT_FINDINGS, TrainingJob, explanation_folder, training
+from windcast.tasks.training import ABOUT_FIT, TrainingJob, explanation_folder, training
 from windcast.tasks.tuning import TuningJob, tuning
 from windcast.tasks.validation import EXPECTATIONS, STATIONS, ValidationJob, validation
 from windcast.weather.open_meteo.fetching import fetch_history
@@ -153,9 +153,11 @@ def fit_models(run: Run, fits: Sequence[Fit]) -> list[Fit]:
     for fit in fits:
         trained = {until: next(refs) for until in fit.cut_offs}
         newest = run.store.folder(trained[fit.cut_offs[-1]])
+        about = read_json(newest / ABOUT_FIT)
+        effort = {"fit_seconds": about["seconds"], "fit_stations": len(fit.stations)}
         for station in fit.stations:
-            run.log.explanation(fit.recipe, station, explanation_folder(newest, station))
-        findings = fit.findings + findings_in(read_json(newest / FIT_FINDINGS))
+            run.log.fit(fit.recipe, station, explanation_folder(newest, station), effort)
+        findings = fit.findings + findings_in(about)
         fitted.append(replace(fit, trained=trained, findings=findings))
     return fitted
 
@@ -180,11 +182,12 @@ def fit_all(run: Run, validated: Validated) -> list[Fit]:
 
 
 def conclude(run: Run, stations: list[str], evaluated: Path, later: Sequence[Finding] = ()) -> dict[str, Any]:
-    """The flow's result. Its findings, with those that came `later` than the scores, also go to MLflow."""
+    """The flow's result. Its findings, with those that came `later` than the scores, also go to both UIs."""
     farm, folder = run.plan.farm, farm_folder(evaluated)
     scores = read_json(folder / SUMMARY)
     findings = [*findings_in(scores), *current_runner().findings, *later]
     run.log.findings(findings)
+    run.log.show_in_prefect(scores["verdict"], findings)
     return {
         "farm": farm.name,
         "horizon": farm.horizon_name,
@@ -220,8 +223,10 @@ def _search(run: Run, fits: Sequence[Fit], task: Task, job: type[SearchJob]) -> 
         )
         for fit in fits
     ]
-    searched = []
-    for fit, ref in zip(fits, run.jobs.run(task, jobs), strict=True):
+    # A stage that no recipe has switched on shows no progress.
+    is_used = any(getattr(fit.recipe, job.stage).enabled for fit in fits)
+    runner, searched = run.jobs if is_used else replace(run.jobs, quiet=True), []
+    for fit, ref in zip(fits, runner.run(task, jobs), strict=True):
         folder = run.store.folder(ref)
         run.log.trials(fit.recipe, fit.stations[0], job.stage, read_json(folder / TRIALS))
         recipe = fit.recipe.with_values(read_json(folder / CHOSEN))

@@ -6,16 +6,7 @@ from prefect import flow
 
 from windcast.flows.plan import Plan
 from windcast.flows.registration import register
-from windcast.flows.stages import (
-    conclude,
-    decompose,
-    evaluate,
-    fit_models,
-    open_run,
-    preprocess,
-    tune,
-    validate,
-)
+from windcast.flows.stages import conclude, evaluate, fit_all, open_run, validate
 from windcast.operations.records import require_own_name
 from windcast.runtime.recovery import farm_lock
 from windcast.runtime.runners import task_runner
@@ -31,10 +22,7 @@ def train(plan: Plan) -> dict[str, Any]:
         require_own_name(plan.farm, plan.request.farm_file)
         with open_run(plan) as run:
             validated = validate(run)
-            prepared = preprocess(run, validated, plan.recipes)
-            decomposed = decompose(run, prepared)
-            tuned = tune(run, decomposed)
-            trained = fit_models(run, tuned)
+            trained = fit_all(run, validated)
             evaluated = evaluate(run, validated, trained)
 
             models, findings = register(run, validated, trained, evaluated)

@@ -1,5 +1,6 @@
 """Stage 5: fit the recipe on the history before a cut-off."""
 
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from windcast.storage.store import REPORTS
 from windcast.tasks.group import GroupJob
 from windcast.tasks.job import stage_task
 
-FIT_FINDINGS = f"{REPORTS}/findings.json"
+ABOUT_FIT = f"{REPORTS}/fit.json"  # its findings, and the seconds that it took
 
 
 def model_folder(output: Path, station: str) -> Path:
@@ -41,12 +42,14 @@ class TrainingJob(GroupJob):
     def write(self, folder: Path, scratch: Path) -> None:
         data = self.load_data(self.prepared)
         context = FitContext(checkpoints=scratch, component_cache=self.store.component_cache)
+        began = time.monotonic()
         forecasters = fit_forecasters(data, self.stations, self.recipe, self.until, context)
+        seconds = time.monotonic() - began
         for station, forecaster in forecasters.items():
             forecaster.save(model_folder(folder, station))
             Explanation.of(forecaster, data).save(explanation_folder(folder, station))
         findings = [finding for each in forecasters.values() for finding in each.findings]
-        write_json(folder / FIT_FINDINGS, as_keys(findings))
+        write_json(folder / ABOUT_FIT, as_keys(findings) | {"seconds": seconds})
 
 
 @stage_task("training")

@@ -44,15 +44,16 @@ def tracking_uri() -> str:
     return uri
 
 
-def run_url(experiment_id: str, run_id: str) -> str:
+def run_url(experiment_id: str, run_id: str, page: str = "") -> str:
     """The link to a run in MLflow's interface, without a login. It does not import MLflow.
 
+    `page` is one of the run's own, such as "/artifacts/report.html".
     A database is shown by `windcast ui`, so its links lead to that command's default address.
     """
     address = os.environ.get("WINDCAST_MLFLOW_URL") or os.environ.get("MLFLOW_TRACKING_URI", "")
     server = re.sub(r"(?<=://)[^/]*@|[?#].*", "", address).rstrip("/") if is_server(address) else _OWN_UI
     experiment = f"/experiments/{experiment_id}" if experiment_id else ""  # else MLflow looks it up
-    return f"{server}/#{experiment}/runs/{run_id}?{MODELS_VIEW}"
+    return f"{server}/#{experiment}/runs/{run_id}{page}?{MODELS_VIEW}"
 
 
 def is_server(uri: str) -> bool:

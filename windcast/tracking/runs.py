@@ -1,8 +1,8 @@
 """Experiments and runs: one experiment a farm, one run a station, trials as child runs."""
 
+import json
 import math
 import re
-import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -15,10 +15,8 @@ import pandas as pd
 from windcast._support.credentials import redact
 from windcast.config import Farm
 from windcast.config.quantities import format_duration
-from windcast.data.writing import write_table
 from windcast.errors import WindcastError
 from windcast.findings import Finding, as_keys, troubles
-from windcast.storage.home import safe_name
 from windcast.storage.owners import OWNER, has_died, this_process
 from windcast.tracking.client import artifact_root, is_missing, open_client, tracking_uri
 
@@ -32,6 +30,8 @@ NOT_FOUND = "RESOURCE_DOES_NOT_EXIST"  # one of MLflow's error codes
 OUTCOME, TROUBLES = "windcast.outcome", "windcast.findings"  # tags of a run
 # A run's name is made of these tags of ours, as in "north T1 24h auto backfill winter 2024".
 _NAMING = ("farm", "station", "horizon", "recipe", "search", "kind", "trial", "season", "year")
+_IN_POWER = r"(^scores|^persistence|^by_lead|references/.*)/(reference_)?(mae|rmse|mse|bias)(_mean)?$"
+_IN_MONEY = r"/(cost|difference(_low|_high)?)$"
 _TRIAL_STATUS = {"complete": "FINISHED", "pruned": "KILLED", "failed": "FAILED"}
 Metrics = Mapping[str, float | Mapping[int, float]]  # a number, or a number for each step
 
@@ -124,19 +124,23 @@ class Tracker:
         said = [replace(each, place=redact(each.place), text=redact(each.text)) for each in findings]
         self.log_json(run_id, as_keys(said), "findings.json")
 
-    def log_folder(self, run_id: str, folder: Path, into: str | None = None) -> None:
-        self.client.log_artifacts(run_id, str(folder), into)
+    def log_dataset(self, run_id: str, farm: Farm, digest: str) -> None:
+        """The farm's data as the run's input. Its source is where the measurements are, without a login."""
+        from mlflow.entities import Dataset, DatasetInput
+
+        source = farm.measurements
+        uri = redact(" ".join(source.patterns) or str(source.sql or "DataFrame"))[:5000]
+        kind = "local" if source.is_on_disk else "remote"
+        inputs = [DatasetInput(Dataset(farm.name, digest, kind, json.dumps({"uri": uri})))]
+        with ignoring("BAD_REQUEST"):  # another run has entered the same data set at this moment
+            return self.client.log_inputs(run_id, inputs)
+        self.client.log_inputs(run_id, inputs)
 
     def log_file(self, run_id: str, file: Path, into: str | None = None) -> None:
         self.client.log_artifact(run_id, str(file), into)
 
     def log_json(self, run_id: str, value: Any, name: str) -> None:
         self.client.log_dict(run_id, value, name)
-
-    def log_table(self, run_id: str, table: pd.DataFrame, into: str, name: str) -> None:
-        with tempfile.TemporaryDirectory() as scratch:
-            write_table(table, file := Path(scratch, f"{safe_name(name)}.csv"))
-            self.log_file(run_id, file, into)
 
     def log_trials(self, run_id: str, search: str, trials: Sequence[Mapping[str, Any]]) -> None:
         """A child run for each trial that has none yet."""
@@ -146,6 +150,7 @@ class Tracker:
         logged = {run.data.tags["windcast.trial"] for run in self.runs(children)}
         of_parent = self.client.get_run(run_id).data.tags
         shared = _ours(**{key: of_parent.get(f"windcast.{key}") for key in _NAMING if key != "kind"})
+        minimised = "objective" if search == "tuning" else "entropy"
         for trial in trials:
             if (number := str(trial["number"])) not in logged:
                 error = redact(trial["error"] or "")[:4000]
@@ -153,7 +158,7 @@ class Tracker:
                     search=search, trial=number, phase=trial["phase"], state=trial["state"], error=error
                 )
                 child = self.start("trial", shared | own | {"mlflow.parentRunId": run_id})
-                self.log(child, trial["values"], {"objective": trial["value"], "seconds": trial["seconds"]})
+                self.log(child, trial["values"], {minimised: trial["value"], "fit_seconds": trial["seconds"]})
                 self.client.set_terminated(child, _TRIAL_STATUS[trial["state"]])
 
 
@@ -211,6 +216,20 @@ def _ours(**tags: str | None) -> dict[str, str]:
 def horizon_label(farm: Farm) -> str:
     """The horizon's name, or else what it covers: "tomorrow", or a length such as "24h"."""
     return farm.horizon_name or farm.forecast.covers or format_duration(farm.forecast.horizon)
+
+
+def with_units(metrics: Metrics, farm: Farm) -> Metrics:
+    """The scores with the farm's unit or currency after each name that depends on it, as in `mae_kW`.
+
+    Runs of all farms share one table, in which a name must have one unit. `mse` is in the unit's square.
+    """
+    units = {_IN_POWER: farm.unit, _IN_MONEY: farm.prices and farm.prices.currency}
+    for pattern, unit in units.items():
+        metrics = {
+            f"{name}_{unit}" if unit and re.search(pattern, name) else name: value
+            for name, value in metrics.items()
+        }
+    return metrics
 
 
 def _flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
