@@ -12,8 +12,6 @@ from windcast.api.results import Result
 from windcast.errors import ConfigError
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
     from windcast.config import Farm
     from windcast.flows.plan import Plan
     from windcast.flows.request import Request
@@ -103,7 +101,7 @@ def served_flow(name: str) -> Iterator[Any]:
         yield getattr(import_module(module), name)
 
 
-def own_farm(given: FarmLike, horizon: str | None = None) -> "tuple[Farm, Path | None]":
+def own_farm(given: FarmLike, horizon: str | None = None) -> "tuple[Farm, Path | str | None]":
     """The farm at that horizon, and its file. Refuses a farm whose name belongs to another."""
     from windcast.config.farm import file_of
     from windcast.operations.records import load, require_own_name

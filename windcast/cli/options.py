@@ -27,8 +27,8 @@ FarmFile = Annotated[Path, typer.Argument(metavar="FARM", help="The farm file.")
 MoreFarmFiles = Annotated[list[Path] | None, typer.Argument(metavar="[FARM...]", help="Further farm files.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object; progress goes to stderr.")]
 SHARED = {  # by the name of the API's argument
-    "farm_file": FarmFile,
-    "farm_files": argument(list[Path], "FARM...", "The farm files."),
+    "farm_file": argument(str, "FARM", "The farm file, or its URL."),
+    "farm_files": argument(list[str], "FARM...", "The farm files, or their URLs."),
     "start": time("--from", "Fit on data up to here."),
     "end": time("--to", "Replay the origins before this."),
     "refit": option(str, "never, weekly, monthly or quarterly."),

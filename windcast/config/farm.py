@@ -21,13 +21,15 @@ from windcast.config.operations import (
     MonitorLimits,
     Retention,
     Schedule,
+    is_url,
     without_credentials,
 )
 from windcast.config.prices import PriceSpec
 from windcast.config.quantities import SHARES, WATTS, PositiveDuration, Power, parse_power, zone_name
 from windcast.config.references import Reference, ReferenceName, input_sources
-from windcast.config.sources import MeasurementSource, Source, as_list, station_values
+from windcast.config.sources import MeasurementSource, Source, as_list, located, station_values
 from windcast.config.strict import Faults, Strict, parse, with_values
+from windcast.config.urls import Url, file_at
 from windcast.config.weather import Site, WeatherSource
 from windcast.config.yaml_files import read_yaml
 from windcast.errors import ConfigError, InputError, suggest
@@ -59,6 +61,8 @@ class Farm(Strict):
 
     Paths are relative to the file, or without one to the working folder. Durations are written like `10min`,
     `6h` or `2d`. `--set KEY=VALUE` changes a key for one run, as in `--set forecast.horizon=48h`.
+
+    The file may be at an fsspec URL that has no login or query. No path in it may then be relative.
 
     The file may be in any encoding that data may, and indented with spaces or with tabs, but not both.
     `12:00`, `NO` and `01` are text without quotes, and a Windows path may keep its backslashes. A key that is
@@ -113,7 +117,7 @@ class Farm(Strict):
     # Set by `load_farm`, `for_horizon` and a live forecast, not by the file.
     folder: Path = Path()
     horizon_name: str | None = None
-    file: Path | None = None
+    file: Annotated[Path | str, AfterValidator(file_at)] | None = None
     since: datetime | None = Field(None, exclude=True)  # in UTC; a query may leave out older rows
 
     _takes_path_objects = model_validator(mode="before")(_with_paths_as_text)
@@ -130,6 +134,12 @@ class Farm(Strict):
             if names.count(name) > 1:
                 yield f"weather: two sources are named {name!r}. Give each its own 'name'."
         yield from self._faults_of_horizons()
+        for path in self.local_paths if isinstance(self.file, Url) else ():
+            if path.is_relative_to(self.folder):
+                yield (
+                    f"the path {path.relative_to(self.folder)} is relative, and this file is at a URL. Write"
+                    " a whole URL, or an absolute path."
+                )
         for phase in self.phases:
             if (parse_power(phase.capacity)[1] in WATTS) != (self.unit in WATTS):
                 yield f"phases: give {phase.capacity!r} in the unit of capacity, {self.unit}."
@@ -201,6 +211,27 @@ class Farm(Strict):
         return [self.measurements, *self.weather_sources, *self.notice_sources, *scored]
 
     @property
+    def local_inputs(self) -> list[str]:
+        """The paths and patterns on disk that the farm reads."""
+        paths = [self.recipe] if self.recipe.lower().endswith((".yaml", ".yml")) else []
+        for source in self.sources:
+            # Of `zip://a.csv::b.zip` the archive is on disk.
+            ends = [located(pattern, self.folder).rpartition("::")[2] for pattern in source.patterns]
+            paths += [each for each in ends if "://" not in each]
+            with suppress(InputError):  # reading it says which variable is not set
+                if source.sql and (database := source.sql.file(self.folder)):
+                    paths.append(str(database))
+        fetched = [source.open_meteo for source in self.weather_sources if source.open_meteo]
+        return paths + [f"{each.archive}/{each.model}_*/**" for each in fetched]
+
+    @property
+    def local_paths(self) -> list[Path]:
+        """What the farm reads from the disk, and what any of its horizons delivers to it."""
+        deliveries = self.deliver + [each for spec in self.horizons.values() for each in spec.deliver or ()]
+        paths = self.local_inputs + [each.to.removeprefix("file://") for each in deliveries]
+        return [self.folder / Path(path).expanduser() for path in paths if not is_url(path)]
+
+    @property
     def announces(self) -> bool:
         """Whether anything tells windcast of outages and limits."""
         return bool(self.availability or self.phases or self.measurements.restrictions)
@@ -246,7 +277,7 @@ class Farm(Strict):
 FarmLike: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Farm
 
 
-Recall: TypeAlias = Callable[[Path], Farm | None]
+Recall: TypeAlias = Callable[[Path | Url], Farm | None]
 
 
 def load_farm(path: FarmLike, changes: Mapping[str, Any] | None = None) -> Farm:
@@ -264,7 +295,7 @@ def load_farm_or_portfolio(path: FarmLike, changes: Mapping[str, Any], recall: R
     elif isinstance(path, Mapping):
         keys, label, place = dict(path), "The farm", {"folder": Path.cwd()}
     elif isinstance(path, str | PathLike):
-        file = Path(path).expanduser()
+        file = file_at(path)
         keys, label = read_yaml(file), str(file)
         place = {"folder": file.absolute().parent, "file": file.absolute()}
     else:
@@ -288,13 +319,13 @@ def load_farm_or_portfolio(path: FarmLike, changes: Mapping[str, Any], recall: R
     return parse(Farm, values | place, label)
 
 
-def file_of(given: FarmLike) -> Path | None:
+def file_of(given: FarmLike) -> Path | Url | None:
     """The farm's file. A dict has none, and nor has a Farm that differs from the file it was loaded from."""
     if isinstance(given, Farm):
         with suppress(InputError):
             if given.file and load_farm(given.file) == given:
-                return given.file
-    return Path(given) if isinstance(given, str | PathLike) else None
+                return file_at(given.file)
+    return file_at(given) if isinstance(given, str | PathLike) else None
 
 
 def _with_alternatives_cleared(changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,10 +15,11 @@ from pydantic import Field
 from windcast.config.farm import Farm, Recall, load_farm
 from windcast.config.forecast import TOTAL
 from windcast.config.grid import Grid
-from windcast.config.operations import Deliveries, MonitorLimits, Retention, Schedule
+from windcast.config.operations import Deliveries, MonitorLimits, Retention, Schedule, is_url
 from windcast.config.prices import PriceSpec
 from windcast.config.quantities import format_duration
 from windcast.config.strict import ONE_OR_MANY, Strict, parse, with_values
+from windcast.config.urls import Url, file_at
 from windcast.errors import ConfigError, suggest
 from windcast.findings import Finding, degraded
 
@@ -40,7 +41,8 @@ class PortfolioFile(Strict):
     name: str = Field(min_length=1, max_length=200)
     """Names the MLflow experiment, and is the `farm` of the total's and the groups' rows."""
     farms: Annotated[list[Any], Field(min_length=1), ONE_OR_MANY]
-    """Farm files or globs, relative to this file. From Python also dicts and Farms."""
+    """Farm files or globs, relative to this file, or URLs of single files. From Python also dicts and
+    Farms."""
     groups: dict[str, Annotated[list[str], Field(min_length=1), ONE_OR_MANY]] = {}
     """Further sums beside `total`, each from its name to the names of its farms. They may overlap."""
     prices: PriceSpec | None = None
@@ -120,7 +122,7 @@ def load_portfolio(
         try:
             farms.append(load_farm(given, changes_for_farms(changes)))
         except ConfigError as error:
-            if not (isinstance(given, Path) and (farm := recall(given))):
+            if not (isinstance(given, Path | Url) and (farm := recall(given))):
                 raise
             farms.append(farm)
             text = f"its farm file is used as it was last, and its own files are not sent. {error}"
@@ -166,6 +168,13 @@ def _listed(entries: list[Any], place: dict[str, Any], label: str) -> list[Any]:
         if not isinstance(entry, str | Path) and "file" not in place:
             farms.append(entry)
             continue
+        if is_url(str(entry)):
+            farms.append(file_at(entry))
+            continue
+        if isinstance(place.get("file"), Url):
+            raise ConfigError(
+                f"{label}: farms: a portfolio at a URL lists whole URLs, and {entry!r} is none."
+            )
         pattern = Path(str(entry).replace("\\", "/")).expanduser()
         matches = [str(pattern)]
         if "*" in str(pattern) or "?" in str(pattern):

@@ -7,11 +7,14 @@ from typing import Any
 
 import yaml
 
+from windcast._support.time_limits import within
 from windcast.config.encodings import decode
+from windcast.config.urls import files_at
 from windcast.errors import ConfigError
 
 MAX_BYTES = 2_000_000
 MAX_VALUES = 200_000  # with aliases written out
+READ_SECONDS = 30  # for a file at a URL
 _TAG = "tag:yaml.org,2002:"
 _VALUE_START = r"^( *(?:- +|[^\s#'\"][^:#\n]*: +))"
 
@@ -32,13 +35,18 @@ for _name, _pattern in {
     _Loader.add_implicit_resolver(_TAG + _name, re.compile(rf"(?:{_pattern})\Z", re.ASCII), None)
 
 
-def read_yaml(path: Path) -> dict[str, Any]:
-    """The keys and values of a YAML file, in any encoding."""
+def read_yaml(path: Path | str) -> dict[str, Any]:
+    """The keys and values of a YAML file, in any encoding. A str is a URL."""
+
+    def read() -> bytes:
+        with path.open("rb") if isinstance(path, Path) else files_at(path)[0] as file:
+            return file.read(MAX_BYTES + 1)
+
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise ConfigError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        data = read() if isinstance(path, Path) else within(read, READ_SECONDS)
+    except Exception as error:  # each file system has errors of its own
+        cause = getattr(error, "strerror", None) or error.__cause__ or repr(error)
+        raise ConfigError(f"Cannot read {path}: {cause}. Check the path.") from None
     if len(data) > MAX_BYTES or data.startswith((b"PK\x03\x04", b"PAR1", b"\x1f\x8b")):
         raise ConfigError(f"{path} is not a farm file or recipe. For a data file, run `windcast init`.")
     text = decode(data)
@@ -80,7 +88,7 @@ def parse_yaml(text: str, source: str) -> Any:
         raise ConfigError(f"{source} is not valid YAML: {' '.join(str(error).split())}") from None
 
 
-def _tidy(text: str, path: Path) -> str:
+def _tidy(text: str, path: Path | str) -> str:
     """The text without what editors, web pages and chats do to YAML. Every line stays in its place."""
     lines = re.split(r"\r\n|\r|\n", re.sub("[\u00a0\u202f]", " ", unicodedata.normalize("NFC", text)))
     text = "\n".join("" if line.startswith("```") else line.rstrip(" \t\x1a") for line in lines)

@@ -15,6 +15,7 @@ from windcast._support.time_limits import sources_limited_to
 from windcast.config import Farm, load_farm
 from windcast.config.farm import FarmLike, load_farm_or_portfolio
 from windcast.config.sources import located
+from windcast.config.urls import Url, file_at
 from windcast.data.readings import Readings
 from windcast.data.source_files import local_files
 from windcast.errors import ConfigError, InputError, WindcastError
@@ -63,7 +64,7 @@ def note_farm(farm: Farm, farm_file: Path | str | None) -> list[Finding]:
     """
     if not farm_file:
         return []
-    about: Record = {"name": farm.name, "file": Path(farm_file).absolute()}
+    about: Record = {"name": farm.name, "file": file_at(farm_file).absolute()}
     with suppress(InputError):
         about["keys"] = load_farm(farm_file).model_dump(mode="json", exclude=_NOT_RECALLED)
     return note(farm.name, "farm", about)
@@ -82,13 +83,13 @@ def with_members(farms: Sequence[FarmLike]) -> list[Any]:
         with suppress(InputError):  # whoever goes on to load it says what is wrong
             members = getattr(load(given), "given", [])
         for each in *members, given:
-            found.setdefault(Path(each).resolve() if isinstance(each, str | PathLike) else id(each), each)
+            found.setdefault(file_at(each).resolve() if isinstance(each, str | PathLike) else id(each), each)
     return list(found.values())
 
 
-def _recalled(file: Path) -> Farm | None:
+def _recalled(file: Path | Url) -> Farm | None:
     for _, record in sorted(_read(FOLDER, "*/farm", []), key=lambda each: each[1]["at"], reverse=True):
-        if "keys" in record and Path(record["file"]).resolve() == file.resolve():
+        if "keys" in record and file_at(record["file"]).resolve() == file.resolve():
             return Farm.model_validate(record["keys"] | {"folder": file.parent})
     return None
 
@@ -118,9 +119,9 @@ def records_of(farm_name: str, findings: list[Finding]) -> dict[str, Record]:
     return {topic.name: record for topic, record in _read(f"{FOLDER}/{safe_name(farm_name)}", "*/", findings)}
 
 
-def known_farms(findings: list[Finding]) -> dict[str, Path]:
+def known_farms(findings: list[Finding]) -> dict[str, Path | Url]:
     """The file of each farm, by name, that was trained, forecast or deployed with this store."""
-    return {record["name"]: Path(record["file"]) for _, record in _read(FOLDER, "*/farm", findings)}
+    return {record["name"]: file_at(record["file"]) for _, record in _read(FOLDER, "*/farm", findings)}
 
 
 def loaded_farms() -> dict[str, Farm]:
@@ -164,8 +165,8 @@ def _newest(topic: Path, findings: list[Finding]) -> Record | None:
 def require_own_name(farm: Farm, farm_file: Path | str | None) -> None:
     """Refuse a name that another farm file, which still exists, uses for other measurements."""
     noted = _read(f"{FOLDER}/{safe_name(farm.name)}", "farm", [])
-    known = Path(noted[0][1]["file"]) if noted else None
-    if known is None or (farm_file and known.resolve() == Path(farm_file).expanduser().resolve()):
+    known = file_at(noted[0][1]["file"]) if noted else None
+    if known is None or (farm_file and known.resolve() == file_at(farm_file).resolve()):
         return
     try:
         other = load(known)

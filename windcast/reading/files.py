@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 import fsspec
-from fsspec import register_implementation
-from fsspec.core import OpenFile, open_files
+from fsspec.core import OpenFile
 
 from windcast._support.credentials import redact
 from windcast._support.time_limits import from_source
 from windcast.config.sources import Source, as_list, located
+from windcast.config.urls import files_at
 from windcast.errors import DataError, suggest
 from windcast.reading.context import Context
 
@@ -99,10 +99,6 @@ def _require_room(size: int, allowed: int) -> None:
         raise OSError(f"it holds or unpacks to more than 4 GB, or {MAX_PACKING_RATIO} times its size")
 
 
-# fsspec's own client would send the login to a server with any host key.
-register_implementation("checkedsftp", "windcast._support.sftp.SftpSource")
-
-
 def files_of(source: Source, folder: Path, context: Context | None = None) -> list[tuple[str | None, File]]:
     """Pairs of station (None unless `path` is a mapping) and file, in the order given.
 
@@ -135,10 +131,8 @@ def expand(pattern: str, folder: Path) -> list[File]:
     try:
         pattern = located(pattern, folder)
         if "://" in pattern:
-            # In an HTTP URL a ? begins the query. A cached file system would list old files.
-            is_glob = re.match(r"(?!https?://.*\?).*[*?]", pattern)
-            url = re.sub(r"(^|::)(sftp|ssh)://", r"\1checkedsftp://", pattern)
-            files = from_source(pattern, lambda: open_files([url], expand=is_glob, skip_instance_cache=True))
+            is_glob = re.match(r"(?!https?://.*\?).*[*?]", pattern)  # in an HTTP URL a ? begins the query
+            files = from_source(pattern, lambda: files_at(pattern, bool(is_glob)))
         else:
             files = _on_disk(pattern, folder)
     except Exception as error:  # each file system has errors of its own
