@@ -32,11 +32,9 @@ def is_http_url(url: str) -> bool:
         return False
 
 
-def checked_webhook(url: Any) -> str | None:
-    """The URL, if it can be posted to. The error quotes nothing, since the URL is a secret."""
-    if url is None or (isinstance(url, str) and url.isascii() and " " not in url and is_http_url(url)):
-        return url
-    raise ValueError("give one URL that starts with https:// or http://.")
+def _as_texts(given: Any) -> str | list[str] | None:
+    """Takes any webhook, as a mistyped one must stop no forecast. `operations.webhook` judges it."""
+    return given if isinstance(given, str | None) else list(map(str, as_list(given)))
 
 
 class Timeouts(Strict):
@@ -104,16 +102,19 @@ class MonitorLimits(Strict):
     `wind_speed`."""
     data_age: Duration | None = timedelta(hours=12)
     """Time since the newest reading, logged as `data_age_hours`."""
-    webhook: Annotated[str | None, BeforeValidator(checked_webhook)] = Field(
+    webhook: Annotated[str | list[str] | None, BeforeValidator(_as_texts)] = Field(
         default=None, exclude=True, repr=False
     )
-    """A URL that gets one POST of JSON for each change of state. It reaches no log, run or model, so `--set`
-    refuses it.
+    """A URL, or a list of them, that gets one message for each change of state. It reaches no log, run or
+    model, so `--set` refuses it.
 
-    The message has `farm`, `subject` (such as `forecast` or `retrain`; each has its own state), `state` (the
-    worst), `states`, `previous`, `detail`, `at`, an `id`, and a sentence in `text`. A post that gets no 2xx
-    answer within 10 seconds is a note, and the farm's next run sends it again with the same `id`. Each
-    subject keeps its newest 20. Forecasts are delivered before anything is posted.
+    Apprise's URLs, and the webhooks of Slack, Teams Workflows and Google Chat, get a sentence through
+    Apprise. Any other `https://` or `http://` URL, and one that ends in `#json`, gets a POST of JSON: `farm`,
+    `subject` (such as `forecast` or `retrain`; each has its own state), `state` (the worst), `states`,
+    `previous`, `detail`, `at`, an `id`, and the sentence in `text`.
+
+    A message that a URL has not taken within 10 seconds is a note, and the farm's next run sends it again, to
+    that URL alone and with the same `id`. Each subject keeps its newest 20. Forecasts are delivered first.
     """
 
 

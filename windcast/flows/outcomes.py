@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import timedelta
-from pathlib import Path
 from typing import Any
 
 from prefect import Flow, State
@@ -15,7 +14,8 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.loggers import flow_run_logger
 
 from windcast.config import Farm
-from windcast.config.operations import Timeouts, checked_webhook
+from windcast.config.operations import MonitorLimits, Timeouts
+from windcast.config.urls import file_at
 from windcast.config.yaml_files import read_yaml
 from windcast.errors import InputError
 from windcast.findings import Finding, error
@@ -53,6 +53,8 @@ def reported(flow: str, request: Request) -> Iterator[FlowOutcome]:
         time_limit(flow, request), lambda why: _report(run, flow, request, [error("failure", why)])
     ):
         try:
+            if flow != "forecast":  # which is spared the import of Apprise
+                outcome.findings += webhook.mistyped(addressee(run, request)[1])
             yield outcome
         except Exception as cause:
             _report(run, flow, request, outcome.findings + findings_of(cause))
@@ -87,7 +89,7 @@ def time_limit(flow: str, request: Request) -> timedelta | None:
 
 def _report(run: FlowRun, flow: str, request: Request, findings: list[Finding]) -> None:
     """Tells `status` and the webhook, and adds to `findings` whatever goes wrong with that."""
-    farm_name, url = addressee(run, request)
+    farm_name, urls = addressee(run, request)
     states, unreported = webhook.states_of(findings), []
     if farm_name and run.deployment_id:
         ending = records.FAILED if "failed" in states else records.DEGRADED if states else records.COMPLETED
@@ -98,23 +100,24 @@ def _report(run: FlowRun, flow: str, request: Request, findings: list[Finding]) 
             "detail": webhook.detail_of(findings),
         }
         unreported += records.note(farm_name, records.topic_of(f"run-{flow}", request.horizon), about)
-    if farm_name and url:
+    if farm_name and urls:
         # A run for some stations says nothing of the others, so it has a state of its own.
         subject = " ".join(filter(None, [flow, request.horizon, *sorted(request.stations)]))
-        unreported += webhook.announce(farm_name, url, subject, findings)
+        unreported += webhook.announce(farm_name, urls, subject, findings)
     for finding in unreported:
         flow_run_logger(run).warning("%s", finding)
     findings += unreported
 
 
-def addressee(run: FlowRun, request: Request) -> tuple[str | None, str | None]:
+def addressee(run: FlowRun, request: Request) -> tuple[str | None, webhook.Urls]:
     """The farm's name and webhook, as far as even a faulty farm file, or else the deployment, gives them."""
     with suppress(InputError):
         farm = request.farm()
         return farm.name, farm.monitor.webhook
     with suppress(ValueError, LookupError, TypeError):
-        keys = read_yaml(Path(request.farm_file))
-        return str(request.changes.get("name", keys["name"])), checked_webhook(keys["monitor"]["webhook"])
+        keys = read_yaml(file_at(request.farm_file))
+        urls = MonitorLimits(webhook=keys["monitor"]["webhook"]).webhook
+        return str(request.changes.get("name", keys["name"])), urls
     if not run.deployment_id:
         return None, None
     with get_client(sync_client=True) as client:
