@@ -58,6 +58,11 @@ def test_paths_that_differ_by_farm_or_folder_pass(farm, to):
     assert len(plan_deployments([farm("north", deliver=to), farm("south", deliver=to)])) == 2
 
 
+def test_a_mistyped_webhook_is_refused(farm):
+    with pytest.raises(ConfigError, match=r"URL 1 of monitor\.webhook"):
+        plan_deployments([farm("north", monitor={"webhook": "slak://a/b/c"})])
+
+
 def test_one_path_of_two_accounts_passes(farm):
     farms = [farm(name, deliver=f"sftp://{name}@127.0.0.1:1/bid.csv") for name in ("north", "south")]
     assert len(plan_deployments(farms)) == 2

@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager
 import pandas as pd
 import pytest
 from prefect.client.orchestration import get_client
+from prefect.client.schemas.actions import WorkPoolCreate
 from prefect.flow_engine import run_flow
 from prefect.states import Scheduled
 
@@ -91,7 +92,9 @@ def test_a_retraining_that_leaves_no_champion_is_degraded(windcast, write_farm):
     with Receiver() as hook:
         file = write_farm(name="unbeaten", recipe="persistence", monitor={"webhook": hook.url})
         assert windcast("deploy", file, "--no-train").code == 0
+        file.write_text(file.read_text().replace(hook.url, f"[slak://a/b/c, '{hook.url}']"))
         run = fire("retrain", "unbeaten")
+    assert "champion" in hook.posts[0]["detail"] and "URL 1 of monitor.webhook" in hook.posts[0]["detail"]
     assert run.state.is_completed() and run.tags == hook.states == ["degraded"]
     assert "retrain run was degraded" in windcast("status", file).stdout
 
@@ -139,6 +142,51 @@ def test_a_training_that_fails_early_leaves_a_failed_run(windcast, write_farm, t
     assert [run.info.status for run in runs] == ["FAILED"] * 4
     mistaken, *missing, renamed = (run.data.tags["windcast.error"] for run in runs)
     assert "mistake" in mistaken and "renamed" in renamed and all(".csv" in cause for cause in missing)
+
+
+def test_an_image_needs_a_pool_of_containers_and_places_that_outlast_them(
+    windcast, write_farm, tmp_path, monkeypatch
+):
+    file = write_farm(name="boxed")
+    manifest = {
+        "job_configuration": {"volumeMounts": [{"name": "farms", "mountPath": str(tmp_path)}]},
+        "variables": {"properties": {}},
+    }
+    with prefect() as client:
+        for name, kind in {"boxes": "docker", "pods": "kubernetes", "plain": "process"}.items():
+            template = manifest if name == "pods" else {}
+            client.create_work_pool(WorkPoolCreate(name=name, type=kind, base_job_template=template))
+
+    def refusal(*options):
+        outcome = windcast("deploy", file, "--no-train", *options, as_json=False)
+        assert outcome.code == 2 and "hunter2" not in outcome.stderr
+        return " ".join(outcome.stderr.split())
+
+    image = ("--image", "windcast:1", "--pool")
+    assert "of the type kubernetes. Give --image" in refusal("--pool", "pods")
+    for pool in ("plain", "missing"):
+        assert "--image needs a Docker or Kubernetes pool" in refusal(*image, pool)
+    assert "farm.yaml is on the local disk" in refusal(*image, "boxes")
+    assert "store is on the local disk" in refusal(*image, "pods")
+    monkeypatch.setenv("WINDCAST_STORE", "sftp://me:hunter2@127.0.0.1:1/store")
+    assert "env.WINDCAST_STORE holds a secret" in refusal(*image, "pods")
+    monkeypatch.setenv("WINDCAST_STORE", "memory://boxed")
+    assert "mlflow.db is on the local disk" in refusal(*image, "pods")
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", "http://127.0.0.1:1")
+    assert "/newest is on the local disk" in refusal(*image, "pods", "--forecasts", "/newest")
+    assert "/bid.csv is on the local disk" in refusal(*image, "pods", "--set", "deliver=/bid.csv")
+    with prefect() as client:
+        assert not farm_deployments(client, "boxed") and "missing" not in [
+            p.name for p in client.read_work_pools()
+        ]
+
+    for pool, *options in ["pods"], ["boxes", "--job-variable", f"volumes=[/srv:{tmp_path}]"]:
+        said = windcast("deploy", file, "--no-train", *image, pool, *options, as_json=False).stdout
+        assert f"`prefect worker start --pool {pool}`" in said
+    with prefect() as client:
+        variables = farm_deployments(client, "boxed")[0].job_variables
+    assert variables["image"] == "windcast:1" and variables["env"]["WINDCAST_STORE"] == "memory://boxed"
+    assert windcast("undeploy", file).code == 0
 
 
 def test_deploy_fits_a_pool_and_undeploy_takes_only_its_farm(windcast, write_farm):

@@ -21,18 +21,22 @@ def deploy(
     queue: str | None = None,
     job_variable: Settings = None,
     train: bool = True,
+    image: str | None = None,
 ) -> Result:
     """Schedule retraining, forecasts and monitoring in Prefect, and offer backfills in its UI.
 
     A farm gets the deployments `windcast-retrain`, `windcast-forecast`, `windcast-monitor` and
     `windcast-backfill`, and `windcast-forecast/FARM.HORIZON` for each further horizon. They name the
-    installed package and the farm file's absolute path, so they need no Docker or git. `--recipe`,
+    installed package and the farm file's absolute path or URL, so they need no git. `--recipe`,
     `--budget`, `--seed`, `--station` and `--set` are kept with them. The zone, capacity, sources and
     forecast can be set in the farm file alone.
 
-    Each call sets pool, queue and job variables anew, and removes the schedules and horizons that are gone. A
-    missing pool is created, of the type `process`; no other is tested. Prefect shows job variables, so keep
-    secrets in the worker's environment.
+    Each call sets pool, queue and job variables anew, and removes the schedules and horizons that are gone.
+    Prefect shows job variables, so keep secrets in the worker's environment.
+
+    A pool of any other type than `process` needs `--image`. Its containers are then given this command's
+    `WINDCAST_STORE`, `WINDCAST_ARTIFACTS`, `WINDCAST_MLFLOW_URL`, `MLFLOW_TRACKING_URI`,
+    `MLFLOW_TRACKING_USERNAME` and `AWS_ENDPOINT_URL`, unless `--job-variable env.NAME=VALUE` replaces one.
 
     Forecasts go to the work queue `QUEUE-forecasts` and monitoring to `QUEUE-monitoring`, so that neither
     waits for a training. Without `--queue`, QUEUE is `default`.
@@ -46,13 +50,15 @@ def deploy(
         queue: The pool's work queue for trainings and backfills. Default: its default queue.
         job_variable: The pool's job variables, as {"env.TZ": "UTC"} or "env.TZ=UTC".
         train: Queue a training for each farm that has no champion.
+        image: The image that a Docker or Kubernetes pool starts for each run.
 
     Returns:
         `deployments`, each with its `name`, `id`, `cron` and `timezone`. They run while a worker does.
         `trainings` has the `farm` and `flow_run_id` of each training that waits for a worker.
 
     Raises:
-        ConfigError: A farm file, the recipe or an argument is wrong, or two farms share a name or an output.
+        ConfigError: A farm file, the recipe or an argument is wrong, two farms share a name or an output, or
+            something would be lost with a container.
         WindcastError: Prefect cannot be reached.
 
     Example:
@@ -65,8 +71,8 @@ def deploy(
         from windcast.flows import deployments
 
         requests = [make_request(f, recipe, station, None, seed, budget, set) for f in farms_in(farm_files)]
-        folder = Path(forecasts) if forecasts else None
+        folder = Path(forecasts).expanduser().absolute() if forecasts else None
         plans = deployments.plan_deployments(requests, folder)
-        target = deployments.Target.checked(pool, queue, settings(job_variable))
+        target = deployments.Target.checked(pool, queue, settings(job_variable), image)
         with prefect_api():
-            return Result(deployments.deploy(plans, folder, target, train))
+            return Result(deployments.deploy(plans, folder, target, train), image=target.image)

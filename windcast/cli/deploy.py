@@ -15,7 +15,10 @@ def show_deploy(result: Result) -> None:
     for training in result.trainings:
         say(f"{training['farm']} has no champion, so a training is queued.")
     pool = "" if result.pool == "windcast" else f" --pool {result.pool}"
-    say(f"They run while `windcast worker --tag cpu{pool}` does.")
+    worker = (
+        f"prefect worker start --pool {result.pool}" if result.image else f"windcast worker --tag cpu{pool}"
+    )
+    say(f"They run while `{worker}` does.")
 
 
 deploy = command(
@@ -27,4 +30,5 @@ deploy = command(
     queue=option(Text, "The pool's work queue."),
     job_variable=option(Texts, "A job variable of the pool; repeats.", metavar="KEY=VALUE"),
     train=option(bool, "Queue a training for a farm that has no champion."),
+    image=option(Text, "The image that a Docker or Kubernetes pool starts for each run."),
 )

@@ -2,12 +2,12 @@
 
 import json
 import math
+import os
 import re
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from prefect.client.schemas.responses import DeploymentResponse
 from prefect.deployments.runner import DeploymentApplyError
 from prefect.events.actions import ChangeFlowRunState, RunDeployment
 from prefect.events.schemas.automations import AutomationCore, EventTrigger
-from prefect.exceptions import ObjectAlreadyExists, PrefectHTTPStatusError
+from prefect.exceptions import ObjectAlreadyExists, ObjectNotFound, PrefectHTTPStatusError
 from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 from prefect.workers.process import ProcessWorker
@@ -34,8 +34,9 @@ from windcast.config import Farm
 from windcast.config.farm import FarmLike
 from windcast.config.forecast import since_midnight
 from windcast.config.grid import SEASONS
-from windcast.config.operations import EACH_ORIGIN
+from windcast.config.operations import EACH_ORIGIN, is_url
 from windcast.config.strict import with_values
+from windcast.config.urls import file_at
 from windcast.data.inputs import InputFiles
 from windcast.data.readings import Readings
 from windcast.errors import ConfigError, InputError, WindcastError
@@ -45,12 +46,15 @@ from windcast.flows.backfill import backfill
 from windcast.flows.monitor import ALARM, monitor
 from windcast.flows.outcomes import farm_resource
 from windcast.flows.plan import make_plan
-from windcast.flows.request import Request
+from windcast.flows.request import Request, require_lasting
 from windcast.operations.delivery.destination import Destination
 from windcast.operations.delivery.files import destination_of, require_not_deliverable
 from windcast.operations.records import load, note_deployment, note_farm, require_own_name, with_members
+from windcast.operations.webhook import mistyped
 from windcast.runtime.services import DEFAULT_QUEUE, POOL, QUEUE_SUFFIXES, check_names
 from windcast.storage.home import safe_name
+from windcast.storage.store import Store
+from windcast.tracking.client import tracking_uri
 from windcast.tracking.registry import CHAMPION, Registry, model_name
 
 FLOWS: dict[str, Flow] = {
@@ -63,6 +67,10 @@ OUR_FLOWS = FlowFilter.model_validate({"name": {"any_": [each.name for each in F
 MINUTE, HOUR, DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)
 ANY_DAY = pd.Timestamp("2024-06-19T12:00Z")
 HEARTBEAT_TIMEOUT = timedelta(minutes=10)  # a living flow run sends a heartbeat every three
+# What a container is told of this process's settings. It inherits none of its worker's.
+PASSED_ON = r"WINDCAST_(STORE|ARTIFACTS|MLFLOW_URL)|MLFLOW_TRACKING_(URI|USERNAME)|AWS_ENDPOINT_URL"
+# A mount's folder in the JSON of a Kubernetes manifest, or of Docker's `SOURCE:FOLDER`.
+_MOUNT = r'(?:"mountPath": "|"[^":]+:)(/\w[^":]*)'
 
 
 @dataclass(frozen=True)
@@ -87,20 +95,56 @@ class Target:
     pool: str
     queue: str | None
     job_variables: dict[str, Any]
+    image: str | None
 
     @classmethod
-    def checked(cls, pool: str | None, queue: str | None, dotted: dict[str, Any]) -> "Target":
+    def checked(
+        cls, pool: str | None, queue: str | None, dotted: dict[str, Any], image: str | None = None
+    ) -> "Target":
+        if image := image or dotted.get("image"):
+            # With absolute paths, and with MLflow's login out of its URL.
+            own = os.environ | {
+                "MLFLOW_TRACKING_URI": tracking_uri(),
+                "WINDCAST_STORE": str(Store.default().location),
+            }
+            passed = {f"env.{name}": own[name] for name in own if re.fullmatch(PASSED_ON, name)}
+            dotted = passed | dotted | {"image": image}
         for key, value in dotted.items():
             if redact(str(value)) != str(value):
                 raise ConfigError(
-                    f"--job-variable {key} holds a secret, which Prefect would store and show."
-                    " Put it in the worker's environment."
+                    f"The job variable {key} holds a secret, which Prefect would store and show."
+                    " Put the secret in the environment of the worker, or of the pool's containers."
                 )
         variables = with_values({}, dotted)
         if isinstance(env := variables.get("env"), dict):  # Prefect takes only text there
             variables["env"] = {name: v if isinstance(v, str) else json.dumps(v) for name, v in env.items()}
         check_names(pool, queue)
-        return cls(pool or POOL, queue, variables)
+        return cls(pool or POOL, queue, variables, image)
+
+    def prepare_pool(self, client: SyncPrefectClient) -> list[str] | None:
+        """Create a process pool that is missing, and refuse one of the wrong type.
+
+        Returns the folders that the pool mounts in its containers; None for a process pool.
+        """
+        if not self.image:
+            # Given a template, the server does not fetch one from the internet.
+            template = ProcessWorker.get_default_base_job_template()
+            with suppress(ObjectAlreadyExists):
+                client.create_work_pool(
+                    WorkPoolCreate(name=self.pool, type="process", base_job_template=template)
+                )
+        with suppress(ObjectNotFound):
+            pool = client.read_work_pool(self.pool)
+            if (pool.type != "process") == bool(self.image):
+                described = json.dumps([self.job_variables.get("volumes"), pool.base_job_template])
+                return re.findall(_MOUNT, described) if self.image else None
+        raise ConfigError(
+            f"--image needs a Docker or Kubernetes pool, and {self.pool!r} is none. Give --pool one, as"
+            " `prefect work-pool create NAME --type docker` makes it."
+            if self.image
+            else f"The pool {self.pool!r} is of the type {pool.type}. Give --image an image that has"
+            " windcast, or give --pool a pool of the type process."
+        )
 
     def queue_of(self, job: str) -> str | None:
         """The job's work queue. None is the pool's default queue."""
@@ -115,13 +159,18 @@ def plan_deployments(requests: Sequence[Request], folder: Path | None = None) ->
         _require_a_file(given)
         request = _with_absolute_paths(given)
         farm = request.farm() if request.of_farms() else make_plan("train", request).farm
-        if farm.name in plans and not Path(plans[farm.name].request.farm_file).samefile(request.farm_file):
+        if (
+            farm.name in plans
+            and file_at(other := plans[farm.name].request.farm_file).resolve()
+            != file_at(request.farm_file).resolve()
+        ):
             raise ConfigError(
-                f"{request.farm_file} and {plans[farm.name].request.farm_file} are both named {farm.name!r}."
-                " Give each its own 'name'."
+                f"{request.farm_file} and {other} are both named {farm.name!r}. Give each its own 'name'."
             )
         require_own_name(farm, request.farm_file)
         _require_storable_settings(request, farm)
+        if faults := mistyped(farm.monitor.webhook):
+            raise ConfigError(f"{request.farm_file}: {faults[0]}")
         main, *further = (FarmPlan(each, each.farm(), _crons(each)) for each in request.each_horizon())
         plans[farm.name] = replace(main, horizons=further)
     _require_own_outputs(plans.values(), folder)
@@ -156,16 +205,13 @@ def deploy(plans: Sequence[FarmPlan], folder: Path | None, target: Target, train
     """Apply the plans, and with `train` queue a training for each farm that has no champion."""
     deployments, findings, retrainings = [], [], {}
     with get_client(sync_client=True) as client:
-        # Given a template, the server does not fetch one from the internet.
-        template = ProcessWorker.get_default_base_job_template()
-        with suppress(ObjectAlreadyExists):
-            client.create_work_pool(
-                WorkPoolCreate(name=target.pool, type="process", base_job_template=template)
-            )
+        mounts = target.prepare_pool(client)
+        for plan in plans:
+            require_lasting(plan.farm, mounts, folder)
         _automate(client, dead_run_automation())
         for plan in plans:
             name = plan.farm.name
-            rows = [_apply(client, each, job, folder, target) for each, job in plan.deployments()]
+            rows = [_apply(client, each, job, folder, target, mounts) for each, job in plan.deployments()]
             deployments += rows
             for deployment in farm_deployments(client, name):
                 if all(str(deployment.id) != row["id"] for row in rows):
@@ -244,7 +290,7 @@ def _with_absolute_paths(request: Request) -> Request:
 
 
 def _absolute(path: str | Path) -> str:
-    return str(Path(path).expanduser().absolute())
+    return str(file_at(path).absolute())
 
 
 def _require_own_outputs(plans: Collection[FarmPlan], folder: Path | None) -> None:
@@ -257,7 +303,7 @@ def _require_own_outputs(plans: Collection[FarmPlan], folder: Path | None) -> No
             whole = [each for each in farm.deliver if not each.has_placeholder("station")]
             destinations = [destination_of(farm, each, "", ANY_DAY, ANY_DAY) for each in whole]
             if folder:
-                newest = folder.expanduser() / f"{scheduled.deployment_name(farm)}.csv"
+                newest = folder / f"{scheduled.deployment_name(farm)}.csv"
                 require_not_deliverable(newest, plan.farm)
                 for each in inputs:
                     each.require_apart(newest)
@@ -324,8 +370,10 @@ def _crons(request: Request) -> dict[str, list[str]]:
 
 def _schedules(job: str, crons: list[str], farm: Farm) -> list[Schedule]:
     """Prefect's schedules for these lines, with the slugs JOB, JOB-2 and so on."""
-    slugs = (f"{job}-{number}" if number > 1 else job for number in count(1))
-    return [Cron(cron, timezone=farm.timezone, slug=next(slugs)) for cron in crons]
+    return [
+        Cron(cron, timezone=farm.timezone, slug=f"{job}-{number}" if number > 1 else job)
+        for number, cron in enumerate(crons, 1)
+    ]
 
 
 def _note(plan: FarmPlan) -> list[Finding]:
@@ -345,15 +393,21 @@ def _note(plan: FarmPlan) -> list[Finding]:
 
 
 def _apply(
-    client: SyncPrefectClient, plan: FarmPlan, job: str, folder: Path | None, target: Target
+    client: SyncPrefectClient,
+    plan: FarmPlan,
+    job: str,
+    folder: Path | None,
+    target: Target,
+    mounts: list[str] | None,
 ) -> dict[str, Any]:
     """Create or update one deployment, and return its row of the result."""
     farm, name = plan.farm, scheduled.deployment_name(plan.farm)
-    parameters: dict[str, Any] = {"request": plan.request.model_dump(mode="json", exclude_defaults=True)}
+    request = plan.request.model_copy(update={"mounts": mounts})
+    parameters: dict[str, Any] = {"request": request.model_dump(mode="json", exclude_defaults=True)}
     if job == "forecast" and plan.horizons:
         parameters["further_horizons"] = False
     if job == "forecast" and folder:
-        parameters["folder"] = _absolute(folder)
+        parameters["folder"] = str(folder)
     # A scheduled run that finds another under way would only repeat it, as would a pile of late ones.
     collision = ConcurrencyLimitStrategy.ENQUEUE if job == "backfill" else ConcurrencyLimitStrategy.CANCEL_NEW
     schedules = _schedules(job, plan.crons[job], farm)
@@ -413,7 +467,7 @@ def _queue_once(client: SyncPrefectClient, deployment_id: UUID) -> str:
 
 
 def _farm_name(client: SyncPrefectClient, given: FarmLike) -> str:
-    if not isinstance(given, str | PathLike) or Path(given).expanduser().is_file():
+    if not isinstance(given, str | PathLike) or is_url(str(given)) or Path(given).expanduser().is_file():
         return load(given).name
     if not farm_deployments(client, str(given)):
         raise ConfigError(f"{given} is neither a farm file nor the name of a deployed farm.")

@@ -11,11 +11,14 @@ from pydantic.json_schema import SkipJsonSchema
 from windcast._support.credentials import stored_form
 from windcast.config import Farm, Recipe
 from windcast.config.farm import SOURCE_KEYS, FarmLike
+from windcast.config.operations import is_url
 from windcast.config.portfolio import OWN_KEYS, Portfolio, changes_for_farms, require_whole
 from windcast.config.strict import Strict
 from windcast.errors import ConfigError
 from windcast.forecasting.recipes import load_recipe
 from windcast.operations.records import load
+from windcast.storage.store import Store
+from windcast.tracking.client import artifact_root, sqlite_file, tracking_uri
 
 _FARM_KEYS = {*Farm.model_fields, *OWN_KEYS} - set(Recipe.model_fields)
 _MODEL_KEYS = ("timezone", *SOURCE_KEYS, "forecast")
@@ -32,6 +35,7 @@ class Request(Strict):
     budget: str | None = None
     # Dotted keys of the farm file or the recipe. Prefect is told of them without passwords and rows.
     changes: Annotated[dict[str, Any], PlainSerializer(stored_form)] = Field(default_factory=dict)
+    mounts: list[str] | None = None  # for a run in a container of its own, the folders that outlast it
 
     @field_validator("changes")
     @classmethod
@@ -47,7 +51,10 @@ class Request(Strict):
 
     def farm(self) -> Farm:
         changes = {key: value for key, value in self.changes.items() if key.partition(".")[0] in _FARM_KEYS}
-        return load(self._written, changes).for_horizon(self.horizon)
+        farm = load(self._written, changes).for_horizon(self.horizon)
+        # Each run asks again, as the farm file may be edited, and a pool may drop a deployment's variables.
+        require_lasting(farm, self.mounts)
+        return farm
 
     def written_farm(self) -> Farm | None:
         """The farm as its file has it; None if only the changes make it a valid one."""
@@ -88,7 +95,7 @@ class Request(Strict):
         require_whole(self.stations)
         places = (
             {"farm_file": str(each), "given": None}
-            if isinstance(each, Path)
+            if isinstance(each, Path | str)
             else {"farm_file": "", "given": each}
             for each in portfolio.given
         )
@@ -107,3 +114,19 @@ class Request(Strict):
             changes = {} if name == "persistence" and len(names) > 1 else self.recipe_changes
             recipes.append(load_recipe(name, self.budget, self.seed, changes, folder))
         return recipes
+
+
+def require_lasting(farm: Farm, mounts: list[str] | None, *further: Path | None) -> None:
+    """Refuse what would lie on a container's own disk. `mounts` is None where there is no container."""
+    if mounts is None:
+        return
+    tracker = tracking_uri()
+    shared = Store.default().location, sqlite_file(tracker), artifact_root(tracker)
+    for place in filter(None, (farm.file, *farm.local_paths, *further, *shared)):
+        path = str(place).removeprefix("file://")
+        if not (is_url(path) or any(map(Path(path).is_relative_to, mounts))):
+            raise ConfigError(
+                f"{path} is on the local disk, and a container's own is lost with it. The farm file, its data"
+                " and deliveries, WINDCAST_STORE, MLFLOW_TRACKING_URI and MLflow's artifacts must each be at"
+                " a URL, or on a volume that the pool mounts."
+            )
