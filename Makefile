@@ -13,7 +13,7 @@ install: .venv/installed
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
 
-# Needs PostgreSQL's binaries, Samba and Chromium; tests that lack them skip with a reason.
+# Needs PostgreSQL's binaries, Samba, Chromium and Compose's client; tests that lack them skip with a reason.
 test-slow: install
 	$(BIN)/pytest $(SIDE_BY_SIDE) -m slow
 

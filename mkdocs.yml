@@ -30,6 +30,7 @@ nav:
       - guides/control-room.md
       - guides/alarms.md
       - guides/workers.md
+      - guides/containers.md
       - guides/backup.md
       - guides/python.md
       - guides/adding-a-model.md

@@ -8,6 +8,7 @@ import pytest
 LONGEST = (
     "test_fleet.py",
     "test_one_machine.py",
+    "test_containers.py",
     "test_real_farms.py",
     "test_examples.py",
     "test_whole_series.py",
