@@ -23,8 +23,6 @@ def time(flag: str, text: str) -> Any:
     return option(Text, text, flag, metavar="TIME")
 
 
-FarmFile = Annotated[Path, typer.Argument(metavar="FARM", help="The farm file.")]
-MoreFarmFiles = Annotated[list[Path] | None, typer.Argument(metavar="[FARM...]", help="Further farm files.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object; progress goes to stderr.")]
 SHARED = {  # by the name of the API's argument
     "farm_file": argument(str, "FARM", "The farm file, or its URL."),
