@@ -205,7 +205,7 @@ def test_a_broken_farm_falls_back_and_the_total_is_sent_whole_and_degraded(book,
         np.testing.assert_allclose(rows_of(table, station)[QUANTILES], rows_of(sound, station)[QUANTILES])
     sent = rows_of(pd.read_csv(book.parent / f"out/book_{at}.csv"), "total")
     np.testing.assert_allclose(
-        sent["energy"] / 1000, table[table["farm"] != "book"].groupby("lead")["power"].sum()
+        sent["power"] / 1000, table[table["farm"] != "book"].groupby("lead")["power"].sum()
     )
     assert len(rows_of(table, "T4")) == 12 and (set(sent["source"]) == {"model"}) == (
         broken == "its farm file"

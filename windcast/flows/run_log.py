@@ -144,7 +144,10 @@ class RunLog(AbstractContextManager):
             verdict = summary["verdicts"].get(recipe, summary["verdict"])
             tags = {"mlflow.note.content": verdict, EVALUATION: output_name(evaluated)}
             self.tracker.log(run_id, metrics=with_units(_metrics(summary, recipe), self.farm), tags=tags)
-            self.tracker.client.log_artifacts(run_id, str(folder))
+            # The folder's explanations are of one recipe alone. Each run has its own from `fit`.
+            for part in folder.iterdir():
+                if part.name != "explanations" or len({name for name, _ in self.run_ids}) == 1:
+                    self.tracker.log_file(run_id, part)
 
     def findings(self, findings: Sequence[Finding]) -> None:
         # An error here is that of a study's entrant, whose own runs have ended.

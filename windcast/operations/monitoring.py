@@ -25,7 +25,7 @@ from windcast.tracking.client import is_missing, tracking_uri
 from windcast.tracking.last_champions import any_kept
 from windcast.tracking.quick import QuickRegistry
 from windcast.tracking.registry import CHAMPION, Registry, model_name
-from windcast.tracking.runs import Tracker
+from windcast.tracking.runs import Tracker, with_units
 
 LAST_ALARM, MODEL_NAME = "windcast.last_alarm", "windcast.model_name"  # tags of the run
 JUDGED_SHARE = 0.5  # of the window's steps that are due a forecast; with fewer scored, errors raise no alarm
@@ -185,7 +185,7 @@ class Monitor(LiveFarm):
         if now <= pd.Timestamp.now("UTC") + CLOCK_SLACK:  # MLflow shows a metric's last step as current
             points = metrics | {"alarm": alarm, "breaches": len(breaches)}
             hour = int(now.timestamp() // 3600)
-            live = {f"live/{key}": {hour: value} for key, value in points.items()}
+            live = {f"live/{key}": {hour: value} for key, value in with_units(points, self.farm).items()}
             tracker.log(run_id, metrics=live, at=now, outdated=dict.fromkeys(logged, hour))
         tracker.end(run_id)
         return StationReport(station, metrics, breaches, alarm, stale, run_id)

@@ -218,7 +218,7 @@ def horizon_label(farm: Farm) -> str:
     return farm.horizon_name or farm.forecast.covers or format_duration(farm.forecast.horizon)
 
 
-def with_units(metrics: Metrics, farm: Farm) -> Metrics:
+def with_units(metrics: Mapping[str, Any], farm: Farm) -> Mapping[str, Any]:
     """The scores with the farm's unit or currency after each name that depends on it, as in `mae_kW`.
 
     Runs of all farms share one table, in which a name must have one unit. `mse` is in the unit's square.

@@ -28,7 +28,7 @@ def test_forecasts_deliver_unless_told_not_to_and_sent_shows_it(site):
     assert not file.exists() and windcast.sent(site.file).files == []
 
     table = windcast.forecast(site.file, at=AT, deliver=True)
-    assert list(pd.read_csv(file)["energy"] * 1000) == pytest.approx(list(table["power"]))
+    assert list(pd.read_csv(file)["power"] * 1000) == pytest.approx(list(table["power"]))
     [record], content = table.attrs["delivered"], file.read_bytes()
 
     origin = table["origin"][0]

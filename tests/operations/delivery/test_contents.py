@@ -16,10 +16,10 @@ def test_the_three_formats_hold_the_delivery_day_in_mwh(tmp_path, day, rows, sta
     issued = forecast_of(farm, day).table
     from_json = pd.DataFrame(json.loads(stem.with_suffix(".json").read_text()))
     for table in (pd.read_csv(f"{stem}.csv"), pd.read_parquet(f"{stem}.parquet"), from_json):
-        assert list(table) == list(issued.rename(columns={"power": "energy"})) and len(table) == rows
+        assert list(table) == [*issued, "unit"] and list(table["unit"]) == ["MWh"] * rows
         assert (pd.to_datetime(table["time"], utc=True) == issued["time"]).all()
         # 10 kW for a quarter of an hour
-        assert list(table.loc[0, ["energy", "q10", "q90", "mean"]]) == [0.0025, 0.00125, 0.005, 0.00275]
+        assert list(table.loc[0, ["power", "q10", "q90", "mean"]]) == [0.0025, 0.00125, 0.005, 0.00275]
     assert len(list(stem.parent.iterdir())) == 3
 
 
@@ -43,7 +43,6 @@ def test_the_three_formats_hold_the_delivery_day_in_mwh(tmp_path, day, rows, sta
             {"columns": ["lead", "q10", "possible"], "unit": "MW", "separator": "tab", "decimals": 4},
             ["lead\tq10\tpossible", "61\t0.0050\t0.0100"],
         ),
-        ({"columns": ["power"], "unit": "kWh"}, ["power", "2.5"]),
         ({"columns": ["q10"], "unit": "GW"}, ["q10", "0.000005"]),
         ({"columns": ["mean"], "unit": "kWh", "decimals": 0}, ["mean", "3"]),
     ],

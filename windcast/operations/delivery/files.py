@@ -128,14 +128,14 @@ def _recipients_table(farm: Farm, delivery: Delivery, rows: pd.DataFrame, starts
         unit=unit,
     )
     powers = table.columns.intersection([*POWER_COLUMNS, *farm.forecast.quantile_columns])
-    headers = {name: name for name in rows}
     if unit in WATT_HOURS:
-        headers["power"] = "energy"
         table[powers] *= WATTS[farm.unit] / WATT_HOURS[unit] * (step / pd.Timedelta(hours=1))
     elif unit != farm.unit:
         table[powers] *= WATTS[farm.unit] / WATTS[unit]
     table[powers] = table[powers].round(DECIMALS if delivery.decimals is None else delivery.decimals)
-    headers = delivery.columns or headers
+    # Recipients' programs rely on the header `power`, so a further column says that it holds an energy.
+    usual = [*rows, "unit"] if unit in WATT_HOURS else rows
+    headers = delivery.columns or {name: name for name in usual}
     return table[list(headers)].rename(columns=headers)
 
 
