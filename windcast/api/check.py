@@ -79,13 +79,14 @@ def _check(request: "Request") -> Result:
     from windcast.data.validation import summarize, validate
     from windcast.evaluation.reference_columns import References
     from windcast.forecasting.feeds.guard import require_sound_feeds
+    from windcast.operations.webhook import mistyped
     from windcast.weather.open_meteo.archive import archive_files
 
     farm = request.farm()
     fetched = [
         each for each in farm.weather_sources if not each.open_meteo or archive_files(farm, each.open_meteo)
     ]
-    findings = []
+    findings = mistyped(farm.monitor.webhook)
     if len(fetched) < len(farm.weather_sources):
         text = "Nothing has been fetched from Open-Meteo yet. `windcast weather` and `windcast train` do so."
         findings.append(note("unfetched_weather", text))

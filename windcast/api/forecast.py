@@ -49,8 +49,8 @@ def forecast(
 
     - `station` and `origin`. Only intervals that had ended by the origin were known.
     - `time`, stamped like the measurements, and `lead`, which counts steps from 1.
-    - `power`: the median. A total's is the sum of its stations', and a model without quantiles gives its point
-      forecast; both can lie far from `q50`.
+    - `power`: the median. A total's is the sum of its stations', and a model without quantiles gives its
+      point forecast; both can lie far from `q50`.
     - `q10` to `q90`: quantiles, which never cross and stay between zero and capacity.
     - `source`: `model`, or the fallback that answered.
     - `mean`: the mean of the forecast distribution. Energy adds up by it.

@@ -2,7 +2,6 @@
 
 import os
 from contextlib import suppress
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -15,7 +14,7 @@ from windcast.findings import as_keys, findings_in
 
 def serve(
     farm_files: Annotated[
-        list[Path] | None,
+        list[str] | None,
         typer.Argument(metavar="[FARM...]", help="Default: the farms that this home knows, also later ones."),
     ] = None,
     host: Annotated[
@@ -52,10 +51,11 @@ def serve(
         raise ConfigError(
             f"--host {host} is beyond loopback. Set WINDCAST_SERVE_TOKEN, which callers must send."
         )
+    from windcast.config.urls import file_at
     from windcast.operations.fleet import Fleet
     from windcast.operations.http_api import create_app
 
-    fleet, findings = Fleet([file.absolute() for file in farm_files or ()]), []
+    fleet, findings = Fleet([file_at(file).absolute() for file in farm_files or ()]), []
     if len(fleet.files) == 1:  # loads the models, and refuses a lone farm that has none
         findings = findings_in(fleet.named(None).forecast(None, [], None, total=False, deliver=False))
     fleet.watch()

@@ -1,6 +1,5 @@
 """The command `status`, whose exit code says whether any farm needs attention."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -12,7 +11,7 @@ from windcast.cli.output import finish, say, show_table
 
 def status(
     farm_files: Annotated[
-        list[Path] | None,
+        list[str] | None,
         typer.Argument(metavar="[FARM...]", help="Default: the farms that this home knows."),
     ] = None,
     as_json: options.Json = False,

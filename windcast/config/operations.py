@@ -155,7 +155,7 @@ class Delivery(Strict):
     only choice for a farm in `pu`."""
     columns: Annotated[dict[str, str], Field(min_length=1), BeforeValidator(_with_own_headers)] | None = None
     """A list, or a mapping from column to header. By default those of the forecast table; there are also
-    `start`, `end`, `farm` and `unit`."""
+    `start`, `end`, `farm` and `unit`. A file of energies has `unit` by default."""
     stations: Annotated[list[str], ONE_OR_MANY] = []
     """Only these. `total` needs `forecast.total`."""
     scenarios: int | None = Field(None, ge=1, le=100_000)

@@ -9,7 +9,6 @@ from pathlib import Path
 from fsspec.utils import glob_translate
 
 from windcast.config import Farm
-from windcast.config.sources import located
 from windcast.config.yaml_files import MAX_BYTES, read_yaml
 from windcast.errors import ConfigError, InputError
 from windcast.reading.files import expand
@@ -29,7 +28,7 @@ class InputFiles:
         self._name = farm.name
         self._present: set[tuple | None] = set()
         self._patterns: dict[str, str] = {}  # from a regular expression to the farm file's words
-        for own, written in [(each, path) for each in (farm, *farm.members) for path in _named_paths(each)]:
+        for own, written in [(each, path) for each in (farm, *farm.members) for path in each.local_inputs]:
             pattern = Path(expanduser(written.replace("\\", "/")))  # noqa: PTH111
             self._patterns[_expression(own.folder, pattern.parts)] = written
             with suppress(InputError):
@@ -54,20 +53,6 @@ class InputFiles:
                         f"{path} would become an input of {self._name!r}, which reads {written!r}."
                         " Choose another path."
                     )
-
-
-def _named_paths(farm: Farm) -> list[str]:
-    """The paths and patterns on disk that a farm reads."""
-    paths = [farm.recipe] if farm.recipe.lower().endswith(_YAML) else []
-    for source in farm.sources:
-        # Of `zip://a.csv::b.zip` the archive is on disk.
-        ends = [located(pattern, farm.folder).rpartition("::")[2] for pattern in source.patterns]
-        paths += [each for each in ends if "://" not in each]
-        with suppress(InputError):  # reading it says which variable is not set
-            if source.sql and (database := source.sql.file(farm.folder)):
-                paths.append(str(database))
-    fetched = [source.open_meteo for source in farm.weather_sources if source.open_meteo]
-    return paths + [f"{each.archive}/{each.model}_*/**" for each in fetched]
 
 
 def _expression(folder: Path, parts: tuple[str, ...]) -> str:

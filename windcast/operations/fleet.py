@@ -13,6 +13,7 @@ from typing import Any
 
 from windcast._support.renewed import Renewed
 from windcast.config import Farm
+from windcast.config.urls import Url
 from windcast.errors import ConfigError, WindcastError, suggest
 from windcast.forecasting.scenarios import block_length
 from windcast.operations.challengers import Issued, record_challengers
@@ -35,7 +36,7 @@ _challengers = ThreadPoolExecutor(1)  # no answer waits for them
 class ForecastServices:
     """One farm file's horizons, each kept warm. An edit of the file replaces them."""
 
-    def __init__(self, farm_file: Path) -> None:
+    def __init__(self, farm_file: Path | Url) -> None:
         self.file, self.name = farm_file, farm_file.stem
         with suppress(WindcastError):  # each request says what is wrong with it
             self.name = load(farm_file).name
@@ -85,7 +86,7 @@ class ForecastServices:
 class Fleet:
     """These farms and portfolios with their farms; without any, those that the store knows at the time."""
 
-    def __init__(self, files: Sequence[Path]) -> None:
+    def __init__(self, files: Sequence[Path | Url]) -> None:
         self.files, self.services = files, lru_cache(None)(ForecastServices)
         served = list(map(self.services, with_members(files)))
         self.by_name = {each.name: each for each in served}

@@ -17,6 +17,7 @@ from windcast.config.forecast import TOTAL
 from windcast.config.grid import HOUR, microseconds
 from windcast.config.operations import EACH_ORIGIN
 from windcast.config.recipe import Cleaning
+from windcast.config.urls import file_at
 from windcast.evaluation.report.page import spoken_time
 from windcast.findings import (
     Finding,
@@ -106,7 +107,7 @@ def _name_of(given: FarmLike) -> str:
         return given.name
     if isinstance(given, Mapping):
         return str(given.get("name", "farm"))
-    noted = [name for name, file in known_farms([]).items() if file == Path(given).absolute()]
+    noted = [name for name, file in known_farms([]).items() if file == file_at(given).absolute()]
     return [*noted, Path(given).stem][0]
 
 
