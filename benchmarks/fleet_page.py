@@ -60,7 +60,7 @@ def main() -> None:
             url = json.loads(server.stdout.readline())["page"]
             print(f"The server started in {time.perf_counter() - began:.0f} s.\n")
             page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-            times: dict[str, list[float]] = {"Fleet": [], "A farm, not yet seen": [], "Portfolio": []}
+            times: dict[str, list[float]] = {"Fleet": [], "A farm": [], "Portfolio": []}
             for visit in range(VISITS):
                 routes = "", f"chart?farm=farm-{visit:03}", "chart?farm=book"
                 for own, route in zip(times.values(), routes, strict=True):

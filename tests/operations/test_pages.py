@@ -230,3 +230,13 @@ def test_the_morning_in_a_browser(farms, server, browser, width, tmp_path):  # n
     page.get_by_role("link", name="All farms").click()
     expect(page.locator("h1")).to_have_text("Fleet")
     assert not faults
+
+
+def test_an_old_export_is_shown_where_it_ends_or_was_last_issued(site):
+    site.train()
+    page = farm_page(site.file, None, ["T1"])
+    assert page["until"] == site.simulated.end and not page["problems"]
+    assert [each.name for each in page["charts"][0].views["T1"].series][:2] == ["Not issued", "Measured"]
+    windcast.forecast(site.file, "2024-03-19 12:00", "T1", deliver=True)
+    page = farm_page(site.file, None, ["T1"])
+    assert f"{page['day']:%F}" == "2024-03-19" and page["misses"]["T1"]["scored_hours"] == 12

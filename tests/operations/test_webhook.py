@@ -12,6 +12,7 @@ import pytest
 import requests
 from aiosmtpd.controller import Controller
 
+import windcast
 from tests.webhooks import SECRET, Receiver
 from windcast._support.children import free_port
 from windcast.config import load_farm
@@ -255,3 +256,4 @@ def test_a_forecast_is_delivered_despite_a_mistyped_url_and_imports_no_apprise(s
         [sys.executable, "-c", f"{script}; sys.exit('apprise' in sys.modules)", site.file], check=True
     )
     assert site.file.with_name("bid.csv").exists()
+    assert [each["kind"] for each in windcast.check(site.file).findings].count("mistyped_webhook") == 2

@@ -16,7 +16,7 @@ from windcast.config.recipe import Cleaning
 from windcast.data.readings import choose_stations
 from windcast.errors import ConfigError, WindcastError
 from windcast.evaluation.report.live_page import MOST_STATIONS, live_charts
-from windcast.findings import Finding
+from windcast.findings import Finding, error
 from windcast.forecasting.fallbacks import MODEL
 from windcast.operations import health, records
 from windcast.operations.delivery.records import sent_records
@@ -27,6 +27,7 @@ from windcast.tracking.quick import QuickRegistry
 from windcast.tracking.registry import CHALLENGER, CHAMPION, Registry, model_name
 
 MOST_FILES = 30
+DAYS_SHOWN = 3, 45  # the fewest and the most; between them, those since the start of the monitoring window
 
 
 def farm_page(file: Path, horizon: str | None, wanted: Sequence[str]) -> dict[str, Any]:
@@ -34,33 +35,42 @@ def farm_page(file: Path, horizon: str | None, wanted: Sequence[str]) -> dict[st
     now = pd.Timestamp.now("UTC")
     status, lives, due = check_farm(file, now)
     page: dict[str, Any] = {"status": status, "at": now, "horizon": horizon, "problems": []}
-    if lives:
-        farm = lives[None].farm.for_horizon(horizon)
+    if not lives:
+        return page
+    page["farm"] = farm = lives[None].farm.for_horizon(horizon)
+    try:
         sent = sent_records(farm, None, MOST_FILES, page["problems"])
-        page |= {"farm": farm, "files": [each for each in sent[::-1] if each["horizon"] == horizon]}
+        page["files"] = [each for each in sent[::-1] if each["horizon"] == horizon]
         if hasattr(lives[horizon], "readings"):
             rows = due[horizon].own_rows if horizon in due else pd.DataFrame(columns=["station"])
-            page |= _forecasts(lives[horizon], rows, wanted, now, status["is_export"], page["problems"])
+            page |= _forecasts(lives[horizon], rows, wanted, now, page["problems"])
+    except Exception as cause:  # the fleet's status rests on this, and must come whatever is wrong
+        if wanted and isinstance(cause, ConfigError):
+            raise
+        page["problems"].append(error("unreadable", f"Not all can be shown: {message_of(cause)}"))
     return page
 
 
 def _forecasts(
-    live: LiveFarm,
-    due: pd.DataFrame,
-    wanted: Sequence[str],
-    now: pd.Timestamp,
-    is_export: bool,
-    problems: list[Finding],
+    live: LiveFarm, due: pd.DataFrame, wanted: Sequence[str], now: pd.Timestamp, problems: list[Finding]
 ) -> dict[str, Any]:
-    """The charts and tables of a farm whose data has been read. An old export is shown where it ends."""
-    grid, window = live.grid, health.monitored_window(live, now)
-    farm, today = live.farm, window.stop if is_export else grid.floor(now)
+    """The charts and tables of a farm whose data has been read.
+
+    An old export is shown as of the end of its last issued forecast, or else of its readings.
+    """
+    farm, grid, until = live.farm, live.grid, now
+    if live.is_old_export(now):
+        origins = [grid.floor(pd.Timestamp(last["origin"])) for last in records.last_forecasts(farm).values()]
+        end = max(origins) + grid.leads if origins else health.monitored_window(live, now).stop
+        until = min(now, grid.instant(end))
+    window, today = health.monitored_window(live, until), grid.floor(until)
     known = with_declared(farm, *live.readings.stations)
     first = [TOTAL] if farm.forecast.total or farm.members else []
     stations = choose_stations(list(dict.fromkeys(first + known)), wanted)
     problems += live.reach_back(grid.instant(window.start - 1))
-    data = live.prepared(Cleaning(), now)
-    steps = range(min(window.start, today - 2 * grid.steps_per_day), today + grid.leads)
+    data = live.prepared(Cleaning(), until)
+    days = np.clip((today - window.start) / grid.steps_per_day, *DAYS_SHOWN)
+    steps = range(today - round(days * grid.steps_per_day), today + grid.leads)
     sent = health.issued_in(data, known, steps, problems, as_sent=True)
     scored = health.issued_in(data, known, window, problems)
     timelines = {
@@ -76,6 +86,7 @@ def _forecasts(
         }
     noted = records.records_of(farm.name, []).get(records.topic_of(CHALLENGER, farm.horizon_name), {})
     return {
+        "until": until,
         "stations": stations,
         "charts": live_charts(farm, timelines, scored, now),
         "day": grid.instant(yesterday[0]),
@@ -123,5 +134,5 @@ def report_of(farm: Farm, station: str, version: int) -> bytes:
             return QuickRegistry().ask(download)
         except ConfigError:
             raise
-        except Exception as error:  # it fails in its store's own way
-            raise WindcastError(f"The report cannot be read: {message_of(error)}") from None
+        except Exception as cause:  # it fails in its store's own way
+            raise WindcastError(f"The report cannot be read: {message_of(cause)}") from None

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import lru_cache, partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -28,8 +27,7 @@ from windcast.operations.status import fleet_status
 MOST_ROWS = 500_000  # of scenarios
 WATCH_SECONDS = 120  # between checks while nobody looks
 FIRST_CHECK_SECONDS = 60  # how long a server's start waits for it
-QUICK_STATIONS = 4  # the page of a larger farm, or of a portfolio, is made before it is asked for
-PAGES_KEPT = 128
+PAGES_KEPT = 2000  # more than the farms of the largest portfolio
 _challengers = ThreadPoolExecutor(1)  # no answer waits for them
 
 
@@ -111,20 +109,17 @@ class Fleet:
         """Checks the farms once, and from then on in the background, so that a first visit is not slow."""
 
         def go_on() -> None:
-            import_module(
-                "statsmodels.tsa.stattools"
-            )  # a second that the first page with a challenger is spared
             while True:
-                with suppress(Exception):  # whoever asks for the status is told
-                    for farm in self.status.newest().result()["farms"]:
-                        if farm["farms"] or len(farm["champions"]) > QUICK_STATIONS:
-                            self.page(farm["file"], None, ()).newest()
                 time.sleep(WATCH_SECONDS)
+                self.status.newest()
 
         wait([self.status.newest()], FIRST_CHECK_SECONDS)
         threading.Thread(target=go_on, daemon=True).start()
 
     def _check(self) -> dict[str, Any]:
-        fleet = fleet_status(self.files)
+        """The status of all farms. It makes their pages on the way, so no first visit waits for one."""
+        fleet = fleet_status(
+            self.files, None, lambda file: self.page(file, None, ()).newest().result()["status"]
+        )
         self.by_name = {farm["farm"]: self.services(farm["file"]) for farm in fleet["farms"]}
         return fleet

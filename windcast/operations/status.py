@@ -1,6 +1,6 @@
 """Each farm's status, and the reasons for which it needs attention. It needs no Prefect server."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, timedelta
 from pathlib import Path
@@ -77,11 +77,18 @@ class FarmCheck(NamedTuple):
     due: dict[str | None, LiveForecast]
 
 
-def fleet_status(farm_files: Sequence[FarmLike], now: pd.Timestamp | None = None) -> dict[str, Any]:
-    """What `windcast status --json` prints. Without files, it is of the farms that this home knows."""
+def fleet_status(
+    farm_files: Sequence[FarmLike],
+    now: pd.Timestamp | None = None,
+    status_of: Callable[[Any], Record] | None = None,
+) -> dict[str, Any]:
+    """What `windcast status --json` prints. Without files, it is of the farms that this home knows.
+
+    `status_of` stands in for `check_farm`, where its work is shared with the farm's page.
+    """
     now, findings, farms = now or pd.Timestamp.now("UTC"), list[Finding](), []
     for given in with_members(farm_files) or known_farms(findings).values():
-        farms.append(status := check_farm(given, now).status)
+        farms.append(status := status_of(given) if status_of else check_farm(given, now).status)
         findings += [reason.within(status["farm"]) for reason in troubles(findings_in(status))]
     if not farms:
         text = "This home knows no farm yet. Name a farm file, or check WINDCAST_HOME."
@@ -114,9 +121,9 @@ def _name_of(given: FarmLike) -> str:
 def check_farm(given: FarmLike, now: pd.Timestamp) -> FarmCheck:
     """A farm's figures, of which any may be unknown, with its findings."""
     due: dict[str | None, LiveForecast] = {}
-    file, findings, records, lives = file_of(given), list[Finding](), {}, {}
+    file, findings, records, lives, is_export = file_of(given), list[Finding](), {}, {}, False
     status: Record = {"farm": None, "file": file and file.absolute(), "timezone": "UTC", "farms": []}
-    status |= {"champions": {}, "challengers": {}, "deployed": False, "is_export": False}
+    status |= {"champions": {}, "challengers": {}, "deployed": False}
     status |= dict.fromkeys(["last_training", "last_forecast", "last_sent", "delivery", "yesterday"])
     status |= dict.fromkeys(["data_age_hours", "weather_age_hours", "live_nmae"])
 
@@ -156,14 +163,14 @@ def check_farm(given: FarmLike, now: pd.Timestamp) -> FarmCheck:
             # Old files are an export only if the farm is neither deployed nor has issued lately.
             issued_at = status["last_forecast"]
             in_use = status["deployed"] or (issued_at and now - issued_at < OLD_EXPORT)
-            status["is_export"] = not in_use and main.is_old_export(now)
+            is_export = not in_use and main.is_old_export(now)
             status["data_age_hours"] = _data_age(main, now, findings)
             status["weather_age_hours"] = _weather_age(main, now, findings)
             status |= _live_errors(main, now, findings)
         for horizon, live in lives.items():
             last_issued = records.get(topic_of("forecast", horizon), {}).get("stations", {}).values()
             origin = max((pd.Timestamp(last["origin"]) for last in last_issued), default=None)
-            if origin and not status["is_export"] and _is_overdue(live, origin, now):
+            if origin and not is_export and _is_overdue(live, origin, now):
                 if live.farm.deliver and status["delivery"] != FAILED:
                     status["delivery"] = "missing"
                 if not status["deployed"]:  # else its schedules tell
@@ -171,7 +178,7 @@ def check_farm(given: FarmLike, now: pd.Timestamp) -> FarmCheck:
                     text = f"No forecast was issued since that of {since}, and it is not deployed."
                     findings.append(at_horizon(degraded("not_deployed", text), horizon))
             with despite("It cannot be forecast"):
-                found = _try_forecast(live, None if status["is_export"] else now, status, due)
+                found = _try_forecast(live, None if is_export else now, status, due)
                 findings += [at_horizon(each, horizon) for each in found if each not in findings]
             # What was wrong with the last issued forecast stands until a sound one takes its place.
             for last in last_issued:
