@@ -16,7 +16,7 @@ from windcast.config.recipe import Cleaning
 from windcast.data.readings import choose_stations
 from windcast.errors import ConfigError, WindcastError
 from windcast.evaluation.report.live_page import MOST_STATIONS, live_charts
-from windcast.findings import Finding, error
+from windcast.findings import Finding, error, worst_first
 from windcast.forecasting.fallbacks import MODEL
 from windcast.operations import health, records
 from windcast.operations.delivery.records import sent_records
@@ -41,8 +41,10 @@ def farm_page(file: Path, horizon: str | None, wanted: Sequence[str]) -> dict[st
     try:
         sent = sent_records(farm, None, MOST_FILES, page["problems"])
         page["files"] = [each for each in sent[::-1] if each["horizon"] == horizon]
-        if hasattr(lives[horizon], "readings"):
-            rows = due[horizon].own_rows if horizon in due else pd.DataFrame(columns=["station"])
+        rows = pd.DataFrame(columns=["station"])
+        if horizon in due:
+            rows, page["due_findings"] = due[horizon].own_rows, worst_first(due[horizon].findings)
+        if hasattr(lives[horizon], "readings"):  # else its data could not be read
             page |= _forecasts(lives[horizon], rows, wanted, now, page["problems"])
     except Exception as cause:  # the fleet's status rests on this, and must come whatever is wrong
         if wanted and isinstance(cause, ConfigError):
@@ -98,20 +100,19 @@ def _forecasts(
 
 
 def _miss(day: pd.DataFrame, timeline: pd.DataFrame, farm: Farm) -> dict[str, Any]:
-    """The figures of one station's day. Energies and winds are of the steps that have both sides."""
+    """The figures of one station's day. Energies and errors are of the steps that have both sides."""
     hours, scored = farm.forecast.step / pd.Timedelta(hours=1), day.dropna(subset=["power", "actual"])
-    winds, usual = (
-        rows[["forecast_wind", "wind"]].dropna().mean() for rows in (day, timeline.drop(day.index))
-    )
+    wind_errors = timeline["wind"] - timeline["forecast_wind"]
     runs = [run for text in day["weather_runs"].dropna().unique() for run in json.loads(text)]
     return {
         "scored_hours": len(scored) * hours,
         "issued": scored["power"].sum() * hours,
         "measured": scored["actual"].sum() * hours,
         "nmae": scored["error"].mean(),
-        "forecast_wind": np.nan_to_num(winds["forecast_wind"], nan=day["forecast_wind"].mean()),
-        "wind": winds["wind"],
-        "usual_wind_error": usual["wind"] - usual["forecast_wind"],
+        "forecast_wind": day["forecast_wind"].mean(),
+        "wind": day["wind"].mean(),
+        "wind_error": wind_errors[day.index].mean(),
+        "usual_wind_error": wind_errors.drop(day.index).mean(),
         "restricted_hours": day["restricted"].sum() * hours,
         "unread_hours": day["actual"].isna().sum() * hours,
         "unissued_hours": day["power"].isna().sum() * hours,

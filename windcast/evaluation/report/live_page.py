@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from windcast.config.farm import Farm
-from windcast.evaluation.comparison import local_times
+from windcast.config.grid import Grid
 from windcast.evaluation.report.parts import BLUE, GREY, INK, ORANGE, RED, Band, Chart, Plot, Trace, time_plot
 
 MOST_STATIONS = 24
@@ -64,7 +64,7 @@ def _power(farm: Farm, rows: pd.DataFrame, axes: Plot) -> Plot:
 
 
 def _daily_errors(farm: Farm, rows: pd.DataFrame) -> Plot:
-    days = local_times(rows["time"], farm).strftime("%Y-%m-%d")
+    days = Grid(farm).instants(rows["step"].to_numpy()).strftime("%Y-%m-%d")
     daily = 100 * rows["error"].groupby([days, rows["source"] == "model"]).mean().unstack()
     kinds = [(True, "Model", BLUE), (False, "Fallbacks", ORANGE)]
     series = [Trace(name, daily[by_model], colour) for by_model, name, colour in kinds if by_model in daily]
