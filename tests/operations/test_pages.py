@@ -138,6 +138,7 @@ def test_every_route_answers_a_browser_that_has_signed_in(farms):
     wrong = client.get("/chart?farm=dead&station=T7")
     assert wrong.status_code == 400
     assert client.get("/forecast?farm=dead&station=T7").json()["error"] in unescape(wrong.text)
+    assert "power</h3>\n<small>T1</small>" in client.get("/chart?farm=dead").text
     assert "The farm file cannot be read" in client.get("/chart?farm=broken").raise_for_status().text
     assert client.get("/file?farm=dead&id=../../x").status_code == 400
     assert client.get("/report?farm=dead&station=T1&version=7").status_code == 400
