@@ -2,6 +2,8 @@
 
 import os
 
+from s3fs import S3FileSystem
+
 
 def use_local_s3(monkeypatch, endpoint):
     for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_", "MLFLOW_S3"))]:
@@ -19,3 +21,4 @@ def use_local_s3(monkeypatch, endpoint):
     }
     for name, value in settings.items():
         monkeypatch.setenv(name, value)
+    S3FileSystem.clear_instance_cache()  # an earlier test's would still call that test's endpoint

@@ -101,7 +101,7 @@ def test_a_killed_flow_loses_nothing(servers, prefect, tmp_path):
     runs = runs_of(servers, "killed")
     trials = [run for run in runs if run.data.tags.get("mlflow.parentRunId") == result["runs"][0]["run_id"]]
     # A trial that was run again would have taken another time.
-    assert len(trials) == 4 and sum(repr(run.data.metrics["seconds"]) in kept for run in trials) == 2
+    assert len(trials) == 4 and sum(repr(run.data.metrics["fit_seconds"]) in kept for run in trials) == 2
     assert {run.info.status for run in runs} == {"FINISHED", "KILLED"}
     assert (
         sorted(run.state.name for run in flow_runs(prefect, "killed")) == ["Completed"] * 2 + ["Crashed"] * 3
