@@ -17,7 +17,7 @@ from windcast.api import prune
 from windcast.data.simulation import simulate_farm
 from windcast.runtime.jobs import JobRunner
 from windcast.storage.home import home
-from windcast.tracking.client import open_client, tracking_uri
+from windcast.tracking.client import local_path, open_client, tracking_uri
 
 STAGES = ["validation", "preprocessing", "decomposition", "tuning", "training", "evaluation"]
 VMD = ["--set", "decomposition={method: vmd, window: 64, modes: 3}"]
@@ -249,3 +249,15 @@ def test_check_writes_the_measurements_as_read(windcast, write_farm, tmp_path):
     assert result["rows"] == len(given)
     assert list(read["power"]) == pytest.approx(list(given["power"]))
     assert read["time"].iloc[0].isoformat() == "2024-01-01T01:00:00+01:00"
+
+
+def test_each_recipe_of_a_backtest_has_its_own_explanations(windcast, write_farm):
+    recipes = ["--recipe", "xgboost", "--recipe", "linear", "--budget", "quick"]
+    runs = windcast("backtest", write_farm(), "--from", "2024-02-03", "--to", "2024-02-08", *recipes).result[
+        "runs"
+    ]
+    client, files = open_client(tracking_uri()), {}
+    for run in runs:
+        folder = Path(local_path(client.get_run(run["run_id"]).info.artifact_uri), "explanations")
+        files[run["recipe"]] = list(folder.glob("*.csv"))
+    assert files["xgboost"] and not files["linear"]  # a linear model writes none

@@ -17,11 +17,13 @@ from tests.runtime.processes import eventually
 from tests.webhooks import SECRET, Receiver
 from windcast.flows import scheduled
 from windcast.flows.deployments import FLOWS, farm_deployments
+from windcast.operations import challengers
+from windcast.operations.issued import ISSUED, OF_CHALLENGERS, issued_between
 from windcast.operations.records import records_of
 from windcast.runtime.prefect_server import prefect_api
 from windcast.storage.home import home
 from windcast.storage.store import Store
-from windcast.tracking.registry import Registry
+from windcast.tracking.registry import CHALLENGER, Registry
 from windcast.tracking.runs import Tracker
 
 pytestmark = pytest.mark.slow
@@ -97,6 +99,26 @@ def test_a_retraining_that_leaves_no_champion_is_degraded(windcast, write_farm):
     assert "champion" in hook.posts[0]["detail"] and "URL 1 of monitor.webhook" in hook.posts[0]["detail"]
     assert run.state.is_completed() and run.tags == hook.states == ["degraded"]
     assert "retrain run was degraded" in windcast("status", file).stdout
+
+
+def test_a_farm_that_promotes_by_hand_retrains_and_records_a_challenger(windcast, tmp_path, monkeypatch):
+    monkeypatch.setattr(scheduled, "_moments_due", lambda farm, moment: [moment])
+    monkeypatch.setattr(challengers, "WAIT_SECONDS", 300)  # other tests share the cores
+    site = Site(tmp_path)
+    site.write(name="by-hand")
+    site.train()
+    site.write(name="by-hand", recipe="linear", promote=False)
+    assert windcast("deploy", site.file, "--station", "T1", "--budget", "quick").code == 0
+    assert fire("retrain", "by-hand").tags == [] and (site.champion(), site.champion(alias=CHALLENGER)) == (
+        1,
+        2,
+    )
+    end = site.simulated.end
+    assert fire("forecast", "by-hand", end).state.is_completed()
+    for kind, version in (ISSUED, 1), (OF_CHALLENGERS, 2):
+        rows = issued_between(site.farm, end, end + pd.Timedelta("1h"), [], kind)
+        assert set(rows["model"]) == {f"models:/by-hand.T1/{version}"}
+    assert "now version 2" in windcast("promote", site.file, as_json=False).stdout
 
 
 def test_scheduled_monitoring_applies_retention_and_only_if_it_is_asked_to(windcast, tmp_path):
