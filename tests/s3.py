@@ -6,6 +6,9 @@ from s3fs import S3FileSystem
 
 
 def use_local_s3(monkeypatch, endpoint):
+    from moto.s3.models import s3_backends
+
+    s3_backends.reset()  # all of moto's servers in one process share their buckets
     for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_", "MLFLOW_S3"))]:
         monkeypatch.delenv(name)
     settings = {
