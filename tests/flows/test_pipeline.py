@@ -253,9 +253,8 @@ def test_check_writes_the_measurements_as_read(windcast, write_farm, tmp_path):
 
 def test_each_recipe_of_a_backtest_has_its_own_explanations(windcast, write_farm):
     recipes = ["--recipe", "xgboost", "--recipe", "linear", "--budget", "quick"]
-    runs = windcast("backtest", write_farm(), "--from", "2024-02-03", "--to", "2024-02-08", *recipes).result[
-        "runs"
-    ]
+    period = ["--from", "2024-02-03", "--to", "2024-02-08"]
+    runs = windcast("backtest", write_farm(), *period, *recipes).result["runs"]
     client, files = open_client(tracking_uri()), {}
     for run in runs:
         folder = Path(local_path(client.get_run(run["run_id"]).info.artifact_uri), "explanations")

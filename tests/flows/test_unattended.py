@@ -109,10 +109,8 @@ def test_a_farm_that_promotes_by_hand_retrains_and_records_a_challenger(windcast
     site.train()
     site.write(name="by-hand", recipe="linear", promote=False)
     assert windcast("deploy", site.file, "--station", "T1", "--budget", "quick").code == 0
-    assert fire("retrain", "by-hand").tags == [] and (site.champion(), site.champion(alias=CHALLENGER)) == (
-        1,
-        2,
-    )
+    assert fire("retrain", "by-hand").tags == []
+    assert (site.champion(), site.champion(alias=CHALLENGER)) == (1, 2)
     end = site.simulated.end
     assert fire("forecast", "by-hand", end).state.is_completed()
     for kind, version in (ISSUED, 1), (OF_CHALLENGERS, 2):
