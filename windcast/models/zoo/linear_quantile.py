@@ -4,9 +4,12 @@ A ridge penalty, chosen on blocks of time that are left out in turn, pulls it to
 one shift a level. So a short history does not have to teach it what the vendor already knows.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from pydantic import Field
 from scipy.special import ndtri
+from threadpoolctl import threadpool_limits
 
 from windcast.config.strict import Strict
 from windcast.features.groups.weather import ABOVE, BELOW, CENTRE
@@ -20,6 +23,7 @@ BLOCKS, CONVINCING = 5, 2.13  # a one-sided t test at 5 %
 MEMORIES = (2, 8)  # steps over which the last reading's effect fades
 RECENT_TERMS = 5 * len(MEMORIES)  # each origin is fresh evidence on these, so their penalty stays the weakest
 SMOOTHING = 0.003  # share of capacity over which the loss's corner is rounded
+CONVERGED = 1e-8  # Newton's method ends with a step that promises a smaller fall of the loss
 
 
 class LinearQuantile(ArrayModel):
@@ -36,10 +40,13 @@ class LinearQuantile(ArrayModel):
         terms, references = _terms(inputs, origin, lead)
         self.arrays = {"standard": fit_standard(terms)}
         design, levels = self._design(terms), np.array(self.levels)
-        penalty = self.settings.l2 or _best_penalty(
-            design, target - _stated(references, TRIED_LEVELS), inputs.origins[origin] + lead
-        )
-        self.arrays["weights"] = _regress(design, target - _stated(references, levels), levels, penalty)
+        # On busy cores, threads wait for each other fifty times as long as these small products take.
+        with threadpool_limits(1, "blas"):
+            penalty = self.settings.l2 or _best_penalty(
+                design, target - _stated(references, TRIED_LEVELS), inputs.origins[origin] + lead
+            )
+            [weights] = _regress(design, target - _stated(references, levels), levels, [penalty])
+        self.arrays["weights"] = weights
 
     def predict(self, inputs: Inputs) -> np.ndarray:
         terms, references = _terms(inputs, *np.indices((len(inputs), inputs.leads)).reshape(2, -1))
@@ -83,33 +90,53 @@ def _best_penalty(design: np.ndarray, residuals: np.ndarray, steps: np.ndarray) 
     losses = np.zeros((len(PENALTIES), BLOCKS))
     for place, block in enumerate(np.array_split(np.argsort(steps, kind="stable"), BLOCKS)):
         others = np.delete(design, block, axis=0), np.delete(residuals, block, axis=0)
-        for number, penalty in enumerate(PENALTIES):
-            errors = residuals[block] - design[block] @ _regress(*others, TRIED_LEVELS, penalty)
-            losses[number, place] = (errors * (TRIED_LEVELS - (errors < 0))).mean()
+        errors = residuals[block] - design[block] @ _regress(*others, TRIED_LEVELS, PENALTIES)
+        losses[:, place] = (errors * (TRIED_LEVELS - (errors < 0))).mean(axis=(1, 2))
     excess = losses - losses[losses.mean(axis=1).argmin()]
     beaten = excess.mean(axis=1) > CONVINCING * excess.std(axis=1, ddof=1) / np.sqrt(BLOCKS)
     return PENALTIES[beaten.argmin()]
 
 
-def _regress(design: np.ndarray, residuals: np.ndarray, levels: np.ndarray, penalty: float) -> np.ndarray:
-    """Weights (k, levels) for `residuals` (rows, levels). The first, the intercept, has no penalty."""
-    from scipy.optimize import minimize
+def _regress(
+    design: np.ndarray, residuals: np.ndarray, levels: np.ndarray, penalties: Sequence[float]
+) -> np.ndarray:
+    """Weights (penalties, k, levels) for `residuals` (rows, levels). The first, the intercept, is free.
 
-    start = np.zeros((design.shape[1], len(levels)))
-    start[0] = [np.quantile(column, level) for column, level in zip(residuals.T, levels, strict=True)]
-    penalties = np.full((len(start), 1), penalty)
-    penalties[0], penalties[1 : 1 + RECENT_TERMS] = 0.0, min(penalty, PENALTIES[-1])
+    Each fit starts from that of the penalty before it, so list the strongest first.
+    """
+    terms = design.T.copy()
+    paths = np.empty((len(penalties), len(terms), len(levels)))
+    for place, (level, target) in enumerate(zip(levels, residuals.T.copy(), strict=True)):
+        weights = np.zeros(len(terms))
+        weights[0] = np.quantile(target, level)
+        for number, penalty in enumerate(penalties):
+            ridge = np.full(len(terms), penalty)
+            ridge[0], ridge[1 : 1 + RECENT_TERMS] = 0.0, min(penalty, PENALTIES[-1])
+            weights = paths[number, :, place] = _newton(terms, target, level, ridge, weights)
+    return paths
 
-    def cost(flat: np.ndarray) -> tuple[float, np.ndarray]:
-        weights = flat.reshape(start.shape)
-        errors = residuals - design @ weights
+
+def _newton(
+    terms: np.ndarray, target: np.ndarray, level: float, ridge: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """The weights of `terms` (k, rows) with the least rounded pinball loss plus penalty, from a start."""
+
+    def cost(weights: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        errors = target - weights @ terms
         size = np.sqrt(errors**2 + SMOOTHING**2)
-        loss = ((levels - 0.5) * errors + size / 2).sum() / len(errors) + (penalties * weights**2).sum() / 2
-        gradient = penalties * weights - design.T @ (levels - 0.5 + errors / size / 2) / len(errors)
-        return loss, gradient.ravel()
+        return ((level - 0.5) * errors + size / 2).mean() + ridge @ weights**2 / 2, errors, size
 
-    options = {"maxiter": 100, "ftol": 1e-7}
-    return minimize(cost, start.ravel(), jac=True, method="L-BFGS-B", options=options).x.reshape(start.shape)
+    promised = np.inf
+    while promised > CONVERGED:
+        loss, errors, size = cost(weights)
+        gradient = ridge * weights - terms @ (level - 0.5 + errors / size / 2) / len(target)
+        curved = terms * (SMOOTHING / size / np.sqrt(2 * len(target) * size))
+        step = np.linalg.solve(curved @ curved.T + np.diag(ridge), gradient)
+        while gradient @ step > CONVERGED and cost(weights - step)[0] > loss - gradient @ step / 4:
+            step /= 2
+        weights = weights - step
+        promised = gradient @ step
+    return weights
 
 
 MODEL = LinearQuantile
