@@ -21,7 +21,6 @@ nav:
       - guides/vendors.md
       - guides/backtests.md
       - guides/pretrained.md
-      - guides/backfills.md
       - guides/delivery.md
       - guides/portfolios.md
       - guides/serving.md
