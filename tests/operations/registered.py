@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from functools import partial
 from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
@@ -68,7 +69,8 @@ class Site:
                 model_name(farm, station), run_id, folder, example, readings.interval, tags
             )
         farm = farm if promote else farm.model_copy(update={"promote": False})
-        return version, consider(registry, version, self.held_out, farm, readings, changed_keys), model
+        prepared = partial(prepare, farm, readings=readings)
+        return version, consider(registry, version, self.held_out, farm, prepared, changed_keys), model
 
 
 def damage(version):

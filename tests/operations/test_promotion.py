@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,7 +15,8 @@ from windcast.tracking.registry import Registry
 
 def again(site, version):
     [stored] = [each for each in Registry().versions(version.name) if each.number == version.number]
-    return consider(Registry(), stored, site.held_out, site.farm, Readings.read(site.farm))
+    prepared = partial(prepare, site.farm, readings=Readings.read(site.farm))
+    return consider(Registry(), stored, site.held_out, site.farm, prepared)
 
 
 def test_the_champion_is_judged_only_on_rows_that_it_was_not_fitted_on(site):

@@ -10,6 +10,7 @@ import sys
 import threading
 from contextlib import closing
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from zipfile import ZipFile
 
 import pytest
 
@@ -168,15 +169,18 @@ def test_a_dead_run_that_we_may_only_read_blocks_nothing(monkeypatch):
 @pytest.mark.slow
 def test_a_model_serves_from_its_own_trimmed_code_with_pinned_requirements(original, tmp_path):
     model = local_path(original[1].source)
-    assert not (model / "code/windcast/flows").exists() and not list(model.rglob("*.pyc"))
+    with ZipFile(model / "code/windcast.zip") as code:
+        assert not [name for name in code.namelist() if "/flows/" in name or name.endswith(".pyc")]
     required = (model / "requirements.txt").read_text().splitlines()
     assert all("==" in line.partition(";")[0] for line in required if "darwin" not in line)
     script = """if True:
-        import sys, mlflow.pyfunc
+        import json, sys, mlflow.pyfunc
         model = mlflow.pyfunc.load_model(sys.argv[1])
         assert len(model.predict(model.input_example)) == 12
+        served = json.load(open(f"{sys.argv[1]}/serving_input_example.json"))
+        assert len(mlflow.models.validate_serving_input(sys.argv[1], served)) == 12
         ours = [module for name, module in sys.modules.items() if name.startswith("windcast")]
-        assert all(module.__file__.startswith(sys.argv[1]) for module in ours)
+        assert all("/windcast-code-" in module.__file__ for module in ours)
         import windcast.api
     """
     subprocess.run([sys.executable, "-B", "-c", script, model], cwd=tmp_path, check=True)

@@ -17,8 +17,8 @@ SHORTEST_SECRET = 6  # replacing a shorter value, such as "true", would garble e
 
 def redact(text: str) -> str:
     """The text without credentials in URLs, and without the secrets that the environment holds."""
-    for name, value in os.environ.items():
-        if _SECRET_VARIABLE.search(name) and len(value) >= SHORTEST_SECRET:
+    for name in filter(_SECRET_VARIABLE.search, os.environ):
+        if len(value := os.environ.get(name, "")) >= SHORTEST_SECRET:
             text = text.replace(value, "***")
     return without_logins(text)
 

@@ -40,6 +40,7 @@ _HEADLINE = (
     "skill_pinball",
     "p_value",
 )
+_MOST_FARM_REPORTS = 12  # it grows with the stations, so a copy for each would grow with their square
 _MARKUP = r"[\\`*_\[\]&~@]|<(?! )|:(?=/)|(?<=www)\."  # what Markdown reads within a line
 _OF_PERSISTENCE = ("mae", "rmse", "nmae", "nrmse", "pinball")
 _BY_LEAD = (*_OF_PERSISTENCE, "coverage", "skill_mae", "skill_rmse", "skill_pinball")
@@ -131,14 +132,15 @@ class RunLog(AbstractContextManager):
             self.tracker.client.log_text(run_id, text, f"explanations/{safe_name(name)}.csv")
 
     def evaluation(self, recipe: str, stations: Sequence[str], evaluated: Path) -> None:
-        """Each station's scores and files. One of several also gets the farm's report."""
+        """Each station's scores and files. The first few of several also get the farm's report."""
         whole = farm_folder(evaluated)
-        of_farm = read_json(whole / SUMMARY)
+        of_farm, in_order = read_json(whole / SUMMARY), list(dict.fromkeys(name for _, name in self.run_ids))
         for station in stations:
             run_id, folder = self.run_ids[recipe, station], station_folder(evaluated, station)
             summary = read_json(folder / SUMMARY)
             if folder != whole:
-                self.tracker.log_file(run_id, whole / REPORT, "farm")
+                if station in in_order[:_MOST_FARM_REPORTS]:
+                    self.tracker.log_file(run_id, whole / REPORT, "farm")
                 for table in "references", "costs":
                     summary[table] += [row for row in of_farm[table] if row["scope"] == "total"]
             verdict = summary["verdicts"].get(recipe, summary["verdict"])

@@ -4,7 +4,7 @@ A training run fits twice: once without its newest rows, which gives its held-ou
 everything, which is registered. So both sides are judged by forecasts of rows that they were not fitted on.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
@@ -14,14 +14,12 @@ import numpy as np
 import pandas as pd
 
 from windcast.config import Farm
+from windcast.config.recipe import Cleaning
 from windcast.data.dataset import FarmData
-from windcast.data.preparation import prepare
-from windcast.data.readings import Readings
 from windcast.data.splits import end_of_data
 from windcast.errors import InputError, WindcastError
 from windcast.evaluation import metrics
 from windcast.evaluation.comparison import BASELINE
-from windcast.evaluation.scores import score
 from windcast.findings import Finding, at_station, degraded
 from windcast.forecasting.changes import drift
 from windcast.forecasting.forecaster import Forecaster
@@ -33,6 +31,7 @@ from windcast.tracking.registry import (
     KEPT,
     REASON,
     ROLLED_BACK,
+    STATION,
     Registry,
     UnusableError,
     Version,
@@ -61,12 +60,13 @@ def consider(
     challenger: Version,
     table: pd.DataFrame,
     farm: Farm,
-    readings: Readings,
+    prepared: Callable[[Cleaning], FarmData],
     changed_keys: Sequence[str] = (),
 ) -> Decision:
     """Promotes the challenger if it earns that, and tags it with the decision.
 
     `table` holds one station's held-out forecasts, of the challenger's recipe and of persistence.
+    `prepared` gives the farm's readings after a cleaning.
     `changed_keys` are those in which `farm` differs from its file.
     """
     champion = registry.aliased(challenger.name, CHAMPION)
@@ -82,7 +82,9 @@ def consider(
         return Decision(False, "it was rolled back; `windcast promote --to` brings it back", {})
 
     own = table[table["recipe"] == recipe]
-    pinball, bar = score(own, farm)["pinball"], score(table[table["recipe"] == BASELINE], farm)["pinball"]
+    levels = dict(zip(farm.forecast.quantile_columns, farm.forecast.quantiles, strict=True))
+    capacity = farm.capacity_of(challenger.tags[STATION])
+    pinball, bar = (_pinball(rows, levels) / capacity for rows in (own, table[table["recipe"] == BASELINE]))
     evidence: dict[str, Any] = {"pinball": pinball, "persistence_pinball": bar}
 
     def decide(promoted: bool, reason: str, otherwise: str = REFUSED) -> Decision:
@@ -114,7 +116,7 @@ def consider(
         try:
             incumbent = registry.load_for(champion, farm)
             is_young = is_young and incumbent.curve_share > 0.5
-            data = prepare(farm, incumbent.recipe.cleaning, readings)
+            data = prepared(incumbent.recipe.cleaning)
             fault = _why_outdated(incumbent, data)
             if is_judged and not fault:
                 return Decision(
@@ -147,7 +149,7 @@ def consider(
         return decide(True, f"there was no champion, and {standing}")
 
     rows = own.dropna(subset="actual").merge(rival, on=["origin", "lead"], suffixes=("", "_champion"))
-    return decide(*_compare(challenger, champion, rows, farm, evidence))
+    return decide(*_compare(challenger, champion, rows, levels, capacity, evidence))
 
 
 def champion_findings(
@@ -201,22 +203,28 @@ def _out_of_sample(
     return pd.concat(parts).reindex(columns=["origin", "lead", *columns])
 
 
+def _pinball(rows: pd.DataFrame, levels: Mapping[str, float], ending: str = "") -> float:
+    """The mean loss, in the farm's unit, of the columns in `levels`, on the rows that have them all."""
+    quantiles = rows[[name + ending for name in levels]].to_numpy(float)
+    known = np.isfinite(quantiles).all(axis=1)
+    return metrics.pinball(rows["actual"][known], quantiles[known], list(levels.values()))
+
+
 def _compare(
-    challenger: Version, champion: Version, rows: pd.DataFrame, farm: Farm, evidence: dict[str, Any]
+    challenger: Version,
+    champion: Version,
+    rows: pd.DataFrame,
+    levels: Mapping[str, float],
+    capacity: float,
+    evidence: dict[str, Any],
 ) -> tuple[bool, str]:
     """Whether the challenger wins on the `rows` that both have forecast, and why. It adds to `evidence`."""
     evidence.update(champion_version=champion.number, common_rows=len(rows))
     if len(rows) < FEWEST_COMMON_ROWS:
         return False, f"too few rows compare it with version {champion.number}"
     # The farm's quantiles may have changed since the champion's run. The point forecast is the median.
-    levels = zip(farm.forecast.quantile_columns, farm.forecast.quantiles, strict=True)
-    shared = {name: level for name, level in levels if rows[f"{name}_champion"].notna().all()}
-    shared, capacity = shared or {"power": 0.5}, farm.capacity_of(rows["station"][0])
-    new, old = (
-        metrics.pinball(rows["actual"], rows[[name + side for name in shared]], list(shared.values()))
-        / capacity
-        for side in ("", "_champion")
-    )
+    shared = {name: level for name, level in levels.items() if rows[f"{name}_champion"].notna().all()}
+    new, old = (_pinball(rows, shared or {"power": 0.5}, side) / capacity for side in ("", "_champion"))
     tolerance = TOLERANCE_FOR_NEWER_DATA if challenger.fitted_until > champion.fitted_until else 0.0
     evidence.update(
         common_pinball=new,

@@ -26,6 +26,10 @@ DATABASES = ("postgresql", "mysql", "mssql")
 PROBE_SECONDS, CALL_SECONDS = 10, 30
 MODELS_VIEW = "workflowType=machine_learning"  # without it, MLflow opens a view for chat traces
 _OWN_UI = "http://127.0.0.1:5000"
+_POOL_WITHOUT_LIMIT = {
+    "MLFLOW_SQLALCHEMYSTORE_POOLCLASS": "QueuePool",
+    "MLFLOW_SQLALCHEMYSTORE_MAX_OVERFLOW": -1,
+}
 _LOGIN_VARIABLES = ("MLFLOW_TRACKING_USERNAME", "MLFLOW_TRACKING_PASSWORD")
 
 
@@ -102,8 +106,8 @@ def open_client(uri: str) -> "MlflowClient":
     for chatty in ("mlflow", "alembic", "urllib3"):
         logging.getLogger(chatty).setLevel(logging.ERROR)
     if database := sqlite_file(uri):
-        # A pooled connection would go on reading a file that a restored one has replaced.
-        environment.set_defaults(MLFLOW_SQLALCHEMYSTORE_POOLCLASS="NullPool")
+        # Connecting takes longer than most calls. A call holds two connections, so a limit could deadlock.
+        environment.export(_POOL_WITHOUT_LIMIT)
         with migrating(database):
             require_current(uri)
             client = MlflowClient(uri, uri)

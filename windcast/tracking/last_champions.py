@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from filelock import FileLock
@@ -57,7 +58,7 @@ def last_champion(name: str) -> tuple[Version, Forecaster] | None:
 def keep_promoted(registry: Registry, version: Version) -> None:
     """Copy a new champion at once, so that an outage cannot bring back the one before it."""
     with suppress(OSError, WindcastError):
-        keep_champion(version, registry.load(version).save)
+        keep_champion(version, partial(registry.copy, version))
 
 
 def keep_champion(version: Version, save: Callable[[Path], object]) -> None:

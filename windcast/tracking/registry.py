@@ -3,10 +3,10 @@
 import errno
 import shutil
 import tempfile
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +18,13 @@ from windcast.errors import ConfigError, WindcastError, causes_of
 from windcast.forecasting.forecaster import Forecaster
 from windcast.storage.home import safe_name
 from windcast.tracking.client import local_path, open_client, require_made, sqlite_file, tracking_uri
-from windcast.tracking.packaging import copy_code, pinned_requirements
+from windcast.tracking.packaging import FORECASTER, write_pyfunc
 from windcast.tracking.runs import NOT_FOUND, all_pages, ignoring
 
 CHAMPION, CHALLENGER = "champion", "challenger"
 # Tags of a version
 PROMOTED_AT, DECISION, REASON = "windcast.promoted_at", "windcast.decision", "windcast.reason"
+FIT = "windcast.fit"  # the name in the store of the output that it is from
 ROLLED_BACK, KEPT = "rolled back", "kept as challenger"  # decisions
 STATION = "windcast.station"  # a tag of a model
 
@@ -116,7 +117,7 @@ class Registry:
         self.set_alias(version, CHAMPION)
         self.tag(version, PROMOTED_AT, pd.Timestamp.now("UTC").isoformat())
         self.tag(version, DECISION, "promoted")
-        if not self.keeps_challenger(version.name):
+        if self.aliased(version.name, CHALLENGER) and not self.keeps_challenger(version.name):
             self.client.delete_registered_model_alias(version.name, CHALLENGER)
 
     def keeps_challenger(self, name: str) -> bool:
@@ -124,14 +125,14 @@ class Registry:
         challenger = self.aliased(name, CHALLENGER)
         return challenger is not None and challenger.tags.get(DECISION) == KEPT
 
-    def find(self, name: str, fit: str) -> Version | None:
-        """The version that holds this very fit, if it still loads."""
-        for version in self.versions(name):
-            if version.tags.get("windcast.fit") == fit:
-                with suppress(WindcastError):
-                    self.load(version)
-                    return version
-        return None
+    def holding(self, fit: str) -> dict[str, Version]:
+        """By model, the newest version that holds this very fit and still loads."""
+        found, versions = all_pages(self.client.search_model_versions, f"tags.`{FIT}` = '{fit}'"), {}
+        for version in sorted(map(Version.of, found), key=lambda each: each.number):
+            with suppress(WindcastError):
+                self.load(version)
+                versions[version.name] = version
+        return versions
 
     def aliased(self, name: str, alias: str) -> Version | None:
         with ignoring(NOT_FOUND, "INVALID_PARAMETER_VALUE"):
@@ -158,25 +159,13 @@ class Registry:
         tags: Mapping[str, str],
     ) -> Version:
         """Log a saved forecaster as the run's pyfunc model, with windcast's code, and add it as a version."""
-        import mlflow.pyfunc
-
         run = self.client.get_run(run_id)
         if run.data.tags.get("windcast.kind") == "audit":
             raise WindcastError("The models of an audit are never registered. Use `windcast train`.")
-        # MLflow asks for type hints on `predict` past any filter, so its warnings are collected instead.
-        with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(record=True):
-            copy = shutil.copytree(folder, f"{scratch}/forecaster")  # MLflow keeps the folder's name
-            mlflow.pyfunc.save_model(
-                path=f"{scratch}/model",
-                python_model=str(Path(__file__).with_name("pyfunc_entry.py")),
-                artifacts={"forecaster": copy},
-                code_paths=[str(copy_code(Path(scratch)))],
-                pip_requirements=pinned_requirements(pretrained=any(folder.rglob("checkpoint.json"))),
-                model_config={"interval_seconds": interval.total_seconds()},
-                input_example=example,
-                signature=False,  # a signature would refuse times with an offset, and whole numbers
-            )
-            self.client.log_artifacts(run_id, f"{scratch}/model", "model")
+        with tempfile.TemporaryDirectory() as scratch:
+            write_pyfunc(Path(scratch), folder, example, interval)
+            self.client.log_artifacts(run_id, scratch, "model")
+        self.client.log_artifacts(run_id, str(folder), f"model/{FORECASTER}")
         with ignoring("RESOURCE_ALREADY_EXISTS"):
             self.client.create_registered_model(name, {STATION: tags[STATION]})
         source = f"{run.info.artifact_uri}/model"
@@ -185,7 +174,12 @@ class Registry:
     def load(self, version: Version) -> Forecaster:
         """The version's forecaster, read by the installed code; none of the stored code runs."""
         failure = f"Version {version.number} of {version.name} does not load"
-        return self._read(lambda: f"{version.source}/artifacts/forecaster", Forecaster.load, failure)
+        return self._read(lambda: f"{version.source}/{FORECASTER}", Forecaster.load, failure)
+
+    def copy(self, version: Version, target: Path) -> None:
+        """Copies the files of the version's forecaster to a new folder."""
+        failure = f"Version {version.number} of {version.name} cannot be copied"
+        self._read(lambda: f"{version.source}/{FORECASTER}", partial(shutil.copytree, dst=target), failure)
 
     def load_for(self, version: Version, farm: Farm) -> Forecaster:
         """Like `load`, but the model must also fit the farm file as it is now."""
@@ -217,10 +211,12 @@ class Registry:
             self.client.delete_model_version(version.name, str(version.number))
 
     def download(self, uri: str, folder: Path) -> Path:
+        """The path of an artifact, which is downloaded into `folder` unless it is on this machine."""
         from mlflow.artifacts import download_artifacts
 
         if path := local_path(uri):
-            path.stat()  # MLflow's error would not tell a missing file from an unreadable one
+            path.stat()  # so that a missing file is told from a damaged one
+            return path
         return Path(download_artifacts(uri, dst_path=str(folder), tracking_uri=self.uri))
 
     def _read(self, locate: Callable[[], str], read: Callable[[Path], Any], failure: str) -> Any:

@@ -14,7 +14,8 @@ from typing import Any
 
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import URL, NullPool, create_engine, make_url
+from sqlalchemy import URL, NullPool, Pool, create_engine, event, make_url
+from sqlalchemy.exc import DisconnectionError
 
 from windcast._support.credentials import redact
 from windcast.errors import WindcastError
@@ -22,6 +23,16 @@ from windcast.storage.atomic import atomic_path, migrating
 from windcast.storage.home import home
 
 DUMP_SECONDS = 3600
+
+
+@event.listens_for(Pool, "checkout")
+def _require_same_file(connection: Any, record: Any, _proxy: Any) -> None:
+    """Has the pool connect anew if a restored SQLite file has replaced the one that is open."""
+    if isinstance(connection, sqlite3.Connection):
+        file = Path(connection.execute("PRAGMA database_list").fetchall()[0][-1])
+        inode = file.is_file() and file.stat().st_ino
+        if record.info.setdefault("inode", inode) != inode:
+            raise DisconnectionError
 
 
 @cache
