@@ -60,6 +60,17 @@ def test_a_kept_answer_is_the_clients(site, monkeypatch):
     assert QuickRegistry().stations(site.farm) == ["T1"] and QuickRegistry().stations(site.farm, "T2") == []
 
 
+def test_one_question_finds_every_champion_that_is_its_models_newest_version(site, monkeypatch):
+    name = site.versions[0].name
+    expected = Registry().aliased(name, CHAMPION)
+    Registry().set_alias(site.versions[1], "other")  # so that no kept answer stands
+    monkeypatch.setattr(Registry, "aliased", None)
+    registry = QuickRegistry()
+    assert registry.stations(site.farm) == ["T1"]
+    monkeypatch.setattr(Registry, "models", None)
+    assert (registry.aliased(name), registry.aliased(name, "challenger")) == (expected, None)
+
+
 @pytest.mark.parametrize("journal", ["delete", "wal"])
 def test_each_move_of_the_alias_is_seen_at_once(site, journal):
     with closing(sqlite3.connect(own_database())) as another_program:

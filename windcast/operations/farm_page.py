@@ -82,10 +82,9 @@ def _forecasts(
     yesterday = health.day_before(grid, today)
     champions, challengers = {}, {}
     with suppress(Exception):  # the status says what is wrong with MLflow
-        challengers = QuickRegistry().challengers(farm)
-        champions = {
-            name: QuickRegistry().aliased(model_name(farm, name)) for name in timelines if name in known
-        }
+        registry = QuickRegistry()
+        challengers = registry.challengers(farm)
+        champions = {name: registry.aliased(model_name(farm, name)) for name in timelines if name in known}
     noted = records.records_of(farm.name, []).get(records.topic_of(CHALLENGER, farm.horizon_name), {})
     return {
         "until": until,

@@ -39,9 +39,12 @@ _hung_at: dict[str, float] = {}  # by URI
 
 
 class QuickRegistry:
+    """It lists a farm's models once for all stations, so each forecast needs a new one."""
+
     def __init__(self) -> None:
         self.uri = client.tracking_uri()
         self._database = client.sqlite_file(self.uri)
+        self._prefix: str | None = None  # of the models that were last listed
 
     @property
     def has_no_database(self) -> bool:
@@ -53,10 +56,18 @@ class QuickRegistry:
         return [station for station in stations_among(models, farm) if only in (None, station)]
 
     def models(self, prefix: str) -> Models:
-        return self._look_up(f"{prefix}@", lambda registry: registry.models(prefix))
+        self._models: Models = self._look_up(f"{prefix}@", lambda registry: registry.models(prefix))
+        self._prefix = prefix
+        return self._models
 
     def aliased(self, name: str, alias: str = CHAMPION) -> Version | None:
-        fields = self._look_up(
+        """The version with that alias. Unless it is its model's newest, it takes a question of its own."""
+        if not (self._prefix and name.startswith(self._prefix)):
+            self.models(f"{name.partition('.')[0]}.")
+        about = self._models.get(name, {})
+        if alias not in about:
+            return None
+        fields = about.get(str(about[alias])) or self._look_up(
             f"{name}@{alias}", lambda registry: (found := registry.aliased(name, alias)) and vars(found)
         )
         return fields and Version(**fields)
@@ -115,8 +126,8 @@ def remember_champions(farm: Farm) -> None:
         if client.sqlite_file(client.tracking_uri()):
             time.sleep(TICK_SECONDS)
             registry = QuickRegistry()
-            for name, about in registry.models(name_prefix(farm)).items():
-                for alias in {CHAMPION, CHALLENGER} & set(about):
+            for name in registry.models(name_prefix(farm)):
+                for alias in CHAMPION, CHALLENGER:
                     registry.aliased(name, alias)
 
 
@@ -146,17 +157,25 @@ class _RestRegistry:
             page = self._get("search", filter=f"name LIKE '{prefix}%'", max_results=1000, page_token=token)
             for each in page.get("registered_models", []):
                 aliases = {alias["alias"]: alias["version"] for alias in each.get("aliases", [])}
-                models[each["name"]] = _tags(each) | aliases
+                newest = {
+                    found["version"]: vars(_version(found)) for found in each.get("latest_versions", [])
+                }
+                models[each["name"]] = _tags(each) | aliases | newest
             if not (token := page.get("next_page_token")):
                 return models
 
     def aliased(self, name: str, alias: str) -> Version:
-        found = self._get("alias", name=name, alias=alias)["model_version"]
-        return Version(name, int(found["version"]), found.get("run_id", ""), found["source"], _tags(found))
+        return _version(self._get("alias", name=name, alias=alias)["model_version"])
 
     def _get(self, route: str, **query: object) -> Any:
         return client.rest_get(self._uri, f"registered-models/{route}", query, 2 * ANSWER_SECONDS)
 
 
-def _tags(entity: dict[str, Any]) -> dict[str, str]:
+def _version(found: dict[str, Any]) -> Version:
+    return Version(
+        found["name"], int(found["version"]), found.get("run_id", ""), found["source"], _tags(found)
+    )
+
+
+def _tags(entity: dict[str, Any]) -> dict[str, Any]:
     return {tag["key"]: tag.get("value", "") for tag in entity.get("tags", [])}

@@ -43,9 +43,8 @@ def name_prefix(farm: Farm, station: str | None = None) -> str:
     return f"{safe_name(farm.name)}.{'' if station is None else safe_name(station)}"
 
 
-Models = dict[
-    str, dict[str, str]
-]  # by name, each model's tags, and the version that each of its aliases names
+# By name: each model's tags, the number of each alias, and under its number the newest version's fields.
+Models = dict[str, dict[str, Any]]
 
 
 def stations_among(models: Models, farm: Farm) -> list[str]:
@@ -96,8 +95,11 @@ class Registry:
 
     def models(self, prefix: str) -> Models:
         """The models whose name starts like `prefix`."""
-        found = all_pages(self.client.search_registered_models, f"name LIKE '{prefix}%'")
-        return {model.name: model.tags | model.aliases for model in found}
+        models = Models()
+        for model in all_pages(self.client.search_registered_models, f"name LIKE '{prefix}%'"):
+            newest = {str(each.version): vars(Version.of(each)) for each in model.latest_versions or ()}
+            models[model.name] = model.tags | model.aliases | newest
+        return models
 
     def stations(self, farm: Farm) -> list[str]:
         """The stations that have a model for the farm's horizon."""
