@@ -5,6 +5,8 @@ import socket
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import httpx
@@ -15,14 +17,17 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import windcast
 from tests.operations.registered import FORECAST, Site
+from windcast._support.plain import plain
 from windcast.config import load_farm
 from windcast.data.simulation import simulate_farm
-from windcast.findings import troubles
+from windcast.findings import at_station, concerning, degraded, note, troubles
+from windcast.forecasting.forecaster import Forecaster
 from windcast.operations import records
 from windcast.operations.fleet import Fleet
 from windcast.operations.forecasting import live_forecast
 from windcast.operations.http_api import create_app
 from windcast.operations.issued import issued_between
+from windcast.operations.live_data import LiveFarm
 from windcast.operations.monitoring import Monitor
 from windcast.operations.status import fleet_status, next_time, schedule_findings
 from windcast.tracking import quick
@@ -234,6 +239,45 @@ def test_health_answers_while_forecasts_wait(trained, monkeypatch):
             assert all(reply.is_success for reply in await asyncio.gather(*waiting))
 
     asyncio.run(ask())
+
+
+def test_neither_a_repeated_look_nor_health_waits_for_a_new_origin(trained, monkeypatch):
+    client = TestClient(create_app(Fleet([trained.file]), None), "http://127.0.0.1")
+    known, new = ({"at": at.isoformat()} for at in (AT, AT - pd.Timedelta("1D")))
+    expected, forecast = client.get("/forecast", params=known).json(), Forecaster.forecast
+    began, release = threading.Event(), threading.Event()
+
+    def slow(*arguments):
+        began.set()
+        assert release.wait(60)
+        return forecast(*arguments)
+
+    monkeypatch.setattr(Forecaster, "forecast", slow)
+    with ThreadPoolExecutor(1) as pool:
+        waiting = pool.submit(client.get, "/forecast", params=new)
+        assert began.wait(60)
+        assert client.get("/forecast", params=known).json() == expected
+        assert client.get("/health").is_success and not waiting.done()
+        release.set()
+    alone = live_forecast(trained.farm, pd.Timestamp(new["at"])).table
+    assert waiting.result().json()["forecast"] == plain(alone.to_dict("records"))
+
+
+def test_a_fork_keeps_its_readings_while_another_reads_a_changed_file(trained, tmp_path):
+    keys, meter = {"name": NAME, "forecast": FORECAST}, trained.simulated.measurements
+    live = LiveFarm(load_farm(trained.simulated.write(tmp_path, **keys)))
+    before = live_forecast(live, AT)
+    replace(trained.simulated, measurements=meter.assign(power=meter["power"] / 2)).write(tmp_path, **keys)
+    changed = live_forecast(live.fork(), AT).table
+    assert changed.equals(live_forecast(live.farm, AT).table) and not changed.equals(before.table)
+    assert live.known_at(before.origin, live.farm).measurements["power"].max() > meter["power"].max() / 2
+
+
+def test_each_station_gets_its_own_troubles_and_those_of_the_farm(trained):
+    names, live = ["T1", "T10", "T1: north"], live_forecast(trained.farm, AT)
+    findings = [degraded("kind", "Text.", place) for place in ["", *map(at_station, names), "meter.csv"]]
+    live = replace(live, chosen=dict.fromkeys(names), findings=[*findings, note("kind", "No trouble.")])
+    assert live.troubles_by_station() == {name: concerning([name], findings) for name in names}
 
 
 def test_a_half_written_last_line_costs_a_forecast_nothing_and_is_said(trained, tmp_path):

@@ -6,10 +6,15 @@ def main() -> None:
     import gc
     import sys
 
+    from windcast._support.environment import set_defaults
+
     gc.set_threshold(100_000)  # imports make many objects and next to no garbage
     atexit.register(gc.freeze)  # nor is any worth collecting at exit
 
-    if sys.argv[1:2] in (["forecast"], ["status"], ["train"]):
+    command = "".join(sys.argv[1:2])
+    if command in ("forecast", "scenarios", "serve", "status"):
+        set_defaults(OPENBLAS_NUM_THREADS="1")  # on one origin's small matrices, further threads only spin
+    if command in ("forecast", "status", "train"):
         from windcast.cli.startup import import_xgboost_alone
 
         import_xgboost_alone()

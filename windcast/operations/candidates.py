@@ -87,8 +87,9 @@ class Candidates:
 
         def loaded(version: Version, source: str) -> Iterator[Candidate]:
             try:
-                self._loaded[station] = Candidate(self._load(station, version, source), source, version)
-                yield self._loaded[station]
+                candidate = Candidate(self._load(station, version, source), source, version)
+                self._loaded[station] = candidate
+                yield candidate
             except WindcastError as error:
                 findings.append(degraded("unusable_model", f"{str(error).rstrip('.')}.", place))
 

@@ -3,15 +3,15 @@
 import re
 import threading
 import time
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 from windcast._support.renewed import Renewed
-from windcast.config import Farm
 from windcast.config.urls import Url
 from windcast.errors import ConfigError, WindcastError, suggest
 from windcast.forecasting.scenarios import block_length
@@ -19,7 +19,7 @@ from windcast.operations.challengers import Issued, record_challengers
 from windcast.operations.farm_page import farm_page
 from windcast.operations.forecasting import parse_moment
 from windcast.operations.issuing import issue
-from windcast.operations.live_data import LiveFarm
+from windcast.operations.live_data import MOST_INSTANTS, LiveFarm
 from windcast.operations.portfolios import forecast_of
 from windcast.operations.records import load, require_own_name, with_members
 from windcast.operations.status import fleet_status
@@ -38,8 +38,17 @@ class ForecastServices:
         self.file, self.name = farm_file, farm_file.stem
         with suppress(WindcastError):  # each request says what is wrong with it
             self.name = load(farm_file).name
-        self.queue = ThreadPoolExecutor(1)  # a thread of its own, so that its requests hold up no others
-        self._farm: Farm | None = None
+        self._warm: dict[str | None, LiveFarm] = {}  # by horizon
+        self._queues = {kind: ThreadPoolExecutor(1) for kind in ("issue", "repeat", "look")}
+        self._answered = deque[str](maxlen=MOST_INSTANTS)  # the queries of the newest looks
+
+    def submit(self, work: Callable[[], Any], query: str, issues: bool) -> Future[Any]:
+        """Queues a request's work. Neither an issue nor a repeated look waits behind new looks."""
+        if issues or query in self._answered:
+            return self._queues["issue" if issues else "repeat"].submit(work)
+        answer = self._queues["look"].submit(work)
+        answer.add_done_callback(lambda _: self._answered.append(query))
+        return answer
 
     def forecast(
         self,
@@ -52,22 +61,21 @@ class ForecastServices:
         count: int | None = None,
         version: int | None = None,
     ) -> dict[str, Any]:
-        """What `forecast --json` prints, or with `count` what `scenarios` does. Not for two threads."""
-        farm = load(self.file)
-        if farm != self._farm:
+        """What `forecast --json` prints, or with `count` what `scenarios` does."""
+        farm, kept = load(self.file).for_horizon(horizon), self._warm.get(horizon)
+        if kept and kept.farm == farm and version is None:
+            warm = kept.fork()
+        else:
             require_own_name(farm, self.file)
-            self._farm, self.name, self._warm = farm, farm.name, dict[str | None, LiveFarm]()
-        if horizon not in self._warm:
-            self._warm[horizon] = LiveFarm(farm.for_horizon(horizon))
-        warm = (
-            self._warm[horizon] if version is None else LiveFarm(farm.for_horizon(horizon), version=version)
-        )
+            self.name, warm = farm.name, LiveFarm(farm, version=version)
         # An unescaped + in a query arrives as a space.
         moment = (
             None if at is None else parse_moment(re.sub(r"(:\d\d) (\d\d:\d\d)$", r"\1+\2", at), farm, "at")
         )
-        length = block_length(per, warm.farm)
+        length = block_length(per, farm)
         live = forecast_of(warm, moment, stations, total, deliver)
+        if version is None:
+            self._warm[horizon] = warm
         if count is not None:
             if count * len(live.table) > MOST_ROWS:
                 raise ConfigError(f"An answer holds up to {MOST_ROWS:,} rows. Ask for fewer scenarios.")

@@ -1,9 +1,12 @@
 """Makes the live forecast, and writes nothing. One always comes, and each step down is a finding."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import timedelta
+from functools import cached_property
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +22,7 @@ from windcast.data.dataset import FarmData
 from windcast.data.readings import choose_stations, live_origin
 from windcast.data.splits import require_distinct_total, require_history
 from windcast.errors import ConfigError, TooLittleDataError, WindcastError
-from windcast.findings import Finding, as_keys, at_station, concerning, degraded, listed, note
+from windcast.findings import Finding, as_keys, at_station, concerning, degraded, listed, note, troubles
 from windcast.forecasting import fallbacks
 from windcast.forecasting.changes import drift, without_mistyped_capacity
 from windcast.forecasting.fallbacks import MODEL
@@ -84,13 +87,13 @@ class LiveForecast:
 
     def winds(self, rows: pd.DataFrame) -> pd.Series:
         """The wind speed in m/s that the weather runs forecast for these rows; for a total, the mean."""
-        winds, by_station = pd.Series(np.nan, rows.index), rows.groupby("station")["lead"]
+        speeds, positions = np.full(len(rows), np.nan), rows.groupby("station").indices
         for answer in () if self.farm.members else self.answers:
             station = answer.forecast.station
             speed = AsOf(answer.data, station, answer.forecast.origins).weather().get("speed")
-            if speed is not None and station in by_station.groups:
-                leads = by_station.get_group(station)
-                winds[leads.index] = speed[0, leads - 1]
+            if speed is not None and station in positions:
+                speeds[positions[station]] = speed[0, rows["lead"].to_numpy()[positions[station]] - 1]
+        winds = pd.Series(speeds, rows.index)
         return winds.mask(rows["station"] == TOTAL, winds.groupby(rows["lead"]).transform("mean"))
 
     @property
@@ -123,10 +126,25 @@ class LiveForecast:
         unit = "pu h" if self.farm.unit == "pu" else f"{self.farm.unit}h"
         return block_rows(self.table, paths, self.farm, block), {"unit": unit}
 
-    @property
+    @cached_property
+    def hindsight(self) -> bool:
+        """Whether a model that answered was fitted on data after the origin."""
+        return any(candidate.has_seen(self.origin) for candidate in self.chosen.values())
+
+    @cached_property
     def models(self) -> dict[str, str]:
         """For each station, the URI of the version that answered, or the name of the baseline."""
         return {station: candidate.name for station, candidate in self.chosen.items()}
+
+    def troubles_by_station(self) -> dict[str, list[Finding]]:
+        """For each of its stations, the findings so far that concern it and are more than notes."""
+        found: dict[str, list[Finding]] = {station: [] for station in self.stations}
+        for finding in troubles(self.findings):
+            name = finding.place.removeprefix(at_station(""))
+            # The station's name may be followed by a narrower place, and may itself hold the separator.
+            for station in found if name == finding.place else accumulate(name.split(": "), "{}: {}".format):
+                found.get(station, []).append(finding)
+        return found
 
     def summary(self) -> dict[str, Any]:
         """What `windcast forecast --json` prints, but for the rows and the files that were delivered."""
@@ -178,7 +196,7 @@ def live_forecast(
     all_stations, stations = _read_stations(live, wanted, has_total, at or now, findings, every_station)
     origin = _choose_origin(live, stations, at, now, deliver, findings)
     findings += live.fetch_weather(origin.instant)
-    findings += live.readings.known_at(live.farm, origin.instant).findings
+    findings += live.known_at(origin.instant, live.farm).findings
 
     answers = {name: answer for name in stations if (answer := _first_answer(live, name, origin, findings))}
     if not answers:
@@ -317,9 +335,11 @@ def _in_line(live: LiveFarm, station: str, origin: Origin, findings: list[Findin
 def _answer(live: LiveFarm, candidate: Candidate, origin: Origin) -> Answer:
     """A model's forecast, from the data as it was fitted: with its own delays, cleaned by its own recipe."""
     forecaster, version = candidate.forecaster, candidate.version
-    farm = without_mistyped_capacity(forecaster.farm, forecaster.as_fitted(live.farm))
+    farm = forecaster.as_fitted(live.farm)
+    if farm.capacity != forecaster.farm.capacity:
+        farm = without_mistyped_capacity(forecaster.farm, farm)
     data = replace(live.prepared(forecaster.recipe.cleaning, origin.instant, farm), prices=live.prices)
-    key = forecaster.station, version.source if version else candidate.source
+    key = forecaster.station, version.source if version else candidate.source, *forecaster.unavailable
     forecast = live.once(origin.instant, key, lambda: forecaster.forecast(data, np.array([origin.step])))
     return Answer(candidate, data, forecast, _table(forecast, data, candidate.source))
 
@@ -347,21 +367,21 @@ def table_of_sum(name: str, answers: Sequence[Answer], data: FarmData) -> pd.Dat
 def _table(forecast: Forecast, data: FarmData, source: str) -> pd.DataFrame:
     """The forecast's rows, with `source` in those for which the forecaster had all its inputs."""
     table = forecast.table(data)
-    if table[["power", *data.farm.forecast.quantile_columns]].isna().any(axis=None):
+    if np.isnan(np.dstack([forecast.point, forecast.quantiles])[0, table["lead"].to_numpy() - 1]).any():
         raise WindcastError("It gives values that are not numbers.")
-    return table.replace({"source": {MODEL: source}})
+    return table if source == MODEL else table.replace({"source": {MODEL: source}})
 
 
 def _about_answer(live: LiveFarm, station: str, answer: Answer, origin: Origin) -> Iterator[Finding]:
     """The findings about one station's forecast: fallbacks, its meter, hindsight and the farm file."""
     candidate, data, place = answer.candidate, answer.data, at_station(station)
-    forecaster, version, sources = candidate.forecaster, candidate.version, answer.table["source"]
+    forecaster, version, sources = candidate.forecaster, candidate.version, answer.table["source"].tolist()
     yield from answer.forecast.findings
 
     if candidate.source != MODEL:
         what = "an earlier champion" if version else "fitted on the spot"
         yield degraded("fallback", f"falling back to {candidate.name}, {what}.", place)
-    for source, count in sources[sources != candidate.source].value_counts().items():
+    for source, count in Counter(each for each in sources if each != candidate.source).most_common():
         yield degraded("fallback", FALLBACK_TEXTS[source].format(f"{count} of {len(sources)} leads"), place)
 
     if finding := _about_meter(live, station, answer, origin):

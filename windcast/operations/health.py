@@ -79,9 +79,9 @@ def issued_in(
         sound = sound.sort_values("undelivered", key=lambda failed: failed.ne(True), kind="stable")
     powers = [*table.columns.intersection(POWER_COLUMNS), *farm.forecast.quantile_columns]
     sound = sound.reindex(columns=["station", "origin", "time", "lead", "capacity", *ABOUT_A_ROW, *powers])
-    issued = {}
+    issued, capacity_of = {}, capacities([*stations, *sound["station"].unique()], farm)
     for station, rows in sound.drop_duplicates(["station", "origin", "lead"], keep="last").groupby("station"):
-        today = capacities([*stations, station], farm)[station]
+        today = capacity_of[station]
         if farm.members:  # a sum of another size was of other farms
             rows = rows[np.isclose(rows["capacity"], today)]
         scale = today / rows.pop("capacity")

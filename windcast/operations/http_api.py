@@ -4,7 +4,6 @@ import asyncio
 import base64
 import hmac
 from contextlib import suppress
-from functools import partial
 from pathlib import PurePath
 from typing import Annotated, Any
 from urllib.parse import quote
@@ -105,13 +104,14 @@ def create_app(fleet: Fleet, token: str | None, host: str = "127.0.0.1") -> Fast
                     )
             if doubts:
                 raise ConfigError(" ".join(["Nothing was issued.", *doubts]))
-        options: dict[str, Any] = {"count": count} if of_paths else {"per": per}
-        asked = partial(
-            chosen.forecast, at, station or [], horizon, total, deliver, version=version, **options
-        )
-        work = chosen.queue.submit(asked)
         ignored = [degraded("unknown_parameter", f"{doubt} It was ignored.") for doubt in doubts]
-        return _with_findings(await asyncio.wrap_future(work), ignored)
+
+        def answer() -> JSONResponse:  # not in the event loop, where a long table would hold up /health
+            shape = (None, count) if of_paths else (per, None)
+            result = chosen.forecast(at, station or [], horizon, total, deliver, *shape, version)
+            return _with_findings(result, ignored)
+
+        return await asyncio.wrap_future(chosen.submit(answer, request.url.query, deliver))
 
     @guarded.get("/status")
     def status(request: Request) -> JSONResponse:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from windcast.errors import WindcastError
-from windcast.findings import Finding, as_keys, concerning, degraded, worst_first
+from windcast.findings import Finding, degraded, worst_first
 from windcast.operations import records
 from windcast.operations.challengers import Issued
 from windcast.operations.delivery.sending import DELIVERY_FAILED, KEPT_BETTER, deliver
@@ -79,13 +79,12 @@ def _note_forecast(live: LiveForecast, recorded: set[str], by_hand: bool) -> Non
 
     A failed delivery has its own record. A station that a whole forecast lacks has left the farm.
     """
-    found = [each for each in live.findings if each.severity == "degraded" and each.kind != KEPT_BETTER]
     is_whole = not by_hand and recorded.issuperset(live.stations)
-    stations = {
-        station: {"origin": live.origin, "findings": as_keys(concerning([station], found))["findings"]}
-        for station in live.stations
-        if station in recorded
-    }
+    stations = {}
+    for station, found in live.troubles_by_station().items():
+        if station in recorded:
+            kept = [vars(each) for each in found if each.kind not in (DELIVERY_FAILED, KEPT_BETTER)]
+            stations[station] = {"origin": live.origin, "findings": kept}
     for station, last in records.last_forecasts(live.farm).items():
         if pd.Timestamp(last["origin"]) > live.origin or not (is_whole or station in stations):
             stations[station] = last

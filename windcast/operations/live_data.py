@@ -2,9 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from copy import copy
 from functools import lru_cache
+from threading import RLock
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from windcast._support.time_limits import sources_limited_to
@@ -30,7 +33,8 @@ from windcast.storage.digests import file_stamp
 from windcast.weather.open_meteo.archive import fetched_files
 from windcast.weather.open_meteo.fetching import LiveFetcher
 
-INSTANTS_KEPT = 4
+# The work of this many instants is kept: fewer for a large farm, as each holds the rows that it knew.
+FEWEST_INSTANTS, MOST_INSTANTS, ROWS_KEPT = 3, 32, 2_000_000
 OLD_EXPORT = pd.Timedelta(days=30)  # files whose newest reading is older are no live feed
 # Features read back from an origin, the outage filter warms up before that, and the meter is judged by the
 # days before those.
@@ -40,7 +44,7 @@ SPARE = pd.Timedelta(days=7)  # further back than asked, as the next station's m
 
 
 class LiveFarm:
-    """A farm's data and models, kept warm between forecasts. Not for two threads.
+    """A farm's data and models, kept warm between forecasts. Each thread needs its own `fork`.
 
     `refresh` sets its `readings` and `prices`. Unless it `fetches`, it makes do with the weather it has.
     A portfolio has its farms as `members`. A `version`, by number or alias, replaces the champion.
@@ -52,7 +56,13 @@ class LiveFarm:
         self.members = [LiveFarm(member, fetches) for member in farm.members]
         self._stamp: object = None  # of the files, when they were last read
         self._digest: str | None = None  # of readings that did not come from files
-        self._results_at: Any = lru_cache(INSTANTS_KEPT)(lambda instant: {})
+        self._working = RLock()  # forks share their models, which are not for two threads
+
+    def fork(self) -> "LiveFarm":
+        """One that shares our models and results, and keeps its readings whatever we go on to read."""
+        other = copy(self)
+        other.models, other.members = copy(self.models), [member.fork() for member in self.members]
+        return other
 
     def refresh(self, at: pd.Timestamp | None = None, trained: Sequence[str] = ()) -> None:
         """Reads the sources if they may have changed.
@@ -96,7 +106,7 @@ class LiveFarm:
     def require_readings(self, stations: Sequence[str], instant: pd.Timestamp) -> list[Finding]:
         """Reads all rows, unless the recent ones have a sound reading of each station by `instant`."""
         if self.since:
-            known = self.readings.known_at(self.farm, instant)
+            known = self.known_at(instant, self.farm)
             if set(stations) - set(newest_readings(self.farm, known, instant)):
                 return self.reach_back(None)
         return []
@@ -125,19 +135,19 @@ class LiveFarm:
         """The result of `make`, kept under `key` while the readings stay, for the last few instants."""
         results = self._results_at(instant)
         if key not in results:
-            results[key] = make()
+            with self._working:
+                results[key] = make()
         return results[key]
 
+    def known_at(self, instant: pd.Timestamp, farm: Farm) -> Readings:
+        """The readings that were known at `instant`. `farm` may differ from ours in delays and capacity."""
+        return self.once(instant, _variant(farm), lambda: self.readings.known_at(farm, instant))
+
     def prepared(self, cleaning: Cleaning, instant: pd.Timestamp, farm: Farm | None = None) -> FarmData:
-        """What was known at `instant`, cleaned. `farm` may differ from our own in its delays and capacity."""
+        """What was known at `instant`, cleaned."""
         farm = farm or self.farm
-        key = (
-            cleaning,
-            str(farm.capacity),
-            farm.measurements.delay,
-            *(each.delay for each in farm.weather_sources),
-        )
-        return self.once(instant, key, lambda: prepare(farm, cleaning, self.readings.known_at(farm, instant)))
+        key = cleaning, _variant(farm)
+        return self.once(instant, key, lambda: prepare(farm, cleaning, self.known_at(instant, farm)))
 
     def _add_up(self, portfolio: Portfolio, at: pd.Timestamp | None) -> None:
         """Takes the power of the total and each group as readings, where all their stations have one."""
@@ -174,7 +184,8 @@ class LiveFarm:
         digest = None if is_on_disk(self.farm) else digest_readings(readings)
         if not digest or digest != self._digest:
             self.readings, self._digest = readings, digest
-            self._results_at.cache_clear()
+            kept = np.clip(ROWS_KEPT // (1 + len(readings.measurements)), FEWEST_INSTANTS, MOST_INSTANTS)
+            self._results_at: Any = lru_cache(int(kept))(lambda instant: {})
 
     def _read(self) -> Readings:
         farm, since = self.farm, self.since and self.since.tz_convert(None).normalize()
@@ -219,6 +230,11 @@ def with_declared(farm: Farm, *stations: str) -> list[str]:
         if isinstance(mapping, dict):
             stations += tuple(mapping)
     return list(dict.fromkeys(stations))
+
+
+def _variant(farm: Farm) -> str:
+    """A key for the settings in which a model's farm may differ from the farm file."""
+    return str([farm.capacity, farm.measurements.delay, [each.delay for each in farm.weather_sources]])
 
 
 def _lost_sources(readings: Readings) -> list[Finding]:

@@ -19,7 +19,7 @@ from windcast.config.operations import MAIN_HORIZON, POWER_COLUMNS, Delivery, is
 from windcast.config.quantities import WATT_HOURS, WATTS, parse_zone
 from windcast.data.writing import defuse_formulas, times_as_text
 from windcast.errors import ConfigError
-from windcast.findings import concerning, troubles
+from windcast.findings import Finding
 from windcast.forecasting.fallbacks import MODEL
 from windcast.forecasting.scenarios import scenario_rows
 from windcast.operations.delivery.destination import Destination
@@ -62,9 +62,16 @@ def destination_of(
 
 
 def outgoing_file(
-    live: LiveForecast, delivery: Delivery, rows: pd.DataFrame, paths: np.ndarray | None
+    live: LiveForecast,
+    delivery: Delivery,
+    rows: pd.DataFrame,
+    paths: np.ndarray | None,
+    findings: dict[str, list[Finding]],
 ) -> OutgoingFile:
-    """The file that holds these `rows` of the forecast, or their part of the `paths`."""
+    """The file that holds these `rows` of the forecast, or their part of the `paths`.
+
+    `findings` are the forecast's troubles by station.
+    """
     farm, stations, sources = live.farm, list(rows["station"].unique()), sorted(set(rows["source"]))
     sent = rows if paths is None else scenario_rows(rows, paths)
     starts = sent["time"] - farm.forecast.step if farm.measurements.stamps == "end" else sent["time"]
@@ -87,10 +94,12 @@ def outgoing_file(
         rows=len(sent),
         unit=delivery.unit or farm.unit,
         models={name: model for name, model in live.models.items() if name in stations or has_sum},
-        hindsight=any(candidate.has_seen(live.origin) for candidate in live.chosen.values()),
+        hindsight=live.hindsight,
         fallback=sources != [MODEL],
         sources=sources,
-        quality={name: _quality(live, name, own) for name, own in rows.groupby("station", sort=False)},
+        quality={
+            name: _quality(name, own, findings[name]) for name, own in rows.groupby("station", sort=False)
+        },
         sha256=digest,
         status=DELIVERED,
         sent_at=pd.Timestamp.now(farm.timezone),
@@ -98,19 +107,16 @@ def outgoing_file(
     return OutgoingFile(delivery, destination, content, record)
 
 
-def _quality(live: LiveForecast, station: str, rows: pd.DataFrame) -> dict[str, Any]:
+def _quality(station: str, rows: pd.DataFrame, findings: list[Finding]) -> dict[str, Any]:
     """What a later forecast of the station is held against.
 
     `sources` has each run of rows as its source and length, `restricted` the positions of the rows under an
     outage or limit, and `troubles` the kinds of the findings that made it degraded.
     """
-    found = troubles(live.findings)
-    if station != TOTAL:
-        found = [finding for finding in concerning([station], found) if finding.kind != "no_total"]
     return {
         "sources": [[source, len(list(run))] for source, run in groupby(rows["source"])],
         "restricted": np.flatnonzero(pd.notna(rows.get("possible", []))).tolist(),
-        "troubles": sorted({finding.kind for finding in found}),
+        "troubles": sorted({each.kind for each in findings if station == TOTAL or each.kind != "no_total"}),
     }
 
 

@@ -19,7 +19,7 @@ from windcast.config.operations import Delivery, without_credentials
 from windcast.config.portfolio import Portfolio
 from windcast.data.inputs import InputFiles
 from windcast.errors import ConfigError, InputError, WindcastError
-from windcast.findings import Finding, degraded, error, listed, note
+from windcast.findings import Finding, degraded, error, listed, note, troubles
 from windcast.operations.candidates import BEST_SOURCE_FIRST
 from windcast.operations.delivery import records
 from windcast.operations.delivery.destination import Destination
@@ -54,6 +54,7 @@ class _Sender:
     def __init__(self, live: LiveForecast, by_hand: bool) -> None:
         self.farm, self.live, self.by_hand = live.farm, live, by_hand
         self.inputs = InputFiles(live.farm)
+        self.troubles = live.troubles_by_station() | {TOTAL: troubles(live.findings)}
         self.findings: list[Finding] = []
         self.delivered: list[dict[str, Any]] = []
         self.first_at: dict[str, OutgoingFile] = {}  # by place, the first of this forecast's files
@@ -77,7 +78,11 @@ class _Sender:
         parts = rows.groupby("station", sort=False) if delivery.has_placeholder("station") else [("", rows)]
         try:
             paths = self.live.paths(delivery.scenarios) if delivery.scenarios else None
-            return [outgoing_file(self.live, delivery, part, paths) for _, part in parts if len(part)]
+            return [
+                outgoing_file(self.live, delivery, part, paths, self.troubles)
+                for _, part in parts
+                if len(part)
+            ]
         except Exception as failure:  # the other deliveries still go out
             self.say(error(DELIVERY_FAILED, redact(f"Could not make the file for {to}: {failure!r}")))
             return []
