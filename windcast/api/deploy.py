@@ -73,6 +73,6 @@ def deploy(
         requests = [make_request(f, recipe, station, None, seed, budget, set) for f in farms_in(farm_files)]
         folder = Path(forecasts).expanduser().absolute() if forecasts else None
         plans = deployments.plan_deployments(requests, folder)
-        target = deployments.Target.checked(pool, queue, settings(job_variable), image)
+        target = deployments.Target(pool, queue, settings(job_variable), image)
         with prefect_api():
             return Result(deployments.deploy(plans, folder, target, train), image=target.image)

@@ -60,7 +60,7 @@ def backfill(
     """Retrain and forecast past periods. Seasons are winter, spring, summer and autumn; times are ISO."""
     # These values may come straight from Prefect's form, so the flow makes its plan itself.
     plan = make_plan(
-        "backfill", request.for_stations(stations or request.stations), start or None, stop or None
+        "backfill", request.replaced(stations=stations or request.stations), start or None, stop or None
     )
     with deadline(time_limit("backfill", request)), farm_lock(plan.farm), Store.default().in_use():
         unfetched = [] if dry_run else fetch_history(plan.farm)
@@ -114,7 +114,7 @@ def _batches(plan: Plan, partitions: list[Partition], report: Validation) -> lis
 
 
 def _run_batch(plan: Plan, batch: list[Partition], jobs: JobRunner, readings: Ref) -> None:
-    first, request = batch[0], plan.request.for_stations([each.station for each in batch])
+    first, request = batch[0], plan.request.replaced(stations=[each.station for each in batch])
     plan = plan.model_copy(update={"request": request, "start": first.start, "stop": first.stop})
     run_ids: dict[tuple[str, str], str] = {}
     try:

@@ -6,7 +6,6 @@ import os
 import re
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
 from datetime import timedelta
 from os import PathLike
 from pathlib import Path
@@ -18,7 +17,7 @@ from prefect import Flow
 from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.client.schemas.actions import DeploymentUpdate, WorkPoolCreate
 from prefect.client.schemas.filters import DeploymentFilter, FlowFilter, FlowRunFilter
-from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy, StateType
+from prefect.client.schemas.objects import ConcurrencyLimitConfig
 from prefect.client.schemas.responses import DeploymentResponse
 from prefect.deployments.runner import DeploymentApplyError
 from prefect.events.actions import ChangeFlowRunState, RunDeployment
@@ -51,6 +50,7 @@ from windcast.operations.delivery.destination import Destination
 from windcast.operations.delivery.files import destination_of, require_not_deliverable
 from windcast.operations.records import load, note_deployment, note_farm, require_own_name, with_members
 from windcast.operations.webhook import mistyped
+from windcast.reading.clocks import DAY, HOUR, MINUTE
 from windcast.runtime.services import DEFAULT_QUEUE, POOL, QUEUE_SUFFIXES, check_names
 from windcast.storage.home import safe_name
 from windcast.storage.store import Store
@@ -63,8 +63,7 @@ FLOWS: dict[str, Flow] = {
     "monitor": monitor,
     "backfill": backfill,
 }
-OUR_FLOWS = FlowFilter.model_validate({"name": {"any_": [each.name for each in FLOWS.values()]}})
-MINUTE, HOUR, DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)
+OUR_FLOWS = FlowFilter(name={"any_": [each.name for each in FLOWS.values()]})
 ANY_DAY = pd.Timestamp("2024-06-19T12:00Z")
 HEARTBEAT_TIMEOUT = timedelta(minutes=10)  # a living flow run sends a heartbeat every three
 # What a container is told of this process's settings. It inherits none of its worker's.
@@ -73,53 +72,66 @@ PASSED_ON = r"WINDCAST_(STORE|ARTIFACTS|MLFLOW_URL)|MLFLOW_TRACKING_(URI|USERNAM
 _MOUNT = r'(?:"mountPath": "|"[^":]+:)(/\w[^":]*)'
 
 
-@dataclass(frozen=True)
 class FarmPlan:
     """A farm, or one of its further horizons, as it will be deployed."""
 
-    request: Request
-    farm: Farm
-    crons: dict[str, list[str]]  # by job
-    horizons: Sequence["FarmPlan"] = ()  # each has a forecast deployment of its own
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.farm = request.farm()
+        self.schedules = {job: self._schedules_of(job) for job in FLOWS}
+        self.horizons = list(map(FarmPlan, request.each_horizon()[1:]))
 
     def deployments(self) -> list[tuple["FarmPlan", str]]:
         """The plan and job of each. Horizons share none, as its limit would cancel one of two due at once."""
         jobs = ("forecast", "monitor") if self.farm.members else FLOWS  # a portfolio has no models
         return [(self, job) for job in jobs] + [(each, "forecast") for each in self.horizons]
 
+    def _schedules_of(self, job: str) -> list[Schedule]:
+        """Prefect's schedules for a job, with the slugs JOB, JOB-2 and so on. A backfill has none."""
+        farm = self.farm
+        line = getattr(farm.schedule, job, None)
+        crons = [] if line is None else [line]
+        if line == EACH_ORIGIN:
+            crons = own_origins_crons(farm) if job == "forecast" else [origins_cron(farm)]
+        try:
+            return [
+                Cron(cron, timezone=farm.timezone, slug=f"{job}-{number}" if number > 1 else job)
+                for number, cron in enumerate(crons, 1)
+            ]
+        except ValueError:
+            key = f"horizons.{farm.horizon_name}.schedule" if farm.horizon_name else f"schedule.{job}"
+            raise ConfigError(
+                f"{self.request.farm_file}: {key}: {line!r} is not a cron line. Write it like '0 2 * * 1'."
+            ) from None
 
-@dataclass(frozen=True)
+
 class Target:
-    """Where in Prefect the runs are sent."""
+    """Where in Prefect the runs are sent. `dotted` has the job variables, by keys such as env.TZ."""
 
-    pool: str
-    queue: str | None
-    job_variables: dict[str, Any]
-    image: str | None
-
-    @classmethod
-    def checked(
-        cls, pool: str | None, queue: str | None, dotted: dict[str, Any], image: str | None = None
-    ) -> "Target":
-        if image := image or dotted.get("image"):
+    def __init__(
+        self, pool: str | None, queue: str | None, dotted: dict[str, Any], image: str | None
+    ) -> None:
+        self.pool = pool or POOL
+        self.queue = queue
+        self.image = image or dotted.get("image")
+        if self.image:
             # With absolute paths, and with MLflow's login out of its URL.
             own = os.environ | {
                 "MLFLOW_TRACKING_URI": tracking_uri(),
                 "WINDCAST_STORE": str(Store.default().location),
             }
             passed = {f"env.{name}": own[name] for name in own if re.fullmatch(PASSED_ON, name)}
-            dotted = passed | dotted | {"image": image}
+            dotted = passed | dotted | {"image": self.image}
         for key, value in dotted.items():
             if redact(str(value)) != str(value):
                 raise ConfigError(
                     f"The job variable {key} holds a secret, which Prefect would store and show."
                     " Put the secret in the environment of the worker, or of the pool's containers."
                 )
-        variables = with_values({}, dotted)
-        if isinstance(env := variables.get("env"), dict):  # Prefect takes only text there
-            variables["env"] = {name: v if isinstance(v, str) else json.dumps(v) for name, v in env.items()}
+        self.job_variables = with_values({}, dotted)
+        if isinstance(env := self.job_variables.get("env"), dict):  # Prefect takes only text there
+            env |= {name: json.dumps(value) for name, value in env.items() if not isinstance(value, str)}
         check_names(pool, queue)
-        return cls(pool or POOL, queue, variables, image)
 
     def prepare_pool(self, client: SyncPrefectClient) -> list[str] | None:
         """Create a process pool that is missing, and refuse one of the wrong type.
@@ -171,8 +183,7 @@ def plan_deployments(requests: Sequence[Request], folder: Path | None = None) ->
         _require_storable_settings(request, farm)
         if faults := mistyped(farm.monitor.webhook):
             raise ConfigError(f"{request.farm_file}: {faults[0]}")
-        main, *further = (FarmPlan(each, each.farm(), _crons(each)) for each in request.each_horizon())
-        plans[farm.name] = replace(main, horizons=further)
+        plans[farm.name] = FarmPlan(request)
     _require_own_outputs(plans.values(), folder)
     return list(plans.values())
 
@@ -219,20 +230,19 @@ def deploy(plans: Sequence[FarmPlan], folder: Path | None, target: Target, train
             findings += _note(plan)
             if plan.farm.members:
                 continue
-            retrainings[name] = UUID(rows[0]["id"])
-            trigger = EventTrigger.model_validate({"expect": {ALARM}, "match": farm_resource(plan.farm)})
-            action = RunDeployment(source="selected", deployment_id=retrainings[name])
+            retrainings[plan] = UUID(rows[0]["id"])
+            trigger = EventTrigger(expect={ALARM}, match=farm_resource(plan.farm))
+            action = RunDeployment(source="selected", deployment_id=retrainings[plan])
             _automate(client, AutomationCore(name=_alarm_automation(name), trigger=trigger, actions=[action]))
         untrained = []
         try:
-            untrained = [
-                plan.farm.name for plan in plans if train and not plan.farm.members and _lacks_champion(plan)
-            ]
+            untrained = [plan for plan in retrainings if train and _lacks_champion(plan)]
         except Exception as error:  # whatever ails the tracker, the deployments stand
             text = redact(f"No training was queued, because the champions could not be looked up: {error}")
             findings.append(degraded("training_not_queued", text))
         trainings = [
-            {"farm": name, "flow_run_id": _queue_once(client, retrainings[name])} for name in untrained
+            {"farm": plan.farm.name, "flow_run_id": _queue_once(client, retrainings[plan])}
+            for plan in untrained
         ]
     return {"deployments": deployments, "trainings": trainings, "pool": target.pool} | as_keys(findings)
 
@@ -258,7 +268,7 @@ def undeploy(farms: Sequence[FarmLike]) -> dict[str, Any]:
 def farm_deployments(client: SyncPrefectClient, farm_name: str) -> list[DeploymentResponse]:
     """All deployments of a farm, those of its further horizons included."""
     name, found = safe_name(farm_name), list[DeploymentResponse]()
-    alike = DeploymentFilter.model_validate({"name": {"like_": name}})
+    alike = DeploymentFilter(name={"like_": name})
     while page := client.read_deployments(flow_filter=OUR_FLOWS, deployment_filter=alike, offset=len(found)):
         found += page
     return [each for each in found if each.name.partition(".")[0] == name]
@@ -266,19 +276,19 @@ def farm_deployments(client: SyncPrefectClient, farm_name: str) -> list[Deployme
 
 def dead_run_automation(silence: timedelta = HEARTBEAT_TIMEOUT) -> AutomationCore:
     """Closes the runs of a machine that has gone for good, whose processes nobody can look at."""
-    trigger = {
-        "posture": "Proactive",
-        "match": {"prefect.resource.id": "prefect.flow-run.*"},
-        "match_related": {"prefect.resource.role": "flow", "prefect.resource.name": "windcast-*"},
-        "after": {"prefect.flow-run.heartbeat"},
-        "expect": {"prefect.flow-run.*"},
-        "for_each": {"prefect.resource.id"},
-        "threshold": 1,
-        "within": silence,
-    }
-    action = ChangeFlowRunState(state=StateType.CRASHED, message="Its heartbeat stopped.")
+    trigger = EventTrigger(
+        posture="Proactive",
+        match={"prefect.resource.id": "prefect.flow-run.*"},
+        match_related={"prefect.resource.role": "flow", "prefect.resource.name": "windcast-*"},
+        after={"prefect.flow-run.heartbeat"},
+        expect={"prefect.flow-run.*"},
+        for_each={"prefect.resource.id"},
+        threshold=1,
+        within=silence,
+    )
+    action = ChangeFlowRunState(state="CRASHED", message="Its heartbeat stopped.")
     name = "windcast: close runs whose heartbeat stopped"
-    return AutomationCore(name=name, trigger=EventTrigger.model_validate(trigger), actions=[action])
+    return AutomationCore(name=name, trigger=trigger, actions=[action])
 
 
 def _with_absolute_paths(request: Request) -> Request:
@@ -286,7 +296,7 @@ def _with_absolute_paths(request: Request) -> Request:
     recipes = [
         _absolute(name) if name.lower().endswith((".yaml", ".yml")) else name for name in request.recipes
     ]
-    return request.model_copy(update={"farm_file": _absolute(request.farm_file), "recipes": recipes})
+    return request.replaced(farm_file=_absolute(request.farm_file), recipes=recipes)
 
 
 def _absolute(path: str | Path) -> str:
@@ -350,32 +360,6 @@ def _require_storable_settings(request: Request, farm: Farm) -> None:
         )
 
 
-def _crons(request: Request) -> dict[str, list[str]]:
-    """The cron lines of each job. A backfill has none."""
-    farm, crons = request.farm(), {}
-    for job in FLOWS:
-        line = getattr(farm.schedule, job, None)
-        crons[job] = [] if line is None else [line]
-        if line == EACH_ORIGIN:
-            crons[job] = own_origins_crons(farm) if job == "forecast" else [origins_cron(farm)]
-        try:
-            _schedules(job, crons[job], farm)
-        except ValueError:
-            key = f"horizons.{farm.horizon_name}.schedule" if farm.horizon_name else f"schedule.{job}"
-            raise ConfigError(
-                f"{request.farm_file}: {key}: {line!r} is not a cron line. Write it like '0 2 * * 1'."
-            ) from None
-    return crons
-
-
-def _schedules(job: str, crons: list[str], farm: Farm) -> list[Schedule]:
-    """Prefect's schedules for these lines, with the slugs JOB, JOB-2 and so on."""
-    return [
-        Cron(cron, timezone=farm.timezone, slug=f"{job}-{number}" if number > 1 else job)
-        for number, cron in enumerate(crons, 1)
-    ]
-
-
 def _note(plan: FarmPlan) -> list[Finding]:
     """Record the schedules for `windcast status`, which asks no Prefect server, and return the findings."""
     farm = plan.farm
@@ -383,10 +367,10 @@ def _note(plan: FarmPlan) -> list[Finding]:
         {"flow": job, "horizon": each.farm.horizon_name, "cron": cron, "timezone": farm.timezone}
         for each, job in plan.deployments()
         if job != "backfill"
-        for cron in each.crons[job] or (None,)
+        for cron in [schedule.cron for schedule in each.schedules[job]] or [None]
     ]
     findings = note_farm(farm, plan.request.farm_file) + note_deployment(farm.name, schedules)
-    if farm.retention.model_dump(exclude_none=True) and not plan.crons["monitor"]:
+    if farm.retention.model_dump(exclude_none=True) and not plan.schedules["monitor"]:
         text = f"{farm.name} has no schedule.monitor to apply its `retention`. Use `windcast prune --farm`."
         findings.append(note("retention_unapplied", text))
     return findings
@@ -402,15 +386,15 @@ def _apply(
 ) -> dict[str, Any]:
     """Create or update one deployment, and return its row of the result."""
     farm, name = plan.farm, scheduled.deployment_name(plan.farm)
-    request = plan.request.model_copy(update={"mounts": mounts})
+    request = plan.request.replaced(mounts=mounts)
     parameters: dict[str, Any] = {"request": request.model_dump(mode="json", exclude_defaults=True)}
     if job == "forecast" and plan.horizons:
         parameters["further_horizons"] = False
     if job == "forecast" and folder:
         parameters["folder"] = str(folder)
     # A scheduled run that finds another under way would only repeat it, as would a pile of late ones.
-    collision = ConcurrencyLimitStrategy.ENQUEUE if job == "backfill" else ConcurrencyLimitStrategy.CANCEL_NEW
-    schedules = _schedules(job, plan.crons[job], farm)
+    collision = "ENQUEUE" if job == "backfill" else "CANCEL_NEW"
+    schedules = plan.schedules[job]
     deployment: Any = FLOWS[job].to_deployment(
         name,
         work_pool_name=target.pool,
@@ -428,7 +412,8 @@ def _apply(
         raise WindcastError(redact(f"Prefect refuses {FLOWS[job].name}/{name}: {error}")) from None
     if job == "backfill":
         # Not enforced, since a station may join the data before the next `deploy`. The flow checks its own.
-        form = with_choices(client.read_deployment(applied).parameter_openapi_schema or {}, farm)
+        form = client.read_deployment(applied).parameter_openapi_schema or {}
+        _add_choices(form, farm)
         update = DeploymentUpdate(parameter_openapi_schema=form, enforce_parameter_schema=False)
         client.update_deployment(applied, update)
     # Prefect keeps the schedules that an update leaves out. Those that a person added there are theirs.
@@ -439,7 +424,7 @@ def _apply(
         "farm": farm.name,
         "name": f"{FLOWS[job].name}/{name}",
         "id": str(applied),
-        "cron": "; ".join(plan.crons[job]) or None,
+        "cron": "; ".join(str(each.cron) for each in schedules) or None,
         "timezone": farm.timezone,
     }
 
@@ -457,12 +442,12 @@ def _lacks_champion(plan: FarmPlan) -> bool:
 def _queue_once(client: SyncPrefectClient, deployment_id: UUID) -> str:
     """The id of a first training that waits or runs, which is queued unless an earlier `deploy` has."""
     tags = ["first-training"]
-    waiting = {
-        "deployment_id": {"any_": [deployment_id]},
-        "tags": {"all_": tags},
-        "state": {"type": {"any_": ["SCHEDULED", "PENDING", "RUNNING"]}},
-    }
-    found = client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(waiting))
+    waiting = FlowRunFilter(
+        deployment_id={"any_": [deployment_id]},
+        tags={"all_": tags},
+        state={"type": {"any_": ["SCHEDULED", "PENDING", "RUNNING"]}},
+    )
+    found = client.read_flow_runs(flow_run_filter=waiting)
     return str((found[0] if found else client.create_flow_run_from_deployment(deployment_id, tags=tags)).id)
 
 
@@ -494,15 +479,14 @@ def _remove_automation(client: SyncPrefectClient, name: str) -> list[str]:
     return [name] * len(found)
 
 
-def with_choices(schema: dict[str, Any], farm: Farm) -> dict[str, Any]:
-    """The flow's parameter schema, with lists to pick from in place of free JSON."""
-    fields = dict(schema["properties"])
+def _add_choices(schema: dict[str, Any], farm: Farm) -> None:
+    """Put lists to pick from into the flow's parameter schema, in place of free JSON."""
+    fields = schema["properties"]
     for name, choices in (("seasons", list(SEASONS)), ("stations", _stations(farm))):
         if choices:
             kept = {key: fields[name][key] for key in ("title", "position")}
             items = {"type": "string", "enum": choices}
             fields[name] = kept | {"type": "array", "items": items, "description": "None means all."}
-    return schema | {"properties": fields}
 
 
 def _stations(farm: Farm) -> list[str]:

@@ -49,7 +49,7 @@ def monitor(request: Request, at: str | None = None) -> dict[str, Any]:
                 for each, check in zip(monitors, checks, strict=True):
                     each.start_quiet_time(check, now)
         if current_run().deployment_id:
-            _apply_retention(request.model_copy(update={"horizon": None}).farm())
+            _apply_retention(request.replaced(horizon=None).farm())
     main, *horizons = (
         {"horizon": each.horizon, "stations": list(map(asdict, each.stations))} for each in checks
     )

@@ -1,6 +1,5 @@
 """What a user asks a fitting flow to do. Plain values, so that a deployment can carry it."""
 
-from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any
@@ -85,7 +84,7 @@ class Request(Strict):
     def each_horizon(self) -> list["Request"]:
         """This request, and one for each further horizon of the farm file unless it names a horizon."""
         further = [] if self.horizon else self.farm().horizons
-        return [self, *(self.model_copy(update={"horizon": name}) for name in further)]
+        return [self, *(self.replaced(horizon=name) for name in further)]
 
     def of_farms(self) -> list["Request"]:
         """This request for each farm of a portfolio; none for a farm."""
@@ -93,16 +92,16 @@ class Request(Strict):
         if not isinstance(portfolio, Portfolio):
             return []
         require_whole(self.stations)
-        places = (
-            {"farm_file": str(each), "given": None}
+        return [
+            self.replaced(farm_file=str(each), given=None, changes=changes)
             if isinstance(each, Path | str)
-            else {"farm_file": "", "given": each}
+            else self.replaced(farm_file="", given=each, changes=changes)
             for each in portfolio.given
-        )
-        return [self.model_copy(update=place | {"changes": changes}) for place in places]
+        ]
 
-    def for_stations(self, stations: Sequence[str]) -> "Request":
-        return self.model_copy(update={"stations": list(stations)})
+    def replaced(self, **keys: Any) -> "Request":
+        """A copy with other values for these keys."""
+        return self.model_copy(update=keys)
 
     def load_recipes(self, farm: Farm) -> list[Recipe]:
         """The recipes that were named, or else the farm file's, with the budget, seed and changes."""

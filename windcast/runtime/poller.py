@@ -46,15 +46,15 @@ with warnings.catch_warnings(action="ignore"):  # Prefect warns of a second work
 
         async def _late_runs(self) -> list[FlowRun]:
             """All runs of the queue that should have started by now, oldest first."""
-            late = {
-                "work_queue_name": {"any_": [self.queue_name]},
-                "state": {"name": {"any_": ["Scheduled", "Late"]}},
-                "expected_start_time": {"before_": datetime.now(UTC)},
-            }
+            late = FlowRunFilter(
+                work_queue_name={"any_": [self.queue_name]},
+                state={"name": {"any_": ["Scheduled", "Late"]}},
+                expected_start_time={"before_": datetime.now(UTC)},
+            )
             runs: list[FlowRun] = []
             while page := await self.client.read_flow_runs(
-                flow_run_filter=FlowRunFilter.model_validate(late),
-                work_pool_filter=WorkPoolFilter.model_validate({"name": {"any_": [self.pool_name]}}),
+                flow_run_filter=late,
+                work_pool_filter=WorkPoolFilter(name={"any_": [self.pool_name]}),
                 sort=FlowRunSort.EXPECTED_START_TIME_ASC,
                 offset=len(runs),
             ):

@@ -29,8 +29,8 @@ from windcast.tasks.placement import log
 from windcast.tracking.quick import remember_champions
 from windcast.tracking.runs import close_dead_runs
 
-_UNFINISHED = {"state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}}
-_CUT_SHORT = {"state": {"type": {"any_": ["CRASHED", "CANCELLED", "FAILED"]}}}
+_UNFINISHED = {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}
+_CUT_SHORT = {"type": {"any_": ["CRASHED", "CANCELLED", "FAILED"]}}
 _begun: set[str] = set()
 
 
@@ -51,17 +51,16 @@ def begin_run(farm: Farm) -> None:
 
 def close_killed_runs() -> None:
     """Close the flow runs, task runs and MLflow runs whose process has died."""
-    ours = FlowFilter.model_validate({"name": {"like_": "windcast-"}})
+    ours = FlowFilter(name={"like_": "windcast-"})
     with get_client(sync_client=True) as client:
-        unfinished = FlowRunFilter.model_validate(_UNFINISHED)
-        for run in client.read_flow_runs(flow_filter=ours, flow_run_filter=unfinished):
+        for run in client.read_flow_runs(flow_filter=ours, flow_run_filter=FlowRunFilter(state=_UNFINISHED)):
             if OWNER in run.labels and has_died(str(run.labels[OWNER])):
                 client.set_flow_run_state(run.id, Crashed(message="Its process died."))
         # Tasks report in the background, so those of a run that has just completed may still look open.
         for task in client.read_task_runs(
             flow_filter=ours,
-            flow_run_filter=FlowRunFilter.model_validate(_CUT_SHORT),
-            task_run_filter=TaskRunFilter.model_validate(_UNFINISHED),
+            flow_run_filter=FlowRunFilter(state=_CUT_SHORT),
+            task_run_filter=TaskRunFilter(state=_UNFINISHED),
         ):
             client.set_task_run_state(task.id, Crashed(message="Its flow run ended first."), force=True)
 
