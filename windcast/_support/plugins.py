@@ -32,18 +32,21 @@ def own_names(package: str) -> list[str]:
 
 def plugin_names(package: str) -> list[str]:
     """The names of a package's own modules, and of the plug-ins that installed packages add to it."""
-    own, (kind, *_) = own_names(package), _KINDS.get(package.split(".")[1], [None])
-    return sorted([*own, *(installed(kind, own) if kind else ())])
+    own = own_names(package)
+    kind, _, _ = _KINDS[package.split(".")[1]]
+    return sorted([*own, *installed(kind, own)])
 
 
-def load_plugin(package: str, name: str, kind: str) -> Any:
+def load_plugin(package: str, name: str) -> Any:
     """The plug-in's module. An entry point that names a class gets a stand-in that reads like one."""
-    names, own, key = plugin_names(package), own_names(package), name.replace("_", "-")
-    if key not in names:
-        raise ConfigError(f"Unknown {kind} {name!r}. {suggest(name, names)}")
+    kind, main, settings = _KINDS[package.split(".")[1]]
+    own = own_names(package)
+    key = name.replace("_", "-")
+    entry = installed(kind, own).get(key)
     if key in own:
         return import_module(f"{package}.{name.replace('-', '_')}")
-    entry, (_, main, settings) = installed(kind, own)[key], _KINDS[package.split(".")[1]]
+    if not entry:
+        raise ConfigError(f"Unknown {kind} {name!r}. {suggest(name, plugin_names(package))}")
     try:
         named = entry.load()
         maker = getattr(named, main) if isinstance(named, ModuleType) else named

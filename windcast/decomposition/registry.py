@@ -15,7 +15,7 @@ def decomposition_names() -> list[str]:
 
 
 def checked_settings(method: str, settings: Mapping[str, Any]) -> Strict:
-    schema = load_plugin(METHODS, method, "decomposition").Settings or Strict
+    schema = load_plugin(METHODS, method).Settings or Strict
     return parse(schema, dict(settings), f"Decomposition {method!r}", prefix="decomposition.")
 
 
@@ -40,5 +40,5 @@ def make_decomposer(method: str, settings: Mapping[str, Any], steps_per_day: int
         >>> make_decomposer("stl", {"period": 12}, steps_per_day=24).names
         ['trend', 'season', 'residual']
     """
-    build = load_plugin(METHODS, method, "decomposition").build
+    build = load_plugin(METHODS, method).build
     return build(checked_settings(method, settings), steps_per_day)

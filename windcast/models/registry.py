@@ -17,7 +17,7 @@ def model_names() -> list[str]:
 
 
 def model_class(name: str) -> type[Model]:
-    model = load_plugin(ZOO, name, "model").MODEL
+    model = load_plugin(ZOO, name).MODEL
     if not (isinstance(model, type) and issubclass(model, Model)):
         raise ConfigError(f"The model {name!r} is {model!r}, not a subclass of windcast.models.base.Model.")
     return model

@@ -59,7 +59,7 @@ def make_sampler(name: str, seed: int = 0, n_trials: int | None = None, **option
 
 def build_sampler(name: str, seed: int, n_trials: int | None, options: Mapping[str, Any]) -> "BaseSampler":
     """As `make_sampler`, for options from a file, whose keys may be anything."""
-    module = load_plugin(PACKAGE, name, "optimizer")
+    module = load_plugin(PACKAGE, name)
     source = f"The optimizer {name!r}"
     plan = parse(_Plan, {"seed": seed, "n_trials": DEFAULT_TRIALS if n_trials is None else n_trials}, source)
     return module.Sampler(plan.seed, plan.n_trials, parse(module.Options or Strict, dict(options), source))
