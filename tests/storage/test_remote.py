@@ -130,7 +130,8 @@ def test_merged_chunks_leave_a_url_store_and_every_mirror(tmp_path, monkeypatch)
         chunks = ChunkFolder(store.component_cache / "vmd")
         store.produce(f"job/{job}", lambda *_: chunks.add(np.array([job]), np.ones((1, 1000))))  # noqa: B023
     assert sum(store.remote.sizes("components").values()) < 1.2 * 60 * 8000
-    assert sum(len(rows) for _, rows in chunks.find(np.arange(60), 1000)) == 60
+    found = np.zeros((60, 1000))
+    assert not chunks.fill(found, np.arange(60)).any() and found.all()
 
 
 def test_a_store_is_tried_again_and_a_hung_one_is_given_up(tmp_path, monkeypatch):

@@ -6,7 +6,7 @@ import logging
 import re
 import uuid
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
@@ -42,24 +42,22 @@ class ChunkFolder:
         """
         hashes = (hashlib.sha256(np.ascontiguousarray(row, float).data).digest() for row in inputs)
         keys, first, inverse = np.unique(np.fromiter(hashes, "S16"), return_index=True, return_inverse=True)
-        points = shape[-1]
         found = np.empty((len(keys), *shape), np.float32)
-        missing = np.ones(len(keys), bool)
-        for positions, rows in self.find(keys, points):
-            found[positions], missing[positions] = rows[..., -points:], False
+        missing = self.fill(found, keys)
 
         new = np.sort(first[missing])  # in the caller's order, so that neighbours in time share a chunk
         for part in batches(len(new), at_once):
             rows, positions = compute(inputs[new[part]]), inverse[new[part]]
-            found[positions] = rows[..., -points:]
+            found[positions] = rows[..., -shape[-1] :]
             try:
                 self.add(keys[positions], rows)
             except OSError as error:
                 logging.getLogger(__name__).warning("Results are not cached in %s: %s", self.path, error)
         return found[inverse], len(new)
 
-    def find(self, wanted: np.ndarray, points: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """For sorted distinct keys, yield (positions in `wanted`, rows of at least `points` points)."""
+    def fill(self, found: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        """Copy the ends of the rows of these sorted distinct keys into `found`. Returns which are missing."""
+        points = found.shape[-1]
         missing = np.ones(len(wanted), bool)
         seen: set[Path] = set()
         # List again until nothing is new, as another process may have merged files meanwhile.
@@ -72,7 +70,8 @@ class ChunkFolder:
                 hits = (wanted[positions] == keys) & missing[positions]
                 if hits.any() and (rows := _read(file, "rows")) is not None:
                     missing[positions[hits]] = False
-                    yield positions[hits], rows[hits]
+                    found[positions[hits]] = rows[hits, ..., -points:]
+        return missing
 
     def add(self, keys: np.ndarray, rows: np.ndarray) -> None:
         self._write(keys, rows)

@@ -84,16 +84,19 @@ class Remote:
         known: set[str] = set()  # the files that both sides had last time
         with suppress(OSError, ValueError):
             known.update(read_json(ledger))
-        there, here = self.sizes(part), _names(part, root)
-        for name in here - there.keys() - known:
+        sizes = self.sizes(part)
+        there = set(sizes)
+        here = _names(part, root)
+        removed = known - (here & there)
+        for name in here - there - known:
             self.put(root / name, name)
-        for name in there.keys() - here - known:
-            self._get(name, root / name, there[name])
-        for name in (known & there.keys()) - here:
+        for name in there - here - known:
+            self._get(name, root / name, sizes[name])
+        for name in removed & there:
             self.remove(name)
-        for name in (known & here) - there.keys():
+        for name in removed & here:
             (root / name).unlink(missing_ok=True)
-        if (shared := (here & there.keys()) | ((here | there.keys()) - known)) != known:
+        if (shared := (here | there) - removed) != known:
             write_json(ledger, sorted(shared))
 
     def sizes(self, part: str) -> dict[str, int]:
