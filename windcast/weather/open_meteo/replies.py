@@ -77,7 +77,7 @@ def read_reply(content: Content, wanted: list[str], context: Context) -> Table |
     alike = defaultdict(list)  # the same section of other places, or of replies that were joined
     try:
         for cells, units in _json_sections(text) if is_json else _csv_sections(text, context):
-            alike[tuple(units.items())].append(_with_instants(cells, label, context))
+            alike[tuple(units.items())].append(_with_instants(cells, context))
     except DataError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
@@ -87,9 +87,7 @@ def read_reply(content: Content, wanted: list[str], context: Context) -> Table |
     if not alike:
         if is_json:
             raise DataError(f"{label} has no hourly values. Ask Open-Meteo for some with 'hourly='.")
-        context.degrade(
-            "doubtful_stamps", f"{_OFFSET} is not applied, since no column is named 'time'.", label
-        )
+        context.doubt("doubtful_stamps", f"{_OFFSET} is not applied, since no column is named 'time'.")
         return None
 
     # A reply of one model does not name it, and is taken to have the longest steps.
@@ -114,9 +112,7 @@ def read_reply(content: Content, wanted: list[str], context: Context) -> Table |
         effect = "its past days are near an analysis, and scores optimistic."
         if is_history and not context.live:
             advice = "Set 'reanalysis: true' in place of issued_daily_at, or use previous runs."
-            context.degrade(
-                "undated_runs", f"{problem} It is longer than a forecast, so {effect} {advice}", label
-            )
+            context.doubt("undated_runs", f"{problem} It is longer than a forecast, so {effect} {advice}")
         else:
             context.note(f"{problem} Unless it was saved at the time, {effect}", label)
 
@@ -157,21 +153,19 @@ def _csv_sections(text: str, context: Context) -> Iterator[Section]:
             yield cells.assign(**{key: cells["location_id"].map(places[key]) for key in places}), units
 
 
-def _with_instants(cells: pd.DataFrame, label: str, context: Context) -> pd.DataFrame:
+def _with_instants(cells: pd.DataFrame, context: Context) -> pd.DataFrame:
     """The cells with `time` in UTC, and each place's `first_time`.
 
     The offset is that of the day of the request, all year.
     """
     if cells.empty:
-        raise NoRowsError(f"{label} has no data rows. Download it again.")
+        raise NoRowsError(f"{context.labels[0]} has no data rows. Download it again.")
     seconds = cells.pop(_OFFSET).astype(float)
     offsets = seconds.dropna().unique().tolist()
     if not offsets or not set(offsets) <= set(range(-14 * 3600, 15 * 3600, 900)):
         raise ValueError(f"{_OFFSET} is {offsets}")
     if (seconds % 3600).any():
-        context.degrade(
-            "doubtful_stamps", "in this zone Open-Meteo may mislabel the hours. Ask it for GMT.", label
-        )
+        context.doubt("doubtful_stamps", "in this zone Open-Meteo may mislabel the hours. Ask it for GMT.")
     stamps = read_stamps(cells[["time"]], False, context)
     offset = stamps["offset"].fillna(pd.to_timedelta(seconds, "s"))  # Unix times are in UTC
     time = (stamps["wall"] - offset).dt.tz_localize("UTC").dt.as_unit("us")
