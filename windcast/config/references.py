@@ -90,6 +90,10 @@ class Reference(Source):
         is_run = info.data.get("input") and info.data.get("issue_time")  # which may be a nominal start
         return RUN_DELAY if is_run else timedelta(0)
 
+    def quantile_variables(self, name: str) -> dict[str, str]:
+        """From variable to column, by rising level, for this reference under that name."""
+        return {variable_of(name, level): self.quantiles[level] for level in sorted(self.quantiles)}
+
     def _faults(self) -> Faults:
         yield from super()._faults()
         if bool(self.issue_time) == bool(self.issued):
@@ -119,8 +123,7 @@ def input_sources(references: Mapping[str, Reference]) -> list[ReferenceInput]:
             issue_time="issue_time",
             time="time",
             delay=source.delay,
-            columns={variable_of(name): "power"}
-            | {variable_of(name, level): source.quantiles[level] for level in sorted(source.quantiles)},
+            columns={variable_of(name): "power"} | source.quantile_variables(name),
         )
         for name, source in references.items()
         if source.input

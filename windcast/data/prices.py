@@ -16,7 +16,7 @@ from windcast.errors import InputError
 from windcast.findings import Finding, degraded
 from windcast.reading.clocks import NO_TIME
 from windcast.reading.context import ALL_STATIONS
-from windcast.reading.prices import read_costs
+from windcast.reading.references import read_costs
 
 RECENT = pd.Timedelta(days=28)  # whole weeks, so that each weekday counts alike
 

@@ -118,7 +118,9 @@ class Context:
         self.section = section  # the source's dotted key in the farm file
         self.live = live
         self.zone = parse_zone(source.timezone or farm.timezone)
-        self.stamps_at_end = farm.measurements.stamps == "end"
+        # Which point of its interval a stamp marks.
+        self.stamps = getattr(source, "stamps", None) or farm.measurements.bound
+        self.stamps_at_end = self.stamps == "end"
         # Given a content, the wanted names and this context, it opens a format that only this source has.
         self.own_format: Callable | None = None
         self.newest = pd.NaT  # the source's last instant

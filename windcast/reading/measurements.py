@@ -42,7 +42,7 @@ def read_measurements(farm: Farm, live: bool = False) -> Measurements:
         rows = _of_rated_stations(rows, context)
     steps = spacing.meter_steps(rows, context)
     lengths = rows.pop("end") - rows["time"] if source.end else steps
-    starts = spacing.interval_starts(rows["time"], source.stamps, lengths, context)
+    starts = spacing.interval_starts(rows["time"], lengths, context)
     rows = _readings_as_power(rows, starts, lengths, context)
     ends = starts + lengths
     anchor = starts.iloc[-1]
@@ -128,8 +128,7 @@ def _common_step(rows: pd.DataFrame, steps: pd.Series, context: Context) -> pd.T
     newest = steps.groupby(rows["station"]).last().max()
     too_long = rows["time"][steps > max(newest, forecast_step)]
     if len(too_long):
-        text = f"readings until {too_long.max()} are longer than forecast.step, and are not used."
-        context.note(text)
+        context.note(f"readings until {too_long.max()} are longer than forecast.step, and are not used.")
     return newest
 
 

@@ -1,4 +1,4 @@
-"""Reads other people's power forecasts onto the farm's steps."""
+"""Reads values that others issue for intervals onto the farm's steps: forecasts of power, and prices."""
 
 from collections.abc import Sequence
 
@@ -8,12 +8,14 @@ import pandas as pd
 from windcast.config.farm import Farm
 from windcast.config.forecast import TOTAL
 from windcast.config.grid import MICROSECOND, Grid, microseconds
+from windcast.config.prices import COSTS, PriceSpec
 from windcast.config.quantities import format_duration, parse_zone
-from windcast.config.references import IssueRule, variable_of
+from windcast.config.references import Reference, variable_of
+from windcast.config.sources import as_list
 from windcast.errors import DataError
 from windcast.findings import counted
 from windcast.reading import spacing
-from windcast.reading.clocks import DAY
+from windcast.reading.clocks import DAY, NO_TIME
 from windcast.reading.context import ALL_STATIONS, KEYS, MAX_ROWS, Context, Forecasts
 from windcast.reading.measurements import read_measurements
 from windcast.reading.numbers import HIGHEST, LOWEST, power_factor, require_stated_unit
@@ -21,6 +23,7 @@ from windcast.reading.rows import read_rows
 
 MOST_IMPOSSIBLE = 0.05  # with a larger share of its values out of range, the unit is wrong
 LEAST_PEAK = 0.02  # share of capacity
+LATE = 2 * DAY  # after its interval, where the farm file does not say when a price is known
 
 
 def read_reference(
@@ -36,9 +39,7 @@ def read_reference(
         stations = list(farm.capacity)
     stations = stations or list(read_measurements(farm, live).frame["station"].unique())
     context = Context(farm, source, f"references.{name}", live)
-    stamps = source.stamps or farm.measurements.bound
-    context.stamps_at_end = stamps == "end"
-    quantiles = {variable_of(name, level): source.quantiles[level] for level in sorted(source.quantiles)}
+    quantiles = source.quantile_variables(name)
     powers = source.power if isinstance(source.power, dict) else {ALL_STATIONS: source.power}
     numbers = {station: {variable: column} | quantiles for station, column in powers.items()}
     rows = read_rows(context, {"issue_time": source.issue_time, "time": source.time}, numbers)
@@ -46,10 +47,7 @@ def read_reference(
     rows = _of_known_stations(
         spacing.without_padding(rows, variable, source.interval, context), stations, context
     )
-    interval = pd.Timedelta(source.interval or find_interval(rows, context))
-    rows["time"] = spacing.interval_starts(rows["time"], stamps, interval, context)
-    if source.issued:
-        rows["issue_time"] = issue_times(rows["time"], source.issued, farm)
+    interval = _place_in_time(rows, rows, source, context)
     capacities = {station: farm.capacity_of(station) for station in stations}
     capacity = rows["station"].map(capacities).fillna(sum(capacities.values()))
     require_stated_unit(rows, variable, source.unit, capacity, context, interval)
@@ -57,15 +55,54 @@ def read_reference(
     shares = rows[[variable, *quantiles]].mul(factor, axis=0)
     # A row without its power says nothing, so an older issue of that time stands.
     kept = _are_possible(shares, context) & shares[variable].notna()
-    return Forecasts(on_grid(rows[kept], shares[kept], interval, context), context.findings)
+    return _on_grid(rows[kept], shares[kept], interval, context)
 
 
-def issue_times(starts: pd.Series, rule: IssueRule, farm: Farm) -> pd.Series:
-    """When the values of intervals with these starts were issued. Where in doubt, it is the later instant."""
-    zone = parse_zone(rule.timezone or farm.timezone)
-    days = spacing.local_times(starts, zone).dt.normalize()
-    wall = days - rule.days_before * DAY + pd.Timedelta(f"{rule.at}:00")
-    return wall.dt.tz_localize(zone, ambiguous=False, nonexistent="shift_forward").dt.tz_convert("UTC")
+def read_costs(farm: Farm, source: PriceSpec, live: bool = False) -> Forecasts:
+    """The `COSTS` of each step that has both, in a row for each `issue_time` at which they became known."""
+    # A row that is not published yet has no price.
+    unpublished = {name: [""] for name in as_list(source.known_at)}
+    source = source.model_copy(update={"except_rows": unpublished | source.except_rows})
+    context = Context(farm, source, "prices", live)
+    times = {"issue_time": source.known_at, "time": source.time}
+    rows = read_rows(context, times, {ALL_STATIONS: source.stated})
+    if "kwh" in str(context.captions).lower():
+        raise DataError(f"{context.labels[0]} has prices for each kWh. Give them for each MWh.")
+    rows = spacing.without_duplicates(spacing.without_strays(rows, context), context)
+    interval = _place_in_time(rows, rows[["time"]].sort_values("time"), source, context)
+
+    ends = rows["time"] + interval
+    usual_delay = NO_TIME if "issue_time" in rows else LATE
+    rows["issue_time"] = rows.get("issue_time", ends) + (
+        usual_delay if source.delay is None else source.delay
+    )
+    if source.imbalance:
+        rows["issue_time"] = rows["issue_time"].clip(lower=ends)
+        rows["short"] = rows["imbalance"] - rows["day_ahead"]
+        rows["long"] = rows["day_ahead"] - rows.get("imbalance_long", rows["imbalance"])
+    rows = rows.dropna(subset=COSTS)
+    if rows.empty:
+        raise DataError(f"{context.labels[0]} has no row with all its prices.")
+    return _on_grid(rows, rows[COSTS], interval, context)
+
+
+def _place_in_time(
+    rows: pd.DataFrame, series: pd.DataFrame, source: Reference | PriceSpec, context: Context
+) -> pd.Timedelta:
+    """The span of each value, as stated or as the rows' `series` show it.
+
+    It moves each row's `time` to the start of that span, and sets the `issue_time` that a rule gives.
+    """
+    interval = pd.Timedelta(source.interval or _find_interval(series, context))
+    rows["time"] = spacing.interval_starts(rows["time"], interval, context)
+    if rule := source.issued:
+        zone = parse_zone(rule.timezone or context.farm.timezone)
+        days = spacing.local_times(rows["time"], zone).dt.normalize()
+        wall = days - rule.days_before * DAY + pd.Timedelta(f"{rule.at}:00")
+        # Where in doubt, it is the later instant.
+        issued = wall.dt.tz_localize(zone, ambiguous=False, nonexistent="shift_forward")
+        rows["issue_time"] = issued.dt.tz_convert("UTC")
+    return interval
 
 
 def _of_known_stations(rows: pd.DataFrame, stations: Sequence[str], context: Context) -> pd.DataFrame:
@@ -85,7 +122,7 @@ def _of_known_stations(rows: pd.DataFrame, stations: Sequence[str], context: Con
     return rows.assign(station=names)[known]
 
 
-def find_interval(rows: pd.DataFrame, context: Context) -> pd.Timedelta:
+def _find_interval(rows: pd.DataFrame, context: Context) -> pd.Timedelta:
     """The span that each value stands for. It raises unless the rows show just one."""
     steps = spacing.steps_before(rows)
     # Where each row has an issue time of its own, no run shows a step.
@@ -125,9 +162,7 @@ def _are_possible(shares: pd.DataFrame, context: Context) -> pd.Series:
     return ~impossible
 
 
-def on_grid(
-    rows: pd.DataFrame, shares: pd.DataFrame, interval: pd.Timedelta, context: Context
-) -> pd.DataFrame:
+def _on_grid(rows: pd.DataFrame, shares: pd.DataFrame, interval: pd.Timedelta, context: Context) -> Forecasts:
     """The mean over each of the farm's steps, as each issue left it. A step needs all its parts.
 
     Values are cut into parts that divide both steps. An issue that revises some parts keeps the others.
@@ -154,4 +189,4 @@ def on_grid(
     frame = sources.index.to_frame(index=False)
     frame["time"] = grid.instants(frame.pop("step") + grid.stamps_at_end).tz_convert("UTC")
     frame[list(shares)] = shares.to_numpy()[sources.to_numpy(int)].mean(axis=1)
-    return frame.sort_values(KEYS, ignore_index=True)
+    return Forecasts(frame.sort_values(KEYS, ignore_index=True), context.findings)

@@ -109,19 +109,20 @@ def without_padding(
     return rows[phases.isin(phases[has_value])] if interval == step else rows
 
 
-def interval_starts(
-    times: pd.Series, stamps: str, lengths: pd.Timedelta | pd.Series, context: Context
-) -> pd.Series:
-    """When each interval began, from `stamps` that mark its start, middle or end."""
+def interval_starts(times: pd.Series, lengths: pd.Timedelta | pd.Series, context: Context) -> pd.Series:
+    """When each interval began, from stamps that mark its start, middle or end."""
     step = pd.Series(lengths).min()
-    if stamps == "middle":  # 00:07:30 may be written without seconds, and offsets are multiples of 15 minutes
+    if context.stamps == "middle":
+        # 00:07:30 may be written without seconds, and offsets are multiples of 15 minutes.
         return (times - lengths / 2).dt.round(common_divisor([step, 15 * MINUTE]))
-    if stamps == "start" and 5 * MINUTE <= step <= HOUR and not HOUR % step:
+    if context.stamps_at_end:
+        return times - lengths
+    if 5 * MINUTE <= step <= HOUR and not HOUR % step:
         clocks = (local_times(times[:10_000], zone) for zone in (context.zone, context.farm.timezone))
         from_middle = (each - each.dt.floor(step) - step / 2 for each in clocks)
         if all((each.abs() <= 30 * SECOND).mean() > 0.95 for each in from_middle):
             context.doubt_stamps("the stamps lie half way between the clock's steps.", "middle")
-    return times - lengths if stamps == "end" else times
+    return times
 
 
 def meter_steps(rows: pd.DataFrame, context: Context) -> pd.Timedelta | pd.Series:
