@@ -11,7 +11,7 @@ from windcast.config.sources import Source
 from windcast.data.readings import Readings
 from windcast.errors import DataError
 from windcast.reading.files import files_of
-from windcast.storage.digests import digest_file, digest_value, file_stamp, files_in
+from windcast.storage.digests import digest_file, digest_value, file_stamp
 from windcast.weather.open_meteo.archive import archive_files
 
 
@@ -28,14 +28,9 @@ def local_files(source: Source, folder: Path) -> list[Path]:
     return [file for _, file in found if isinstance(file, Path)]
 
 
-def source_files(farm: Farm) -> list[Path]:
-    """Every measurement and weather file on disk, each once, in a stable order."""
-    return [file for path in _present_files(farm) for file in files_in(path)]
-
-
 def source_digests(farm: Farm) -> list[tuple[str, str]]:
     """Each file with a text that changes when it does. Grids are too large to digest, so have their stamp."""
-    files = _present_files(farm).items()
+    files = source_files(farm).items()
     return [(str(path), file_stamp(path) if is_grid else digest_file(path)) for path, is_grid in files]
 
 
@@ -55,8 +50,11 @@ def digest_tables(tables: Iterable[pd.DataFrame | None]) -> str:
     return digest.hexdigest()[:32]
 
 
-def _present_files(farm: Farm) -> dict[Path, bool]:
-    """Each file, and whether it is a grid. Of several weather sources, one without files is left out."""
+def source_files(farm: Farm) -> dict[Path, bool]:
+    """Each measurement and weather file on disk, in a stable order, and whether it is a grid.
+
+    It raises for a source without files, unless that is one of several sources of weather.
+    """
     found = dict.fromkeys(local_files(farm.measurements, farm.folder), False)
     for source in farm.weather_sources:
         try:

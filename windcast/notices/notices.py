@@ -76,7 +76,7 @@ def _read_source(context: NoticeContext, stations: list[str]) -> list[pd.DataFra
     rows = rows.dropna(subset=amounts, how="all").dropna(subset="start")
     # Losses add up unless they are of one asset, and each part of a table's notice is its own.
     if not context.is_remit:
-        rows["asset"] = rows["notice"] + "/" + rows.groupby(["notice", "revision"]).cumcount().astype("str")
+        rows["asset"] = rows["notice"] + "/" + rows.groupby(_TIE).cumcount().astype("str")
     is_whole = rows["station"] == ""
     whole = rows[is_whole]
     if len(rows) + len(whole) * (len(capacities) - 1) > MAX_NOTICES:

@@ -315,7 +315,7 @@ def test_a_server_that_ignores_the_run_is_refused(farm_file, service):
     service.always = newest
     with pytest.raises(api.PartlyFailedError, match="must serve single runs"):
         api.weather(farm_file)
-    assert source_files(load_farm(farm_file)) == [farm_file.with_name("export.csv")]
+    assert list(source_files(load_farm(farm_file))) == [farm_file.with_name("export.csv")]
 
 
 def test_ctrl_c_loses_no_run(farm_file, service, monkeypatch):
@@ -393,7 +393,7 @@ def test_a_forecast_does_not_wait_for_a_service_that_hangs(farm_file, service, m
 
 def test_an_archive_that_is_damaged_or_newer_is_named(farm_file):
     api.weather(farm_file)
-    path = source_files(load_farm(farm_file))[-1]
+    path = list(source_files(load_farm(farm_file)))[-1]
     rows = pd.read_parquet(path)
     rows.attrs["format"] += 1
     rows.to_parquet(path)
@@ -408,7 +408,8 @@ def test_an_archive_that_is_damaged_or_newer_is_named(farm_file):
 def test_a_damaged_month_costs_a_live_forecast_only_itself(farm_file):
     api.weather(farm_file)
     whole = frame_of(farm_file)
-    source_files(farm := load_farm(farm_file))[-1].with_name("runs-2020-01.parquet").write_bytes(b"PAR1")
+    farm = load_farm(farm_file)
+    list(source_files(farm))[-1].with_name("runs-2020-01.parquet").write_bytes(b"PAR1")
     weather = read_weather(farm, live=True)
     assert weather.frame.equals(whole) and "runs-2020-01" in texts(weather, "degraded")[0]
 
