@@ -48,8 +48,8 @@ def defuse_formulas(frame: pd.DataFrame) -> pd.DataFrame:
     def defused(value: object) -> object:
         return f"'{value}" if isinstance(value, str) and re.match(_FORMULA, value) else value
 
-    safe = frame.rename(columns=defused)
-    for number, (_, values) in enumerate(frame.items()):  # by position, since names may repeat
-        if values.dtype.kind == "O" and any(defused(each) is not each for each in values.unique()):
-            safe.isetitem(number, values.astype(object).map(defused))
+    safe = frame.set_axis([defused(name) for name in frame.columns.tolist()], axis="columns")
+    for number, dtype in enumerate(frame.dtypes):  # by position, since names may repeat
+        if dtype.kind == "O" and any(defused(each) is not each for each in frame.iloc[:, number].unique()):
+            safe.isetitem(number, frame.iloc[:, number].astype(object).map(defused))
     return safe

@@ -19,8 +19,9 @@ from windcast.postprocessing.quantiles import level_range, share_of_range
 
 BASELINE = "persistence"
 By = Literal["lead", "month", "season", "year", "station"]
+Row = dict[str, Any]
 SLICES: tuple[By, ...] = get_args(By)
-_RAMP_COLUMNS = ("ramp_actual", "ramp")
+_FORECAST_COLUMNS = ["power", "mean", "ramp", "ramp_actual"]
 _ROWS_AT_ONCE = 25_000  # so that 99 quantiles a row fit in memory
 
 
@@ -28,6 +29,9 @@ class Outcomes(NamedTuple):
     """How one recipe did on each row of a comparison. All are (rows,); powers are shares of capacity."""
 
     forecast: np.ndarray
+    mean: np.ndarray
+    ramp: np.ndarray  # its stated probability
+    ramped: np.ndarray  # whether one happened; NaN unless both are known
     fell_back: np.ndarray
     pinball: np.ndarray
     # The quantile levels that the actual lies at. They differ where it ties with zero or rated power.
@@ -68,20 +72,20 @@ class Comparison:
         return self.forecasts[self.recipes[0]]
 
     @cached_property
+    def capacity(self) -> np.ndarray:
+        return self.rows["capacity"].to_numpy()
+
+    @cached_property
     def actual(self) -> np.ndarray:
         """The measured power as a share of capacity."""
-        return self.rows["actual"].to_numpy(float) / self.rows["capacity"].to_numpy()
+        return self.rows["actual"].to_numpy(float) / self.capacity
 
-    def known_ramps(self, recipe: str, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """(2, n) Whether a ramp happened, and its stated probability, on those of the rows that have both."""
-        both = np.array([self.forecasts[recipe][name].to_numpy()[rows] for name in _RAMP_COLUMNS], float)
-        return both[:, np.isfinite(both).all(axis=0)]
+    @cached_property
+    def timing(self) -> np.ndarray:
+        """(2, rows) Each row's origin in microseconds, and its lead."""
+        return np.array([microseconds(self.rows["origin"]), self.rows["lead"]])
 
-    @property
-    def has_ramps(self) -> bool:
-        return set(_RAMP_COLUMNS) <= set(self.rows)
-
-    @property
+    @cached_property
     def interval(self) -> tuple[float, float]:
         """The levels nearest to 0.1 and 0.9, which bound the scored interval if the first is the lower."""
         low, high = (
@@ -91,19 +95,20 @@ class Comparison:
 
     @cached_property
     def outcomes(self) -> dict[str, Outcomes]:
-        parts = batches(len(self) or 1, _ROWS_AT_ONCE)
         outcomes = {}
         for recipe, rows in self.forecasts.items():
-            judged = (self._judge(rows.iloc[part], self.actual[part]) for part in parts)
+            judged = (self._judge(rows.iloc[part], part) for part in batches(len(self) or 1, _ROWS_AT_ONCE))
             outcomes[recipe] = Outcomes(*map(np.concatenate, zip(*judged, strict=True)))
         return outcomes
 
-    def _judge(self, rows: pd.DataFrame, actual: np.ndarray) -> Outcomes:
-        """The outcomes of some forecasts. What the levels cannot tell is NaN."""
-        capacity = rows["capacity"].to_numpy()
+    def _judge(self, rows: pd.DataFrame, part: slice) -> Outcomes:
+        """The outcomes of one recipe's `rows`, which are that part of all. What they cannot tell is NaN."""
+        actual, capacity = self.actual[part], self.capacity[part]
         fell_back = np.zeros(len(rows), bool)
         if "source" in rows:
             fell_back = (rows["source"].notna() & (rows["source"] != "model")).to_numpy(bool)
+        power, mean, ramp, ramped = rows.reindex(columns=_FORECAST_COLUMNS).to_numpy(float).T
+        stated = power / capacity, mean / capacity, ramp, np.where(np.isnan(ramp), np.nan, ramped)
         pinball = lowest = highest = covered = inclusive = width = np.full(len(rows), np.nan)
         if self.levels:
             quantiles = rows[list(map(quantile_column, self.levels))].to_numpy(float) / capacity[:, None]
@@ -115,25 +120,26 @@ class Comparison:
             lower, upper = (quantiles[:, self.levels.index(level)] for level in (low, high))
             covered = share_of_range(lowest, highest, high) - share_of_range(lowest, highest, low)
             inclusive, width = (lower <= clipped) & (clipped <= upper), upper - lower
-        forecast = rows["power"].to_numpy(float) / capacity
-        return Outcomes(forecast, fell_back, pinball, lowest, highest, covered, inclusive, width)
+        return Outcomes(*stated, fell_back, pinball, lowest, highest, covered, inclusive, width)
 
-    def groups(self, by: By | None) -> tuple[pd.DataFrame, list[np.ndarray]]:
-        """A table that names the groups of rows in their natural order, and the positions of each one's rows.
+    def groups(self, by: By | None) -> tuple[list[str], dict[tuple, np.ndarray]]:
+        """The names of a label's parts, and in their natural order each label with the positions of its rows.
 
-        A month reads like 2018-03. A season has two columns, `season` and `year`. None is one group of all.
+        A month reads like 2018-03. A season's label is its `season` and `year`. None is one group of all.
         """
         if by is None:
-            return pd.DataFrame(index=[0]), [np.arange(len(self))]
+            return [], {(): np.arange(len(self))}
         if by not in SLICES:
             raise ConfigError(f"Scores cannot be split by {by!r}. {suggest(by, SLICES)}")
         is_column = by in ("lead", "station")
         # Each distinct value is labelled once, as a calendar is slow to work out for millions of rows.
         value, values = pd.factorize(self.rows[by if is_column else "time"], sort=True)
-        labels = pd.DataFrame({by: np.asarray(values)}) if is_column else _calendar(values, by, self.farm)
-        group = labels.groupby(list(labels), sort=False).ngroup().to_numpy(int)[value]
-        positions = sorted(self.rows.groupby(group).indices.items())
-        return labels.drop_duplicates(ignore_index=True), [rows for _, rows in positions]
+        parts = {by: values} if is_column else _calendar(values, by, self.farm)
+        numbers: dict[tuple, int] = {}
+        labels = zip(*(part.tolist() for part in parts.values()), strict=True)
+        group = np.array([numbers.setdefault(label, len(numbers)) for label in labels], int)[value]
+        positions = np.split(group.argsort(kind="stable"), np.bincount(group).cumsum())
+        return list(parts), dict(zip(numbers, positions, strict=False))
 
 
 Forecasts: TypeAlias = pd.DataFrame | Comparison  # a backtest table, which may be lined up already
@@ -201,19 +207,25 @@ def stacked(tables: Mapping[str, pd.DataFrame], column: str = "recipe") -> pd.Da
     return pd.concat(tables, names=[column]).reset_index(column).reset_index(drop=True)
 
 
+def records(table: pd.DataFrame) -> list[Row]:
+    """The table's rows. For a wide table this is many times quicker than `to_dict`."""
+    names = table.columns.tolist()
+    return [dict(zip(names, row, strict=True)) for row in table.to_numpy(object).tolist()]
+
+
 def local_times(times: Any, farm: Farm) -> pd.DatetimeIndex:
     """The instants in the farm's zone. One without a zone is in UTC."""
     return pd.DatetimeIndex(microseconds(times).astype("datetime64[us]"), tz="UTC").tz_convert(farm.timezone)
 
 
-def _calendar(stamps: Any, by: By, farm: Farm) -> pd.DataFrame:
+def _calendar(stamps: Any, by: By, farm: Farm) -> dict[str, Any]:
     """The month, season or year in which the interval of each stamp starts."""
     starts = stamps - farm.forecast.step if farm.measurements.stamps == "end" else stamps
     if by == "season":
-        names, years = seasons(starts, farm.hemisphere)
-        return pd.DataFrame({"season": names, "year": years})
-    months = starts.tz_localize(None).to_numpy("datetime64[M]")
-    return pd.DataFrame({by: starts.year if by == "year" else months.astype(str)})
+        return dict(zip(("season", "year"), seasons(starts, farm.hemisphere), strict=True))
+    if by == "year":
+        return {by: starts.year}
+    return {by: starts.tz_localize(None).to_numpy("datetime64[M]").astype(str)}
 
 
 def _within_capacity(shares: np.ndarray) -> np.ndarray:

@@ -9,7 +9,8 @@ import pandas as pd
 from windcast._support.plain import plain
 from windcast.config.farm import Farm
 from windcast.data.prices import read_prices
-from windcast.data.writing import write_table
+from windcast.data.writing import defuse_formulas
+from windcast.evaluation.comparison import records
 from windcast.evaluation.costs import cost_rows
 from windcast.evaluation.details import RunDetails, with_labels
 from windcast.evaluation.report import run_charts
@@ -17,7 +18,6 @@ from windcast.evaluation.report.page import template
 from windcast.evaluation.report.score_charts import score_charts
 from windcast.evaluation.results import Results, evaluate, score_findings, verdict, verdict_on
 from windcast.findings import as_keys
-from windcast.storage.atomic import write_text
 from windcast.storage.home import safe_name
 
 
@@ -65,18 +65,20 @@ def write_evaluation(
     for name, frame in details.explanations.items():
         tables[f"explanations/{safe_name(name)}"] = with_labels(frame)
     for name, frame in tables.items():
-        write_table(frame, folder / f"{name}.csv")
+        file = folder / f"{name}.csv"
+        file.parent.mkdir(parents=True, exist_ok=True)
+        defuse_formulas(frame).to_csv(file, index=False)
 
     summary = {
         "verdict": verdict(results),
         "verdicts": {recipe: verdict_on(results, recipe) for recipe in results.ranked},
-        **{name: tables[name].to_dict("records") for name in ("leaderboard", "by_lead", "by_month")},
-        "references": _marked(results.against_references, results).to_dict("records"),
+        **{name: records(tables[name]) for name in ("leaderboard", "by_lead", "by_month")},
+        "references": records(_marked(results.against_references, results)),
         "costs": costs,
         **as_keys(findings),
     }
     if of_total:
-        summary["total"] = tables["total/leaderboard"].to_dict("records")
+        summary["total"] = records(tables["total/leaderboard"])
 
     charts = score_charts(results)
     charts["data"] = run_charts.data_charts(details.readings, farm)
@@ -89,7 +91,7 @@ def write_evaluation(
         costs=costs,
         run_charts=run_charts,
     )
-    write_text(folder / "report.html", page)
+    (folder / "report.html").write_text(page, encoding="utf-8")
     if plots:
         from windcast.evaluation.report.plots import write_plots
 

@@ -30,7 +30,7 @@ from windcast.config.farm import Farm
 from windcast.config.forecast import quantile_column
 from windcast.config.references import variable_of
 from windcast.evaluation.comparison import By, Comparison, stacked
-from windcast.evaluation.scores import recipe_scores
+from windcast.evaluation.scores import scores_by
 from windcast.evaluation.significance import METRICS, OriginLosses
 
 _THEIRS = "\0reference"  # its name among the recipes; no recipe can have it
@@ -104,10 +104,10 @@ def _paired(comparison: Comparison, name: str) -> Comparison | None:
 
 def _side_by_side(pair: Comparison, by: By | None) -> pd.DataFrame:
     """A row for each recipe and group: our scores, then the reference's under `reference_`."""
-    scores = recipe_scores(pair, by)
-    theirs = scores.pop(_THEIRS)[_SCORES].add_prefix("reference_")
-    columns = [by, "rows", *_SCORES] if by else ["rows", *_SCORES]
-    return stacked({recipe: own[columns].join(theirs) for recipe, own in scores.items()})
+    scores = scores_by(pair, pair.farm, by)
+    ours = scores[scores["recipe"] != _THEIRS].filter(["recipe", by, "rows", *_SCORES])
+    theirs = scores[len(ours) :][_SCORES].add_prefix("reference_")
+    return ours.join(pd.concat([theirs] * len(pair.recipes[:-1]), ignore_index=True))
 
 
 def _overall(pair: Comparison, share: float) -> pd.DataFrame:

@@ -1,16 +1,15 @@
 """The results of one evaluation: its tables, computed once for the files and the page, and its verdict."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 
 from windcast.config.farm import Farm
 from windcast.config.references import variable_of
-from windcast.evaluation.comparison import BASELINE, SLICES, Comparison, compare
+from windcast.evaluation.comparison import BASELINE, SLICES, Comparison, Row, compare, records
 from windcast.evaluation.details import FED_LIVE, MEASURED_INPUTS, RIDGE_TWIN, WHOLE_SERIES, RunDetails
 from windcast.evaluation.reference_scores import reference_tables, with_scopes
 from windcast.evaluation.reliability import ramp_reliability, reliability
@@ -46,9 +45,14 @@ class Results:
         return self.comparison.farm
 
     @cached_property
+    def records(self) -> dict[str, list[Row]]:
+        """The tables as rows, which a page reads far quicker."""
+        return {name: records(table) for name, table in self.tables.items()}
+
+    @cached_property
     def ranked(self) -> list[str]:
         """The recipes, best pinball first."""
-        return list(self.tables["leaderboard"]["recipe"])
+        return [row["recipe"] for row in self.records["leaderboard"]]
 
     def leaks(self, recipe: str) -> bool:
         """Whether the recipe is one of an audit's, which read the future."""
@@ -74,16 +78,15 @@ class Results:
         rows = self.comparison.forecasts.get(self.featured, self.comparison.rows)
         return rows.dropna(subset="possible") if "possible" in rows else rows.iloc[:0]
 
-    def rows_of(self, name: str, recipe: str | None = None) -> pd.DataFrame:
+    def rows_of(self, name: str, recipe: str | None = None) -> list[Row]:
         """A table's rows of one recipe, by default the featured one."""
-        table = self.tables[name]
-        return table[table["recipe"] == (self.featured if recipe is None else recipe)]
+        return [row for row in self.records[name] if row["recipe"] == (recipe or self.featured)]
 
-    def standing(self, recipe: str) -> pd.Series:
+    def standing(self, recipe: str) -> Row:
         """A recipe's row of the leaderboard."""
-        return self.rows_of("leaderboard", recipe).iloc[0]
+        return self.rows_of("leaderboard", recipe)[0]
 
-    @property
+    @cached_property
     def against_references(self) -> pd.DataFrame:
         """A row for each reference and recipe. `scope` tells the stations' rows from the total's."""
         return with_scopes(stations=self.tables, total=self.total.tables if self.total else {})
@@ -154,11 +157,10 @@ def verdict_on(results: Results, recipe: str) -> str:
     if pd.notna(row["intervals"]):
         stated, held = percent(row["coverage_nominal"], 0), percent(row["coverage"], 0)
         sentence += f". Its {stated} intervals are {row['intervals']}: they held {held} of the readings"
-    against = results.against_references
     # A reference by station is also summed to a total; one sentence is enough.
-    own = against[against["recipe"] == recipe].drop_duplicates("reference")
-    others = map(_against_reference, own.head(MOST_REFERENCES).to_dict("records"))
-    return " ".join([sentence + ".", *others])
+    against = results.against_references.drop_duplicates(["reference", "recipe"])
+    others = [_against_reference(row) for row in records(against) if row["recipe"] == recipe]
+    return " ".join([sentence + ".", *others[:MOST_REFERENCES]])
 
 
 def _claims_of_leaks(results: Results, recipe: str) -> str:
@@ -176,7 +178,7 @@ def _claims_of_leaks(results: Results, recipe: str) -> str:
     )
 
 
-def _against_reference(row: Mapping[Any, Any]) -> str:
+def _against_reference(row: Row) -> str:
     """A sentence on one reference: by pinball loss if both have more than the median, else by MAE."""
     metric, loss = (
         ("pinball", "pinball loss") if row["levels"] not in ("", "q50") else ("mae", "absolute error")
@@ -222,13 +224,14 @@ def _about_fallbacks(table: pd.DataFrame) -> Iterator[Finding]:
     """A finding for each station and recipe of which some leads always fall back, or else most rows."""
     if "source" not in table:
         return
-    scored = table[["station", "recipe", "lead", "source"]][
-        table["actual"].notna() & (table["recipe"] != BASELINE)
-    ]
+    scored = table[["station", "recipe", "lead"]].assign(
+        lacks_inputs=table["source"].isin([HISTORY_ONLY, CLIMATOLOGY])
+    )[table["actual"].notna() & (table["recipe"] != BASELINE)]
     for (station, recipe), rows in scored.groupby(["station", "recipe"]):
-        lacks_inputs = rows["source"].isin([HISTORY_ONLY, CLIMATOLOGY])
-        always = lacks_inputs.groupby(rows["lead"]).all()
-        leads, share = always.index[always], lacks_inputs.mean()
+        if not (share := rows["lacks_inputs"].mean()):
+            continue
+        always = rows.groupby("lead")["lacks_inputs"].all()
+        leads = always.index[always]
         cause = "Check that the weather and the readings cover this period."
         if 0 < len(leads) < len(always):
             cause = (

@@ -11,7 +11,7 @@ import pandas as pd
 
 from windcast.config.farm import Farm
 from windcast.evaluation import metrics
-from windcast.evaluation.comparison import BASELINE, By, Comparison, Forecasts, compare, stacked
+from windcast.evaluation.comparison import BASELINE, By, Comparison, Forecasts, Outcomes, Row, compare
 from windcast.evaluation.significance import Metric, OriginLosses
 
 _SKILLS = {"skill_mae": "nmae", "skill_rmse": "nrmse", "skill_pinball": "pinball"}
@@ -61,52 +61,51 @@ def score(table: pd.DataFrame, farm: Farm, *, total: bool = False) -> dict[str, 
 def scores_by(table: Forecasts, farm: Farm, by: By | None, *, total: bool = False) -> pd.DataFrame:
     """A row for each recipe and group, with skill over persistence. By station, the total has rows too."""
     comparison = compare(table, farm, None if by == "station" and not total else total)
-    tables = recipe_scores(comparison, by)
-    for own in tables.values():
-        for skill, key in _SKILLS.items():
-            baseline = tables[BASELINE][key] if BASELINE in tables else math.nan
-            own[skill] = 1 - own[key] / np.where(baseline > 0, baseline, math.nan)
-    scores = stacked(tables)
-    return scores.iloc[:0] if comparison.table.empty else scores
+    names, groups = comparison.groups(by)
+    # Where there is no group, the scores of no rows still give the columns.
+    scores = pd.DataFrame(_with_skills(comparison, names, groups or {("",) * len(names): np.arange(0)}))
+    return scores if groups and len(comparison.table) else scores.iloc[:0]
 
 
 def leaderboard(table: Forecasts, farm: Farm, *, total: bool = False) -> pd.DataFrame:
     """A row a recipe, best pinball first, with bounds on skill and the p-values against persistence."""
     comparison = compare(table, farm, total)
-    board = scores_by(comparison, farm, None).sort_values("pinball", kind="stable", ignore_index=True)
-    rivals = board["recipe"][board["recipe"] != BASELINE] if BASELINE in comparison.recipes else {}
+    rows = _with_skills(comparison, *comparison.groups(None))
     for metric, p_column in _P_COLUMNS.items():
         losses = OriginLosses(comparison, metric)
-        columns = [f"skill_{metric}_low", f"skill_{metric}_high", p_column]
-        board[columns] = math.nan
-        for row, recipe in rivals.items():
-            _, low, high = losses.interval(recipe, BASELINE)
-            board.loc[row, columns] = low, high, losses.test(recipe, BASELINE).p_value
+        for row in rows:
+            low = high = p_value = math.nan
+            if BASELINE in comparison.recipes and row["recipe"] != BASELINE:
+                _, low, high = losses.interval(row["recipe"], BASELINE)
+                p_value = losses.test(row["recipe"], BASELINE).p_value
+            row |= {f"skill_{metric}_low": low, f"skill_{metric}_high": high, p_column: p_value}
+    board = pd.DataFrame(rows).sort_values("pinball", kind="stable", ignore_index=True)
     excess, bounds = board["coverage"] - board["coverage_nominal"], [-1, -COVERAGE_SLACK, COVERAGE_SLACK, 1]
-    return board.assign(
-        intervals=pd.cut(excess, bounds, labels=["too narrow", "sound", "too wide"]).astype("str")
-    )
+    board["intervals"] = pd.cut(excess, bounds, labels=["too narrow", "sound", "too wide"]).astype("str")
+    return board if len(comparison.table) else board.iloc[:0]
 
 
-def recipe_scores(comparison: Comparison, by: By | None) -> dict[str, pd.DataFrame]:
-    """For each recipe, a table with a row of scores for each group."""
-    labels, groups = comparison.groups(by)
-    # Where there is no group, the scores of no rows still give the columns.
-    return {
-        recipe: labels.join(
-            pd.DataFrame([_scores(comparison, recipe, rows) for rows in groups or [np.arange(0)]])
-        )
+def _with_skills(comparison: Comparison, names: list[str], groups: dict[tuple, np.ndarray]) -> list[Row]:
+    """A row for each recipe and group: its label, its scores, and its skill over persistence."""
+    scores = {
+        (recipe, label): _scores(comparison, recipe, rows)
         for recipe in comparison.recipes
+        for label, rows in groups.items()
     }
+    table = []
+    for (recipe, label), own in scores.items():
+        baseline = scores.get((BASELINE, label), {})
+        skills = {name: 1 - metrics.ratio(own[key], baseline.get(key, 0)) for name, key in _SKILLS.items()}
+        table.append({"recipe": recipe, **dict(zip(names, label, strict=True)), **own, **skills})
+    return table
 
 
 def _scores(comparison: Comparison, recipe: str, rows: np.ndarray) -> dict[str, float]:
     """All that `score` defines, for one recipe on the rows at these positions."""
-    outcomes, own = comparison.outcomes[recipe], comparison.forecasts[recipe]
+    own, columns = Outcomes(*(each[rows] for each in comparison.outcomes[recipe])), comparison.rows.columns
     low, high = comparison.interval
-    actual, forecast = comparison.actual[rows], outcomes.forecast[rows]
-    capacity = own["capacity"].to_numpy()[rows]
-    shares, powers = (actual, forecast), (actual * capacity, forecast * capacity)
+    actual, capacity = comparison.actual[rows], comparison.capacity[rows]
+    shares, powers = (actual, own.forecast), (actual * capacity, own.forecast * capacity)
     mae, rmse, peak = metrics.mae(*powers), metrics.rmse(*powers), float(powers[0].max(initial=0))
     scores = {
         "rows": len(actual),
@@ -126,28 +125,28 @@ def _scores(comparison: Comparison, recipe: str, rows: np.ndarray) -> dict[str, 
         "msre": metrics.msre(*shares),
         "rmspe": metrics.rmspe(*shares),
         "rows_under_floor": int(np.count_nonzero(actual < metrics.RELATIVE_FLOOR)),
-        "pinball": metrics.mean(outcomes.pinball[rows]),
-        "coverage": metrics.mean(outcomes.covered[rows]),
-        "coverage_inclusive": metrics.mean(outcomes.covered_inclusive[rows]),
+        "pinball": metrics.mean(own.pinball),
+        "coverage": metrics.mean(own.covered),
+        "coverage_inclusive": metrics.mean(own.covered_inclusive),
         "coverage_nominal": round(high - low, 9) if low < high else math.nan,
-        "width": metrics.mean(outcomes.width[rows]),
-        "fallback_share": metrics.mean(outcomes.fell_back[rows]),
+        "width": metrics.mean(own.width),
+        "fallback_share": metrics.mean(own.fell_back),
     }
-    if "mean" in own:
-        mean = own["mean"].to_numpy()[rows].astype(float)
-        actual = np.where(np.isnan(mean), np.nan, actual)
+    if "mean" in columns:
+        actual = np.where(np.isnan(own.mean), np.nan, actual)
+        shares, powers = (actual, own.mean), (actual * capacity, own.mean * capacity)
         scores |= {
-            "rmse_mean": metrics.rmse(actual * capacity, mean),
-            "bias_mean": metrics.bias(actual * capacity, mean),
-            "nrmse_mean": metrics.rmse(actual, mean / capacity),
-            "nbias_mean": metrics.bias(actual, mean / capacity),
+            "rmse_mean": metrics.rmse(*powers),
+            "bias_mean": metrics.bias(*powers),
+            "nrmse_mean": metrics.rmse(*shares),
+            "nbias_mean": metrics.bias(*shares),
         }
-    if comparison.has_ramps:
-        happened, probability = comparison.known_ramps(recipe, rows)
+    if "ramp" in columns and "ramp_actual" in columns:
+        happened = own.ramped[~np.isnan(own.ramped)]
         scores |= {
             "ramp_rows": len(happened),
             "ramp_rate": metrics.mean(happened),
-            "ramp_brier": metrics.brier(happened, probability),
-            "ramp_brier_skill": metrics.brier_skill(happened, probability),
+            "ramp_brier": metrics.brier(own.ramped, own.ramp),
+            "ramp_brier_skill": metrics.brier_skill(own.ramped, own.ramp),
         }
     return scores

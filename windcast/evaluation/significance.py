@@ -13,6 +13,7 @@ import pandas as pd
 from scipy.special import stdtr, stdtrit
 
 from windcast.config.farm import Farm
+from windcast.config.grid import MICROSECOND
 from windcast.errors import ConfigError, suggest
 from windcast.evaluation.comparison import BASELINE, Comparison, Forecasts, compare
 from windcast.evaluation.metrics import ratio
@@ -140,11 +141,12 @@ class OriginLosses:
     ) -> None:
         if metric not in METRICS:
             raise ConfigError(f"No test is defined for the metric {metric!r}. {suggest(metric, METRICS)}")
-        origin, origins = pd.factorize(comparison.rows["origin"].iloc[rows], sort=True)
-        reach = comparison.rows["lead"].to_numpy()[rows].max(initial=1) * comparison.farm.forecast.step
+        instants, leads = comparison.timing[:, rows]
+        origin, origins = pd.factorize(instants, sort=True)
+        reach = leads.max(initial=1) * (comparison.farm.forecast.step // MICROSECOND)
         self.metric, self.origins, self.exponent = metric, len(origins), 2 if metric == "rmse" else 1
         # How many origins cover each instant
-        self.overlap = math.ceil(reach / (origins[1:] - origins[:-1]).median()) if len(origins) > 1 else 1
+        self.overlap = math.ceil(reach / np.median(np.diff(origins))) if len(origins) > 1 else 1
         self.sums: dict[str, np.ndarray] = {}
         for recipe, outcomes in comparison.outcomes.items():
             errors = np.abs(outcomes.forecast[rows] - comparison.actual[rows])
@@ -201,13 +203,13 @@ def diebold_mariano_by_lead(
 ) -> pd.DataFrame:
     """As `diebold_mariano_table`, with a row for each lead and each recipe but `against`."""
     comparison = compare(table, farm, total)
-    labels, groups = comparison.groups("lead")
-    losses = [OriginLosses(comparison, metric, rows) for rows in groups]
+    _, groups = comparison.groups("lead")
+    losses = {lead: OriginLosses(comparison, metric, rows) for (lead,), rows in groups.items()}
     tests = [
         (lead, *each.test(recipe, against))
         for recipe in comparison.recipes
         if recipe != against
-        for lead, each in zip(labels["lead"], losses, strict=True)
+        for lead, each in losses.items()
     ]
     return pd.DataFrame(tests, columns=["lead", *PairTest._fields])
 

@@ -9,7 +9,9 @@ from typing import Any, Literal
 
 import pandas as pd
 from pydantic import TypeAdapter
+from pydantic_core import to_json
 
+from windcast.config import Farm
 from windcast.data.dataset import FarmData
 from windcast.data.prices import Prices, read_prices
 from windcast.data.source_files import digest_tables, local_files
@@ -24,7 +26,7 @@ from windcast.forecasting.explanation import Explanation
 from windcast.forecasting.forecaster import Forecaster
 from windcast.models.registry import models_of
 from windcast.reading.references import read_reference
-from windcast.storage.atomic import read_json, write_json
+from windcast.storage.atomic import read_json
 from windcast.storage.digests import digest_file
 from windcast.storage.home import safe_name
 from windcast.storage.store import Ref
@@ -50,6 +52,13 @@ def station_folder(output: Path, station: str) -> Path:
     """The folder of a station's results. A lone station's are the farm's."""
     own = output / "stations" / safe_name(station)
     return own if own.parent.exists() else farm_folder(output)
+
+
+def write_results(folder: Path, table: pd.DataFrame, farm: Farm, details: RunDetails, plots: bool) -> None:
+    """Writes the report and its files, the summary and the forecasts."""
+    summary = write_evaluation(folder, table, farm, details, plots)
+    (folder / SUMMARY).write_bytes(to_json(summary, indent=1))
+    table.to_parquet(folder / FORECASTS, index=False)
 
 
 @dataclass(frozen=True)
@@ -118,8 +127,7 @@ class EvaluationJob(Job):
             is_farm = len(stations) == count
             own = farm_folder(folder) if is_farm else folder / "stations" / safe_name(stations[0])
             details, plots = self._explained(details, stations[0]), is_farm or count <= PLOTTED_STATIONS
-            write_json(own / SUMMARY, write_evaluation(own, table, self.farm, details, plots))
-            table.to_parquet(own / FORECASTS, index=False)
+            write_results(own, table, self.farm, details, plots)
 
     def fitted(self) -> Iterator[Fitted]:
         """The forecasters of all stations, for one recipe and period at a time."""

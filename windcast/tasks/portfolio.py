@@ -16,14 +16,12 @@ from windcast.config.portfolio import Portfolio
 from windcast.data.dataset import FarmData
 from windcast.evaluation.comparison import BASELINE
 from windcast.evaluation.details import RunDetails
-from windcast.evaluation.outputs import write_evaluation
 from windcast.evaluation.replay import Fitted, persistence_for
 from windcast.forecasting.portfolios import in_megawatts, portfolio_rows, station_rows
 from windcast.forecasting.tables import Forecast
 from windcast.forecasting.totals import total_of
-from windcast.storage.atomic import write_json
 from windcast.storage.home import safe_name
-from windcast.tasks.evaluation import FORECASTS, SUMMARY, EvaluationJob, farm_folder
+from windcast.tasks.evaluation import FORECASTS, EvaluationJob, farm_folder, write_results
 from windcast.tasks.job import stage_task
 
 Forecasts = dict[tuple[str, str], list[Forecast]]  # by farm and station, one for each fit
@@ -62,8 +60,7 @@ class PortfolioJob(EvaluationJob):
             table = _table_of_sum(name, by_recipe, of_farms[of_farms["farm"].isin(members)], book)
             title, own = f"{portfolio.name}, {name}", folder / "stations" / safe_name(name)
             details = RunDetails(title, self.kind, self.findings, portfolio.optimistic, prices=self.prices)
-            write_json(own / SUMMARY, write_evaluation(own, table, portfolio, details))
-            table.to_parquet(own / FORECASTS, index=False)
+            write_results(own, table, portfolio, details, plots=True)
             tables.append(table)
         shutil.copytree(folder / "stations" / TOTAL, farm_folder(folder))
         pd.concat(tables, ignore_index=True).to_parquet(farm_folder(folder) / FORECASTS, index=False)

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import json
 import math
 import re
 from contextlib import suppress
@@ -84,5 +85,5 @@ def _for_json(value: Any) -> Any:
     if array.ndim > 1:
         return list(array)
     # Digits count for each value, since one diverged loss must not round the others away.
-    rounded = (float(f"{item:.4g}") for item in array.tolist())
-    return [(int(item) if item.is_integer() else item) if math.isfinite(item) else None for item in rounded]
+    text = ",".join(map("{:.4g}".format, array.tolist()))
+    return json.loads(f"[{re.sub('-?inf|nan', 'null', text)}]")

@@ -15,7 +15,6 @@ from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from windcast.evaluation.report.parts import Chart, Plot, spread
-from windcast.storage.atomic import atomic_path
 
 BAND_OPACITY = 0.16
 MOST_MARKED_POINTS = 30
@@ -28,8 +27,8 @@ def write_plots(folder: Path, charts: Iterable[Chart]) -> None:
     """Write the first view of each chart that names a file."""
     for chart in charts:
         if chart.png:
-            with atomic_path(folder / f"{chart.png}.png") as draft:
-                _figure(chart).savefig(draft, dpi=100, pil_kwargs={"compress_level": 3})
+            folder.mkdir(exist_ok=True)
+            _figure(chart).savefig(folder / f"{chart.png}.png", dpi=100, pil_kwargs={"compress_level": 3})
 
 
 @cache

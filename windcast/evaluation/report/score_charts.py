@@ -1,13 +1,15 @@
 """The report's charts of a backtest table: forecasts, errors, reliability, references and studies."""
 
+from collections import defaultdict
 from itertools import chain, cycle
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
 
 from windcast.config.quantities import format_duration
 from windcast.config.references import variable_of
-from windcast.evaluation.comparison import BASELINE, Comparison
+from windcast.evaluation.comparison import BASELINE, Comparison, Row
 from windcast.evaluation.report.parts import (
     GREEN,
     GREY,
@@ -19,7 +21,6 @@ from windcast.evaluation.report.parts import (
     Bars,
     Chart,
     Plot,
-    Style,
     Trace,
     newest_forecasts,
     spread,
@@ -80,8 +81,8 @@ def score_charts(results: Results) -> dict[str, list[Chart]]:
 def fan_chart(results: Results) -> Chart:
     """The chart of the total and a few stations. The first also shows newest forecasts and other recipes."""
     featured = results.featured
-    stations = results.rows_of("by_station").sort_values("pinball")["station"]
-    shown = stations.iloc[spread(len(stations), MOST_STATIONS)]
+    stations = [row["station"] for row in sorted(results.rows_of("by_station"), key=itemgetter("pinball"))]
+    shown = _thin(stations, MOST_STATIONS)
     places = dict.fromkeys(sorted(shown), results.comparison)
     if results.total:
         places = {results.total.comparison.rows["station"].iloc[0]: results.total.comparison} | places
@@ -114,13 +115,14 @@ def fan_chart(results: Results) -> Chart:
 
 def error_chart(results: Results, by: str) -> Chart:
     """The recipes' errors by lead, season, month, year or station, with a view for each metric."""
-    scores, groups = _drawn_scores(results, by), len(results.rows_of(f"by_{by}"))
+    groups = len(results.rows_of(f"by_{by}"))
     views = {
-        name: _recipes_by(results, by, scores, key, label)
+        name: _recipes_by(results, by, key, label)
         for name, (key, label) in ERRORS.items()
-        if key in scores[results.featured]
+        if key in results.standing(results.featured)
     }
-    note = thinned(MOST_GROUPS, groups, f"{by}s") + thinned(len(scores), len(results.ranked), "recipes")
+    note = thinned(MOST_GROUPS, groups, f"{by}s")
+    note += thinned(len(_colours(results)), len(results.ranked), "recipes")
     if by != "lead":
         return Chart(f"Error by {by}", views, note, wide=by == "station" and groups > 20)
     usual = _usual_rows(results, "by_lead")
@@ -133,9 +135,8 @@ def reliability_charts(results: Results) -> list[Chart]:
     colours, featured = _colours(results), results.featured
     views = {"All rows": _diagram({name: results.rows_of("reliability", name) for name in colours}, colours)}
     for by, most, prefix in (("lead", 4, "lead "), ("season", len(PALETTE), "")):
-        rows = _usual_rows(results, f"reliability_by_{by}")
-        groups = list(rows.groupby(prefix + _names(rows, by), sort=False))
-        shown = dict(groups[at] for at in spread(len(groups), most))
+        groups = _grouped(_usual_rows(results, f"reliability_by_{by}"), by)
+        shown = {prefix + name: groups[name] for name in _thin(list(groups), most)}
         views[f"By {by}: {featured}"] = _diagram(shown, dict(zip(shown, PALETTE, strict=False)))
     note = (
         "On the diagonal, each quantile has as many actuals below it as it should. "
@@ -160,13 +161,13 @@ def reference_charts(results: Results) -> list[Chart]:
     charts = []
     for by in ("lead", "month") if "references" in results.tables else ():
         rows, views = _usual_rows(results, f"references_by_{by}"), {}
-        for (name, own), colour in zip(rows.groupby("reference", sort=False), cycle(PALETTE[1:])):
+        for (name, own), colour in zip(_grouped(rows, "reference").items(), cycle(PALETTE[1:])):
             for title, (key, label) in ERRORS.items():
-                if key in own and own[key].notna().any():
-                    ours, theirs = 100 * own[key], 100 * own[f"reference_{key}"]
-                    series = [Trace(results.featured, ours), Trace(str(name), theirs, colour)]
+                if key in own[0] and np.isfinite(ours := _percent(own, key)).any():
+                    theirs = _percent(own, f"reference_{key}")
+                    series = [Trace(results.featured, ours), Trace(name, theirs, colour)]
                     views[f"{name}: {title}"] = _plot_by(results, by, own, series, label)
-        if rows[by].nunique() > 1:
+        if len(_grouped(rows, by)) > 1:
             charts.append(Chart(f"Error by {by} beside the references", views, "On the rows of both."))
     return charts
 
@@ -234,62 +235,68 @@ def _colours(results: Results) -> dict[str, str]:
     return dict(zip(recipes, PALETTE, strict=False)) | baseline
 
 
-def _usual_rows(results: Results, table: str, recipe: str | None = None) -> pd.DataFrame:
+def _usual_rows(results: Results, table: str, recipe: str | None = None) -> list[Row]:
     """A recipe's rows of a table, without the leads that delivery days have only when clocks change."""
     rows = results.rows_of(table, recipe)
-    if "lead" not in rows or not results.farm.forecast.covers:
+    if not (table.endswith("lead") and results.farm.forecast.covers):
         return rows
-    counts = results.rows_of("by_lead").set_index("lead")["rows"]
-    return rows[rows["lead"].map(counts) >= RARE_LEAD * counts.max()]
+    counts = {row["lead"]: row["rows"] for row in results.rows_of("by_lead")}
+    fewest = RARE_LEAD * max(counts.values())
+    return [row for row in rows if counts[row["lead"]] >= fewest]
 
 
-def _drawn_scores(results: Results, by: str) -> dict[str, pd.DataFrame]:
-    """For each recipe that is drawn, its scores in the groups that are drawn."""
-    usual = {recipe: _usual_rows(results, f"by_{by}", recipe) for recipe in _colours(results)}
-    return {recipe: rows.iloc[spread(len(rows), MOST_GROUPS)] for recipe, rows in usual.items()}
+def _thin(items: list, most: int) -> list:
+    return [items[at] for at in spread(len(items), most)]
 
 
-def _names(groups: pd.DataFrame, by: str) -> pd.Series:
-    names = groups[by].astype(str)
-    return names + " " + groups["year"].astype(str) if by == "season" else names
+def _grouped(rows: list[Row], by: str) -> dict[str, list[Row]]:
+    """The rows by the name of their group. That of a season has its year."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[f"{row[by]} {row['year']}" if by == "season" else str(row[by])].append(row)
+    return groups
 
 
-def _plot_by(results: Results, by: str, groups: pd.DataFrame, series: list[Trace], label: str) -> Plot:
-    """A plot of series that have a value for each row of `groups`."""
+def _percent(rows: list[Row], key: str) -> np.ndarray:
+    return 100 * np.array([row[key] for row in rows])
+
+
+def _plot_by(results: Results, by: str, rows: list[Row], series: list[Trace], label: str) -> Plot:
+    """A plot of series that have a value for each of the `rows`."""
     if by == "lead":
         x_label = f"Lead (steps of {format_duration(results.farm.forecast.step)})"
-        return Plot(x_label, label, series, groups["lead"], from_zero=True)
-    names = list(_names(groups, by))
+        return Plot(x_label, label, series, [row[by] for row in rows], from_zero=True)
+    names = list(_grouped(rows, by))
     return Plot(by.capitalize(), label, series, np.arange(len(names)), x_names=names, from_zero=True)
 
 
-def _recipes_by(results: Results, by: str, scores: dict[str, pd.DataFrame], key: str, label: str) -> Plot:
+def _recipes_by(results: Results, by: str, key: str, label: str) -> Plot:
     """A plot of one score, with a series for each recipe that is drawn."""
-    style: Style = "points" if by == "station" else "line"
-    series = [
-        Trace(name, 100 * scores[name][key], colour, style) for name, colour in _colours(results).items()
-    ]
-    return _plot_by(results, by, scores[results.featured], series, label)
+    series = []
+    for recipe, colour in _colours(results).items():
+        rows = _thin(_usual_rows(results, f"by_{by}", recipe), MOST_GROUPS)
+        series.append(Trace(recipe, _percent(rows, key), colour, "points" if by == "station" else "line"))
+    return _plot_by(results, by, rows, series, label)
 
 
 def _coverage(results: Results, by: str, nominal: float) -> Plot:
-    plot = _recipes_by(results, by, _drawn_scores(results, by), "coverage", "Actuals inside the interval (%)")
+    plot = _recipes_by(results, by, "coverage", "Actuals inside the interval (%)")
     target = Trace("target", np.full(np.shape(plot.x), 100 * nominal), INK, "dashed")
     plot.series, plot.from_zero = [*plot.series, target], False
     return plot
 
 
 def _diagram(
-    curves: dict[str, pd.DataFrame],
+    curves: dict[str, list[Row]],
     colours: dict[str, str],
     stated: str = "level",
     labels: tuple[str, str] = ("Quantile level (%)", "Actuals below the quantile (%)"),
 ) -> Plot:
     """A reliability diagram, with a line for each table of `stated` and `observed` shares."""
     series = [
-        Trace(name, 100 * rows["observed"], colours[name], x=100 * rows[stated])
+        Trace(name, _percent(rows, "observed"), colours[name], x=_percent(rows, stated))
         for name, rows in curves.items()
-        if len(rows)
+        if rows
     ]
     return Plot(*labels, [*series, _IDEAL])
 
@@ -298,7 +305,7 @@ def _tested_leads(results: Results) -> str:
     """A sentence on how many leads the featured recipe wins and loses against the baseline."""
     if results.featured == BASELINE or "diebold_mariano_by_lead" not in results.tables:
         return ""
-    outcomes = list(results.rows_of("diebold_mariano_by_lead")["result"])
+    outcomes = [row["result"] for row in results.rows_of("diebold_mariano_by_lead")]
     tested = len(outcomes) - outcomes.count("untested")
     if not tested:
         return "There are too few origins to test each lead."
