@@ -3,7 +3,7 @@ import pytest
 
 from tests.reading.samples import as_csv
 from windcast import api
-from windcast.cli.check import show_check
+from windcast.cli.results import show_check
 from windcast.data.simulation import simulate_farm
 from windcast.errors import DataError
 

@@ -110,9 +110,10 @@ def test_a_farm_that_has_measured_nothing_gets_the_last_week(farm_file, service,
 
 
 def test_the_command_shows_coverage_credit_and_progress(farm_file, capsys):
-    from windcast.cli.weather import weather
+    from windcast.cli.app import app
 
-    weather(farm_file=farm_file, start="2024-06-01 08:00", end="2024-06-01 20:00", as_json=False)
+    period = ["--from", "2024-06-01 08:00", "--to", "2024-06-01 20:00"]
+    assert not app(["weather", str(farm_file), *period], standalone_mode=False)
     shown = capsys.readouterr()
     assert "2024-06-01 12:00" in shown.out and "open-meteo.com" in shown.out
     assert "runs of ecmwf_ifs: 3/3" in shown.err
