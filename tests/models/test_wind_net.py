@@ -18,4 +18,4 @@ def test_numpy_forecasts_what_the_torch_network_does():
     model.arrays = {name: tensor.numpy() for name, tensor in network.state_dict().items()}
     with torch.no_grad():
         expected = network({"values": torch.tensor(values).float(), "station": torch.tensor(station)})
-    np.testing.assert_allclose(model._forward(values, station), expected[:, 0], atol=1e-3)
+    np.testing.assert_allclose(model._forward(values, station), expected, atol=1e-3)

@@ -11,7 +11,7 @@ from windcast.models.networks.trainer import Loss, Tensors
 
 
 class Ensemble(nn.Module):
-    """Maps `values` (rows, columns) and `station` (rows,) to quantiles (rows, members, levels).
+    """Maps `values` (rows, columns) and `station` (rows,) to quantiles (rows, levels); in training, for each member.
 
     Each station has its own bias and gain on the first layer. Each member sees only the columns that
     `visible` (members, columns) gives it, so that their errors differ. Noise on the inputs, of standard
@@ -37,16 +37,18 @@ class Ensemble(nn.Module):
     def forward(self, batch: Tensors) -> Tensor:
         values = batch["values"]
         if self.training:
-            values = values + self.noise * 12**0.5 * (torch.rand_like(values) - 0.5)
+            reach = self.noise * 3**0.5
+            values = torch.empty_like(values).uniform_(-reach, reach).add_(values)
         first = self.weights[0] * self.visible
         hidden = torch.baddbmm(self.biases[0], values.expand(len(first), -1, -1), first)
-        if (stations := self.station_bias.shape[1]) > 1:
-            flags = nn.functional.one_hot(batch["station"], stations).float().expand(len(hidden), -1, -1)
-            hidden = torch.addcmul(flags @ self.station_bias, hidden, flags @ (1 + self.station_gain))
+        if self.station_bias.shape[1] > 1:
+            bias = self.station_bias.index_select(1, batch["station"])
+            gain = self.station_gain.index_select(1, batch["station"])
+            hidden = torch.addcmul(bias, hidden, gain.add_(1))
         for layer in (1, 2):
             hidden = torch.baddbmm(self.biases[layer], nn.functional.silu(hidden), self.weights[layer])
         # Members learn apart, and are judged together.
-        return (hidden if self.training else hidden.mean(0, keepdim=True)).transpose(0, 1)
+        return hidden if self.training else hidden.mean(0)
 
 
 def censored_pinball(levels: np.ndarray, weights: np.ndarray) -> Loss:
@@ -56,9 +58,11 @@ def censored_pinball(levels: np.ndarray, weights: np.ndarray) -> Loss:
     """
 
     def loss(output: Tensor, target: Tensor) -> Tensor:
-        value, least, most = target.T[..., None, None]
-        error = (value - output).detach()
-        slope = (error.new_tensor(levels) - (error < 0).float()) * ((error >= least) & (error <= most))
-        return ((value - output) * slope * error.new_tensor(weights)).sum(-1).mean()
+        value, least, most = target.T.contiguous()[..., None]
+        error = value - output
+        with torch.no_grad():
+            side = error.sign().clamp(least, most)  # zero where the error costs nothing
+            slope = (side.abs() * error.new_tensor(levels - 0.5) + side / 2) * error.new_tensor(weights)
+        return (error * slope).sum() / error[..., 0].numel()
 
     return loss

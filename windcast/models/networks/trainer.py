@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Literal
 
@@ -15,6 +16,7 @@ import torch
 from pydantic import Field, NonNegativeFloat
 from safetensors.torch import load, save
 from torch import Tensor, nn
+from torch.optim.adam import adam
 from torch.optim.swa_utils import get_ema_multi_avg_fn
 
 from windcast._support.environment import set_defaults
@@ -27,6 +29,7 @@ CPU = torch.device("cpu")
 SECONDS_BETWEEN = 10.0  # from one checkpoint to the next, at least
 SCORED_AT_ONCE = 256
 LONGEST_GRADIENT = 1.0
+ADAM: dict = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "amsgrad": False, "maximize": False, "fused": True}
 _LOCK = threading.RLock()
 
 Tensors = dict[str, Tensor]  # named, with one row for each window
@@ -129,13 +132,10 @@ class Trainer:
         self._average, self._best = (copy.deepcopy(self.network).eval() for _ in range(2))
         copies = {"current": self.network.train(), "average": self._average, "best": self._best}
         self._copies = nn.ModuleDict(copies).to(self._device)
-        with _LOCK:  # the first optimizer imports much of torch, which two threads must not do at once
-            self._optimizer = torch.optim.Adam(
-                self.network.parameters(),
-                self.settings.learning_rate,
-                weight_decay=self.settings.l2,
-                fused=True,
-            )
+        self._weights = list(self.network.parameters())
+        # Adam's two moments and its count of steps. Its class would import torch's compiler, for a second.
+        self._moments = [list(map(torch.zeros_like, self._weights)) for _ in range(2)]
+        self._steps = [weight.new_zeros(()) for weight in self._weights]
 
     @property
     def best_epochs(self) -> int:
@@ -163,7 +163,7 @@ class Trainer:
                     self._write(checkpoint, identity)
                     written = time.monotonic()
         self.network.load_state_dict(self._best.state_dict())
-        self.network.to(CPU).eval().zero_grad()
+        self.network.to(CPU).eval()
 
     @property
     def _finished(self) -> bool:
@@ -186,22 +186,38 @@ class Trainer:
         """Take one epoch's steps, and give their mean loss."""
         reseed(self.seed, epoch + 1)  # so that a checkpoint needs no random state
         batches = self._draw(len(train["target"]))
-        weights, averages = list(self.network.parameters()), list(self._average.parameters())
+        averages = list(self._average.parameters())
         total = torch.zeros((), device=self._device)
         for step, rows in enumerate(batches, start=epoch * len(batches)):
             batch = self._batch(train, rows)
             loss = self.loss(self.network(batch), batch["target"])
-            self._optimizer.zero_grad()
-            loss.backward()
-            nn.utils.clip_grad_norm_(weights, LONGEST_GRADIENT, foreach=True)
-            self._optimizer.step()
+            self._step(torch.autograd.grad(loss, self._weights, materialize_grads=True))
             # The average forgets quickly at first, when the weights are still far off.
             decay = min(self.settings.averaging, step / (step + 5))
-            get_ema_multi_avg_fn(decay)(averages, weights, step)
+            get_ema_multi_avg_fn(decay)(averages, self._weights, step)
             total += loss.detach()
         for average, buffer in zip(self._average.buffers(), self.network.buffers(), strict=True):
             average.copy_(buffer)
         return float(total) / len(batches)
+
+    @torch.no_grad()
+    def _step(self, gradients: Sequence[Tensor]) -> None:
+        """One step of Adam, with the gradient cut to LONGEST_GRADIENT."""
+        gradients = [gradient.contiguous() for gradient in gradients]
+        length = nn.utils.get_total_norm(gradients, foreach=True)
+        means, squares = self._moments
+        adam(
+            self._weights,
+            gradients,
+            means,
+            squares,
+            [],
+            self._steps,
+            grad_scale=(length / LONGEST_GRADIENT).clamp(min=1),
+            lr=self.settings.learning_rate,
+            weight_decay=self.settings.l2,
+            **ADAM,
+        )
 
     def _draw(self, rows: int) -> tuple[Tensor, ...]:
         """An epoch's batches. No row comes twice before all have come once."""
@@ -226,20 +242,16 @@ class Trainer:
         about = f"{self.settings!r} {self.seed} {self.epoch_rows} {self.network}"
         return joblib.hash([about, [tensor.numpy(force=True) for tensor in tensors]])
 
+    def _state(self) -> list[Tensor]:
+        """All tensors that training changes."""
+        return [*self._copies.state_dict().values(), *chain(*self._moments), *self._steps]
+
     def _write(self, checkpoint: Path, identity: str) -> None:
-        """Store the weights, the curves and Adam's moments, after a line with their digest for this fit."""
+        """Store the state and the curves, after a line with their digest for this fit."""
         curves = {name: torch.tensor(curve, dtype=torch.float64) for name, curve in self.curves.items()}
-        groups = {"weights": self._copies.state_dict(), "curves": curves} | self._optimizer.state_dict()[
-            "state"
-        ]
         # Copies, as safetensors refuses tensors that share memory.
-        content = save(
-            {
-                f"{group}/{name}": tensor.to(CPU, copy=True).contiguous()
-                for group, tensors in groups.items()
-                for name, tensor in tensors.items()
-            }
-        )
+        state = {str(number): each.to(CPU, copy=True).contiguous() for number, each in enumerate(self._state())}
+        content = save(state | curves)
         with atomic_path(checkpoint) as draft:
             draft.write_bytes(f"{joblib.hash([identity, content])}\n".encode() + content)
 
@@ -251,12 +263,8 @@ class Trainer:
             return
         if digest != joblib.hash([identity, content]).encode():
             return
-        groups: dict[str, Tensors] = {}
-        for key, tensor in load(content).items():
-            group, name = key.split("/", 1)
-            groups.setdefault(group, {})[name] = tensor
-        self._copies.load_state_dict(groups.pop("weights"))
-        for name, curve in groups.pop("curves").items():
-            self.curves[name] += curve.tolist()
-        moments = {int(number): group for number, group in groups.items()}
-        self._optimizer.load_state_dict(self._optimizer.state_dict() | {"state": moments})
+        stored = load(content)
+        for number, tensor in enumerate(self._state()):
+            tensor.copy_(stored[str(number)])
+        for name, curve in self.curves.items():
+            curve += stored[name].tolist()
