@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from windcast.data.dataset import FarmData
 from windcast.weather.runs import wind_sites
 
 NEVER = 10**9  # the age of a station that has measured nothing yet
+ResultT = TypeVar("ResultT")
 
 
 class AsOf:
@@ -30,17 +32,26 @@ class AsOf:
         self.origins = np.asarray(origins, int)
         self.known_until = data.known_until(self.origins)  # before the origin, where the meter is late
         self._end = self.known_until - self._series.start  # the same, as a position in the series
+        self._kept: dict[tuple, Any] = {}
 
     def __len__(self) -> int:
         return len(self.origins)
+
+    def once(self, read: Callable[..., ResultT], *arguments: Any) -> ResultT:
+        """`read(view, *arguments)`, worked out once for this view. Callers must not change the result."""
+        if (read, arguments) not in self._kept:
+            self._kept[read, arguments] = read(self, *arguments)
+        return self._kept[read, arguments]
 
     def of(self, station: str) -> "AsOf":
         """Another station at the same origins."""
         return AsOf(self._data, station, self.origins, self._fill)
 
     def rows(self, rows: np.ndarray | slice) -> "AsOf":
-        """This station at some of the origins."""
-        return AsOf(self._data, self.station, self.origins[rows], self._fill)
+        """This station at some of the origins; the view itself if those are all."""
+        origins = self.origins[rows]
+        is_whole = np.array_equal(origins, self.origins)
+        return self if is_whole else AsOf(self._data, self.station, origins, self._fill)
 
     def trail(self, read: Callable[["AsOf"], np.ndarray], count: int, spacing: int) -> np.ndarray:
         """(n, count, ...) What `read` gives at the multiples of `spacing` up to each origin, newest first."""
@@ -121,6 +132,9 @@ class AsOf:
 
         The default is the horizon. `age` is the hours from the run's issue to the step.
         """
+        return self.once(AsOf._weather, start, self.grid.leads if stop is None else stop)
+
+    def _weather(self, start: int, stop: int) -> dict[str, np.ndarray]:
         if self._runs is None:
             return {}
         steps = self.steps(start, stop)

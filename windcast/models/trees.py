@@ -11,6 +11,7 @@ from windcast.features.inputs import Inputs
 from windcast.models.tabular import Examples, RowModel
 
 BINS = 64
+BINNED_ROWS = 10_000
 TREES_FILE = "trees.ubj"
 
 
@@ -42,7 +43,11 @@ class BoostedTrees(RowModel):
             "seed": self.seed,
             "seed_per_iteration": True,
         }
-        fitted = self._matrix(train)
+        # Finding the bins in all rows would take as long as growing the trees.
+        values, target = train
+        drawn = np.random.default_rng(self.seed).permutation(len(target))[:BINNED_ROWS]
+        bins = self._matrix((values[drawn], target[drawn])) if len(target) > BINNED_ROWS else None
+        fitted = self._matrix(train, bins_of=bins)
         if validation is None:
             self.booster = xgb.train(parameters, fitted, self.booster.num_boosted_rounds(), **options)
             return

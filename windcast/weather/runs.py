@@ -34,38 +34,44 @@ class WeatherRuns:
     height: int | None  # of the main wind, in metres; None at the hub
 
     @cached_property
+    def _has_value(self) -> np.ndarray:
+        return ~np.isnan(self.values[:, 0])
+
+    @cached_property
     def filled(self) -> np.ndarray:
         """(runs,) Whether the run has any value."""
-        return np.logical_or.reduceat(~np.isnan(self.values[:, 0]), self.bounds[:-1])
+        return np.logical_or.reduceat(self._has_value, self.bounds[:-1])
 
     def as_of(self, instants: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values (n, k, variables) at `steps` (n, k), and the issue time (n, k) of the run they come from.
 
         Each comes from the newest run delivered by `instants` (n,) that has it; NaN if none does.
         """
-        values = np.full((steps.size, len(self.names)), np.nan, np.float32)
-        issued = np.full(steps.size, np.nan)
-        ends = self.first + np.diff(self.bounds)
-        covered_until = np.maximum.accumulate(ends)
+        rows = np.full(steps.shape, -1)  # of `values`
+        issued = np.full(steps.shape, np.nan)
+        lengths = np.diff(self.bounds)
+        covered_until = np.maximum.accumulate(self.first + lengths)
         first_delivery_from = np.minimum.accumulate(self.delivered[::-1])[::-1]
-        # Each cell starts at the newest run that may have been delivered, and goes back until one has it.
-        cells = np.arange(steps.size)
-        run = first_delivery_from.searchsorted(instants, "right").repeat(steps.shape[1]) - 1
-        is_open = run >= 0
-        while len(cells):
-            is_open &= steps.take(cells) < covered_until[run]
-            cells = cells[is_open]
-            run = run[is_open]
-            step = steps.take(cells)
-            is_inside = (step >= self.first[run]) & (step < ends[run])
-            is_delivered = self.delivered[run] <= instants[cells // steps.shape[1]]
-            row = np.where(is_inside, self.bounds[run] + step - self.first[run], 0)
-            found = is_inside & is_delivered & ~np.isnan(self.values[row, 0])
-            values[cells[found]] = self.values[row[found]]
-            issued[cells[found]] = self.issued[run[found]]
-            run -= 1
-            is_open = ~found & (run >= 0)
-        return values.reshape(*steps.shape, len(self.names)), issued.reshape(steps.shape)
+        # Each instant starts at the newest run that may have been delivered, and goes back while a run
+        # could still have one of its steps.
+        newest = first_delivery_from.searchsorted(instants, "right") - 1
+        asking = np.flatnonzero(newest >= 0)
+        while len(asking):
+            run = newest[asking, None]
+            own_steps = steps[asking]
+            is_open = rows[asking] < 0
+            offset = own_steps - self.first[run]
+            row = self.bounds[run] + offset
+            length = lengths[run] * (self.delivered[run] <= instants[asking, None])
+            found = is_open & (offset >= 0) & (offset < length) & self._has_value.take(row, mode="clip")
+            rows[asking] = np.where(found, row, rows[asking])
+            issued[asking] = np.where(found, self.issued[run], issued[asking])
+            is_open &= ~found & (own_steps < covered_until[run - 1])
+            asking = asking[is_open.any(axis=1) & (run[:, 0] > 0)]
+            newest -= 1
+        values = self.values.take(rows, axis=0)
+        values[rows < 0] = np.nan
+        return values, issued
 
 
 Runs = WeatherRuns | CombinedRuns

@@ -86,9 +86,13 @@ class TimeOfDay(Feature):
     scaled = False
 
     def future(self, view: AsOf) -> Channels:
-        angle = 2 * np.pi * (view.grid.wall_clock(view.steps()) % DAY) / DAY
-        lead = np.broadcast_to(np.arange(1, view.grid.leads + 1) / view.grid.leads, angle.shape)
-        return sine_and_cosine("day", angle) | {"lead": lead}
+        return view.once(clock_channels)
+
+
+def clock_channels(view: AsOf) -> Channels:
+    angle = 2 * np.pi * (view.grid.wall_clock(view.steps()) % DAY) / DAY
+    lead = np.arange(1, view.grid.leads + 1) / view.grid.leads
+    return sine_and_cosine("day", angle) | {"lead": np.broadcast_to(lead, angle.shape)}
 
 
 class TimeOfYear(Feature):

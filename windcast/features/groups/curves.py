@@ -1,7 +1,6 @@
 """Power curves that a regression corrects for the ways of one site."""
 
 import numpy as np
-from scipy.special import expit
 
 from windcast._support.batches import batches
 from windcast.config.grid import HOUR
@@ -71,39 +70,39 @@ class SiteCurve(Feature):
         recency *= hours / max(recency.sum(), 1e-9)
         gram = moments = np.zeros(())
         for rows in _batches(view):
-            batch, used = view.rows(rows), known[rows]
-            channels = self._channels(batch)
-            terms = self._terms(batch, channels)[used]
-            weighted = terms.T * recency[rows][used]
-            gram = gram + weighted @ terms
-            moments = moments + weighted @ (target[rows] - channels[EXPECTED])[used]
+            channels, terms = view.rows(rows).once(self._channels_and_terms)
+            root = np.sqrt(recency[rows])
+            weighted = (terms * root).reshape(len(terms), -1)
+            gram = gram + weighted @ weighted.T
+            moments = moments + weighted @ _known(root * (target[rows] - channels[EXPECTED])).ravel()
         penalty = PENALTY * max(1, AMPLE_HOURS / max(hours, 1))
         self.state["weights"] = self._solve(gram, moments, penalty).tolist()
 
     def future(self, view: AsOf) -> Channels:
         if not self.state:
             return {}
-        parts = [self._curves(some, self._channels(some)) for some in map(view.rows, _batches(view))]
+        parts = [self._curves(some, *some.once(self._channels_and_terms)) for some in map(view.rows, _batches(view))]
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def _solve(self, gram: np.ndarray, moments: np.ndarray, penalty: float) -> np.ndarray:
         return solve_ridge(gram, moments, penalty)
 
-    def _curves(self, view: AsOf, channels: Channels) -> Channels:
-        plain, terms = channels[EXPECTED], self._terms(view, channels)
-        return {
-            EXPECTED: (plain + (terms * self.state["weights"]).sum(-1)).clip(0, 1),
-            "curve": plain,
-        }
+    def _curves(self, view: AsOf, channels: Channels, terms: np.ndarray) -> Channels:
+        plain = channels[EXPECTED]
+        return {EXPECTED: (plain + np.tensordot(self.state["weights"], terms, 1)).clip(0, 1), "curve": plain}
+
+    def _channels_and_terms(self, view: AsOf) -> tuple[Channels, np.ndarray]:
+        channels = self._channels(view)
+        return channels, self._terms(view, channels)
 
     def _channels(self, view: AsOf) -> Channels:
-        channels = TimeOfDay(self.recipe).future(view)
+        channels = dict(TimeOfDay(self.recipe).future(view))
         for name, part in PARTS.items():
             channels |= part(self.recipe, self.state[name]).future(view)
         return channels
 
     def _terms(self, view: AsOf, channels: Channels) -> np.ndarray:
-        """(n, leads, k) The terms that correct the plain curve."""
+        """(k, n, leads) The terms that correct the plain curve."""
         plain, unit, weather = channels[EXPECTED], self.state["mean_speed"], weather_or_nan(view)
         level = _s_curve(channels["speed_near"] / unit)
         slope = level * (1 - level)
@@ -115,14 +114,20 @@ class SiteCurve(Feature):
                 terms.append(_s_curve(values / unit))
         turn = weather["direction_cos"] + 1j * weather["direction_sin"]
         day = channels["day_cos"] + 1j * channels["day_sin"]
-        terms += [part * size for part in _real_parts(turn, turn**2, day) for size in (level, slope)]
+        terms += [part * size for part in _real_parts(turn, turn * turn, day) for size in (level, slope)]
         terms += [weather["shear"] * level, (weather["air_density"] - AIR) * level]
-        return np.nan_to_num(np.stack(terms, axis=-1))
+        return _known(np.array(terms))
+
+
+def _known(values: np.ndarray) -> np.ndarray:
+    """The values with zero for NaN, changed in place. `np.nan_to_num` takes five times as long."""
+    np.copyto(values, 0, where=np.isnan(values))
+    return values
 
 
 def _s_curve(speed: np.ndarray) -> np.ndarray:
     """A typical share of capacity at a speed in mean wind speeds."""
-    return expit((speed - HALF_POWER) / RISE)
+    return 0.5 + 0.5 * np.tanh((speed - HALF_POWER) / (2 * RISE))
 
 
 def _real_parts(*vectors: np.ndarray) -> list[np.ndarray]:
@@ -147,11 +152,11 @@ class LocalCurve(SiteCurve):
             random = np.random.default_rng(0)
             some = view.rows(random.permutation(len(view))[: 4 * CENTRES])
             weather = _Wind(some, self.state["mean_speed"]).coordinates(self._channels(some))
-            self.state["centres"] = random.permutation(weather[some.has_weather])[:CENTRES].tolist()
+            self.state["centres"] = random.permutation(weather[:, some.has_weather].T)[:CENTRES].tolist()
         super().refit(view, target)
 
-    def _curves(self, view: AsOf, channels: Channels) -> Channels:
-        curves = super()._curves(view, channels)
+    def _curves(self, view: AsOf, channels: Channels, terms: np.ndarray) -> Channels:
+        curves = super()._curves(view, channels, terms)
         if speeds := _of_sites(channels, "speed"):
             curves |= {
                 "nearby_speed": np.mean(speeds, axis=0),
@@ -163,31 +168,36 @@ class LocalCurve(SiteCurve):
     def _terms(self, view: AsOf, channels: Channels) -> np.ndarray:
         unit = self.state["mean_speed"]
         wind, level = _Wind(view, unit), _s_curve(channels["speed_near"] / unit)
-        shifts = _real_parts(wind.heading**3, wind.heading**4)
+        twice = wind.heading * wind.heading
+        shifts = _real_parts(twice * wind.heading, twice * twice)
         for hours in (2, REACH):  # the speed that the mean vector loses as the wind turns
             shifts.append(STEADINESS * (abs(wind.vector(-hours, hours)) - wind.speed(-hours, hours)))
-        shifts += [speed / unit - wind.speed(-1, 1) for speed in _of_sites(channels, "speed")]
+        near = wind.speed(-1, 1)
+        shifts += [speed / unit - near for speed in _of_sites(channels, "speed")]
         shifts += [change / unit for change in _changes_since_earlier_runs(view)]
         if self.recipe.features.history:
             biases = recent_biases(view, PowerCurve(self.recipe, self.state["curve"]))
             shifts += list(BIAS * biases.T[..., None])
         # A shift of the wind moves power most where the curve is steep.
-        slope = np.nan_to_num(level * (1 - level))[..., None]
-        linear = slope * np.nan_to_num(np.stack(np.broadcast_arrays(*shifts), axis=-1))
-        bumps = BUMP * (0.03 + 0.8 * slope) * self._kernel(wind.coordinates(channels))
-        return np.concatenate([super()._terms(view, channels), linear, bumps], axis=-1)
+        slope = _known(level * (1 - level))
+        linear = slope * _known(np.array(np.broadcast_arrays(*shifts)))
+        bumps = self._kernel(wind.coordinates(channels))
+        bumps *= BUMP * (0.03 + 0.8 * slope)
+        return np.concatenate([super()._terms(view, channels), linear, bumps])
 
     def _kernel(self, weather: np.ndarray) -> np.ndarray:
-        """(..., centres) How like each centre the weather (..., coordinates) is."""
-        from scipy.spatial.distance import cdist  # slow to import, and few recipes need it
-
-        squares = cdist(weather.reshape(-1, weather.shape[-1]), self.state["centres"], "sqeuclidean")
-        return np.exp(-0.5 * squares).reshape(*weather.shape[:-1], -1)
+        """(centres, ...) How like each centre the weather (coordinates, ...) is."""
+        centres = np.array(self.state["centres"])
+        # Minus half the squared distance, as one product of matrices.
+        left = np.column_stack([centres, np.ones(len(centres)), -0.5 * (centres**2).sum(axis=1)])
+        right = np.array([*weather, -0.5 * (weather**2).sum(axis=0), np.ones(weather.shape[1:])])
+        exponent = np.tensordot(left, right, 1)
+        return np.exp(exponent, out=exponent)
 
     def _solve(self, gram: np.ndarray, moments: np.ndarray, penalty: float) -> np.ndarray:
         """The bumps are penalised by their overlap, so that a crowd of them is no freer than one."""
         count, overlap = len(self.state["centres"]), np.eye(len(gram))
-        overlap[-count:, -count:] = self._kernel(np.array(self.state["centres"]))
+        overlap[-count:, -count:] = self._kernel(np.transpose(self.state["centres"]))
         return solve_ridge(gram + penalty * overlap, moments, penalty / 1000)
 
 
@@ -197,9 +207,9 @@ class _Wind(Surroundings):
     def __init__(self, view: AsOf, unit: float) -> None:
         super().__init__(view, REACH)
         self._speed = self.series("speed") / unit
-        turn = np.nan_to_num(self.series("direction_cos") + 1j * self.series("direction_sin"))
+        turn = _known(self.series("direction_cos") + 1j * self.series("direction_sin"))
         self._vector = self._speed * turn
-        self.heading = np.sign(np.nan_to_num(self.vector(-1, 1)))
+        self.heading = np.sign(_known(self.vector(-1, 1)))
 
     def speed(self, first: int, last: int) -> np.ndarray:
         return self.mean(self._speed, first, last)
@@ -208,7 +218,7 @@ class _Wind(Surroundings):
         return self.mean(self._vector, first, last)
 
     def coordinates(self, channels: Channels) -> np.ndarray:
-        """(n, leads, k) Scaled so that weather at a distance of 1 is still much alike."""
+        """(k, n, leads) Scaled so that weather at a distance of 1 is still much alike."""
         day = channels["day_cos"] + 1j * channels["day_sin"]
         rise = self.speed(1, 3) - self.speed(-3, -1)
         shear = self.mean(self.series("shear"), -1, 1)
@@ -216,7 +226,7 @@ class _Wind(Surroundings):
         numbers += _real_parts(
             1.4 * self.heading, 0.5 * day, 0.7 * self.vector(-REACH, -2), 0.7 * self.vector(2, REACH)
         )
-        return np.nan_to_num(np.stack(numbers, axis=-1))
+        return _known(np.array(numbers))
 
 
 def _changes_since_earlier_runs(view: AsOf) -> list[np.ndarray]:

@@ -1,5 +1,7 @@
 """Inputs from forecasts: the weather, the power that its wind brings, and other people's power."""
 
+from functools import reduce
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -111,11 +113,12 @@ class Surroundings:
         self.edge = reach * self.hour
         self.variables = weather_or_nan(view, -self.edge, self.leads + self.edge)
         known = ~np.isnan(self.variables["age"])
-        newest = np.maximum.accumulate(np.where(known, np.arange(known.shape[1]), 0), axis=1)
-        self._nearest = np.maximum(newest, known.argmax(axis=1)[:, None])
+        cells = np.arange(known.size).reshape(known.shape)
+        newest = np.maximum.accumulate(cells * known, axis=1)
+        self._nearest = np.maximum(newest, cells[:, :1] + known.argmax(axis=1)[:, None])
 
     def series(self, name: str) -> np.ndarray:
-        return np.take_along_axis(self.variables[name], self._nearest, axis=1).astype(float)
+        return self.variables[name].take(self._nearest).astype(float)
 
     def at(self, series: np.ndarray, hours: int = 0) -> np.ndarray:
         """(n, leads) The series that many hours after each lead."""
@@ -124,7 +127,7 @@ class Surroundings:
 
     def mean(self, series: np.ndarray, first: int, last: int) -> np.ndarray:
         """(n, leads) Its mean from `first` to `last` hours after each lead."""
-        return np.mean([self.at(series, hours) for hours in range(first, last + 1)], axis=0)
+        return reduce(np.add, (self.at(series, hours) for hours in range(first, last + 1))) / (last + 1 - first)
 
 
 class WindContext(Feature):
@@ -137,27 +140,28 @@ class WindContext(Feature):
         self.state = {"speeds": speeds[:1] + speeds[1:][-1:]}  # the main one, and the farthest from it
 
     def future(self, view: AsOf) -> Channels:
-        if not self.state["speeds"]:
-            return {}
-        around = Surroundings(view, CONTEXT_REACH)
-        main, *others = self.state["speeds"]
-        speed = around.series(main)
-        near = around.mean(speed, -2, 2)
-        channels = {f"speed_{shift:+}h": around.at(speed, shift) for shift in SHIFTS}
-        channels |= {
-            "speed_earlier": around.mean(speed, -CONTEXT_REACH, -5),
-            "speed_later": around.mean(speed, 5, CONTEXT_REACH),
-            "speed_near": near,
-            "speed_unrest": np.sqrt((around.mean(speed**2, -2, 2) - near**2).clip(min=0)),
-        }
-        for name in others:
-            gap = speed - around.series(name)
-            channels |= {f"{name}_gap_{shift:+}h": around.at(gap, shift) for shift in (-2, 0, 2)}
-        sine, cosine = around.series("direction_sin"), around.series("direction_cos")
-        for name, part in (("east", -speed * sine), ("north", -speed * cosine)):
-            channels |= {f"wind_{name}_{shift:+}h": around.at(part, shift) for shift in (0, *TURNS)}
-        sine, cosine = around.at(sine), around.at(cosine)
-        return channels | {"direction_sin_2": 2 * sine * cosine, "direction_cos_2": cosine**2 - sine**2}
+        return view.once(_wind_context, *self.state["speeds"]) if self.state["speeds"] else {}
+
+
+def _wind_context(view: AsOf, main: str, *others: str) -> Channels:
+    around = Surroundings(view, CONTEXT_REACH)
+    speed = around.series(main)
+    near = around.mean(speed, -2, 2)
+    channels = {f"speed_{shift:+}h": around.at(speed, shift) for shift in SHIFTS}
+    channels |= {
+        "speed_earlier": around.mean(speed, -CONTEXT_REACH, -5),
+        "speed_later": around.mean(speed, 5, CONTEXT_REACH),
+        "speed_near": near,
+        "speed_unrest": np.sqrt((around.mean(speed**2, -2, 2) - near**2).clip(min=0)),
+    }
+    for name in others:
+        gap = speed - around.series(name)
+        channels |= {f"{name}_gap_{shift:+}h": around.at(gap, shift) for shift in (-2, 0, 2)}
+    sine, cosine = around.series("direction_sin"), around.series("direction_cos")
+    for name, part in (("east", -speed * sine), ("north", -speed * cosine)):
+        channels |= {f"wind_{name}_{shift:+}h": around.at(part, shift) for shift in (0, *TURNS)}
+    sine, cosine = around.at(sine), around.at(cosine)
+    return channels | {"direction_sin_2": 2 * sine * cosine, "direction_cos_2": cosine**2 - sine**2}
 
 
 class NearbyWeather(Feature):
@@ -175,14 +179,16 @@ class NearbyWeather(Feature):
         self.state = {"sites": sites if len(sites) > 1 else []}
 
     def future(self, view: AsOf) -> Channels:
-        if not self.weather_sites:
-            return {}
-        own, channels = _winds(view), {}
-        for number, site in enumerate(self.weather_sites, start=1):
-            for name, values in _winds(view.of(site)).items():
-                # The station's own wind stands in for a site whose run is missing.
-                channels[f"site_{number}_{name}"] = np.where(np.isnan(values), own[name], values)
-        return channels
+        return view.once(_winds_at_sites, *self.weather_sites) if self.weather_sites else {}
+
+
+def _winds_at_sites(view: AsOf, *sites: str) -> Channels:
+    own, channels = _winds(view), {}
+    for number, site in enumerate(sites, start=1):
+        for name, values in _winds(view.of(site)).items():
+            # The station's own wind stands in for a site whose run is missing.
+            channels[f"site_{number}_{name}"] = np.where(np.isnan(values), own[name], values)
+    return channels
 
 
 def _winds(view: AsOf) -> Channels:

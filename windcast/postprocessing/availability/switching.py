@@ -9,8 +9,10 @@ much history was read.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import gaussian_filter1d
 
 from windcast.config.references import variable_of
@@ -45,6 +47,8 @@ MARGIN = 0.03  # output this far above a state's ceiling speaks against it
 EXCESS_EVIDENCE = -4.0
 CALM_WEIGHT = 0.3  # without a signal, no output counts for less: it may be a calm, and those last for days
 HIGHEST = 0.85  # of the station's usual peak; a milder restriction cannot be told from a poor day
+LIMITS = np.arange(0.05, 1, 0.01)  # the ceilings, of which a station has those under that bound
+UNSCALED_HOURS = 24  # odds cannot leave the range of a float in so short a time
 
 
 @dataclass(frozen=True)
@@ -110,29 +114,12 @@ class Expectation:
 class SwitchingFilter:
     def __init__(self, expectation: Expectation, peak: float) -> None:
         """`peak` is the share of capacity that the station reaches in strong wind."""
-        self.below = np.array(expectation.below)
+        # Two further columns hold the probabilities 0 and 1.
+        self.below = np.hstack([expectation.below, np.tile([0.0, 1.0], (UNKNOWN + 1, 1))])
         self.peak = np.array(peak)
-        limits = np.arange(0.05, HIGHEST * peak, 0.01)
+        limits = len(np.arange(LIMITS[0], HIGHEST * peak, 0.01))
         # Without a signal, a derating looks like a ceiling or like a calm.
-        scales = np.arange(0.1, HIGHEST - 0.04, 0.02) if expectation.curves else np.zeros(0)
-        sizes = [1, 1, 1, len(limits), len(scales)]
-        self.kinds = kinds = KINDS.repeat(sizes)  # of each state
-        scale, limit = np.ones((2, len(kinds)))
-        scale[STOPPED] = 0.0
-        scale[kinds == DERATED] = scales
-        limit[kinds == LIMITED] = limits
-        self.states = Restriction(scale, limit)
-
-        moves = np.tile(ONSETS[kinds] / np.take(sizes, kinds), (len(kinds), 1))
-        moves[STOPPED:] *= 3  # trouble that has begun often changes its shape
-        moves[:, DECLARED] = END
-        lower = np.flatnonzero(kinds == LIMITED)[:-1]
-        moves[lower, lower + 1] = moves[lower + 1, lower] = DRIFT
-        np.fill_diagonal(moves, 0.0)
-        self.transitions = moves + np.diag(1 - moves.sum(axis=1))
-
-        classes = np.arange(UNKNOWN + 1)[:, None, None]
-        self.table = self._log_likelihood(SHARES[:, None], classes, self.states)  # (classes, SHARES, states)
+        self.kinds, self.states, self.transitions, self.windows = _chain(limits, bool(expectation.curves))
 
     def beliefs(
         self, power: np.ndarray, classes: np.ndarray, declared: Restriction
@@ -141,48 +128,86 @@ class SwitchingFilter:
 
         The arguments hold WARM_UP hours and then whole blocks. The result is for the blocks.
         """
-        likelihood = np.exp(self._evidence(power, classes, declared))
         changes = np.abs(np.diff([declared.scale, declared.limit], prepend=1)).max(axis=0) > MARGIN
-        firsts = np.arange(0, len(power) - WARM_UP, BLOCK)
-        odds = self.kinds == DECLARED
-        kept = []
-        for hour in range(WARM_UP + BLOCK):  # of all blocks at once
-            news = BELIEF_IN_NEWS * changes[firsts + hour, None]
-            odds = (odds @ self.transitions) * (1 - news)
-            odds[:, :1] += news
-            odds *= likelihood[firsts + hour]
-            odds /= odds.sum(axis=1, keepdims=True)
-            if hour >= WARM_UP:
-                kept.append(odds)
-        odds = np.hstack(kept).reshape(-1, len(self.kinds))
-        is_kind = self.kinds[:, None] == KINDS
-        weights = odds @ is_kind
-        scale, limit = (
-            (odds * values @ is_kind / np.maximum(weights, 1e-300)).round(4)
-            for values in (self.states.scale, self.states.limit)
+        # These have a row for each hour of a block and its warm-up, as all blocks are filtered at once.
+        likelihood, news = (
+            np.moveaxis(sliding_window_view(each, WARM_UP + BLOCK, axis=0)[::BLOCK], -1, 0)
+            for each in (self._likelihood(power, classes, declared), BELIEF_IN_NEWS * changes[:, None])
         )
-        return weights.round(6), Restriction(scale, limit)
+        has_news = news.any(axis=(1, 2)).tolist()
+        is_kind, states = self.kinds[:, None] == KINDS, self.states[:, None]
+        summing = np.hstack([is_kind * values for values in (1.0, states.scale, states.limit)])
+        odds = np.tile(1.0 * (self.kinds == DECLARED), (news.shape[1], 1))
+        sums = []
+        for hour, of_hour in enumerate(likelihood):
+            odds = odds.dot(self.transitions)
+            if has_news[hour] or hour % UNSCALED_HOURS == 0:
+                odds *= (1 - news[hour]) / odds.sum(axis=1, keepdims=True)
+                odds[:, :1] += news[hour]
+            odds *= of_hour
+            if hour >= WARM_UP:
+                sums.append(odds.dot(summing))
+        weights, *weighted = np.hsplit(np.hstack(sums).reshape(-1, summing.shape[1]), 3)
+        scale, limit = ((each / np.maximum(weights, 1e-300)).round(4) for each in weighted)
+        return (weights / weights.sum(axis=1, keepdims=True)).round(6), Restriction(scale, limit)
 
-    def _evidence(self, power: np.ndarray, classes: np.ndarray, declared: Restriction) -> np.ndarray:
-        """(hours, states) The log likelihood of each reading; 0 for an hour without one."""
+    def _likelihood(self, power: np.ndarray, classes: np.ndarray, declared: Restriction) -> np.ndarray:
+        """(hours, states) The likelihood of each reading; 1 for an hour without one."""
         place = positions(np.nan_to_num(power))
-        evidence = self.table[classes, place]
-        evidence[:, DECLARED] = self._log_likelihood(SHARES[place], classes, declared)
-        evidence[(classes == UNKNOWN) & (power <= MARGIN)] *= CALM_WEIGHT
+        # Readings repeat, so each pair of a share and a class is worked out once.
+        pairs, pair = np.unique(place * (UNKNOWN + 1) + classes, return_inverse=True)
+        of_share, of_class = np.divmod(pairs, UNKNOWN + 1)
+        likelihood = self._likelihood_of(of_class[:, None], self.windows[:, of_share])[pair]
+        likelihood[:, DECLARED] = self._likelihood_of(classes, _windows(SHARES[place], declared))
+        likelihood[(classes == UNKNOWN) & (power <= MARGIN)] **= CALM_WEIGHT
         flat = (np.abs(np.diff(power, prepend=np.nan)) <= FLAT) & (power > MARGIN)
         tops = self.states.where(self.kinds == DECLARED, declared[flat, None]).applied_to(self.peak)
-        evidence[flat] += FLAT_EVIDENCE * (np.abs(power[flat, None] - tops) <= MARGIN / 2)
-        evidence[np.isnan(power)] = 0.0
-        return evidence
+        likelihood[flat] *= np.where(np.abs(power[flat, None] - tops) <= MARGIN / 2, np.exp(FLAT_EVIDENCE), 1)
+        likelihood[np.isnan(power)] = 1.0
+        return likelihood
 
-    def _log_likelihood(self, power: np.ndarray, classes: np.ndarray, state: Restriction) -> np.ndarray:
-        def at_most(share: np.ndarray) -> np.ndarray:
-            below = self.below[classes, positions(share / np.maximum(state.scale, 1e-9))]
-            return np.select([share < 0, share >= state.ceiling], [0.0, 1.0], below)
+    def _likelihood_of(self, classes: np.ndarray, windows: np.ndarray) -> np.ndarray:
+        """The likelihood of readings, from the probability of their `_windows` in these classes."""
+        *bounds, too_high = windows
+        ends = self.below.take(bounds + classes * self.below.shape[1])
+        density = np.tensordot(0.5 / np.array(TOLERANCES), ends[::2] - ends[1::2], 1)
+        return np.exp(INDEPENDENCE * np.log(density + 0.02) + EXCESS_EVIDENCE * too_high)
 
-        densities = [(at_most(power + each) - at_most(power - each - 1e-9)) / each for each in TOLERANCES]
-        too_high = power > state.ceiling + MARGIN
-        return INDEPENDENCE * np.log(np.mean(densities, axis=0) + 0.02) + EXCESS_EVIDENCE * too_high
+
+@lru_cache(maxsize=32)
+def _chain(limits: int, derates: bool) -> tuple[np.ndarray, Restriction, np.ndarray, np.ndarray]:
+    """What stations with so many ceilings share: each state's kind and restriction, the chances of moving
+    between states, and the `_windows` of all SHARES."""
+    scales = np.arange(0.1, HIGHEST - 0.04, 0.02) if derates else np.zeros(0)
+    sizes = [1, 1, 1, limits, len(scales)]
+    kinds = KINDS.repeat(sizes)
+    scale, limit = np.ones((2, len(kinds)))
+    scale[STOPPED] = 0.0
+    scale[kinds == DERATED] = scales
+    limit[kinds == LIMITED] = LIMITS[:limits]
+    states = Restriction(scale, limit)
+
+    moves = np.tile(ONSETS[kinds] / np.take(sizes, kinds), (len(kinds), 1))
+    moves[STOPPED:] *= 3  # trouble that has begun often changes its shape
+    moves[:, DECLARED] = END
+    lower = np.flatnonzero(kinds == LIMITED)[:-1]
+    moves[lower, lower + 1] = moves[lower + 1, lower] = DRIFT
+    np.fill_diagonal(moves, 0.0)
+    return kinds, states, moves + np.diag(1 - moves.sum(axis=1)), _windows(SHARES[:, None], states)
+
+
+def _windows(power: np.ndarray, state: Restriction) -> np.ndarray:
+    """(5, ...) For each tolerance, the columns of the filter's `below` that enclose a reading in a state.
+
+    Last comes whether the reading is too high for that state.
+    """
+
+    def column(share: np.ndarray) -> np.ndarray:
+        inside = positions(share / np.maximum(state.scale, 1e-9))
+        return np.where(share < 0, len(SHARES), np.where(share >= state.ceiling, len(SHARES) + 1, inside))
+
+    bounds = [column(share) for each in TOLERANCES for share in (power + each, power - each - 1e-9)]
+    return np.array([*bounds, power > state.ceiling + MARGIN])
 
 
 def positions(shares: np.ndarray) -> np.ndarray:
