@@ -10,13 +10,14 @@ import pandas as pd
 from windcast.config.references import parse_variable
 from windcast.config.weather import credits_for
 from windcast.data.dataset import FarmData
-from windcast.data.splits import split_periods, usable_origins
+from windcast.data.splits import is_young, split_periods, usable_origins
 from windcast.errors import TooLittleDataError
 from windcast.evaluation.comparison import BASELINE
 from windcast.evaluation.details import RunDetails
 from windcast.evaluation.reference_columns import References
 from windcast.evaluation.restrictions import readings_with_restrictions
 from windcast.findings import concerning, findings_in
+from windcast.forecasting.by_station import by_station
 from windcast.forecasting.fallbacks import baseline_recipe
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.forecasting.forecaster import Forecaster
@@ -94,9 +95,16 @@ def replay(
 
 
 def persistence_for(data: FarmData, steps: dict[str, range]) -> Fitted:
-    recipe = baseline_recipe(BASELINE)
-    fitted = {name: fit_forecasters(data, [name], recipe, own.start)[name] for name, own in steps.items()}
+    # A young station borrows from all its sisters, so it needs the whole farm's data.
+    known = data.until(data.known_until(min(own.start for own in steps.values())))
+    portable = not any(is_young(known, station, baseline_recipe(BASELINE)) for station in steps)
+    arguments = {station: (station, own.start) for station, own in steps.items()}
+    fitted = by_station(_fit_persistence, data, arguments, portable)
     return Fitted(BASELINE, data, fitted, steps)
+
+
+def _fit_persistence(data: FarmData, station: str, until: int) -> Forecaster:
+    return fit_forecasters(data, [station], baseline_recipe(BASELINE), until)[station]
 
 
 def training_forecasts(data: FarmData, forecasters: Mapping[str, Forecaster], name: str) -> pd.DataFrame:

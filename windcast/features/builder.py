@@ -100,8 +100,11 @@ class InputBuilder:
             data = replace(data, weather=combined)
         return AsOf(data, self.station, origins, self.recipe.cleaning.fill)
 
-    def fit(self, data: FarmData, origins: np.ndarray, stop: int) -> None:
-        """Learn limits, curves and scales from training origins, with targets before step `stop`."""
+    def fit(self, data: FarmData, origins: np.ndarray, stop: int) -> Inputs:
+        """Learn limits, curves and scales from training origins, with targets before step `stop`.
+
+        It returns the inputs at those origins that it used, since learning has done most of their work.
+        """
         view, target = self._fitting_rows(data, origins, stop)
         self.static = [float(np.nanmean(target)), float(np.nanstd(target))]
         settings = self.recipe.features
@@ -110,7 +113,7 @@ class InputBuilder:
             method = settings.scaling if feature.scaled else "none"
             for side, channels in (("past", feature.past(view)), ("future", feature.future(view))):
                 self.scales[side] |= {name: fit_scale(values, method) for name, values in channels.items()}
-        for name, values in self._component_channels(view).items():
+        for name, values in view.once(self._component_channels).items():
             self.scales["past"][name] = fit_scale(values, settings.scaling)
         if settings.selection != "none":
             criterion = settings.selection.removeprefix("stepwise-")
@@ -119,16 +122,25 @@ class InputBuilder:
             )
             for name in dropped:
                 del self.scales["past"][name]
+        return self._inputs(view)
 
-    def refit(self, data: FarmData, origins: np.ndarray, stop: int) -> None:
-        """Let the features learn from all history, before the model does."""
+    def refit(self, data: FarmData, origins: np.ndarray, stop: int) -> Inputs:
+        """Let the features learn from all history, before the model does. It returns what `fit` does."""
         view, target = self._fitting_rows(data, origins, stop)
         for feature in self.features.values():
             feature.refit(view, target)
+        return self._inputs(view)
 
     def inputs(self, data: FarmData, origins: np.ndarray) -> Inputs:
-        view = self.view(data, origins)
-        components = self._component_channels(view)
+        return self._inputs(self.view(data, origins))
+
+    @property
+    def is_portable(self) -> bool:
+        """Whether it also works on another machine, as it names no folder of this one."""
+        return not (self.components and self.components.cache.folder)
+
+    def _inputs(self, view: AsOf) -> Inputs:
+        components = view.once(self._component_channels)
         past: Channels = {}
         future: Channels = {}
         for feature in self.features.values():
@@ -150,9 +162,9 @@ class InputBuilder:
             component_last=np.stack([c[:, -1] for c in components.values()], 1) if components else None,
         )
 
-    def samples(self, data: FarmData, origins: np.ndarray, stop: int) -> Samples:
-        """Inputs with their targets before step `stop`."""
-        view, inputs = self.view(data, origins), self.inputs(data, origins)
+    def samples(self, data: FarmData, inputs: Inputs, stop: int) -> Samples:
+        """Its inputs with their targets before step `stop`."""
+        view = self.view(data, inputs.origins)
         target = self._target(data, view, stop)
         if self.components is None or self.recipe.decomposition.use != "sum":
             return Samples(inputs, target)

@@ -10,10 +10,11 @@ from windcast.config import Recipe
 from windcast.config.forecast import DECILES
 from windcast.config.grid import Grid
 from windcast.data.dataset import FarmData
+from windcast.features.inputs import Inputs
 from windcast.features.numerics import knot_weights
 from windcast.forecasting.predictor import Predictor
 from windcast.forecasting.training_set import TrainingSet
-from windcast.storage.atomic import read_json, write_json
+from windcast.storage.atomic import draft_json, read_json
 
 ABOUT = "blend.json"
 HELD_OUT_CELLS = 40_000
@@ -40,14 +41,16 @@ class Blend:
     def predict(self, main: Predictor, data: FarmData, origins: np.ndarray) -> np.ndarray:
         """(n, leads, levels) The blended quantiles."""
         each = member_quantiles(main, self.members, self.own_inputs, data, origins)
-        around = _with_surroundings(each, self.weights, main, data, origins)
+        around = _with_surroundings(
+            each, self.weights, main.builder.view(data, origins).has_weather, data.grid
+        )
         return (around * self.smoothing[:, None]).sum(-1).clip(0, 1)
 
     def save(self, folder: Path) -> None:
         for number, member in enumerate(self.members.values()):
             member.save(folder / str(number))
         arrays = {"weights": self.weights.tolist(), "smoothing": self.smoothing.tolist()}
-        write_json(folder / ABOUT, {"members": list(self.members), "own_inputs": self.own_inputs, **arrays})
+        draft_json(folder / ABOUT, {"members": list(self.members), "own_inputs": self.own_inputs, **arrays})
 
     @classmethod
     def load(cls, folder: Path, load_member: Callable[[Path], Predictor]) -> "Blend":
@@ -87,10 +90,12 @@ def member_quantiles(
     return np.stack(quantiles, axis=-1, dtype=float)
 
 
-def fit_blends(training: TrainingSet, mains: Predictors, members: dict[str, Predictors]) -> dict[str, Blend]:
+def fit_blends(
+    training: TrainingSet, mains: Predictors, members: dict[str, Predictors], sets: dict[str, TrainingSet]
+) -> dict[str, Blend]:
     """Each station's blend, all with the same weights, from forecasts over both held-out periods.
 
-    `mains` and each value of `members` are by station.
+    `mains` and each value of `members` are by station. `sets` has each member's inputs.
     """
     data = training.data
     recipe = training.recipe
@@ -102,27 +107,28 @@ def fit_blends(training: TrainingSet, mains: Predictors, members: dict[str, Pred
     start = training.periods.validation
     stop = training.periods.stop
     origins, actual = training.held_out(start, stop, HELD_OUT_CELLS)
-    deciles = {}
-    for station, own in origins.items():
-        each = member_quantiles(mains[station], of_station(station, members), own_inputs, data, own)
-        deciles[station] = each[:, :, np.isin(mains[station].model.levels, DECILES)]
+    each = []
+    for predictors, own_set in [(mains, training), *((members[name], sets[name]) for name in members)]:
+        # All stations share the model and its spread, so one predictor serves them.
+        predictor = next(iter(predictors.values()))
+        quantiles = predictor.from_inputs(Inputs.join(list(own_set.inputs(origins).values())))[1]
+        each.append(quantiles[..., np.isin(predictor.model.levels, DECILES)])
+    deciles = np.stack(each, axis=-1, dtype=float)
     order = np.argsort(np.concatenate(list(origins.values())), kind="stable")
     # Stations share much of their wind.
     evidence = independent_errors(data.grid, actual, (stop - start) * len(mains) ** 0.5)
     # As with a Dirichlet prior, the weight that a reference brings also takes more evidence to move.
     evidence *= 1 - sum(member.weight for member in listed if member.only_with) / prior.sum()
 
-    def held_out(by_station: list[np.ndarray]) -> HeldOutForecasts:
-        return HeldOutForecasts(np.concatenate(by_station)[order], actual[order], evidence)
+    def held_out(forecasts: np.ndarray) -> HeldOutForecasts:
+        return HeldOutForecasts(forecasts[order], actual[order], evidence)
 
     decomposes = [name in own_inputs and recipes[name].decomposition.enabled for name in members]
-    weights = choose_weights(held_out(list(deciles.values())), prior, np.array([False, *decomposes]))
+    weights = choose_weights(held_out(deciles), prior, np.array([False, *decomposes]))
     smoothing = np.tile([1.0, 0.0, 0.0], (data.grid.leads, 1))
     if training.uses_weather:
-        around = [
-            _with_surroundings(deciles[name], weights, mains[name], data, own)
-            for name, own in origins.items()
-        ]
+        usable = [mains[name].builder.view(data, own).has_weather for name, own in origins.items()]
+        around = _with_surroundings(deciles, weights, np.concatenate(usable), data.grid)
         smoothing = fit_weights(held_out(around), PRIOR_SMOOTHING, PRIOR_SMOOTHING > 0)
     stays = np.append(True, weights[:, 1:].any(axis=0))
     kept = {name: members[name] for number, name in enumerate(members, 1) if stays[number]}
@@ -204,21 +210,18 @@ def _convinces(gains: np.ndarray) -> bool:
     return np.mean(means) > CONVINCING * np.std(means, ddof=1) / BLOCKS**0.5 + 1e-9
 
 
-def _with_surroundings(
-    each: np.ndarray, weights: np.ndarray, main: Predictor, data: FarmData, origins: np.ndarray
-) -> np.ndarray:
+def _with_surroundings(each: np.ndarray, weights: np.ndarray, usable: np.ndarray, grid: Grid) -> np.ndarray:
     """(n, leads, levels, 3) The weighted mean of `each` member, and its means one and two hours to the sides.
 
     Mixing them evens out what a model reads into a weather run's hourly wiggles. A lead stands in for a side
-    that has no weather.
+    that is not `usable` (n, leads), for lack of weather.
     """
-    quantiles = (each * weights[:, None]).sum(-1)
-    lead = np.arange(data.grid.leads)
-    hour = data.grid.steps_per_hour
-    usable = main.builder.view(data, origins).has_weather
+    quantiles = np.einsum("nlqm,lm->nlq", each, weights)
+    lead = np.arange(grid.leads)
+    hour = grid.steps_per_hour
 
     def side(shift: int) -> np.ndarray:
-        other = np.where(np.isin(lead + shift, lead), lead + shift, lead)
+        other = np.where((lead + shift >= 0) & (lead + shift < grid.leads), lead + shift, lead)
         return np.where(usable[:, other, None], quantiles[:, other], quantiles)
 
     return np.stack([quantiles, *((side(-shift) + side(shift)) / 2 for shift in (hour, 2 * hour))], axis=-1)

@@ -1,19 +1,23 @@
 """Fits a recipe on the history before a cut-off."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from windcast.config import Recipe
 from windcast.config.references import input_sources
 from windcast.data.dataset import FarmData
-from windcast.data.splits import has_wind, is_young, require_start, split_periods
+from windcast.data.splits import STATIONS_AT_FULL_SIZE, has_wind, is_young, require_start, split_periods
 from windcast.errors import TooLittleDataError
+from windcast.features.builder import InputBuilder
 from windcast.features.inputs import Inputs, Samples
 from windcast.forecasting.blend import Predictors, fit_blends, of_station, shares_inputs
+from windcast.forecasting.by_station import by_station
 from windcast.forecasting.fallbacks import CLIMATOLOGY, PERSISTENCE, fallback_recipes
 from windcast.forecasting.feeds.guard import learn_profiles
 from windcast.forecasting.forecaster import FORMAT, Forecaster, RawForecaster
@@ -34,6 +38,7 @@ from windcast.models.registry import is_pretrained
 from windcast.postprocessing.availability.scenarios import fit_cut_out
 from windcast.postprocessing.calibration import after_refit
 from windcast.postprocessing.error_spread import ErrorRegression, ErrorSpread
+from windcast.postprocessing.track_record import TrackRecord
 
 POOLED_CELLS = 150_000  # origins times leads, over all stations, that errors are pooled from
 REGRESSED_CELLS = 40_000  # and that a regression of errors is fitted on
@@ -42,20 +47,31 @@ WORTH_A_NOTE = 0.02  # of the history, if that is left out
 Member = tuple[TrainingSet, Model]
 
 
-def held_out_counts(training: TrainingSet, forecasters: Mapping[str, RawForecaster]) -> dict[str, np.ndarray]:
-    """Each station's level counts over the calibration period, averaged with the mean of its group's."""
-    start = training.periods.calibration
-    stop = training.periods.stop
-    data = training.data
+def with_held_out_errors(training: TrainingSet, raws: Mapping[str, RawForecaster], start: int) -> list[Fit]:
+    """Each forecaster with its level counts, and with its track record from step `start` on.
+
+    The counts are those of the calibration period, averaged with the mean of the group's.
+    """
+    data, recipe, periods = training.data, training.recipe, training.periods
+    stop = periods.stop
     spacing = training.stride or data.grid.every / data.grid.step
-    origins = {station: training.origins(station, start, stop) for station in forecasters}
-    if is_pretrained(training.recipe):
-        start = training.periods.validation
-        few = held_out_origins(data, start, stop)
-        origins, spacing = dict.fromkeys(forecasters, few), (stop - start) / max(1, len(few))
-    own = [each.level_counts(data, origins[name], spacing).sum(axis=0) for name, each in forecasters.items()]
+    origins = {station: training.origins(station, periods.calibration, stop) for station in raws}
+    if is_pretrained(recipe):
+        few = held_out_origins(data, periods.validation, stop)
+        origins, spacing = dict.fromkeys(raws, few), (stop - periods.validation) / max(1, len(few))
+    arguments = {name: (raw, start, stop, origins[name], spacing) for name, raw in raws.items()}
+    portable = all(raw.is_portable for raw in raws.values())
+    own, records = zip(*by_station(_held_out_errors, data, arguments, portable).values(), strict=True)
     pooled = (own + np.mean(own, axis=0)) / 2
-    return dict(zip(forecasters, map(after_refit, pooled) if training.recipe.refit else pooled, strict=True))
+    counts = map(after_refit, pooled) if recipe.refit else pooled
+    return [
+        (raw, each if recipe.calibration.enabled else None, record)
+        for raw, each, record in zip(raws.values(), counts, records, strict=True)
+    ]
+
+
+def _held_out_errors(data: FarmData, raw: RawForecaster, *arguments: Any) -> tuple[np.ndarray, TrackRecord]:
+    return raw.held_out_errors(data, *arguments)
 
 
 def station_groups(stations: Sequence[str], recipe: Recipe) -> list[list[str]]:
@@ -69,21 +85,28 @@ def fit_forecasters(
     """One forecaster for each of a group of stations, from the measurements known at origin `until`."""
     free, availabilities = free_history(data, stations, recipe, until)
     stop = data.known_until(until)
-    forecasters = {}
-    for raw, held_out, record in _fit_models(free, stations, recipe, stop, context or FitContext()):
-        station = raw.station
-        sees_storms = raw.uses_weather and has_wind(free, station, recipe)
-        forecasters[station] = Forecaster(
+    fits = _fit_models(free, stations, recipe, stop, context or FitContext())
+    sites = {raw.station: (raw.station, raw.weather_sites, recipe, stop) for raw, _, _ in fits}
+    winds = by_station(_learn_wind, free, sites)
+    return {
+        raw.station: Forecaster(
             **vars(raw),
+            **winds[raw.station],
             held_out=held_out,
             record=record,
-            availability=availabilities[station],
-            cut_out=fit_cut_out(free, station) if sees_storms else None,
-            wind_profiles=learn_profiles(free, raw.weather_sites, stop),
-            notes=_notes_on_history(free, station, raw.curve_share * raw.fitted_share),
+            availability=availabilities[raw.station],
+            notes=_notes_on_history(free, raw.station, raw.curve_share * raw.fitted_share),
             format=FORMAT,
         )
-    return forecasters
+        for raw, held_out, record in fits
+    }
+
+
+def _learn_wind(data: FarmData, station: str, sites: list[str], recipe: Recipe, stop: int) -> dict[str, Any]:
+    """The wind that stops the station, and what the weather of the `sites` that it reads looked like."""
+    sees_storms = sites and has_wind(data, station, recipe)
+    cut_out = fit_cut_out(data, station) if sees_storms else None
+    return {"cut_out": cut_out, "wind_profiles": learn_profiles(data, sites, stop)}
 
 
 def fit_model(training: TrainingSet, context: FitContext) -> Model:
@@ -96,7 +119,14 @@ def fit_model(training: TrainingSet, context: FitContext) -> Model:
 def predictors_of(training: TrainingSet, model: Model, start: int, stop: int) -> Predictors:
     """Each station's predictor. A model without quantiles gets them from its errors in [start, stop)."""
     spread = None if model.gives_quantiles else _fit_spread(training, model, start, stop)
-    return {station: Predictor(builder, model, spread) for station, builder in training.builders.items()}
+    predictors = {}
+    for station, fitted in training.builders.items():
+        builder = fitted
+        if fitted.recipe is not training.recipe:  # a member on the main model's inputs stores none of its own
+            builder = InputBuilder(training.recipe, training.data.grid, station, fitted.uses_weather)
+            builder.place = fitted.place
+        predictors[station] = Predictor(builder, model, spread)
+    return predictors
 
 
 def _fit_models(
@@ -133,7 +163,8 @@ def _fit_recipe(
     start = periods.validation if members or is_pretrained(recipe) else periods.calibration
     mains = predictors_of(*main, start, stop)
     others = {name: predictors_of(*member, start, stop) for name, member in members.items()}
-    blends = fit_blends(training, mains, others) if members else {}
+    sets = {name: own for name, (own, _) in members.items()}
+    blends = fit_blends(training, mains, others, sets) if members else {}
     fallbacks = _fit_fallbacks(training)
     raws = {}
     for station, predictor in mains.items():
@@ -154,8 +185,7 @@ def _fit_recipe(
         )
 
     # The held-out rows are forecast before the final fit learns them.
-    counts = held_out_counts(training, raws) if recipe.calibration.enabled else {}
-    fits = [(raw, counts.get(station), raw.track_record(data, start, stop)) for station, raw in raws.items()]
+    fits = with_held_out_errors(training, raws, start)
     for station, raw in raws.items():
         pretrained = pretrained_members(raw.main, data, recipe, raw.curve_share)
         if pretrained and station not in training.newcomers:
@@ -169,7 +199,9 @@ def _fit_recipe(
 
 
 def _unfitted(training: TrainingSet) -> Model:
-    return model_for(next(iter(training.builders.values())), model_levels(training.data.farm))
+    builder = copy.copy(next(iter(training.builders.values())))
+    builder.recipe = training.recipe
+    return model_for(builder, model_levels(training.data.farm))
 
 
 def _members(training: TrainingSet, context: FitContext) -> dict[str, Member]:
@@ -185,9 +217,9 @@ def _members(training: TrainingSet, context: FitContext) -> dict[str, Member]:
             if shares_inputs(recipe, training.recipe):
                 own = training.for_model_of(recipe)
             else:
-                own = TrainingSet(
-                    data, list(training.builders), recipe, training.periods, context.component_cache
-                )
+                # Each station of a large farm has few windows, and seeking them costs more than they do.
+                cache = context.component_cache if len(training.builders) <= STATIONS_AT_FULL_SIZE else None
+                own = TrainingSet(data, list(training.builders), recipe, training.periods, cache)
             members[name] = own, _unfitted(own)
     return members
 
@@ -228,9 +260,7 @@ def _fit_spread(training: TrainingSet, model: Model, start: int, stop: int) -> E
         origins, actual = training.held_out(first, stop, REGRESSED_CELLS if regresses else POOLED_CELLS)
         if len(actual) >= FEWEST_ORIGINS:
             break
-    inputs = Inputs.join(
-        [training.builders[name].inputs(training.data, own) for name, own in origins.items()]
-    )
+    inputs = Inputs.join(list(training.inputs(origins).values()))
     point = model.predict(inputs).clip(0.0, 1.0)
     if regresses:
         return ErrorRegression.fit(point, inputs, actual)
@@ -239,22 +269,30 @@ def _fit_spread(training: TrainingSet, model: Model, start: int, stop: int) -> E
 
 def _fit_fallbacks(training: TrainingSet) -> dict[str, Predictors]:
     """By name and station. They are fitted for the whole group, so that a new station has them too."""
-
-    def fitted(stations: list[str], recipe: Recipe) -> Predictors:
-        periods = split_periods(training.data, stations, recipe, training.periods.stop)
-        own = TrainingSet(training.data, stations, recipe, periods)
-        model = fit_model(own, FitContext())
-        if model.gives_quantiles:
-            model.refit(own.train(periods.stop), FitContext())
-        return predictors_of(own, model, periods.validation, periods.stop)
-
-    stations = list(training.builders)
+    stations, data, stop = list(training.builders), training.data, training.periods.stop
     recipes = fallback_recipes(training.recipe, training.uses_weather)
-    fallbacks = {name: fitted(stations, recipe) for name, recipe in recipes.items()}
-    for station in stations if len(stations) > 1 else ():
-        with suppress(TooLittleDataError):  # a station with enough history gets a climatology of its own
-            fallbacks[CLIMATOLOGY] |= fitted([station], recipes[CLIMATOLOGY])
+    fallbacks = {name: _fit_fallback(data, stations, recipe, stop) for name, recipe in recipes.items()}
+    if len(stations) > 1:
+        alone = {station: (station, recipes[CLIMATOLOGY], stop) for station in stations}
+        for own in by_station(_own_climatology, data, alone).values():
+            fallbacks[CLIMATOLOGY] |= own
     return fallbacks
+
+
+def _fit_fallback(data: FarmData, stations: list[str], recipe: Recipe, stop: int) -> Predictors:
+    periods = split_periods(data, stations, recipe, stop)
+    training = TrainingSet(data, stations, recipe, periods)
+    model = fit_model(training, FitContext())
+    if model.gives_quantiles:
+        model.refit(training.train(periods.stop), FitContext())
+    return predictors_of(training, model, periods.validation, periods.stop)
+
+
+def _own_climatology(data: FarmData, station: str, recipe: Recipe, stop: int) -> Predictors:
+    """Empty for a station with too little history, which keeps its group's."""
+    with suppress(TooLittleDataError):
+        return _fit_fallback(data, [station], recipe, stop)
+    return {}
 
 
 def _notes_on_history(free: FarmData, station: str, curve_share: float) -> list[str]:

@@ -45,7 +45,7 @@ from windcast.postprocessing.mean import products, shares_of_terms, shift_of_mea
 from windcast.postprocessing.quantiles import quantiles_at, read_at_scores
 from windcast.postprocessing.track_record import TrackRecord, recorded_origins
 from windcast.postprocessing.widening import excess_for_late_readings, excess_for_weather, widened
-from windcast.storage.atomic import read_json, write_json
+from windcast.storage.atomic import draft_json, read_json
 
 TRAIL_DAYS = 33  # the longest that a feature looks back
 TAILS = (0.01, 0.04, 0.96, 0.99)  # calibrated beside the issued levels, as the mean depends on them
@@ -143,6 +143,11 @@ class RawForecaster:
         return [each.model.unavailable for each in self.predictors if each.model.unavailable]
 
     @property
+    def is_portable(self) -> bool:
+        """Whether it may be sent to another process. Pretrained weights stay where they are loaded."""
+        return all(each.builder.is_portable and not each.model.is_pretrained for each in self.predictors)
+
+    @property
     def weather_sites(self) -> list[str]:
         """The stations whose weather it reads, its own first."""
         others = {name for feature in self.features for name in feature.weather_sites} - {self.station}
@@ -187,20 +192,21 @@ class RawForecaster:
                     points[rows] = np.where(cells[rows], point, points[rows])
         return points, quantiles
 
-    def level_counts(self, data: FarmData, origins: np.ndarray, spacing: float) -> np.ndarray:
-        """For each origin, where the actuals fell among the model's raw quantiles."""
-        raw = self.sound_quantiles(data, origins)
-        actual = actual_shares(data, self.station, origins)
-        return count_levels(raw, self.levels, actual, spacing, self.recipe.calibration.lenient)
-
-    def track_record(self, data: FarmData, start: int, stop: int) -> TrackRecord:
-        """The record of the model as it is now, over steps [start, stop)."""
-        origins = recorded_origins(data.grid, start, stop, self.main.builder.place[1])
+    def held_out_errors(
+        self, data: FarmData, start: int, stop: int, counted: np.ndarray, spacing: float
+    ) -> tuple[np.ndarray, TrackRecord]:
+        """The level counts of the origins `counted`, and the record of the model over steps [start, stop)."""
+        recorded = recorded_origins(data.grid, start, stop, self.main.builder.place[1])
         if self.main.model.is_pretrained:
-            origins = held_out_origins(data, start, stop)
-        deciles = quantiles_at(self.sound_quantiles(data, origins), self.levels, DECILES)
+            recorded = held_out_origins(data, start, stop)
+        origins = np.union1d(counted, recorded)
+        raw = self.sound_quantiles(data, origins)
+        actual = actual_shares(data, self.station, counted)
+        lenient = self.recipe.calibration.lenient
+        counts = count_levels(raw[origins.searchsorted(counted)], self.levels, actual, spacing, lenient)
+        deciles = quantiles_at(raw[origins.searchsorted(recorded)], self.levels, DECILES)
         measured = measured_shares(data, self.station, np.arange(start, stop))
-        return TrackRecord(origins, deciles.astype(np.float32), start, measured)
+        return counts.sum(axis=0), TrackRecord(recorded, deciles.astype(np.float32), start, measured)
 
     def sound_quantiles(self, data: FarmData, origins: np.ndarray) -> np.ndarray:
         """The raw quantiles of the cells in which the model has all its inputs; NaN in the others."""
@@ -322,7 +328,7 @@ class Forecaster(RawForecaster):
         for name, blend in {BLEND: self.blend, PRETRAINED: self.pretrained}.items():
             if blend:
                 blend.save(folder / name)
-        np.savez_compressed(folder / RECORD, **vars(self.record))
+        np.savez(folder / RECORD, **vars(self.record))
         if self.held_out is not None:
             np.save(folder / HELD_OUT, self.held_out)
         about = JsonFields(**vars(self)).model_dump(mode="json") | {
@@ -332,7 +338,7 @@ class Forecaster(RawForecaster):
             "blended": bool(self.blend),
             PRETRAINED: bool(self.pretrained),
         }
-        write_json(folder / ABOUT, about)
+        draft_json(folder / ABOUT, about)
 
     @classmethod
     def load(cls, folder: Path, cache: Path | None = None) -> "Forecaster":

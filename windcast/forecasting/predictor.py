@@ -18,7 +18,7 @@ from windcast.models.component_sum import ComponentSum
 from windcast.models.registry import component_recipes, make_model, with_former_defaults, with_model_defaults
 from windcast.postprocessing.error_spread import ErrorRegression, ErrorSpread
 from windcast.postprocessing.quantiles import tidy
-from windcast.storage.atomic import read_json, write_json
+from windcast.storage.atomic import draft_json, read_json
 
 CELLS_AT_ONCE = 50_000  # origins times leads that a model is asked for together
 ABOUT = "predictor.json"
@@ -76,7 +76,7 @@ class Predictor:
 
     def save(self, folder: Path) -> None:
         (folder / "model").mkdir(parents=True)
-        self.model.save(folder / "model")
+        self.model.for_station(self.builder.place[0]).save(folder / "model")
         about = {
             # With the model's defaults spelled out, a later change of them cannot alter a stored model.
             "recipe": with_model_defaults(self.builder.recipe).model_dump(mode="json"),
@@ -84,7 +84,7 @@ class Predictor:
             "levels": self.model.levels,
             "inputs": self.builder.state(),
         }
-        write_json(folder / ABOUT, about)
+        draft_json(folder / ABOUT, about)
         if isinstance(self.spread, ErrorRegression):
             np.savez(folder / REGRESSION, **vars(self.spread))
         elif self.spread:

@@ -15,6 +15,7 @@ from windcast.config.forecast import DECILES, TOTAL
 from windcast.data.dataset import FarmData
 from windcast.data.splits import require_distinct_total
 from windcast.findings import as_keys
+from windcast.forecasting.by_station import by_station
 from windcast.forecasting.feeds.guard import FEED_KINDS
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.tables import Forecast
@@ -140,7 +141,9 @@ def farm_table(
     Any findings are in `attrs`: those of the last origin, or in a backtest those about broken feeds.
     """
     require_distinct_total(data)
-    forecasts = [forecaster.forecast(data, origins[station]) for station, forecaster in forecasters.items()]
+    arguments = {station: (forecaster, origins[station]) for station, forecaster in forecasters.items()}
+    portable = all(each.is_portable for each in forecasters.values())
+    forecasts = list(by_station(_forecast, data, arguments, portable).values())
     shared = reduce(np.intersect1d, (each.origins for each in forecasts))
     settings = data.farm.forecast
     if settings.total and len(shared) and len(forecasts) >= min(2, len(data.series)):
@@ -156,3 +159,7 @@ def farm_table(
     if findings:
         table.attrs = as_keys(findings)
     return table
+
+
+def _forecast(data: FarmData, forecaster: Forecaster, origins: np.ndarray) -> Forecast:
+    return forecaster.forecast(data, origins)

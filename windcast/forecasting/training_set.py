@@ -1,9 +1,10 @@
 """The samples of one station, or of several that share a model, in each period."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +20,10 @@ from windcast.data.splits import (
 from windcast.data.truth import actual_shares
 from windcast.errors import DataError, TooLittleDataError
 from windcast.features.builder import InputBuilder
-from windcast.features.inputs import Samples
+from windcast.features.inputs import Inputs, Samples
+from windcast.forecasting.by_station import by_station
 from windcast.forecasting.feeds.guard import screen_history
-from windcast.models.registry import model_class
+from windcast.models.registry import is_pretrained, model_class
 from windcast.postprocessing.availability.status import Availability, fit_availability
 
 MIN_WINDOWS = 20
@@ -44,14 +46,12 @@ def free_history(
     meters = data.series if recipe.scope == "farm" else stations  # a shared model reads the neighbours too
     known, _ = screen_history(data, meters, stations if weather else (), until)
     detects = recipe.detect_outages and not model_class(recipe.model.name).is_baseline
-    series = dict(known.series)
-    availabilities = {}
-    for station in stations:
-        fit, free = fit_availability(known, station, until, detects, weather)
-        # A recipe that reads no measurement finds spells in its history, but none at its origins.
-        availabilities[station] = fit if recipe.features.history else replace(fit, peak=None)
-        if station in series:
-            series[station] = free
+    found = by_station(fit_availability, known, {name: (name, until, detects, weather) for name in stations})
+    series = {name: found[name][1] if name in found else each for name, each in known.series.items()}
+    # A recipe that reads no measurement finds spells in its history, but none at its origins.
+    availabilities = {
+        name: fit if recipe.features.history else replace(fit, peak=None) for name, (fit, _) in found.items()
+    }
     return replace(known, series=series), availabilities
 
 
@@ -89,15 +89,13 @@ class TrainingSet:
             builder = make_builder(recipe, data.grid, station, self.uses_weather, cache)
             builder.place = number, len(stations)
             self.builders[station] = builder
+        self.built: dict[str, Inputs] = {}  # by station, the inputs that will be asked for again
         self._fit_builders()
 
     def for_model_of(self, recipe: Recipe) -> "TrainingSet":
         """The same inputs for a recipe that differs in its model alone."""
         other = copy.copy(self)
         other.recipe = recipe
-        other.builders = {name: copy.copy(each) for name, each in self.builders.items()}
-        for builder in other.builders.values():
-            builder.recipe = recipe
         return other
 
     def origins(self, station: str, start: int, stop: int, unbroken: int = 1) -> np.ndarray:
@@ -117,13 +115,33 @@ class TrainingSet:
                 break
         return found
 
+    def inputs(self, origins: Mapping[str, np.ndarray]) -> dict[str, Inputs]:
+        """Each station's inputs at its origins. Those of the held-out periods are built only once."""
+        wanted = {
+            name: np.setdiff1d(own, self.built[name].origins) if name in self.built else own
+            for name, own in origins.items()
+        }
+        lacking = {name: (self.builders[name], own) for name, own in wanted.items() if len(own)}
+        for name, new in self.by_station(_inputs, lacking).items():
+            self.built[name] = Inputs.join([self.built[name], new]) if name in self.built else new
+        found = {}
+        for name, own in origins.items():
+            built = self.built[name]
+            order = built.origins.argsort()
+            found[name] = built.take(order[built.origins.searchsorted(own, sorter=order)])
+            self.built[name] = built.take(built.origins >= self.periods.validation)
+        return found
+
+    def by_station(self, work: Callable, arguments: Mapping[str, tuple]) -> dict[str, Any]:
+        """`by_station` on this data, for work that has its builders or its recipe's models."""
+        is_portable = all(each.is_portable for each in self.builders.values())
+        return by_station(work, self.data, arguments, is_portable and not is_pretrained(self.recipe))
+
     def samples(self, start: int, stop: int, unbroken: int = 1) -> Samples:
         """All stations' samples with origins in [start, stop) and targets before `stop`."""
-        parts = [
-            builder.samples(self.data, origins, stop)
-            for station, builder in self.builders.items()
-            if len(origins := self.origins(station, start, stop, unbroken))
-        ]
+        origins = {name: self.origins(name, start, stop, unbroken) for name in self.builders}
+        inputs = self.inputs({name: own for name, own in origins.items() if len(own)})
+        parts = [self.builders[name].samples(self.data, own, stop) for name, own in inputs.items()]
         if not parts:
             period = " to ".join(f"{self.data.grid.instant(step):%Y-%m-%d %H:%M}" for step in (start, stop))
             lacking = "power and weather" if self.uses_weather else "unbroken power"
@@ -143,11 +161,13 @@ class TrainingSet:
 
         A newcomer with a year of readings also learns its plain curve, scales and neighbours anew.
         """
-        for station, builder in self.builders.items():
+        lessons = {}
+        for station in self.builders:
             if len(origins := self.origins(station, self.periods.train, self.periods.stop)) >= MIN_WINDOWS:
                 saw_all_seasons = np.ptp(origins) >= ALL_SEASONS * self.data.grid.steps_per_day
-                learn = builder.fit if station in self.newcomers and saw_all_seasons else builder.refit
-                learn(self.data, origins, self.periods.stop)
+                anew = station in self.newcomers and saw_all_seasons
+                lessons[station] = InputBuilder.fit if anew else InputBuilder.refit, origins, origins[:0]
+        self._teach(lessons, self.periods.stop)
         return self.train(self.periods.stop)
 
     def validation(self) -> Samples:
@@ -177,15 +197,18 @@ class TrainingSet:
         start = self.periods.train
         stop = self.periods.validation
         lookback = self.recipe.features.lookback
-        fitted = []
+        lessons = {}
         late = {}
-        for station, builder in self.builders.items():
+        for station in self.builders:
             origins = self.origins(station, start, stop, lookback)
             if len(origins) >= MIN_WINDOWS:
-                builder.fit(self.data, origins, stop)
-                fitted.append(builder)
+                # A group's held-out inputs are built at once, which saves it further rounds of the workers.
+                held_out = self.origins(station, stop, self.periods.stop if len(self.builders) > 1 else stop)
+                lessons[station] = InputBuilder.fit, origins, held_out
             else:
                 late[station] = len(origins)
+        self._teach(lessons, stop)
+        fitted = [self.builders[station] for station in lessons]
         for station, windows in late.items():
             if not fitted:
                 with_power = usable_origins(self.data, station, np.arange(start, stop), stop, lookback, False)
@@ -201,3 +224,26 @@ class TrainingSet:
                 )
             builder = self.builders[station]
             builder.restore(copy.deepcopy(fitted[0].state()) | {"place": builder.place})
+
+    def _teach(self, lessons: Mapping[str, tuple], stop: int) -> None:
+        """Each lesson is a builder's method, the origins that it learns from, and further ones to build."""
+        arguments = {name: (self.builders[name], stop, *lesson) for name, lesson in lessons.items()}
+        for name, (taught, inputs) in self.by_station(_learn, arguments).items():
+            vars(self.builders[name]).update(vars(taught))  # in place, as predictors hold the builder
+            self.built[name] = inputs
+
+
+def _inputs(data: FarmData, builder: InputBuilder, origins: np.ndarray) -> Inputs:
+    return builder.inputs(data, origins)
+
+
+def _learn(
+    data: FarmData,
+    builder: InputBuilder,
+    stop: int,
+    method: Callable,
+    origins: np.ndarray,
+    further: np.ndarray,
+) -> tuple[InputBuilder, Inputs]:
+    inputs = method(builder, data, origins, stop)
+    return builder, Inputs.join([inputs, builder.inputs(data, further)]) if len(further) else inputs

@@ -13,7 +13,6 @@ from windcast.forecasting.fallbacks import PERSISTENCE, baseline_recipe
 from windcast.forecasting.forecaster import RawForecaster
 from windcast.forecasting.predictor import Predictor, model_for, model_levels
 from windcast.forecasting.training_set import TrainingSet, uses_weather
-from windcast.postprocessing.calibration import SCORES
 from windcast.postprocessing.error_spread import KNOTS, ErrorSpread
 from windcast.postprocessing.track_record import TrackRecord
 
@@ -41,9 +40,9 @@ def fit_young(data: FarmData, station: str, recipe: Recipe, stop: int) -> Fit:
     raw = RawForecaster(
         data.farm, recipe, station, stop, main, None, {}, fit_curve(data, station, recipe), share
     )
-    no_counts = np.zeros((data.grid.leads, 1 + len(SCORES))) if recipe.calibration.enabled else None
     first = data.series_of(station).measured_steps.min(initial=stop - 1)
-    return raw, no_counts, raw.track_record(data, first, stop)
+    no_counts, record = raw.held_out_errors(data, first, stop, np.empty(0, int), 1)
+    return raw, no_counts if recipe.calibration.enabled else None, record
 
 
 def history_length(data: FarmData, station: str) -> int:
@@ -67,7 +66,7 @@ def share_of_curve(training: TrainingSet, station: str) -> float:
         return 0.0
     horizons = length / min(data.grid.leads, data.grid.steps_per_day)
     share = 1 / (1 + (horizons / recipe.curve_prior) ** 2)
-    if any(
+    if share >= LEAST_CURVE_SHARE and any(
         history_length(data, name) > 2 * length
         and not is_young(data, name, recipe)
         and data.weather_of(name) is data.weather_of(station)

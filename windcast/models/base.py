@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from io import BytesIO
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
@@ -14,6 +16,7 @@ from windcast.config.strict import Strict
 from windcast.features.inputs import Inputs, Samples
 
 Arrays = dict[str, Any]
+SHARED_FILES = 16  # so many are kept as read, since the stations of a farm have the same ones
 
 # The ranges of settings that several models have.
 Count = Annotated[int, Field(ge=1)]
@@ -126,6 +129,10 @@ class Model(ABC):
     def load(self, folder: Path) -> None:
         """Restore what `save` wrote into `folder`, in a new model of the same settings, levels and seed."""
 
+    def for_station(self, number: int) -> "Model":
+        """What is stored for one of the stations that share the model. It may leave out the others' parts."""
+        return self
+
     def context_steps(self, leads: int) -> int:
         """The steps of history that a pretrained model reads."""
         return 0
@@ -148,5 +155,9 @@ class ArrayModel(Model):
         np.savez(folder / "arrays.npz", **self.arrays)
 
     def load(self, folder: Path) -> None:
-        with np.load(folder / "arrays.npz") as stored:
-            self.arrays = dict(stored)
+        self.arrays = dict(_arrays_in((folder / "arrays.npz").read_bytes()))
+
+
+@lru_cache(SHARED_FILES)
+def _arrays_in(content: bytes) -> Arrays:
+    return dict(np.load(BytesIO(content)))

@@ -1,5 +1,6 @@
 """The base class of boosted trees: growing with early stopping, storing, and importances."""
 
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -8,6 +9,7 @@ import pandas as pd
 import xgboost as xgb
 
 from windcast.features.inputs import Inputs
+from windcast.models.base import SHARED_FILES
 from windcast.models.tabular import Examples, RowModel
 
 BINS = 64
@@ -76,8 +78,7 @@ class BoostedTrees(RowModel):
 
     def load(self, folder: Path) -> None:
         super().load(folder)
-        stored = bytearray((folder / TREES_FILE).read_bytes())
-        self.booster = xgb.Booster({"nthread": self.threads}, model_file=stored)
+        self.booster = _booster_in((folder / TREES_FILE).read_bytes(), self.threads)
 
     def explain(self, inputs: Inputs) -> dict[str, pd.DataFrame]:
         """Each column's share of the gain of all splits."""
@@ -94,3 +95,8 @@ class BoostedTrees(RowModel):
         return xgb.QuantileDMatrix(
             values, target, base_margin=start, ref=bins_of, max_bin=BINS, nthread=self.threads
         )
+
+
+@lru_cache(SHARED_FILES)
+def _booster_in(content: bytes, threads: int) -> xgb.Booster:
+    return xgb.Booster({"nthread": threads}, model_file=bytearray(content))

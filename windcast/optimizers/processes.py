@@ -1,11 +1,9 @@
 """Runs batches of trials on this machine's cores, starting processes only where that pays."""
 
 import multiprocessing
-import os
 import pickle
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import ExitStack, contextmanager, nullcontext
@@ -13,17 +11,16 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-import psutil
 from joblib.externals.loky import ProcessPoolExecutor
 from joblib.externals.loky.backend.reduction import dumps
 from threadpoolctl import ThreadpoolController
 
+from windcast._support.workers import process_options
 from windcast.errors import WindcastError
 from windcast.optimizers.trials import Outcome
 
 START_SECONDS = 4.0  # about what a new process needs to import torch and pandas
 HANDOVER_SECONDS = 0.1  # a shorter trial gains too little from being sent to another process
-THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "NUMBA")
 
 Job = Callable[[], Outcome]
 
@@ -81,12 +78,7 @@ class LocalCores:
 
     def _send(self, payloads: list[bytes]) -> list[Future]:
         if self._pool is None:
-            self._pool = ProcessPoolExecutor(
-                self.workers - 1,
-                initializer=_die_with_parent,
-                initargs=(os.getpid(),),
-                env={f"{library}_NUM_THREADS": "1" for library in THREAD_VARIABLES},
-            )
+            self._pool = ProcessPoolExecutor(self.workers - 1, **process_options())
         return [self._pool.submit(_run_pickled, payload) for payload in payloads]
 
     def _run_here(self, job: Job) -> Outcome:
@@ -96,15 +88,6 @@ class LocalCores:
 
 def _run_pickled(payload: bytes) -> Outcome:
     return pickle.loads(payload)()
-
-
-def _die_with_parent(parent: int) -> None:
-    def watch() -> None:
-        while (current := psutil.Process().parent()) and current.pid == parent:
-            time.sleep(0.25)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager

@@ -29,6 +29,7 @@ def configure_dask(log_level: int = logging.ERROR) -> None:
             "distributed.admin.system-monitor.interval": "10s",
             "distributed.admin.tick.interval": "1s",
             "distributed.admin.tick.limit": "1h",
+            "distributed.admin.large-graph-warning-threshold": "2 GB",  # a part of a farm carries its data
         }
     )
     for name in ("distributed", "distributed.client", "tornado", "tornado.application"):

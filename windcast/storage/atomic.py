@@ -44,6 +44,12 @@ def write_json(target: Path, value: Any) -> None:
     write_text(target, json.dumps(value, indent=1, default=str, ensure_ascii=False))
 
 
+def draft_json(target: Path, value: Any) -> None:
+    """Writes into a folder that will be published whole. Unlike `write_json`, it waits for no disk."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.write_text(json.dumps(value, default=str, ensure_ascii=False), encoding="utf-8")
+
+
 def read_json(source: Path) -> Any:
     return json.loads(source.read_text(encoding="utf-8"))
 

@@ -74,6 +74,10 @@ class EvaluationJob(Job):
     libraries = (*GroupJob.libraries, "jinja2", "matplotlib")
 
     @property
+    def station_count(self) -> int:
+        return len({station for fit in self.fits for station in fit.stations})
+
+    @property
     def needs_gpu(self) -> bool:
         return any(model.is_pretrained for fit in self.fits for model in models_of(fit.recipe))
 
@@ -122,7 +126,7 @@ class EvaluationJob(Job):
         further = [pd.read_parquet(self.store.folder(ref) / FORECASTS) for ref in self.further]
         (folder / FITS).write_bytes(STORED_FITS.dump_json(list(self.fits)))
         run = RunDetails(kind=self.kind, findings=self.findings, prices=self.prices)
-        count = len({station for fit in self.fits for station in fit.stations})
+        count = self.station_count
         for stations, table, details in replay(self.fitted(), measured, further, references, run, self.study):
             is_farm = len(stations) == count
             own = farm_folder(folder) if is_farm else folder / "stations" / safe_name(stations[0])

@@ -91,8 +91,7 @@ class SearchJob(GroupJob):
         return False
 
     def on_worker(self) -> "SearchJob":
-        # The thread is given up before the store's lock is awaited, whose holder may need it for trials.
-        return replace(self, peers=Peers(self.tag)) if self.searches and own_tags() else self
+        return replace(self, peers=Peers(self.tag, "a trial")) if self.searches and own_tags() else self
 
     def localized(self, objective: "Objective") -> "Objective":
         """The objective with the paths that the store has on this machine."""

@@ -9,13 +9,15 @@ from typing import Any, ClassVar
 
 from prefect import Task, task
 
+from windcast._support import workers
 from windcast._support.plugins import plugin_versions
 from windcast.config import Farm
 from windcast.data.dataset import FarmData
 from windcast.errors import WindcastError
+from windcast.forecasting.by_station import STATIONS_A_PART
 from windcast.storage.digests import code_version, digest_value, library_version
 from windcast.storage.store import Ref, Store
-from windcast.tasks.placement import CPU, GPU, log, whereabouts
+from windcast.tasks.placement import CPU, GPU, Peers, log, own_tags, whereabouts
 
 COMMON_PACKAGES = ("_support", "config", "storage", "tasks")
 DATA_PACKAGES = ("reading", "notices", "weather", "data")
@@ -44,6 +46,11 @@ class Job(ABC):
     def label(self) -> str:
         """What tells this job from others of its stage, in the Prefect UI."""
         return self.farm.name
+
+    @property
+    def station_count(self) -> int:
+        """Of a job that works station by station, and may share that out among its worker's peers."""
+        return 0
 
     @property
     def needs_gpu(self) -> bool:
@@ -81,7 +88,14 @@ class Job(ABC):
                 "and restart it."
             )
         log(f"Running on {whereabouts()}.")
-        return self.store.produce(self.name, self.on_worker().write).name
+        peers = (
+            Peers(CPU, "some stations").run if self.station_count > STATIONS_A_PART and own_tags() else None
+        )
+        outside = workers.cluster.set(peers)
+        try:
+            return self.store.produce(self.name, self.on_worker().write).name
+        finally:
+            workers.cluster.reset(outside)
 
 
 def stage_task(stage: str) -> Callable[[Callable[..., str]], Task]:

@@ -1,4 +1,4 @@
-"""What a task knows about the Dask worker that runs it, and how it sends trials to that worker's peers."""
+"""What a task knows about the Dask worker that runs it, and how it sends work to that worker's peers."""
 
 import os
 import socket
@@ -68,13 +68,16 @@ def slots_by_tag(client: "Client") -> Mapping[str, int]:
 
 
 class Peers:
-    """The workers that share a tag with this one. Making it gives up the task's thread, for its trials."""
+    """The workers of the `wanted` tag, or else of this one's. Their calls are named `what` in the log.
 
-    def __init__(self, wanted: str) -> None:
+    Making it gives up the task's thread. Do so before the store's lock is awaited, whose holder may need it.
+    """
+
+    def __init__(self, wanted: str, what: str) -> None:
         from distributed import get_client, secede
 
-        self._tag = wanted if wanted in own_tags() else own_tags()[0]
-        self._client = get_client()
+        self._client, self._what = get_client(), what
+        self._tag = wanted if slots_by_tag(self._client)[wanted] else own_tags()[0]
         secede()
 
     @property
@@ -90,8 +93,8 @@ class Peers:
             try:
                 result, where = future.result()
             except KilledWorker:
-                raise WindcastError(KILLED.format("a trial")) from None
-            log(f"A trial ran on {where}.")
+                raise WindcastError(KILLED.format(self._what)) from None
+            log(f"{self._what.capitalize()} ran on {where}.")
             yield result
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from windcast.config.grid import Grid
 from windcast.findings import as_keys
-from windcast.forecasting.explanation import Explanation
+from windcast.forecasting.explanation import Explanation, member_tables
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.models.base import FitContext
 from windcast.models.registry import trains_network
@@ -36,6 +36,10 @@ class TrainingJob(GroupJob):
         return f"{super().label}, until {Grid(self.farm).instant(self.until):%Y-%m-%d %H:%M}"
 
     @property
+    def station_count(self) -> int:
+        return len(self.stations)
+
+    @property
     def needs_gpu(self) -> bool:
         return trains_network(self.recipe)
 
@@ -45,9 +49,10 @@ class TrainingJob(GroupJob):
         began = time.monotonic()
         forecasters = fit_forecasters(data, self.stations, self.recipe, self.until, context)
         seconds = time.monotonic() - began
+        of_members = member_tables(forecasters[self.stations[0]], data)
         for station, forecaster in forecasters.items():
             forecaster.save(model_folder(folder, station))
-            Explanation.of(forecaster, data).save(explanation_folder(folder, station))
+            Explanation.of(forecaster, data, of_members).save(explanation_folder(folder, station))
         findings = [finding for each in forecasters.values() for finding in each.findings]
         write_json(folder / ABOUT_FIT, as_keys(findings) | {"seconds": seconds})
 

@@ -95,6 +95,7 @@ def leaked_columns(farm: Farm, recipe: Recipe) -> list[str]:
 def add_measured_inputs(training: TrainingSet, everything: FarmData) -> None:
     """Give each fitted input builder one more feature: those columns of `everything` over the horizon."""
     features, periods = training.recipe.features, training.periods
+    training.built.clear()
     for station, builder in training.builders.items():
         leak = builder.features["measured-inputs"] = _MeasuredInputs(training.recipe, everything)
         origins = training.origins(station, periods.train, periods.validation, features.lookback)

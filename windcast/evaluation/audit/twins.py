@@ -21,7 +21,7 @@ from windcast.evaluation.audit.leaks import Leak, add_measured_inputs, whole_ser
 from windcast.evaluation.details import FED_LIVE, MEASURED_INPUTS, RIDGE_TWIN, WHOLE_SERIES
 from windcast.evaluation.metrics import mse
 from windcast.features.builder import Components, InputBuilder
-from windcast.forecasting.fitting import fit_model, held_out_counts, predictors_of
+from windcast.forecasting.fitting import fit_model, predictors_of, with_held_out_errors
 from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.predictor import Predictor, model_levels
 from windcast.forecasting.totals import farm_table
@@ -84,10 +84,8 @@ def _fit_twins(training: TrainingSet, honest: Mapping[str, Forecaster], ridge: b
         station: replace(honest[station], main=_AuditPredictor(**vars(predictor)))
         for station, predictor in predictors_of(training, model, periods.calibration, periods.stop).items()
     }
-    counts = held_out_counts(training, twins) if recipe.calibration.enabled else {}
-    for station, twin in twins.items():
-        record = twin.track_record(training.data, periods.calibration, periods.stop)
-        twins[station] = replace(twin, held_out=counts.get(station), record=record)
+    for twin, counts, record in with_held_out_errors(training, twins, periods.calibration):
+        twins[twin.station] = replace(honest[twin.station], main=twin.main, held_out=counts, record=record)
     if recipe.refit:
         model.refit(training.everything(), FitContext())
     return twins

@@ -1,7 +1,8 @@
 """The interface of a group of inputs, and the helpers that groups share."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import compress
 from typing import Any, ClassVar
 
 import numpy as np
@@ -63,13 +64,21 @@ CANDIDATES = 20
 MIN_PAIRS = 10
 
 
+def candidates(stations: Sequence[str], among: Iterable[str]) -> list[str]:
+    """The stations, and for each the CANDIDATES others that are next to it by name."""
+    ordered = sorted({*stations, *among}, key=lambda name: (len(name), name))
+    is_near = np.zeros(len(ordered), bool)
+    for station in stations:
+        begin = max(0, min(ordered.index(station) - CANDIDATES // 2, len(ordered) - CANDIDATES - 1))
+        is_near[begin : begin + CANDIDATES + 1] = True
+    return list(compress(ordered, is_near))
+
+
 def most_alike(
     station: str, stations: Sequence[str], own: np.ndarray, values_of: Callable[[str], np.ndarray], count: int
 ) -> list[str]:
     """The other stations whose values correlate best with `own`, of those next to this one by name."""
-    ordered = sorted({*stations, station}, key=lambda name: (len(name), name))
-    begin = max(0, min(ordered.index(station) - CANDIDATES // 2, len(ordered) - CANDIDATES - 1))
-    others = [name for name in ordered[begin : begin + CANDIDATES + 1] if name != station]
+    others = [name for name in candidates([station], stations) if name != station]
     return sorted(others, key=lambda name: -_correlation(own, values_of(name)))[:count]
 
 

@@ -81,7 +81,10 @@ class SiteCurve(Feature):
     def future(self, view: AsOf) -> Channels:
         if not self.state:
             return {}
-        parts = [self._curves(some, *some.once(self._channels_and_terms)) for some in map(view.rows, _batches(view))]
+        parts = [
+            self._curves(some, *some.once(self._channels_and_terms))
+            for some in map(view.rows, _batches(view))
+        ]
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def _solve(self, gram: np.ndarray, moments: np.ndarray, penalty: float) -> np.ndarray:

@@ -127,7 +127,9 @@ class Surroundings:
 
     def mean(self, series: np.ndarray, first: int, last: int) -> np.ndarray:
         """(n, leads) Its mean from `first` to `last` hours after each lead."""
-        return reduce(np.add, (self.at(series, hours) for hours in range(first, last + 1))) / (last + 1 - first)
+        return reduce(np.add, (self.at(series, hours) for hours in range(first, last + 1))) / (
+            last + 1 - first
+        )
 
 
 class WindContext(Feature):

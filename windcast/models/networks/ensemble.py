@@ -11,7 +11,7 @@ from windcast.models.networks.trainer import Loss, Tensors
 
 
 class Ensemble(nn.Module):
-    """Maps `values` (rows, columns) and `station` (rows,) to quantiles (rows, levels); in training, for each member.
+    """Maps `values` (rows, columns) and `station` (rows,) to quantiles (rows, levels), in training by member.
 
     Each station has its own bias and gain on the first layer. Each member sees only the columns that
     `visible` (members, columns) gives it, so that their errors differ. Noise on the inputs, of standard

@@ -132,7 +132,7 @@ class Trainer:
         self._average, self._best = (copy.deepcopy(self.network).eval() for _ in range(2))
         copies = {"current": self.network.train(), "average": self._average, "best": self._best}
         self._copies = nn.ModuleDict(copies).to(self._device)
-        self._weights = list(self.network.parameters())
+        self._weights: list[Tensor] = list(self.network.parameters())
         # Adam's two moments and its count of steps. Its class would import torch's compiler, for a second.
         self._moments = [list(map(torch.zeros_like, self._weights)) for _ in range(2)]
         self._steps = [weight.new_zeros(()) for weight in self._weights]
@@ -250,7 +250,9 @@ class Trainer:
         """Store the state and the curves, after a line with their digest for this fit."""
         curves = {name: torch.tensor(curve, dtype=torch.float64) for name, curve in self.curves.items()}
         # Copies, as safetensors refuses tensors that share memory.
-        state = {str(number): each.to(CPU, copy=True).contiguous() for number, each in enumerate(self._state())}
+        state = {
+            str(number): each.to(CPU, copy=True).contiguous() for number, each in enumerate(self._state())
+        }
         content = save(state | curves)
         with atomic_path(checkpoint) as draft:
             draft.write_bytes(f"{joblib.hash([identity, content])}\n".encode() + content)

@@ -5,10 +5,12 @@ each station. Half of them see no other site's wind. A quantile below a reading 
 capacity, costs nothing, so forecasts can put mass on those bounds. A stored one forecasts without torch.
 """
 
+from copy import copy
 from math import ceil
 from typing import ClassVar, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, NonNegativeFloat
 
 from windcast._support.batches import batches
@@ -21,6 +23,7 @@ from windcast.models.tabular import GUESS_COLUMNS, draw_cells, fit_wind_rows, wi
 
 KNOTS = np.array([0.01, 0.04, *DECILES, 0.96, 0.99])  # other levels are interpolated
 ROWS_AT_ONCE = 96  # few enough to stay in the processor's cache, and for BLAS to use one thread
+STATION_ARRAYS = "station_gain", "station_bias"
 SMALLEST_BATCH, FEWEST_BATCHES = 32, 40
 FEWEST_EPOCHS = 4  # of a refit: an odd season in the validation period can stop the first fit at once
 
@@ -76,19 +79,32 @@ class WindNet(ArrayModel):
     def predict(self, inputs: Inputs) -> np.ndarray:
         """Computed in NumPy, so that it needs no torch, and in float64, so that its batch cannot matter."""
         values, station = wind_rows(self.arrays, inputs).values, np.repeat(inputs.station, inputs.leads)
-        parts = batches(len(values), ROWS_AT_ONCE)
-        at_knots = np.concatenate([self._forward(values[part], station[part]) for part in parts])
+        at_knots = self._forward(values, station)
         return corrected(self.arrays, inputs, at_levels(at_knots, KNOTS, self.levels))
 
+    def for_station(self, number: int) -> "WindNet":
+        own = copy(self)
+        own.arrays = self.arrays | {name: self._of_stations(name, [number]) for name in STATION_ARRAYS}
+        return own
+
+    def _of_stations(self, name: str, numbers: ArrayLike) -> np.ndarray:
+        """(members, stations, hidden) One of STATION_ARRAYS. If it holds one station, that one serves."""
+        return self.arrays[name].take(numbers, axis=1, mode="clip")
+
     def _forward(self, values: np.ndarray, station: np.ndarray) -> np.ndarray:
-        arrays = self.arrays
-        hidden = values.astype(float) @ arrays["weights.0"].astype(float) + arrays["biases.0"]
-        hidden *= 1 + arrays["station_gain"][:, station]
-        hidden += arrays["station_bias"][:, station]
-        for layer in (1, 2):
-            hidden = _silu(hidden) @ arrays[f"weights.{layer}"].astype(float)
-            hidden += arrays[f"biases.{layer}"]
-        return hidden.mean(axis=0)
+        weights = [self.arrays[f"weights.{layer}"].astype(float) for layer in range(3)]
+        outputs = []
+        for rows in batches(len(values), ROWS_AT_ONCE):
+            gain, bias = (self._of_stations(name, station[rows]) for name in STATION_ARRAYS)
+            hidden = values[rows].astype(float) @ weights[0]
+            hidden += self.arrays["biases.0"]
+            hidden *= 1 + gain
+            hidden += bias
+            for layer in (1, 2):
+                hidden = _silu(hidden) @ weights[layer]
+                hidden += self.arrays[f"biases.{layer}"]
+            outputs.append(hidden.mean(axis=0))
+        return np.concatenate(outputs)
 
     def _examples(self, samples: Samples, most: int) -> Arrays:
         """At most `most` rows as tensors, with targets as `censored_pinball` takes them."""
@@ -142,7 +158,10 @@ class WindNet(ArrayModel):
 def _silu(values: np.ndarray) -> np.ndarray:
     """SiLU by tanh, which NumPy vectorises; SciPy's `expit` takes one value at a time."""
     half = 0.5 * values
-    return half + half * np.tanh(half)
+    result = np.tanh(half)
+    result *= half
+    result += half
+    return result
 
 
 MODEL = WindNet

@@ -134,14 +134,14 @@ class SwitchingFilter:
             np.moveaxis(sliding_window_view(each, WARM_UP + BLOCK, axis=0)[::BLOCK], -1, 0)
             for each in (self._likelihood(power, classes, declared), BELIEF_IN_NEWS * changes[:, None])
         )
-        has_news = news.any(axis=(1, 2)).tolist()
+        has_news = news.max(axis=(1, 2))
         is_kind, states = self.kinds[:, None] == KINDS, self.states[:, None]
         summing = np.hstack([is_kind * values for values in (1.0, states.scale, states.limit)])
         odds = np.tile(1.0 * (self.kinds == DECLARED), (news.shape[1], 1))
         sums = []
-        for hour, of_hour in enumerate(likelihood):
+        for hour, (of_hour, is_news) in enumerate(zip(likelihood, has_news, strict=True)):
             odds = odds.dot(self.transitions)
-            if has_news[hour] or hour % UNSCALED_HOURS == 0:
+            if is_news or hour % UNSCALED_HOURS == 0:
                 odds *= (1 - news[hour]) / odds.sum(axis=1, keepdims=True)
                 odds[:, :1] += news[hour]
             odds *= of_hour
