@@ -23,10 +23,12 @@ cluster: ContextVar[Callable[[Sequence[Callable]], Iterable] | None] = ContextVa
 
 def side_by_side(calls: Sequence[Callable[[], ResultT]]) -> Iterable[ResultT]:
     """The results of the calls, in their order. Both travel to and from other processes."""
-    from joblib.externals.loky import cpu_count, get_reusable_executor
-
+    if len(calls) < 2:
+        return map(call, calls)
     if on_cluster := cluster.get():
         return on_cluster(calls)
+    from joblib.externals.loky import cpu_count, get_reusable_executor
+
     if cpu_count() == 1 or multiprocessing.current_process().daemon:  # a daemon may not have children
         return map(call, calls)
     try:

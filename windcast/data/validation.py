@@ -3,12 +3,15 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from windcast._support.batches import batches
+from windcast._support.workers import side_by_side
 from windcast.config import Farm
 from windcast.config.columns import LIMITS, SPIKES_ALLOWED, valid_ranges
 from windcast.config.grid import Grid
@@ -21,6 +24,7 @@ from windcast.storage.atomic import read_json, write_json
 from windcast.weather.runs import rows_by_source
 from windcast.weather.variables import WIND, possible_values, split_winds
 
+SUITES_A_PART = 64  # fewer would not pay for the import of Great Expectations in another process
 _THEIR_SEVERITY = {"error": "critical", "degraded": "warning", "note": "info"}
 # The least days measured, and the capacity factors plausible then: a short spell can be calm or stormy.
 _PLAUSIBLE_FACTORS = [(180, 0.08, 0.70), (60, 0.06, 0.80), (20, 0.05, 0.90), (5, 0.003, 0.99), (0, -1, 2)]
@@ -28,6 +32,7 @@ _PLAUSIBLE_FACTORS = [(180, 0.08, 0.70), (60, 0.06, 0.80), (20, 0.05, 0.90), (5,
 _QUARTER = pd.Timedelta("15min")
 _HOUR = 4
 _DAY = 96
+_FARTHEST_SHIFT = 14 * _HOUR
 
 
 @dataclass(frozen=True)
@@ -88,43 +93,16 @@ class Check(NamedTuple):
     mostly: float = 1
 
 
+Suite = tuple[str, str, pd.DataFrame, list[Check]]  # the station, the name of its table, its rows, its checks
+
+
 def validate(farm: Farm, readings: Readings) -> Validation:
     """The findings of one suite for each station's measurements and weather, and of the further checks."""
-    import great_expectations as gx  # takes seconds
-    from great_expectations.data_context.types.base import ProgressBarsConfig
-    from great_expectations.expectations import ExpectColumnValuesToBeBetween, ExpectColumnValuesToNotBeNull
-
-    logging.getLogger("great_expectations").setLevel("ERROR")
-    context = gx.get_context(mode="ephemeral")
-    context.variables.progress_bars = ProgressBarsConfig(globally=False)
-    asset = context.data_sources.add_pandas("farm").add_dataframe_asset("readings")
-    whole = asset.add_batch_definition_whole_dataframe("station")
-
-    findings = []
-    results = []
-    for station, table, frame, checks in _suites(farm, readings):
-        expectations = []
-        for number, (finding, column, low, high, mostly) in enumerate(checks):
-            severity = _THEIR_SEVERITY[finding.severity]
-            keys: dict = {"column": column, "mostly": mostly, "severity": severity, "meta": {"check": number}}
-            expectations.append(
-                ExpectColumnValuesToNotBeNull(**keys)
-                if low is high is None
-                else ExpectColumnValuesToBeBetween(min_value=low, max_value=high, **keys)
-            )
-        suite = gx.ExpectationSuite(f"{table} of {station}", expectations=expectations)
-        outcome: Any = whole.get_batch({"dataframe": frame}).validate(suite)
-        results.append({"station": station, "table": table} | outcome.to_json_dict())
-        failed = {
-            each.expectation_config.meta["check"]: each.result for each in outcome.results if not each.success
-        }
-        for number in sorted(failed):  # results do not come in the suite's order
-            finding = checks[number].finding
-            text = finding.text.replace("{count}", f"{failed[number].get('unexpected_count', 0):,}")
-            text = text.replace("{share}", f"{failed[number].get('unexpected_percent') or 0:.1f} %")
-            findings.append(
-                replace(finding, text=text, place="" if station == ALL_STATIONS else at_station(station))
-            )
+    suites = list(_suites(farm, readings))
+    parts = [partial(_run_suites, suites[part]) for part in batches(len(suites), SUITES_A_PART)]
+    checked = [each for part in side_by_side(parts) for each in part]
+    results = [result for result, _ in checked]
+    findings = [finding for _, own in checked for finding in own]
     for station, rows in readings.measurements.groupby("station", sort=False):
         findings += _implausible_power(farm, readings, station, rows)
     if readings.weather is not None:
@@ -138,8 +116,47 @@ def validate(farm: Farm, readings: Readings) -> Validation:
     return Validation(findings, results)
 
 
-def _suites(farm: Farm, readings: Readings) -> Iterator[tuple[str, str, pd.DataFrame, list[Check]]]:
-    """Each suite's station, the name of its table, its rows and its checks."""
+def _run_suites(suites: Sequence[Suite]) -> list[tuple[dict, list[Finding]]]:
+    """Each suite's result, and the findings of its checks that failed."""
+    import great_expectations as gx  # takes seconds
+    from great_expectations.data_context.types.base import ProgressBarsConfig
+    from great_expectations.expectations import ExpectColumnValuesToBeBetween, ExpectColumnValuesToNotBeNull
+
+    logging.getLogger("great_expectations").setLevel("ERROR")
+    context = gx.get_context(mode="ephemeral")
+    context.variables.progress_bars = ProgressBarsConfig(globally=False)
+    asset = context.data_sources.add_pandas("farm").add_dataframe_asset("readings")
+    whole = asset.add_batch_definition_whole_dataframe("station")
+
+    checked = []
+    for station, table, frame, checks in suites:
+        expectations = []
+        for number, (finding, column, low, high, mostly) in enumerate(checks):
+            severity = _THEIR_SEVERITY[finding.severity]
+            keys: dict = {"column": column, "mostly": mostly, "severity": severity, "meta": {"check": number}}
+            expectations.append(
+                ExpectColumnValuesToNotBeNull(**keys)
+                if low is high is None
+                else ExpectColumnValuesToBeBetween(min_value=low, max_value=high, **keys)
+            )
+        suite = gx.ExpectationSuite(f"{table} of {station}", expectations=expectations)
+        outcome: Any = whole.get_batch({"dataframe": frame}).validate(suite)
+        failed = {
+            each.expectation_config.meta["check"]: each.result for each in outcome.results if not each.success
+        }
+        findings = []
+        for number in sorted(failed):  # results do not come in the suite's order
+            finding = checks[number].finding
+            text = finding.text.replace("{count}", f"{failed[number].get('unexpected_count', 0):,}")
+            text = text.replace("{share}", f"{failed[number].get('unexpected_percent') or 0:.1f} %")
+            findings.append(
+                replace(finding, text=text, place="" if station == ALL_STATIONS else at_station(station))
+            )
+        checked.append(({"station": station, "table": table} | outcome.to_json_dict(), findings))
+    return checked
+
+
+def _suites(farm: Farm, readings: Readings) -> Iterator[Suite]:
     for station, rows in readings.measurements.groupby("station", sort=False):
         frame = rows.drop(columns=["station", "time"])
         frame["time since the row before"] = (rows["time"].diff() / readings.interval).fillna(1.0)
@@ -302,7 +319,15 @@ def best_shift(power: pd.Series, wind: pd.Series) -> tuple[float, float] | None:
         one, other = np.where(np.isnan(pair).any(axis=0), 0, pair)
         return one * other / max(np.linalg.norm(one) * np.linalg.norm(other), 1e-12)
 
-    best = max(range(-14 * _HOUR, 14 * _HOUR + 1), key=lambda shift: agreement(shift).sum())
+    def at_each_shift(of_expected: pd.Series, of_actual: pd.Series) -> np.ndarray:
+        """The sum of their products where both are known, from the least shift to the greatest."""
+        padded = np.pad(of_expected.fillna(0), _FARTHEST_SHIFT)
+        return np.correlate(padded, of_actual.fillna(0).to_numpy())[::-1]
+
+    squares = at_each_shift(expected**2, 1.0 * actual.notna()) * at_each_shift(
+        1.0 * expected.notna(), actual**2
+    )
+    best = int(np.argmax(at_each_shift(expected, actual) / np.sqrt(squares).clip(1e-12))) - _FARTHEST_SHIFT
     if agreement(best).sum() < 0.2:  # too weak a correlation to tell
         return None
     gains = agreement(best) - agreement(0)

@@ -8,7 +8,7 @@ from typing import TypeVar
 from windcast._support.batches import batches
 from windcast._support.workers import side_by_side
 from windcast.data.dataset import FarmData
-from windcast.features.groups._base import candidates
+from windcast.features.groups._base import by_name, candidates
 from windcast.weather.runs import wind_sites
 
 STATIONS_A_PART = 40  # at most. Each part also carries the data of its neighbours, so fewer would waste more
@@ -26,11 +26,12 @@ def by_station(
     count = -(-len(arguments) // STATIONS_A_PART)
     if count < 2 or not portable:
         return {station: work(data, *own) for station, own in arguments.items()}
-    stations, calls = list(arguments), []
+    stations, calls = by_name(arguments), []
     for part in batches(len(stations), -(-len(stations) // count)):
         own = {station: arguments[station] for station in stations[part]}
         calls.append(partial(by_station, work, _around(data, stations[part]), own, portable=False))
-    return {station: result for results in side_by_side(calls) for station, result in results.items()}
+    found = {station: result for results in side_by_side(calls) for station, result in results.items()}
+    return {station: found[station] for station in arguments}
 
 
 def _around(data: FarmData, stations: Sequence[str]) -> FarmData:

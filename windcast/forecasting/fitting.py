@@ -122,7 +122,7 @@ def predictors_of(training: TrainingSet, model: Model, start: int, stop: int) ->
     predictors = {}
     for station, fitted in training.builders.items():
         builder = fitted
-        if fitted.recipe is not training.recipe:  # a member on the main model's inputs stores none of its own
+        if training.borrows_inputs:  # then it stores none of its own
             builder = InputBuilder(training.recipe, training.data.grid, station, fitted.uses_weather)
             builder.place = fitted.place
         predictors[station] = Predictor(builder, model, spread)

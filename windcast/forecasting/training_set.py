@@ -69,6 +69,8 @@ def newcomers(data: FarmData, stations: Sequence[str], periods: Periods) -> set[
 class TrainingSet:
     """Fits each station's input builder on the training period, and hands out samples."""
 
+    borrows_inputs = False  # whether the builders are those of another model's set
+
     def __init__(
         self,
         data: FarmData,
@@ -95,7 +97,7 @@ class TrainingSet:
     def for_model_of(self, recipe: Recipe) -> "TrainingSet":
         """The same inputs for a recipe that differs in its model alone."""
         other = copy.copy(self)
-        other.recipe = recipe
+        other.recipe, other.borrows_inputs = recipe, True
         return other
 
     def origins(self, station: str, start: int, stop: int, unbroken: int = 1) -> np.ndarray:

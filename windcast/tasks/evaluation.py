@@ -22,6 +22,7 @@ from windcast.evaluation.outputs import write_evaluation
 from windcast.evaluation.reference_columns import References
 from windcast.evaluation.replay import Fitted, replay
 from windcast.findings import Finding, as_keys
+from windcast.forecasting.by_station import STATIONS_A_PART
 from windcast.forecasting.explanation import Explanation
 from windcast.forecasting.forecaster import Forecaster
 from windcast.models.registry import models_of
@@ -76,6 +77,10 @@ class EvaluationJob(Job):
     @property
     def station_count(self) -> int:
         return len({station for fit in self.fits for station in fit.stations})
+
+    @property
+    def shares_work(self) -> bool:
+        return self.station_count > STATIONS_A_PART
 
     @property
     def needs_gpu(self) -> bool:

@@ -14,7 +14,6 @@ from windcast._support.plugins import plugin_versions
 from windcast.config import Farm
 from windcast.data.dataset import FarmData
 from windcast.errors import WindcastError
-from windcast.forecasting.by_station import STATIONS_A_PART
 from windcast.storage.digests import code_version, digest_value, library_version
 from windcast.storage.store import Ref, Store
 from windcast.tasks.placement import CPU, GPU, Peers, log, own_tags, whereabouts
@@ -48,9 +47,9 @@ class Job(ABC):
         return self.farm.name
 
     @property
-    def station_count(self) -> int:
-        """Of a job that works station by station, and may share that out among its worker's peers."""
-        return 0
+    def shares_work(self) -> bool:
+        """Whether it may send parts of a large farm to the other workers."""
+        return False
 
     @property
     def needs_gpu(self) -> bool:
@@ -88,9 +87,7 @@ class Job(ABC):
                 "and restart it."
             )
         log(f"Running on {whereabouts()}.")
-        peers = (
-            Peers(CPU, "some stations").run if self.station_count > STATIONS_A_PART and own_tags() else None
-        )
+        peers = Peers(CPU, "some stations").run if self.shares_work and own_tags() else None
         outside = workers.cluster.set(peers)
         try:
             return self.store.produce(self.name, self.on_worker().write).name

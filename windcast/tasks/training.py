@@ -6,6 +6,7 @@ from pathlib import Path
 
 from windcast.config.grid import Grid
 from windcast.findings import as_keys
+from windcast.forecasting.by_station import STATIONS_A_PART
 from windcast.forecasting.explanation import Explanation, member_tables
 from windcast.forecasting.fitting import fit_forecasters
 from windcast.models.base import FitContext
@@ -36,8 +37,8 @@ class TrainingJob(GroupJob):
         return f"{super().label}, until {Grid(self.farm).instant(self.until):%Y-%m-%d %H:%M}"
 
     @property
-    def station_count(self) -> int:
-        return len(self.stations)
+    def shares_work(self) -> bool:
+        return len(self.stations) > STATIONS_A_PART
 
     @property
     def needs_gpu(self) -> bool:

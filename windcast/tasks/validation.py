@@ -27,6 +27,7 @@ class ValidationJob(Job):
     until: pd.Timestamp | None
 
     stage = "validation"
+    shares_work = True  # it cannot know the stations before it has read them
     packages = DATA_PACKAGES
     libraries = (*Job.libraries, "great-expectations", "xarray", "netCDF4", "cfgrib", "eccodes", "zarr")
 

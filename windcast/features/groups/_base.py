@@ -64,9 +64,14 @@ CANDIDATES = 20
 MIN_PAIRS = 10
 
 
+def by_name(stations: Iterable[str]) -> list[str]:
+    """The stations in an order in which T9 comes before T10."""
+    return sorted(stations, key=lambda name: (len(name), name))
+
+
 def candidates(stations: Sequence[str], among: Iterable[str]) -> list[str]:
     """The stations, and for each the CANDIDATES others that are next to it by name."""
-    ordered = sorted({*stations, *among}, key=lambda name: (len(name), name))
+    ordered = by_name({*stations, *among})
     is_near = np.zeros(len(ordered), bool)
     for station in stations:
         begin = max(0, min(ordered.index(station) - CANDIDATES // 2, len(ordered) - CANDIDATES - 1))
