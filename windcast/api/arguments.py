@@ -101,21 +101,26 @@ def served_flow(name: str) -> Iterator[Any]:
         yield getattr(import_module(module), name)
 
 
-def own_farm(given: FarmLike, horizon: str | None = None) -> "tuple[Farm, Path | str | None]":
-    """The farm at that horizon, and its file. Refuses a farm whose name belongs to another."""
+def own_farm(given: FarmLike) -> "Farm":
+    """The farm or portfolio. Refuses one whose name belongs to another."""
     from windcast.config.farm import file_of
     from windcast.operations.records import load, require_own_name
 
-    farm, file = load(given).for_horizon(horizon), file_of(given)
-    require_own_name(farm, file)
-    return farm, file
+    farm = load(given)
+    require_own_name(farm, file_of(given))
+    return farm
+
+
+def destination_for(out: File | None, request: "Request") -> Path | None:
+    """As `destination`. A farm at a further horizon no longer knows the main one's deliveries."""
+    return None if out is None else destination(out, request.replaced(horizon=None).farm())
 
 
 def run_scoring_flow(name: str, out: File | None, plan: "Plan", *arguments: Any) -> Result:
     """Run the flow of that name. Its table is kept from pruning until `out` is written."""
     from windcast.storage.store import Store
 
-    out = destination(out, plan.farm)
+    out = destination_for(out, plan.request)
     with Store.default().in_use(), served_flow(name) as flow:
         return Result(flow(plan, *arguments)).written(out)
 

@@ -10,7 +10,7 @@ from windcast.api.arguments import (
     OneOrMore,
     Settings,
     Time,
-    destination,
+    destination_for,
     iso,
     make_request,
     run_scoring_flow,
@@ -20,9 +20,10 @@ from windcast.api.arguments import (
     zoned,
 )
 from windcast.api.calls import api_call
+from windcast.api.forecasting import forecast
 from windcast.api.portfolios import for_each_farm, scores_of_sums
 from windcast.api.results import PartlyFailedError, Result
-from windcast.errors import ConfigError, TooLittleDataError
+from windcast.errors import ConfigError, DataError, TooLittleDataError
 from windcast.findings import as_keys, at_horizon, findings_in
 
 if TYPE_CHECKING:
@@ -97,27 +98,26 @@ def train(
         >>> [model["champion"] for model in result.models]
         [True]
     """
-    changes = settings(set) | ({} if promote is None else {"promote": promote})
-    request = make_request(farm_file, recipe, station, horizon, seed, budget, changes)
-    run = partial(_train, until=zoned(until, request, "--until"))
-    return for_each_farm(request, run, partial(scores_of_sums, "train", request))
-
-
-def _train(request: "Request", until: str | None) -> Result:
-    from windcast.errors import DataError
     from windcast.flows.plan import make_plan
     from windcast.tracking.runs import failure_recorded
 
-    with failure_recorded(request.farm(), DataError):  # a mistyped argument is no training
-        plans = [make_plan("train", each, until=until) for each in request.each_horizon()]
-    with served_flow("train") as flow:
-        main, *others = [Result(flow(plan)) for plan in plans]
-    findings = findings_in(main)
-    for other in others:
-        # What it shares with the main horizon is about the data, but each has its own champions.
-        own = [each for each in findings_in(other) if each not in findings or each.kind == "no_champion"]
-        findings += [at_horizon(each, other.horizon) for each in own]
-    return Result(main, horizons=others, **as_keys(findings))
+    changes = settings(set) | ({} if promote is None else {"promote": promote})
+    request = make_request(farm_file, recipe, station, horizon, seed, budget, changes)
+    cut_off = zoned(until, request, "--until")
+
+    def run(own: "Request") -> Result:
+        with failure_recorded(own.farm(), DataError):  # a mistyped argument is no training
+            plans = [make_plan("train", each, until=cut_off) for each in own.each_horizon()]
+        with served_flow("train") as flow:
+            main, *others = [Result(flow(plan)) for plan in plans]
+        findings = findings_in(main)
+        for other in others:
+            # What it shares with the main horizon is about the data, but each has its own champions.
+            new = [each for each in findings_in(other) if each not in findings or each.kind == "no_champion"]
+            findings += [at_horizon(each, other.horizon) for each in new]
+        return Result(main, horizons=others, **as_keys(findings))
+
+    return for_each_farm(request, run, partial(scores_of_sums, "train", request))
 
 
 @api_call()
@@ -153,10 +153,7 @@ def demo(
         ['T2', 'T2', 'T2', 'T2', 'T2', 'T2', 'T2', 'T2']
     """
     from windcast.data.simulation import WORKING_ZONE, simulate_working_farm
-    from windcast.data.writing import write_table
     from windcast.flows.plan import make_plan
-    from windcast.operations.forecasting import live_forecast
-    from windcast.operations.issuing import issue
     from windcast.storage.home import home
 
     folder, simulated = home() / "demo", simulate_working_farm()
@@ -166,12 +163,10 @@ def demo(
     plan = make_plan("train", request, until=gate.isoformat())
     with served_flow("train") as flow:
         trained = flow(plan)
-    live = live_forecast(plan.farm, gate, request.stations, deliver=True)
-    write_table(live.table, forecast := folder / "forecast.csv")
-    delivered = issue(live, farm_file, request.stations, [])
-    found = as_keys([*findings_in(trained), *live.findings])
-    next_day = live.summary() | {"forecast": live.table.to_dict("records"), "delivered": delivered}
-    return Result(trained | found, farm_file=farm_file, forecast=forecast, next_day=next_day)
+    table = forecast(plan.farm, gate, station=request.stations, out=folder / "forecast.csv", deliver=True)
+    found = as_keys(findings_in(trained) + findings_in(table.attrs))
+    next_day = table.attrs | {"forecast": table.to_dict("records")}
+    return Result(trained | found, farm_file=farm_file, forecast=folder / "forecast.csv", next_day=next_day)
 
 
 @api_call()
@@ -221,7 +216,7 @@ def backtest(
 
     request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
     first, last = zoned(start, request, "--from"), zoned(end, request, "--to")
-    out = destination(out, request.farm())
+    out = destination_for(out, request)
 
     def run(each: "Request") -> Result:
         plan = make_plan("backtest", each, first, last, refit)
@@ -353,55 +348,40 @@ def backfill(
         >>> windcast.backfill("farm.yaml", season="winter", year=2024, start="2024-02-01").counts
         {'done': 1}
     """
-    from windcast.flows.partitions import season_names
+    import pandas as pd
 
-    request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
-    farm = request.farm()
-    out = destination(out, farm)
-    if not all(each.isdecimal() for each in texts(year)):
-        raise ConfigError(f"--year: {year!r} is not a year. Write it like 2024.")
-    seasons, years = season_names(texts(season)), list(map(int, texts(year)))
-    period = zoned(start, request, "--from"), zoned(end, request, "--to")
-    own_out = None if farm.members else out
-    run = partial(
-        _backfill, period=period, seasons=seasons, years=years, force=force, dry_run=dry_run, out=own_out
-    )
-    return for_each_farm(request, run, partial(_backfill_sums, request, out), runs_flows=not dry_run)
-
-
-def _backfill(
-    request: "Request",
-    period: tuple[str | None, str | None],
-    seasons: list[str],
-    years: list[int],
-    force: bool,
-    dry_run: bool,
-    out: Path | None,
-) -> Result:
     from windcast.flows import partitions as parts
     from windcast.flows.plan import make_plan
+    from windcast.tracking.registry import Registry
 
-    plan = make_plan("backfill", request, *period)
-    if dry_run:
-        return Result(parts.summary(plan, parts.plan_partitions(plan, seasons, years, force), dry_run))
-    with served_flow("backfill") as flow:
-        import pandas as pd
+    request = make_request(farm_file, recipe, station, horizon, seed, budget, set)
+    out = destination_for(out, request)
+    if not all(each.isdecimal() for each in texts(year)):
+        raise ConfigError(f"--year: {year!r} is not a year. Write it like 2024.")
+    seasons, years = parts.season_names(texts(season)), list(map(int, texts(year)))
+    period = zoned(start, request, "--from"), zoned(end, request, "--to")
 
-        from windcast.flows.backfill import PartitionsFailed
-        from windcast.tracking.registry import Registry
+    def run(own: "Request") -> Result:
+        plan = make_plan("backfill", own, *period)
+        if dry_run:
+            return Result(parts.summary(plan, parts.plan_partitions(plan, seasons, years, force), dry_run))
+        with served_flow("backfill") as flow:
+            from windcast.flows.backfill import PartitionsFailed
 
-        try:
-            result = Result(flow(request, seasons, years, *period, force), out=None)
-        except PartitionsFailed as failure:
-            result = Result(failure.result, error=str(failure), out=None)
-    runs = [each["run_id"] for each in result.partitions if each["status"] in (parts.DONE, parts.SKIPPED)]
-    if out and runs:
-        table = pd.concat(map(Registry().forecasts_of, runs), ignore_index=True)
-        result.table = result.described(table[table["recipe"] == result.recipe])
-        result.written(out)
-    if "error" in result:
-        raise PartlyFailedError(result.error, result)
-    return result
+            try:
+                result = Result(flow(own, seasons, years, *period, force), out=None)
+            except PartitionsFailed as failure:
+                result = Result(failure.result, error=str(failure), out=None)
+        runs = [each["run_id"] for each in result.partitions if each["status"] in (parts.DONE, parts.SKIPPED)]
+        if out and runs and own is request:  # a portfolio's table is that of its sums
+            table = pd.concat(map(Registry().forecasts_of, runs), ignore_index=True)
+            result.table = result.described(table[table["recipe"] == result.recipe])
+            result.written(out)
+        if "error" in result:
+            raise PartlyFailedError(result.error, result)
+        return result
+
+    return for_each_farm(request, run, partial(_backfill_sums, request, out), runs_flows=not dry_run)
 
 
 def _backfill_sums(request: "Request", out: Path | None, farms: list[Result]) -> Result:

@@ -129,12 +129,14 @@ def _forecast(
     only_farms: bool = False,
 ) -> "tuple[pd.DataFrame, LiveForecast]":
     """The table that is shown, and its forecast. With `only_farms`, a portfolio's sums are not issued."""
+    from windcast.config.farm import file_of
     from windcast.data.writing import write_table
     from windcast.forecasting.scenarios import block_length
     from windcast.operations.issuing import issue
 
-    farm, file = own_farm(farm_file, horizon)
-    out, block = destination(out, farm), block_length(per, farm)
+    whole, file = own_farm(farm_file), file_of(farm_file)
+    farm = whole.for_horizon(horizon)
+    out, block = destination(out, whole), block_length(per, farm)
     live = forecast_at(farm, at, station, total, deliver, version)
     table, about = live.shown(block)
     table.attrs = plain(live.summary() | about)
@@ -157,7 +159,7 @@ def forecast_at(
     from windcast.operations.live_data import LiveFarm
     from windcast.operations.portfolios import forecast_of
 
-    moment = None if at is None else parse_moment(iso(at), farm)
+    moment = parse_moment(iso(at), farm)
     return forecast_of(LiveFarm(farm, version=version), moment, texts(station), total, deliver)
 
 
@@ -287,9 +289,9 @@ def scenarios(
     """
     from windcast.data.writing import write_table
 
-    farm, _ = own_farm(farm_file, horizon)
+    farm = own_farm(farm_file)
     out = destination(out, farm)
-    live = forecast_at(farm, at, station, total, deliver=False)
+    live = forecast_at(farm.for_horizon(horizon), at, station, total, deliver=False)
     table = live.scenarios(count, total)
     table.attrs = plain(live.summary())
     if out:

@@ -1,7 +1,6 @@
 """The functions that keep farms running: their health, champions, schedules and storage."""
 
 from datetime import timedelta
-from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -77,22 +76,21 @@ def monitor(
         >>> windcast.monitor("farm.yaml", at="2024-02-06").stations[0]["metrics"]["data_age_hours"]
         0.0
     """
-    from windcast.operations.forecasting import parse_moment
-
-    request = make_request(farm_file, None, station, horizon, None, None, set)
-    moment = None if at is None else iso(parse_moment(iso(at), request.farm()))
-    return for_each_farm(request, partial(_monitor, at=moment), lambda _: _monitor(request, moment))
-
-
-def _monitor(request: "Request", at: str | None) -> Result:
     from windcast.data.source_files import source_files
+    from windcast.operations.forecasting import parse_moment
     from windcast.operations.records import require_own_name
 
-    farm = request.farm()
-    source_files(farm.model_copy(update={"weather": None, "references": {}}))
-    require_own_name(farm, request.farm_file)
-    with served_flow("monitor") as flow:
-        return Result(flow(request, at))
+    request = make_request(farm_file, None, station, horizon, None, None, set)
+    moment = iso(parse_moment(iso(at), request.farm()))
+
+    def run(each: "Request") -> Result:
+        farm = each.farm()
+        source_files(farm.model_copy(update={"weather": None, "references": {}}))
+        require_own_name(farm, each.farm_file)
+        with served_flow("monitor") as flow:
+            return Result(flow(each, moment))
+
+    return for_each_farm(request, run, lambda _: run(request))
 
 
 @api_call()
@@ -166,7 +164,7 @@ def promote(
     """
     from windcast.operations.by_hand import promote
 
-    return Result(promote(own_farm(farm_file, horizon)[0], texts(station), to))
+    return Result(promote(own_farm(farm_file).for_horizon(horizon), texts(station), to))
 
 
 @api_call()
@@ -198,7 +196,7 @@ def rollback(
     from windcast.config import load_farm
     from windcast.operations.by_hand import roll_back
 
-    return Result(roll_back(own_farm(load_farm(farm_file), horizon)[0], texts(station), to))
+    return Result(roll_back(own_farm(load_farm(farm_file)).for_horizon(horizon), texts(station), to))
 
 
 @api_call()
@@ -349,7 +347,7 @@ def prune(
 
     age, asked = duration(older_than, "--older-than"), []
     settled = None if compact_after is None else duration(compact_after, "--compact-after")
-    for each, _ in map(own_farm, with_members(farms_in(farm))):
+    for each in map(own_farm, with_members(farms_in(farm))):
         versions = each.retention.versions if keep_versions is None else keep_versions
         after = each.retention.compact_after if settled is None else settled
         if versions is None and after is None:

@@ -288,8 +288,8 @@ def weather(farm_file: FarmLike, start: Time | None = None, end: Time | None = N
         raise ConfigError(
             "The farm file has no weather. To fetch some, add 'weather: {open_meteo: {}}' and a site."
         )
-    first = None if start is None else parse_moment(iso(start), farm, "--from")
-    last = None if end is None else parse_moment(iso(end), farm, "--to")
+    first = parse_moment(iso(start), farm, "--from")
+    last = parse_moment(iso(end), farm, "--to")
     sources, findings = update_and_describe(farm, first, last)
     credits = [f"{credit} {TERMS}" for credit in credits_for(farm.weather_sources)]
     result = Result(farm=farm.name, sources=sources, credits=credits, **as_keys(findings))

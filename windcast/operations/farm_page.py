@@ -62,8 +62,8 @@ def _forecasts(
     """
     farm, grid, until = live.farm, live.grid, now
     if live.is_old_export(now):
-        origins = [grid.floor(pd.Timestamp(last["origin"])) for last in records.last_forecasts(farm).values()]
-        end = max(origins) + grid.leads if origins else health.monitored_window(live, now).stop
+        origin = records.last_origin(farm)
+        end = grid.floor(origin) + grid.leads if origin else health.monitored_window(live, now).stop
         until = min(now, grid.instant(end))
     window, today = health.monitored_window(live, until), grid.floor(until)
     known = with_declared(farm, *live.readings.stations)

@@ -69,9 +69,7 @@ class ForecastServices:
             require_own_name(farm, self.file)
             self.name, warm = farm.name, LiveFarm(farm, version=version)
         # An unescaped + in a query arrives as a space.
-        moment = (
-            None if at is None else parse_moment(re.sub(r"(:\d\d) (\d\d:\d\d)$", r"\1+\2", at), farm, "at")
-        )
+        moment = parse_moment(at and re.sub(r"(:\d\d) (\d\d:\d\d)$", r"\1+\2", at), farm, "at")
         length = block_length(per, farm)
         live = forecast_of(warm, moment, stations, total, deliver)
         if version is None:

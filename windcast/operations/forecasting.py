@@ -38,7 +38,7 @@ from windcast.forecasting.tables import Forecast
 from windcast.forecasting.totals import joint_paths, total_of
 from windcast.operations.candidates import Candidate, UntrainedError
 from windcast.operations.live_data import LiveFarm, newest_readings, origin_due, with_declared
-from windcast.operations.records import last_forecasts
+from windcast.operations.records import last_origin
 from windcast.weather.runs import RunUsed, runs_used
 
 CLOCK_SLACK = pd.Timedelta(minutes=1)  # a scheduled run may start a little before its origin
@@ -171,8 +171,10 @@ class Origin(NamedTuple):
     ends_export: bool  # it is the newest that an old export reaches
 
 
-def parse_moment(text: str, farm: Farm, option: str = "--at") -> pd.Timestamp:
-    """The time that a user wrote, which may be `now`."""
+def parse_moment(text: str | None, farm: Farm, option: str = "--at") -> pd.Timestamp | None:
+    """The time that a user wrote, which may be `now`; None if they wrote none."""
+    if text is None:
+        return None
     if text.strip().lower() == "now":
         return pd.Timestamp.now(farm.timezone)
     return parse_instant(text, farm.timezone, option)
@@ -292,9 +294,7 @@ def _choose_origin(
         text = f"The files are an old export, so this is the newest origin that they reach, {_time(instant)}."
         text += " `--at now` forecasts from now."
         # A farm that has issued later origins is no export: its meter has died.
-        died = issued and any(
-            pd.Timestamp(last["origin"]) > instant for last in last_forecasts(farm).values()
-        )
+        died = issued and (last_origin(farm) or instant) > instant
         findings.append(degraded("stale_data", text) if died else note("old_export", text))
     if at and at != instant and abs(at - now) > pd.Timedelta(minutes=5):
         text = f"{_time(at)} was moved back to {_time(instant)}: origins follow {farm.forecast.origins_key}."

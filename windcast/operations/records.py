@@ -114,6 +114,11 @@ def last_forecasts(farm: Farm) -> dict[str, Record]:
     return last_noted(farm, "forecast")["stations"]
 
 
+def last_origin(farm: Farm) -> pd.Timestamp | None:
+    """The newest origin that was issued at the farm's horizon."""
+    return max((pd.Timestamp(last["origin"]) for last in last_forecasts(farm).values()), default=None)
+
+
 def records_of(farm_name: str, findings: list[Finding]) -> dict[str, Record]:
     """A farm's records by topic, each with its time in `at`."""
     return {topic.name: record for topic, record in _read(f"{FOLDER}/{safe_name(farm_name)}", "*/", findings)}

@@ -98,6 +98,15 @@ def test_out_stays_off_delivered_files(tmp_path):
         assert destination(tmp_path / name, farm) == tmp_path / name
 
 
+@pytest.mark.parametrize("command", ["forecast", "scenarios", "backtest", "backfill"])
+def test_out_at_a_further_horizon_stays_off_the_main_ones_files(tmp_path, command):
+    horizons = {"soon": {"step": "1h", "horizon": "6h", "every": "6h"}}
+    farm = written(tmp_path, "farm.yaml", "out/{day}.csv", horizons=horizons)
+    period = {"start": "2024-06-01", "end": "2024-06-08"} if command == "backtest" else {}
+    with pytest.raises(ConfigError, match="delivers its files"):
+        getattr(windcast, command)(farm.file, horizon="soon", out=tmp_path / "out/2031-12-31.csv", **period)
+
+
 def test_sent_restores_a_file_but_writes_over_no_input_and_no_other_bid(tmp_path):
     farm, file = written(tmp_path, "farm.yaml", "{day}.csv"), tmp_path / "farm.yaml"
     [first], _ = send(farm)
