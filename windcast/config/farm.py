@@ -151,7 +151,7 @@ class Farm(Strict):
 
     def _faults_of_horizons(self) -> Faults:
         paths = set()
-        for farm in [self] if self.horizon_name else map(self.for_horizon, [None, *self.horizons]):
+        for farm in self.each_horizon():
             yield from farm.forecast.faults_in_zone(self.timezone)
             yield from farm._delivery_faults()
             for each in farm.deliver:
@@ -256,6 +256,10 @@ class Farm(Strict):
         if found is None:
             raise ConfigError(f"capacity has no entry for station {station!r}. Add one to the farm file.")
         return self.in_own_unit(found)
+
+    def each_horizon(self) -> list["Farm"]:
+        """This farm, and unless it is at a further horizon, the same at each of those."""
+        return [self] if self.horizon_name else [self, *map(self.for_horizon, self.horizons)]
 
     def for_horizon(self, name: str | None) -> "Farm":
         """This farm with one of its further `horizons` as its forecast; itself for None."""

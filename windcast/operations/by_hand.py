@@ -39,7 +39,7 @@ def promote(farm: Farm, wanted: Sequence[str] = (), to: int | None = None) -> di
     challengers = [
         (each, station, version)
         for member in farm.members or [farm]
-        for each in map(member.for_horizon, [None] if farm.horizon_name else [None, *member.horizons])
+        for each in member.each_horizon()
         for station, version in QuickRegistry().challengers(each).items()
         if station in wanted or not wanted
     ]

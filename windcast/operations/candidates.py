@@ -13,7 +13,7 @@ from windcast.findings import Finding, at_station, degraded
 from windcast.forecasting.fallbacks import CLIMATOLOGY, HISTORY_ONLY, MODEL, PERSISTENCE, STALE, WEATHER_ONLY
 from windcast.forecasting.forecaster import Forecaster
 from windcast.operations.records import last_forecasts
-from windcast.tracking.client import local_path
+from windcast.tracking.client import is_missing, local_path
 from windcast.tracking.last_champions import any_kept, is_kept, keep_champion, last_champion
 from windcast.tracking.quick import QuickRegistry
 from windcast.tracking.registry import CHAMPION, Registry, Version, model_name
@@ -71,7 +71,7 @@ class Candidates:
         try:
             trained = self._registry.stations(self.farm, only)
         except Exception as error:  # a database fails in its driver's own way
-            if self._registry.has_no_database and not any_kept(self.farm):
+            if is_missing(self._registry.uri) and not any_kept(self.farm):
                 raise UntrainedError(str(error)) from None
             findings.append(self._give_up_on_tracker(error))
             trained = list(last_forecasts(self.farm))

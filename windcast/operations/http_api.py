@@ -107,8 +107,8 @@ def create_app(fleet: Fleet, token: str | None, host: str = "127.0.0.1") -> Fast
         ignored = [degraded("unknown_parameter", f"{doubt} It was ignored.") for doubt in doubts]
 
         def answer() -> JSONResponse:  # not in the event loop, where a long table would hold up /health
-            shape = (None, count) if of_paths else (per, None)
-            result = chosen.forecast(at, station or [], horizon, total, deliver, *shape, version)
+            shape: dict[str, Any] = {"count": count} if of_paths else {"per": per}
+            result = chosen.forecast(at, station or [], horizon, total, deliver, version=version, **shape)
             return _with_findings(result, ignored)
 
         return await asyncio.wrap_future(chosen.submit(answer, request.url.query, deliver))

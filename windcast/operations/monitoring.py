@@ -24,7 +24,7 @@ from windcast.operations.live_data import LiveFarm, newest_readings
 from windcast.tracking.client import is_missing, tracking_uri
 from windcast.tracking.last_champions import any_kept
 from windcast.tracking.quick import QuickRegistry
-from windcast.tracking.registry import CHAMPION, Registry, model_name
+from windcast.tracking.registry import Registry, model_name
 from windcast.tracking.runs import Tracker, with_units
 
 LAST_ALARM, MODEL_NAME = "windcast.last_alarm", "windcast.model_name"  # tags of the run
@@ -62,7 +62,8 @@ class Monitor(LiveFarm):
         text = f"There was no MLflow database at {tracking_uri()}. Is WINDCAST_HOME right?"
         self._about_tracker = [degraded("no_tracker", text)] if is_missing(tracking_uri()) else []
         # An empty database in place of a lost one would keep the last known champions from answering.
-        self._registry, self._tracker = Registry(create=not any_kept(farm)), Tracker.for_farm(farm.name)
+        Registry(create=not any_kept(farm))
+        self._tracker = Tracker.for_farm(farm.name)
 
     def is_look(self, now: pd.Timestamp) -> bool:
         """Whether `now` is before the last check, or still to come. It then says nothing of today."""
@@ -81,14 +82,15 @@ class Monitor(LiveFarm):
         data = self.prepared(Cleaning(), self.grid.instant(window.stop))
         issued = health.issued_in(data, all_stations, window, findings)
         references, costs, against_rivals = self._against_rivals(issued, findings)
-        stations, challengers = choose_stations(all_stations, wanted), QuickRegistry().challengers(farm)
+        stations, registry = choose_stations(all_stations, wanted), QuickRegistry()
+        challengers = registry.challengers(farm)
         challengers = {station: challengers[station] for station in stations if station in challengers}
         contests = health.contest(data, window, issued, challengers, findings)
         for row in contests:
             figures = {f"challenger/{key}": value for key, value in row.items() if not isinstance(value, str)}
             against_rivals[row["station"]] = against_rivals.get(row["station"], {}) | figures
         for station in stations:
-            champion = self._registry.aliased(model_name(farm, station), CHAMPION)
+            champion = registry.aliased(model_name(farm, station))
             metrics = health.measure(data, station, window, issued.get(station), champion)
             metrics |= against_rivals.get(station, {})
             stale = farm.monitor.data_age is not None

@@ -20,7 +20,7 @@ def tidy(
     if versions is not None and versions < 1:
         raise ConfigError(f"Keep at least 1 version, not {versions}.")
     merged = removed = 0
-    for horizon in map(farm.for_horizon, [None, *farm.horizons]):
+    for horizon in farm.each_horizon():
         if compact_after is not None:
             for kind in ISSUED, OF_CHALLENGERS:
                 merged += compact(horizon, pd.Timestamp.now("UTC") - compact_after, dry_run, kind)

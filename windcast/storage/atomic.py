@@ -12,10 +12,10 @@ from filelock import FileLock
 
 
 @contextmanager
-def atomic_path(target: Path) -> Iterator[Path]:
-    """Yield a hidden path beside `target` that replaces it if the block succeeds."""
+def atomic_path(target: Path, ending: str = "") -> Iterator[Path]:
+    """Yield a hidden path beside `target`, with its ending or this one, that replaces it on success."""
     target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+    draft = target.with_name(f".{uuid.uuid4().hex}{ending or target.suffix}")
     try:
         yield draft
         with draft.open("rb+") as written:

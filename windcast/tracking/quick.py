@@ -46,10 +46,6 @@ class QuickRegistry:
         self._database = client.sqlite_file(self.uri)
         self._prefix: str | None = None  # of the models that were last listed
 
-    @property
-    def has_no_database(self) -> bool:
-        return client.is_missing(self.uri)
-
     def stations(self, farm: Farm, only: str | None = None) -> list[str]:
         """The stations that have a model for the farm's horizon. A server is quicker to find `only` one."""
         models = self.models(name_prefix(farm, None if self._database else only))
@@ -74,12 +70,13 @@ class QuickRegistry:
 
     def challengers(self, farm: Farm) -> dict[str, Version]:
         """By station, the challengers at the farm's horizon. Earlier releases left the alias on champions."""
-        models, found = self.models(name_prefix(farm)), {}
-        for station in stations_among(models, farm):
+        found = {}
+        for station in self.stations(farm):
             name = model_name(farm, station)
-            if models[name].get(CHALLENGER) not in (None, models[name].get(CHAMPION)):
-                found[station] = self.aliased(name, CHALLENGER)
-        return {station: version for station, version in found.items() if version}
+            version = self.aliased(name, CHALLENGER)
+            if version and str(version.number) != str(self._models[name].get(CHAMPION)):
+                found[station] = version
+        return found
 
     def ask(self, question: Callable[[Registry], Answer], seconds: float = 3 * ANSWER_SECONDS) -> Answer:
         """The answer of MLflow's own client."""

@@ -21,6 +21,7 @@ from windcast._support.credentials import SHORTEST_SECRET, redact, split_login
 from windcast._support.time_limits import within
 from windcast.config.operations import without_credentials
 from windcast.errors import InputError, WindcastError
+from windcast.storage.atomic import atomic_path
 
 HTTP = "http", "https"
 # These show an object only once it is whole, and may not allow a rename.
@@ -28,6 +29,7 @@ OBJECT_STORES = "s3", "s3a", "gs", "gcs", "az", "abfs", "abfss", "memory"
 SIGNATURE_KEYS = "sig", "signature", "x-amz-signature", "x-goog-signature"  # in a signed URL's query
 LABEL = "user.windcast"  # the extended attribute of a local file that says who sent it
 MOST_REDIRECTS = 5
+DRAFT_ENDING = ".part"  # a draft is hidden too, so no recipient's pattern matches its start or its ending
 
 
 @dataclass(frozen=True)
@@ -127,25 +129,12 @@ class Destination:
         within(connect_and_call, self.seconds)
 
 
-def _draft_name() -> str:
-    """A name for a file that is being written, which no recipient's pattern matches by start or ending."""
-    return f".{uuid4().hex}.part"
-
-
 def _write_local(target: Path, content: bytes, label: dict[str, Any] | None) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(_draft_name())
-    try:
-        with draft.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file)
+    with atomic_path(target, DRAFT_ENDING) as draft:
+        draft.write_bytes(content)
         if label:
             with suppress(OSError, AttributeError):
                 os.setxattr(draft, LABEL, json.dumps(label).encode())
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _upload(files: Any, path: str, content: bytes, scheme: str) -> None:
@@ -153,7 +142,7 @@ def _upload(files: Any, path: str, content: bytes, scheme: str) -> None:
     if scheme in OBJECT_STORES:
         return files.pipe_file(path, content)
     folder = path.rpartition("/")[0]
-    draft = f"{folder}/{_draft_name()}"
+    draft = f"{folder}/.{uuid4().hex}{DRAFT_ENDING}"
     files.makedirs(folder or "/", exist_ok=True)
     try:
         files.pipe_file(draft, content)

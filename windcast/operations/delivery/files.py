@@ -179,7 +179,7 @@ def require_not_deliverable(path: Path, farm: Farm) -> None:
     """Refuses a path that a delivery writes on some day: its recipient takes any file there for a bid."""
     for member in farm.members:
         require_not_deliverable(path, member)
-    for horizon in map(farm.for_horizon, [None, *farm.horizons]):
+    for horizon in farm.each_horizon():
         for delivery in horizon.deliver:
             places = (destination_of(horizon, delivery, farm.name, day, day).place for day in UNLIKE_DAYS)
             pattern = "".join(re.escape(a) if a == b else r"\d" for a, b in zip(*places, strict=False))

@@ -128,8 +128,7 @@ def failed_deliveries(farm: Farm, findings: list[Finding]) -> list[Sending]:
     lapses once it is a day old, its period is over, and the same delivery has sent a later forecast. If its
     delivery has left the farm file, any later success of one that is still there will do.
     """
-    horizons = map(farm.for_horizon, [None] if farm.horizon_name else [None, *farm.horizons])
-    current = {without_credentials(delivery.to) for each in horizons for delivery in each.deliver}
+    current = {without_credentials(delivery.to) for each in farm.each_horizon() for delivery in each.deliver}
     paths, later_successes, standing, since = set(), list[Sending](), [], None
     for record in _records(farm, None, findings):
         since = since or record.sent_at.normalize() - LOOK_BACK
