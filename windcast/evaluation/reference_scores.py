@@ -20,6 +20,7 @@ A reference gets a comparison of its own, so that its gaps take no row from any 
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -39,15 +40,13 @@ _SCORES = ["mae", "rmse", "bias", "nmae", "nrmse", "nbias", "pinball", "coverage
 
 def reference_tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
     """The overall table and those by lead and month, by file stem; none if no reference is ever known."""
-    pairs = {name: pair for name in comparison.farm.references if (pair := _paired(comparison, name))}
-    if not pairs:
-        return {}
-    overall = {name: _overall(pair, len(pair) / len(comparison)) for name, pair in pairs.items()}
-    tables = {"references": stacked(overall, "reference")}
-    for by in "lead", "month":
-        sliced = {name: _side_by_side(pair, by) for name, pair in pairs.items()}
-        tables[f"references_by_{by}"] = stacked(sliced, "reference")
-    return tables
+    tables: dict[str, dict[str, pd.DataFrame]] = defaultdict(dict)
+    for name in comparison.farm.references:
+        if pair := _paired(comparison, name):
+            tables["references"][name] = _overall(pair, len(pair) / len(comparison))
+            for by in "lead", "month":
+                tables[f"references_by_{by}"][name] = _side_by_side(pair, by)
+    return {stem: stacked(parts, "reference") for stem, parts in tables.items()}
 
 
 def with_scopes(**tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from filelock import FileLock
 
 from windcast.errors import WindcastError
 from windcast.storage.atomic import atomic_path, read_json, write_json, write_text
-from windcast.storage.digests import digest_file, digest_value
+from windcast.storage.digests import digest_file, digest_value, files_in
 from windcast.storage.home import home
 from windcast.storage.owners import this_process
 
@@ -183,8 +183,7 @@ class Store:
 
 
 def _write_manifest(folder: Path) -> str:
-    paths = sorted(path for path in folder.rglob("*") if path.is_file())
-    files = {path.relative_to(folder).as_posix(): digest_file(path) for path in paths}
+    files = {path.relative_to(folder).as_posix(): digest_file(path) for path in files_in(folder)}
     results = {file: value for file, value in files.items() if not file.startswith(f"{REPORTS}/")}
     digest = digest_value(results)
     write_json(folder / MANIFEST, {"format": FORMAT, "digest": digest, "files": files})
