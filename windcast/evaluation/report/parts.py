@@ -4,6 +4,7 @@ There are four marks: `Series`, `Band`, `Bars` and `Cells`. The page's script an
 know no chart, so a new chart needs a change in neither.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from windcast.config.farm import Farm
 from windcast.config.grid import microseconds
-from windcast.evaluation.comparison import local_times
+from windcast.evaluation.comparison import Row, local_times
 
 # Told apart with the common kinds of colour blindness too.
 PALETTE = ["#0b6bb5", "#e07b00", "#009e73", "#b5479b", "#56b4e9", "#b83a1e", "#8a7a00", "#5b4bb5"]
@@ -95,6 +96,19 @@ class Chart:
 def spread(count: int, most: int) -> np.ndarray:
     """At most `most` evenly spread positions out of `count`, the first and the last among them."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def evenly(items: Sequence[Any], most: int) -> list[Any]:
+    """At most `most` evenly spread items."""
+    return [items[at] for at in spread(len(items), most)]
+
+
+def grouped(rows: list[Row], by: str) -> dict[str, list[Row]]:
+    """The rows by the name of their group. That of a season has its year."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[f"{row[by]} {row['year']}" if by == "season" else str(row[by])].append(row)
+    return groups
 
 
 def thinned(shown: int, count: int, what: str) -> str:

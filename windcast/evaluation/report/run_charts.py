@@ -1,14 +1,14 @@
 """The report's charts of what a run knows besides its scores: the readings, and what the model learned."""
 
 from itertools import cycle
-from typing import Any
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
 
 from windcast.config.farm import Farm
 from windcast.config.grid import DAY, HOUR, microseconds
-from windcast.evaluation.comparison import coded, local_times, row_capacities
+from windcast.evaluation.comparison import Row, coded, local_times, row_capacities
 from windcast.evaluation.details import RunDetails, with_labels
 from windcast.evaluation.report.parts import (
     GREEN,
@@ -25,6 +25,7 @@ from windcast.evaluation.report.parts import (
     Chart,
     Plot,
     Trace,
+    grouped,
     spread,
     thinned,
     time_plot,
@@ -126,16 +127,16 @@ def explanation_tables(explanations: dict[str, pd.DataFrame]) -> dict[str, pd.Da
     }
 
 
-def best_trials(trials: list[dict[str, Any]]) -> list[dict[Any, Any]]:
+def best_trials(trials: list[Row]) -> list[Row]:
     """The best few trials of each phase."""
-    best = (rows.nsmallest(BEST_TRIALS_A_PHASE, "value") for rows in _finished_by_phase(trials).values())
-    return [trial for rows in best for trial in rows.to_dict("records")]
+    ranked = (sorted(rows, key=itemgetter("value")) for rows in _finished_by_phase(trials).values())
+    return [trial for rows in ranked for trial in rows[:BEST_TRIALS_A_PHASE]]
 
 
-def _finished_by_phase(trials: list[dict[str, Any]]) -> dict[Any, pd.DataFrame]:
-    """The trials that ran to their end, by phase, since phases may minimise different things."""
-    frame = pd.DataFrame(trials, columns=["number", "values", "value", "state", "seconds", "phase"])
-    return dict(iter(frame[frame["state"] == "complete"].groupby("phase", sort=False)))
+def _finished_by_phase(trials: list[Row]) -> dict[str, list[Row]]:
+    """The trials that ran to their end, each with its `count` among all. Phases minimise different things."""
+    counted = (trial | {"count": count} for count, trial in enumerate(trials, 1))
+    return grouped([trial for trial in counted if trial.get("state") == "complete"], "phase")
 
 
 def _components(components: pd.DataFrame | None, farm: Farm) -> Chart | None:
@@ -150,7 +151,7 @@ def _components(components: pd.DataFrame | None, farm: Farm) -> Chart | None:
     return Chart("Components", {"": plot}, note, wide=True, png="components")
 
 
-def _tuning(trials: list[dict[str, Any]]) -> Chart | None:
+def _tuning(trials: list[Row]) -> Chart | None:
     phases = _finished_by_phase(trials)
     if not phases:
         return None
@@ -165,12 +166,13 @@ def _tuning(trials: list[dict[str, Any]]) -> Chart | None:
     return Chart("Tuning history", views, note, png="optimizer_convergence")
 
 
-def _convergence(phases: dict[str, pd.DataFrame]) -> Plot:
+def _convergence(phases: dict[str, list[Row]]) -> Plot:
     series = []
-    for (phase, rows), colour in zip(phases.items(), cycle(PALETTE)):
+    for (phase, trials), colour in zip(phases.items(), cycle(PALETTE)):
+        rows = pd.DataFrame(trials)
         shown = rows.assign(best=rows["value"].cummin()).iloc[spread(len(rows), MOST_POINTS)]
-        series.append(Trace(phase, shown["value"], colour, "points", shown.index + 1))
-        series.append(Trace("best so far", shown["best"], INK, "dashed", shown.index + 1))
+        series.append(Trace(phase, shown["value"], colour, "points", shown["count"]))
+        series.append(Trace("best so far", shown["best"], INK, "dashed", shown["count"]))
     return Plot("Trials run", "Objective", series)
 
 

@@ -1,6 +1,5 @@
 """The report's charts of a backtest table: forecasts, errors, reliability, references and studies."""
 
-from collections import defaultdict
 from itertools import chain, cycle
 from operator import itemgetter
 
@@ -22,8 +21,9 @@ from windcast.evaluation.report.parts import (
     Chart,
     Plot,
     Trace,
+    evenly,
+    grouped,
     newest_forecasts,
-    spread,
     thinned,
     time_plot,
     with_gaps,
@@ -82,7 +82,7 @@ def fan_chart(results: Results) -> Chart:
     """The chart of the total and a few stations. The first also shows newest forecasts and other recipes."""
     featured = results.featured
     stations = [row["station"] for row in sorted(results.rows_of("by_station"), key=itemgetter("pinball"))]
-    shown = _thin(stations, MOST_STATIONS)
+    shown = evenly(stations, MOST_STATIONS)
     places = dict.fromkeys(sorted(shown), results.comparison)
     if results.total:
         places = {results.total.comparison.rows["station"].iloc[0]: results.total.comparison} | places
@@ -135,8 +135,8 @@ def reliability_charts(results: Results) -> list[Chart]:
     colours, featured = _colours(results), results.featured
     views = {"All rows": _diagram({name: results.rows_of("reliability", name) for name in colours}, colours)}
     for by, most, prefix in (("lead", 4, "lead "), ("season", len(PALETTE), "")):
-        groups = _grouped(_usual_rows(results, f"reliability_by_{by}"), by)
-        shown = {prefix + name: groups[name] for name in _thin(list(groups), most)}
+        groups = grouped(_usual_rows(results, f"reliability_by_{by}"), by)
+        shown = {prefix + name: groups[name] for name in evenly(list(groups), most)}
         views[f"By {by}: {featured}"] = _diagram(shown, dict(zip(shown, PALETTE, strict=False)))
     note = (
         "On the diagonal, each quantile has as many actuals below it as it should. "
@@ -161,13 +161,13 @@ def reference_charts(results: Results) -> list[Chart]:
     charts = []
     for by in ("lead", "month") if "references" in results.tables else ():
         rows, views = _usual_rows(results, f"references_by_{by}"), {}
-        for (name, own), colour in zip(_grouped(rows, "reference").items(), cycle(PALETTE[1:])):
+        for (name, own), colour in zip(grouped(rows, "reference").items(), cycle(PALETTE[1:])):
             for title, (key, label) in ERRORS.items():
                 if key in own[0] and np.isfinite(ours := _percent(own, key)).any():
                     theirs = _percent(own, f"reference_{key}")
                     series = [Trace(results.featured, ours), Trace(name, theirs, colour)]
                     views[f"{name}: {title}"] = _plot_by(results, by, own, series, label)
-        if len(_grouped(rows, by)) > 1:
+        if len(grouped(rows, by)) > 1:
             charts.append(Chart(f"Error by {by} beside the references", views, "On the rows of both."))
     return charts
 
@@ -245,18 +245,6 @@ def _usual_rows(results: Results, table: str, recipe: str | None = None) -> list
     return [row for row in rows if counts[row["lead"]] >= fewest]
 
 
-def _thin(items: list, most: int) -> list:
-    return [items[at] for at in spread(len(items), most)]
-
-
-def _grouped(rows: list[Row], by: str) -> dict[str, list[Row]]:
-    """The rows by the name of their group. That of a season has its year."""
-    groups = defaultdict(list)
-    for row in rows:
-        groups[f"{row[by]} {row['year']}" if by == "season" else str(row[by])].append(row)
-    return groups
-
-
 def _percent(rows: list[Row], key: str) -> np.ndarray:
     return 100 * np.array([row[key] for row in rows])
 
@@ -266,7 +254,7 @@ def _plot_by(results: Results, by: str, rows: list[Row], series: list[Trace], la
     if by == "lead":
         x_label = f"Lead (steps of {format_duration(results.farm.forecast.step)})"
         return Plot(x_label, label, series, [row[by] for row in rows], from_zero=True)
-    names = list(_grouped(rows, by))
+    names = list(grouped(rows, by))
     return Plot(by.capitalize(), label, series, np.arange(len(names)), x_names=names, from_zero=True)
 
 
@@ -274,7 +262,7 @@ def _recipes_by(results: Results, by: str, key: str, label: str) -> Plot:
     """A plot of one score, with a series for each recipe that is drawn."""
     series = []
     for recipe, colour in _colours(results).items():
-        rows = _thin(_usual_rows(results, f"by_{by}", recipe), MOST_GROUPS)
+        rows = evenly(_usual_rows(results, f"by_{by}", recipe), MOST_GROUPS)
         series.append(Trace(recipe, _percent(rows, key), colour, "points" if by == "station" else "line"))
     return _plot_by(results, by, rows, series, label)
 
