@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -71,3 +75,21 @@ def test_the_unit_does_not_matter():
 def test_short_windows_full_of_ties_give_bounded_modes(length):
     windows = np.random.default_rng(length).integers(0, 3, size=(300, length))
     assert np.abs(emd(windows)).max() < 20
+
+
+def test_emd_with_thousands_of_turns_is_that_of_emd_signal():
+    window = tone(30_000, 5.3) + tone(30_000, 47, 2)
+    np.testing.assert_allclose(emd([window], modes=1)[0, :-1], reference_modes(window, 1), atol=1e-9)
+
+
+def test_sifting_stays_within_its_arrays():
+    script = """
+import numpy as np
+from windcast.decomposition import emd
+for length in range(1, 40):
+    random = np.random.default_rng(length)
+    emd(np.vstack([random.integers(0, 3, (99, length)), random.normal(size=(99, length)).cumsum(axis=1)]))
+"""
+    # This locator finds no folder for a cache, which would hold the kernels without checks.
+    environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_LOCATOR_CLASSES": "ZipCacheLocator"}
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)

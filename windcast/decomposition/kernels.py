@@ -20,7 +20,10 @@ ENERGY_RATIO = 0.2
 SILENCE = 1e-24
 # Knots added beyond each end: two for either envelope.
 MARGIN = 4
-EMPTY = -1
+# A piece of the envelopes' mean is written in whole groups of points, so that SIMD needs no remainder loop.
+POINT_GROUP = 16
+# Knots over which a determinant, which may halve with each, stays far from underflow.
+KNOT_GROUP = 512
 
 
 def kernel(**options: Any) -> Callable:
@@ -67,16 +70,17 @@ def add_filtered(
 def fit_modes(
     spectra: np.ndarray,  # (n, bins) float32; left holding what no mode explains
     frequencies: np.ndarray,  # (bins,) float32, times sqrt(alpha)
-    centres: np.ndarray,  # (n, modes) float32, in the same unit; updated
+    starts: np.ndarray,  # (modes,) float32: the first centres, in the same unit
     limits: np.ndarray,  # (n,) a window is done when its squared change in a sweep falls to this
     modes: np.ndarray,  # (n, modes, bins) float32 zeros; the result
 ) -> None:
     """Run VMD's Wiener-filter sweeps on each window's cosine spectrum."""
     for window in range(spectra.shape[0]):
+        centres = starts.copy()
         for _ in range(MAX_SWEEPS):
             change = ZERO
             for mode in range(modes.shape[1]):
-                centre = centres[window, mode]
+                centre = centres[mode]
                 energy = moment = ZERO
                 for index in range(spectra.shape[1]):
                     old = modes[window, mode, index]
@@ -91,146 +95,154 @@ def fit_modes(
                     moment += power * distance
                     change += (new - old) * (new - old)
                 if energy > ZERO:
-                    centres[window, mode] = centre + moment / energy
+                    centres[mode] = centre + moment / energy
             if change <= limits[window]:
                 break
 
 
+# Turns alternate in kind, so one list holds the knots of both envelopes: a knot's neighbours lie two slots
+# away. `points` has each knot's place in the window, and the rows of `knots` its time, value and scratch.
+# Unsigned indices spare numba's test for negative ones, which would stop SIMD.
 inner = kernel(no_cpython_wrapper=True, fastmath={"contract"}, _nrt=False)
 
 
 @inner
-def _find_turns(signal: np.ndarray, sources: np.ndarray) -> int:
-    """List the extrema, which alternate in kind, from sources[MARGIN]. A plateau counts at its middle."""
-    start = 1
-    while start < len(signal) and signal[start] == signal[0]:
-        start += 1
-    if start == len(signal):
-        return 0
-    slot, level_since, was_rising = np.uint64(MARGIN), start, signal[start] > signal[0]
-    for index in range(start + 1, len(signal)):
-        step = signal[np.uint64(index)] - signal[np.uint64(index - 1)]
-        if step != 0:
-            # Always write and seldom advance: a branch on noise would be mispredicted half the time.
-            doubled = level_since + index - 1
-            sources[slot] = (doubled + (doubled >> 1 & 1)) >> 1  # a half rounds to the even point
-            slot += np.uint64((step > 0) != was_rising)
-            level_since, was_rising = index, step > 0
-    return int(np.int64(slot)) - MARGIN
+def _find_turns(signal: np.ndarray, points: np.ndarray, is_turn: np.ndarray) -> int:
+    """List the extrema from points[MARGIN], and count them. A plateau counts at its middle."""
+    has_plateau = False
+    for index in range(len(signal) - 2):
+        bend = (signal[index + 1] - signal[index]) * (signal[index + 1] - signal[index + 2])
+        is_turn[index + 1] = bend > 0
+        has_plateau |= bend == 0
+    if has_plateau:
+        start = 0
+        for stop in range(len(signal) - 1):
+            if signal[stop + 1] != signal[stop]:
+                if start and (signal[start] - signal[start - 1]) * (signal[stop] - signal[stop + 1]) > 0:
+                    is_turn[round((start + stop) / 2)] = 1
+                start = stop + 1
+    slot = np.uint64(MARGIN)
+    for index in range(len(signal) - 2):
+        # Always write and seldom advance: a branch on noise would be mispredicted half the time.
+        points[slot] = index + 1
+        slot += is_turn[index + 1]
+    return np.int64(slot) - MARGIN
 
 
 @inner
-def _mirror_end(signal: np.ndarray, sources: np.ndarray, count: int, end: int) -> int:
-    """Fill the margin at one end with the points to reflect, and return the axis (Rilling et al., 2003)."""
-    outer, inward = (MARGIN, 1) if end == 0 else (MARGIN + count - 1, -1)
-    nearest, second = sources[outer], sources[outer + inward]
+def _mirror_end(signal: np.ndarray, points: np.ndarray, knots: np.ndarray, turns: int, end: int) -> None:
+    """Fill the margin at one end with reflected turns (Rilling et al., 2003), or NaN for lack of them."""
+    outer, inward = (MARGIN + turns - 1, -1) if end else (MARGIN, 1)
+    nearest, second = points[outer], points[outer + inward]
     end_is_turn = (signal[end] - signal[second]) * (signal[nearest] - signal[second]) <= 0
-    last_pair = sources[outer + inward * (min(MARGIN, count - 1) - 1)]
+    last_pair = points[outer + inward * (min(MARGIN, turns - 1) - 1)]
     about_nearest = not end_is_turn and abs(last_pair - nearest) >= abs(nearest - end)
     for place in range(1, MARGIN + 1):
         turn = place - 2 if not about_nearest and (end_is_turn or place % 2 == 0) else place
-        source = sources[outer + inward * turn] if turn < count else EMPTY
-        sources[outer - inward * place] = end if turn < 0 else source
-    return nearest if about_nearest else end
+        time, value = end, np.nan
+        if turn < turns:
+            source = end if turn < 0 else points[outer + inward * turn]
+            time, value = 2 * (nearest if about_nearest else end) - source, signal[source]
+        slot = outer - inward * place
+        knots[0, slot], knots[1, slot], points[slot] = time, value, min(max(time, 0), len(signal) - 1)
 
 
 @inner
 def _fit_slopes(knots: np.ndarray, count: int) -> None:
-    """Solve for a not-a-knot spline (natural if there are three knots).
+    """Solve for both envelopes as not-a-knot splines; one of three knots is a natural spline.
 
-    Rows of `knots`: time, value, and the results: slope, secant to the next knot, scratch.
+    A knot's equation is: its slope + lower * the slope before + upper * the slope after = `slope`.
     """
-    time, value, slope, secant, factor = knots[0], knots[1], knots[2], knots[3], knots[4]
-    last = count - 1
-    for knot in range(last):
-        secant[knot] = (value[knot + 1] - value[knot]) / (time[knot + 1] - time[knot])
-    factor[0], slope[0] = 0.5, 1.5 * secant[0]
-    end_factor, end_slope = 0.5, 1.5 * secant[last - 1]
-    if count > 3:
-        near, far = time[1] - time[0], time[2] - time[1]
-        factor[0] = (near + far) / far
-        slope[0] = ((3 * near + 2 * far) * secant[0] + near * near / far * secant[1]) / (near + far)
-        near, far = time[last] - time[last - 1], time[last - 1] - time[last - 2]
-        end_factor = (near + far) / far
-        end_slope = (3 * near + 2 * far) * secant[last - 1] + near * near / far * secant[last - 2]
-        end_slope /= near + far
-    carried_factor, carried = factor[0], slope[0]
-    for knot in range(1, last):
-        before, after = time[knot] - time[knot - 1], time[knot + 1] - time[knot]
-        pivot = 1 / (2 * (before + after) - after * carried_factor)
-        carried = (3 * (after * secant[knot - 1] + before * secant[knot]) - after * carried) * pivot
-        carried_factor = before * pivot
-        factor[knot], slope[knot] = carried_factor, carried
-    carried = (end_slope - end_factor * carried) / (1 - end_factor * carried_factor)
-    slope[last] = carried
-    for knot in range(last - 1, -1, -1):
-        carried = slope[knot] - factor[knot] * carried
-        slope[knot] = carried
+    time, value, secant, slope, lower, upper = knots[0], knots[1], knots[2], knots[3], knots[4], knots[5]
+    for knot in range(count - 2):
+        secant[knot] = (value[knot + 2] - value[knot]) / (time[knot + 2] - time[knot])
+    for knot in range(count - 4):
+        share = (time[knot + 2] - time[knot]) / (time[knot + 4] - time[knot])
+        lower[knot + 2], upper[knot + 2] = (1 - share) / 2, share / 2
+        slope[knot + 2] = 1.5 * ((1 - share) * secant[knot] + share * secant[knot + 2])
+    for end in (0, 1, count - 2, count - 1):
+        inward = 2 if end < 2 else -2
+        lower[end] = upper[end] = slope[end] = 0
+        end += inward * np.isnan(value[end])  # a missing knot is left with no slope
+        outermost, fourth = min(end, end + inward), end + 3 * inward
+        factor, slope[end] = 0.5, 1.5 * secant[outermost]
+        if 0 <= fourth < count and not np.isnan(value[fourth]):
+            factor = (time[end + 2 * inward] - time[end]) / (time[end + 2 * inward] - time[end + inward])
+            near, far = secant[outermost], secant[outermost + inward]
+            slope[end] = ((3 * factor - 1) * near + (factor - 1) ** 2 * far) / factor
+        lower[end], upper[end] = factor * (inward < 0), factor * (inward > 0)
+    # Thomas's algorithm, on the envelopes in turn. It carries `upper` as a fraction, which spares each knot
+    # the wait for a division.
+    above = other_above = carried = other_carried = 0.0
+    below = other_below = 1.0
+    for first in range(0, count, KNOT_GROUP):
+        above, other_above, below, other_below = above / below, other_above / other_below, 1.0, 1.0
+        for knot in range(np.uint64(first), np.uint64(min(first + KNOT_GROUP, count))):
+            determinant = below - lower[knot] * above
+            pivot = below / determinant
+            above, other_above = other_above, upper[knot] * below
+            below, other_below = other_below, determinant
+            carried, other_carried = other_carried, (slope[knot] - lower[knot] * carried) * pivot
+            upper[knot], slope[knot] = upper[knot] * pivot, other_carried
+    for step in range(count):
+        knot = np.uint64(count - 1 - step)
+        carried, other_carried = other_carried, slope[knot] - upper[knot] * carried
+        slope[knot] = other_carried
 
 
 @inner
-def _add_half_spline(knots: np.ndarray, count: int, mean: np.ndarray) -> None:
-    time, value, slope, secant = knots[0], knots[1], knots[2], knots[3]
-    for knot in range(count - 1):
-        per_width = 1 / (time[knot + 1] - time[knot])
-        bend = (slope[knot] + slope[knot + 1] - 2 * secant[knot]) * per_width
-        constant, linear = 0.5 * value[knot], 0.5 * slope[knot]
-        square = 0.5 * ((secant[knot] - slope[knot]) * per_width - bend)
-        cube = 0.5 * bend * per_width
-        start = max(int(time[knot]), 0)
-        stop = min(int(time[knot + 1]) + (knot == count - 2), len(mean))
-        offset = start - time[knot]
-        for index in range(start, stop):
-            mean[np.uint64(index)] += constant + offset * (linear + offset * (square + offset * cube))
-            offset += 1
-
-
-@inner
-def _envelope_mean(
-    signal: np.ndarray, sources: np.ndarray, turns: int, knots: np.ndarray, mean: np.ndarray
-) -> bool:
-    """Write the mean of the two envelopes. True if no maximum is below zero and no minimum above."""
-    left = _mirror_end(signal, sources, turns, np.int64(0))
-    right = _mirror_end(signal, sources, turns, len(signal) - 1)
-    for index in range(len(mean)):
-        mean[index] = 0
-    sign = 1.0 if signal[sources[MARGIN]] > signal[sources[MARGIN + 1]] else -1.0
-    straddles = True
-    for parity in range(2):
-        count = np.int64(0)
-        for slot in range(parity, turns + 2 * MARGIN, 2):
-            source = time = sources[slot]
-            if source == EMPTY:
-                continue
-            if slot < MARGIN:
-                time = 2 * left - source
-            elif slot >= MARGIN + turns:
-                time = 2 * right - source
-            knots[0, count], knots[1, count] = time, signal[source]
-            straddles &= sign * signal[source] >= 0
-            count += 1
-        _fit_slopes(knots, count)
-        _add_half_spline(knots, count, mean)
-        sign = -sign
-    return straddles
+def _add_envelopes(signal: np.ndarray, points: np.ndarray, knots: np.ndarray, turns: int) -> None:
+    """Write the sum of the two envelopes into the last row of `knots`. Between two turns it is one cubic."""
+    count, last = turns + 2 * MARGIN, len(signal) - 1
+    time, value, secant, slope, total = knots[0], knots[1], knots[2], knots[3], knots[-1]
+    for knot in range(turns):
+        point = points[knot + MARGIN]
+        time[knot + MARGIN], value[knot + MARGIN] = point, signal[np.uint64(point)]
+    for end in (0, last):
+        _mirror_end(signal, points, knots, turns, end)
+    _fit_slopes(knots, count)
+    constants, linears, squares, cubes = knots[4], knots[5], knots[6], knots[7]
+    for piece in range(count - 3):
+        constant = linear = square = cube = 0.0
+        for knot in range(piece, piece + 2):  # each envelope's cubic, about the piece's first point
+            per_width, offset = 1 / (time[knot + 2] - time[knot]), points[piece + 1] - time[knot]
+            third = (slope[knot] + slope[knot + 2] - 2 * secant[knot]) * per_width**2
+            second = (3 * secant[knot] - 2 * slope[knot] - slope[knot + 2]) * per_width
+            constant += value[knot] + offset * (slope[knot] + offset * (second + offset * third))
+            linear += slope[knot] + offset * (2 * second + 3 * offset * third)
+            square += second + 3 * offset * third
+            cube += third
+        constants[piece], linears[piece], squares[piece], cubes[piece] = constant, linear, square, cube
+    for piece in range(count - 3):
+        start = points[piece + 1]
+        if start == last:
+            break
+        constant, linear, square, cube = constants[piece], linears[piece], squares[piece], cubes[piece]
+        # What a piece writes beyond its end, the next ones overwrite.
+        for step in range(np.uint64((points[piece + 2] - start + POINT_GROUP) & -POINT_GROUP)):
+            total[np.uint64(start) + step] = constant + step * (linear + step * (square + step * cube))
 
 
 @kernel(no_cpython_wrapper=True, fastmath={"contract", "reassoc"}, _nrt=False)
-def _sift(signal: np.ndarray, sources: np.ndarray, knots: np.ndarray, mean: np.ndarray) -> bool:
+def _sift(signal: np.ndarray, points: np.ndarray, is_turn: np.ndarray, knots: np.ndarray) -> bool:
     """Turn `signal` into its fastest mode. False if it is only a trend."""
-    turns = _find_turns(signal, sources)
+    turns = _find_turns(signal, points, is_turn)
     for _ in range(MAX_SIFTS):
         if turns < 3:
             return False
-        straddles = _envelope_mean(signal, sources, turns, knots, mean)
+        _add_envelopes(signal, points, knots, turns)
+        straddles = True  # no maximum is below zero, and no minimum above
+        for knot in range(turns - 1):
+            straddles &= knots[1, knot + MARGIN] * knots[1, knot + MARGIN + 1] <= 0
         energy = removed = 0.0
         for index in range(len(signal)):
-            energy += signal[index] * signal[index]
-            removed += mean[index] * mean[index]
-            signal[index] -= mean[index]
+            mean = knots[-1, index] / 2
+            energy += signal[index] ** 2
+            removed += mean**2
+            signal[index] -= mean
         if energy < SILENCE * len(signal):
             return False
-        turns = _find_turns(signal, sources)
+        turns = _find_turns(signal, points, is_turn)
         if straddles and removed < ENERGY_RATIO * energy:
             crossings = 0
             for index in range(len(signal) - 1):
@@ -240,21 +252,16 @@ def _sift(signal: np.ndarray, sources: np.ndarray, knots: np.ndarray, mean: np.n
     return turns > 2
 
 
-@kernel(_nrt=False)
-def add_modes(
-    trials: np.ndarray,  # (trials, length); left holding each trial's trend
-    total: np.ndarray,  # (modes, length), to which each trial's modes are added
-    sources: np.ndarray,  # scratch, int64 (length + 2 MARGIN,): the point that each knot takes its value from
-    scratch: np.ndarray,  # float64 (7, length + 2 MARGIN)
-) -> None:
-    """Sift each trial into modes, with cubic envelopes and mirrored ends."""
+@kernel()
+def add_modes(trials: np.ndarray, total: np.ndarray) -> None:
+    """Add each trial's modes to `total` (modes, length). `trials` (n, length) are left with their trends."""
     length = trials.shape[1]
-    signal, mean, knots = scratch[0][:length], scratch[1][:length], scratch[2:]
-    for trial in range(trials.shape[0]):
-        for mode in range(total.shape[0]):
-            for index in range(length):
-                signal[index] = trials[trial, index]
-            if not _sift(signal, sources, knots, mean):
+    room = length + POINT_GROUP
+    points, is_turn, knots = np.empty(room, np.int64), np.empty(room, np.uint8), np.empty((9, room))
+    for trial in range(len(trials)):
+        for mode in range(len(total)):
+            signal = trials[trial].copy()
+            if not _sift(signal, points, is_turn, knots):
                 break
             for index in range(length):
                 total[mode, index] += signal[index]

@@ -40,17 +40,16 @@ class EnsembleModes(Decomposer):
         return super().block_size(length) // self._trials
 
     def extract(self, windows: np.ndarray) -> np.ndarray:
-        from windcast.decomposition.kernels import MARGIN, add_modes
+        from windcast.decomposition.kernels import add_modes
 
         count, length = windows.shape
         noise = _paired_noise(self._trials, length, self.settings["seed"])
-        sources, scratch = np.empty(length + 2 * MARGIN, np.int64), np.empty((7, length + 2 * MARGIN))
         scales = unit_scales(windows)
         totals = np.zeros((count, self.settings["modes"], length))
         for window, total in zip(windows / scales, totals, strict=True):
             trials = noise * (self.settings["noise"] * window.std())
             trials += window
-            add_modes(trials, total, sources, scratch)
+            add_modes(trials, total)
         return totals * (scales[:, :, None] / self._trials)
 
 

@@ -42,32 +42,28 @@ class VariationalModes(Decomposer):
     def extract(self, windows: np.ndarray) -> np.ndarray:
         from scipy.fft import dct, idct
 
+        from windcast.decomposition.kernels import fit_modes
+
         count, length = windows.shape
         scales = unit_scales(windows)
         spectra = self._transform_rows(dct, windows / scales)
         with np.errstate(over="ignore"):  # a vanishing window meets any tolerance at once
-            tolerances = self.settings["tolerance"] * 2 * length / scales[:, 0] / scales[:, 0]
-        limits = np.maximum(tolerances, RESOLUTION**2 * np.square(spectra).sum(axis=1))
-        mode_spectra = self._fit(spectra, limits)
-        at_nyquist = mode_spectra[..., -1:] * _nyquist_wave(length)
-        modes = self._transform_rows(idct, mode_spectra.reshape(-1, length)).reshape(count, -1, length)
-        return (modes + at_nyquist) * scales[..., None]
-
-    def _fit(self, spectra: np.ndarray, limits: np.ndarray) -> np.ndarray:
-        """(n, modes, length) The modes' spectra. A window's sweeps end at a change below its limit."""
-        from windcast.decomposition.kernels import fit_modes
-
-        count, length = spectra.shape
-        modes, highest = self.settings["modes"], 0.5 * np.sqrt(self.settings["alpha"])
-        bins = length + -length % BIN_GROUP
-        frequencies = aligned_zeros((bins,), np.float32)
-        frequencies[:] = np.arange(bins) * (highest / length)
+            tolerances = self.settings["tolerance"] * 2 * length / scales / scales
+        limits = np.maximum(tolerances.ravel(), RESOLUTION**2 * np.square(spectra).sum(axis=1))
+        bins, highest = length + -length % BIN_GROUP, np.sqrt(self.settings["alpha"]) / 2
         unexplained = aligned_zeros((count, bins), np.float32)
         unexplained[:, :length] = spectra
-        centres = np.tile(np.linspace(0, highest, modes, endpoint=False, dtype=np.float32), (count, 1))
-        mode_spectra = aligned_zeros((count, modes, bins), np.float32)
+        frequencies = aligned_zeros((bins,), np.float32)
+        frequencies[:] = np.arange(bins) * (highest / length)
+        centres = np.linspace(0, highest, self.settings["modes"], endpoint=False, dtype=np.float32)
+        mode_spectra = aligned_zeros((count, len(centres), bins), np.float32)
         fit_modes(unexplained, frequencies, centres, limits, mode_spectra)
-        return mode_spectra[:, :, :length]
+        # In place, as fresh memory for each step can cost more than the sweeps of a window that ends early.
+        rows = mode_spectra[..., :length].reshape(-1, length)
+        highest_bins = rows[:, -1:].copy()
+        modes = self._transform_rows(idct, rows)
+        modes += highest_bins * _nyquist_wave(length)
+        return modes.reshape(count, -1, length) * scales[..., None]
 
     def _transform_rows(self, transform: Callable[..., np.ndarray], rows: np.ndarray) -> np.ndarray:
         """Transform along the rows, which may be overwritten."""
@@ -79,12 +75,9 @@ class VariationalModes(Decomposer):
 
 def _nyquist_wave(length: int) -> np.ndarray:
     """The wave that the reference code adds by copying a mode's highest bin into the Nyquist bin."""
-    if length == 1:
-        return np.zeros(1, np.float32)
-    mirrored = length // 2
-    phase = np.pi * (length - 1) * (0.5 - mirrored) / length
-    signs = 1 - 2 * ((np.arange(length) + mirrored) % 2)
-    return (signs * np.cos(phase) / (2 * length)).astype(np.float32)
+    phase = np.pi * (length - 1) * (0.5 - length // 2) / length
+    signs = 1 - 2 * ((np.arange(length) + length // 2) % 2)
+    return (signs * np.cos(phase) * (length > 1) / (2 * length)).astype(np.float32)
 
 
 def build(settings: Settings, steps_per_day: int = 0) -> Decomposer:
