@@ -43,26 +43,49 @@ def read_column(file: Path, column: int) -> np.ndarray:
     return np.loadtxt(file, delimiter=",", skiprows=1, usecols=column, encoding="utf-8")
 
 
-def yalova_windows(data: Path, count: int) -> np.ndarray:
-    """Windows spread evenly over the file, as a share of capacity."""
-    windows = sliding_window_view(read_column(data / "yalova" / "T1.csv", 1) / 3600, LENGTH)
+def yalova_power(data: Path) -> np.ndarray:
+    return read_column(data / "yalova" / "T1.csv", 1) / 3600
+
+
+def spread_windows(series: np.ndarray, count: int) -> np.ndarray:
+    """Windows spread evenly over the series."""
+    windows = sliding_window_view(series, LENGTH)
     return windows[np.linspace(0, len(windows) - 1, count).astype(int)]
 
 
-def hourly_windows(data: Path, length: int, count: int) -> np.ndarray:
+def hourly_power(data: Path) -> np.ndarray:
     power = np.genfromtxt(
         data / "gefcom2014" / "Task15_W_Zone1.csv", delimiter=",", skip_header=1, usecols=[2]
     )
-    return sliding_window_view(power[np.isfinite(power)], length)[:count]
+    return power[np.isfinite(power)]
 
 
-def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    """The least seconds of some runs, and the result."""
+def hourly_windows(data: Path, length: int, count: int) -> np.ndarray:
+    return sliding_window_view(hourly_power(data), length)[:count]
+
+
+def vmd_series(data: Path) -> dict[str, np.ndarray]:
+    """Series in shares of capacity, on which VMD needs from tens to hundreds of sweeps."""
+    hourly, steps, noise = hourly_power(data), np.arange(YEAR), np.random.default_rng(0).normal(size=YEAR)
+    return {
+        "Yalova": yalova_power(data),
+        "zone 1": hourly,
+        "zone 1 smoothed": np.convolve(hourly, np.hanning(13) / 6, "valid"),
+        "zone 1 often zero": (hourly - np.median(hourly)).clip(min=0),
+        "noise": 0.5 + 0.15 * noise,
+        "two tones": 0.5 + 0.3 * np.sin(steps / 9) + 0.1 * np.sin(steps / 2.3) + 0.02 * noise,
+    }
+
+
+def timed(
+    work: Callable[[], Any], repeats: int = 1, clock: Callable[[], float] = time.process_time
+) -> tuple[float, Any]:
+    """The least seconds of some runs, by default of CPU time, and the result."""
     seconds = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         result = work()
-        seconds.append(time.perf_counter() - start)
+        seconds.append(clock() - start)
     return min(seconds), result
 
 
@@ -91,15 +114,13 @@ def vmd_rows(data: Path) -> Rows:
         return peer.VMD(window, 2867.0, 0, 8, 0, 1, 1e-7)[0]
 
     yield PEER_HEADER
-    windows = yalova_windows(data, 96)
-    for name, peer, repeats in (
-        ("vmdpy", vmdpy, 1),
-        ("fast-vmdpy", fast_vmdpy, 3),
-        ("vmdrs-py", vmdrs_py, 3),
-    ):
-        ours, modes = timed(lambda: vmd(windows, modes=8, alpha=2867.0), repeats=10)  # the first may compile
-        theirs, expected = each(partial(peer_modes, peer), windows, repeats)
-        yield compared("VMD", name, theirs, ours / len(windows), modes[:, :-1] - expected)
+    peers = {"fast-vmdpy": fast_vmdpy, "vmdrs-py": vmdrs_py}
+    for label, series in vmd_series(data).items():
+        windows = spread_windows(series, 96)
+        for name, peer in (({"vmdpy": vmdpy} if label == "Yalova" else {}) | peers).items():
+            ours, modes = timed(partial(vmd, windows, 8, 2867.0), repeats=10)  # the first may compile
+            theirs, expected = each(partial(peer_modes, peer), windows, 1 if peer is vmdpy else 3)
+            yield compared(f"VMD of {label}", name, theirs, ours / len(windows), modes[:, :-1] - expected)
 
 
 def eemd_rows(data: Path) -> Rows:
@@ -120,7 +141,7 @@ def eemd_rows(data: Path) -> Rows:
             total[: len(modes)] += modes / 100
 
     yield PEER_HEADER
-    windows = yalova_windows(data, 6)
+    windows = spread_windows(yalova_power(data), 6)
     ours = timed(lambda: eemd(windows, modes=6, trials=100, noise=0.2), repeats=4)[0] / len(windows)
     yield compared("EEMD", "EMD-signal", each(emd_signal, windows)[0], ours, None)
     yield compared("EEMD", "pyemd-rs", each(rust_ensemble, windows, repeats=3)[0], ours, None)
@@ -176,12 +197,13 @@ def scaling_rows(data: Path) -> Rows:
         tenth = timed(partial(decompose_each, decomposer, tenths), repeats=5)[0] / 10
         whole = timed(partial(decomposer.tails, windows[:count], 24), repeats=5)[0]
         os.sched_setaffinity(0, ALL_CORES)
-        threaded = timed(partial(decomposer.tails, windows[:count], 24, threads=cores), repeats=5)[0]
+        on_all_cores = partial(decomposer.tails, windows[:count], 24, threads=cores)
+        threaded = timed(on_all_cores, 5, time.perf_counter)[0]
         with tempfile.TemporaryDirectory() as folder:
             cache = ComponentCache(decomposer, Path(folder))
             cache.tails(windows[:count], 24)
             os.sched_setaffinity(0, ONE_CORE)
-            appended = timed(partial(cache.tails, windows, 24))[0]
+            appended = timed(partial(cache.tails, windows, 24), clock=time.perf_counter)[0]
         figures = (tenth, whole, whole / tenth, threaded, appended)
         yield method.upper(), str(count), *(f"{figure:.3g}" for figure in figures)
 
