@@ -39,6 +39,15 @@ def test_emd_with_plateaus_is_that_of_emd_signal():
     np.testing.assert_allclose(emd(windows)[:, :-1], expected, atol=1e-9)
 
 
+@pytest.mark.parametrize(
+    "window", [[2, 0, 2, 1, 2, 2, 1], [2, 1, 0, 0, 2, 1, 2, 1], [0, 1, 2, 1, 2, 0, 2, 0, 0]]
+)
+def test_rounding_breaks_no_tie_between_an_end_and_a_turn(window):
+    scales = np.linspace(0.1, 3, 30)[:, None]
+    modes = emd(scales * window)[:, 0] / scales
+    np.testing.assert_allclose(modes, np.broadcast_to(emd([window])[:, 0], modes.shape), atol=1e-9)
+
+
 def test_emd_separates_tones_fastest_first():
     tones = np.array([tone(1000, 16), tone(1000, 110, 2)])
     np.testing.assert_allclose(emd([tones.sum(axis=0)])[0, :2, 200:-200], tones[:, 200:-200], atol=0.05)

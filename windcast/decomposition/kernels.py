@@ -215,7 +215,8 @@ def _add_envelopes(signal: np.ndarray, points: np.ndarray, knots: np.ndarray, tu
         constants[piece], linears[piece], squares[piece], cubes[piece] = constant, linear, square, cube
     for piece in range(count - 3):
         start = points[piece + 1]
-        if start == last:
+        # A knot on the last point starts a piece too, so that its value is exact and ties stay ties.
+        if start == last and (time[piece + 1] > last or np.isnan(constants[piece])):
             break
         constant, linear, square, cube = constants[piece], linears[piece], squares[piece], cubes[piece]
         # What a piece writes beyond its end, the next ones overwrite.
