@@ -87,7 +87,7 @@ def test_short_windows_full_of_ties_give_bounded_modes(length):
 
 
 def test_emd_with_thousands_of_turns_is_that_of_emd_signal():
-    window = tone(30_000, 5.3) + tone(30_000, 47, 2)
+    window = tone(70_000, 5.3) + tone(70_000, 47, 2)
     np.testing.assert_allclose(emd([window], modes=1)[0, :-1], reference_modes(window, 1), atol=1e-9)
 
 

@@ -20,7 +20,8 @@ ENERGY_RATIO = 0.2
 SILENCE = 1e-24
 # Knots added beyond each end: two for either envelope.
 MARGIN = 4
-# A piece of the envelopes' mean is written in whole groups of points, so that SIMD needs no remainder loop.
+LANES = 8
+# Points of an envelope that are written at once. Most pieces fit, so the loop's end is easy to predict.
 POINT_GROUP = 16
 # Knots over which a determinant, which may halve with each, stays far from underflow.
 KNOT_GROUP = 512
@@ -107,6 +108,12 @@ inner = kernel(no_cpython_wrapper=True, fastmath={"contract"}, _nrt=False)
 
 
 @inner
+def _padded(count: int, group: int = LANES) -> int:
+    """The count in whole groups. A loop that runs on into spare room leaves SIMD no slow remainder."""
+    return (count + group - 1) & -group
+
+
+@inner
 def _find_turns(signal: np.ndarray, points: np.ndarray, is_turn: np.ndarray) -> int:
     """List the extrema from points[MARGIN], and count them. A plateau counts at its middle."""
     has_plateau = False
@@ -154,9 +161,9 @@ def _fit_slopes(knots: np.ndarray, count: int) -> None:
     A knot's equation is: its slope + lower * the slope before + upper * the slope after = `slope`.
     """
     time, value, secant, slope, lower, upper = knots[0], knots[1], knots[2], knots[3], knots[4], knots[5]
-    for knot in range(count - 2):
+    for knot in range(_padded(count - 2)):
         secant[knot] = (value[knot + 2] - value[knot]) / (time[knot + 2] - time[knot])
-    for knot in range(count - 4):
+    for knot in range(_padded(count - 4)):
         share = (time[knot + 2] - time[knot]) / (time[knot + 4] - time[knot])
         lower[knot + 2], upper[knot + 2] = (1 - share) / 2, share / 2
         slope[knot + 2] = 1.5 * ((1 - share) * secant[knot] + share * secant[knot + 2])
@@ -202,7 +209,7 @@ def _add_envelopes(signal: np.ndarray, points: np.ndarray, knots: np.ndarray, tu
         _mirror_end(signal, points, knots, turns, end)
     _fit_slopes(knots, count)
     constants, linears, squares, cubes = knots[4], knots[5], knots[6], knots[7]
-    for piece in range(count - 3):
+    for piece in range(_padded(count - 3)):
         constant = linear = square = cube = 0.0
         for knot in range(piece, piece + 2):  # each envelope's cubic, about the piece's first point
             per_width, offset = 1 / (time[knot + 2] - time[knot]), points[piece + 1] - time[knot]
@@ -220,7 +227,7 @@ def _add_envelopes(signal: np.ndarray, points: np.ndarray, knots: np.ndarray, tu
             break
         constant, linear, square, cube = constants[piece], linears[piece], squares[piece], cubes[piece]
         # What a piece writes beyond its end, the next ones overwrite.
-        for step in range(np.uint64((points[piece + 2] - start + POINT_GROUP) & -POINT_GROUP)):
+        for step in range(np.uint64(_padded(points[piece + 2] - start + 1, POINT_GROUP))):
             total[np.uint64(start) + step] = constant + step * (linear + step * (square + step * cube))
 
 
@@ -257,7 +264,7 @@ def _sift(signal: np.ndarray, points: np.ndarray, is_turn: np.ndarray, knots: np
 def add_modes(trials: np.ndarray, total: np.ndarray) -> None:
     """Add each trial's modes to `total` (modes, length). `trials` (n, length) are left with their trends."""
     length = trials.shape[1]
-    room = length + POINT_GROUP
+    room = length + POINT_GROUP  # enough for the margins and a group of knots too
     points, is_turn, knots = np.empty(room, np.int64), np.empty(room, np.uint8), np.empty((9, room))
     for trial in range(len(trials)):
         for mode in range(len(total)):
