@@ -25,8 +25,7 @@ from windcast.decomposition.seasonal import (
     Filter,
     Period,
     SeasonalDecomposer,
-    check_period,
-    matrix_filter,
+    even_filter,
     trend_and_season,
 )
 
@@ -61,9 +60,6 @@ class SeasonsAndTrend(SeasonalDecomposer):
             return day, days * day
         return (day // 2, day) if day >= 4 else (2, 4)
 
-    def check_length(self, length: int) -> None:
-        check_period(self.periods(length)[-1], length)
-
     def extract(self, windows: np.ndarray) -> np.ndarray:
         count, length = windows.shape
         series, periods = windows.T.copy(), self.periods(length)
@@ -91,7 +87,8 @@ def _as_matrix(length: int, periods: tuple[int, ...]) -> Filter:
     """The whole method as one matrix. It is linear, so the columns are its responses to single impulses."""
     impulses = np.eye(length)
     responses = [_components(impulses[:, part], periods) for part in batches(length, 64)]
-    return matrix_filter(np.concatenate(responses, axis=2).reshape(-1, length))
+    matrix = np.concatenate(responses, axis=2).ravel()
+    return even_filter(matrix, np.arange(0, len(matrix), length), length, 0)
 
 
 def build(settings: Settings, steps_per_day: int) -> Decomposer:

@@ -9,13 +9,7 @@ from numpy.typing import ArrayLike
 
 from windcast.config.strict import Strict, parse
 from windcast.decomposition.base import Decomposer
-from windcast.decomposition.seasonal import (
-    Period,
-    SeasonalDecomposer,
-    check_period,
-    robust_trend_and_season,
-    trend_and_season,
-)
+from windcast.decomposition.seasonal import Period, SeasonalDecomposer, trend_and_season
 
 SEASON_SPAN = 7
 
@@ -28,15 +22,12 @@ class Settings(Strict):
 
 
 class SeasonAndTrend(SeasonalDecomposer):
-    def period(self, length: int) -> int:
-        return self.settings["period"] or self.daily_period(length)
-
-    def check_length(self, length: int) -> None:
-        check_period(self.period(length), length)
+    def periods(self, length: int) -> tuple[int]:
+        return (self.settings["period"] or self.daily_period(length),)
 
     def extract(self, windows: np.ndarray) -> np.ndarray:
-        split = robust_trend_and_season if self.settings["robust"] else trend_and_season
-        parts = split(windows.T.copy(), self.period(windows.shape[1]), SEASON_SPAN)
+        [period] = self.periods(windows.shape[1])
+        parts = trend_and_season(windows.T.copy(), period, SEASON_SPAN, self.settings["robust"])
         return np.stack(parts).transpose(2, 0, 1)
 
 
