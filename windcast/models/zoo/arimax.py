@@ -32,6 +32,7 @@ from windcast.models.tabular import fit_standard, standardise
 
 REGRESSION_CELLS = 300_000
 WEATHER_L2 = 10.0
+NO_FEEDBACK = (1, 0)  # with 1 alone, scipy would filter row by row in Python
 
 
 class Process(NamedTuple):
@@ -49,20 +50,14 @@ class Process(NamedTuple):
 
     def forecast(self, series: np.ndarray, exogenous: np.ndarray) -> np.ndarray:
         """(n, leads) The paths after windows (n, steps). `exogenous` covers the steps, then the leads."""
-        steps, p, q = series.shape[1], len(self.ar), len(self.ma)
-        driven = exogenous[:, steps:] @ self.effects
-        leads = driven.shape[1]
-        columns = _columns(series, exogenous[:, :steps], p, self.d, self.skip)
-        past_shocks = lfilter([1], [1, *self.ma], np.tensordot([1, *-self.ar, *-self.effects], columns, 1))
-        shocks = np.pad(past_shocks, ((0, 0), (q, leads)))[:, -q - leads :]
-        values = np.pad(_differenced(series, self.d), ((0, 0), (p, leads)))[:, -p - leads :]
-        for lead in range(leads):
-            recent, errors = values[:, lead : lead + p], shocks[:, lead : lead + q]
-            values[:, lead + p] = driven[:, lead] + recent @ self.ar[::-1] + errors @ self.ma[::-1]
-        path = values[:, p:]
-        for order in reversed(range(self.d)):
-            path = _differenced(series, order)[:, -1:] + path.cumsum(axis=1)
-        return path
+        steps, leads = series.shape[1], exogenous.shape[1] - series.shape[1]
+        columns = _columns(series, exogenous[:, :steps], len(self.ar), self.d, self.skip)
+        shocks = lfilter([1], [1, *self.ma], np.tensordot([1, *-self.ar, *-self.effects], columns, 1))
+        echoes = lfilter([1, *self.ma], NO_FEEDBACK, np.pad(shocks, ((0, 0), (0, leads))))[:, -leads:]
+        # Each difference is a unit root. The filter turns the window into what drove it, and that back.
+        lags = np.convolve([1, *-self.ar], np.poly(np.ones(self.d)))
+        driven = np.hstack([lfilter(lags, NO_FEEDBACK, series), exogenous[:, steps:] @ self.effects + echoes])
+        return lfilter([1], lags, driven)[:, steps:]
 
 
 def fit_process(
@@ -96,13 +91,9 @@ def _invertible(free: np.ndarray) -> np.ndarray:
     return ma
 
 
-def _differenced(series: np.ndarray, d: int) -> np.ndarray:
-    return np.pad(np.diff(series, d), ((0, 0), (d, 0)))
-
-
 def _columns(series: np.ndarray, exogenous: np.ndarray, p: int, d: int, skip: int) -> np.ndarray:
     """(1 + p + k, n, steps - skip) The differenced series, its lags and the exogenous variables."""
-    values, steps = _differenced(series, d), series.shape[1]
+    values, steps = np.pad(np.diff(series, d), ((0, 0), (d, 0))), series.shape[1]
     lags = [values[:, skip - lag : steps - lag] for lag in range(p + 1)]
     return np.concatenate([np.stack(lags), exogenous[:, skip:].transpose(2, 0, 1)])
 
