@@ -11,7 +11,6 @@ from windcast.decomposition.base import Decomposer, as_windows, check_count
 from windcast.storage.chunks import CHUNK_BYTES, ChunkFolder
 from windcast.storage.digests import code_version, digest_value
 
-FORMAT_VERSION = 1
 # Stored even if fewer are asked for, so that a change of look-back finds its windows.
 LEAST_POINTS = 64
 # Shared by all caches, because an object that holds a lock cannot be sent to a worker process.
@@ -40,34 +39,21 @@ class ComponentCache:
 
     def tails(self, windows: ArrayLike, keep: int) -> np.ndarray:
         """(n, length) -> (n, components, keep) float32: the last points of each window's components."""
+        array, decomposer = as_windows(windows), self.decomposer
         if self.folder:
-            result, computed = self._through_folder(self.folder, windows, keep)
+            count, length = len(decomposer.names), array.shape[1]
+            check_count("keep", keep, most=length)
+            code = code_version("decomposition"), plugin_versions("decomposition")
+            digest = digest_value([code, decomposer.method, decomposer.settings, length])
+            points = max(keep, min(LEAST_POINTS, length))
+            # Long windows go in smaller batches, because selecting the new ones copies them.
+            at_once = CHUNK_BYTES // max(4 * count * points, array.itemsize * length // 2)
+            result, computed = ChunkFolder(self.folder / f"{decomposer.method}-{digest}").results(
+                array, lambda new: decomposer.tails(new, points), (count, keep), at_once
+            )
         else:
-            result = self.decomposer.tails(windows, keep)
-            computed = len(result)
+            result, computed = decomposer.tails(array, keep), len(array)
         with _COUNTING:
             self.computed += computed
-            self.reused += len(result) - computed
+            self.reused += len(array) - computed
         return result
-
-    def _through_folder(self, folder: Path, windows: ArrayLike, keep: int) -> tuple[np.ndarray, int]:
-        """The tails, and how many of them had to be computed."""
-        array = as_windows(windows)
-        length = array.shape[1]
-        check_count("keep", keep, most=length)
-        decomposer = self.decomposer
-        identity = [
-            FORMAT_VERSION,
-            code_version("decomposition"),
-            decomposer.method,
-            decomposer.settings,
-            length,
-        ]
-        digest = digest_value(identity + plugin_versions("decomposition"))
-        count = len(decomposer.names)
-        points = max(keep, min(LEAST_POINTS, length))
-        # Long windows go in smaller batches, because selecting the new ones copies them.
-        bytes_a_window = max(4 * count * points, array.itemsize * length // 2)
-        return ChunkFolder(folder / f"{decomposer.method}-{digest}").results(
-            array, lambda new: decomposer.tails(new, points), (count, keep), CHUNK_BYTES // bytes_a_window
-        )

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -15,6 +14,7 @@ from windcast.data.asof import AsOf
 from windcast.data.dataset import FarmData
 from windcast.data.splits import Periods, origin_stride, split_periods, steps_needed
 from windcast.data.truth import actual_shares
+from windcast.decomposition import make_decomposer, mode_entropy
 from windcast.evaluation import metrics
 from windcast.forecasting.fitting import fit_model, predictors_of
 from windcast.forecasting.predictor import model_for, model_levels
@@ -81,7 +81,7 @@ class ValidationLoss:
             return metrics.pinball(actual, forecast, self.farm.forecast.quantiles)
         if tuning.objective == "j":
             return metrics.objective_j(actual, forecast, tuning.j_weight)
-        return metrics.mae(actual, forecast) if tuning.objective == "mae" else metrics.rmse(actual, forecast)
+        return getattr(metrics, tuning.objective)(actual, forecast)
 
     def own_values(self) -> dict[str, Any]:
         """The recipe's values, defaults included, of the settings that are searched."""
@@ -121,18 +121,13 @@ def search_modes(data: FarmData, stations: Sequence[str], recipe: Recipe, until:
         whole = np.flatnonzero(view.unbroken_steps >= min(section.window, view.unbroken_steps.max()))
         spread = np.linspace(0, len(whole) - 1, max(1, ENTROPY_WINDOWS // len(stations))).astype(int)
         windows.append(np.nan_to_num(view.rows(whole[spread]).past("power", section.window)))
-    entropy = partial(_mode_entropy, recipe, data.grid.steps_per_day, np.concatenate(windows))
+    sample, steps_per_day = np.concatenate(windows), data.grid.steps_per_day
+
+    def entropy(values: dict[str, Any], report: Report) -> float:
+        return mode_entropy(make_decomposer(section.method, section.settings | values, steps_per_day), sample)
+
     best, trials = run(entropy, section.search, section.settings)
     return {f"decomposition.{key}": value for key, value in best.items()}, trials
-
-
-def _mode_entropy(
-    recipe: Recipe, steps_per_day: int, windows: np.ndarray, values: dict[str, Any], report: Report
-) -> float:
-    from windcast.decomposition import make_decomposer, mode_entropy  # compiles kernels
-
-    section = recipe.decomposition
-    return mode_entropy(make_decomposer(section.method, section.settings | values, steps_per_day), windows)
 
 
 def searched_recipe(data: FarmData, stations: list[str], recipe: Recipe, until: int) -> Recipe:
@@ -168,8 +163,6 @@ def search_settings(
     tuning, section = recipe.tuning, recipe.decomposition
     if not (tuning.strategy == "by-component" and section.summed):
         return run(loss, tuning, loss.own_values())
-    from windcast.decomposition import make_decomposer  # compiles kernels
-
     # Each component's search has the whole allowance of trials, and its share of the minutes.
     names = make_decomposer(section.method, section.settings, data.grid.steps_per_day).names
     chosen: dict[str, Any] = {}
