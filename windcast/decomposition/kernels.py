@@ -133,7 +133,7 @@ def _find_turns(signal: np.ndarray, points: np.ndarray, is_turn: np.ndarray) -> 
         # Always write and seldom advance: a branch on noise would be mispredicted half the time.
         points[slot] = index + 1
         slot += is_turn[index + 1]
-    return np.int64(slot) - MARGIN
+    return int(np.int64(slot)) - MARGIN
 
 
 @inner
@@ -192,9 +192,9 @@ def _fit_slopes(knots: np.ndarray, count: int) -> None:
             carried, other_carried = other_carried, (slope[knot] - lower[knot] * carried) * pivot
             upper[knot], slope[knot] = upper[knot] * pivot, other_carried
     for step in range(count):
-        knot = np.uint64(count - 1 - step)
-        carried, other_carried = other_carried, slope[knot] - upper[knot] * carried
-        slope[knot] = other_carried
+        back = np.uint64(count - 1 - step)
+        carried, other_carried = other_carried, slope[back] - upper[back] * carried
+        slope[back] = other_carried
 
 
 @inner
