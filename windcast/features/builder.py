@@ -135,6 +135,11 @@ class InputBuilder:
         return self._inputs(self.view(data, origins))
 
     @property
+    def other_stations(self) -> set[str]:
+        """Those whose power or weather it reads. A late station borrows them, so they may lie anywhere."""
+        return {name for each in self.features.values() for name in (*each.neighbours, *each.weather_sites)}
+
+    @property
     def is_portable(self) -> bool:
         """Whether it also works on another machine, as it names no folder of this one."""
         return not (self.components and self.components.cache.folder)

@@ -12,7 +12,7 @@ import numpy as np
 from windcast.config import Recipe
 from windcast.config.references import input_sources
 from windcast.data.dataset import FarmData
-from windcast.data.splits import STATIONS_AT_FULL_SIZE, has_wind, is_young, require_start, split_periods
+from windcast.data.splits import has_wind, is_young, require_start, split_periods
 from windcast.errors import TooLittleDataError
 from windcast.features.builder import InputBuilder
 from windcast.features.inputs import Inputs, Samples
@@ -23,7 +23,7 @@ from windcast.forecasting.feeds.guard import learn_profiles
 from windcast.forecasting.forecaster import FORMAT, Forecaster, RawForecaster
 from windcast.forecasting.predictor import Predictor, model_for, model_levels
 from windcast.forecasting.pretrained import held_out_origins, pretrained_members, weighed
-from windcast.forecasting.training_set import TrainingSet, free_history
+from windcast.forecasting.training_set import TrainingSet, cache_for, free_history
 from windcast.forecasting.young import (
     FEW_HORIZONS,
     Fit,
@@ -60,8 +60,7 @@ def with_held_out_errors(training: TrainingSet, raws: Mapping[str, RawForecaster
         few = held_out_origins(data, periods.validation, stop)
         origins, spacing = dict.fromkeys(raws, few), (stop - periods.validation) / max(1, len(few))
     arguments = {name: (raw, start, stop, origins[name], spacing) for name, raw in raws.items()}
-    portable = all(raw.is_portable for raw in raws.values())
-    own, records = zip(*by_station(_held_out_errors, data, arguments, portable).values(), strict=True)
+    own, records = zip(*by_station(_held_out_errors, data, arguments).values(), strict=True)
     pooled = (own + np.mean(own, axis=0)) / 2
     counts = map(after_refit, pooled) if recipe.refit else pooled
     return [
@@ -86,8 +85,7 @@ def fit_forecasters(
     free, availabilities = free_history(data, stations, recipe, until)
     stop = data.known_until(until)
     fits = _fit_models(free, stations, recipe, stop, context or FitContext())
-    sites = {raw.station: (raw.station, raw.weather_sites, recipe, stop) for raw, _, _ in fits}
-    winds = by_station(_learn_wind, free, sites)
+    winds = by_station(_learn_wind, free, {raw.station: (raw, stop) for raw, _, _ in fits})
     return {
         raw.station: Forecaster(
             **vars(raw),
@@ -102,11 +100,11 @@ def fit_forecasters(
     }
 
 
-def _learn_wind(data: FarmData, station: str, sites: list[str], recipe: Recipe, stop: int) -> dict[str, Any]:
-    """The wind that stops the station, and what the weather of the `sites` that it reads looked like."""
-    sees_storms = sites and has_wind(data, station, recipe)
-    cut_out = fit_cut_out(data, station) if sees_storms else None
-    return {"cut_out": cut_out, "wind_profiles": learn_profiles(data, sites, stop)}
+def _learn_wind(data: FarmData, raw: RawForecaster, stop: int) -> dict[str, Any]:
+    """The wind that stops the station, and what the weather that it reads looked like."""
+    sees_storms = raw.uses_weather and has_wind(data, raw.station, raw.recipe)
+    cut_out = fit_cut_out(data, raw.station) if sees_storms else None
+    return {"cut_out": cut_out, "wind_profiles": learn_profiles(data, raw.weather_sites, stop)}
 
 
 def fit_model(training: TrainingSet, context: FitContext) -> Model:
@@ -217,8 +215,7 @@ def _members(training: TrainingSet, context: FitContext) -> dict[str, Member]:
             if shares_inputs(recipe, training.recipe):
                 own = training.for_model_of(recipe)
             else:
-                # Each station of a large farm has few windows, and seeking them costs more than they do.
-                cache = context.component_cache if len(training.builders) <= STATIONS_AT_FULL_SIZE else None
+                cache = cache_for(training.builders, context.component_cache)
                 own = TrainingSet(data, list(training.builders), recipe, training.periods, cache)
             members[name] = own, _unfitted(own)
     return members

@@ -143,6 +143,12 @@ class RawForecaster:
         return [each.model.unavailable for each in self.predictors if each.model.unavailable]
 
     @property
+    def other_stations(self) -> set[str]:
+        """Those whose power or weather its models read."""
+        predictors = *self.predictors, *self.fallbacks.values()
+        return {name for each in predictors for name in each.builder.other_stations}
+
+    @property
     def is_portable(self) -> bool:
         """Whether it may be sent to another process. Pretrained weights stay where they are loaded."""
         return all(each.builder.is_portable and not each.model.is_pretrained for each in self.predictors)
@@ -247,6 +253,10 @@ class Forecaster(RawForecaster):
         watched = self.availability.expectation.neighbours if self.availability else []
         read = (name for feature in self.features for name in feature.neighbours)
         return sorted({*watched, *read} - {self.station})
+
+    @property
+    def other_stations(self) -> set[str]:
+        return super().other_stations.union(self.neighbours)
 
     @property
     def findings(self) -> list[Finding]:

@@ -142,8 +142,7 @@ def farm_table(
     """
     require_distinct_total(data)
     arguments = {station: (forecaster, origins[station]) for station, forecaster in forecasters.items()}
-    portable = all(each.is_portable for each in forecasters.values())
-    forecasts = list(by_station(_forecast, data, arguments, portable).values())
+    forecasts = list(by_station(_forecast, data, arguments).values())
     shared = reduce(np.intersect1d, (each.origins for each in forecasts))
     settings = data.farm.forecast
     if settings.total and len(shared) and len(forecasts) >= min(2, len(data.series)):

@@ -1,10 +1,9 @@
 """The samples of one station, or of several that share a model, in each period."""
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import astuple, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from windcast.features.builder import InputBuilder
 from windcast.features.inputs import Inputs, Samples
 from windcast.forecasting.by_station import by_station
 from windcast.forecasting.feeds.guard import screen_history
-from windcast.models.registry import is_pretrained, model_class
+from windcast.models.registry import model_class
 from windcast.postprocessing.availability.status import Availability, fit_availability
 
 MIN_WINDOWS = 20
@@ -33,6 +32,11 @@ ALL_SEASONS = 365  # days; from fewer, a newcomer's own plain curve is no better
 def uses_weather(farm: Farm, recipe: Recipe) -> bool:
     wanted = bool(farm.weather_sources) and recipe.features.weather
     return wanted and not model_class(recipe.model.name).is_baseline
+
+
+def cache_for(stations: Sized, cache: Path | None) -> Path | None:
+    """None for a large group, whose stations have so few windows that seeking costs more than decomposing."""
+    return cache if len(stations) <= STATIONS_AT_FULL_SIZE else None
 
 
 def free_history(
@@ -124,7 +128,7 @@ class TrainingSet:
             for name, own in origins.items()
         }
         lacking = {name: (self.builders[name], own) for name, own in wanted.items() if len(own)}
-        for name, new in self.by_station(_inputs, lacking).items():
+        for name, new in by_station(_inputs, self.data, lacking).items():
             self.built[name] = Inputs.join([self.built[name], new]) if name in self.built else new
         found = {}
         for name, own in origins.items():
@@ -133,11 +137,6 @@ class TrainingSet:
             found[name] = built.take(order[built.origins.searchsorted(own, sorter=order)])
             self.built[name] = built.take(built.origins >= self.periods.validation)
         return found
-
-    def by_station(self, work: Callable, arguments: Mapping[str, tuple]) -> dict[str, Any]:
-        """`by_station` on this data, for work that has its builders or its recipe's models."""
-        is_portable = all(each.is_portable for each in self.builders.values())
-        return by_station(work, self.data, arguments, is_portable and not is_pretrained(self.recipe))
 
     def samples(self, start: int, stop: int, unbroken: int = 1) -> Samples:
         """All stations' samples with origins in [start, stop) and targets before `stop`."""
@@ -230,7 +229,7 @@ class TrainingSet:
     def _teach(self, lessons: Mapping[str, tuple], stop: int) -> None:
         """Each lesson is a builder's method, the origins that it learns from, and further ones to build."""
         arguments = {name: (self.builders[name], stop, *lesson) for name, lesson in lessons.items()}
-        for name, (taught, inputs) in self.by_station(_learn, arguments).items():
+        for name, (taught, inputs) in by_station(_learn, self.data, arguments).items():
             vars(self.builders[name]).update(vars(taught))  # in place, as predictors hold the builder
             self.built[name] = inputs
 

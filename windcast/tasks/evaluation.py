@@ -25,6 +25,7 @@ from windcast.findings import Finding, as_keys
 from windcast.forecasting.by_station import STATIONS_A_PART
 from windcast.forecasting.explanation import Explanation
 from windcast.forecasting.forecaster import Forecaster
+from windcast.forecasting.training_set import cache_for
 from windcast.models.registry import models_of
 from windcast.reading.references import read_reference
 from windcast.storage.atomic import read_json
@@ -148,10 +149,9 @@ class EvaluationJob(Job):
                 for fit in fits:
                     start, stop = fit.periods[number]
                     output = self.store.folder(fit.trained[start])
+                    cache = cache_for(fit.stations, self.store.component_cache)
                     for station in fit.stations:
-                        forecasters[station] = Forecaster.load(
-                            model_folder(output, station), self.store.component_cache
-                        ).whole()
+                        forecasters[station] = Forecaster.load(model_folder(output, station), cache).whole()
                         steps[station] = range(start, stop)
                 yield Fitted(name, data, forecasters, steps)
 

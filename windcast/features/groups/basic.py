@@ -90,9 +90,18 @@ class TimeOfDay(Feature):
 
 
 def clock_channels(view: AsOf) -> Channels:
-    angle = 2 * np.pi * (view.grid.wall_clock(view.steps()) % DAY) / DAY
+    steps, place = _distinct(view.steps())
+    angle = 2 * np.pi * (view.grid.wall_clock(steps) % DAY) / DAY
+    channels = {name: values[place] for name, values in sine_and_cosine("day", angle).items()}
     lead = np.arange(1, view.grid.leads + 1) / view.grid.leads
-    return sine_and_cosine("day", angle) | {"lead": np.broadcast_to(lead, angle.shape)}
+    return channels | {"lead": np.broadcast_to(lead, place.shape)}
+
+
+def _distinct(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Steps among which all of these are, and the place of each. Close origins share most of their steps."""
+    if steps.size and np.ptp(steps) < steps.size:
+        return np.arange(steps.min(), steps.max() + 1), steps - steps.min()
+    return steps.ravel(), np.arange(steps.size).reshape(steps.shape)
 
 
 class TimeOfYear(Feature):
