@@ -38,6 +38,8 @@ def start_web_server(port: int, login_file: Path) -> Child:
 async def serve(parent: Parent, port: int, login_file: str) -> None:
     from mlflow.server import app
 
+    from windcast.tracking import schema  # noqa: F401 - so that the pool notices a restored SQLite file
+
     login = Path(login_file).read_bytes().strip()
 
     def guarded(request: dict[str, Any], start_response: Any) -> Iterable[bytes]:
