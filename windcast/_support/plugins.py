@@ -24,6 +24,7 @@ _KINDS = {
 }
 
 
+@cache
 def own_names(package: str) -> list[str]:
     """The public modules of a package, found without importing them."""
     found = pkgutil.iter_modules(import_module(package).__path__)

@@ -4,7 +4,8 @@ Step `i` is the interval that starts at `instant(i)`. An origin is the number of
 not ended yet, so origin `o` knows steps below `o`, and its lead `h` is step `o + h - 1`.
 """
 
-from datetime import timedelta
+from datetime import datetime, timedelta
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -32,7 +33,7 @@ class Grid:
         forecast = farm.forecast
         self.step = forecast.step // MICROSECOND
         # Steps line up with midnight of the zone's standard time, which is not a whole hour everywhere.
-        local = pd.Timestamp("2020-01-15", tz=ZoneInfo(farm.timezone))
+        local: Any = datetime(2020, 1, 15, tzinfo=ZoneInfo(farm.timezone))
         self.offset: int = (local.dst() - local.utcoffset()) // MICROSECOND % self.step
         self.every = forecast.every // MICROSECOND
         self.leads = forecast.leads

@@ -157,4 +157,4 @@ class AsOf:
 
     def _known_at(self, column: str, position: np.ndarray) -> np.ndarray:
         """The position of the column's newest value up to each position, or -1."""
-        return np.where(position < 0, -1, self._series.last_valid[column].take(position, mode="clip"))
+        return np.where(position < 0, -1, self._series.last_valid(column).take(position, mode="clip"))

@@ -46,10 +46,15 @@ class Series:
         steps = self.measured_steps
         return steps[self.flags[steps - self.start] != CURTAILED]
 
+    def last_valid(self, column: str) -> np.ndarray:
+        """For each position, that of the column's newest number up to it, or -1."""
+        if column not in self._last_valid:
+            self._last_valid[column] = last_valid(self.values[column])
+        return self._last_valid[column]
+
     @cached_property
-    def last_valid(self) -> dict[str, np.ndarray]:
-        """For each column and position, that of the newest number up to it, or -1."""
-        return {column: last_valid(values) for column, values in self.values.items()}
+    def _last_valid(self) -> dict[str, np.ndarray]:
+        return {}
 
     @cached_property
     def stretch_start(self) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -91,6 +91,12 @@ class JsonFields(BaseModel):
     wind_profiles: Profiles = {}
 
 
+@lru_cache
+def _longest_window(recipe: str) -> int:
+    """That of a recipe in JSON. Working it out is slow, and the stations of a farm ask for the same."""
+    return Recipe.model_validate_json(recipe).longest_window
+
+
 @dataclass
 class RawForecaster:
     """A station's fitted models, which give quantiles of its possible power before any calibration."""
@@ -135,7 +141,7 @@ class RawForecaster:
     def longest_window(self) -> int:
         """The most steps before an origin that a model reads."""
         contexts = (each.model.context_steps(self.farm.forecast.leads) for each in self.predictors)
-        return max(self.recipe.longest_window, *contexts)
+        return max(_longest_window(self.recipe.model_dump_json()), *contexts)
 
     @property
     def unavailable(self) -> list[str]:
@@ -292,6 +298,7 @@ class Forecaster(RawForecaster):
         meters = meter_breaks(data, [self.station, *self.neighbours])
         settings = self.recipe.calibration
         replayed = data.grid.steps_in(settings.adapt * replayed_spans(settings.track_coverage))
+        replayed = min(replayed, max(0, origins.max() - self.fitted_until))  # no replay precedes the fit
         reach = replayed + max(self.longest_window, TRAIL_DAYS * data.grid.steps_per_day)
         parts = []
         origins_degraded = Counter[Finding]()

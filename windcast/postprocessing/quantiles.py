@@ -22,13 +22,15 @@ def bracket(values: np.ndarray, below: np.ndarray) -> tuple[np.ndarray, np.ndarr
     Returns the position of the lower one, and both values. Beyond either end, the outermost pair serves.
     """
     left = (below - 1).clip(0, values.shape[-1] - 2)
-    return left, np.take_along_axis(values, left, -1), np.take_along_axis(values, left + 1, -1)
+    # Positions in the flattened values are several times quicker than `np.take_along_axis`.
+    lower = np.arange(0, values.size, values.shape[-1]).reshape(*values.shape[:-1], 1) + left
+    return left, values.take(lower), values.take(lower + 1)
 
 
 def read_at_scores(values: np.ndarray, levels: Levels, scores: np.ndarray) -> np.ndarray:
     """(..., K) Values (..., levels) at normal `scores` that broadcast to (..., K). They are not clipped."""
     knots = ndtri(levels)
-    left, low, high = bracket(values, np.array(np.searchsorted(knots, scores), ndmin=values.ndim))
+    left, low, high = bracket(values, np.searchsorted(knots, scores))
     return low + (high - low) * (scores - knots[left]) / np.diff(knots)[left]
 
 

@@ -93,7 +93,10 @@ def _in_a_larger_unit(data: FarmData, shares: np.ndarray) -> Iterator[Spell]:
     scaled = shares * UNIT_STEP
     needed = max(MOVING_HOURS * HOUR // data.grid.step, 2)
     lowest, highest = LIMITS["power"]
-    for first, last in stretches((scaled >= lowest) & (scaled <= highest), needed):
+    spells = stretches((scaled >= lowest) & (scaled <= highest), needed)
+    # Most are calms, with too few readings above zero to show anything.
+    above_zero = np.append(0, np.cumsum(scaled > MOVING_ABOVE) * data.reading_steps[0])
+    for first, last in spells[np.diff(above_zero[spells])[:, 0] >= min(needed, data.grid.steps_per_day)]:
         spell = scaled[first:last]
         changes = np.diff(spell, prepend=spell[0])
         count = np.arange(1, len(spell) + 1)
@@ -133,7 +136,7 @@ def _stuck(data: FarmData, station: str, steps: np.ndarray, shares: np.ndarray) 
 
 
 def _same(shares: np.ndarray, others: np.ndarray | float) -> np.ndarray:
-    return np.isclose(shares, others, rtol=1e-9, atol=0)
+    return np.abs(shares - others) <= 1e-9 * np.abs(others)
 
 
 def _is_ceiling(value: float, earlier: np.ndarray) -> bool:

@@ -334,6 +334,8 @@ def _levelled(status: Status, own: Series, neighbour: str) -> Series:
     declared = declared_for(status.data, neighbour, status.origin, status.start, steps[-1] + 1)
     restricted = status.restriction.in_force | declared.in_force
     hidden = steps[restricted & ~np.isnan(series.at(series.actual, steps))]
+    if not len(hidden):
+        return series
     power = series.values["power"].copy()
     power[hidden - series.start] = own.at(own.values["power"], hidden)
     return replace(series, values=series.values | {"power": power})

@@ -138,7 +138,7 @@ class SwitchingFilter:
         is_kind, states = self.kinds[:, None] == KINDS, self.states[:, None]
         summing = np.hstack([is_kind * values for values in (1.0, states.scale, states.limit)])
         odds = np.tile(1.0 * (self.kinds == DECLARED), (news.shape[1], 1))
-        sums = []
+        kept = np.empty((len(odds), BLOCK, len(self.kinds)))
         for hour, (of_hour, is_news) in enumerate(zip(likelihood, has_news, strict=True)):
             odds = odds.dot(self.transitions)
             if is_news or hour % UNSCALED_HOURS == 0:
@@ -146,8 +146,8 @@ class SwitchingFilter:
                 odds[:, :1] += news[hour]
             odds *= of_hour
             if hour >= WARM_UP:
-                sums.append(odds.dot(summing))
-        weights, *weighted = np.hsplit(np.hstack(sums).reshape(-1, summing.shape[1]), 3)
+                kept[:, hour - WARM_UP] = odds
+        weights, *weighted = np.hsplit(kept.reshape(-1, len(self.kinds)) @ summing, 3)
         scale, limit = ((each / np.maximum(weights, 1e-300)).round(4) for each in weighted)
         return (weights / weights.sum(axis=1, keepdims=True)).round(6), Restriction(scale, limit)
 
