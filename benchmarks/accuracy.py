@@ -51,6 +51,15 @@ from windcast.tuning.settings import NO_SEARCH
 RESULTS = Path(__file__).parent / "results" / "accuracy"
 PEERS = {"LightGBM": peers.lightgbm, "neuralforecast": peers.neuralforecast}
 AUTO, BEST, PERSISTENCE, CHRONOS = "auto", "best", "persistence", "Chronos-2"
+QUICK = "auto at quick"
+MARKS = {
+    QUICK: ("v", "#0072b2"),
+    AUTO: ("o", "#0072b2"),
+    BEST: ("^", "#0072b2"),
+    "LightGBM": ("s", "#d55e00"),
+    "neuralforecast": ("D", "#cc79a7"),
+    CHRONOS: ("P", "#009e73"),
+}
 CPU_SECONDS: dict[str, float] = {}  # by case and forecast, for its fit and all its origins
 
 
@@ -175,6 +184,8 @@ def skill_text(skill: tuple[float, float, float]) -> str:
 def tables_of(title: str, folder: Path, with_peers: bool, pretrained: bool) -> tuple[pd.DataFrame, Farm]:
     data, origins = load(folder, CASES[title])
     tables = [table_of(title, data, origins, load_recipe(name)) for name in (AUTO, PERSISTENCE)]
+    quick = load_recipe(AUTO, budget="quick").with_values({"name": QUICK})
+    tables.append(table_of(title, data, origins, quick))
     if pretrained:
         os.environ["WINDCAST_HOME"] = str(RESULTS / title)  # a cache that no other case has filled
         tables.append(chronos_table(title, data, origins, tables[0]))
@@ -183,8 +194,7 @@ def tables_of(title: str, folder: Path, with_peers: bool, pretrained: bool) -> t
     if with_peers and CASES[title].with_peers:
         tables += peer_tables(title, data, origins, tables[0])
     table = pd.concat(tables, ignore_index=True)
-    forecasts = len(origins) * len(data.series)
-    table["cost"] = table["recipe"].map(lambda name: CPU_SECONDS[f"{title}-{name}"] / forecasts)
+    table["cost"] = table["recipe"].map(lambda name: CPU_SECONDS[f"{title}-{name}"])
     return table, data.farm
 
 
@@ -195,7 +205,7 @@ def accuracy_rows(table: pd.DataFrame, farm: Farm) -> list[list[str]]:
         skills = [skill_interval(table, farm, AUTO, str(name), metric) for metric in ("pinball", "mae")]
         texts = ["" if name == AUTO else skill_text(skill) for skill in skills]
         cells = [f"{scores['pinball']:.4f}", f"{100 * scores['nmae']:.2f}", *texts]
-        rows.append([str(name), *cells, f"{own['cost'].iloc[0]:.3f}"])
+        rows.append([str(name), *cells, f"{own['cost'].iloc[0]:.0f}"])
     return rows
 
 
@@ -274,6 +284,33 @@ SECTIONS = {
 }
 
 
+def draw_costs(results: dict[str, tuple[pd.DataFrame, Farm]], file: Path) -> None:
+    """Pinball against CPU seconds, in a panel for each data set that the peers ran on."""
+    from matplotlib.figure import Figure
+
+    shown = {title: result for title, result in results.items() if CASES[title].with_peers}
+    figure = Figure((3.6 * len(shown), 3.6), dpi=130, layout="constrained")
+    panels = figure.subplots(1, len(shown), squeeze=False)[0]
+    for axes, (title, (table, farm)) in zip(panels, shown.items(), strict=True):
+        points = {
+            name: (own["cost"].iloc[0], score(own, farm)["pinball"]) for name, own in table.groupby("recipe")
+        }
+        axes.plot(
+            *np.transpose([points[name] for name in (QUICK, AUTO, BEST) if name in points]), color="0.8"
+        )
+        for name, (marker, colour) in MARKS.items():
+            if name in points:
+                axes.plot(*points[name], marker, color=colour, markersize=8, label=name)
+        axes.set(title=title, xscale="log", xlabel="CPU seconds, fit and all forecasts")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
+        axes.margins(0.15)
+        axes.grid(alpha=0.3)
+    panels[0].set_ylabel("Pinball, share of capacity")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False)
+    figure.savefig(file)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--farms", type=Path, required=True, help="the folder with the farm files")
@@ -282,6 +319,7 @@ def main() -> None:
     parser.add_argument("--pretrained", action="store_true", help="also Chronos-2 and best, which take long")
     parser.add_argument("--recipe", action="append", help="score it against persistence, in place of auto")
     parser.add_argument("--untuned", action="store_true", help="skip the searches of each --recipe")
+    parser.add_argument("--picture", type=Path, metavar="FILE", help="draw pinball against CPU seconds")
     options = parser.parse_args()
     if options.recipe:
         recipes = [load_recipe(name, changes=NO_SEARCH if options.untuned else {}) for name in options.recipe]
@@ -291,6 +329,8 @@ def main() -> None:
         title: tables_of(title, options.farms, not options.no_peers, options.pretrained)
         for title in options.case or CASES
     }
+    if options.picture:
+        draw_costs(results, options.picture)
     for header, rows_of in SECTIONS.items():
         print(f"| Data | {header} |\n" + "|---" * (header.count("|") + 2) + "|")
         for title, (table, farm) in results.items():

@@ -142,3 +142,19 @@ def test_a_token_guards_the_forecasts(site):
     untrained = client.get("/forecast", headers={"authorization": "Bearer open sesame"})
     assert untrained.status_code == 503 and "windcast train" in untrained.json()["error"]
     assert [finding["severity"] for finding in untrained.json()["findings"]] == ["error"]
+
+
+def test_many_stations_are_forecast_side_by_side_and_fail_alone(site, monkeypatch):
+    site.train()
+    site.train(station="T2")
+    alone = live_forecast(site.farm, AT, total=True)
+    monkeypatch.setattr("windcast.operations.forecasting.MANY_STATIONS", 2)
+    monkeypatch.setattr("windcast.forecasting.by_station.STATIONS_A_PART", 1)
+    with monkeypatch.context() as patch:
+        patch.setattr(Forecaster, "forecast", lambda *_: 1 / 0)  # in this process only
+        together = live_forecast(site.farm, AT, total=True)
+    pd.testing.assert_frame_equal(together.table, alone.table, check_exact=True)
+    assert together.findings == alone.findings
+
+    monkeypatch.setattr("windcast.operations.forecasting.forecast_each", lambda *_: 1 / 0)
+    pd.testing.assert_frame_equal(live_forecast(site.farm, AT, total=True).table, alone.table)

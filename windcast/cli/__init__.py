@@ -15,7 +15,7 @@ def main() -> None:
     if command in ("forecast", "scenarios", "serve", "status"):
         set_defaults(OPENBLAS_NUM_THREADS="1")  # on one origin's small matrices, further threads only spin
     if command in ("forecast", "status", "train"):
-        from windcast.cli.startup import import_xgboost_alone
+        from windcast._support.startup import import_xgboost_alone
 
         import_xgboost_alone()
     from windcast.cli.app import run

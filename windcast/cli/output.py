@@ -7,7 +7,7 @@ from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Any
 
 from windcast._support.plain import plain
-from windcast._support.progress import listening
+from windcast._support.progress import Pace, listening
 from windcast.findings import findings_in
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ def _cell(template: str, record: dict) -> str:
 
 @contextmanager
 def progress_bars() -> Iterator[None]:
-    """Show a bar for each activity at a terminal, or a line in a log. Stray prints go to stderr."""
+    """Show a bar for each activity at a terminal, or some lines in a log. Stray prints go to stderr."""
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
     errors = console(stderr=True)
@@ -79,18 +79,21 @@ def progress_bars() -> Iterator[None]:
         BarColumn(),
         MofNCompleteColumn(),
         TimeElapsedColumn(),
+        TextColumn("{task.fields[left]}"),
         console=errors,
         disable=not errors.is_terminal,
         refresh_per_second=2,
     )
-    bars: dict[str, TaskID] = {}
+    bars: dict[str, tuple[TaskID, Pace]] = {}
 
     def update(activity: str, done: int, total: int | None) -> None:
         if activity not in bars:
-            bars[activity] = progress.add_task(activity, total=total)
-        progress.update(bars[activity], completed=done, total=total)
-        if not errors.is_terminal and done == total:
-            errors.print(f"{activity}: {done}/{total}")
+            bars[activity] = progress.add_task(activity, total=total, left=""), Pace(done)
+        bar, pace = bars[activity]
+        left = pace.time_left(done, total)
+        progress.update(bar, completed=done, total=total, left=left)
+        if not errors.is_terminal and (done == total or pace.is_worth_a_line(total)):
+            errors.print(f"{activity}: {done}/{total}{left and ', '}{left}")
 
     with redirect_stdout(sys.stderr), progress, listening(update):
         yield

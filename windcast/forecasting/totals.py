@@ -141,8 +141,7 @@ def farm_table(
     Any findings are in `attrs`: those of the last origin, or in a backtest those about broken feeds.
     """
     require_distinct_total(data)
-    arguments = {station: (forecaster, origins[station]) for station, forecaster in forecasters.items()}
-    forecasts = list(by_station(_forecast, data, arguments).values())
+    forecasts = forecast_each(data, forecasters, origins)
     shared = reduce(np.intersect1d, (each.origins for each in forecasts))
     settings = data.farm.forecast
     if settings.total and len(shared) and len(forecasts) >= min(2, len(data.series)):
@@ -158,6 +157,14 @@ def farm_table(
     if findings:
         table.attrs = as_keys(findings)
     return table
+
+
+def forecast_each(
+    data: FarmData, forecasters: Mapping[str, Forecaster], origins: Mapping[str, np.ndarray]
+) -> list[Forecast]:
+    """Each station's forecast at its origins."""
+    arguments = {station: (forecaster, origins[station]) for station, forecaster in forecasters.items()}
+    return list(by_station(_forecast, data, arguments).values())
 
 
 def _forecast(data: FarmData, forecaster: Forecaster, origins: np.ndarray) -> Forecast:

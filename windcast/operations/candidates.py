@@ -39,6 +39,12 @@ class Candidate:
     def name(self) -> str:
         return self.version.uri if self.version else self.source
 
+    @property
+    def key(self) -> tuple:
+        """What tells its forecast from others at the same origin."""
+        source = self.version.source if self.version else self.source
+        return self.forecaster.station, source, *self.forecaster.unavailable
+
     def has_seen(self, origin: pd.Timestamp) -> bool:
         """Whether it was fitted on data after `origin`."""
         return self.version is not None and self.version.fitted_until > origin

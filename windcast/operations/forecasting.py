@@ -1,17 +1,18 @@
 """Makes the live forecast, and writes nothing. One always comes, and each step down is a finding."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import timedelta
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, chain, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from windcast._support.workers import warm_up
 from windcast.config import Farm
 from windcast.config.forecast import TOTAL
 from windcast.config.grid import parse_instant
@@ -27,6 +28,7 @@ from windcast.forecasting import fallbacks
 from windcast.forecasting.changes import drift, without_mistyped_capacity
 from windcast.forecasting.fallbacks import MODEL
 from windcast.forecasting.fitting import fit_forecasters
+from windcast.forecasting.forecaster import Forecaster
 from windcast.forecasting.scenarios import (
     BLOCK_PATHS,
     FEWEST_BLOCK_PATHS,
@@ -35,7 +37,7 @@ from windcast.forecasting.scenarios import (
     scenario_rows,
 )
 from windcast.forecasting.tables import Forecast
-from windcast.forecasting.totals import joint_paths, total_of
+from windcast.forecasting.totals import forecast_each, joint_paths, total_of
 from windcast.operations.candidates import Candidate, UntrainedError
 from windcast.operations.live_data import LiveFarm, newest_readings, origin_due, with_declared
 from windcast.operations.records import last_origin
@@ -43,6 +45,7 @@ from windcast.weather.runs import RunUsed, runs_used
 
 CLOCK_SLACK = pd.Timedelta(minutes=1)  # a scheduled run may start a little before its origin
 LATEST_METER = pd.Timedelta(hours=48)  # older readings are an outage of the feed
+MANY_STATIONS = 120  # fewer are forecast sooner than further processes start
 FALLBACK_TEXTS = {
     fallbacks.STALE: "for lack of recent readings, {} start from an old one.",
     fallbacks.WEATHER_ONLY: "for lack of usable readings, {} fall back to the weather alone.",
@@ -200,7 +203,7 @@ def live_forecast(
     findings += live.fetch_weather(origin.instant)
     findings += live.known_at(origin.instant, live.farm).findings
 
-    answers = {name: answer for name in stations if (answer := _first_answer(live, name, origin, findings))}
+    answers = _answers(live, stations, origin, findings)
     if not answers:
         raise TooLittleDataError("\n".join(["No forecast can be made.", *map(str, findings[-5:])]))
     used = {}
@@ -250,6 +253,8 @@ def _read_stations(
     trained = live.models.trained_stations(
         wanted[0] if len(wanted) == 1 and not has_total else None, findings
     )
+    if len(wanted or trained) >= MANY_STATIONS:
+        warm_up(__name__)
     live.refresh(at, trained)
     findings += live.require_readings(trained, at)
     all_stations = with_declared(farm, *live.readings.stations, *trained)
@@ -305,9 +310,37 @@ def _choose_origin(
     return Origin(step, instant, issued, step < newest, step == newest < due)
 
 
-def _first_answer(live: LiveFarm, station: str, origin: Origin, findings: list[Finding]) -> Answer | None:
-    """The answer of the station's first model in line that works."""
-    for candidate in _in_line(live, station, origin, findings):
+def _answers(
+    live: LiveFarm, stations: list[str], origin: Origin, findings: list[Finding]
+) -> dict[str, Answer]:
+    """The answer of each station that has one."""
+    lines = {station: _in_line(live, station, origin, findings) for station in stations}
+    if len(stations) >= MANY_STATIONS:
+        firsts = {station: first for station, line in lines.items() if (first := next(line, None))}
+        lines |= {station: chain([first], lines[station]) for station, first in firsts.items()}
+        with suppress(Exception):  # each is then forecast alone, which tells who has failed
+            _forecast_side_by_side(live, firsts.values(), origin)
+    answers = {name: _first_answer(live, name, line, origin, findings) for name, line in lines.items()}
+    return {station: answer for station, answer in answers.items() if answer}
+
+
+def _forecast_side_by_side(live: LiveFarm, candidates: Iterable[Candidate], origin: Origin) -> None:
+    """Works out the forecasts that `live` lacks, and has it keep them."""
+    kept = live.results_at(origin.instant)
+    lacking = [each for each in candidates if each.key not in kept]
+    for _, alike in groupby(lacking, lambda each: id(_data_for(live, each.forecaster, origin))):
+        group = {each.forecaster.station: each for each in alike}
+        forecasters = {station: each.forecaster for station, each in group.items()}
+        data = _data_for(live, next(iter(forecasters.values())), origin)
+        forecasts = forecast_each(data, forecasters, dict.fromkeys(group, np.array([origin.step])))
+        kept.update((group[each.station].key, each) for each in forecasts)
+
+
+def _first_answer(
+    live: LiveFarm, station: str, line: Iterable[Candidate], origin: Origin, findings: list[Finding]
+) -> Answer | None:
+    """The answer of the station's first model in `line` that works."""
+    for candidate in line:
         try:
             return _answer(live, candidate, origin)
         except Exception as error:  # a model that loads can still fail, in its library's own way
@@ -332,15 +365,18 @@ def _in_line(live: LiveFarm, station: str, origin: Origin, findings: list[Findin
             yield Candidate(fit_forecasters(data, [station], recipe, origin.step)[station], name)
 
 
-def _answer(live: LiveFarm, candidate: Candidate, origin: Origin) -> Answer:
-    """A model's forecast, from the data as it was fitted: with its own delays, cleaned by its own recipe."""
-    forecaster, version = candidate.forecaster, candidate.version
+def _data_for(live: LiveFarm, forecaster: Forecaster, origin: Origin) -> FarmData:
+    """The data as the model was fitted: with its own delays, and cleaned by its own recipe."""
     farm = forecaster.as_fitted(live.farm)
     if farm.capacity != forecaster.farm.capacity:
         farm = without_mistyped_capacity(forecaster.farm, farm)
-    data = replace(live.prepared(forecaster.recipe.cleaning, origin.instant, farm), prices=live.prices)
-    key = forecaster.station, version.source if version else candidate.source, *forecaster.unavailable
-    forecast = live.once(origin.instant, key, lambda: forecaster.forecast(data, np.array([origin.step])))
+    return live.prepared(forecaster.recipe.cleaning, origin.instant, farm)
+
+
+def _answer(live: LiveFarm, candidate: Candidate, origin: Origin) -> Answer:
+    forecaster, origins = candidate.forecaster, np.array([origin.step])
+    data = replace(_data_for(live, forecaster, origin), prices=live.prices)
+    forecast = live.once(origin.instant, candidate.key, lambda: forecaster.forecast(data, origins))
     return Answer(candidate, data, forecast, _table(forecast, data, candidate.source))
 
 

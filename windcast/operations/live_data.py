@@ -133,7 +133,7 @@ class LiveFarm:
 
     def once(self, instant: pd.Timestamp, key: object, make: Callable[[], Any]) -> Any:
         """The result of `make`, kept under `key` while the readings stay, for the last few instants."""
-        results = self._results_at(instant)
+        results = self.results_at(instant)
         if key not in results:
             with self._working:
                 results[key] = make()
@@ -185,7 +185,7 @@ class LiveFarm:
         if not digest or digest != self._digest:
             self.readings, self._digest = readings, digest
             kept = np.clip(ROWS_KEPT // (1 + len(readings.measurements)), FEWEST_INSTANTS, MOST_INSTANTS)
-            self._results_at: Any = lru_cache(int(kept))(lambda instant: {})
+            self.results_at: Any = lru_cache(int(kept))(lambda instant: {})
 
     def _read(self) -> Readings:
         farm, since = self.farm, self.since and self.since.tz_convert(None).normalize()

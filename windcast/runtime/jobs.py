@@ -22,7 +22,7 @@ from windcast.runtime.recovery import close_lost_task
 from windcast.runtime.runners import TaggedTaskRunner, current_runner, falls_back
 from windcast.storage.store import Ref
 from windcast.tasks.job import Job
-from windcast.tasks.placement import CPU, GPU, KILLED
+from windcast.tasks.placement import CPU, GPU, KILLED, log
 
 unrecorded_task_runs: set[UUID] = set()  # those that the server may not have stored yet
 
@@ -47,7 +47,6 @@ class JobRunner:
         refs = {name: job.store.find(name) for name, job in distinct.items()}
         counts = self.counts.setdefault(task.name, Counter(computed=0, cached=0))
         counts.update("cached" if ref else "computed" for ref in refs.values())
-        self._announce(task, 0, len(distinct))
         records = private_folder("prefect") / "cache-records"  # they are pickles
 
         def configured(job: Job) -> Task:
@@ -58,6 +57,9 @@ class JobRunner:
 
         missing = [job for name, job in distinct.items() if not refs[name]]
         stored = [job for name, job in distinct.items() if refs[name]]
+        if missing:
+            log(f"{task.name}: {len(missing)} to compute, and {len(stored)} in the cache.")
+        self._announce(task, len(stored), len(distinct))
         cached = (configured(job)(quote(job), return_state=True) for job in stored)
         computed = dispatch(current_runner(), missing, lambda job: configured(job).submit(job), self.stop)
         states = []
@@ -65,7 +67,8 @@ class JobRunner:
             states.append(state)
             if state.state_details.task_run_id:
                 unrecorded_task_runs.add(state.state_details.task_run_id)
-            self._announce(task, len(states), len(distinct))
+            if len(states) > len(stored):
+                self._announce(task, len(states), len(distinct))
         for state in states:
             if not state.is_completed():
                 state.result()  # raises the task's error

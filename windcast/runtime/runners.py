@@ -8,6 +8,7 @@ import threading
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any, Self
 
 from joblib import cpu_count
@@ -97,6 +98,7 @@ class TaggedTaskRunner(TaskRunner):
         with self._lock:
             place = self.place(parameters["job"].tag)
             if place.tag is None and self._own is None:
+                import_module("scipy.linalg")  # it has a BLAS of its own, which the limit must find loaded
                 # As on a worker. More threads change a sum's last digits, which boosted trees magnify.
                 self._stack.enter_context(threadpool_limits(1, "blas"))
                 self._own = self._start(None)

@@ -5,6 +5,7 @@ import os
 import re
 import time
 from contextlib import suppress
+from functools import cache
 from typing import NamedTuple
 
 import httpx
@@ -23,6 +24,10 @@ MAX_REPLY_BYTES = 32 * 2**20  # a month of previous runs has under 1 MB
 TIMEOUT = 30  # seconds of silence; a whole reply may take twice that
 # The free service's limits: a span in seconds, and the calls that it allows.
 LIMITS = {"month": (31 * 86400, 300_000), "day": (86400, 10_000), "hour": (3600, 5000), "minute": (60, 600)}
+
+
+# Loading them takes 20 ms, and a live forecast makes a client for each point.
+_certificates = cache(httpx.create_ssl_context)
 
 
 class ServiceError(WindcastError):
@@ -54,7 +59,7 @@ class Client:
             raise ConfigError(f"{URL_VARIABLE}: {error}") from None
         self.is_limited = not self.key if settings.free_limits is None else settings.free_limits
         self.least_pause = 0  # seconds, as the last answer asked
-        self.http = httpx.Client(headers={"User-Agent": "windcast"}, timeout=TIMEOUT)
+        self.http = httpx.Client(headers={"User-Agent": "windcast"}, timeout=TIMEOUT, verify=_certificates())
         # Libraries log URLs, so the key goes in a header. No redirect is followed, so it goes nowhere else.
         if self.key:
             self.http.headers["X-Api-Key"] = self.key

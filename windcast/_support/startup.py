@@ -1,4 +1,4 @@
-"""Spares a command the import of scikit-learn, which takes longer than a forecast."""
+"""Spares a process the import of scikit-learn, which takes longer than a forecast."""
 
 import sys
 from contextlib import suppress
