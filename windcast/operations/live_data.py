@@ -34,7 +34,7 @@ from windcast.weather.open_meteo.archive import fetched_files
 from windcast.weather.open_meteo.fetching import LiveFetcher
 
 # The work of this many instants is kept: fewer for a large farm, as each holds the rows that it knew.
-FEWEST_INSTANTS, MOST_INSTANTS, ROWS_KEPT = 3, 32, 2_000_000
+FEWEST_INSTANTS, MOST_INSTANTS, ROWS_KEPT = 3, 8, 1_000_000
 OLD_EXPORT = pd.Timedelta(days=30)  # files whose newest reading is older are no live feed
 # Features read back from an origin, the outage filter warms up before that, and the meter is judged by the
 # days before those.
