@@ -18,6 +18,8 @@ class Ensemble(nn.Module):
     deviation `noise`, keeps them from learning single days by heart.
     """
 
+    generator: torch.Generator | None = None
+
     def __init__(
         self, visible: np.ndarray, hidden: int, stations: int, levels: np.ndarray, noise: float
     ) -> None:
@@ -38,7 +40,7 @@ class Ensemble(nn.Module):
         values = batch["values"]
         if self.training:
             reach = self.noise * 3**0.5
-            values = torch.empty_like(values).uniform_(-reach, reach).add_(values)
+            values = torch.empty_like(values).uniform_(-reach, reach, generator=self.generator).add_(values)
         first = self.weights[0] * self.visible
         hidden = torch.baddbmm(self.biases[0], values.expand(len(first), -1, -1), first)
         if self.station_bias.shape[1] > 1:

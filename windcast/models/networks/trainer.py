@@ -44,8 +44,19 @@ def choose_device(name: str) -> torch.device:
     return CPU
 
 
-def reseed(*numbers: int) -> None:
-    torch.manual_seed(int(np.random.SeedSequence(numbers).generate_state(1)[0]))
+def seed_of(*numbers: int) -> int:
+    return int(np.random.SeedSequence(numbers).generate_state(1)[0])
+
+
+@contextmanager
+def limited_to(threads: int) -> Iterator[None]:
+    """Hold the calling thread's work in torch to that many threads."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(threads)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
 
 
 @contextmanager
@@ -54,17 +65,15 @@ def seeded(seed: int, threads: int = 1, device: torch.device = CPU) -> Iterator[
 
     On CUDA it also allows only deterministic kernels, without which one seed gives different fits.
     """
-    with _LOCK, torch.random.fork_rng(devices=[] if device == CPU else [device]):
-        before, mode = torch.get_num_threads(), torch.get_deterministic_debug_mode()
+    with _LOCK, torch.random.fork_rng(devices=[] if device == CPU else [device]), limited_to(threads):
+        mode = torch.get_deterministic_debug_mode()
         if device != CPU:
             set_defaults(CUBLAS_WORKSPACE_CONFIG=":4096:8")
             torch.set_deterministic_debug_mode("error")
-        torch.set_num_threads(threads)
-        reseed(seed)
+        torch.manual_seed(seed_of(seed))
         try:
             yield
         finally:
-            torch.set_num_threads(before)
             torch.set_deterministic_debug_mode(mode)
 
 
@@ -115,7 +124,8 @@ class TrainerSettings(Strict):
 class Trainer:
     """Trains a network that maps a batch (named tensors, one row a window) to what `loss` takes.
 
-    Build the network inside `seeded`, so that its first weights repeat too.
+    Build the network inside `seeded`, so that its first weights repeat too. If it draws all its random
+    numbers from an attribute `generator`, it gets one of its own on the CPU, and fits can run side by side.
     """
 
     network: nn.Module
@@ -132,6 +142,9 @@ class Trainer:
         self._average, self._best = (copy.deepcopy(self.network).eval() for _ in range(2))
         copies = {"current": self.network.train(), "average": self._average, "best": self._best}
         self._copies = nn.ModuleDict(copies).to(self._device)
+        self._generator = None
+        if hasattr(self.network, "generator") and self._device == CPU:
+            self._generator = self.network.generator = torch.Generator()  # type: ignore[assignment]
         self._weights: list[Tensor] = list(self.network.parameters())
         # Adam's two moments and its count of steps. Its class would import torch's compiler, for a second.
         self._moments = [list(map(torch.zeros_like, self._weights)) for _ in range(2)]
@@ -150,7 +163,8 @@ class Trainer:
         """
         report = context.report or (lambda epoch, loss: None)
         checkpoint = context.checkpoints and context.checkpoints / "checkpoint"
-        with seeded(self.seed, self.settings.threads, self._device):
+        threads = self.settings.threads
+        with limited_to(threads) if self._generator else seeded(self.seed, threads, self._device):
             if checkpoint:
                 identity = self._identity(train, validation or {})
                 self._resume(checkpoint, identity)
@@ -184,7 +198,8 @@ class Trainer:
 
     def _descend(self, train: Tensors, epoch: int) -> float:
         """Take one epoch's steps, and give their mean loss."""
-        reseed(self.seed, epoch + 1)  # so that a checkpoint needs no random state
+        # Each epoch has its own seed, so that a checkpoint needs no random state.
+        (self._generator or torch).manual_seed(seed_of(self.seed, epoch + 1))
         batches = self._draw(len(train["target"]))
         averages = list(self._average.parameters())
         total = torch.zeros((), device=self._device)
@@ -224,7 +239,7 @@ class Trainer:
         count = min(rows, self.epoch_rows or rows)
         size = min(count, self.settings.batch_size or min(max(count // 32, 32), 256))
         count = max(count, size * self.settings.least_batches)
-        passes = [torch.randperm(rows) for _ in range(0, count, rows)]
+        passes = [torch.randperm(rows, generator=self._generator) for _ in range(0, count, rows)]
         return torch.cat(passes)[:count].split(size)
 
     @torch.no_grad()
