@@ -92,12 +92,16 @@ def make_request(
     return parse(Request, written | names | choices, "The arguments")
 
 
+_NEEDED_TO_FIT = "prefect_dask", "great_expectations", "matplotlib.figure", "mlflow.pyfunc", "scipy.optimize"
+
+
 @contextmanager
 def served_flow(name: str) -> Iterator[Any]:
     """The flow of that name, with a Prefect server to run it. It is imported while the server starts."""
     from windcast.runtime.prefect_server import prefect_api
 
-    with prefect_api(module := f"windcast.flows.{name}", "mlflow"):
+    module = f"windcast.flows.{name}"
+    with prefect_api(module, "mlflow", at_first=() if name == "monitor" else _NEEDED_TO_FIT):
         yield getattr(import_module(module), name)
 
 

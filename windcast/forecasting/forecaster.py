@@ -1,5 +1,6 @@
 """The fitted forecaster of one station: its models, the corrections of their quantiles, and its files."""
 
+import json
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
@@ -35,7 +36,7 @@ from windcast.forecasting.fallbacks import (
 )
 from windcast.forecasting.feeds.guard import STILL_BROKEN, Profiles, screen_feeds
 from windcast.forecasting.feeds.meter import meter_breaks
-from windcast.forecasting.predictor import Predictor, in_batches, load_predictor
+from windcast.forecasting.predictor import Predictor, in_batches, load_predictor, stored_section
 from windcast.forecasting.pretrained import held_out_origins, with_pretrained
 from windcast.forecasting.tables import Forecast
 from windcast.postprocessing.availability.scenarios import storm_scenarios
@@ -366,7 +367,7 @@ class Forecaster(RawForecaster):
                 f"This model has format {about['format']}, newer than {FORMAT}. Upgrade windcast."
             )
         fields = JsonFields(**about)
-        farm = Farm.model_validate(about["farm"])
+        farm = stored_section(Farm, json.dumps(about["farm"]))
         grid = Grid(farm)
         record = np.load(folder / RECORD)
         load = partial(load_predictor, grid=grid, station=fields.station, cache=cache)

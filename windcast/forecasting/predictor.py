@@ -1,7 +1,10 @@
 """A station's input builder with a fitted model: data in, raw quantiles out."""
 
+import json
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +12,12 @@ from windcast._support.batches import batches
 from windcast.config import Farm, Recipe
 from windcast.config.forecast import DECILES
 from windcast.config.grid import Grid
+from windcast.config.strict import Strict
 from windcast.data.dataset import FarmData
 from windcast.features.builder import InputBuilder
 from windcast.features.context import context_inputs
 from windcast.features.inputs import Inputs
-from windcast.models.base import Model
+from windcast.models.base import SHARED_FILES, Model
 from windcast.models.component_sum import ComponentSum
 from windcast.models.registry import component_recipes, make_model, with_former_defaults, with_model_defaults
 from windcast.postprocessing.error_spread import ErrorRegression, ErrorSpread
@@ -91,9 +95,15 @@ class Predictor:
             np.save(folder / SPREAD, self.spread.errors)
 
 
+@lru_cache(SHARED_FILES)
+def stored_section(schema: type[Strict], text: str) -> Any:
+    """A recipe or farm from its JSON. The stations of a farm store the same ones, so each is checked once."""
+    return schema.model_validate(json.loads(text))
+
+
 def load_predictor(folder: Path, grid: Grid, station: str, cache: Path | None) -> Predictor:
     about = read_json(folder / ABOUT)
-    recipe = with_former_defaults(Recipe.model_validate(about["recipe"]))
+    recipe = with_former_defaults(stored_section(Recipe, json.dumps(about["recipe"])))
     builder = InputBuilder(recipe, grid, station, about["uses_weather"], cache)
     builder.restore(about["inputs"])
     model = model_for(builder, tuple(about["levels"]))

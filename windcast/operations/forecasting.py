@@ -318,7 +318,7 @@ def _answers(
     if len(stations) >= MANY_STATIONS:
         firsts = {station: first for station, line in lines.items() if (first := next(line, None))}
         lines |= {station: chain([first], lines[station]) for station, first in firsts.items()}
-        with suppress(Exception):  # each is then forecast alone, which tells who has failed
+        with suppress(Exception), live.working:  # each is then forecast alone, which tells who has failed
             _forecast_side_by_side(live, firsts.values(), origin)
     answers = {name: _first_answer(live, name, line, origin, findings) for name, line in lines.items()}
     return {station: answer for station, answer in answers.items() if answer}

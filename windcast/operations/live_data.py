@@ -56,7 +56,7 @@ class LiveFarm:
         self.members = [LiveFarm(member, fetches) for member in farm.members]
         self._stamp: object = None  # of the files, when they were last read
         self._digest: str | None = None  # of readings that did not come from files
-        self._working = RLock()  # forks share their models, which are not for two threads
+        self.working = RLock()  # forks share their models, which are not for two threads
 
     def fork(self) -> "LiveFarm":
         """One that shares our models and results, and keeps its readings whatever we go on to read."""
@@ -135,7 +135,7 @@ class LiveFarm:
         """The result of `make`, kept under `key` while the readings stay, for the last few instants."""
         results = self.results_at(instant)
         if key not in results:
-            with self._working:
+            with self.working:
                 results[key] = make()
         return results[key]
 

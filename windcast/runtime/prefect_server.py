@@ -6,7 +6,7 @@ Prefect's ephemeral server would do the same, but drops most task history when i
 import os
 import time
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from datetime import timedelta
 from functools import cached_property
@@ -127,12 +127,17 @@ class EmbeddedServer(Child):
 
 
 @contextmanager
-def prefect_api(*preload: str) -> Iterator[None]:
-    """Run flows inside this. The modules in `preload` are imported while the server starts."""
+def prefect_api(*preload: str, at_first: Sequence[str] = ()) -> Iterator[None]:
+    """Run flows inside this. The modules in `preload` are imported while the server starts.
+
+    Its first start takes seconds longer, which leaves time for those in `at_first` too.
+    """
     with ExitStack() as stack:
         if url := running_api():
             require_api(url)
         else:
+            if not (private_folder("prefect") / "prefect.db").exists():
+                preload = *preload, *at_first
             server = stack.enter_context(closing(EmbeddedServer()))
         for module in preload:
             import_module(module)

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, Literal
 
 import pandas as pd
 from pydantic import TypeAdapter
 from pydantic_core import to_json
 
+from windcast._support.batches import batches
+from windcast._support.workers import side_by_side
 from windcast.config import Farm
 from windcast.data.dataset import FarmData
 from windcast.data.prices import Prices, read_prices
@@ -61,6 +64,17 @@ def write_results(folder: Path, table: pd.DataFrame, farm: Farm, details: RunDet
     summary = write_evaluation(folder, table, farm, details, plots)
     (folder / SUMMARY).write_bytes(to_json(summary, indent=1))
     table.to_parquet(folder / FORECASTS, index=False)
+
+
+def _station_files(
+    reports: Sequence[tuple[str, pd.DataFrame, RunDetails]], farm: Farm, plots: bool
+) -> dict[str, bytes]:
+    """The results of some stations, by their path. Another machine cannot write into the output's folder."""
+    with TemporaryDirectory() as scratch:
+        for station, table, details in reports:
+            write_results(Path(scratch, safe_name(station)), table, farm, details, plots)
+        files = filter(Path.is_file, Path(scratch).rglob("*"))
+        return {file.relative_to(scratch).as_posix(): file.read_bytes() for file in files}
 
 
 @dataclass(frozen=True)
@@ -132,12 +146,19 @@ class EvaluationJob(Job):
         further = [pd.read_parquet(self.store.folder(ref) / FORECASTS) for ref in self.further]
         (folder / FITS).write_bytes(STORED_FITS.dump_json(list(self.fits)))
         run = RunDetails(kind=self.kind, findings=self.findings, prices=self.prices)
-        count = self.station_count
-        for stations, table, details in replay(self.fitted(), measured, further, references, run, self.study):
-            is_farm = len(stations) == count
-            own = farm_folder(folder) if is_farm else folder / "stations" / safe_name(stations[0])
-            details, plots = self._explained(details, stations[0]), is_farm or count <= PLOTTED_STATIONS
-            write_results(own, table, self.farm, details, plots)
+        replayed = replay(self.fitted(), measured, further, references, run, self.study)
+        reports = (
+            (shown[0], table, self._explained(details, shown[0])) for shown, table, details in replayed
+        )
+        _, table, details = next(reports)
+        write_results(farm_folder(folder), table, self.farm, details, plots=True)
+        of_stations, plots = list(reports), self.station_count <= PLOTTED_STATIONS
+        parts = batches(len(of_stations), STATIONS_A_PART)
+        calls = [partial(_station_files, of_stations[part], self.farm, plots) for part in parts]
+        for files in side_by_side(calls):
+            for name, content in files.items():
+                (file := folder / "stations" / name).parent.mkdir(parents=True, exist_ok=True)
+                file.write_bytes(content)
 
     def fitted(self) -> Iterator[Fitted]:
         """The forecasters of all stations, for one recipe and period at a time."""

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, TypeVar
+from uuid import uuid4
 
 from prefect.exceptions import MissingContextError
 from prefect.logging import get_run_logger
@@ -88,7 +89,11 @@ class Peers:
         from distributed import KilledWorker
 
         resources = {self._tag: SLIVER}
-        futures = [self._client.submit(_located, call, resources=resources, pure=False) for call in calls]
+        name = f"{self._what.replace(' ', '_')}-{uuid4().hex}"  # Dask's tools group tasks by it
+        futures = [
+            self._client.submit(_located, call, key=(name, number), resources=resources)
+            for number, call in enumerate(calls)
+        ]
         for future in futures:
             try:
                 result, where = future.result()

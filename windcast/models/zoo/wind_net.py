@@ -25,7 +25,8 @@ KNOTS = np.array([0.01, 0.04, *DECILES, 0.96, 0.99])  # other levels are interpo
 ROWS_AT_ONCE = 96  # few enough to stay in the processor's cache, and for BLAS to use one thread
 STATION_ARRAYS = "station_gain", "station_bias"
 SMALLEST_BATCH, FEWEST_BATCHES = 32, 40
-FEWEST_EPOCHS = 4  # of a refit: an odd season in the validation period can stop the first fit at once
+REFIT_SHARE = 0.35  # on trial periods, this was as accurate as a whole fit from new weights
+FEWEST_EPOCHS = 3  # of a refit: an odd season in the validation period can stop the first fit at once
 
 
 class WindNet(ArrayModel):
@@ -67,14 +68,15 @@ class WindNet(ArrayModel):
         self._train(train, validation, min(settings.epochs, ceil(affordable)), context)
 
     def refit(self, everything: Samples, context: FitContext) -> None:
-        """Fit again, passing over each row as often as the first fit did."""
+        """Go on from the first fit's weights, passing over each row REFIT_SHARE as often as that did."""
         settings = self.settings
         before, now = (
             np.clip(count, settings.epoch_rows, max(settings.epoch_rows, settings.max_rows))
             for count in (self.arrays["rows"], np.isfinite(everything.target).sum())
         )
         fewest = min(FEWEST_EPOCHS, settings.epochs)
-        self._train(everything, None, max(fewest, round(self.arrays["epochs"] * now / before)), context)
+        epochs = round(REFIT_SHARE * self.arrays["epochs"] * now / before)
+        self._train(everything, None, max(fewest, epochs), context)
 
     def predict(self, inputs: Inputs) -> np.ndarray:
         """Computed in NumPy, so that it needs no torch, and in float64, so that its batch cannot matter."""
@@ -121,10 +123,13 @@ class WindNet(ArrayModel):
         }
 
     def _train(self, train: Samples, validation: Samples | None, epochs: int, context: FitContext) -> None:
+        from torch import tensor
+
         from windcast.models.networks.ensemble import Ensemble, censored_pinball
         from windcast.models.networks.trainer import Trainer, TrainerSettings, seeded
 
         settings = self.settings
+        learned = self.arrays if validation is None else None
         self.arrays = fit_wind_rows(train)
         fitted = self._examples(train, settings.max_rows)
         count, columns = fitted["values"].shape
@@ -142,6 +147,8 @@ class WindNet(ArrayModel):
         visible[: settings.members // 2, np.char.startswith(names, "site_")] = False
         with seeded(self.seed):
             network = Ensemble(visible, settings.hidden, train.inputs.stations, KNOTS, settings.noise)
+        if learned:
+            network.load_state_dict({name: tensor(learned[name]) for name in network.state_dict()})
         # Summed over members, so that each learns as it would alone.
         loss = censored_pinball(KNOTS, np.gradient(KNOTS) * settings.members)
         trainer = Trainer(network, loss, training, self.seed, settings.epoch_rows)
@@ -151,7 +158,7 @@ class WindNet(ArrayModel):
             self.curves = {
                 name: [x / settings.members for x in curve] for name, curve in trainer.curves.items()
             }
-        self.arrays |= {name: tensor.numpy() for name, tensor in network.state_dict().items()}
+        self.arrays |= {name: values.numpy() for name, values in network.state_dict().items()}
         self.arrays |= {"epochs": trainer.best_epochs, "rows": count}
 
 
