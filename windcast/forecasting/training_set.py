@@ -4,11 +4,12 @@ import copy
 from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import astuple, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from windcast.config import Farm, Recipe
-from windcast.data.dataset import FarmData
+from windcast.data.dataset import FarmData, Series
 from windcast.data.splits import (
     STATIONS_AT_FULL_SIZE,
     Periods,
@@ -50,13 +51,20 @@ def free_history(
     meters = data.series if recipe.scope == "farm" else stations  # a shared model reads the neighbours too
     known, _ = screen_history(data, meters, stations if weather else (), until)
     detects = recipe.detect_outages and not model_class(recipe.model.name).is_baseline
-    found = by_station(fit_availability, known, {name: (name, until, detects, weather) for name in stations})
-    series = {name: found[name][1] if name in found else each for name, each in known.series.items()}
+    found = by_station(_availability, known, {name: (name, until, detects, weather) for name in stations})
+    series = known.series | {name: free for name, (_, free) in found.items() if free and name in known.series}
     # A recipe that reads no measurement finds spells in its history, but none at its origins.
     availabilities = {
         name: fit if recipe.features.history else replace(fit, peak=None) for name, (fit, _) in found.items()
     }
     return replace(known, series=series), availabilities
+
+
+def _availability(data: FarmData, station: str, *arguments: Any) -> tuple[Availability, Series | None]:
+    """As `fit_availability`, but a history that was free all along is not sent back."""
+    model, free = fit_availability(data, station, *arguments)
+    is_same = np.shares_memory(free.actual, data.series_of(station).actual)
+    return replace(model), None if is_same else free  # the copy leaves its filter behind
 
 
 def newcomers(data: FarmData, stations: Sequence[str], periods: Periods) -> set[str]:

@@ -1,6 +1,7 @@
 """Inputs as a table with one row for each origin and lead, and the base class of models that take it."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ SERIES_LAGS = 6
 MEAN_SPANS = (4, 16, 64, 256)
 
 FITTING_ROWS = 50_000
+CELLS_AT_ONCE = 20_000
 GUESS_COLUMNS = 3  # a wind row ends with these, and then the facts of the station
 FARTHEST_INPUT = FARTHEST / 2
 
@@ -91,6 +93,15 @@ def draw_cells(samples: Samples, most: int, seed: int) -> tuple[Samples, np.ndar
     if len(cells) > most:
         cells = np.sort(np.random.default_rng(seed).choice(cells, most, replace=False))
     return samples, cells
+
+
+def values_at(rows_of: Callable[[Inputs, np.ndarray], Rows], inputs: Inputs, cells: np.ndarray) -> np.ndarray:
+    """The values of `rows_of` at sorted cells. A few origins at a time need little memory."""
+    parts = []
+    for some in batches(len(inputs), CELLS_AT_ONCE // inputs.leads):
+        first, last = cells.searchsorted([some.start * inputs.leads, some.stop * inputs.leads])
+        parts.append(rows_of(inputs.take(some), cells[first:last] - some.start * inputs.leads).values)
+    return np.concatenate(parts)
 
 
 def fit_standard(values: np.ndarray) -> np.ndarray:
@@ -205,4 +216,4 @@ class RowModel(ArrayModel):
 
     def _examples(self, samples: Samples, share: float = 1.0) -> Examples:
         samples, cells = draw_cells(samples, int(share * self.settings.max_rows), self.seed)
-        return self.rows(samples.inputs, cells).values, correction(self.arrays, samples).ravel()[cells]
+        return values_at(self.rows, samples.inputs, cells), correction(self.arrays, samples).ravel()[cells]

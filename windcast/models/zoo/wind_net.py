@@ -6,6 +6,7 @@ capacity, costs nothing, so forecasts can put mass on those bounds. A stored one
 """
 
 from copy import copy
+from functools import partial
 from math import ceil
 from typing import ClassVar, Literal
 
@@ -19,7 +20,7 @@ from windcast.config.strict import Strict
 from windcast.features.inputs import Inputs, Samples
 from windcast.models.base import ArrayModel, Arrays, Count, FitContext, RowCount, Share, SmallCount
 from windcast.models.first_guess import at_levels, corrected, correction
-from windcast.models.tabular import GUESS_COLUMNS, draw_cells, fit_wind_rows, wind_rows
+from windcast.models.tabular import GUESS_COLUMNS, draw_cells, fit_wind_rows, values_at, wind_rows
 
 KNOTS = np.array([0.01, 0.04, *DECILES, 0.96, 0.99])  # other levels are interpolated
 ROWS_AT_ONCE = 96  # few enough to stay in the processor's cache, and for BLAS to use one thread
@@ -117,7 +118,7 @@ class WindNet(ArrayModel):
         bounds = np.where(share == 1, 0, -np.inf), np.where(share == 0, 0, np.inf)
         target = np.column_stack([correction(self.arrays, samples).ravel()[cells], *bounds])
         return {
-            "values": from_numpy(wind_rows(self.arrays, samples.inputs, cells).values),
+            "values": from_numpy(values_at(partial(wind_rows, self.arrays), samples.inputs, cells)),
             "station": from_numpy(samples.inputs.station[cells // samples.inputs.leads]),
             "target": from_numpy(target).float(),
         }
