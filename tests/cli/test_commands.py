@@ -81,7 +81,7 @@ def test_a_full_disk_is_a_clear_error_and_harms_nothing(where, windcast, tmp_pat
         if where == "store":
             patch.setattr(Forecaster, "save", lambda self, folder: half_written(folder))
         else:
-            patch.setattr("mlflow.pyfunc.save_model", lambda path, **options: half_written(Path(path)))
+            patch.setattr("mlflow.models.Model.save", lambda self, file: half_written(Path(f"{file}.draft")))
         outcome = windcast("train", farm)
     assert outcome.code == 1 and "The disk is full" in outcome.stderr
     assert Registry().aliased(f"{where}.T1", CHAMPION).number == 1

@@ -156,7 +156,7 @@ def test_the_registered_model_gives_the_same_numbers_in_a_new_process(windcast, 
         check_dtype=False,
         atol=1e-8,
     )
-    assert "/code/windcast/" in code  # the model's own copy, not the installed package
+    assert "/windcast-code-" in code  # the model's own copy, not the installed package
     assert not [path for path in (home() / "mlflow").rglob("*") if path.suffix in (".pkl", ".pt", ".pth")]
 
 

@@ -96,7 +96,7 @@ def test_every_budget_runs_the_same_stages(name):
 @pytest.mark.parametrize("steps_per_day", [24, 48, 96, 144, 288])
 def test_the_season_of_stl_is_a_day(steps_per_day):
     section = load_recipe("stl-iaoa-itransformer", "quick").decomposition
-    assert make_decomposer("stl", section.settings, steps_per_day).period(section.window) == steps_per_day
+    assert make_decomposer("stl", section.settings, steps_per_day).periods(section.window) == (steps_per_day,)
 
 
 @pytest.mark.parametrize("name", SYSTEMS)

@@ -24,10 +24,14 @@ _KINDS = {
 }
 
 
-@cache
 def own_names(package: str) -> list[str]:
     """The public modules of a package, found without importing them."""
-    found = pkgutil.iter_modules(import_module(package).__path__)
+    return _modules_in(*import_module(package).__path__)
+
+
+@cache
+def _modules_in(*folders: str) -> list[str]:
+    found = pkgutil.iter_modules(folders)
     return [module.name.replace("_", "-") for module in found if not module.name.startswith("_")]
 
 

@@ -63,11 +63,14 @@ class _WholeSeries(Components):
     """Gives each origin its slice of one decomposition of everything."""
 
     def __init__(self, recipe: Recipe, every_step: AsOf) -> None:
+        from windcast.decomposition.seasonal import SeasonalDecomposer  # compiles kernels
+
         super().__init__(recipe, every_step.grid)
         # STL and MSTL choose their periods by the length that they are given; keep those of a window.
         settings = self.decomposer.settings
-        for key in settings.keys() & {"period", "periods"}:
-            settings[key] = getattr(self.decomposer, key)(self.window)
+        if isinstance(self.decomposer, SeasonalDecomposer):
+            periods = self.decomposer.periods(self.window)
+            settings |= {"period": periods[0]} if "period" in settings else {"periods": periods}
         self.every_step, self.lookback = every_step, recipe.features.lookback
         self.values: np.ndarray | None = None  # (steps, C), once the builder has learned its outlier limits
 
