@@ -115,7 +115,7 @@ class TrainerSettings(Strict):
     averaging: float = Field(default=0.99, ge=0, lt=1)
     """Decay of the running average of weights that is validated and kept; 0 turns it off."""
     device: Literal["auto", "cpu", "cuda"] = "auto"
-    """`auto` is CUDA where present, with deterministic kernels. CUDA itself is untested."""
+    """`auto` is CUDA where present, with deterministic kernels. CUDA has had only a short trial."""
     threads: Count = 1
     """Small networks gain nothing from more."""
 
