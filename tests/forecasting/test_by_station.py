@@ -87,3 +87,13 @@ def test_an_error_in_a_part_keeps_its_kind_and_a_death_is_named(data, monkeypatc
         by_station(refuse, data, dict.fromkeys(data.series, ()))
     with pytest.raises(WindcastError, match="died, perhaps for lack of memory"):
         by_station(lambda part: os._exit(1), data, dict.fromkeys(data.series, ()))
+
+
+def test_a_station_without_weather_of_its_own_keeps_the_shared_one(data, monkeypatch):
+    def has_weather(part, station):
+        return part.weather_of(station) is not None
+
+    weather = {"*" if name == "T25" else name: runs for name, runs in data.weather.items()}
+    monkeypatch.setattr(splitting, "STATIONS_A_PART", 9)
+    found = by_station(has_weather, replace(data, weather=weather), {name: (name,) for name in data.series})
+    assert all(found.values())

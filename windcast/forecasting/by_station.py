@@ -26,8 +26,8 @@ def by_station(
     names. The work stays in this process unless it is `portable`, and each of those `is_portable`.
     """
     count = -(-len(arguments) // STATIONS_A_PART)
-    portable &= all(getattr(each, "is_portable", True) for each in chain(*arguments.values()))
-    if count < 2 or not portable:
+    can_travel = (getattr(each, "is_portable", True) for each in chain(*arguments.values()))
+    if count < 2 or not portable or not all(can_travel):
         return {station: work(data, *own) for station, own in arguments.items()}
     stations, calls = by_name(arguments), []
     for part in batches(len(stations), -(-len(stations) // count)):
@@ -45,7 +45,8 @@ def _read_by(arguments: Mapping[str, tuple], data: FarmData) -> FarmData:
     # A copy of a series leaves behind what that has cached.
     series = {name: replace(each) for name, each in data.series.items() if name in near}
     weather = data.weather
-    if len(wind_sites(weather)) == len(weather) > 1:  # no two stations share their runs
+    # Weather is left out only if each station has runs of its own, which no other shares.
+    if weather.keys() == data.series.keys() and len(wind_sites(weather)) == len(weather):
         near = {*candidates(stations, weather), *named}
         weather = {name: runs for name, runs in weather.items() if name in near}
     return replace(data, series=series, weather=weather, cleaning_counts={})
